@@ -1,0 +1,58 @@
+"""The one setting that says where tensors live."""
+
+import functools
+import os
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+
+
+def get_device() -> torch.device:
+    """The device that `NPN_DEVICE` names; without it CUDA or MPS when present, else the CPU."""
+    name = os.environ.get("NPN_DEVICE", "auto").strip().lower()
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+    if name in ("", "auto"):
+        return torch.device(next((kind for kind, found in present.items() if found), "cpu"))
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        raise InputError(f"Unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.") from None
+    if not present.get(device.type, True):
+        raise InputError(f"This machine has no {device.type} device. Use auto or cpu.")
+    return device
+
+
+def to_tensor(values: ArrayLike, device: torch.device) -> torch.Tensor:
+    """An array as a single-precision tensor on `device`. The cast comes first: MPS has no doubles."""
+    array = np.asarray(values)
+    return torch.tensor(array.astype(np.complex64 if np.iscomplexobj(array) else np.float32), device=device)
+
+
+def to_numpy(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().numpy(force=True)
+
+
+def normal_like(like: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:
+    """Standard normal draws. They come from NumPy so that one seed gives the same draws on every device."""
+    return to_tensor(rng.standard_normal(tuple(like.shape), dtype=np.float32), like.device)
+
+
+@functools.cache
+def _has_bfloat16(kind: str) -> bool:
+    if kind == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return kind == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
+def uses_bfloat16(device: torch.device) -> bool:
+    """Networks run in bfloat16 where the hardware has it, unless `NPN_PRECISION` is `float32`."""
+    return os.environ.get("NPN_PRECISION") != "float32" and _has_bfloat16(device.type)
+
+
+def fast_precision(device: torch.device) -> AbstractContextManager[Any]:
+    return torch.autocast(device.type, dtype=torch.bfloat16) if uses_bfloat16(device) else nullcontext()

@@ -1,0 +1,50 @@
+"""Iterative linear algebra on batches of images, with no wait for the device inside a loop."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+_TINY = 1e-30
+
+
+def dot(a: Tensor, b: Tensor) -> Tensor:
+    """⟨a, b⟩ for each item of the batch, shaped to broadcast against it."""
+    return (a * b).sum(tuple(range(1, a.ndim)), keepdim=True)
+
+
+def conjugate_gradients(matrix: Callable[[Tensor], Tensor], b: Tensor, start: Tensor, iterations: int) -> Tensor:
+    """Solve `matrix(x) = b` for each item of the batch. `matrix` is symmetric and positive semi-definite."""
+    x, residual = start, b - matrix(start)
+    direction, energy = residual, dot(residual, residual)
+    # Past float32's precision a singular system would only gather rounding errors, so an item then stands still.
+    floor = 1e-12 * dot(b, b) + _TINY
+    for _ in range(iterations):
+        product = matrix(direction)
+        step = (energy > floor) * energy / dot(direction, product).clamp_min(_TINY)
+        x, residual = x + step * direction, residual - step * product
+        previous, energy = energy, dot(residual, residual)
+        direction = residual + (previous > floor) * energy / previous.clamp_min(_TINY) * direction
+    return x
+
+
+def largest_eigenvalue(matrix: Callable[[Tensor], Tensor], start: Tensor, margin: float = 1.05) -> Tensor:
+    """The norm of a symmetric positive semi-definite map, by Lanczos. It approaches from below, hence the margin."""
+    with torch.no_grad():
+        previous, current, beta = torch.zeros_like(start), start / start.norm(), start.new_zeros(())
+        diagonal, beside = [], []
+        for _ in range(20):
+            product = matrix(current) - beta * previous
+            diagonal.append((product * current).sum())
+            product = product - diagonal[-1] * current
+            beta = product.norm() * (product.norm() > 1e-5 * diagonal[0].abs())
+            beside.append(beta)
+            previous, current = current, product * (beta > 0) / beta.clamp_min(_TINY)
+        off = torch.diag(torch.stack(beside[:-1]), 1)
+        tridiagonal = torch.diag(torch.stack(diagonal)) + off + off.T
+        # Repeated squaring finds the top eigenvalue with matrix products alone, which every device has.
+        power = tridiagonal
+        for _ in range(12):
+            power = power / power.norm().clamp_min(_TINY)
+            power = power @ power
+        return margin * (power * tridiagonal).sum() / power.diagonal().sum().clamp_min(_TINY)

@@ -1,0 +1,53 @@
+"""The settings that fix H, S and the noise: all that a G is trained for."""
+
+from typing import Any, Self
+
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
+
+from .errors import InputError, unknown
+from .settings import Settings
+from .tasks import TASKS, Task
+
+
+class Sensing(Settings):
+    task: SerializeAsAny[Task]
+    s_design: str | None = Field(None, title="S design", description="Which unmeasured directions G predicts.")
+    p_ratio: float | None = Field(None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
+    size: int | None = Field(None, ge=32, le=512, title="Size", description="The longer side, in pixels.")
+    noise: float = Field(0.01, ge=0, le=0.1, title="Noise", description="Standard deviation of the noise on y.")
+    seed: int = Field(0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
+
+    @field_validator("task", mode="before")
+    @classmethod
+    def _task_by_name(cls, task: Any) -> Task:
+        if isinstance(task, Task):
+            return task
+        values = task if isinstance(task, dict) else {"name": task}
+        name = values.get("name")
+        if not isinstance(name, str) or name not in TASKS:
+            raise unknown("task", name, TASKS)
+        return TASKS[name](**values)
+
+    @model_validator(mode="after")
+    def _fits_the_task(self) -> Self:
+        task = self.task
+        if self.design not in task.designs:
+            raise unknown(f"S design for {task.title}", self.design, task.designs)
+        if self.side > task.largest_size:
+            raise InputError(f"size must lie between 32 and {task.largest_size} for {task.title}, not {self.side}.")
+        task.check_size(self.side)
+        return self
+
+    @property
+    def design(self) -> str:
+        """`s_design`, or the task's default."""
+        return self.task.designs[0] if self.s_design is None else self.s_design
+
+    @property
+    def side(self) -> int:
+        """`size`, or the task's default."""
+        return self.size or self.task.default_size
+
+    def sensing(self) -> "Sensing":
+        """These settings alone, with the defaults filled in."""
+        return Sensing(self.task, self.design, self.p_ratio, self.side, self.noise, self.seed)

@@ -1,0 +1,109 @@
+"""A trained network in one safetensors file, with all that is needed to rebuild it, H and S."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from pydantic import Field
+from safetensors import SafetensorError, safe_open
+from torch import Tensor, nn
+
+from .errors import InputError
+from .files import AnyPath, check_file, write_atomically
+from .limits import CHECKPOINT_BYTES
+from .recipe import Recipe
+from .settings import Settings
+
+FORMAT_VERSION = 1
+_KEY = "npn_demo"
+
+
+class Header(Settings):
+    format_version: int = FORMAT_VERSION
+    recipe: Recipe
+    step: int = Field(0, ge=0)
+    """The training step at which these weights were taken."""
+    elapsed: float = Field(0, ge=0)
+    """Seconds of training up to that step."""
+    data: str = Field("", max_length=2000)
+    """What it was trained on, with any credit that is due."""
+    started_from: str = Field("", max_length=200)
+    """`shipped` or `checkpoint`, unless it was trained from scratch."""
+    validation: dict[str, float] = Field(default_factory=dict, max_length=20)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    header: Header
+    state: dict[str, Tensor]
+    rows: Tensor | None = None
+    """S, p×n, where it is a matrix that the settings alone do not determine."""
+    _networks: dict[torch.device, nn.Module] = field(default_factory=dict, repr=False)
+
+    def network(self, device: torch.device) -> nn.Module:
+        """The network, frozen and shared between callers."""
+        if device not in self._networks:
+            network = self.header.recipe.architecture.outline()
+            state = {name: value.to(device, torch.float32) for name, value in self.state.items()}
+            network.load_state_dict(state, assign=True)
+            network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+            self._networks[device] = network.eval().requires_grad_(False)
+        return self._networks[device]
+
+    def save(self, path: AnyPath) -> None:
+        tensors = {f"network.{name}": value.contiguous() for name, value in self.state.items()}
+        if self.rows is not None:
+            tensors["S"] = self.rows.contiguous()
+        write_atomically(Path(path), safetensors.torch.save(tensors, {_KEY: self.header.model_dump_json()}))
+
+
+def load_checkpoint(path: AnyPath) -> Checkpoint:
+    """Open a checkpoint. Nothing in it is run, and nothing is allocated on its header's word alone."""
+    file = check_file(path, CHECKPOINT_BYTES)
+    try:
+        with safe_open(file, "pt") as opened:
+            header = _header((opened.metadata() or {}).get(_KEY))
+            _check_shapes(header, {name: tuple(opened.get_slice(name).get_shape()) for name in opened.keys()})  # noqa: SIM118
+            tensors = {name: opened.get_tensor(name).clone() for name in opened.keys()}  # noqa: SIM118
+        if not all(value.is_floating_point() and value.float().isfinite().all() for value in tensors.values()):
+            raise InputError("it holds weights that are not finite numbers.")
+    except SafetensorError:
+        raise InputError(f"Cannot load {file.name!r}: {_what_it_is(file)}") from None
+    except InputError as error:
+        raise InputError(f"Cannot load {file.name!r}: {error}") from None
+    rows = tensors.pop("S", None)
+    return Checkpoint(header, {name.removeprefix("network."): value for name, value in tensors.items()}, rows)
+
+
+def _header(text: str | None) -> Header:
+    try:
+        values: Any = json.loads(text or "")
+        version = values["format_version"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError("it is a safetensors file, but not a checkpoint from NPN Explorer.") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"its format is version {version!r:.20}, and this release reads {FORMAT_VERSION}. Upgrade.")
+    return Header(**values)
+
+
+def _check_shapes(header: Header, shapes: dict[str, tuple[int, ...]]) -> None:
+    recipe, rows = header.recipe, shapes.pop("S", None)
+    expected = {f"network.{name}": tuple(t.shape) for name, t in recipe.architecture.outline().state_dict().items()}
+    if shapes != expected:
+        raise InputError("its tensors do not match the architecture that it declares.")
+    pixels = recipe.sensing.side**2 if recipe.sensing else 0
+    if recipe.learns_s if rows is None else len(rows) != 2 or not 0 < rows[0] < rows[1] == pixels:
+        raise InputError("its S is missing or does not fit the image size that it declares.")
+
+
+def _what_it_is(file: Path) -> str:
+    with file.open("rb") as opened:
+        start = opened.read(9)
+    if start[8:] == b"{":
+        return "it is truncated or damaged. Download or copy it again."
+    if start.startswith((b"PK", b"\x80")):
+        return "it is a pickle (as torch.save writes), which can run code when opened. Use a .safetensors checkpoint."
+    return "it is not a safetensors file."

@@ -1,0 +1,1 @@
+"""G, the denoiser, the diffusion prior and the comparators."""

@@ -1,0 +1,67 @@
+"""The small residual U-Net that the denoiser, G and the diffusion prior are built from."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from ..device import fast_precision, uses_bfloat16
+
+
+def _conv(inputs: int, outputs: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, 3, padding=1, bias=False)
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first, self.second = _conv(width, width), _conv(width, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.second(F.relu(self.first(x), inplace=True))
+
+
+class UNet(nn.Module):
+    """(B, inputs, H, W) → (B, 1, H, W) for any H and W, working at half resolution and below.
+
+    It has no biases, so scaling the input scales the output: dim images are treated like bright ones.
+    """
+
+    def __init__(self, inputs: int, widths: Sequence[int]) -> None:
+        super().__init__()
+        self.head = _conv(4 * inputs, widths[0])
+        self.encoders = nn.ModuleList(_Block(width) for width in widths[:-1])
+        self.downs = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in pairwise(widths))
+        self.middle = _Block(widths[-1])
+        self.ups = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in pairwise(widths))
+        self.decoders = nn.ModuleList(_Block(width) for width in widths[:-1])
+        self.tail = _conv(widths[0], 4)
+        nn.init.zeros_(self.tail.weight)
+        self.multiple = 2 ** len(widths)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.with_memory(x, None)[0]
+
+    def with_memory(self, x: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The output and the last features, which the next U-Net of a cascade takes as `memory`."""
+        height, width = x.shape[-2:]
+        if height % self.multiple or width % self.multiple:
+            x = F.pad(x, (0, -width % self.multiple, 0, -height % self.multiple), mode="replicate")
+        # The head stays in float32: bfloat16 would round the pixels by as much as faint noise.
+        features = self.head(F.pixel_unshuffle(x, 2).contiguous(memory_format=torch.channels_last))
+        with fast_precision(x.device):
+            if uses_bfloat16(x.device):
+                features = features.bfloat16()
+            if memory is not None:
+                features = features + memory
+            skips = []
+            for encode, down in zip(self.encoders, self.downs, strict=True):
+                skips.append(encode(features))
+                features = down(skips[-1])
+            features = self.middle(features)
+            for level in reversed(range(len(skips))):
+                features = self.decoders[level](self.ups[level](features) + skips[level])
+            output = self.tail(features)
+        return F.pixel_shuffle(output.to(x.dtype), 2)[..., :height, :width], features

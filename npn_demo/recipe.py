@@ -1,0 +1,55 @@
+"""What a network is for and how it is trained. Every checkpoint carries its recipe."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from .errors import InputError, unknown
+from .networks.architecture import Architecture
+from .sensing import Sensing
+from .settings import Settings
+from .tasks import TASKS
+
+FAMILIES = tuple(dict.fromkeys(task.family for task in TASKS.values()))
+
+Role = Literal["g", "direct", "denoiser", "diffusion", "unrolled", "unrolled-npn"]
+KINDS_OF_ROLE: dict[str, tuple[str, ...]] = {
+    "g": ("cascade", "unet", "convnext"),
+    "direct": ("cascade", "unet", "convnext", "dnsn", "ddn-i", "ddn-c"),
+    "denoiser": ("denoiser",),
+    "diffusion": ("diffusion",),
+    "unrolled": ("unrolled",),
+    "unrolled-npn": ("unrolled",),
+}
+
+
+class Recipe(Settings):
+    """With `sensing` the network is dedicated to that H and S. Without, it serves every task of its `family`."""
+
+    role: Role
+    family: str
+    architecture: Architecture
+    sensing: Sensing | None = None
+    steps: int = Field(1000, ge=1, le=10_000_000)
+    seconds: float | None = Field(None, ge=1, le=10_000_000)
+    """Finish after this long, even with steps to go. The learning rate then follows the clock."""
+    batch: int = Field(2, ge=1, le=256)
+    """Images of 128² a step. Smaller images come in larger batches, with about as many pixels."""
+    rate: float = Field(0.005, ge=1e-6, le=0.1)
+    seed: int = Field(0, ge=0, le=2**32 - 1)
+    lambda1: float = Field(0.001, ge=0, le=100, title="λ₁", description="Weight on what [H; S] cannot recover.")
+    lambda2: float = Field(0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.family not in FAMILIES:
+            raise unknown("family", self.family, FAMILIES)
+        if self.architecture.kind not in KINDS_OF_ROLE[self.role]:
+            raise unknown(f"network for the role {self.role!r}", self.architecture.kind, KINDS_OF_ROLE[self.role])
+        if self.sensing and self.sensing.task.family != self.family:
+            raise InputError(f"{self.sensing.task.title} is not a task of the family {self.family!r}.")
+        return self
+
+    @property
+    def learns_s(self) -> bool:
+        return self.role == "g" and self.sensing is not None and self.sensing.design == "learned"

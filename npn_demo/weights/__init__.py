@@ -1,0 +1,1 @@
+"""The pretrained weights: what ships, where it is kept, and the Hub."""

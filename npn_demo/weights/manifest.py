@@ -1,0 +1,122 @@
+"""`manifest.json`: for each file of weights, what it is, its SHA-256, and how to make it again."""
+
+import json
+import re
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..checkpoint import Header, load_checkpoint
+from ..errors import InputError
+from ..files import read_text, sha256
+from ..tasks import TASKS
+
+NAME = "manifest.json"
+FORMAT_VERSION = 1
+STATISTICS = "statistics.safetensors"
+
+CREDITS = {
+    "photos": "CID22, by Cloudinary (Sneyers, Ben Baruch and Vaxman), CC BY-SA 4.0.",
+    "mri": "The brain tumour data set of Jun Cheng and others (figshare 1512427), CC BY 4.0.",
+    "ct": "TCGA-LUAD (CC BY 3.0) and Lung-PET-CT-Dx (CC BY 4.0), from The Cancer Imaging Archive and its contributors.",
+}
+CREDITS["single-pixel"] = (
+    f"CIFAR-10, by Krizhevsky, Nair and Hinton (no licence stated), and crops of {CREDITS['photos']}"
+)
+_FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
+
+
+def _data_flags(header: Header) -> str:
+    family = header.recipe.family
+    if header.data != CREDITS[family]:
+        return "--data YOUR_IMAGES"
+    if family == "single-pixel":
+        return "--data DATA/cifar10/train.npy --data DATA/photos/train --val DATA/cifar10/val.npy"
+    return f"--data DATA/{family}/train --val DATA/{family}/val"
+
+
+def training_command(header: Header, file: str) -> str:
+    recipe, shape = header.recipe, header.recipe.architecture
+    flags: dict[str, Any] = {"role": recipe.role}
+    if recipe.sensing is None:
+        flags["family"] = recipe.family
+    else:
+        task = recipe.sensing.task.model_dump()
+        flags |= {"task": task.pop("name"), **task, **recipe.sensing.model_dump(exclude={"task"}, exclude_none=True)}
+    flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
+    flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True) | {
+        "training_seed": recipe.seed
+    }
+    if recipe.learns_s:
+        flags |= {"lambda1": recipe.lambda1, "lambda2": recipe.lambda2}
+    if header.started_from:
+        flags["from"] = "shipped" if header.started_from == "shipped" else "EARLIER_CHECKPOINT"
+    words = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in flags.items())
+    return f"npn-demo train {words} {_data_flags(header)} --out {shlex.quote(file)}"
+
+
+def _range(header: Header) -> dict[str, Any]:
+    recipe = header.recipe
+    if recipe.sensing is not None:
+        return recipe.sensing.model_dump(mode="json", exclude_none=True)
+    if recipe.role in ("denoiser", "diffusion"):
+        return {"noise": [0.004, 0.3 if recipe.role == "denoiser" else 80]}
+    tasks = {name: task for name, task in TASKS.items() if task.family == recipe.family}
+    return {
+        name: {
+            **{
+                field: task.choices(field) or list(task.bounds(field)) for field in task.model_fields if field != "name"
+            },
+            "size": list(task.trained_sizes),
+            "noise": [0, 0.1],
+        }
+        for name, task in tasks.items()
+    }
+
+
+def describe(file: Path) -> dict[str, Any]:
+    entry = {"sha256": sha256(file), "bytes": file.stat().st_size}
+    if file.name == STATISTICS:
+        command = f"npn-demo weights statistics DATA --out {STATISTICS}"
+        return {
+            "role": "statistics",
+            **entry,
+            "data": f"{CREDITS['mri']} {CREDITS['single-pixel']}",
+            "command": command,
+        }
+    header = load_checkpoint(file).header
+    return {
+        "role": header.recipe.role,
+        "family": header.recipe.family,
+        "architecture": header.recipe.architecture.model_dump(mode="json"),
+        "parameters": header.recipe.architecture.parameter_count(),
+        **entry,
+        "data": header.data,
+        "command": training_command(header, file.name),
+        "range": _range(header),
+        "validation": header.validation,
+    }
+
+
+def build(files: Iterable[Path]) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "files": {file.name: describe(file) for file in sorted(files)}}
+
+
+def read(file: Path) -> dict[str, dict[str, Any]]:
+    """The entries by file name. Names are checked to be plain, for a manifest may come from anyone."""
+    try:
+        manifest = json.loads(read_text(file))
+        version, entries = manifest["format_version"], manifest["files"]
+        sound = all(
+            _FILE.fullmatch(name) and re.fullmatch("[0-9a-f]{64}", entry["sha256"]) for name, entry in entries.items()
+        )
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        version, sound = FORMAT_VERSION, False
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{NAME} is of format version {version!r:.20}, and this release reads {FORMAT_VERSION}. Upgrade."
+        )
+    if not sound or len(entries) > 200:
+        raise InputError(f"{NAME} is damaged: it must list up to 200 .safetensors files, each with its SHA-256.")
+    return entries

@@ -1,0 +1,81 @@
+"""DeepInverse's published denoisers, fetched from the Hub on first use."""
+
+import functools
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from deepinv import models
+from torch import Tensor, nn
+
+from ..errors import InputError
+from . import hub
+
+
+@dataclass(frozen=True)
+class Published:
+    title: str
+    repo: str
+    file: str
+    make: Callable[[], nn.Module]
+    fixed_sigma: float | None = None
+    """The only noise level that it was trained for, if so."""
+
+
+_DNCNN = functools.partial(models.DnCNN, 1, 1, pretrained=None)
+MODELS = {
+    "dncnn": Published("DnCNN", "deepinv/dncnn", "dncnn_sigma2_gray.pth", _DNCNN, 2 / 255),
+    "dncnn-lipschitz": Published(
+        "DnCNN-Lipschitz", "deepinv/dncnn", "dncnn_sigma2_lipschitz_gray.pth", _DNCNN, 2 / 255
+    ),
+    "drunet": Published(
+        "DRUNet", "deepinv/drunet", "drunet_deepinv_gray_finetune_26k.pth", lambda: models.DRUNet(1, 1, pretrained=None)
+    ),
+    "restormer": Published(
+        "Restormer",
+        "deepinv/restormer",
+        "gaussian_gray_denoising_blind.pth",
+        lambda: models.Restormer(1, 1, pretrained=None),
+    ),
+}
+
+
+def fetch(name: str, report: hub.Report | None = None) -> Path:
+    model = MODELS[name]
+    try:
+        return hub.cached(model.repo, model.file) or hub.download(model.repo, model.file, report=report)
+    except InputError as error:
+        raise InputError(f"{model.title} needs a download. {error} The other denoisers work offline.") from None
+
+
+@functools.lru_cache(maxsize=2)
+def _load(name: str, file: Path, device: torch.device) -> nn.Module:
+    model = MODELS[name]
+    network = model.make()
+    try:
+        state = torch.load(file, map_location=device, weights_only=True)
+        network.load_state_dict(state.get("params", state))
+    except (pickle.UnpicklingError, RuntimeError, AttributeError, EOFError, KeyError, IndexError, ValueError):
+        raise InputError(f"{model.file} from {model.repo} does not hold plain {model.title} weights.") from None
+    return network.to(device).eval().requires_grad_(False)
+
+
+def denoiser(name: str, device: torch.device, report: hub.Report | None = None) -> Callable[[Tensor, Tensor], Tensor]:
+    """D_σ for grey images."""
+    network, fixed = _load(name, fetch(name, report), device), MODELS[name].fixed_sigma
+
+    def denoise(x: Tensor, sigma: Tensor) -> Tensor:
+        if fixed is None:
+            return network(x, sigma.flatten())
+        # Scaling the image about mid-grey turns noise of level σ into the level that the network knows.
+        scale = (fixed / sigma.clamp_min(1e-6)).clamp_max(1)
+        change = network(0.5 + scale * (x - 0.5)) - (0.5 + scale * (x - 0.5))
+        return x + change * sigma / fixed
+
+    return denoise
+
+
+def is_cached(name: str) -> bool:
+    return hub.cached(MODELS[name].repo, MODELS[name].file) is not None

@@ -1,0 +1,1 @@
+"""Reading images, and fitting them to an experiment."""

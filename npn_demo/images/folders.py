@@ -1,0 +1,126 @@
+"""Many images at once: a folder, a zip, an NPY stack, or a list of files."""
+
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from torch import Tensor
+
+from ..errors import InputError
+from ..files import AnyPath, check_file
+from ..limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
+from .levels import from_array
+from .read import is_npy, load_image, read_npy
+
+_LARGEST_THUMBNAIL = 64
+
+
+@dataclass
+class Collection:
+    """Iterate for (name, image). Unreadable files are skipped, and `skipped` then says why."""
+
+    sources: Sequence[AnyPath]
+    skipped: list[str] = field(default_factory=list)
+    _files: int = 0
+    _bytes: int = 0
+
+    def __iter__(self) -> Iterator[tuple[str, Tensor]]:
+        self._files = self._bytes = 0
+        self.skipped.clear()
+        files = [entry for source in self.sources for entry in _listing(Path(source))]
+        self._charge(len(files), sum(file.stat().st_size for _, file in files if not _is_zip(file)))
+        found = False
+        for name, file in files:
+            for item in self._unzip(file) if _is_zip(file) else self._read(name, file):
+                found = True
+                yield item
+        if not found:
+            raise InputError(" ".join(["Found no readable image.", *self.skipped[:3]]))
+
+    def _charge(self, files: int, size: int) -> None:
+        self._files, self._bytes = self._files + files, self._bytes + size
+        if self._files > TRAINING_FILES:
+            raise InputError(f"These are {self._files:,} files, over the limit of {TRAINING_FILES:,}.")
+        if self._bytes > TRAINING_BYTES:
+            raise InputError(
+                f"These files unpack to {self._bytes // MEGABYTE:,} MB, over the limit of {TRAINING_BYTES // MEGABYTE} MB."
+            )
+
+    def _read(self, name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
+        try:
+            if (stack := _thumbnails(file)) is not None:
+                yield from ((f"{name}[{index}]", from_array(item).pixels) for index, item in enumerate(stack))
+            else:
+                yield name, load_image(file)
+        except InputError as error:
+            self.skipped.append(str(error).replace(repr(file.name), repr(name)))
+
+    def _unzip(self, file: Path) -> Iterator[tuple[str, Tensor]]:
+        """Members go one at a time to a file of our own naming, so no name in the zip ever reaches the disk."""
+        try:
+            archive = zipfile.ZipFile(check_file(file, TRAINING_BYTES))
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
+            raise InputError(f"The zip {file.name!r} is damaged or cut short. Make it again.") from None
+        with archive, tempfile.TemporaryDirectory() as folder:
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            for member in members:
+                path = PureWindowsPath(member.filename)
+                if path.anchor or ".." in path.parts:
+                    raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
+            self._charge(len(members) - 1, sum(member.file_size for member in members))
+            for member in sorted(members, key=lambda member: member.filename):
+                if not _is_clutter(PurePosixPath(member.filename)):
+                    yield from self._extract(archive, member, Path(folder) / "member")
+
+    def _extract(
+        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, scratch: Path
+    ) -> Iterator[tuple[str, Tensor]]:
+        try:
+            with archive.open(member) as opened:
+                scratch.write_bytes(opened.read(FILE_BYTES + 1))
+        except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError):
+            self.skipped.append(f"Cannot read {member.filename!r}: it is damaged or encrypted.")
+        else:
+            yield from self._read(member.filename, scratch)
+
+
+def _is_zip(file: Path) -> bool:
+    with file.open("rb") as opened:
+        return opened.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def _is_clutter(path: PurePosixPath | Path) -> bool:
+    return any(part.startswith(".") or part in ("__MACOSX", "Thumbs.db", "desktop.ini") for part in path.parts)
+
+
+def _listing(source: Path) -> list[tuple[str, Path]]:
+    if source.is_file():
+        return [(source.name, source)]
+    if not source.is_dir():
+        raise InputError(f"There is no file or folder {source.name!r}. Check the path.")
+    found = []
+    for file in source.rglob("*"):
+        if file.is_file() and not _is_clutter(relative := file.relative_to(source)):
+            found.append((relative.as_posix(), file))
+            if len(found) > TRAINING_FILES:
+                raise InputError(f"{source.name!r} holds more than the limit of {TRAINING_FILES:,} files.")
+    return sorted(found)
+
+
+def _thumbnails(file: Path) -> Sequence | None:  # type: ignore[type-arg]
+    """An NPY stack of small squares, such as CIFAR-10, is a data set. A stack of larger ones is one volume."""
+    try:
+        array = read_npy(check_file(file, FILE_BYTES)) if is_npy(file) else None
+    except (ValueError, OSError):
+        return None  # the image reader will name the fault
+    if (
+        array is not None
+        and array.ndim in (3, 4)
+        and len(array) > 4
+        and 4 < array.shape[1] == array.shape[2] <= _LARGEST_THUMBNAIL
+    ):
+        return list(array[:TRAINING_FILES])
+    return None

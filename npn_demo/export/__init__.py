@@ -1,0 +1,1 @@
+"""A run as files: pictures, curves, arrays, a record that repeats it, an animation and code."""

@@ -1,0 +1,35 @@
+"""Tensors as 8-bit pictures."""
+
+import io
+
+import numpy as np
+import torch
+from PIL import Image
+from torch import Tensor
+
+from ..device import to_numpy
+from ..problem import Problem
+
+
+def to_picture(image: Tensor) -> Image.Image:
+    """(C, H, W) in [0, 1], clipped."""
+    levels = to_numpy(image.nan_to_num(0).clamp(0, 1).mul(255).round().to(torch.uint8))
+    return Image.fromarray(levels[0] if len(levels) != 3 else np.moveaxis(levels, 0, -1))
+
+
+def encode(picture: Image.Image, kind: str = "PNG", **options: object) -> bytes:
+    buffer = io.BytesIO()
+    picture.save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+def measurement_picture(problem: Problem) -> Tensor:
+    """y as its task pictures it, (C, h, w), without any margin that was added to a real photo."""
+    if problem.experiment is None:
+        return problem.H.A_adjoint(problem.y)[0]
+    picture = problem.experiment.task.picture(problem.H, problem.y)[0]
+    if problem.window[0].start is None:
+        return picture
+    factor = problem.H.shape[0] // picture.shape[1]
+    rows, columns = (slice(part.start // factor, part.stop // factor) for part in problem.window)
+    return picture[:, rows, columns]

@@ -1,0 +1,40 @@
+"""An experiment as flat names and values: the form that flags, links and the page's controls share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from .errors import InputError, unknown
+from .experiment import Experiment
+from .tasks import TASKS
+
+TASK_FIELDS: dict[str, FieldInfo] = {
+    name: field for task in reversed(TASKS.values()) for name, field in task.model_fields.items() if name != "name"
+}
+OWN_FIELDS: dict[str, FieldInfo] = {name: field for name, field in Experiment.model_fields.items() if name != "task"}
+
+
+def to_flat(experiment: Experiment) -> dict[str, Any]:
+    """Without the settings that are left to their tuned values."""
+    task = experiment.task.model_dump()
+    return {"task": task.pop("name"), **task, **experiment.model_dump(exclude={"task"}, exclude_none=True)}
+
+
+def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Experiment:
+    """`values` laid over `base`. None means "not given"."""
+    given = {name: value for name, value in values.items() if value is not None}
+    if base is not None:
+        same_task = given.get("task", base.task.name) == base.task.name
+        given = (to_flat(base) if same_task else base.model_dump(include={"noise", "seed", "solver"})) | given
+    name = given.pop("task", "mri")
+    if not isinstance(name, str) or name not in TASKS:
+        raise unknown("task", name, TASKS)
+    task = TASKS[name]
+    for key in given:
+        if key in TASK_FIELDS and key not in task.model_fields:
+            own = ", ".join(field for field in task.model_fields if field != "name")
+            raise InputError(f"{key} does not apply to {task.title}, whose settings are: {own}.")
+        if key not in TASK_FIELDS and key not in OWN_FIELDS:
+            raise unknown("setting", key, [*TASK_FIELDS, *OWN_FIELDS])
+    return Experiment(task(**{key: given.pop(key) for key in TASK_FIELDS if key in given}), **given)

@@ -1,0 +1,21 @@
+"""The solvers. The page, the command line and the tests all read `SOLVERS`."""
+
+from ..weights import store
+from . import diffpir, dip, dps, pnp_admm, pnp_fista, red_fista, sparse_fista, unrolled
+from .base import Solver
+
+SOLVERS: dict[str, Solver] = {
+    "pnp-fista": pnp_fista.SOLVER,
+    "red-fista": red_fista.SOLVER,
+    "sparse-fista": sparse_fista.SOLVER,
+    "pnp-admm": pnp_admm.SOLVER,
+    "unrolled": unrolled.SOLVER,
+    "dip": dip.SOLVER,
+    "dps": dps.SOLVER,
+    "diffpir": diffpir.SOLVER,
+}
+
+
+def offered(family: str) -> list[str]:
+    """The solvers whose weights ship for this family of tasks."""
+    return [name for name, solver in SOLVERS.items() if all(store.has(f"{role}-{family}") for role in solver.weights)]

@@ -1,0 +1,69 @@
+"""The choice of denoiser. The page, the command line and the tests all read `DENOISERS`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from deepinv.models import TVDenoiser, WaveletDenoiser
+from torch import Tensor
+
+from .. import colour
+from ..weights import published, store
+from ..weights.hub import Report
+from .base import Denoise
+
+
+def in_colour(grey: Denoise) -> Denoise:
+    """A denoiser for grey images, extended to any number of channels."""
+
+    def denoise(x: Tensor, sigma: Tensor) -> Tensor:
+        channels = x.shape[1]
+        if channels == 1:
+            return grey(x, sigma)
+        levels = sigma.repeat_interleave(channels, dim=0)
+        if channels == 3:
+            return colour.merge(grey(colour.split(x), colour.NOISE_SCALE * levels))
+        return grey(x.flatten(0, 1)[:, None], levels).reshape(x.shape)
+
+    return denoise
+
+
+@in_colour
+def shrink_wavelets(x: Tensor, threshold: Tensor) -> Tensor:
+    """Soft thresholding of Daubechies-4 details over three levels."""
+    wavelets = WaveletDenoiser(level=3, wv="db4", device=x.device)
+    coarse, *levels = wavelets.dwt(x)
+    details = [[band - band.clamp(-threshold, threshold) for band in level] for level in levels]
+    return wavelets.iwt([coarse, *details])[..., : x.shape[-2], : x.shape[-1]]
+
+
+def _wavelets(device: torch.device, report: Report | None) -> Denoise:
+    return lambda x, sigma: shrink_wavelets(x, 0.2 * sigma)
+
+
+def _total_variation(device: torch.device, report: Report | None) -> Denoise:
+    # DeepInverse's solver starts from its last answer, so each run needs its own, and few iterations are enough.
+    tv = TVDenoiser(tau=0.1, rho=1.5, n_it_max=20, crit=0)
+    return in_colour(lambda x, sigma: tv(x, (0.1 * sigma).flatten().clamp_min(1e-8)))
+
+
+def _published(name: str, device: torch.device, report: Report | None) -> Denoise:
+    return in_colour(published.denoiser(name, device, report))
+
+
+@dataclass(frozen=True)
+class DenoiserChoice:
+    make: Callable[[torch.device, Report | None], Denoise]
+    title: str
+
+
+DENOISERS: dict[str, DenoiserChoice] = {
+    "shipped": DenoiserChoice(lambda device, _: in_colour(store.shipped("denoiser").network(device)), "Shipped U-Net"),
+    "wavelets": DenoiserChoice(_wavelets, "Wavelets"),
+    "tv": DenoiserChoice(_total_variation, "Total variation"),
+    **{
+        name: DenoiserChoice(functools.partial(_published, name), f"{model.title} (downloads)")
+        for name, model in published.MODELS.items()
+    },
+}

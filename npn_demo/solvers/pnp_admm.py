@@ -1,0 +1,34 @@
+"""Plug-and-play ADMM, with a noise level that falls to `strength` over the first two thirds of the run."""
+
+from collections.abc import Iterator
+
+from torch import Tensor
+
+from .base import Knob, Setup, Solver
+from .data_term import DataTerm
+
+_INNER_ITERATIONS = 6
+
+
+def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
+    last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
+    x = z = dual = data.zeros()
+    for iteration in range(setup.iterations):
+        # ρσ² is the prior's weight. It stays the same while σ falls.
+        excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
+        sigma, rho = last_sigma * excess, last_rho / excess**2
+        x = data.prox(z - dual / rho, rho, x, _INNER_ITERATIONS)
+        z = setup.denoise(x + dual / rho, sigma)
+        dual = dual + rho * (x - z)
+        yield z
+
+
+SOLVER = Solver(
+    pnp_admm,
+    "PnP-ADMM",
+    "Solves for the data exactly, then denoises.",
+    {"strength": Knob(0.03, 0.002, 0.3), "penalty": Knob(0.05, 1e-4, 10), "fall": Knob(4, 1, 20)},
+    r"x \gets \arg\min_x \DATA + \tfrac\rho2 \|x - z + u\|^2, \quad z \gets D_\sigma(x + u), \quad u \gets u + x - z",
+    iterations=30,
+    uses=("denoiser",),
+)

@@ -1,0 +1,67 @@
+"""`npn-demo weights`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..files import packaged, write_atomically
+from ..limits import MEGABYTE
+from ..studies.data import find_split
+from ..training.datasets import from_files
+from ..training.statistics import write_statistics
+from ..weights import manifest, sharing
+from .options import print_table
+
+app = typer.Typer(help="List, fetch and share weights.")
+Repo = Annotated[str, typer.Argument(help="A repository on the Hugging Face Hub, as owner/name.")]
+Revision = Annotated[str, typer.Option(help="A branch, tag or commit.")]
+
+
+@app.command("list")
+def list_(repo: Annotated[str | None, typer.Argument(help="owner/name")] = None, revision: Revision = "main") -> None:
+    """The packaged weights, or those of a repository."""
+    entries = sharing.listing(repo, revision) if repo else manifest.read(packaged("weights") / manifest.NAME)
+    rows = [
+        (name, entry.get("role"), entry.get("family"), f"{entry.get('bytes', 0) / MEGABYTE:.1f}", entry["sha256"][:12])
+        for name, entry in entries.items()
+    ]
+    print_table(("file", "role", "family", "MB", "SHA-256"), rows)
+
+
+@app.command()
+def pull(
+    repo: Repo, revision: Revision = "main", out: Annotated[Path | None, typer.Option(help="Also copy here.")] = None
+) -> None:
+    """Download a repository's weights into the cache, and check them against its manifest."""
+    for name, path in sharing.pull(repo, revision).items():
+        if out is not None:
+            write_atomically(out / name, path.read_bytes())
+        print(path if out is None else out / name)
+
+
+@app.command()
+def push(
+    repo: Repo,
+    files: Annotated[list[Path] | None, typer.Argument(help="Checkpoints. Default: the packaged set.")] = None,
+    private: Annotated[bool, typer.Option("--private", help="Create the repository as private.")] = False,
+) -> None:
+    """Upload checkpoints with a manifest and a model card."""
+    print(sharing.push(repo, files or [], private))
+
+
+@app.command()
+def index(folder: Path) -> None:
+    """Write manifest.json and the model card for a folder of weights."""
+    sharing.write_index(folder)
+
+
+@app.command()
+def statistics(root: Path, out: Path = Path(manifest.STATISTICS)) -> None:
+    """Measure the training images under ROOT for the principal design."""
+    mri, photos, thumbnails = (find_split(root, family, "train") for family in ("mri", "photos", "single-pixel"))
+    if mri is None or photos is None or thumbnails is None:
+        raise InputError(f"{root.name!r} must hold the folders mri, photos and cifar10.")
+    pools = from_files([mri], "mri"), from_files([photos], "photos"), from_files([thumbnails, photos], "single-pixel")
+    write_statistics(*pools, out)

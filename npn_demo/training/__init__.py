@@ -1,0 +1,1 @@
+"""Training, for the command line and the Train tab."""

@@ -1,0 +1,40 @@
+"""Random training views of grey images (H, W) in [0, 1]."""
+
+import math
+
+import numpy as np
+from PIL import Image
+
+_FILTERS = (Image.Resampling.BICUBIC, Image.Resampling.BICUBIC, Image.Resampling.BILINEAR, Image.Resampling.LANCZOS)
+
+
+def photo_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A square crop, shrunk up to five times (thumbnails: up to the whole photo), flipped and re-exposed."""
+    height, width = image.shape
+    widest = min(height, width, 16 * size if size <= 48 else 5 * size)
+    side = widest * math.exp(-abs(rng.normal(0, 0.6)))
+    side = min(max(side, size), widest)
+    left, top = rng.uniform(0, width - side), rng.uniform(0, height - side)
+    box = (left, top, left + side, top + side)
+    view = np.asarray(Image.fromarray(image).resize((size, size), _FILTERS[rng.integers(4)], box=box)).clip(0, 1)
+    view = view ** math.exp(rng.normal(0, 0.2))
+    if rng.random() < 0.5:
+        view = view[:, ::-1]
+    if rng.random() < 0.4:
+        view = np.rot90(view, rng.integers(1, 4))
+    return 1 - view if rng.random() < 0.15 else view
+
+
+def slice_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """A whole medical slice on a black square, turned, zoomed, shifted, mirrored and dimmed a little."""
+    height, width = image.shape
+    side = max(height, width)
+    angle = rng.normal(0, 0.15) + (math.pi / 2 * rng.integers(4) if rng.random() < 0.2 else 0)
+    zoom = math.exp(rng.uniform(-0.25, 0.12))
+    linear = zoom * np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    linear[:, 0] *= rng.choice([-1, 1])
+    shift = np.array([width, height]) / 2 + rng.normal(0, 0.025 * side, 2) - linear @ [side / 2, side / 2]
+    matrix = tuple(np.column_stack([linear, shift]).ravel())
+    moved = Image.fromarray(image).transform((side, side), Image.Transform.AFFINE, matrix, Image.Resampling.BICUBIC)
+    view = np.asarray(moved.resize((size, size), _FILTERS[rng.integers(4)]))
+    return (view * math.exp(rng.normal(0, 0.12))).clip(0, 1)

@@ -1,0 +1,49 @@
+"""Pools of training images: from the user's files, or built in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import skimage.data
+from skimage.color import rgb2gray
+from skimage.util import img_as_float32
+
+from ..device import to_numpy
+from ..files import AnyPath
+from ..images.fit import to_grey, with_longer_side
+from ..images.folders import Collection
+from ..tasks import TASKS
+from .phantoms import phantom
+from .pool import Picture, Pool
+
+_LONGEST_SIDE = 512
+_MOST_PIXELS = 250_000_000
+# Bundled with scikit-image, and none of them among the Explore tab's samples.
+_PHOTOS = ("brick", "grass", "gravel", "coins", "text", "clock", "hubble_deep_field", "retina", "cell")
+_PHANTOMS = 200
+
+
+def is_scan(family: str) -> bool:
+    return any(task.scan for task in TASKS.values() if task.family == family)
+
+
+def from_files(sources: Sequence[AnyPath], family: str, credit: str = "") -> Pool:
+    """Images from files, folders, zips and NPY stacks. Once they fill 500 MB, further ones are kept at 128²."""
+    collection, pictures, pixels = Collection(sources), [], 0
+    for name, image in collection:
+        grey, side = to_grey(image), _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
+        grey = with_longer_side(grey, side) if max(grey.shape) > side else grey
+        pictures.append(Picture(to_numpy(grey[0]).astype(np.float16), name, is_scan(family)))
+        pixels += grey.numel()
+    return Pool(pictures, credit or f"{len(pictures)} images supplied by the user.", tuple(collection.skipped))
+
+
+def built_in(family: str) -> Pool:
+    """Packaged photos and generated phantoms. It needs no download."""
+    photos = [img_as_float32(getattr(skimage.data, name)()) for name in _PHOTOS]
+    greys = [rgb2gray(photo) if photo.ndim == 3 else photo for photo in photos]
+    pictures = [Picture(grey, name, whole=False) for grey, name in zip(greys, _PHOTOS, strict=True)]
+    scan = is_scan(family)
+    for index in range(_PHANTOMS):
+        rng = np.random.default_rng([index, 6])
+        pictures.append(Picture(phantom(rng, head=scan and index % 5 > 0), f"phantom{index}", whole=scan))
+    return Pool(pictures, "Generated phantoms, and public-domain or CC0 photos bundled with scikit-image.")

@@ -1,0 +1,89 @@
+"""Simulated measurements to train on: one H and S, or new ones for each batch."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..device import normal_like
+from ..nullspace import design_s
+from ..operators import LinearMap, Operator
+from ..recipe import Recipe
+from ..sensing import Sensing
+from ..tasks import TASKS
+from .pool import Pool
+
+# The chance of each image size. Photos are crops, so small ones teach as much for less.
+_SIZES: dict[str, dict[int, float]] = {
+    "mri": {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04},
+    "photos": {48: 0.1, 64: 0.45, 80: 0.15, 96: 0.2, 128: 0.1},
+    "ct": {64: 0.14, 96: 0.16, 128: 0.65, 192: 0.05},
+    "single-pixel": {32: 0.92, 48: 0.04, 64: 0.04},
+}
+
+
+@dataclass(frozen=True)
+class Example:
+    x: Tensor
+    y: Tensor
+    H: Operator
+    S: Operator
+    back: LinearMap
+    noise: float
+
+    @property
+    def inputs(self) -> tuple[Tensor, Operator, LinearMap, float]:
+        """What a network may see."""
+        return self.y, self.H, self.back, self.noise
+
+
+class Examples:
+    def __init__(self, recipe: Recipe, device: torch.device) -> None:
+        self.recipe, self.device = recipe, device
+        self.tasks = [task for task in TASKS.values() if task.family == recipe.family]
+        self._pair = functools.lru_cache(maxsize=32)(self._build_pair)
+        self._back = functools.lru_cache(maxsize=128 if recipe.family == "single-pixel" else 1)(self._build_back)
+
+    def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
+        size = size or self._draw_size(rng)
+        return pool.batch(max(1, round(self.recipe.batch * (128 / size) ** 2)), size, rng, self.device)
+
+    def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
+        sensing = self.recipe.sensing or self._draw_sensing(rng)
+        H, S = self.operators(sensing)
+        x = self.images(pool, rng, sensing.side)
+        clean = H.A(x)
+        y = clean + sensing.noise * H.measured(normal_like(clean, rng))
+        return Example(x, y, H, S, self._back(sensing), sensing.noise)
+
+    def operators(self, sensing: Sensing) -> tuple[Operator, Operator]:
+        return self._pair(sensing.replace(noise=0))
+
+    def _draw_size(self, rng: np.random.Generator) -> int:
+        sizes = _SIZES[self.recipe.family]
+        return int(rng.choice(list(sizes), p=list(sizes.values())))
+
+    def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
+        size, kind = self._draw_size(rng), self.tasks[rng.integers(len(self.tasks))]
+        task = kind.draw(rng, size)
+        # Colour photos reach the network with 1/√3 of their noise, hence the weight on 0.006.
+        if self.recipe.family == "single-pixel":
+            noise = float(rng.choice([0, 0.01, 0.04, 0.1], p=[0.1, 0.6, 0.2, 0.1]))
+        elif rng.random() < 0.6:
+            noise = rng.uniform(0.004, 0.012)
+        else:
+            noise = max(0.0, min(0.1, math.exp(rng.uniform(math.log(0.004), math.log(0.12))) - 0.006))
+        # G learns the whole null space. An unrolled solver learns with the S that it will most often get.
+        design = None if self.recipe.role == "unrolled-npn" else "complement"
+        return Sensing(task, design, None, size, noise, int(rng.integers(2**31)) if task.seeded else 0)
+
+    def _build_pair(self, sensing: Sensing) -> tuple[Operator, Operator]:
+        H = sensing.task.operator((sensing.side, sensing.side), sensing.seed, self.device)
+        # A learned S starts from the paper's QR construction.
+        return H, design_s(H, sensing.replace(s_design="qr") if self.recipe.learns_s else sensing)
+
+    def _build_back(self, sensing: Sensing) -> LinearMap:
+        return sensing.task.inverse(self.operators(sensing)[0], sensing.noise)

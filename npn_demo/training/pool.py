@@ -1,0 +1,59 @@
+"""A set of training images, and batches drawn from it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..device import to_tensor
+from ..errors import InputError
+from .augment import photo_view, slice_view
+
+
+@dataclass(frozen=True)
+class Picture:
+    pixels: np.ndarray
+    """Grey, (H, W), in [0, 1]."""
+    file: str
+    """Pictures from one file never fall on both sides of a split."""
+    whole: bool
+    """Whether it is a scan, shown whole, or a photo, which is cropped."""
+
+    @property
+    def group(self) -> str:
+        """For a scan the patient, which is the name up to its first underscore. For a thumbnail, its stack."""
+        return self.file.split("_" if self.whole else "[")[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    pictures: Sequence[Picture]
+    credit: str = ""
+    skipped: Sequence[str] = ()
+    """Why each unreadable file was left out."""
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        """A group's chance grows more slowly than its size, so that no patient or stack drowns the rest."""
+        sizes = Counter(picture.group for picture in self.pictures)
+        weights = np.array([sizes[p.group] ** (-0.5 if p.whole else -0.35) for p in self.pictures])
+        return weights / weights.sum()
+
+    def batch(self, count: int, size: int, rng: np.random.Generator, device: torch.device) -> Tensor:
+        """Random views, (count, 1, size, size)."""
+        chosen = [self.pictures[index] for index in rng.choice(len(self.pictures), count, p=self._chances)]
+        views = [(slice_view if p.whole else photo_view)(p.pixels.astype(np.float32), size, rng) for p in chosen]
+        return to_tensor(np.stack(views)[:, None], device)
+
+    def split(self, seed: int) -> tuple["Pool", "Pool"]:
+        """Training and validation pools. A tenth of the files is held out, before any cropping."""
+        files = sorted({picture.file for picture in self.pictures})
+        if len(files) < 2:
+            raise InputError("Training needs at least two readable image files: one is held out for validation.")
+        held = set(np.random.default_rng(seed).choice(files, max(1, len(files) // 10), replace=False))
+        train, val = ([p for p in self.pictures if (p.file in held) == side] for side in (False, True))
+        return Pool(train, self.credit, self.skipped), Pool(val, self.credit)

@@ -1,0 +1,64 @@
+"""Images as data URLs and numbers as short JSON."""
+
+import base64
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+from PIL import Image, ImageColor
+from torch import Tensor
+
+from ...export.pictures import encode, to_picture
+
+
+def _palette(*stops: str) -> bytes:
+    colours = np.array([ImageColor.getrgb(stop) for stop in stops])
+    ramps = [np.interp(np.linspace(0, 1, 256), np.linspace(0, 1, len(stops)), channel) for channel in colours.T]
+    return np.stack(ramps, axis=1).round().astype(np.uint8).tobytes()
+
+
+# Neither is blue or orange, which always mean the baseline and NPN. `style.css` draws the signed one's legend.
+MAGNITUDE = _palette("#000000", "#123c3a", "#23836c", "#8fd6a0", "#ffffff")
+SIGNED = _palette("#ffd0f5", "#b04ea5", "#111111", "#4f9a35", "#d5fca8")
+
+
+def data_url(picture: Image.Image, exact: bool = True) -> str:
+    """PNG, or JPEG where `exact` is off: it encodes ten times faster, in a third of the bytes."""
+    if exact or max(picture.size) < 64:
+        return "data:image/png;base64," + base64.b64encode(encode(picture, compress_level=3)).decode()
+    flat = picture.convert("RGB") if picture.mode == "P" else picture
+    return "data:image/jpeg;base64," + base64.b64encode(encode(flat, "JPEG", quality=90)).decode()
+
+
+def image_url(image: Tensor, palette: bytes | None = None, exact: bool = True) -> str:
+    """(C, H, W) in [0, 1]. With a palette, the channels are averaged."""
+    picture = to_picture(image if palette is None else image.mean(0, keepdim=True))
+    if palette is not None:
+        picture.putpalette(palette)
+    return data_url(picture, exact)
+
+
+def signed_url(image: Tensor, scale: float, exact: bool = True) -> str:
+    return image_url(0.5 + image / (2 * scale), SIGNED, exact)
+
+
+def short(value: float | None) -> float | None:
+    """Six digits. JSON has no NaN."""
+    return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None
+
+
+def shorts(values: Iterable[float]) -> list[float | None]:
+    return [short(value) for value in values]
+
+
+class Pace:
+    """True at most once in `seconds`, so that snapshots are built no faster than a browser can draw them."""
+
+    def __init__(self, seconds: float = 0.04) -> None:
+        self.seconds, self.last = seconds, -math.inf
+
+    def __call__(self) -> bool:
+        if due := time.monotonic() - self.last >= self.seconds:
+            self.last = time.monotonic()
+        return due

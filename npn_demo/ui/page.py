@@ -1,0 +1,107 @@
+"""The whole page, and its server."""
+
+import os
+import sys
+from typing import Any
+
+import gradio as gr
+from starlette.responses import FileResponse
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from ..device import get_device
+from ..errors import InputError
+from ..files import packaged
+from ..limits import TRAINING_BYTES
+from . import api
+from .exports import plotly_script
+from .serving.hosting import policy_for
+from .serving.service import Service
+from .tabs import compare, design, explore, geometry, learn, train
+from .widget import STATIC
+
+TABS = {
+    "Explore": explore,
+    "Geometry": geometry,
+    "Design S": design,
+    "Compare": compare,
+    "Train": train,
+    "Learn": learn,
+}
+_STYLES = ("base.css", "viewer.css", "page.css")
+
+
+def _theme() -> gr.themes.Base:
+    """System fonts, so that nothing is fetched; and no blue or orange, which mean the baseline and NPN."""
+    fonts: list[Any] = [gr.themes.Font(name) for name in ("Inter", "ui-sans-serif", "system-ui", "sans-serif")]
+    monospace: list[Any] = [gr.themes.Font(name) for name in ("ui-monospace", "Consolas", "monospace")]
+    return gr.themes.Base(
+        primary_hue="slate", secondary_hue="slate", neutral_hue="slate", font=fonts, font_mono=monospace
+    )
+
+
+class Page:
+    """The app for one address: `host`, else `GRADIO_SERVER_NAME`, else loopback."""
+
+    def __init__(self, host: str | None = None) -> None:
+        get_device()  # a wrong NPN_DEVICE is reported now, not at the first run
+        self.host = (
+            host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
+        )
+        self.service = service = Service(policy_for(self.host))
+
+        def goodbye(request: gr.Request) -> None:
+            service.visitors.drop(request.session_hash)
+
+        with gr.Blocks(
+            title="NPN Explorer", analytics_enabled=False, fill_width=True, delete_cache=(600, 3600)
+        ) as blocks:
+            gr.HTML((STATIC / "header.html").read_text(encoding="utf-8"), elem_id="brand", apply_default_css=False)
+            with gr.Tabs(elem_id="tabs"):
+                for title, tab in TABS.items():
+                    with gr.Tab(title, id=tab.__name__.rpartition(".")[2]):
+                        tab.build(service)
+            api.add_route(service)
+            blocks.unload(goodbye)
+        self.blocks = blocks.queue(max_size=500)
+
+    def launch(self, port: int | None = None, **options: Any) -> str:
+        """Serve, and return the address. `options` go to Gradio's `launch`."""
+        routes = [
+            Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
+            Mount("/npn-static/samples", StaticFiles(directory=packaged("assets") / "samples")),
+            Mount("/npn-static", StaticFiles(directory=STATIC)),
+        ]
+        self.service.host_weights.fetch_in_background()
+        if not os.environ.get("SPACES_ZERO_GPU"):  # there, only a visitor's request may use the GPU
+            first = explore.first_run()
+            self.service.scheduler.join(first.key, first.start)
+        try:
+            return self.blocks.launch(
+                server_name=self.host,
+                server_port=port,
+                theme=_theme(),
+                css="".join((STATIC / name).read_text(encoding="utf-8") for name in _STYLES),
+                favicon_path=STATIC / "icon.svg",
+                footer_links=["api"],
+                max_file_size=TRAINING_BYTES,
+                ssr_mode=False,
+                enable_monitoring=False,
+                run_history=False,
+                state_session_capacity=500,
+                app_kwargs={"routes": routes},
+                **options,
+            )[1]
+        except OSError:
+            raise InputError(
+                f"Cannot listen on {self.host}: the port is taken or the address is wrong. Set GRADIO_SERVER_PORT."
+            ) from None
+
+
+def launch(host: str | None = None, port: int | None = None, open_browser: bool = False) -> None:
+    """Serve the page until interrupted."""
+    try:
+        Page(host).launch(port, inbrowser=open_browser)
+    except InputError as error:
+        print("Error:", error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,77 @@
+"""The controls, described for the browser from the same fields that check their values."""
+
+from typing import Any
+
+from ..comparison import entries
+from ..experiment import Experiment
+from ..flat import OWN_FIELDS
+from ..nullspace import DESIGNS
+from ..samples import SAMPLES
+from ..settings import Settings
+from ..solvers import SOLVERS, offered
+from ..solvers.base import Solver
+from ..solvers.denoisers import DENOISERS
+from ..tasks import TASKS, Task
+
+_NPN = "#d9690f"  # legible on both themes
+_DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - G(y)\|^2}}"
+_GRADIENT = rf"H^\top(Hz - y) \textcolor{{{_NPN}}}{{\;+\; \gamma S^\top(Sz - G(y))}}"
+
+
+def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
+    field, (low, high) = model.model_fields[name], model.bounds(name)
+    return {
+        "name": name,
+        "title": field.title,
+        "help": field.description,
+        "default": field.default,
+        "choices": model.choices(name),
+        "min": low,
+        "max": high,
+        "integer": "int" in str(field.annotation),
+    }
+
+
+def _task(kind: type[Task]) -> dict[str, Any]:
+    fields = sorted(
+        (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
+    )
+    choice = fields[0]
+    return {
+        "title": kind.title,
+        "fields": fields,
+        "unused": {value: sorted(kind(**{choice["name"]: value}).unused()) for value in choice["choices"]},
+        "designs": kind.designs,
+        "solvers": offered(kind.family),
+        "samples": SAMPLES[kind.family],
+        "size": kind.default_size,
+        "largest": kind.largest_size,
+        "p_ratio": kind.default_p_ratio,
+        "methods": {name: entry.title for name, entry in entries(kind.family).items()},
+    }
+
+
+def formula(solver: Solver) -> str:
+    """The objective and the update step, as Markdown."""
+    update = solver.update.replace(r"\DATA", _DATA).replace(r"\GRADIENT", _GRADIENT)
+    return rf"**Objective** $$\min_x\; {_DATA} + {solver.prior}$$" + f"\n\n**Each step** $${update}$$"
+
+
+def schema() -> dict[str, Any]:
+    return {
+        "tasks": {name: _task(kind) for name, kind in TASKS.items()},
+        "fields": {name: describe_field(Experiment, name) for name in OWN_FIELDS},
+        "designs": {name: {"title": d.title, "help": d.help, "sized": d.sized} for name, d in DESIGNS.items()},
+        "solvers": {
+            name: {
+                "title": s.title,
+                "help": s.help,
+                "iterations": s.iterations,
+                "most": s.most_iterations,
+                "uses": [*s.uses, *s.knobs],
+                "formula": formula(s),
+            }
+            for name, s in SOLVERS.items()
+        },
+        "denoisers": {name: choice.title for name, choice in DENOISERS.items()},
+    }

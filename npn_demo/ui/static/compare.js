@@ -1,0 +1,63 @@
+// The Compare tab.
+import { card, experimentLine, table } from "./card.js";
+import { Channel } from "./channel.js";
+import { ticks } from "./controls.js";
+import { upperRange } from "./curves.js";
+import { button, decibels, h, save, toggle } from "./dom.js";
+import { ERROR_RANGE, Gallery, errorMap, scaleBar } from "./images.js";
+import { Plot, axis, chart, colours, figure, logAxis } from "./plots.js";
+import { ask, on, ready, task } from "./state.js";
+
+const FIRST_TICKED = ["network", "pnp-fista", "pnp-fista+npn", "pnp-admm", "pnp-admm+npn"];
+const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "star", "cross", "triangle-down", "pentagon", "hexagram"];
+
+/** Colour says whether NPN is on. Dashes and the last marker tell the methods of one colour apart. */
+function trace(method, methods) {
+  const rank = methods.filter(({ kind }) => kind === method.kind).indexOf(method);
+  const color = colours()[method.kind] ?? colours()["other-1"];
+  const sizes = method.psnr.map((_, at) => (at === method.psnr.length - 1 ? 10 : 0));
+  return { type: "scatter", mode: method.iterations ? "lines+markers" : "markers", name: method.title, x: [...method.seconds], y: [...method.psnr], line: { color, width: 2, dash: DASHES[rank % 5] }, marker: { color, size: sizes, symbol: SYMBOLS[rank % 10], opacity: 1 } };
+}
+
+export async function mount(root, { trigger }) {
+  await ready;
+  const choice = ticks("Methods", () => channel.refresh());
+  const offer = () => choice.offer(Object.entries(task().methods), FIRST_TICKED);
+  const [gallery, plot, scores] = [new Gallery(), new Plot("PSNR against time", "npn-plot.tall"), h("div")];
+  const scale = scaleBar("heat", "error 0", String(ERROR_RANGE));
+  let [latest, errors] = [null, false];
+
+  const draw = () => {
+    scale.hidden = !errors;
+    csv.disabled = !latest?.csv;
+    if (!latest) return;
+    const { truth, shape } = latest;
+    const methods = [...latest.methods];
+    gallery.show(shape, [
+      { title: "Truth", source: truth },
+      ...methods.map(({ title, kind, image, psnr }) => ({ title, role: kind === "direct" ? "other-1" : kind, source: errors ? errorMap(image, truth) : image, score: decibels(psnr.at(-1)) })),
+    ]);
+    const rows = methods.map((m) => [m.title, m.psnr.at(-1).toFixed(2), m.best.toFixed(2), m.ssim.toFixed(3), m.seconds.at(-1).toFixed(3), m.iterations ? String(m.iterations) : "–"]);
+    scores.replaceChildren(table(["Method", "PSNR", "Best PSNR", "SSIM", "Seconds", "Iterations"], rows));
+    plot.show(() => ({
+      data: methods.map((method) => trace(method, methods)),
+      layout: chart(logAxis("seconds", { dtick: 1 }), axis("", { range: upperRange(methods.map(({ psnr }) => [...psnr]), 8) }), { showlegend: true, hovermode: "closest" }),
+    }));
+  };
+  const csv = button("Download CSV", () => save("npn-comparison.csv", "text/csv", latest.csv));
+  const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), (data) => ((latest = data), draw()));
+  on("change", offer);
+  offer();
+  draw();
+  root.append(experimentLine());
+  card(
+    root, channel, "Methods on one problem",
+    "Times include G's call. DNSN, DDN, W, φ_W and “equal budget” share one small training budget, so compare them with each other.",
+    choice.element,
+    h("div.npn-tools.wrap", {}, toggle("Error maps", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
+    gallery.element,
+    h("div.npn-halves", {}, scores, figure("PSNR, dB, against time", plot)),
+  );
+  return channel.receive;
+}

@@ -1,0 +1,67 @@
+// Design S: several designs on one image.
+import { card } from "./card.js";
+import { Channel } from "./channel.js";
+import { ticks } from "./controls.js";
+import { upperRange } from "./curves.js";
+import { decibels, h, percent } from "./dom.js";
+import { Gallery } from "./images.js";
+import { Plot, axis, chart, colours, figure, key, level, line, logAxis, spans } from "./plots.js";
+import { ask, on, ready, state, task } from "./state.js";
+
+const role = (name) => `other-${(task().designs.indexOf(name) % 5) + 1}`;
+
+/** One row for each design: a thick bar for the predicted zone and a thin one for the observed. */
+function zoneBars({ name, title, predicted, observed }) {
+  const bar = (runs, width, opacity) => ({ type: "scatter", mode: "lines", name: title, opacity, hoverinfo: "skip", line: { color: colours()[role(name)], width }, x: runs.flatMap(([first, last]) => [first - 0.5, last + 0.5, null]), y: runs.flatMap(() => [title, title, title]) });
+  return [bar([[1, predicted]], 20, 0.35), bar(spans(observed), 4, 1)];
+}
+
+export async function mount(root, { trigger }) {
+  await ready;
+  const choice = ticks("Designs", () => channel.refresh());
+  const offer = () => {
+    const { designs } = task();
+    const { ratio = 0.1, mask = "random", size = 32 } = state.settings;
+    const offered = designs.filter((name) => name !== "learned" || state.useOwnG || (ratio === 0.1 && mask === "random" && size === 32));
+    choice.offer(offered.map((name) => [name, state.schema.designs[name].title]), offered.slice(0, 3));
+  };
+  const gallery = new Gallery();
+  const plots = { psnr: new Plot("PSNR for each design"), projection: new Plot("Projection error for each design"), zones: new Plot("Convergence improvement zones") };
+
+  const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), ({ baseline, designs, shape }) => {
+    gallery.show(shape, [
+      { title: "Baseline", role: "baseline", source: baseline.image, score: decibels(baseline.psnr.at(-1)) },
+      ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · G ${percent(each.g_relative_error)}` })),
+    ]);
+    const total = baseline.psnr.length;
+    const iterations = () => axis("iteration", { range: [0.5, total + 0.5] });
+    const curves = (name) => designs.map((each) => line(each.title, each[name], colours()[role(each.name)]));
+    plots.psnr.show(() => {
+      const data = [line("baseline", baseline.psnr, colours().baseline), ...curves("psnr")];
+      return { data, layout: chart(iterations(), axis("", { range: upperRange(data.map((trace) => trace.y), 8) })) };
+    });
+    plots.projection.show(() => ({
+      data: [...curves("projection_error"), ...designs.map((each) => level(each.title, each.g_error, total, colours()[role(each.name)]))],
+      layout: chart(iterations(), logAxis("")),
+    }));
+    plots.zones.show(() => ({
+      data: designs.flatMap(zoneBars),
+      layout: chart(iterations(), axis("", { type: "category", range: [designs.length - 0.5, -0.5], automargin: true })),
+    }));
+  });
+  on("change", offer);
+  offer();
+  card(
+    root, channel, "Designs side by side", "One image, one solver and one baseline. Each design runs with NPN at its own γ; “G” is G's relative error.",
+    choice.element,
+    gallery.element,
+    h(
+      "div.npn-curves",
+      {},
+      figure("PSNR, dB", plots.psnr),
+      figure("‖S(xˡ − x*)‖²", plots.projection, key("muted", "G's error", true)),
+      figure("CIZ", plots.zones, key("muted.zone-like", "predicted"), key("muted", "observed")),
+    ),
+  );
+  return channel.receive;
+}

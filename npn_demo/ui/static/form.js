@@ -1,0 +1,161 @@
+// Explore's controls. They are built from the server's schema, and show only what applies to the task.
+import { number, select, slider } from "./controls.js";
+import { pickCrop } from "./crop.js";
+import { button, capital, digits, h } from "./dom.js";
+import { drawMask } from "./mask.js";
+import { change, design, emit, image, on, open, ready, solver, state, task, unused, update } from "./state.js";
+
+const GAMMAS = [0, ...[-4, -3, -2, -1, 0].flatMap((power) => [1, 1.5, 2, 3, 5, 7].map((lead) => Number(`${lead}e${power}`))), 10];
+const setter = (name) => (value) => change({ [name]: value });
+const titled = (names, table) => names.map((name) => [name, table[name].title]);
+
+/** The mask or kernel, and the numbers that go with it. */
+function taskControls() {
+  const element = h("div.npn-group");
+  const draw = button("Draw…", () => drawMask(state.setup.mask, (mask, size) => change({ mask, size })), { title: "Draw or erase samples on k-space" });
+  let [builtFor, controls] = [null, []];
+  const refresh = () => {
+    if (builtFor !== task()) {
+      builtFor = task();
+      const choose = (field) => select(field.title, field.help, (value) => value === "own" || setter(field.name)(value));
+      controls = task().fields.map((field) => [field, field.choices.length ? choose(field) : slider(field, setter(field.name))]);
+      element.replaceChildren(...controls.map(([, control]) => control.element));
+      if (state.settings.task === "mri") controls[0][1].element.append(draw);
+    }
+    const dictated = state.image === "measurement" && (state.settings.task === "mri" || state.files.companion);
+    draw.disabled = !state.setup?.mask;
+    for (const [field, control] of controls) {
+      const value = state.settings[field.name] ?? field.default;
+      const named = field.choices.map((name) => [name, capital(name)]);
+      control.element.hidden = Boolean(dictated) || unused().includes(field.name);
+      if (!named.length) control.set(value);
+      else if (field.choices.includes(value)) control.set(value, named);
+      else control.set("own", [...named, ["own", "Your own"]]);
+    }
+    const last = controls.findLast(([, control]) => !control.element.hidden);
+    for (const [field, control] of controls) control.help(control === last?.[1] && state.setup?.measured ? `${field.help} Now ${state.setup.measured}.` : field.help);
+  };
+  return { element, refresh };
+}
+
+function pRatioControl() {
+  const control = slider({ ...state.schema.fields.p_ratio, min: 0.01, step: 0.01 }, setter("p_ratio"));
+  const refresh = (room = state.setup?.room) => {
+    const shipped = design() === "learned" && !state.useOwnG;
+    control.element.hidden = !state.schema.designs[design()].sized;
+    const limits = shipped ? { min: 0.1, max: 0.9, step: 0.2 } : { min: 0.01, max: Math.floor(100 * Math.min(room ?? 1, 1) + 0.01) / 100, step: 0.01 };
+    control.set(state.settings.p_ratio ?? task().p_ratio, limits);
+  };
+  return { element: control.element, refresh };
+}
+
+/** Also used by the Design S tab. */
+export function designControls() {
+  const { fields, designs } = state.schema;
+  const [choice, pRatio] = [select(fields.s_design.title, "", setter("s_design")), pRatioControl()];
+  const refresh = (room) => {
+    choice.set(design(), titled(task().designs, designs));
+    choice.help(`What G predicts. ${designs[design()].help}`);
+    pRatio.refresh(room);
+  };
+  return { element: h("div.npn-group", {}, choice.element, pRatio.element), refresh };
+}
+
+function imageControls() {
+  const choice = select("Image", "A sample, or your own: drop it below.", (name) => update({ image: name, crop: null, slice: null }));
+  const preview = () => (state.image === "upload" ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${image()}.png`);
+  const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
+  const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own" }));
+  choice.element.append(crop);
+  const refresh = () => {
+    const own = ["upload", "measurement"].filter((kind) => state.files[kind]).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
+    const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);
+    choice.set(image(), [...[...samples].map((name) => [name, capital(name)]), ...own]);
+    crop.disabled = state.image === "measurement";
+    weights.element.hidden = !state.ownG?.tasks.includes(state.settings.task);
+    weights.set(state.useOwnG ? "own" : "shipped", [["shipped", "Shipped"], ["own", "Yours"]]);
+  };
+  return { element: h("div.npn-group", {}, weights.element, choice.element), refresh };
+}
+
+function build(root, trigger) {
+  const { tasks, fields, solvers } = state.schema;
+  const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
+  const solverControl = select(fields.solver.title, "", setter("solver"));
+  const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
+  const tuned = button("Tuned", () => change({ gamma: null }), { title: "Go back to the tuned γ" });
+  const forget = button("Forget the mask or angles", () => trigger("clear"));
+  gamma.element.append(tuned);
+  const groups = [taskControls(), designControls(), imageControls()];
+  root.append(h("div.npn-form", {}, tasksControl.element, groups[0].element, groups[1].element, solverControl.element, gamma.element, groups[2].element, forget));
+  const refresh = () => {
+    tasksControl.set(state.settings.task, titled(Object.keys(tasks), tasks));
+    solverControl.set(solver(), titled(task().solvers, solvers));
+    solverControl.help(solvers[solver()].help);
+    gamma.set(state.settings.gamma ?? state.setup?.settings.npn.gamma);
+    tuned.setAttribute("aria-pressed", state.settings.gamma == null);
+    forget.hidden = !(state.image === "measurement" && state.files.companion);
+    groups.forEach((group) => group.refresh());
+  };
+  on("change", refresh);
+  on("setup", refresh);
+  refresh();
+}
+
+/** The server's word on the link, or on an upload. */
+function receive(value) {
+  const file = (kind) => ({ ...state.files, [kind]: value[kind] && { ...value[kind], id: value.id } });
+  if (value.link) {
+    open({ ...value.link, tab: new URLSearchParams(location.search).get("tab") });
+    emit("ready", value.link.warning);
+  } else if (value.error) emit("refused", value.error);
+  else if (value.open) open(value.open);
+  else if (value.merge) change({ ...value.merge });
+  else if (value.upload) update({ files: file("upload"), image: "upload", crop: null, slice: null });
+  else if (value.measurement) update({ files: file("measurement"), image: "measurement", crop: null, slice: null });
+  else if ("companion" in value) update({ files: file("companion") });
+}
+
+export function mount(root, { config, trigger }) {
+  state.schema = config.schema;
+  document.body.classList.toggle("npn-presenting", new URLSearchParams(location.search).get("controls") === "off");
+  build(root, trigger);
+  if (location.search) trigger("apply", location.search);
+  else emit("ready");
+  let last = null;
+  return (value) => {
+    if ((value.id ?? "link") !== last) receive(value);
+    last = value.id ?? "link";
+  };
+}
+
+export async function mountMore(root) {
+  await ready;
+  const { fields, solvers, denoisers } = state.schema;
+  const sliders = Object.fromEntries(["noise", "step"].map((name) => [name, slider(fields[name], setter(name))]));
+  const size = slider({ ...fields.size, step: 16 }, setter("size"));
+  const iterations = slider({ ...fields.iterations, max: 1000 }, setter("iterations"));
+  const denoiser = select(fields.denoiser.title, fields.denoiser.help, setter("denoiser"));
+  const numbers = Object.fromEntries(["strength", "seed", "oracle"].map((name) => [name, number(fields[name], setter(name))]));
+  const slice = number({ title: "Slice", help: "For a file with many slices, pages or frames.", integer: true }, (value) => update({ slice: value }));
+  const all = [sliders.noise, size, iterations, denoiser, numbers.strength, sliders.step, numbers.seed, slice, numbers.oracle];
+  root.append(h("div.npn-form", {}, all.map(({ element }) => element)));
+  const refresh = () => {
+    const { settings, setup } = state;
+    const { uses, iterations: usual, most } = solvers[solver()];
+    for (const [name, control] of Object.entries(sliders)) control.set(settings[name] ?? fields[name].default);
+    size.set(settings.size ?? task().size, { max: task().largest });
+    iterations.set(settings.iterations ?? usual, { max: solver() === "unrolled" ? usual : most });
+    denoiser.set(settings.denoiser ?? fields.denoiser.default, Object.entries(denoisers));
+    numbers.strength.set(settings.strength, setup ? ["baseline", "npn"].map((side) => digits(setup.settings[side].strength)).join(" and ") : "");
+    numbers.seed.set(settings.seed ?? fields.seed.default);
+    numbers.oracle.set(settings.oracle, "off");
+    slice.set(state.slice, "automatic");
+    for (const [name, control] of Object.entries({ denoiser, strength: numbers.strength, step: sliders.step })) control.element.hidden = !uses.includes(name);
+    slice.element.hidden = state.image !== "upload";
+    numbers.oracle.element.hidden = state.image === "measurement" && settings.oracle == null;
+  };
+  on("change", refresh);
+  on("setup", refresh);
+  refresh();
+}

@@ -1,0 +1,91 @@
+// The toy in ℝ³. Plotly keeps each camera through every update.
+import { Channel } from "./channel.js";
+import { select, slider } from "./controls.js";
+import { capital, h, oncePerFrame, setText } from "./dom.js";
+import { Plot, colours, figure, key } from "./plots.js";
+
+const plain = (value) => JSON.parse(JSON.stringify(value));
+const xyz = ([x, y, z]) => ({ x, y, z });
+const sheet = (name, points, color, opacity) =>
+  ({ type: "surface", name, ...xyz(points), colorscale: [[0, color], [1, color]], showscale: false, opacity, hoverinfo: "name", lighting: { ambient: 0.8, diffuse: 0.4 } });
+const plane = (name, corners, color, opacity) => ({ type: "mesh3d", name, ...xyz(corners), i: [0, 0], j: [1, 2], k: [2, 3], color, opacity, hoverinfo: "name", lighting: { ambient: 1, diffuse: 0 } });
+const path = (name, points, color, options = {}) => ({ type: "scatter3d", name, ...xyz(points), mode: "lines+markers", line: { color, width: 5 }, marker: { color, size: 2.5 }, ...options });
+const dot = (name, point, color, symbol) => path(name, point.map((value) => [value]), color, { mode: "markers", marker: { color, size: 6, symbol } });
+/** A surface as a net of lines, so that two can be told apart where they cross. */
+const net = (name, points, color) => path(name, points.map((rows) => rows.flatMap((row) => [...row, null])), color, { mode: "lines", line: { color, width: 3 } });
+
+function scene(plot, eye, ranges = []) {
+  const { grid, muted } = colours();
+  const axis = (index) => ({ title: { text: `x${"₁₂₃"[index]}` }, range: ranges[index], gridcolor: grid, zerolinecolor: grid, color: muted, showbackground: false, showspikes: false, nticks: 5 });
+  const camera = plot.element._fullLayout?.scene?._scene?.getCamera() ?? { eye, center: { x: 0, y: 0, z: -0.12 } };
+  return { scene: { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", camera }, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false };
+}
+
+function spaceFigure(plot, { space, regions }) {
+  const colour = colours();
+  const end = (points) => points.map((values) => values.at(-1));
+  const reach = Math.max(1.25, ...space.truth.slice(0, 2).map((value) => Math.abs(value) + 0.3));
+  const data = [
+    sheet("data surface", regions.inside.truth, colour["other-1"], 0.45),
+    ...space.planes.map((corners, row) => plane(`measurement ${row + 1}`, corners, colour.muted, 0.2)),
+    plane("G's plane", space.added, colour.npn, 0.35),
+    path("null line", space.line, colour.ink, { mode: "lines", line: { color: colour.ink, width: 4, dash: "dash" } }),
+    path("baseline", space.baseline, colour.baseline),
+    path("NPN", space.npn, colour.npn),
+    dot("baseline's answer", end(space.baseline), colour.baseline, "circle"),
+    dot("NPN's answer", end(space.npn), colour.npn, "circle"),
+    dot("truth", space.truth, colour.ink, "diamond-open"),
+  ];
+  return { data, layout: scene(plot, { x: 1.55, y: 0.55, z: 0.45 }, [[-reach, reach], [-reach, reach], [-0.8, Math.max(1.7, space.truth[2] + 0.4)]]) };
+}
+
+function regionFigure(plot, region) {
+  const colour = colours();
+  const data = [sheet("truth", region.truth, colour["other-1"], 0.5), net("with G", region.g, colour.npn), net("direct network", region.direct, colour["other-2"])];
+  return { data, layout: scene(plot, { x: 1.45, y: -1.45, z: 0.55 }) };
+}
+
+export function mount(root, { config, trigger }) {
+  const toy = Object.fromEntries(config.fields.map((field) => [field.name, field.default]));
+  const plots = { space: new Plot("The toy problem in three dimensions", "npn-scene"), inside: new Plot("Both networks inside the training disc", "npn-scene"), outside: new Plot("Both networks far from the training disc", "npn-scene") };
+  const sentences = { space: h("p.npn-verdict"), inside: h("p"), outside: h("p") };
+  let [latest, drawnRegions] = [null, null];
+
+  const draw = oncePerFrame(() => {
+    const data = plain(latest);
+    const [baseline, npn] = data.space.misses.map((miss) => miss.toFixed(3));
+    root.dataset.step = data.step;
+    setText(sentences.space, data.step < data.steps ? `Training both networks: step ${data.step} of ${data.steps}…` : `The baseline ends ${baseline} from the true point, and NPN ${npn}.`);
+    plots.space.show(() => spaceFigure(plots.space, data));
+    if (drawnRegions === (drawnRegions = JSON.stringify(data.regions))) return;
+    for (const [name, region] of Object.entries(data.regions)) {
+      setText(sentences[name], region.sentence);
+      plots[name].show(() => regionFigure(plots[name], region));
+    }
+  });
+  const channel = new Channel(root, trigger, () => ({ toy: { ...toy } }), (data) => ((latest = data), draw()));
+
+  const controls = config.fields.map((field) => {
+    const options = field.choices.map((name) => [name, capital(name)]);
+    const change = (value) => {
+      toy[field.name] = value ?? field.default;
+      control.set(toy[field.name], options.length ? options : {});
+      channel.refresh();
+    };
+    const control = options.length ? select(field.title, field.help, change) : slider({ ...field, step: field.max > 10 ? 5 : 0.05 }, change);
+    control.set(field.default, options.length ? options : {});
+    return control.element;
+  });
+  const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN")];
+  const networks = () => [key("other-1.zone-like", "truth"), key("npn", "with G"), key("other-2", "direct")];
+  root.append(
+    h(
+      "div.npn-geometry",
+      {},
+      h("div.npn-form", {}, controls),
+      h("div.npn-space", {}, sentences.space, channel.message, figure("Drag to rotate", plots.space, ...keys)),
+      h("div.npn-regions", {}, figure("Where they trained", plots.inside, ...networks()), sentences.inside, figure("Far outside", plots.outside, ...networks()), sentences.outside),
+    ),
+  );
+  return channel.receive;
+}

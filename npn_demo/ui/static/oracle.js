@@ -1,0 +1,44 @@
+// Design S: a G of any quality, made from the ground truth, and the theorems' quantities.
+import { card, table } from "./card.js";
+import { Channel } from "./channel.js";
+import { slider } from "./controls.js";
+import { ratioAxis } from "./curves.js";
+import { digits, h, setText } from "./dom.js";
+import { Plot, axis, chart, colours, figure, key, level, line, logAxis, spans, zone } from "./plots.js";
+import { ask, ready, state } from "./state.js";
+
+export async function mount(root, { trigger }) {
+  await ready;
+  let error = 0.3;
+  const control = slider({ ...state.schema.fields.oracle, step: 0.01 }, (value) => {
+    control.set((error = value ?? error));
+    channel.refresh();
+  });
+  control.set(error);
+  const plots = { projection_error: new Plot("Projection error with the oracle"), ratio: new Plot("Error ratio with the oracle") };
+  const [verdict, theory] = [h("p.npn-verdict"), h("div.npn-theory")];
+
+  const channel = new Channel(root, trigger, () => ({ ...ask(), oracle: error }), ({ baseline, npn, ...data }) => {
+    const total = npn.psnr.length;
+    const sides = (name) => [line("baseline", baseline[name], colours().baseline), line("NPN", npn[name], colours().npn)];
+    const iterations = () => axis("iteration", { range: [0.5, total + 0.5] });
+    plots.projection_error.show(() => ({
+      data: [level("G's error", npn.g_error, total, colours().muted), ...sides("projection_error")],
+      layout: chart(iterations(), logAxis(""), { shapes: zone(npn.predicted ? [[1, npn.predicted]] : []) }),
+    }));
+    plots.ratio.show(() => ({ data: sides("ratio"), layout: chart(iterations(), ratioAxis({ baseline, npn }), { shapes: zone(spans(npn.observed)) }) }));
+    setText(verdict, `The predicted CIZ lasts ${npn.predicted} of ${total} iterations. ${data.verdict ?? ""}`);
+    if (!data.quantities) return;
+    const rows = data.quantities.map(([symbol, value, meaning]) => [symbol, digits(value, 4), meaning]);
+    theory.replaceChildren(table(["Quantity", "Measured", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
+  });
+  card(
+    root, channel, "Oracle mode: uses the ground truth", "No real solver could do this. G(y) is Sx* plus an error of the size that you set, in PnP-FISTA.",
+    h("div.npn-oracle", {},
+      h("div", {}, h("div.npn-form", {}, control.element), verdict,
+        figure("‖S(xˡ − x*)‖²", plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "oracle's error", true), key("zone", "predicted CIZ")),
+        figure("Error ratio Rˡ", plots.ratio, key("zone", "observed CIZ"))),
+      theory),
+  );
+  return channel.receive;
+}

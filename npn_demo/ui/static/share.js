@@ -1,0 +1,39 @@
+// Links, code and downloads for the run on show.
+import { Channel } from "./channel.js";
+import { button, h, save } from "./dom.js";
+import { isOwn, link, ready, state } from "./state.js";
+
+export async function mount(root, { trigger }) {
+  await ready;
+  let saved = null;
+  const channel = new Channel(root, trigger, null, ({ name, type, base64 }, update) => {
+    if (saved !== update.serial) save(name, type, Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)));
+    saved = update.serial;
+  });
+  const text = h("textarea.npn-code", { readonly: true, hidden: true, "aria-label": "Copied text" });
+
+  // The clipboard needs HTTPS or localhost. On a classroom's network the text is shown, selected, instead.
+  const copy = async (content, remark = "") => {
+    Object.assign(text, { value: content, hidden: false, rows: Math.min(content.split("\n").length + 1, 18) });
+    text.select();
+    const copied = await navigator.clipboard?.writeText(content).then(() => true, () => false);
+    channel.say(`${copied ? "Copied." : "Selected: press Ctrl+C or ⌘C."} ${remark}`, false);
+  };
+  const copyLink = (extras) => copy(link(extras), isOwn(state.image) || state.useOwnG ? "Your own files do not travel with a link." : "");
+  const download = (label, kind) => button(label, () => state.shown && channel.send({ ...state.shown.asked, iterations: state.shown.iterations, kind }));
+  const downloads = [download("Download zip", "zip"), download("Download animation", "gif"), download("Download HTML", "html")];
+  channel.onstate = (busy) => downloads.forEach((element) => (element.disabled = busy));
+  root.append(
+    h(
+      "div.npn-tools.wrap",
+      {},
+      button("Copy link", () => copyLink()),
+      button("Copy link for presenting", () => copyLink({ controls: "off" }), { title: "The same link, with the controls hidden" }),
+      button("Copy as Python", () => state.setup && copy(state.setup.python)),
+      downloads,
+    ),
+    channel.message,
+    text,
+  );
+  return channel.receive;
+}

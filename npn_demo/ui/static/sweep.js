@@ -1,0 +1,44 @@
+// Design S: PSNR against γ or p/n. Each point opens in Explore.
+import { card } from "./card.js";
+import { Channel } from "./channel.js";
+import { button, decibels, h, percent } from "./dom.js";
+import { Plot, axis, chart, colours, figure, key, logAxis } from "./plots.js";
+import { ask, ready, showTab, state, update } from "./state.js";
+
+const WORDS = {
+  gamma: ["γ", "Too little wastes G's prediction, and too much keeps its mistakes."],
+  p_ratio: ["p/n", "More rows cover more of the null space, but are harder to predict."],
+};
+
+export async function mount(root, { config: { over }, trigger }) {
+  await ready;
+  const [symbol, help] = WORDS[over];
+  const [plot, buttons, label] = [new Plot(`PSNR against ${symbol}`), h("div.npn-tools.wrap"), h("span")];
+  let design = null;
+  const openPoint = (value) => {
+    update({ settings: { ...state.settings, s_design: design, [over]: value } });
+    showTab("explore");
+  };
+  plot.listeners = { plotly_click: ({ points }) => openPoint(points[0].x) };
+
+  const question = () => {
+    const asked = ask();
+    delete asked.settings[over];
+    return asked;
+  };
+  const channel = new Channel(root, trigger, question, (data) => {
+    design = data.design;
+    label.textContent = `${state.schema.designs[design].title.toLowerCase()} S`;
+    const column = (name) => data.points.map((point) => point[name]);
+    buttons.replaceChildren("Open:", ...data.points.map(({ value, psnr }) => button(String(value), () => openPoint(value), { "aria-label": `Open ${symbol} = ${value} in Explore`, title: decibels(psnr) || "diverged" })));
+    plot.show(() => ({
+      data: [
+        { type: "scatter", mode: "lines", x: column("value"), y: column("baseline_psnr"), line: { color: colours().baseline, dash: "dash" }, hoverinfo: "skip" },
+        { type: "scatter", mode: "lines+markers", x: column("value"), y: column("psnr"), text: column("g_relative_error").map(percent), marker: { size: 10 }, line: { color: colours().npn, width: 2.5 }, hovertemplate: `${symbol} = %{x}: %{y:.2f} dB, G's error %{text}<extra></extra>` },
+      ],
+      layout: chart(over === "gamma" ? logAxis(symbol, { dtick: 1 }) : axis(symbol), axis(""), { hovermode: "closest" }),
+    }));
+  });
+  card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons);
+  return channel.receive;
+}

@@ -1,0 +1,78 @@
+// The Train tab's live view. Its controls are Gradio's own.
+import { experimentLine, strip } from "./card.js";
+import { Channel } from "./channel.js";
+import { button, h, percent, setText } from "./dom.js";
+import { Gallery } from "./images.js";
+import { Plot, axis, chart, colours, figure, key } from "./plots.js";
+import { on, open, ready, state, update } from "./state.js";
+
+const timeLeft = (seconds) => (seconds < 90 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);
+const curve = (name, rows, column, color, mode) => ({ type: "scatter", mode, name, x: rows.map((row) => row[0]), y: rows.map((row) => row[column]), line: { color, width: 2 }, yhoverformat: ".3f" });
+
+function useInExplore() {
+  const { settings, dedicated, tasks } = state.ownG;
+  const sameTask = tasks.includes(state.settings.task);
+  const { solver, iterations } = state.settings;
+  const method = Object.fromEntries(Object.entries({ solver, iterations }).filter(([, value]) => value != null));
+  const chosen = !sameTask ? settings : dedicated ? { ...settings, ...method } : state.settings;
+  open({ settings: chosen, image: sameTask ? state.image : null, crop: sameTask ? state.crop : null, useOwnG: true });
+}
+
+export async function mount(root) {
+  await ready;
+  const channel = new Channel(root);
+  const plots = { loss: new Plot("Loss by step"), error: new Plot("Relative error by step") };
+  const [gallery, rows, skipped] = [new Gallery(), h("div.npn-rows"), h("details", { hidden: true })];
+  const [bar, status] = [h("progress", { max: 1, value: 0, "aria-label": "Training progress" }), h("span", {}, "Not started")];
+  const [use, own] = [button("Use in Explore", useInExplore, { disabled: true, class: "npn-button primary" }), h("span", {}, "No checkpoint yet.")];
+
+  const draw = ({ losses, checks }) => {
+    const steps = () => axis("step", losses.length ? {} : { range: [0, 100] });
+    plots.loss.show(() => ({ data: [curve("training", losses, 1, colours().muted, "lines"), curve("validation", checks, 1, colours().npn, "lines+markers")], layout: chart(steps(), axis("")) }));
+    plots.error.show(() => ({ data: [curve("relative error", checks, 2, colours().npn, "lines+markers")], layout: chart(steps(), axis("", { range: [0, Math.max(1.05, ...checks.map((row) => row[2]))], tickformat: ".0%" })) }));
+  };
+  const show = (data, running) => {
+    const { example } = data;
+    bar.value = data.done;
+    root.dataset.checks = data.checks.length;
+    setText(status, `Step ${data.step}${running ? `, ${timeLeft(data.seconds_left)} left` : ""}`);
+    draw(data);
+    if (!example.target) return;
+    gallery.show(example.shape, [{ title: "Sx*", source: example.target, score: "held out" }, { title: "G(y)", source: example.estimate, score: `error ${percent(data.checks.at(-1)[2])}` }]);
+    rows.replaceChildren(...(example.rows ? [h("b", {}, `First rows of S. Leakage ${example.leakage.toFixed(3)}`), strip("S", example.rows)] : []));
+  };
+
+  on("training-asked", () => ["running", "waiting"].includes(root.dataset.state) || channel.setState("waiting", "Waiting for a free place to train…"));
+  draw({ losses: [], checks: [] });
+  root.append(
+    experimentLine(),
+    h(
+      "section.npn-card",
+      {},
+      h("header", {}, h("div", {}, h("h2", {}, "A G for this H and S"), h("p", {}, "For the single-pixel camera, choose the learned design in Explore to train S as well."))),
+      h("div.npn-tools", {}, bar, status),
+      channel.message,
+      h("div.npn-halves", {}, figure("Log loss", plots.loss, key("muted", "training"), key("npn", "validation")), figure("Relative error on held-out images", plots.error)),
+      h("div.npn-tools.wrap", {}, use, own),
+      gallery.element,
+      rows,
+      skipped,
+    ),
+  );
+
+  return (news) => {
+    channel.setState(news.state, news.message);
+    if (news.data) show(news.data, news.state === "running");
+    if (news.skipped && skipped.dataset.listed !== (skipped.dataset.listed = String(news.skipped))) {
+      skipped.hidden = !news.skipped.length;
+      skipped.replaceChildren(h("summary", {}, `Unreadable files, skipped: ${news.skipped.length}`), h("ul", {}, news.skipped.map((text) => h("li", {}, text))));
+      skipped.open = news.skipped.length < 6;
+    }
+    if (news.own && news.own.id !== state.ownG?.id) {
+      update({ ownG: JSON.parse(JSON.stringify(news.own)), useOwnG: false });
+      use.disabled = false;
+      root.dataset.checkpoint = news.own.id;
+      setText(own, `Your G: ${news.own.text}.`);
+    }
+  };
+}

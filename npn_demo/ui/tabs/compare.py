@@ -1,0 +1,18 @@
+"""The Compare tab: any of the solvers and networks, on Explore's experiment."""
+
+from typing import Any
+
+from ..asking import read_ask, ticked
+from ..figures.compare import compare_steps
+from ..serving.service import Service, Work
+from ..serving.visitors import Visitor
+from ..widget import widget
+
+
+def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
+    experiment, source = read_ask(asked, visitor)
+    return Work(compare_steps, (experiment, source, ticked(asked)), experiment.denoiser)
+
+
+def build(service: Service) -> None:
+    service.connect(widget("compare", "compare"), "compare", _plan)

@@ -1,0 +1,56 @@
+"""The Design S tab: four experiments on what makes an S good."""
+
+from typing import Any
+
+import gradio as gr
+
+from ...errors import InputError
+from ...nullspace import DESIGNS
+from ..asking import needed_denoiser, read_ask, ticked
+from ..figures.design import anatomy_steps, designs_steps, oracle_steps, sweep_figure_steps
+from ..serving.service import Service, Work
+from ..serving.visitors import Visitor
+from ..widget import widget
+
+
+def _anatomy(asked: dict[str, Any], visitor: Visitor) -> Work:
+    return Work(anatomy_steps, read_ask(asked, visitor))
+
+
+def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
+    experiment, source = read_ask(asked, visitor)
+    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment))
+
+
+def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
+    experiment, source = read_ask(asked, visitor)
+    return Work(sweep_figure_steps, (experiment.replace(gamma=None), source, "gamma"), needed_denoiser(experiment))
+
+
+def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
+    """A design with no p/n gives way to the task's first that has one."""
+    experiment, source = read_ask(asked, visitor)
+    if not DESIGNS[experiment.design].sized:
+        design = next((name for name in experiment.task.designs if DESIGNS[name].sized), None)
+        if design is None:
+            raise InputError(f"No design for {experiment.task.title} has a p/n.")
+        experiment = experiment.replace(s_design=design)
+    return Work(sweep_figure_steps, (experiment.replace(p_ratio=None), source, "p_ratio"), needed_denoiser(experiment))
+
+
+def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
+    """The theorems are about PnP, so that is the solver here."""
+    experiment, source = read_ask(asked, visitor)
+    if experiment.solver != "pnp-fista":
+        experiment = experiment.replace(solver="pnp-fista", gamma=None, strength=None, iterations=None)
+    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser)
+
+
+def build(service: Service) -> None:
+    service.connect(widget("anatomy", "anatomy"), "anatomy", _anatomy)
+    service.connect(widget("designs", "designs"), "designs", _designs)
+    with gr.Row():
+        for over, plan in (("gamma", _gamma_sweep), ("p_ratio", _p_sweep)):
+            with gr.Column(min_width=300):
+                service.connect(widget("sweep", f"sweep-{over}", over=over), over, plan)
+    service.connect(widget("oracle", "oracle"), "oracle", _oracle)

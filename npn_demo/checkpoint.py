@@ -30,8 +30,8 @@ class Header(Settings):
     """Seconds of training up to that step."""
     data: str = Field("", max_length=2000)
     """What it was trained on, with any credit that is due."""
-    started_from: str = Field("", max_length=200)
-    """`shipped` or `checkpoint`, unless it was trained from scratch."""
+    earlier: tuple[Recipe, ...] = Field((), max_length=20)
+    """The training that made its starting weights, oldest first. Empty if it started from scratch."""
     validation: dict[str, float] = Field(default_factory=dict, max_length=20)
 
 
@@ -86,6 +86,7 @@ def _header(text: str | None) -> Header:
         raise InputError("it is a safetensors file, but not a checkpoint from NPN Explorer.") from None
     if version != FORMAT_VERSION:
         raise InputError(f"its format is version {version!r:.20}, and this release reads {FORMAT_VERSION}. Upgrade.")
+    values.pop("started_from", None)  # TEMP
     return Header(**values)
 
 

@@ -60,7 +60,8 @@ def sides(method: Method) -> tuple[Knobs, Knobs]:
 def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
     """The first row is the centre, and each other row differs from it in the task's settings, noise or design.
 
-    The nearest settings give the values. Noise and design then scale them as they scale the centre's.
+    The nearest settings give the values. Noise and design then scale them as they scale the centre's, but a design
+    keeps its own γ.
     """
     centre = rows[0]
     plain = [row for row in rows if row.sensing.design == centre.sensing.design]
@@ -79,9 +80,9 @@ def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knob
     if wanted.design != centre.sensing.design:
         # A small S leaves most of the null space to the prior, so these start from the baseline's values.
         own = next((row for row in rows if row.sensing.design == wanted.design), None)
-        npn = {
-            name: value * (own.npn[name] / centre.baseline[name] if own else 1) for name, value in baseline.items()
-        } | {"gamma": npn["gamma"] * (own.npn["gamma"] / centre.npn["gamma"] if own else 1)}
+        gamma = own.npn["gamma"] if own else npn["gamma"]
+        npn = {name: value * (own.npn[name] / own.baseline[name] if own else 1) for name, value in baseline.items()}
+        npn["gamma"] = gamma
 
     def tidy(knobs: Knobs) -> Knobs:
         return {name: float(f"{np.clip(v, bounds[name].low, bounds[name].high):.3g}") for name, v in knobs.items()}

@@ -34,7 +34,8 @@ def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
         p_ratio = trained.p_ratio or trained.task.default_p_ratio
         if (trained.task, trained.side, p_ratio) != (sensing.task, sensing.side, sensing.p_ratio or p_ratio):
             raise InputError(
-                f"This S was learned for {_in_words(trained)} and p_ratio={p_ratio:g}. Use those settings, or train again."
+                f"This S was learned for {_in_words(trained)} and p_ratio={p_ratio:g}. "
+                "Use those settings, or train again."
             )
 
 

@@ -74,9 +74,9 @@ def measure(result: Result, iterates: list[Tensor]) -> Theory:
     )
     conclusions = [
         f"The condition Δ < 1 on S and H {isometric} on these iterates.",
-        f"Theorem 1's condition ρ < 1 {'holds' if rho < 1 else 'fails'}. As ρ ≥ ‖S‖², it fails for every orthonormal S; "
-        f"it is sufficient, not necessary.{fastest}",
-        f"φ ends {'within' if phi <= g_error else 'above'} Theorem 2's limit, which assumes that the iterates reach x*.",
-        "These are the main text's statements, for no noise and no momentum. The appendix proves slightly different ones.",
+        f"Theorem 1's condition ρ < 1 {'holds' if rho < 1 else 'fails'}. "
+        f"As ρ ≥ ‖S‖², it fails for every orthonormal S; it is sufficient, not necessary.{fastest}",
+        f"φ ends {'within' if phi <= g_error else 'above'} Theorem 2's limit, which assumes that x reaches x*.",
+        "These are the main text's statements, for no noise and no momentum. The appendix differs a little.",
     ]
     return Theory(quantities, conclusions)

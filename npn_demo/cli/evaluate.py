@@ -66,23 +66,28 @@ def evaluate(
     tuned = evaluation.tune(experiment, problems) if tune else None
     measured = evaluation.evaluate(experiment, problems, tuned)
     summary = measured.summary() | ({"tuned": dict(zip(("baseline", "npn"), tuned, strict=True))} if tuned else {})
-    names = {"linear": "linear", "baseline": "baseline, at its best", "network": "network alone", "npn": "NPN"}
-    rows = [
-        (title, *(f"{v:.3f}" for v in (s.psnr.mean(), s.psnr.std(), s.ssim.mean())))
-        for name, title in names.items()
-        for s in [measured.methods[name]]
-    ]
-    print_table(("method", "PSNR", "spread", "SSIM"), rows)
-    reached = summary["npn_reaches_it_at"]
-    print(
-        f"Gain {summary['gain']:+.2f} dB on {len(problems)} images. The baseline is best at iteration "
-        f"{summary['baseline_best_iteration']}; NPN {f'reaches that at iteration {reached}' if reached else 'never reaches that'}."
-    )
+    _report(measured)
     if tuned:
         print(f"Tuned: baseline {tuned[0]}, NPN {tuned[1]}")
     if out is not None:
         record = {"format_version": 1, "experiment": experiment.model_dump(mode="json", exclude_none=True), **summary}
         write_atomically(out if out.suffix else out / "evaluation.json", json.dumps(record, indent=2).encode())
+
+
+def _report(measured: evaluation.Evaluation) -> None:
+    titles = {"linear": "linear", "baseline": "baseline, at its best", "network": "network alone", "npn": "NPN"}
+    rows = []
+    for name, title in titles.items():
+        psnr, ssim = measured.methods[name].psnr, measured.methods[name].ssim
+        rows.append((title, f"{psnr.mean():.2f}", f"{psnr.std():.2f}", f"{ssim.mean():.3f}"))
+    print_table(("method", "PSNR", "spread", "SSIM"), rows)
+    summary = measured.summary()
+    reached = summary["npn_reaches_it_at"]
+    print(
+        f"Gain {summary['gain']:+.2f} dB on {summary['images']} images. "
+        f"The baseline is best at iteration {summary['baseline_best_iteration']}; "
+        + (f"NPN reaches that at iteration {reached}." if reached else "NPN never reaches that.")
+    )
 
 
 def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> None:

@@ -59,12 +59,10 @@ def train(
         start = load_checkpoint(out)
         recipe = start.header.recipe.replace(**changes)
     else:
-        if family is not None and (flags or family not in FAMILIES):
-            raise (
-                InputError("--family trains for every setting, so leave out the task's flags.")
-                if flags
-                else unknown("family", family, FAMILIES)
-            )
+        if family is not None and family not in FAMILIES:
+            raise unknown("family", family, FAMILIES)
+        if family is not None and flags:
+            raise InputError("--family trains for every setting, so leave out the task's flags.")
         sensing = None if family else experiment_from(flags).sensing()
         family = family or (sensing.task.family if sensing else "")
         start = None if origin is None else shipped_g(family) if origin == "shipped" else load_checkpoint(origin)
@@ -75,24 +73,25 @@ def train(
     training, validation = (pool, datasets.from_files(val, recipe.family)) if val else pool.split(recipe.seed)
     for text in (*pool.skipped, *validation.skipped):
         note(f"Skipped. {text}")
-    trainer = Trainer(
-        recipe, training, validation, out, start, resume, "shipped" if origin == "shipped" else "checkpoint"
-    )
-    print(
-        f"{recipe.architecture.parameter_count():,} parameters, {len(training.pictures)} images, {len(validation.pictures)} held out"
-    )
+    print(f"{recipe.architecture.parameter_count():,} parameters")
+    print(f"{len(training.pictures)} images, and {len(validation.pictures)} held out")
+    _follow(Trainer(recipe, training, validation, out, start, resume))
+    print(f"Wrote {out}")
+
+
+def _follow(trainer: Trainer) -> None:
     try:
         for progress in trainer:
             if (checked := progress.validation) is not None:
                 print(
-                    f"{progress.done:4.0%}  step {progress.step}  loss {progress.loss:.3f}  validation {checked.loss:.3f}  "
-                    f"relative error {checked.relative_error:.3f}  {progress.seconds_left:.0f} s left",
+                    f"{progress.done:4.0%}  step {progress.step}  loss {progress.loss:.3f}  "
+                    f"validation {checked.loss:.3f}  relative error {checked.relative_error:.3f}  "
+                    f"{progress.seconds_left:.0f} s left",
                     flush=True,
                 )
     except KeyboardInterrupt:
         trainer.validate()
         note("Stopped. Add --resume to go on.")
-    print(f"Wrote {out}")
 
 
 def _recipe(

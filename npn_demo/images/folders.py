@@ -24,16 +24,19 @@ class Collection:
 
     sources: Sequence[AnyPath]
     skipped: list[str] = field(default_factory=list)
+    source: int = 0
+    """The index of the source that the latest image came from."""
     _files: int = 0
     _bytes: int = 0
 
     def __iter__(self) -> Iterator[tuple[str, Tensor]]:
         self._files = self._bytes = 0
         self.skipped.clear()
-        files = [entry for source in self.sources for entry in _listing(Path(source))]
-        self._charge(len(files), sum(file.stat().st_size for _, file in files if not _is_zip(file)))
+        files = [(index, *entry) for index, source in enumerate(self.sources) for entry in _listing(Path(source))]
+        self._charge(len(files), sum(file.stat().st_size for *_, file in files if not _is_zip(file)))
         found = False
-        for name, file in files:
+        for index, name, file in files:
+            self.source = index
             for item in self._unzip(file) if _is_zip(file) else self._read(name, file):
                 found = True
                 yield item
@@ -46,7 +49,7 @@ class Collection:
             raise InputError(f"These are {self._files:,} files, over the limit of {TRAINING_FILES:,}.")
         if self._bytes > TRAINING_BYTES:
             raise InputError(
-                f"These files unpack to {self._bytes // MEGABYTE:,} MB, over the limit of {TRAINING_BYTES // MEGABYTE} MB."
+                f"These come to {self._bytes // MEGABYTE:,} MB, over the limit of {TRAINING_BYTES // MEGABYTE} MB."
             )
 
     def _read(self, name: str, file: Path) -> Iterator[tuple[str, Tensor]]:

@@ -85,6 +85,8 @@ def _range(values: np.ndarray) -> tuple[float, float, tuple[str, ...]]:
         return 0, 1, ("Clipped values to [0, 1].",) if low < 0 or high > 1 else ()
     if low < -0.02 * abs(high):
         return low, max(high, low + 1e-30), (f"Scaled the range {low:.4g} to {high:.4g} to [0, 1].",)
+    if values.dtype.kind == "u" and values.itemsize == 2 and not (values % 257).any():
+        return 0, 2**16 - 1, ()  # an 8-bit picture widened to 16 bits, however dark
     if not 32 <= high < 2**16:
         return 0, high, (f"Divided by the largest value, {high:.4g}.",)
     bits = next(bits for bits in (8, 10, 12, 14, 16) if high < 2**bits)

@@ -23,6 +23,8 @@ def from_sinogram(experiment: Experiment, sinogram: np.ndarray, angles: np.ndarr
         raise InputError(
             f"The sinogram has shape {sinogram.shape}, for {angles.size} angles. Give one angle for each view."
         )
+    if not sinogram.any():
+        raise InputError("The sinogram holds no signal. Check the file.")
     notes = []
     views = sinogram if len(sinogram) == len(angles) else sinogram.T
     if views.shape[0] == views.shape[1] and views.sum(0).std() < views.sum(1).std():

@@ -50,7 +50,7 @@ def shipped_learned(sensing: Sensing) -> Checkpoint:
     if sensing.task != SinglePixel() or sensing.side != 32 or round(p_ratio, 6) not in LEARNED_P_RATIOS:
         raise InputError(
             "A learned S ships for random patterns at size 32 with m/n = 0.1, and p/n = 0.1, 0.3, 0.5, 0.7 or 0.9. "
-            "For other settings, train one in the Train tab or with `npn-demo train --task single-pixel --s-design learned`."
+            "For other settings, use the Train tab or `npn-demo train --task single-pixel --s-design learned`."
         )
     return store.shipped(f"learned-p{round(100 * p_ratio)}")
 

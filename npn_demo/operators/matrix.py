@@ -29,8 +29,8 @@ class Matrix(Operator):
     @cached_property
     def singular(self) -> tuple[Tensor, "Matrix"]:
         """The squared singular values, and the right singular vectors as rows."""
-        _, values, vectors = torch.linalg.svd(self.matrix, full_matrices=False)
-        return values**2, Matrix(vectors, self.shape)
+        squares, mixing = torch.linalg.eigh(self.matrix @ self.matrix.T)
+        return squares, Matrix((mixing * squares.clamp_min(1e-6).rsqrt()).T @ self.matrix, self.shape)
 
     @cached_property
     def null_basis(self) -> Tensor:

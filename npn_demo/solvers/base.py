@@ -37,7 +37,7 @@ class Knob:
     high: float
 
 
-GAMMA = Knob(0.3, 1e-4, 10)
+GAMMA = Knob(0.3, 1e-4, 3)
 
 
 @dataclass(frozen=True)

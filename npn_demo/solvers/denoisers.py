@@ -39,7 +39,7 @@ def shrink_wavelets(x: Tensor, threshold: Tensor) -> Tensor:
 
 
 def _wavelets(device: torch.device, report: Report | None) -> Denoise:
-    return lambda x, sigma: shrink_wavelets(x, 0.2 * sigma)
+    return lambda x, sigma: shrink_wavelets(x, 0.3 * sigma)
 
 
 def _total_variation(device: torch.device, report: Report | None) -> Denoise:

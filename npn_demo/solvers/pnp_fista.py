@@ -22,6 +22,6 @@ SOLVER = Solver(
     pnp_fista,
     "PnP-FISTA",
     "A gradient step, then a denoiser.",
-    {"strength": Knob(0.02, 0.0005, 0.4)},
+    {"strength": Knob(0.014, 0.0005, 0.4)},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
 )

@@ -93,7 +93,7 @@ FAMILIES_OF_S = ("single-pixel", "photos", "mri", "ct")
 
 
 def invertibility(family: str | None, images: list[Tensor], sets: ImageSets) -> Columns:
-    """1000·‖x − A†Ax‖² / n on the odd images of each set, for an S learned on the even ones of `family`, or for QR's."""
+    """1000·‖x − A†Ax‖²/n on each set's odd images, for an S learned on the even ones of `family`, or for QR's."""
     experiment = Experiment(SinglePixel(), s_design="qr")
     problem = problems_for(experiment, images[:1])[0]
     assert isinstance(problem.H, Matrix) and isinstance(problem.S, Matrix)

@@ -45,7 +45,7 @@ def run_study(
     out: Path,
     report: Callable[[str], None],
 ) -> str:
-    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Rows already there are not run again."""
+    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept."""
     names = [table.name for table in tables]
     if strangers := [name for name in only or () if name not in names]:
         raise unknown("table", strangers[0], names)

@@ -4,10 +4,13 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from torch import Tensor
+
 from ..defaults import FORMAT_VERSION, Knobs
 from ..evaluation import problems_for, tune
 from ..experiment import Experiment
 from ..files import write_atomically
+from ..images.fit import with_longer_side
 from ..sensing import Sensing
 from ..solvers import offered
 from ..tasks import CT, MRI, TASKS, Deblur, SinglePixel, SuperResolution, Task
@@ -20,9 +23,9 @@ _OTHER_SETTINGS: tuple[Task, ...] = (
     *(SinglePixel(ratio=0.4), SinglePixel(mask="hadamard")),
 )
 _OTHER_DESIGNS = {
-    "mri": ("adjacent", "principal"),
+    "mri": ("adjacent", "principal", "smooth"),
     "ct": ("adjacent",),
-    "single-pixel": ("qr", "learned", "complement"),
+    "single-pixel": ("qr", "learned", "smooth", "complement"),
 }
 _SLOW = ("dip", "dps", "diffpir")
 
@@ -30,23 +33,29 @@ _SLOW = ("dip", "dps", "diffpir")
 def anchors() -> Iterator[tuple[Experiment, int]]:
     """Each experiment with its number of images. A solver's first on a task is its centre.
 
-    The default solver's centre gets the full size. The rest use half, at a quarter of the cost.
+    All are at the default size: the best strength depends on it, and tuning on small images costs a baseline 1.6 dB.
     """
     for name, kind in TASKS.items():
-        small, many = max(32, kind.default_size // 2), 8 if kind is SinglePixel else 1
+        many = 8 if kind is SinglePixel else 1
         for solver in offered(kind.family):
-            centre = Experiment(kind(), solver=solver, size=small)
-            if solver == "unrolled":
-                continue  # its stages are trained, with γ = 1
+            centre = Experiment(kind(), solver=solver)
             if solver == "pnp-fista":
-                yield centre.replace(size=None), 6 * many
-                yield from ((centre.replace(task=task), 4 * many) for task in _OTHER_SETTINGS if task.name == name)
-                yield from ((centre.replace(s_design=design), 4 * many) for design in _OTHER_DESIGNS.get(name, ()))
-                yield from ((centre.replace(noise=noise), 4 * many) for noise in (0, 0.05))
-            else:
-                yield centre, (2 if solver == "dip" else 3 if solver in _SLOW else 4 * many)
-                if solver not in _SLOW:
-                    yield centre.replace(noise=0.05), 2 * many
+                yield centre, 6 * many
+                yield from ((centre.replace(task=task), 3 * many) for task in _OTHER_SETTINGS if task.name == name)
+                yield from ((centre.replace(s_design=design), 3 * many) for design in _OTHER_DESIGNS.get(name, ()))
+                yield centre.replace(noise=0.05), 3 * many
+            elif solver in _SLOW:
+                yield centre, 2
+            elif solver != "unrolled":  # its stages are trained, with γ = 1
+                yield centre, 3 * many
+                yield centre.replace(noise=0.05), 2 * many
+
+
+def _patch(image: Tensor, size: int) -> Tensor:
+    """The middle of a photo at its working scale. A quarter of the pixels has the same statistics, and is quicker."""
+    fitted = with_longer_side(image, size)
+    top, left = (max(0, side // 2 - size // 4) for side in fitted.shape[1:])
+    return fitted[:, top : top + size // 2, left : left + size // 2]
 
 
 def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> None:
@@ -65,6 +74,10 @@ def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> Non
 
 
 def tune_anchor(experiment: Experiment, count: int, sets: ImageSets, path: Path) -> tuple[Knobs, Knobs]:
-    tuned = tune(experiment, problems_for(experiment, sets.images(experiment.task.family, count)))
+    images, working = sets.images(experiment.task.family, count), experiment
+    if experiment.task.photographic and experiment != Experiment(type(experiment.task)()):
+        images = [_patch(image, experiment.side) for image in images]
+        working = experiment.replace(size=experiment.side // 2)
+    tuned = tune(working, problems_for(working, images))
     save(path, experiment, *tuned)
     return tuned

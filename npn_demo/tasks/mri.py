@@ -25,7 +25,7 @@ class MRI(Task):
         description="Which frequencies the scanner measures.",
         json_schema_extra={"choices": [*MASKS]},
     )
-    acceleration: float = Field(8, ge=2, le=16, title="Acceleration", description="×8 measures one sample in 8.")
+    acceleration: float = Field(8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
 
     title: ClassVar = "MRI"
     family: ClassVar = "mri"
@@ -60,7 +60,8 @@ class MRI(Task):
     def check_size(self, size: int) -> None:
         if self.mask not in MASKS and (shape := arrays.unpack(self.mask, "mask").shape) != (size, size):
             raise InputError(
-                f"The mask is {shape[0]}×{shape[1]} but k-space is {size}×{size}. Give a square mask, and set size to its side."
+                f"The mask is {shape[0]}×{shape[1]} but k-space is {size}×{size}. "
+                "Give a square mask, and set size to its side."
             )
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> MaskedFourier:

@@ -49,7 +49,7 @@ def spiral(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarr
     def arms(winding: int) -> np.ndarray:
         phase = winding * np.sqrt(radius / size)
         gradient = np.hypot(phase / (2 * radius), 1 / radius)
-        return np.abs((phase - angle + np.pi / 2) % np.pi - np.pi / 2) <= 0.5 * gradient
+        return (np.abs((phase - angle + np.pi / 2) % np.pi - np.pi / 2) <= 0.5 * gradient) | (radius <= 1)
 
     return _densest_needed(arms, size, acceleration)
 

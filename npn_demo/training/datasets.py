@@ -26,13 +26,18 @@ def is_scan(family: str) -> bool:
     return any(task.scan for task in TASKS.values() if task.family == family)
 
 
-def from_files(sources: Sequence[AnyPath], family: str, credit: str = "") -> Pool:
-    """Images from files, folders, zips and NPY stacks. Once they fill 500 MB, further ones are kept at 128²."""
+def from_files(sources: Sequence[AnyPath], family: str, credit: str = "", balanced: bool = True) -> Pool:
+    """Images from files, folders, zips and NPY stacks. If `balanced`, each source is drawn from equally often.
+
+    Once the images fill 500 MB, further ones are kept at 128².
+    """
     collection, pictures, pixels = Collection(sources), [], 0
     for name, image in collection:
         grey, side = to_grey(image), _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
         grey = with_longer_side(grey, side) if max(grey.shape) > side else grey
-        pictures.append(Picture(to_numpy(grey[0]).astype(np.float16), name, is_scan(family)))
+        pictures.append(
+            Picture(to_numpy(grey[0]).astype(np.float16), name, is_scan(family), collection.source * balanced)
+        )
         pixels += grey.numel()
     return Pool(pictures, credit or f"{len(pictures)} images supplied by the user.", tuple(collection.skipped))
 

@@ -28,6 +28,7 @@ _OBJECTIVES: dict[str, type[Objective]] = {
     "unrolled-npn": Unrolled,
 }
 _VALIDATIONS, _CHECK_SECONDS = 20, 120
+_DEDICATED_BATCHES, _GENERAL_BATCHES = 4, 16
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Progress:
 class Trainer:
     """Iterate over it to train. Leave off at any time: `out` holds the best weights so far.
 
-    `start` gives the first weights, and `origin` says in the checkpoint where they came from. With `resume`, the step count and the learning rate go on from there too.
+    `start` gives the first weights. With `resume`, the step count and the learning rate go on from there too.
     """
 
     def __init__(
@@ -62,7 +63,6 @@ class Trainer:
         out: Path,
         start: Checkpoint | None = None,
         resume: bool = False,
-        origin: str = "checkpoint",
     ) -> None:
         self.recipe, self.train, self.val, self.out = recipe, train, val, out
         device = get_device()
@@ -81,7 +81,7 @@ class Trainer:
                 self.objective.S.data.copy_(start.rows)
         self.step, self.elapsed = (start.header.step, start.header.elapsed) if start and resume else (0, 0.0)
         self.best: Checkpoint | None = None
-        self.origin = "" if start is None else start.header.started_from if resume else origin
+        self.earlier = () if start is None else start.header.earlier + (start.header.recipe,) * (not resume)
 
     @property
     def done(self) -> float:
@@ -106,7 +106,10 @@ class Trainer:
         """Score the same held-out examples as always, and save the weights if they are the best so far."""
         rng = np.random.default_rng([self.recipe.seed, 0, 1])
         self.objective.eval()
-        scores = [self.objective(self.val, rng) for _ in range(4 if self.recipe.sensing else 16)]
+        scores = [
+            self.objective(self.val, rng)
+            for _ in range(_DEDICATED_BATCHES if self.recipe.sensing else _GENERAL_BATCHES)
+        ]
         self.objective.train()
         errors = [(s.estimate - s.target).norm() / s.target.norm().clamp_min(1e-12) for s in scores]
         figures = {"loss": torch.stack([s.loss for s in scores]).mean(), "relative_error": torch.stack(errors).mean()}
@@ -120,7 +123,7 @@ class Trainer:
                 step=self.step,
                 elapsed=self.elapsed,
                 data=self.train.credit,
-                started_from=self.origin,
+                earlier=self.earlier[-20:],
                 validation=validation,
             )
             state = {name: value.half().clone() for name, value in self.objective.network.state_dict().items()}

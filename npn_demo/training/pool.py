@@ -22,11 +22,13 @@ class Picture:
     """Pictures from one file never fall on both sides of a split."""
     whole: bool
     """Whether it is a scan, shown whole, or a photo, which is cropped."""
+    source: int = 0
+    """Which of the user's folders or stacks it came from."""
 
     @property
-    def group(self) -> str:
-        """For a scan the patient, which is the name up to its first underscore. For a thumbnail, its stack."""
-        return self.file.split("_" if self.whole else "[")[0]
+    def group(self) -> tuple[int, str]:
+        """For a scan the patient, which is the name up to its first underscore."""
+        return self.source, self.file.split("_")[0] if self.whole else self.file
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,11 @@ class Pool:
 
     @cached_property
     def _chances(self) -> np.ndarray:
-        """A group's chance grows more slowly than its size, so that no patient or stack drowns the rest."""
+        """Each source is as likely as any other. Within one, a patient's chance grows as the root of their slices."""
         sizes = Counter(picture.group for picture in self.pictures)
-        weights = np.array([sizes[p.group] ** (-0.5 if p.whole else -0.35) for p in self.pictures])
+        weights = np.array([sizes[picture.group] ** -0.5 for picture in self.pictures])
+        sources = np.array([picture.source for picture in self.pictures])
+        weights /= np.bincount(sources, weights)[sources]
         return weights / weights.sum()
 
     def batch(self, count: int, size: int, rng: np.random.Generator, device: torch.device) -> Tensor:

@@ -10,6 +10,7 @@ from typing import Any
 from ..checkpoint import Header, load_checkpoint
 from ..errors import InputError
 from ..files import read_text, sha256
+from ..recipe import Recipe
 from ..tasks import TASKS
 
 NAME = "manifest.json"
@@ -24,11 +25,14 @@ CREDITS = {
 CREDITS["single-pixel"] = (
     f"CIFAR-10, by Krizhevsky, Nair and Hinton (no licence stated), and crops of {CREDITS['photos']}"
 )
+CREDITS["denoiser"] = f"{CREDITS['photos']} {CREDITS['mri']}"
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
 def _data_flags(header: Header) -> str:
     family = header.recipe.family
+    if header.data == CREDITS["denoiser"]:
+        return "--data DATA/photos/train --data DATA/mri/train --val DATA/photos/val --val DATA/mri/val"
     if header.data != CREDITS[family]:
         return "--data YOUR_IMAGES"
     if family == "single-pixel":
@@ -36,8 +40,8 @@ def _data_flags(header: Header) -> str:
     return f"--data DATA/{family}/train --val DATA/{family}/val"
 
 
-def training_command(header: Header, file: str) -> str:
-    recipe, shape = header.recipe, header.recipe.architecture
+def _flags(recipe: Recipe) -> str:
+    shape = recipe.architecture
     flags: dict[str, Any] = {"role": recipe.role}
     if recipe.sensing is None:
         flags["family"] = recipe.family
@@ -45,15 +49,20 @@ def training_command(header: Header, file: str) -> str:
         task = recipe.sensing.task.model_dump()
         flags |= {"task": task.pop("name"), **task, **recipe.sensing.model_dump(exclude={"task"}, exclude_none=True)}
     flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
-    flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True) | {
-        "training_seed": recipe.seed
-    }
+    flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True)
+    flags["training_seed"] = recipe.seed
     if recipe.learns_s:
         flags |= {"lambda1": recipe.lambda1, "lambda2": recipe.lambda2}
-    if header.started_from:
-        flags["from"] = "shipped" if header.started_from == "shipped" else "EARLIER_CHECKPOINT"
-    words = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in flags.items())
-    return f"npn-demo train {words} {_data_flags(header)} --out {shlex.quote(file)}"
+    return " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in flags.items())
+
+
+def training_command(header: Header, file: str) -> str:
+    """One `npn-demo train` for each round of training, joined by `&&`. Each later one starts from the file."""
+    file = shlex.quote(file)
+    return " && ".join(
+        f"npn-demo train {_flags(recipe)} {_data_flags(header)}{f' --from {file}' * (number > 0)} --out {file}"
+        for number, recipe in enumerate((*header.earlier, header.recipe))
+    )
 
 
 def _range(header: Header) -> dict[str, Any]:

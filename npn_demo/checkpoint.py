@@ -22,15 +22,15 @@ _KEY = "npn_demo"
 
 
 class Header(Settings):
-    format_version: int = FORMAT_VERSION
     recipe: Recipe
-    step: int = Field(0, ge=0)
+    format_version: int = FORMAT_VERSION
+    step: int = Field(default=0, ge=0)
     """The training step at which these weights were taken."""
-    elapsed: float = Field(0, ge=0)
+    elapsed: float = Field(default=0, ge=0)
     """Seconds of training up to that step."""
-    data: str = Field("", max_length=2000)
+    data: str = Field(default="", max_length=2000)
     """What it was trained on, with any credit that is due."""
-    earlier: tuple[Recipe, ...] = Field((), max_length=20)
+    earlier: tuple[Recipe, ...] = Field(default=(), max_length=20)
     """The training that made its starting weights, oldest first. Empty if it started from scratch."""
     validation: dict[str, float] = Field(default_factory=dict, max_length=20)
 
@@ -49,7 +49,7 @@ class Checkpoint:
             network = self.header.recipe.architecture.outline()
             state = {name: value.to(device, torch.float32) for name, value in self.state.items()}
             network.load_state_dict(state, assign=True)
-            network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+            network.to(memory_format=torch.channels_last)
             self._networks[device] = network.eval().requires_grad_(False)
         return self._networks[device]
 

@@ -46,10 +46,8 @@ def sides(method: Method) -> tuple[Knobs, Knobs]:
     solver = SOLVERS[method.solver]
     start = {name: knob.start for name, knob in solver.knobs.items()}
     baseline, npn = {**start, "gamma": 0.0}, {**start, "gamma": solver.gamma}
-    if isinstance(method, Experiment):
-        rows = [row for row in table() if row.solver == method.solver and row.sensing.task.name == method.task.name]
-        if rows:
-            baseline, npn = _interpolate(rows, method)
+    if isinstance(method, Experiment) and (rows := _rows(method.task, method.solver)):
+        baseline, npn = _interpolate(rows, method)
     if method.strength is not None and "strength" in start:
         baseline["strength"] = npn["strength"] = method.strength
     if method.gamma is not None:
@@ -57,32 +55,46 @@ def sides(method: Method) -> tuple[Knobs, Knobs]:
     return baseline, npn
 
 
-def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
-    """The first row is the centre, and each other row differs from it in the task's settings, noise or design.
+def _rows(task: Task, solver: str) -> list[Tuned]:
+    """The first is the centre. Each other row differs from it in the task's settings, in noise or in design."""
+    return [row for row in table() if row.solver == solver and row.sensing.task.name == task.name]
 
-    The nearest settings give the values. Noise and design then scale them as they scale the centre's, but a design
-    keeps its own γ.
-    """
-    centre = rows[0]
-    plain = [row for row in rows if row.sensing.design == centre.sensing.design]
-    by_task = [row for row in plain if row.sensing.noise == centre.sensing.noise]
-    by_noise = sorted((row for row in plain if row.sensing.task == centre.sensing.task), key=lambda r: r.sensing.noise)
-    nearest = min(by_task, key=lambda row: _distance(row.sensing.task, wanted.task))
-    levels = [math.log(row.sensing.noise + 0.004) for row in by_noise]
+
+def _noise_factor(rows: Sequence[Tuned], side: str, name: str, noise: float) -> float:
+    """How the centre's value changes with the noise. A solver tuned at one level borrows PnP's change of strength."""
+    centre = rows[0].sensing
+    levels = sorted(
+        (r for r in rows if r.sensing.task == centre.task and r.sensing.design == centre.design),
+        key=lambda r: r.sensing.noise,
+    )
+    if (
+        len(levels) == 1
+        and name == "strength"
+        and rows[0].solver != "pnp-fista"
+        and (pnp := _rows(centre.task, "pnp-fista"))
+    ):
+        return _noise_factor(pnp, side, name, noise)
+    factors = [math.log(getattr(row, side)[name] / getattr(rows[0], side)[name]) for row in levels]
+    return math.exp(np.interp(math.log(noise + 0.004), [math.log(r.sensing.noise + 0.004) for r in levels], factors))
+
+
+def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
+    """The values of the nearest settings, scaled for the noise and the design."""
+    centre = rows[0].sensing
+    plain = [row for row in rows if (row.sensing.design, row.sensing.noise) == (centre.design, centre.noise)]
+    nearest = min(plain, key=lambda row: _distance(row.sensing.task, wanted.task))
+    bounds = {**SOLVERS[wanted.solver].knobs, "gamma": GAMMA}
 
     def at_noise(side: str, name: str) -> float:
-        factors = [math.log(getattr(row, side)[name] / getattr(centre, side)[name]) for row in by_noise]
-        return getattr(nearest, side)[name] * math.exp(np.interp(math.log(wanted.noise + 0.004), levels, factors))
+        return getattr(nearest, side)[name] * _noise_factor(rows, side, name, wanted.noise)
 
-    bounds = {**SOLVERS[wanted.solver].knobs, "gamma": GAMMA}
     baseline = {name: at_noise("baseline", name) for name in bounds if name != "gamma"}
     npn = {name: at_noise("npn", name) for name in bounds}
-    if wanted.design != centre.sensing.design:
+    if wanted.design != centre.design:
         # A small S leaves most of the null space to the prior, so these start from the baseline's values.
         own = next((row for row in rows if row.sensing.design == wanted.design), None)
-        gamma = own.npn["gamma"] if own else npn["gamma"]
-        npn = {name: value * (own.npn[name] / own.baseline[name] if own else 1) for name, value in baseline.items()}
-        npn["gamma"] = gamma
+        scaled = {name: value * (own.npn[name] / own.baseline[name] if own else 1) for name, value in baseline.items()}
+        npn = scaled | {"gamma": own.npn["gamma"] if own else npn["gamma"]}
 
     def tidy(knobs: Knobs) -> Knobs:
         return {name: float(f"{np.clip(v, bounds[name].low, bounds[name].high):.3g}") for name, v in knobs.items()}

@@ -151,7 +151,7 @@ def search(quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, 
 
     best = start
     for factor in (2.5, 1.4):
-        for _ in range(3):
+        for _ in range(2):
             before = best
             for name in knobs:
                 best = climb(best, name, factor)

@@ -14,16 +14,28 @@ from .solvers.denoisers import DENOISERS
 class Method(Settings):
     """How to solve. What is left out takes a tuned value, each side its own."""
 
-    solver: str = Field("pnp-fista", title="Solver", description="Both sides run this same algorithm.")
-    gamma: float | None = Field(None, ge=0, le=100, title="γ", description="How much to trust G. At 0, NPN is off.")
-    iterations: int | None = Field(None, ge=1, title="Iterations", description="How many steps each side takes.")
+    solver: str = Field(default="pnp-fista", title="Solver", description="Both sides run this same algorithm.")
+    gamma: float | None = Field(
+        default=None, ge=0, le=100, title="γ", description="How much to trust G. At 0, NPN is off."
+    )
+    iterations: int | None = Field(
+        default=None, ge=1, title="Iterations", description="How many steps each side takes."
+    )
     strength: float | None = Field(
-        None, ge=0, le=10, title="Prior strength", description="For both sides. Empty: each has its tuned value."
+        default=None,
+        ge=0,
+        le=10,
+        title="Prior strength",
+        description="For both sides. Empty: each has its tuned value.",
     )
     step: float = Field(
-        1, ge=0.05, le=4, title="Step size", description="As a multiple of the safe step. Above 1.3 it may diverge."
+        default=1,
+        ge=0.05,
+        le=4,
+        title="Step size",
+        description="As a multiple of the safe step. Above 1.3 it may diverge.",
     )
-    denoiser: str = Field("shipped", title="Denoiser", description="The prior that both sides plug in.")
+    denoiser: str = Field(default="shipped", title="Denoiser", description="The prior that both sides plug in.")
 
     @model_validator(mode="after")
     def _known_and_within_limits(self) -> Self:
@@ -40,7 +52,7 @@ class Experiment(Method, Sensing):
     """A task, a design of S and a solver. Only `task` is required."""
 
     oracle: float | None = Field(
-        None,
+        default=None,
         ge=0,
         le=2,
         title="Oracle error",

@@ -30,15 +30,17 @@ class Recipe(Settings):
     family: str
     architecture: Architecture
     sensing: Sensing | None = None
-    steps: int = Field(1000, ge=1, le=10_000_000)
-    seconds: float | None = Field(None, ge=1, le=10_000_000)
+    steps: int = Field(default=1000, ge=1, le=10_000_000)
+    seconds: float | None = Field(default=None, ge=1, le=10_000_000)
     """Finish after this long, even with steps to go. The learning rate then follows the clock."""
-    batch: int = Field(2, ge=1, le=256)
+    batch: int = Field(default=2, ge=1, le=256)
     """Images of 128² a step. Smaller images come in larger batches, with about as many pixels."""
-    rate: float = Field(0.005, ge=1e-6, le=0.1)
-    seed: int = Field(0, ge=0, le=2**32 - 1)
-    lambda1: float = Field(0.001, ge=0, le=100, title="λ₁", description="Weight on what [H; S] cannot recover.")
-    lambda2: float = Field(0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows.")
+    rate: float = Field(default=0.005, ge=1e-6, le=0.1)
+    seed: int = Field(default=0, ge=0, le=2**32 - 1)
+    lambda1: float = Field(default=0.001, ge=0, le=100, title="λ₁", description="Weight on what [H; S] cannot recover.")
+    lambda2: float = Field(
+        default=0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

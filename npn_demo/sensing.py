@@ -11,11 +11,11 @@ from .tasks import TASKS, Task
 
 class Sensing(Settings):
     task: SerializeAsAny[Task]
-    s_design: str | None = Field(None, title="S design", description="Which unmeasured directions G predicts.")
-    p_ratio: float | None = Field(None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
-    size: int | None = Field(None, ge=32, le=512, title="Size", description="The longer side, in pixels.")
-    noise: float = Field(0.01, ge=0, le=0.1, title="Noise", description="Standard deviation of the noise on y.")
-    seed: int = Field(0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
+    s_design: str | None = Field(default=None, title="S design", description="Which unmeasured directions G predicts.")
+    p_ratio: float | None = Field(default=None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
+    size: int | None = Field(default=None, ge=32, le=512, title="Size", description="The longer side, in pixels.")
+    noise: float = Field(default=0.01, ge=0, le=0.1, title="Noise", description="Standard deviation of the noise on y.")
+    seed: int = Field(default=0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
 
     @field_validator("task", mode="before")
     @classmethod

@@ -1,15 +1,16 @@
 """Frozen settings that are checked once and complain in plain words."""
 
 from collections.abc import Mapping
-from typing import Any, Self, get_args
+from typing import Any, Self, dataclass_transform, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from .errors import InputError, unknown
 
 
+@dataclass_transform(field_specifiers=(Field,))
 class Settings(BaseModel):
-    """A frozen, hashable record. A bad value raises `InputError`."""
+    """A frozen, hashable record, whose fields may be given in order. A bad value raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -26,7 +26,7 @@ class Source(Settings):
 
     sample: str | None = None
     image: Path | None = None
-    slice_number: int | None = Field(None, ge=1)
+    slice_number: int | None = Field(default=None, ge=1)
     crop: tuple[float, float, float, float] | None = None
     measurement: Path | None = None
     companion: Path | None = None

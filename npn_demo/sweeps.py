@@ -12,7 +12,7 @@ from .diagnostics import Monitor
 from .engine import Lane, iterate
 from .errors import InputError, unknown
 from .experiment import Experiment
-from .metrics import psnr, ssim
+from .metrics import psnr
 from .nullspace.designs import DESIGNS, LEARNED_P_RATIOS, room
 from .own_weights import OwnWeights
 from .problem import Problem, simulate
@@ -77,15 +77,15 @@ def sweep_steps(
             if start == 0:
                 best = max(best, psnr(x[:1], truth).nan_to_num(0).item())
             yield None
-        sound = (x.abs().amax((1, 2, 3)) < 100).tolist()
-        for each, lane, ok, *scores in zip(
-            batch, lanes, sound, psnr(x, truth).tolist(), ssim(x, truth).tolist(), strict=True
-        ):
+        for each, lane, last in zip(batch, lanes, x.split(1), strict=True):
             if each is not None:
-                quality = (scores[0], scores[1]) if ok else (None, None)
-                yield Point(
-                    getattr(each, over), each, *quality, best, lane.problem.g_relative_error, lane.problem.coverage
-                )
+                yield _point(getattr(each, over), each, lane.problem, last, best)
+
+
+def _point(value: float, experiment: Experiment, problem: Problem, x: Tensor, baseline_psnr: float) -> Point:
+    (side,) = Monitor(problem)(x)
+    quality = (None, None) if side.diverged else (side.psnr, side.ssim)
+    return Point(value, experiment, quality[0], quality[1], baseline_psnr, problem.g_relative_error, problem.coverage)
 
 
 def sweep(
@@ -108,7 +108,8 @@ def side_by_side(
     results = {}
     for design in dict.fromkeys(designs):
         each = experiment.replace(s_design=design, gamma=experiment.gamma if design == experiment.design else None)
-        results[design] = Result(simulate(each, image, weights), each, *map(Trace, sides(each)))
+        baseline_knobs, npn_knobs = sides(each)
+        results[design] = Result(simulate(each, image, weights), each, Trace(baseline_knobs), Trace(npn_knobs))
     first = next(iter(results.values()))
     lanes = [Lane(first.problem, first.baseline.settings), *(Lane(r.problem, r.npn.settings) for r in results.values())]
     monitors = [Monitor(result.problem) for result in results.values()]

@@ -113,7 +113,7 @@ def _listing(source: Path) -> list[tuple[str, Path]]:
     return sorted(found)
 
 
-def _thumbnails(file: Path) -> Sequence | None:  # type: ignore[type-arg]
+def _thumbnails(file: Path) -> Sequence | None:
     """An NPY stack of small squares, such as CIFAR-10, is a data set. A stack of larger ones is one volume."""
     try:
         array = read_npy(check_file(file, FILE_BYTES)) if is_npy(file) else None

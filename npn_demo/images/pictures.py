@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pillow_heif
 import tifffile
-from PIL import Image, ImageCms
+from PIL import Image, ImageCms, ImageFile
 
 from ..errors import InputError
 from ..limits import PIXELS
@@ -49,7 +49,7 @@ def read_picture(file: Path, wanted: int | None) -> Decoded:
         return Decoded(values, (*notes, *turned, *(["Converted from CMYK."] if picture.mode == "CMYK" else [])))
 
 
-def _values(picture: Image.Image, file: Path) -> np.ndarray:
+def _values(picture: ImageFile.ImageFile, file: Path) -> np.ndarray:
     if picture.format == "PNG" and any(";16" in str(tile.args) for tile in picture.tile):
         import imagecodecs  # Pillow keeps only 8 of a colour PNG's 16 bits.
 
@@ -59,7 +59,7 @@ def _values(picture: Image.Image, file: Path) -> np.ndarray:
     if picture.mode == "CMYK" and (profile := picture.info.get("icc_profile")):
         try:
             srgb = ImageCms.createProfile("sRGB")
-            return np.asarray(ImageCms.profileToProfile(picture, io.BytesIO(profile), srgb, outputMode="RGB"))  # type: ignore[arg-type]
+            return np.asarray(ImageCms.profileToProfile(picture, io.BytesIO(profile), srgb, outputMode="RGB"))
         except ImageCms.PyCMSError:
             pass  # a broken profile still leaves the plain conversion
     grey = picture.mode in ("1", "L", "LA")

@@ -34,8 +34,8 @@ _BUILDERS: dict[str, Callable[["Architecture"], nn.Module]] = {
 class Architecture(Settings):
     kind: str
     widths: tuple[Annotated[int, Field(ge=4, le=1024)], ...] = Field(min_length=1, max_length=5)
-    stages: int = Field(1, ge=1, le=12)
-    centre: float = Field(0, ge=0, le=1)
+    stages: int = Field(default=1, ge=1, le=12)
+    centre: float = Field(default=0, ge=0, le=1)
 
     @field_validator("kind")
     @classmethod

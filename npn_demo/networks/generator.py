@@ -28,4 +28,4 @@ class Generator(nn.Module):
         with fast_precision(code.device):
             for layer, size in zip(self.layers, self.sizes, strict=True):
                 code = layer(F.interpolate(code, size, mode="bilinear"))
-        return self.tail(code.float()).sigmoid().contiguous()
+        return (0.3 + 0.2 * self.tail(code.float())).contiguous()

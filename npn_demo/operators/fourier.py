@@ -29,9 +29,8 @@ def lowest(score: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
     """The `count` allowed samples of least `score`, in mirror pairs; so there may be one more."""
     index = np.arange(score.size).reshape(score.shape)
     order = np.lexsort((np.minimum(index, mirror(index))[allowed], np.minimum(score, mirror(score))[allowed]))
-    chosen = np.zeros(score.size, bool)
-    chosen[index[allowed][order[:count]]] = True
-    chosen = chosen.reshape(score.shape)
+    chosen = np.zeros(score.shape, bool)
+    chosen.flat[index[allowed][order[:count]]] = True
     return chosen | mirror(chosen)
 
 

@@ -5,32 +5,35 @@ from collections.abc import Iterator
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..device import normal_like
 from ..networks.generator import Generator
+from ..networks.optimiser import Optimiser
 from ..networks.seeding import seeded
 from .base import Knob, Setup, Solver
 from .data_term import DataTerm
+
+_RATE = 0.06
 
 
 def dip(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     average, rng = data.zeros(), np.random.default_rng([setup.seed, 3])
     lanes, channels, height, width = average.shape
     first = seeded(lambda: Generator(channels, (height, width)), setup.seed)
-    networks = nn.ModuleList(copy.deepcopy(first) for _ in range(lanes))
-    networks.to(average.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+    networks = [copy.deepcopy(first).to(average.device) for _ in range(lanes)]
+    optimisers = [Optimiser(K, _RATE) for K in networks]
     z = normal_like(average.new_empty(first.code_shape), rng)
-    optimiser = torch.optim.Adam(networks.parameters(), lr=0.01, betas=(0.9, 0.99))
     for iteration in range(setup.iterations):
         codes = z + setup.knobs["strength"] * normal_like(z, rng)
         with torch.enable_grad():
-            x = torch.cat([K(code[None]) for K, code in zip(networks, codes, strict=True)])
-            optimiser.zero_grad()
-            x.backward(data.gradient(x.detach()))
-        optimiser.step()
-        # A running mean of the outputs evens out the jitter and Adam's own unrest.
-        average = torch.lerp(average, x.detach(), max(0.05, 4 / (iteration + 4)))
+            images = [K(code[None]) for K, code in zip(networks, codes, strict=True)]
+            x = torch.cat(images).detach()
+            # ⟨K(z), ∇g⟩ has the same gradient in K's weights as g(K(z)), and needs no second pass through H and S.
+            for optimiser, image, gradient in zip(optimisers, images, data.gradient(x), strict=True):
+                optimiser.step((image * gradient).sum(), iteration / setup.iterations)
+        # A running mean of the outputs evens out the jitter and the optimiser's own unrest.
+        average = torch.lerp(average, x, max(0.1, 4 / (iteration + 4)))
         yield average
 
 
@@ -38,10 +41,10 @@ SOLVER = Solver(
     dip,
     "Deep Image Prior",
     "Fits an untrained network to this one measurement.",
-    {"strength": Knob(0.1, 0.01, 2)},
-    r"x = K_\theta(z), \quad \theta \gets \mathrm{Adam}\big(\nabla_\theta\,[\DATA]\big)",
+    {"strength": Knob(0.3, 0.01, 2)},
+    r"x = K_\theta(z), \quad \theta \gets \mathrm{Muon}\big(\nabla_\theta\,[\DATA]\big)",
     r"\iota\big(x = K_\theta(z)\big)",
-    iterations=300,
+    iterations=200,
     most_iterations=5000,
     uses=(),
 )

@@ -48,7 +48,8 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
                 yield centre, 2
             elif solver != "unrolled":  # its stages are trained, with γ = 1
                 yield centre, 3 * many
-                yield centre.replace(noise=0.05), 2 * many
+                if solver == "sparse-fista":
+                    yield centre.replace(noise=0.05), 2 * many
 
 
 def _patch(image: Tensor, size: int) -> Tensor:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
+from pydantic import Field
 from torch import Tensor
 
 from ..operators import LinearMap, Shape
@@ -14,7 +15,7 @@ from ..settings import Settings
 class Task(Settings, ABC):
     """One kind of measurement: its settings, H, a cheap inverse of H, and how to picture y."""
 
-    name: str
+    name: str = Field(default="", kw_only=True)
 
     title: ClassVar[str]
     family: ClassVar[str]

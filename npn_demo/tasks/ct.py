@@ -14,11 +14,13 @@ from .base import Task
 
 
 class CT(Task):
-    name: Literal["ct"] = "ct"
+    name: Literal["ct"] = Field(default="ct", kw_only=True)
     mask: Literal["limited-angle", "sparse-view"] = Field(
-        "limited-angle", title="Mask", description="One arc of views, or views spread all round."
+        default="limited-angle", title="Mask", description="One arc of views, or views spread all round."
     )
-    angles: int = Field(60, ge=20, le=150, title="Angles", description="How many of the 180 views are measured.")
+    angles: int = Field(
+        default=60, ge=20, le=150, title="Angles", description="How many of the 180 views are measured."
+    )
 
     title: ClassVar = "CT"
     family: ClassVar = "ct"

@@ -23,12 +23,17 @@ from .wiener import NOISE_FLOOR, photo_spectrum
 class Deblur(Task):
     """`kernel` is a name, or an array, which is scaled to sum to one."""
 
-    name: Literal["deblur"] = "deblur"
-    sigma: float = Field(2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")
+    name: Literal["deblur"] = Field(default="deblur", kw_only=True)
+    sigma: float = Field(default=2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")
     kernel: str = Field(
-        "gaussian", title="Kernel", description="The shape of the blur.", json_schema_extra={"choices": [*KERNELS]}
+        default="gaussian",
+        title="Kernel",
+        description="The shape of the blur.",
+        json_schema_extra={"choices": [*KERNELS]},
     )
-    angle: float = Field(30, ge=0, le=180, title="Direction", description="The direction of motion, in degrees.")
+    angle: float = Field(
+        default=30, ge=0, le=180, title="Direction", description="The direction of motion, in degrees."
+    )
 
     title: ClassVar = "Deblurring"
     family: ClassVar = "photos"
@@ -86,5 +91,5 @@ class Deblur(Task):
         sigma = math.exp(rng.uniform(math.log(0.5), math.log(10))) if rng.random() < 0.5 else rng.uniform(1.2, 3)
         kernel = str(rng.choice([*KERNELS, "shaken"], p=[0.7, 0.12, 0.1, 0.08]))
         if kernel == "shaken":
-            return cls(kernel=shaken(min(sigma, 5), rng))
+            return cls(kernel=arrays.pack(shaken(min(sigma, 5), rng)))
         return cls(sigma=sigma, kernel=kernel, angle=rng.uniform(0, 180))

@@ -18,14 +18,14 @@ from .mri_masks import MASKS, scribbled
 class MRI(Task):
     """`mask` is a name, or an array on centred k-space that is true where a sample is taken."""
 
-    name: Literal["mri"] = "mri"
+    name: Literal["mri"] = Field(default="mri", kw_only=True)
     mask: str = Field(
-        "radial",
+        default="radial",
         title="Mask",
         description="Which frequencies the scanner measures.",
         json_schema_extra={"choices": [*MASKS]},
     )
-    acceleration: float = Field(8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
+    acceleration: float = Field(default=8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
 
     title: ClassVar = "MRI"
     family: ClassVar = "mri"
@@ -88,4 +88,4 @@ class MRI(Task):
         if rng.random() > 0.15:
             return cls(mask=mask, acceleration=acceleration)
         samples = MASKS[mask](size, acceleration, rng) & (rng.random() < 0.75)
-        return cls(mask=scribbled(samples.T if rng.random() < 0.5 else samples, rng))
+        return cls(mask=arrays.pack(scribbled(samples.T if rng.random() < 0.5 else samples, rng)))

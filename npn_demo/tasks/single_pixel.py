@@ -43,9 +43,11 @@ def random_patterns(size: int, rows: int) -> np.ndarray:
 
 
 class SinglePixel(Task):
-    name: Literal["single-pixel"] = "single-pixel"
-    ratio: float = Field(0.1, ge=0.05, le=0.5, title="m/n", description="Measurements for each pixel.")
-    mask: Literal["random", "hadamard"] = Field("random", title="Patterns", description="What the mirrors display.")
+    name: Literal["single-pixel"] = Field(default="single-pixel", kw_only=True)
+    ratio: float = Field(default=0.1, ge=0.05, le=0.5, title="m/n", description="Measurements for each pixel.")
+    mask: Literal["random", "hadamard"] = Field(
+        default="random", title="Patterns", description="What the mirrors display."
+    )
 
     title: ClassVar = "Single-pixel camera"
     family: ClassVar = "single-pixel"

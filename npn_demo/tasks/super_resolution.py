@@ -17,8 +17,10 @@ from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class SuperResolution(Task):
-    name: Literal["super-resolution"] = "super-resolution"
-    factor: int = Field(4, ge=2, le=4, title="Factor", description="How many times smaller the measured photo is.")
+    name: Literal["super-resolution"] = Field(default="super-resolution", kw_only=True)
+    factor: int = Field(
+        default=4, ge=2, le=4, title="Factor", description="How many times smaller the measured photo is."
+    )
 
     title: ClassVar = "Super-resolution"
     family: ClassVar = "photos"

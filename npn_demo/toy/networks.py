@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ SEEDS, STEPS = 5, 600
 HIDDEN_G, HIDDEN_DIRECT = 50, 33
 """Both networks then have 201 parameters."""
 _POINTS = 256
+Values = TypeVar("Values", Tensor, np.ndarray)
 
 
 def _start(hidden: int, outputs: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -21,10 +23,10 @@ def _start(hidden: int, outputs: int, rng: np.random.Generator) -> list[np.ndarr
     return [rng.uniform(-1, 1, (SEEDS, *shape)) / fan_in**0.5 for shape, fan_in in shapes]
 
 
-def _two_layers(weights: list[Tensor] | list[np.ndarray], y: Tensor | np.ndarray) -> Tensor:
-    """V·relu(W y + b) + c for each seed: (points, 2) → (seeds, points, outputs). It takes arrays too."""
+def _two_layers(weights: list[Values], y: Values) -> Values:
+    """V·relu(W y + b) + c for each seed: (points, 2) → (seeds, points, outputs)."""
     W, b, V, c = weights
-    return (y @ W + b).clip(0) @ V + c  # type: ignore[operator, return-value, arg-type]
+    return (y @ W + b).clip(0) @ V + c
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,13 @@ class Trained:
     direct_weights: list[np.ndarray]
 
     def G(self, y: np.ndarray) -> np.ndarray:
-        return np.asarray(_two_layers(self.g_weights, y))
+        return _two_layers(self.g_weights, y)
 
     def estimates(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """H†y + SᵀG(y), and the direct network's W(y), for y = Hx: each (seeds, points, 3)."""
         H, S = self.world.matrices()
         y = x @ H.T
-        return {"g": y @ np.linalg.pinv(H).T + self.G(y) @ S, "direct": np.asarray(_two_layers(self.direct_weights, y))}
+        return {"g": y @ np.linalg.pinv(H).T + self.G(y) @ S, "direct": _two_layers(self.direct_weights, y)}
 
     def errors(self) -> dict[str, dict[str, np.ndarray]]:
         """Root mean square distance from the true point on fresh data, by region and network, for each seed."""

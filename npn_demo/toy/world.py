@@ -21,12 +21,12 @@ class World(Settings):
     """All that the two networks' training depends on."""
 
     surface: Literal["bowl", "plane", "saddle", "wave"] = Field(
-        "bowl", title="Surface", description="Where the data lie."
+        default="bowl", title="Surface", description="Where the data lie."
     )
     tilt: float = Field(
-        20, ge=0, le=90, title="Tilt of H", description="Degrees between the null line and the vertical."
+        default=20, ge=0, le=90, title="Tilt of H", description="Degrees between the null line and the vertical."
     )
-    turn: float = Field(40, ge=0, le=360, title="Turn of H", description="Degrees around the vertical.")
+    turn: float = Field(default=40, ge=0, le=360, title="Turn of H", description="Degrees around the vertical.")
 
     def matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """H, 2×3, with unit rows 70° apart; and S, 1×3, from the QR decomposition of Hᵀ."""
@@ -54,6 +54,8 @@ class World(Settings):
 class Scene(Settings):
     """The point to recover, and NPN's weight."""
 
-    u: float = Field(0.6, ge=-1.5, le=1.5, title="Point, x₁", description="Training data reach 1 from the centre.")
-    v: float = Field(-0.5, ge=-1.5, le=1.5, title="Point, x₂", description="The point stays on the surface.")
-    gamma: float = Field(0.5, ge=0, le=2, title="Toy γ", description="How hard NPN pulls towards G's plane.")
+    u: float = Field(
+        default=0.6, ge=-1.5, le=1.5, title="Point, x₁", description="Training data reach 1 from the centre."
+    )
+    v: float = Field(default=-0.5, ge=-1.5, le=1.5, title="Point, x₂", description="The point stays on the surface.")
+    gamma: float = Field(default=0.5, ge=0, le=2, title="Toy γ", description="How hard NPN pulls towards G's plane.")

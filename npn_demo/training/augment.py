@@ -21,7 +21,7 @@ def photo_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
     if rng.random() < 0.5:
         view = view[:, ::-1]
     if rng.random() < 0.4:
-        view = np.rot90(view, rng.integers(1, 4))
+        view = np.rot90(view, int(rng.integers(1, 4)))
     return 1 - view if rng.random() < 0.15 else view
 
 

@@ -11,12 +11,12 @@ import torch
 from ..checkpoint import Checkpoint, Header
 from ..device import get_device
 from ..errors import InputError
+from ..networks.optimiser import Optimiser
 from ..recipe import Recipe
 from .end_to_end import Unrolled
 from .examples import Examples
 from .joint import Joint
 from .objectives import Denoising, Diffusion, Direct, Objective, Projection, Score
-from .optimiser import Optimiser
 from .pool import Pool
 
 _OBJECTIVES: dict[str, type[Objective]] = {

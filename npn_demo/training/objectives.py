@@ -81,5 +81,5 @@ class Diffusion(Denoising):
     """The same over the whole diffusion, with most draws where detail is decided."""
 
     def levels(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        anywhere = rng.uniform(*np.log(NOISE_RANGE), count)
+        anywhere = rng.uniform(math.log(NOISE_RANGE[0]), math.log(NOISE_RANGE[1]), count)
         return np.exp(np.where(rng.random(count) < 0.4, anywhere, rng.normal(-2.2, 1.3, count))).clip(*NOISE_RANGE)

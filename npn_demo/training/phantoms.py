@@ -20,7 +20,7 @@ def _step(distance: np.ndarray) -> np.ndarray:
 
 def _head(rng: np.random.Generator) -> np.ndarray:
     """Scalp, skull and folded tissue in a wobbly ellipse, with a few cavities and lesions."""
-    rows, columns = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j].astype(np.float32)  # type: ignore[misc]
+    rows, columns = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j].astype(np.float32)
     radius = np.hypot(rows / rng.uniform(0.7, 0.95), columns / rng.uniform(0.6, 0.85)) + 0.015 * _field(rng, 5)
     depth = (1 - radius) * SIDE * 0.4
     image, edge = np.zeros_like(depth), np.zeros_like(depth)
@@ -28,7 +28,7 @@ def _head(rng: np.random.Generator) -> np.ndarray:
         shade = rng.uniform(low, high) * (1 + 0.2 * _field(rng, 14))
         image += _step(depth - edge) * (shade - image)
         edge += rng.uniform(1, 4) * (1 + 0.3 * _field(rng, 10))
-    folds = _field(rng, rng.integers(12, 26))
+    folds = _field(rng, int(rng.integers(12, 26)))
     tissue = rng.uniform(0.2, 0.5) * (1 + rng.uniform(0.05, 0.25) * np.tanh(3 * (np.abs(folds) - 0.6 + depth / 60)))
     tissue *= 1 - 0.7 * np.exp(-((folds / 0.15) ** 2) - depth.clip(0) / rng.uniform(8, 30))
     for _ in range(rng.integers(2, 9)):

@@ -24,7 +24,7 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
             raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
         return visitor.files[kind]
 
-    shared = {"crop": asked.get("crop"), "weights": (own("g"),) if asked.get("own_g") else ()}
+    shared: dict[str, Any] = {"crop": asked.get("crop"), "weights": (own("g"),) if asked.get("own_g") else ()}
     if image == "upload":
         return experiment, Source(image=own("image"), slice_number=asked.get("slice"), **shared)
     if image == "measurement":
@@ -48,7 +48,7 @@ def read_link(query: str) -> dict[str, Any]:
             raise unknown(f"solver for {experiment.task.title}", experiment.solver, offered(experiment.task.family))
         if image is not None:
             sample_path(image)
-        box = Source(crop=crop.split(",") if crop else None).crop
+        box = Source().replace(crop=crop.split(",") if crop else None).crop
     except InputError as error:
         return {"settings": {"task": "mri"}, "warning": f"This link is damaged, so these are the defaults. {error}"}
     settings = {name: value for name, value in to_flat(experiment).items() if name in values or name == "task"}

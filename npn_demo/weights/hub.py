@@ -136,7 +136,7 @@ def download(
 def _fetch(repo: str, file: str, revision: str, size: int, token: bool | None, report: Report | None) -> Path:
     received = [0.0]
 
-    class Counter(tqdm):  # type: ignore[type-arg]
+    class Counter(tqdm):
         def __init__(self, *args: Any, **kwargs: Any) -> None:
             super().__init__(disable=True)
 

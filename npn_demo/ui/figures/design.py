@@ -108,7 +108,7 @@ def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Ste
                 name: short(getattr(point, name)) for name in ("value", "psnr", "baseline_psnr", "g_relative_error")
             }
             points = [*points, figures]
-        yield point and {"design": experiment.design, "points": points}
+        yield None if point is None else {"design": experiment.design, "points": points}
 
 
 @on_gpu()

@@ -112,8 +112,8 @@ class Service:
         async def stop(request: gr.Request) -> None:
             self.stop(self.visitor(request), panel)
 
-        widget.submit(submit, None, widget, **QUIET)  # type: ignore[attr-defined]
-        widget.stop(stop, queue=False, **QUIET)  # type: ignore[attr-defined]
+        widget.submit(submit, None, widget, **QUIET)
+        widget.stop(stop, queue=False, **QUIET)
 
 
 QUIET: dict[str, Any] = {

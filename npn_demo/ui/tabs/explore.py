@@ -18,7 +18,7 @@ from ..serving.visitors import Visitor
 from ..widget import widget
 from . import uploads
 
-LATEX = [{"left": "$$", "right": "$$", "display": False}]
+_LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
 
 def first_run() -> Work:
@@ -50,14 +50,14 @@ def build(service: Service) -> None:
                 uploads.build_others(service, form)
         with gr.Column(scale=1, min_width=300, elem_id="explore-run"):
             viewer = widget("explore", "viewer")
-            formula = gr.Markdown(latex_delimiters=LATEX, elem_id="formula")
+            formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
             sharing = widget("share", "share")
 
     async def open_link(event: gr.EventData) -> dict[str, Any]:
         return {"link": read_link(str(event._data))}
 
-    form.apply(open_link, None, form, queue=False, **QUIET)  # type: ignore[attr-defined]
-    viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")  # type: ignore[attr-defined]
+    form.apply(open_link, None, form, queue=False, **QUIET)
+    viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
     uploads.connect_image(service, image, form)
     service.connect(viewer, "explore", _plan_run)
     service.connect(sharing, "share", _plan_export)

@@ -1,13 +1,17 @@
 """The Learn tab: short lessons, each with buttons that set up its experiment."""
 
 import json
+from typing import Any
 
 import gradio as gr
 
 from ..lessons import load_lessons
 from ..serving.service import Service
 
-_LATEX = [{"left": "$$", "right": "$$", "display": True}, {"left": "$", "right": "$", "display": False}]
+_LATEX: list[dict[str, Any]] = [
+    {"left": "$$", "right": "$$", "display": True},
+    {"left": "$", "right": "$", "display": False},
+]
 
 
 def build(service: Service) -> None:

@@ -107,7 +107,7 @@ def _sharing(service: Service, asked: gr.Textbox, outputs: list[Any]) -> None:
     upload = gr.UploadButton("Upload a checkpoint", size="sm", elem_id="upload-checkpoint")
     repo = gr.Textbox(label="Hub repository", info="As owner/name.", max_lines=1, max_length=300)
     revision = gr.Textbox("main", label="Revision", info="A branch, tag or commit.", max_lines=1, max_length=128)
-    few = QUIET | {"concurrency_limit": 4}
+    few: dict[str, Any] = QUIET | {"concurrency_limit": 4}
     upload.upload(from_file, upload, outputs, **few)
     gr.Button("Load from the Hub", size="sm").click(
         from_hub, [asked, repo, revision], outputs, js=_WITH_EXPERIMENT, **few
@@ -163,7 +163,7 @@ def build(service: Service) -> None:
     async def stop(request: gr.Request) -> None:
         service.stop(service.visitor(request), "train")
 
-    limited = QUIET | {
+    limited: dict[str, Any] = QUIET | {
         "concurrency_limit": _AT_ONCE,
         "concurrency_id": "training",
         "trigger_mode": "once",

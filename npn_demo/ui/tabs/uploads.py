@@ -20,7 +20,10 @@ from ..serving.service import QUIET, Service
 from ..serving.visitors import Visitor
 
 Reader = Callable[[Path, Visitor], dict[str, Any]]
-_ONE_AT_A_TIME = QUIET | {"concurrency_limit": 1, "concurrency_id": "uploads"}  # decoding can take a gigabyte
+_ONE_AT_A_TIME: dict[str, Any] = QUIET | {
+    "concurrency_limit": 1,
+    "concurrency_id": "uploads",
+}  # decoding can take a gigabyte
 
 
 def _image(file: Path, visitor: Visitor) -> dict[str, Any]:
@@ -31,13 +34,13 @@ def _image(file: Path, visitor: Visitor) -> dict[str, Any]:
 
 def _mask(file: Path, visitor: Visitor) -> dict[str, Any]:
     plane = arrays.as_plane(load_array(file), "mask")
-    task, size = MRI(mask=plane), min(max(len(plane), 32), 512)
+    task, size = MRI().replace(mask=plane), min(max(len(plane), 32), 512)
     task.check_size(size)
     return {"merge": {"task": "mri", "mask": task.mask, "size": size}}
 
 
 def _kernel(file: Path, visitor: Visitor) -> dict[str, Any]:
-    return {"merge": {"task": "deblur", "kernel": Deblur(kernel=load_array(file)).kernel}}
+    return {"merge": {"task": "deblur", "kernel": Deblur().replace(kernel=load_array(file)).kernel}}
 
 
 def _experiment(file: Path, visitor: Visitor) -> dict[str, Any]:
@@ -95,4 +98,4 @@ def build_others(service: Service, form: gr.HTML) -> None:
     button(
         "Load its mask or angles", "own-companion", _companion, "A mask for k-space, or a list of angles in degrees."
     )
-    form.clear(forget_companion, None, form, **QUIET)  # type: ignore[attr-defined]
+    form.clear(forget_companion, None, form, **QUIET)

@@ -13,7 +13,7 @@ class Optimiser:
     """Takes one training step at a time. Muon reaches a given loss in far fewer steps than Adam on these U-Nets."""
 
     def __init__(self, network: nn.Module, rate: float) -> None:
-        network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        network.to(memory_format=torch.channels_last)
         self.rate = rate
         self.parameters = [p for p in network.parameters() if p.requires_grad]
         self.kernels = [p for p in self.parameters if p.ndim == 4 and min(p.shape[:2]) >= 16]
@@ -32,8 +32,7 @@ class Optimiser:
         for parameter in self.parameters:
             parameter.grad = None
         loss.backward()
-        if not torch.isfinite(nn.utils.clip_grad_norm_(self.parameters, 1.0)):
-            return
+        nn.utils.clip_grad_norm_(self.parameters, 1.0)
         for kernel, matrix in zip(self.kernels, self.matrices, strict=True):
             matrix.grad = None if kernel.grad is None else _as_matrix(kernel.grad)
         for part in self.parts:

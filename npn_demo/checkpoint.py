@@ -86,7 +86,6 @@ def _header(text: str | None) -> Header:
         raise InputError("it is a safetensors file, but not a checkpoint from NPN Explorer.") from None
     if version != FORMAT_VERSION:
         raise InputError(f"its format is version {version!r:.20}, and this release reads {FORMAT_VERSION}. Upgrade.")
-    values.pop("started_from", None)  # TEMP
     return Header(**values)
 
 

@@ -13,7 +13,7 @@ from .errors import InputError
 from .experiment import Method
 from .problem import Problem
 from .solvers import SOLVERS
-from .solvers.base import Setup
+from .solvers.base import Denoise, Setup
 from .solvers.data_term import DataTerm, SideBySide
 from .solvers.denoisers import DENOISERS, in_colour
 from .weights import store
@@ -39,16 +39,10 @@ def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None)
     solver, first = SOLVERS[method.solver], lanes[0].problem
     device, experiment = first.y.device, first.experiment
     networks = tuple(_checkpoint(role, method, first).network(device) for role in solver.weights)
-    if "diffusion" in solver.weights:
-        denoise = in_colour(networks[0])
-    elif "denoiser" in first.weights and method.denoiser == "shipped":
-        denoise = in_colour(first.weights["denoiser"].network(device))
-    else:
-        denoise = DENOISERS[method.denoiser if "denoiser" in solver.uses else "wavelets"].make(device, report)
     setup = Setup(
         iterations=iteration_count(method, first),
         knobs={name: first.linear.new_tensor([[[[lane.knobs[name]]]] for lane in lanes]) for name in solver.knobs},
-        denoise=denoise,
+        denoise=denoiser_for(method, first, report),
         step=method.step,
         seed=experiment.seed if experiment else 0,
         linear=torch.cat([lane.problem.linear for lane in lanes]),
@@ -57,6 +51,17 @@ def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None)
     )
     # As a decorator, no_grad covers each resumption and nothing between them, on whichever thread that happens.
     return torch.no_grad()(solver.run)(data_term(lanes), setup)
+
+
+def denoiser_for(method: Method, problem: Problem, report: Report | None = None) -> Denoise:
+    """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own."""
+    solver, device = SOLVERS[method.solver], problem.y.device
+    if "diffusion" in solver.weights:
+        return in_colour(_checkpoint("diffusion", method, problem).network(device))
+    name = method.denoiser if "denoiser" in solver.uses else "shipped"
+    if name == "shipped" and "denoiser" in problem.weights:
+        return in_colour(problem.weights["denoiser"].network(device))
+    return DENOISERS[name].make(device, report)
 
 
 def data_term(lanes: Sequence[Lane]) -> DataTerm:

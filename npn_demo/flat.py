@@ -15,18 +15,12 @@ TASK_FIELDS: dict[str, FieldInfo] = {
 OWN_FIELDS: dict[str, FieldInfo] = {name: field for name, field in Experiment.model_fields.items() if name != "task"}
 
 
-def to_flat(experiment: Experiment) -> dict[str, Any]:
-    """Without the settings that are left to their tuned values."""
-    task = experiment.task.model_dump()
-    return {"task": task.pop("name"), **task, **experiment.model_dump(exclude={"task"}, exclude_none=True)}
-
-
 def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Experiment:
     """`values` laid over `base`. None means "not given"."""
     given = {name: value for name, value in values.items() if value is not None}
     if base is not None:
         same_task = given.get("task", base.task.name) == base.task.name
-        given = (to_flat(base) if same_task else base.model_dump(include={"noise", "seed", "solver"})) | given
+        given = (base.flat() if same_task else base.model_dump(include={"noise", "seed", "solver"})) | given
     name = given.pop("task", "mri")
     if not isinstance(name, str) or name not in TASKS:
         raise unknown("task", name, TASKS)

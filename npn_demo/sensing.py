@@ -48,6 +48,11 @@ class Sensing(Settings):
         """`size`, or the task's default."""
         return self.size or self.task.default_size
 
+    def flat(self) -> dict[str, Any]:
+        """The task's settings beside the others, less those left to their defaults. `flat.from_flat` undoes it."""
+        task = self.task.model_dump()
+        return {"task": task.pop("name"), **task, **self.model_dump(exclude={"task"}, exclude_none=True)}
+
     def sensing(self) -> "Sensing":
         """These settings alone, with the defaults filled in."""
         return Sensing(self.task, self.design, self.p_ratio, self.side, self.noise, self.seed)

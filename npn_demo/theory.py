@@ -6,12 +6,12 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from .engine import denoiser_for
 from .nullspace.measures import squared_norm
 from .operators import Operator
 from .operators.krylov import largest_eigenvalue
 from .operators.stack import Stack
 from .results import Result
-from .solvers.denoisers import DENOISERS
 
 SAMPLED_ITERATES = 12
 
@@ -42,7 +42,7 @@ def measure(result: Result, iterates: list[Tensor]) -> Theory:
     assert truth is not None and g_error is not None
     pairs = [(a, b) for a, b in [*pairwise(iterates), *((x, truth) for x in iterates)] if (a - b).norm() > 1e-3]
     delta_s, delta_h = (_isometry_constant(A, [a - b for a, b in pairs]) for A in (S, H))
-    denoise = DENOISERS[result.method.denoiser].make(truth.device, None)
+    denoise = denoiser_for(result.method, problem)
     sigma = truth.new_full((1, 1, 1, 1), knobs["strength"])
     stretches = [((denoise(a, sigma) - denoise(b, sigma)).norm() / (a - b).norm()).item() ** 2 for a, b in pairs]
     delta = max(0.0, max(stretches, default=1.0) - 1)

@@ -53,7 +53,7 @@ def add_route(service: Service) -> None:
                 )
             source = Source(image=Path(image)) if image else Source(sample=saved.sample, crop=saved.crop)
             work = Work(run_steps, (parsed, source), needed_denoiser(parsed))
-            async with aclosing(service.follow(Visitor(), "api", work)) as updates:  # type: ignore[type-var]
+            async with aclosing(service.follow(Visitor(), "api", work)) as updates:
                 async for update in updates:
                     if update["state"] == "error":
                         raise InputError(update["message"])

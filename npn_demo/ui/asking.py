@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl
 
 from ..errors import InputError, unknown
 from ..experiment import Experiment
-from ..flat import from_flat, to_flat
+from ..flat import from_flat
 from ..samples import default_sample, sample_path
 from ..solvers import SOLVERS, offered
 from ..source import Source
@@ -51,7 +51,7 @@ def read_link(query: str) -> dict[str, Any]:
         box = Source().replace(crop=crop.split(",") if crop else None).crop
     except InputError as error:
         return {"settings": {"task": "mri"}, "warning": f"This link is damaged, so these are the defaults. {error}"}
-    settings = {name: value for name, value in to_flat(experiment).items() if name in values or name == "task"}
+    settings = {name: value for name, value in experiment.flat().items() if name in values or name == "task"}
     return {"settings": settings, "image": image, "crop": box}
 
 

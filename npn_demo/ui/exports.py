@@ -29,6 +29,10 @@ def plotly_script() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
+def as_download(name: str, media_type: str, data: bytes) -> Snapshot:
+    return {"name": name, "type": media_type, "base64": base64.b64encode(data).decode()}
+
+
 def standalone_page(snapshot: Snapshot) -> bytes:
     """One HTML file with the viewer, Plotly and the run inside."""
 
@@ -74,4 +78,4 @@ def export_steps(experiment: Experiment, source: Source, kind: str, iterations: 
     else:
         figures.later = {"leakage": result.problem.leakage, "coverage": result.problem.coverage}
         data = standalone_page(figures.snapshot())
-    yield {"name": f"npn-{experiment.task.name}.{kind}", "type": KINDS[kind], "base64": base64.b64encode(data).decode()}
+    yield as_download(f"npn-{experiment.task.name}.{kind}", KINDS[kind], data)

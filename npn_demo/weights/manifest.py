@@ -29,12 +29,13 @@ CREDITS["denoiser"] = f"{CREDITS['photos']} {CREDITS['mri']}"
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
-def _data_flags(header: Header) -> str:
-    family = header.recipe.family
-    if header.data == CREDITS["denoiser"]:
-        return "--data DATA/photos/train --data DATA/mri/train --val DATA/photos/val --val DATA/mri/val"
-    if header.data != CREDITS[family]:
+def _data_flags(header: Header, recipe: Recipe) -> str:
+    """The folders are known only for the shipped weights, which their credit tells apart."""
+    family = recipe.family
+    if header.data not in CREDITS.values():
         return "--data YOUR_IMAGES"
+    if (recipe.role, family) == ("denoiser", "photos"):
+        return "--data DATA/photos/train --data DATA/mri/train --val DATA/photos/val --val DATA/mri/val"
     if family == "single-pixel":
         return "--data DATA/cifar10/train.npy --data DATA/photos/train --val DATA/cifar10/val.npy"
     return f"--data DATA/{family}/train --val DATA/{family}/val"
@@ -46,8 +47,7 @@ def _flags(recipe: Recipe) -> str:
     if recipe.sensing is None:
         flags["family"] = recipe.family
     else:
-        task = recipe.sensing.task.model_dump()
-        flags |= {"task": task.pop("name"), **task, **recipe.sensing.model_dump(exclude={"task"}, exclude_none=True)}
+        flags |= recipe.sensing.flat()
     flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
     flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True)
     flags["training_seed"] = recipe.seed
@@ -60,7 +60,7 @@ def training_command(header: Header, file: str) -> str:
     """One `npn-demo train` for each round of training, joined by `&&`. Each later one starts from the file."""
     file = shlex.quote(file)
     return " && ".join(
-        f"npn-demo train {_flags(recipe)} {_data_flags(header)}{f' --from {file}' * (number > 0)} --out {file}"
+        f"npn-demo train {_flags(recipe)} {_data_flags(header, recipe)}{f' --from {file}' * (number > 0)} --out {file}"
         for number, recipe in enumerate((*header.earlier, header.recipe))
     )
 

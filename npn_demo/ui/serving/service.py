@@ -1,7 +1,7 @@
 """What every tab's handlers share: the scheduler, the visitors and the host's policy."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Hashable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,7 +57,7 @@ class Service:
 
     async def follow(
         self, visitor: Visitor, panel: str, work: Work, pause: float = FRAME_SECONDS
-    ) -> AsyncIterator[Snapshot]:
+    ) -> AsyncGenerator[Snapshot, None]:
         """News of `work` until it ends, is stopped, or gives way to newer work for the same panel."""
         turn = visitor.turns[panel] = object()
         job, told = None, None
@@ -102,7 +102,7 @@ class Service:
                 self.stop(visitor, panel)
                 yield news("error", str(error)) | stamp
                 return
-            async with aclosing(self.follow(visitor, panel, work)) as updates:  # type: ignore[type-var]
+            async with aclosing(self.follow(visitor, panel, work)) as updates:
                 async for update in updates:
                     ended = update["state"] not in ("waiting", "running")
                     yield update | stamp

@@ -13,7 +13,7 @@ _FORGET_AFTER_SECONDS = 6 * 3600
 @dataclass
 class Visitor:
     files: dict[str, Path] = field(default_factory=dict)
-    """By kind: `image`, `measurement`, `companion`, `trained`, `g`."""
+    """By kind: `image`, `measurement`, `companion`, `training`, `g`."""
     turns: dict[str, object] = field(default_factory=dict)
     """For each panel, a token for the work that it now shows."""
     hub_downloads: int = 0

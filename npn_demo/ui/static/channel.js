@@ -2,7 +2,7 @@
 import { h, setText } from "./dom.js";
 import { on } from "./state.js";
 
-const SETTLE_MILLISECONDS = 40;
+const SETTLE_MILLISECONDS = 10;
 
 export class Channel {
   /** `question()` gives what to send. `show(data, update)` draws each answer that has data. */

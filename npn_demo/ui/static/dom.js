@@ -40,6 +40,8 @@ export function save(name, type, content) {
   setTimeout(() => URL.revokeObjectURL(link.href), 10000);
 }
 
+export const saveEncoded = ({ name, type, base64 }) => save(name, type, Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)));
+
 /** `draw`, at most once for each frame of the screen. */
 export function oncePerFrame(draw) {
   let asked = false;

@@ -59,8 +59,10 @@ export class ImagePanel {
     setText(this.score, score);
     const stamp = `${linked} ${this.zoom.shape}`;
     if (source === this.source && stamp === this.stamp) return;
+    const onlyThePixels = stamp === this.stamp && this.plot.element.layout && this.plot.size.width > 10;
     [this.source, this.linked, this.stamp] = [source, linked, stamp];
-    this.plot.show(() => this.figure());
+    if (onlyThePixels) Plotly.relayout(this.plot.element, { "images[0].source": source });
+    else this.plot.show(() => this.figure());
   }
 
   figure() {

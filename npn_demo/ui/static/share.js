@@ -1,13 +1,13 @@
 // Links, code and downloads for the run on show.
 import { Channel } from "./channel.js";
-import { button, h, save } from "./dom.js";
+import { button, h, saveEncoded } from "./dom.js";
 import { isOwn, link, ready, state } from "./state.js";
 
 export async function mount(root, { trigger }) {
   await ready;
   let saved = null;
-  const channel = new Channel(root, trigger, null, ({ name, type, base64 }, update) => {
-    if (saved !== update.serial) save(name, type, Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)));
+  const channel = new Channel(root, trigger, null, (file, update) => {
+    if (saved !== update.serial) saveEncoded(file);
     saved = update.serial;
   });
   const text = h("textarea.npn-code", { readonly: true, hidden: true, "aria-label": "Copied text" });

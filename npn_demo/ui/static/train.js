@@ -1,7 +1,7 @@
 // The Train tab's live view. Its controls are Gradio's own.
 import { experimentLine, strip } from "./card.js";
 import { Channel } from "./channel.js";
-import { button, h, percent, setText } from "./dom.js";
+import { button, h, percent, saveEncoded, setText } from "./dom.js";
 import { Gallery } from "./images.js";
 import { Plot, axis, chart, colours, figure, key } from "./plots.js";
 import { on, open, ready, state, update } from "./state.js";
@@ -18,13 +18,15 @@ function useInExplore() {
   open({ settings: chosen, image: sameTask ? state.image : null, crop: sameTask ? state.crop : null, useOwnG: true });
 }
 
-export async function mount(root) {
+export async function mount(root, { trigger }) {
   await ready;
   const channel = new Channel(root);
   const plots = { loss: new Plot("Loss by step"), error: new Plot("Relative error by step") };
   const [gallery, rows, skipped] = [new Gallery(), h("div.npn-rows"), h("details", { hidden: true })];
   const [bar, status] = [h("progress", { max: 1, value: 0, "aria-label": "Training progress" }), h("span", {}, "Not started")];
   const [use, own] = [button("Use in Explore", useInExplore, { disabled: true, class: "npn-button primary" }), h("span", {}, "No checkpoint yet.")];
+  const download = button("Download the checkpoint", () => trigger("apply"), { disabled: true });
+  let saved = null;
 
   const draw = ({ losses, checks }) => {
     const steps = () => axis("step", losses.length ? {} : { range: [0, 100] });
@@ -53,7 +55,7 @@ export async function mount(root) {
       h("div.npn-tools", {}, bar, status),
       channel.message,
       h("div.npn-halves", {}, figure("Log loss", plots.loss, key("muted", "training"), key("npn", "validation")), figure("Relative error on held-out images", plots.error)),
-      h("div.npn-tools.wrap", {}, use, own),
+      h("div.npn-tools.wrap", {}, use, download, own),
       gallery.element,
       rows,
       skipped,
@@ -61,6 +63,8 @@ export async function mount(root) {
   );
 
   return (news) => {
+    if (news.file && saved !== (saved = news.id)) saveEncoded(news.file);
+    if (!news.state) return;
     channel.setState(news.state, news.message);
     if (news.data) show(news.data, news.state === "running");
     if (news.skipped && skipped.dataset.listed !== (skipped.dataset.listed = String(news.skipped))) {
@@ -70,7 +74,7 @@ export async function mount(root) {
     }
     if (news.own && news.own.id !== state.ownG?.id) {
       update({ ownG: JSON.parse(JSON.stringify(news.own)), useOwnG: false });
-      use.disabled = false;
+      use.disabled = download.disabled = false;
       root.dataset.checkpoint = news.own.id;
       setText(own, `Your G: ${news.own.text}.`);
     }

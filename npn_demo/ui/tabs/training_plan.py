@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...checkpoint import Checkpoint, load_checkpoint
+from ...checkpoint import load_checkpoint
 from ...errors import InputError
-from ...files import check_file
 from ...recipe import Recipe
 from ...training import datasets
 from ...training.pool import Pool
@@ -18,6 +17,7 @@ from ..figures.training import training_steps
 from ..serving.hosting import Policy
 from ..serving.service import Work
 from ..serving.visitors import Visitor
+from .checkpoints import check_size, open_g, own_file
 
 _built_in = functools.lru_cache(maxsize=2)(datasets.built_in)
 
@@ -33,19 +33,6 @@ class Choices:
     folder: str
     lambda1: float
     lambda2: float
-
-
-def open_g(file: Path, policy: Policy) -> Checkpoint:
-    checkpoint = load_checkpoint(check_file(file, policy.checkpoint_bytes))
-    if (role := checkpoint.header.recipe.role) != "g":
-        raise InputError(f"{file.name!r} is a checkpoint for the role {role!r}, not a G.")
-    _check_size(checkpoint.header.recipe, policy)
-    return checkpoint
-
-
-def _check_size(recipe: Recipe, policy: Policy) -> None:
-    if (count := recipe.architecture.parameter_count()) > policy.parameters:
-        raise InputError(f"This network has {count:,} parameters, over this server's limit of {policy.parameters:,}.")
 
 
 def _pool(choices: Choices, family: str, policy: Policy) -> Pool:
@@ -75,9 +62,7 @@ def _fresh(choices: Choices, visitor: Visitor, policy: Policy) -> tuple[Recipe, 
 
 def _resumed(choices: Choices, visitor: Visitor, policy: Policy) -> tuple[Recipe, Path | None]:
     """Goes on to the end of its schedule; one that had ended gets the chosen preset's time on top."""
-    if "checkpoint" not in visitor.files:
-        raise InputError("There is nothing to resume yet. Train, or load a checkpoint.")
-    header = open_g(visitor.files["checkpoint"], policy).header
+    header = open_g(own_file(visitor), policy).header
     recipe = header.recipe
     if recipe.sensing is None:
         raise InputError(
@@ -86,14 +71,12 @@ def _resumed(choices: Choices, visitor: Visitor, policy: Policy) -> tuple[Recipe
     left = (recipe.seconds or 0) - header.elapsed
     more = min(left if left > 2 else PRESETS[choices.preset].seconds, policy.training_seconds)
     batch = min(recipe.batch, 2) if policy.public else recipe.batch
-    return recipe.replace(steps=UNTIL_TIME_IS_UP, seconds=header.elapsed + more, batch=batch), visitor.files[
-        "checkpoint"
-    ]
+    return recipe.replace(steps=UNTIL_TIME_IS_UP, seconds=header.elapsed + more, batch=batch), own_file(visitor)
 
 
 def plan(choices: Choices, resume: bool, visitor: Visitor, policy: Policy) -> tuple[Work, Pool]:
     recipe, start = (_resumed if resume else _fresh)(choices, visitor, policy)
-    _check_size(recipe, policy)
+    check_size(recipe, policy)
     pool = _pool(choices, recipe.family, policy)
     out = visitor.new_path("training", "training.safetensors")
     return Work(training_steps, (recipe, *pool.split(recipe.seed), out, start, resume), shared=False), pool

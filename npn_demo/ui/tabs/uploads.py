@@ -10,7 +10,6 @@ import gradio as gr
 from ...errors import InputError
 from ...export.run_files import read_run
 from ...files import check_file
-from ...flat import to_flat
 from ...images.fit import with_longer_side
 from ...images.read import load_array, read_image
 from ...limits import FILE_BYTES
@@ -45,7 +44,7 @@ def _kernel(file: Path, visitor: Visitor) -> dict[str, Any]:
 
 def _experiment(file: Path, visitor: Visitor) -> dict[str, Any]:
     experiment, source = read_run(file)
-    return {"open": {"settings": to_flat(experiment), "image": source.sample, "crop": source.crop}}
+    return {"open": {"settings": experiment.flat(), "image": source.sample, "crop": source.crop}}
 
 
 def _measurement(file: Path, visitor: Visitor) -> dict[str, Any]:

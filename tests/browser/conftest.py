@@ -1,0 +1,52 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support.page import App
+from support.server import serving
+
+FLAGS = [
+    "--use-gl=angle",
+    "--use-angle=swiftshader",
+    "--enable-unsafe-swiftshader",
+    "--disable-gpu-compositing",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("NPN_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    if not (executable := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)(
+            "Install Chromium, or set NPN_CHROMIUM."
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=FLAGS)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    log = tmp_path_factory.mktemp("server") / "log"
+    with serving(log) as url:
+        yield url
+    assert "Traceback" not in log.read_text(), log.read_text()
+
+
+@pytest.fixture
+def visit(browser, server):
+    """Opens the app as a new visitor. Afterwards, no page may have had an error or asked another machine."""
+    apps = []
+
+    def open_app(query="", **options):
+        apps.append(App(browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}), server, query))
+        return apps[-1]
+
+    yield open_app
+    for app in apps:
+        app.page.context.close()
+    assert [fault for app in apps for fault in app.faults] == []

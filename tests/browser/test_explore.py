@@ -1,0 +1,171 @@
+import json
+import shutil
+import zipfile
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+import npn_demo as npn
+
+SMALL = "?task=mri&size=64&iterations=8"
+
+
+def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
+    app = visit()
+    viewer = app.wait()
+    expected = npn.reconstruct(npn.Experiment(npn.MRI()), brain)
+    assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
+    expect(viewer).to_contain_text(expected.verdict)
+    expect(app.page.locator("#form")).to_contain_text("×8.00")
+    expect(app.page.locator("#formula .katex").first).to_be_visible()
+    for part in (app.plot("Error ratio by iteration"), app.page.locator("#own-image")):
+        assert part.bounding_box()["y"] + part.bounding_box()["height"] <= 768
+
+    app.drag(app.plot("Baseline"))
+    zoomed = "(plot) => plot.layout.xaxis.range[1] - plot.layout.xaxis.range[0] < 100"
+    app.page.wait_for_function(zoomed, arg=app.plot("NPN").element_handle())
+    app.plot("NPN").evaluate("(plot) => (plot.mounted = true)")
+    app.click("Pin")
+    viewer.evaluate(
+        "(root) => { window.seen = new Set();"
+        "new MutationObserver(() => seen.add(root.dataset.iteration)).observe(root, {attributes: true}) }"
+    )
+    app.unfold("More settings")
+    with app.answered():
+        app.type("Iterations", 200)
+        app.type("γ", 2)
+    expect(viewer).to_have_attribute("data-iteration", "200")
+    assert len(app.page.evaluate("[...seen]")) >= 4
+    assert app.plot("NPN").evaluate("(plot) => plot.mounted") and app.plot("NPN").evaluate(zoomed)
+    assert app.curve("pinned NPN") == pytest.approx(expected.npn.psnr, abs=1e-3) and "gamma=2" in app.page.url
+
+    picture = "(plot) => plot.layout.images[0].source"
+    last = app.plot("NPN").evaluate(picture)
+    app.control("Iteration").fill("1")
+    expect(viewer).to_have_attribute("data-iteration", "2")
+    app.click("Step forward")
+    expect(viewer).to_have_attribute("data-iteration", "3")
+    assert app.plot("NPN").evaluate(picture) != last
+
+    app.control("Solver").select_option("dip")
+    with app.answered(state="running"):
+        app.type("Iterations", 5000)
+    expect(viewer).to_contain_text("/ 5000")
+    app.click("Stop")
+    app.wait(state="stopped")
+    assert len(app.curve("NPN")) < 5000
+
+
+def test_uploads_and_faults_keep_the_last_result_on_screen(visit, tmp_path):
+    app = visit(SMALL)
+    app.wait()
+    shutil.copy(npn.sample_path("cat"), mine := tmp_path / "<img src=x onerror=alert(1)>.png")
+    with app.answered():
+        app.upload(mine)
+    experiment = npn.Experiment(npn.MRI(), size=64, iterations=8)
+    expected = npn.reconstruct(experiment, npn.load_image(mine)).npn.psnr
+    assert app.curve("NPN") == pytest.approx(expected, abs=1e-3)
+    expect(app.panel()).to_contain_text("Padded to a square")
+
+    (broken := tmp_path / "broken.png").write_text("not a picture")
+    app.upload(broken)
+    expect(app.page.get_by_role("alert")).to_contain_text("'broken.png': it is not an image")
+    with app.answered(state="error"):
+        app.type("Acceleration", 99)
+    expect(app.page.get_by_role("alert")).to_contain_text("between 2 and 16")
+    assert app.curve("NPN") == pytest.approx(expected, abs=1e-3)
+
+    app.type("Acceleration", 8)
+    app.click("Crop…")
+    app.type("Right, %", 50)
+    app.click("Apply")
+    expect(app.panel()).to_contain_text("Cropped to 226×300")
+    app.unfold("More settings")
+    app.type("Step size", 4)
+    expect(app.page.get_by_role("alert")).to_contain_text("diverged at iteration")
+
+
+def test_a_drawn_mask_lives_in_the_link_and_a_damaged_link_says_why(visit):
+    app = visit(SMALL)
+    app.wait()
+    before = app.curve("NPN")
+    app.click("Draw…")
+    app.drag(app.page.locator("dialog canvas"), (0.1, 0.4), (0.9, 0.45))
+    with app.answered():
+        app.click("Apply")
+    query = "?" + app.page.url.partition("?")[2]
+    assert "mask=bits" in query and app.curve("NPN") != before
+
+    other = visit(f"{query}&controls=off")
+    other.wait()
+    assert other.curve("NPN") == app.curve("NPN")
+    expect(other.page.locator("#explore-controls")).to_be_hidden()
+    damaged = visit(query[:-20])
+    expect(damaged.page.get_by_role("alert")).to_contain_text("This link is damaged")
+    expect(damaged.control("Mask")).to_have_value("radial")
+
+
+def test_downloads_repeat_the_run_and_the_html_works_offline(visit, tmp_path, command):
+    app = visit(SMALL)
+    app.wait()
+    zipfile.ZipFile(app.download("Download zip", tmp_path)).extractall(tmp_path / "run")
+    assert command("run", "--from", "run/run.json")[0] == 0
+    assert json.loads((tmp_path / "out/run.json").read_text())["summary"]["npn"]["psnr"] == pytest.approx(
+        app.curve("NPN")[-1], abs=1e-3
+    )
+    with Image.open(app.download("Download animation", tmp_path)) as animation:
+        assert animation.n_frames == 8
+    app.click("Copy as Python")
+    exec(app.control("Copied text").input_value(), names := {})
+    assert names["result"].npn.psnr == pytest.approx(app.curve("NPN"), abs=1e-3)
+
+    offline = visit(app.download("Download HTML", tmp_path).as_uri(), offline=True)
+    offline.control("Iteration").fill("2")
+    expect(offline.page.locator("#viewer")).to_have_attribute("data-iteration", "3")
+    assert offline.curve("NPN") == app.curve("NPN")
+
+
+def test_a_measurement_shows_what_can_be_known_and_no_more(visit, tmp_path, brain):
+    y = npn.simulate(npn.Experiment(npn.MRI(), size=64), brain).y[0].numpy()
+    np.save(tmp_path / "k.npy", (y[0] + 1j * y[1]) * np.exp(0.5j))
+    app = visit(SMALL)
+    app.wait()
+    app.unfold("Your own mask or measurement")
+    with app.answered():
+        app.upload(tmp_path / "k.npy", "Load a measurement")
+    expect(app.plot("φ by iteration")).to_be_visible()
+    for unknown in ("Truth x*", "PSNR by iteration", "Sx*"):
+        expect(app.plot(unknown)).to_be_hidden()
+    assert " dB" not in app.panel().inner_text()
+
+
+def test_every_task_offers_only_what_applies_and_runs(visit):
+    app = visit(SMALL)
+    app.wait()
+    for task, first in (
+        ("deblur", "Kernel"),
+        ("super-resolution", "Factor"),
+        ("ct", "Angles"),
+        ("single-pixel", "Patterns"),
+    ):
+        with app.answered():
+            app.control("Task").select_option(task)
+        expect(app.control(first)).to_be_visible()
+        expect(app.control("Acceleration")).to_have_count(0)
+        assert ("Unrolled" in app.control("Solver").inner_text()) == (task == "single-pixel")
+        assert ("QR" in app.control("S design").inner_text()) == (task == "single-pixel")
+
+
+def test_a_phone_in_the_dark_scrolls_only_downwards_and_every_control_has_a_name(visit):
+    app = visit(SMALL, viewport={"width": 390, "height": 844}, color_scheme="dark")
+    app.wait()
+    assert app.page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert app.plot("NPN").bounding_box()["width"] > 150
+    named = "e.labels?.length || e.ariaLabel || e.innerText.trim()"
+    nameless = f"(all) => all.filter((e) => e.offsetParent && !({named})).map((e) => e.outerHTML)"
+    assert app.page.locator("div.npn :is(input, select, button)").evaluate_all(nameless) == []
+    with app.answered():
+        app.control("Acceleration slider").press("ArrowRight")
+    assert "acceleration=8.1" in app.page.url

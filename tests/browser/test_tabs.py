@@ -1,0 +1,115 @@
+import csv
+import shutil
+
+import pytest
+from playwright.sync_api import expect
+
+import npn_demo as npn
+
+SMALL = "?task=mri&size=64&iterations=8"
+
+
+def test_the_toy_trains_and_its_camera_stays(visit):
+    app = visit(f"{SMALL}&tab=geometry")
+    toy = app.wait("geometry")
+    expect(toy).to_contain_text("of 5 seeds")
+    scene = app.plot("The toy problem in three dimensions")
+    eye = "(plot) => Object.values(plot._fullLayout.scene._scene.getCamera().eye)"
+    start = scene.evaluate(eye)
+    app.drag(scene, (0.3, 0.5), (0.6, 0.55))
+    app.page.wait_for_timeout(500)
+    turned, before = scene.evaluate(eye), toy.locator(".npn-verdict").inner_text()
+    assert turned != pytest.approx(start, abs=0.05)
+    with app.answered("geometry"):
+        app.type("Tilt of H", 45)
+    expect(toy.locator(".npn-verdict")).not_to_have_text(before)
+    assert scene.evaluate(eye) == pytest.approx(turned, abs=0.02)
+
+
+def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
+    app = visit("?task=single-pixel&iterations=12&tab=design", viewport={"width": 1366, "height": 2200})
+    expect(app.wait("anatomy").get_by_alt_text("Row 1 of S")).to_be_visible()
+    app.wait("designs")
+    assert app.curve("Learned", "PSNR for each design")[-1] > app.curve("QR", "PSNR for each design")[-1]
+    expect(app.wait("oracle")).to_contain_text("ρ < 1 fails")
+    errors = [app.curve("G's error", "Projection error with the oracle")[0]]
+    with app.answered("oracle"):
+        app.type("Oracle error", 0.6)
+    assert app.curve("G's error", "Projection error with the oracle")[0] == pytest.approx(4 * errors[0], rel=1e-3)
+
+    app.wait("sweep-p_ratio"), app.wait("sweep-gamma")
+    sweep = app.plot("PSNR against γ")
+    swept, box = sweep.evaluate("(plot) => plot.data[1].y[4]"), sweep.locator(".point").nth(4).bounding_box()
+    app.page.mouse.move(box["x"] + 4, box["y"] + 4)
+    expect(sweep.locator(".hovertext")).to_be_visible()
+    with app.answered():
+        app.page.mouse.click(box["x"] + 5, box["y"] + 5)
+    expect(app.control("γ")).to_have_value("0.1")
+    assert app.curve("NPN")[-1] == pytest.approx(swept, abs=0.02)
+
+
+def test_compare_and_its_csv(visit, tmp_path, brain):
+    app = visit(f"{SMALL}&tab=compare")
+    app.wait("compare")
+    with app.answered("compare"):
+        app.control("DDN-C").check()
+    app.click("Error maps")
+    rows = {
+        row["method"]: row
+        for row in csv.DictReader(app.download("Download CSV", tmp_path).read_text("utf-8-sig").splitlines())
+    }
+    expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, iterations=8), brain)
+    assert float(rows["PnP-FISTA + NPN"]["psnr"]) == pytest.approx(expected.npn.psnr[-1], abs=0.01)
+    assert (
+        float(rows["DDN-C"]["psnr"]) > expected.references["linear"]["psnr"] and rows["PnP-FISTA"]["iterations"] == "8"
+    )
+
+
+def test_a_lesson_sets_up_its_experiment(visit):
+    app = visit(f"{SMALL}&tab=learn")
+    app.unfold("6. Which S should we choose?")
+    app.click("Disjoint lines")
+    expect(app.control("S design")).to_have_value("disjoint")
+    expect(app.control("Acceleration")).to_have_value("12")
+    app.wait()
+
+
+def test_train_stop_use_download_and_upload_again(visit, tmp_path):
+    for name in ("brain-coronal", "brain-sagittal", "shepp-logan"):
+        shutil.copy(npn.sample_path(name), tmp_path)
+    (tmp_path / "notes.png").write_text("not a picture")
+    app = visit(f"{SMALL}&tab=train")
+    app.control("Upload").check()
+    app.page.locator("#training-files input[type=file]").set_input_files(sorted(tmp_path.glob("*.png")))
+    expect(app.page.locator("#training-files")).to_contain_text("KB")
+    app.click("Train")
+    expect(app.plot("G(y)").filter(visible=True)).to_be_visible()
+    expect(app.panel("training")).to_contain_text("'notes.png'")
+
+    other = visit(f"{SMALL}&seed=7")
+    other.wait()
+    expect(app.panel("training")).to_have_attribute("data-state", "running")
+
+    app.click("Stop")
+    app.click("Use in Explore")
+    expect(app.wait()).to_contain_text("Your G gives")
+    mine = app.curve("NPN")
+    assert len(app.curve("NPN, shipped G")) == 8 and mine != app.curve("NPN, shipped G")
+    expect(other.control("G")).to_have_count(0)
+    app.tab("Train")
+    checkpoint = app.download("Download the checkpoint", tmp_path)
+
+    other.tab("Train")
+    other.unfold("Load or share a checkpoint")
+    other.upload(tmp_path / "notes.png", "Upload a checkpoint")
+    expect(other.page.get_by_role("alert")).to_contain_text("not a safetensors file")
+    other.upload(checkpoint, "Upload a checkpoint")
+    with other.answered():
+        other.click("Use in Explore")
+    assert other.curve("NPN") == pytest.approx(mine, abs=1e-4)
+
+    step = npn.load_checkpoint(checkpoint).header.step
+    app.click("Resume")
+    app.page.wait_for_function(
+        "([plot, step]) => plot.data[0].x[0] > step", arg=[app.plot("Loss by step").element_handle(), step]
+    )

@@ -1,0 +1,77 @@
+import ipaddress
+import os
+import socket
+
+# Set before the libraries load. No test may reach the real Hub, or see a real token.
+for name in ("HF_TOKEN", "SPACE_ID", "NPN_WEIGHTS_REPO", "NPN_PUBLIC", "GRADIO_SERVER_NAME", "HF_HUB_OFFLINE"):
+    os.environ.pop(name, None)
+os.environ.update(
+    HF_ENDPOINT="http://127.0.0.1:9",
+    HF_TOKEN_PATH=os.devnull,
+    HF_HUB_DISABLE_XET="1",
+    HF_HUB_DISABLE_TELEMETRY="1",
+    GRADIO_ANALYTICS_ENABLED="False",
+    NO_PROXY="127.0.0.1,localhost",
+    NPN_DEVICE="cpu",
+    OMP_NUM_THREADS="1",
+)
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+from support.hub import StandInHub  # noqa: E402
+
+import npn_demo as npn  # noqa: E402
+from npn_demo.cli import main  # noqa: E402
+from npn_demo.weights import store  # noqa: E402
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def loopback_only():
+    connect = socket.socket.connect
+
+    def guarded(self, address):
+        if isinstance(address, tuple) and address[0] != "localhost":
+            assert ipaddress.ip_address(address[0]).is_loopback, f"a test tried to reach {address}"
+        return connect(self, address)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket.socket, "connect", guarded)
+        yield
+
+
+@pytest.fixture(scope="session")
+def brain():
+    return npn.load_sample("brain-axial")
+
+
+@pytest.fixture(scope="session")
+def photo():
+    return npn.load_sample("astronaut")
+
+
+@pytest.fixture
+def hub(tmp_path, monkeypatch):
+    with StandInHub() as server:
+        monkeypatch.setenv("HF_ENDPOINT", server.url)
+        monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path / "hub-cache"))
+        yield server
+    store.replace({})
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs `npn-demo` in an empty folder, and returns its exit status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        try:
+            main([str(word) for word in words])
+            status = 0
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,193 @@
+import asyncio
+import pickle
+import sys
+import threading
+import time
+import types
+
+import pytest
+from support.weights import untrained
+
+import npn_demo as npn
+from npn_demo.ui.asking import read_ask, read_link
+from npn_demo.ui.figures.run import run_steps
+from npn_demo.ui.serving import hosting
+from npn_demo.ui.serving.scheduler import Scheduler
+from npn_demo.ui.serving.service import Service, Work
+from npn_demo.ui.serving.visitors import Visitor, Visitors
+from npn_demo.ui.tabs.training_plan import Choices, plan
+
+
+def until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+class Counted:
+    """Work that goes on until it is released."""
+
+    def __init__(self, released=False):
+        self.starts, self.closed, self.release = 0, False, threading.Event()
+        if released:
+            self.release.set()
+
+    def __call__(self):
+        self.starts += 1
+        try:
+            while not self.release.wait(0.001):
+                yield {"busy": True}
+            yield {"text": "x" * 20_000}
+        finally:
+            self.closed = True
+
+
+def test_identical_requests_are_computed_once_in_a_bounded_cache():
+    scheduler, work = Scheduler(cache_bytes=70_000), Counted()
+    job = scheduler.join("a", work)
+    assert scheduler.join("a", work) is job
+    work.release.set()
+    until(lambda: job.ended)
+    assert scheduler.join("a", work) is job and work.starts == 1
+    for key in "bc":
+        scheduler.join(key, Counted(released=True))
+    until(lambda: not scheduler.busy)
+    assert scheduler.join("a", work) is not job
+
+
+def test_those_who_wait_have_a_place_and_work_that_no_one_watches_is_dropped():
+    scheduler, works = Scheduler(), [Counted() for _ in range(4)]
+    jobs = [scheduler.join(index, work) for index, work in enumerate(works)]
+    assert [scheduler.place(job) for job in jobs] == [0, 0, 1, 2]
+    until(lambda: works[0].starts)
+    scheduler.leave(jobs[0])
+    until(lambda: works[0].closed and works[2].starts)
+    for job in jobs[1:]:
+        scheduler.leave(job)
+    until(lambda: not scheduler.busy)
+
+
+def test_long_work_does_not_hold_up_quick_work(monkeypatch):
+    monkeypatch.setattr("npn_demo.ui.serving.scheduler._QUICK_SECONDS", 0.1)
+    scheduler = Scheduler()
+    long = [scheduler.join(None, Counted()) for _ in range(3)]
+    quick = scheduler.join(None, Counted(released=True))
+    until(lambda: quick.ended)
+    assert not any(job.ended for job in long)
+    for job in long:
+        scheduler.leave(job)
+
+
+@pytest.mark.parametrize("ending", ["stop", "newer work", "closed tab"])
+def test_work_ends_when_its_visitor_no_longer_wants_it(ending):
+    service, work = Service(hosting.PRIVATE), Counted()
+    visitor = service.visitors.get("tab")
+
+    async def watch():
+        async for update in service.follow(visitor, "panel", Work(work, ())):
+            if update["data"] and ending == "stop":
+                service.stop(visitor, "panel")
+            elif update["data"] and ending == "closed tab":
+                service.visitors.drop("tab")
+            elif update["data"]:
+                assert [news async for news in service.follow(visitor, "panel", Work(Counted(True), ()))][-1][
+                    "state"
+                ] == "done"
+        return update["state"]
+
+    assert asyncio.run(watch()) == ("stopped" if ending == "stop" else "running")
+    until(lambda: work.closed and not service.scheduler.busy)
+
+
+def test_a_visitors_files_are_their_own_and_go_when_they_do():
+    visitors = Visitors()
+    first = visitors.get("a").keep("image", npn.sample_path("cat"))
+    second = visitors.get("a").keep("image", npn.sample_path("coffee"))
+    assert read_ask({"image": "upload"}, visitors.get("a"))[1].image == second and not first.exists()
+    for asked in ({"image": "upload"}, {"image": str(second)}, {"own_g": True}):
+        with pytest.raises(npn.InputError):
+            read_ask(asked, visitors.get("b"))
+    visitors.drop("a")
+    assert not second.parent.parent.exists()
+
+
+@pytest.mark.parametrize(
+    ("host", "space", "public"),
+    [
+        ("127.0.0.1", "", False),
+        ("localhost", "", False),
+        ("[::1]", "", False),
+        ("0.0.0.0", "", True),
+        ("127.0.0.1", "a/b", True),
+    ],
+)
+def test_public_mode_is_on_beyond_loopback_and_on_a_space(host, space, public, monkeypatch):
+    monkeypatch.setenv("SPACE_ID", space)
+    assert hosting.policy_for(host).public is public
+
+
+def choices(**changes):
+    plain = {
+        "network": "cascade",
+        "preset": "minute",
+        "start": "scratch",
+        "data": "built-in",
+        "files": None,
+        "folder": "",
+    }
+    return Choices({"settings": {"size": 32}}, **plain | changes, lambda1=0.001, lambda2=0.01)
+
+
+def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
+    visitor = Visitor()
+    with pytest.raises(npn.InputError, match="does not read its own folders"):
+        plan(choices(data="folder", folder=str(tmp_path)), False, visitor, hosting.PUBLIC)
+    with pytest.raises(npn.InputError, match="this server's limit"):
+        plan(choices(network="unet", preset="paper"), False, visitor, hosting.PUBLIC)
+    assert plan(choices(preset="coffee"), False, visitor, hosting.PUBLIC)[0].arguments[0].seconds == 120
+    recipe = plan(choices(preset="coffee"), False, visitor, hosting.PRIVATE)[0].arguments[0]
+    assert recipe.seconds == 600
+    visitor.keep("g", untrained(tmp_path / "g", recipe.replace(batch=256)))
+    resumed = plan(choices(), True, visitor, hosting.PUBLIC)[0].arguments[0]
+    assert (resumed.seconds, resumed.batch) == (120, 2)
+
+
+def test_on_zerogpu_the_outermost_generator_is_wrapped_and_all_that_crosses_it_pickles(monkeypatch):
+    def GPU(duration):
+        def wrap(work):
+            return lambda *arguments: (
+                pickle.loads(pickle.dumps(step)) for step in work(*pickle.loads(pickle.dumps(arguments)))
+            )
+
+        return wrap
+
+    assert hosting.on_gpu()(run_steps) is run_steps
+    monkeypatch.setitem(sys.modules, "spaces", types.SimpleNamespace(GPU=GPU))
+    wrapped = hosting.on_gpu()(run_steps)
+    *_, last = wrapped(npn.Experiment(npn.MRI(), size=32, iterations=2), npn.Source())
+    assert wrapped is not run_steps and len(last["frames"]) == 2
+    work = plan(choices(), False, Visitor(), hosting.PUBLIC)[0]
+    assert pickle.loads(pickle.dumps(work.arguments))[0] == work.arguments[0]
+
+
+@pytest.mark.parametrize(
+    ("query", "cause"),
+    [
+        ("task=mir", "Did you mean 'mri'"),
+        ("gamma=lots", "gamma"),
+        ("size=9999", "512"),
+        ("mask=bits:128x128:eNo", "damaged"),
+        ("image=../x", "Unknown sample"),
+        ("task=ct&solver=unrolled", "solver for CT"),
+        ("crop=1,2", "crop"),
+    ],
+)
+def test_a_damaged_link_gives_the_defaults_and_says_why(query, cause):
+    opened = read_link(f"?{query}")
+    assert opened["settings"] == {"task": "mri"} and cause in opened["warning"]
+
+
+def test_a_link_keeps_its_settings_and_ignores_what_others_add():
+    opened = read_link("?task=ct&angles=40&gamma=0&image=chest-heart&controls=off&__theme=dark&utm_source=mail")
+    assert opened == {"settings": {"task": "ct", "angles": 40, "gamma": 0}, "image": "chest-heart", "crop": None}

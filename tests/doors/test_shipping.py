@@ -1,0 +1,149 @@
+"""The wheel, the Space's folder and the API, each in a process of its own."""
+
+import ast
+import graphlib
+import json
+import os
+import re
+import subprocess
+import sys
+import urllib.request
+import zipfile
+from importlib.metadata import packages_distributions
+
+import pytest
+import yaml
+from gradio_client import Client, handle_file
+from gradio_client.exceptions import AppError
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support.server import ROOT, serving
+
+import npn_demo as npn
+
+REQUIREMENTS = {
+    canonicalize_name((r := Requirement(line)).name): r for line in (ROOT / "requirements.txt").read_text().split()
+}
+
+
+def imports():
+    """(file, level, module, names) for each import in the package."""
+    for file in (ROOT / "npn_demo").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file, 0, alias.name, []) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield file, node.level, node.module or "", [alias.name for alias in node.names]
+
+
+def test_every_import_is_a_listed_requirement_and_only_the_page_imports_gradio():
+    owners = packages_distributions()
+    for file, level, module, _ in imports():
+        if not level and (top := module.partition(".")[0]) not in sys.stdlib_module_names:
+            assert REQUIREMENTS.keys() & map(canonicalize_name, owners[top]), f"{file} imports {top}"
+            assert top not in ("gradio", "plotly") or "ui" in file.relative_to(ROOT).parts
+    assert REQUIREMENTS["pydantic"].specifier.contains("2.12.5") and REQUIREMENTS["torch"].specifier.contains("2.11.0")
+
+
+def test_imports_run_one_way():
+    graph = graphlib.TopologicalSorter()
+    for file, level, module, names in imports():
+        if level:
+            target = file.parents[level - 1].joinpath(*module.split("."))
+            for name in names:
+                options = (
+                    target / f"{name}.py",
+                    target / name / "__init__.py",
+                    target.with_suffix(".py"),
+                    target / "__init__.py",
+                )
+                graph.add(file, next(option for option in options if option.is_file()))
+    assert len(list(graph.static_order())) > 50  # raises if there is a cycle
+
+
+def test_the_readme_has_a_valid_space_header():
+    header = yaml.safe_load((ROOT / "README.md").read_text(encoding="utf-8").split("---")[1])
+    assert (header["sdk"], header["app_file"]) == ("gradio", "app.py") and isinstance(header["python_version"], str)
+    assert REQUIREMENTS["gradio"].specifier.contains(header["sdk_version"]) and len(header["short_description"]) <= 60
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Runs the unpacked wheel's `npn-demo` in an empty folder."""
+    place, empty = tmp_path_factory.mktemp("wheel"), tmp_path_factory.mktemp("empty")
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", place],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(place.glob("*.whl"))).extractall(place)
+    script = f"import npn_demo.cli as cli, sys; assert cli.__file__.startswith({str(place)!r});"
+    script += "[cli.main(line.split()) for line in sys.argv[1:]]"
+    commands = ["run --size 32 --iterations 2", "deploy --dry-run space"]
+    subprocess.run(
+        [sys.executable, "-c", script, *commands], cwd=empty, env={**os.environ, "PYTHONPATH": str(place)}, check=True
+    )
+    return empty
+
+
+def test_the_wheel_carries_weights_and_samples(installed):
+    assert json.loads((installed / "out/run.json").read_text())["source"] == {"sample": "brain-axial"}
+
+
+@pytest.fixture(scope="module")
+def space(installed):
+    """The folder that the wheel's `deploy` wrote, in public mode, with a weights repository that does not answer."""
+    settings = {"SPACE_ID": "someone/space", "GRADIO_SERVER_NAME": "127.0.0.1", "NPN_WEIGHTS_REPO": "someone/weights"}
+    with serving(installed / "log", cwd=installed / "space", **settings) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def client(space):
+    client = Client(space, verbose=False)
+    yield client
+    client.close()
+
+
+def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, client, installed):
+    config = urllib.request.urlopen(f"{space}/config").read().decode()
+    assert "Load from the Hub" in config and not any(
+        text in config for text in ("Push to the Hub", "A folder", str(installed))
+    )
+    assert list(client.view_api(return_format="dict")["named_endpoints"]) == ["/reconstruct"]
+
+
+@pytest.mark.parametrize("as_text", [True, False])
+def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
+    experiment = npn.Experiment(npn.Deblur(), size=48, iterations=60, seed=as_text)
+    job = client.submit(
+        experiment.model_dump_json() if as_text else experiment.model_dump(),
+        handle_file(npn.sample_path("cat")),
+        api_name="/reconstruct",
+    )
+    job.result(timeout=120)
+    first, *_, last = job.outputs()
+    assert first["iteration"] < last["iteration"] == 60 and last["state"] == "done"
+    assert last["npn"]["psnr"] == pytest.approx(npn.reconstruct(experiment, npn.load_sample("cat")).npn.psnr, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "cause"),
+    [
+        ({"task": "mri", "size": 4096}, "between 32 and 512"),
+        ({"task": "mri", "iterations": 10**6}, "1,000"),
+        ({"task": "<b>mri</b>"}, "&lt;b&gt;"),
+        ("{", "not valid JSON"),
+        ({"experiment": {"task": "mri"}, "source": {"image": str(npn.sample_path("cat"))}}, "names files of its own"),
+    ],
+)
+def test_limits_hold_at_the_api(experiment, cause, client):
+    with pytest.raises(AppError, match=cause):
+        client.predict(experiment, api_name="/reconstruct")

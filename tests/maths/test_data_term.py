@@ -1,0 +1,40 @@
+import pytest
+import torch
+from support.cases import EVERY_DESIGN, dense, grey_problem
+
+import npn_demo as npn
+from npn_demo.solvers.data_term import DataTerm
+
+GAMMAS = (0.0, 0.7)
+
+
+def normal_equations(problem, gamma):
+    """AᵀWA and AᵀWb, from the operators' plain products."""
+    H, S = problem.H, problem.S
+    first, second = (dense(lambda x, A=A: A.A_adjoint(A.weigh(A.A(x))), H.shape) for A in (H, S))
+    b = H.A_adjoint(H.weigh(problem.y)) + gamma * S.A_adjoint(S.weigh(problem.s_estimate))
+    return first + gamma * second, b.flatten().double()
+
+
+@pytest.mark.parametrize("experiment", EVERY_DESIGN)
+def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experiment):
+    problem = grey_problem(experiment)
+    data = DataTerm(problem.H, problem.S, problem.y, problem.s_estimate, GAMMAS)
+    v = torch.rand(2, 1, 32, 32, generator=torch.Generator().manual_seed(0), requires_grad=True)
+    torch.testing.assert_close(torch.autograd.grad(data.value(v).sum(), v)[0], data.gradient(v), atol=1e-4, rtol=1e-4)
+    v, rho = v.detach(), torch.tensor([0.05, 0.3]).view(2, 1, 1, 1)
+    ours = data.prox(v, rho)
+    for lane, gamma in enumerate(GAMMAS):
+        normal, b = normal_equations(problem, gamma)
+        weight = rho[lane].item()
+        exact = torch.linalg.solve(normal + weight * torch.eye(1024), b + weight * v[lane].flatten())
+        torch.testing.assert_close(ours[lane].flatten().double(), exact, atol=3e-4, rtol=0)
+    assert 0.9999 <= data.lipschitz[1].item() / torch.linalg.eigvalsh(normal)[-1].item() <= 1.06
+
+
+@pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(3), npn.SinglePixel()])
+def test_network_alone_is_the_least_squares_image(task):
+    problem = grey_problem(npn.Experiment(task, size=32))
+    normal, b = normal_equations(problem, 1.0)
+    exact = torch.linalg.pinv(normal, atol=1e-4, hermitian=True) @ b
+    torch.testing.assert_close(problem.network.flatten().double(), exact, atol=1e-3, rtol=0)

@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+import torch
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+from support.cases import sample_for
+
+import npn_demo as npn
+from npn_demo.defaults import sides
+from npn_demo.evaluation import search
+from npn_demo.running import Run
+from npn_demo.solvers.base import Knob
+from npn_demo.sweeps import side_by_side
+from npn_demo.tasks import TASKS
+from npn_demo.theory import measure
+
+
+def squared(values):
+    return values.double().square().sum().item()
+
+
+@pytest.mark.parametrize("kind", TASKS.values())
+def test_each_quantity_follows_its_definition(kind):
+    experiment = npn.Experiment(kind(), size=33, iterations=12, gamma=0.5)
+    frames = list(npn.stream(experiment, sample_for(experiment)))
+    problem = frames[0].problem
+    H, S, truth = problem.H, problem.S, problem.truth
+    g_error, before, unbroken = squared(problem.s_estimate - S.A(truth)), {}, True
+    assert problem.g_relative_error == pytest.approx((g_error / squared(S.A(truth))) ** 0.5, rel=1e-4)
+    for number, frame in enumerate(frames, 1):
+        for name, side in (("baseline", frame.baseline), ("npn", frame.npn)):
+            x, pair = side.image[None], (truth[0].numpy(), side.image.clamp(0, 1).numpy())
+            assert side.psnr == pytest.approx(peak_signal_noise_ratio(*pair, data_range=1), abs=1e-3)
+            assert side.ssim == pytest.approx(structural_similarity(*pair, data_range=1, channel_axis=0), abs=1e-4)
+            assert side.projection_error == pytest.approx(squared(S.A(x - truth)), rel=1e-3)
+            assert side.phi == pytest.approx(squared(problem.s_estimate - S.A(x)), rel=1e-2, abs=1e-4 * g_error)
+            assert side.residual == pytest.approx(squared(H.A(x) - problem.y), rel=1e-2, abs=1e-5)
+            assert side.ratio == pytest.approx(squared(x - truth) / before.get(name, squared(truth)), rel=1e-3)
+            before[name] = squared(x - truth)
+        unbroken = unbroken and g_error <= frame.npn.projection_error
+        assert (frame.iteration, frame.in_predicted_ciz) == (number, unbroken)
+        assert frame.in_observed_ciz == (frame.npn.ratio < frame.baseline.ratio)
+
+
+@pytest.mark.parametrize("shape", [(3, 17, 19), (1, 200, 3), (3, 1, 1), (3, 40, 90)])
+@pytest.mark.parametrize("task", [npn.Deblur(), npn.SuperResolution(3)])
+def test_photos_keep_their_shape_and_colour(task, shape):
+    result = npn.reconstruct(npn.Experiment(task, size=45, iterations=2), torch.rand(shape))
+    assert result.npn.image.shape == (shape[0], *(max(1, round(45 * side / max(shape[1:]))) for side in shape[1:]))
+    assert np.isfinite([result.npn.psnr, result.npn.ssim]).all()
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0])
+def test_a_blank_image_gives_finite_figures(level):
+    result = npn.reconstruct(npn.Experiment(npn.MRI(), size=32, noise=0, iterations=3), torch.full((1, 32, 32), level))
+    assert np.isfinite([result.npn.psnr, result.npn.ratio]).all() and result.problem.g_relative_error is None
+
+
+@pytest.mark.parametrize(
+    ("task", "least"),
+    [
+        (npn.MRI(), 0.7),
+        (npn.MRI("cartesian", 4), 0.2),
+        (npn.Deblur(), 0.7),
+        (npn.SuperResolution(), 0.3),
+        (npn.CT(), 3),
+        (npn.SinglePixel(), 1),
+    ],
+)
+def test_the_shipped_weights_gain_on_the_first_sample(task, least):
+    experiment = npn.Experiment(task)
+    result = npn.reconstruct(experiment, sample_for(experiment))
+    assert result.gain == result.npn.psnr[-1] - max(result.baseline.psnr) > least
+    assert f"{result.gain:.2f} dB above" in result.verdict
+
+
+def test_npn_gains_on_a_kind_of_mask_that_g_never_saw(brain):
+    radius = np.hypot(*np.mgrid[-64:64, -64:64])
+    rings = (radius < 5) | (np.abs((3 * np.sqrt(radius)) % 2 - 1) < 1.2 / np.sqrt(radius + 1))
+    assert npn.reconstruct(npn.Experiment(npn.MRI(rings)), brain).gain > 0.2
+
+
+def test_outside_its_range_g_says_so(brain):
+    assert not npn.simulate(npn.Experiment(npn.MRI(), size=64), brain).notes
+    assert "sizes 64 to 256" in npn.simulate(npn.Experiment(npn.MRI(), size=48), brain).notes[0]
+
+
+def test_a_given_strength_applies_to_both_sides_and_zero_gamma_makes_them_one():
+    baseline, npn_side = sides(npn.Experiment(npn.MRI(), strength=0.07))
+    assert baseline["strength"] == npn_side["strength"] == 0.07 and baseline["gamma"] == 0 < npn_side["gamma"]
+    assert len({str(side) for side in sides(npn.Experiment(npn.MRI(), gamma=0))}) == 1
+    assert sides(npn.Experiment(npn.MRI(), noise=0.05))[1]["strength"] > sides(npn.Experiment(npn.MRI()))[1]["strength"]
+
+
+def test_the_search_climbs_to_a_known_peak():
+    found = search(
+        lambda k: -(np.log(k["a"] / 0.3) ** 2) - np.log(k["b"] / 0.002) ** 2,
+        {"a": 0.01, "b": 0.05},
+        dict.fromkeys("ab", Knob(1, 1e-4, 10)),
+    )
+    assert found == pytest.approx({"a": 0.3, "b": 0.002}, rel=0.25)
+
+
+@pytest.mark.parametrize(("over", "values"), [("gamma", [0.01, 0.3]), ("p_ratio", [0.05, 0.4])])
+def test_a_sweep_gives_the_numbers_of_separate_runs(over, values, brain):
+    experiment = npn.Experiment(npn.MRI(), "adjacent", size=32, iterations=6)
+    points = list(npn.sweep(experiment, brain, over, values))
+    assert [point.value for point in points] == values
+    for point in points:
+        alone = npn.reconstruct(experiment.replace(**{over: point.value}), brain)
+        assert (point.psnr, point.baseline_psnr) == pytest.approx(
+            (alone.npn.psnr[-1], max(alone.baseline.psnr)), abs=0.01
+        )
+
+
+def test_designs_side_by_side_give_the_numbers_of_separate_runs(photo):
+    experiment = npn.Experiment(npn.SinglePixel(), iterations=5, solver="pnp-admm")
+    *_, results = side_by_side(experiment, photo, ["qr", "learned"])
+    for design, result in results.items():
+        assert result.npn.psnr == pytest.approx(
+            npn.reconstruct(experiment.replace(s_design=design), photo).npn.psnr, abs=0.02
+        )
+
+
+def test_a_known_baseline_changes_nothing(brain):
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=5)
+    problem = npn.simulate(experiment, brain)
+    kept = [frame.baseline.x for frame in npn.stream_problem(problem, gamma=2)]
+    torch.testing.assert_close(
+        Run(problem, experiment, known_baseline=kept).finish().npn.image,
+        npn.solve(problem).npn.image,
+        atol=2e-3,
+        rtol=0,
+    )
+
+
+def test_the_oracle_has_the_error_that_was_set_and_the_theorems_are_measured(brain):
+    run = Run(
+        npn.simulate(experiment := npn.Experiment(npn.MRI(), size=32, oracle=0.25, iterations=8), brain), experiment
+    )
+    iterates = [frame.npn.x for frame in run]
+    assert run.result.problem.g_relative_error == pytest.approx(0.25, rel=1e-3)
+    assert "ground truth" in run.result.problem.notes[0]
+    theory = measure(run.result, iterates)
+    values = {quantity.symbol: quantity.value for quantity in theory.quantities}
+    gamma = run.result.npn.settings["gamma"]
+    assert values["‖I − α(HᵀH + γSᵀS)‖²"] == pytest.approx((1 - gamma) ** 2, rel=1e-3)
+    assert values["ρ"] > values["‖S‖²"] == 1 and "ρ < 1 fails" in theory.conclusions[1]

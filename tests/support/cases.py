@@ -1,0 +1,47 @@
+"""Every task, mask, design and solver, read from the product's own tables."""
+
+import pytest
+import torch
+
+import npn_demo as npn
+from npn_demo.samples import default_sample
+from npn_demo.solvers import offered
+from npn_demo.tasks import TASKS
+
+
+def variants(kind):
+    """The task with each of its masks, kernels or factors."""
+    for field in kind.model_fields:
+        if field != "name" and (choices := kind.choices(field) or ([2, 3, 4] if field == "factor" else [])):
+            return [kind(**{field: choice}) for choice in choices]
+    return [kind()]
+
+
+def _case(**settings):
+    task = settings["task"]
+    first = getattr(task, "mask", None) or getattr(task, "kernel", None) or task.factor
+    return pytest.param(npn.Experiment(size=32, **settings), id=f"{task.name}-{first}-{[*settings.values()][1]}")
+
+
+EVERY_DESIGN = [
+    _case(task=task, s_design=design)
+    for kind in TASKS.values()
+    for task in variants(kind)
+    for design in kind.designs
+    if design != "learned" or task == kind()
+]
+EVERY_PAIR = [_case(task=kind(), solver=solver) for kind in TASKS.values() for solver in offered(kind.family)]
+
+
+def sample_for(experiment):
+    return npn.load_sample(default_sample(experiment.task))
+
+
+def grey_problem(experiment):
+    return npn.simulate(experiment, sample_for(experiment).mean(0, keepdim=True))
+
+
+def dense(apply, shape):
+    """The matrix of a linear map on grey images, in double precision."""
+    pixels = shape[0] * shape[1]
+    return apply(torch.eye(pixels).reshape(pixels, 1, *shape)).flatten(1).T.double()

@@ -1,0 +1,53 @@
+"""The real app and a real browser, on loopback."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import Page, sync_playwright
+
+ROOT = Path(__file__).parent.parent
+
+
+@contextlib.contextmanager
+def serving() -> Iterator[tuple[str, psutil.Process]]:
+    """The address and process of `python app.py`, once its page answers."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    environment = {**os.environ, "GRADIO_SERVER_PORT": str(port), "GRADIO_SERVER_NAME": "127.0.0.1"}
+    process = psutil.Popen([sys.executable, "app.py"], cwd=ROOT, env=environment, stdout=subprocess.DEVNULL)
+    url, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 120
+    try:
+        while True:
+            with contextlib.suppress(OSError), urllib.request.urlopen(url, timeout=30):
+                break
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError("The app did not start.")
+            time.sleep(0.05)
+        yield url, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextlib.contextmanager
+def browsing(url: str) -> Iterator[Page]:
+    """Chromium on the page, once its first run is on screen."""
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
+    with sync_playwright() as playwright:
+        executable = shutil.which(os.environ.get("NPN_CHROMIUM", "chromium"))
+        page = playwright.chromium.launch(executable_path=executable, args=flags).new_page()
+        page.set_viewport_size({"width": 1366, "height": 768})
+        page.goto(url)
+        page.wait_for_selector("#viewer [data-state=done][data-iteration]", timeout=120_000)
+        page.evaluate((Path(__file__).parent / "watch.js").read_text(encoding="utf-8"))
+        yield page

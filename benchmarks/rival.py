@@ -50,7 +50,7 @@ def _their_solver(problem: npn.Problem) -> Callable[[float], Iterator[Tensor]]:
         model = deepinv.optim.optim_builder(
             "FISTA", prior=prior, data_fidelity=fidelity, params_algo=settings, max_iter=60
         )
-        state = {"est": (start, start), "cost": None}
+        state = model.fixed_point.init_iterate_fn(y, physics, init=(start, start))
         for iteration in range(60):
             state = model.fixed_point.single_iteration(state, iteration, y, physics)
             yield state["est"][0][:, :1]

@@ -76,7 +76,9 @@ def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> Non
 
 def tune_anchor(experiment: Experiment, count: int, sets: ImageSets, path: Path) -> tuple[Knobs, Knobs]:
     images, working = sets.images(experiment.task.family, count), experiment
-    if experiment.task.photographic and experiment != Experiment(type(experiment.task)()):
+    # The default experiment deserves whole images, and DIP needs them: its network's reach depends on the size.
+    whole = experiment.solver == "dip" or experiment == Experiment(type(experiment.task)())
+    if experiment.task.photographic and not whole:
         images = [_patch(image, experiment.side) for image in images]
         working = experiment.replace(size=experiment.side // 2)
     tuned = tune(working, problems_for(working, images))

@@ -66,7 +66,7 @@ def test_compare_and_its_csv(visit, tmp_path, brain):
 
 
 def test_a_lesson_sets_up_its_experiment(visit):
-    app = visit(f"{SMALL}&tab=learn")
+    app = visit(f"{SMALL}&tab=learn", viewport={"width": 390, "height": 1500})
     app.unfold("6. Which S should we choose?")
     app.click("Disjoint lines")
     expect(app.control("S design")).to_have_value("disjoint")

@@ -83,7 +83,8 @@ def test_with_a_quadratic_prior_the_answer_is_a_dense_solve(task, solver):
 
 
 @pytest.mark.parametrize(
-    ("solver", "settings"), [("dps", {"strength": 0.05, "pull": 1}), ("diffpir", {"strength": 0.05, "zeta": 0.1})]
+    ("solver", "settings"),
+    [("dps", {"strength": 0.05, "pull": 1, "temperature": 1}), ("diffpir", {"strength": 0.05, "zeta": 0.1})],
 )
 def test_samplers_on_a_gaussian_prior_land_on_its_posterior(solver, settings, brain):
     """Pixels are N(0, s²) and the noise is N(0, 0.05²). A measured direction then has posterior mean y·s²/(s² + 0.05²),

@@ -78,7 +78,9 @@ export function change(values) {
 
 export function showTab(id) {
   if (!id) return;
-  document.querySelector(`#tabs button[data-tab-id="${CSS.escape(id)}"]`)?.click();
+  // On a narrow screen the later tabs move into a menu, where they are known by their text alone.
+  const tabs = document.querySelectorAll("#tabs > .tab-wrapper :is([role=tab], .overflow-dropdown button)");
+  [...tabs].find((tab) => tab.textContent.trim().toLowerCase().startsWith(id))?.click();
   scrollTo(0, 0);
 }
 

@@ -28,7 +28,7 @@ def errors(trainer):
 
 @pytest.mark.parametrize("network", NETWORKS)
 def test_each_network_learns_and_its_checkpoint_serves_as_g(network, pools, tmp_path, brain):
-    measured = errors(Trainer(tiny_recipe(kind=network, steps=30), *pools, tmp_path / "g"))
+    measured = errors(Trainer(tiny_recipe(kind=network, steps=80), *pools, tmp_path / "g"))
     assert measured[-1] < 0.95 < measured[0]
     assert npn.simulate(npn.Experiment(npn.MRI(), size=32), brain, tmp_path / "g").g_relative_error < 1
 

@@ -15,13 +15,13 @@ _ROWS = (
 )
 
 
-def split(rgb: Tensor, grey: Tensor | float = 0.5) -> Tensor:
-    """(B, 3, …) → (3B, 1, …): brightness, then two colour differences centred on `grey`."""
-    opponent = torch.einsum("oc,bc...->bo...", rgb.new_tensor(_ROWS), rgb - grey) + grey
+def split(rgb: Tensor) -> Tensor:
+    """(B, 3, …) → (3B, 1, …): brightness, then two colour differences centred on mid-grey."""
+    opponent = (rgb.new_tensor(_ROWS) @ (rgb - 0.5).flatten(2)).view_as(rgb) + 0.5
     return opponent.flatten(0, 1).unsqueeze(1)
 
 
 def merge(opponent: Tensor) -> Tensor:
     """(3B, 1, H, W) → (B, 3, H, W): the inverse of `split` on images."""
     centred = opponent.squeeze(1).unflatten(0, (-1, 3)) - 0.5
-    return torch.einsum("oc,bo...->bc...", 3 * opponent.new_tensor(_ROWS), centred) + 0.5
+    return (3 * opponent.new_tensor(_ROWS).T @ centred.flatten(2)).view_as(centred) + 0.5

@@ -15,8 +15,8 @@ from .errors import InputError
 from .experiment import Experiment
 from .images.fit import fit_image
 from .nullspace import coverage, design_s, leakage
-from .nullspace.designs import shipped_learned, stored_s
-from .operators import Operator, Shape
+from .nullspace.designs import DESIGNS, shipped_learned, stored_s
+from .operators import LinearMap, Operator, Shape
 from .operators.phased import PhasedFourier
 from .operators.stack import least_squares
 from .own_weights import OwnWeights, by_role, range_notes
@@ -100,9 +100,9 @@ def pose(
     if experiment.design == "learned" and G.rows is not None:
         S: Operator = stored_s(H, G)
     elif isinstance(H, PhasedFourier):
-        S = H.with_samples(_design(H.plain, experiment.sensing().replace(noise=0), store.edition()))
+        S = H.with_samples(_designed(H.plain, experiment))
     else:
-        S = _design(H, experiment.sensing().replace(noise=0), store.edition())
+        S = _designed(H, experiment)
     if experiment.oracle is None:
         s_estimate, notes = S.A(predict(G, experiment, H, y)), range_notes(G, experiment, H)
     elif truth is None:
@@ -111,7 +111,7 @@ def pose(
         s_estimate, notes = _oracle(S, truth, experiment), ["Oracle mode: G(y) is made from the ground truth."]
     if S.rows == 0:
         notes.append("H measures everything. There is no null space, so NPN has nothing to add.")
-    linear = experiment.task.inverse(H, experiment.noise)(y)
+    linear = _inverse(experiment.task, H, experiment.noise)(y)
     return Problem(H, S, y, s_estimate, linear, truth, experiment, tuple(notes), weights)
 
 
@@ -131,13 +131,13 @@ def predict(checkpoint: Checkpoint, sensing: Sensing, H: Operator, y: Tensor) ->
     """f(y, H), the image whose projection is G(y)."""
     f, noise = checkpoint.network(y.device), sensing.noise
     if not sensing.task.photographic or y.shape[1] == 1:
-        return f(y, H, sensing.task.inverse(H, noise), noise)
+        return f(y, H, _inverse(sensing.task, H, noise), noise)
     # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
     noise *= colour.NOISE_SCALE
     gain = min(_CHROMA_GAIN, 0.1 / max(noise, 1e-6))
     brightness, chroma = colour.split(y).split([1, 2])
-    brightness = f(brightness, H, sensing.task.inverse(H, noise), noise)
-    chroma = f(0.5 + gain * (chroma - 0.5), H, sensing.task.inverse(H, gain * noise), gain * noise)
+    brightness = f(brightness, H, _inverse(sensing.task, H, noise), noise)
+    chroma = f(0.5 + gain * (chroma - 0.5), H, _inverse(sensing.task, H, gain * noise), gain * noise)
     return colour.merge(torch.cat([brightness, 0.5 + (chroma - 0.5) / gain]))
 
 
@@ -149,6 +149,17 @@ def operator(sensing: Sensing, shape: Shape, device: torch.device) -> Operator:
 @functools.lru_cache(maxsize=8)
 def _operator(task: Task, shape: Shape, seed: int, device: torch.device) -> Operator:
     return task.operator(shape, seed, device)
+
+
+@functools.lru_cache(maxsize=8)
+def _inverse(task: Task, H: Operator, noise: float) -> LinearMap:
+    return task.inverse(H, noise)
+
+
+def _designed(H: Operator, sensing: Sensing) -> Operator:
+    """S. Settings that differ only in what its design ignores share one."""
+    seed = sensing.seed if DESIGNS[sensing.design].seeded else 0
+    return _design(H, sensing.sensing().replace(noise=0, seed=seed), store.edition())
 
 
 @functools.lru_cache(maxsize=8)

@@ -37,6 +37,8 @@ class Recipe(Settings):
     """Images of 128² a step. Smaller images come in larger batches, with about as many pixels."""
     rate: float = Field(default=0.005, ge=1e-6, le=0.1)
     seed: int = Field(default=0, ge=0, le=2**32 - 1)
+    retone: float = Field(default=0, ge=0, le=1)
+    """The share of images that get a random tone curve, so that the network copes with other contrasts."""
     lambda1: float = Field(default=0.001, ge=0, le=100, title="λ₁", description="Weight on what [H; S] cannot recover.")
     lambda2: float = Field(
         default=0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows."

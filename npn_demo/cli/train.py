@@ -42,6 +42,7 @@ def train(
     batch: Annotated[int | None, typer.Option(help="Images of 128² a step.")] = None,
     rate: Annotated[float | None, typer.Option(help="The peak learning rate.")] = None,
     training_seed: Annotated[int | None, typer.Option(help="Fixes the first weights and the batches.")] = None,
+    retone: Annotated[float | None, typer.Option(help="The share of images given a random tone curve.")] = None,
     lambda1: Annotated[float | None, typer.Option(help="For a learned S: the invertibility weight.")] = None,
     lambda2: Annotated[float | None, typer.Option(help="For a learned S: the orthogonality weight.")] = None,
     origin: Annotated[
@@ -51,7 +52,8 @@ def train(
 ) -> None:
     """Train a G for one H and S, or with --family a network for all of them. Ctrl-C keeps the best weights."""
     start: Checkpoint | None
-    changes = {"batch": batch, "rate": rate, "seed": training_seed, "lambda1": lambda1, "lambda2": lambda2}
+    changes = {"batch": batch, "rate": rate, "seed": training_seed, "retone": retone}
+    changes |= {"lambda1": lambda1, "lambda2": lambda2}
     changes = {name: value for name, value in changes.items() if value is not None}
     if steps is not None or seconds is not None:
         changes |= {"steps": UNTIL_TIME_IS_UP if steps is None else steps, "seconds": seconds}

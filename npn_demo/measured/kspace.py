@@ -12,6 +12,7 @@ from ..experiment import Experiment
 from ..operators.fourier import centred_fft, centred_ifft, frequencies
 from ..operators.phased import PhasedFourier
 from ..solvers.denoisers import DENOISERS
+from ..tasks.mri import acceleration_outside_training
 from .base import Measured, unit_scale
 
 _PHASE_BANDWIDTH = 8
@@ -38,8 +39,8 @@ def from_kspace(experiment: Experiment, kspace: np.ndarray, mask: np.ndarray | N
     k = to_tensor(scale * kspace[None, None], get_device())
     H = PhasedFourier(samples, _phase(k, to_tensor(samples, k.device)))
     task = experiment.task.replace(mask="random", acceleration=float(np.clip(1 / H.samples.mean(), 2, 16)))
-    if not 1.9 <= 1 / H.samples.mean() <= 17:
-        notes.append("Outside G's range: it was trained for accelerations from 2 to 16, so trust it less here.")
+    if known := acceleration_outside_training(H.samples):
+        notes.append(f"Outside G's range: it was trained for {known}, so trust it less here.")
     notes += [*scaled, "Estimated a smooth phase; the images show the magnitude."]
     return Measured(experiment.replace(task=task), H, torch.cat([k.real, k.imag], dim=1), notes)
 

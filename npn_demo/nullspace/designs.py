@@ -25,6 +25,8 @@ class Design:
     help: str
     sized: bool = True
     """Whether `p_ratio` applies."""
+    seeded: bool = False
+    """Whether it draws on the experiment's seed."""
 
 
 def _principal(H: Operator, rows: int, sensing: Sensing) -> Operator:
@@ -70,7 +72,7 @@ DESIGNS: dict[str, Design] = {
     ),
     "principal": Design(_principal, "Principal", "Where the training images have most energy."),
     "smooth": Design(_smooth, "Smooth", "The smoothest unmeasured patterns."),
-    "qr": Design(_qr, "QR", "Random directions of the null space."),
+    "qr": Design(_qr, "QR", "Random directions of the null space.", seeded=True),
     "learned": Design(lambda H, rows, sensing: stored_s(H, shipped_learned(sensing)), "Learned", "Trained with G."),
 }
 

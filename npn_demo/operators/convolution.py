@@ -1,4 +1,4 @@
-"""Circular filtering, with or without decimation: one multiply between real FFTs, on any shape."""
+"""Circular filtering, with or without decimation, on any shape."""
 
 import math
 from functools import cached_property
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.ndimage import convolve1d
 from torch import Tensor
 
 from ..device import to_tensor
@@ -49,20 +50,28 @@ class Convolution(Operator):
 
 
 class Decimation(Operator):
-    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur, then keep every f-th pixel."""
+    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `taps` along both axes, then keep every f-th pixel.
 
-    def __init__(self, kernel: np.ndarray, factor: int, shape: Shape, device: torch.device) -> None:
+    That is one thin matrix on each side of the image, which costs less than an FFT.
+    """
+
+    down: Tensor
+    across: Tensor
+
+    def __init__(self, taps: np.ndarray, factor: int, shape: Shape, device: torch.device) -> None:
         self.small = (math.ceil(shape[0] / factor), math.ceil(shape[1] / factor))
         super().__init__(shape, math.prod(self.small), device)
-        self.kernel, self.factor = kernel, factor
-        self.blur = Convolution(response_of(kernel, shape), device)
+        self.kernel, self.factor = np.outer(taps, taps), factor
+        self.blur = Convolution(response_of(self.kernel, shape), device)
+        for name, side in zip(("down", "across"), shape, strict=True):
+            self.register_buffer(name, to_tensor(convolve1d(np.eye(side), taps, axis=0, mode="wrap")[::factor], device))
         self.periodic = shape[0] % factor == 0 and shape[1] % factor == 0
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return self.blur.A(x)[..., :: self.factor, :: self.factor]
+        return self.down @ (x @ self.across.T)
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return self.blur.A_adjoint(zero_stuff(y, self.factor, self.shape))
+        return self.down.T @ y @ self.across
 
     @cached_property
     def normal_norm(self) -> Tensor:

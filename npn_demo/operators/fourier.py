@@ -42,6 +42,11 @@ def centred_ifft(k: Tensor) -> Tensor:
     return torch.fft.fftshift(torch.fft.ifft2(torch.fft.ifftshift(k, dim=(-2, -1)), norm="ortho"), dim=(-2, -1))
 
 
+def logarithmic(magnitude: Tensor) -> Tensor:
+    """The magnitudes of an image's orthonormal spectrum, brought into about [0, 1] for a picture."""
+    return torch.log1p(100 * magnitude) / 7
+
+
 class MaskedFourier(Operator):
     """(B, 1, H, W) → (B, 2, H, W): the real and imaginary parts of centred k-space, zero off the mask.
 

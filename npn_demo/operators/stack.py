@@ -33,7 +33,7 @@ class Stack:
             return self.H.normal(x)
         if self.views is not None:
             return self.views.A_adjoint(self.view_weights * self.views.weigh(self.views.A(x)))
-        return self.H.normal(x) + self.gamma * self.S.normal(x)
+        return torch.addcmul(self.H.normal(x), self.gamma, self.S.normal(x))
 
     @functools.cached_property
     def norm(self) -> Tensor:
@@ -103,18 +103,24 @@ class Energies:
     def __init__(self, H: Operator, S: Operator) -> None:
         self.H, self.S = H, S
         self.weights: Tensor | None = None
-        if H.spectrum is not None and S.spectrum is not None:
+        if S.spectrum is not None:
             # rfft2 keeps one column of each mirror pair.
-            column = torch.arange(H.spectrum.shape[-1], device=H.home)
-            copies = torch.where((column == 0) | (2 * column == H.shape[1]), 1.0, 2.0) / math.prod(H.shape)
-            both = torch.stack([H.spectrum * copies, S.spectrum * copies], dim=-1)
-            self.weights = both.flatten(0, 1).repeat_interleave(2, dim=0)
+            column = torch.arange(S.spectrum.shape[-1], device=S.home)
+            copies = torch.where((column == 0) | (2 * column == S.shape[1]), 1.0, 2.0) / math.prod(S.shape)
+            spectra = torch.stack([A.spectrum * copies for A in (H, S) if A.spectrum is not None])
+            self.weights = spectra.flatten(1).repeat_interleave(2, dim=1).T
 
     def __call__(self, x: Tensor) -> Tensor:
+        H, S = self.H, self.S
         if self.weights is not None:
-            return (torch.view_as_real(torch.fft.rfft2(x)).square().flatten(2) @ self.weights).sum(1)
-        if isinstance(self.H, Projections) and isinstance(self.S, Projections):
-            parts = _all_views(self.H, self.S).A(x).split([len(self.H.angles), len(self.S.angles)], dim=-2)
+            spectral = (torch.view_as_real(torch.fft.rfft2(x)).square_().flatten(2) @ self.weights).sum(1)
+            return spectral if H.spectrum is not None else torch.cat([_energy(H.A(x)), spectral], dim=1)
+        if isinstance(H, Projections) and isinstance(S, Projections):
+            parts = _all_views(H, S).A(x).split([len(H.angles), len(S.angles)], dim=-2)
         else:
-            parts = (self.H.A(x), self.S.A(x))
-        return torch.stack([dot(part, part).flatten() for part in parts], dim=1)
+            parts = (H.A(x), S.A(x))
+        return torch.cat([_energy(part) for part in parts], dim=1)
+
+
+def _energy(values: Tensor) -> Tensor:
+    return dot(values, values).reshape(-1, 1)

@@ -4,13 +4,14 @@ import base64
 import binascii
 import re
 import zlib
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import torch
 
 from ..device import to_numpy
-from ..errors import InputError
+from ..errors import InputError, unknown
 
 _FORM = re.compile(r"(bits|floats):(\d{1,3})x(\d{1,3}):([\w-]+)", re.ASCII)
 LARGEST_SIDE = 512
@@ -33,6 +34,17 @@ def as_plane(values: Any, what: str) -> np.ndarray:
     if not np.isfinite(array).all():
         raise InputError(f"The {what} holds NaN or infinite values. Replace them with numbers.")
     return array
+
+
+def name_or_plane(value: Any, what: str, names: Collection[str]) -> str | np.ndarray:
+    """One of `names`, or else the array that `value` is or packs."""
+    if not isinstance(value, str):
+        return as_plane(value, what)
+    if is_packed(value):
+        return as_plane(unpack(value, what), what)
+    if value not in names:
+        raise unknown(what, value, names)
+    return value
 
 
 def pack(array: np.ndarray) -> str:

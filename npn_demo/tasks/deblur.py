@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..device import to_tensor
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..operators import Convolution, LinearMap, Shape
 from ..operators.base import filter_image
 from ..operators.convolution import half, response_of
@@ -44,11 +44,8 @@ class Deblur(Task):
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        if isinstance(kernel, str) and not arrays.is_packed(kernel):
-            if kernel not in KERNELS:
-                raise unknown("kernel", kernel, KERNELS)
-            return kernel
-        plane = arrays.as_plane(arrays.unpack(kernel, "kernel") if isinstance(kernel, str) else kernel, "kernel")
+        if isinstance(plane := arrays.name_or_plane(kernel, "kernel", KERNELS), str):
+            return plane
         if abs(plane.sum()) <= 1e-3 * np.abs(plane).sum():
             raise InputError("The kernel sums to zero, so it is not a blur. Give one whose values have a positive sum.")
         # A packed kernel is left as it is, so that a saved run repeats to the last bit.

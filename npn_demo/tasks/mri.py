@@ -8,11 +8,17 @@ import torch
 from pydantic import Field, field_validator
 from torch import Tensor
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..operators import LinearMap, MaskedFourier, Shape
+from ..operators.fourier import logarithmic
 from . import arrays
 from .base import Task
 from .mri_masks import MASKS, scribbled
+
+
+def acceleration_outside_training(samples: np.ndarray) -> str | None:
+    """The range that G knows, if a user's mask lies beyond it. Whole lines may overshoot it a little."""
+    return None if 1.9 <= 1 / samples.mean() <= 17 else "accelerations from 2 to 16"
 
 
 class MRI(Task):
@@ -36,11 +42,8 @@ class MRI(Task):
     @field_validator("mask", mode="before")
     @classmethod
     def _named_or_packed(cls, mask: Any) -> str:
-        if isinstance(mask, str) and not arrays.is_packed(mask):
-            if mask not in MASKS:
-                raise unknown("mask", mask, MASKS)
-            return mask
-        plane = arrays.as_plane(arrays.unpack(mask, "mask") if isinstance(mask, str) else mask, "mask")
+        if isinstance(plane := arrays.name_or_plane(mask, "mask", MASKS), str):
+            return plane
         if plane.max() <= 0:
             raise InputError("The mask is empty, so nothing would be measured. Mark at least one sample.")
         return arrays.pack(plane > plane.max() / 2)
@@ -55,7 +58,7 @@ class MRI(Task):
     def outside_training(self, H: MaskedFourier) -> str | None:
         if not H.samples[H.shape[0] // 2, H.shape[1] // 2]:
             return "masks that include the centre of k-space"
-        return None if self.mask in MASKS or 1.9 <= 1 / H.samples.mean() <= 17 else "accelerations from 2 to 16"
+        return None if self.mask in MASKS else acceleration_outside_training(H.samples)
 
     def check_size(self, size: int) -> None:
         if self.mask not in MASKS and (shape := arrays.unpack(self.mask, "mask").shape) != (size, size):
@@ -75,7 +78,7 @@ class MRI(Task):
 
     def picture(self, operator: MaskedFourier, values: Tensor) -> Tensor:
         """The magnitude, on a logarithmic scale."""
-        return torch.log1p(100 * torch.hypot(values[:, :1], values[:, 1:])) / 7
+        return logarithmic(torch.hypot(values[:, :1], values[:, 1:]))
 
     def describe(self, H: MaskedFourier) -> str:
         share = H.rows / math.prod(H.shape)

@@ -29,7 +29,7 @@ class SuperResolution(Task):
     photographic: ClassVar = True
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Decimation:
-        return Decimation(gaussian(self.factor / 2), self.factor, shape, device)
+        return Decimation(gaussian(self.factor / 2).sum(axis=0), self.factor, shape, device)
 
     def inverse(self, H: Decimation, noise: float) -> LinearMap:
         """Wiener interpolation, on the next grid that the factor divides."""

@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 _FILTERS = (Image.Resampling.BICUBIC, Image.Resampling.BICUBIC, Image.Resampling.BILINEAR, Image.Resampling.LANCZOS)
+_BLACK = 0.06
 
 
 def photo_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -38,3 +39,15 @@ def slice_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
     moved = Image.fromarray(image).transform((side, side), Image.Transform.AFFINE, matrix, Image.Resampling.BICUBIC)
     view = np.asarray(moved.resize((size, size), _FILTERS[rng.integers(4)]))
     return (view * math.exp(rng.normal(0, 0.12))).clip(0, 1)
+
+
+def retoned(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The image under a random tone curve that keeps black, as another MRI sequence would show the same tissues."""
+    tissue = image[image > _BLACK]
+    if tissue.size == 0:
+        return image
+    knots = np.quantile(tissue, [0.12, 0.35, 0.6, 0.85, 0.995])
+    levels = np.cumsum(rng.dirichlet(np.full(5, 2.5))) * rng.uniform(0.5, 1)
+    if rng.random() < 0.2:
+        levels[1:] = rng.permutation(levels[1:])
+    return np.interp(image, [0, _BLACK, *knots], [0, _BLACK * rng.uniform(0.3, 1), *levels]).astype(np.float32)

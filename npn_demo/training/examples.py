@@ -49,7 +49,8 @@ class Examples:
 
     def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
         size = size or self._draw_size(rng)
-        return pool.batch(max(1, round(self.recipe.batch * (128 / size) ** 2)), size, rng, self.device)
+        count = max(1, round(self.recipe.batch * (128 / size) ** 2))
+        return pool.batch(count, size, rng, self.device, self.recipe.retone)
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..device import to_tensor
 from ..errors import InputError
-from .augment import photo_view, slice_view
+from .augment import photo_view, retoned, slice_view
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,15 @@ class Pool:
         weights /= np.bincount(sources, weights)[sources]
         return weights / weights.sum()
 
-    def batch(self, count: int, size: int, rng: np.random.Generator, device: torch.device) -> Tensor:
-        """Random views, (count, 1, size, size)."""
-        chosen = [self.pictures[index] for index in rng.choice(len(self.pictures), count, p=self._chances)]
-        views = [(slice_view if p.whole else photo_view)(p.pixels.astype(np.float32), size, rng) for p in chosen]
+    def batch(self, count: int, size: int, rng: np.random.Generator, device: torch.device, retone: float = 0) -> Tensor:
+        """Random views, (count, 1, size, size). A share `retone` of them get a random tone curve."""
+        views = []
+        for index in rng.choice(len(self.pictures), count, p=self._chances):
+            picture = self.pictures[index]
+            pixels = picture.pixels.astype(np.float32)
+            if retone and rng.random() < retone:
+                pixels = retoned(pixels, rng)
+            views.append((slice_view if picture.whole else photo_view)(pixels, size, rng))
         return to_tensor(np.stack(views)[:, None], device)
 
     def split(self, seed: int) -> tuple["Pool", "Pool"]:

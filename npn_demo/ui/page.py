@@ -15,6 +15,7 @@ from ..files import packaged
 from ..limits import TRAINING_BYTES
 from . import api
 from .exports import plotly_script
+from .serving.blocks import UploadsOnlyBlocks
 from .serving.hosting import policy_for
 from .serving.service import Service
 from .tabs import compare, design, explore, geometry, learn, train
@@ -53,7 +54,7 @@ class Page:
         def goodbye(request: gr.Request) -> None:
             service.visitors.drop(request.session_hash)
 
-        with gr.Blocks(
+        with UploadsOnlyBlocks(
             title="NPN Explorer", analytics_enabled=False, fill_width=True, delete_cache=(600, 3600)
         ) as blocks:
             gr.HTML((STATIC / "header.html").read_text(encoding="utf-8"), elem_id="brand", apply_default_css=False)

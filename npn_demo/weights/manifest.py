@@ -51,6 +51,8 @@ def _flags(recipe: Recipe) -> str:
     flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
     flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True)
     flags["training_seed"] = recipe.seed
+    if recipe.retone:
+        flags["retone"] = recipe.retone
     if recipe.learns_s:
         flags |= {"lambda1": recipe.lambda1, "lambda2": recipe.lambda2}
     return " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in flags.items())

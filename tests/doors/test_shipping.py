@@ -147,3 +147,11 @@ def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
 def test_limits_hold_at_the_api(experiment, cause, client):
     with pytest.raises(AppError, match=cause):
         client.predict(experiment, api_name="/reconstruct")
+
+
+def test_the_api_fetches_no_address_that_is_given_in_place_of_a_file(client, hub):
+    address = handle_file(f"{hub.url}/slice.png")
+    for arguments in (({"task": "mri"}, address), ({"task": "mri", "mask": address}, None)):
+        with pytest.raises(AppError, match="does not fetch files from an address"):
+            client.predict(*arguments, api_name="/reconstruct")
+    assert hub.requests == []

@@ -6,12 +6,8 @@ from torch import Tensor
 
 from ...device import to_numpy, to_tensor
 from ...operators import Convolution, Decimation, MaskedFourier, Matrix, Operator, Projections
-from ...operators.fourier import centred_fft
+from ...operators.fourier import centred_fft, logarithmic
 from ...operators.radon import ANGLES
-
-
-def _logarithmic(magnitude: Tensor) -> Tensor:
-    return torch.log1p(100 * magnitude) / 7
 
 
 def reach(A: Operator) -> Tensor:
@@ -41,7 +37,7 @@ def seen_by(A: Operator, x: Tensor) -> Tensor:
         magnitude = to_tensor(abs(scipy.fft.dctn(to_numpy(grey[0, 0]), norm="ortho")), x.device)
     else:
         magnitude = centred_fft(grey)[0, 0].abs()
-    return _logarithmic(magnitude * reach(A))[None]
+    return logarithmic(magnitude * reach(A))[None]
 
 
 def as_image(S: Operator, values: Tensor) -> Tensor:

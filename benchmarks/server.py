@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import socket
-import subprocess
 import sys
 import time
 import urllib.request
@@ -18,20 +17,21 @@ ROOT = Path(__file__).parent.parent
 
 
 @contextlib.contextmanager
-def serving() -> Iterator[tuple[str, psutil.Process]]:
-    """The address and process of `python app.py`, once its page answers."""
+def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) -> Iterator[tuple[str, psutil.Process]]:
+    """The address and process of `python app.py` in `folder`, once its page answers. The tests use it too."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    environment = {**os.environ, "GRADIO_SERVER_PORT": str(port), "GRADIO_SERVER_NAME": "127.0.0.1"}
-    process = psutil.Popen([sys.executable, "app.py"], cwd=ROOT, env=environment, stdout=subprocess.DEVNULL)
-    url, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 120
+    environment = {**os.environ, "GRADIO_SERVER_PORT": str(port), "GRADIO_SERVER_NAME": "127.0.0.1", **settings}
+    with log.open("w") as output:
+        process = psutil.Popen([sys.executable, "app.py"], cwd=folder, env=environment, stdout=output, stderr=output)
+    url, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 180
     try:
         while True:
             with contextlib.suppress(OSError), urllib.request.urlopen(url, timeout=30):
                 break
             if process.poll() is not None or time.monotonic() > deadline:
-                raise RuntimeError("The app did not start.")
+                raise RuntimeError(f"The app did not start. {log.read_text()}")
             time.sleep(0.05)
         yield url, process
     finally:

@@ -1,6 +1,7 @@
 // Defines timeRun(label, value): set a control as a visitor would, and time the frames that are then drawn.
 void (window.timeRun = (label, value) =>
-  new Promise((resolve) => {
+  new Promise((resolve, reject) => {
+    const deadline = setTimeout(() => reject(new Error(`The run with ${label} = ${value} did not finish.`)), 60000);
     const viewer = document.querySelector("#viewer .npn");
     const box = [...document.querySelectorAll("#explore-controls label")].find((each) => each.textContent === label).control;
     const [before, drawn] = [viewer.dataset.drawn.split(" ")[0], new Map()];
@@ -10,6 +11,7 @@ void (window.timeRun = (label, value) =>
       if (!drawn.has(iteration)) drawn.set(iteration, performance.now() - began);
       if (iteration !== total) return;
       observer.disconnect();
+      clearTimeout(deadline);
       resolve([...drawn.values()]);
     });
     observer.observe(viewer, { attributeFilter: ["data-drawn"] });

@@ -2,7 +2,6 @@
 
 import math
 
-import torch
 from torch import Tensor
 
 NOISE_SCALE = 1 / math.sqrt(3)

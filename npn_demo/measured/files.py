@@ -1,6 +1,5 @@
-"""Measurements, masks and lists of angles from files."""
+"""Measurements, with their masks or angles, from files."""
 
-import re
 import zipfile
 from dataclasses import dataclass
 
@@ -8,10 +7,11 @@ import numpy as np
 from torch import Tensor
 
 from ..errors import InputError
-from ..files import AnyPath, check_file, read_text
+from ..files import AnyPath, check_file
 from ..images.read import explain, is_npy, load_array, read_image
 from ..limits import FILE_BYTES
 from ..tasks import CT, Task
+from .angles import read_angles
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def read_recording(task: Task, measurement: AnyPath, companion: AnyPath | None =
         return Recording(loaded.pixels, notes=loaded.notes)
     y, extra = _read_npz(measurement) or (load_array(measurement), None)
     if isinstance(task, CT):
-        return Recording(y, angles=extra if companion is None else read_numbers(companion))
+        return Recording(y, angles=extra if companion is None else read_angles(companion))
     return Recording(y, mask=extra if companion is None else load_array(companion))
 
 
@@ -52,21 +52,3 @@ def _read_npz(path: AnyPath) -> tuple[np.ndarray, np.ndarray | None] | None:
             return arrays[main[0]], extra
     except Exception as error:
         raise explain(file, error) from None
-
-
-def read_numbers(path: AnyPath) -> np.ndarray:
-    """An NPY file, or text with one number a line or cell, under an optional heading."""
-    file = check_file(path, FILE_BYTES)
-    if is_npy(file):
-        return load_array(file)
-    lines = [line.replace("°", "").replace('"', "").strip() for line in read_text(file).splitlines()]
-    lines = [line for line in lines if line and not line.startswith(("#", "sep="))]
-    text = "\n".join(lines[1:] if lines and re.match(r"[^\W\d]", lines[0]) else lines)
-    if ";" in text or (len(lines) > 2 and all(line.count(",") <= 1 and "." not in line for line in lines)):
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # decimal commas
-    try:
-        return np.array([float(word) for word in re.split(r"[\s,;\[\]]+", text) if word])
-    except ValueError:
-        raise InputError(
-            f"Cannot read {file.name!r}: expected a list of angles, one a line or with commas between."
-        ) from None

@@ -16,8 +16,9 @@ from ..solvers import offered
 from ..tasks import CT, MRI, TASKS, Deblur, SinglePixel, SuperResolution, Task
 from .data import ImageSets
 
+_MAIN_SETTINGS: tuple[Task, ...] = (MRI(mask="cartesian", acceleration=4),)
 _OTHER_SETTINGS: tuple[Task, ...] = (
-    *(MRI(mask="cartesian", acceleration=4), MRI(acceleration=3)),
+    MRI(acceleration=3),
     *(Deblur(sigma=0.8), Deblur(sigma=6), Deblur(kernel="motion")),
     *(SuperResolution(factor=2), CT(mask="sparse-view", angles=40), CT(angles=130)),
     *(SinglePixel(ratio=0.4), SinglePixel(mask="hadamard")),
@@ -40,7 +41,8 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
         for solver in offered(kind.family):
             centre = Experiment(kind(), solver=solver)
             if solver == "pnp-fista":
-                yield centre, 6 * many
+                yield centre, 12 * many
+                yield from ((centre.replace(task=task), 12) for task in _MAIN_SETTINGS if task.name == name)
                 yield from ((centre.replace(task=task), 3 * many) for task in _OTHER_SETTINGS if task.name == name)
                 yield from ((centre.replace(s_design=design), 3 * many) for design in _OTHER_DESIGNS.get(name, ()))
                 yield centre.replace(noise=0.05), 3 * many

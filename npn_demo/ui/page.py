@@ -69,6 +69,7 @@ class Page:
     def launch(self, port: int | None = None, **options: Any) -> str:
         """Serve, and return the address. `options` go to Gradio's `launch`."""
         routes = [
+            Route("/npn-feed/{ticket}", self.service.feeds.answer),
             Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
             Mount("/npn-static/samples", StaticFiles(directory=packaged("assets") / "samples")),
             Mount("/npn-static", StaticFiles(directory=STATIC)),

@@ -1,7 +1,7 @@
 """A part of the page that one script draws.
 
 `gr.Plot` builds its chart anew on each update, which loses the zoom and leaks memory. A widget mounts once, and its
-script passes each new value to `Plotly.react`.
+script passes each new figure to `Plotly.react`.
 """
 
 import json
@@ -14,7 +14,7 @@ STATIC = Path(__file__).parent / "static"
 
 
 def widget(script: str, elem_id: str, export: str = "mount", **config: Any) -> gr.HTML:
-    """`static/{script}.js` exports a function (root, {config, trigger}) that returns a function of each new value."""
+    """`static/{script}.js` exports a function (root, {config, trigger}) that may return a function of each value."""
     constants = f"const [script, name, config] = {json.dumps([script, export, config])};\n"
     return gr.HTML(
         None,

@@ -4,7 +4,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from support.page import App
-from support.server import serving
+
+from benchmarks.server import serving
 
 FLAGS = [
     "--use-gl=angle",
@@ -32,7 +33,7 @@ def browser():
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
-    with serving(log) as url:
+    with serving(log=log) as (url, _):
         yield url
     assert "Traceback" not in log.read_text(), log.read_text()
 

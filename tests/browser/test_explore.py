@@ -48,6 +48,9 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     app.click("Step forward")
     expect(viewer).to_have_attribute("data-iteration", "3")
     assert app.plot("NPN").evaluate(picture) != last
+    curves = app.plot("PSNR by iteration")
+    cursor, axes = curves.locator(".npn-cursor").bounding_box(), curves.locator(".nsewdrag").bounding_box()
+    assert cursor["x"] == pytest.approx(axes["x"] + axes["width"] * 2.5 / 200, abs=1.5)
 
     app.control("Solver").select_option("dip")
     with app.answered(state="running"):
@@ -85,6 +88,20 @@ def test_uploads_and_faults_keep_the_last_result_on_screen(visit, tmp_path):
     app.unfold("More settings")
     app.type("Step size", 4)
     expect(app.page.get_by_role("alert")).to_contain_text("diverged at iteration")
+
+
+def test_a_lost_connection_is_named_and_the_next_run_works(visit):
+    app = visit(SMALL)
+    app.wait()
+    before = app.curve("NPN")
+    app.page.route("**/npn-feed/*", lambda route: route.fulfill(body="cut short"), times=1)
+    with app.answered(state="error"):
+        app.type("γ", 3)
+    expect(app.page.get_by_role("alert")).to_contain_text("connection to the server was lost")
+    assert app.curve("NPN") == before
+    with app.answered():
+        app.click("Run again")
+    assert app.curve("NPN") != before
 
 
 def test_a_drawn_mask_lives_in_the_link_and_a_damaged_link_says_why(visit):

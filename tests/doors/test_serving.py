@@ -1,17 +1,23 @@
 import asyncio
+import gc
+import json
 import pickle
 import sys
 import threading
 import time
 import types
+from itertools import pairwise
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support.weights import untrained
 
 import npn_demo as npn
 from npn_demo.ui.asking import read_ask, read_link
 from npn_demo.ui.figures.run import run_steps
 from npn_demo.ui.serving import hosting
+from npn_demo.ui.serving.feed import Feeds, difference
 from npn_demo.ui.serving.scheduler import Scheduler
 from npn_demo.ui.serving.service import Service, Work
 from npn_demo.ui.serving.visitors import Visitor, Visitors
@@ -98,6 +104,47 @@ def test_work_ends_when_its_visitor_no_longer_wants_it(ending):
 
     assert asyncio.run(watch()) == ("stopped" if ending == "stop" else "running")
     until(lambda: work.closed and not service.scheduler.busy)
+
+
+JSON = st.recursive(
+    st.none() | st.integers(0, 2) | st.sampled_from(["a", "b"]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["value", "keys", "x"]), inner),
+    max_leaves=8,
+)
+
+
+def applied(old, change):
+    if "keys" in change:
+        return old | {key: applied(old.get(key), part) for key, part in change["keys"].items()}
+    return old[: change["kept"]] + change["more"] if "kept" in change else change["value"]
+
+
+@given(st.lists(JSON, min_size=2, max_size=6))
+def test_the_changes_rebuild_each_snapshot(snapshots):
+    for old, new in pairwise(snapshots):
+        assert applied(old, difference(old, new)) == new
+
+
+def test_a_feed_sends_only_what_is_new_to_its_own_ticket_and_goes_with_its_visitor(monkeypatch):
+    monkeypatch.setattr("npn_demo.ui.serving.feed.PATIENCE_SECONDS", 0.01)
+    feeds, visitor = Feeds(), Visitor()
+    visitor.feed = feeds.open("mine")
+
+    async def pull(ticket):
+        return json.loads((await feeds.answer(types.SimpleNamespace(path_params={"ticket": ticket}))).body)
+
+    async def watch():
+        visitor.feed.publish("run", {"curve": [1]})
+        assert await pull("another") is None and await pull("mine") == {"value": {"run": {"curve": [1]}}}
+        for curve in ([1, 2], [1, 2, float("nan")]):
+            visitor.feed.publish("run", {"curve": curve})
+        assert await pull("mine") == {"keys": {"run": {"keys": {"curve": {"kept": 1, "more": [2, None]}}}}}
+        assert await pull("mine") == {"keys": {}}
+        visitor.close()
+        gc.collect()
+        assert await pull("mine") is None
+
+    asyncio.run(watch())
 
 
 def test_a_visitors_files_are_their_own_and_go_when_they_do():

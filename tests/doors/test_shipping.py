@@ -17,9 +17,9 @@ from gradio_client import Client, handle_file
 from gradio_client.exceptions import AppError
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from support.server import ROOT, serving
 
 import npn_demo as npn
+from benchmarks.server import ROOT, serving
 
 REQUIREMENTS = {
     canonicalize_name((r := Requirement(line)).name): r for line in (ROOT / "requirements.txt").read_text().split()
@@ -100,8 +100,8 @@ def test_the_wheel_carries_weights_and_samples(installed):
 @pytest.fixture(scope="module")
 def space(installed):
     """The folder that the wheel's `deploy` wrote, in public mode, with a weights repository that does not answer."""
-    settings = {"SPACE_ID": "someone/space", "GRADIO_SERVER_NAME": "127.0.0.1", "NPN_WEIGHTS_REPO": "someone/weights"}
-    with serving(installed / "log", cwd=installed / "space", **settings) as url:
+    settings = {"SPACE_ID": "someone/space", "NPN_WEIGHTS_REPO": "someone/weights"}
+    with serving(installed / "space", installed / "log", **settings) as (url, _):
         yield url
 
 

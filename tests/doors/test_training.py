@@ -2,6 +2,7 @@ import json
 import shlex
 import shutil
 
+import numpy as np
 import pytest
 import torch
 from support.weights import tiny_recipe
@@ -9,6 +10,7 @@ from support.weights import tiny_recipe
 import npn_demo as npn
 from npn_demo.files import packaged
 from npn_demo.networks.architecture import Architecture
+from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
 from npn_demo.training.presets import NETWORKS, PRESETS, preset_recipe
@@ -88,3 +90,13 @@ def test_train_resume_and_run_from_the_command_line(command, tmp_path):
     assert status == 0 and "step 4" in printed
     assert command("run", "--task", "deblur", "--size", 32, "--iterations", 2, "--weights", "g.safetensors")[0] == 0
     assert json.loads((tmp_path / "out/run.json").read_text())["source"]["weights"] == ["weights-1.safetensors"]
+
+
+def test_a_random_tone_curve_changes_the_contrast_and_keeps_black_and_the_anatomy(brain):
+    image = brain[0].numpy()
+    views = [retoned(image, np.random.default_rng(seed)) for seed in range(8)]
+    for view in views:
+        assert view.min() == 0 and view.max() <= 1 and (view[image == 0] == 0).all()
+        assert all(np.ptp(view[image == level]) == 0 for level in np.unique(image))
+    assert np.ptp([np.median(view[image > 0.1]) for view in views]) > 0.1
+    assert not retoned(np.zeros((4, 4)), np.random.default_rng(0)).any()

@@ -5,7 +5,6 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.images.folders import Collection
-from npn_demo.measured.files import read_numbers
 from npn_demo.training.datasets import from_files
 
 PNG = npn.sample_path("shepp-logan").read_bytes()
@@ -50,20 +49,3 @@ def test_a_stack_of_thumbnails_is_a_data_set_and_validation_holds_out_whole_file
 def test_an_empty_folder_says_so(tmp_path):
     with pytest.raises(npn.InputError, match="no readable image"):
         list(Collection([tmp_path]))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0\n22.5\n45\n",
-        "angle (°)\r\n0\r\n22,5\r\n45\r\n",
-        "0, 22.5, 45",
-        "[0, 22.5, 45]",
-        "0;22,5;45",
-        '"0°"\t"22.5°"\t"45°"',
-    ],
-)
-def test_angles_open_however_they_were_typed(text, encoding, tmp_path):
-    (tmp_path / "angles.csv").write_bytes(text.encode(encoding))
-    assert read_numbers(tmp_path / "angles.csv").tolist() == [0, 22.5, 45]

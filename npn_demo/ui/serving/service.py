@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
-from contextlib import aclosing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +10,12 @@ import gradio as gr
 from ...errors import InputError
 from ...weights import published, store
 from ...weights.sharing import HostWeights
+from .feed import Feeds
 from .hosting import Policy
 from .scheduler import Scheduler, Snapshot, Steps
 from .visitors import Visitor, Visitors
 
-FRAME_SECONDS = 0.05
+FRAME_SECONDS, _FEED_SECONDS, _QUEUE_SECONDS = 0.05, 0.01, 0.1
 _STOP = object()
 
 
@@ -46,6 +46,7 @@ class Service:
     policy: Policy
     scheduler: Scheduler = field(default_factory=Scheduler)
     visitors: Visitors = field(default_factory=Visitors)
+    feeds: Feeds = field(default_factory=Feeds)
     host_weights: HostWeights = field(default_factory=HostWeights)
 
     def visitor(self, request: gr.Request) -> Visitor:
@@ -77,7 +78,7 @@ class Service:
                         if place
                         else news("running", "", snapshot)
                     )
-                await asyncio.sleep(pause if snapshot else 0.01)
+                await asyncio.sleep(_QUEUE_SECONDS if place else pause)
             if visitor.turns.get(panel) is _STOP and not (job and job.ended):
                 yield news("stopped", "Stopped.", job.snapshot if job else None)
             elif job is not None and visitor.turns.get(panel) in (turn, _STOP):
@@ -91,28 +92,25 @@ class Service:
                 del visitor.turns[panel]
 
     def connect(self, widget: gr.HTML, panel: str, plan: Callable[[dict[str, Any], Visitor], Work]) -> None:
-        """Answer the widget's `submit` with news of `plan(what it sent)`, and let its `stop` end that."""
+        """Answer the widget's `submit` with a feed of news of `plan(what it sent)`, and let its `stop` end that."""
 
-        async def submit(event: gr.EventData, request: gr.Request) -> AsyncIterator[Any]:
+        async def submit(event: gr.EventData, request: gr.Request) -> None:
             asked, visitor = event._data if isinstance(event._data, dict) else {}, self.visitor(request)
-            stamp, ended = {"serial": asked.get("serial"), "host": self.host_weights.status}, False
+            feed = visitor.feed = self.feeds.open(asked.get("ticket"))
+            stamp = {"serial": asked.get("serial"), "host": self.host_weights.status}
             try:
                 work = plan(asked, visitor)
             except InputError as error:
-                self.stop(visitor, panel)
-                yield news("error", str(error)) | stamp
+                visitor.turns.pop(panel, None)
+                feed.publish(panel, news("error", str(error)) | stamp)
                 return
-            async with aclosing(self.follow(visitor, panel, work)) as updates:
-                async for update in updates:
-                    ended = update["state"] not in ("waiting", "running")
-                    yield update | stamp
-            if not ended:
-                yield gr.skip()  # Gradio sends a handler's last value again, which would cover the newer work's
+            async for update in self.follow(visitor, panel, work, _FEED_SECONDS):
+                feed.publish(panel, update | stamp)
 
         async def stop(request: gr.Request) -> None:
             self.stop(self.visitor(request), panel)
 
-        widget.submit(submit, None, widget, **QUIET)
+        widget.submit(submit, **QUIET)
         widget.stop(stop, queue=False, **QUIET)
 
 

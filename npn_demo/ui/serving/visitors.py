@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from .feed import Feed
+
 _FORGET_AFTER_SECONDS = 6 * 3600
 
 
@@ -16,6 +18,7 @@ class Visitor:
     """By kind: `image`, `measurement`, `companion`, `training`, `g`."""
     turns: dict[str, object] = field(default_factory=dict)
     """For each panel, a token for the work that it now shows."""
+    feed: Feed | None = None
     hub_downloads: int = 0
     seen: float = 0.0
 
@@ -35,6 +38,7 @@ class Visitor:
 
     def close(self) -> None:
         self.turns.clear()
+        self.feed = None
         self.files.clear()
         if folder := self.__dict__.pop("_folder", None):
             folder.cleanup()

@@ -49,5 +49,4 @@ export async function mount(root, { trigger }) {
       figure("Singular values", plot, key("baseline", "H", true), key("npn", "[H; S]"), note),
     ),
   );
-  return channel.receive;
 }

@@ -3,9 +3,8 @@ import { button, h, setText } from "./dom.js";
 import { on, showTab, summary } from "./state.js";
 
 export function card(root, channel, title, help, ...content) {
-  let busy = false;
-  const run = button("Run again", () => (busy ? channel.stop() : channel.send()), { class: "npn-button npn-run" });
-  channel.onstate = (running) => setText(run, (busy = running) ? "Stop" : "Run again");
+  const run = button("Run again", () => (channel.busy ? channel.stop() : channel.send()), { class: "npn-button npn-run" });
+  channel.onstate = (busy) => setText(run, busy ? "Stop" : "Run again");
   root.append(h("section.npn-card", {}, h("header", {}, h("div", {}, h("h2", {}, title), h("p", {}, help)), run), channel.message, ...content));
 }
 

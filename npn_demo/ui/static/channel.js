@@ -1,5 +1,6 @@
 // A panel's line to the server. It asks again when its question changes, but only while the panel is in sight.
 import { h, setText } from "./dom.js";
+import { expect, forget, isBusy } from "./feed.js";
 import { on } from "./state.js";
 
 const SETTLE_MILLISECONDS = 10;
@@ -27,8 +28,13 @@ export class Channel {
   send(asked = this.question()) {
     [this.asked, this.sent] = [asked, JSON.stringify(asked)];
     this.setState("running");
-    this.root.dataset.asked = ++this.serial;
-    this.trigger("submit", { ...asked, serial: this.serial });
+    forget(this.serial);
+    const stamp = expect((news) => {
+      this.setState(news.state, news.message);
+      if (news.data) this.show(news.data, news);
+    });
+    this.root.dataset.asked = this.serial = stamp.serial;
+    this.trigger("submit", { ...asked, ...stamp });
   }
 
   stop() {
@@ -38,7 +44,8 @@ export class Channel {
   setState(state, text = "") {
     this.root.dataset.state = state;
     this.say(text, state === "error");
-    this.onstate?.(state === "running" || state === "waiting");
+    this.busy = isBusy(state);
+    this.onstate?.(this.busy);
   }
 
   say(text, isError) {
@@ -47,10 +54,4 @@ export class Channel {
     this.message.classList.toggle("error", isError);
     this.message.setAttribute("role", isError ? "alert" : "status");
   }
-
-  receive = (update) => {
-    if (update.serial !== this.serial) return; // an answer to an older question
-    this.setState(update.state, update.message);
-    if (update.data) this.show(update.data, update);
-  };
 }

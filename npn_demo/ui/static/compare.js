@@ -59,5 +59,4 @@ export async function mount(root, { trigger }) {
     gallery.element,
     h("div.npn-halves", {}, scores, figure("PSNR, dB, against time", plot)),
   );
-  return channel.receive;
 }

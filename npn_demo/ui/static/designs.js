@@ -63,5 +63,4 @@ export async function mount(root, { trigger }) {
       figure("CIZ", plots.zones, key("muted.zone-like", "predicted"), key("muted", "observed")),
     ),
   );
-  return channel.receive;
 }

@@ -1,7 +1,7 @@
 // The Explore tab's viewer, joined to the controls and the server.
 import { Channel } from "./channel.js";
 import { button, h, setText, toggle } from "./dom.js";
-import { ask, emit, on, ready, state } from "./state.js";
+import { ask, emit, on, ready, solver, state } from "./state.js";
 import { Viewer } from "./viewer.js";
 
 export async function mount(root, { trigger }) {
@@ -9,7 +9,7 @@ export async function mount(root, { trigger }) {
   const warning = await ready;
   const notice = h("p.npn-message.error", { role: "alert", hidden: !warning }, warning ?? "");
   const host = h("p.npn-host", { hidden: true });
-  let shown = null;
+  let [shown, typeset] = [null, null];
 
   const channel = new Channel(root, trigger, ask, (run, update) => {
     if (shown !== update.serial) {
@@ -17,7 +17,7 @@ export async function mount(root, { trigger }) {
       viewer.player.restart();
       state.setup = run.setup;
       emit("setup");
-      trigger("select"); // has Gradio typeset this solver's formula
+      if (typeset !== (typeset = solver())) trigger("select"); // has Gradio typeset this solver's formula
       state.shown = { asked: channel.asked };
     }
     state.shown.iterations = run.frames.at(-1).iteration;
@@ -26,10 +26,8 @@ export async function mount(root, { trigger }) {
     viewer.show(run, update.state === "running");
   });
 
-  let busy = false;
-  const run = button("Run again", () => (busy ? channel.stop() : channel.send()), { class: "npn-button npn-run" });
+  const run = button("Run again", () => (channel.busy ? channel.stop() : channel.send()), { class: "npn-button npn-run" });
   channel.onstate = (running) => {
-    busy = running;
     setText(run, running ? "Stop" : "Run again");
     if (!running && viewer.run) viewer.show(viewer.run, false);
   };
@@ -38,5 +36,4 @@ export async function mount(root, { trigger }) {
   root.append(host);
   on("refused", (text) => channel.say(text, true));
   on("change", () => (notice.hidden = true));
-  return channel.receive;
 }

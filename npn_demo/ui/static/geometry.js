@@ -4,7 +4,6 @@ import { select, slider } from "./controls.js";
 import { capital, h, oncePerFrame, setText } from "./dom.js";
 import { Plot, colours, figure, key } from "./plots.js";
 
-const plain = (value) => JSON.parse(JSON.stringify(value));
 const xyz = ([x, y, z]) => ({ x, y, z });
 const sheet = (name, points, color, opacity) =>
   ({ type: "surface", name, ...xyz(points), colorscale: [[0, color], [1, color]], showscale: false, opacity, hoverinfo: "name", lighting: { ambient: 0.8, diffuse: 0.4 } });
@@ -52,12 +51,12 @@ export function mount(root, { config, trigger }) {
   let [latest, drawnRegions] = [null, null];
 
   const draw = oncePerFrame(() => {
-    const data = plain(latest);
+    const data = latest;
     const [baseline, npn] = data.space.misses.map((miss) => miss.toFixed(3));
     root.dataset.step = data.step;
     setText(sentences.space, data.step < data.steps ? `Training both networks: step ${data.step} of ${data.steps}…` : `The baseline ends ${baseline} from the true point, and NPN ${npn}.`);
     plots.space.show(() => spaceFigure(plots.space, data));
-    if (drawnRegions === (drawnRegions = JSON.stringify(data.regions))) return;
+    if (drawnRegions === (drawnRegions = data.regions)) return;
     for (const [name, region] of Object.entries(data.regions)) {
       setText(sentences[name], region.sentence);
       plots[name].show(() => regionFigure(plots[name], region));
@@ -87,5 +86,4 @@ export function mount(root, { config, trigger }) {
       h("div.npn-regions", {}, figure("Where they trained", plots.inside, ...networks()), sentences.inside, figure("Far outside", plots.outside, ...networks()), sentences.outside),
     ),
   );
-  return channel.receive;
 }

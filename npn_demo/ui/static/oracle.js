@@ -40,5 +40,4 @@ export async function mount(root, { trigger }) {
         figure("Error ratio Rˡ", plots.ratio, key("zone", "observed CIZ"))),
       theory),
   );
-  return channel.receive;
 }

@@ -35,5 +35,4 @@ export async function mount(root, { trigger }) {
     channel.message,
     text,
   );
-  return channel.receive;
 }

@@ -40,5 +40,4 @@ export async function mount(root, { config: { over }, trigger }) {
     }));
   });
   card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons);
-  return channel.receive;
 }

@@ -44,7 +44,7 @@ export async function mount(root, { trigger }) {
     rows.replaceChildren(...(example.rows ? [h("b", {}, `First rows of S. Leakage ${example.leakage.toFixed(3)}`), strip("S", example.rows)] : []));
   };
 
-  on("training-asked", () => ["running", "waiting"].includes(root.dataset.state) || channel.setState("waiting", "Waiting for a free place to train…"));
+  on("training-asked", () => channel.busy || channel.setState("waiting", "Waiting for a free place to train…"));
   draw({ losses: [], checks: [] });
   root.append(
     experimentLine(),

@@ -5,12 +5,11 @@ import { ERROR_RANGE, ImagePanel, Zoom, errorMap, scaleBar } from "./images.js";
 import { Player } from "./player.js";
 
 const SECOND_PANEL = { measurement: "Measurement y", linear: "Linear image", network: "Network alone" };
-const CURVE_MILLISECONDS = 150;
 const quality = (psnr, ssim) => (psnr == null ? "" : `${decibels(psnr)} · SSIM ${ssim.toFixed(3)}`);
 
 export class Viewer {
   constructor(root) {
-    [this.root, this.curvesDrawn] = [root, 0];
+    this.root = root;
     this.soon = oncePerFrame(() => this.draw());
     [this.zoom, this.player, this.curves] = [new Zoom(), new Player(this.soon), new Curves()];
     this.choice = h("select", { "aria-label": "Second panel", onchange: this.soon }, Object.entries(SECOND_PANEL).map(([value, text]) => h("option", { value }, text)));
@@ -42,7 +41,7 @@ export class Viewer {
   }
 
   pin(pinned) {
-    this.pinned = pinned && this.run ? { setup: this.run.setup, curves: JSON.parse(JSON.stringify(this.run.curves)) } : null;
+    this.pinned = pinned && this.run ? this.run : null;
     const setup = this.pinned?.setup;
     this.pinNote.hidden = !setup;
     if (setup) setText(this.pinNote, `Dotted lines are the pinned run. ${setup.title}; ${setup.label}, γ = ${setup.settings.npn.gamma}.`);
@@ -73,12 +72,7 @@ export class Viewer {
     if (images.s_truth) this.lower.s_truth.show(images.s_truth, { score: "true" });
     this.lower.s_estimate.show(images.s_estimate, { score: setup.g_relative_error == null ? "" : `error ${percent(setup.g_relative_error)}` });
     this.lower.projection.show(frame.projection, { score: `φ ${digits(curves.npn.phi[at])}` });
-    // A plot costs ten times an image to draw, and the solver needs the processor too.
-    const streaming = player.live && player.following && frame.iteration < setup.total;
-    if (!streaming || performance.now() - this.curvesDrawn > CURVE_MILLISECONDS) {
-      this.curves.show(run, frame.iteration, this.pinned);
-      this.curvesDrawn = performance.now();
-    }
+    this.curves.show(run, frame.iteration, this.pinned, player.live && run.frames.at(-1).iteration < setup.total);
     this.describe();
     this.root.dataset.drawn = `${this.serial} ${frame.iteration} ${setup.total}`;
   }

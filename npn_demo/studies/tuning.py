@@ -41,8 +41,8 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
         for solver in offered(kind.family):
             centre = Experiment(kind(), solver=solver)
             if solver == "pnp-fista":
-                yield centre, 12 * many
-                yield from ((centre.replace(task=task), 12) for task in _MAIN_SETTINGS if task.name == name)
+                yield centre, 6 if kind is CT else 48
+                yield from ((centre.replace(task=task), 48) for task in _MAIN_SETTINGS if task.name == name)
                 yield from ((centre.replace(task=task), 3 * many) for task in _OTHER_SETTINGS if task.name == name)
                 yield from ((centre.replace(s_design=design), 3 * many) for design in _OTHER_DESIGNS.get(name, ()))
                 yield centre.replace(noise=0.05), 3 * many

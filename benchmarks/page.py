@@ -1,5 +1,7 @@
 """Starting the app, streaming to Chromium, and memory."""
 
+import contextlib
+import functools
 import itertools
 import json
 import statistics
@@ -8,21 +10,28 @@ import sys
 import time
 from collections.abc import Iterator
 
+import psutil
+
 import npn_demo as npn
 from npn_demo.ui.figures.run import run_steps
 
 from .pairs import Pair, clock
 from .server import ROOT, browsing, serving
 
-_PEAK = """
-import resource, npn_demo as npn
-npn.reconstruct(npn.Experiment(npn.MRI(), iterations={}), npn.load_sample("brain-axial"))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-"""
+_RUN = "import npn_demo as n; n.reconstruct(n.Experiment(n.MRI(), iterations={}), n.load_sample('brain-axial'))"
+_IMPORTS = "import os, torch, deepinv, gradio; os._exit(0)"
 
 
-def _python(code: str) -> str:
-    return subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True, capture_output=True, text=True).stdout
+def _peak_megabytes(iterations: int) -> float:
+    """Watched from outside: a child's own `ru_maxrss` starts at its parent's."""
+    process, peak = psutil.Popen([sys.executable, "-c", _RUN.format(iterations)], cwd=ROOT), 0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.005)
+    if process.returncode:
+        raise RuntimeError(f"The run of {iterations} iterations failed.")
+    return peak / 1e6
 
 
 def _start_up() -> float:
@@ -33,9 +42,9 @@ def _start_up() -> float:
 
 def pairs(remarks: list[str]) -> Iterator[Pair]:
     """Figures that have no counterpart are added to `remarks`."""
-    imports = clock(lambda: _python("import os, torch, deepinv, gradio; os._exit(0)"))
+    imports = clock(lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True))
     yield Pair("`python app.py` until the page answers / the three imports", _start_up, imports, 1.2, slow=True)
-    long, short = (lambda count=count: float(_python(_PEAK.format(count))) for count in (1000, 100))
+    long, short = (functools.partial(_peak_megabytes, count) for count in (1000, 100))
     yield Pair("Peak memory at 1,000 iterations / at 100", long, short, 1.2, "MB", slow=True)
 
     image = npn.load_sample("brain-axial")

@@ -27,6 +27,15 @@ def get_device() -> torch.device:
     return device
 
 
+@functools.cache
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each iteration's tensors to the system, which must then zero their pages again.
+
+    It keeps up to twice the largest block under 32 MB that it has seen freed. Other allocators are not affected.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def to_tensor(values: ArrayLike, device: torch.device) -> torch.Tensor:
     """An array as a single-precision tensor on `device`. The cast comes first: MPS has no doubles."""
     array = np.asarray(values)

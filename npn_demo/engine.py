@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .checkpoint import Checkpoint
 from .defaults import Knobs
+from .device import keep_freed_memory
 from .errors import InputError
 from .experiment import Method
 from .problem import Problem
@@ -36,6 +37,7 @@ def iteration_count(method: Method, problem: Problem) -> int:
 
 def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None) -> Iterator[Tensor]:
     """The iterates, (K, C, H, W) for K lanes of one image shape. `report` hears of any download's progress."""
+    keep_freed_memory()
     solver, first = SOLVERS[method.solver], lanes[0].problem
     device, experiment = first.y.device, first.experiment
     networks = tuple(_checkpoint(role, method, first).network(device) for role in solver.weights)

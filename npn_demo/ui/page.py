@@ -76,8 +76,7 @@ class Page:
         ]
         self.service.host_weights.fetch_in_background()
         if not os.environ.get("SPACES_ZERO_GPU"):  # there, only a visitor's request may use the GPU
-            first = explore.first_run()
-            self.service.scheduler.join(first.key, first.start)
+            self.service.join(explore.first_run())
         try:
             return self.blocks.launch(
                 server_name=self.host,

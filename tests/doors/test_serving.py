@@ -9,6 +9,7 @@ import types
 from itertools import pairwise
 
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from support.weights import untrained
@@ -83,6 +84,33 @@ def test_long_work_does_not_hold_up_quick_work(monkeypatch):
     assert not any(job.ended for job in long)
     for job in long:
         scheduler.leave(job)
+
+
+@pytest.mark.parametrize(
+    ("policy", "animated", "training", "threads"),
+    [
+        (hosting.PRIVATE, True, False, 1),
+        (hosting.PRIVATE, True, True, 2),
+        (hosting.PRIVATE, False, False, 2),
+        (hosting.PUBLIC, True, False, 2),
+    ],
+)
+def test_a_core_is_left_only_to_a_local_browser_that_draws_frames(monkeypatch, policy, animated, training, threads):
+    counts = [2]
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: counts[-1])
+    monkeypatch.setattr(torch, "set_num_threads", counts.append)
+
+    def steps():
+        yield {"threads": torch.get_num_threads()}
+
+    service = Service(policy)
+    others = [service.join(Work(Counted(), ()))] if training else []
+    job = service.join(Work(steps, (), animated=animated))
+    until(lambda: job.ended)
+    assert job.snapshot == {"threads": threads}
+    for other in others:
+        service.scheduler.leave(other)
 
 
 @pytest.mark.parametrize("ending", ["stop", "newer work", "closed tab"])

@@ -2,17 +2,22 @@
 
 PyTorch already spreads one step over every core, so more threads would only add memory. Taking turns lets a quick run
 pass a long one, and lets any run stop after its current step.
+
+A step waits for its slowest thread, so sharing a core with a busy browser costs more than giving that core up.
 """
 
 import contextvars
 import json
 import logging
+import os
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
 from typing import Any
+
+import torch
 
 from ...errors import InputError
 from ...limits import MEGABYTE
@@ -30,6 +35,8 @@ _MOST_WAITING = 200
 class Job:
     key: Hashable | None
     start: Callable[[], Steps] | None
+    spares_a_core: bool = False
+    """For a browser on this machine, which draws the job's frames as they come."""
     context: contextvars.Context = field(default_factory=contextvars.copy_context)
     """ZeroGPU finds the visitor's request in it."""
     steps: Steps | None = None
@@ -48,15 +55,17 @@ class Scheduler:
         self._jobs: list[Job] = []
         self._cache: OrderedDict[Hashable, Job] = OrderedDict()
         self._worker: threading.Thread | None = None
+        self._threads = torch.get_num_threads()
+        self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-    def join(self, key: Hashable | None, start: Callable[[], Steps]) -> Job:
+    def join(self, key: Hashable | None, start: Callable[[], Steps], spares_a_core: bool = False) -> Job:
         """The job for `key`: a finished one, a running one or a new one. Each `join` needs a `leave`."""
         with self._changed:
             job = self._cache.get(key) or next((j for j in self._jobs if key is not None and j.key == key), None)
             if job is None:
                 if len(self._jobs) >= _MOST_WAITING:
                     raise InputError(f"The queue is at its limit of {_MOST_WAITING} runs. Try again in a minute.")
-                self._jobs.append(job := Job(key, start))
+                self._jobs.append(job := Job(key, start, spares_a_core))
             elif job.ended:
                 self._cache.move_to_end(key)
             job.watchers += 1
@@ -97,7 +106,9 @@ class Scheduler:
             with self._changed:
                 abandoned = next((job for job in self._jobs if not job.watchers), None)
                 job = abandoned or min(self._active(), key=lambda job: job.seconds, default=None)
+                self._share_cores()
                 if job is None and time.monotonic() - idle_since > 60:
+                    torch.set_num_threads(self._threads)
                     self._worker = None
                     return
                 if job is None:
@@ -105,6 +116,14 @@ class Scheduler:
                     continue
             job.context.run(self._take_turn, job)
             idle_since = time.monotonic()
+
+    def _share_cores(self) -> None:
+        """All jobs get one thread count, because each change of it makes PyTorch build its kernels again."""
+        if self._jobs:
+            spare = all(job.spares_a_core for job in self._jobs)
+            threads = min(self._threads, max(1, self._cores - 1)) if spare else self._threads
+            if threads != torch.get_num_threads():
+                torch.set_num_threads(threads)
 
     def _take_turn(self, job: Job) -> None:
         began = time.monotonic()

@@ -12,7 +12,7 @@ from ...weights import published, store
 from ...weights.sharing import HostWeights
 from .feed import Feeds
 from .hosting import Policy
-from .scheduler import Scheduler, Snapshot, Steps
+from .scheduler import Job, Scheduler, Snapshot, Steps
 from .visitors import Visitor, Visitors
 
 FRAME_SECONDS, _FEED_SECONDS, _QUEUE_SECONDS = 0.05, 0.01, 0.1
@@ -27,6 +27,8 @@ class Work:
     arguments: tuple[Hashable, ...]
     denoiser: str = ""
     shared: bool = True
+    animated: bool = False
+    """Its frames keep a browser busy."""
 
     @property
     def key(self) -> Hashable | None:
@@ -52,6 +54,9 @@ class Service:
     def visitor(self, request: gr.Request) -> Visitor:
         return self.visitors.get(request.session_hash)
 
+    def join(self, work: Work) -> Job:
+        return self.scheduler.join(work.key, work.start, spares_a_core=work.animated and not self.policy.public)
+
     def stop(self, visitor: Visitor, panel: str) -> None:
         if panel in visitor.turns:
             visitor.turns[panel] = _STOP
@@ -68,7 +73,7 @@ class Service:
                 if visitor.turns.get(panel) is not turn:
                     break
             else:
-                job = self.scheduler.join(work.key, work.start)
+                job = self.join(work)
             while job is not None and visitor.turns.get(panel) is turn and not job.ended:
                 place, snapshot = self.scheduler.place(job), job.snapshot
                 if told is None or place != told[0] or snapshot is not told[1]:

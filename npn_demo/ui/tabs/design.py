@@ -19,7 +19,7 @@ def _anatomy(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment))
+    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment), animated=True)
 
 
 def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -43,7 +43,9 @@ def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
     if experiment.solver != "pnp-fista":
         experiment = experiment.replace(solver="pnp-fista", gamma=None, strength=None, iterations=None)
-    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser)
+    return Work(
+        oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser, animated=True
+    )
 
 
 def build(service: Service) -> None:

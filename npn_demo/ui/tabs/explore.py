@@ -23,12 +23,12 @@ _LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
 def first_run() -> Work:
     """What the page opens with."""
-    return Work(run_steps, (Experiment(MRI()), Source(sample=default_sample(MRI()))))
+    return Work(run_steps, (Experiment(MRI()), Source(sample=default_sample(MRI()))), animated=True)
 
 
 def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(run_steps, (experiment, source), needed_denoiser(experiment))
+    return Work(run_steps, (experiment, source), needed_denoiser(experiment), animated=True)
 
 
 def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:

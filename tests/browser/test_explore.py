@@ -186,3 +186,13 @@ def test_a_phone_in_the_dark_scrolls_only_downwards_and_every_control_has_a_name
     with app.answered():
         app.control("Acceleration slider").press("ArrowRight")
     assert "acceleration=8.1" in app.page.url
+
+
+def test_no_label_or_score_is_cut_off_at_any_width(visit):
+    app = visit(SMALL)
+    app.wait()
+    texts = app.page.locator("#explore .npn-field label, #viewer .npn-image figcaption")
+    for width in (1366, 1024, 390):
+        app.page.set_viewport_size({"width": width, "height": 768})
+        cut = texts.evaluate_all("(all) => all.filter((e) => e.scrollWidth > e.clientWidth).map((e) => e.innerText)")
+        assert texts.count() > 15 and cut == [], width

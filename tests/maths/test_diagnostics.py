@@ -59,7 +59,7 @@ def test_a_blank_image_gives_finite_figures(level):
     ("task", "least"),
     [
         (npn.MRI(), 0.7),
-        (npn.MRI("cartesian", 4), 0.2),
+        (npn.MRI("cartesian", 4), 0.7),
         (npn.Deblur(), 0.7),
         (npn.SuperResolution(), 0.3),
         (npn.CT(), 3),

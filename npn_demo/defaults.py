@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 class Tuned:
     sensing: Sensing
     solver: str
+    denoiser: str
     baseline: Knobs
     npn: Knobs
 
@@ -38,7 +39,9 @@ def table() -> tuple[Tuned, ...]:
 @functools.lru_cache(maxsize=1)
 def _read(file: Path, version: int) -> tuple[Tuned, ...]:
     rows = json.loads(file.read_text(encoding="utf-8"))["tuned"]
-    return tuple(Tuned(Sensing(**row["sensing"]), row["solver"], row["baseline"], row["npn"]) for row in rows)
+    return tuple(
+        Tuned(Sensing(**row["sensing"]), row["solver"], row["denoiser"], row["baseline"], row["npn"]) for row in rows
+    )
 
 
 def sides(method: Method) -> tuple[Knobs, Knobs]:
@@ -55,9 +58,11 @@ def sides(method: Method) -> tuple[Knobs, Knobs]:
     return baseline, npn
 
 
-def _rows(task: Task, solver: str) -> list[Tuned]:
+def _rows(task: Task, solver: str, denoiser: str = "shipped") -> list[Tuned]:
     """The first is the centre. Each other row differs from it in the task's settings, in noise or in design."""
-    return [row for row in table() if row.solver == solver and row.sensing.task.name == task.name]
+    return [
+        row for row in table() if (row.solver, row.denoiser, row.sensing.task.name) == (solver, denoiser, task.name)
+    ]
 
 
 def _noise_factor(rows: Sequence[Tuned], side: str, name: str, noise: float) -> float:
@@ -79,17 +84,19 @@ def _noise_factor(rows: Sequence[Tuned], side: str, name: str, noise: float) -> 
 
 
 def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
-    """The values of the nearest settings, scaled for the noise and the design."""
+    """The values of the nearest settings, scaled for the noise, the denoiser and the design."""
     centre = rows[0].sensing
     plain = [row for row in rows if (row.sensing.design, row.sensing.noise) == (centre.design, centre.noise)]
     nearest = min(plain, key=lambda row: _distance(row.sensing.task, wanted.task))
     bounds = {**SOLVERS[wanted.solver].knobs, "gamma": GAMMA}
+    with_denoiser = (_rows(wanted.task, wanted.solver, wanted.denoiser) or rows)[0]
 
-    def at_noise(side: str, name: str) -> float:
-        return getattr(nearest, side)[name] * _noise_factor(rows, side, name, wanted.noise)
+    def tuned(side: str, name: str) -> float:
+        for_denoiser = getattr(with_denoiser, side)[name] / getattr(rows[0], side)[name]
+        return getattr(nearest, side)[name] * _noise_factor(rows, side, name, wanted.noise) * for_denoiser
 
-    baseline = {name: at_noise("baseline", name) for name in bounds if name != "gamma"}
-    npn = {name: at_noise("npn", name) for name in bounds}
+    baseline = {name: tuned("baseline", name) for name in bounds if name != "gamma"}
+    npn = {name: tuned("npn", name) for name in bounds}
     if wanted.design != centre.design:
         # A small S leaves most of the null space to the prior, so these start from the baseline's values.
         own = next((row for row in rows if row.sensing.design == wanted.design), None)

@@ -98,7 +98,5 @@ def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> No
         )
         if wanted and experiment.task.family in sets.paths:
             tuned = tuning.tune_anchor(experiment, limit or count, sets, out)
-            print(
-                f"{experiment.solver} on {experiment.task!r}, {experiment.design}, noise {experiment.noise:g}: {tuned}",
-                flush=True,
-            )
+            case = f"{experiment.task!r}, {experiment.design}, {experiment.denoiser}, noise {experiment.noise:g}"
+            print(f"{experiment.solver} on {case}: {tuned}", flush=True)

@@ -12,7 +12,7 @@ from ..experiment import Experiment
 from ..files import write_atomically
 from ..images.fit import with_longer_side
 from ..sensing import Sensing
-from ..solvers import offered
+from ..solvers import SOLVERS, offered
 from ..tasks import CT, MRI, TASKS, Deblur, SinglePixel, SuperResolution, Task
 from .data import ImageSets
 
@@ -28,6 +28,7 @@ _OTHER_DESIGNS = {
     "ct": ("adjacent",),
     "single-pixel": ("qr", "learned", "smooth", "complement"),
 }
+_OTHER_DENOISERS = ("wavelets", "tv")
 _SLOW = ("dip", "dps", "diffpir")
 
 
@@ -49,9 +50,10 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
             elif solver in _SLOW:
                 yield centre, 2
             elif solver != "unrolled":  # its stages are trained, with γ = 1
-                yield centre, 3 * many
-                if solver == "sparse-fista":
-                    yield centre.replace(noise=0.05), 2 * many
+                yield centre, (8 if solver == "red-fista" else 3) * many
+                yield centre.replace(noise=0.05), 2 * many
+            if "denoiser" in SOLVERS[solver].uses:
+                yield from ((centre.replace(denoiser=denoiser), 2 * many) for denoiser in _OTHER_DENOISERS)
 
 
 def _patch(image: Tensor, size: int) -> Tensor:
@@ -67,11 +69,9 @@ def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> Non
     sensing = Sensing(experiment.task, experiment.design, noise=experiment.noise).model_dump(
         mode="json", exclude_none=True
     )
-    row = {"solver": experiment.solver, "sensing": sensing, "baseline": baseline, "npn": npn}
-    index = next(
-        (i for i, old in enumerate(rows) if (old["solver"], old["sensing"]) == (row["solver"], sensing)), len(rows)
-    )
-    rows[index : index + 1] = [row]
+    key = {"solver": experiment.solver, "denoiser": experiment.denoiser, "sensing": sensing}
+    index = next((i for i, old in enumerate(rows) if key.items() <= old.items()), len(rows))
+    rows[index : index + 1] = [key | {"baseline": baseline, "npn": npn}]
     lines = ",\n".join(json.dumps(row) for row in rows)
     write_atomically(path, f'{{"format_version": {FORMAT_VERSION}, "tuned": [\n{lines}\n]}}\n'.encode())
 

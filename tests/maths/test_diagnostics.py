@@ -73,6 +73,14 @@ def test_the_shipped_weights_gain_on_the_first_sample(task, least):
     assert f"{result.gain:.2f} dB above" in result.verdict
 
 
+@pytest.mark.parametrize("denoiser", ["wavelets", "tv"])
+@pytest.mark.parametrize("solver", ["pnp-fista", "red-fista", "pnp-admm"])
+def test_a_classical_denoiser_has_settings_that_make_its_baseline_work(solver, denoiser):
+    problem = npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), solver=solver, denoiser=denoiser))
+    blurred = peak_signal_noise_ratio(problem.truth.numpy(), problem.y.numpy(), data_range=1)
+    assert max(npn.solve(problem, gamma=0).baseline.psnr) > blurred + 1.5
+
+
 def test_npn_gains_on_a_kind_of_mask_that_g_never_saw(brain):
     radius = np.hypot(*np.mgrid[-64:64, -64:64])
     rings = (radius < 5) | (np.abs((3 * np.sqrt(radius)) % 2 - 1) < 1.2 / np.sqrt(radius + 1))

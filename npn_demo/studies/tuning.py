@@ -50,7 +50,7 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
             elif solver in _SLOW:
                 yield centre, 2
             elif solver != "unrolled":  # its stages are trained, with γ = 1
-                yield centre, (8 if solver == "red-fista" else 3) * many
+                yield centre, (24 if kind is MRI else 8 * many) if solver == "red-fista" else 3 * many
                 yield centre.replace(noise=0.05), 2 * many
             if "denoiser" in SOLVERS[solver].uses:
                 yield from ((centre.replace(denoiser=denoiser), 2 * many) for denoiser in _OTHER_DENOISERS)

@@ -1,5 +1,6 @@
 """`npn-demo serve` and `npn-demo deploy`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,7 @@ def serve(
     """Serve the page."""
     from ..ui import launch  # the other commands should not wait for Gradio to load
 
+    gc.freeze()  # searching the libraries' lasting objects for garbage would stall frames
     launch(host, port, open_browser)
 
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import npn_demo as npn
 from npn_demo.defaults import sides
-from npn_demo.engine import Lane, iterate
+from npn_demo.engine import Lane, denoiser_for, iterate
 from npn_demo.running import Run
-from npn_demo.solvers.denoisers import DENOISERS
 from npn_demo.sweeps import GAMMAS
 from npn_demo.tasks import Task
 
@@ -25,9 +24,9 @@ def _whole_iteration(problem: npn.Problem, experiment: npn.Experiment) -> Measur
     return clock(lambda: Run(problem, experiment).finish(), experiment.iterations or 1)
 
 
-def _bare_denoiser(problem: npn.Problem) -> Measure:
+def _bare_denoiser(problem: npn.Problem, experiment: npn.Experiment) -> Measure:
     x = problem.linear.repeat(2, 1, 1, 1)
-    denoise, sigma = DENOISERS["shipped"].make(x.device, None), x.new_full((2, 1, 1, 1), 0.02)
+    denoise, sigma = denoiser_for(experiment, problem), x.new_full((2, 1, 1, 1), 0.02)
     return clock(lambda: deque((denoise(x, sigma) for _ in range(ITERATIONS)), 0), ITERATIONS)
 
 
@@ -40,7 +39,7 @@ def pairs() -> Iterator[Pair]:
     for task, most in ((npn.MRI(), 1.25), (npn.Deblur(), 1.25), (npn.SuperResolution(), 1.25), (npn.CT(), 2.5)):
         problem, experiment = _posed(task)
         title = f"{task.title}: both sides with diagnostics / the bare denoiser"
-        yield Pair(title, _whole_iteration(problem, experiment), _bare_denoiser(problem), most)
+        yield Pair(title, _whole_iteration(problem, experiment), _bare_denoiser(problem, experiment), most)
         if not isinstance(task, npn.CT):
             npn_side, baseline = (_one_side(problem, experiment, side) for side in (1, 0))
             yield Pair(f"{task.title}: an NPN iteration / a baseline iteration", npn_side, baseline, 1.05)

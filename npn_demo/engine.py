@@ -56,13 +56,13 @@ def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None)
 
 
 def denoiser_for(method: Method, problem: Problem, report: Report | None = None) -> Denoise:
-    """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own."""
+    """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own, or to the task's."""
     solver, device = SOLVERS[method.solver], problem.y.device
     if "diffusion" in solver.weights:
         return in_colour(_checkpoint("diffusion", method, problem).network(device))
     name = method.denoiser if "denoiser" in solver.uses else "shipped"
-    if name == "shipped" and "denoiser" in problem.weights:
-        return in_colour(problem.weights["denoiser"].network(device))
+    if name == "shipped" and ("denoiser" in problem.weights or store.has(f"denoiser-{_family(problem)}")):
+        return in_colour(_checkpoint("denoiser", method, problem).network(device))
     return DENOISERS[name].make(device, report)
 
 
@@ -76,10 +76,14 @@ def data_term(lanes: Sequence[Lane]) -> DataTerm:
     return terms[0] if len(terms) == 1 else SideBySide(terms)
 
 
+def _family(problem: Problem) -> str:
+    return problem.experiment.task.family if problem.experiment else "photos"
+
+
 def _checkpoint(role: str, method: Method, problem: Problem) -> Checkpoint:
     if role in problem.weights:
         return problem.weights[role]
-    family = problem.experiment.task.family if problem.experiment else "photos"
+    family = _family(problem)
     if not store.has(f"{role}-{family}"):
         roles = SOLVERS[method.solver].weights
         train = " and ".join(

@@ -129,7 +129,7 @@ def evaluate(
 
 
 def search(quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, Knob]) -> Knobs:
-    """Climb along one setting at a time, by factors of 2.5 and then 1.4, while a step gains 0.01 dB."""
+    """Climb along one setting at a time, by factors of 2.5, 1.4 and then 1.18, while a step gains 0.01 dB."""
     seen: dict[tuple[float, ...], float] = {}
 
     def value(point: Knobs) -> float:
@@ -150,7 +150,7 @@ def search(quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, 
         return point
 
     best = start
-    for factor in (2.5, 1.4):
+    for factor in (2.5, 1.4, 1.18):
         for _ in range(2):
             before = best
             for name in knobs:

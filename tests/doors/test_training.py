@@ -68,7 +68,10 @@ def test_the_paper_preset_has_the_papers_sizes():
 
 @pytest.mark.parametrize(
     "name",
-    ["denoiser", "g-mri", "g-photos", "g-ct", "learned-p10", "diffusion-ct", "unrolled-npn-mri", "ddn-c-single-pixel"],
+    [
+        *("denoiser", "denoiser-mri", "g-mri", "g-photos", "g-ct", "learned-p10"),
+        *("diffusion-ct", "unrolled-npn-mri", "ddn-c-single-pixel"),
+    ],
 )
 def test_a_manifest_command_trains_the_same_recipe(name, command, tmp_path, monkeypatch):
     monkeypatch.setattr("npn_demo.training.loop._GENERAL_BATCHES", 1)

@@ -12,6 +12,7 @@ from npn_demo.solvers.base import Knob
 from npn_demo.sweeps import side_by_side
 from npn_demo.tasks import TASKS
 from npn_demo.theory import measure
+from npn_demo.weights import store
 
 
 def squared(values):
@@ -79,6 +80,18 @@ def test_a_classical_denoiser_has_settings_that_make_its_baseline_work(solver, d
     problem = npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), solver=solver, denoiser=denoiser))
     blurred = peak_signal_noise_ratio(problem.truth.numpy(), problem.y.numpy(), data_range=1)
     assert max(npn.solve(problem, gamma=0).baseline.psnr) > blurred + 1.5
+
+
+@pytest.mark.parametrize(
+    ("task", "used", "other"), [(npn.MRI(), "denoiser-mri", "denoiser"), (npn.Deblur(), "denoiser", "denoiser-mri")]
+)
+def test_a_task_gets_its_family_s_denoiser_unless_the_user_brings_one(task, used, other, brain):
+    experiment = npn.Experiment(task, size=32, iterations=3)
+    plain, same, different = (
+        npn.reconstruct(experiment, brain, weights=weights).baseline.psnr
+        for weights in (None, store.shipped(used), store.shipped(other))
+    )
+    assert plain == same != different
 
 
 def test_npn_gains_on_a_kind_of_mask_that_g_never_saw(brain):

@@ -58,9 +58,8 @@ def _solver(
     def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor]:
         if name not in (None, experiment.solver):  # the user's γ and strength were meant for their own solver
             experiment = experiment.replace(solver=name, gamma=None, strength=None, iterations=None)
-        yield from iterate(
-            experiment, [Lane(with_network(problem, network) if npn else problem, sides(experiment)[npn])]
-        )
+        knobs = sides(experiment, None if network else problem.weights)[npn]
+        yield from iterate(experiment, [Lane(with_network(problem, network) if npn else problem, knobs)])
 
     return steps
 

@@ -3,12 +3,13 @@
 import functools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from .checkpoint import Checkpoint
 from .experiment import Experiment, Method
 from .files import packaged
 from .sensing import Sensing
@@ -20,6 +21,10 @@ Knobs = dict[str, float]
 """A solver's settings by name, with `gamma`."""
 
 FORMAT_VERSION = 1
+
+# NPN's tuned values trust the shipped G. These factors suit one from the one-minute preset, which on MRI knows less
+# than the denoiser does. The other tasks do as well without.
+_FOR_A_NEW_G = {("mri", "pnp-fista"): {"strength": 1.8, "gamma": 0.2}}
 
 
 @dataclass(frozen=True)
@@ -44,18 +49,26 @@ def _read(file: Path, version: int) -> tuple[Tuned, ...]:
     )
 
 
-def sides(method: Method) -> tuple[Knobs, Knobs]:
-    """The settings of the baseline and of NPN: tuned values, overridden by those that `method` gives."""
+def sides(method: Method, weights: Mapping[str, Checkpoint] | None = None) -> tuple[Knobs, Knobs]:
+    """The settings of the baseline and of NPN: tuned values, overridden by those that `method` gives.
+
+    `weights` are the user's own checkpoints, by role.
+    """
     solver = SOLVERS[method.solver]
     start = {name: knob.start for name, knob in solver.knobs.items()}
     baseline, npn = {**start, "gamma": 0.0}, {**start, "gamma": solver.gamma}
     if isinstance(method, Experiment) and (rows := _rows(method.task, method.solver)):
-        baseline, npn = _interpolate(rows, method)
+        baseline, npn = _interpolate(rows, method, _is_new((weights or {}).get("g")))
     if method.strength is not None and "strength" in start:
         baseline["strength"] = npn["strength"] = method.strength
     if method.gamma is not None:
         npn = {**npn, "gamma": method.gamma} if method.gamma else dict(baseline)
     return baseline, npn
+
+
+def _is_new(G: Checkpoint | None) -> bool:
+    """Whether G began from scratch on one H and S, and so owes nothing to the shipped weights."""
+    return G is not None and (*G.header.earlier, G.header.recipe)[0].sensing is not None
 
 
 def _rows(task: Task, solver: str, denoiser: str = "shipped") -> list[Tuned]:
@@ -83,8 +96,8 @@ def _noise_factor(rows: Sequence[Tuned], side: str, name: str, noise: float) -> 
     return math.exp(np.interp(math.log(noise + 0.004), [math.log(r.sensing.noise + 0.004) for r in levels], factors))
 
 
-def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
-    """The values of the nearest settings, scaled for the noise, the denoiser and the design."""
+def _interpolate(rows: Sequence[Tuned], wanted: Experiment, new_g: bool) -> tuple[Knobs, Knobs]:
+    """The values of the nearest settings, scaled for the noise, the denoiser, and the design or a new G."""
     centre = rows[0].sensing
     plain = [row for row in rows if (row.sensing.design, row.sensing.noise) == (centre.design, centre.noise)]
     nearest = min(plain, key=lambda row: _distance(row.sensing.task, wanted.task))
@@ -102,6 +115,8 @@ def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knob
         own = next((row for row in rows if row.sensing.design == wanted.design), None)
         scaled = {name: value * (own.npn[name] / own.baseline[name] if own else 1) for name, value in baseline.items()}
         npn = scaled | {"gamma": own.npn["gamma"] if own else npn["gamma"]}
+    elif new_g and (factors := _FOR_A_NEW_G.get((wanted.task.name, wanted.solver))):
+        npn = {name: value * factors[name] for name, value in npn.items()}
 
     def tidy(knobs: Knobs) -> Knobs:
         return {name: float(f"{np.clip(v, bounds[name].low, bounds[name].high):.3g}") for name, v in knobs.items()}

@@ -115,7 +115,8 @@ def minimum_norm(problem: Problem) -> Tensor:
 def evaluate(
     experiment: Experiment, problems: Sequence[Problem], tuned: tuple[Knobs, Knobs] | None = None
 ) -> Evaluation:
-    baseline, npn = (curves(experiment, problems, knobs) for knobs in tuned or sides(experiment))
+    settings = tuned or sides(experiment, problems[0].weights)
+    baseline, npn = (curves(experiment, problems, knobs) for knobs in settings)
     best = baseline[0].mean(axis=1).argmax()
     methods = {
         "minimum-norm": score(problems, minimum_norm),
@@ -162,7 +163,7 @@ def search(quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, 
 
 def tune(experiment: Experiment, problems: Sequence[Problem]) -> tuple[Knobs, Knobs]:
     """The same search for each side, from its present defaults. The baseline is judged at its best iteration."""
-    baseline, npn = sides(experiment)
+    baseline, npn = sides(experiment, problems[0].weights)
     free = {n: k for n, k in SOLVERS[experiment.solver].knobs.items() if n != "strength" or experiment.strength is None}
 
     def mean_curve(knobs: Knobs) -> np.ndarray:

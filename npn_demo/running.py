@@ -45,7 +45,7 @@ class Run:
     def __init__(
         self, problem: Problem, method: Method, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
     ) -> None:
-        baseline, npn = sides(method)
+        baseline, npn = sides(method, problem.weights)
         if problem.S.rows == 0:
             npn = dict(baseline)
         self.result = Result(problem, method, Trace(baseline), Trace(npn))

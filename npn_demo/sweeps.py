@@ -70,7 +70,7 @@ def sweep_steps(
         lanes = [
             Lane(problem, sides(experiment)[0])
             if each is None
-            else Lane(problem if over == "gamma" else simulate(each, truth[0], own), sides(each)[1])
+            else Lane(problem if over == "gamma" else simulate(each, truth[0], own), sides(each, problem.weights)[1])
             for each in batch
         ]
         for x in iterate(experiment, lanes):
@@ -108,8 +108,9 @@ def side_by_side(
     results = {}
     for design in dict.fromkeys(designs):
         each = experiment.replace(s_design=design, gamma=experiment.gamma if design == experiment.design else None)
-        baseline_knobs, npn_knobs = sides(each)
-        results[design] = Result(simulate(each, image, weights), each, Trace(baseline_knobs), Trace(npn_knobs))
+        problem = simulate(each, image, weights)
+        baseline_knobs, npn_knobs = sides(each, problem.weights)
+        results[design] = Result(problem, each, Trace(baseline_knobs), Trace(npn_knobs))
     first = next(iter(results.values()))
     lanes = [Lane(first.problem, first.baseline.settings), *(Lane(r.problem, r.npn.settings) for r in results.values())]
     monitors = [Monitor(result.problem) for result in results.values()]

@@ -86,6 +86,21 @@ def test_a_manifest_command_trains_the_same_recipe(name, command, tmp_path, monk
     assert [*made.earlier, made.recipe] == [recipe.replace(steps=1) for recipe in (*shipped.earlier, shipped.recipe)]
 
 
+def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=2)
+    small = ("train", "--task", "mri", "--size", 32, "--steps", 1, "--batch", 1)
+    assert command(*small, "--out", "new.safetensors")[0] == 0
+    assert command(*small, "--from", "shipped", "--out", "further.safetensors")[0] == 0
+    shipped, further, new = (
+        npn.reconstruct(experiment, brain, weights) for weights in ((), "further.safetensors", "new.safetensors")
+    )
+    assert further.npn.settings == shipped.npn.settings and new.baseline.settings == shipped.baseline.settings
+    assert new.npn.settings["gamma"] < shipped.npn.settings["gamma"]
+    assert new.npn.settings["strength"] > shipped.npn.settings["strength"]
+    (point,) = npn.sweep(experiment, brain, values=[new.npn.settings["gamma"]], weights="new.safetensors")
+    assert point.psnr == pytest.approx(new.npn.psnr[-1], abs=0.01)
+
+
 def test_train_resume_and_run_from_the_command_line(command, tmp_path):
     small = ("--size", 32, "--widths", "16,16", "--stages", 1, "--batch", 1)
     assert command("train", "--task", "deblur", *small, "--steps", 2)[0] == 0

@@ -23,7 +23,7 @@ Knobs = dict[str, float]
 FORMAT_VERSION = 1
 
 # NPN's tuned values trust the shipped G. These factors suit one from the one-minute preset, which on MRI knows less
-# than the denoiser does. The other tasks do as well without.
+# than the denoiser does. On a few images each, deblurring, CT and the single-pixel camera did as well without.
 _FOR_A_NEW_G = {("mri", "pnp-fista"): {"strength": 1.8, "gamma": 0.2}}
 
 

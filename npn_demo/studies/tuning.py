@@ -39,6 +39,7 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
     """
     for name, kind in TASKS.items():
         many = 8 if kind is SinglePixel else 1
+        red_images = 24 if kind is MRI else 8 * many
         for solver in offered(kind.family):
             centre = Experiment(kind(), solver=solver)
             if solver == "pnp-fista":
@@ -50,7 +51,7 @@ def anchors() -> Iterator[tuple[Experiment, int]]:
             elif solver in _SLOW:
                 yield centre, 2
             elif solver != "unrolled":  # its stages are trained, with γ = 1
-                yield centre, (24 if kind is MRI else 8 * many) if solver == "red-fista" else 3 * many
+                yield centre, red_images if solver == "red-fista" else 3 * many
                 yield centre.replace(noise=0.05), 2 * many
             if "denoiser" in SOLVERS[solver].uses:
                 yield from ((centre.replace(denoiser=denoiser), 2 * many) for denoiser in _OTHER_DENOISERS)

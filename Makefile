@@ -1,19 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# `make run TORCH=cpu` takes PyTorch without its 5 GB of CUDA libraries. A CUDA build such as cu130 can be named too.
+TORCH ?=
+
+INSTALL_TORCH = $(if $(TORCH),grep '^torch' requirements.txt > $(VENV)/torch.txt && \
+	$(BIN)/python -m pip install --index-url https://download.pytorch.org/whl/$(TORCH) --requirement $(VENV)/torch.txt)
 
 .PHONY: run test lint bench
 
 run: $(VENV)/.runs
 	$(BIN)/python app.py
 
-test: $(VENV)/.tests
+test: $(VENV)/.tests node_modules/.installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
-lint: $(VENV)/.tests
+lint: $(VENV)/.tests node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run --silent lint
 
 bench: $(VENV)/.tests
 	$(BIN)/python -m benchmarks.speed
@@ -23,9 +29,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runs: pyproject.toml requirements.txt | $(BIN)/python
+	$(INSTALL_TORCH)
 	$(BIN)/python -m pip install --editable .
 	touch $@
 
 $(VENV)/.tests: pyproject.toml requirements.txt | $(BIN)/python
+	$(INSTALL_TORCH)
 	$(BIN)/python -m pip install --editable '.[dev]'
 	touch $@ $(VENV)/.runs
+
+node_modules/.installed: package.json package-lock.json
+	@npm ci --no-audit --no-fund && touch $@ || echo "npm could not install, so the accessibility test will be skipped."

@@ -3,21 +3,22 @@
 The names in `__all__` are the public interface. Everything else may change.
 """
 
-from .checkpoint import load_checkpoint
-from .custom import NPNFidelity, custom_problem
-from .errors import DivergenceError, InputError
-from .experiment import Experiment
+from .core.errors import DivergenceError, InputError
 from .export.run_files import load_experiment
 from .images.read import load_array, load_image, read_image
-from .measured import from_measurement
-from .problem import Problem, simulate
-from .results import Frame, Result
-from .running import reconstruct, solve, stream, stream_problem
-from .samples import load_sample, sample_path
-from .source import Source
-from .sweeps import sweep
-from .tasks import CT, MRI, Deblur, SinglePixel, SuperResolution
+from .images.samples import load_sample, sample_path
+from .operators import FanBeam
+from .problems.custom import NPNFidelity, custom_problem
+from .problems.experiment import Experiment
+from .problems.measured import from_measurement
+from .problems.problem import Problem, simulate
+from .problems.source import Source
+from .runs.results import Frame, Result
+from .runs.running import reconstruct, solve, stream, stream_problem
+from .studies.sweeps import sweep
+from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution
 from .version import __version__
+from .weights.checkpoint import load_checkpoint
 
 __all__ = [
     "CT",
@@ -25,7 +26,9 @@ __all__ = [
     "Deblur",
     "DivergenceError",
     "Experiment",
+    "FanBeam",
     "Frame",
+    "Inpainting",
     "InputError",
     "NPNFidelity",
     "Problem",

@@ -5,6 +5,8 @@ import socket
 # Set before the libraries load. No test may reach the real Hub, or see a real token.
 for name in ("HF_TOKEN", "SPACE_ID", "NPN_WEIGHTS_REPO", "NPN_PUBLIC", "GRADIO_SERVER_NAME", "HF_HUB_OFFLINE"):
     os.environ.pop(name, None)
+for name in ("GRADIO_SHARE", "KAGGLE_KERNEL_RUN_TYPE", "SPACES_ZERO_GPU"):  # nor open a public link, or ask for a GPU
+    os.environ.pop(name, None)
 os.environ.update(
     HF_ENDPOINT="http://127.0.0.1:9",
     HF_TOKEN_PATH=os.devnull,

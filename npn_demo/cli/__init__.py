@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from ..errors import InputError
+from ..core.errors import InputError
 from . import evaluate, host, run, train, weights
 
 app = typer.Typer(help="Imaging solvers with and without NPN.", add_completion=False, pretty_exceptions_enable=False)

@@ -1,20 +1,57 @@
-"""The files that a Hugging Face Space needs."""
+"""The app, or its recorded tour, as a folder or a Hugging Face Space."""
 
+import re
 import shutil
 import tempfile
 from pathlib import Path
 
-from .errors import InputError
-from .files import packaged
-from .weights import hub
+from ..core.errors import InputError, unknown
+from ..core.files import packaged, write_atomically
+from ..weights import hub
+from .options import note
 
 _BESIDE_THE_PACKAGE = ("app.py", "requirements.txt", "README.md", "LICENSE", "weights", "assets", "docs")
+ZERO_GPU = "zero-a10g"
+_ZERO_GPU_TORCH = "<2.12"
+_STATIC_README = """---
+title: NPN Explorer
+emoji: 🔭
+colorFrom: blue
+colorTo: yellow
+sdk: static
+license: mit
+short_description: A tour of the null-space prior NPN, with recorded runs
+---
+
+The tour of NPN Explorer, with its runs recorded. Open `index.html`, or put this folder on any web server.
+"""
 
 
-def write_space(folder: Path) -> None:
+def check_hardware(name: str) -> str:
+    from huggingface_hub import SpaceHardware
+
+    name = ZERO_GPU if name.lower() in ("zero", "zerogpu", "zero-gpu") else name.lower()
+    if name not in (known := [hardware.value for hardware in SpaceHardware]):
+        raise unknown("hardware", name, known)
+    return name
+
+
+def _check_empty(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder.name!r} exists and is not an empty folder. Choose a new one.")
-    sources = [Path(__file__).parent, *map(packaged, _BESIDE_THE_PACKAGE)]
+
+
+def write_tour(folder: Path) -> None:
+    _check_empty(folder)
+    write_atomically(folder / "README.md", _STATIC_README.encode())
+    from ..ui.static_tour import write_static  # the other commands should not wait for Gradio to load
+
+    write_static(folder, note)
+
+
+def write_space(folder: Path, hardware: str | None = None) -> None:
+    _check_empty(folder)
+    sources = [Path(__file__).parents[1], *map(packaged, _BESIDE_THE_PACKAGE)]
     if any(folder.resolve().is_relative_to(source.resolve()) for source in sources):
         raise InputError("That folder lies inside what would be copied. Choose another place.")
     try:
@@ -26,13 +63,28 @@ def write_space(folder: Path) -> None:
                 )
             else:
                 shutil.copyfile(source, folder / source.name)
+        if hardware == ZERO_GPU:  # which supports only some releases of PyTorch
+            listed = folder / "requirements.txt"
+            listed.write_text(re.sub(r"(?m)^(torch>=[\d.]+),.*", rf"\1,{_ZERO_GPU_TORCH}", listed.read_text()))
     except OSError as error:
         raise InputError(f"Cannot write to {folder.name!r}: {error.strerror}.") from None
 
 
-def deploy(repo: str, private: bool = False) -> str:
-    """Create or update the Space, and return its address."""
-    hub.check_repo(repo)
-    with tempfile.TemporaryDirectory() as folder:
-        write_space(Path(folder))
-        return hub.upload(repo, Path(folder), space=True, private=private)
+def deploy(repo: str, private: bool = False, hardware: str | None = None, static: bool = False) -> str:
+    """Create or update the Space, and return its address. Files that its owner put beside ours are left alone."""
+    try:
+        destination = hub.Destination(repo, private, "static" if static else "gradio", hardware)
+    except hub.NotInPlan as error:
+        ways = (
+            [] if hardware == ZERO_GPU else [f"`--hardware {ZERO_GPU}` runs the app on ZeroGPU, for up to two Spaces"]
+        )
+        ways += [] if static else ["`--static` publishes the tour with its runs recorded"]
+        raise InputError(f"{error} On a free account, {', and '.join(ways)}.") from None
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if static:
+            write_tour(folder)
+        else:
+            write_space(folder, hardware)
+        ours = {"npn_demo", *_BESIDE_THE_PACKAGE, *(path.name for path in folder.iterdir())}
+        return destination.upload(folder, [pattern for top in sorted(ours) for pattern in (top, f"{top}/*")])

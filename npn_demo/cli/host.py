@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..deploy import deploy as upload_space
-from ..deploy import write_space
-from ..errors import InputError
+from ..core.errors import InputError
 from ..weights.hub import check_repo
+from .deploy import ZERO_GPU, check_hardware, write_space, write_tour
+from .deploy import deploy as upload_space
 
 
 def serve(
@@ -26,20 +26,45 @@ def serve(
     launch(host, port, open_browser)
 
 
+def _is_folder(text: str) -> bool:
+    """Whatever could be a place on the disk is taken for one, so that nothing is published by accident."""
+    if text.startswith("https://"):
+        return False
+    path = Path(text)
+    return text.startswith((".", "~")) or bool(path.anchor) or len(path.parts) != 2 or path.parent.is_dir()
+
+
 def deploy(
-    repo: Annotated[str | None, typer.Argument(help="The Space, as owner/name.")] = None,
+    repo: Annotated[str | None, typer.Argument(help="The Space, as owner/name. With --static, or a folder.")] = None,
     dry_run: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Write the files here, and upload nothing.")
+        Path | None,
+        typer.Option("--dry-run", "--out", metavar="FOLDER", help="Write the files here, and upload nothing."),
     ] = None,
-    private: Annotated[bool, typer.Option("--private", help="Create the Space as private.")] = False,
+    private: Annotated[
+        bool, typer.Option("--private", help="Create the Space as private, and refuse a public one.")
+    ] = False,
+    hardware: Annotated[
+        str | None, typer.Option(help=f"The Space's hardware, such as cpu-basic. {ZERO_GPU} (ZeroGPU) is free.")
+    ] = None,
+    static: Annotated[
+        bool, typer.Option("--static", help="The tour with its runs recorded, as plain files that need no server.")
+    ] = False,
 ) -> None:
-    """Put the app on a Hugging Face Space."""
+    """Put the app on a Hugging Face Space, or its tour on a static Space or in a folder."""
+    if static and hardware:
+        raise InputError("A static Space has no hardware. Leave out --hardware or --static.")
+    hardware = check_hardware(hardware) if hardware else None
+    if static and dry_run is None and (repo is None or _is_folder(repo)):
+        repo, dry_run = None, Path(repo or "npn-tour").expanduser()
     if repo is not None:
         check_repo(repo)
     if dry_run is not None:
-        write_space(dry_run)
+        if static:
+            write_tour(dry_run)
+        else:
+            write_space(dry_run, hardware)
         print(f"Wrote {dry_run}")
     elif repo is None:
         raise InputError("Name the Space as owner/name, or give --dry-run FOLDER.")
     else:
-        print(upload_space(repo, private))
+        print(upload_space(repo, private, hardware, static))

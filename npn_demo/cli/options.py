@@ -1,5 +1,6 @@
 """One flag for each field of an experiment, and the output that commands share."""
 
+import dataclasses
 import functools
 import inspect
 import sys
@@ -12,11 +13,11 @@ from rich.console import Console
 from rich.markup import escape
 from rich.table import Table
 
-from ..errors import InputError
-from ..experiment import Experiment
-from ..flat import OWN_FIELDS, TASK_FIELDS, from_flat
+from ..core.errors import InputError
 from ..images.read import load_array
 from ..nullspace import DESIGNS
+from ..problems.experiment import Experiment
+from ..problems.flat import OWN_FIELDS, TASK_FIELDS, from_flat
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
 from ..tasks import TASKS, arrays
@@ -38,22 +39,32 @@ def _help(name: str) -> str:
     tables: dict[str, Iterable[str]] = {"s_design": DESIGNS, "solver": SOLVERS, "denoiser": DENOISERS}
     choices = [*dict.fromkeys(tables.get(name, [choice for task in owners for choice in task.choices(name)]))]
     low, high = (owners[0] if owners else Experiment).bounds(name)
-    extent = ", ".join(choices + ["a PNG or NPY file"] * (name in _FROM_FILES)) if choices else ""
+    extent = ", ".join(choices + ["a file"] * (name in _FROM_FILES)) if choices else ""
     extent = extent or ("" if high is None else f"{low:g} to {high:,.10g}")
     return " ".join(part for part in (field.description, extent and f"({extent})") if part)
 
 
 def with_experiment_flags(only: Collection[str] | None = None) -> Callable[[Command], Command]:
-    """Replace a command's `flags` parameter by the experiment's flags, whose text it then receives as a dictionary."""
+    """Replace a command's `flags` parameter by the experiment's flags, whose text it then receives as a dictionary.
+
+    A parameter that is a dataclass is likewise replaced by its fields, so that commands can share a group of flags.
+    """
     names = ["task", *TASK_FIELDS, *(name for name in OWN_FIELDS if only is None or name in only)]
 
     def decorate(command: Command) -> Command:
+        declared = list(inspect.signature(command).parameters.values())[1:]
+        groups: dict[str, Any] = {
+            one.name: one.annotation for one in declared if dataclasses.is_dataclass(one.annotation)
+        }
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
             flags = {name: value for name in names if (value := values.pop(name)) is not None}
-            command(flags, **values)
+            grouped = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
+            command(flags, **grouped, **values)
 
-        own = list(inspect.signature(command).parameters.values())[1:]
+        own = [member for each in declared for member in members.get(each.name, {each.name: each}).values()]
         added = [
             inspect.Parameter(
                 name,
@@ -72,16 +83,20 @@ def with_experiment_flags(only: Collection[str] | None = None) -> Callable[[Comm
     return decorate
 
 
+def names_a_file(flag: str, value: str) -> bool:
+    """A mask or kernel that is no known name may be a file."""
+    named = any(value in task.choices(flag) for task in TASKS.values() if flag in task.model_fields)
+    return bool(value and not named and not arrays.is_packed(value) and (Path(value).suffix or Path(value).is_file()))
+
+
 def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
-    """A mask or kernel that is no known name may be a file. A mask's side is then the default size."""
+    """The longer side of a mask from a file is the default size."""
     flags = dict(flags)
     for name in _FROM_FILES:
-        value = flags.get(name, "")
-        named = any(value in task.choices(name) for task in TASKS.values() if name in task.model_fields)
-        if value and not named and not arrays.is_packed(value) and (Path(value).suffix or Path(value).is_file()):
-            flags[name] = arrays.as_plane(load_array(value), name)
+        if names_a_file(name, flags.get(name, "")):
+            flags[name] = arrays.as_plane(load_array(flags[name]), name)
             if name == "mask":
-                flags.setdefault("size", min(max(len(flags[name]), 32), 512))
+                flags.setdefault("size", min(max(*flags[name].shape, 32), 512))
     return from_flat(flags, base)
 
 
@@ -90,6 +105,11 @@ def numbers(text: str, flag: str) -> list[float]:
         return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
         raise InputError(f"{flag} takes numbers with commas between them, not {text[:60]!r}.") from None
+
+
+def warn(text: str) -> None:
+    """Set apart from the notes by its first word, and on a terminal by its colour."""
+    Console(stderr=True, soft_wrap=True, highlight=False).print(f"[bold yellow]Warning:[/] {escape(text)}", emoji=False)
 
 
 def note(text: str) -> None:

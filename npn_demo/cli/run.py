@@ -1,110 +1,112 @@
 """`npn-demo run` and `npn-demo sweep`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import DivergenceError, InputError
-from ..experiment import Experiment
-from ..export.run_files import read_run, run_files, summary
+from ..core.errors import DivergenceError, InputError
+from ..core.files import write_atomically
+from ..export.run_files import run_files, summary
 from ..export.tables import to_csv
-from ..files import write_atomically
-from ..running import Run, method_for
-from ..samples import NAMES
-from ..source import Source
-from ..sweeps import sweep as sweep_points
-from ..weights.sharing import HostWeights
-from .options import Flags, WeightsOption, experiment_from, note, numbers, print_table, with_experiment_flags
+from ..problems.experiment import Experiment
+from ..problems.measured import kind_of
+from ..problems.source import Source
+from ..runs import choice, rivals
+from ..runs.engine import iteration_count
+from ..runs.results import Result
+from ..runs.running import Run, method_for
+from ..studies.sweeps import sweep as sweep_points
+from .inputs import Inputs
+from .options import Flags, note, numbers, print_table, warn, with_experiment_flags
+from .progress import work_through, working
 
-Image = Annotated[Path | None, typer.Option(help="The true image. Default: the task's first sample.")]
-Sample = Annotated[str | None, typer.Option(help=f"A packaged image: {', '.join(NAMES)}.")]
-Saved = Annotated[Path | None, typer.Option("--from", help="A run.json or experiment JSON. Other flags override it.")]
 
-
-def _inputs(flags: Flags, saved: Path | None, weights: list[Path] | None, **given: object) -> tuple[Experiment, Source]:
-    base, source = read_run(saved) if saved else (None, Source())
-    given = {name: value for name, value in given.items() if value is not None}
-    chosen = [name for name in ("image", "sample", "measurement") if name in given]
-    if len(chosen) > 1:
-        raise InputError(f"Give only one of --{' and --'.join(chosen)}.")
-    source = (Source(weights=source.weights) if chosen else source).replace(**given)
-    experiment = experiment_from(flags, base)
-    HostWeights().fetch()
-    return experiment, source.replace(weights=tuple(weights)) if weights else source
+def _is_full(experiment: Experiment, source: Source) -> bool:
+    return source.measurement is not None and kind_of(experiment.task).is_full(source.recording(experiment.task))
 
 
 @with_experiment_flags()
 def run(
     flags: Flags,
-    image: Image = None,
-    sample: Sample = None,
-    slice_number: Annotated[int | None, typer.Option("--slice", help="Which slice, page or frame, from 1.")] = None,
-    crop: Annotated[str | None, typer.Option(help="left,top,right,bottom, each from 0 to 1.")] = None,
-    measurement: Annotated[Path | None, typer.Option(help="A real photo, k-space or sinogram, with no truth.")] = None,
-    angles_file: Annotated[Path | None, typer.Option(help="The sinogram's angles, in degrees.")] = None,
-    weights: WeightsOption = None,
-    saved: Saved = None,
+    inputs: Inputs,
+    lead: Annotated[bool, typer.Option("--lead", help="Also find the best result without NPN.")] = False,
+    doubt: Annotated[bool, typer.Option("--doubt", help="Also write a map of each pixel's likely error.")] = False,
+    cfl: Annotated[bool, typer.Option("--cfl", help="Also write NPN's image for BART.")] = False,
+    nifti: Annotated[bool, typer.Option("--nifti", help="Also write NPN's image as NIfTI.")] = False,
     out: Annotated[Path, typer.Option(help="The folder for PNGs, arrays.npz, curves.csv and run.json.")] = Path("out"),
 ) -> None:
     """Reconstruct one image with and without NPN."""
-    companion = angles_file
-    if angles_file is not None and measurement is None:
-        raise InputError("--angles-file goes with --measurement. To simulate a scan, use --angles.")
-    if measurement is not None and "mask" in flags and Path(flags["mask"]).suffix:
-        companion = Path(flags.pop("mask"))
-    box = None if crop is None else numbers(crop, "--crop")
-    experiment, source = _inputs(
-        flags,
-        saved,
-        weights,
-        image=image,
-        sample=sample,
-        slice_number=slice_number,
-        crop=box,
-        measurement=measurement,
-        companion=companion,
-    )
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out.name!r} is a file. Give a folder.")
-    problem = source.problem(experiment)
+    experiment, source, changes = inputs.resolve(flags)
+    with working("Reading and calibrating" if source.measurement else "Measuring"):
+        problem = source.problem(experiment)
+    problem = replace(problem, warnings=(*changes, *problem.warnings))
+    if lead and problem.reference is None:
+        raise InputError("--lead needs a reference. Give an image, or a full scan with --undersample.")
     for text in problem.notes:
         note(text)
-    running, failure = Run(problem, method_for(problem), note), None
+    if problem.reference is None and source.companion is None and _is_full(experiment, source):
+        note("This is a full scan. With --undersample it becomes its own reference, and you get PSNR.")
+    method = method_for(problem)
+    work_through(choice.steps(problem, method), "Choosing γ")
+    running, failure = Run(problem, method, note), None
+    result = running.result
     try:
-        running.finish()
+        work_through(running, "Solving", iteration_count(method, problem))
     except DivergenceError as error:
         failure = error
-    if running.result.iterations:
-        for name, data in run_files(experiment, source, running.result).items():
-            write_atomically(out / name, data)
+    if lead and failure is None:
+        work_through(rivals.steps(result), "Running the solvers without NPN")
+    if doubt and failure is None:
+        work_through(result.doubt_steps(), "Estimating the doubt")
+    if result.iterations:
+        with working("Checking the fit and writing"):
+            for name, data in run_files(experiment, source, result, cfl, nifti).items():
+                write_atomically(out / name, data)
+    if failure is None:
+        _report(result)
+        print(f"Wrote {out}", flush=True)
+    for text in result.warnings:  # last, where they are not scrolled past
+        warn(text)
     if failure is not None:
         raise failure
-    figures = summary(running.result)
-    columns = ("psnr", "ssim") if problem.truth is not None else ("residual", "phi")
+
+
+def _report(result: Result) -> None:
+    figures = summary(result)
+    columns = ("psnr", "ssim") if result.truth is not None else ("residual", "phi")
     methods = [name for name in ("linear", "baseline", "network", "npn") if name in figures]
     print_table(("method", *columns), ([name, *(figures[name][column] for column in columns)] for name in methods))
-    print(running.result.verdict)
-    print(f"Wrote {out}")
+    if result.choice is not None:
+        print(f"Chose γ = {result.choice.gamma:g} from the measurement alone.")
+    if result.known_rival is not None:
+        print(f"Lead {result.lead:+.2f} dB over {result.known_rival.title}, the best result without NPN.")
+    print(result.verdict)
 
 
 @with_experiment_flags()
 def sweep(
     flags: Flags,
+    inputs: Inputs,
     over: Annotated[str, typer.Option(help="gamma or p-ratio.")] = "gamma",
     values: Annotated[str | None, typer.Option(help="With commas between. Default: a range that suits.")] = None,
-    image: Image = None,
-    sample: Sample = None,
-    weights: WeightsOption = None,
-    saved: Saved = None,
     out: Annotated[Path | None, typer.Option(help="A CSV file, or a folder for sweep.csv.")] = None,
 ) -> None:
-    """Run NPN for many values of γ or p/n."""
-    experiment, source = _inputs(flags, saved, weights, image=image, sample=sample)
+    """Run NPN for many values of γ or p/n, on an image or on a full scan, which is undersampled."""
+    experiment, source, changes = inputs.resolve(flags)
     over, wanted = over.replace("-", "_"), None if values is None else numbers(values, "--values")
     header = (over, "psnr", "ssim", "baseline_best_psnr", "g_relative_error", "coverage")
-    points = sweep_points(experiment, source.load(experiment).pixels, over, wanted, source.weights)
+    if inputs.undersample is None and _is_full(experiment, source):
+        source = source.replace(undersample=True)
+    subject = source if source.undersample else source.load(experiment).pixels
+    with working("Sweeping"):
+        points = list(sweep_points(experiment, subject, over, wanted, source.weights))
     rows = [(p.value, p.psnr, p.ssim, p.baseline_psnr, p.g_relative_error, p.coverage) for p in points]
     print_table(header, rows)
     if out is not None:
         write_atomically(out if out.suffix.lower() == ".csv" else out / "sweep.csv", to_csv(header, rows))
+    for text in (*changes, *(source.problem(experiment).warnings if source.undersample else ())):
+        warn(text)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
-from ..files import packaged, write_atomically
-from ..limits import MEGABYTE
+from ..core.errors import InputError
+from ..core.files import packaged, write_atomically
+from ..core.limits import MEGABYTE
 from ..studies.data import find_split
 from ..training.datasets import from_files
 from ..training.statistics import write_statistics
@@ -45,9 +45,11 @@ def pull(
 def push(
     repo: Repo,
     files: Annotated[list[Path] | None, typer.Argument(help="Checkpoints. Default: the packaged set.")] = None,
-    private: Annotated[bool, typer.Option("--private", help="Create the repository as private.")] = False,
+    private: Annotated[
+        bool, typer.Option("--private", help="Create the repository as private, and refuse a public one.")
+    ] = False,
 ) -> None:
-    """Upload checkpoints with a manifest and a model card."""
+    """Upload checkpoints and add them to the repository's manifest and model card."""
     print(sharing.push(repo, files or [], private))
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import torch
 from torch import Tensor
 
 NOISE_SCALE = 1 / math.sqrt(3)
@@ -16,11 +17,16 @@ _ROWS = (
 
 def split(rgb: Tensor) -> Tensor:
     """(B, 3, …) → (3B, 1, …): brightness, then two colour differences centred on mid-grey."""
-    opponent = (rgb.new_tensor(_ROWS) @ (rgb - 0.5).flatten(2)).view_as(rgb) + 0.5
+    opponent = _mixed(rgb, rgb.new_tensor(_ROWS))
     return opponent.flatten(0, 1).unsqueeze(1)
 
 
 def merge(opponent: Tensor) -> Tensor:
     """(3B, 1, H, W) → (B, 3, H, W): the inverse of `split` on images."""
-    centred = opponent.squeeze(1).unflatten(0, (-1, 3)) - 0.5
-    return (3 * opponent.new_tensor(_ROWS).T @ centred.flatten(2)).view_as(centred) + 0.5
+    return _mixed(opponent.squeeze(1).unflatten(0, (-1, 3)), 3 * opponent.new_tensor(_ROWS).T)
+
+
+def _mixed(channels: Tensor, matrix: Tensor) -> Tensor:
+    """matrix·(channels − ½) + ½, with no copy of the channels."""
+    offset = 0.5 * (1 - matrix.sum(1, keepdim=True))
+    return torch.baddbmm(offset, matrix.expand(len(channels), 3, 3), channels.flatten(2)).view(channels.shape)

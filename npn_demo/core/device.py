@@ -1,15 +1,20 @@
 """The one setting that says where tensors live."""
 
+import ctypes
 import functools
 import os
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+
+Value = TypeVar("Value")
+_LACKING = ("mps",)
 
 
 def get_device() -> torch.device:
@@ -36,6 +41,12 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
+def release_freed_memory() -> None:
+    """Give back the free pages that lie between those in use. Only glibc keeps them."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 def to_tensor(values: ArrayLike, device: torch.device) -> torch.Tensor:
     """An array as a single-precision tensor on `device`. The cast comes first: MPS has no doubles."""
     array = np.asarray(values)
@@ -44,6 +55,23 @@ def to_tensor(values: ArrayLike, device: torch.device) -> torch.Tensor:
 
 def to_numpy(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().numpy(force=True)
+
+
+def portably(operation: Callable[..., Value], *arguments: Any, **options: Any) -> Value:
+    """`operation(*arguments, **options)`, for one that MPS lacks, such as QR, `eigh` or `embedding_bag`.
+
+    There it is done on the processor, and its tensor or tuple of tensors is brought back. Gradients pass through.
+    """
+    home = next(item.device for item in (*arguments, *options.values()) if isinstance(item, torch.Tensor))
+    if home.type not in _LACKING:
+        return operation(*arguments, **options)
+
+    def moved(item: Any, device: torch.device | str = "cpu") -> Any:
+        return item.to(device) if isinstance(item, torch.Tensor) else item
+
+    result: Any = operation(*map(moved, arguments), **{name: moved(item) for name, item in options.items()})
+    rebuild: Any = type(result)
+    return rebuild([moved(item, home) for item in result]) if isinstance(result, tuple) else moved(result, home)
 
 
 def normal_like(like: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:

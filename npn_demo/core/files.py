@@ -51,8 +51,8 @@ def sha256(path: Path) -> str:
 
 def packaged(name: str) -> Path:
     """A file or folder that ships, such as `weights`: inside the package when it is installed, beside it in a clone."""
-    inside = Path(__file__).parent / "bundled" / name
-    return inside if inside.exists() else Path(__file__).parent.parent / name
+    inside = Path(__file__).parents[1] / "bundled" / name
+    return inside if inside.exists() else Path(__file__).parents[2] / name
 
 
 def read_text(file: Path) -> str:

@@ -25,11 +25,14 @@ class Settings(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed."""
-        return type(self)(**{**{name: getattr(self, name) for name in type(self).model_fields}, **changes})
+        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
 
     @classmethod
     def bounds(cls, name: str) -> tuple[float | None, float | None]:
         """The least and the greatest value of a numeric field."""
+        extra: Any = cls.model_fields[name].json_schema_extra or {}
+        if "bounds" in extra:
+            return extra["bounds"][0], extra["bounds"][1]
         rules = cls.model_fields[name].metadata
         low, high = (next((getattr(r, side) for r in rules if hasattr(r, side)), None) for side in ("ge", "le"))
         return low, high

@@ -3,7 +3,7 @@
 from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
-from ..results import Frame
+from ..runs.results import Frame
 from .pictures import encode, to_picture
 
 BASELINE_COLOUR, NPN_COLOUR = "#4c9be8", "#f28e2b"
@@ -21,7 +21,7 @@ def key_iterations(total: int, most: int) -> set[int]:
 
 def draw(frame: Frame) -> Image.Image:
     """Truth, baseline and NPN side by side, with captions."""
-    truth = frame.problem.truth
+    truth = frame.problem.reference
     panels: list[tuple[str, str, Tensor]] = [] if truth is None else [("Truth", "white", truth[0])]
     for name, colour, side in (("Baseline", BASELINE_COLOUR, frame.baseline), ("NPN", NPN_COLOUR, frame.npn)):
         panels.append((name if side.psnr is None else f"{name}  {side.psnr:.2f} dB", colour, side.image))

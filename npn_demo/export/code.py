@@ -1,8 +1,10 @@
 """Python code that repeats a run."""
 
-from ..experiment import Experiment
-from ..samples import default_sample
-from ..source import Source
+from pathlib import Path
+
+from ..images.samples import default_sample
+from ..problems.experiment import Experiment
+from ..problems.source import Source
 
 
 def _arguments(values: dict[str, object]) -> list[str]:
@@ -13,15 +15,17 @@ def as_python(experiment: Experiment, source: Source) -> str:
     """The user's files appear by name, through `repr`, and are expected in the working folder."""
     task = experiment.task
     own = ", ".join(_arguments(task.model_dump(exclude={"name", *task.unused()})))
-    settings = [f"task=npn.{type(task).__name__}({own})", *_arguments(experiment.model_dump(exclude={"task"}))]
+    settings = [f"task=npn.{type(task).__name__}({own})", *_arguments(experiment.given() | {"task": None})]
     weights = _arguments({"weights": [path.name for path in source.weights] or None})
     if source.measurement is not None:
-        files = {"measurement": source.measurement.name, "companion": source.companion and source.companion.name}
-        load = f"source = npn.Source({', '.join([*_arguments({**files, 'crop': source.crop}), *weights])})"
-        run, figure = "npn.solve(source.problem(experiment))", "residual"
+        given = {name: value.name if isinstance(value, Path) else value for name, value in source if value is not False}
+        geometry = [f"geometry=npn.{source.geometry!r}"] * (source.geometry is not None)
+        stated = _arguments(given | dict.fromkeys(("sample", "image", "weights", "geometry")))
+        load = f"source = npn.Source({', '.join([*stated, *geometry, *weights])})"
+        run, figure = "npn.solve(source.problem(experiment))", "psnr" if source.undersample else "residual"
     else:
         sample = f"npn.sample_path({source.sample or default_sample(task)!r})"
-        options = _arguments({"slice_number": source.slice_number, "crop": source.crop})
+        options = _arguments({"slice_number": source.slice_number, "crop": source.crop, "array": source.array})
         load = f"image = npn.load_image({', '.join([repr(source.image.name) if source.image else sample, *options])})"
         run, figure = f"npn.reconstruct({', '.join(['experiment', 'image', *weights])})", "psnr"
     lines = ["import npn_demo as npn", "", "experiment = npn.Experiment(", *(f"    {line}," for line in settings), ")"]

@@ -7,8 +7,8 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from ..device import to_numpy
-from ..problem import Problem
+from ..core.device import to_numpy
+from ..problems.problem import Problem
 
 
 def to_picture(image: Tensor) -> Image.Image:

@@ -1,5 +1,6 @@
 """The folder that `npn-demo run` writes and the page zips. It holds all that is needed to repeat the run."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -9,48 +10,62 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..device import to_numpy
-from ..errors import InputError
-from ..experiment import Experiment
-from ..files import AnyPath, check_file, read_text
-from ..limits import JSON_BYTES
-from ..measured.files import read_recording
-from ..results import CURVES, Result
-from ..samples import default_sample
-from ..source import Source
+from ..core.device import to_numpy
+from ..core.errors import InputError
+from ..core.files import AnyPath, check_file, read_text
+from ..core.limits import JSON_BYTES
+from ..images.samples import default_sample
+from ..problems.experiment import Experiment, pack_sides
+from ..problems.measured import stored as recordings
+from ..problems.source import Source
+from ..runs.results import CURVES, Result
 from ..version import __version__
+from . import provenance
 from .pictures import encode, measurement_picture, to_picture
 from .tables import to_csv
+from .volumes import bart_files, complex_image, nifti_file
 
 FORMAT_VERSION = 1
 
 
 def pinned(experiment: Experiment, result: Result) -> Experiment:
-    """`experiment` with this run's size, design and γ written out."""
+    """`experiment` with this run's size, design and γ written out. The run's `settings` take the place of `tuned`."""
     size = experiment.size if result.truth is None else experiment.side
-    return experiment.replace(s_design=experiment.design, size=size, gamma=result.npn.settings["gamma"])
+    return experiment.replace(s_design=experiment.design, size=size, gamma=result.npn.settings["gamma"], tuned=None)
 
 
-def run_files(experiment: Experiment, source: Source, result: Result) -> dict[str, bytes]:
-    """By file name. The input is stored as pixels only, so no header of the user's file goes with it."""
+def run_files(
+    experiment: Experiment, source: Source, result: Result, cfl: bool = False, nifti: bool = False
+) -> dict[str, bytes]:
+    """By file name. The input is stored as numbers only, so no header of the user's file goes with it."""
     problem = result.problem
     images = {"truth": result.truth, "linear": result.linear, "network": result.network}
     images |= {"baseline": result.baseline.image, "npn": result.npn.image}
     arrays = {**images, "y": problem.y[0], "s_estimate": problem.s_estimate[0]}
     pictures = {**images, "measurement": measurement_picture(problem)}
+    if (doubt := result.known_doubt) is not None:
+        arrays["doubt"], pictures["doubt"] = doubt, doubt / doubt.max().clamp_min(1e-12)
+    assert result.last is not None
+    arrays["npn_complex"] = whole = complex_image(problem, result.last.npn.x)
+    others = {} if whole is None else {"npn_complex.npy": _npy(whole)}
+    others |= bart_files("npn", result.npn.image if whole is None else whole) if cfl else {}
+    others |= nifti_file("npn", result.npn.image) if nifti else {}
     inputs, stored = _inputs(experiment, source, result)
+    own = {file.name: hashlib.sha256(inputs[file.name]).hexdigest() for file in stored.weights}
     record = {
         "format_version": FORMAT_VERSION,
         "npn_demo": __version__,
-        "experiment": pinned(experiment, result).model_dump(mode="json", exclude_none=True),
+        "experiment": pinned(experiment, result).given(),
         "source": stored.model_dump(mode="json", exclude_defaults=True),
         "settings": {"baseline": result.baseline.settings, "npn": result.npn.settings},
+        "weights": provenance.shipped_hashes(result) | own,
         "summary": summary(result),
     }
     return {
         **{f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None},
         "arrays.npz": _npz(arrays),
         "curves.csv": _curves(result),
+        **others,
         **inputs,
         "run.json": json.dumps(record, indent=2).encode(),
     }
@@ -63,29 +78,37 @@ def summary(result: Result) -> dict[str, Any]:
         for side, trace in (("baseline", result.baseline), ("npn", result.npn))
     }
     known = {"gain": result.gain, "g_relative_error": problem.g_relative_error, "coverage": problem.coverage}
+    asked: dict[str, Any] = {}
+    if result.known_rival is not None:
+        asked |= {"lead": result.lead, "rival": {"title": result.known_rival.title, "psnr": result.known_rival.psnr}}
+    if result.choice is not None:
+        asked["choice"] = {"gammas": result.choice.gammas, "errors": result.choice.errors}
     return {
         "iterations": result.iterations,
         **result.references,
         **sides,
         **{name: value for name, value in known.items() if value is not None},
+        **asked,
         "leakage": problem.leakage,
         "verdict": result.verdict,
         "notes": list(problem.notes),
+        "warnings": result.warnings,
     }
 
 
 def _inputs(experiment: Experiment, source: Source, result: Result) -> tuple[dict[str, bytes], Source]:
-    files = {f"weights-{number}.safetensors": path.read_bytes() for number, path in enumerate(source.weights, 1)}
+    files = {provenance.OWN.format(number): path.read_bytes() for number, path in enumerate(source.weights, 1)}
     stored = Source(weights=tuple(map(Path, files)))
     if source.measurement is not None:
-        data = read_recording(experiment.task, source.measurement, source.companion)
-        name = "input.npy" if experiment.task.photographic else "input.npz"
-        files[name] = (
-            _npy(data.y) if name == "input.npy" else _npz({"y": data.y, "mask": data.mask, "angles": data.angles})
-        )
-        return files, stored.replace(measurement=Path(name), crop=source.crop)
+        recording = source.recording(experiment.task)
+        if experiment.task.photographic and recording.mask is None:
+            name, data = "input.npy", _npy(recording.y)
+        else:
+            name, data = "input.npz", recordings.to_npz(recording, experiment.task.measurement or "photo")
+        stored = stored.replace(measurement=Path(name), crop=source.crop, undersample=source.undersample)
+        return files | {name: data}, stored
     if source.image is not None and result.truth is not None:
-        return files | {"input.npy": _npy(result.truth)}, stored.replace(image=Path("input.npy"))
+        return files | {"input.npy": _npy(source.load(experiment).pixels)}, stored.replace(image=Path("input.npy"))
     return files, stored.replace(sample=source.sample or default_sample(experiment.task), crop=source.crop)
 
 
@@ -94,8 +117,9 @@ def _plain(values: Tensor | np.ndarray) -> np.ndarray:
 
 
 def _npy(image: Tensor | np.ndarray) -> bytes:
+    """Channels go last."""
     buffer = io.BytesIO()
-    np.save(buffer, np.moveaxis(_plain(image), 0, -1))
+    np.save(buffer, np.moveaxis(_plain(image), 0, -1) if image.ndim == 3 else _plain(image))
     return buffer.getvalue()
 
 
@@ -138,7 +162,7 @@ def parse_json(text: str, what: str) -> dict[str, Any]:
 
 
 def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
-    """A `run.json`'s content, or a bare experiment's."""
+    """A `run.json`'s content, a tuning's or a bare experiment's. Stored settings become the experiment's `tuned`."""
     record = dict(record)
     if (version := record.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
@@ -148,17 +172,31 @@ def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
         return Experiment(**record), Source()
     if not isinstance(record["experiment"], dict) or not isinstance(record.get("source", {}), dict):
         raise InputError("'experiment' and 'source' must be JSON objects.")
-    return Experiment(**record["experiment"]), Source(**record.get("source", {}))
+    experiment = Experiment(**record["experiment"])
+    if (sides := record.get("settings") or record.get("tuned")) is not None:
+        if not isinstance(sides, dict) or not all(isinstance(sides.get(side), dict) for side in ("baseline", "npn")):
+            raise InputError("The stored settings must be two JSON objects, 'baseline' and 'npn'.")
+        experiment = experiment.replace(tuned=pack_sides(experiment.solver, sides["baseline"], sides["npn"]))
+    return experiment, Source(**record.get("source", {}))
+
+
+def _open(path: AnyPath) -> tuple[dict[str, Any], Path]:
+    file = check_file(Path(path) / "run.json" if Path(path).is_dir() else path, JSON_BYTES)
+    return parse_json(read_text(file), repr(file.name)), file.parent
 
 
 def read_run(path: AnyPath) -> tuple[Experiment, Source]:
-    """Open a `run.json` or an experiment's JSON. The files that it names lie beside it."""
-    file = check_file(Path(path) / "run.json" if Path(path).is_dir() else path, JSON_BYTES)
-    experiment, source = from_record(parse_json(read_text(file), repr(file.name)))
-    beside = {
-        name: file.parent / own for name in ("image", "measurement", "companion") if (own := getattr(source, name))
-    }
-    return experiment, source.replace(**beside, weights=tuple(file.parent / own for own in source.weights))
+    """Open a `run.json`, or a tuning's or an experiment's JSON. The files that it names lie beside it."""
+    record, folder = _open(path)
+    experiment, source = from_record(record)
+    beside = {name: folder / own for name, own in source if isinstance(own, Path)}
+    return experiment, source.replace(**beside, weights=tuple(folder / own for own in source.weights))
+
+
+def replay_warnings(path: AnyPath, own_weights: bool = True) -> list[str]:
+    """Why a repeat of this saved run may give other numbers. Without `own_weights`, only shipped ones are compared."""
+    record, folder = _open(path)
+    return provenance.changes(record, folder if own_weights else None)
 
 
 def load_experiment(path: AnyPath) -> Experiment:

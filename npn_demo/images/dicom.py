@@ -9,8 +9,8 @@ import pydicom
 from pydicom import pixels, uid
 from pydicom.filereader import read_file_meta_info
 
-from ..errors import InputError
-from ..limits import MEGABYTE, PIXELS
+from ..core.errors import InputError
+from ..core.limits import MEGABYTE, PIXELS
 from . import dicom_codecs
 from .levels import Decoded, check_pixels, pick_slice
 

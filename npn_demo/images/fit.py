@@ -5,8 +5,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..errors import InputError
-from ..limits import PIXELS
+from ..core.errors import InputError
+from ..core.limits import PIXELS
 from ..tasks import Task
 from .levels import from_array
 

@@ -9,13 +9,15 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from torch import Tensor
 
-from ..errors import InputError
-from ..files import AnyPath, check_file
-from ..limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
+from ..core.errors import InputError
+from ..core.files import AnyPath, check_file
+from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
+from .archive import format_of
 from .levels import from_array
-from .read import is_npy, load_image, read_npy
+from .read import is_npy, load_image, read_image, read_npy
 
 _LARGEST_THUMBNAIL = 64
+_SLICES_A_VOLUME = 16
 
 
 @dataclass
@@ -56,6 +58,8 @@ class Collection:
         try:
             if (stack := _thumbnails(file)) is not None:
                 yield from ((f"{name}[{index}]", from_array(item).pixels) for index, item in enumerate(stack))
+            elif format_of(file) == "nifti":
+                yield from _slices(name, file)
             else:
                 yield name, load_image(file)
         except InputError as error:
@@ -88,6 +92,15 @@ class Collection:
             self.skipped.append(f"Cannot read {member.filename!r}: it is damaged or encrypted.")
         else:
             yield from self._read(member.filename, scratch)
+
+
+def _slices(name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
+    """Evenly spaced slices of a volume, less the nearly empty ones at its ends."""
+    middle = read_image(file)
+    count = min(middle.slices, _SLICES_A_VOLUME)
+    for number in ((2 * step + 1) * middle.slices // (2 * count) + 1 for step in range(count)):
+        if (image := load_image(file, number)).std() >= 0.2 * middle.pixels.std():
+            yield f"{name}[{number}]" if count > 1 else name, image
 
 
 def _is_zip(file: Path) -> bool:

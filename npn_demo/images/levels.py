@@ -1,14 +1,15 @@
 """From stored numbers to a float image in [0, 1]. Every format ends here, so all of them agree."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..limits import PIXELS
+from ..core.errors import InputError
+from ..core.limits import PIXELS
 
 _LONGEST_KEPT = 4096
 
@@ -28,6 +29,12 @@ class Loaded:
     """float32, (C, H, W), in [0, 1]; C is 1 or 3."""
     notes: tuple[str, ...] = ()
     """Each choice that the reader made."""
+
+    @property
+    def slices(self) -> int:
+        """How many slices, pages or frames the file offers, as `pick_slice` noted."""
+        taken = (re.fullmatch(r"Took (?:slice|page|frame) \d+ of (\d+)\.", note) for note in self.notes)
+        return next((int(match[1]) for match in taken if match), 1)
 
 
 def check_pixels(*sides: int) -> None:

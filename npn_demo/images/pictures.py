@@ -9,8 +9,8 @@ import pillow_heif
 import tifffile
 from PIL import Image, ImageCms, ImageFile
 
-from ..errors import InputError
-from ..limits import PIXELS
+from ..core.errors import InputError
+from ..core.limits import PIXELS
 from .levels import Decoded, check_pixels, pick_slice
 
 pillow_heif.register_heif_opener()

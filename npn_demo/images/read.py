@@ -8,15 +8,22 @@ import numpy as np
 from PIL import UnidentifiedImageError
 from torch import Tensor
 
-from ..errors import InputError
-from ..files import AnyPath, check_file
-from ..limits import FILE_BYTES
+from ..core.errors import InputError
+from ..core.files import AnyPath, check_file
+from ..core.limits import FILE_BYTES
+from .archive import format_of, open_arrays, reading
+from .archive.base import PICKLED
+from .archive.plain import decode_picture
 from .levels import Decoded, Loaded, arrange, check_pixels, to_loaded
+from .volumes import read_slice
 
 Crop = Sequence[float]
 """Left, top, right and bottom, as shares of the upright image's width and height."""
 
-FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, NPY or DICOM"
+FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
+_IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
+_UNPACKED_BYTES = 10 * FILE_BYTES
+_LONGEST_DRAWING = 2048
 
 
 def read_npy(file: Path) -> np.ndarray:
@@ -26,7 +33,7 @@ def read_npy(file: Path) -> np.ndarray:
         read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, _, dtype = read_header(opened)
     if dtype.hasobject:
-        raise InputError("it holds pickled Python objects, which are never opened. Save an array of numbers.")
+        raise InputError(PICKLED)
     check_pixels(*shape)
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
@@ -36,40 +43,32 @@ def is_npy(file: Path) -> bool:
         return opened.read(6) == b"\x93NUMPY"
 
 
-def decode(file: Path, wanted: int | None) -> Decoded:
-    """The stored values. Decoders load late: most runs need one of them at most."""
-    with file.open("rb") as opened:
-        start = opened.read(132)
-    if is_npy(file):
+def decode(file: Path, wanted: int | None, array: str | None = None) -> Decoded:
+    """The stored values."""
+    kind = format_of(file)
+    if kind == "npy":
         return arrange(read_npy(file), wanted)
-    if start[128:] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00"):
-        from .dicom import read_dicom
-
-        return read_dicom(file, wanted)
-    from .pictures import read_picture, read_tiff
-
-    is_tiff = start[:4] in (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
-    return (read_tiff if is_tiff else read_picture)(file, wanted)
-
-
-def explain(file: Path, error: Exception) -> InputError:
-    """Decoders raise errors of every kind for a damaged file, and some quote its path."""
-    if isinstance(error, InputError):
-        cause = str(error)
-    elif isinstance(error, UnidentifiedImageError):
-        cause = f"it is not an image in a known format. Use {FORMATS}."
-    else:
-        cause = "it is damaged or cut short. Save or copy it again."
-    return InputError(f"Cannot read {file.name!r}: {cause}")
+    if kind in ("picture", "tiff", "text"):
+        return decode_picture(file, wanted)
+    with open_arrays(file, _UNPACKED_BYTES) as archive:
+        if kind == "nifti":
+            return read_slice(archive, wanted)
+        name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
+        check_pixels(*archive.arrays[name].shape)
+        decoded = arrange(np.squeeze(archive.arrays[name][...]), wanted)
+        return replace(decoded, notes=(f"Took the array {name!r}.",) * (len(archive.shapes()) > 1) + decoded.notes)
 
 
-def read_image(path: AnyPath, slice_number: int | None = None, crop: Crop | None = None) -> Loaded:
+def read_image(
+    path: AnyPath, slice_number: int | None = None, crop: Crop | None = None, array: str | None = None
+) -> Loaded:
     """The image, and a note for each choice that was made in reading it. `slice_number` counts from 1."""
     file = check_file(path, FILE_BYTES)
-    try:
-        loaded = to_loaded(decode(file, slice_number))
-    except Exception as error:
-        raise explain(file, error) from None
+    with reading(file):
+        try:
+            loaded = to_loaded(decode(file, slice_number, array))
+        except UnidentifiedImageError:
+            raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
     return loaded if crop is None else cropped(loaded, crop)
 
 
@@ -88,25 +87,24 @@ def cropped(loaded: Loaded, crop: Crop) -> Loaded:
     )
 
 
-def load_image(path: AnyPath, slice_number: int | None = None, crop: Crop | None = None) -> Tensor:
+def load_image(
+    path: AnyPath, slice_number: int | None = None, crop: Crop | None = None, array: str | None = None
+) -> Tensor:
     """A float32 tensor (C, H, W) in [0, 1]; C is 1 or 3."""
-    return read_image(path, slice_number, crop).pixels
+    return read_image(path, slice_number, crop, array).pixels
 
 
-def load_array(path: AnyPath) -> np.ndarray:
-    """A mask or kernel: an NPY file's numbers as they are, or a picture's brightness on black."""
-    file = check_file(path, FILE_BYTES)
-    try:
-        if is_npy(file):
-            return np.array(read_npy(file))
-        decoded = decode(file, None)
-        values = np.atleast_3d(decoded.values)
-        if max(values.shape) > 2048:
-            raise InputError(f"at {values.shape[1]}×{values.shape[0]} it is far too large for a mask or a kernel.")
-    except Exception as error:
-        raise explain(file, error) from None
-    if values.shape[2] in (2, 4):
-        plane, alpha = values[..., :-1].mean(axis=2), values[..., -1].astype(float)
-        # Strokes on a transparent ground count, even black ones.
-        return plane * alpha if (plane * alpha).any() or alpha.all() else alpha
-    return values.max() - values.mean(axis=2) if decoded.inverted else values.mean(axis=2)
+def load_array(path: AnyPath, names: Sequence[str] = ("mask", "kernel", "psf")) -> np.ndarray:
+    """A mask or kernel: a file's numbers as they are, or a picture's brightness on black.
+
+    Of several arrays in one file, the first of `names` is taken.
+    """
+    with open_arrays(check_file(path, FILE_BYTES), _UNPACKED_BYTES) as archive, reading(archive.file):
+        only = next(iter(archive.arrays)) if len(archive.arrays) == 1 else None
+        stored = archive.arrays[only or archive.pick("one to use", None, names)]
+        check_pixels(*stored.shape)
+        if archive.format not in ("picture", "tiff"):
+            return stored[...]
+        if max(stored.shape) > _LONGEST_DRAWING:
+            raise InputError(f"at {stored.shape[-1]}×{stored.shape[-2]} it is far too large for a mask or a kernel.")
+        return stored[...] if stored.dtype.kind == "c" else stored[...].astype(float)

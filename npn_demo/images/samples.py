@@ -5,10 +5,10 @@ from pathlib import Path
 
 from torch import Tensor
 
-from .errors import unknown
-from .files import packaged
-from .images.read import load_image
-from .tasks import Task
+from ..core.errors import unknown
+from ..core.files import packaged
+from ..tasks import Task
+from .read import load_image
 
 _PHOTOS = ("astronaut", "cat", "coffee", "camera")
 SAMPLES: dict[str, tuple[str, ...]] = {

@@ -5,7 +5,7 @@ from itertools import pairwise
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..device import fast_precision
+from ..core.device import fast_precision
 from ..operators import Shape
 
 _WIDTHS = (32, 64, 48, 32, 16)

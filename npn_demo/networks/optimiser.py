@@ -1,7 +1,43 @@
 """Muon for the hidden convolutions and Adam for the rest, on one learning-rate schedule."""
 
+import math
+from collections.abc import Iterable
+
 import torch
 from torch import Tensor, nn
+
+from ..core.device import uses_bfloat16
+
+_MOMENTUM, _DECAY = 0.9, 0.05
+
+
+def orthogonalised(matrix: Tensor) -> Tensor:
+    """`matrix` with its singular values moved to about 1, by five Newton-Schulz steps."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    x = matrix.bfloat16() if uses_bfloat16(matrix.device) else matrix
+    x = x / x.norm().clamp_min(1e-7)
+    for _ in range(5):
+        gram = x @ x.T
+        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x
+
+
+class Muon(torch.optim.Optimizer):
+    """As PyTorch's, which always works in bfloat16: ten times slower on a processor that has to emulate it."""
+
+    def __init__(self, matrices: Iterable[Tensor], lr: float) -> None:
+        super().__init__(matrices, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        rate = self.param_groups[0]["lr"]
+        for matrix in self.param_groups[0]["params"]:
+            if matrix.grad is not None:
+                mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix)).lerp_(matrix.grad, 1 - _MOMENTUM)
+                update = orthogonalised(matrix.grad.lerp(mean, _MOMENTUM))
+                # This factor gives the update the size of Adam's, so that one rate serves both.
+                matrix.mul_(1 - rate * _DECAY).sub_(update, alpha=0.2 * rate * math.sqrt(max(matrix.shape)))
 
 
 def _as_matrix(kernel: Tensor) -> Tensor:
@@ -21,11 +57,7 @@ class Optimiser:
         others = [p for p in self.parameters if not any(p is kernel for kernel in self.kernels)]
         self.parts: list[torch.optim.Optimizer] = [torch.optim.Adam(others, lr=rate, betas=(0.9, 0.99))]
         if self.kernels:
-            self.parts.append(
-                torch.optim.Muon(
-                    self.matrices, lr=rate, weight_decay=0.05, momentum=0.9, adjust_lr_fn="match_rms_adamw"
-                )
-            )
+            self.parts.append(Muon(self.matrices, rate))
 
     def step(self, loss: Tensor, done: float) -> None:
         """Descend on `loss`. `done` is the share of training behind us: the rate warms up, holds, then falls to 0."""

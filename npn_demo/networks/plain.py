@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..device import fast_precision
+from ..core.device import fast_precision
 from ..operators import LinearMap, Operator
 
 

@@ -7,7 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from ..device import fast_precision, uses_bfloat16
+from ..core.device import fast_precision, uses_bfloat16
+from .tiles import in_tiles
 
 
 def _conv(inputs: int, outputs: int) -> nn.Conv2d:
@@ -24,12 +25,12 @@ class _Block(nn.Module):
 
 
 class UNet(nn.Module):
-    """(B, inputs, H, W) → (B, 1, H, W) for any H and W, working at half resolution and below.
+    """(B, inputs, H, W) → (B, outputs, H, W) for any H and W, working at half resolution and below.
 
     It has no biases, so scaling the input scales the output: dim images are treated like bright ones.
     """
 
-    def __init__(self, inputs: int, widths: Sequence[int]) -> None:
+    def __init__(self, inputs: int, widths: Sequence[int], outputs: int = 1) -> None:
         super().__init__()
         self.head = _conv(4 * inputs, widths[0])
         self.encoders = nn.ModuleList(_Block(width) for width in widths[:-1])
@@ -37,18 +38,27 @@ class UNet(nn.Module):
         self.middle = _Block(widths[-1])
         self.ups = nn.ModuleList(nn.ConvTranspose2d(b, a, 2, stride=2, bias=False) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(_Block(width) for width in widths[:-1])
-        self.tail = _conv(widths[0], 4)
+        self.tail = _conv(widths[0], 4 * outputs)
         nn.init.zeros_(self.tail.weight)
         self.multiple = 2 ** len(widths)
+        # Each 3×3 convolution sees one cell further, and the cells double at each level.
+        self.reach = 7 * self.multiple - 4
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.with_memory(x, None)[0]
+        (output,) = in_tiles(lambda tile: self._whole(tile)[:1], [self._padded(x)], self.reach, self.multiple)
+        return output[..., : x.shape[-2], : x.shape[-1]]
 
     def with_memory(self, x: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor]:
         """The output and the last features, which the next U-Net of a cascade takes as `memory`."""
-        height, width = x.shape[-2:]
-        if height % self.multiple or width % self.multiple:
-            x = F.pad(x, (0, -width % self.multiple, 0, -height % self.multiple), mode="replicate")
+        inputs = [self._padded(x)] if memory is None else [self._padded(x), memory]
+        output, features = in_tiles(self._whole, inputs, self.reach, self.multiple)
+        return output[..., : x.shape[-2], : x.shape[-1]], features
+
+    def _padded(self, x: Tensor) -> Tensor:
+        rows, columns = (-side % self.multiple for side in x.shape[-2:])
+        return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
+
+    def _whole(self, x: Tensor, memory: Tensor | None = None) -> tuple[Tensor, Tensor]:
         # The head stays in float32: bfloat16 would round the pixels by as much as faint noise.
         features = self.head(F.pixel_unshuffle(x, 2).contiguous(memory_format=torch.channels_last))
         with fast_precision(x.device):
@@ -64,4 +74,4 @@ class UNet(nn.Module):
             for level in reversed(range(len(skips))):
                 features = self.decoders[level](self.ups[level](features) + skips[level])
             output = self.tail(features)
-        return F.pixel_shuffle(output.to(x.dtype), 2)[..., :height, :width], features
+        return F.pixel_shuffle(output.to(x.dtype), 2), features

@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..checkpoint import Checkpoint
-from ..errors import InputError
-from ..operators import Matrix, Operator, Projections
-from ..operators.radon import ANGLES, detector_count
-from ..sensing import Sensing
+from ..core.errors import InputError
+from ..operators import Matrix, Operator
 from ..tasks import SinglePixel
+from ..tasks.sensing import Sensing
 from ..weights import store
-from . import dense, ranked, statistics
-from .complement import complement
+from ..weights.checkpoint import Checkpoint
+from .statistics import Known
 
 LEARNED_P_RATIOS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
@@ -30,20 +28,7 @@ class Design:
 
 
 def _principal(H: Operator, rows: int, sensing: Sensing) -> Operator:
-    known = store.statistics()
-    if isinstance(H, Matrix):
-        moments = statistics.moments_at(known["spread"], known["correlation"], H.shape[0])
-        return dense.most_energetic(H, rows, moments)
-    return ranked.by_frequency(H, -statistics.power_at(known[f"power-{sensing.task.family}"], H.shape), rows)
-
-
-def _smooth(H: Operator, rows: int, sensing: Sensing) -> Operator:
-    return dense.smoothest(H, rows) if isinstance(H, Matrix) else ranked.by_frequency(H, ranked.roughness(H), rows)
-
-
-def _qr(H: Operator, rows: int, sensing: Sensing) -> Operator:
-    assert isinstance(H, Matrix)
-    return dense.by_qr(H, rows, sensing.seed)
+    return H.most_energetic(rows, Known(store.statistics(), sensing.task.family))
 
 
 def shipped_learned(sensing: Sensing) -> Checkpoint:
@@ -63,27 +48,23 @@ def stored_s(H: Operator, checkpoint: Checkpoint) -> Matrix:
 
 
 DESIGNS: dict[str, Design] = {
-    "complement": Design(lambda H, rows, sensing: complement(H), "Complement", "All that H leaves out.", sized=False),
+    "complement": Design(lambda H, rows, sensing: H.complement(), "Complement", "All that H leaves out.", sized=False),
     "adjacent": Design(
-        lambda H, rows, sensing: ranked.by_distance(H, rows, nearest=True), "Adjacent", "Next to what H measures."
+        lambda H, rows, sensing: H.by_distance(rows, nearest=True), "Adjacent", "Next to what H measures."
     ),
     "disjoint": Design(
-        lambda H, rows, sensing: ranked.by_distance(H, rows, nearest=False), "Disjoint", "Far from what H measures."
+        lambda H, rows, sensing: H.by_distance(rows, nearest=False), "Disjoint", "Far from what H measures."
     ),
     "principal": Design(_principal, "Principal", "Where the training images have most energy."),
-    "smooth": Design(_smooth, "Smooth", "The smoothest unmeasured patterns."),
-    "qr": Design(_qr, "QR", "Random directions of the null space.", seeded=True),
+    "smooth": Design(lambda H, rows, sensing: H.smoothest(rows), "Smooth", "The smoothest unmeasured patterns."),
+    "qr": Design(
+        lambda H, rows, sensing: H.random_subspace(rows, sensing.seed),
+        "QR",
+        "Random directions of the null space.",
+        seeded=True,
+    ),
     "learned": Design(lambda H, rows, sensing: stored_s(H, shipped_learned(sensing)), "Learned", "Trained with G."),
 }
-
-
-def room(H: Operator) -> int:
-    """The most rows that a sized design can have."""
-    if isinstance(H, Matrix):
-        return math.prod(H.shape) - H.rows
-    if isinstance(H, Projections):
-        return (ANGLES - len(H.angles)) * detector_count(H.shape[0])
-    return int(ranked.unmeasured_frequencies(H).sum())
 
 
 def design_s(H: Operator, sensing: Sensing) -> Operator:
@@ -91,7 +72,7 @@ def design_s(H: Operator, sensing: Sensing) -> Operator:
     design, pixels = DESIGNS[sensing.design], math.prod(H.shape)
     if not design.sized:
         return design.build(H, 0, sensing)
-    most = room(H)
+    most = H.room
     if most == 0:
         raise InputError(f"H leaves no null space for the {sensing.design} design. Measure less, or use complement.")
     rows = max(1, round((sensing.p_ratio or sensing.task.default_p_ratio) * pixels))

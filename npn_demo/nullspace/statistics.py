@@ -1,13 +1,14 @@
 """Where the training images keep their energy, for the `principal` design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import map_coordinates
 
 from ..operators import Shape
-from ..operators.fourier import frequencies
+from ..operators.spectral import frequencies
 
 FORMAT_VERSION = 1
 _GRID, _THUMBNAIL, _LARGEST_THUMBNAIL = 128, 32, 64
@@ -32,17 +33,22 @@ def gather_moments(thumbnails: Views, photos: Views) -> dict[str, np.ndarray]:
     return {"spread": spreads.astype("f4"), "correlation": (moments / np.outer(spread, spread)).astype("f2")}
 
 
-def power_at(power: np.ndarray, shape: Shape) -> np.ndarray:
-    """`gather_power`'s result on a grid of another shape."""
-    rows, columns = frequencies(shape)
-    where = np.broadcast_arrays(_GRID * (0.5 + rows / shape[0]), _GRID * (0.5 + columns / shape[1]))
-    return map_coordinates(np.log(power), where, order=1, mode="grid-wrap")
+@dataclass(frozen=True)
+class Known:
+    """What was gathered for one family of tasks, at any size."""
 
+    arrays: Mapping[str, np.ndarray]
+    family: str
 
-def moments_at(spread: np.ndarray, correlation: np.ndarray, size: int) -> np.ndarray:
-    """`gather_moments`' result as an n×n matrix. Coefficients finer than a thumbnail's count as uncorrelated."""
-    full = np.eye(size * size, dtype=np.float32)
-    coarse = np.arange(size * size).reshape(size, size)[:_THUMBNAIL, :_THUMBNAIL].ravel()
-    full[np.ix_(coarse, coarse)] = correlation
-    scale = spread[:size, :size].ravel()
-    return full * scale * scale[:, None]
+    def power(self, shape: Shape) -> np.ndarray:
+        rows, columns = frequencies(shape)
+        where = np.broadcast_arrays(_GRID * (0.5 + rows / shape[0]), _GRID * (0.5 + columns / shape[1]))
+        return map_coordinates(np.log(self.arrays[f"power-{self.family}"]), where, order=1, mode="grid-wrap")
+
+    def moments(self, size: int) -> np.ndarray:
+        """Coefficients finer than a thumbnail's count as uncorrelated."""
+        full = np.eye(size * size, dtype=np.float32)
+        coarse = np.arange(size * size).reshape(size, size)[:_THUMBNAIL, :_THUMBNAIL].ravel()
+        full[np.ix_(coarse, coarse)] = self.arrays["correlation"]
+        scale = self.arrays["spread"][:size, :size].ravel()
+        return full * scale * scale[:, None]

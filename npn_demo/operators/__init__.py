@@ -1,9 +1,22 @@
-"""H and S as DeepInverse `LinearPhysics`."""
+"""H and S as DeepInverse `LinearPhysics`. Each knows its own complement, subsets and singular values."""
 
 from .base import LinearMap, Operator, Shape
+from .coils import CoilFourier
 from .convolution import Convolution, Decimation
 from .fourier import MaskedFourier
+from .geometry import FanBeam
 from .matrix import Matrix
 from .radon import Projections
 
-__all__ = ["Convolution", "Decimation", "LinearMap", "MaskedFourier", "Matrix", "Operator", "Projections", "Shape"]
+__all__ = [
+    "CoilFourier",
+    "Convolution",
+    "Decimation",
+    "FanBeam",
+    "LinearMap",
+    "MaskedFourier",
+    "Matrix",
+    "Operator",
+    "Projections",
+    "Shape",
+]

@@ -1,19 +1,46 @@
 """What the solvers need from H and S beyond DeepInverse's `LinearPhysics`."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import torch
 from deepinv.physics import LinearPhysics
 from torch import Tensor
 
-from ..device import to_tensor
-from .krylov import largest_eigenvalue
+from ..core.device import release_freed_memory, to_tensor
+from ..core.errors import InputError
+from .krylov import conjugate_gradients, largest_eigenvalue
 
 Shape = tuple[int, int]
 LinearMap = Callable[[Tensor], Tensor]
+
+NEAR_NULL = 0.1
+"""A direction counts as unmeasured if H passes less than this share of its greatest gain."""
+_LARGEST_AT_ONCE = 2**23
+"""A transform holds three copies of its input, so above this many values the planes take turns."""
+
+
+class Thinned(NamedTuple):
+    """An operator with a few of its measurements hidden."""
+
+    H: "Operator"
+    restrict: LinearMap
+    """From the whole operator's values to those of `H`."""
+    flattery: float = 0.0
+    """The share by which a network can predict the hidden values better, and yet make no better image."""
+
+
+class Statistics(Protocol):
+    """Where a family of images keeps its energy."""
+
+    def power(self, shape: Shape) -> np.ndarray:
+        """The logarithm of the mean power at each frequency of centred k-space."""
+
+    def moments(self, size: int) -> np.ndarray:
+        """The second moments of the cosine coefficients, n×n."""
 
 
 class Operator(LinearPhysics):
@@ -24,6 +51,12 @@ class Operator(LinearPhysics):
 
     spectrum: Tensor | None
     """The eigenvalues of AᵀWA on the `rfft2` grid, when the Fourier transform makes it diagonal."""
+    is_complex: ClassVar[bool] = False
+    """Whether its images' channels are real and imaginary parts, in pairs."""
+    least_squares_iterations: ClassVar[int] = 50
+    """Few, where the smallest singular values hold little but noise."""
+    singular_note: ClassVar[str] = ""
+    """How `singular_values` departs from the operator itself."""
 
     def __init__(self, shape: Shape, rows: int, device: torch.device, spectrum: Tensor | None = None) -> None:
         super().__init__(img_size=(1, *shape), device=device)
@@ -67,7 +100,113 @@ class Operator(LinearPhysics):
             return self.spectrum.max()
         return largest_eigenvalue(self.normal, self.probe())
 
+    # The null space
+
+    def complement(self) -> "Operator":
+        """An S that measures all that this H leaves out."""
+        raise self._lacks("complement")
+
+    @property
+    def room(self) -> int:
+        """The most rows that a subset of the null space can have."""
+        return max(0, math.prod(self.shape) - self.rows)
+
+    def null_part(self, x: Tensor) -> Tensor:
+        """What this does not see of `x`: the part in its null space, or on which its gain is below `NEAR_NULL`."""
+        if self.rows == 0:
+            return x
+        floor = NEAR_NULL**2 * self.normal_norm
+        if self.spectrum is not None:
+            return filter_image(x, self.spectrum <= floor)
+        return x - conjugate_gradients(lambda v: self.normal(v) + floor * v, self.normal(x), torch.zeros_like(x), 12)
+
+    def singular_values(self, S: Any = None) -> np.ndarray:
+        """All n of this H, or of [H; S], largest first, with zeros for the null space."""
+        raise self._lacks("singular values")
+
+    # Subsets of the null space, each with about `rows` rows, and of the measurements
+
+    def by_distance(self, rows: int, nearest: bool) -> "Operator":
+        """What lies nearest to the measured, or farthest from it."""
+        raise self._lacks("adjacent or disjoint design")
+
+    def smoothest(self, rows: int) -> "Operator":
+        """The lowest modes of the grid's Laplacian."""
+        raise self._lacks("smooth design")
+
+    def most_energetic(self, rows: int, statistics: Statistics) -> "Operator":
+        raise self._lacks("principal design")
+
+    def random_subspace(self, rows: int, seed: int) -> "Operator":
+        raise self._lacks("QR design")
+
+    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+        """This operator less about a twentieth of its measurements; None if no network could work on what is left."""
+        return None
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"This kind of measurement has no {what}.")
+
+    # Shortcuts for A = [H; √γ S], where S is of this H's own making. `gamma` is (K, 1, 1, 1).
+
+    def apply_with(self, S: "Operator", x: Tensor) -> tuple[Tensor, Tensor]:
+        """Hx and Sx, or any two tensors with their norms for each image."""
+        return self.A(x), S.A(x)
+
+    def normal_with(self, S: "Operator", gamma: Tensor) -> LinearMap:
+        """x ↦ (HᵀWH + γSᵀWS)x."""
+        return lambda x: torch.addcmul(self.normal(x), gamma, S.normal(x))
+
+    def norm_with(self, S: "Operator", gamma: float) -> Tensor | None:
+        """‖HᵀWH + γSᵀWS‖, if it is known with no iteration."""
+        return None
+
+    def solve_with(self, S: "Operator", gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
+        """(HᵀWH + γSᵀWS + ρI)⁻¹b, if it has a closed form."""
+        return None
+
+    def upright(self) -> tuple[LinearMap, LinearMap] | None:
+        """A turn of the image that shows a network this H from the side that it knows best, and the turn back."""
+        return None
+
+    # Pictures
+
+    def visible(self, x: Tensor) -> Tensor:
+        """Images as a viewer sees them: real, with one channel or three."""
+        return x
+
+    def reach(self) -> Tensor:
+        """How strongly this measures each frequency, angle or pixel, (h, w) in [0, 1]."""
+        raise self._lacks("picture of its space")
+
+    def as_image(self, values: Tensor) -> Tensor:
+        """This operator's values as the images that they stand for."""
+        return self.A_adjoint(self.weigh(values))
+
+    def row_images(self, count: int) -> list[Tensor]:
+        """Its first rows as images (1, H, W), if they are worth looking at."""
+        return []
+
+
+def descending_roots(squares: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.sort(squares.ravel().clip(0))[::-1])
+
+
+def dense_singular_values(*blocks: np.ndarray) -> np.ndarray:
+    """Those of the matrices' rows together, one for each column."""
+    rows = np.concatenate(blocks).astype(np.float64)
+    squares = np.linalg.eigvalsh(rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows)
+    return descending_roots(np.pad(squares, (0, rows.shape[1] - len(squares))))
+
 
 def filter_image(x: Tensor, response: Tensor) -> Tensor:
     """Circular convolution, given the filter's response on the `rfft2` grid."""
-    return torch.fft.irfft2(torch.fft.rfft2(x) * response, s=x.shape[-2:])
+    if x.numel() <= _LARGEST_AT_ONCE or x.ndim == 2:
+        return torch.fft.irfft2(torch.fft.rfft2(x) * response, s=x.shape[-2:])
+    planes = torch.broadcast_shapes(x.shape[:-2], response.shape[:-2])
+    x, response = x.expand(*planes, -1, -1), response.expand(*planes, -1, -1)
+    filtered = x.new_empty(x.shape)
+    for index in np.ndindex(*planes):
+        filtered[index] = filter_image(x[index], response[index])
+    release_freed_memory()
+    return filtered

@@ -9,8 +9,12 @@ import torch
 from scipy.ndimage import convolve1d
 from torch import Tensor
 
-from ..device import to_tensor
-from .base import Operator, Shape, filter_image
+from ..core.device import to_tensor
+from .base import Operator, Shape, descending_roots, filter_image
+from .spectral import Spectral
+
+_LARGEST_MATRIX = 640
+"""Past this side, an FFT costs less than a matrix product."""
 
 
 def response_of(kernel: np.ndarray, shape: Shape) -> np.ndarray:
@@ -26,7 +30,7 @@ def half(response: np.ndarray) -> np.ndarray:
     return response[:, : response.shape[1] // 2 + 1]
 
 
-class Convolution(Operator):
+class Convolution(Spectral):
     """(B, C, H, W) → (B, C, H, W), for a frequency response on the full FFT grid."""
 
     transfer: Tensor
@@ -48,29 +52,50 @@ class Convolution(Operator):
     def full_transfer(self) -> Tensor:
         return to_tensor(self.response, self.home)
 
+    @property
+    def gain(self) -> np.ndarray:
+        return np.fft.fftshift(np.abs(self.response))
 
-class Decimation(Operator):
-    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `taps` along both axes, then keep every f-th pixel.
+    def at_frequencies(self, chosen: np.ndarray) -> Operator:
+        return Convolution(np.fft.ifftshift(chosen).astype(float), self.home, rows=int(chosen.sum()))
 
-    That is one thin matrix on each side of the image, which costs less than an FFT.
+    def complement(self) -> Operator:
+        """The filter δ − h. It is only near the null space."""
+        return Convolution(1 - self.response, self.home)
+
+    def as_image(self, values: Tensor) -> Tensor:
+        return values
+
+
+class Decimation(Spectral):
+    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `kernel`, then keep every f-th pixel. A 1-D one acts on both axes.
+
+    For a separable kernel that is one thin matrix on each side of the image, which costs less than an FFT.
     """
 
-    down: Tensor
-    across: Tensor
+    down: Tensor | None
+    across: Tensor | None
 
-    def __init__(self, taps: np.ndarray, factor: int, shape: Shape, device: torch.device) -> None:
+    def __init__(self, kernel: np.ndarray, factor: int, shape: Shape, device: torch.device) -> None:
         self.small = (math.ceil(shape[0] / factor), math.ceil(shape[1] / factor))
         super().__init__(shape, math.prod(self.small), device)
-        self.kernel, self.factor = np.outer(taps, taps), factor
+        self.kernel, self.factor = np.outer(kernel, kernel) if kernel.ndim == 1 else kernel, factor
         self.blur = Convolution(response_of(self.kernel, shape), device)
-        for name, side in zip(("down", "across"), shape, strict=True):
-            self.register_buffer(name, to_tensor(convolve1d(np.eye(side), taps, axis=0, mode="wrap")[::factor], device))
         self.periodic = shape[0] % factor == 0 and shape[1] % factor == 0
+        profiles = self.kernel.sum(1), self.kernel.sum(0)
+        thin = max(shape) <= _LARGEST_MATRIX and np.allclose(np.outer(*profiles), self.kernel, rtol=0, atol=1e-9)
+        for name, side, taps in zip(("down", "across"), shape, profiles, strict=True):
+            matrix = to_tensor(convolve1d(np.eye(side), taps, axis=0, mode="wrap")[::factor], device) if thin else None
+            self.register_buffer(name, matrix)
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        if self.down is None or self.across is None:
+            return self.blur.A(x)[..., :: self.factor, :: self.factor].contiguous()
         return self.down @ (x @ self.across.T)
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        if self.down is None or self.across is None:
+            return self.blur.A_adjoint(zero_stuff(y, self.factor, self.shape))
         return self.down.T @ y @ self.across
 
     @cached_property
@@ -78,6 +103,42 @@ class Decimation(Operator):
         if self.periodic:
             return to_tensor(fold(np.abs(self.blur.response) ** 2, self.factor).max(), self.home)
         return super().normal_norm
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.blur.gain
+
+    def at_frequencies(self, chosen: np.ndarray) -> Operator:
+        return self.blur.at_frequencies(chosen)
+
+    def complement(self) -> Operator:
+        """The filter 1 − |ĥ|. That is δ − h for a Gaussian, and takes no account of a kernel's half-pixel shift."""
+        return Convolution(1 - np.abs(self.blur.response), self.home)
+
+    def solve_with(self, S: Operator, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
+        """Woodbury's identity. Decimation couples each frequency with its aliases and no others."""
+        if not (self.periodic and isinstance(S, Convolution)):
+            return None
+        blur, diagonal = self.blur.full_transfer, gamma * S.full_transfer.abs() ** 2 + rho
+        plain = torch.fft.fft2(b) / diagonal
+        coarse = fold(blur * plain, self.factor) / (1 + fold(blur.abs() ** 2 / diagonal, self.factor))
+        return torch.fft.ifft2(plain - blur.conj() * coarse.tile((self.factor, self.factor)) / diagonal).real
+
+    def singular_values(self, S: Spectral | None = None) -> np.ndarray:
+        """One small block for each set of aliased frequencies, on the next grid that the factor divides."""
+        f, (height, width) = self.factor, self.small
+        grid = (height * f, width * f)
+
+        def blocks(values: np.ndarray) -> np.ndarray:
+            return values.reshape(f, height, f, width).transpose(1, 3, 0, 2).reshape(-1, f * f)
+
+        blur = blocks(np.abs(response_of(self.kernel, grid))) / f
+        gram = blur[:, :, None] * blur[:, None, :]
+        if S is not None:
+            pairs = zip(grid, self.shape, strict=True)
+            nearest = [np.rint(np.arange(new) * old / new).astype(int) % old for new, old in pairs]
+            gram += blocks(np.fft.ifftshift(S.gain)[np.ix_(*nearest)] ** 2)[:, :, None] * np.eye(f * f)
+        return descending_roots(np.linalg.eigvalsh(gram))[: math.prod(self.shape)]
 
 
 def zero_stuff(y: Tensor, factor: int, shape: Shape) -> Tensor:

@@ -1,59 +1,71 @@
 """Sampling of k-space for a real image. DeepInverse's `MRI` takes a complex one, in two channels."""
 
+import math
 from typing import Any
 
 import numpy as np
 import torch
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 from torch import Tensor
 
-from ..device import to_tensor
-from .base import Operator, Shape
+from ..core.device import to_tensor
+from .base import Operator, Thinned
+from .spectral import Spectral, centred_fft, centred_ifft, full_centre, mirror, to_half_grid
+
+_HIDDEN_SHARE = 0.08
 
 
-def frequencies(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-    """The whole-number frequency of each row and column of centred k-space, as a column and a row."""
-    return (np.arange(shape[0]) - shape[0] // 2)[:, None], (np.arange(shape[1]) - shape[1] // 2)[None, :]
+class Sampling(Spectral):
+    """Measures some samples of centred k-space, and nothing of the others."""
+
+    samples: np.ndarray
+    mask: Tensor
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.samples.astype(float)
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether the mask is made of whole rows or columns, as far as the readout goes."""
+        return bool(self.samples.sum() > 0.98 * self.samples.any(1).sum() * self.samples.any(0).sum())
+
+    def measured(self, values: Tensor) -> Tensor:
+        return values * self.mask
+
+    def complement(self) -> Operator:
+        return self.at_frequencies(~self.samples)
+
+    def by_distance(self, rows: int, nearest: bool) -> Operator:
+        # Distance to the nearest sample decides, and the density of samples around breaks ties. Both are constant along
+        # a Cartesian line, so such masks get whole lines.
+        density = gaussian_filter(self.gain, math.sqrt(self.samples.size) / 12, mode="nearest")
+        score = (distance_transform_edt(~self.samples) / self.shape[0] * 8 - density).round(9)
+        return self.by_frequency(score if nearest else -score, rows)
+
+    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+        hidden = self._to_hide(rng)
+        H = self.at_frequencies(self.samples & ~hidden)
+        return Thinned(H, H.measured) if hidden.any() else None
+
+    def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
+        """Samples outside the centre; whole lines if the mask is made of lines, for a lone gap is too easy to fill."""
+        rows, columns = np.indices(self.shape)
+        units = np.arange(rows.size).reshape(self.shape)
+        if self.has_lines:
+            units = columns if self.samples.any(0).mean() <= self.samples.any(1).mean() else rows
+        candidates = np.setdiff1d(units[self.samples], units[full_centre(self.samples)])
+        # One from each stretch of the list, so that low and high frequencies both have their say.
+        count = min(len(candidates) // 2, max(2, round(_HIDDEN_SHARE * len(candidates))))
+        chosen = candidates[((np.arange(count) + rng.random(count)) * len(candidates) / max(count, 1)).astype(int)]
+        return np.isin(units, chosen) & self.samples
 
 
-def mirror(grid: np.ndarray) -> np.ndarray:
-    """Centred k-space with k and −k swapped."""
-    return np.roll(grid[::-1, ::-1], [1 - side % 2 for side in grid.shape], axis=(0, 1))
-
-
-def to_half_grid(centred: np.ndarray) -> np.ndarray:
-    """Centred k-space in the layout of `rfft2`."""
-    return np.fft.ifftshift(centred)[:, : centred.shape[1] // 2 + 1]
-
-
-def lowest(score: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
-    """The `count` allowed samples of least `score`, in mirror pairs; so there may be one more."""
-    index = np.arange(score.size).reshape(score.shape)
-    order = np.lexsort((np.minimum(index, mirror(index))[allowed], np.minimum(score, mirror(score))[allowed]))
-    chosen = np.zeros(score.shape, bool)
-    chosen.flat[index[allowed][order[:count]]] = True
-    return chosen | mirror(chosen)
-
-
-def centred_fft(x: Tensor) -> Tensor:
-    return torch.fft.fftshift(torch.fft.fft2(torch.fft.ifftshift(x, dim=(-2, -1)), norm="ortho"), dim=(-2, -1))
-
-
-def centred_ifft(k: Tensor) -> Tensor:
-    return torch.fft.fftshift(torch.fft.ifft2(torch.fft.ifftshift(k, dim=(-2, -1)), norm="ortho"), dim=(-2, -1))
-
-
-def logarithmic(magnitude: Tensor) -> Tensor:
-    """The magnitudes of an image's orthonormal spectrum, brought into about [0, 1] for a picture."""
-    return torch.log1p(100 * magnitude) / 7
-
-
-class MaskedFourier(Operator):
+class MaskedFourier(Sampling):
     """(B, 1, H, W) → (B, 2, H, W): the real and imaginary parts of centred k-space, zero off the mask.
 
     A real image has X(−k) = conj X(k), so the mask is joined with its mirror: `rows` then counts real unknowns.
     """
-
-    mask: Tensor
 
     def __init__(self, samples: np.ndarray, device: torch.device) -> None:
         samples = samples | mirror(samples)
@@ -72,5 +84,9 @@ class MaskedFourier(Operator):
     def zero_fill(self, y: Tensor) -> Tensor:
         return self.A_adjoint(y)
 
-    def measured(self, values: Tensor) -> Tensor:
-        return values * self.mask
+    def at_frequencies(self, chosen: np.ndarray) -> "MaskedFourier":
+        return MaskedFourier(chosen, self.home)
+
+    def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
+        hidden = super()._to_hide(rng)
+        return hidden | mirror(hidden)

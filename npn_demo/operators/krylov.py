@@ -34,9 +34,9 @@ def largest_eigenvalue(matrix: Callable[[Tensor], Tensor], start: Tensor, margin
         previous, current, beta = torch.zeros_like(start), start / start.norm(), start.new_zeros(())
         diagonal, beside = [], []
         for _ in range(20):
-            product = matrix(current) - beta * previous
+            product = matrix(current).addcmul(beta, previous, value=-1)
             diagonal.append((product * current).sum())
-            product = product - diagonal[-1] * current
+            product.addcmul_(diagonal[-1], current, value=-1)
             beta = product.norm() * (product.norm() > 1e-5 * diagonal[0].abs())
             beside.append(beta)
             previous, current = current, product * (beta > 0) / beta.clamp_min(_TINY)

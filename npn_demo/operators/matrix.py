@@ -3,10 +3,13 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+import scipy.fft
 import torch
 from torch import Tensor
 
-from .base import Operator, Shape
+from ..core.device import portably, to_numpy, to_tensor
+from .base import Operator, Shape, Statistics, Thinned, dense_singular_values
 
 
 class Matrix(Operator):
@@ -29,10 +32,76 @@ class Matrix(Operator):
     @cached_property
     def singular(self) -> tuple[Tensor, "Matrix"]:
         """The squared singular values, and the right singular vectors as rows."""
-        squares, mixing = torch.linalg.eigh(self.matrix @ self.matrix.T)
+        squares, mixing = portably(torch.linalg.eigh, self.matrix @ self.matrix.T)
         return squares, Matrix((mixing * squares.clamp_min(1e-6).rsqrt()).T @ self.matrix, self.shape)
 
     @cached_property
     def null_basis(self) -> Tensor:
         """Orthonormal rows that span the null space, from a full QR decomposition of the transpose."""
-        return torch.linalg.qr(self.matrix.T, mode="complete").Q[:, self.rows :].T.contiguous()
+        return portably(torch.linalg.qr, self.matrix.T, mode="complete").Q[:, self.rows :].T.contiguous()
+
+    def complement(self) -> "Matrix":
+        return Matrix(self.null_basis, self.shape, orthonormal_to=self)
+
+    def null_part(self, x: Tensor) -> Tensor:
+        return x - self.singular[1].normal(x) if self.rows else x
+
+    def singular_values(self, S: "Matrix | None" = None) -> np.ndarray:
+        return dense_singular_values(*(to_numpy(A.matrix) for A in (self, S) if A is not None))
+
+    def _within_null_space(self, U: Tensor) -> "Matrix":
+        """UᵀN, for N the null basis and U orthonormal columns."""
+        return Matrix(U.T @ self.null_basis, self.shape, orthonormal_to=self)
+
+    def _null_basis_in_cosines(self) -> Tensor:
+        cosines = to_tensor(scipy.fft.dct(np.eye(self.shape[0]), norm="ortho", axis=0), self.home)
+        return (cosines @ self.null_basis.unflatten(1, self.shape) @ cosines.T).flatten(1)
+
+    def random_subspace(self, rows: int, seed: int) -> "Matrix":
+        """The paper's Algorithm 1."""
+        P = to_tensor(np.random.default_rng([seed, 2]).standard_normal((rows, len(self.null_basis))).T, self.home)
+        return self._within_null_space(portably(torch.linalg.qr, P).Q)
+
+    def smoothest(self, rows: int) -> "Matrix":
+        """The lowest eigenvectors of N L Nᵀ. The cosine transform makes the grid's Laplacian L diagonal."""
+        along = 4 * np.sin(np.pi * np.arange(self.shape[0]) / (2 * self.shape[0])) ** 2
+        N = self._null_basis_in_cosines()
+        restricted = (N * to_tensor((along[:, None] + along).ravel(), self.home)) @ N.T
+        return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors[:, :rows])
+
+    def most_energetic(self, rows: int, statistics: Statistics) -> "Matrix":
+        """The top eigenvectors of N C Nᵀ, for C the second moments of the images' cosine coefficients."""
+        N = self._null_basis_in_cosines()
+        restricted = N @ to_tensor(statistics.moments(self.shape[0]), self.home) @ N.T
+        return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors.flip(1)[:, :rows])
+
+    def first_rows(self, count: int) -> "Matrix":
+        return Matrix(self.matrix[:count], self.shape)
+
+    def thinned(self, rng: np.random.Generator) -> Thinned:
+        """The last rows go, since patterns come coarsest first or in no order."""
+        count = self.rows - max(4, self.rows // 10)
+        return Thinned(self.first_rows(count), lambda y: y[..., :count])
+
+    def _made(self, S: Operator) -> bool:
+        return isinstance(S, Matrix) and S.orthonormal_to is self
+
+    def norm_with(self, S: Operator, gamma: float) -> Tensor | None:
+        return self.normal_norm.clamp_min(gamma) if self._made(S) else None
+
+    def solve_with(self, S: Operator, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
+        """The rows of S and the right singular vectors of H are eigenvectors; all else has eigenvalue 0."""
+        if not self._made(S):
+            return None
+        squares, V = self.singular
+        seen, predicted = V.A(b), S.A(b)
+        rest = b - V.A_adjoint(seen) - S.A_adjoint(predicted)
+        return V.A_adjoint(seen / (squares + rho[..., 0])) + S.A_adjoint(predicted) / (gamma + rho) + rest / rho
+
+    def reach(self) -> Tensor:
+        """On the cosine spectrum."""
+        cosines = scipy.fft.dctn(to_numpy(self.matrix).reshape(-1, *self.shape), axes=(1, 2), norm="ortho")
+        return to_tensor((cosines**2).sum(0) ** 0.5, self.home).clamp_max(1)
+
+    def row_images(self, count: int) -> list[Tensor]:
+        return [row.view(1, *self.shape) for row in self.matrix[:count]]

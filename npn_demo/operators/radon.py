@@ -1,83 +1,21 @@
-"""The parallel-beam projector, as a sparse matrix. DeepInverse's `Tomography` resamples the image for each angle.
-
-A ray adds up bilinear samples one pixel apart, as scikit-image and DeepInverse do. The square has eight symmetries,
-so only half the rays from 0° to 45° are stored: the rest are the same rays through flipped and turned copies.
-"""
+"""CT views at any angles, of a parallel beam or of a fan on a flat detector."""
 
 import functools
 import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import torch
-import torch.nn.functional as F
+from scipy.fft import next_fast_len
 from torch import Tensor
 
-from ..device import to_tensor
-from .base import LinearMap, Operator
+from ..core.device import to_numpy, to_tensor
+from .base import LinearMap, Operator, Thinned, dense_singular_values
+from .rays import Projector, detector_count, fan_angles, projector_for
+from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
 
-ANGLES = 180
-
-
-def detector_count(size: int) -> int:
-    """Enough detectors for the image's diagonal, centred on its pixels."""
-    return size + 2 * math.ceil((math.sqrt(2) - 1) * size / 2)
-
-
-def _rays(size: int) -> scipy.sparse.csr_array:
-    """The rays of the lower half of the detector, from 0° to 45°."""
-    detectors = detector_count(size)
-    along = np.arange(detectors) - (detectors - 1) / 2
-    across = along[: (detectors + 1) // 2, None]
-    blocks = []
-    for theta in np.deg2rad(np.arange(46)):
-        column = (size - 1) / 2 + across * np.cos(theta) + along * np.sin(theta)
-        row = (size - 1) / 2 - across * np.sin(theta) + along * np.cos(theta)
-        i = np.floor(row).astype(np.int32) + np.array([0, 0, 1, 1], np.int32)[:, None, None]
-        j = np.floor(column).astype(np.int32) + np.array([0, 1, 0, 1], np.int32)[:, None, None]
-        weight = (1 - np.abs(row - i)) * (1 - np.abs(column - j))
-        keep = (i >= 0) & (i < size) & (j >= 0) & (j < size) & (weight > 1e-7)
-        entries = (np.nonzero(keep)[1], (i * size + j)[keep])
-        blocks.append(scipy.sparse.csr_array((weight[keep], entries), shape=(len(across), size * size)))
-    return scipy.sparse.vstack(blocks, format="csr") / math.sqrt(size)
-
-
-class _Sparse:
-    """A sparse matrix times a thin dense one. `embedding_bag` does this fast, and on every device."""
-
-    def __init__(self, matrix: scipy.sparse.csr_array, device: torch.device) -> None:
-        self.columns = torch.tensor(matrix.indices, dtype=torch.int32, device=device)
-        self.starts = torch.tensor(matrix.indptr[:-1], dtype=torch.int32, device=device)
-        self.values = to_tensor(matrix.data, device)
-
-    def __call__(self, dense: Tensor) -> Tensor:
-        return F.embedding_bag(self.columns, dense, self.starts, mode="sum", per_sample_weights=self.values)
-
-
-class _Projector:
-    """All 180 angles for one image size."""
-
-    def __init__(self, size: int, device: torch.device) -> None:
-        rays = _rays(size)
-        self.size, self.detectors, self.stored = size, detector_count(size), rays.shape[0]
-        self.forward, self.backward = _Sparse(rays, device), _Sparse(rays.T.tocsr(), device)
-        pixels = np.arange(size * size).reshape(size, size)
-        copies = [pixels, pixels[::-1, ::-1].T, np.rot90(pixels, -1), pixels[:, ::-1]]  # θ, 90°−θ, 90°+θ, 180°−θ
-        views = np.stack([copy.ravel() for copy in copies + [copy[::-1, ::-1] for copy in copies]], axis=1)
-        self.views = torch.tensor(views.ravel(), device=device)
-        self.unviews = torch.tensor((views.argsort(axis=0) * 8 + np.arange(8)).T.ravel(), device=device)
-
-    def entries(self, angles: np.ndarray) -> np.ndarray:
-        """Where each (angle, detector) lies in the product of the stored rays with the eight copies."""
-        copy = np.digitize(angles, [46, 90, 136])
-        base = np.choose(copy, [angles, 90 - angles, angles - 90, 180 - angles])
-        detector, lower = np.arange(self.detectors), (self.detectors + 1) // 2
-        ray = base[:, None] * lower + np.minimum(detector, self.detectors - 1 - detector)
-        return (ray * 8 + copy[:, None] + 4 * (detector >= lower)).ravel()
-
-
-_projector = functools.lru_cache(maxsize=4)(_Projector)
+_DENSE_SIZE = 32
+_FEWEST_TO_THIN = 8
 
 
 class _Linear(torch.autograd.Function):
@@ -93,48 +31,183 @@ class _Linear(torch.autograd.Function):
         return _Linear.apply(gradients[0], *ctx.maps), None, None
 
 
-def ramp_filter(size: int, spacing: float = 1.0, cap: float = math.inf) -> np.ndarray:
-    """The matrix W of filtered back-projection, x ≈ HᵀWHx, for views `spacing` degrees apart; no gain above `cap`."""
-    detectors = detector_count(size)
-    lag = np.minimum(np.arange(4 * detectors), np.arange(4 * detectors, 0, -1))
+def _ramp(size: int) -> np.ndarray:
+    """The response of filtered back-projection's filter for views a degree apart, on a padded `rfft` grid."""
+    length = 2 * next_fast_len(detector_count(size), real=True)
+    lag = np.minimum(np.arange(length), np.arange(length, 0, -1))
     taps = np.where(lag % 2 == 1, -1 / (np.pi * np.maximum(lag, 1)) ** 2, 0.25 * (lag == 0))
-    taps = np.fft.ifft(np.minimum(np.fft.fft(taps).real * np.deg2rad(spacing) * size, cap)).real
-    return taps[np.abs(np.subtract.outer(np.arange(detectors), np.arange(detectors)))]
+    return np.fft.rfft(taps).real * np.deg2rad(size)
+
+
+@functools.lru_cache(maxsize=8)
+def _ramp_matrix(size: int) -> np.ndarray:
+    detectors = np.arange(detector_count(size))
+    return np.fft.irfft(_ramp(size))[np.abs(np.subtract.outer(detectors, detectors))].astype(np.float32)
 
 
 class Projections(Operator):
-    """(B, 1, n, n) → (B, 1, angles, detectors): line integrals in pixels over √n, at whole degrees from 0 to 179.
+    """(B, 1, n, n) → (B, 1, angles, detectors): line integrals in pixels over √n, at `angles` in degrees.
 
-    Residuals are weighted by the ramp filter. Without it, gradient steps would move the low frequencies only.
+    `source` is a fan's distance from the axis, in pixels; without it the beam is parallel. Residuals are weighted by
+    the ramp filter: without it, gradient steps would move the low frequencies only. Views less than a degree apart
+    share one view's weight, so that HᵀWH stays near a projection however many there are.
     """
 
-    entries: Tensor
+    least_squares_iterations = 12
+    singular_note = f"For the same angles on a {_DENSE_SIZE}×{_DENSE_SIZE} image."
     ramp: Tensor
+    shares: Tensor
 
-    def __init__(self, angles: np.ndarray, size: int, device: torch.device) -> None:
+    def __init__(
+        self,
+        angles: np.ndarray,
+        size: int,
+        device: torch.device,
+        source: float | None = None,
+        projector: Projector | None = None,
+    ) -> None:
         super().__init__((size, size), len(angles) * detector_count(size), device)
-        self.angles = angles
-        self.projector = _projector(size, device)
-        self.register_buffer("entries", torch.tensor(self.projector.entries(angles), device=device))
-        self.register_buffer("ramp", to_tensor(ramp_filter(size), device))
+        self.angles, self.source = np.asarray(angles), source
+        self.projector = projector or projector_for(self.angles, size, source, device)
+        self.entries = self.projector.entries(self.angles)
+        self.register_buffer("ramp", to_tensor(_ramp_matrix(size), device))
+        self.register_buffer("shares", to_tensor(shares(self.angles)[:, None], device))
+
+    def _maps(self, magnified: bool = False) -> list[LinearMap]:
+        both = (self.projector.project, self.projector.back_project)
+        return [functools.partial(apply, entries=self.entries, magnified=magnified) for apply in both]
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return _Linear.apply(x, self._project, self._back_project)
+        return _Linear.apply(x, *self._maps())
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return _Linear.apply(y, self._back_project, self._project)
+        return _Linear.apply(y, *reversed(self._maps()))
 
     def weigh(self, residual: Tensor) -> Tensor:
-        return residual @ self.ramp
+        return residual @ self.ramp * self.shares
 
-    def _project(self, x: Tensor) -> Tensor:
-        projector, count = self.projector, math.prod(x.shape[:-2])
-        copies = x.reshape(count, -1).T.contiguous().index_select(0, projector.views)
-        rays = projector.forward(copies.view(-1, 8 * count)).view(-1, count).index_select(0, self.entries)
-        return rays.T.reshape(*x.shape[:-2], len(self.angles), projector.detectors)
+    def filtered_back_projection(self, sharp: bool = False) -> LinearMap:
+        """Each view stands for half the gap on either side of it.
 
-    def _back_project(self, y: Tensor) -> Tensor:
-        projector, count = self.projector, math.prod(y.shape[:-2])
-        rays = y.new_zeros(8 * projector.stored, count).index_copy_(0, self.entries, y.flatten(-2).flatten(0, -2).T)
-        copies = projector.backward(rays.view(-1, 8 * count)).view(-1, count).index_select(0, projector.unviews)
-        return copies.view(8, -1, count).sum(0).T.reshape(*y.shape[:-2], *self.shape)
+        The ramp levels off where neighbouring views no longer overlap, which spares few views their streaks. If
+        `sharp` it rises to the end, as in the textbook.
+        """
+        size, spread = self.shape[0], self.spread
+        # Near a fan's source, where its rays crowd, a view has more gain than at the axis.
+        cap = math.inf if sharp else 1 - size / 2 / (self.source or math.inf)
+        gains = np.minimum(spread.sides()[..., None] * _ramp(size), cap).mean(0) / spread.repeats()[:, None]
+        fan = fan_angles(size, self.source)
+        weights = np.cos(fan) * (redundancy_weights(self.angles, fan) if self.source else 1)
+        response, before, after = (to_tensor(part, self.home) for part in (gains, weights, np.cos(fan)))
+        project, back_project = self._maps(magnified=self.source is not None)
+
+        def apply(y: Tensor) -> Tensor:
+            filtered = torch.fft.irfft(torch.fft.rfft(before * y, 2 * response.shape[1] - 2) * response)
+            return _Linear.apply(after * filtered[..., : len(fan)], back_project, project)
+
+        return apply
+
+    @property
+    def period(self) -> int:
+        """The degrees after which views repeat."""
+        return HALF_TURN if self.source is None else 2 * HALF_TURN
+
+    @functools.cached_property
+    def spread(self) -> Spread:
+        return Spread.of(self.angles, self.period)
+
+    def at_angles(self, angles: np.ndarray) -> "Projections":
+        """Other views in the same scanner."""
+        projector = self.projector if self.projector.holds(angles) else None
+        return Projections(angles, self.shape[0], self.home, self.source, projector)
+
+    @property
+    def missing(self) -> np.ndarray:
+        """The whole degrees that no view is nearest to. A fan's view all but measures its opposite too."""
+        degrees = np.arange(self.period)
+        return degrees[~np.isin(degrees % HALF_TURN, nearest_degree(self.angles, HALF_TURN))]
+
+    def complement(self) -> "Projections":
+        """The missing angles. They are only near the null space."""
+        return self.at_angles(self.missing)
+
+    @property
+    def room(self) -> int:
+        return len(self.missing) * self.projector.detectors
+
+    def by_distance(self, rows: int, nearest: bool) -> "Projections":
+        missing = self.missing
+        gap = separation(missing, self.angles).min(axis=1)
+        # Ties go round the circle in golden-ratio steps, so that sparse views get an evenly spread S.
+        order = np.lexsort((missing * 0.618034 % 1, gap if nearest else -gap))
+        return self.at_angles(np.sort(missing[order[: max(1, round(rows / self.projector.detectors))]]))
+
+    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+        """The views that the others say least about go: an arc's two ends, or a few of evenly spread ones."""
+        total = len(self.spread.directions)
+        if total < _FEWEST_TO_THIN:
+            return None
+        count = max(1, total // 20)
+        if self.spread.is_arc:
+            hidden = np.r_[:count, total - count : total]
+        else:
+            hidden = ((np.arange(2 * count) + rng.random()) * total / (2 * count)).astype(int)
+        kept = np.flatnonzero(~np.isin(self.spread.of_view, hidden)).tolist()
+        # An arc's ends lie next to its views, and most of a wide wedge lies far from them.
+        flattery = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
+        return Thinned(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], flattery)
+
+    def upright(self) -> tuple[LinearMap, LinearMap] | None:
+        """The turn and flip of an image that bring the middle of an arc between 0° and 45°, and their inverse.
+
+        A network then has a quarter of the directions to learn. An arc from 0°, as the task's own are, stays.
+        """
+        spread = Spread.of(self.angles)
+        middle = spread.middle if spread.is_arc and spread.directions[0] != 0 else 0
+        turns = round(middle / 90)
+        flips = [-1] if middle < 90 * turns else []
+        if not turns and not flips:
+            return None
+        return lambda x: x.rot90(-turns, (-2, -1)).flip(flips), lambda x: x.flip(flips).rot90(turns, (-2, -1))
+
+    def _one_pass_with(self, S: Operator) -> "Projections | None":
+        """H's views and then S's, if one pass of the projector serves both."""
+        return _joined(self, S) if isinstance(S, Projections) and S.projector is self.projector else None
+
+    def apply_with(self, S: Operator, x: Tensor) -> tuple[Tensor, Tensor]:
+        if (views := self._one_pass_with(S)) is None:
+            return super().apply_with(S, x)
+        both = views.A(x)
+        return both[..., : len(self.angles), :], both[..., len(self.angles) :, :]
+
+    def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
+        if (views := self._one_pass_with(S)) is None:
+            return super().normal_with(S, gamma)
+        weights = torch.cat([self.shares * torch.ones_like(gamma), gamma * S.get_buffer("shares")], dim=-2)
+        return lambda x: views.A_adjoint(views.A(x) @ self.ramp * weights)
+
+    def singular_values(self, S: "Projections | None" = None) -> np.ndarray:
+        angles = self.angles if S is None else np.concatenate([self.angles, S.angles])
+        small = Projections(angles, _DENSE_SIZE, self.home, self.source and self.source * _DENSE_SIZE / self.shape[0])
+        pixels = torch.eye(_DENSE_SIZE**2, device=self.home).reshape(-1, 1, _DENSE_SIZE, _DENSE_SIZE)
+        return dense_singular_values(to_numpy(torch.cat([small.A(part) for part in pixels.split(128)]).flatten(1).T))
+
+    def reach(self) -> Tensor:
+        """One row a degree, 0° at the top."""
+        rows = torch.zeros(self.period, self.period, device=self.home)
+        rows[nearest_degree(self.angles, self.period).tolist()] = 1
+        return rows
+
+    def sinogram(self, values: Tensor) -> Tensor:
+        """`values` with one row a degree, which shows a view that is nearest to it, or nothing."""
+        rows, views = np.unique(nearest_degree(self.angles, self.period), return_index=True)
+        reversed_ = torch.tensor(nearest_degree(self.angles[views], 2 * HALF_TURN) != rows, device=values.device)
+        chosen = values[:, :, views.tolist()]
+        sinogram = values.new_zeros(len(values), 1, self.period, values.shape[-1])
+        sinogram[:, :, rows.tolist()] = torch.where(reversed_[:, None], chosen.flip(-1), chosen)
+        return sinogram
+
+
+@functools.lru_cache(maxsize=4)
+def _joined(H: Projections, S: Projections) -> Projections:
+    return H.at_angles(np.concatenate([H.angles, S.angles]))

@@ -3,15 +3,11 @@
 import functools
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from .base import Operator, filter_image
-from .convolution import Convolution, Decimation, fold
 from .krylov import conjugate_gradients, dot, largest_eigenvalue
-from .matrix import Matrix
-from .radon import Projections
 
 
 class Stack:
@@ -21,19 +17,10 @@ class Stack:
         self.H, self.S, self.gammas = H, S, gammas
         self.gamma = torch.tensor(gammas, dtype=torch.float32, device=H.home).reshape(-1, 1, 1, 1)
         self.spectrum = None if H.spectrum is None or S.spectrum is None else H.spectrum + self.gamma * S.spectrum
-        self.views = _all_views(H, S) if isinstance(H, Projections) and isinstance(S, Projections) else None
-        if self.views is not None:
-            is_measured = torch.arange(len(self.views.angles), device=H.home)[:, None] < len(H.angles)
-            self.view_weights = torch.where(is_measured, 1.0, self.gamma)
+        self._normal = H.normal_with(S, self.gamma) if any(gammas) else H.normal
 
     def normal(self, x: Tensor) -> Tensor:
-        if self.spectrum is not None:
-            return filter_image(x, self.spectrum)
-        if not any(self.gammas):
-            return self.H.normal(x)
-        if self.views is not None:
-            return self.views.A_adjoint(self.view_weights * self.views.weigh(self.views.A(x)))
-        return torch.addcmul(self.H.normal(x), self.gamma, self.S.normal(x))
+        return self._normal(x) if self.spectrum is None else filter_image(x, self.spectrum)
 
     @functools.cached_property
     def norm(self) -> Tensor:
@@ -44,42 +31,16 @@ class Stack:
 
     def solve(self, b: Tensor, rho: Tensor, start: Tensor, iterations: int) -> Tensor:
         """(AᵀWA + ρI)⁻¹b for ρ > 0: in closed form if there is one, else by conjugate gradients from `start`."""
-        H, S = self.H, self.S
         if self.spectrum is not None:
             return filter_image(b, 1 / (self.spectrum + rho))
-        if isinstance(H, Decimation) and H.periodic and isinstance(S, Convolution):
-            return self._solve_decimated(H, S, b, rho)
-        if isinstance(H, Matrix) and isinstance(S, Matrix) and S.orthonormal_to is H:
-            return self._solve_orthogonal(H, S, b, rho)
+        if (exact := self.H.solve_with(self.S, self.gamma, b, rho)) is not None:
+            return exact
         return conjugate_gradients(lambda x: self.normal(x) + rho * x, b, start, iterations)
-
-    def _solve_decimated(self, H: Decimation, S: Convolution, b: Tensor, rho: Tensor) -> Tensor:
-        """Woodbury's identity. Decimation couples each frequency with its aliases and no others."""
-        blur, diagonal = H.blur.full_transfer, self.gamma * S.full_transfer.abs() ** 2 + rho
-        plain = torch.fft.fft2(b) / diagonal
-        coarse = fold(blur * plain, H.factor) / (1 + fold(blur.abs() ** 2 / diagonal, H.factor))
-        return torch.fft.ifft2(plain - blur.conj() * coarse.tile((H.factor, H.factor)) / diagonal).real
-
-    def _solve_orthogonal(self, H: Matrix, S: Matrix, b: Tensor, rho: Tensor) -> Tensor:
-        """The rows of S and the right singular vectors of H are eigenvectors; all else has eigenvalue 0."""
-        squares, V = H.singular
-        seen, predicted = V.A(b), S.A(b)
-        rest = b - V.A_adjoint(seen) - S.A_adjoint(predicted)
-        return V.A_adjoint(seen / (squares + rho[..., 0])) + S.A_adjoint(predicted) / (self.gamma + rho) + rest / rho
-
-
-@functools.lru_cache(maxsize=4)
-def _all_views(H: Projections, S: Projections) -> Projections:
-    """One pass of the projector serves both."""
-    return Projections(np.concatenate([H.angles, S.angles]), H.shape[0], H.home)
 
 
 def _norm(H: Operator, S: Operator, gamma: float) -> Tensor:
-    if gamma == 0:
-        return H.normal_norm
-    if isinstance(S, Matrix) and S.orthonormal_to is H:
-        return H.normal_norm.clamp_min(gamma)
-    return _estimated_norm(H, S, gamma)
+    known = H.norm_with(S, gamma) if gamma else H.normal_norm
+    return _estimated_norm(H, S, gamma) if known is None else known
 
 
 @functools.lru_cache(maxsize=32)
@@ -93,8 +54,7 @@ def least_squares(H: Operator, S: Operator, y: Tensor, s: Tensor, gamma: float =
     b = H.A_adjoint(H.weigh(y)) + gamma * S.A_adjoint(S.weigh(s))
     if stack.spectrum is not None:
         return filter_image(b, (stack.spectrum > 1e-4) / stack.spectrum.clamp_min(1e-4))
-    # CT's smallest singular values hold little but noise, so there the iteration stops early.
-    return conjugate_gradients(stack.normal, b, torch.zeros_like(b), 12 if stack.views is not None else 50)
+    return conjugate_gradients(stack.normal, b, torch.zeros_like(b), H.least_squares_iterations)
 
 
 class Energies:
@@ -115,11 +75,7 @@ class Energies:
         if self.weights is not None:
             spectral = (torch.view_as_real(torch.fft.rfft2(x)).square_().flatten(2) @ self.weights).sum(1)
             return spectral if H.spectrum is not None else torch.cat([_energy(H.A(x)), spectral], dim=1)
-        if isinstance(H, Projections) and isinstance(S, Projections):
-            parts = _all_views(H, S).A(x).split([len(H.angles), len(S.angles)], dim=-2)
-        else:
-            parts = (H.A(x), S.A(x))
-        return torch.cat([_energy(part) for part in parts], dim=1)
+        return torch.cat([_energy(part) for part in H.apply_with(S, x)], dim=1)
 
 
 def _energy(values: Tensor) -> Tensor:

@@ -1,22 +1,26 @@
 """Everything that defines a run, as one frozen value."""
 
-from typing import Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
-from .errors import InputError, unknown
-from .sensing import Sensing
-from .settings import Settings
-from .solvers import SOLVERS
-from .solvers.denoisers import DENOISERS
+from ..core.errors import InputError, unknown
+from ..core.settings import Settings
+from ..solvers import SOLVERS
+from ..solvers.base import Knobs
+from ..solvers.denoisers import DENOISERS
+from ..tasks.sensing import Sensing
 
 
 class Method(Settings):
     """How to solve. What is left out takes a tuned value, each side its own."""
 
     solver: str = Field(default="pnp-fista", title="Solver", description="Both sides run this same algorithm.")
-    gamma: float | None = Field(
-        default=None, ge=0, le=100, title="γ", description="How much to trust G. At 0, NPN is off."
+    gamma: Annotated[float, Field(ge=0, le=100)] | Literal["auto", "tuned"] | None = Field(
+        default=None,
+        title="γ",
+        description="How much to trust G. At 0, NPN is off. Auto chooses it from the measurement alone.",
+        json_schema_extra={"bounds": [0, 100]},
     )
     iterations: int | None = Field(
         default=None, ge=1, title="Iterations", description="How many steps each side takes."
@@ -36,6 +40,15 @@ class Method(Settings):
         description="As a multiple of the safe step. Above 1.3 it may diverge.",
     )
     denoiser: str = Field(default="shipped", title="Denoiser", description="The prior that both sides plug in.")
+
+    @field_validator("gamma", mode="wrap")
+    @classmethod
+    def _number_or_word(cls, gamma: Any, check: Any) -> Any:
+        try:
+            return check(gamma)
+        except ValidationError as error:
+            as_number = cls._explain({**error.errors()[0], "loc": ("gamma",)})
+            raise InputError(f"{as_number} It may also be 'auto' or 'tuned'.") from None
 
     @model_validator(mode="after")
     def _known_and_within_limits(self) -> Self:
@@ -58,3 +71,52 @@ class Experiment(Method, Sensing):
         title="Oracle error",
         description="Uses the ground truth: G(y) is Sx* with this relative error.",
     )
+    tuned: str | None = Field(
+        default=None,
+        max_length=400,
+        title="Tuned values",
+        description="Each side's settings, from a saved run or a tuning, in place of the shipped ones.",
+    )
+    snr: float | None = Field(
+        default=None,
+        ge=0,
+        le=100,
+        title="SNR, dB",
+        description="A simulation's noise as a signal-to-noise ratio. It then decides the noise level.",
+    )
+
+    @property
+    def derives_noise(self) -> bool:
+        return self.snr is not None
+
+    @field_validator("tuned")
+    @classmethod
+    def _well_formed(cls, tuned: str | None) -> str | None:
+        return tuned and pack_sides(*unpack_sides(tuned))
+
+
+def pack_sides(solver: str, baseline: Knobs, npn: Knobs) -> str:
+    """Both sides' settings as text, such as `pnp-fista/strength:0.02/strength:0.01,gamma:0.3`, for `tuned`."""
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
+    knobs = SOLVERS[solver].knobs
+    names, absent = [*knobs], {name: knob.absent for name, knob in knobs.items() if knob.absent is not None}
+    try:
+        wanted = ((absent | baseline, names), (absent | npn, [*names, "gamma"]))
+        sides = [{name: float(side[name]) for name in own} for side, own in wanted]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"The tuned values for {solver} must give {', '.join([*names, 'gamma'])} as numbers."
+        ) from None
+    if not all(0 <= value <= 100 for side in sides for value in side.values()):
+        raise InputError("The tuned values must lie between 0 and 100.")
+    return "/".join([solver, *(",".join(f"{name}:{value!r}" for name, value in side.items()) for side in sides)])
+
+
+def unpack_sides(text: str) -> tuple[str, Knobs, Knobs]:
+    try:
+        solver, *sides = text.split("/")
+        baseline, npn = ({k: float(v) for k, v in (p.split(":") for p in side.split(",") if p)} for side in sides)
+    except ValueError:
+        raise InputError("tuned must read like pnp-fista/strength:0.02/strength:0.01,gamma:0.3.") from None
+    return solver, {**baseline, "gamma": 0.0}, npn

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from .errors import InputError, unknown
+from ..core.errors import InputError, unknown
+from ..tasks import TASKS
 from .experiment import Experiment
-from .tasks import TASKS
 
 TASK_FIELDS: dict[str, FieldInfo] = {
     name: field for task in reversed(TASKS.values()) for name, field in task.model_fields.items() if name != "name"
@@ -20,7 +20,12 @@ def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Expe
     given = {name: value for name, value in values.items() if value is not None}
     if base is not None:
         same_task = given.get("task", base.task.name) == base.task.name
-        given = (base.flat() if same_task else base.model_dump(include={"noise", "seed", "solver"})) | given
+        kept = {name: value for name, value in base.flat().items() if same_task or name in ("noise", "seed", "solver")}
+        if given.keys() - {"gamma", "strength", "iterations", "step", "seed", "task"}:
+            kept.pop("tuned", None)  # they were tuned for other settings
+        if "noise" in given:
+            kept.pop("snr", None)
+        given = kept | given
     name = given.pop("task", "mri")
     if not isinstance(name, str) or name not in TASKS:
         raise unknown("task", name, TASKS)

@@ -1,24 +1,29 @@
 """Where a run's input comes from: a sample, an image file or a measurement."""
 
 import functools
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+import torch
 from pydantic import Field
 
-from .errors import InputError
+from ..core.errors import InputError
+from ..core.files import AnyPath, check_file
+from ..core.limits import FILE_BYTES, MEASUREMENT_BYTES
+from ..core.settings import Settings
+from ..images.archive import SeveralArrays, format_of, open_arrays
+from ..images.archive.bart import pair
+from ..images.fit import as_image, fit_image
+from ..images.levels import Loaded
+from ..images.read import cropped, read_image
+from ..images.samples import default_sample, sample_path
+from ..operators import FanBeam
+from ..tasks import TASKS, Task
 from .experiment import Experiment
-from .files import check_file
-from .images.fit import fit_image
-from .images.levels import Loaded
-from .images.read import cropped, read_image
-from .limits import FILE_BYTES
-from .measured import from_measurement
-from .measured.files import read_recording
+from .measured import KINDS, from_recording, kind_of, stored
+from .measured.base import Files, Kind, Recording
 from .problem import Problem, simulate
-from .samples import default_sample, sample_path
-from .settings import Settings
-from .tasks import Task
 
 
 class Source(Settings):
@@ -32,9 +37,27 @@ class Source(Settings):
     companion: Path | None = None
     """The measurement's mask or angles."""
     weights: tuple[Path, ...] = ()
+    array: str | None = None
+    """Which array is the measurement, in a file that holds several."""
+    coil_maps: Path | None = None
+    flat: Path | None = None
+    dark: Path | None = None
+    axis: float | None = None
+    geometry: FanBeam | None = None
+    undersample: bool = False
 
     def files(self) -> list[Path]:
-        return [file for file in (self.image, self.measurement, self.companion, *self.weights) if file is not None]
+        named = (self.image, self.measurement, self.companion, self.coil_maps, self.flat, self.dark, *self.weights)
+        return [file for file in named if file is not None]
+
+    def recording(self, task: Task) -> Recording:
+        """The measurement as its files hold it, with what this source states laid over that."""
+        assert self.measurement is not None
+        files = Files(
+            self.measurement, self.companion, self.slice_number, self.array, self.coil_maps, self.flat, self.dark
+        )
+        stated = {name: value for name in ("axis", "geometry") if (value := getattr(self, name)) is not None}
+        return replace(_read(kind_of(task), files), **stated)
 
     def load(self, experiment: Experiment) -> Loaded:
         """The true image, fitted to the experiment."""
@@ -42,29 +65,118 @@ class Source(Settings):
             raise InputError("This needs the ground truth, and a measurement has none. Choose an image instead.")
         file = check_file(self.image or sample_path(self.sample or default_sample(experiment.task)), FILE_BYTES)
         loaded = _fitted(
-            file, file.stat().st_mtime_ns, self.slice_number, self.crop, type(experiment.task), experiment.side
+            file,
+            file.stat().st_mtime_ns,
+            self.slice_number,
+            self.crop,
+            self.array,
+            type(experiment.task),
+            experiment.side,
         )
         return loaded if self.image else Loaded(loaded.pixels)
 
     def problem(self, experiment: Experiment) -> Problem:
         if self.measurement is None:
             loaded = self.load(experiment)
-            problem, notes = simulate(experiment, loaded.pixels, self.weights), loaded.notes
-        else:
-            data = read_recording(experiment.task, self.measurement, self.companion)
-            y, notes = data.y, data.notes
-            if self.crop and experiment.task.photographic:
-                y = cropped(Loaded(y), self.crop).pixels  # type: ignore[arg-type]
-            problem = from_measurement(experiment, y, mask=data.mask, angles=data.angles, weights=self.weights)
-        return replace(problem, notes=(*notes, *problem.notes))
+            problem = simulate(experiment, loaded.pixels, self.weights)
+            return replace(problem, notes=(*loaded.notes, *problem.notes))
+        recording = self.recording(experiment.task)
+        if self.crop and experiment.task.photographic:
+            recording = _cropped(recording, self.crop)
+        return from_recording(experiment, recording, self.weights, self.undersample)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file turns out to be."""
+
+    is_measurement: bool
+    """Whether it is no ordinary image. An image may still serve as a measurement, such as a blurred photo."""
+    task: str | None = None
+    """The task that it is clearly for."""
+    slices: int = 1
+    is_full: bool = False
+    """Whether it is a full scan, which can be undersampled."""
+    arrays: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """The shapes of its arrays by name, the largest first."""
+    question: str | None = None
+    """Set when the user must name one of `arrays`."""
+
+
+def task_for(file: Path) -> str | None:
+    """The name of the task that a file is clearly a measurement of."""
+    if stored.is_stored(file):
+        name: str | None = stored.from_npz(file)[1]
+    else:
+        name = next((name for name, kind in KINDS.items() if kind.recognises(file)), None)
+    return next((key for key, task in TASKS.items() if name and task.measurement == name), None)
+
+
+def inspect_file(path: AnyPath, array: str | None = None, slice_number: int | None = None) -> Contents:
+    """Tell an image from a measurement. A file that is neither raises an `InputError` that names the cause."""
+    file = check_file(path, MEASUREMENT_BYTES)
+    if (kind := format_of(file)) == "picture":
+        return Contents(False, slices=read_image(file, slice_number).slices)
+    with open_arrays(file) as archive:
+        arrays = {} if stored.is_stored(file) else archive.shapes()
+    task = task_for(file)
+    try:
+        if task is not None:
+            own = kind_of(TASKS[task]())
+            recording = _read(own, Files(file, slice_number=slice_number, array=array))
+            return Contents(True, task, recording.slices, own.is_full(recording), arrays)
+        if kind == "text" or stored.is_stored(file) or (file.stat().st_size > FILE_BYTES and kind != "nifti"):
+            return Contents(True, arrays=arrays)
+        return Contents(False, slices=read_image(file, slice_number, array=array).slices, arrays=arrays)
+    except SeveralArrays as error:
+        return Contents(True, task, arrays=arrays, question=str(error))
+
+
+def _cropped(recording: Recording, crop: tuple[float, ...]) -> Recording:
+    """A part of a photo, and the same part of its mask if that covers the whole photo."""
+    image, mask = as_image(recording.y), recording.mask
+    if mask is not None and (plane := np.squeeze(mask)).shape == image.shape[1:]:
+        mask = cropped(Loaded(torch.as_tensor(plane.astype(float))[None]), crop).pixels[0].numpy()
+    return replace(recording, y=cropped(Loaded(image), crop).pixels, mask=mask)
+
+
+def _read(kind: Kind, files: Files) -> Recording:
+    named = [file for file in vars(files).values() if isinstance(file, Path)]
+    named += [part for file in named if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
+    found = [(file.resolve(), file.stat()) for file in named if file.is_file()]
+    return _read_version(kind, files, tuple((file, about.st_mtime_ns, about.st_size) for file, about in found))
+
+
+@functools.lru_cache(maxsize=2)
+def _read_version(kind: Kind, files: Files, versions: object) -> Recording:
+    """A large file is read once, not at each move of a slider."""
+    if not stored.is_stored(files.measurement):
+        return kind.read(files)
+    recording, name = stored.from_npz(files.measurement)
+    if KINDS.get(name) is not kind:
+        raise InputError(f"{files.measurement.name!r} holds a {name[:20]} measurement. Choose a task for that.")
+    if files.slice_number not in (None, 1):
+        raise InputError(f"{files.measurement.name!r} holds only the slice that was saved. Give the original file.")
+    if not any((files.companion, files.coil_maps, files.flat, files.dark)):
+        return recording
+    # Files given beside it take the place of what it holds.
+    beside = kind.read(replace(files, array="y"))
+    given = {"mask": files.companion, "angles": files.companion} | vars(files)
+    return replace(recording, **{name: getattr(beside, name) for name in kind.takes if given.get(name)})
 
 
 @functools.lru_cache(maxsize=16)
 def _fitted(
-    file: Path, version: int, slice_number: int | None, crop: tuple[float, ...] | None, kind: type[Task], size: int
+    file: Path,
+    version: int,
+    slice_number: int | None,
+    crop: tuple[float, ...] | None,
+    array: str | None,
+    kind: type[Task],
+    size: int,
 ) -> Loaded:
     """A large file is decoded once, not at each move of a slider."""
-    loaded = read_image(file, slice_number, crop)
+    loaded = read_image(file, slice_number, crop, array)
     height, width = loaded.pixels.shape[1:]
     squared = "Padded to a square with black." if kind.scan else "Kept the central square."
     return Loaded(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from .metrics import SSIM, psnr
-from .operators.stack import Energies
-from .problem import Problem
+from ..core.metrics import SSIM, psnr
+from ..operators.stack import Energies
+from ..problems.problem import Problem
 
 _BLOWN_UP = 100.0
 """An iterate whose pixels are this far off, as a root mean square, has diverged. Images lie in [0, 1]."""
@@ -37,7 +37,7 @@ class Side:
     @property
     def image(self) -> Tensor:
         """(C, H, W), not clipped."""
-        return self.problem.shown(self.x[0])
+        return self.problem.shown(self.x)[0]
 
     @property
     def projection(self) -> Tensor:
@@ -57,9 +57,9 @@ class Monitor:
         self.problem, self.energies = problem, Energies(H, S)
         self.anchor = problem.network if problem.truth is None else problem.truth
         misfit, gap = H.A(self.anchor) - problem.y, S.A(self.anchor) - problem.s_estimate
-        self.slopes = 2 * torch.stack([H.A_adjoint(misfit).flatten(), S.A_adjoint(gap).flatten()], dim=1)
+        self.slopes = torch.stack([H.A_adjoint(misfit).flatten(), S.A_adjoint(gap).flatten()], dim=1).mul_(2)
         self.offsets = torch.stack([misfit.square().sum(), gap.square().sum()])
-        self.ssim = None if problem.truth is None else SSIM(problem.truth)
+        self.ssim = None if problem.reference is None else SSIM(problem.reference)
         self.start_error = self.anchor.square().sum().item()
         self.errors: dict[int, float] = {}
 
@@ -68,7 +68,8 @@ class Monitor:
         energies, flat = self.energies(d), d.flatten(1)
         columns = [torch.addmm(energies + self.offsets, flat, self.slopes), energies[:, 1:], flat.square().sum(1, True)]
         if self.ssim is not None:
-            columns.append(torch.stack([psnr(x, self.anchor), self.ssim(x)], dim=1))
+            shown = self.problem.shown(x)
+            columns.append(torch.stack([psnr(shown, self.ssim.truth), self.ssim(shown)], dim=1))
         # One transfer for all the numbers: on a GPU, each would be a wait.
         return [self._side(lane, x[lane : lane + 1], *row) for lane, row in enumerate(torch.cat(columns, 1).tolist())]
 

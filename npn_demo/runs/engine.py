@@ -1,24 +1,27 @@
 """Runs one solver on a batch of lanes. Baseline and NPN, a sweep and a folder of images are all just lanes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from .checkpoint import Checkpoint
-from .defaults import Knobs
-from .device import keep_freed_memory
-from .errors import InputError
-from .experiment import Method
-from .problem import Problem
-from .solvers import SOLVERS
-from .solvers.base import Denoise, Setup
-from .solvers.data_term import DataTerm, SideBySide
-from .solvers.denoisers import DENOISERS, in_colour
-from .weights import store
-from .weights.hub import Report
+from ..core.device import keep_freed_memory
+from ..core.errors import InputError
+from ..networks.planes import denoise_complex
+from ..problems.experiment import Method
+from ..problems.problem import Problem
+from ..solvers import SOLVERS
+from ..solvers.base import Denoise, Knobs, Setup
+from ..solvers.data_term import DataTerm, SideBySide
+from ..solvers.denoisers import DENOISERS, in_colour
+from ..weights import store
+from ..weights.checkpoint import Checkpoint
+from ..weights.hub import Report
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None)
         denoise=denoiser_for(method, first, report),
         step=method.step,
         seed=experiment.seed if experiment else 0,
-        linear=torch.cat([lane.problem.linear for lane in lanes]),
+        linear=_batch([lane.problem.linear for lane in lanes]),
         noise=experiment.noise if experiment else 0.0,
         networks=networks,
     )
@@ -55,40 +58,73 @@ def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None)
     return torch.no_grad()(solver.run)(data_term(lanes), setup)
 
 
+def finish(steps: Generator[None, None, Outcome]) -> Outcome:
+    """Work that pauses so that it can share the processor, done at one go."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        return stop.value
+
+
 def denoiser_for(method: Method, problem: Problem, report: Report | None = None) -> Denoise:
     """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own, or to the task's."""
     solver, device = SOLVERS[method.solver], problem.y.device
-    if "diffusion" in solver.weights:
-        return in_colour(_checkpoint("diffusion", method, problem).network(device))
+    role = "diffusion" if "diffusion" in solver.weights else "denoiser"
     name = method.denoiser if "denoiser" in solver.uses else "shipped"
-    if name == "shipped" and ("denoiser" in problem.weights or store.has(f"denoiser-{_family(problem)}")):
-        return in_colour(_checkpoint("denoiser", method, problem).network(device))
-    return DENOISERS[name].make(device, report)
+    if name == "shipped" and (role == "diffusion" or role in problem.weights or _shipped(role, problem)):
+        checkpoint = _checkpoint(role, method, problem)
+        network: Denoise
+        network, channels = checkpoint.network(device), checkpoint.header.recipe.architecture.channels
+        if (
+            role == "denoiser"
+            and role not in problem.weights
+            and problem.experiment
+            and problem.experiment.task.non_negative
+        ):
+            network = _above_zero(network)
+    else:
+        network, channels = DENOISERS[name].make(device, report), 1
+    return denoise_complex(network, channels) if problem.H.is_complex else in_colour(network)
+
+
+def _above_zero(denoise: Denoise) -> Denoise:
+    """A network is erratic on values that it never met, and in the null space no data holds them back."""
+    return lambda x, sigma: denoise(x, sigma).clamp_min(0)
 
 
 def data_term(lanes: Sequence[Lane]) -> DataTerm:
     terms = []
     for (H, S), group in groupby(lanes, key=lambda lane: (lane.problem.H, lane.problem.S)):
         members = list(group)
-        y = torch.cat([lane.problem.y for lane in members])
-        s_estimate = torch.cat([lane.problem.s_estimate for lane in members])
+        y = _batch([lane.problem.y for lane in members])
+        s_estimate = _batch([lane.problem.s_estimate for lane in members])
         terms.append(DataTerm(H, S, y, s_estimate, [lane.knobs["gamma"] for lane in members]))
     return terms[0] if len(terms) == 1 else SideBySide(terms)
 
 
-def _family(problem: Problem) -> str:
-    return problem.experiment.task.family if problem.experiment else "photos"
+def _batch(items: Sequence[Tensor]) -> Tensor:
+    """Lanes on one problem share its tensors, which can take 50 MB each."""
+    first = items[0]
+    return first.expand(len(items), *first.shape[1:]) if all(item is first for item in items) else torch.cat([*items])
+
+
+def _shipped(role: str, problem: Problem) -> str | None:
+    """The name of the weights for exactly these settings, or else for their family of tasks."""
+    task = problem.experiment.task if problem.experiment else None
+    families = (task.networks, task.family) if task else ("photos",)
+    return next((f"{role}-{family}" for family in families if store.has(f"{role}-{family}")), None)
 
 
 def _checkpoint(role: str, method: Method, problem: Problem) -> Checkpoint:
     if role in problem.weights:
         return problem.weights[role]
-    family = _family(problem)
-    if not store.has(f"{role}-{family}"):
+    if (name := _shipped(role, problem)) is None:
+        family = problem.experiment.task.family if problem.experiment else "photos"
         roles = SOLVERS[method.solver].weights
         train = " and ".join(
             f"`npn-demo train --role {r} --family {family} --data FOLDER --out {r}.safetensors`" for r in roles
         )
         use = " ".join(f"--weights {r}.safetensors" for r in roles)
         raise InputError(f"No weights ship for {method.solver} on this task. Run {train}, then add `{use}`.")
-    return store.shipped(f"{role}-{family}")
+    return store.shipped(name)

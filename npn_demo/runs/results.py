@@ -1,16 +1,24 @@
 """A run as frames, and as a whole."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from .defaults import Knobs
+from ..core.device import to_numpy
+from ..core.metrics import psnr, ssim
+from ..problems.experiment import Method
+from ..problems.problem import Problem
+from ..solvers import SOLVERS
+from ..solvers.base import Knobs
+from . import doubt, fit, rivals
+from .choice import Choice
 from .diagnostics import Side
-from .experiment import Method
-from .metrics import psnr, ssim
-from .problem import Problem
+from .engine import finish
+from .figure import figure, windowed
+from .rivals import Rival
 
 CURVES = ("psnr", "ssim", "error", "projection_error", "ratio", "phi", "residual")
 
@@ -26,7 +34,7 @@ class Frame:
     in_predicted_ciz: bool | None
     """Whether G's error has been at most NPN's projection error at every iteration so far."""
     in_observed_ciz: bool | None
-    """Whether NPN's ratio is below the baseline's."""
+    """Whether NPN's ratio is below the baseline's, by more than rounding."""
 
 
 @dataclass(eq=False)
@@ -61,9 +69,13 @@ class Result:
     predicted_ciz: list[int] = field(default_factory=list)
     observed_ciz: list[int] = field(default_factory=list)
     last: Frame | None = field(default=None, repr=False)
+    choice: Choice | None = None
+    """How γ was chosen, if it was `auto`."""
+    known_rival: Rival | None = None
+    known_doubt: Tensor | None = field(default=None, repr=False)
 
     def add(self, frame: Frame) -> None:
-        self.last = frame
+        self.last, self.known_rival, self.known_doubt = frame, None, None
         self.baseline.add(frame.baseline)
         self.npn.add(frame.npn)
         self.predicted_ciz += [frame.iteration] * bool(frame.in_predicted_ciz)
@@ -75,23 +87,28 @@ class Result:
 
     @property
     def truth(self) -> Tensor | None:
-        return None if self.problem.truth is None else self.problem.truth[0]
+        return None if self.problem.reference is None else self.problem.reference[0]
 
     @property
     def network(self) -> Tensor:
-        return self.problem.shown(self.problem.network[0])
+        return self.problem.shown(self.problem.network)[0]
 
     @property
     def linear(self) -> Tensor:
-        return self.problem.shown(self.problem.linear[0])
+        return self.problem.shown(self.problem.linear)[0]
 
     @cached_property
     def references(self) -> dict[str, dict[str, float]]:
         """PSNR and SSIM of `linear` and `network`."""
-        truth, images = self.problem.truth, {"linear": self.problem.linear, "network": self.problem.network}
+        truth, images = self.problem.reference, {"linear": self.linear[None], "network": self.network[None]}
         if truth is None:
             return {}
         return {name: {"psnr": psnr(x, truth).item(), "ssim": ssim(x, truth).item()} for name, x in images.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences on why the result may be wrong. Empty when the measurement fits the model."""
+        return [*self.problem.warnings, *fit.warnings(self.problem)]
 
     @property
     def gain(self) -> float | None:
@@ -99,9 +116,63 @@ class Result:
         return self.npn.psnr[-1] - max(self.baseline.psnr) if self.npn.psnr else None
 
     @property
+    def own_rivals(self) -> list[Rival]:
+        """The results without the NPN term that this run already has."""
+        baseline = Rival(f"plain {SOLVERS[self.method.solver].title}", max(self.baseline.psnr, default=0.0))
+        return [baseline, Rival("the network alone", self.references["network"]["psnr"])]
+
+    @property
+    def rival(self) -> Rival | None:
+        """The best without the NPN term: any quick solver's baseline, or network alone. The first call runs them."""
+        return finish(rivals.steps(self))
+
+    @property
+    def lead(self) -> float | None:
+        """NPN's final PSNR less its rival's."""
+        return self.npn.psnr[-1] - rival.psnr if self.npn.psnr and (rival := self.rival) else None
+
+    @property
+    def doubt(self) -> Tensor:
+        """(1, H, W): the likely size of each pixel's error in NPN's image. The first call works it out."""
+        return finish(self.doubt_steps())
+
+    def doubt_steps(self) -> Generator[None, None, Tensor]:
+        assert self.last is not None
+        if self.known_doubt is None:
+            x, baseline = self.last.npn.x, self.last.baseline.x
+            self.known_doubt = yield from doubt.steps(self.problem, self.method, self.npn.settings, x, baseline)
+        return self.known_doubt
+
+    @property
     def verdict(self) -> str:
-        """One plain sentence."""
+        """One plain sentence, and a second if a result without NPN is known to be better."""
+        rival = self.known_rival or (self.own_rivals[1] if self.npn.psnr else None)
+        if rival is None or rival.psnr < max(self.npn.psnr[-1] + 0.05, max(self.baseline.psnr) + 0.005):
+            return self._against_baseline()
+        ahead = rival.psnr - self.npn.psnr[-1]
+        return f"{self._against_baseline()} But {rival.title} does {ahead:.2f} dB better, with no NPN term."
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows."""
+        scores = {name: figures["psnr"] for name, figures in self.references.items()}
+        sides = {"Baseline": self.baseline, "NPN": self.npn}
+        panels = [("Truth", self.truth, None), ("Linear", self.linear, scores.get("linear"))]
+        panels += [(name, side.image, side.psnr[-1] if side.psnr else None) for name, side in sides.items()]
+        images = {
+            name if score is None else f"{name}, {score:.1f} dB": to_numpy(image)
+            for name, image, score in panels
+            if image is not None
+        }
+        curves = {name: side.psnr or side.residual for name, side in sides.items()}
+        caption = " ".join([self.verdict, *self.warnings])
+        return figure(windowed(images), curves, "PSNR, dB" if scores else "Residual", caption)
+
+    def _against_baseline(self) -> str:
         if self.npn.settings["gamma"] == 0:
+            if self.choice is not None:
+                return (
+                    "G did not help on a trial made from this measurement, so γ is 0 and both sides are the baseline."
+                )
             return "With γ = 0 NPN is switched off, so both sides are the baseline."
         if self.gain is None:
             return (

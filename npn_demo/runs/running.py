@@ -7,15 +7,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .defaults import sides
+from ..core.errors import DivergenceError, unknown
+from ..problems.experiment import Experiment, Method
+from ..problems.own_weights import OwnWeights
+from ..problems.problem import Problem, simulate
+from ..weights.hub import Report
+from .choice import settings_for
 from .diagnostics import Monitor, Side
 from .engine import Lane, iterate
-from .errors import DivergenceError, unknown
-from .experiment import Experiment, Method
-from .own_weights import OwnWeights
-from .problem import Problem, simulate
 from .results import Frame, Result, Trace
-from .weights.hub import Report
+
+ROUNDING = 0.002
+"""Error ratios closer than this, about 0.01 dB an iteration, count as equal."""
 
 
 def check_finite(iteration: int, baseline: Side, npn: Side) -> None:
@@ -32,7 +35,7 @@ def make_frame(result: Result, baseline: Side, npn: Side) -> Frame:
     if npn.ratio is not None and baseline.ratio is not None:
         unbroken = len(result.predicted_ciz) == result.iterations
         predicted = unbroken and (result.problem.g_error or 0) <= (npn.projection_error or 0)
-        observed = npn.ratio < baseline.ratio
+        observed = npn.ratio < (1 - ROUNDING) * baseline.ratio
     return Frame(result.iterations + 1, baseline, npn, result.problem, predicted, observed)
 
 
@@ -45,10 +48,8 @@ class Run:
     def __init__(
         self, problem: Problem, method: Method, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
     ) -> None:
-        baseline, npn = sides(method, problem.weights)
-        if problem.S.rows == 0:
-            npn = dict(baseline)
-        self.result = Result(problem, method, Trace(baseline), Trace(npn))
+        baseline, npn, choice = settings_for(problem, method)
+        self.result = Result(problem, method, Trace(baseline), Trace(npn), choice=choice)
         lanes = [Lane(problem, baseline), Lane(problem, npn)]
         self._iterates: Iterable[Tensor]
         if not npn["gamma"]:

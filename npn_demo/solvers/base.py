@@ -3,10 +3,15 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
+import torch
 from torch import Tensor
 
 from .data_term import DataTerm
+
+Knobs = dict[str, float]
+"""A solver's settings by name, with `gamma`."""
 
 Denoise = Callable[[Tensor, Tensor], Tensor]
 """(x, σ) → D_σ(x), for x of shape (K, C, H, W) and σ of shape (K, 1, 1, 1)."""
@@ -27,6 +32,16 @@ class Setup:
     noise: float = 0.0
     networks: tuple[object, ...] = ()
 
+    def start(self, data: DataTerm) -> Tensor:
+        """x⁰, which both sides share: the linear estimate, or zero."""
+        return data.zeros() if self.linear is None else self.knobs["start"] * self.linear
+
+    def momenta(self) -> Iterator[Tensor]:
+        """FISTA's weights up to a cap. A denoiser is no proximal step, and under full momentum its errors pile up."""
+        cap = self.knobs.get("momentum")
+        for weight in islice(momenta(), self.iterations):
+            yield torch.tensor(weight) if cap is None else cap.clamp_max(weight)
+
 
 @dataclass(frozen=True)
 class Knob:
@@ -35,9 +50,19 @@ class Knob:
     start: float
     low: float
     high: float
+    absent: float | None = None
+    """Its value in a saved run that does not mention it."""
+    near_one: bool = False
+    """Whether what matters is its distance from 1."""
+
+    def moved(self, value: float, ratio: float) -> float:
+        value = 1 - (1 - value) * ratio if self.near_one else value * ratio
+        return float(f"{min(max(value, self.low), self.high):.3g}")
 
 
 GAMMA = Knob(0.3, 1e-4, 3)
+START = Knob(1, 1, 1, absent=0)
+MOMENTUM = Knob(0.9, 0.05, 0.99, absent=1, near_one=True)
 
 
 @dataclass(frozen=True)
@@ -57,6 +82,10 @@ class Solver:
     """Which of these two settings have an effect."""
     weights: tuple[str, ...] = ()
     """The roles of the networks that it needs, trained for the task's family."""
+    quick: bool = True
+    """Whether a run takes about a second."""
+    settles: bool = False
+    """Whether it repeats one step, and so is done once that changes nothing. Others follow a schedule."""
 
 
 def momenta() -> Iterator[float]:

@@ -8,7 +8,7 @@ import torch
 from deepinv.models import TVDenoiser, WaveletDenoiser
 from torch import Tensor
 
-from .. import colour
+from ..core import colour
 from ..weights import published, store
 from ..weights.hub import Report
 from .base import Denoise

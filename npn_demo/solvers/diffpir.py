@@ -39,5 +39,6 @@ SOLVER = Solver(
     r"(-\log p(x))",
     iterations=40,
     uses=(),
+    quick=False,
     weights=("diffusion",),
 )

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import normal_like
+from ..core.device import normal_like
 from ..networks.generator import Generator
 from ..networks.optimiser import Optimiser
 from ..networks.seeding import seeded
@@ -47,4 +47,5 @@ SOLVER = Solver(
     iterations=200,
     most_iterations=5000,
     uses=(),
+    quick=False,
 )

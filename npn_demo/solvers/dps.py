@@ -42,5 +42,6 @@ SOLVER = Solver(
     r"(-\log p(x))",
     iterations=80,
     uses=(),
+    quick=False,
     weights=("diffusion",),
 )

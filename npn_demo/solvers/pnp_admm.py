@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import Knob, Setup, Solver
+from .base import START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 _INNER_ITERATIONS = 6
@@ -12,7 +12,8 @@ _INNER_ITERATIONS = 6
 
 def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
-    x = z = dual = data.zeros()
+    x = z = setup.start(data)
+    dual = data.zeros()
     for iteration in range(setup.iterations):
         # ρσ² is the prior's weight. It stays the same while σ falls.
         excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
@@ -27,7 +28,7 @@ SOLVER = Solver(
     pnp_admm,
     "PnP-ADMM",
     "Solves for the data exactly, then denoises.",
-    {"strength": Knob(0.03, 0.002, 0.3), "penalty": Knob(0.05, 1e-4, 10), "fall": Knob(4, 1, 20)},
+    {"strength": Knob(0.03, 0.002, 0.3), "penalty": Knob(0.05, 1e-4, 10), "fall": Knob(4, 1, 20), "start": START},
     r"x \gets \arg\min_x \DATA + \tfrac\rho2 \|x - z + u\|^2, \quad z \gets D_\sigma(x + u), \quad u \gets u + x - z",
     iterations=30,
     uses=("denoiser",),

@@ -1,20 +1,21 @@
 """Plug-and-play FISTA: a gradient step on the data term, then a denoiser."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from torch import Tensor
 
-from .base import Knob, Setup, Solver, momenta
+from .base import MOMENTUM, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 
 def pnp_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     alpha, sigma = setup.step / data.lipschitz, setup.knobs["strength"]
-    x = z = data.zeros()
-    for momentum in islice(momenta(), setup.iterations):
-        x, previous = setup.denoise(z - alpha * data.gradient(z), sigma), x
-        z = x + momentum * (x - previous)
+    x = z = setup.start(data)
+    for momentum in setup.momenta():
+        # No name is given to what is no longer needed: each of these arrays can take 100 MB.
+        z = z.addcmul(alpha, data.gradient(z), value=-1)
+        z = setup.denoise(z, sigma)
+        x, z = z, z.lerp(x, -momentum)
         yield x
 
 
@@ -22,6 +23,7 @@ SOLVER = Solver(
     pnp_fista,
     "PnP-FISTA",
     "A gradient step, then a denoiser.",
-    {"strength": Knob(0.014, 0.0005, 0.4)},
+    {"strength": Knob(0.014, 0.0005, 0.4), "momentum": MOMENTUM, "start": START},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
+    settles=True,
 )

@@ -1,19 +1,18 @@
 """Regularisation by denoising: the prior's gradient is λ(x − D(x))."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from torch import Tensor
 
-from .base import Knob, Setup, Solver, momenta
+from .base import MOMENTUM, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 
 def red_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     weight, sigma = setup.knobs["strength"], setup.knobs["sigma"]
     alpha = setup.step / (data.lipschitz + weight)
-    x = z = data.zeros()
-    for momentum in islice(momenta(), setup.iterations):
+    x = z = setup.start(data)
+    for momentum in setup.momenta():
         x, previous = z - alpha * (data.gradient(z) + weight * (z - setup.denoise(z, sigma))), x
         z = x + momentum * (x - previous)
         yield x
@@ -23,7 +22,8 @@ SOLVER = Solver(
     red_fista,
     "RED-FISTA",
     "Steps towards both the data and the denoised image.",
-    {"strength": Knob(0.1, 1e-4, 10), "sigma": Knob(0.04, 0.002, 0.4)},
+    {"strength": Knob(0.1, 1e-4, 10), "sigma": Knob(0.04, 0.002, 0.4), "momentum": MOMENTUM, "start": START},
     r"x \gets z - \alpha\,\big[\GRADIENT + \lambda\,(z - D_\sigma(z))\big]",
     r"\tfrac\lambda2\, x^\top (x - D_\sigma(x))",
+    settles=True,
 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from torch import Tensor
 
-from ..device import normal_like
+from ..core.device import normal_like
 
 _HIGHEST, _LOWEST, _CURVE = 10.0, 0.006, 14
 

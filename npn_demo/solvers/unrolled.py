@@ -6,6 +6,7 @@ from typing import cast
 import torch
 from torch import Tensor
 
+from ..networks.planes import from_planes, noise_gain, to_planes
 from ..networks.unrolled import Stages
 from .base import Setup, Solver, momenta
 from .data_term import DataTerm
@@ -28,7 +29,10 @@ def _each_model(models: list[Stages], v: Tensor, stage: int, noise: float) -> Te
     x = torch.empty_like(v)
     for model in set(models):
         lanes = [lane for lane, own in enumerate(models) if own is model]
-        x[lanes] = model(v[lanes], stage, noise)
+        if v.shape[1] % 2:
+            x[lanes] = model(v[lanes], stage, noise)
+        else:
+            x[lanes] = from_planes(model(to_planes(v[lanes], 1), stage, noise * noise_gain(1)), v.shape[1])
     return x
 
 

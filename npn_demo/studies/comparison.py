@@ -7,34 +7,45 @@ from dataclasses import dataclass, field, replace
 import torch
 from torch import Tensor
 
-from .defaults import sides
-from .engine import Lane, iterate
-from .errors import InputError, unknown
-from .experiment import Experiment
-from .metrics import psnr, ssim
-from .operators.stack import least_squares
-from .problem import Problem, predict, predictor
-from .solvers import SOLVERS, offered
-from .weights import store
+from ..core.errors import InputError, unknown
+from ..core.metrics import SSIM, psnr
+from ..problems.experiment import Experiment, Method
+from ..problems.problem import Problem, predict, predictor, project
+from ..runs.defaults import sides
+from ..runs.engine import Lane, iterate
+from ..solvers import SOLVERS, offered
+from ..weights import store
+from .evaluation import method_on
+from .variants import npn_lane, reference_of
 
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}
-"""Each ships as `name-family`, beside `twin-family`: a G of the same size, data and training budget."""
+"""Each ships as `name-family`, beside `twin-family`: a small G of the same size, data and training."""
+BUDGETS = (
+    "DNSN, DDN, W and the small G each have about 470,000 weights and had 428 to 450 training steps, so only they can "
+    "be compared at an equal budget. Even then, W and the small G see y again between their stages, and DNSN and DDN "
+    "do not. A solver adds a denoiser, and the shipped G is larger or trained longer; each had thousands of steps."
+)
+
+Steps = Callable[[Problem, Experiment], Iterator[Tensor | None]]
+"""The iterates; None is a pause in the work before them."""
 
 
 @dataclass(frozen=True)
 class Entry:
     title: str
-    steps: Callable[[Problem, Experiment], Iterator[Tensor]]
+    steps: Steps
     kind: str
     """`baseline`, `npn` or `direct`."""
+    about: str
 
 
 @dataclass
 class Timed:
-    """One method's progress. The clock counts the method's own work, G's call included, and stops for the metrics."""
+    """One method's progress. The clock counts G's call and the choice of γ, and stops for the metrics."""
 
     title: str
     kind: str
+    about: str
     image: Tensor | None = None
     seconds: list[float] = field(default_factory=list)
     psnr: list[float] = field(default_factory=list)
@@ -43,76 +54,121 @@ class Timed:
 
 
 def with_network(problem: Problem, name: str | None = None) -> Problem:
-    """`problem` with G(y) computed anew: by its own G, or as S·f(y) for one of the comparators' networks."""
-    experiment = problem.experiment
+    """`problem` with G(y) computed anew: by its own G, or by a comparator's network, which counts as the user's."""
+    experiment, weights = problem.experiment, problem.weights
     assert experiment is not None
-    if name is None and experiment.oracle is not None:
+    if name is not None:
+        experiment, weights = experiment.replace(oracle=None), weights | {"g": store.shipped(_file(name, experiment))}
+    elif experiment.oracle is not None:
         return problem
-    f = store.shipped(f"{name}-{experiment.task.family}") if name else predictor(experiment, problem.weights)
-    return replace(problem, s_estimate=problem.S.A(predict(f, experiment, problem.H, problem.y)))
+    s_estimate = project(predictor(experiment, weights), experiment, problem.H, problem.S, problem.y)
+    return replace(problem, s_estimate=s_estimate, experiment=experiment, weights=weights)
 
 
-def _solver(
-    name: str | None, npn: bool, network: str | None = None
-) -> Callable[[Problem, Experiment], Iterator[Tensor]]:
-    def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor]:
-        if name not in (None, experiment.solver):  # the user's γ and strength were meant for their own solver
-            experiment = experiment.replace(solver=name, gamma=None, strength=None, iterations=None)
-        knobs = sides(experiment, None if network else problem.weights)[npn]
-        yield from iterate(experiment, [Lane(with_network(problem, network) if npn else problem, knobs)])
+def _file(name: str, experiment: Experiment) -> str:
+    return f"{name}-{experiment.task.family}"
+
+
+def direct_image(name: str, problem: Problem) -> Tensor:
+    assert problem.experiment is not None
+    return predict(store.shipped(_file(name, problem.experiment)), problem.experiment, problem.H, problem.y)
+
+
+def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
+    def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor | None]:
+        if name != experiment.solver:  # the user's numbers were meant for their own solver
+            gamma = None if isinstance(experiment.gamma, float) else experiment.gamma
+            experiment = experiment.replace(solver=name, gamma=gamma, strength=None, iterations=None)
+        if npn:
+            lane = yield from npn_lane(with_network(problem, network), experiment)
+        else:
+            lane = Lane(problem, sides(experiment)[0])
+        yield from iterate(experiment, [lane])
 
     return steps
 
 
-def _direct(name: str) -> Callable[[Problem, Experiment], Iterator[Tensor]]:
-    def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor]:
-        yield predict(store.shipped(f"{name}-{experiment.task.family}"), experiment, problem.H, problem.y)
-
-    return steps
+def _at_once(title: str, image: Callable[[Problem], Tensor], about: str) -> Entry:
+    return Entry(title, lambda problem, _: (image(each) for each in [problem]), "direct", about)
 
 
-def _linear(problem: Problem, experiment: Experiment) -> Iterator[Tensor]:
-    yield experiment.task.inverse(problem.H, experiment.noise)(problem.y)
+def _linear(problem: Problem) -> Tensor:
+    assert problem.experiment is not None
+    return problem.experiment.task.inverse(problem.H, problem.experiment.noise)(problem.y)
 
 
-def _network_alone(problem: Problem, experiment: Experiment) -> Iterator[Tensor]:
-    yield least_squares(problem.H, problem.S, problem.y, with_network(problem).s_estimate)
+def _small_networks() -> dict[str, Entry]:
+    about = {
+        "dnsn": "A small network that fills in only what H misses.",
+        "ddn-i": "Two small networks side by side: one cleans what H measures, and one fills in the rest.",
+        "ddn-c": "The same two networks, one after the other.",
+        "w": "A small network that predicts the whole image.",
+    }
+    return {
+        **{
+            name: _at_once(title, lambda problem, name=name: direct_image(name, problem), about[name])  # type: ignore[misc]
+            for name, title in NETWORKS.items()
+        },
+        "twin-alone": _at_once(
+            "Small G alone",
+            lambda problem: with_network(problem, "twin").network,
+            "Network alone, with a G as small and as briefly trained as DNSN, DDN and W.",
+        ),
+        "phi-w": Entry(
+            "PnP-FISTA + φ_W", _solver("pnp-fista", True, "w"), "npn", "NPN, with W's image in place of G's prediction."
+        ),
+        "twin": Entry(
+            "PnP-FISTA + NPN, small G",
+            _solver("pnp-fista", True, "twin"),
+            "npn",
+            "The small G with the fully trained denoiser, which DNSN, DDN and W do not have.",
+        ),
+    }
 
 
 def entries(family: str) -> dict[str, Entry]:
     """The methods whose weights ship for this family of tasks."""
-    found = {"linear": Entry("Linear", _linear, "direct"), "network": Entry("Network alone", _network_alone, "direct")}
+    found = {
+        "linear": _at_once("Linear", _linear, "A fixed formula, with no learning."),
+        "network": _at_once(
+            "Network alone",
+            lambda problem: with_network(problem).network,
+            "The measurement and G's prediction put together, with no solver.",
+        ),
+    }
     for name in offered(family):
-        found[name] = Entry(SOLVERS[name].title, _solver(name, npn=False), "baseline")
-        found[f"{name}+npn"] = Entry(f"{SOLVERS[name].title} + NPN", _solver(name, npn=True), "npn")
-    if store.has(f"twin-{family}"):
-        found |= {name: Entry(title, _direct(name), "direct") for name, title in NETWORKS.items()}
-        found["phi-w"] = Entry("PnP-FISTA + φ_W", _solver("pnp-fista", True, "w"), "npn")
-        found["twin"] = Entry("PnP-FISTA + NPN, equal budget", _solver("pnp-fista", True, "twin"), "npn")
-    return found
+        solver = SOLVERS[name]
+        found[name] = Entry(solver.title, _solver(name, npn=False), "baseline", solver.help)
+        found[f"{name}+npn"] = Entry(
+            f"{solver.title} + NPN",
+            _solver(name, npn=True),
+            "npn",
+            f"{solver.title}, also pulled towards G's prediction.",
+        )
+    return found | (_small_networks() if store.has(f"twin-{family}") else {})
 
 
-def compare(problem: Problem, names: list[str], experiment: Experiment) -> Iterator[list[Timed]]:
-    """Run the methods one after another, and yield all the records after each iteration."""
-    if (truth := problem.truth) is None:
-        raise InputError("A comparison needs the ground truth. Choose an image in Explore, not a measurement.")
+def compare(problem: Problem, names: list[str], method: Method) -> Iterator[list[Timed] | None]:
+    """Run the methods one after another, and yield all the records after each iteration, or None for a pause."""
+    reference, experiment = reference_of(problem), method_on(problem, method)
     if not names:
         raise InputError("Tick at least one method.")
-    known = entries(experiment.task.family)
+    known, similarity = entries(experiment.task.family), SSIM(reference)
     if missing := [name for name in names if name not in known]:
         raise unknown(f"method for {experiment.task.title}", missing[0], known)
     records: list[Timed] = []
     for entry in (known[name] for name in dict.fromkeys(names)):
-        record, spent = Timed(entry.title, entry.kind, iterative=entry.kind != "direct"), 0.0
+        record, spent = Timed(entry.title, entry.kind, entry.about, iterative=entry.kind != "direct"), 0.0
         records.append(record)
         began = time.perf_counter()
         for x in entry.steps(problem, experiment):
-            if x.device.type in ("cuda", "mps"):
+            if problem.y.device.type in ("cuda", "mps"):
                 torch.accelerator.synchronize()
             spent += time.perf_counter() - began
-            record.image = x[0].nan_to_num(0)
-            record.seconds.append(spent)
-            record.psnr.append(psnr(record.image[None], truth).item())
-            record.ssim = ssim(record.image[None], truth).item()
-            yield records
+            if x is not None:
+                shown = problem.shown(x).nan_to_num(0)
+                record.image, record.ssim = shown[0], similarity(shown).item()
+                record.seconds.append(spent)
+                record.psnr.append(psnr(shown, reference).item())
+            yield None if x is None else records
             began = time.perf_counter()

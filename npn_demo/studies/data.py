@@ -2,21 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from torch import Tensor
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..images.folders import Collection
 
+Item = TypeVar("Item")
 _FOLDERS = {"mri": "mri", "photos": "photos", "ct": "ct", "single-pixel": "cifar10"}
 
 
-def evenly(images: Sequence[Tensor], count: int | None) -> list[Tensor]:
+def evenly(images: Sequence[Item], count: int | None) -> list[Item]:
     """`count` images at even steps through the sorted set, so that no one chooses them."""
     if count is None or count >= len(images):
         return list(images)
     return [images[index] for index in ((np.arange(count) + 0.5) * len(images) / count).astype(int)]
+
+
+def apart(images: Sequence[Item]) -> tuple[list[Item], list[Item]]:
+    """Every fourth image, to tune on, and the others, to report on. A lone image has to serve for both."""
+    if len(images) < 2:
+        return list(images), list(images)
+    return list(images[1::4]), [image for index, image in enumerate(images) if index % 4 != 1]
 
 
 def find_split(root: Path, family: str, split: str) -> Path | None:
@@ -34,9 +43,10 @@ class ImageSets:
                 "Found no image folders. Give --images ROOT, with mri, photos, ct and cifar10 inside, "
                 "or --mri, --photos, --ct and --thumbnails."
             )
-        self._loaded: dict[str, list[Tensor]] = {}
+        self._loaded: dict[str, tuple[list[Tensor], list[Tensor]]] = {}
 
-    def images(self, family: str, count: int | None = None) -> list[Tensor]:
+    def images(self, family: str, count: int | None = None, for_tuning: bool = False) -> list[Tensor]:
+        """Those to report on, or those to tune on. No image is both."""
         if family not in self._loaded:
-            self._loaded[family] = [image for _, image in Collection([self.paths[family]])]
-        return evenly(self._loaded[family], count)
+            self._loaded[family] = apart([image for _, image in Collection([self.paths[family]])])
+        return evenly(self._loaded[family][not for_tuning], count)

@@ -1,24 +1,25 @@
-"""Mean quality over many images, and the search that tunes both sides alike."""
+"""Mean quality over many images."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .defaults import Knobs, sides
-from .device import to_numpy
-from .engine import Lane, iterate
-from .experiment import Experiment
-from .metrics import SSIM, psnr, ssim
-from .operators.stack import least_squares
-from .own_weights import OwnWeights, by_role
-from .problem import Problem, simulate
-from .solvers import SOLVERS
-from .solvers.base import GAMMA, Knob
-from .tasks import Deblur
+from ..core.device import to_numpy
+from ..core.metrics import SSIM, psnr, ssim
+from ..operators.stack import least_squares
+from ..problems.experiment import Experiment, Method, pack_sides
+from ..problems.own_weights import OwnWeights, by_role
+from ..problems.problem import Problem, simulate
+from ..runs.choice import settings_for
+from ..runs.defaults import sides
+from ..runs.engine import Lane, iterate
+from ..runs.rivals import quick_baselines
+from ..solvers import SOLVERS
+from ..solvers.base import Knobs
 
 _PIXELS_A_BATCH = 4 * 128 * 128
 
@@ -39,6 +40,13 @@ class Evaluation:
     npn_curve: np.ndarray
     """Mean PSNR at each iteration."""
     g_relative_error: np.ndarray
+    rival: tuple[str, np.ndarray] | None = None
+    """The method with the best mean PSNR of those without the NPN term, and its PSNR on each image."""
+
+    @property
+    def leads(self) -> np.ndarray:
+        assert self.rival is not None, "evaluate with_lead"
+        return self.methods["npn"].psnr - self.rival[1]
 
     @property
     def gains(self) -> np.ndarray:
@@ -58,6 +66,7 @@ class Evaluation:
             },
             "gain": _round(self.gains.mean()),
             "gain_spread": _round(self.gains.std()),
+            **({"lead": _round(self.leads.mean()), "rival": self.rival[0]} if self.rival else {}),
             "baseline_best_iteration": int(self.baseline_curve.argmax()) + 1,
             "npn_reaches_it_at": int(reached[0]) + 1 if len(reached) else None,
             "g_relative_error": _round(self.g_relative_error.mean()) if len(self.g_relative_error) else None,
@@ -82,41 +91,64 @@ def _batches(problems: Sequence[Problem]) -> Iterator[list[int]]:
         yield from (indices[start : start + size] for start in range(0, len(indices), size))
 
 
-def curves(experiment: Experiment, problems: Sequence[Problem], knobs: Knobs, with_ssim: bool = True) -> np.ndarray:
-    """(PSNR, SSIM) × iterations × images. An iterate that is not finite scores 0."""
-    parts, order = [], []
+def curves(
+    method: Method, problems: Sequence[Problem], knobs: Knobs | Sequence[Knobs], with_ssim: bool = True
+) -> np.ndarray:
+    """(PSNR, SSIM) × iterations × images, for settings that are shared or one an image. What is not finite scores 0."""
+    each = [knobs] * len(problems) if isinstance(knobs, dict) else knobs
+    columns: dict[int, np.ndarray] = {}
     for indices in _batches(problems):
-        truth = torch.cat([_truth(problems[index]) for index in indices])
-        similarity = SSIM(truth)
-        iterates = iterate(experiment, [Lane(problems[index], knobs) for index in indices])
-        rows = [torch.stack([psnr(x, truth), *([similarity(x)] if with_ssim else [])]) for x in iterates]
-        parts.append(to_numpy(torch.stack(rows, dim=1).nan_to_num(0)))
-        order += indices
-    return np.concatenate(parts, axis=2)[..., np.argsort(order)]
+        lanes = [Lane(problems[index], each[index]) for index in indices]
+        meters = [SSIM(_truth(lane.problem)) for lane in lanes]
+        rows = [
+            torch.stack([psnr(shown, meter.truth), *([meter(shown)] if with_ssim else [])])
+            for x in iterate(method, lanes)
+            for lane, meter, part in zip(lanes, meters, x.split(1), strict=True)
+            for shown in [lane.problem.shown(part)]
+        ]
+        table = to_numpy(torch.cat(rows, dim=1).nan_to_num(0))
+        columns |= {index: table[:, place :: len(lanes)] for place, index in enumerate(indices)}
+    return np.stack([columns[index] for index in range(len(problems))], axis=2)
 
 
 def _truth(problem: Problem) -> Tensor:
-    assert problem.truth is not None
-    return problem.truth
+    assert problem.reference is not None
+    return problem.reference
 
 
 def score(problems: Sequence[Problem], image_of: Callable[[Problem], Tensor]) -> Scores:
-    pairs = ((image_of(problem), _truth(problem)) for problem in problems)
+    pairs = ((problem.shown(image_of(problem)), _truth(problem)) for problem in problems)
     return Scores(*np.array([(psnr(*pair).item(), ssim(*pair).item()) for pair in pairs]).T)
 
 
 def minimum_norm(problem: Problem) -> Tensor:
     """H†y; for deblurring, where that is all noise, y itself."""
-    if problem.experiment and isinstance(problem.experiment.task, Deblur):
-        return problem.y
+    if problem.experiment and (own := problem.experiment.task.minimum_norm(problem.H, problem.y)) is not None:
+        return own
     return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)
 
 
+def method_on(problem: Problem, method: Method) -> Experiment:
+    """`method`'s solver settings, with the task and the noise that this problem was posed with."""
+    assert problem.experiment is not None
+    return problem.experiment.replace(**method.model_dump(include={*Method.model_fields, "tuned"}))
+
+
+def _baseline_curves(method: Method, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
+    return curves(method, problems, [sides(method_on(problem, method))[0] for problem in problems], with_ssim)
+
+
 def evaluate(
-    experiment: Experiment, problems: Sequence[Problem], tuned: tuple[Knobs, Knobs] | None = None
+    experiment: Experiment,
+    problems: Sequence[Problem],
+    tuned: tuple[Knobs, Knobs] | None = None,
+    with_lead: bool = False,
 ) -> Evaluation:
-    settings = tuned or sides(experiment, problems[0].weights)
-    baseline, npn = (curves(experiment, problems, knobs) for knobs in settings)
+    """`with_lead` also runs every other quick solver's baseline."""
+    if tuned is not None:
+        experiment = experiment.replace(tuned=pack_sides(experiment.solver, *tuned))
+    baseline = _baseline_curves(experiment, problems)
+    npn = curves(experiment, problems, [settings_for(each, method_on(each, experiment))[1] for each in problems])
     best = baseline[0].mean(axis=1).argmax()
     methods = {
         "minimum-norm": score(problems, minimum_norm),
@@ -126,51 +158,12 @@ def evaluate(
         "npn": Scores(*npn[:, -1]),
     }
     errors = np.array([p.g_relative_error for p in problems if p.g_relative_error is not None])
-    return Evaluation(methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors)
-
-
-def search(quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, Knob]) -> Knobs:
-    """Climb along one setting at a time, by factors of 2.5, 1.4 and then 1.18, while a step gains 0.01 dB."""
-    seen: dict[tuple[float, ...], float] = {}
-
-    def value(point: Knobs) -> float:
-        if (key := tuple(point.values())) not in seen:
-            seen[key] = quality(point)
-        return seen[key]
-
-    def climb(point: Knobs, name: str, factor: float) -> Knobs:
-        for ratio in (factor, 1 / factor):
-            origin = point
-            while True:
-                moved = float(f"{np.clip(point[name] * ratio, knobs[name].low, knobs[name].high):.3g}")
-                if value(trial := {**point, name: moved}) < value(point) + 0.01:
-                    break
-                point = trial
-            if point is not origin:
-                break
-        return point
-
-    best = start
-    for factor in (2.5, 1.4, 1.18):
-        for _ in range(2):
-            before = best
-            for name in knobs:
-                best = climb(best, name, factor)
-            if best is before:
-                break
-    return best
-
-
-def tune(experiment: Experiment, problems: Sequence[Problem]) -> tuple[Knobs, Knobs]:
-    """The same search for each side, from its present defaults. The baseline is judged at its best iteration."""
-    baseline, npn = sides(experiment, problems[0].weights)
-    free = {n: k for n, k in SOLVERS[experiment.solver].knobs.items() if n != "strength" or experiment.strength is None}
-
-    def mean_curve(knobs: Knobs) -> np.ndarray:
-        return curves(experiment, problems, knobs, with_ssim=False)[0].mean(axis=1)
-
-    gamma = {"gamma": GAMMA} if experiment.gamma is None else {}
-    return (
-        search(lambda knobs: mean_curve(knobs).max(), baseline, free),
-        search(lambda knobs: mean_curve(knobs)[-1], npn, gamma | free),
-    )
+    rival = None
+    if with_lead:
+        rivals = {"network alone": methods["network"].psnr, SOLVERS[experiment.solver].title: methods["baseline"].psnr}
+        for other in quick_baselines(experiment):
+            if other.solver != experiment.solver:
+                curve = _baseline_curves(other, problems, with_ssim=False)[0]
+                rivals[SOLVERS[other.solver].title] = curve[curve.mean(axis=1).argmax()]
+        rival = max(rivals.items(), key=lambda item: item[1].mean())
+    return Evaluation(methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)

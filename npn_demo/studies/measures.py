@@ -1,71 +1,116 @@
-"""What the rows of the tables measure. Each function returns one array for each column."""
+"""What the rows of the tables measure. Each function returns its row's columns."""
 
+import functools
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..comparison import with_network
-from ..defaults import sides
-from ..device import to_numpy
-from ..evaluation import curves, evaluate, problems_for, score
-from ..experiment import Experiment
+from ..core.device import to_numpy
 from ..images.fit import fit_image, to_grey
-from ..nullspace.measures import null_part
 from ..operators import Matrix
-from ..problem import Problem, predict, shipped_g
+from ..problems.experiment import Experiment, Method, pack_sides
+from ..problems.problem import Problem, shipped_g
+from ..runs.choice import settings_for
+from ..runs.defaults import sides
+from ..solvers import SOLVERS
+from ..solvers.base import GAMMA, Knobs
 from ..tasks import SinglePixel
 from ..training.loop import Trainer
 from ..training.pool import Picture, Pool
 from ..training.presets import preset_recipe
 from ..weights import store
+from .comparison import direct_image, with_network
 from .data import ImageSets
+from .evaluation import Scores, curves, evaluate, method_on, problems_for, score
+from .runner import Columns
+from .search import search
 
-Columns = Sequence[np.ndarray]
+
+def _problems(experiment: Experiment, images: Sequence[Tensor]) -> list[Problem]:
+    """Rows that differ only in how they solve share their problems, and with them G's work."""
+    return _posed(experiment.replace(**Method().model_dump(), tuned=None), tuple(images), store.edition())
+
+
+@functools.lru_cache(maxsize=2)
+def _posed(experiment: Experiment, images: tuple[Tensor, ...], edition: object) -> list[Problem]:
+    return problems_for(experiment, images)
+
+
+def headline(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """Linear, the baseline at its best, network alone, NPN, the gain, the lead, and what that lead is over."""
+    measured = evaluate(experiment, _problems(experiment, images), with_lead=True)
+    assert measured.rival is not None
+    scores = [measured.methods[name] for name in ("linear", "baseline", "network", "npn")]
+    return [*scores, measured.gains, measured.leads, measured.rival[0]]
 
 
 def both_sides(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """H†y, the baseline at its best, network alone, NPN, and the gain."""
-    measured = evaluate(experiment, problems_for(experiment, images))
-    return [*(measured.methods[name].psnr for name in ("minimum-norm", "baseline", "network", "npn")), measured.gains]
+    measured = evaluate(experiment, _problems(experiment, images))
+    return [*(measured.methods[name] for name in ("minimum-norm", "baseline", "network", "npn")), measured.gains]
 
 
-def _last(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
-    return curves(experiment, problems, sides(experiment)[1], with_ssim=False)[0, -1]
+def retuned(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """`both_sides` far from the shipped settings: strength and γ are first tuned, on an image set apart for that."""
+    trial = _problems(experiment, sets.images(experiment.task.family, 1, for_tuning=True))
+    strength = SOLVERS[experiment.solver].knobs["strength"]
+
+    def quality(knobs: Knobs) -> float:
+        return curves(experiment, trial, knobs, with_ssim=False)[0, -1].mean()
+
+    def best(start: Knobs, *others: Knobs) -> Knobs:
+        """A prior that is far too weak gives a climb no slope, so a coarse grid comes first."""
+        grid = [start | {"strength": float(f"{strength.high / 3**step:.3g}")} for step in range(4)]
+        free = {"strength": strength} | ({"gamma": GAMMA} if start["gamma"] else {})
+        return search(quality, max([*grid, *others], key=quality), free, (1.7,))
+
+    baseline, npn = sides(method_on(trial[0], experiment))
+    baseline = best(baseline)
+    # Where G is poor, NPN's best lies near the baseline and far from its own defaults.
+    tuned = pack_sides(experiment.solver, baseline, best(npn, baseline | {"gamma": 0.01}))
+    return both_sides(experiment.replace(tuned=tuned), images, sets)
 
 
-def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
-    curve = curves(experiment, problems, sides(experiment)[0], with_ssim=False)[0]
-    return curve[curve.mean(axis=1).argmax()]
+def _last(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
+    knobs = [settings_for(problem, experiment)[1] for problem in problems]
+    return Scores(*curves(experiment, problems, knobs)[:, -1])
 
 
-def _direct(name: str, experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
-    network = store.shipped(f"{name}-{experiment.task.family}")
-    return score(problems, lambda problem: predict(network, experiment, problem.H, problem.y)).psnr
+def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
+    curve = curves(experiment, problems, sides(experiment)[0])
+    return Scores(*curve[:, curve[0].mean(axis=1).argmax()])
 
 
 def comparators(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
-    """DNSN, DDN-C, DDN-I, and NPN with the G of equal budget."""
-    problems = problems_for(experiment, images)
-    twin = _last(experiment, [with_network(problem, "twin") for problem in problems])
-    return [*(_direct(name, experiment, problems) for name in ("dnsn", "ddn-c", "ddn-i")), twin]
+    """DNSN, DDN-C, DDN-I and the small G, each alone; then the solver without and with that G."""
+    problems = _problems(experiment, images)
+    small = [with_network(problem, "twin") for problem in problems]
+    alone = [score(problems, functools.partial(direct_image, name)) for name in ("dnsn", "ddn-c", "ddn-i")]
+    return [
+        *alone,
+        score(small, lambda each: each.network),
+        _best_baseline(experiment, problems),
+        _last(experiment, small),
+    ]
 
 
 def g_against_w(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
-    """The baseline, NPN with the G of equal budget, the same with φ_W, and W alone."""
-    problems = problems_for(experiment, images)
+    """The baseline, NPN with the small G, the same with φ_W, and W alone."""
+    problems = _problems(experiment, images)
     regularised = [_last(experiment, [with_network(problem, name) for problem in problems]) for name in ("twin", "w")]
-    return [_best_baseline(experiment, problems), *regularised, _direct("w", experiment, problems)]
+    return [_best_baseline(experiment, problems), *regularised, score(problems, functools.partial(direct_image, "w"))]
 
 
 def over_gamma(
     experiment: Experiment, gammas: Sequence[float | None], images: list[Tensor], sets: ImageSets
 ) -> Columns:
     """The baseline at its best, then NPN for each γ. None is the tuned one."""
-    problems = problems_for(experiment, images)
+    problems = _problems(experiment, images)
     return [
         _best_baseline(experiment, problems),
         *(_last(experiment.replace(gamma=gamma), problems) for gamma in gammas),
@@ -74,7 +119,7 @@ def over_gamma(
 
 def prediction(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """G's relative error, and ‖G(y)‖ / ‖Sx*‖."""
-    problems = [problem for problem in problems_for(experiment, images) if problem.g_relative_error is not None]
+    problems = [problem for problem in _problems(experiment, images) if problem.g_relative_error is not None]
     sizes = [(p.s_estimate.norm() / p.s_truth.norm()).item() for p in problems if p.s_truth is not None]
     return [np.array([problem.g_relative_error for problem in problems]), np.array(sizes)]
 
@@ -96,8 +141,7 @@ def invertibility(family: str | None, images: list[Tensor], sets: ImageSets) -> 
     """1000·‖x − A†Ax‖²/n on each set's odd images, for an S learned on the even ones of `family`, or for QR's."""
     experiment = Experiment(SinglePixel(), s_design="qr")
     problem = problems_for(experiment, images[:1])[0]
-    assert isinstance(problem.H, Matrix) and isinstance(problem.S, Matrix)
-    rows = problem.S.matrix
+    measured, rows = (cast(Matrix, A).matrix for A in (problem.H, problem.S))
     if family is not None:
         whole = family in ("mri", "ct")
         pictures = [Picture(to_numpy(to_grey(x)[0]), str(i), whole) for i, x in enumerate(sets.images(family)[::2])]
@@ -112,7 +156,7 @@ def invertibility(family: str | None, images: list[Tensor], sets: ImageSets) -> 
                 pass
         assert trainer.best is not None and trainer.best.rows is not None
         rows = trainer.best.rows.to(rows)
-    A = Matrix(torch.cat([problem.H.matrix, rows]), problem.H.shape)
+    A = Matrix(torch.cat([measured, rows]), problem.H.shape)
     held_out = (sets.images(name)[1::2] or sets.images(name) for name in FAMILIES_OF_S if name in sets.paths)
     batches = (torch.stack([fit_image(x, experiment.task, 32) for x in group]).to(A.home) for group in held_out)
-    return [1000 * to_numpy(null_part(A, x).square().mean((1, 2, 3))) for x in batches]
+    return [1000 * to_numpy(A.null_part(x).square().mean((1, 2, 3))) for x in batches]

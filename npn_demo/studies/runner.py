@@ -10,23 +10,33 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..errors import InputError, unknown
-from ..files import read_text, write_atomically
+from ..core.errors import InputError, unknown
+from ..core.files import read_text, write_atomically
 from .data import ImageSets
+from .evaluation import Scores
 
 FORMAT_VERSION = 1
+_KEY = (
+    "A cell gives the mean ± the spread over the images, in dB where it is a PSNR. The paper's figure, on its data, "
+    "follows in brackets, and the mean SSIM after a slash.\n"
+)
+
+Columns = Sequence[np.ndarray | Scores | str]
+"""For each column: a value for each image, PSNR and SSIM for each image, or a word."""
 
 
 @dataclass(frozen=True)
 class Row:
     label: str
     family: str
-    measure: Callable[[list[Tensor], ImageSets], Sequence[np.ndarray]] | None
-    """One array for each column, with a value for each image. None if the row is not to be run."""
+    measure: Callable[[list[Tensor], ImageSets], Columns] | None
+    """None if the row is not to be run."""
     paper: Sequence[str] = ()
     """The paper's figure for each column, where it has one."""
     most_images: int | None = None
     """A slow row takes this many images, unless the caller sets a limit."""
+    task: str = ""
+    """The name of the task that it measures."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Table:
     title: str
     columns: Sequence[str]
     rows: Sequence[Row]
+    note: str = ""
 
 
 def run_study(
@@ -44,34 +55,60 @@ def run_study(
     limit: int | None,
     out: Path,
     report: Callable[[str], None],
+    task: str | None = None,
 ) -> str:
-    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept."""
-    names = [table.name for table in tables]
-    if strangers := [name for name in only or () if name not in names]:
-        raise unknown("table", strangers[0], names)
+    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept.
+
+    Each of `only` is a table's name, or that, a slash and the start of some rows' labels. `task` keeps one task's rows.
+    """
     done = _read(out / "results.json")
-    todo = [
-        (table, row)
-        for table in tables
-        for row in table.rows
-        if table.name in (only or names) and row.family in sets.paths and row.measure is not None
-    ]
+    todo = [(t, row) for t, row in _chosen(tables, only, task) if row.family in sets.paths and row.measure is not None]
     for number, (table, row) in enumerate(todo, 1):
         key, images = f"{table.name}/{row.label}", sets.images(row.family, limit or row.most_images)
-        if done.get(key, {}).get("images") == len(images):
+        if (_saved(done, table, row) or {}).get("images") == len(images):
             report(f"[{number}/{len(todo)}] {key}: already done")
             continue
         began = time.monotonic()
         assert row.measure is not None
-        cells = [[float(np.mean(values)), float(np.std(values))] for values in row.measure(images, sets)]
-        done = _read(out / "results.json") | {key: {"images": len(images), "cells": cells}}
+        cells = [_summary(column) for column in row.measure(images, sets)]
+        done = _read(out / "results.json") | {
+            key: {"images": len(images), "columns": len(table.columns), "cells": cells}
+        }
         write_atomically(
             out / "results.json", json.dumps({"format_version": FORMAT_VERSION, "rows": done}, indent=1).encode()
         )
         report(f"[{number}/{len(todo)}] {key}: {len(images)} images in {time.monotonic() - began:.0f} s")
-    text = "\n".join(_markdown(table, done) for table in tables)
+    text = "\n".join([_KEY, *(_markdown(table, done) for table in tables)])
     write_atomically(out / "results.md", text.encode())
     return text
+
+
+def _chosen(tables: Sequence[Table], only: Sequence[str] | None, task: str | None) -> list[tuple[Table, Row]]:
+    by_name = {table.name: table for table in tables}
+    chosen: dict[tuple[str, str], tuple[Table, Row]] = {}
+    for name, _, start in (entry.partition("/") for entry in only or by_name):
+        if name not in by_name:
+            raise unknown("table", name, by_name)
+        table = by_name[name]
+        if not (rows := [row for row in table.rows if row.label.casefold().startswith(start.casefold())]):
+            raise unknown(f"row of {name}", start, [row.label for row in table.rows])
+        chosen |= {(name, row.label): (table, row) for row in rows}
+    if task is not None and task not in (tasks := dict.fromkeys(row.task for _, row in chosen.values())):
+        raise unknown("task for these tables", task, tasks)
+    return [(table, row) for table, row in chosen.values() if task in (None, row.task)]
+
+
+def _summary(column: np.ndarray | Scores | str) -> list[float] | str:
+    """The mean and the spread, and then the mean SSIM if there is one."""
+    if isinstance(column, Scores):
+        return [float(column.psnr.mean()), float(column.psnr.std()), float(column.ssim.mean())]
+    return column if isinstance(column, str) else [float(np.mean(column)), float(np.std(column))]
+
+
+def _saved(done: dict[str, Any], table: Table, row: Row) -> dict[str, Any] | None:
+    """The row's record, unless the table had other columns then."""
+    saved = done.get(f"{table.name}/{row.label}")
+    return saved if saved and saved.get("columns", len(saved["cells"])) == len(table.columns) else None
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -86,25 +123,27 @@ def _read(file: Path) -> dict[str, Any]:
     raise InputError(f"{file.name} in the output folder is not from this command. Choose another --out.")
 
 
-def _cell(mean: float, spread: float) -> str:
-    return (
-        f"{mean:.2f} ± {spread:.2f}"
-        if abs(mean) >= 0.05 or spread >= 0.05 or mean == 0
-        else f"{mean:.1e} ± {spread:.0e}"
-    )
+def _cell(saved: list[float] | str, paper: str) -> str:
+    if isinstance(saved, str):
+        own, similarity = saved, []
+    else:
+        mean, spread, *similarity = saved
+        plain = abs(mean) >= 0.005 or spread >= 0.005 or mean == 0
+        own = f"{mean:.2f} ± {spread:.2f}" if plain else f"{mean:.1e} ± {spread:.0e}"
+    return " ".join([own, *[f"({paper})"] * bool(paper), *(f"/ {value:.3f}" for value in similarity)]).strip()
 
 
 def _markdown(table: Table, done: dict[str, Any]) -> str:
     lines = [
         f"### {table.title}",
         "",
+        *([table.note, ""] if table.note else []),
         f"| | images | {' | '.join(table.columns)} |",
         "|---" * (len(table.columns) + 2) + "|",
     ]
     for row in table.rows:
-        saved = done.get(f"{table.name}/{row.label}")
-        ours = [_cell(*cell) for cell in saved["cells"]] if saved else ["not run"] + [""] * (len(table.columns) - 1)
-        papers = [*row.paper, *[""] * len(table.columns)]
-        cells = [f"{own} ({paper})".strip() if paper else own for own, paper in zip(ours, papers, strict=False)]
+        saved, blanks = _saved(done, table, row), [""] * len(table.columns)
+        ours = [*(saved["cells"] if saved else ["not run"]), *blanks][: len(blanks)]
+        cells = [_cell(own, paper) for own, paper in zip(ours, [*row.paper, *blanks], strict=False)]
         lines.append(f"| {row.label} | {saved['images'] if saved else ''} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"

@@ -1,16 +1,18 @@
 """The paper's experiments as tables, with its figures beside them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
-from ..experiment import Experiment
 from ..nullspace.designs import LEARNED_P_RATIOS
+from ..problems.experiment import Experiment
 from ..solvers import SOLVERS, offered
 from ..solvers.denoisers import DENOISERS
-from ..tasks import CT, MRI, TASKS, Deblur, SinglePixel, SuperResolution, Task
+from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 from ..weights.published import MODELS
 from . import measures
-from .runner import Row, Table
+from .comparison import BUDGETS
+from .runner import Columns, Row, Table
 
 _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
 _PRIORS = {"sparse-fista": "sparsity", "pnp-fista": "PnP", "red-fista": "RED"}
@@ -23,10 +25,12 @@ _MAIN = {
     "MRI ×4": (Experiment(MRI(acceleration=4)), (36.86, 38.16), (35.99, 38.08), (36.00, 38.07)),
     "deblur σ = 2": (Experiment(Deblur(2)), (29.27, 31.42), (30.78, 31.77), (32.84, 33.67)),
 }
-_APPENDIX = {
-    "MRI ×4": (Experiment(MRI(acceleration=4), noise=0.03), (30.05, 31.04), (30.91, 31.11), (29.17, 31.46)),
-    "MRI ×8": (Experiment(MRI(acceleration=8), noise=0.03), (26.72, 30.02), (27.25, 29.88), (27.59, 28.84)),
-    "MRI ×12": (Experiment(MRI(acceleration=12), noise=0.03), (25.68, 29.24), (26.35, 29.06), (27.35, 28.13)),
+_AT_5_DB = {
+    "MRI ×4": (Experiment(MRI(acceleration=4), snr=5), (30.05, 31.04), (30.91, 31.11), (29.17, 31.46)),
+    "MRI ×8": (Experiment(MRI(acceleration=8), snr=5), (26.72, 30.02), (27.25, 29.88), (27.59, 28.84)),
+    "MRI ×12": (Experiment(MRI(acceleration=12), snr=5), (25.68, 29.24), (26.35, 29.06), (27.35, 28.13)),
+}
+_WIDER_BLURS = {
     "deblur σ = 5": (Experiment(Deblur(5)), (23.17, 25.32), (24.47, 25.72), (24.79, 25.34)),
     "deblur σ = 10": (Experiment(Deblur(10)), (19.61, 20.60), (20.49, 20.81), (20.48, 20.54)),
 }
@@ -47,41 +51,65 @@ _GENERALISATION = {
 }
 
 
+def _row(
+    label: str,
+    measure: Callable[..., Columns],
+    experiment: Experiment,
+    paper: Sequence[str] = (),
+    most: int | None = None,
+) -> Row:
+    task = experiment.task
+    return Row(label, task.family, partial(measure, experiment), paper, most or _FEW[task.family], task.name)
+
+
+def _beside(paper: tuple[float, float] | None) -> tuple[str, ...]:
+    """The paper's baseline, NPN and gain, under our columns."""
+    return ("", f"{paper[0]:.2f}", "", f"{paper[1]:.2f}", f"{paper[1] - paper[0]:.2f}") if paper else ()
+
+
 def _sides(
     label: str, experiment: Experiment, paper: tuple[float, float] | None = None, most: int | None = None
 ) -> Row:
-    figures = ("", f"{paper[0]:.2f}", "", f"{paper[1]:.2f}", f"{paper[1] - paper[0]:.2f}") if paper else ()
-    return Row(label, experiment.task.family, partial(measures.both_sides, experiment), figures, most)
+    return _row(label, measures.both_sides, experiment, _beside(paper), most)
 
 
 def _by_prior(
     cases: dict[str, tuple[Experiment, tuple[float, float], tuple[float, float], tuple[float, float]]],
+    measure: Callable[..., Columns] = measures.both_sides,
 ) -> Iterator[Row]:
     for label, (experiment, *figures) in cases.items():
         for (solver, prior), paper in zip(_PRIORS.items(), figures, strict=True):
-            yield _sides(f"{label}, {prior}", experiment.replace(solver=solver), paper, _FEW[experiment.task.family])
+            yield _row(f"{label}, {prior}", measure, experiment.replace(solver=solver), _beside(paper))
 
 
 def _headline() -> Table:
-    rows = [
-        _sides("MRI radial ×8", Experiment(MRI()), (27.25, 29.88)),
-        _sides("MRI Cartesian ×4", Experiment(MRI("cartesian", 4))),
-        _sides("deblur σ = 2", Experiment(Deblur()), (30.78, 31.77)),
-        _sides("super-resolution ×4", Experiment(SuperResolution()), (22.01, 23.75)),
-        _sides("CT, 60° of 180°", Experiment(CT())),
-        _sides("single pixel, principal", Experiment(SinglePixel())),
-        _sides("single pixel, smooth", Experiment(SinglePixel(), s_design="smooth")),
-        _sides("single pixel, learned", Experiment(SinglePixel(), s_design="learned"), (20.04, 21.12)),
-        _sides("single pixel, QR", Experiment(SinglePixel(), s_design="qr")),
-    ]
-    return Table("headline", "PnP-FISTA with default settings", _SIDES, rows)
+    cases = {
+        "MRI radial ×8": (Experiment(MRI()), None),
+        "MRI Cartesian ×4": (Experiment(MRI("cartesian", 4)), None),
+        "MRI 8 coils, Cartesian ×4": (Experiment(MRI("cartesian", 4, coils=8)), None),
+        "deblur σ = 2": (Experiment(Deblur()), (30.78, 31.77)),
+        "super-resolution ×4": (Experiment(SuperResolution()), (22.01, 23.75)),
+        "inpainting, 30% kept": (Experiment(Inpainting()), None),
+        "CT, 60° of 180°": (Experiment(CT()), None),
+        "single pixel, principal": (Experiment(SinglePixel()), None),
+        "single pixel, smooth": (Experiment(SinglePixel(), s_design="smooth"), None),
+        "single pixel, learned": (Experiment(SinglePixel(), s_design="learned"), (20.04, 21.12)),
+        "single pixel, QR": (Experiment(SinglePixel(), s_design="qr"), None),
+    }
+    return Table(
+        "headline",
+        "PnP-FISTA with default settings",
+        ("linear", *_SIDES[1:], "lead", "lead is over"),
+        [_row(label, measures.headline, experiment, _beside(paper)) for label, (experiment, paper) in cases.items()],
+        "The gain is NPN's last iterate over the same solver's best. The lead is over the best result without NPN.",
+    )
 
 
 def _every_pair() -> Table:
     rows = []
     for kind in TASKS.values():
         for solver in offered(kind.family)[1:]:
-            slow = solver in ("dip", "dps") and kind is not SinglePixel
+            slow = solver in ("dip", "dps") and kind.default_size > 32
             most = 4 if slow else 12 if solver == "dip" else _FEW[kind.family]
             rows.append(_sides(f"{kind.title}, {SOLVERS[solver].title}", Experiment(kind(), solver=solver), most=most))
     return Table("solvers", "Every other pair of task and solver, with default settings", _SIDES, rows)
@@ -96,7 +124,7 @@ def _admm(published: bool) -> Table:
             _ADMM.get(name),
             8,
         )
-        rows.append(row if published or name not in MODELS else Row(row.label, row.family, None, row.paper))
+        rows.append(row if published or name not in MODELS else replace(row, measure=None))
     return Table("admm", "PnP-ADMM by denoiser, deblurring σ = 2", _SIDES, rows)
 
 
@@ -104,9 +132,8 @@ def _gamma_tables() -> Iterator[Table]:
     def row(
         label: str, task: Task, solver: str, gammas: tuple[float | None, ...], paper: tuple[str, ...], most: int
     ) -> Row:
-        return Row(
-            label, task.family, partial(measures.over_gamma, Experiment(task, solver=solver), gammas), paper, most
-        )
+        measure = partial(measures.over_gamma, Experiment(task, solver=solver), gammas)
+        return Row(label, task.family, measure, paper, most, task.name)
 
     dip = row("DIP", Deblur(4), "dip", (0.01, 0.1, 1), (), 3)
     yield Table("dip", "DIP by γ, deblurring σ = 4", ("γ = 0", "0.01", "0.1", "1"), [dip])
@@ -120,34 +147,25 @@ def _gamma_tables() -> Iterator[Table]:
 
 def _network_tables() -> Iterator[Table]:
     papers = {
-        "single pixel": "20.10 20.03 20.70 21.12",
-        "MRI ×4": "35.20 33.70 33.20 38.08",
-        "deblur σ = 2": "33.07 33.03 32.70 31.77",
+        "single pixel": ("20.10", "20.03", "20.70", "", "", "21.12"),
+        "MRI ×4": ("35.20", "33.70", "33.20", "", "", "38.08"),
+        "deblur σ = 2": ("33.07", "33.03", "32.70", "", "", "31.77"),
     }
     cases = {label: Experiment(case[0].task) for label, case in _MAIN.items()}
-    rows = [
-        Row(k, e.task.family, partial(measures.comparators, e), papers[k].split(), _FEW[e.task.family])
-        for k, e in cases.items()
-    ]
     yield Table(
-        "comparators", "Null-space networks, at an equal training budget", ("DNSN", "DDN-C", "DDN-I", "PnP + NPN"), rows
+        "comparators",
+        "Null-space networks beside a small G",
+        ("DNSN", "DDN-C", "DDN-I", "small G alone", "PnP, no NPN", "PnP + small G"),
+        [_row(label, measures.comparators, experiment, papers[label]) for label, experiment in cases.items()],
+        f"{BUDGETS} So the last two columns may be compared with each other, but not with the first four.",
     )
-    papers = {"deblur σ = 2": "22.30 23.87 21.20 19.71"}
-    rows = [
-        Row(
-            k,
-            e.task.family,
-            partial(measures.g_against_w, e.replace(solver="pnp-admm")),
-            papers.get(k, "").split(),
-            _FEW[e.task.family],
-        )
-        for k, e in cases.items()
-    ]
+    figures = {"deblur σ = 2": ("22.30", "23.87", "21.20", "19.71")}
     yield Table(
         "g-against-w",
-        "G against W in PnP-ADMM, at an equal training budget",
+        "A small G against a W of the same size and training, in PnP-ADMM",
         ("baseline", "NPN", "φ_W", "W alone"),
-        rows,
+        [_row(k, measures.g_against_w, e.replace(solver="pnp-admm"), figures.get(k, ())) for k, e in cases.items()],
+        "The first three columns also have the fully trained denoiser. γ is chosen from each measurement.",
     )
 
 
@@ -155,29 +173,18 @@ def _design_tables() -> Iterator[Table]:
     learned = {p: Experiment(SinglePixel(), s_design="learned", p_ratio=p) for p in LEARNED_P_RATIOS}
     columns, errors = ("G's relative error", "‖G(y)‖ / ‖Sx*‖"), ("0.10", "0.15", "0.18", "0.26", "0.23")
     rows = [
-        Row(f"p/n = {p}", "single-pixel", partial(measures.prediction, e), (error,))
+        _row(f"p/n = {p}", measures.prediction, e, (error,), 500)
         for (p, e), error in zip(learned.items(), errors, strict=True)
     ]
     yield Table("p-ratio", "The learned S by p/n", columns, rows)
     rows = [
-        Row(
-            design,
-            "mri",
-            partial(measures.prediction, Experiment(MRI("cartesian", 12), s_design=design, p_ratio=1 / 12)),
-            paper,
-        )
+        _row(design, measures.prediction, Experiment(MRI("cartesian", 12), s_design=design, p_ratio=1 / 12), paper, 48)
         for design, paper in (("adjacent", ("0.40", "0.88")), ("disjoint", ("1.00", "0.01")))
     ]
     yield Table("adjacent", "Adjacent against disjoint, MRI Cartesian ×12", columns, rows)
     cases = {0.0: Experiment(SinglePixel(), gamma=0), **learned}
     rows = [
-        Row(
-            f"p/n = {p}" if p else "baseline",
-            "single-pixel",
-            partial(measures.generalisation, e),
-            _GENERALISATION[p].split(),
-            100,
-        )
+        _row(f"p/n = {p}" if p else "baseline", measures.generalisation, e, _GENERALISATION[p].split())
         for p, e in cases.items()
     ]
     yield Table(
@@ -187,9 +194,9 @@ def _design_tables() -> Iterator[Table]:
         rows,
     )
     names = ("CIFAR-10", "photos", "MRI", "CT")
-    rows = [Row("QR", "single-pixel", partial(measures.invertibility, None))]
+    rows = [Row("QR", "single-pixel", partial(measures.invertibility, None), task="single-pixel")]
     rows += [
-        Row(f"learned on {n}", f, partial(measures.invertibility, f))
+        Row(f"learned on {n}", f, partial(measures.invertibility, f), task="single-pixel")
         for n, f in zip(names, measures.FAMILIES_OF_S, strict=True)
     ]
     yield Table("invertibility", "Invertibility, 1000·‖x − A†Ax‖²/n for A = [H; S], by test set", names, rows)
@@ -200,7 +207,16 @@ def paper_tables(published: bool) -> list[Table]:
     return [
         _headline(),
         Table("main", "The paper's main table", _SIDES, list(_by_prior(_MAIN))),
-        Table("appendix", "MRI by acceleration, with noise 0.03, and wider blurs", _SIDES, list(_by_prior(_APPENDIX))),
+        Table(
+            "snr",
+            "MRI by acceleration, at an SNR of 5 dB",
+            _SIDES,
+            list(_by_prior(_AT_5_DB, measures.retuned)),
+            "The SNR is ‖Hx‖² over the noise's energy, on the samples that are measured; the paper does not define it. "
+            "That is several times more noise than the networks were trained for, so each side's strength and γ are "
+            "tuned again, on an image that is not reported on.",
+        ),
+        Table("appendix", "Wider blurs", _SIDES, list(_by_prior(_WIDER_BLURS))),
         _every_pair(),
         _admm(published),
         *_gamma_tables(),

@@ -3,25 +3,36 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+import torch
 from torch import Tensor
 
-from ..defaults import FORMAT_VERSION, Knobs
-from ..evaluation import problems_for, tune
-from ..experiment import Experiment
-from ..files import write_atomically
-from ..images.fit import with_longer_side
-from ..sensing import Sensing
+from ..core.device import to_numpy
+from ..core.files import write_atomically
+from ..images.fit import fit_image, with_longer_side
+from ..operators.spectral import centred_fft
+from ..problems.experiment import Experiment
+from ..problems.measured import from_measurement
+from ..problems.problem import Problem
+from ..runs.defaults import FORMAT_VERSION, sensing_of
 from ..solvers import SOLVERS, offered
-from ..tasks import CT, MRI, TASKS, Deblur, SinglePixel, SuperResolution, Task
+from ..solvers.base import Knobs
+from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolution, Task, arrays
+from ..tasks.kernels import shaken
+from ..tasks.sensing import Sensing
+from ..tasks.simulated_coils import ring_of_coils
+from ..training.families.complex_mri import random_phase
 from .data import ImageSets
+from .evaluation import problems_for
+from .search import tune
 
-_MAIN_SETTINGS: tuple[Task, ...] = (MRI(mask="cartesian", acceleration=4),)
 _OTHER_SETTINGS: tuple[Task, ...] = (
-    MRI(acceleration=3),
-    *(Deblur(sigma=0.8), Deblur(sigma=6), Deblur(kernel="motion")),
-    *(SuperResolution(factor=2), CT(mask="sparse-view", angles=40), CT(angles=130)),
-    *(SinglePixel(ratio=0.4), SinglePixel(mask="hadamard")),
+    *(MRI("cartesian", 4), MRI(acceleration=3), Deblur(sigma=0.8), Deblur(sigma=6), Deblur(kernel="motion")),
+    Deblur(kernel=arrays.pack(shaken(2, np.random.default_rng(0)))),
+    *(SuperResolution(2), SuperResolution(kernel="bicubic"), Inpainting("box", 0.9), Inpainting(ratio=0.8)),
+    *(CT("sparse-view", 40), CT(angles=130), SinglePixel(0.4), SinglePixel(mask="hadamard")),
 )
 _OTHER_DESIGNS = {
     "mri": ("adjacent", "principal", "smooth"),
@@ -29,32 +40,44 @@ _OTHER_DESIGNS = {
     "single-pixel": ("qr", "learned", "smooth", "complement"),
 }
 _OTHER_DENOISERS = ("wavelets", "tv")
-_SLOW = ("dip", "dps", "diffpir")
+_COMPLEX_MRI = MRI("cartesian", 4, coils=4)
+_SCAN = _COMPLEX_MRI.as_real()
+_SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
+_MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
 
 
-def anchors() -> Iterator[tuple[Experiment, int]]:
-    """Each experiment with its number of images. A solver's first on a task is its centre.
+class Anchor(NamedTuple):
+    experiment: Experiment
+    images: int = 2
+    factors: tuple[float, ...] = (1.8,)
+
+
+def anchors() -> Iterator[Anchor]:
+    """A solver's first experiment on a task is its centre. The main solvers' centres get the longest search.
 
     All are at the default size: the best strength depends on it, and tuning on small images costs a baseline 1.6 dB.
     """
-    for name, kind in TASKS.items():
-        many = 8 if kind is SinglePixel else 1
-        red_images = 24 if kind is MRI else 8 * many
-        for solver in offered(kind.family):
-            centre = Experiment(kind(), solver=solver)
-            if solver == "pnp-fista":
-                yield centre, 6 if kind is CT else 48
-                yield from ((centre.replace(task=task), 48) for task in _MAIN_SETTINGS if task.name == name)
-                yield from ((centre.replace(task=task), 3 * many) for task in _OTHER_SETTINGS if task.name == name)
-                yield from ((centre.replace(s_design=design), 3 * many) for design in _OTHER_DESIGNS.get(name, ()))
-                yield centre.replace(noise=0.05), 3 * many
-            elif solver in _SLOW:
-                yield centre, 2
-            elif solver != "unrolled":  # its stages are trained, with γ = 1
-                yield centre, red_images if solver == "red-fista" else 3 * many
-                yield centre.replace(noise=0.05), 2 * many
-            if "denoiser" in SOLVERS[solver].uses:
-                yield from ((centre.replace(denoiser=denoiser), 2 * many) for denoiser in _OTHER_DENOISERS)
+    for task in (*(kind() for kind in TASKS.values()), _COMPLEX_MRI, _SCAN):
+        own = task.networks == task.family  # complex MRI borrows the rows that it lacks
+        for name in offered(task.family):
+            solver, centre = SOLVERS[name], Experiment(task, solver=name)
+            if not solver.knobs or not (own or solver.quick):
+                continue
+            most = 3 if task == _SCAN else 5
+            yield (
+                Anchor(centre, most, (2.0, 1.35)) if name in _MAIN_SOLVERS else Anchor(centre, 2 if solver.quick else 1)
+            )
+            if solver.quick:
+                yield Anchor(centre.replace(noise=0.05))
+            if name == "pnp-fista":
+                yield Anchor(centre.replace(noise=0.002))
+            if name == "pnp-fista" and own:
+                yield from (
+                    Anchor(centre.replace(task=other), 8) for other in _OTHER_SETTINGS if other.name == task.name
+                )
+                yield from (Anchor(centre.replace(s_design=design)) for design in _OTHER_DESIGNS.get(task.name, ()))
+            if "denoiser" in solver.uses and own:
+                yield from (Anchor(centre.replace(denoiser=denoiser)) for denoiser in _OTHER_DENOISERS)
 
 
 def _patch(image: Tensor, size: int) -> Tensor:
@@ -64,26 +87,41 @@ def _patch(image: Tensor, size: int) -> Tensor:
     return fitted[:, top : top + size // 2, left : left + size // 2]
 
 
+def _scanned(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """As a scanner would save it, with rough phase and unknown maps. That needs a stronger prior than exact maps do."""
+    rng, x = np.random.default_rng(number), to_numpy(fit_image(image, experiment.task, _SCAN_SIDE)[0])
+    maps = ring_of_coils(x.shape, _SCAN_COILS[number % len(_SCAN_COILS)], rng, irregular=1)
+    clean = centred_fft(torch.tensor(0.85 * x / np.quantile(x, 0.999) * np.exp(1j * random_phase(x, rng)) * maps))
+    noise = experiment.noise * rng.standard_normal((*maps.shape, 2)) @ [1, 1j]
+    return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
+
+
 def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> None:
     """Add one row to a table of defaults, or replace the row for the same settings."""
     rows = json.loads(path.read_text(encoding="utf-8"))["tuned"] if path.exists() else []
-    sensing = Sensing(experiment.task, experiment.design, noise=experiment.noise).model_dump(
-        mode="json", exclude_none=True
-    )
-    key = {"solver": experiment.solver, "denoiser": experiment.denoiser, "sensing": sensing}
-    index = next((i for i, old in enumerate(rows) if key.items() <= old.items()), len(rows))
+    sensing = Sensing(experiment.task, experiment.design, noise=experiment.noise)
+    key: dict[str, Any] = {"solver": experiment.solver, "denoiser": experiment.denoiser}
+    key["sensing"] = sensing.model_dump(mode="json", exclude_none=True)
+    key |= {"real": True} if experiment.task == _SCAN else {}
+    cases = [(row["solver"], row["denoiser"], sensing_of(row)) for row in (*rows, key)]
+    index = cases.index(cases[-1])
     rows[index : index + 1] = [key | {"baseline": baseline, "npn": npn}]
     lines = ",\n".join(json.dumps(row) for row in rows)
     write_atomically(path, f'{{"format_version": {FORMAT_VERSION}, "tuned": [\n{lines}\n]}}\n'.encode())
 
 
-def tune_anchor(experiment: Experiment, count: int, sets: ImageSets, path: Path) -> tuple[Knobs, Knobs]:
-    images, working = sets.images(experiment.task.family, count), experiment
-    # The default experiment deserves whole images, and DIP needs them: its network's reach depends on the size.
-    whole = experiment.solver == "dip" or experiment == Experiment(type(experiment.task)())
-    if experiment.task.photographic and not whole:
+def tune_anchor(anchor: Anchor, sets: ImageSets, path: Path) -> tuple[Knobs, Knobs]:
+    experiment = working = anchor.experiment
+    # Thumbnails are cheap, and differ more from one another.
+    images = sets.images(experiment.task.family, anchor.images * (8 if experiment.side <= 32 else 1), for_tuning=True)
+    # DIP's reach depends on the size, and the longest searches resolve differences that a patch would not share.
+    if experiment.task.photographic and experiment.solver != "dip" and len(anchor.factors) == 1:
         images = [_patch(image, experiment.side) for image in images]
         working = experiment.replace(size=experiment.side // 2)
-    tuned = tune(working, problems_for(working, images))
+    if experiment.task == _SCAN:
+        problems = [_scanned(experiment, image, number) for number, image in enumerate(images)]
+    else:
+        problems = problems_for(working, images)
+    tuned = tune(working, problems, anchor.factors)
     save(path, experiment, *tuned)
     return tuned

@@ -1,23 +1,23 @@
-"""Many runs on one image that differ in γ, in p/n or in the design of S, computed in batches."""
+"""Runs on one measurement that differ in γ, in p/n or in the design of S. They share a baseline, and run in batches."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
 from torch import Tensor
 
-from .defaults import sides
-from .diagnostics import Monitor
-from .engine import Lane, iterate
-from .errors import InputError, unknown
-from .experiment import Experiment
-from .metrics import psnr
-from .nullspace.designs import DESIGNS, LEARNED_P_RATIOS, room
-from .own_weights import OwnWeights
-from .problem import Problem, simulate
-from .results import Result, Trace
-from .running import check_finite, make_frame
+from ..core.errors import InputError, unknown
+from ..core.metrics import psnr
+from ..nullspace.designs import DESIGNS, LEARNED_P_RATIOS
+from ..problems.experiment import Experiment, Method
+from ..problems.problem import Problem, pose
+from ..runs import choice
+from ..runs.defaults import sides
+from ..runs.diagnostics import Monitor
+from ..runs.engine import Lane, iterate
+from ..runs.results import Result, Trace
+from ..runs.running import check_finite, make_frame
+from .evaluation import method_on
 
 GAMMAS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 MOST_POINTS = 64
@@ -36,87 +36,111 @@ class Point:
     """The baseline at its best iteration."""
     g_relative_error: float | None
     coverage: float | None
+    curve: tuple[float, ...] = ()
+    """PSNR at each iteration."""
+    baseline_curve: tuple[float, ...] = ()
 
 
-def sweep_values(experiment: Experiment, problem: Problem, over: str) -> Sequence[float]:
+def reference_of(problem: Problem) -> Tensor:
+    if problem.reference is None:
+        raise InputError(
+            "This needs the ground truth, and a measurement has none. Choose an image in Explore, "
+            "or load a fully sampled scan and undersample it."
+        )
+    return problem.reference
+
+
+def with_another_s(problem: Problem, experiment: Experiment) -> Problem:
+    """The same H and y, with the S that `experiment` names."""
+    before = problem.experiment
+    if before and (before.design, before.p_ratio) == (experiment.design, experiment.p_ratio):
+        return problem
+    posed = pose(experiment, problem.H, problem.y, problem.weights, problem.truth)
+    return replace(problem, S=posed.S, s_estimate=posed.s_estimate, experiment=experiment)
+
+
+def npn_lane(problem: Problem, method: Method) -> Generator[None, None, Lane]:
+    """NPN's settings on this problem, with a pause after each iteration that choosing γ takes."""
+    yield from choice.steps(problem, method)
+    return Lane(problem, choice.settings_for(problem, method)[1])
+
+
+def _usual_values(problem: Problem, experiment: Experiment, over: str) -> Sequence[float]:
     if over == "gamma":
         return GAMMAS
     if experiment.design == "learned":
         return LEARNED_P_RATIOS
-    most = math.floor(1000 * room(problem.H) / math.prod(problem.H.shape)) / 1000
+    most = math.floor(1000 * problem.H.room / math.prod(problem.H.shape)) / 1000
     return sorted({*(p for p in (0.05, 0.1, 0.2, 0.3, 0.5, 0.7) if p < 0.9 * most), min(most, 1.0)})
 
 
-def sweep_steps(
-    experiment: Experiment, image: Tensor | np.ndarray, over: str, values: Sequence[float] | None, weights: OwnWeights
+def sweep_problem(
+    problem: Problem, method: Method, over: str, values: Sequence[float] | None = None
 ) -> Iterator[Point | None]:
-    """As `sweep`, with a None after each iteration, so that a caller can stop or share the processor."""
+    """A point for each value, and a None after each iteration, so that a caller can stop or share the processor."""
+    experiment, reference = method_on(problem, method), reference_of(problem)
     if over not in ("gamma", "p_ratio"):
         raise unknown("setting to sweep", over, ("gamma", "p_ratio"))
     if over == "p_ratio" and not DESIGNS[experiment.design].sized:
         sized = ", ".join(name for name in experiment.task.designs if DESIGNS[name].sized)
         raise InputError(f"The {experiment.design} design has no p/n to sweep. Choose one of: {sized}.")
-    problem = simulate(experiment, image, weights)
-    values = sweep_values(experiment, problem, over) if values is None else list(values)
+    values = _usual_values(problem, experiment, over) if values is None else list(values)
     if not 0 < len(values) <= MOST_POINTS:
         raise InputError(f"A sweep takes 1 to {MOST_POINTS} values, not {len(values)}.")
-    experiments = [experiment.replace(**{over: value}) for value in values]
-    own, truth = list(problem.weights.values()), problem.truth
-    assert truth is not None
-    waiting: list[Experiment | None] = [None, *experiments]  # None is the baseline, which all points share
-    size, best = max(2, _PIXELS_A_BATCH // truth.numel()), -math.inf
+    waiting: list[Experiment | None] = [None, *(experiment.replace(**{over: value}) for value in values)]
+    size = max(2, _PIXELS_A_BATCH // problem.linear.numel())
     for start in range(0, len(waiting), size):
-        batch = waiting[start : start + size]
-        lanes = [
-            Lane(problem, sides(experiment)[0])
-            if each is None
-            else Lane(problem if over == "gamma" else simulate(each, truth[0], own), sides(each, problem.weights)[1])
-            for each in batch
-        ]
+        batch, lanes, rows = waiting[start : start + size], [], []
+        for each in batch:  # None is the baseline
+            lanes.append(
+                (yield from npn_lane(with_another_s(problem, each), each))
+                if each
+                else Lane(problem, sides(experiment)[0])
+            )
         for x in iterate(experiment, lanes):
-            if start == 0:
-                best = max(best, psnr(x[:1], truth).nan_to_num(0).item())
+            rows.append(psnr(problem.shown(x), reference).nan_to_num(0).tolist())
             yield None
-        for each, lane, last in zip(batch, lanes, x.split(1), strict=True):
-            if each is not None:
-                yield _point(getattr(each, over), each, lane.problem, last, best)
+        for each, lane, last, curve in zip(batch, lanes, x.split(1), zip(*rows, strict=True), strict=True):
+            if each is None:
+                baseline = curve
+                continue
+            (side,), posed = Monitor(lane.problem)(last), lane.problem
+            final, similarity = (None, None) if side.diverged else (side.psnr, side.ssim)
+            figures = (final, similarity, max(baseline), posed.g_relative_error, posed.coverage)
+            yield Point(getattr(each, over), each, *figures, curve, baseline)
 
 
-def _point(value: float, experiment: Experiment, problem: Problem, x: Tensor, baseline_psnr: float) -> Point:
-    (side,) = Monitor(problem)(x)
-    quality = (None, None) if side.diverged else (side.psnr, side.ssim)
-    return Point(value, experiment, quality[0], quality[1], baseline_psnr, problem.g_relative_error, problem.coverage)
+@dataclass(frozen=True)
+class Designs:
+    results: dict[str, Result]
+    refused: dict[str, str]
+    """Why each of the other designs cannot serve this measurement."""
 
 
-def sweep(
-    experiment: Experiment,
-    image: Tensor | np.ndarray,
-    over: str = "gamma",
-    values: Sequence[float] | None = None,
-    weights: OwnWeights = (),
-) -> Iterator[Point]:
-    """One point for each value of `gamma` or `p_ratio`, as its batch finishes."""
-    return (point for point in sweep_steps(experiment, image, over, values, weights) if point is not None)
-
-
-def side_by_side(
-    experiment: Experiment, image: Tensor, designs: Sequence[str], weights: OwnWeights = ()
-) -> Iterator[dict[str, Result]]:
-    """A growing result for each design, after each iteration. All share one baseline, and each has its tuned γ."""
+def side_by_side(problem: Problem, method: Method, designs: Sequence[str]) -> Iterator[Designs | None]:
+    """A growing result for each design, after each iteration. A γ given as a number is for the problem's own design."""
+    experiment, shown = method_on(problem, method), Designs({}, {})
+    reference_of(problem)
     if not designs:
         raise InputError("Tick at least one design.")
-    results = {}
+    baseline_knobs, lanes = sides(experiment)[0], []
     for design in dict.fromkeys(designs):
-        each = experiment.replace(s_design=design, gamma=experiment.gamma if design == experiment.design else None)
-        problem = simulate(each, image, weights)
-        baseline_knobs, npn_knobs = sides(each, problem.weights)
-        results[design] = Result(problem, each, Trace(baseline_knobs), Trace(npn_knobs))
-    first = next(iter(results.values()))
-    lanes = [Lane(first.problem, first.baseline.settings), *(Lane(r.problem, r.npn.settings) for r in results.values())]
-    monitors = [Monitor(result.problem) for result in results.values()]
-    for iteration, x in enumerate(iterate(experiment, lanes), 1):
-        for lane, (result, monitor) in enumerate(zip(results.values(), monitors, strict=True), 1):
-            baseline, npn = monitor(x[[0, lane]])
+        each = experiment.replace(s_design=design)
+        if design != experiment.design:
+            each = each.replace(gamma=None if isinstance(each.gamma, float) else each.gamma, tuned=None)
+        try:
+            posed = with_another_s(problem, each)
+        except InputError as error:
+            shown.refused[design] = str(error)
+            continue
+        lanes.append((yield from npn_lane(posed, each)))
+        shown.results[design] = Result(posed, each, Trace(baseline_knobs), Trace(lanes[-1].knobs))
+    if not lanes:
+        raise InputError(next(iter(shown.refused.values())))
+    monitors = [Monitor(lane.problem) for lane in lanes]
+    for iteration, x in enumerate(iterate(experiment, [Lane(lanes[0].problem, baseline_knobs), *lanes]), 1):
+        for place, (result, monitor) in enumerate(zip(shown.results.values(), monitors, strict=True), 1):
+            baseline, npn = monitor(x[[0, place]])
             check_finite(iteration, baseline, npn)
             result.add(make_frame(result, baseline, npn))
-        yield results
+        yield shown

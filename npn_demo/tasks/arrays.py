@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..device import to_numpy
-from ..errors import InputError, unknown
+from ..core.device import to_numpy
+from ..core.errors import InputError, unknown
 
 _FORM = re.compile(r"(bits|floats):(\d{1,3})x(\d{1,3}):([\w-]+)", re.ASCII)
 LARGEST_SIDE = 512

@@ -1,4 +1,4 @@
-"""Parallel-beam CT: some of 180 projections, one degree apart."""
+"""CT. A simulation measures some of 180 parallel views, one degree apart; a real scan brings its own geometry."""
 
 from typing import ClassVar, Literal, Self
 
@@ -7,10 +7,13 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from ..device import to_tensor
 from ..operators import LinearMap, Projections, Shape
-from ..operators.radon import ANGLES, ramp_filter
+from ..operators.views import HALF_TURN, Spread
 from .base import Task
+
+FEWEST_VIEWS, MOST_VIEWS = 20, 150
+NEAREST_SOURCE = 1.2
+"""The least distance of a fan's source that G has met, in widths of the image."""
 
 
 class CT(Task):
@@ -19,24 +22,37 @@ class CT(Task):
         default="limited-angle", title="Mask", description="One arc of views, or views spread all round."
     )
     angles: int = Field(
-        default=60, ge=20, le=150, title="Angles", description="How many of the 180 views are measured."
+        default=60,
+        ge=FEWEST_VIEWS,
+        le=MOST_VIEWS,
+        title="Angles",
+        description="How many of the 180 views are measured.",
     )
 
     title: ClassVar = "CT"
     family: ClassVar = "ct"
     designs: ClassVar = ("complement", "adjacent", "disjoint")
     space: ClassVar = "sinogram"
+    reach_title: ClassVar = "angles, 0° at the top"
+    assumptions: ClassVar = "the angles, the axis and the geometry"
+    measurement: ClassVar = "sinogram"
     scan: ClassVar = True
+    non_negative: ClassVar = True
     largest_size: ClassVar = 256
     default_p_ratio: ClassVar = 0.3
 
     @property
     def spacing(self) -> float:
         """Degrees between measured views."""
-        return 1.0 if self.mask == "limited-angle" else ANGLES / self.angles
+        return 1.0 if self.mask == "limited-angle" else HALF_TURN / self.angles
 
     def outside_training(self, H: Projections) -> str | None:
-        return None if np.array_equal(H.angles, self.degrees) else "an arc from 0° or evenly spread views, 20 to 150"
+        spread = Spread.of(H.angles)
+        if min(len(H.angles), round(spread.span)) < FEWEST_VIEWS:
+            return f"at least {FEWEST_VIEWS} views, over at least {FEWEST_VIEWS}°"
+        if H.source is not None and H.source < NEAREST_SOURCE * H.shape[0]:
+            return f"a source at least {NEAREST_SOURCE} widths of the image from the axis"
+        return None
 
     @property
     def degrees(self) -> np.ndarray:
@@ -46,18 +62,18 @@ class CT(Task):
         return Projections(self.degrees, shape[0], device)
 
     def inverse(self, H: Projections, noise: float) -> LinearMap:
-        """Filtered back-projection. The ramp levels off where neighbouring views no longer overlap."""
-        ramp = to_tensor(ramp_filter(H.shape[0], self.spacing, cap=1.0), H.home)
-        return lambda y: H.A_adjoint(y @ ramp)
+        return H.filtered_back_projection()
 
     def picture(self, operator: Projections, values: Tensor) -> Tensor:
-        """The sinogram, one row for each of the 180 angles."""
-        sinogram = values.new_zeros(len(values), 1, ANGLES, values.shape[-1])
-        sinogram[:, :, operator.angles.tolist()] = values
-        return sinogram / (0.5 * operator.shape[0] ** 0.5)
+        return operator.sinogram(values) / (0.5 * operator.shape[0] ** 0.5)
+
+    def picture_space(self, operator: Projections, x: Tensor) -> Tensor:
+        return self.picture(operator, operator.A(x))[0]
 
     def describe(self, H: Projections) -> str:
-        return f"{len(H.angles)} of {ANGLES} views"
+        if H.source is None and len(H.angles) + len(H.missing) == HALF_TURN and (H.angles % 1 == 0).all():
+            return f"{len(H.angles)} of {HALF_TURN} views"
+        return f"{len(H.angles)} {'views' if H.source is None else 'fan-beam views'} over {H.spread.span:.0f}°"
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:

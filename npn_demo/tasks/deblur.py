@@ -9,19 +9,18 @@ import torch
 from pydantic import Field, field_validator
 from torch import Tensor
 
-from ..device import to_tensor
-from ..errors import InputError
-from ..operators import Convolution, LinearMap, Shape
+from ..core.device import to_tensor
+from ..operators import Convolution, LinearMap, Operator, Shape
 from ..operators.base import filter_image
 from ..operators.convolution import half, response_of
-from . import arrays
+from . import arrays, own_kernel
 from .base import Task
 from .kernels import KERNELS, shaken
 from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class Deblur(Task):
-    """`kernel` is a name, or an array, which is scaled to sum to one."""
+    """`kernel` is a name, or an array as it was saved, which is scaled to sum to one."""
 
     name: Literal["deblur"] = Field(default="deblur", kw_only=True)
     sigma: float = Field(default=2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")
@@ -40,31 +39,38 @@ class Deblur(Task):
     designs: ClassVar = ("complement", "principal", "smooth")
     space: ClassVar = "spectrum"
     photographic: ClassVar = True
+    trained_sizes: ClassVar = (48, 512)
+    assumptions: ClassVar = "the kernel"
 
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        if isinstance(plane := arrays.name_or_plane(kernel, "kernel", KERNELS), str):
-            return plane
-        if abs(plane.sum()) <= 1e-3 * np.abs(plane).sum():
-            raise InputError("The kernel sums to zero, so it is not a blur. Give one whose values have a positive sum.")
-        # A packed kernel is left as it is, so that a saved run repeats to the last bit.
-        return kernel if isinstance(kernel, str) and abs(plane.sum() - 1) < 1e-4 else arrays.pack(plane / plane.sum())
+        return own_kernel.named_or_packed(kernel, KERNELS)
 
     def unused(self) -> set[str]:
         return {"sigma", "angle"} if self.kernel not in KERNELS else set() if self.kernel == "motion" else {"angle"}
 
     def outside_training(self, H: Convolution) -> str | None:
-        return "kernels with no negative values" if self.taps().min() < 0 else None
+        taps = self.taps()
+        if taps.clip(max=0).sum() < -0.02:
+            return "kernels with no negative values"
+        return "blurs up to σ = 10" if own_kernel.spread(taps) > 10.5 else None
 
     def check_size(self, size: int) -> None:
-        if self.kernel not in KERNELS and max(shape := self.taps().shape) > size:
-            raise InputError(f"The kernel is {shape[0]}×{shape[1]}, larger than the image. Crop it, or raise size.")
+        if self.kernel not in KERNELS:
+            own_kernel.check_fits(self.taps(), size)
 
     def taps(self) -> np.ndarray:
         if self.kernel in KERNELS:
             return KERNELS[self.kernel](self.sigma, self.angle)
-        return arrays.unpack(self.kernel, "kernel")
+        return own_kernel.mended(self.kernel).taps
+
+    def notes(self) -> tuple[str, ...]:
+        return () if self.kernel in KERNELS else own_kernel.mended(self.kernel).notes
+
+    @property
+    def margin(self) -> int:
+        return max(self.taps().shape) + 8
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Convolution:
         return Convolution(response_of(self.taps(), shape), device)
@@ -78,6 +84,9 @@ class Deblur(Task):
     def picture(self, operator: Any, values: Tensor) -> Tensor:
         return values
 
+    def minimum_norm(self, H: Operator, y: Tensor) -> Tensor:
+        return y
+
     def describe(self, H: Convolution) -> str:
         if self.kernel in KERNELS:
             return f"{self.kernel} blur, σ = {self.sigma:g}"
@@ -86,7 +95,7 @@ class Deblur(Task):
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         sigma = math.exp(rng.uniform(math.log(0.5), math.log(10))) if rng.random() < 0.5 else rng.uniform(1.2, 3)
-        kernel = str(rng.choice([*KERNELS, "shaken"], p=[0.7, 0.12, 0.1, 0.08]))
+        kernel = str(rng.choice([*KERNELS, "shaken"], p=[0.52, 0.1, 0.08, 0.3]))
         if kernel == "shaken":
-            return cls(kernel=arrays.pack(shaken(min(sigma, 5), rng)))
+            return cls(kernel=arrays.pack(shaken(rng.uniform(1, 7), rng, size)))
         return cls(sigma=sigma, kernel=kernel, angle=rng.uniform(0, 180))

@@ -1,4 +1,4 @@
-"""Blur kernels that sum to one. Each spreads a point with standard deviation `sigma` pixels."""
+"""Kernels that sum to one. A blur spreads a point with standard deviation `sigma` pixels."""
 
 import math
 from collections.abc import Callable
@@ -36,10 +36,53 @@ def disc(sigma: float, angle: float = 0) -> np.ndarray:
 KERNELS: dict[str, Callable[[float, float], np.ndarray]] = {"gaussian": gaussian, "motion": motion, "disc": disc}
 
 
-def shaken(sigma: float, rng: np.random.Generator) -> np.ndarray:
-    """The wandering path of a hand-held camera. For training, in place of users' own kernels."""
-    path = np.cumsum(np.exp(1j * (rng.uniform(0, 7) + np.cumsum(rng.normal(0, 0.25, 200)))))
-    path = (path - path.mean()) * sigma / path.std()
+def _on_pixel_centres(weight: Callable[[np.ndarray], np.ndarray], reach: int, factor: int) -> np.ndarray:
+    """The kernel of a resizing filter, given in small pixels. Each lies amid the large ones that it replaces."""
+    steps = np.arange(-reach, reach + 1)
+    taps = weight(np.abs(steps + (factor - 1) / 2) / factor)
+    return np.outer(taps, taps) / taps.sum() ** 2
+
+
+def bicubic(factor: int) -> np.ndarray:
+    """Keys' cubic with a = −½, widened by the factor, as Pillow's `resize` and MATLAB's `imresize` have it."""
+
+    def cubic(t: np.ndarray) -> np.ndarray:
+        return np.where(t < 1, (1.5 * t - 2.5) * t**2 + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+
+    return _on_pixel_centres(cubic, 5 * factor // 2, factor)
+
+
+def box(factor: int) -> np.ndarray:
+    """The mean of each block, as a sensor with larger pixels takes it."""
+    return _on_pixel_centres(lambda t: 1.0 * (t < 0.5), factor - 1, factor)
+
+
+REDUCTIONS: dict[str, Callable[[int], np.ndarray]] = {
+    "gaussian": lambda factor: gaussian(factor / 2),
+    "bicubic": bicubic,
+    "box": box,
+}
+
+
+def shaken(sigma: float, rng: np.random.Generator, size: float = math.inf) -> np.ndarray:
+    """The path of a hand-held camera, which wanders, lingers and jerks. For training, in place of users' kernels.
+
+    A path too long for an image of `size` pixels a side is shrunk.
+    """
+    turns = rng.normal(0, rng.uniform(0.03, 0.25), 400) + rng.normal(0, 2, 400) * (rng.random(400) < 0.005)
+    speed = np.exp(rng.uniform(0, 12) * gaussian_filter(rng.standard_normal(400), 25))
+    path = np.cumsum(speed * np.exp(1j * (rng.uniform(0, 7) + np.cumsum(turns))))
+    path = (path - path.mean()) * sigma / path.std() + complex(*rng.normal(0, 0.25 * sigma, 2))
+    path *= min(1, (size / 2 - 4) / np.abs(path).max())
     edge = math.ceil(np.abs(path).max()) + 2.5
     kernel = np.histogram2d(path.real, path.imag, bins=[np.arange(-edge, edge + 1)] * 2)[0]
-    return gaussian_filter(kernel, rng.uniform(0.3, 1.0)) / 200
+    return gaussian_filter(kernel, rng.uniform(0.3, 0.9)) / 400
+
+
+def stretched(sigma: float, rng: np.random.Generator) -> np.ndarray:
+    """A Gaussian that is longer one way than the other. For training, in place of users' kernels."""
+    rows, columns = _grid(5 * sigma)
+    turned = (columns + 1j * rows) * np.exp(1j * rng.uniform(0, math.pi))
+    along, across = sigma * rng.uniform(0.6, 1.5, 2)
+    kernel = np.exp(-0.5 * ((turned.real / along) ** 2 + (turned.imag / across) ** 2))
+    return kernel / kernel.sum()

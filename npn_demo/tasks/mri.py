@@ -1,4 +1,4 @@
-"""Single-coil MRI: some samples of the image's Fourier transform."""
+"""MRI: some samples of the Fourier transform of a real image, or of a complex one as several coils see it."""
 
 import math
 from typing import Any, ClassVar, Literal, Self
@@ -8,17 +8,19 @@ import torch
 from pydantic import Field, field_validator
 from torch import Tensor
 
-from ..errors import InputError
-from ..operators import LinearMap, MaskedFourier, Shape
-from ..operators.fourier import logarithmic
+from ..core.device import to_tensor
+from ..core.errors import InputError
+from ..operators import CoilFourier, LinearMap, MaskedFourier, Shape
+from ..operators.coils import to_pairs
+from ..operators.fourier import Sampling
+from ..operators.spectral import logarithmic
 from . import arrays
 from .base import Task
-from .mri_masks import MASKS, scribbled
+from .mri_masks import MASKS, scribbled, unpaired
+from .simulated_coils import ring_of_coils, smooth_field
 
-
-def acceleration_outside_training(samples: np.ndarray) -> str | None:
-    """The range that G knows, if a user's mask lies beyond it. Whole lines may overshoot it a little."""
-    return None if 1.9 <= 1 / samples.mean() <= 17 else "accelerations from 2 to 16"
+COMPLEX = "mri-complex"
+"""The family of the networks for complex images."""
 
 
 class MRI(Task):
@@ -32,11 +34,16 @@ class MRI(Task):
         json_schema_extra={"choices": [*MASKS]},
     )
     acceleration: float = Field(default=8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
+    coils: int = Field(
+        default=1, ge=1, le=16, title="Coils", description="Several see a complex image, each from its own side."
+    )
 
     title: ClassVar = "MRI"
     family: ClassVar = "mri"
     designs: ClassVar = ("complement", "adjacent", "disjoint", "principal", "smooth")
     space: ClassVar = "k-space"
+    assumptions: ClassVar = "the mask, the coil maps and the axes"
+    measurement: ClassVar = "k-space"
     scan: ClassVar = True
 
     @field_validator("mask", mode="before")
@@ -55,10 +62,18 @@ class MRI(Task):
     def unused(self) -> set[str]:
         return set() if self.mask in MASKS else {"acceleration"}
 
-    def outside_training(self, H: MaskedFourier) -> str | None:
+    def as_real(self) -> "Scan":
+        return Scan(**self.model_dump())
+
+    @property
+    def networks(self) -> str:
+        return self.family if self.coils == 1 else COMPLEX
+
+    def outside_training(self, H: Sampling) -> str | None:
         if not H.samples[H.shape[0] // 2, H.shape[1] // 2]:
             return "masks that include the centre of k-space"
-        return None if self.mask in MASKS else acceleration_outside_training(H.samples)
+        # Whole lines may overshoot the range a little, and more so for a named mask on a small grid.
+        return None if self.mask in MASKS or 1.9 <= 1 / H.samples.mean() <= 17 else "accelerations from 2 to 16"
 
     def check_size(self, size: int) -> None:
         if self.mask not in MASKS and (shape := arrays.unpack(self.mask, "mask").shape) != (size, size):
@@ -67,22 +82,47 @@ class MRI(Task):
                 "Give a square mask, and set size to its side."
             )
 
-    def operator(self, shape: Shape, seed: int, device: torch.device) -> MaskedFourier:
+    def samples(self, shape: Shape, seed: int) -> np.ndarray:
+        """The mask on a grid of `shape`."""
         if self.mask not in MASKS:
-            return MaskedFourier(arrays.unpack(self.mask, "mask"), device)
-        return MaskedFourier(MASKS[self.mask](shape[0], self.acceleration, np.random.default_rng(seed)), device)
+            return arrays.unpack(self.mask, "mask")
+        rng = np.random.default_rng(seed)
+        if self.networks == COMPLEX:
+            return unpaired(self.mask, shape, self.acceleration, rng)
+        return MASKS[self.mask](shape, self.acceleration, rng)
 
-    def inverse(self, H: MaskedFourier, noise: float) -> LinearMap:
+    def operator(self, shape: Shape, seed: int, device: torch.device) -> Sampling:
+        self.check_size(shape[0])
+        if self.networks != COMPLEX:
+            return MaskedFourier(self.samples(shape, seed), device)
+        rng = np.random.default_rng(0)  # one scanner, whatever the seed
+        maps = ring_of_coils(shape, self.coils, rng) * np.exp(1j * smooth_field(shape, 4, rng))
+        return CoilFourier(self.samples(shape, seed), to_tensor(maps[None], device))
+
+    def unknowns(self, image: Tensor, seed: int) -> Tensor:
+        """With coils, the image under the faster part of its phase. The maps carry the slow part."""
+        if self.networks != COMPLEX:
+            return image
+        phase = 0.15 * smooth_field((image.shape[-2], image.shape[-1]), 16, np.random.default_rng([seed, 7]))
+        return to_pairs(image * to_tensor(np.exp(1j * phase), image.device))
+
+    def inverse(self, H: MaskedFourier | CoilFourier, noise: float) -> LinearMap:
         """Zero filling."""
         return H.zero_fill
 
-    def picture(self, operator: MaskedFourier, values: Tensor) -> Tensor:
-        """The magnitude, on a logarithmic scale."""
-        return logarithmic(torch.hypot(values[:, :1], values[:, 1:]))
+    def picture(self, operator: Sampling, values: Tensor) -> Tensor:
+        """The magnitude over all coils, on a logarithmic scale."""
+        return logarithmic(values.square().sum(1, keepdim=True).sqrt())
 
-    def describe(self, H: MaskedFourier) -> str:
+    def picture_space(self, operator: Sampling, x: Tensor) -> Tensor:
+        return self.picture(operator, operator.A(x))[0]
+
+    def editable_mask(self, H: Sampling) -> np.ndarray:
+        return H.samples
+
+    def describe(self, H: Sampling) -> str:
         share = H.rows / math.prod(H.shape)
-        return f"×{1 / share:.2f}, {share:.1%} of k-space"
+        return f"×{1 / share:.2f}, {share:.1%} of k-space" + f", {self.coils} coils" * (self.coils > 1)
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
@@ -90,5 +130,23 @@ class MRI(Task):
         acceleration = 2 ** rng.triangular(1, 2.5, 4) if rng.random() < 0.7 else 2 ** rng.uniform(1, 4)
         if rng.random() > 0.15:
             return cls(mask=mask, acceleration=acceleration)
-        samples = MASKS[mask](size, acceleration, rng) & (rng.random() < 0.75)
+        samples = MASKS[mask]((size, size), acceleration, rng) & (rng.random() < 0.75)
         return cls(mask=arrays.pack(scribbled(samples.T if rng.random() < 0.5 else samples, rng)))
+
+
+class Scan(MRI):
+    """What the settings become for a real scan, whose image is complex even with one coil."""
+
+    coils: int = Field(default=1, ge=1, le=64)
+
+    trained_sizes: ClassVar = (32, 1024)  # its networks saw crops at every scale
+
+    @property
+    def networks(self) -> str:
+        return COMPLEX
+
+    def check_size(self, size: int) -> None:
+        """The scan's own grid holds, not the size."""
+
+    def outside_training(self, H: Sampling) -> str | None:
+        return "accelerations up to 16" if H.samples.mean() < 1 / 17 else None

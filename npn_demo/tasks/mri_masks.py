@@ -1,69 +1,75 @@
-"""Sampling masks on centred n×n k-space. Each equals its mirror, so the share it samples is the share it knows."""
+"""Sampling masks on centred k-space. Each equals its mirror, so the share it samples is the share it knows."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..operators.fourier import frequencies, lowest, mirror
+from ..operators import Shape
+from ..operators.spectral import frequencies, lowest, mirror
 
-Mask = Callable[[int, float, np.random.Generator], np.ndarray]
+Mask = Callable[[Shape, float, np.random.Generator], np.ndarray]
 
 
-def _polar(size: int) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = frequencies((size, size))
+def _polar(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Radius and angle, with the shorter side stretched to the longer one."""
+    rows, columns = (k * (max(shape) / side) for k, side in zip(frequencies(shape), shape, strict=True))
     return np.hypot(rows, columns), np.arctan2(rows, columns)
 
 
-def _densest_needed(pattern: Callable[[int], np.ndarray], size: int, acceleration: float) -> np.ndarray:
+def _densest_needed(pattern: Callable[[int], np.ndarray], shape: Shape, acceleration: float) -> np.ndarray:
     """`pattern(k)` for the least k that gives enough samples, less the outermost ones that are too many."""
-    count = round(size * size / acceleration)
-    low, high = 1, 8 * size
+    count = round(math.prod(shape) / acceleration)
+    low, high = 1, 8 * max(shape)
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if pattern(middle).sum() >= count else (middle + 1, high)
     samples = pattern(low)
-    return lowest(_polar(size)[0], samples | mirror(samples), count)
+    return lowest(_polar(shape)[0], samples | mirror(samples), count)
 
 
-def radial(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+def radial(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """Evenly spaced spokes through the centre."""
+    size = max(shape)
     reach = np.arange(-(size // 2), size // 2 + 1)
 
     def spokes(count: int) -> np.ndarray:
         angle = np.pi * np.arange(count)[:, None] / count
         stride = np.maximum(np.abs(np.cos(angle)), np.abs(np.sin(angle)))
-        rows, columns = (np.rint(reach * part / stride).astype(int) for part in (np.sin(angle), np.cos(angle)))
-        samples = np.zeros((size, size), bool)
-        samples[(rows + size // 2) % size, (columns + size // 2) % size] = True
+        parts = zip((np.sin(angle), np.cos(angle)), shape, strict=True)
+        rows, columns = ((np.rint(reach * part / stride * (n / size)).astype(int) + n // 2) % n for part, n in parts)
+        samples = np.zeros(shape, bool)
+        samples[rows, columns] = True
         return samples
 
-    return _densest_needed(spokes, size, acceleration)
+    return _densest_needed(spokes, shape, acceleration)
 
 
-def spiral(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+def spiral(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """Two opposite spiral arms, wound more tightly near the centre."""
-    radius, angle = _polar(size)
+    radius, angle = _polar(shape)
     radius = np.maximum(radius, 0.5)
 
     def arms(winding: int) -> np.ndarray:
-        phase = winding * np.sqrt(radius / size)
+        phase = winding * np.sqrt(radius / max(shape))
         gradient = np.hypot(phase / (2 * radius), 1 / radius)
         return (np.abs((phase - angle + np.pi / 2) % np.pi - np.pi / 2) <= 0.5 * gradient) | (radius <= 1)
 
-    return _densest_needed(arms, size, acceleration)
+    return _densest_needed(arms, shape, acceleration)
 
 
-def random(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+def random(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """Single samples at random, with a full centre and a density that falls outwards."""
-    radius = _polar(size)[0] / size
-    score = rng.random((size, size)) * (0.05 + radius) ** 2
+    radius = _polar(shape)[0] / max(shape)
+    score = rng.random(shape) * (0.05 + radius) ** 2
     score[radius < np.sqrt(0.08 / (np.pi * acceleration))] = 0
-    return lowest(score, np.ones((size, size), bool), round(size * size / acceleration))
+    return lowest(score, np.ones(shape, bool), round(math.prod(shape) / acceleration))
 
 
-def _lines(size: int, acceleration: float, choose: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
+def _lines(shape: Shape, acceleration: float, choose: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
     """Whole columns: a third in the centre, and the pairs ±k that `choose(candidates, count)` picks."""
+    size = shape[1]
     wanted = size / acceleration
     count = min((2 * int(wanted / 2) + change for change in (-1, 1, 3)), key=lambda lines: abs(wanted / lines - 1))
     # Pairs and the centre make an odd count. The edge line is its own mirror, and carries little: use it if need be.
@@ -73,26 +79,26 @@ def _lines(size: int, acceleration: float, choose: Callable[[np.ndarray, int], n
     central = min(pairs, max(1, round(pairs / 3)))
     outer = choose(np.arange(central + 1, (size + 1) // 2), pairs - central)
     kept = [*range(central + 1), *outer, *([size // 2] if count % 2 == 0 else [])]
-    return np.isin(np.abs(frequencies((size, size))[1]), kept).repeat(size, axis=0)
+    return np.isin(np.abs(frequencies(shape)[1]), kept).repeat(shape[0], axis=0)
 
 
-def cartesian(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+def cartesian(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """Whole lines at random, with a full centre and a density that falls outwards."""
 
     def choose(candidates: np.ndarray, count: int) -> np.ndarray:
-        density = (0.1 + candidates / size) ** -3.0
+        density = (0.1 + candidates / shape[1]) ** -3.0
         return rng.choice(candidates, count, replace=False, p=density / density.sum())
 
-    return _lines(size, acceleration, choose)
+    return _lines(shape, acceleration, choose)
 
 
-def equispaced(size: int, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+def equispaced(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """Whole lines at even steps, with a full centre."""
 
     def choose(candidates: np.ndarray, count: int) -> np.ndarray:
         return candidates[((np.arange(count) + 0.5) * len(candidates) / max(count, 1)).astype(int)]
 
-    return _lines(size, acceleration, choose)
+    return _lines(shape, acceleration, choose)
 
 
 MASKS: dict[str, Mask] = {
@@ -104,14 +110,20 @@ MASKS: dict[str, Mask] = {
 }
 
 
+def unpaired(name: str, shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
+    """For a complex image, whose k and −k differ: the left half of one draw of a mask, and the right of another."""
+    left, right = (MASKS[name](shape, acceleration, rng) for _ in range(2))
+    return np.where(frequencies(shape)[1] < 0, left, right)
+
+
 def scribbled(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """`samples` with brush strokes added and erased, as a user might leave it. For training."""
-    size = len(samples)
+    size = min(samples.shape)
     canvas = Image.fromarray(samples.astype(np.uint8))
     pen = ImageDraw.Draw(canvas)
     for _ in range(rng.integers(1, 6)):
         path = size / 2 + rng.normal(0, size / 6, 2) + np.cumsum(rng.normal(0, size / 8, (4, 2)), axis=0)
         pen.line(path.ravel().tolist(), fill=int(rng.random() < 0.6), width=int(rng.integers(1, size // 12)))
     result = np.array(canvas, bool)
-    result[_polar(size)[0] <= rng.uniform(0, size / 24)] = True
+    result[_polar(samples.shape)[0] <= rng.uniform(0, size / 24)] = True
     return result & mirror(result) if rng.random() < 0.3 else result

@@ -4,9 +4,11 @@ from typing import Any, Self
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
-from .errors import InputError, unknown
-from .settings import Settings
-from .tasks import TASKS, Task
+from ..core.errors import InputError, unknown
+from ..core.settings import Settings
+from . import TASKS, Task
+
+MOST_NOISE = 0.1
 
 
 class Sensing(Settings):
@@ -14,7 +16,13 @@ class Sensing(Settings):
     s_design: str | None = Field(default=None, title="S design", description="Which unmeasured directions G predicts.")
     p_ratio: float | None = Field(default=None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
     size: int | None = Field(default=None, ge=32, le=512, title="Size", description="The longer side, in pixels.")
-    noise: float = Field(default=0.01, ge=0, le=0.1, title="Noise", description="Standard deviation of the noise on y.")
+    noise: float = Field(
+        default=0.01,
+        ge=0,
+        title="Noise",
+        description="Standard deviation of the noise on y.",
+        json_schema_extra={"bounds": [0, MOST_NOISE]},
+    )
     seed: int = Field(default=0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
 
     @field_validator("task", mode="before")
@@ -31,11 +39,14 @@ class Sensing(Settings):
     @model_validator(mode="after")
     def _fits_the_task(self) -> Self:
         task = self.task
+        if self.noise > MOST_NOISE and not self.derives_noise:
+            raise InputError(f"noise must lie between 0 and {MOST_NOISE:g}, not {self.noise:g}.")
         if self.design not in task.designs:
             raise unknown(f"S design for {task.title}", self.design, task.designs)
         if self.side > task.largest_size:
             raise InputError(f"size must lie between 32 and {task.largest_size} for {task.title}, not {self.side}.")
-        task.check_size(self.side)
+        if self.size is not None:  # with none, a real measurement may bring its own
+            task.check_size(self.size)
         return self
 
     @property
@@ -48,11 +59,26 @@ class Sensing(Settings):
         """`size`, or the task's default."""
         return self.size or self.task.default_size
 
+    @property
+    def derives_noise(self) -> bool:
+        """Whether `noise` follows from another setting, and so may pass its bound."""
+        return False
+
+    @property
+    def noise_given(self) -> bool:
+        """Whether the user stated the noise. If not, that of a real measurement is estimated. `==` ignores this."""
+        return "noise" in self.model_fields_set
+
+    def given(self) -> dict[str, Any]:
+        """The settings as JSON values, less those left to be worked out."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=set() if self.noise_given else {"noise"})
+
     def flat(self) -> dict[str, Any]:
         """The task's settings beside the others, less those left to their defaults. `flat.from_flat` undoes it."""
-        task = self.task.model_dump()
-        return {"task": task.pop("name"), **task, **self.model_dump(exclude={"task"}, exclude_none=True)}
+        own = self.given()
+        task = own.pop("task")
+        return {"task": task.pop("name"), **task, **own}
 
     def sensing(self) -> "Sensing":
-        """These settings alone, with the defaults filled in."""
-        return Sensing(self.task, self.design, self.p_ratio, self.side, self.noise, self.seed)
+        """These settings alone, with the defaults filled in and the noise within its bound."""
+        return Sensing(self.task, self.design, self.p_ratio, self.side, min(self.noise, MOST_NOISE), self.seed)

@@ -11,9 +11,10 @@ import torch.nn.functional as F
 from pydantic import Field
 from torch import Tensor
 
-from ..device import to_tensor
-from ..errors import InputError
+from ..core.device import to_numpy, to_tensor
+from ..core.errors import InputError
 from ..operators import LinearMap, Matrix, Shape
+from ..operators.spectral import logarithmic
 from .base import Task
 from .wiener import NOISE_FLOOR, photo_power
 
@@ -24,6 +25,9 @@ class Camera(Matrix):
     def __init__(self, patterns: np.ndarray, rows: int, shape: Shape, device: torch.device) -> None:
         super().__init__(to_tensor(patterns[:rows], device) / shape[0], shape)
         self.patterns = patterns
+
+    def first_rows(self, count: int) -> "Camera":
+        return Camera(self.patterns, count, self.shape, self.home)
 
 
 def hadamard_patterns(size: int) -> np.ndarray:
@@ -80,6 +84,10 @@ class SinglePixel(Task):
         """The detector's readings in order, row by row, around mid-grey."""
         side = max(1, math.ceil(math.sqrt(values.shape[-1])))
         return F.pad(0.5 + values, (0, side * side - values.shape[-1])).unflatten(-1, (side, side))
+
+    def picture_space(self, operator: Matrix, x: Tensor) -> Tensor:
+        cosines = to_tensor(abs(scipy.fft.dctn(to_numpy(x[0].mean(0)), norm="ortho")), x.device)
+        return logarithmic(cosines * operator.reach())[None]
 
     def describe(self, H: Matrix) -> str:
         return f"{H.rows} readings for {math.prod(H.shape)} pixels"

@@ -26,11 +26,15 @@ def photo_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
     return 1 - view if rng.random() < 0.15 else view
 
 
-def slice_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """A whole medical slice on a black square, turned, zoomed, shifted, mirrored and dimmed a little."""
+def slice_view(image: np.ndarray, size: int, rng: np.random.Generator, turn: float | None = None) -> np.ndarray:
+    """A whole medical slice on a black square, turned, zoomed, shifted, mirrored and dimmed a little.
+
+    It is turned by about `turn` radians. Without that it mostly stands upright.
+    """
     height, width = image.shape
     side = max(height, width)
-    angle = rng.normal(0, 0.15) + (math.pi / 2 * rng.integers(4) if rng.random() < 0.2 else 0)
+    angle = rng.normal(0, 0.15)
+    angle += turn if turn is not None else math.pi / 2 * rng.integers(4) if rng.random() < 0.2 else 0
     zoom = math.exp(rng.uniform(-0.25, 0.12))
     linear = zoom * np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
     linear[:, 0] *= rng.choice([-1, 1])

@@ -7,13 +7,17 @@ import skimage.data
 from skimage.color import rgb2gray
 from skimage.util import img_as_float32
 
-from ..device import to_numpy
-from ..files import AnyPath
+from ..core.device import to_numpy
+from ..core.errors import InputError
+from ..core.files import AnyPath
 from ..images.fit import to_grey, with_longer_side
 from ..images.folders import Collection
-from ..tasks import TASKS
+from ..tasks.mri import COMPLEX
+from ..tasks.sensing import Sensing
+from ..weights.recipe import Recipe, tasks_of
 from .phantoms import phantom
 from .pool import Picture, Pool
+from .raw.slices import KSpaceSlice, RawSlice
 
 _LONGEST_SIDE = 512
 _MOST_PIXELS = 250_000_000
@@ -23,7 +27,19 @@ _PHANTOMS = 200
 
 
 def is_scan(family: str) -> bool:
-    return any(task.scan for task in TASKS.values() if task.family == family)
+    return any(task.scan for task in tasks_of(family))
+
+
+def purpose(pool: Pool, family: str, sensing: Sensing | None) -> tuple[str, Sensing | None]:
+    """The family and the H that a network trained on `pool` is for. Raw scans dictate them."""
+    if not isinstance(scan := pool.pictures[0], RawSlice):
+        return family, sensing
+    return (COMPLEX, None) if isinstance(scan, KSpaceSlice) else (family, scan.experiment.sensing())
+
+
+def check_suits(pool: Pool, recipe: Recipe) -> None:
+    if isinstance(pool.pictures[0], RawSlice) and recipe.architecture.is_straight:
+        raise InputError("A straight G serves one simulated H, so it cannot train on raw scans. Use the cascade.")
 
 
 def from_files(sources: Sequence[AnyPath], family: str, credit: str = "", balanced: bool = True) -> Pool:

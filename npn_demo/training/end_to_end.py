@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from ..problem import shipped_g
+from ..problems.problem import shipped_g
 from ..solvers.base import Setup
 from ..solvers.data_term import DataTerm
 from ..solvers.unrolled import SOLVER, unrolled

@@ -3,26 +3,18 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import normal_like
+from ..core.device import normal_like
 from ..nullspace import design_s
 from ..operators import LinearMap, Operator
-from ..recipe import Recipe
-from ..sensing import Sensing
-from ..tasks import TASKS
+from ..tasks.sensing import Sensing
+from ..weights.recipe import Recipe, tasks_of
 from .pool import Pool
-
-# The chance of each image size. Photos are crops, so small ones teach as much for less.
-_SIZES: dict[str, dict[int, float]] = {
-    "mri": {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04},
-    "photos": {48: 0.1, 64: 0.45, 80: 0.15, 96: 0.2, 128: 0.1},
-    "ct": {64: 0.14, 96: 0.16, 128: 0.65, 192: 0.05},
-    "single-pixel": {32: 0.92, 48: 0.04, 64: 0.04},
-}
 
 
 @dataclass(frozen=True)
@@ -41,9 +33,16 @@ class Example:
 
 
 class Examples:
+    """A family of tasks that needs more than its tasks' own `draw` has a subclass in `families`."""
+
+    sizes: ClassVar[dict[int, float]] = {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04}
+    """The chance of each image size."""
+    draws = 1
+    """How many times a training step calls `draw`."""
+
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         self.recipe, self.device = recipe, device
-        self.tasks = [task for task in TASKS.values() if task.family == recipe.family]
+        self.tasks = tasks_of(recipe.family)
         self._pair = functools.lru_cache(maxsize=32)(self._build_pair)
         self._back = functools.lru_cache(maxsize=128 if recipe.family == "single-pixel" else 1)(self._build_back)
 
@@ -55,17 +54,20 @@ class Examples:
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)
         H, S = self.operators(sensing)
-        x = self.images(pool, rng, sensing.side)
+        x = sensing.task.unknowns(self.images(pool, rng, sensing.side), int(rng.integers(2**31)))
         clean = H.A(x)
         y = clean + sensing.noise * H.measured(normal_like(clean, rng))
         return Example(x, y, H, S, self._back(sensing), sensing.noise)
+
+    def clean(self, pool: Pool, rng: np.random.Generator) -> Tensor:
+        """Images as a denoiser of this family will meet them."""
+        return self.images(pool, rng)
 
     def operators(self, sensing: Sensing) -> tuple[Operator, Operator]:
         return self._pair(sensing.replace(noise=0))
 
     def _draw_size(self, rng: np.random.Generator) -> int:
-        sizes = _SIZES[self.recipe.family]
-        return int(rng.choice(list(sizes), p=list(sizes.values())))
+        return int(rng.choice(list(self.sizes), p=list(self.sizes.values())))
 
     def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
         size, kind = self._draw_size(rng), self.tasks[rng.integers(len(self.tasks))]

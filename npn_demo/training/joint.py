@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..core.device import portably
 from ..operators import Matrix
-from ..recipe import Recipe
+from ..weights.recipe import Recipe
 from .examples import Examples
 from .objectives import Objective, Score
 from .pool import Pool
@@ -29,18 +30,20 @@ class Joint(Objective):
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
         example = self.examples.draw(pool, rng)
-        x, f = example.x.flatten(1), self.network(*example.inputs).flatten(1)
+        x, S = example.x.flatten(1), Matrix(self.S * 1, self.shape)
+        estimate = self.project(example, S)
         A, m = torch.cat([self.H, self.S]), len(self.H)
         gram = A @ A.T
         identity = torch.eye(len(A), device=A.device)
-        recovered = torch.cholesky_solve(A @ x.T, torch.linalg.cholesky(gram + 1e-5 * identity)).T @ A
-        prediction = ((f - x) @ self.S.T).square().sum(1).mean() / x.shape[1]
+        factor = portably(torch.linalg.cholesky, gram + 1e-5 * identity)
+        recovered = portably(torch.cholesky_solve, A @ x.T, factor).T @ A
+        prediction = (estimate - S.A(example.x)).square().sum(-1).mean() / x.shape[1]
         invertibility = (x - recovered).square().sum(1).mean()
         # ‖AᵀA − I‖² and ‖AAᵀ − I‖² differ by a constant, and so does the block that holds H alone.
         orthogonality = (gram - identity)[m:].square().sum() + gram[m:, :m].square().sum()
         loss = prediction + self.recipe.lambda1 * invertibility + self.recipe.lambda2 * orthogonality
         S = Matrix(self.S.detach().clone(), self.shape)
-        return Score(loss.log(), S.A(example.x), S.A(f.detach().view_as(example.x)), S)
+        return Score(loss.log(), S.A(example.x), estimate.detach(), S)
 
     def rows(self) -> Tensor:
         return self.S.detach().half()

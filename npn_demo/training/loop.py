@@ -7,17 +7,21 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
-from ..checkpoint import Checkpoint, Header
-from ..device import get_device
-from ..errors import InputError
+from ..core.device import get_device
+from ..core.errors import InputError
+from ..networks.architecture import start_from
 from ..networks.optimiser import Optimiser
-from ..recipe import Recipe
+from ..weights.checkpoint import Checkpoint, Header
+from ..weights.recipe import Recipe
 from .end_to_end import Unrolled
-from .examples import Examples
+from .families import examples_for
 from .joint import Joint
 from .objectives import Denoising, Diffusion, Direct, Objective, Projection, Score
 from .pool import Pool
+from .raw.examples import RawExamples, is_raw
+from .team import Team
 
 _OBJECTIVES: dict[str, type[Objective]] = {
     "g": Projection,
@@ -49,10 +53,22 @@ class Progress:
     """Present 20 times in a run, or every two minutes, and always at the last step."""
 
 
+class _BatchLoss(nn.Module):
+    """A whole step's loss in one call, as DistributedDataParallel needs it."""
+
+    def __init__(self, objective: Objective) -> None:
+        super().__init__()
+        self.objective = objective
+
+    def forward(self, pool: Pool, rng: np.random.Generator) -> Tensor:
+        return torch.stack([self.objective(pool, rng).loss for _ in range(self.objective.examples.draws)]).mean()
+
+
 class Trainer:
     """Iterate over it to train. Leave off at any time: `out` holds the best weights so far.
 
     `start` gives the first weights. With `resume`, the step count and the learning rate go on from there too.
+    In a `team`, each process draws a batch of its own, and the leader writes the checkpoint.
     """
 
     def __init__(
@@ -63,16 +79,21 @@ class Trainer:
         out: Path,
         start: Checkpoint | None = None,
         resume: bool = False,
+        team: Team | None = None,
     ) -> None:
+        self.team, self._stopping = team or Team(), False
         self.recipe, self.train, self.val, self.out = recipe, train, val, out
         device = get_device()
         network = recipe.architecture.build(recipe.seed, device)
         objective = Joint if recipe.learns_s else _OBJECTIVES[recipe.role]
-        self.objective: Objective = objective(recipe, network, Examples(recipe, device))
+        examples, raw = examples_for(recipe, device), is_raw(train) or is_raw(val)
+        self.objective: Objective = objective(recipe, network, RawExamples(examples) if raw else examples)
+        self._batches = _DEDICATED_BATCHES if recipe.sensing or raw else _GENERAL_BATCHES
+        self._batches *= 2 if recipe.batch == 1 else 1  # too few images would pick the best weights by chance
         if start is not None:
-            if start.header.recipe.architecture != recipe.architecture:
+            if not recipe.architecture.holds(start.header.recipe.architecture):
                 raise InputError("The starting weights have another architecture. Keep theirs, or start from scratch.")
-            network.load_state_dict(start.state)
+            start_from(network, start.state)
             if (
                 isinstance(self.objective, Joint)
                 and start.rows is not None
@@ -87,29 +108,33 @@ class Trainer:
     def done(self) -> float:
         return min(1.0, max(self.step / self.recipe.steps, self.elapsed / (self.recipe.seconds or np.inf)))
 
+    def stop(self) -> None:
+        """Make the next step the last, and validate after it. Called in one process, it stops the whole team."""
+        self._stopping = True
+
     def __iter__(self) -> Iterator[Progress]:
         optimiser = Optimiser(self.objective, self.recipe.rate)
+        batch_loss, rank = self.team.shared(_BatchLoss(self.objective)), self.team.rank
         self.validate()
-        checked = self.elapsed
-        while self.done < 1:
+        checked, stopped = self.elapsed, 0.0
+        while self.done < 1 and not stopped:
             began, before = time.monotonic(), self.done
             with torch.enable_grad():
-                loss = self.objective(self.train, np.random.default_rng([self.recipe.seed, self.step])).loss
+                rng = np.random.default_rng([self.recipe.seed, self.step, *([2, rank] if rank else [])])
+                loss = batch_loss(self.train, rng)
                 optimiser.step(loss, self.done)
-            self.step, self.elapsed = self.step + 1, self.elapsed + time.monotonic() - began
+            mean_loss, seconds, stopped = self.team.mean([loss.item(), time.monotonic() - began, self._stopping])
+            self.step, self.elapsed = self.step + 1, self.elapsed + seconds
             due = int(self.done * _VALIDATIONS) > int(before * _VALIDATIONS) or self.elapsed - checked > _CHECK_SECONDS
-            validation, checked = (self.validate(), self.elapsed) if due else (None, checked)
-            yield Progress(self.step, self.done, self.elapsed * (1 / self.done - 1), loss.item(), validation)
+            validation, checked = (self.validate(), self.elapsed) if due or stopped else (None, checked)
+            yield Progress(self.step, self.done, self.elapsed * (1 / self.done - 1), mean_loss, validation)
 
     @torch.no_grad()
     def validate(self) -> Validation:
         """Score the same held-out examples as always, and save the weights if they are the best so far."""
         rng = np.random.default_rng([self.recipe.seed, 0, 1])
         self.objective.eval()
-        scores = [
-            self.objective(self.val, rng)
-            for _ in range(_DEDICATED_BATCHES if self.recipe.sensing else _GENERAL_BATCHES)
-        ]
+        scores = [self.objective(self.val, rng) for _ in range(self._batches)]
         self.objective.train()
         errors = [(s.estimate - s.target).norm() / s.target.norm().clamp_min(1e-12) for s in scores]
         figures = {"loss": torch.stack([s.loss for s in scores]).mean(), "relative_error": torch.stack(errors).mean()}
@@ -128,5 +153,6 @@ class Trainer:
             )
             state = {name: value.half().clone() for name, value in self.objective.network.state_dict().items()}
             self.best = Checkpoint(header, state, self.objective.rows())
-            self.best.save(self.out)
+            if self.team.leads:
+                self.best.save(self.out)
         return result

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor, nn
 
-from ..device import normal_like, to_tensor
+from ..core.device import normal_like, to_tensor
 from ..networks.diffusion import NOISE_RANGE
+from ..networks.planes import estimate
+from ..networks.straight import Straight, as_values
 from ..operators import Operator
 from ..operators.krylov import dot
-from ..recipe import Recipe
-from .examples import Examples
+from ..weights.recipe import Recipe
+from .examples import Example, Examples
 from .pool import Pool
 
 
@@ -36,9 +38,21 @@ class Objective(nn.Module):
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
         super().__init__()
         self.recipe, self.network, self.examples = recipe, network, examples
+        if isinstance(network, Straight) and recipe.sensing is not None:
+            network.start_at(examples.operators(recipe.sensing)[1])
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
         raise NotImplementedError
+
+    def estimate(self, example: Example) -> Tensor:
+        """f(y, H)."""
+        return estimate(self.network, self.recipe.architecture.channels, *example.inputs)
+
+    def project(self, example: Example, S: Operator) -> Tensor:
+        """G(y)."""
+        if self.recipe.architecture.is_straight:
+            return as_values(self.network(*example.inputs), S)
+        return S.A(self.estimate(example))
 
     def rows(self) -> Tensor | None:
         """S, if it is trained too."""
@@ -46,12 +60,12 @@ class Objective(nn.Module):
 
 
 class Projection(Objective):
-    """The paper's ‖G(y) − Sx‖², with G = S·f; for CT, weighted by the ramp filter."""
+    """The paper's ‖G(y) − Sx‖²; for CT, weighted by the ramp filter."""
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
         example = self.examples.draw(pool, rng)
         S = example.S
-        target, estimate = S.A(example.x), S.A(self.network(*example.inputs))
+        target, estimate = S.A(example.x), self.project(example, S)
         return Score(log_error(estimate - target, S.weigh(estimate - target)), target, estimate, S)
 
 
@@ -60,7 +74,7 @@ class Direct(Objective):
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
         example = self.examples.draw(pool, rng)
-        estimate = self.network(*example.inputs)
+        estimate = self.estimate(example)
         return Score(log_error(estimate - example.x), example.x, estimate)
 
 
@@ -68,7 +82,7 @@ class Denoising(Objective):
     """‖D(x + σ·noise, σ) − x‖², with σ log-uniform from 0.004 to 0.3."""
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
-        x = self.examples.images(pool, rng)
+        x = self.examples.clean(pool, rng)
         sigma = to_tensor(self.levels(len(x), rng), x.device).reshape(-1, 1, 1, 1)
         estimate = self.network(x + sigma * normal_like(x, rng), sigma)
         return Score(log_error(estimate - x), x, estimate)

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..device import to_tensor
-from ..errors import InputError
+from ..core.device import to_tensor
+from ..core.errors import InputError
 from .augment import photo_view, retoned, slice_view
 
 
@@ -47,15 +47,23 @@ class Pool:
         weights /= np.bincount(sources, weights)[sources]
         return weights / weights.sum()
 
-    def batch(self, count: int, size: int, rng: np.random.Generator, device: torch.device, retone: float = 0) -> Tensor:
-        """Random views, (count, 1, size, size). A share `retone` of them get a random tone curve."""
+    def batch(
+        self,
+        count: int,
+        size: int,
+        rng: np.random.Generator,
+        device: torch.device,
+        retone: float = 0,
+        turn: float | None = None,
+    ) -> Tensor:
+        """Random views, (count, 1, size, size). A share `retone` get a random tone curve. `turn` is `slice_view`'s."""
         views = []
         for index in rng.choice(len(self.pictures), count, p=self._chances):
             picture = self.pictures[index]
             pixels = picture.pixels.astype(np.float32)
             if retone and rng.random() < retone:
                 pixels = retoned(pixels, rng)
-            views.append((slice_view if picture.whole else photo_view)(pixels, size, rng))
+            views.append(slice_view(pixels, size, rng, turn) if picture.whole else photo_view(pixels, size, rng))
         return to_tensor(np.stack(views)[:, None], device)
 
     def split(self, seed: int) -> tuple["Pool", "Pool"]:

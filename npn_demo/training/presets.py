@@ -2,14 +2,24 @@
 
 from dataclasses import dataclass
 
-from ..checkpoint import Checkpoint
-from ..errors import InputError, unknown
+from ..core.device import get_device
+from ..core.errors import InputError, unknown
 from ..networks.architecture import Architecture
-from ..recipe import Recipe
-from ..sensing import Sensing
+from ..networks.straight import measured_places
+from ..nullspace import design_s
+from ..problems.problem import operator
+from ..tasks.sensing import Sensing
+from ..weights.checkpoint import Checkpoint
+from ..weights.recipe import ONE_SETTING_ONLY, Recipe
 from .datasets import is_scan
 
-NETWORKS = {"cascade": "Cascade (ours)", "unet": "U-Net (the paper's)", "convnext": "ConvNeXt-style (the paper's)"}
+NETWORKS = {
+    "cascade": "Cascade (ours)",
+    "unet": "U-Net (the paper's)",
+    "convnext": "ConvNeXt-style (the paper's)",
+    "straight": "Straight to ℝᵖ (the paper's, for small images)",
+}
+_MOST_DENSE = 2**25
 
 
 @dataclass(frozen=True)
@@ -18,7 +28,8 @@ class Preset:
     seconds: float
     rate: float
     shapes: dict[str, tuple[tuple[int, ...], int]]
-    """Widths and stages, for each of `NETWORKS`."""
+    """Widths and stages, for each of `NETWORKS`. A straight G has the body of `convnext`."""
+    batch: int = 2
 
 
 PRESETS = {
@@ -27,6 +38,7 @@ PRESETS = {
         55,
         0.004,
         {"cascade": ((32, 32, 48), 3), "unet": ((16, 32, 48, 64), 1), "convnext": ((24,), 3)},
+        batch=1,  # in so short a time, more steps do a little better than steadier ones
     ),
     "coffee": Preset(
         "Ten minutes",
@@ -48,6 +60,26 @@ def centre_of(family: str) -> float:
     return 0.0 if is_scan(family) else 0.5
 
 
+def _dense_layer(sensing: Sensing | None) -> tuple[int, int]:
+    """n and p."""
+    if sensing is None:
+        raise InputError(ONE_SETTING_ONLY)
+    H = operator(sensing, (sensing.side, sensing.side), get_device())
+    if H.is_complex:
+        raise InputError("A straight G takes real images. Use one coil, or the cascade.")
+    # A learned S has as many rows as the QR construction that it starts from.
+    S = design_s(H, sensing.replace(s_design="qr") if sensing.design == "learned" else sensing)
+    pixels, outputs = sensing.side**2, int(measured_places(S).sum())
+    if outputs == 0:
+        raise InputError("H measures everything, so G has nothing to predict. Measure less.")
+    if pixels * outputs > _MOST_DENSE:
+        raise InputError(
+            f"A straight G ends in a dense layer, here of {pixels:,} × {outputs:,} weights, over the limit of "
+            f"{_MOST_DENSE:,}. Use a size of 64 or less, a smaller p/n, or another network."
+        )
+    return pixels, outputs
+
+
 def preset_recipe(
     family: str,
     sensing: Sensing | None,
@@ -63,8 +95,14 @@ def preset_recipe(
     if start is not None and start.header.recipe.role != "g":
         raise InputError("These starting weights are not a G.")
     chosen = PRESETS[preset]
-    shape = (
-        start.header.recipe.architecture if start else Architecture(network, *chosen.shapes[network], centre_of(family))
-    )
+    if start is not None:
+        shape = start.header.recipe.architecture
+        if shape.is_straight and sensing is not None and _dense_layer(sensing) != shape.dense:
+            raise InputError("These starting weights map straight to the values of another S. Start from scratch.")
+    elif network == "straight":
+        shape = Architecture(network, *chosen.shapes["convnext"], dense=_dense_layer(sensing))
+    else:
+        shape = Architecture(network, *chosen.shapes[network], centre_of(family))
     rate = chosen.rate / 4 if start else chosen.rate
-    return Recipe("g", family, shape, sensing and sensing.sensing(), UNTIL_TIME_IS_UP, chosen.seconds, rate=rate)
+    setting = sensing and sensing.sensing()
+    return Recipe("g", family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)

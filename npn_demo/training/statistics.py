@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import safetensors.numpy
 
-from ..device import get_device, to_numpy
-from ..files import write_atomically
+from ..core.device import get_device, to_numpy
+from ..core.files import write_atomically
 from ..nullspace.statistics import FORMAT_VERSION, gather_moments, gather_power
 from .pool import Pool
 

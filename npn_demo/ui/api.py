@@ -8,9 +8,9 @@ from typing import Any
 
 import gradio as gr
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..export.run_files import from_record, parse_json
-from ..source import Source
+from ..problems.source import Source
 from .asking import needed_denoiser
 from .figures.run import run_steps
 from .serving.service import Service, Work
@@ -22,18 +22,24 @@ def _answer(update: dict[str, Any]) -> dict[str, Any]:
     answer = {"state": update["state"], "message": update["message"]}
     if (run := update["data"]) is None:
         return answer | {"iteration": 0}
-    frame, setup = run["frames"][-1], run["setup"]
+    setup = run["setup"]
+    answer |= {
+        "iterations": setup["total"],
+        **{name: {**figures, "image": setup["images"][name]} for name, figures in setup["references"].items()},
+        **{name: setup[name] for name in ("g_error", "g_relative_error", "notes")},
+        "warnings": list(run.get("warnings", ())),
+    }
+    if not run["frames"]:  # G's image comes first. A caller may rely on a running answer having both sides.
+        return answer | {"state": "waiting" if update["state"] == "running" else update["state"], "iteration": 0}
+    frame = run["frames"][-1]
     return answer | {
         "iteration": frame["iteration"],
-        "iterations": setup["total"],
         **{
             side: {**run["curves"][side], "image": frame[side], "settings": setup["settings"][side]}
             for side in run["curves"]
         },
-        **{name: {**figures, "image": setup["images"][name]} for name, figures in setup["references"].items()},
         "predicted_ciz": list(range(1, run["predicted"] + 1)),
         "observed_ciz": run["observed"],
-        **{name: setup[name] for name in ("g_error", "g_relative_error", "notes")},
         **{name: run.get(name) for name in ("leakage", "coverage", "verdict")},
     }
 

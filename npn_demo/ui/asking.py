@@ -1,17 +1,27 @@
 """What the browser asks for, checked. It names files by kind only, and gets its own visitor's."""
 
+import functools
+from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ..errors import InputError, unknown
-from ..experiment import Experiment
-from ..flat import from_flat
-from ..samples import default_sample, sample_path
+from ..core.errors import InputError, unknown
+from ..images.samples import default_sample, sample_path
+from ..problems.experiment import Experiment
+from ..problems.flat import from_flat
+from ..problems.source import Source
 from ..solvers import SOLVERS, offered
-from ..source import Source
 from .serving.visitors import Visitor
 
-_NOT_SETTINGS = ("controls", "tab", "view", "embed", "logs", "fbclid", "gclid")
+_NOT_SETTINGS = ("controls", "tab", "tour", "show", "view", "embed", "logs", "fbclid", "gclid")
+_STATED = ("array", "undersample", "axis", "geometry")
+BESIDE_A_MEASUREMENT = ("companion", "coil_maps", "flat", "dark")
+
+
+def own_file(visitor: Visitor, kind: str) -> Path:
+    if kind not in visitor.files:
+        raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
+    return visitor.files[kind]
 
 
 def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Source]:
@@ -19,16 +29,19 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
     experiment = from_flat(settings if isinstance(settings, dict) else {})
     image = asked.get("image") or default_sample(experiment.task)
 
-    def own(kind: str) -> Any:
-        if kind not in visitor.files:
-            raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
-        return visitor.files[kind]
-
+    own = functools.partial(own_file, visitor)
     shared: dict[str, Any] = {"crop": asked.get("crop"), "weights": (own("g"),) if asked.get("own_g") else ()}
     if image == "upload":
-        return experiment, Source(image=own("image"), slice_number=asked.get("slice"), **shared)
+        return experiment, Source(
+            image=own("image"), slice_number=asked.get("slice"), array=asked.get("array"), **shared
+        )
     if image == "measurement":
-        return experiment, Source(measurement=own("measurement"), companion=visitor.files.get("companion"), **shared)
+        beside: dict[str, Any] = {kind: own(kind) for kind in BESIDE_A_MEASUREMENT if kind in ticked(asked, "beside")}
+        stated = asked.get("scan")
+        scan = {name: stated[name] for name in _STATED if name in stated} if isinstance(stated, dict) else {}
+        return experiment, Source(
+            measurement=own("measurement"), slice_number=asked.get("slice"), **beside, **scan, **shared
+        )
     sample_path(image)
     return experiment, Source(sample=image, **shared)
 
@@ -55,6 +68,6 @@ def read_link(query: str) -> dict[str, Any]:
     return {"settings": settings, "image": image, "crop": box}
 
 
-def ticked(asked: dict[str, Any]) -> tuple[str, ...]:
-    names = asked.get("ticked")
+def ticked(asked: dict[str, Any], key: str = "ticked") -> tuple[str, ...]:
+    names = asked.get(key)
     return tuple(dict.fromkeys(map(str, names[:64]))) if isinstance(names, list) else ()

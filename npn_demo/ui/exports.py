@@ -1,64 +1,50 @@
 """A run as a download. The bytes go straight to the visitor's browser, and no file stays on the server."""
 
 import base64
-import json
-import re
-from importlib.util import find_spec
-from pathlib import Path
+import contextlib
 
-from ..engine import iteration_count
-from ..errors import DivergenceError
-from ..experiment import Experiment
+from ..core.errors import DivergenceError, InputError
 from ..export import animation
 from ..export.run_files import run_files, zipped
-from ..running import Run
-from ..source import Source
+from ..problems.experiment import Experiment
+from ..problems.source import Source
+from ..runs import choice
+from ..runs.running import Run
+from .bundling import filled, import_map, plotly_script, script_json, script_url
+from .figures.extras import EXTRAS
 from .figures.run import RunFigures, prepare
+from .glossary import load_glossary
 from .serving.hosting import on_gpu
 from .serving.scheduler import Snapshot, Steps
-from .widget import STATIC
+from .widget import styles
 
 KINDS = {"zip": "application/zip", "gif": "image/gif", "html": "text/html"}
-_VIEWER_MODULES = ("dom.js", "plots.js", "images.js", "curves.js", "player.js", "viewer.js")
-
-
-def plotly_script() -> Path:
-    """Found without importing Plotly's Python side, which the page does not need."""
-    spec = find_spec("plotly")
-    assert spec is not None and spec.origin is not None
-    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def as_download(name: str, media_type: str, data: bytes) -> Snapshot:
     return {"name": name, "type": media_type, "base64": base64.b64encode(data).decode()}
 
 
-def standalone_page(snapshot: Snapshot) -> bytes:
+def standalone_page(snapshot: Snapshot, extras: dict[str, Snapshot]) -> bytes:
     """One HTML file with the viewer, Plotly and the run inside."""
-
-    def inline(source: str) -> str:
-        return "data:text/javascript;charset=utf-8;base64," + base64.b64encode(source.encode()).decode()
-
-    def text(name: str) -> str:
-        return (STATIC / name).read_text(encoding="utf-8")
-
-    modules = {f"npn/{name}": inline(text(name).replace('from "./', 'from "npn/')) for name in _VIEWER_MODULES}
-    parts = {
-        "STYLE": text("base.css") + text("viewer.css"),
-        "PLOTLY": inline(plotly_script().read_text(encoding="utf-8")),
-        "MODULES": json.dumps({"imports": modules}),
-        "RUN": json.dumps(snapshot).replace("<", "\\u003c"),
-    }
-    return re.sub(r"@@([A-Z]+)@@", lambda match: parts[match[1]], text("standalone.html")).encode()
+    return filled(
+        "standalone.html",
+        STYLE=styles(),
+        PLOTLY=script_url(plotly_script().read_text(encoding="utf-8")),
+        MODULES=import_map("viewer.js"),
+        RUN=script_json({"run": snapshot, "extras": extras, "glossary": load_glossary()}),
+    ).encode()
 
 
 @on_gpu()
 def export_steps(experiment: Experiment, source: Source, kind: str, iterations: int) -> Steps:
     """The run again, which gives the same numbers, up to the iteration that the visitor had reached."""
-    run = Run(*prepare(experiment, source))
-    result, sheets = run.result, []
-    last = min(iterations, iteration_count(result.method, result.problem))
-    figures, keys = RunFigures(experiment, source, result), animation.key_iterations(last, 40)
+    problem, method = prepare(experiment, source)
+    yield from choice.steps(problem, method)
+    run, figures = Run(problem, method), RunFigures(experiment, source, problem, method)
+    figures.follow(run.result)
+    result, sheets, last = run.result, [], min(iterations, figures.total)
+    keys = animation.key_iterations(last, 40)
     try:
         for frame in run:
             if kind == "html":
@@ -76,6 +62,9 @@ def export_steps(experiment: Experiment, source: Source, kind: str, iterations: 
     elif kind == "gif":
         data = animation.gif(sheets)
     else:
-        figures.later = {"leakage": result.problem.leakage, "coverage": result.problem.coverage}
-        data = standalone_page(figures.snapshot())
+        yield from figures.conclude()
+        extras = {}
+        with contextlib.suppress(InputError):  # the image may be too large to touch
+            extras["touch"] = yield from EXTRAS["touch"](experiment, source)
+        data = standalone_page(figures.snapshot(), extras)
     yield as_download(f"npn-{experiment.task.name}.{kind}", KINDS[kind], data)

@@ -2,24 +2,26 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import gradio as gr
-from starlette.responses import FileResponse
-from starlette.routing import Mount, Route
+from starlette.requests import Request
+from starlette.responses import FileResponse, Response
+from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
-from ..device import get_device
-from ..errors import InputError
-from ..files import packaged
-from ..limits import TRAINING_BYTES
+from ..core.device import get_device
+from ..core.errors import InputError
+from ..core.files import packaged
+from ..core.signals import on_exit_request
 from . import api
-from .exports import plotly_script
+from .bundling import plotly_script
 from .serving.blocks import UploadsOnlyBlocks
-from .serving.hosting import policy_for
+from .serving.hosting import Policy, policy_for, will_share
 from .serving.service import Service
 from .tabs import compare, design, explore, geometry, learn, train
-from .widget import STATIC
+from .widget import STATIC, styles
 
 TABS = {
     "Explore": explore,
@@ -29,7 +31,6 @@ TABS = {
     "Train": train,
     "Learn": learn,
 }
-_STYLES = ("base.css", "viewer.css", "page.css")
 
 
 def _theme() -> gr.themes.Base:
@@ -41,6 +42,16 @@ def _theme() -> gr.themes.Base:
     )
 
 
+def _files(address: str, folder: Path) -> Route:
+    """A `Mount` would do, but it loses its way behind a proxy that serves the app at a sub-path."""
+    files = StaticFiles(directory=folder)
+
+    async def send(request: Request) -> Response:
+        return await files.get_response(os.path.normpath(request.path_params["file"]), request.scope)
+
+    return Route(address + "/{file:path}", send)
+
+
 class Page:
     """The app for one address: `host`, else `GRADIO_SERVER_NAME`, else loopback."""
 
@@ -49,7 +60,10 @@ class Page:
         self.host = (
             host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
         )
-        self.service = service = Service(policy_for(self.host))
+        self._build(policy_for(self.host, will_share()))
+
+    def _build(self, policy: Policy) -> None:
+        self.service = service = Service(policy, self.host)
 
         def goodbye(request: gr.Request) -> None:
             service.visitors.drop(request.session_hash)
@@ -68,24 +82,26 @@ class Page:
 
     def launch(self, port: int | None = None, **options: Any) -> str:
         """Serve, and return the address. `options` go to Gradio's `launch`."""
+        share = options["share"] = will_share() if options.get("share") is None else options["share"]
+        if (policy := policy_for(self.host, share)) != self.service.policy:
+            self._build(policy)
         routes = [
             Route("/npn-feed/{ticket}", self.service.feeds.answer),
             Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
-            Mount("/npn-static/samples", StaticFiles(directory=packaged("assets") / "samples")),
-            Mount("/npn-static", StaticFiles(directory=STATIC)),
+            _files("/npn-static/samples", packaged("assets") / "samples"),
+            _files("/npn-static", STATIC),
         ]
         self.service.host_weights.fetch_in_background()
-        if not os.environ.get("SPACES_ZERO_GPU"):  # there, only a visitor's request may use the GPU
-            self.service.join(explore.first_run())
+        self.service.join(explore.first_run())
         try:
             return self.blocks.launch(
                 server_name=self.host,
                 server_port=port,
                 theme=_theme(),
-                css="".join((STATIC / name).read_text(encoding="utf-8") for name in _STYLES),
+                head=f"<style>{styles()}</style>",
                 favicon_path=STATIC / "icon.svg",
                 footer_links=["api"],
-                max_file_size=TRAINING_BYTES,
+                max_file_size=policy.upload_bytes,
                 ssr_mode=False,
                 enable_monitoring=False,
                 run_history=False,
@@ -100,9 +116,16 @@ class Page:
 
 
 def launch(host: str | None = None, port: int | None = None, open_browser: bool = False) -> None:
-    """Serve the page until interrupted."""
+    """Serve the page until Ctrl-C or SIGTERM. A training that is running then is saved first."""
     try:
-        Page(host).launch(port, inbrowser=open_browser)
+        page = Page(host)
+
+        def close() -> None:
+            page.service.scheduler.close()
+            raise KeyboardInterrupt  # on which Gradio closes its server
+
+        with on_exit_request(close):
+            page.launch(port, inbrowser=open_browser)
     except InputError as error:
         print("Error:", error, file=sys.stderr)
         sys.exit(2)

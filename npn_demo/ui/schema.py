@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from ..comparison import entries
-from ..experiment import Experiment
-from ..flat import OWN_FIELDS
+from ..core.settings import Settings
+from ..images.samples import SAMPLES
 from ..nullspace import DESIGNS
-from ..samples import SAMPLES
-from ..settings import Settings
+from ..problems.experiment import Experiment
+from ..problems.flat import OWN_FIELDS
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
+from ..studies.comparison import entries
 from ..tasks import TASKS, Task
+from .glossary import load_glossary
 
 _NPN = "#d9690f"  # legible on both themes
 _DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - G(y)\|^2}}"
@@ -44,6 +45,8 @@ def _task(kind: type[Task]) -> dict[str, Any]:
         "designs": kind.designs,
         "solvers": offered(kind.family),
         "samples": SAMPLES[kind.family],
+        "measurement": kind.measurement or ("photo" if kind.photographic else None),
+        "for_real": kind.for_real,
         "size": kind.default_size,
         "largest": kind.largest_size,
         "p_ratio": kind.default_p_ratio,
@@ -73,5 +76,6 @@ def schema() -> dict[str, Any]:
             }
             for name, s in SOLVERS.items()
         },
+        "glossary": load_glossary(),
         "denoisers": {name: choice.title for name, choice in DENOISERS.items()},
     }

@@ -5,12 +5,28 @@ script passes each new figure to `Plotly.react`.
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import gradio as gr
 
 STATIC = Path(__file__).parent / "static"
+
+
+def _outranking(rule: re.Match[str]) -> str:
+    selectors = re.findall(r"(?:[^,(]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+", rule[1])
+    return ", ".join(f"html:not(#_) {selector.strip()}" for selector in selectors) + " {"
+
+
+def styles() -> str:
+    """Every style sheet, the shared ones first, with each rule made to outrank Gradio's own.
+
+    Gradio's `css=` would do that too, but it breaks selectors that start at `body` or hold a comma.
+    """
+    sheets = sorted(STATIC.rglob("*.css"), key=lambda file: (file.name != "base.css", file.parent != STATIC, file))
+    text = "".join(sheet.read_text(encoding="utf-8") for sheet in sheets)
+    return re.sub(r"^ *([^@\s/][^{}\n]*) \{", _outranking, text, flags=re.MULTILINE)
 
 
 def widget(script: str, elem_id: str, export: str = "mount", **config: Any) -> gr.HTML:

@@ -11,11 +11,11 @@ from pydantic import Field
 from safetensors import SafetensorError, safe_open
 from torch import Tensor, nn
 
-from .errors import InputError
-from .files import AnyPath, check_file, write_atomically
-from .limits import CHECKPOINT_BYTES
+from ..core.errors import InputError
+from ..core.files import AnyPath, check_file, write_atomically
+from ..core.limits import CHECKPOINT_BYTES
+from ..core.settings import Settings
 from .recipe import Recipe
-from .settings import Settings
 
 FORMAT_VERSION = 1
 _KEY = "npn_demo"

@@ -7,38 +7,45 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..checkpoint import Header, load_checkpoint
-from ..errors import InputError
-from ..files import read_text, sha256
-from ..recipe import Recipe
-from ..tasks import TASKS
+from ..core.errors import InputError
+from ..core.files import read_text, sha256
+from .checkpoint import Header, load_checkpoint
+from .recipe import Recipe, tasks_of
 
 NAME = "manifest.json"
 FORMAT_VERSION = 1
 STATISTICS = "statistics.safetensors"
 
+_ARCHIVE = "from The Cancer Imaging Archive and its contributors"
 CREDITS = {
+    "cifar10": "CIFAR-10, by Krizhevsky, Nair and Hinton (no licence stated), and crops of",
     "photos": "CID22, by Cloudinary (Sneyers, Ben Baruch and Vaxman), CC BY-SA 4.0.",
     "mri": "The brain tumour data set of Jun Cheng and others (figshare 1512427), CC BY 4.0.",
-    "ct": "TCGA-LUAD (CC BY 3.0) and Lung-PET-CT-Dx (CC BY 4.0), from The Cancer Imaging Archive and its contributors.",
+    "mri-more": "Sunnybrook Cardiac Data (public domain); Lumbar Spine MRI, by Sudirman and others (CC BY 4.0); the MS "
+    f"lesion database of Lesjak and others, 2016 (CC BY); PROSTATEx and TCGA-LIHC (CC BY 3.0), {_ARCHIVE}.",
+    "ct": f"TCGA-LUAD (CC BY 3.0) and Lung-PET-CT-Dx (CC BY 4.0), {_ARCHIVE}.",
+    "ct-body": "ACRIN-FLT-Breast and NSCLC Radiogenomics (CC BY 3.0), and CMB-CRC, RIDER Lung CT, RIDER Pilot, "
+    f"COVID-19-NY-SBU and StageII-Colorectal-CT (CC BY 4.0), {_ARCHIVE}; TotalSegmentator's example, by Wasserthal "
+    "and others (Apache-2.0).",
 }
-CREDITS["single-pixel"] = (
-    f"CIFAR-10, by Krizhevsky, Nair and Hinton (no licence stated), and crops of {CREDITS['photos']}"
-)
-CREDITS["denoiser"] = f"{CREDITS['photos']} {CREDITS['mri']}"
+"""By the folder that holds each set. A shipped network's credit joins those of its sets, and of its start's."""
+_SETS = {"photos": ["photos"], "mri": ["mri"], "mri-complex": ["photos", "mri", "mri-more"], "ct": ["ct", "ct-body"]}
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
 def _data_flags(header: Header, recipe: Recipe) -> str:
     """The folders are known only for the shipped weights, which their credit tells apart."""
-    family = recipe.family
-    if header.data not in CREDITS.values():
+    credited = [name for name, credit in CREDITS.items() if credit in header.data]
+    if not credited:
         return "--data YOUR_IMAGES"
-    if (recipe.role, family) == ("denoiser", "photos"):
-        return "--data DATA/photos/train --data DATA/mri/train --val DATA/photos/val --val DATA/mri/val"
-    if family == "single-pixel":
+    if recipe.family == "single-pixel":
         return "--data DATA/cifar10/train.npy --data DATA/photos/train --val DATA/cifar10/val.npy"
-    return f"--data DATA/{family}/train --val DATA/{family}/val"
+    if (recipe.role, recipe.family) == ("denoiser", "photos"):
+        sets = ["photos", "mri"]
+    else:
+        sets = [name for name in _SETS[recipe.family] if name in credited]
+    held_out = [name for name in sets if name != "photos" or recipe.family == "photos"]
+    return " ".join([*(f"--data DATA/{name}/train" for name in sets), *(f"--val DATA/{name}/val" for name in held_out)])
 
 
 def _flags(recipe: Recipe) -> str:
@@ -73,7 +80,7 @@ def _range(header: Header) -> dict[str, Any]:
         return recipe.sensing.model_dump(mode="json", exclude_none=True)
     if recipe.role in ("denoiser", "diffusion"):
         return {"noise": [0.004, 0.3 if recipe.role == "denoiser" else 80]}
-    tasks = {name: task for name, task in TASKS.items() if task.family == recipe.family}
+    tasks = {task().name: task for task in tasks_of(recipe.family)}
     return {
         name: {
             **{
@@ -93,7 +100,7 @@ def describe(file: Path) -> dict[str, Any]:
         return {
             "role": "statistics",
             **entry,
-            "data": f"{CREDITS['mri']} {CREDITS['single-pixel']}",
+            "data": " ".join(CREDITS[name] for name in ("mri", "cifar10", "photos")),
             "command": command,
         }
     header = load_checkpoint(file).header

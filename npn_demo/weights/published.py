@@ -10,7 +10,7 @@ import torch
 from deepinv import models
 from torch import Tensor, nn
 
-from ..errors import InputError
+from ..core.errors import InputError
 from . import hub
 
 

@@ -4,23 +4,31 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from .errors import InputError, unknown
-from .networks.architecture import Architecture
-from .sensing import Sensing
-from .settings import Settings
-from .tasks import TASKS
+from ..core.errors import InputError, unknown
+from ..core.settings import Settings
+from ..networks.architecture import Architecture
+from ..tasks import MRI, TASKS, Task
+from ..tasks.mri import COMPLEX
+from ..tasks.sensing import Sensing
 
-FAMILIES = tuple(dict.fromkeys(task.family for task in TASKS.values()))
+FAMILIES = (*dict.fromkeys(task.family for task in TASKS.values()), COMPLEX)
+
+
+def tasks_of(family: str) -> list[type[Task]]:
+    """The tasks that this family's networks serve."""
+    return [MRI] if family == COMPLEX else [task for task in TASKS.values() if task.family == family]
+
 
 Role = Literal["g", "direct", "denoiser", "diffusion", "unrolled", "unrolled-npn"]
 KINDS_OF_ROLE: dict[str, tuple[str, ...]] = {
-    "g": ("cascade", "unet", "convnext"),
+    "g": ("cascade", "unet", "convnext", "straight"),
     "direct": ("cascade", "unet", "convnext", "dnsn", "ddn-i", "ddn-c"),
     "denoiser": ("denoiser",),
     "diffusion": ("diffusion",),
     "unrolled": ("unrolled",),
     "unrolled-npn": ("unrolled",),
 }
+ONE_SETTING_ONLY = "A straight G serves one H and one S. Give the task's settings, not a family."
 
 
 class Recipe(Settings):
@@ -50,8 +58,10 @@ class Recipe(Settings):
             raise unknown("family", self.family, FAMILIES)
         if self.architecture.kind not in KINDS_OF_ROLE[self.role]:
             raise unknown(f"network for the role {self.role!r}", self.architecture.kind, KINDS_OF_ROLE[self.role])
-        if self.sensing and self.sensing.task.family != self.family:
+        if self.sensing and self.family not in (self.sensing.task.family, self.sensing.task.networks):
             raise InputError(f"{self.sensing.task.title} is not a task of the family {self.family!r}.")
+        if self.architecture.is_straight and self.sensing is None:
+            raise InputError(ONE_SETTING_ONLY)
         return self
 
     @property

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import safetensors.numpy
 
-from ..checkpoint import Checkpoint, load_checkpoint
-from ..errors import InputError
-from ..files import packaged
+from ..core.errors import InputError
+from ..core.files import packaged
+from .checkpoint import Checkpoint, load_checkpoint
 
 _replacements: dict[str, Path] = {}
 _checkpoint = functools.lru_cache(maxsize=64)(load_checkpoint)

@@ -123,6 +123,7 @@ def test_evaluate_gives_the_means_of_separate_runs_and_tuning_improves_them(comm
 
 
 def test_the_papers_tables_resume(command, brains, tmp_path):
+    shutil.copy(npn.sample_path("brain-sagittal"), brains)  # one of the three is kept for tuning
     words = ("evaluate", "--paper", "--images", brains.parent, "--table", "adjacent", "--out", "paper")
     status, printed, progress = command(*words)
     assert status == 0 and "[2/2] adjacent/disjoint: 2 images" in progress

@@ -7,11 +7,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import npn_demo as npn
-from npn_demo.defaults import sides
-from npn_demo.device import get_device
-from npn_demo.engine import Lane, iterate
-from npn_demo.metrics import psnr, ssim
+from npn_demo.core.device import get_device, portably
+from npn_demo.core.metrics import psnr, ssim
 from npn_demo.operators.stack import Energies
+from npn_demo.runs.defaults import sides
+from npn_demo.runs.engine import Lane, iterate
 
 
 class OneDevice(TorchDispatchMode):
@@ -60,3 +60,37 @@ def test_a_device_that_does_not_exist_is_named(monkeypatch):
     monkeypatch.setenv("NPN_DEVICE", "gpu")
     with pytest.raises(npn.InputError, match="Unknown device 'gpu'"):
         get_device()
+
+
+class LikeMPS(TorchDispatchMode):
+    """The meta device, less what MPS lacks. What is copied to the processor arrives as noise."""
+
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        on_device = any(isinstance(t, torch.Tensor) and t.is_meta for t in tree_leaves((args, kwargs)))
+        if on_device and any(word in func.__name__ for word in ("linalg_qr", "eigh", "cholesky", "embedding_bag")):
+            raise NotImplementedError(f"{func} is not implemented for this device")
+        if on_device and "_to_copy" in func.__name__ and (kwargs or {}).get("device") == torch.device("cpu"):
+            return torch.rand(args[0].shape).to(args[0].dtype) * args[0].is_floating_point()
+        return func(*args, **(kwargs or {}))
+
+
+@pytest.mark.parametrize(
+    ("task", "design"),
+    [(npn.CT(angles=21), None), *((npn.SinglePixel(0.11), design) for design in ("qr", "principal"))],
+)
+def test_what_mps_lacks_is_done_on_the_processor(task, design, monkeypatch, brain):
+    experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1)
+    monkeypatch.setenv("NPN_DEVICE", "meta")
+    monkeypatch.setattr("npn_demo.core.device._LACKING", ("meta",))
+    with LikeMPS():
+        problem = npn.simulate(experiment, brain)
+        (x,) = iterate(experiment, [Lane(problem, knobs) for knobs in sides(experiment)])
+    assert x.is_meta
+
+
+def test_a_detour_through_the_processor_keeps_the_answer_its_names_and_its_gradient(monkeypatch):
+    monkeypatch.setattr("npn_demo.core.device._LACKING", ("cpu",))
+    matrix = torch.tensor([[2.0, 1.0], [1.0, 2.0]], requires_grad=True)
+    values = portably(torch.linalg.eigh, matrix, UPLO="U").eigenvalues
+    values.sum().backward()
+    assert values.tolist() == pytest.approx([1, 3]) and torch.allclose(matrix.grad, torch.eye(2), atol=1e-6)

@@ -5,7 +5,6 @@ import torch
 from support.cases import EVERY_DESIGN, dense, grey_problem
 
 import npn_demo as npn
-from npn_demo.nullspace.spectra import singular_values
 
 
 def exactly_null(experiment):
@@ -86,7 +85,7 @@ def test_singular_values_agree_with_a_dense_decomposition(task):
     for operators in ([problem.H], [problem.H, problem.S]):
         expected = sum(dense(A.A_adjoint_A, (32, 32)) for A in operators)
         expected = torch.linalg.eigvalsh(expected).flip(0).numpy()
-        np.testing.assert_allclose(singular_values(*operators) ** 2, expected, atol=1e-4 * expected[0])
+        np.testing.assert_allclose(problem.H.singular_values(*operators[1:]) ** 2, expected, atol=1e-4 * expected[0])
 
 
 def test_a_full_mask_leaves_npn_nothing_to_add(brain):

@@ -10,8 +10,7 @@ from support.cases import EVERY_DESIGN, dense, grey_problem
 
 import npn_demo as npn
 from npn_demo.operators import Projections
-from npn_demo.operators.fourier import mirror
-from npn_demo.operators.phased import PhasedFourier
+from npn_demo.operators.spectral import mirror
 from npn_demo.tasks.mri_masks import MASKS
 
 CPU = torch.device("cpu")
@@ -42,11 +41,6 @@ def test_photo_operators_take_any_shape_in_colour(height, width, task):
     H = task.operator((height, width), 0, CPU)
     assert_adjoint(H, channels=3)
     assert task.inverse(H, 0.01)(H.A(torch.ones(1, 3, height, width))).shape == (1, 3, height, width)
-
-
-def test_a_phase_keeps_the_adjoint_exact():
-    rng = np.random.default_rng(0)
-    assert_adjoint(PhasedFourier(rng.random((33, 40)) < 0.3, torch.exp(1j * torch.rand(1, 1, 33, 40))))
 
 
 @pytest.mark.parametrize("size", [32, 33])

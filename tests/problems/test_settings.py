@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import npn_demo as npn
 from npn_demo.export.tables import to_csv
-from npn_demo.flat import from_flat
+from npn_demo.problems.flat import from_flat
 from npn_demo.tasks import arrays
 
 MRI = npn.MRI()
@@ -29,7 +29,7 @@ FAULTS = {
     "noise must lie between 0 and 0.1": lambda: npn.Experiment(MRI, noise=-1),
     "factor.*integer": lambda: npn.SuperResolution(2.5),
     "mask is empty": lambda: npn.MRI(np.zeros((32, 32))),
-    "mask is 32×48 but k-space is 128×128": lambda: npn.Experiment(npn.MRI(np.ones((32, 48)))),
+    "mask is 32×48 but k-space is 128×128": lambda: npn.Experiment(npn.MRI(np.ones((32, 48))), size=128),
     "mask has shape": lambda: npn.MRI(np.ones(32)),
     "mask is damaged": lambda: npn.MRI(npn.MRI(np.eye(32)).mask[:-6]),
     "kernel sums to zero": lambda: npn.Deblur(kernel=[[1, -1]]),

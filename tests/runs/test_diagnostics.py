@@ -5,13 +5,13 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 from support.cases import sample_for
 
 import npn_demo as npn
-from npn_demo.defaults import sides
-from npn_demo.evaluation import search
-from npn_demo.running import Run
+from npn_demo.runs.defaults import sides
+from npn_demo.runs.running import Run
 from npn_demo.solvers.base import Knob
-from npn_demo.sweeps import side_by_side
+from npn_demo.studies.search import search
+from npn_demo.studies.theory import measure
+from npn_demo.studies.variants import side_by_side
 from npn_demo.tasks import TASKS
-from npn_demo.theory import measure
 from npn_demo.weights import store
 
 
@@ -39,7 +39,7 @@ def test_each_quantity_follows_its_definition(kind):
             before[name] = squared(x - truth)
         unbroken = unbroken and g_error <= frame.npn.projection_error
         assert (frame.iteration, frame.in_predicted_ciz) == (number, unbroken)
-        assert frame.in_observed_ciz == (frame.npn.ratio < frame.baseline.ratio)
+        assert frame.in_observed_ciz == (frame.npn.ratio < 0.998 * frame.baseline.ratio)
 
 
 @pytest.mark.parametrize("shape", [(3, 17, 19), (1, 200, 3), (3, 1, 1), (3, 40, 90)])
@@ -57,21 +57,23 @@ def test_a_blank_image_gives_finite_figures(level):
 
 
 @pytest.mark.parametrize(
-    ("task", "least"),
+    ("task", "level"),
     [
-        (npn.MRI(), 0.7),
-        (npn.MRI("cartesian", 4), 0.7),
-        (npn.Deblur(), 0.7),
-        (npn.SuperResolution(), 0.3),
-        (npn.CT(), 3),
-        (npn.SinglePixel(), 1),
+        (npn.MRI(), 32.2),
+        (npn.MRI("cartesian", 4), 34.1),
+        (npn.Deblur(), 25.0),
+        (npn.SuperResolution(), 21.5),
+        (npn.CT(), 22.6),
+        (npn.SinglePixel(), 22.0),
     ],
 )
-def test_the_shipped_weights_gain_on_the_first_sample(task, least):
-    experiment = npn.Experiment(task)
-    result = npn.reconstruct(experiment, sample_for(experiment))
-    assert result.gain == result.npn.psnr[-1] - max(result.baseline.psnr) > least
-    assert f"{result.gain:.2f} dB above" in result.verdict
+def test_on_a_sample_the_baseline_is_sound_and_npn_reaches_its_level(task, level):
+    """Each level lies within 0.2 dB of what the first release reached on that sample."""
+    sample = {"mri": "brain-axial", "photos": "astronaut", "ct": "chest-airways", "single-pixel": "camera"}[task.family]
+    result = npn.reconstruct(npn.Experiment(task), npn.load_sample(sample))
+    baseline = result.baseline.psnr
+    assert baseline[-1] > max(baseline) - 0.2 and baseline[-1] > result.references["linear"]["psnr"]
+    assert result.npn.psnr[-1] >= level and result.gain == result.npn.psnr[-1] - max(baseline)
 
 
 @pytest.mark.parametrize("denoiser", ["wavelets", "tv"])
@@ -135,8 +137,8 @@ def test_a_sweep_gives_the_numbers_of_separate_runs(over, values, brain):
 
 def test_designs_side_by_side_give_the_numbers_of_separate_runs(photo):
     experiment = npn.Experiment(npn.SinglePixel(), iterations=5, solver="pnp-admm")
-    *_, results = side_by_side(experiment, photo, ["qr", "learned"])
-    for design, result in results.items():
+    *_, shown = side_by_side(npn.simulate(experiment, photo), experiment, ["qr", "learned"])
+    for design, result in shown.results.items():
         assert result.npn.psnr == pytest.approx(
             npn.reconstruct(experiment.replace(s_design=design), photo).npn.psnr, abs=0.02
         )

@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from npn_demo.toy.networks import train
-from npn_demo.toy.paths import solver_paths
-from npn_demo.toy.world import World
+from npn_demo.studies.toy.networks import train
+from npn_demo.studies.toy.paths import solver_paths
+from npn_demo.studies.toy.world import World
+from npn_demo.ui.figures.toy import verdict
 
 
 @given(st.floats(0, 90), st.floats(0, 360))
@@ -21,8 +24,18 @@ def test_both_networks_learn_and_npn_finds_the_point_that_the_baseline_cannot():
     assert sizes == [201, 201]
     for name, errors in trained.errors()["inside"].items():
         assert len(set(errors)) == 5 and errors.mean() < min(0.05, first.errors()["inside"][name].mean())
+    assert "Both fail" in verdict(trained.errors()["outside"], trained.unaided()["outside"])
+    assert "of 5 seeds" in verdict(trained.errors()["inside"], trained.unaided()["inside"])
     truth, (H, S) = world.lift(np.array(0.5), np.array(-0.4)), world.matrices()
     baseline, npn, _ = solver_paths(trained, truth, gamma=0.5)
     np.testing.assert_allclose(baseline @ S.T, 0, atol=1e-5)
     assert baseline[-1] == pytest.approx(np.linalg.pinv(H) @ H @ truth, abs=0.04)
     assert npn[-1] == pytest.approx(truth, abs=0.06)
+
+
+def test_with_its_network_silenced_each_side_answers_the_same_exact_point():
+    trained = next(train(world := World()))
+    silent = {name: [0 * w for w in getattr(trained, name)] for name in ("g_weights", "direct_weights")}
+    x, H = world.outside(7, np.random.default_rng(0)), world.matrices()[0]
+    for guess in replace(trained, **silent).estimates(x).values():
+        np.testing.assert_allclose(guess[0], np.linalg.lstsq(H, H @ x.T)[0].T, atol=1e-9)

@@ -17,6 +17,9 @@ class StandInHub(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.repos = {}  # (repo, revision) → {file: bytes}
         self.created = []
+        self.private = set()
+        self.hardware = {}
+        self.paid = True  # a free account may have static Spaces and two on ZeroGPU
         self.requests = []  # (method, path, authorization)
         self.fault = None  # "401", "cut", "stall" or "silent"
         self.closing = threading.Event()
@@ -33,8 +36,21 @@ class StandInHub(ThreadingHTTPServer):
     def handle_error(self, request, address):
         """Clients that give up on a fault leave broken pipes."""
 
+    def commit_of(self, repo, revision="main"):
+        return hashlib.sha1(b"".join(self.repos[repo, revision].values())).hexdigest()
+
+    def allows(self, sdk, hardware):
+        on_zero_gpu = list(self.hardware.values()).count("zero-a10g")
+        return self.paid or sdk in (None, "static") or (hardware == "zero-a10g" and on_zero_gpu < 2)
+
     def downloads(self, name=""):
         return sum(method == "GET" and path.endswith(name) for method, path, _ in self.requests)
+
+
+def _tree_entry(path, data):
+    entry = {"type": "file", "path": path, "size": len(data), "oid": hashlib.sha1(data).hexdigest()}
+    large = {"lfs": {"oid": hashlib.sha256(data).hexdigest(), "size": len(data), "pointerSize": 130}}
+    return entry | large if path.endswith(".safetensors") else entry
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -49,6 +65,20 @@ class Handler(BaseHTTPRequestHandler):
         if self.command != "HEAD":
             self.wfile.write(body)
 
+    def reply(self, value, status=200):
+        self.answer(status, json.dumps(value).encode(), Content_Type="application/json")
+
+    def describe(self, repo, revision, listing):
+        if not any(name == repo for name, _ in self.server.repos):
+            return self.answer(404, X_Error_Code="RepoNotFound")
+        if (files := self.server.repos.get((repo, revision))) is None:
+            return self.answer(404, X_Error_Code="RevisionNotFound")
+        if listing:
+            return self.reply([_tree_entry(path, data) for path, data in files.items()])
+        runtime = {"stage": "RUNNING", "hardware": {"requested": self.server.hardware.get(repo)}}
+        private = repo in self.server.private
+        return self.reply({"id": repo, "sha": self.server.commit_of(repo), "private": private, "runtime": runtime})
+
     def refused(self):
         self.server.requests.append((self.command, self.path, self.headers.get("Authorization")))
         if self.server.fault == "silent":
@@ -60,13 +90,16 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         if self.refused():
             return None
-        match = re.fullmatch(r"/([^/]+/[^/]+)/resolve/([^/]+)/(.+)", urlparse(self.path).path)
+        path = urlparse(self.path).path
+        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)(?:/tree/([^/]+))?", path):
+            return self.describe(match[1], unquote(match[2] or "main"), listing=bool(match[2]))
+        match = re.fullmatch(r"/([^/]+/[^/]+)/resolve/([^/]+)/(.+)", path)
         if not match or not any(repo == match[1] for repo, _ in self.server.repos):
             return self.answer(404, X_Error_Code="RepoNotFound")
         files = self.server.repos.get((match[1], unquote(match[2])))
         if files is None:
             return self.answer(404, X_Error_Code="RevisionNotFound")
-        commit = hashlib.sha1(b"".join(files.values())).hexdigest()
+        commit = self.server.commit_of(match[1], unquote(match[2]))
         if match[3] not in files:
             return self.answer(404, X_Error_Code="EntryNotFound", X_Repo_Commit=commit)
         data = files[match[3]]
@@ -77,23 +110,50 @@ class Handler(BaseHTTPRequestHandler):
 
     do_HEAD = do_GET
 
+    def create(self, asked):
+        """Whether or not it exists, the plan is checked first. One that exists keeps its settings."""
+        repo = f"{asked['organization']}/{asked['name']}"
+        address = {"url": f"{self.server.url}/{'spaces/' * (asked.get('type') == 'space')}{repo}"}
+        if not self.server.allows(asked.get("sdk"), asked.get("hardware")):
+            return self.reply({"error": "Payment required"}, 402)
+        if (repo, "main") in self.server.repos:
+            return self.reply(address | {"error": "You already created this repo"}, 409)
+        self.server.created.append(asked)
+        self.server.repos[repo, "main"] = {".gitattributes": b"*.safetensors filter=lfs\n"}
+        self.server.hardware[repo] = asked.get("hardware")
+        if asked.get("visibility") == "private":
+            self.server.private.add(repo)
+        return self.reply(address)
+
+    def commit(self, repo, revision, lines):
+        files = self.server.repos[repo, revision]
+        for line in lines:
+            key, value = line["key"], line["value"]
+            if key == "header" and value.get("parentCommit") not in (None, self.server.commit_of(repo, revision)):
+                return self.reply({"error": "A commit has happened since. Please refresh and try again."}, 412)
+            if key == "file":
+                files[value["path"]] = base64.b64decode(value["content"])
+            elif key == "deletedFile":
+                del files[value["path"]]
+        return self.reply({"commitUrl": f"{self.server.url}/{repo}/commit/{'0' * 40}", "commitOid": "0" * 40})
+
     def do_POST(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if self.refused():
-            return
-        path, reply = urlparse(self.path).path, {}
+            return None
+        path = urlparse(self.path).path
         if path == "/api/repos/create":
-            self.server.created.append(asked := json.loads(body))
-            kind = "spaces/" if asked.get("type") == "space" else ""
-            reply = {"url": f"{self.server.url}/{kind}{asked['organization']}/{asked['name']}"}
-        elif "/preupload/" in path:
+            return self.create(json.loads(body))
+        if "/preupload/" in path:
             files = json.loads(body)["files"]
-            reply = {"files": [{"path": f["path"], "uploadMode": "regular", "shouldIgnore": False} for f in files]}
-        elif match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)/commit/(.+)", path):
-            lines = [json.loads(line) for line in body.splitlines()]
-            files = {
-                v["path"]: base64.b64decode(v["content"]) for v in (x["value"] for x in lines if x["key"] == "file")
-            }
-            self.server.repos.setdefault((match[1], match[2]), {}).update(files)
-            reply = {"commitUrl": f"{self.server.url}/{match[1]}/commit/{'0' * 40}", "commitOid": "0" * 40}
-        self.answer(200, json.dumps(reply).encode(), Content_Type="application/json")
+            return self.reply(
+                {"files": [{"path": f["path"], "uploadMode": "regular", "shouldIgnore": False} for f in files]}
+            )
+        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)/commit/(.+)", path):
+            return self.commit(match[1], match[2], map(json.loads, body.splitlines()))
+        if match := re.fullmatch(r"/api/spaces/([^/]+/[^/]+)/hardware", path):
+            if not self.server.allows("gradio", flavor := json.loads(body)["flavor"]):
+                return self.reply({"error": "Payment required"}, 402)
+            self.server.hardware[match[1]] = flavor
+            return self.reply({"stage": "BUILDING", "hardware": {"requested": flavor}})
+        return self.reply({})

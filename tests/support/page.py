@@ -1,14 +1,35 @@
 """The app as a visitor works it."""
 
+import base64
 import re
 from contextlib import contextmanager
+from pathlib import Path
 
 from playwright.sync_api import expect
 
+AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+_DROP = """(target, files) => {
+    const dataTransfer = new DataTransfer();
+    const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+    for (const [name, text] of files) dataTransfer.items.add(new File([bytes(text)], name));
+    const options = { dataTransfer, bubbles: true, cancelable: true };
+    for (const type of ["dragover", "drop"]) target.dispatchEvent(new DragEvent(type, options));
+}"""
+
+_NO_RIVAL = """{
+    const send = fetch;
+    const held = (options) => String(options?.body).includes('"name":"rival"') && new Promise(() => {});
+    window.fetch = (address, options) => held(options) || send(address, options);
+}"""
+
 
 class App:
-    def __init__(self, context, url, query):
+    def __init__(self, context, url, query, rival):
+        """After each run the page asks for the best result without NPN, which costs more than most tests do."""
         self.page, self.faults = context.new_page(), []
+        if not rival:
+            self.page.add_init_script(_NO_RIVAL)
         self.page.set_default_timeout(90_000)
         self.page.on("pageerror", lambda error: self.faults.append(error.stack))
         self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
@@ -20,8 +41,13 @@ class App:
     def panel(self, name="viewer"):
         return self.page.locator(f"#{name} div.npn").first
 
+    def until(self, selector, condition, value):
+        """It looks at every frame, where `expect` soon looks only once a second."""
+        script = f"([at, value]) => (at = document.querySelector(at)) && ({condition})(at, value)"
+        self.page.wait_for_function(script, arg=[selector, value])
+
     def wait(self, name="viewer", state="done"):
-        expect(self.panel(name)).to_have_attribute("data-state", state)
+        self.until(f"#{name} div.npn", "(panel, state) => panel.dataset.state === state", state)
         self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
         return self.panel(name)
 
@@ -30,7 +56,7 @@ class App:
         """Waits for the answer to a question that is asked inside the block."""
         before = self.panel(name).get_attribute("data-asked")
         yield
-        expect(self.panel(name)).not_to_have_attribute("data-asked", before or "")
+        self.until(f"#{name} div.npn", "(panel, before) => panel.dataset.asked != before", before)
         self.wait(name, state)
 
     def control(self, label):
@@ -54,6 +80,10 @@ class App:
             self.click(button) if button else self.page.locator("#own-image button").filter(visible=True).last.click()
         chooser.value.set_files(file)
 
+    def drop(self, *files):
+        """Onto the pictures, far from the upload box."""
+        self.panel().evaluate(_DROP, [[file.name, base64.b64encode(file.read_bytes()).decode()] for file in files])
+
     def download(self, button, folder):
         with self.page.expect_download() as download:
             self.click(button)
@@ -63,7 +93,32 @@ class App:
     def plot(self, label):
         return self.page.get_by_role("img", name=label, exact=True)
 
+    def pixels(self, label):
+        """What a picture shows, as a data URL."""
+        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+        return self.plot(label).locator("canvas").evaluate("(canvas) => canvas.toDataURL()")
+
+    def violations(self):
+        """What axe finds, with its rule that a visible label belongs in the accessible name."""
+        if not self.page.evaluate("'axe' in window"):
+            self.page.add_script_tag(path=AXE)
+        rules = "{ rules: { 'label-content-name-mismatch': { enabled: true } }, resultTypes: ['violations'] }"
+        found = self.page.evaluate(f"axe.run({rules})")["violations"]
+        return [(each["id"], node["html"][:160]) for each in found for node in each["nodes"]]
+
+    def swipe(self, target, start, end):
+        """With a finger."""
+        box, session = target.bounding_box(), self.page.context.new_cdp_session(self.page)
+        for step in range(6):
+            x, y = (a + (b - a) * step / 5 for a, b in zip(start, end, strict=True))
+            points = [{"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"]}]
+            session.send(
+                "Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points}
+            )
+        session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
     def curve(self, name, label="PSNR by iteration"):
+        expect(self.page.locator(".npn-curves.sketched:visible")).to_have_count(0)
         return self.plot(label).evaluate("(plot, name) => plot.data.find((trace) => trace.name === name)?.y", name)
 
     def drag(self, target, start=(0.3, 0.3), end=(0.7, 0.7)):

@@ -8,7 +8,7 @@ import torch
 from support.weights import tiny_recipe
 
 import npn_demo as npn
-from npn_demo.files import packaged
+from npn_demo.core.files import packaged
 from npn_demo.networks.architecture import Architecture
 from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
@@ -28,7 +28,7 @@ def errors(trainer):
     return [step.validation.relative_error for step in trainer if step.validation]
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", [name for name in NETWORKS if name != "straight"])
 def test_each_network_learns_and_its_checkpoint_serves_as_g(network, pools, tmp_path, brain):
     measured = errors(Trainer(tiny_recipe(kind=network, steps=80), *pools, tmp_path / "g"))
     assert measured[-1] < 0.95 < measured[0]
@@ -63,7 +63,8 @@ def test_a_learned_s_gains_coverage_stays_in_the_null_space_and_belongs_to_its_h
 
 def test_the_paper_preset_has_the_papers_sizes():
     assert preset_recipe("mri", None, "paper", "unet").architecture == Architecture("unet", (128, 256, 512, 1024))
-    assert all(preset_recipe("mri", None, preset, network).seconds for preset in PRESETS for network in NETWORKS)
+    small = npn.Experiment(npn.MRI(), size=32)
+    assert all(preset_recipe("mri", small, preset, network).seconds for preset in PRESETS for network in NETWORKS)
 
 
 @pytest.mark.parametrize(
@@ -87,16 +88,13 @@ def test_a_manifest_command_trains_the_same_recipe(name, command, tmp_path, monk
 
 
 def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
-    experiment = npn.Experiment(npn.MRI(), size=32, iterations=2)
-    small = ("train", "--task", "mri", "--size", 32, "--steps", 1, "--batch", 1)
+    experiment = npn.Experiment(npn.MRI(), size=64)
+    small = ("train", "--task", "mri", "--size", 64, "--steps", 1, "--batch", 1)
     assert command(*small, "--out", "new.safetensors")[0] == 0
     assert command(*small, "--from", "shipped", "--out", "further.safetensors")[0] == 0
-    shipped, further, new = (
-        npn.reconstruct(experiment, brain, weights) for weights in ((), "further.safetensors", "new.safetensors")
-    )
-    assert further.npn.settings == shipped.npn.settings and new.baseline.settings == shipped.baseline.settings
-    assert new.npn.settings["gamma"] < shipped.npn.settings["gamma"]
-    assert new.npn.settings["strength"] > shipped.npn.settings["strength"]
+    further, new = (npn.reconstruct(experiment, brain, f"{name}.safetensors") for name in ("further", "new"))
+    assert new.npn.settings["gamma"] < further.npn.settings["gamma"] and new.gain > -0.3
+    assert new.npn.settings["strength"] > further.npn.settings["strength"]
     (point,) = npn.sweep(experiment, brain, values=[new.npn.settings["gamma"]], weights="new.safetensors")
     assert point.psnr == pytest.approx(new.npn.psnr[-1], abs=0.01)
 

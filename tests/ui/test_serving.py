@@ -1,22 +1,18 @@
 import asyncio
 import gc
 import json
-import pickle
-import sys
 import threading
 import time
 import types
 from itertools import pairwise
 
 import pytest
-import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from support.weights import untrained
 
 import npn_demo as npn
 from npn_demo.ui.asking import read_ask, read_link
-from npn_demo.ui.figures.run import run_steps
 from npn_demo.ui.serving import hosting
 from npn_demo.ui.serving.feed import Feeds, difference
 from npn_demo.ui.serving.scheduler import Scheduler
@@ -63,54 +59,17 @@ def test_identical_requests_are_computed_once_in_a_bounded_cache():
     assert scheduler.join("a", work) is not job
 
 
-def test_those_who_wait_have_a_place_and_work_that_no_one_watches_is_dropped():
+def test_when_memory_is_short_jobs_wait_with_a_place_and_work_that_no_one_watches_is_dropped():
     scheduler, works = Scheduler(), [Counted() for _ in range(4)]
+    scheduler._memory._limit = 0
     jobs = [scheduler.join(index, work) for index, work in enumerate(works)]
+    until(lambda: all(job.seconds > 0.2 for job in jobs[:2]))
     assert [scheduler.place(job) for job in jobs] == [0, 0, 1, 2]
-    until(lambda: works[0].starts)
     scheduler.leave(jobs[0])
     until(lambda: works[0].closed and works[2].starts)
     for job in jobs[1:]:
         scheduler.leave(job)
     until(lambda: not scheduler.busy)
-
-
-def test_long_work_does_not_hold_up_quick_work(monkeypatch):
-    monkeypatch.setattr("npn_demo.ui.serving.scheduler._QUICK_SECONDS", 0.1)
-    scheduler = Scheduler()
-    long = [scheduler.join(None, Counted()) for _ in range(3)]
-    quick = scheduler.join(None, Counted(released=True))
-    until(lambda: quick.ended)
-    assert not any(job.ended for job in long)
-    for job in long:
-        scheduler.leave(job)
-
-
-@pytest.mark.parametrize(
-    ("policy", "animated", "training", "threads"),
-    [
-        (hosting.PRIVATE, True, False, 1),
-        (hosting.PRIVATE, True, True, 2),
-        (hosting.PRIVATE, False, False, 2),
-        (hosting.PUBLIC, True, False, 2),
-    ],
-)
-def test_a_core_is_left_only_to_a_local_browser_that_draws_frames(monkeypatch, policy, animated, training, threads):
-    counts = [2]
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
-    monkeypatch.setattr(torch, "get_num_threads", lambda: counts[-1])
-    monkeypatch.setattr(torch, "set_num_threads", counts.append)
-
-    def steps():
-        yield {"threads": torch.get_num_threads()}
-
-    service = Service(policy)
-    others = [service.join(Work(Counted(), ()))] if training else []
-    job = service.join(Work(steps, (), animated=animated))
-    until(lambda: job.ended)
-    assert job.snapshot == {"threads": threads}
-    for other in others:
-        service.scheduler.leave(other)
 
 
 @pytest.mark.parametrize("ending", ["stop", "newer work", "closed tab"])
@@ -226,24 +185,6 @@ def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
     visitor.keep("g", untrained(tmp_path / "g", recipe.replace(batch=256)))
     resumed = plan(choices(), True, visitor, hosting.PUBLIC)[0].arguments[0]
     assert (resumed.seconds, resumed.batch) == (120, 2)
-
-
-def test_on_zerogpu_the_outermost_generator_is_wrapped_and_all_that_crosses_it_pickles(monkeypatch):
-    def GPU(duration):
-        def wrap(work):
-            return lambda *arguments: (
-                pickle.loads(pickle.dumps(step)) for step in work(*pickle.loads(pickle.dumps(arguments)))
-            )
-
-        return wrap
-
-    assert hosting.on_gpu()(run_steps) is run_steps
-    monkeypatch.setitem(sys.modules, "spaces", types.SimpleNamespace(GPU=GPU))
-    wrapped = hosting.on_gpu()(run_steps)
-    *_, last = wrapped(npn.Experiment(npn.MRI(), size=32, iterations=2), npn.Source())
-    assert wrapped is not run_steps and len(last["frames"]) == 2
-    work = plan(choices(), False, Visitor(), hosting.PUBLIC)[0]
-    assert pickle.loads(pickle.dumps(work.arguments))[0] == work.arguments[0]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import torch
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
-from npn_demo.files import packaged
+from npn_demo.core.files import packaged
 from npn_demo.weights import manifest
 from npn_demo.weights.card import model_card
 
@@ -105,5 +105,6 @@ def test_what_a_release_stored_still_opens_and_runs(folder, command, tmp_path):
     """Each folder holds a run and its checkpoint, as one format version wrote them. Add to these; never edit one."""
     assert command("run", "--from", folder / "run.json")[0] == 0
     stored, again = (json.loads((place / "run.json").read_text()) for place in (folder, tmp_path / "out"))
-    assert stored["experiment"].items() <= again["experiment"].items()
+    before, now = ({**run["experiment"], **run["experiment"]["task"], "task": None} for run in (stored, again))
+    assert before.items() <= now.items()
     assert again["summary"]["network"] == pytest.approx(stored["summary"]["network"], abs=0.05)

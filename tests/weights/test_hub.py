@@ -1,14 +1,20 @@
 """The real Hub client, against a stand-in on loopback."""
 
 import io
+import json
+import threading
+import types
+from pathlib import Path
 
 import pytest
 import torch
+from huggingface_hub.utils._xet_progress_reporting import XetDownloadProgressReporter
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
+from npn_demo.core.files import packaged
 from npn_demo.weights import hub as client
-from npn_demo.weights import published, sharing, store
+from npn_demo.weights import manifest, published, sharing, store
 
 REPO = "someone/weights"
 
@@ -27,7 +33,7 @@ def impatient(monkeypatch):
 
 
 def test_push_list_and_pull_with_a_cache_hit(pushed, hub, command, tmp_path):
-    assert set(pushed) == {"README.md", "manifest.json", "g-mri.safetensors"}
+    assert set(pushed) == {".gitattributes", "README.md", "manifest.json", "g-mri.safetensors"}
     assert b"Training data and credits" in pushed["README.md"]
     assert "g-mri.safetensors" in command("weights", "list", REPO)[1]
     for _ in range(2):
@@ -101,13 +107,85 @@ def test_the_hosts_repository_replaces_the_packaged_weights_and_serves_offline(
         assert npn.simulate(experiment, brain).g_relative_error == pytest.approx(1, abs=1e-3)
 
 
-def test_deploy_creates_a_gradio_space_with_the_files_of_a_dry_run(hub, command, tmp_path):
-    assert command("deploy", "someone/space")[0] == command("deploy", "--dry-run", "space")[0] == 0
-    assert (hub.created[0]["type"], hub.created[0]["sdk"]) == ("space", "gradio")
-    written = {
-        file.relative_to(tmp_path / "space").as_posix() for file in (tmp_path / "space").rglob("*") if file.is_file()
-    }
-    assert set(hub.repos["someone/space", "main"]) == written > {"app.py", "requirements.txt", "README.md"}
+def test_a_private_push_to_a_public_repository_is_refused(pushed, hub, command, tmp_path):
+    untrained(tmp_path / "secret.safetensors", tiny_recipe())
+    status, _, error = command("weights", "push", REPO, "secret.safetensors", "--private")
+    assert status == 2 and "is public" in error and "secret.safetensors" not in pushed
+    for _ in range(2):
+        assert command("weights", "push", "someone/new", "secret.safetensors", "--private")[0] == 0
+    assert hub.private == {"someone/new"}
+
+
+def test_a_second_push_keeps_the_first_ones_entries_and_the_owners_words(pushed, command, tmp_path):
+    pushed["README.md"] = pushed["README.md"].replace(b"---\n", b"---\nlicense: mit\n", 1) + b"\nCite our lab.\n"
+    for name in ("second", "third"):
+        untrained(tmp_path / f"{name}.safetensors", tiny_recipe())
+        assert command("weights", "push", REPO, f"{name}.safetensors")[0] == 0
+    assert list(sharing.pull(REPO)) == ["g-mri.safetensors", "second.safetensors", "third.safetensors"]
+    text = pushed["README.md"].decode()
+    assert text.startswith("---\nlicense: mit\n") and text.endswith("\nCite our lab.\n")
+    assert [text.count(f"| {name}.safetensors |") for name in ("g-mri", "second", "third")] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("written_by_us", [True, False])
+def test_a_push_adds_to_a_repository_from_the_first_release_or_from_elsewhere(written_by_us, hub, command, tmp_path):
+    stored = Path(__file__).parents[1] / "released/72a15c9/weights"
+    files = hub.repos[REPO, "main"] = {file.name: file.read_bytes() for file in stored.iterdir()}
+    files["README.md"] = files["README.md"] * written_by_us + b"\nOur scanner is a 3 T one.\n"
+    if not written_by_us:
+        del files["manifest.json"]
+    untrained(tmp_path / "new.safetensors", tiny_recipe())
+    assert command("weights", "push", REPO, "new.safetensors")[0] == 0
+    assert list(json.loads(files["manifest.json"])["files"]) == ["g.safetensors", "new.safetensors"]
+    assert files["README.md"].count(b"| g.safetensors |") == files["README.md"].count(b"a 3 T one") == 1
+
+
+def test_a_repository_with_no_manifest_is_read_for_what_it_holds(pushed, hub, command):
+    del pushed["manifest.json"]
+    pushed["denoiser.safetensors"] = (packaged("weights") / "denoiser.safetensors").read_bytes()
+    pushed["model.safetensors"] = b"another program's"
+    assert list(sharing.listing(REPO)) == ["denoiser.safetensors", "g-mri.safetensors"]
+    assert hub.downloads("denoiser.safetensors") == 0
+    for address in (REPO, f"{REPO}/g-mri.safetensors"):
+        assert sharing.pull_g(address, "main", "mri").read_bytes() == pushed["g-mri.safetensors"]
+    assert command("weights", "pull", REPO)[0] == 0
+    hub.repos[REPO, "main"] = {"README.md": b"Nothing here."}
+    assert "holds no weights" in command("weights", "list", REPO)[2]
+
+
+def test_with_no_network_a_pull_says_what_it_does_and_waits_once_not_for_each_file(pushed, hub, impatient, command):
+    assert command("weights", "pull", REPO)[0] == 0
+    hub.fault, hub.requests = "silent", []
+    status, printed, error = command("weights", "pull", REPO)
+    assert status == 0 and "g-mri" in printed and len(hub.requests) == 1
+    assert error.startswith(f"Downloading {manifest.NAME} from {REPO}")
+
+
+def test_a_large_file_shows_its_progress_and_a_dead_line_is_given_up_soon(hub, impatient, monkeypatch):
+    monkeypatch.setattr(client, "_SLOWEST_BYTES_A_SECOND", 10**6)
+    hub.repos[REPO, "main"], hub.fault, lines = {"large.bin": bytes(8_000_000)}, "stall", []
+    with pytest.raises(npn.InputError, match="silent for 1 seconds"):
+        client.download(REPO, "large.bin", report=lines.append)
+    assert lines[0] == f"Downloading large.bin from {REPO}…" and lines[-1].endswith("4 of 8 MB")
+
+
+def test_a_xet_transfer_counts_each_byte_once(hub, monkeypatch, tmp_path):
+    """Xet's own protocol is not stood in for, so the client's reporter is fed as the transfer would feed it."""
+    hub.repos[REPO, "main"], lines, heard = {"large.bin": bytes(8_000_000)}, [], threading.Event()
+
+    def transfer(*_, tqdm_class, **options):
+        rates = {"total_bytes_completion_rate": 1, "total_transfer_bytes_completion_rate": 1, "total_bytes": 8_000_000}
+        with XetDownloadProgressReporter(reconstruction_desc="", log_level=0, tqdm_class=tqdm_class) as reporter:
+            counts = {"total_bytes_completed": 2_000_000, "total_transfer_bytes_completed": 5_000_000}
+            reporter.update_progress(types.SimpleNamespace(**counts, **rates))
+            for _ in range(2):
+                heard.clear()
+                heard.wait(10)
+        return tmp_path
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", transfer)
+    client.download(REPO, "large.bin", report=lambda line: (lines.append(line), heard.set()))
+    assert lines[-1].endswith("5 of 8 MB")
 
 
 def saved(state):

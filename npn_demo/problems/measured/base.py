@@ -1,28 +1,91 @@
 """What the readers of real measurements share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from ..device import to_numpy
-from ..errors import InputError
+from ...core.device import to_numpy
+from ...core.errors import InputError
+from ...operators import FanBeam, LinearMap, Operator
 from ..experiment import Experiment
-from ..operators import Operator
 
-MOST_VALUES = 2048 * 2048
+Array = Tensor | np.ndarray
+Window = tuple[slice, slice]
+MOST_VALUES = 1024 * 1024 * 64
+
+
+@dataclass(frozen=True)
+class Files:
+    """The user's files, and what to take from them."""
+
+    measurement: Path
+    companion: Path | None = None
+    """The mask or the angles."""
+    slice_number: int | None = None
+    array: str | None = None
+    """Which array is the measurement, in a file that holds several."""
+    coil_maps: Path | None = None
+    flat: Path | None = None
+    dark: Path | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A measurement as a file or a caller gives it. Nothing in it has been checked."""
+
+    y: Array
+    mask: Array | None = None
+    angles: Array | Sequence[float] | None = None
+    coil_maps: Array | None = None
+    flat: Array | None = None
+    dark: Array | None = None
+    axis: float | None = None
+    geometry: FanBeam | None = None
+    noise_scan: Array | None = None
+    """Samples of each coil's noise alone, (coils, count)."""
+    field_of_view: tuple[int, int] | None = None
+    """The rows and columns of the image to keep, if the file's header names fewer than k-space has."""
+    slices: int = 1
+    """How many the file offers."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Measured:
+    """A recording as H and y. The fields from `notes` to `full_image` are those of `Problem`."""
+
     experiment: Experiment
     """The user's, with the settings that the data dictates."""
     H: Operator
     y: Tensor
     notes: Sequence[str]
-    window: tuple[slice, slice] = (slice(None), slice(None))
+    window: Window = (slice(None), slice(None))
+    warnings: Sequence[str] = ()
+    picture: LinearMap | None = None
+    truth: Tensor | None = None
+    full_image: Tensor | None = None
+    noise_found: float | None = None
+    """The noise that the data itself shows, on the scale of `experiment.noise`, even where the user stated another."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of real measurement. Reading it and posing its problem are two steps."""
+
+    read: Callable[[Files], Recording]
+    measure: Callable[[Experiment, Recording, bool], Measured]
+    """(experiment, recording, undersample)."""
+    takes: tuple[str, ...]
+    """Which of `from_measurement`'s options apply."""
+    recognises: Callable[[Path], bool] = lambda file: False
+    """Whether a file is clearly of this kind. It never raises."""
+    is_full: Callable[[Recording], bool] = lambda recording: False
+    """Whether a recording is a full scan, which can be undersampled."""
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:

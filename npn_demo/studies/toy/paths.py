@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..device import get_device, to_numpy, to_tensor
-from ..operators import Matrix
-from ..solvers.base import Setup
-from ..solvers.data_term import DataTerm
-from ..solvers.pnp_fista import pnp_fista
+from ...core.device import get_device, to_numpy, to_tensor
+from ...operators import Matrix
+from ...solvers.base import Setup
+from ...solvers.data_term import DataTerm
+from ...solvers.pnp_fista import pnp_fista
 from .networks import Trained
 
 _SHRINK = 0.004

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..settings import Settings
+from ...core.settings import Settings
 
 SURFACES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "bowl": lambda u, v: 0.3 + 0.55 * (u**2 + v**2),

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from ...comparison import Timed, compare
-from ...experiment import Experiment
 from ...export.tables import to_csv
-from ...source import Source
+from ...problems.experiment import Experiment
+from ...problems.source import Source
+from ...studies.comparison import Timed, compare
+from ...studies.variants import reference_of
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
 from .encoding import Pace, image_url, short, shorts
-from .run import prepare, title_of
+from .run import prepare, title_of, white_of
 
 
 def _method(record: Timed) -> dict[str, Any]:
@@ -17,6 +18,7 @@ def _method(record: Timed) -> dict[str, Any]:
     return {
         "title": record.title,
         "kind": record.kind,
+        "about": record.about,
         "image": image_url(record.image),
         "seconds": shorts(record.seconds),
         "psnr": shorts(record.psnr),
@@ -26,14 +28,23 @@ def _method(record: Timed) -> dict[str, Any]:
     }
 
 
-@on_gpu(120)
+@on_gpu(runs=5)
 def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]) -> Steps:
-    truth = source.load(experiment).pixels
-    problem, _ = prepare(experiment, source)
-    fixed = {"title": title_of(experiment, problem), "truth": image_url(truth), "shape": list(truth.shape[1:])}
+    problem, method = prepare(experiment, source)
+    truth = reference_of(problem)[0]
+    fixed: dict[str, Any] = {
+        "title": title_of(experiment, problem),
+        "truth": image_url(truth),
+        "shape": list(truth.shape[1:]),
+    }
+    fixed["white"] = white_of(problem)
     finished: list[dict[str, Any]] = []
     pace = Pace(0.2)
-    for records in compare(problem, list(names), experiment):
+    for update in compare(problem, list(names), method):
+        if update is None:
+            yield None
+            continue
+        records = update
         finished += map(_method, records[len(finished) : -1])
         yield {**fixed, "methods": [*finished, _method(records[-1])]} if pace() else None
     methods = [*finished, _method(records[-1])]

@@ -1,4 +1,4 @@
-"""The Design S tab's four panels."""
+"""The Design S tab's panels."""
 
 import math
 from typing import Any
@@ -7,31 +7,22 @@ import numpy as np
 import torch
 from PIL import ImageColor
 
-from ...errors import InputError
-from ...experiment import Experiment
+from ...core.errors import InputError
 from ...export.animation import NPN_COLOUR
 from ...nullspace import DESIGNS
-from ...nullspace.designs import room
-from ...nullspace.spectra import DENSE_SIZE, singular_values
-from ...operators import Matrix, Operator, Projections
-from ...results import Result
-from ...running import Run
-from ...source import Source
-from ...sweeps import side_by_side, sweep_steps
-from ...theory import SAMPLED_ITERATES, measure
+from ...problems.experiment import Experiment
+from ...problems.source import Source
+from ...runs.results import Result
+from ...runs.running import Run
+from ...studies.projections import projections
+from ...studies.theory import SAMPLED_ITERATES, measure
+from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
-from .encoding import Pace, image_url, short, shorts
-from .run import prepare, title_of
-from .spaces import reach
+from .encoding import Pace, image_url, row_urls, short, shorts
+from .run import prepare, title_of, white_of
 
-_ROWS_SHOWN, _SPECTRUM_POINTS = 8, 300
-
-
-def _rows(A: Operator) -> list[str]:
-    if not isinstance(A, Matrix):
-        return []
-    return [image_url(0.5 + row.view(1, *A.shape) / (2 * row.abs().max())) for row in A.matrix[:_ROWS_SHOWN]]
+_SPECTRUM_POINTS = 300
 
 
 def _spectrum(values: np.ndarray) -> dict[str, Any]:
@@ -41,27 +32,24 @@ def _spectrum(values: np.ndarray) -> dict[str, Any]:
 
 @on_gpu()
 def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
-    source.load(experiment)
     problem, _ = prepare(experiment, source)
     H, S = problem.H, problem.S
     tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.home)[:, None, None] / 255
     shown = {
         "title": title_of(experiment, problem),
-        "space": "angles, 0° at the top" if isinstance(H, Projections) else experiment.task.space,
-        "maps": {"H": image_url(reach(H)[None]), "S": image_url(tint * reach(S))},
-        "rows": {"H": _rows(H), "S": _rows(S)},
+        "space": experiment.task.reach_title or experiment.task.space,
+        "maps": {"H": image_url(H.reach()[None]), "S": image_url(tint * S.reach())},
+        "rows": {"H": row_urls(H), "S": row_urls(S)},
         "m": H.rows,
         "p": S.rows,
-        "room": short(room(H) / math.prod(H.shape)),
+        "room": short(H.room / math.prod(H.shape)),
         "g_relative_error": short(problem.g_relative_error),
     }
     yield shown
     shown = shown | {"leakage": short(problem.leakage), "coverage": short(problem.coverage)}
     yield shown
-    note = f"For the same angles on a {DENSE_SIZE}×{DENSE_SIZE} image." if isinstance(H, Projections) else ""
-    yield shown | {
-        "singular": {"H": _spectrum(singular_values(H)), "stack": _spectrum(singular_values(H, S)), "note": note}
-    }
+    spectra = {"H": _spectrum(H.singular_values()), "stack": _spectrum(H.singular_values(S))}
+    yield shown | {"singular": spectra | {"note": H.singular_note}}
 
 
 def _convergence(result: Result) -> dict[str, Any]:
@@ -84,38 +72,59 @@ def _baseline(result: Result) -> dict[str, Any]:
     return curves | {"image": image_url(result.baseline.image)}
 
 
-@on_gpu()
+def _side_by_side(designs: Designs) -> dict[str, Any]:
+    first = next(iter(designs.results.values()))
+    return {
+        "baseline": _baseline(first),
+        "designs": [{"name": n, "title": DESIGNS[n].title, **_convergence(r)} for n, r in designs.results.items()],
+        "shape": list(first.npn.image.shape[1:]),
+        "white": white_of(first.problem),
+        "refused": [f"{DESIGNS[name].title} is left out. {why}" for name, why in designs.refused.items()],
+    }
+
+
+@on_gpu(runs=3)
 def designs_steps(experiment: Experiment, source: Source, designs: tuple[str, ...]) -> Steps:
-    def snapshot() -> dict[str, Any]:
-        shown = [
-            {"name": name, "title": DESIGNS[name].title, **_convergence(result)} for name, result in results.items()
-        ]
-        first = next(iter(results.values()))
-        return {"baseline": _baseline(first), "designs": shown, "shape": list(first.linear.shape[1:])}
-
     pace = Pace(0.15)
-    for results in side_by_side(experiment, source.load(experiment).pixels, designs, source.weights):  # noqa: B007
-        yield snapshot() if pace() else None
-    yield snapshot()
+    for shown in side_by_side(*prepare(experiment, source), designs):
+        yield _side_by_side(shown) if shown and pace() else None
+    yield _side_by_side(shown) if shown else None
 
 
-@on_gpu(120)
+@on_gpu()
+def projections_steps(experiment: Experiment, source: Source) -> Steps:
+    truth, estimates = projections(prepare(experiment, source)[0])
+    shown = [
+        {"name": name, "title": each.title, "values": shorts(each.values), "error": short(each.relative_error)}
+        for name, each in estimates.items()
+    ]
+    yield {"truth": shorts(truth), "estimates": shown}
+
+
+def _point(point: Point) -> dict[str, Any]:
+    figures = {name: short(getattr(point, name)) for name in ("value", "psnr", "baseline_psnr", "g_relative_error")}
+    return figures | {"curve": shorts(point.curve)}
+
+
+@on_gpu(runs=5)
 def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Steps:
     points: list[dict[str, Any]] = []
-    for point in sweep_steps(experiment, source.load(experiment).pixels, over, None, source.weights):
-        if point is not None:
-            figures = {
-                name: short(getattr(point, name)) for name in ("value", "psnr", "baseline_psnr", "g_relative_error")
-            }
-            points = [*points, figures]
-        yield None if point is None else {"design": experiment.design, "points": points}
+    for point in sweep_problem(*prepare(experiment, source), over):
+        if point is None:
+            yield None
+            continue
+        points = [*points, _point(point)]
+        yield {"design": experiment.design, "points": points, "baseline": shorts(point.baseline_curve)}
 
 
 @on_gpu()
 def oracle_steps(experiment: Experiment, source: Source) -> Steps:
     if experiment.oracle is None:
         raise InputError("Set the oracle's error.")
-    run, pace, iterates = Run(*prepare(experiment, source)), Pace(0.1), []
+    problem, method = prepare(experiment, source)
+    reference_of(problem)
+    yield from npn_lane(problem, method)
+    run, pace, iterates = Run(problem, method), Pace(0.1), []
     result = run.result
     for frame in run:
         iterates += [frame.npn.x] * (frame.iteration <= SAMPLED_ITERATES)

@@ -6,10 +6,12 @@ import time
 from collections.abc import Iterable
 
 import numpy as np
+import torch.nn.functional as F
 from PIL import Image, ImageColor
 from torch import Tensor
 
 from ...export.pictures import encode, to_picture
+from ...operators import Operator
 
 
 def _palette(*stops: str) -> bytes:
@@ -18,17 +20,29 @@ def _palette(*stops: str) -> bytes:
     return np.stack(ramps, axis=1).round().astype(np.uint8).tobytes()
 
 
-# Neither is blue or orange, which always mean the baseline and NPN. `style.css` draws the signed one's legend.
+# None is blue or orange, which always mean the baseline and NPN. `base.css` draws their legends.
 MAGNITUDE = _palette("#000000", "#123c3a", "#23836c", "#8fd6a0", "#ffffff")
 SIGNED = _palette("#ffd0f5", "#b04ea5", "#111111", "#4f9a35", "#d5fca8")
+HEAT = _palette("#000004", "#50127b", "#b63679", "#fba0a0", "#ffffff")
+_EXACT_PIXELS = 1024**2
 
 
 def data_url(picture: Image.Image, exact: bool = True) -> str:
-    """PNG, or JPEG where `exact` is off: it encodes ten times faster, in a third of the bytes."""
-    if exact or max(picture.size) < 64:
+    """PNG, or JPEG where `exact` is off: it encodes ten times faster, in a third of the bytes.
+
+    Over a megapixel, `exact` means a finer JPEG.
+    """
+    if (exact and math.prod(picture.size) <= _EXACT_PIXELS) or max(picture.size) < 64:
         return "data:image/png;base64," + base64.b64encode(encode(picture, compress_level=3)).decode()
     flat = picture.convert("RGB") if picture.mode == "P" else picture
-    return "data:image/jpeg;base64," + base64.b64encode(encode(flat, "JPEG", quality=90)).decode()
+    return "data:image/jpeg;base64," + base64.b64encode(encode(flat, "JPEG", quality=96 if exact else 90)).decode()
+
+
+def within(image: Tensor, side: int) -> Tensor:
+    """`image` (C, H, W), made smaller if a side is longer than `side`. Its values may have any sign."""
+    if max(image.shape[-2:]) <= side:
+        return image
+    return F.interpolate(image[None], scale_factor=side / max(image.shape[-2:]), mode="area")[0]
 
 
 def image_url(image: Tensor, palette: bytes | None = None, exact: bool = True) -> str:
@@ -43,6 +57,11 @@ def signed_url(image: Tensor, scale: float, exact: bool = True) -> str:
     return image_url(0.5 + image / (2 * scale), SIGNED, exact)
 
 
+def row_urls(A: Operator) -> list[str]:
+    """The first few rows of `A`, around mid-grey."""
+    return [image_url(0.5 + row / (2 * row.abs().max())) for row in A.row_images(8)]
+
+
 def short(value: float | None) -> float | None:
     """Six digits. JSON has no NaN."""
     return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None
@@ -55,7 +74,7 @@ def shorts(values: Iterable[float]) -> list[float | None]:
 class Pace:
     """True at most once in `seconds`, so that snapshots are built no faster than a browser can draw them."""
 
-    def __init__(self, seconds: float = 0.04) -> None:
+    def __init__(self, seconds: float = 0.045) -> None:
         self.seconds, self.last = seconds, -math.inf
 
     def __call__(self) -> bool:

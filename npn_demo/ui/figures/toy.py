@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...toy.networks import SEEDS, STEPS, Trained, train
-from ...toy.paths import solver_paths
-from ...toy.world import Scene, World
+from ...studies.toy.networks import SEEDS, STEPS, Trained, train
+from ...studies.toy.paths import solver_paths
+from ...studies.toy.world import Scene, World
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Snapshot, Steps
 
-_REGIONS = {"inside": "Inside the training disc", "outside": "Out in [2, 4]²"}
+_REGIONS = {"inside": "Inside the training disc", "outside": "Far outside it"}
+_FAILURE = 0.1
+"""A network fails if it leaves more than this share of the error that there is with none."""
 
 
 @functools.lru_cache(maxsize=32)
@@ -58,23 +60,38 @@ def _grids(world: World) -> dict[str, np.ndarray]:
     return {"inside": world.lift(radius * np.cos(angle), radius * np.sin(angle)), "outside": world.lift(*square)}
 
 
-def _sentence(region: str, errors: dict[str, np.ndarray]) -> str:
+def verdict(errors: dict[str, np.ndarray], unaided: float) -> str:
+    """Which network is closer. That means little if both fail, or if the seeds disagree."""
     g, direct = errors["g"], errors["direct"]
     wins = int((g < direct).sum())
-    winner = f"G is closer for {wins}" if 2 * wins > SEEDS else f"The direct network is closer for {SEEDS - wins}"
-    return (
-        f"{_REGIONS[region]}: error {g.mean():.3f} ± {g.std():.3f} with G and {direct.mean():.3f} ± {direct.std():.3f} "
-        f"with the direct network. {winner} of {SEEDS} seeds."
-    )
+    if min(g.mean(), direct.mean()) > _FAILURE * unaided:
+        return f"Both fail here: with no network at all the error is {unaided:.3f}."
+    if wins >= SEEDS - 1:
+        return f"G is closer for {wins} of {SEEDS} seeds."
+    if wins <= 1:
+        return f"The direct network is closer for {SEEDS - wins} of {SEEDS} seeds."
+    return f"Neither is clearly better: G is closer for {wins} of {SEEDS} seeds."
+
+
+def _region(trained: Trained, grid: np.ndarray) -> dict[str, Any]:
+    """The truth and the first seed's estimates: as points, and as in the paper's Figure 1(a), Sx above y."""
+    H, S = trained.world.matrices()
+    guesses = {name: guess[0].reshape(grid.shape) for name, guess in trained.estimates(grid.reshape(-1, 3)).items()}
+    points = {"truth": grid, **guesses}
+    return {
+        "points": {name: _sheet(x) for name, x in points.items()},
+        "projections": {name: _sheet(np.concatenate([grid @ H.T, x @ S.T], axis=-1)) for name, x in points.items()},
+    }
 
 
 def _snapshot(trained: Trained, scene: Scene) -> Snapshot:
-    regions = {}
-    for (region, grid), errors in zip(_grids(trained.world).items(), trained.errors().values(), strict=True):
-        guesses = {
-            name: _sheet(guess[0].reshape(grid.shape)) for name, guess in trained.estimates(grid.reshape(-1, 3)).items()
+    regions, grids, unaided = {}, _grids(trained.world), trained.unaided()
+    for region, errors in trained.errors().items():
+        g, direct = (f"{errors[name].mean():.3f} ± {errors[name].std():.3f}" for name in ("g", "direct"))
+        figures = f"{_REGIONS[region]}: error {g} with G and {direct} with the direct network."
+        regions[region] = _region(trained, grids[region]) | {
+            "sentence": f"{figures} {verdict(errors, unaided[region])}"
         }
-        regions[region] = {"truth": _sheet(grid), **guesses, "sentence": _sentence(region, errors)}
     return {"step": trained.step, "steps": STEPS, "space": _space(trained, scene), "regions": regions}
 
 

@@ -1,43 +1,73 @@
 """The Train tab's live figures."""
 
+import os
+import shutil
+import sys
+import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
-from ...checkpoint import load_checkpoint
 from ...nullspace import leakage
-from ...operators import Matrix
-from ...recipe import Recipe
+from ...training import held_out
 from ...training.loop import Trainer, Validation
 from ...training.pool import Pool
+from ...weights.checkpoint import load_checkpoint
+from ...weights.recipe import Recipe
 from ..serving.hosting import on_gpu
-from ..serving.scheduler import Steps
-from .encoding import Pace, image_url, short, signed_url
-from .spaces import as_image
+from ..serving.scheduler import Closing, Steps
+from .encoding import Pace, image_url, row_urls, short, signed_url
 
-_CURVE_POINTS, _ROWS_SHOWN = 400, 8
+_CURVE_POINTS = 400
 
 
 def _example(trainer: Trainer, checked: Validation) -> dict[str, Any]:
     score, sensing = checked.example, trainer.recipe.sensing
-    assert score.S is not None and sensing is not None
-    target, estimate = (as_image(score.S, values[:1]) for values in (score.target, score.estimate))
+    assert score.S is not None
+    target, estimate = (score.S.as_image(values[:1])[0] for values in (score.target, score.estimate))
     scale = max(target.abs().flatten().quantile(0.995).item(), 1e-4)
     shown: dict[str, Any] = {
         "target": signed_url(target, scale),
         "estimate": signed_url(estimate, scale),
         "shape": list(target.shape[1:]),
     }
-    if trainer.recipe.learns_s and isinstance(score.S, Matrix):
-        shown["rows"] = [
-            image_url(0.5 + row.view_as(target) / (2 * row.abs().max())) for row in score.S.matrix[:_ROWS_SHOWN]
-        ]
+    if sensing and trainer.recipe.learns_s:
+        shown["rows"] = row_urls(score.S)
         shown["leakage"] = short(leakage(trainer.objective.examples.operators(sensing)[0], score.S))
     return shown
 
 
-@on_gpu(150)
+def _rescue(trainer: Trainer) -> None:
+    """The visitor's folder goes when the server does, so the checkpoint is copied to one that lasts."""
+    trainer.validate()
+    folder = Path(os.environ.get("NPN_SAVE_DIR") or Path.home() / "npn-demo-trainings")
+    folder.mkdir(parents=True, exist_ok=True)
+    handle, name = tempfile.mkstemp(".safetensors", time.strftime("g-%Y%m%d-%H%M%S-"), folder)
+    os.close(handle)
+    shutil.copyfile(trainer.out, name)
+    print(f"Saved a running training as {name}", file=sys.stderr, flush=True)
+
+
+@on_gpu()
 def training_steps(recipe: Recipe, train: Pool, val: Pool, out: Path, start: Path | None, resume: bool) -> Steps:
     trainer = Trainer(recipe, train, val, out, load_checkpoint(start) if start else None, resume)
+    try:
+        yield from _curves(trainer)
+    except Closing:
+        _rescue(trainer)
+
+
+def versus_steps(own: Path, val: Pool) -> Steps:
+    for versus in held_out.compare(load_checkpoint(own), val):
+        yield {
+            "verdict": versus.verdict,
+            "psnr": versus.psnr,
+            "shape": list(versus.images["truth"].shape[1:]),
+            "images": {name: image_url(image) for name, image in versus.images.items()},
+        }
+
+
+def _curves(trainer: Trainer) -> Steps:
     losses: list[list[float | None]] = []
     checks: list[list[float | None]] = []
     recent: list[float] = []

@@ -6,6 +6,7 @@ than the solver does. So Gradio only starts the work, and what has changed trave
 
 import asyncio
 import contextlib
+import logging
 import time
 from typing import Any
 from weakref import WeakValueDictionary
@@ -14,8 +15,23 @@ from pydantic import TypeAdapter
 from starlette.requests import Request
 from starlette.responses import Response
 
-PATIENCE_SECONDS = 15.0
+PATIENCE_SECONDS, _REST_SECONDS = 15.0, 0.12
+FAULT = "Something went wrong on the server, and its log says what. Try other settings."
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)  # unlike the json module, it writes NaN as null
+_log = logging.getLogger(__name__)
+
+
+def to_json(value: Any) -> bytes:
+    """Arrays and tensors become lists and numbers. Any other value that is not JSON raises a ValueError."""
+    return _JSON.dump_json(value, fallback=lambda array: array.tolist())
+
+
+def _sendable(news: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return _JSON.validate_json(to_json(news))
+    except ValueError:
+        _log.exception("A job's output is not JSON")
+        return {"state": "error", "message": FAULT, "data": None, "serial": news.get("serial")}
 
 
 def difference(old: Any, new: Any) -> dict[str, Any]:
@@ -39,19 +55,30 @@ class Feed:
     def __init__(self) -> None:
         self._latest: dict[str, Any] = {}
         self._sent: dict[str, Any] | None = None
-        self._fresh = asyncio.Event()
+        self._fresh, self._urgent = asyncio.Event(), asyncio.Event()
+        self._rested = 0.0
 
-    def publish(self, panel: str, news: Any) -> None:
+    def publish(self, panel: str, news: Any, urgent: bool = True) -> None:
+        """News that is not `urgent` waits until the page has had a rest from drawing."""
         self._latest = {**self._latest, panel: news}
         self._fresh.set()
+        if urgent:
+            self._urgent.set()
 
-    async def take(self) -> dict[str, Any]:
-        """The change since the last call. It is empty if none comes in time."""
+    async def take(self) -> bytes:
+        """The change since the last call, as JSON. It is empty if none comes in time."""
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._fresh.wait(), PATIENCE_SECONDS)
+            await asyncio.wait_for(self._urgent.wait(), self._rested - time.monotonic())
         self._fresh.clear()
+        self._urgent.clear()
+        self._rested = time.monotonic() + _REST_SECONDS
         before, self._sent = self._sent, self._latest
-        return difference(before, self._sent)
+        try:
+            return to_json(difference(before, self._sent))
+        except (ValueError, RuntimeError):  # arrays cannot be compared either; one panel must not silence the others
+            self._sent = self._latest = {panel: _sendable(news) for panel, news in self._latest.items()}
+            return to_json({"value": self._sent})
 
 
 class Feeds:
@@ -68,5 +95,5 @@ class Feeds:
         ticket, deadline, pause = request.path_params["ticket"], time.monotonic() + PATIENCE_SECONDS, 0.002
         while (feed := self._by_ticket.get(ticket)) is None and time.monotonic() < deadline:
             await asyncio.sleep(pause := min(1.2 * pause, 0.25))
-        change = await feed.take() if feed else None
-        return Response(_JSON.dump_json(change), media_type="application/json", headers={"Cache-Control": "no-store"})
+        change = await feed.take() if feed else b"null"
+        return Response(change, media_type="application/json", headers={"Cache-Control": "no-store"})

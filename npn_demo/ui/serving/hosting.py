@@ -4,10 +4,11 @@ import ipaddress
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TypeVar
 
-from ...limits import CHECKPOINT_BYTES, MEGABYTE, PARAMETERS
+from gradio import utils
+
+from ...core.limits import CHECKPOINT_BYTES, MEASUREMENT_BYTES, MEGABYTE, PARAMETERS, PUBLIC_MEASUREMENT_BYTES
 
 Work = TypeVar("Work", bound=Callable[..., object])
 
@@ -20,25 +21,37 @@ class Policy:
     parameters: int
     hub_downloads: float
     """How many a visitor may ask for."""
+    upload_bytes: int
+    """The size of one uploaded file."""
 
 
-PRIVATE = Policy(False, float("inf"), CHECKPOINT_BYTES, PARAMETERS, float("inf"))
-PUBLIC = Policy(True, 120, 20 * MEGABYTE, 5_000_000, 5)
+PRIVATE = Policy(False, float("inf"), CHECKPOINT_BYTES, PARAMETERS, float("inf"), MEASUREMENT_BYTES)
+PUBLIC = Policy(True, 120, 20 * MEGABYTE, 5_000_000, 5, PUBLIC_MEASUREMENT_BYTES)
 
 
-def policy_for(host: str) -> Policy:
+def will_share() -> bool:
+    """Whether Gradio, left to itself, opens a public link. It does so unasked in Colab, Kaggle and SageMaker."""
+    return utils.colab_check() or utils.is_hosted_notebook() or os.environ.get("GRADIO_SHARE", "").lower() == "true"
+
+
+def policy_for(host: str, share: bool = False) -> Policy:
     """Public on a Space, behind a share link, with `NPN_PUBLIC=1`, or on any address but loopback."""
     try:
         local = host == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         local = False
-    shared = any(os.environ.get(name, "").lower() in ("1", "true") for name in ("NPN_PUBLIC", "GRADIO_SHARE"))
-    return PUBLIC if os.environ.get("SPACE_ID") or shared or not local else PRIVATE
+    declared = os.environ.get("NPN_PUBLIC", "").lower() in ("1", "true")
+    return PUBLIC if os.environ.get("SPACE_ID") or share or declared or not local else PRIVATE
 
 
-def on_gpu(seconds: int = 60) -> Callable[[Work], Work]:
-    """`spaces.GPU` where that package is present. The generator's arguments and yields must survive pickling."""
-    try:
-        return import_module("spaces").GPU(duration=seconds)
-    except (ImportError, AttributeError):
-        return lambda work: work
+def on_gpu(runs: int = 1) -> Callable[[Work], Work]:
+    """Marks a generator that ZeroGPU may run, and that solves its experiment about `runs` times.
+
+    Its arguments and yields must survive pickling.
+    """
+
+    def mark(work: Work) -> Work:
+        vars(work)["gpu_runs"] = runs
+        return work
+
+    return mark

@@ -1,22 +1,26 @@
 """What every tab's handlers share: the scheduler, the visitors and the host's policy."""
 
 import asyncio
+import contextlib
+import functools
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import gradio as gr
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...weights import published, store
+from ...weights.hub import Report
 from ...weights.sharing import HostWeights
-from .feed import Feeds
+from .cost import Cost, cost_of
+from .feed import FAULT, Feeds
 from .hosting import Policy
-from .scheduler import Job, Scheduler, Snapshot, Steps
-from .visitors import Visitor, Visitors
+from .scheduler import OPENING_SNAPSHOTS, Job, Scheduler, Snapshot, Steps
+from .visitors import Turn, Visitor, Visitors
+from .zero_gpu import ZeroGPU
 
-FRAME_SECONDS, _FEED_SECONDS, _QUEUE_SECONDS = 0.05, 0.01, 0.1
-_STOP = object()
+FRAME_SECONDS, _FEED_SECONDS, _LOOK_SECONDS = 0.05, 0.01, 0.3
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,25 @@ class Work:
     denoiser: str = ""
     shared: bool = True
     animated: bool = False
-    """Its frames keep a browser busy."""
+    background: bool = False
+    """It runs only when no quick job wants the worker."""
 
     @property
     def key(self) -> Hashable | None:
         return (self.function, self.arguments, store.edition()) if self.shared else None
 
-    def start(self) -> Steps:
+    @property
+    def cost(self) -> Cost:
+        return cost_of(self.arguments, getattr(self.function, "gpu_runs", 1))
+
+    def start(self, gpu: ZeroGPU | None = None) -> Steps:
+        """Work that the visitor did not ask for never spends their allowance on the GPU."""
+        if gpu and hasattr(self.function, "gpu_runs") and not self.background:
+            return gpu.steps(self.function, self.arguments, self.cost)
         return self.function(*self.arguments)
+
+
+Plan = Callable[[dict[str, Any], Visitor], Work]
 
 
 def news(state: str, message: str = "", data: Snapshot | None = None) -> Snapshot:
@@ -46,6 +61,9 @@ def news(state: str, message: str = "", data: Snapshot | None = None) -> Snapsho
 @dataclass
 class Service:
     policy: Policy
+    host: str = "127.0.0.1"
+    """The address that the server listens on."""
+    gpu: ZeroGPU | None = field(default_factory=ZeroGPU.if_present)
     scheduler: Scheduler = field(default_factory=Scheduler)
     visitors: Visitors = field(default_factory=Visitors)
     feeds: Feeds = field(default_factory=Feeds)
@@ -55,68 +73,105 @@ class Service:
         return self.visitors.get(request.session_hash)
 
     def join(self, work: Work) -> Job:
-        return self.scheduler.join(work.key, work.start, spares_a_core=work.animated and not self.policy.public)
+        start = functools.partial(work.start, self.gpu)
+        return self.scheduler.join(work.key, start, work.cost.processor, work.background)
 
     def stop(self, visitor: Visitor, panel: str) -> None:
-        if panel in visitor.turns:
-            visitor.turns[panel] = _STOP
+        if turn := visitor.turns.get(panel):
+            turn.stopped = True
+            turn.changed.set()
 
     async def follow(
-        self, visitor: Visitor, panel: str, work: Work, pause: float = FRAME_SECONDS
+        self, visitor: Visitor, panel: str, work: Work, pause: float = FRAME_SECONDS, turn: Turn | None = None
     ) -> AsyncGenerator[Snapshot, None]:
         """News of `work` until it ends, is stopped, or gives way to newer work for the same panel."""
-        turn = visitor.turns[panel] = object()
+        turn = turn or visitor.begin(panel)
+        wake = functools.partial(asyncio.get_running_loop().call_soon_threadsafe, turn.changed.set)
         job, told = None, None
+        wanted = functools.partial(visitor.wants, panel, turn)
         try:
             async for update in _download(work.denoiser):
-                yield update
-                if visitor.turns.get(panel) is not turn:
+                if not wanted():
                     break
-            else:
+                yield update
+            if wanted():
                 job = self.join(work)
-            while job is not None and visitor.turns.get(panel) is turn and not job.ended:
-                place, snapshot = self.scheduler.place(job), job.snapshot
-                if told is None or place != told[0] or snapshot is not told[1]:
-                    told = (place, snapshot)
-                    yield (
-                        news("waiting", f"Waiting: place {place} in the queue.")
-                        if place
-                        else news("running", "", snapshot)
-                    )
-                await asyncio.sleep(_QUEUE_SECONDS if place else pause)
-            if visitor.turns.get(panel) is _STOP and not (job and job.ended):
+                job.listeners.add(wake)
+            cached = job is not None and job.ended
+            while job is not None and wanted() and not job.ended:
+                turn.changed.clear()
+                place = self.scheduler.place(job)
+                if (now := (place, job.shown, job.notice)) == told:
+                    with contextlib.suppress(TimeoutError):
+                        await asyncio.wait_for(turn.changed.wait(), _LOOK_SECONDS)
+                    continue
+                told, waiting = now, news("waiting", f"Waiting: place {place} in the queue.")
+                yield waiting if place else news("running", job.notice, job.snapshot)
+                await asyncio.sleep(pause)
+            if visitor.turns.get(panel) is not turn:
+                return
+            if job is None or not job.ended:
                 yield news("stopped", "Stopped.", job.snapshot if job else None)
-            elif job is not None and visitor.turns.get(panel) in (turn, _STOP):
-                yield news("error", job.error, job.snapshot) if job.error else news("done", "", job.snapshot)
+            else:
+                yield news("error" if job.error else "done", job.error or ("" if cached else job.notice), job.snapshot)
         except InputError as error:
             yield news("error", str(error))
         finally:
             if job is not None:
+                job.listeners.discard(wake)
                 self.scheduler.leave(job)
-            if visitor.turns.get(panel) in (turn, _STOP):
-                del visitor.turns[panel]
+            visitor.end(panel, turn)
 
-    def connect(self, widget: gr.HTML, panel: str, plan: Callable[[dict[str, Any], Visitor], Work]) -> None:
+    async def answer(self, visitor: Visitor, panel: str, asked: dict[str, Any], plan: Plan) -> None:
+        """Feed the panel the news of `plan(asked)`, unless a later question of its own has arrived first."""
+        serial = _serial(asked)
+        if serial < visitor.asked.get(panel, 0):
+            return
+        visitor.asked[panel], turn = serial, visitor.begin(panel)
+        turn.stopped = 0 < serial <= visitor.withdrawn.get(panel, 0)
+        feed = visitor.feed = self.feeds.open(asked.get("ticket"))
+        stamp = {"serial": serial, "host": self.host_weights.status}
+        pictures = 0
+        try:
+            async for update in self.follow(visitor, panel, plan(asked, visitor), _FEED_SECONDS, turn):
+                pictures += update["data"] is not None
+                midway = pictures > OPENING_SNAPSHOTS and update["state"] == "running"
+                if visitor.asked[panel] == serial:
+                    feed.publish(panel, update | stamp, urgent=not (midway and self.scheduler.crowded))
+        except InputError as error:
+            feed.publish(panel, news("error", str(error)) | stamp)
+        except Exception:
+            feed.publish(panel, news("error", FAULT) | stamp)
+            raise
+        finally:
+            visitor.end(panel, turn)
+
+    def withdraw(self, visitor: Visitor, panel: str, asked: dict[str, Any]) -> None:
+        """Stop the question with this serial number, even if it has yet to arrive, and never a later one."""
+        serial = _serial(asked) or visitor.asked.get(panel, 0)
+        visitor.withdrawn[panel] = max(serial, visitor.withdrawn.get(panel, 0))
+        if serial >= visitor.asked.get(panel, 0):
+            self.stop(visitor, panel)
+
+    def connect(self, widget: gr.HTML, panel: str, plan: Plan) -> None:
         """Answer the widget's `submit` with a feed of news of `plan(what it sent)`, and let its `stop` end that."""
 
         async def submit(event: gr.EventData, request: gr.Request) -> None:
-            asked, visitor = event._data if isinstance(event._data, dict) else {}, self.visitor(request)
-            feed = visitor.feed = self.feeds.open(asked.get("ticket"))
-            stamp = {"serial": asked.get("serial"), "host": self.host_weights.status}
-            try:
-                work = plan(asked, visitor)
-            except InputError as error:
-                visitor.turns.pop(panel, None)
-                feed.publish(panel, news("error", str(error)) | stamp)
-                return
-            async for update in self.follow(visitor, panel, work, _FEED_SECONDS):
-                feed.publish(panel, update | stamp)
+            await self.answer(self.visitor(request), panel, _sent(event), plan)
 
-        async def stop(request: gr.Request) -> None:
-            self.stop(self.visitor(request), panel)
+        async def stop(event: gr.EventData, request: gr.Request) -> None:
+            self.withdraw(self.visitor(request), panel, _sent(event))
 
         widget.submit(submit, **QUIET)
         widget.stop(stop, queue=False, **QUIET)
+
+
+def _sent(event: gr.EventData) -> dict[str, Any]:
+    return event._data if isinstance(event._data, dict) else {}
+
+
+def _serial(asked: dict[str, Any]) -> int:
+    return serial if isinstance(serial := asked.get("serial"), int) else 0
 
 
 QUIET: dict[str, Any] = {
@@ -128,13 +183,22 @@ QUIET: dict[str, Any] = {
 """For events of the page's own. The scheduler, not Gradio, decides what runs at once."""
 
 
+class Errand:
+    """A slow call, such as a download, off the worker's thread, so that no one else waits for it."""
+
+    def __init__(self, call: Callable[[Report], Any]) -> None:
+        self._line = "Asking the Hub…"
+        self.outcome = asyncio.ensure_future(asyncio.to_thread(call, functools.partial(setattr, self, "_line")))
+
+    async def __aiter__(self) -> AsyncIterator[Snapshot]:
+        """News of its progress, until there is an `outcome`."""
+        while not self.outcome.done():
+            yield news("waiting", self._line)
+            await asyncio.wait([self.outcome], timeout=_LOOK_SECONDS)
+
+
 async def _download(denoiser: str) -> AsyncIterator[Snapshot]:
-    """A first download happens off the worker's thread, so that no one else waits for it."""
-    if denoiser not in published.MODELS or published.is_cached(denoiser):
-        return
-    lines = [f"Asking the Hub for {published.MODELS[denoiser].title}…"]
-    fetching = asyncio.ensure_future(asyncio.to_thread(published.fetch, denoiser, lines.append))
-    while not fetching.done():
-        yield news("waiting", lines[-1])
-        await asyncio.wait([fetching], timeout=0.3)
-    fetching.result()
+    if denoiser in published.MODELS and not published.is_cached(denoiser):
+        async for update in (errand := Errand(functools.partial(published.fetch, denoiser))):
+            yield update
+        errand.outcome.result()

@@ -1,5 +1,8 @@
 """What belongs to one browser tab: its files and its running work. No visitor can name another's."""
 
+import asyncio
+import contextlib
+import os
 import shutil
 import tempfile
 import time
@@ -7,17 +10,31 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ...core.limits import MEGABYTE
 from .feed import Feed
 
 _FORGET_AFTER_SECONDS = 6 * 3600
+_LINK_ABOVE_BYTES = 20 * MEGABYTE
+
+
+@dataclass(eq=False)
+class Turn:
+    """A panel's claim on one piece of work."""
+
+    stopped: bool = False
+    changed: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 @dataclass
 class Visitor:
     files: dict[str, Path] = field(default_factory=dict)
     """By kind: `image`, `measurement`, `companion`, `training`, `g`."""
-    turns: dict[str, object] = field(default_factory=dict)
-    """For each panel, a token for the work that it now shows."""
+    turns: dict[str, Turn] = field(default_factory=dict)
+    """For each panel, the work that it now shows."""
+    asked: dict[str, int] = field(default_factory=dict)
+    """For each panel, the serial number of its newest question. Requests can overtake one another."""
+    withdrawn: dict[str, int] = field(default_factory=dict)
+    """And that of the newest question that it has stopped."""
     feed: Feed | None = None
     hub_downloads: int = 0
     seen: float = 0.0
@@ -25,6 +42,20 @@ class Visitor:
     @cached_property
     def _folder(self) -> tempfile.TemporaryDirectory[str]:
         return tempfile.TemporaryDirectory(prefix="npn-visitor-", ignore_cleanup_errors=True)
+
+    def begin(self, panel: str) -> Turn:
+        """The panel's earlier turn, if any, is over."""
+        if earlier := self.turns.get(panel):
+            earlier.changed.set()
+        turn = self.turns[panel] = Turn()
+        return turn
+
+    def wants(self, panel: str, turn: Turn) -> bool:
+        return self.turns.get(panel) is turn and not turn.stopped
+
+    def end(self, panel: str, turn: Turn) -> None:
+        if self.turns.get(panel) is turn:
+            self.turns.pop(panel, None)
 
     def new_path(self, kind: str, name: str) -> Path:
         """A path that was never used before, so that it can serve as a cache key. The kind's last file is removed."""
@@ -34,7 +65,13 @@ class Visitor:
         return self.files[kind]
 
     def keep(self, kind: str, file: Path, name: str | None = None) -> Path:
-        return Path(shutil.copyfile(file, self.new_path(kind, name or file.name)))
+        """The visitor's own copy. A large file is linked where the disk allows, and so must not be rewritten."""
+        kept = self.new_path(kind, name or file.name)
+        if file.stat().st_size > _LINK_ABOVE_BYTES:
+            with contextlib.suppress(OSError):
+                os.link(file, kept)
+                return kept
+        return Path(shutil.copyfile(file, kept))
 
     def close(self) -> None:
         self.turns.clear()

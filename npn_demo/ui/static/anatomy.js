@@ -40,7 +40,7 @@ export async function mount(root, { trigger }) {
   const measures = Object.entries(MEASURES).map(([name, [title, help]]) => h("div", {}, h("dt", {}, title), values[name], h("dd.help", {}, help)));
   root.append(experimentLine());
   card(
-    root, channel, "What this S is", "Where H has singular values of zero, the data say nothing. S fills in some of those directions.",
+    root, channel, "What this S is", "H measures some patterns of the image and misses the rest, its null space. S picks which of the missed ones G predicts. A singular value says how strongly one pattern is measured: at zero, the data say nothing of it.",
     h(
       "div.npn-anatomy",
       {},

@@ -1,10 +1,8 @@
-// Loads a widget's module. All but the form need Plotly, which comes from this server.
-const plotly = new Promise((resolve, reject) => {
-  const source = new URL("plotly.min.js", import.meta.url).href;
-  document.head.append(Object.assign(document.createElement("script"), { src: source, onload: resolve, onerror: reject }));
-});
+// Loads a widget's module. Explore shows its first run without Plotly; the other tabs wait for it.
+const WITHOUT_PLOTLY = /^(form|share|explore|tour\/)/;
 
 export async function load(script) {
-  const [module] = await Promise.all([import(`./${script}.js`), script === "form" ? null : plotly]);
+  const plotly = WITHOUT_PLOTLY.test(script) ? null : import("./plots.js").then(({ loadPlotly }) => loadPlotly());
+  const [module] = await Promise.all([import(`./${script}.js`), plotly]);
   return module;
 }

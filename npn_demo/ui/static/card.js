@@ -1,11 +1,12 @@
 // The frame around a panel that works on Explore's experiment.
 import { button, h, setText } from "./dom.js";
 import { on, showTab, summary } from "./state.js";
+import { withTerms } from "./terms/terms.js";
 
 export function card(root, channel, title, help, ...content) {
   const run = button("Run again", () => (channel.busy ? channel.stop() : channel.send()), { class: "npn-button npn-run" });
   channel.onstate = (busy) => setText(run, busy ? "Stop" : "Run again");
-  root.append(h("section.npn-card", {}, h("header", {}, h("div", {}, h("h2", {}, title), h("p", {}, help)), run), channel.message, ...content));
+  root.append(h("section.npn-card", {}, h("header", {}, h("div", {}, h("h2", {}, title), h("p", {}, withTerms(help))), run), channel.message, ...content));
 }
 
 export function experimentLine() {

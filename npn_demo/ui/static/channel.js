@@ -38,7 +38,7 @@ export class Channel {
   }
 
   stop() {
-    this.trigger("stop");
+    this.trigger("stop", { serial: this.serial });
   }
 
   setState(state, text = "") {

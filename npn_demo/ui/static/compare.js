@@ -20,11 +20,18 @@ function trace(method, methods) {
   return { type: "scatter", mode: method.iterations ? "lines+markers" : "markers", name: method.title, x: [...method.seconds], y: [...method.psnr], line: { color, width: 2, dash: DASHES[rank % 5] }, marker: { color, size: sizes, symbol: SYMBOLS[rank % 10], opacity: 1 } };
 }
 
-export async function mount(root, { trigger }) {
+/** A range that holds at least two powers of ten, so that the axis always has labels. */
+function decades(methods) {
+  const powers = methods.flatMap(({ seconds }) => [...seconds]).map((time) => Math.log10(Math.max(time, 1e-4)));
+  return [Math.floor(Math.min(-1, ...powers)) - 0.05, Math.max(0, ...powers) + 0.1];
+}
+
+export async function mount(root, { config, trigger }) {
   await ready;
   const choice = ticks("Methods", () => channel.refresh());
   const offer = () => choice.offer(Object.entries(task().methods), FIRST_TICKED);
-  const [gallery, plot, scores] = [new Gallery(), new Plot("PSNR against time", "npn-plot.tall"), h("div")];
+  const [gallery, plot, scores] = [new Gallery(), new Plot("PSNR against time", "npn-plot.tall"), h("div", { role: "group", "aria-label": "Scores", tabindex: 0 })];
+  const glossary = h("ul");
   const scale = scaleBar("heat", "error 0", String(ERROR_RANGE));
   let [latest, errors] = [null, false];
 
@@ -32,17 +39,18 @@ export async function mount(root, { trigger }) {
     scale.hidden = !errors;
     csv.disabled = !latest?.csv;
     if (!latest) return;
-    const { truth, shape } = latest;
+    const { truth, shape, white } = latest;
     const methods = [...latest.methods];
     gallery.show(shape, [
       { title: "Truth", source: truth },
       ...methods.map(({ title, kind, image, psnr }) => ({ title, role: kind === "direct" ? "other-1" : kind, source: errors ? errorMap(image, truth) : image, score: decibels(psnr.at(-1)) })),
-    ]);
+    ], white);
     const rows = methods.map((m) => [m.title, m.psnr.at(-1).toFixed(2), m.best.toFixed(2), m.ssim.toFixed(3), m.seconds.at(-1).toFixed(3), m.iterations ? String(m.iterations) : "–"]);
     scores.replaceChildren(table(["Method", "PSNR", "Best PSNR", "SSIM", "Seconds", "Iterations"], rows));
+    glossary.replaceChildren(...methods.map(({ title, about }) => h("li", {}, h("b", {}, title), `: ${about}`)));
     plot.show(() => ({
       data: methods.map((method) => trace(method, methods)),
-      layout: chart(logAxis("seconds", { dtick: 1 }), axis("", { range: upperRange(methods.map(({ psnr }) => [...psnr]), 8) }), { showlegend: true, hovermode: "closest" }),
+      layout: chart(logAxis("seconds", { dtick: 1, range: decades(methods) }), axis("", { range: upperRange(methods.map(({ psnr }) => [...psnr]), 8) }), { showlegend: true, hovermode: "closest" }),
     }));
   };
   const csv = button("Download CSV", () => save("npn-comparison.csv", "text/csv", latest.csv));
@@ -53,10 +61,11 @@ export async function mount(root, { trigger }) {
   root.append(experimentLine());
   card(
     root, channel, "Methods on one problem",
-    "Times include G's call. DNSN, DDN, W, φ_W and “equal budget” share one small training budget, so compare them with each other.",
+    "Each method gets the same measurement. Higher PSNR and SSIM mean closer to the truth. Times include G's call and any choosing of γ.",
     choice.element,
     h("div.npn-tools.wrap", {}, toggle("Error maps", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
     gallery.element,
     h("div.npn-halves", {}, scores, figure("PSNR, dB, against time", plot)),
+    h("div.npn-about", {}, glossary, h("p", {}, `${config.budgets} The small networks were not trained on inpainting, on several coils or on real scans.`)),
   );
 }

@@ -1,5 +1,6 @@
 // Labelled controls, each with a line of help. `set` shows a value without reporting a change.
 import { h, setText } from "./dom.js";
+import { withTerms } from "./terms/terms.js";
 
 let count = 0;
 
@@ -8,7 +9,7 @@ function field(title, help, input, ...rest) {
   const line = h("small", { id: `${id}-help` }, help ?? "");
   input.id = id;
   input.setAttribute("aria-describedby", line.id);
-  const element = h("div.npn-field", {}, h("label", { for: id }, title), input, rest, line);
+  const element = h("div.npn-field", {}, h("label", { for: id }, withTerms(title)), input, rest, line);
   return { element, input, help: (text) => setText(line, text) };
 }
 
@@ -47,6 +48,11 @@ export function number({ title, help, integer }, onchange) {
   const box = h("input", { type: "number", step: integer ? 1 : "any", onchange: () => onchange(box.value === "" ? null : box.valueAsNumber) });
   const set = (value, placeholder = "") => document.activeElement === box || Object.assign(box, { value: value ?? "", placeholder });
   return { ...field(title, help, box), set };
+}
+
+export function tickBox(title, help, onchange) {
+  const box = h("input", { type: "checkbox", role: "switch", onchange: () => onchange(box.checked) });
+  return { ...field(title, help, box), set: (checked) => (box.checked = checked) };
 }
 
 /** A group of tick boxes. `offer` changes the list only when its names do. */

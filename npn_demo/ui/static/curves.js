@@ -1,8 +1,9 @@
 // A run's three plots. With no ground truth they show what can still be known: the residual and φ.
-import { h } from "./dom.js";
-import { Plot, axis, chart, colours, figure, key, level, line, logAxis, spans, zone } from "./plots.js";
+import { digits, h } from "./dom.js";
+import { Sketch } from "./pictures/sketch.js";
+import { Plot, axis, chart, colours, figure, key, level, line, loadPlotly, logAxis, spans, zone } from "./plots.js";
 
-const REST = 8; // times as long as a plot took to draw
+const SETTLE_MILLISECONDS = 150;
 
 /** From zero, a solver's first iterates are far off. The axis shows where the curves differ. */
 export function upperRange(curves, depth = 12) {
@@ -13,7 +14,7 @@ export function upperRange(curves, depth = 12) {
   return [bottom - margin, top + margin];
 }
 
-/** The first step, from zero, always removes most of the error. The axis is for those after it. */
+/** The first step is measured from zero, so it always removes most of the error. The axis is for those after it. */
 export function ratioAxis({ baseline, npn }) {
   const later = [baseline, npn].flatMap(({ ratio }) => ratio.slice(1));
   return axis("", { range: [Math.min(0.9, ...later) - 0.02, Math.min(2, Math.max(1, ...later)) + 0.02] });
@@ -25,46 +26,64 @@ export class Curves {
     this.plots = { psnr: make("PSNR by iteration"), projection: make("Projection error by iteration"), ratio: make("Error ratio by iteration"), residual: make("Residual by iteration"), phi: make("φ by iteration") };
     const { psnr, projection, ratio, residual, phi } = this.plots;
     this.shippedKey = key("other-1", "shipped G", true);
+    this.rivalKey = key("other-2", "best without NPN", true);
     this.known = [
-      figure("PSNR, dB", psnr, key("muted", "network alone", true), this.shippedKey),
+      figure("PSNR, dB", psnr, key("muted", "network alone", true), this.rivalKey, this.shippedKey),
       figure("‖S(xˡ − x*)‖²", projection, key("muted", "G's error", true), key("zone", "predicted CIZ")),
       figure("Error ratio Rˡ", ratio, key("zone", "observed CIZ")),
     ];
     this.blind = [figure("Residual ‖Hxˡ − y‖²", residual), figure("φ = ‖G(y) − Sxˡ‖²", phi)];
-    this.element = h("div.npn-curves", {}, this.known, this.blind);
+    this.choicePlot = new Plot("Trial error by γ");
+    this.choice = figure("Auto: trial error by γ", this.choicePlot);
+    const panels = [...this.known, ...this.blind, this.choice];
+    ["psnr", "projection_error", "ratio", "residual", "phi", "choice"].forEach((name, at) => (panels[at].dataset.panel = name));
+    this.element = h("div.npn-curves", {}, panels);
     this.blind.forEach((element) => (element.hidden = true));
-    this.shippedKey.hidden = true;
-    [this.drawn, this.rested, this.cursors] = [{}, 0, {}];
+    this.shippedKey.hidden = this.rivalKey.hidden = this.choice.hidden = true;
+    [this.sources, this.cursors] = [[], {}];
     for (const [name, plot] of Object.entries(this.plots)) {
-      plot.element.append((this.cursors[name] = h("i.npn-cursor", { hidden: true })));
+      plot.sketch = new Sketch();
+      plot.element.append(plot.sketch.canvas, (this.cursors[name] = h("i.npn-cursor", { hidden: true })));
       plot.listeners = { plotly_afterplot: () => this.mark(name), plotly_relayout: () => this.mark(name) };
     }
   }
 
-  /** While `streaming`, the plots take turns and rest in between: the solver needs the processor too. */
-  show(run, iteration, pinned, streaming) {
+  /** While `streaming`, and until Plotly has loaded, the plots are only sketched: the solver needs the processor. */
+  show(run, iteration, pinned, streaming, rival) {
     const hasTruth = "network" in run.setup.references;
     this.known.forEach((element) => (element.hidden = !hasTruth));
     this.blind.forEach((element) => (element.hidden = hasTruth));
-    this.shippedKey.hidden = !run.shipped;
-    const sources = [run.setup, run.curves, run.shipped, pinned];
-    const figures = figuresOf(run, pinned);
-    const stale = Object.keys(figures).filter((name) => sources.some((source, at) => source !== this.drawn[name]?.sources[at]));
-    stale.sort((a, b) => (this.drawn[a]?.at ?? 0) - (this.drawn[b]?.at ?? 0));
-    const began = performance.now();
-    for (const name of streaming ? stale.slice(0, began > this.rested ? 1 : 0) : stale) {
-      this.plots[name].show(figures[name]);
-      this.drawn[name] = { sources, at: began };
-      this.rested = streaming ? began + REST * (performance.now() - began) : 0;
-    }
+    [this.shippedKey.hidden, this.rivalKey.hidden, this.choice.hidden] = [!run.shipped, !apart(rival, run), !run.setup.automatic];
+    this.rivalKey.title = rival?.title ?? "";
     this.iteration = iteration;
+    const sources = [run.setup, run.curves, run.shipped, pinned, rival, streaming];
+    const figures = figuresOf(run, pinned, apart(rival, run));
+    if (sources.some((source, at) => source !== this.sources[at])) {
+      if (run.setup !== this.sources[0] || run.curves !== this.sources[1]) this.sketching(true);
+      [this.sources, this.range] = [sources, iterationRange(run, pinned)];
+      for (const [name, each] of Object.entries(figures)) this.plots[name].show(each);
+      clearTimeout(this.timer);
+      if (!streaming) this.timer = setTimeout(() => loadPlotly().then(() => this.sources === sources && this.settle(run, figures)), SETTLE_MILLISECONDS);
+    }
     Object.keys(figures).forEach((name) => this.mark(name));
+  }
+
+  sketching(on) {
+    this.element.classList.toggle("sketched", on);
+    for (const { sketch } of Object.values(this.plots)) [sketch.draws, sketch.canvas.hidden] = [on, !on];
+  }
+
+  settle({ setup }, figures) {
+    if (!this.plots.psnr.sketch.draws) return;
+    this.sketching(false);
+    Object.keys(figures).forEach((name) => this.plots[name].redraw());
+    this.choicePlot.show(() => choiceFigure(setup));
   }
 
   /** The cursor lies over the plot, so that scrubbing draws no plot again. */
   mark(name) {
-    const { layout } = this.plots[name].element;
-    if (!layout) return;
+    const { element, sketch } = this.plots[name];
+    const layout = sketch.draws || !element.layout ? chart({ range: this.range }) : element.layout;
     const [{ l, r, t, b }, [first, last]] = [layout.margin, layout.xaxis.range];
     const share = (this.iteration - first) / (last - first);
     this.cursors[name].hidden = !(share >= 0 && share <= 1);
@@ -72,8 +91,21 @@ export class Curves {
   }
 }
 
+const iterationRange = (run, pinned) => [0.5, Math.max(run.setup.total, pinned?.setup.total ?? 0) + 0.5];
+
+/** The best result without NPN, unless it is the network alone, which has its line already. */
+const apart = (rival, run) => (rival?.psnr > run.setup.references.network?.psnr + 1e-3 ? rival : null);
+
+function choiceFigure({ choice, settings }) {
+  const { gammas = [], errors = [] } = choice ?? {};
+  const chosen = gammas.map((gamma) => gamma === settings.npn.gamma);
+  const marker = { color: chosen.map((is) => colours()[is ? "npn" : "ink"]), size: chosen.map((is) => (is ? 13 : 6)), opacity: 1 };
+  const data = [{ type: "scatter", mode: "lines+markers", name: "error", x: gammas.map((gamma) => digits(gamma, 1)), y: [...errors], line: { color: colours().ink, width: 1.5 }, marker, yhoverformat: ".3f" }];
+  return { data, layout: chart(axis("γ", { type: "category", tickfont: { size: 10, color: colours().muted } }), errors.some((error) => error > 10) ? logAxis("") : axis("")) };
+}
+
 /** By plot, a function that gives its figure in the present colours. */
-function figuresOf(run, pinned) {
+function figuresOf(run, pinned, rival) {
   const { total, references, g_error } = run.setup;
   const length = Math.max(total, pinned?.setup.total ?? 0);
   const sides = (name) => [
@@ -81,13 +113,14 @@ function figuresOf(run, pinned) {
     line("baseline", run.curves.baseline[name], colours().baseline),
     line("NPN", run.curves.npn[name], colours().npn),
   ];
-  const layout = (yaxis, shapes = []) => chart(axis("iteration", { range: [0.5, length + 0.5] }), yaxis, { shapes });
+  const layout = (yaxis, shapes = []) => chart(axis("iteration", { range: iterationRange(run, pinned) }), yaxis, { shapes });
   const plain = (name) => () => ({ data: sides(name), layout: layout(logAxis("")) });
   if (!references.network) return { residual: plain("residual"), phi: plain("phi") };
   return {
     psnr() {
       const shipped = run.shipped ? [line("NPN, shipped G", run.shipped.psnr, colours()["other-1"], { dash: "dash", width: 2 })] : [];
-      const data = [level("network alone", references.network.psnr, length, colours().muted), ...shipped, ...sides("psnr")];
+      const best = rival ? [level("best without NPN", rival.psnr, length, colours()["other-2"])] : [];
+      const data = [level("network alone", references.network.psnr, length, colours().muted), ...best, ...shipped, ...sides("psnr")];
       return { data, layout: layout(axis("", { range: upperRange(data.map((trace) => trace.y)) })) };
     },
     projection: () => ({

@@ -3,7 +3,7 @@ import { card } from "./card.js";
 import { Channel } from "./channel.js";
 import { ticks } from "./controls.js";
 import { upperRange } from "./curves.js";
-import { decibels, h, percent } from "./dom.js";
+import { decibels, h, percent, setText } from "./dom.js";
 import { Gallery } from "./images.js";
 import { Plot, axis, chart, colours, figure, key, level, line, logAxis, spans } from "./plots.js";
 import { ask, on, ready, state, task } from "./state.js";
@@ -21,18 +21,17 @@ export async function mount(root, { trigger }) {
   const choice = ticks("Designs", () => channel.refresh());
   const offer = () => {
     const { designs } = task();
-    const { ratio = 0.1, mask = "random", size = 32 } = state.settings;
-    const offered = designs.filter((name) => name !== "learned" || state.useOwnG || (ratio === 0.1 && mask === "random" && size === 32));
-    choice.offer(offered.map((name) => [name, state.schema.designs[name].title]), offered.slice(0, 3));
+    choice.offer(designs.map((name) => [name, state.schema.designs[name].title]), designs.slice(0, 3));
   };
-  const gallery = new Gallery();
+  const [gallery, leftOut] = [new Gallery(), h("p.npn-about")];
   const plots = { psnr: new Plot("PSNR for each design"), projection: new Plot("Projection error for each design"), zones: new Plot("Convergence improvement zones") };
 
-  const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), ({ baseline, designs, shape }) => {
+  const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), ({ baseline, designs, shape, white, refused }) => {
+    setText(leftOut, refused.join(" "));
     gallery.show(shape, [
       { title: "Baseline", role: "baseline", source: baseline.image, score: decibels(baseline.psnr.at(-1)) },
       ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · G ${percent(each.g_relative_error)}` })),
-    ]);
+    ], white);
     const total = baseline.psnr.length;
     const iterations = () => axis("iteration", { range: [0.5, total + 0.5] });
     const curves = (name) => designs.map((each) => line(each.title, each[name], colours()[role(each.name)]));
@@ -52,15 +51,16 @@ export async function mount(root, { trigger }) {
   on("change", offer);
   offer();
   card(
-    root, channel, "Designs side by side", "One image, one solver and one baseline. Each design runs with NPN at its own γ; “G” is G's relative error.",
+    root, channel, "Designs side by side", "A design decides which unmeasured directions G is asked about. Each runs on the same measurement, at its own γ. “G 40%” means that G's prediction is 40% off.",
     choice.element,
+    leftOut,
     gallery.element,
     h(
       "div.npn-curves",
       {},
       figure("PSNR, dB", plots.psnr),
-      figure("‖S(xˡ − x*)‖²", plots.projection, key("muted", "G's error", true)),
-      figure("CIZ", plots.zones, key("muted.zone-like", "predicted"), key("muted", "observed")),
+      figure("Error in S's directions", plots.projection, key("muted", "G's error", true)),
+      figure("CIZ: the iterations in which NPN helps", plots.zones, key("muted.zone-like", "predicted"), key("muted", "observed")),
     ),
   );
 }

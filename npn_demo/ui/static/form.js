@@ -2,8 +2,12 @@
 import { number, select, slider } from "./controls.js";
 import { pickCrop } from "./crop.js";
 import { button, capital, digits, h } from "./dom.js";
+import { acceptDrops } from "./explore/dropping.js";
+import { fileControls, isDictated, measure, receiveFile } from "./explore/own-files.js";
 import { drawMask } from "./mask.js";
-import { change, design, emit, image, on, open, ready, solver, state, task, unused, update } from "./state.js";
+import { change, design, emit, image, isOwn, on, open, ready, solver, state, task, unused, update } from "./state.js";
+import { define } from "./terms/terms.js";
+import { segments } from "./views/widgets.js";
 
 const GAMMAS = [0, ...[-4, -3, -2, -1, 0].flatMap((power) => [1, 1.5, 2, 3, 5, 7].map((lead) => Number(`${lead}e${power}`))), 10];
 const setter = (name) => (value) => change({ [name]: value });
@@ -12,7 +16,7 @@ const titled = (names, table) => names.map((name) => [name, table[name].title]);
 /** The mask or kernel, and the numbers that go with it. */
 function taskControls() {
   const element = h("div.npn-group");
-  const draw = button("Draw…", () => drawMask(state.setup.mask, (mask, size) => change({ mask, size })), { title: "Draw or erase samples on k-space" });
+  const draw = button("Draw…", () => drawMask(state.setup, change), { title: "Draw or erase what is measured" });
   let [builtFor, controls] = [null, []];
   const refresh = () => {
     if (builtFor !== task()) {
@@ -20,19 +24,20 @@ function taskControls() {
       const choose = (field) => select(field.title, field.help, (value) => value === "own" || setter(field.name)(value));
       controls = task().fields.map((field) => [field, field.choices.length ? choose(field) : slider(field, setter(field.name))]);
       element.replaceChildren(...controls.map(([, control]) => control.element));
-      if (state.settings.task === "mri") controls[0][1].element.append(draw);
+      controls[0][1].element.append(draw);
     }
-    const dictated = state.image === "measurement" && (state.settings.task === "mri" || state.files.companion);
-    draw.disabled = !state.setup?.mask;
+    const measured = state.image === "measurement";
+    const dictated = (field) => isDictated() || (measured && (field.name === "coils" || (state.files.companion && state.settings.task === "inpainting")));
+    draw.hidden = !state.setup?.mask;
     for (const [field, control] of controls) {
       const value = state.settings[field.name] ?? field.default;
       const named = field.choices.map((name) => [name, capital(name)]);
-      control.element.hidden = Boolean(dictated) || unused().includes(field.name);
+      control.element.hidden = Boolean(dictated(field)) || unused().includes(field.name);
       if (!named.length) control.set(value);
       else if (field.choices.includes(value)) control.set(value, named);
       else control.set("own", [...named, ["own", "Your own"]]);
     }
-    const last = controls.findLast(([, control]) => !control.element.hidden);
+    const last = controls.findLast(([field, control]) => !control.element.hidden && field.name !== "coils");
     for (const [field, control] of controls) control.help(control === last?.[1] && state.setup?.measured ? `${field.help} Now ${state.setup.measured}.` : field.help);
   };
   return { element, refresh };
@@ -62,16 +67,16 @@ export function designControls() {
 }
 
 function imageControls() {
-  const choice = select("Image", "A sample, or your own: drop it below.", (name) => update({ image: name, crop: null, slice: null }));
-  const preview = () => (state.image === "upload" ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${image()}.png`);
+  const choice = select("Image", "A sample, or a file dropped on the page.", (name) => (name === "measurement" ? measure(state.files.measurement) : update({ image: name, crop: null, slice: null })));
+  const preview = () => (isOwn(state.image) ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${image()}.png`);
   const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
   const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own" }));
   choice.element.append(crop);
   const refresh = () => {
-    const own = ["upload", "measurement"].filter((kind) => state.files[kind]).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
+    const own = ["upload", "measurement"].filter((kind) => state.files[kind] && (kind === image() || kind === "upload" || state.files.upload?.id !== state.files[kind].id)).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
     const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);
     choice.set(image(), [...[...samples].map((name) => [name, capital(name)]), ...own]);
-    crop.disabled = state.image === "measurement";
+    crop.disabled = state.image === "measurement" && (task().measurement !== "photo" || state.files.upload?.id !== state.files.measurement.id);
     weights.element.hidden = !state.ownG?.tasks.includes(state.settings.task);
     weights.set(state.useOwnG ? "own" : "shipped", [["shipped", "Shipped"], ["own", "Yours"]]);
   };
@@ -83,18 +88,23 @@ function build(root, trigger) {
   const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
   const solverControl = select(fields.solver.title, "", setter("solver"));
   const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
-  const tuned = button("Tuned", () => change({ gamma: null }), { title: "Go back to the tuned γ" });
-  const forget = button("Forget the mask or angles", () => trigger("clear"));
-  gamma.element.append(tuned);
-  const groups = [taskControls(), designControls(), imageControls()];
-  root.append(h("div.npn-form", {}, tasksControl.element, groups[0].element, groups[1].element, solverControl.element, gamma.element, groups[2].element, forget));
+  const usualGamma = () => ((state.image === "measurement" || state.useOwnG) && !state.settings.tuned ? "auto" : "tuned");
+  const rule = segments("How γ is chosen", { tuned: "Tuned", auto: "Auto" }, (name) => change({ gamma: name === usualGamma() ? null : name }));
+  rule.buttons.tuned.title = "The γ that did best on images like the samples";
+  rule.buttons.auto.title = "Choose γ from this measurement alone";
+  gamma.element.append(rule.element);
+  gamma.element.classList.add("npn-gamma");
+  const groups = [taskControls(), designControls(), imageControls(), fileControls(trigger)];
+  root.append(h("div.npn-form", {}, tasksControl.element, groups[0].element, groups[1].element, solverControl.element, gamma.element, groups[2].element, groups[3].element));
   const refresh = () => {
     tasksControl.set(state.settings.task, titled(Object.keys(tasks), tasks));
     solverControl.set(solver(), titled(task().solvers, solvers));
     solverControl.help(solvers[solver()].help);
-    gamma.set(state.settings.gamma ?? state.setup?.settings.npn.gamma);
-    tuned.setAttribute("aria-pressed", state.settings.gamma == null);
-    forget.hidden = !(state.image === "measurement" && state.files.companion);
+    const chosen = state.settings.gamma ?? usualGamma();
+    const used = state.setup?.settings.npn.gamma;
+    gamma.set(typeof chosen === "number" ? chosen : used && Number(used.toPrecision(3)));
+    gamma.help("How much to trust G. At 0, NPN is off.");
+    rule.set(chosen);
     groups.forEach((group) => group.refresh());
   };
   on("change", refresh);
@@ -104,21 +114,22 @@ function build(root, trigger) {
 
 /** The server's word on the link, or on an upload. */
 function receive(value) {
-  const file = (kind) => ({ ...state.files, [kind]: value[kind] && { ...value[kind], id: value.id } });
+  if (!value.link) emit("busy", "");
   if (value.link) {
     open({ ...value.link, tab: new URLSearchParams(location.search).get("tab") });
     emit("ready", value.link.warning);
   } else if (value.error) emit("refused", value.error);
-  else if (value.open) open(value.open);
+  else if (value.open) (open(value.open), emit("notice", value.warning));
   else if (value.merge) change({ ...value.merge });
-  else if (value.upload) update({ files: file("upload"), image: "upload", crop: null, slice: null });
-  else if (value.measurement) update({ files: file("measurement"), image: "measurement", crop: null, slice: null });
-  else if ("companion" in value) update({ files: file("companion") });
+  else if (value.kernel) change({ ...(task().fields.some(({ name }) => name === "kernel") ? {} : { task: "deblur" }), kernel: value.kernel });
+  else if (value.measurement) receiveFile(JSON.parse(JSON.stringify(value)));
+  else if (value.beside) update({ files: { ...state.files, [value.beside]: { name: value.name, id: value.id } } });
 }
 
 export function mount(root, { config, trigger }) {
   state.schema = config.schema;
-  document.body.classList.toggle("npn-presenting", new URLSearchParams(location.search).get("controls") === "off");
+  define(config.schema.glossary);
+  acceptDrops(config.limit);
   build(root, trigger);
   if (location.search) trigger("apply", location.search);
   else emit("ready");
@@ -136,24 +147,27 @@ export async function mountMore(root) {
   const size = slider({ ...fields.size, step: 16 }, setter("size"));
   const iterations = slider({ ...fields.iterations, max: 1000 }, setter("iterations"));
   const denoiser = select(fields.denoiser.title, fields.denoiser.help, setter("denoiser"));
-  const numbers = Object.fromEntries(["strength", "seed", "oracle"].map((name) => [name, number(fields[name], setter(name))]));
-  const slice = number({ title: "Slice", help: "For a file with many slices, pages or frames.", integer: true }, (value) => update({ slice: value }));
-  const all = [sliders.noise, size, iterations, denoiser, numbers.strength, sliders.step, numbers.seed, slice, numbers.oracle];
+  const numbers = Object.fromEntries(["snr", "strength", "seed", "oracle"].map((name) => [name, number(fields[name], setter(name))]));
+  const all = [sliders.noise, numbers.snr, size, iterations, denoiser, numbers.strength, sliders.step, numbers.seed, numbers.oracle];
   root.append(h("div.npn-form", {}, all.map(({ element }) => element)));
   const refresh = () => {
     const { settings, setup } = state;
     const { uses, iterations: usual, most } = solvers[solver()];
     for (const [name, control] of Object.entries(sliders)) control.set(settings[name] ?? fields[name].default);
+    const estimated = state.image === "measurement" && settings.noise == null;
+    if (estimated) sliders.noise.set(setup?.real ? Number(setup.noise.toPrecision(2)) : null);
+    sliders.noise.help(estimated ? "Estimated from the measurement. Set it if you know it." : fields.noise.help);
     size.set(settings.size ?? task().size, { max: task().largest });
     iterations.set(settings.iterations ?? usual, { max: solver() === "unrolled" ? usual : most });
     denoiser.set(settings.denoiser ?? fields.denoiser.default, Object.entries(denoisers));
     numbers.strength.set(settings.strength, setup ? ["baseline", "npn"].map((side) => digits(setup.settings[side].strength)).join(" and ") : "");
     numbers.seed.set(settings.seed ?? fields.seed.default);
+    numbers.snr.set(settings.snr, "off");
+    numbers.snr.element.hidden = state.image === "measurement" && settings.snr == null;
+    sliders.noise.element.hidden = settings.snr != null;
     numbers.oracle.set(settings.oracle, "off");
-    slice.set(state.slice, "automatic");
     for (const [name, control] of Object.entries({ denoiser, strength: numbers.strength, step: sliders.step })) control.element.hidden = !uses.includes(name);
-    slice.element.hidden = state.image !== "upload";
-    numbers.oracle.element.hidden = state.image === "measurement" && settings.oracle == null;
+    numbers.oracle.element.hidden = state.image === "measurement" && !state.scan.undersample && settings.oracle == null;
   };
   on("change", refresh);
   on("setup", refresh);

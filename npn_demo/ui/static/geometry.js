@@ -1,7 +1,7 @@
 // The toy in ℝ³. Plotly keeps each camera through every update.
 import { Channel } from "./channel.js";
 import { select, slider } from "./controls.js";
-import { capital, h, oncePerFrame, setText } from "./dom.js";
+import { capital, h, oncePerFrame, setText, toggle } from "./dom.js";
 import { Plot, colours, figure, key } from "./plots.js";
 
 const xyz = ([x, y, z]) => ({ x, y, z });
@@ -13,9 +13,9 @@ const dot = (name, point, color, symbol) => path(name, point.map((value) => [val
 /** A surface as a net of lines, so that two can be told apart where they cross. */
 const net = (name, points, color) => path(name, points.map((rows) => rows.flatMap((row) => [...row, null])), color, { mode: "lines", line: { color, width: 3 } });
 
-function scene(plot, eye, ranges = []) {
+function scene(plot, eye, ranges = [], titles = ["x₁", "x₂", "x₃"]) {
   const { grid, muted } = colours();
-  const axis = (index) => ({ title: { text: `x${"₁₂₃"[index]}` }, range: ranges[index], gridcolor: grid, zerolinecolor: grid, color: muted, showbackground: false, showspikes: false, nticks: 5 });
+  const axis = (index) => ({ title: { text: titles[index] }, range: ranges[index], gridcolor: grid, zerolinecolor: grid, color: muted, showbackground: false, showspikes: false, nticks: 5 });
   const camera = plot.element._fullLayout?.scene?._scene?.getCamera() ?? { eye, center: { x: 0, y: 0, z: -0.12 } };
   return { scene: { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", camera }, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false };
 }
@@ -25,7 +25,7 @@ function spaceFigure(plot, { space, regions }) {
   const end = (points) => points.map((values) => values.at(-1));
   const reach = Math.max(1.25, ...space.truth.slice(0, 2).map((value) => Math.abs(value) + 0.3));
   const data = [
-    sheet("data surface", regions.inside.truth, colour["other-1"], 0.45),
+    sheet("data surface", regions.inside.points.truth, colour["other-1"], 0.45),
     ...space.planes.map((corners, row) => plane(`measurement ${row + 1}`, corners, colour.muted, 0.2)),
     plane("G's plane", space.added, colour.npn, 0.35),
     path("null line", space.line, colour.ink, { mode: "lines", line: { color: colour.ink, width: 4, dash: "dash" } }),
@@ -38,17 +38,17 @@ function spaceFigure(plot, { space, regions }) {
   return { data, layout: scene(plot, { x: 1.55, y: 0.55, z: 0.45 }, [[-reach, reach], [-reach, reach], [-0.8, Math.max(1.7, space.truth[2] + 0.4)]]) };
 }
 
-function regionFigure(plot, region) {
+function regionFigure(plot, region, titles) {
   const colour = colours();
   const data = [sheet("truth", region.truth, colour["other-1"], 0.5), net("with G", region.g, colour.npn), net("direct network", region.direct, colour["other-2"])];
-  return { data, layout: scene(plot, { x: 1.45, y: -1.45, z: 0.55 }) };
+  return { data, layout: scene(plot, { x: 1.6, y: -1.6, z: 0.6 }, [], titles) };
 }
 
 export function mount(root, { config, trigger }) {
   const toy = Object.fromEntries(config.fields.map((field) => [field.name, field.default]));
   const plots = { space: new Plot("The toy problem in three dimensions", "npn-scene"), inside: new Plot("Both networks inside the training disc", "npn-scene"), outside: new Plot("Both networks far from the training disc", "npn-scene") };
   const sentences = { space: h("p.npn-verdict"), inside: h("p"), outside: h("p") };
-  let [latest, drawnRegions] = [null, null];
+  let [latest, drawnRegions, projected] = [null, null, true];
 
   const draw = oncePerFrame(() => {
     const data = latest;
@@ -59,7 +59,7 @@ export function mount(root, { config, trigger }) {
     if (drawnRegions === (drawnRegions = data.regions)) return;
     for (const [name, region] of Object.entries(data.regions)) {
       setText(sentences[name], region.sentence);
-      plots[name].show(() => regionFigure(plots[name], region));
+      plots[name].show(() => (projected ? regionFigure(plots[name], region.projections, ["y₁", "y₂", "Sx"]) : regionFigure(plots[name], region.points)));
     }
   });
   const channel = new Channel(root, trigger, () => ({ toy: { ...toy } }), (data) => ((latest = data), draw()));
@@ -77,13 +77,17 @@ export function mount(root, { config, trigger }) {
   });
   const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN")];
   const networks = () => [key("other-1.zone-like", "truth"), key("npn", "with G"), key("other-2", "direct")];
+  const view = toggle("Projections", (pressed) => {
+    [projected, drawnRegions] = [pressed, null];
+    if (latest) draw();
+  }, { "aria-pressed": "true", title: "Pressed: the hidden number Sx above the two measured ones. Released: the points themselves." });
   root.append(
     h(
       "div.npn-geometry",
       {},
       h("div.npn-form", {}, controls),
       h("div.npn-space", {}, sentences.space, channel.message, figure("Drag to rotate", plots.space, ...keys)),
-      h("div.npn-regions", {}, figure("Where they trained", plots.inside, ...networks()), sentences.inside, figure("Far outside", plots.outside, ...networks()), sentences.outside),
+      h("div.npn-regions", {}, h("div.npn-tools", {}, view), figure("Where they trained", plots.inside, ...networks()), sentences.inside, figure("Far outside", plots.outside, ...networks()), sentences.outside),
     ),
   );
 }

@@ -30,14 +30,14 @@ export async function mount(root, { trigger }) {
     setText(verdict, `The predicted CIZ lasts ${npn.predicted} of ${total} iterations. ${data.verdict ?? ""}`);
     if (!data.quantities) return;
     const rows = data.quantities.map(([symbol, value, meaning]) => [symbol, digits(value, 4), meaning]);
-    theory.replaceChildren(table(["Quantity", "Measured", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
+    theory.replaceChildren(table(["Quantity", "Value", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
   });
   card(
-    root, channel, "Oracle mode: uses the ground truth", "No real solver could do this. G(y) is Sx* plus an error of the size that you set, in PnP-FISTA.",
+    root, channel, "Oracle mode: uses the ground truth", "How good must G be? Here its prediction is the true answer, Sx*, plus an error of the size that you set. No real solver could do this. The table sets the run beside the paper's two theorems.",
     h("div.npn-oracle", {},
       h("div", {}, h("div.npn-form", {}, control.element), verdict,
-        figure("‖S(xˡ − x*)‖²", plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "oracle's error", true), key("zone", "predicted CIZ")),
-        figure("Error ratio Rˡ", plots.ratio, key("zone", "observed CIZ"))),
+        figure("Error in S's directions", plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "oracle's error", true), key("zone", "predicted CIZ")),
+        figure("Error ratio: below 1, the error shrinks", plots.ratio, key("zone", "observed CIZ"))),
       theory),
   );
 }

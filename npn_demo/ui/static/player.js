@@ -22,12 +22,18 @@ export class Player {
 
   extend(count, live) {
     [this.count, this.live] = [count, live];
-    this.position = this.following ? count - 1 : Math.min(this.position, count - 1);
+    this.position = this.following ? count - 1 : Math.max(0, Math.min(this.position, count - 1));
   }
 
   jump(position) {
     this.pause();
     this.position = Math.max(0, Math.min(position, this.count - 1));
+  }
+
+  /** To the kept frame nearest after `iteration`. */
+  seek(frames, iteration) {
+    const position = frames.findIndex((frame) => frame.iteration >= iteration);
+    this.jump(position < 0 ? frames.length - 1 : position);
   }
 
   start() {
@@ -48,7 +54,7 @@ export class Player {
   }
 
   draw(iteration, total) {
-    Object.assign(this.slider, { max: this.count - 1, value: this.position });
+    Object.assign(this.slider, { max: Math.max(0, this.count - 1), value: this.position });
     this.slider.setAttribute("aria-valuetext", `iteration ${iteration} of ${total}`);
     setText(this.label, `${iteration} / ${total}`);
     setText(this.play, this.timer || (this.live && this.following) ? "Pause" : "Play");

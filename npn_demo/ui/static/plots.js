@@ -1,10 +1,20 @@
 // Plotly in the page's colours. A plot's element is made once; later figures go through Plotly.react.
 import { h, oncePerFrame } from "./dom.js";
+import { withTerms } from "./terms/terms.js";
 
 const CONFIG = { displayModeBar: false, doubleClick: "autosize", showTips: false };
 const ROLES = ["ink", "muted", "grid", "card", "baseline", "npn", "zone", "other-1", "other-2", "other-3", "other-4", "other-5"];
 const plots = new Set();
 let palette = null;
+
+let plotly = null;
+
+/** It comes from this server, unless the page has brought it. */
+export const loadPlotly = () =>
+  (plotly ??= new Promise((resolve, reject) => {
+    if (window.Plotly) return resolve();
+    document.head.append(Object.assign(document.createElement("script"), { src: new URL("plotly.min.js", import.meta.url).href, onload: resolve, onerror: reject }));
+  }));
 
 export function colours() {
   if (!palette) {
@@ -43,6 +53,7 @@ export class Plot {
 
   redraw() {
     if (!this.figure || !(this.size?.width > 10 && this.size.height > 10)) return;
+    if (this.sketch?.draws) return this.sketch.draw(this.figure(), this.size);
     const { data, layout } = this.figure();
     const { ink, font } = colours();
     const shared = { ...this.size, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)", font: { color: ink, family: font, size: 12 } };
@@ -96,7 +107,7 @@ export function zone(runs) {
   return path ? [{ type: "path", path, yref: "paper", fillcolor: colours().zone, line: { width: 0 }, layer: "below" }] : [];
 }
 
-export const key = (role, text, dashed = false) => h(`span.npn-key.${role}${dashed ? ".dashed" : ""}`, {}, text);
+export const key = (role, text, dashed = false) => h(`span.npn-key.${role}${dashed ? ".dashed" : ""}`, {}, withTerms(text));
 
 export const figure = (title, plot, ...keys) =>
-  h("figure.npn-chart", {}, h("figcaption", {}, h("b", {}, title), ...keys), plot.element);
+  h("figure.npn-chart", {}, h("figcaption", {}, h("b", {}, withTerms(title)), ...keys), plot.element);

@@ -5,19 +5,22 @@ export const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(nam
 export const on = (name, listener) => bus.addEventListener(name, (event) => listener(event.detail));
 
 /** `settings` holds only what the user has set; the server tunes the rest. `setup` describes the run on show. */
-export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, useOwnG: false, files: {}, ownG: null, setup: null };
+export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, scan: {}, useOwnG: false, files: {}, ownG: null, setup: null };
 export const ready = new Promise((resolve) => on("ready", resolve));
+export const viewerReady = new Promise((resolve) => on("viewer", resolve));
+export const BESIDE = ["companion", "coil_maps", "flat", "dark"];
 
 export const task = () => state.schema.tasks[state.settings.task];
 export const design = () => state.settings.s_design ?? task().designs[0];
-export const solver = () => state.settings.solver ?? "pnp-fista";
+export const solver = () => state.settings.solver ?? state.schema.fields.solver.default;
 export const image = () => state.image ?? task().samples[0];
 export const isOwn = (name) => name === "upload" || name === "measurement";
 
 /** All that the server needs for a run. `files` changes with each upload, so that a new file is a new question. */
 export function ask() {
   const files = [isOwn(state.image) && Object.values(state.files).map((file) => file?.id), state.useOwnG && state.ownG.id];
-  return { settings: { ...state.settings }, image: image(), crop: state.crop, slice: state.slice, own_g: state.useOwnG, files };
+  const measured = state.image === "measurement" ? { scan: { ...state.scan }, beside: BESIDE.filter((kind) => state.files[kind]) } : state.image === "upload" ? { array: state.files.upload.array } : {};
+  return { settings: { ...state.settings }, image: image(), crop: state.crop, slice: state.slice, own_g: state.useOwnG, files, ...measured };
 }
 
 export function summary() {
@@ -47,9 +50,15 @@ export function link(extras = {}) {
   return `${location.origin}${location.pathname}?${query}`;
 }
 
-function changed() {
+/** Keep something that is no setting in the address bar: the view, the tour's step, or presenting. Null drops it. */
+export function remember(name, value) {
   const now = new URLSearchParams(location.search);
-  history.replaceState(history.state, "", link({ controls: now.get("controls"), __theme: now.get("__theme") }));
+  const kept = Object.fromEntries(["controls", "show", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
+  history.replaceState(history.state, "", link(kept));
+}
+
+function changed() {
+  remember();
   emit("change");
 }
 
@@ -58,20 +67,27 @@ export function update(values) {
   changed();
 }
 
+/** The files, less those that belong to the present measurement. */
+export const withoutBeside = () => Object.fromEntries(Object.entries(state.files).filter(([kind]) => !BESIDE.includes(kind)));
+
 /** Change some settings; null returns one to its default. Values that were chosen for the old ones go too. */
 export function change(values) {
   let settings = { ...state.settings };
   const forget = (...names) => names.forEach((name) => delete settings[name]);
   if (values.task && values.task !== settings.task) {
     const next = state.schema.tasks[values.task];
-    settings = { noise: settings.noise, seed: settings.seed, solver: next.solvers.includes(settings.solver) ? settings.solver : null };
-    if (state.image !== "upload" && !(next.samples.includes(state.image))) Object.assign(state, { image: null, crop: null });
+    settings = { noise: settings.noise, snr: settings.snr, seed: settings.seed, solver: next.solvers.includes(settings.solver) ? settings.solver : null };
+    const stillMeasured = state.image === "measurement" && next.measurement && [next.measurement, null].includes(state.files.measurement.kind ?? null);
+    if (stillMeasured && next.measurement !== task().measurement) Object.assign(state, { scan: {}, files: withoutBeside() });
+    if (stillMeasured) Object.assign(settings, next.for_real);
+    else if (state.image !== "upload" && !(next.samples.includes(state.image))) Object.assign(state, { image: null, crop: null });
     state.useOwnG &&= state.ownG.tasks.includes(values.task);
   }
+  if (Object.keys(values).some((name) => !["gamma", "strength", "iterations", "step", "seed"].includes(name))) forget("tuned");
   if ("solver" in values) forget("gamma", "strength", "iterations", "step", "denoiser");
   if ("s_design" in values) forget("gamma", "p_ratio");
   if (values.s_design === "learned" && !state.useOwnG) forget("ratio", "mask", "size");
-  if ("size" in values && settings.mask?.startsWith("bits:")) forget("mask");
+  if ("size" in values && settings.task === "mri" && settings.mask?.startsWith("bits:")) forget("mask");
   state.settings = Object.fromEntries(Object.entries({ task: null, ...settings, ...values }).filter(([, value]) => value != null));
   changed();
 }

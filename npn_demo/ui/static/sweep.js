@@ -1,19 +1,21 @@
 // Design S: PSNR against γ or p/n. Each point opens in Explore.
 import { card } from "./card.js";
 import { Channel } from "./channel.js";
+import { Convergence } from "./design/convergence.js";
 import { button, decibels, h, percent } from "./dom.js";
 import { Plot, axis, chart, colours, figure, key, logAxis } from "./plots.js";
 import { ask, ready, showTab, state, update } from "./state.js";
 
 const WORDS = {
-  gamma: ["γ", "Too little wastes G's prediction, and too much keeps its mistakes."],
-  p_ratio: ["p/n", "More rows cover more of the null space, but are harder to predict."],
+  gamma: ["γ", "γ is how much the solver trusts G. Too little wastes G's prediction, and too much keeps its mistakes."],
+  p_ratio: ["p/n", "p/n is how many numbers G predicts for each pixel. More cover more of the null space, but are harder to predict."],
 };
 
 export async function mount(root, { config: { over }, trigger }) {
   await ready;
   const [symbol, help] = WORDS[over];
   const [plot, buttons, label] = [new Plot(`PSNR against ${symbol}`), h("div.npn-tools.wrap"), h("span")];
+  const convergence = new Convergence(symbol);
   let design = null;
   const openPoint = (value) => {
     update({ settings: { ...state.settings, s_design: design, [over]: value } });
@@ -28,6 +30,7 @@ export async function mount(root, { config: { over }, trigger }) {
   };
   const channel = new Channel(root, trigger, question, (data) => {
     design = data.design;
+    convergence.show(data.baseline, data.points);
     label.textContent = `${state.schema.designs[design].title.toLowerCase()} S`;
     const column = (name) => data.points.map((point) => point[name]);
     buttons.replaceChildren("Open:", ...data.points.map(({ value, psnr }) => button(String(value), () => openPoint(value), { "aria-label": `Open ${symbol} = ${value} in Explore`, title: decibels(psnr) || "diverged" })));
@@ -39,5 +42,5 @@ export async function mount(root, { config: { over }, trigger }) {
       layout: chart(over === "gamma" ? logAxis(symbol, { dtick: 1 }) : axis(symbol), axis(""), { hovermode: "closest" }),
     }));
   });
-  card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons);
+  card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons, convergence.element);
 }

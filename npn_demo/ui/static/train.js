@@ -4,7 +4,7 @@ import { Channel } from "./channel.js";
 import { button, h, percent, saveEncoded, setText } from "./dom.js";
 import { Gallery } from "./images.js";
 import { Plot, axis, chart, colours, figure, key } from "./plots.js";
-import { on, open, ready, state, update } from "./state.js";
+import { open, ready, state, update } from "./state.js";
 
 const timeLeft = (seconds) => (seconds < 90 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);
 const curve = (name, rows, column, color, mode) => ({ type: "scatter", mode, name, x: rows.map((row) => row[0]), y: rows.map((row) => row[column]), line: { color, width: 2 }, yhoverformat: ".3f" });
@@ -44,7 +44,16 @@ export async function mount(root, { trigger }) {
     rows.replaceChildren(...(example.rows ? [h("b", {}, `First rows of S. Leakage ${example.leakage.toFixed(3)}`), strip("S", example.rows)] : []));
   };
 
-  on("training-asked", () => channel.busy || channel.setState("waiting", "Waiting for a free place to train…"));
+  const [rivals, verdict] = [new Gallery(), h("p.npn-verdict")];
+  const standing = h("div", { hidden: true }, verdict, rivals.element);
+  const compare = (versus) => {
+    standing.hidden = !versus;
+    if (!versus) return;
+    const titles = Object.entries({ truth: "Held out", own: "Your G", shipped: "Shipped G" }).filter(([name]) => name in versus.images);
+    setText(verdict, versus.verdict);
+    rivals.show(versus.shape, titles.map(([name, title]) => ({ title, source: versus.images[name], score: name in versus.psnr ? `mean ${versus.psnr[name].toFixed(1)} dB` : "" })));
+  };
+
   draw({ losses: [], checks: [] });
   root.append(
     experimentLine(),
@@ -56,6 +65,7 @@ export async function mount(root, { trigger }) {
       channel.message,
       h("div.npn-halves", {}, figure("Log loss", plots.loss, key("muted", "training"), key("npn", "validation")), figure("Relative error on held-out images", plots.error)),
       h("div.npn-tools.wrap", {}, use, download, own),
+      standing,
       gallery.element,
       rows,
       skipped,
@@ -67,6 +77,7 @@ export async function mount(root, { trigger }) {
     if (!news.state) return;
     channel.setState(news.state, news.message);
     if (news.data) show(news.data, news.state === "running");
+    if ("versus" in news || news.own) compare(news.versus);
     if (news.skipped && skipped.dataset.listed !== (skipped.dataset.listed = String(news.skipped))) {
       skipped.hidden = !news.skipped.length;
       skipped.replaceChildren(h("summary", {}, `Unreadable files, skipped: ${news.skipped.length}`), h("ul", {}, news.skipped.map((text) => h("li", {}, text))));

@@ -1,47 +1,107 @@
-// One run: its verdict, images, projections and curves. The page and the exported HTML file both use it.
-import { Curves } from "./curves.js";
-import { button, decibels, digits, h, oncePerFrame, percent, setText, toggle } from "./dom.js";
-import { ERROR_RANGE, ImagePanel, Zoom, errorMap, scaleBar } from "./images.js";
+// One run: its verdict, and its views. The page, the exported HTML file and the static tour all use it.
+import { button, h, oncePerFrame, setText, toggle } from "./dom.js";
+import { ERROR_RANGE, Zoom, scaleBar } from "./images.js";
+import { bitmap } from "./pictures/pixels.js";
 import { Player } from "./player.js";
+import { objective } from "./terms/objective.js";
+import { catalogue } from "./views/catalogue.js";
+import { Headline } from "./views/headline.js";
+import { LargeView } from "./views/large.js";
+import { Overview } from "./views/overview.js";
+import { PartsView } from "./views/parts.js";
+import { PhaseView } from "./views/phase.js";
+import { TouchView } from "./views/touch.js";
+import { segments } from "./views/widgets.js";
 
-const SECOND_PANEL = { measurement: "Measurement y", linear: "Linear image", network: "Network alone" };
-const quality = (psnr, ssim) => (psnr == null ? "" : `${decibels(psnr)} · SSIM ${ssim.toFixed(3)}`);
+const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", phase: "Phase" };
+const WAITING = { touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
 
-export class Viewer {
-  constructor(root) {
+/** It sends a `drawn` event after each drawing. `extras` are the figures that come on request, and `offered` names those that can. */
+export class Viewer extends EventTarget {
+  constructor(root, offered = ["touch", "phase", "doubt", "rival"]) {
+    super();
     this.root = root;
+    [this.offered, this.extras, this.view] = [offered, {}, "overview"];
+    this.overlay = null;
     this.soon = oncePerFrame(() => this.draw());
-    [this.zoom, this.player, this.curves] = [new Zoom(), new Player(this.soon), new Curves()];
-    this.choice = h("select", { "aria-label": "Second panel", onchange: this.soon }, Object.entries(SECOND_PANEL).map(([value, text]) => h("option", { value }, text)));
-    const panel = (title, role, name = title) => new ImagePanel(title, { zoom: this.zoom, role, name });
-    this.top = { truth: panel("Truth x*"), second: panel(this.choice, "plain", "Measurement"), baseline: panel("Baseline", "baseline"), npn: panel("NPN", "npn") };
-    this.lower = { h_space: panel("H sees"), s_space: panel("S adds"), s_truth: panel("Sx*"), s_estimate: panel("G(y)"), projection: panel("Sxˡ, NPN") };
-    this.verdict = h("p.npn-verdict", {}, "Starting the first run…");
-    this.errorButton = toggle("Error maps", (pressed) => ((this.errors = pressed), this.soon()), { title: "Show each image's distance from the truth" });
+    this.zoom = new Zoom();
+    this.player = new Player(this.soon);
+    this.headline = new Headline();
+    const drawn = () => this.dispatchEvent(new Event("drawn"));
+    this.views = { overview: new Overview(this.zoom, this.soon), large: new LargeView(this.zoom, root, this.soon), touch: new TouchView(drawn), parts: new PartsView(this.zoom), phase: new PhaseView() };
+    this.switch = segments("View", VIEWS, (view) => {
+      this.look(view);
+      // On a phone this switch lies below the pictures, and the browser would keep it in place while they grow.
+      requestAnimationFrame(() => root.getBoundingClientRect().top < 0 && root.scrollIntoView());
+    });
+    this.errorButton = toggle("Error maps", (pressed) => this.look(this.view, pressed ? "errors" : null), { title: "Show each image's distance from the truth" });
+    this.doubtButton = toggle("Doubt", (pressed) => this.look("overview", pressed ? "doubt" : null), { title: "Show the likely error of NPN's image, worked out with no ground truth" });
     this.errorScale = scaleBar("heat", "error 0", String(ERROR_RANGE));
-    this.resetZoom = button("Reset zoom", () => this.zoom.reset(), { title: "Drag on an image to zoom them all" });
-    this.tools = h("div.npn-tools", {}, this.errorButton, this.resetZoom);
-    [this.facts, this.notes, this.pinNote] = [h("dl.npn-facts"), h("ul.npn-notes"), h("p.npn-pinned", { hidden: true })];
-    this.errorScale.hidden = true;
-    const row = (className, panels, ...more) => h(`div.npn-row.${className}`, {}, Object.values(panels).map(({ element }) => element), more);
+    this.resetZoom = button("Reset zoom", () => this.zoom.reset(), { hidden: true });
+    this.zoom.listeners.add(() => (this.resetZoom.hidden = this.zoom.box.side === 1));
+    this.tools = h("div.npn-tools", {}, this.resetZoom, this.errorButton, this.doubtButton);
+    [this.pinNote, this.pending] = [h("p.npn-pinned", { hidden: true }), h("p.npn-message.npn-pending", { role: "status", hidden: true })];
+    this.head = this.headline.element;
+    root.classList.add("npn-viewer");
     root.append(
-      (this.head = h("div.npn-head", {}, this.verdict, this.notes)),
-      h("div.npn-bar", {}, this.player.element, this.errorScale, this.tools),
-      row("npn-top", this.top),
-      row("npn-lower", this.lower, this.facts),
-      this.curves.element,
+      this.head,
+      h("div.npn-switch", {}, this.switch.element, objective()),
+      (this.bar = h("div.npn-bar", {}, this.player.element, this.errorScale, this.tools)),
+      this.pending,
+      ...Object.values(this.views).map(({ element }) => element),
       this.pinNote,
     );
+    // Long notes and warnings take their room from the pictures, so that all still fits the screen.
+    new ResizeObserver(oncePerFrame(() => root.style.setProperty("--head", `${Math.min(this.head.offsetHeight, 170)}px`))).observe(this.head);
+    this.switch.buttons.phase.hidden = true;
+    this.look("overview");
+  }
+
+  /** A new run. The extras of the last one no longer hold. */
+  restart(extras = {}) {
+    this.extras = extras;
+    this.player.restart();
   }
 
   show(run, live) {
     this.run = run;
-    this.player.extend(run.frames.length, live);
+    this.streaming = live && (run.frames.at(-1)?.iteration ?? 0) < run.setup.total;
+    this.player.extend(run.frames.length, this.streaming);
+    // Decoded first, the pictures appear with their curves, and the screen is drawn once.
+    const { baseline, npn, projection } = run.frames[this.player.position] ?? {};
+    Promise.allSettled([baseline, npn, projection].map(bitmap)).then(this.soon);
+  }
+
+  look(view, overlay = this.overlay) {
+    [this.view, this.overlay] = [Object.hasOwn(VIEWS, view) ? view : "overview", overlay];
+    this.root.dataset.view = this.view;
+    this.switch.set(this.view);
+    for (const [name, { element }] of Object.entries(this.views)) element.hidden = name !== this.view;
+    this.errorButton.setAttribute("aria-pressed", overlay === "errors");
+    this.doubtButton.setAttribute("aria-pressed", overlay === "doubt");
+    this.errorScale.hidden = !overlay || !["overview", "large"].includes(this.view);
     this.soon();
   }
 
+  /** The extra that the view on show is made from, if any. */
+  get needed() {
+    return this.view in WAITING ? this.view : this.overlay === "doubt" ? "doubt" : null;
+  }
+
+  /** Point at the `focus` panels by dimming the others, and cover the `veil` ones. */
+  spotlight(focus, veil) {
+    // A class, because with `:has()` each change inside the viewer would restyle all of it.
+    this.root.classList.toggle("spotlit", focus.length > 0);
+    for (const panel of this.root.querySelectorAll("[data-panel]")) {
+      const name = panel.dataset.panel;
+      panel.classList.toggle("focused", focus.includes(name));
+      panel.classList.toggle("dimmed", focus.length > 0 && !focus.includes(name));
+      panel.classList.toggle("veiled", veil.includes(name));
+    }
+  }
+
   pin(pinned) {
-    this.pinned = pinned && this.run ? this.run : null;
+    this.pinned = pinned && this.run?.frames.length ? this.run : null;
     const setup = this.pinned?.setup;
     this.pinNote.hidden = !setup;
     if (setup) setText(this.pinNote, `Dotted lines are the pinned run. ${setup.title}; ${setup.label}, γ = ${setup.settings.npn.gamma}.`);
@@ -49,50 +109,26 @@ export class Viewer {
   }
 
   draw() {
-    const { run, player } = this;
+    const { run, player, extras, offered } = this;
     if (!run) return;
-    const { setup, curves } = run;
-    const frame = run.frames[player.position];
-    const [images, at] = [setup.images, frame.iteration - 1];
-    const errors = Boolean(this.errors && images.truth);
-    const picture = (source) => (errors ? errorMap(source, images.truth) : source);
+    const { setup } = run;
+    const can = { touch: offered.includes("touch") || "touch" in extras, phase: setup.complex && offered.includes("phase"), doubt: offered.includes("doubt") || "doubt" in extras, errors: Boolean(setup.images.truth) };
+    if (can[this.view] === false || can[this.overlay] === false) this.look(can[this.view] === false ? "overview" : this.view, can[this.overlay] ? this.overlay : null);
+    for (const name of ["touch", "phase"]) this.switch.buttons[name].hidden = !can[name];
+    [this.errorButton.hidden, this.doubtButton.hidden] = [!can.errors || !["overview", "large"].includes(this.view), !can.doubt];
+    this.frame = run.frames[player.position];
+    this.entries = catalogue(run, this.frame, this.overlay === "errors", extras.doubt);
+    const iteration = this.frame?.iteration ?? 0;
     this.zoom.fit(setup.shape);
-    player.draw(frame.iteration, setup.total);
-    this.root.dataset.iteration = frame.iteration;
-    this.errorButton.hidden = this.top.truth.element.hidden = this.lower.s_truth.element.hidden = !images.truth;
-    this.errorScale.hidden = !errors;
-
-    if (images.truth) this.top.truth.show(images.truth, { score: `${setup.shape[1]}×${setup.shape[0]}` });
-    const second = this.choice.value;
-    if (second === "measurement") this.top.second.show(images.measurement, { linked: setup.photographic });
-    else this.top.second.show(picture(images[second]), { score: decibels(setup.references[second]?.psnr) });
-    for (const side of ["baseline", "npn"]) this.top[side].show(picture(frame[side]), { score: quality(curves[side].psnr[at], curves[side].ssim[at]) });
-
-    for (const name of ["h_space", "s_space"]) this.lower[name].show(images[name], { linked: false, score: setup.space });
-    if (images.s_truth) this.lower.s_truth.show(images.s_truth, { score: "true" });
-    this.lower.s_estimate.show(images.s_estimate, { score: setup.g_relative_error == null ? "" : `error ${percent(setup.g_relative_error)}` });
-    this.lower.projection.show(frame.projection, { score: `φ ${digits(curves.npn.phi[at])}` });
-    this.curves.show(run, frame.iteration, this.pinned, player.live && run.frames.at(-1).iteration < setup.total);
-    this.describe();
-    this.root.dataset.drawn = `${this.serial} ${frame.iteration} ${setup.total}`;
-  }
-
-  describe() {
-    const { run, player } = this;
-    const { setup, shipped } = run;
-    const comparison = shipped ? ` Your G gives ${decibels(run.curves.npn.psnr.at(-1))}, and the shipped one ${decibels(shipped.psnr.at(-1))}.` : "";
-    setText(this.verdict, player.live && run.frames.at(-1).iteration < setup.total ? `${setup.title}. Running…` : run.verdict + comparison);
-    const stamp = JSON.stringify([setup.title, setup.notes, setup.scale, setup.p_ratio, run.leakage, run.coverage]);
-    if (stamp === this.stamp) return;
-    this.stamp = stamp;
-    this.notes.replaceChildren(...setup.notes.map((note) => h("li", {}, note)));
-    const fact = (name, value, title) => h("div", { title }, h("dt", {}, name), h("dd", {}, value));
-    this.facts.replaceChildren(
-      h("div.wide", {}, h("dt", {}, "Colour scale"), h("dd", {}, scaleBar("signed", `−${digits(setup.scale, 2)}`, digits(setup.scale, 2)))),
-      fact("m/n", digits(setup.m_ratio), "Measurements for each pixel"),
-      fact("p/n", digits(setup.p_ratio), "Rows of S for each pixel"),
-      fact("Leakage", run.leakage == null ? "…" : run.leakage.toFixed(3), "Zero when S lies wholly in the null space"),
-      ...(setup.images.truth ? [fact("Coverage", run.leakage == null ? "…" : percent(run.coverage), "The share of the image's null-space energy that S sees")] : []),
-    );
+    if (setup.white !== this.views.large.white) this.views.large.window(setup.white);
+    player.draw(iteration, setup.total);
+    this.headline.show(this);
+    this.views[this.view].show(this);
+    const extra = extras[this.needed];
+    this.pending.hidden = !this.needed || (extra && !extra.error);
+    this.pending.classList.toggle("error", Boolean(extra?.error));
+    setText(this.pending, extra?.error ?? WAITING[this.needed] ?? "");
+    if (this.frame) Object.assign(this.root.dataset, { iteration, drawn: `${this.serial} ${iteration} ${setup.total}` });
+    this.dispatchEvent(new Event("drawn"));
   }
 }

@@ -1,24 +1,24 @@
 """The Train tab's checkpoint: loading it from a file or the Hub, downloading it and pushing it."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
 import gradio as gr
 
-from ...checkpoint import Checkpoint, load_checkpoint
-from ...errors import InputError
+from ...core.errors import InputError
+from ...core.files import check_file
 from ...export.run_files import parse_json
-from ...files import check_file
-from ...recipe import Recipe
-from ...tasks import TASKS
 from ...weights import sharing
+from ...weights.checkpoint import Checkpoint, load_checkpoint
+from ...weights.hub import Report
+from ...weights.recipe import Recipe, tasks_of
 from ..asking import read_ask
 from ..exports import as_download
 from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
-from ..serving.service import QUIET, Service, news
+from ..serving.service import QUIET, Errand, Service, news
 from ..serving.visitors import Visitor
 
 WITH_EXPERIMENT = "(_, ...others) => [JSON.stringify(window.npn.ask()), ...others]"
@@ -48,7 +48,7 @@ def adopt(file: Path, visitor: Visitor, policy: Policy) -> Snapshot:
     """Make `file` the visitor's G, and describe it for the browser."""
     header = open_g(file, policy).header
     sensing, shape = header.recipe.sensing, header.recipe.architecture
-    family = [name for name, task in TASKS.items() if task.family == header.recipe.family]
+    family = [task().name for task in tasks_of(header.recipe.family)]
     tasks = [sensing.task.name] if sensing else family
     visitor.keep("g", file, f"g-{tasks[0]}.safetensors")
     return {
@@ -75,19 +75,31 @@ def build(service: Service, asked: gr.Textbox, view: gr.HTML) -> None:
     def from_file(request: gr.Request, file: str) -> Snapshot:
         return answer(request, lambda visitor: loaded(Path(file), visitor))
 
-    def from_hub(request: gr.Request, experiment: str, repo: str, revision: str) -> Snapshot:
-        def fetch(visitor: Visitor) -> Snapshot:
+    async def slowly(request: gr.Request, act: Callable[[Visitor, Report], Snapshot]) -> AsyncIterator[Snapshot]:
+        async for update in (errand := Errand(lambda report: answer(request, lambda visitor: act(visitor, report)))):
+            yield update
+        yield errand.outcome.result()
+
+    async def from_hub(request: gr.Request, experiment: str, repo: str, revision: str) -> AsyncIterator[Snapshot]:
+        def fetch(visitor: Visitor, report: Report) -> Snapshot:
             if visitor.hub_downloads >= policy.hub_downloads:
                 raise InputError(f"This server's limit is {policy.hub_downloads:g} downloads from the Hub a visit.")
             family = read_ask(parse_json(experiment, "The experiment"), visitor)[0].task.family
-            file = sharing.pull_g(repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes)
+            file = sharing.pull_g(
+                repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes, report
+            )
             visitor.hub_downloads += 1
             return loaded(file, visitor)
 
-        return answer(request, fetch)
+        async for update in slowly(request, fetch):
+            yield update
 
-    def push(request: gr.Request, repo: str) -> Snapshot:
-        return answer(request, lambda visitor: news("done", f"Pushed to {sharing.push(repo, [own_file(visitor)])}"))
+    async def push(request: gr.Request, repo: str) -> AsyncIterator[Snapshot]:
+        def send(visitor: Visitor, _: Report) -> Snapshot:
+            return news("done", f"Pushed to {sharing.push(repo, [own_file(visitor)])}")
+
+        async for update in slowly(request, send):
+            yield update
 
     def download(request: gr.Request) -> Snapshot:
         def send(visitor: Visitor) -> Snapshot:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...studies.comparison import BUDGETS
 from ..asking import read_ask, ticked
 from ..figures.compare import compare_steps
 from ..serving.service import Service, Work
@@ -15,4 +16,4 @@ def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 
 def build(service: Service) -> None:
-    service.connect(widget("compare", "compare"), "compare", _plan)
+    service.connect(widget("compare", "compare", budgets=BUDGETS), "compare", _plan)

@@ -1,13 +1,13 @@
-"""The Design S tab: four experiments on what makes an S good."""
+"""The Design S tab: experiments on what makes an S good."""
 
 from typing import Any
 
 import gradio as gr
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...nullspace import DESIGNS
 from ..asking import needed_denoiser, read_ask, ticked
-from ..figures.design import anatomy_steps, designs_steps, oracle_steps, sweep_figure_steps
+from ..figures.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
 from ..serving.service import Service, Work
 from ..serving.visitors import Visitor
 from ..widget import widget
@@ -17,9 +17,13 @@ def _anatomy(asked: dict[str, Any], visitor: Visitor) -> Work:
     return Work(anatomy_steps, read_ask(asked, visitor))
 
 
+def _projections(asked: dict[str, Any], visitor: Visitor) -> Work:
+    return Work(projections_steps, read_ask(asked, visitor))
+
+
 def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment), animated=True)
+    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment))
 
 
 def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -42,14 +46,14 @@ def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
     """The theorems are about PnP, so that is the solver here."""
     experiment, source = read_ask(asked, visitor)
     if experiment.solver != "pnp-fista":
-        experiment = experiment.replace(solver="pnp-fista", gamma=None, strength=None, iterations=None)
-    return Work(
-        oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser, animated=True
-    )
+        gamma = None if isinstance(experiment.gamma, float) else experiment.gamma
+        experiment = experiment.replace(solver="pnp-fista", gamma=gamma, strength=None, iterations=None)
+    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser)
 
 
 def build(service: Service) -> None:
     service.connect(widget("anatomy", "anatomy"), "anatomy", _anatomy)
+    service.connect(widget("design/projections", "projections"), "projections", _projections)
     service.connect(widget("designs", "designs"), "designs", _designs)
     with gr.Row():
         for over, plan in (("gamma", _gamma_sweep), ("p_ratio", _p_sweep)):

@@ -1,18 +1,24 @@
 """The Explore tab: the controls, and one run with and without NPN."""
 
+from collections.abc import Callable, Hashable
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import gradio as gr
 
-from ...errors import unknown
-from ...experiment import Experiment
-from ...samples import default_sample
-from ...source import Source
+from ...core.errors import unknown
+from ...images.samples import default_sample
+from ...problems.experiment import Experiment
+from ...problems.source import Source
 from ...tasks import MRI
 from .. import exports
 from ..asking import needed_denoiser, read_ask, read_link
+from ..figures.extras import EXTRAS, extra_steps
 from ..figures.run import run_steps
+from ..lessons import load_lessons
+from ..room import invitations
 from ..schema import schema
+from ..serving.scheduler import Steps
 from ..serving.service import QUIET, Service, Work
 from ..serving.visitors import Visitor
 from ..widget import widget
@@ -21,14 +27,33 @@ from . import uploads
 _LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
 
+@dataclass(frozen=True)
+class _WithStatedNoise(Work):
+    """A measurement's noise is estimated unless it is stated, and equal experiments do not say which."""
+
+    @property
+    def key(self) -> Hashable | None:
+        return (key := super().key) and (key, "stated noise")
+
+
+def _work(function: Callable[..., Steps], experiment: Experiment, source: Source, *more: Hashable, **how: Any) -> Work:
+    kind = _WithStatedNoise if source.measurement and experiment.noise_given else Work
+    return kind(function, (experiment, source, *more), needed_denoiser(experiment), **how)
+
+
 def first_run() -> Work:
     """What the page opens with."""
-    return Work(run_steps, (Experiment(MRI()), Source(sample=default_sample(MRI()))), animated=True)
+    return Work(run_steps, (Experiment(MRI()), Source(sample=default_sample(MRI()))))
 
 
 def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
-    experiment, source = read_ask(asked, visitor)
-    return Work(run_steps, (experiment, source), needed_denoiser(experiment), animated=True)
+    return _work(run_steps, *read_ask(asked, visitor))
+
+
+def _plan_extra(asked: dict[str, Any], visitor: Visitor) -> Work:
+    if not isinstance(name := asked.get("name"), str) or name not in EXTRAS:
+        raise unknown("figure", name, EXTRAS)
+    return _work(extra_steps, *read_ask(asked, visitor), name, background=name == "rival")
 
 
 def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -36,28 +61,35 @@ def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
     if not isinstance(kind := asked.get("kind"), str) or kind not in exports.KINDS:
         raise unknown("kind of download", kind, exports.KINDS)
     reached = experiment.replace(iterations=asked.get("iterations")).iterations or 10**6
-    return Work(exports.export_steps, (experiment, source, kind, reached), needed_denoiser(experiment), shared=False)
+    return _work(exports.export_steps, experiment, source, kind, reached, shared=False)
 
 
 def build(service: Service) -> None:
     with gr.Row(elem_id="explore"):
-        with gr.Column(scale=0, min_width=280, elem_id="explore-controls"):
-            form = widget("form", "form", schema=schema())
-            image = gr.File(label="Your own image", show_label=False, elem_id="own-image", elem_classes="dropzone")
-            with gr.Accordion("More settings", open=False, elem_classes="fold"):
-                widget("form", "more-settings", "mountMore")
-            with gr.Accordion("Your own mask or measurement", open=False, elem_classes="fold"):
-                uploads.build_others(service, form)
+        with gr.Column(scale=0, min_width=280, elem_id="explore-side"):
+            tour = widget("tour/live", "tour", lessons=[asdict(lesson) for lesson in load_lessons()])
+            with gr.Column(min_width=0, elem_id="explore-controls"):
+                form = widget("form", "form", schema=schema(), limit=service.policy.upload_bytes)
+                uploads.build_box(service, form)
+                with gr.Accordion("More settings", open=False, elem_classes="fold"):
+                    widget("form", "more-settings", "mountMore")
+                with gr.Accordion("Your own mask or measurement", open=False, elem_classes="fold"):
+                    uploads.build_others(service, form)
         with gr.Column(scale=1, min_width=300, elem_id="explore-run"):
             viewer = widget("explore", "viewer")
             formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
             sharing = widget("share", "share")
+            extras = widget("explore/extras", "extras")
 
     async def open_link(event: gr.EventData) -> dict[str, Any]:
         return {"link": read_link(str(event._data))}
 
+    def invite(event: gr.EventData, request: gr.Request) -> dict[str, Any]:
+        return {"invitations": invitations(str(event._data), service.host, request.client.host)}
+
     form.apply(open_link, None, form, queue=False, **QUIET)
+    tour.apply(invite, None, tour, queue=False, **QUIET)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
-    uploads.connect_image(service, image, form)
     service.connect(viewer, "explore", _plan_run)
+    service.connect(extras, "extras", _plan_extra)
     service.connect(sharing, "share", _plan_export)

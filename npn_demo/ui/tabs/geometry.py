@@ -4,8 +4,8 @@ from typing import Any
 
 import gradio as gr
 
-from ...errors import InputError
-from ...toy.world import Scene, World
+from ...core.errors import InputError
+from ...studies.toy.world import Scene, World
 from ..figures.toy import toy_steps
 from ..schema import describe_field
 from ..serving.service import Service, Work
@@ -27,7 +27,10 @@ def build(service: Service) -> None:
     gr.Markdown(
         "Each measurement confines the point to a plane, and two planes meet in the **null line**: every point on it "
         "explains `y` equally well. G has seen the surface, so from `y` it predicts how far along that line the point "
-        "lies. That is the third plane. G and the direct network each have 201 parameters, and both train here, now, "
-        "from five seeds; the views show the first. Errors are root mean square distances, ± over seeds.",
+        "lies. That is the third plane.\n\nThe two small views set G against a **direct network**, which predicts all "
+        "three coordinates. Both see `y`, both start from the point of the null line that is nearest the origin, and "
+        "both have 201 parameters. They train here, now, from five random starts (seeds); the views show the first. "
+        "*Projections* is the paper's Figure 1(a): the position along the null line, `Sx`, above the two measured "
+        "numbers. Errors are root mean square distances from the true point, ± over seeds.",
         elem_classes="aside",
     )

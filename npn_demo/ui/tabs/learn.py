@@ -1,27 +1,10 @@
-"""The Learn tab: short lessons, each with buttons that set up its experiment."""
+"""The Learn tab: the index of the tour, the exercises and the glossary."""
 
-import json
-from typing import Any
-
-import gradio as gr
-
-from ..lessons import load_lessons
+from ..lessons import load_exercises, load_lessons
 from ..serving.service import Service
-
-_LATEX: list[dict[str, Any]] = [
-    {"left": "$$", "right": "$$", "display": True},
-    {"left": "$", "right": "$", "display": False},
-]
+from ..widget import widget
 
 
 def build(service: Service) -> None:
-    with gr.Column(elem_id="lessons"):
-        for number, lesson in enumerate(load_lessons(), 1):
-            with gr.Accordion(f"{number}. {lesson.title}", open=number == 1, elem_classes="lesson"):
-                gr.Markdown(lesson.text, latex_delimiters=_LATEX)
-                with gr.Row(elem_classes="buttons"):
-                    for button in lesson.buttons:
-                        script = f"() => window.npn.open({json.dumps(button)})"
-                        gr.Button(button["label"], size="md", variant="primary").click(
-                            None, js=script, api_visibility="private"
-                        )
+    steps = [{"name": lesson.name, "title": lesson.title, "summary": lesson.summary} for lesson in load_lessons()]
+    widget("tour/learn", "lessons", steps=steps, exercises=load_exercises())

@@ -43,8 +43,9 @@ def visit(browser, server):
     """Opens the app as a new visitor. Afterwards, no page may have had an error or asked another machine."""
     apps = []
 
-    def open_app(query="", **options):
-        apps.append(App(browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}), server, query))
+    def open_app(query="", rival=False, **options):
+        context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
+        apps.append(App(context, server, query, rival))
         return apps[-1]
 
     yield open_app

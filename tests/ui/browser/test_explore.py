@@ -24,7 +24,7 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
         assert part.bounding_box()["y"] + part.bounding_box()["height"] <= 768
 
     app.drag(app.plot("Baseline"))
-    zoomed = "(plot) => plot.layout.xaxis.range[1] - plot.layout.xaxis.range[0] < 100"
+    zoomed = "(plot) => plot.dataset.zoom > 1.3"
     app.page.wait_for_function(zoomed, arg=app.plot("NPN").element_handle())
     app.plot("NPN").evaluate("(plot) => (plot.mounted = true)")
     app.click("Pin")
@@ -41,13 +41,12 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     assert app.plot("NPN").evaluate("(plot) => plot.mounted") and app.plot("NPN").evaluate(zoomed)
     assert app.curve("pinned NPN") == pytest.approx(expected.npn.psnr, abs=1e-3) and "gamma=2" in app.page.url
 
-    picture = "(plot) => plot.layout.images[0].source"
-    last = app.plot("NPN").evaluate(picture)
+    last = app.pixels("NPN")
     app.control("Iteration").fill("1")
     expect(viewer).to_have_attribute("data-iteration", "2")
     app.click("Step forward")
     expect(viewer).to_have_attribute("data-iteration", "3")
-    assert app.plot("NPN").evaluate(picture) != last
+    assert app.pixels("NPN") != last
     curves = app.plot("PSNR by iteration")
     cursor, axes = curves.locator(".npn-cursor").bounding_box(), curves.locator(".nsewdrag").bounding_box()
     assert cursor["x"] == pytest.approx(axes["x"] + axes["width"] * 2.5 / 200, abs=1.5)
@@ -74,7 +73,7 @@ def test_uploads_and_faults_keep_the_last_result_on_screen(visit, tmp_path):
 
     (broken := tmp_path / "broken.png").write_text("not a picture")
     app.upload(broken)
-    expect(app.page.get_by_role("alert")).to_contain_text("'broken.png': it is not an image")
+    expect(app.page.get_by_role("alert")).to_contain_text("'broken.png': it is not in a known format")
     with app.answered(state="error"):
         app.type("Acceleration", 99)
     expect(app.page.get_by_role("alert")).to_contain_text("between 2 and 16")
@@ -161,14 +160,17 @@ def test_a_measurement_shows_what_can_be_known_and_no_more(visit, tmp_path, brai
 def test_every_task_offers_only_what_applies_and_runs(visit):
     app = visit(SMALL)
     app.wait()
+    app.unfold("More settings")
     for task, first in (
         ("deblur", "Kernel"),
         ("super-resolution", "Factor"),
         ("ct", "Angles"),
+        ("inpainting", "Share kept"),
         ("single-pixel", "Patterns"),
     ):
+        app.control("Task").select_option(task)
         with app.answered():
-            app.control("Task").select_option(task)
+            app.type("Iterations", 2)
         expect(app.control(first)).to_be_visible()
         expect(app.control("Acceleration")).to_have_count(0)
         assert ("Unrolled" in app.control("Solver").inner_text()) == (task == "single-pixel")
@@ -180,6 +182,10 @@ def test_a_phone_in_the_dark_scrolls_only_downwards_and_every_control_has_a_name
     app.wait()
     assert app.page.evaluate("document.documentElement.scrollWidth") <= 390
     assert app.plot("NPN").bounding_box()["width"] > 150
+    app.page.get_by_role("button", name="Controls").click()
+    picture, sheet = app.plot("NPN").bounding_box(), app.page.locator("#explore-side").bounding_box()
+    assert app.page.locator(".npn-verdict").bounding_box()["y"] < picture["y"] < sheet["y"] - picture["height"]
+    assert sheet["y"] > 844 / 2 and sheet["y"] + sheet["height"] == pytest.approx(844, abs=1)
     named = "e.labels?.length || e.ariaLabel || e.innerText.trim()"
     nameless = f"(all) => all.filter((e) => e.offsetParent && !({named})).map((e) => e.outerHTML)"
     assert app.page.locator("div.npn :is(input, select, button)").evaluate_all(nameless) == []

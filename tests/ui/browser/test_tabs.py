@@ -10,7 +10,7 @@ SMALL = "?task=mri&size=64&iterations=8"
 
 
 def test_the_toy_trains_and_its_camera_stays(visit):
-    app = visit(f"{SMALL}&tab=geometry")
+    app = visit(f"{SMALL}&tab=geometry", viewport={"width": 900, "height": 700})
     toy = app.wait("geometry")
     expect(toy).to_contain_text("of 5 seeds")
     scene = app.plot("The toy problem in three dimensions")
@@ -27,8 +27,9 @@ def test_the_toy_trains_and_its_camera_stays(visit):
 
 
 def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
-    app = visit("?task=single-pixel&iterations=12&tab=design", viewport={"width": 1366, "height": 2200})
+    app = visit("?task=single-pixel&iterations=12&tab=design", viewport={"width": 1366, "height": 4000})
     expect(app.wait("anatomy").get_by_alt_text("Row 1 of S")).to_be_visible()
+    expect(app.wait("projections")).to_contain_text("Small direct network")
     app.wait("designs")
     assert app.curve("Learned", "PSNR for each design")[-1] > app.curve("QR", "PSNR for each design")[-1]
     expect(app.wait("oracle")).to_contain_text("ρ < 1 fails")
@@ -38,6 +39,7 @@ def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
     assert app.curve("G's error", "Projection error with the oracle")[0] == pytest.approx(4 * errors[0], rel=1e-3)
 
     app.wait("sweep-p_ratio"), app.wait("sweep-gamma")
+    assert len(app.curve("0.3", "Convergence for each p/n")) == 12
     sweep = app.plot("PSNR against γ")
     swept, box = sweep.evaluate("(plot) => plot.data[1].y[4]"), sweep.locator(".point").nth(4).bounding_box()
     app.page.mouse.move(box["x"] + 4, box["y"] + 4)
@@ -65,13 +67,15 @@ def test_compare_and_its_csv(visit, tmp_path, brain):
     )
 
 
-def test_a_lesson_sets_up_its_experiment(visit):
+def test_learn_opens_an_exercise_and_a_step_of_the_tour(visit):
     app = visit(f"{SMALL}&tab=learn", viewport={"width": 390, "height": 1500})
-    app.unfold("6. Which S should we choose?")
-    app.click("Disjoint lines")
-    expect(app.control("S design")).to_have_value("disjoint")
-    expect(app.control("Acceleration")).to_have_value("12")
-    app.wait()
+    app.page.get_by_role("link", name="A hole that you cannot see").click()
+    expect(app.page.locator(".npn-tour")).to_have_attribute("data-step", "scanner")
+    app.click("Leave the tour")
+    app.page.set_viewport_size({"width": 1366, "height": 768})
+    app.tab("Learn")
+    app.click("Set it up: exercise 1")
+    expect(app.control("Acceleration")).to_have_value("4")
 
 
 def test_train_stop_use_download_and_upload_again(visit, tmp_path):

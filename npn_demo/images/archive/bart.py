@@ -1,0 +1,39 @@
+"""BART's pair of files: complex64 in column-major order in the .cfl, and its sizes in the .hdr."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.files import check_file
+from .base import DAMAGED, Archive
+
+_START = b"# Dimensions"
+
+
+def is_bart(file: Path, start: bytes) -> bool:
+    """A .cfl has no signature, so this is the one format that also goes by name."""
+    return start.startswith(_START) or file.suffix.lower() == ".cfl"
+
+
+def pair(file: Path) -> tuple[Path, Path]:
+    """The data and the header, from either. They lie side by side under one name."""
+    other = ".hdr" if file.suffix.lower() == ".cfl" else ".cfl"
+    partner = file.with_suffix(other.upper() if file.suffix.isupper() else other)
+    return (file, partner) if other == ".hdr" else (partner, file)
+
+
+def open_bart(archive: Archive) -> None:
+    data, header = pair(archive.file)
+    if missing := next((file for file in (data, header) if not file.is_file()), None):
+        raise InputError(f"it is half of a BART pair, and {missing.name!r} is missing. Give the two together.")
+    with header.open("rb") as opened:
+        lines = opened.read(4096).splitlines()
+    shape = [int(word) for word in next(line for line in lines if line.strip() and line[:1] != b"#").split()]
+    while len(shape) > 2 and shape[-1] == 1:
+        shape.pop()
+    archive.check_size(8 * math.prod(shape))
+    if check_file(data, archive.limit).stat().st_size != 8 * math.prod(shape):
+        raise InputError(f"its size is not the {'×'.join(map(str, shape))} that its header gives, so {DAMAGED}")
+    archive.hold("data", np.memmap(data, "<c8", "r", shape=tuple(shape), order="F"))

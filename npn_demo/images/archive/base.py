@@ -1,0 +1,167 @@
+"""What a file of arrays looks like once it is open, whatever its format."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.limits import MEGABYTE
+
+Index = tuple[int | slice, ...]
+"""One entry for each axis. Numbers are not negative, and slices run forwards."""
+
+NUMERIC = "biufc"
+MOST_ENTRIES = 5000
+MOST_TEXT = 1_000_000
+DAMAGED = "it is damaged or cut short. Save or copy it again."
+PICKLED = "it holds pickled Python objects, which are never opened. Save an array of numbers."
+_LISTED = 12
+
+
+class SeveralArrays(InputError):
+    """A file is sound, but the user must say which of its arrays to take."""
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    """Decoders raise errors of every kind for a damaged file, and some quote its path."""
+    try:
+        yield
+    except SeveralArrays:
+        raise
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else DAMAGED
+        raise InputError(cause if cause.startswith("Cannot read") else f"Cannot read {file.name!r}: {cause}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An array that is still in its file. Index it with numbers, slices and `...` to read that part."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    file: Path
+    fetch: Callable[[Index], Any]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        given = list(index) if isinstance(index, tuple) else [index]
+        rest = next((place for place, part in enumerate(given) if part is ...), len(given))
+        given[rest : rest + 1] = [slice(None)] * (self.ndim - sum(part is not ... for part in given))
+        spans = [range(side)[part] for part, side in zip(given, self.shape, strict=True)]
+        forwards = [span if isinstance(span, int) or span.step > 0 else span[::-1] for span in spans]
+        whole = tuple(span if isinstance(span, int) else slice(span.start, span.stop, span.step) for span in forwards)
+        with reading(self.file):
+            values = np.array(self.fetch(whole), self.dtype)
+        steps = [span.step for span in spans if isinstance(span, range)]
+        return np.asarray(np.flip(values, tuple(axis for axis, step in enumerate(steps) if step < 0)))
+
+
+@dataclass
+class Archive:
+    """Nested names are joined by "/". An attribute goes by its owner's name, "@" and its own."""
+
+    file: Path
+    limit: int
+    closing: ExitStack
+    format: str = ""
+    """npy, npz, torch, hdf5, matlab, bart, nifti, tiff, picture or text."""
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Any] = field(default_factory=dict)
+    """HDF5 datasets of records, such as ISMRMRD's acquisitions. Read them inside `reading(file)`."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why each entry that is never opened is not."""
+    _bytes: int = 0
+
+    def check_size(self, unpacked: int) -> None:
+        if unpacked > self.limit:
+            raise InputError(
+                f"it unpacks to {unpacked / MEGABYTE:,.0f} MB, over the limit of {self.limit // MEGABYTE:,} MB. "
+                "Save only the part that you need."
+            )
+
+    def add(self, name: str, shape: Sequence[int], dtype: Any, fetch: Callable[[Index], Any]) -> None:
+        stored = Stored(tuple(map(int, shape)), np.dtype(dtype).newbyteorder("="), self.file, fetch)
+        self._bytes += stored.size * stored.dtype.itemsize
+        self.check_size(self._bytes)
+        if len(self.arrays) >= MOST_ENTRIES:
+            raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} arrays. Save only those that you need.")
+        if stored.size > 0:
+            self.arrays[name] = stored
+
+    def hold(self, name: str, value: Any) -> None:
+        """Take a value that is in memory or mapped: an array, a number, a text, or dicts and lists of these."""
+        if isinstance(value, bytes | str):
+            self.texts[name] = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        elif isinstance(value, dict):
+            for key, item in value.items():
+                self.hold(f"{name}/{key}".lstrip("/"), item)
+        elif isinstance(value, list | tuple) and not all(isinstance(item, int | float | complex) for item in value):
+            self.hold(name, dict(enumerate(value)))
+        elif (array := np.asarray(value)).dtype.kind in NUMERIC:
+            self.add(name or "data", array.shape, array.dtype, array.__getitem__)
+        elif array.size == 1 and isinstance(text := array.item(), bytes | str):
+            self.hold(name, text)
+
+    def find(self, *names: str) -> str | None:
+        """The array with the first of these names, in any case, at any depth, with or without underscores."""
+        for name in names:
+            ending = "/" + _plain(name)
+            if found := [known for known in self.arrays if ("/" + _plain(known)).endswith(ending)]:
+                return min(found, key=lambda known: (known != name, known.count("/")))
+        return None
+
+    def pick(
+        self,
+        what: str,
+        name: str | None = None,
+        preferred: Sequence[str] = (),
+        fits: Callable[[Stored], bool] = lambda stored: stored.size > 1,
+    ) -> str:
+        """The array that the user named; else the first preferred one that fits; else the only one that fits."""
+        start = f"Cannot read {self.file.name!r}:"
+        if name is not None:
+            if found := self.find(name.replace(".", "/")) or self.find(name):
+                return found
+            raise InputError(f"{start} it has no array {name[:60]!r}. {self.listing()}")
+        fitting = [known for known, stored in self.arrays.items() if "@" not in known and fits(stored)]
+        for wanted in preferred:
+            if named := [known for known in fitting if ("/" + _plain(known)).endswith("/" + _plain(wanted))]:
+                fitting = named
+                break
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting:
+            raise SeveralArrays(f"{start} several arrays could be the {what}, so name one (--array). {self.listing()}")
+        raise InputError(f"{start} no array in it can be the {what}. {self.listing()}")
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The arrays that a user might choose among, the largest first."""
+        names = [name for name, stored in self.arrays.items() if "@" not in name and stored.size > 1]
+        return {name: self.arrays[name].shape for name in sorted(names, key=lambda name: -self.arrays[name].size)}
+
+    def listing(self) -> str:
+        entries = [
+            f"{name[:60]!r} ({'×'.join(map(str, shape))} {self.arrays[name].dtype})"
+            for name, shape in self.shapes().items()
+        ]
+        more = f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
+        held = f"It holds {', '.join(entries[:_LISTED])}{more}." if entries else "It holds no array of numbers."
+        return " ".join([held, *(f"Left out {name[:60]!r}: {why}" for name, why in list(self.left_out.items())[:2])])
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "").replace("-", "").strip("/")

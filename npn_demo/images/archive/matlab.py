@@ -1,0 +1,98 @@
+"""MATLAB files of every version. Axes come in MATLAB's order, and cells and struct arrays count from 1."""
+
+import functools
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from .base import DAMAGED, MOST_ENTRIES, NUMERIC, Archive
+from .hdf5 import is_hdf5, open_hdf5
+
+_COMPRESSED, _COMPLEX = 15, 0x800
+_CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+
+
+def is_matlab(file: Path, start: bytes) -> bool:
+    return start.startswith(b"MATLAB") or start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_version_4(start)
+
+
+def _is_version_4(start: bytes) -> bool:
+    """It has no signature: only a plausible first header, and a variable's name."""
+    for order, machine in (("<", 0), (">", 1000)) if len(start) > 22 else ():
+        kind, rows, columns, imaginary, length = struct.unpack(f"{order}5I", start[:20])
+        if 0 <= kind - machine < 53 and rows and columns and imaginary < 2 and 1 < length <= 64:
+            name = start[20 : 20 + length]
+            return name.endswith(b"\x00") and name[:-1].decode("latin-1").isidentifier()
+    return False
+
+
+def open_matlab(archive: Archive) -> None:
+    with archive.file.open("rb") as opened:
+        start = opened.read(1024)
+    if is_hdf5(archive.file, start):
+        return open_hdf5(archive)
+    from scipy.io import loadmat, whosmat
+
+    @functools.cache
+    def load(name: str) -> Any:
+        with archive.file.open("rb") as opened:
+            return loadmat(opened, variable_names=[name])[name]
+
+    headers = [] if _is_version_4(start) else list(_headers(archive.file, "<" if start[126:128] == b"IM" else ">"))
+    archive.check_size(sum(size for size, _ in headers))
+    with archive.file.open("rb") as opened:
+        variables = whosmat(opened)
+    for number, (name, shape, kind) in enumerate(variables):
+        if kind in _CLASSES and headers and math.prod(shape) > 1 and not name.startswith("__"):
+            dtype = np.result_type(_CLASSES[kind], np.complex64) if headers[number][1] else _CLASSES[kind]
+            archive.add(name, shape, dtype, lambda index, name=name: _dense(load(name))[index])  # type: ignore[misc]
+        elif kind in (*_CLASSES, "struct", "cell", "char", "sparse", "object") and not name.startswith("__"):
+            archive.check_size(8 * math.prod(shape))
+            _enter(archive, name, load(name))
+    return None
+
+
+def _headers(file: Path, order: str) -> Iterator[tuple[int, bool]]:
+    """Each variable's unpacked size, and whether it is complex, from its first few bytes."""
+    position, end = 128, file.stat().st_size
+    with file.open("rb") as opened:
+        for _ in range(MOST_ENTRIES):
+            if position == end:
+                return
+            opened.seek(position)
+            head = opened.read(2048)
+            kind, stored = struct.unpack(f"{order}2I", head[:8])
+            if (position := position + 8 + stored) > end:
+                raise InputError(DAMAGED)
+            head = zlib.decompressobj().decompress(head[8:], 24) if kind == _COMPRESSED else head
+            _, size, _, _, flags = struct.unpack(f"{order}5I", head[:20])
+            yield size, bool(flags & _COMPLEX)
+    raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} arrays. Save only those that you need.")
+
+
+def _dense(value: Any) -> np.ndarray:
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+def _enter(archive: Archive, name: str, value: Any) -> None:
+    if not hasattr(value, "shape"):
+        return
+    archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
+    value = np.asarray(_dense(value))
+    if value.dtype.kind in NUMERIC:
+        archive.hold(name, value.reshape(()) if value.size == 1 else value)
+    elif value.dtype.kind == "U":
+        archive.hold(name, "\n".join(value.ravel()))
+    elif value.size <= 256:
+        for number, item in enumerate(value.ravel(order="F"), 1):
+            inner = name if value.size == 1 else f"{name}/{number}"
+            for key in value.dtype.names or [None]:
+                _enter(archive, inner if key is None else f"{inner}/{key}", item if key is None else item[key])

@@ -1,0 +1,43 @@
+"""NIfTI 1 and 2, compressed or not. The array is `data`, in the file's own axes, and `data@affine` places it."""
+
+import gzip
+import math
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ...core.errors import InputError
+from .base import NUMERIC, Archive
+
+_GZIP = b"\x1f\x8b"
+
+
+def _version(start: bytes) -> int | None:
+    try:
+        header = zlib.decompressobj(wbits=31).decompress(start, 348) if start.startswith(_GZIP) else start
+    except zlib.error:
+        return None
+    return 1 if header[344:348] == b"n+1\x00" else 2 if header[4:8] == b"n+2\x00" else None
+
+
+def is_nifti(file: Path, start: bytes) -> bool:
+    return _version(start) is not None
+
+
+def open_nifti(archive: Archive) -> None:
+    import nibabel
+
+    raw = archive.closing.enter_context(archive.file.open("rb"))
+    start = raw.read(4096)
+    raw.seek(0)
+    stream = archive.closing.enter_context(gzip.GzipFile(fileobj=raw)) if start.startswith(_GZIP) else raw
+    kind = nibabel.Nifti1Image if _version(start) == 1 else nibabel.Nifti2Image
+    image = kind.from_stream(stream)
+    dtype, proxy = image.get_data_dtype(), image.dataobj
+    if dtype.kind not in NUMERIC:
+        raise InputError("it holds colours. Save it as one channel of numbers.")
+    archive.check_size(math.prod(image.shape) * dtype.itemsize)
+    scaled = (proxy.slope, proxy.inter) != (1, 0)
+    archive.add("data", image.shape, np.result_type(dtype, np.float32) if scaled else dtype, proxy.__getitem__)
+    archive.hold("data@affine", image.affine)

@@ -1,0 +1,124 @@
+"""NPY, NPZ and PyTorch files. None of them is ever unpickled."""
+
+import math
+import pickle
+import struct
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import torch
+
+from ...core.errors import InputError
+from .base import DAMAGED, MOST_ENTRIES, MOST_TEXT, NUMERIC, PICKLED, Archive, Index
+
+_OLD_TORCH = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46"
+
+
+def is_npy(file: Path, start: bytes) -> bool:
+    return start.startswith(b"\x93NUMPY")
+
+
+def is_zip(file: Path, start: bytes) -> bool:
+    return start[:4] in (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def is_torch(file: Path, start: bytes) -> bool:
+    return start.startswith(_OLD_TORCH) or (is_zip(file, start) and b"/data.pkl" in start[:400])
+
+
+def _header(opened: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    first = np.lib.format.read_magic(opened) == (1, 0)
+    return (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(opened)
+
+
+def _map(archive: Archive, name: str, offset: int) -> None:
+    with archive.file.open("rb") as opened:
+        opened.seek(offset)
+        shape, fortran, dtype = _header(opened)
+        offset = opened.tell()
+    if dtype.hasobject:
+        raise InputError(PICKLED)
+    archive.check_size(math.prod(shape) * dtype.itemsize)
+    if math.prod(shape):
+        archive.hold(name, np.memmap(archive.file, dtype, "r", offset, shape, "F" if fortran else "C"))
+
+
+def open_npy(archive: Archive) -> None:
+    _map(archive, "data", 0)
+
+
+def _members(archive: Archive) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
+    zipped = archive.closing.enter_context(zipfile.ZipFile(archive.file))
+    archive.check_size(sum(member.file_size for member in zipped.infolist()))
+    return zipped, zipped.infolist()
+
+
+def open_npz(archive: Archive) -> None:
+    zipped, members = _members(archive)
+    members = [member for member in members if member.filename.endswith(".npy")]
+    if not members:
+        raise InputError("it is a zip with no NumPy array in it. Unpack it, and give one of its files.")
+    for member in members[: MOST_ENTRIES + 1]:
+        name = member.filename.removesuffix(".npy")
+        with zipped.open(member) as opened:
+            shape, _, dtype = _header(opened)
+        if dtype.hasobject:
+            archive.left_out[name] = PICKLED
+            continue
+        archive.check_size(size := math.prod(shape) * dtype.itemsize)
+        if size > member.file_size:
+            raise InputError(DAMAGED)
+        if dtype.kind not in NUMERIC:
+            if 0 < size <= MOST_TEXT:
+                archive.hold(name, _unpack(zipped, member, ()))
+        elif member.compress_type == zipfile.ZIP_STORED and size > MOST_TEXT:
+            with archive.file.open("rb") as raw:
+                raw.seek(member.header_offset + 26)
+                _map(archive, name, member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))))
+        else:
+            archive.add(name, shape, dtype, partial(_unpack, zipped, member))
+
+
+def _unpack(zipped: zipfile.ZipFile, member: zipfile.ZipInfo, index: Index) -> np.ndarray:
+    """One step along the slowest axis is unpacked at a time, and only the wanted part of it is kept."""
+    with zipped.open(member) as opened:
+        shape, fortran, dtype = _header(opened)
+        if len(shape) < 3 or not index:
+            values = np.frombuffer(opened.read(math.prod(shape) * dtype.itemsize), dtype)
+            return values.reshape(shape, order="F" if fortran else "C")[(*index, ...)]
+        if fortran:
+            shape, index = shape[::-1], index[::-1]
+        start, step = opened.tell(), math.prod(shape[1:]) * dtype.itemsize
+
+        def part(position: int) -> np.ndarray:
+            opened.seek(start + position * step)
+            return np.frombuffer(opened.read(step), dtype).reshape(shape[1:])[index[1:]].copy()
+
+        wanted = range(shape[0])[index[0]]
+        values = part(wanted) if isinstance(wanted, int) else np.stack([part(position) for position in wanted])
+        return values.T if fortran else values
+
+
+def open_torch(archive: Archive) -> None:
+    if zipped := zipfile.is_zipfile(archive.file):
+        _members(archive)
+    try:
+        content = torch.load(archive.file, map_location="cpu", weights_only=True, mmap=zipped)
+    except pickle.UnpicklingError:
+        raise InputError(PICKLED.replace("an array of numbers", "a tensor, or a dict of tensors")) from None
+    archive.hold("", _as_arrays(archive, content))
+
+
+def _as_arrays(archive: Archive, content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _as_arrays(archive, item) for key, item in content.items()}
+    if isinstance(content, list | tuple):
+        return [_as_arrays(archive, item) for item in content]
+    if not isinstance(content, torch.Tensor):
+        return content
+    archive.check_size(content.numel() * content.element_size())
+    wider = {torch.bfloat16: torch.float32, torch.complex32: torch.complex64}
+    return content.to_dense().to(wider.get(content.dtype, content.dtype)).numpy(force=True)

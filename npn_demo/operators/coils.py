@@ -1,0 +1,157 @@
+"""H = M F C: samples of the k-space of several coils, for a complex image."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.device import to_numpy, to_tensor
+from .base import LinearMap, Operator, dense_singular_values
+from .fourier import Sampling
+from .spectral import centred_fft, centred_ifft
+
+_DENSE_SIZE = 24
+
+
+def to_complex(pairs: Tensor) -> Tensor:
+    """(B, 2N, H, W), each real part before its imaginary part → complex (B, N, H, W)."""
+    return torch.complex(pairs[:, 0::2], pairs[:, 1::2])
+
+
+def to_pairs(values: Tensor) -> Tensor:
+    return torch.stack([values.real, values.imag], dim=2).flatten(1, 2)
+
+
+class CoilFourier(Sampling):
+    """(B, 2·sets, H, W) → (B, 2·coils, H, W), in pairs of real and imaginary parts, zero off the mask.
+
+    `maps` is complex (sets, coils, H, W). At each pixel the sets are orthogonal over the coils, and none is longer
+    than 1, so ‖H‖ ≤ 1. A second set describes the part of an object that wraps around onto another part.
+    `rows` counts the samples of one coil.
+    """
+
+    is_complex = True
+    least_squares_iterations = 4
+    singular_note = f"For the same coils and the middle of the mask, on a {_DENSE_SIZE}×{_DENSE_SIZE} image."
+    maps: Tensor
+
+    def __init__(self, samples: np.ndarray, maps: Tensor) -> None:
+        super().__init__((samples.shape[0], samples.shape[1]), int(samples.sum()), maps.device)
+        self.samples, self.img_size = samples, (2 * len(maps), *self.shape)
+        self.register_buffer("mask", to_tensor(samples, maps.device))
+        self.register_buffer("maps", maps)
+
+    def spread(self, x: Tensor) -> Tensor:
+        """Cx: the complex image that each coil sees, (B, coils, H, W)."""
+        first, *others = (part[:, None] * maps for part, maps in zip(to_complex(x).unbind(1), self.maps, strict=True))
+        return sum(others, first)
+
+    def gather(self, images: Tensor) -> Tensor:
+        """Cᵀ, the adjoint of `spread`."""
+        return to_pairs(torch.stack([(images * maps).sum(1) for maps in self._conjugates], dim=1))
+
+    @cached_property
+    def _conjugates(self) -> Tensor:
+        return self.maps.conj().resolve_conj()
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return to_pairs(centred_fft(self.spread(x))) * self.mask
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return self.gather(centred_ifft(to_complex(y * self.mask)))
+
+    @cached_property
+    def _axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in (-2, -1) if np.diff(self.samples, axis=axis).any()) or (-1,)
+
+    @cached_property
+    def keep_measured(self) -> LinearMap:
+        """Coil images ↦ the part of them that is measured."""
+        return _filter(self.mask, self._axes)
+
+    def normal(self, x: Tensor) -> Tensor:
+        return self.gather(self.keep_measured(self.spread(x)))
+
+    @cached_property
+    def normal_norm(self) -> Tensor:
+        return self.mask.new_ones(())
+
+    def zero_fill(self, y: Tensor) -> Tensor:
+        """Hᵀy, with the directions that several coils see only weakly raised by a polynomial in HᵀH."""
+        x = self.A_adjoint(y)
+        return x if self.maps.shape[1] == 1 else 3 * x - 2 * self.normal(x)
+
+    def at_frequencies(self, chosen: np.ndarray) -> "CoilFourier":
+        return CoilFourier(chosen, self.maps)
+
+    def by_frequency(self, score: np.ndarray, rows: int) -> Operator:
+        """A complex image has no mirror pairs to keep together."""
+        chosen = np.zeros(self.shape, bool)
+        chosen.flat[np.flatnonzero(self.unmeasured)[np.argsort(score[self.unmeasured], kind="stable")[:rows]]] = True
+        return self.at_frequencies(chosen)
+
+    def _shares_coils(self, S: Operator) -> bool:
+        return isinstance(S, CoilFourier) and S.maps is self.maps
+
+    def apply_with(self, S: Any, x: Tensor) -> tuple[Tensor, Tensor]:
+        if not self._shares_coils(S):
+            return super().apply_with(S, x)
+        k = torch.fft.fft2(self.spread(x), norm="ortho")  # shifts would change no magnitude
+        magnitude = torch.fft.fftshift((k.real.square() + k.imag.square()).sum(1).sqrt(), dim=(-2, -1))
+        return magnitude * self.mask, magnitude * S.mask
+
+    def normal_with(self, S: Any, gamma: Tensor) -> LinearMap:
+        if not self._shares_coils(S):
+            return super().normal_with(S, gamma)
+        weigh = _filter(self.mask + gamma * S.mask, tuple(sorted({*self._axes, *S._axes})))
+        return lambda x: self.gather(weigh(self.spread(x)))
+
+    def norm_with(self, S: Any, gamma: float) -> Tensor | None:
+        apart = self._shares_coils(S) and not (S.samples & self.samples).any()
+        return self.normal_norm.clamp_min(gamma) if apart else None
+
+    def solve_with(self, S: Any, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
+        """One coil's map is a phase, so FC is unitary."""
+        if not (self._shares_coils(S) and self._is_unitary):
+            return None
+        return self.gather(_filter(1 / (self.mask + gamma * S.mask + rho), (-2, -1))(self.spread(b)))
+
+    @cached_property
+    def _is_unitary(self) -> bool:
+        one = self.maps.shape[:2] == (1, 1) and not self.maps.is_meta
+        return one and bool((self.maps.abs() - 1).abs().max() < 1e-3)
+
+    def singular_values(self, S: Any = None) -> np.ndarray:
+        """Coarser pixels keep the field of view, and so the spacing of the samples that the coils must unfold."""
+        size = _DENSE_SIZE
+        rows, columns = ((np.arange(size) * side) // size for side in self.shape)
+        maps = to_numpy(self.maps[0])[:, rows][:, :, columns].reshape(-1, 1, size * size)
+        line = np.fft.fftshift(np.fft.fft(np.eye(size), norm="ortho"), axes=0)
+        middle = tuple(slice(side // 2 - size // 2, side // 2 + size // 2) for side in self.shape)
+        kept = (self.samples if S is None else self.samples | S.samples)[middle].ravel()
+        matrix = (np.kron(line, line)[kept] * maps).reshape(-1, size * size)
+        return dense_singular_values(np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]))
+
+    def visible(self, x: Tensor) -> Tensor:
+        """The magnitude, which is the root sum of squares of the coil images."""
+        lengths = self._lengths.repeat_interleave(2, dim=0)
+        return (x.square() * lengths).sum(1, keepdim=True).sqrt()
+
+    @cached_property
+    def _lengths(self) -> Tensor:
+        return self.maps.abs().square().sum(1)
+
+    def as_image(self, values: Tensor) -> Tensor:
+        """The real part. The maps carry the slow phase, so it is most of the image."""
+        return self.A_adjoint(values)[:, :1]
+
+
+def _filter(weights: Tensor, axes: tuple[int, ...]) -> LinearMap:
+    """Multiplies centred k-space by `weights`, which vary along `axes` only.
+
+    A filter commutes with shifts, so the images need none; and whole lines need a transform along one axis only.
+    """
+    response = torch.fft.ifftshift(weights, dim=(-2, -1))
+    return lambda images: torch.fft.ifftn(torch.fft.fftn(images, dim=axes) * response, dim=axes)

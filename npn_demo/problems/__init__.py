@@ -1,0 +1,1 @@
+"""Settings and data become H, S, y and G(y)."""

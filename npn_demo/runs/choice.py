@@ -1,0 +1,88 @@
+"""γ = "auto": the γ that does best on a trial made from the measurement alone."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from torch import Tensor
+
+from ..problems.experiment import Method
+from ..problems.problem import Problem
+from ..solvers import SOLVERS
+from ..solvers.base import Knobs
+from .defaults import at_gamma, sides
+from .engine import Lane, finish, iterate
+from .trial import Trial, trial_for
+
+_STEP, _MOST_STEPS = 5, 3
+_SETTLED = 0.02
+_LUCK = 4
+"""With N values held back, another γ must beat the tuned one by this over N. Ten values favour some γ by chance."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    gammas: tuple[float, ...]
+    """Those that were tried, rising from 0."""
+    errors: tuple[float, ...]
+    """Each one's error on the trial, with its margins for luck and flattery, over the least of them."""
+
+    @property
+    def gamma(self) -> float:
+        return self.gammas[self.errors.index(min(self.errors))]
+
+
+_made: WeakKeyDictionary[Problem, dict[Method, Choice]] = WeakKeyDictionary()
+
+
+def is_automatic(problem: Problem, method: Method) -> bool:
+    """The tuned γ trusts the shipped G on images like its own, so elsewhere the default is to choose."""
+    elsewhere = problem.is_real or bool(problem.weights.keys() & {"g", "direct"})
+    unset = method.gamma is None and not getattr(method, "tuned", None)
+    return problem.S.rows > 0 and (method.gamma == "auto" or (unset and elsewhere))
+
+
+def steps(problem: Problem, method: Method) -> Generator[None, None, Choice | None]:
+    """Choose γ, if it is to be chosen, with a pause after each iteration. The choice is kept for the problem."""
+    if not is_automatic(problem, method):
+        return None
+    method, made = method.replace(gamma="auto"), _made.setdefault(problem, {})
+    if method not in made:
+        trial, (baseline, npn) = trial_for(problem), sides(method)
+        errors: dict[float, float] = {}
+        margin = 1 + _LUCK / max(int(trial.held_back.count_nonzero()), 1)
+        # Unrolled stages were trained for one γ.
+        lower = [
+            float(f"{npn['gamma'] / _STEP**n:.2g}") for n in range(1, _MOST_STEPS + 1) if SOLVERS[method.solver].knobs
+        ]
+        for gamma in (0.0, npn["gamma"], *lower):
+            x = yield from answer(trial, method, at_gamma(baseline, npn, gamma))
+            error = trial.error(x) if x.isfinite().all() else float("inf")
+            errors[gamma] = error if gamma == npn["gamma"] else margin * error
+            if gamma in lower and errors[gamma] > min(errors.values()):
+                break
+        errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
+        least = max(min(errors.values()), 1e-30)
+        made[method] = Choice(tuple(sorted(errors)), tuple(min(errors[gamma] / least, 1e6) for gamma in sorted(errors)))
+    return made[method]
+
+
+def answer(trial: Trial, method: Method, knobs: Knobs) -> Generator[None, None, Tensor]:
+    """The solver's last iterate on the trial, or an earlier one if it has stopped moving."""
+    before = None
+    for iteration, x in enumerate(iterate(method, [Lane(trial.problem, knobs)])):
+        if SOLVERS[method.solver].settles and iteration % 5 == 4:
+            now = trial.observe(x)
+            if before is not None and trial.energy(now - before) < _SETTLED**2 * trial.energy(now - trial.held_back):
+                break
+            before = now
+        yield
+    return x
+
+
+def settings_for(problem: Problem, method: Method) -> tuple[Knobs, Knobs, Choice | None]:
+    """The baseline's and NPN's settings on this problem, and how γ was chosen, if it was."""
+    baseline, npn = sides(method)
+    choice = finish(steps(problem, method))
+    gamma = 0.0 if problem.S.rows == 0 else choice.gamma if choice else npn["gamma"]
+    return baseline, at_gamma(baseline, npn, gamma), choice

@@ -1,0 +1,65 @@
+"""Each pixel's likely error, with no ground truth.
+
+G is shown the measurement in each of eight flips and turns. Where its answers stray from the result, the measurement
+did not settle the matter. The same is done on a trial, whose true error is known, and that sets the scale. G's answers
+can share a mistake, so the baseline and the trial's answer also have a say in where the doubt lies.
+"""
+
+from collections.abc import Generator
+from itertools import product
+
+import numpy as np
+import torch
+from scipy.ndimage import gaussian_filter
+from torch import Tensor, nn
+
+from ..core.device import to_numpy, to_tensor
+from ..core.errors import InputError
+from ..networks.planes import Viewed
+from ..problems.experiment import Method
+from ..problems.problem import Problem, predict, shipped_g
+from ..solvers.base import Knobs
+from ..weights.checkpoint import Checkpoint
+from .choice import answer
+from .trial import trial_for
+
+_SMOOTHING, _SCALES = 2.5, (0.2, 10)
+_NOISE_LEFT = 0.3
+"""About how much of the noise survives in a result."""
+
+
+def _turned(f: nn.Module, axes: tuple[int, ...], swap: bool) -> nn.Module:
+    """f, shown everything flipped along `axes`, and transposed if `swap`."""
+    return Viewed(f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes))
+
+
+def _strays(problem: Problem, x: Tensor, count: int) -> Generator[None, None, Tensor]:
+    """How G's answers differ from `x`, in the null space: G is not trained for the rest."""
+    assert problem.experiment is not None
+    G, images = shipped_g(problem.experiment.task.networks), []
+    for axes, swap in list(product([(), (-2, -1), (-1,), (-2,)], [False, True]))[:count]:
+        turned = Checkpoint(G.header, G.state, None, {x.device: _turned(G.network(x.device), axes, swap)})
+        images.append(problem.H.null_part(predict(turned, problem.experiment, problem.H, problem.y) - x))
+        yield
+    return torch.cat(images)
+
+
+def _disagreement(problem: Problem, others: Tensor, x: Tensor) -> np.ndarray:
+    return to_numpy((problem.shown(others).clamp(0, 1) - problem.shown(x).clamp(0, 1)).square().mean((0, 1)))
+
+
+def steps(problem: Problem, method: Method, knobs: Knobs, x: Tensor, baseline: Tensor) -> Generator[None, None, Tensor]:
+    """The doubt (1, H, W) of `x`, which `method` found with `knobs`, with a pause after each piece of work."""
+    if problem.experiment is None:
+        raise InputError("Doubt needs one of the product's own tasks, whose network it consults.")
+    trial = trial_for(problem)
+    guess = yield from answer(trial, method, knobs)
+    strayed = trial.energy(trial.observe((yield from _strays(trial.problem, guess, 4))))
+    scale = np.clip((trial.error(guess) - trial.noise_energy) / max(strayed, 1e-30), *_SCALES)
+    strays = yield from _strays(problem, x, 8)
+    others = (x + strays, baseline if knobs["gamma"] else problem.network, guess)  # at γ = 0, x is the baseline
+    maps = [_disagreement(problem, other, x) for other in others if other.shape[1:] == x.shape[1:]]
+    shares = [each / each.mean() for each in maps if each.any()] or maps
+    variance = maps[0].mean() * np.mean(shares, axis=0)
+    noise = _NOISE_LEFT * problem.experiment.noise
+    return to_tensor(np.sqrt(scale * gaussian_filter(variance, _SMOOTHING) + noise**2)[None], x.device)

@@ -1,0 +1,50 @@
+"""The best that the product does with no NPN term."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..core.metrics import psnr
+from ..problems.experiment import Experiment, Method
+from ..problems.problem import Problem
+from ..solvers import SOLVERS, offered
+from .defaults import sides
+from .engine import Lane, iterate
+
+
+@dataclass(frozen=True)
+class Rival:
+    title: str
+    psnr: float
+
+
+class _Result(Protocol):
+    problem: Problem
+    method: Method
+    known_rival: Rival | None
+
+    @property
+    def own_rivals(self) -> list[Rival]: ...
+
+
+def quick_baselines(method: Method) -> list[Method]:
+    """Each quick solver with its own defaults, on the same measurement."""
+    names = offered(method.task.family if isinstance(method, Experiment) else "")
+    return [method.replace(**Method(name, gamma=0).model_dump()) for name in names if SOLVERS[name].quick]
+
+
+def steps(result: _Result) -> Generator[None, None, Rival | None]:
+    """Find `result.rival`, with a pause after each iteration. Baselines count at their best iteration."""
+    problem, reference = result.problem, result.problem.reference
+    if reference is None:
+        return None
+    if result.known_rival is None:
+        found = result.own_rivals
+        for method in quick_baselines(result.method):
+            if method != result.method.replace(gamma=0):
+                for x in iterate(method, [Lane(problem, sides(method)[0])]):
+                    quality = psnr(problem.shown(x), reference).nan_to_num(0).item()
+                    found.append(Rival(f"plain {SOLVERS[method.solver].title}", quality))
+                    yield
+        result.known_rival = max(found, key=lambda rival: rival.psnr)
+    return result.known_rival

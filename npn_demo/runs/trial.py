@@ -1,0 +1,104 @@
+"""A smaller problem whose answer can be checked with no ground truth.
+
+Where H allows it, a few measurements are hidden, and an answer is judged by how well it predicts them. A blurred or
+small photo has no measurement that its neighbours do not give away. So a reduced copy of it, which is sharp at its
+own scale, is blurred again and stands in for the truth.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.device import normal_like
+from ..images.fit import resize
+from ..operators import LinearMap, Operator
+from ..operators.base import Thinned
+from ..operators.krylov import dot
+from ..problems.problem import Problem, operator, pose
+
+_REHEARSAL_SIDE = 144
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    problem: Problem
+    """It has no truth."""
+    observe: LinearMap
+    """From images to what they say about the values that were held back."""
+    held_back: Tensor
+    weigh: LinearMap = lambda values: values
+    noise_energy: float = 0.0
+    """What the noise on the held-back values adds to any error."""
+    flattery: float = 0.0
+
+    def energy(self, values: Tensor) -> float:
+        return dot(values, self.weigh(values)).mean().item()
+
+    def error(self, x: Tensor) -> float:
+        return self.energy(self.observe(x) - self.held_back)
+
+    def handicap(self, error: float) -> float:
+        """The factor by which an answer with G must beat one without. Noise evens out their errors, and so fades it."""
+        return 1 + self.flattery * float(np.interp(self.noise_energy / error, (0.25, 0.5), (1, 0)))
+
+
+@functools.lru_cache(maxsize=2)
+@torch.no_grad()
+def trial_for(problem: Problem) -> Trial:
+    experiment, H, y = problem.experiment, problem.H, problem.y
+    rng = np.random.default_rng([experiment.seed if experiment else 0, 8])
+    thinned = H.thinned(rng)
+    if thinned is None and experiment and experiment.task.photographic and problem.has_general_g:
+        return _rehearsal(problem, rng)
+    if thinned is not None and experiment and problem.has_general_g:
+        smaller = pose(experiment, thinned.H, thinned.restrict(y), problem.weights, None)
+    else:
+        thinned = thinned or _at_random(H, y, rng)
+        kept = thinned.restrict(y)
+        linear = experiment.task.inverse(H, experiment.noise)(kept) if experiment and kept.shape == y.shape else 0
+        smaller = replace(problem, H=thinned.H, y=kept, linear=linear + torch.zeros_like(problem.linear), truth=None)
+    hidden = H.measured(_hidden_by(thinned.restrict, y))
+    noise = (experiment.noise if experiment else 0) * hidden * normal_like(y, rng)
+    noise_energy = dot(noise, H.weigh(noise)).item()
+    return Trial(smaller, lambda x: hidden * H.A(x), hidden * y, H.weigh, noise_energy, thinned.flattery)
+
+
+def _hidden_by(restrict: LinearMap, y: Tensor) -> Tensor:
+    """1 at each value of y that `restrict` drops."""
+    with torch.enable_grad():
+        values = torch.ones_like(y, requires_grad=True)
+        return 1 - torch.autograd.grad(restrict(values).sum(), values)[0]
+
+
+class _Hiding(Operator):
+    def __init__(self, H: Operator, kept: Tensor) -> None:
+        super().__init__(H.shape, H.rows, H.home)
+        self.H, self.kept, self.img_size = H, kept, H.img_size
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return self.kept * self.H.A(x)
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return self.H.A_adjoint(self.kept * y)
+
+
+def _at_random(H: Operator, y: Tensor, rng: np.random.Generator) -> Thinned:
+    kept = (normal_like(y, rng) < 1.5).float()
+    return Thinned(_Hiding(H, kept), lambda values: kept * values)
+
+
+def _rehearsal(problem: Problem, rng: np.random.Generator) -> Trial:
+    experiment, linear = problem.experiment, problem.cropped(problem.linear)[0].clamp(0, 1)
+    assert experiment is not None
+    shrink = max(2.0, (problem.linear.numel() / problem.y.numel()) ** 0.5 * 0.75)
+    small = resize(linear, *(max(12, 12 * round(side / shrink / 12)) for side in linear.shape[1:]))
+    top, left = (max(0, (side - _REHEARSAL_SIDE) // 2) for side in small.shape[1:])
+    x = small[None, :, top : top + _REHEARSAL_SIDE, left : left + _REHEARSAL_SIDE]
+    H = operator(experiment, (x.shape[-2], x.shape[-1]), x.device)
+    clean = H.A(x)
+    y = clean + experiment.noise * H.measured(normal_like(clean, rng))
+    return Trial(pose(experiment, H, y, problem.weights, None), lambda image: image, x)

@@ -1,0 +1,66 @@
+"""The search that tunes both sides alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ..problems.experiment import Experiment
+from ..problems.problem import Problem
+from ..runs.defaults import sides
+from ..solvers import SOLVERS
+from ..solvers.base import GAMMA, Knob, Knobs
+from .evaluation import curves, method_on
+
+FACTORS = (2.5, 1.4, 1.18)
+
+
+def search(
+    quality: Callable[[Knobs], float], start: Knobs, knobs: Mapping[str, Knob], factors: Sequence[float] = FACTORS
+) -> Knobs:
+    """Climb along one setting at a time, by each of `factors` in turn, while a step gains 0.01 dB."""
+    seen: dict[tuple[float, ...], float] = {}
+
+    def value(point: Knobs) -> float:
+        if (key := tuple(point.values())) not in seen:
+            seen[key] = quality(point)
+        return seen[key]
+
+    def climb(point: Knobs, name: str, factor: float) -> Knobs:
+        for ratio in (factor, 1 / factor):
+            origin = point
+            while True:
+                moved = knobs[name].moved(point[name], ratio)
+                if value(trial := {**point, name: moved}) < value(point) + 0.01:
+                    break
+                point = trial
+            if point is not origin:
+                break
+        return point
+
+    best = start
+    for factor in factors:
+        for _ in range(2):
+            before = best
+            for name in knobs:
+                best = climb(best, name, factor)
+            if best is before:
+                break
+    return best
+
+
+def tune(
+    experiment: Experiment, problems: Sequence[Problem], factors: Sequence[float] = FACTORS
+) -> tuple[Knobs, Knobs]:
+    """The same search for each side, from its present defaults.
+
+    Both are judged at their last iteration, less any fall from their peak, so that neither is tuned into drifting.
+    """
+    baseline, npn = sides(method_on(problems[0], experiment))
+    free = {n: k for n, k in SOLVERS[experiment.solver].knobs.items() if n != "strength" or experiment.strength is None}
+
+    def quality(knobs: Knobs) -> float:
+        each = curves(experiment, problems, knobs, with_ssim=False)[0]
+        return float(np.mean(2 * each[-1] - each.max(axis=0)))
+
+    gamma = {} if isinstance(experiment.gamma, float) else {"gamma": GAMMA}
+    return search(quality, baseline, free, factors), search(quality, npn, gamma | free, factors)

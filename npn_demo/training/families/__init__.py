@@ -1,0 +1,16 @@
+"""What each family of networks trains on."""
+
+import torch
+
+from ...tasks.mri import COMPLEX
+from ...weights.recipe import Recipe
+from ..examples import Examples
+from .complex_mri import ScanExamples
+from .ct import CTExamples
+from .photos import PhotoExamples, ThumbnailExamples
+
+_EXAMPLES = {COMPLEX: ScanExamples, "ct": CTExamples, "photos": PhotoExamples, "single-pixel": ThumbnailExamples}
+
+
+def examples_for(recipe: Recipe, device: torch.device) -> Examples:
+    return _EXAMPLES.get(recipe.family, Examples)(recipe, device)

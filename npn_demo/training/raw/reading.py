@@ -1,0 +1,133 @@
+"""A pool of full scans, from files, folders and zips."""
+
+import contextlib
+import itertools
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.files import AnyPath
+from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
+from ...images.archive import open_arrays
+from ...problems.experiment import Experiment
+from ...problems.measured import KINDS
+from ...problems.measured.base import Files
+from ..pool import Pool
+from .slices import SLICES, RawSlice
+
+_ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr")
+_LOOKED_AT = 8
+_SLICES_WANTED, _SLICES_OF_A_FILE = 128, (4, 16)
+_BLOCKS = 5
+
+
+def _unzipped(file: Path, folder: Path, only_arrays: bool) -> Path:
+    """Members keep their names, because a BART pair is found by them."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            if len(members) > TRAINING_FILES or sum(member.file_size for member in members) > TRAINING_BYTES:
+                raise InputError(
+                    f"{file.name!r} unpacks to more than the limit of {TRAINING_BYTES // MEGABYTE} MB or "
+                    f"{TRAINING_FILES:,} files. Unpack it yourself, and give the folder."
+                )
+            for member in members:
+                if (path := PureWindowsPath(member.filename)).anchor or ".." in path.parts:
+                    raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
+                if not only_arrays or path.suffix.lower() in _ARRAYS:
+                    archive.extract(member, folder)
+    except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError, UnicodeError):
+        raise InputError(f"The zip {file.name!r} is damaged, encrypted or cut short. Make it again.") from None
+    return folder
+
+
+@contextlib.contextmanager
+def _listed(sources: Sequence[AnyPath], only_arrays: bool) -> Iterator[list[tuple[str, Path]]]:
+    """Each file with its name. A BART pair is listed once, and is put together if it was uploaded apart."""
+    with tempfile.TemporaryDirectory() as scratch:
+        paths, found = [Path(source) for source in sources], []
+        headers = {path.stem: path for path in paths if path.suffix == ".hdr"}
+        for path in paths:
+            if not path.exists():
+                raise InputError(f"There is no file or folder {path.name!r}. Check the path.")
+            place = Path(tempfile.mkdtemp(dir=scratch))
+            if path.is_file() and path.suffix.lower() == ".zip":
+                path = _unzipped(path, place, only_arrays)
+            elif path.suffix == ".cfl" and path.stem in headers and not path.with_suffix(".hdr").exists():
+                path, _ = (Path(shutil.copy(part, place)) for part in (path, headers[path.stem]))
+            inside = sorted(itertools.islice(path.rglob("*"), 2 * TRAINING_FILES)) if path.is_dir() else [path]
+            found += [(file.name if file == path else file.relative_to(path).as_posix(), file) for file in inside]
+        yield [
+            (name, file)
+            for name, file in found
+            if file.is_file()
+            and not any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
+            and file.suffix != ".hdr"
+            and (not only_arrays or file.suffix.lower() in _ARRAYS)
+        ]
+
+
+def from_raw_files(
+    sources: Sequence[AnyPath],
+    experiment: Experiment,
+    declared: bool = False,
+    credit: str = "",
+    limit: int = MEASUREMENT_BYTES,
+) -> Pool | None:
+    """None if the files do not look like measurements and are not `declared` to be.
+
+    `limit` bounds each file once unpacked, and all the slices that are kept.
+    """
+    kind = experiment.task.measurement
+    with _listed(sources, only_arrays=not declared) as files:
+        spread = files[:: max(1, len(files) // _LOOKED_AT)]
+        seen = [name for name in SLICES if name and any(KINDS[name].recognises(file) for _, file in spread)]
+        if not (seen or declared):
+            return None
+        if kind not in (SLICES if declared else seen):
+            raise InputError(
+                f"These files are {seen[0] if seen else 'raw'} measurements, which {experiment.task.title} cannot "
+                "train on. Choose the task MRI for k-space, or CT for sinograms."
+            )
+        slices, skipped, room = list[RawSlice](), list[str](), limit
+        most = int(np.clip(_SLICES_WANTED // max(1, len(files)), *_SLICES_OF_A_FILE))
+        for index, (name, file) in enumerate(files):
+            if room <= 0:
+                skipped.append(
+                    f"{len(files) - index} more files, past the limit of {limit // MEGABYTE:,} MB of slices."
+                )
+                break
+            try:
+                with open_arrays(file, limit):
+                    pass
+                for scan in _slices_of(name, file, experiment, most, alone=len(files) == 1):
+                    slices.append(scan)
+                    room -= scan.nbytes
+            except InputError as error:
+                text = str(error).replace(repr(file.name), repr(name))
+                skipped.append(text if repr(name) in text else f"{name!r}: {text}")
+    if not slices:
+        raise InputError(" ".join(["Found no full scan to train on.", *skipped[:3]]))
+    return Pool(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
+
+
+def _slices_of(name: str, file: Path, experiment: Experiment, most: int, alone: bool) -> Iterator[RawSlice]:
+    """Slices from the middle four fifths. A file that is `alone` is cut in blocks, so that one can be held out."""
+    kind_name = experiment.task.measurement
+    assert kind_name is not None
+    kind = KINDS[kind_name]
+    first = kind.read(Files(file))
+    if not kind.is_full(first):
+        raise InputError("it is not a full scan, so there is no image to learn from.")
+    edge = first.slices // 10
+    numbers = np.unique(np.linspace(1 + edge, first.slices - edge, min(most, first.slices)).round().astype(int))
+    for index, number in enumerate(numbers):
+        recording = first if first.slices == 1 else kind.read(Files(file, slice_number=int(number)))
+        block = f"[{index * _BLOCKS // len(numbers)}]" if alone else ""
+        yield SLICES[kind_name].of(recording, experiment, name + block)

@@ -1,0 +1,80 @@
+"""What the Explore tab asks for after a run, or on request: the rival, the doubt, the phase, the null space."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ...core.device import to_numpy
+from ...core.errors import InputError
+from ...export.volumes import complex_image
+from ...problems.experiment import Experiment
+from ...problems.source import Source
+from ...runs import rivals
+from ..serving.hosting import on_gpu
+from ..serving.scheduler import Snapshot, Steps
+from .encoding import HEAT, data_url, image_url, short
+from .run import finished_result, prepare
+from .touch import touch_figures
+
+Extra = Generator[None, None, dict[str, Any]]
+ERROR_RANGE = 0.2
+"""Where the colours of error maps end in the browser. Doubt shares their scale."""
+_MOST_MAPS = 8
+
+
+def _rival(experiment: Experiment, source: Source) -> Extra:
+    result = yield from finished_result(experiment, source)
+    rival = yield from rivals.steps(result)
+    return {"verdict": result.verdict} | ({"title": rival.title, "psnr": short(rival.psnr)} if rival else {})
+
+
+def _doubt(experiment: Experiment, source: Source) -> Extra:
+    result = yield from finished_result(experiment, source)
+    doubt = yield from result.doubt_steps()
+    return {
+        "image": image_url((doubt / ERROR_RANGE).sqrt(), HEAT),
+        "typical": short(doubt.square().mean().sqrt().item()),
+    }
+
+
+def complex_url(values: np.ndarray) -> str:
+    """A complex image (H, W), with its phase as the hue and its size as the brightness."""
+    size = np.abs(values) / max(np.quantile(np.abs(values), 0.99), 1e-12)
+    planes = [(np.angle(values) / (2 * math.pi)) % 1, np.full(size.shape, 0.75), np.sqrt(size.clip(0, 1))]
+    return data_url(Image.merge("HSV", [Image.fromarray(np.uint8(255 * plane)) for plane in planes]).convert("RGB"))
+
+
+def _phase(experiment: Experiment, source: Source) -> Extra:
+    result = yield from finished_result(experiment, source)
+    problem, maps = result.problem, getattr(result.problem.H, "maps", None)
+    image = complex_image(problem, result.last.npn.x) if result.last else None
+    if maps is None or image is None:
+        raise InputError("This image is real and has no coils. Raise Coils, or load a scanner's k-space.")
+    return {
+        "image": complex_url(to_numpy(image)),
+        "maps": [complex_url(to_numpy(problem.cropped(coil))) for coil in maps[0, :_MOST_MAPS]],
+        "coils": maps.shape[1],
+    }
+
+
+def _touch(experiment: Experiment, source: Source) -> Extra:
+    problem, _ = prepare(experiment, source)
+    yield
+    return touch_figures(problem, "coffee" if source.sample == "cat" else "cat")
+
+
+EXTRAS: dict[str, Callable[[Experiment, Source], Extra]] = {
+    "touch": _touch,
+    "phase": _phase,
+    "doubt": _doubt,
+    "rival": _rival,
+}
+
+
+@on_gpu(runs=3)
+def extra_steps(experiment: Experiment, source: Source, name: str) -> Steps:
+    figures: Snapshot = yield from EXTRAS[name](experiment, source)
+    yield figures

@@ -1,0 +1,110 @@
+"""A ZeroGPU Space lends a GPU to a forked process for one call, out of the visitor's daily allowance.
+
+So the server itself keeps to the processor, and only long jobs ask for the GPU, each for the time that it needs.
+"""
+
+import contextlib
+import contextvars
+import html
+import logging
+import math
+import os
+import queue
+import re
+import sys
+import threading
+from collections.abc import Callable, Generator
+from importlib import import_module
+from typing import Any
+
+from ...core.errors import InputError
+from .cost import Cost
+from .scheduler import NOTICE, Snapshot, Steps
+
+_log = logging.getLogger(__name__)
+_WORTH_A_GPU_SECONDS = 10
+_END = object()
+
+
+def _in_the_fork(
+    seconds: int, function: Callable[..., Steps], arguments: tuple[Any, ...]
+) -> Generator[Snapshot | str, None, None]:
+    """A fault in the input is yielded as text, because `spaces` passes on only an exception's class name."""
+    if os.environ["NPN_DEVICE"] != "auto":
+        os.environ["NPN_DEVICE"] = "auto"
+        _forget_tensors()
+    try:
+        yield from filter(None, function(*arguments))
+    except InputError as error:
+        yield str(error)
+
+
+def _forget_tensors() -> None:
+    """The fork inherits caches whose tensors are on the processor."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("npn_demo."):
+            for value in list(vars(module).values()):
+                if hasattr(type(value), "cache_clear"):
+                    value.cache_clear()
+
+
+def _without_blocking(source: Generator[Any, None, None]) -> Generator[Any, None, None]:
+    """`source`, with None whenever it has nothing yet. The wait for a GPU must not hold up the jobs of others."""
+    items: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    unwanted = threading.Event()
+
+    def pump() -> None:
+        try:
+            with contextlib.closing(source):
+                for item in source:
+                    if unwanted.is_set():
+                        break
+                    items.put(item)
+            items.put(_END)
+        except Exception as error:
+            items.put(error)
+
+    threading.Thread(target=contextvars.copy_context().run, args=(pump,), daemon=True).start()
+    try:
+        while True:
+            try:
+                item = items.get(timeout=0.02)
+            except queue.Empty:
+                item = None
+            if item is _END:
+                return
+            if isinstance(item, Exception):
+                raise item
+            yield item
+    finally:
+        unwanted.set()
+
+
+class ZeroGPU:
+    """Make it before the server starts: a Space that has declared no GPU function by then is stopped."""
+
+    def __init__(self) -> None:
+        self._borrow = import_module("spaces").GPU(duration=lambda seconds, *_: seconds)(_in_the_fork)
+        os.environ["NPN_DEVICE"] = "cpu"
+
+    @classmethod
+    def if_present(cls) -> "ZeroGPU | None":
+        return cls() if os.environ.get("SPACES_ZERO_GPU", "").lower() in ("1", "t", "true") else None
+
+    def steps(self, function: Callable[..., Steps], arguments: tuple[Any, ...], cost: Cost) -> Steps:
+        if cost.processor >= _WORTH_A_GPU_SECONDS:
+            try:
+                lent = _without_blocking(self._borrow(math.ceil(cost.gpu), function, arguments))
+                with contextlib.closing(lent):
+                    for item in lent:
+                        if isinstance(item, str):
+                            raise InputError(item)
+                        yield item
+                return
+            except InputError:
+                raise
+            except Exception as error:
+                reason = html.unescape(re.sub("<[^>]*>", "", str(getattr(error, "message", error)))).strip(" .")
+                _log.warning("No GPU: %s", reason)
+                yield {NOTICE: f"This runs on the processor, which is slower. ZeroGPU said: {reason}."}
+        yield from function(*arguments)

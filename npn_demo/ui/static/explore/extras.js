@@ -1,0 +1,50 @@
+// Asks the server for what the viewer still lacks, one thing at a time, so that no run waits for it.
+import { Channel } from "../channel.js";
+import { state, viewerReady } from "../state.js";
+
+/**
+ * @param {import("../viewer.js").Viewer} viewer
+ * @returns {string | null}
+ */
+function lacking({ needed, extras, run }) {
+  if (state.running && state.shown.state !== "running") return null; // another run is on its way
+  const finished = state.shown.state === "done";
+  if (needed && !extras[needed] && (finished || needed === "touch")) return needed;
+  return finished && run.setup.images.truth && !extras.rival ? "rival" : null;
+}
+
+/**
+ * @param {HTMLElement} root
+ * @param {{trigger: (name: string, value?: any) => void}} gradio
+ */
+export async function mount(root, { trigger }) {
+  /** @type {import("../viewer.js").Viewer} */
+  const viewer = await viewerReady;
+  /** @type {{name: string, extras: Record<string, any>} | null} */
+  let awaited = null;
+  /** @type {any} */
+  let latest = null;
+  const channel = new Channel(root, trigger, null, (figures) => (latest = figures));
+
+  // The last news comes with the state, so it is read once both have arrived.
+  const ended = () => {
+    if (channel.busy || !awaited) return;
+    if (root.dataset.state !== "stopped") awaited.extras[awaited.name] = root.dataset.state === "done" ? latest : { error: channel.message.textContent };
+    awaited = null;
+    viewer.soon();
+  };
+  Object.assign(channel, { onstate: () => queueMicrotask(ended) });
+
+  const ask = () => {
+    const [name, { extras }] = [lacking(viewer), viewer];
+    if (name && (awaited?.name !== name || awaited.extras !== extras)) {
+      awaited = { name, extras };
+      channel.send({ ...state.shown.asked, name });
+    } else if (!name && awaited && awaited.extras !== extras) {
+      awaited = null;
+      channel.stop();
+    }
+  };
+  viewer.addEventListener("drawn", ask);
+  if (viewer.run) ask();
+}

@@ -1,0 +1,21 @@
+// What the solver minimises. Pointing at a term or a symbol lights up its panels.
+import { h } from "../dom.js";
+import { term } from "./terms.js";
+
+/** @returns {HTMLElement} */
+export function objective() {
+  const symbol = (key, text) => term(key, h("i", {}, text), false);
+  const part = (key, caption, ...maths) => term(key, [h("span.npn-maths", {}, maths), h("small", {}, caption)]);
+  const plain = (text) => h("span.npn-maths", {}, text);
+  const x = () => h("i", {}, "x");
+  return h(
+    "div.npn-objective",
+    { role: "group", "aria-label": "What the solver minimises" },
+    plain("min"),
+    part("data-term", "fit the data", "½‖", symbol("H", "H"), x(), " − ", symbol("y", "y"), "‖²"),
+    plain("+"),
+    part("prior", "look natural", "λ prior(", x(), ")"),
+    plain("+"),
+    part("npn-term", "agree with G: NPN's term", "½", symbol("gamma", "γ"), "‖", symbol("S", "S"), x(), " − ", symbol("G", "G(y)"), "‖²"),
+  );
+}

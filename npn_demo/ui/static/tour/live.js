@@ -1,0 +1,42 @@
+// The tour on the live page, with the buttons that start it and presenting.
+import { button, h } from "../dom.js";
+import { chooseFile } from "../explore/dropping.js";
+import { presenting } from "../explore/presenting.js";
+import { setSheet, sheetHandle } from "../explore/sheet.js";
+import { ask, on, open, remember, showTab, state, viewerReady } from "../state.js";
+import { Tour } from "./tour.js";
+
+const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
+/**
+ * @param {HTMLElement} root
+ * @param {{config: {lessons: import("./tour.js").Lesson[]}, trigger: (name: string, value?: any) => void}} gradio
+ */
+export async function mount(root, { config, trigger }) {
+  const linked = new URLSearchParams(location.search).get("tour");
+  const viewer = await viewerReady;
+  /** @type {Tour} */
+  const tour = new Tour(config.lessons, {
+    viewer,
+    open: ({ settings, image }) => open({ settings, image, tab: "" }),
+    isSet: ({ settings, image }) => same(state.settings, settings) && state.image === image && !state.crop && !state.useOwnG,
+    isFinished: () => state.shown?.state === "done" && same(state.shown.asked, ask()),
+    remember: (name) => remember("tour", name),
+    ending: () => button("Choose a file of your own", () => (tour.close(), viewer.look("overview", null), chooseFile()), { class: "npn-button primary" }),
+  });
+  const start = (name) => {
+    setSheet(false);
+    tour.start(name);
+  };
+  const invitation = button("Take the tour", () => start(null), { class: "npn-button npn-invitation", title: "Twelve short steps, in about five minutes" });
+  const room = presenting(trigger);
+  tour.onclose = () => invitation.focus({ preventScroll: true });
+  root.append(h("div.npn-launch", {}, sheetHandle(), invitation, room.button), tour.element, room.element);
+  on("tour", (name) => {
+    showTab("explore");
+    requestAnimationFrame(() => start(name));
+  });
+  on("change", () => viewer.soon());
+  if (linked) start(linked);
+  return (value) => room.receive(value.invitations);
+}

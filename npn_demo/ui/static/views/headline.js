@@ -1,0 +1,47 @@
+// The words above a run: what is going on, the verdict, warnings, and notes.
+import { decibels, h, percent } from "../dom.js";
+import { setTerms } from "../terms/terms.js";
+
+const SHORT_NOTES = 170; // characters
+
+/** @param {any} setup */
+function story({ missing, room, p_ratio }) {
+  const name = "Non-Linear Projections of the Null-Space (NPN)";
+  if (!room) return `All of this image was measured, so ${name} has nothing to predict.`;
+  const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
+  const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of it` : "it";
+  return `${percent(1 - share)} of this image was measured, and ${percent(share)} is missing. ${name} adds a network's guess at ${part}.`;
+}
+
+/** @param {import("../viewer.js").Viewer} viewer */
+function verdict({ run, streaming, extras }) {
+  const { setup, shipped, frames } = run;
+  if (streaming) return `${setup.title}. ${frames.length || !setup.automatic ? "Running…" : "Choosing γ from the measurement…"}`;
+  if (!frames.length) return `${setup.title}. The solver has not started.`;
+  const comparison = shipped?.psnr.length ? ` Your G gives ${decibels(run.curves.npn.psnr.at(-1))}, and the shipped one ${decibels(shipped.psnr.at(-1))}.` : "";
+  return (extras.rival?.verdict ?? run.verdict) + comparison;
+}
+
+export class Headline {
+  constructor() {
+    this.story = h("p.npn-story");
+    this.verdict = h("p.npn-verdict", { "data-panel": "verdict" }, "Starting the first run…");
+    this.warnings = h("ul.npn-warnings", { "aria-label": "Warnings", "aria-live": "polite" });
+    this.notes = h("div");
+    this.element = h("div.npn-head", {}, this.story, this.verdict, this.warnings, this.notes);
+  }
+
+  /** @param {import("../viewer.js").Viewer} viewer */
+  show(viewer) {
+    const { setup, warnings } = viewer.run;
+    setTerms(this.story, story(setup));
+    setTerms(this.verdict, verdict(viewer));
+    const stamp = JSON.stringify([setup.notes, warnings]);
+    if (stamp === this.stamp) return;
+    this.stamp = stamp;
+    this.warnings.replaceChildren(...warnings.map((text) => h("li", {}, h("b", {}, "Warning "), text)));
+    const list = h("ul.npn-notes", {}, setup.notes.map((note) => h("li", {}, note)));
+    const open = Boolean(this.notes.querySelector("[open]"));
+    this.notes.replaceChildren(setup.notes.join(" ").length > SHORT_NOTES ? h("details", { open }, h("summary", {}, `Notes on this run (${setup.notes.length}): ${setup.notes[0]}`), list) : list);
+  }
+}

@@ -1,0 +1,1 @@
+"""Programs that make the manual's generated pages and pictures."""

@@ -1,0 +1,8 @@
+"""Writes docs/glossary.md from the glossary that the page uses: `python -m scripts.glossary`."""
+
+from pathlib import Path
+
+from npn_demo.ui.glossary import as_markdown
+
+if __name__ == "__main__":
+    (Path(__file__).parent.parent / "docs/glossary.md").write_text(as_markdown(), encoding="utf-8")

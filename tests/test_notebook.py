@@ -1,0 +1,18 @@
+import io
+
+import nbformat
+import numpy as np
+from PIL import Image
+
+from benchmarks.tutorial import DOCS, shown_results
+
+
+def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch, capsys):
+    nbformat.validate(nbformat.read(DOCS / "tutorial.ipynb", as_version=4))
+    monkeypatch.chdir(tmp_path)
+    results = dict(shown_results())
+    assert list(results) == ["first-run", "unfamiliar", "own-scan"] and "Warnings: none" in capsys.readouterr().out
+    scan = results["own-scan"]
+    assert scan.npn.psnr[-1] > scan.references["linear"]["psnr"] + 3
+    pixels = np.asarray(Image.open(io.BytesIO(scan._repr_png_())).convert("RGB"))
+    assert (pixels == (0xF2, 0x8E, 0x2B)).all(-1).any(), "NPN's curve is drawn"

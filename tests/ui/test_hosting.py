@@ -1,0 +1,88 @@
+"""The real app as hosts run it: behind a proxy, in a notebook, and stopped by a signal."""
+
+import json
+import urllib.error
+import urllib.request
+
+import gradio as gr
+import pytest
+from support.proxy import proxied
+
+import npn_demo as npn
+from benchmarks.server import serving
+from npn_demo.ui import Page
+from npn_demo.ui.serving.service import Service
+
+PREFIX = "/lab/npn"
+
+
+@pytest.fixture(scope="module")
+def hosted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hosted")
+    settings = {"GRADIO_ROOT_PATH": PREFIX, "NPN_SAVE_DIR": str(folder / "saved")}
+    with serving(log=folder / "log", **settings) as (url, process), proxied(url, PREFIX) as address:
+        yield address, process, folder
+
+
+def fetch(address, body=None):
+    data = body and json.dumps(body).encode()
+    return urllib.request.urlopen(
+        urllib.request.Request(address, data, {"Content-Type": "application/json"}), timeout=120
+    )
+
+
+def test_behind_a_proxy_at_a_sub_path_the_page_finds_its_files(hosted):
+    root = json.load(fetch(f"{hosted[0]}/config"))["root"]
+    assert root == hosted[0]
+    for file, kind in (("boot.js", "javascript"), ("plotly.min.js", "javascript"), ("samples/cat.png", "image/png")):
+        with fetch(f"{root}/npn-static/{file}") as answer:
+            assert kind in answer.headers["Content-Type"]
+    for file in ("missing.js", "%2e%2e/page.py"):
+        with pytest.raises(urllib.error.HTTPError, match="404"):
+            fetch(f"{root}/npn-static/{file}")
+
+
+def test_sigterm_saves_a_running_training_and_exits_cleanly(hosted):
+    address, process, folder = hosted
+    config = json.load(fetch(f"{address}/config"))
+    button = next(item["id"] for item in config["components"] if item["props"].get("value") == "Train")
+    event = next(event for event in config["dependencies"] if [button, "click"] in event["targets"])
+    values = [
+        json.dumps({"settings": {"size": 32}}),
+        "unet",
+        "coffee",
+        "scratch",
+        "built-in",
+        None,
+        "",
+        0.001,
+        0.01,
+        False,
+    ]
+    fetch(f"{address}/gradio_api/queue/join", {"data": values, "fn_index": event["id"], "session_hash": "tab"}).close()
+    with fetch(f"{address}/gradio_api/queue/data?session_hash=tab") as stream:
+        assert next(line for line in stream if b"seconds_left" in line or b"process_completed" in line).count(
+            b"seconds"
+        )
+        process.terminate()
+        assert process.wait(90) == 0
+    (saved,) = (folder / "saved").iterdir()
+    log = (folder / "log").read_text()
+    assert npn.load_checkpoint(saved).header.recipe.seconds == 600 and str(saved) in log and "Traceback" not in log
+
+
+@pytest.mark.parametrize(
+    ("place", "share", "public"),
+    [("colab", None, True), ("kaggle", None, True), ("colab", False, False), ("laptop", True, True)],
+)
+def test_public_mode_follows_whether_there_really_is_a_public_link(place, share, public, monkeypatch):
+    """No link is opened: Gradio's `launch` is replaced, and is seen to be told what the policy was chosen for."""
+    launched = {}
+    monkeypatch.setattr(gr.Blocks, "launch", lambda blocks, **options: launched.update(options, blocks=blocks) or "ab")
+    monkeypatch.setattr(Service, "join", lambda *_: None)
+    monkeypatch.setattr("gradio.utils.colab_check", lambda: place == "colab")
+    monkeypatch.setenv("KAGGLE_KERNEL_RUN_TYPE", "Interactive" * (place == "kaggle"))
+    (page := Page()).launch(share=share)
+    assert page.service.policy.public is launched["share"] is public
+    assert ("Push to the Hub" in str(launched["blocks"].get_config_file())) is not public
+    assert launched["max_file_size"] == (200e6 if public else 2e9)

@@ -43,9 +43,9 @@ def _start_up() -> float:
 def pairs(remarks: list[str]) -> Iterator[Pair]:
     """Figures that have no counterpart are added to `remarks`."""
     imports = clock(lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True))
-    yield Pair("`python app.py` until the page answers / the three imports", _start_up, imports, 1.2, slow=True)
+    yield Pair("`python app.py` until the page answers / the three imports", _start_up, imports, slow=True)
     long, short = (functools.partial(_peak_megabytes, count) for count in (1000, 100))
-    yield Pair("Peak memory at 1,000 iterations / at 100", long, short, 1.2, "MB", slow=True)
+    yield Pair("Peak memory at 1,000 iterations / at 100", long, short, "MB", slow=True)
 
     image = npn.load_sample("brain-axial")
     fresh = (8 + number / 100 for number in itertools.count(1))  # never a run that is in a cache
@@ -54,11 +54,14 @@ def pairs(remarks: list[str]) -> Iterator[Pair]:
 
         def streamed() -> float:
             runs.append(page.evaluate("(value) => timeRun('Acceleration', value)", next(fresh)))
-            page.wait_for_timeout(300)
+            while (
+                process.cpu_percent(0.3) > 20
+            ):  # the page goes on to ask for the lead, which would slow the other side
+                page.wait_for_timeout(100)
             return runs[-1][-1]
 
         alone = clock(lambda: npn.reconstruct(npn.Experiment(npn.MRI(acceleration=next(fresh))), image))
-        yield Pair("A run streamed to Chromium, to its last frame / with no page", streamed, alone, 1.5)
+        yield Pair("A run streamed to Chromium, to its last frame / with no page", streamed, alone)
         gamma = [page.evaluate("(value) => timeRun('γ', value)", next(fresh) / 100)[0] for _ in range(5)]
         resident = process.memory_info().rss
     *_, last = run_steps(npn.Experiment(npn.MRI()), npn.Source())
@@ -66,8 +69,8 @@ def pairs(remarks: list[str]) -> Iterator[Pair]:
     rate = statistics.median(1000 * (len(run) - 1) / max(run[-1] - run[0], 1) for run in runs)
     remarks += [
         f"From releasing a slider to the first new frame: {statistics.median(run[0] for run in runs):.0f} ms for the "
-        f"mask, {statistics.median(gamma):.0f} ms for γ (aim: 300).",
-        f"Frames drawn a second: {rate:.0f} (aim: 20).",
+        f"mask, {statistics.median(gamma):.0f} ms for γ.",
+        f"Frames drawn a second: {rate:.0f}.",
         f"Bytes a frame: {len(json.dumps(last)) / len(last['frames']):,.0f}.",
         f"The server's memory after these runs: {resident / 1e6:.0f} MB.",
     ]

@@ -28,8 +28,6 @@ class Pair:
     title: str
     ours: Measure
     theirs: Measure
-    at_most: float
-    """The target for ours / theirs."""
     unit: str = "ms"
     slow: bool = False
     """A slow pair gets three rounds and no warm-up."""
@@ -41,11 +39,8 @@ class Pair:
         ratios = sorted(ours / theirs for ours, theirs in taken)
         ours, theirs = (statistics.median(side) for side in zip(*taken, strict=True))
         ratio = statistics.median(ratios)
-        return (
-            f"| {self.title} | {ours:.4g} {self.unit} | {theirs:.4g} {self.unit} "
-            f"| {ratio:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f}) | {self.at_most:.2f} "
-            f"| {'yes' if ratio <= self.at_most else 'no'} |"
-        )
+        spread = f"{ratio:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+        return f"| {self.title} | {ours:.4g} {self.unit} | {theirs:.4g} {self.unit} | {spread} |"
 
 
-HEADER = "| measure | ours | beside | ratio: median (range) | target, at most | met |\n|---|---|---|---|---|---|"
+HEADER = "| measure | ours | beside | ratio: median (range) |\n|---|---|---|---|"

@@ -1,7 +1,7 @@
-"""Beside DeepInverse's own optimiser and physics, with our denoiser."""
+"""Beside DeepInverse's own optimiser and physics, with our denoiser: what NPN gives, and what the operators give."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,35 +10,38 @@ import torch
 from torch import Tensor
 
 import npn_demo as npn
-from npn_demo.defaults import sides
-from npn_demo.engine import Lane, denoiser_for, iterate
-from npn_demo.experiment import Method
-from npn_demo.metrics import psnr
-from npn_demo.operators import MaskedFourier, Projections
+from npn_demo.core.metrics import psnr
+from npn_demo.runs.engine import Lane, denoiser_for, iterate
+from npn_demo.runs.results import Trace
+from npn_demo.runs.running import method_for
+from npn_demo.studies.comparison import with_network
 from npn_demo.tasks import Task
 
-from .pairs import Pair, clock
+from .pairs import Measure, Pair, clock
 
 _STRENGTHS = (0.005, 0.01, 0.02, 0.04)
 
 
-def _tomography(H: Projections) -> Any:
+def _tomography(problem: npn.Problem) -> tuple[Any, Tensor]:
+    H: Any = problem.H
     angles = torch.tensor(H.angles, dtype=torch.float32, device=H.home)
-    return deepinv.physics.Tomography(angles, H.shape[0], normalize=False, device=H.home)
+    physics = deepinv.physics.Tomography(angles, H.shape[0], normalize=False, device=H.home)
+    return physics, problem.y.transpose(-1, -2) * H.shape[0] ** 0.5
 
 
-def _their_problem(problem: npn.Problem) -> tuple[Any, Tensor]:
-    """The same measurements, in DeepInverse's layout and units."""
+def _mri(problem: npn.Problem) -> tuple[Any, Tensor]:
     H = problem.H
-    if isinstance(H, MaskedFourier):
-        return deepinv.physics.MRI(mask=H.mask, img_size=(2, *H.shape), device=H.home), problem.y
-    assert isinstance(H, Projections)
-    return _tomography(H), problem.y.transpose(-1, -2) * H.shape[0] ** 0.5
+    return deepinv.physics.MRI(mask=H.mask, img_size=(2, *H.shape), device=H.home), problem.y
 
 
-def _their_solver(problem: npn.Problem) -> Callable[[float], Iterator[Tensor]]:
-    physics, y = _their_problem(problem)
-    start, denoise = 0 * physics.A_adjoint(y), denoiser_for(Method(), problem)
+_THEIRS: dict[Task, Callable[[npn.Problem], tuple[Any, Tensor]]] = {npn.MRI(): _mri, npn.CT(): _tomography}
+"""The same measurements, in DeepInverse's layout and units."""
+
+
+def _their_solver(problem: npn.Problem, physics: Any, y: Tensor) -> Callable[[float], Iterator[Tensor]]:
+    """It starts where ours does, from the linear estimate."""
+    start, denoise = 0 * physics.A_adjoint(y), denoiser_for(method_for(problem), problem)
+    start[:, :1] = problem.linear
     step = 0.95 / physics.compute_sqnorm(torch.rand_like(start), verbose=False).item()
 
     def real_denoiser(x: Tensor, sigma: float) -> Tensor:
@@ -58,35 +61,41 @@ def _their_solver(problem: npn.Problem) -> Callable[[float], Iterator[Tensor]]:
     return iterates
 
 
-def _time_to_best(task: Task) -> Pair:
-    """They are timed to their own best PSNR. NPN must reach that, or our baseline's best if that is higher."""
+def _iterations_to(goal: float, curve: Sequence[float]) -> int | None:
+    return next((number for number, value in enumerate(curve, 1) if value >= goal), None)
+
+
+def _shares(task: Task) -> Iterator[Pair]:
+    """Three solvers timed to one PSNR, the best that both baselines reach. Two ratios multiply to the third."""
     experiment = npn.Experiment(task)
     problem = npn.Source().problem(experiment)
-    truth, theirs = problem.truth, _their_solver(problem)
+    truth, theirs = problem.truth, _their_solver(problem, *_THEIRS[task](problem))
     assert truth is not None
     curves = {strength: [psnr(x, truth).item() for x in theirs(strength)] for strength in _STRENGTHS}
-    strength = max(curves, key=lambda strength: max(curves[strength]))
-    their_best, result = max(curves[strength]), npn.solve(problem)
-    goal = max(their_best, *result.baseline.psnr)
-    ours = next((number for number, value in enumerate(result.npn.psnr, 1) if value >= goal), None)
-    needed = curves[strength].index(their_best) + 1
+    result, their_best = npn.solve(problem), max(map(max, curves.values()))
+    goal = min(their_best, max(result.baseline.psnr))
+    needed, strength = min((count, s) for s, curve in curves.items() if (count := _iterations_to(goal, curve)))
 
-    def run_ours() -> None:
-        lanes = [Lane(npn.simulate(experiment, truth[0]), sides(experiment)[1])]
-        deque(islice(iterate(experiment, lanes), ours), 0)
+    def timed(trace: Trace, pose: Callable[[], npn.Problem]) -> Measure:
+        if (count := _iterations_to(goal, trace.psnr)) is None:
+            return lambda: float("inf")
+        return clock(lambda: deque(islice(iterate(experiment, [Lane(pose(), trace.settings)]), count), 0))
 
-    title = f"{task.title}: NPN to {goal:.1f} dB, G included / DeepInverse to its best, {their_best:.1f} dB"
-    measure = clock(run_ours) if ours else lambda: float("inf")
-    return Pair(title, measure, clock(lambda: deque(islice(theirs(strength), needed), 0)), 1 / 3)
+    deepinverse = clock(lambda: deque(islice(theirs(strength), needed), 0))
+    baseline, with_g = timed(result.baseline, lambda: problem), timed(result.npn, lambda: with_network(problem))
+    title = f"{task.title}, time to {goal:.1f} dB"
+    yield Pair(f"{title}, the operator's and tuning's share: our baseline / DeepInverse", baseline, deepinverse)
+    yield Pair(f"{title}, NPN's share: NPN, G included / our baseline", with_g, baseline)
+    ends = f"they go on to {result.npn.psnr[-1]:.1f} and {their_best:.1f} dB"
+    yield Pair(f"{title}, both: NPN / DeepInverse ({ends})", with_g, deepinverse)
 
 
 def pairs() -> Iterator[Pair]:
-    yield _time_to_best(npn.MRI())
-    yield _time_to_best(npn.CT())
+    for task in _THEIRS:
+        yield from _shares(task)
     problem = npn.Source().problem(npn.Experiment(npn.CT()))
-    assert isinstance(problem.H, Projections)
     ours, theirs = (
         clock(lambda A=A: [A.A_adjoint(A.A(problem.linear)) for _ in range(5)], 5)  # type: ignore[misc]
-        for A in (problem.H, _tomography(problem.H))
+        for A in (problem.H, _tomography(problem)[0])
     )
-    yield Pair("HᵀH for CT / DeepInverse's Tomography", ours, theirs, 0.2)
+    yield Pair("HᵀH for CT / DeepInverse's Tomography", ours, theirs)

@@ -35,7 +35,8 @@ def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) 
             time.sleep(0.05)
         yield url, process
     finally:
-        process.kill()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
         process.wait()
 
 

@@ -6,7 +6,7 @@ import warnings
 
 import torch
 
-from npn_demo.device import get_device, uses_bfloat16
+from npn_demo.core.device import get_device, uses_bfloat16
 
 from . import page, rival, solver
 from .pairs import HEADER

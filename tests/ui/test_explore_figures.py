@@ -50,7 +50,7 @@ def test_the_rival_and_the_doubt_are_those_of_the_python_interface(brain):
     rival, doubt = (last(extra_steps(experiment, npn.Source(), name)) for name in ("rival", "doubt"))
     assert rival == {
         "title": expected.rival.title,
-        "psnr": pytest.approx(expected.rival.psnr),
+        "psnr": pytest.approx(expected.rival.psnr, rel=1e-5),  # the page gets six digits
         "verdict": expected.verdict,
     }
     assert pixels(doubt["image"]) == pytest.approx((expected.doubt[0] / 0.2).sqrt().clamp(0, 1), abs=0.003)

@@ -1,5 +1,6 @@
 """The training loop that the command line and the Train tab both step through."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,6 +34,8 @@ _OBJECTIVES: dict[str, type[Objective]] = {
 }
 _VALIDATIONS, _CHECK_SECONDS = 20, 120
 _DEDICATED_BATCHES, _GENERAL_BATCHES = 4, 16
+_FEWEST_IMAGES = 8
+"""A validation on fewer would pick the best weights by chance."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +91,8 @@ class Trainer:
         objective = Joint if recipe.learns_s else _OBJECTIVES[recipe.role]
         examples, raw = examples_for(recipe, device), is_raw(train) or is_raw(val)
         self.objective: Objective = objective(recipe, network, RawExamples(examples) if raw else examples)
-        self._batches = _DEDICATED_BATCHES if recipe.sensing or raw else _GENERAL_BATCHES
-        self._batches *= 2 if recipe.batch == 1 else 1  # too few images would pick the best weights by chance
+        batches = _DEDICATED_BATCHES if recipe.sensing or raw else _GENERAL_BATCHES
+        self._batches = max(batches, math.ceil(_FEWEST_IMAGES / recipe.batch))
         if start is not None:
             if not recipe.architecture.holds(start.header.recipe.architecture):
                 raise InputError("The starting weights have another architecture. Keep theirs, or start from scratch.")

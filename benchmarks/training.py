@@ -27,7 +27,9 @@ def _train(pools: tuple[Pool, Pool], seconds: float, ours: bool, batch: int) -> 
     with tempfile.TemporaryDirectory() as folder, muon:
         *_, last = Trainer(recipe, *pools, out := Path(folder) / "g.safetensors")
         problems = [npn.simulate(experiment, npn.load_sample(name), out) for name in ("brain-axial", "brain-sagittal")]
-    return last.step, sum(problem.g_relative_error or 0 for problem in problems) / len(problems)
+    errors = [problem.g_relative_error for problem in problems if problem.g_relative_error is not None]
+    assert len(errors) == len(problems)
+    return last.step, sum(errors) / len(errors)
 
 
 def main() -> None:

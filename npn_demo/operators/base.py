@@ -20,7 +20,6 @@ LinearMap = Callable[[Tensor], Tensor]
 NEAR_NULL = 0.1
 """A direction counts as unmeasured if H passes less than this share of its greatest gain."""
 _LARGEST_AT_ONCE = 2**23
-"""A transform holds three copies of its input, so above this many values the planes take turns."""
 
 
 class Thinned(NamedTuple):
@@ -199,10 +198,16 @@ def dense_singular_values(*blocks: np.ndarray) -> np.ndarray:
     return descending_roots(np.pad(squares, (0, rows.shape[1] - len(squares))))
 
 
+def is_large(x: Tensor) -> bool:
+    """Whether copies of `x` cost so much memory that time is worth spending to avoid them."""
+    return x.numel() > _LARGEST_AT_ONCE
+
+
 def filter_image(x: Tensor, response: Tensor) -> Tensor:
     """Circular convolution, given the filter's response on the `rfft2` grid."""
-    if x.numel() <= _LARGEST_AT_ONCE or x.ndim == 2:
+    if not is_large(x) or x.ndim == 2:
         return torch.fft.irfft2(torch.fft.rfft2(x) * response, s=x.shape[-2:])
+    # A transform holds three copies of its input, so the planes take turns.
     planes = torch.broadcast_shapes(x.shape[:-2], response.shape[:-2])
     x, response = x.expand(*planes, -1, -1), response.expand(*planes, -1, -1)
     filtered = x.new_empty(x.shape)

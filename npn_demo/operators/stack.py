@@ -6,7 +6,7 @@ import math
 import torch
 from torch import Tensor
 
-from .base import Operator, filter_image
+from .base import Operator, filter_image, is_large
 from .krylov import conjugate_gradients, dot, largest_eigenvalue
 
 
@@ -71,6 +71,8 @@ class Energies:
             self.weights = spectra.flatten(1).repeat_interleave(2, dim=1).T
 
     def __call__(self, x: Tensor) -> Tensor:
+        if len(x) > 1 and is_large(x):
+            return torch.cat([self(image) for image in x.split(1)])
         H, S = self.H, self.S
         if self.weights is not None:
             spectral = (torch.view_as_real(torch.fft.rfft2(x)).square_().flatten(2) @ self.weights).sum(1)

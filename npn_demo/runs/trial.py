@@ -16,7 +16,7 @@ from torch import Tensor
 from ..core.device import normal_like
 from ..images.fit import resize
 from ..operators import LinearMap, Operator
-from ..operators.base import Thinned
+from ..operators.base import Thinned, is_large
 from ..operators.krylov import dot
 from ..problems.problem import Problem, operator, pose
 
@@ -46,9 +46,18 @@ class Trial:
         return 1 + self.flattery * float(np.interp(self.noise_energy / error, (0.25, 0.5), (1, 0)))
 
 
-@functools.lru_cache(maxsize=2)
-@torch.no_grad()
 def trial_for(problem: Problem) -> Trial:
+    """The choice of γ and the doubt share a trial. A large one is made twice, since it holds five copies of y."""
+    return _make(problem) if is_large(problem.y) else _kept(problem)
+
+
+@functools.lru_cache(maxsize=2)
+def _kept(problem: Problem) -> Trial:
+    return _make(problem)
+
+
+@torch.no_grad()
+def _make(problem: Problem) -> Trial:
     experiment, H, y = problem.experiment, problem.H, problem.y
     rng = np.random.default_rng([experiment.seed if experiment else 0, 8])
     thinned = H.thinned(rng)

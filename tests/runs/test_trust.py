@@ -55,6 +55,18 @@ def test_what_a_trial_hides_reaches_neither_its_solver_nor_its_g(task):
     assert trial.error(problem.truth) == pytest.approx(trial.noise_energy, rel=0.9)
 
 
+def test_a_large_trial_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
+    experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=4)
+    small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
+    expected = npn.solve(small)
+    doubt = expected.doubt
+    assert trial_for(small) is trial_for(small)
+    monkeypatch.setattr("npn_demo.operators.base._LARGEST_AT_ONCE", 0)
+    result = npn.solve(large)
+    assert trial_for(large) is not trial_for(large)
+    assert result.choice == expected.choice and torch.equal(result.doubt, doubt)
+
+
 def test_a_line_mask_hides_whole_lines_outside_its_centre():
     H = npn.MRI("cartesian", 4).operator((128, 128), 0, torch.device("cpu"))
     hidden = H.samples & ~H.thinned(np.random.default_rng(0)).H.samples

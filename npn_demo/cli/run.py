@@ -12,12 +12,13 @@ from ..export.run_files import run_files, summary
 from ..export.tables import to_csv
 from ..problems.experiment import Experiment
 from ..problems.measured import kind_of
+from ..problems.problem import simulate
 from ..problems.source import Source
 from ..runs import choice, rivals
 from ..runs.engine import iteration_count
 from ..runs.results import Result
 from ..runs.running import Run, method_for
-from ..studies.sweeps import sweep as sweep_points
+from ..studies.variants import sweep_problem
 from .inputs import Inputs
 from .options import Flags, note, numbers, print_table, warn, with_experiment_flags
 from .progress import work_through, working
@@ -101,12 +102,15 @@ def sweep(
     header = (over, "psnr", "ssim", "baseline_best_psnr", "g_relative_error", "coverage")
     if inputs.undersample is None and _is_full(experiment, source):
         source = source.replace(undersample=True)
-    subject = source if source.undersample else source.load(experiment).pixels
     with working("Sweeping"):
-        points = list(sweep_points(experiment, subject, over, wanted, source.weights))
+        if source.undersample:
+            problem = source.problem(experiment)
+        else:
+            problem = simulate(experiment, source.load(experiment).pixels, source.weights)
+        points = list(filter(None, sweep_problem(problem, experiment, over, wanted)))
     rows = [(p.value, p.psnr, p.ssim, p.baseline_psnr, p.g_relative_error, p.coverage) for p in points]
     print_table(header, rows)
     if out is not None:
         write_atomically(out if out.suffix.lower() == ".csv" else out / "sweep.csv", to_csv(header, rows))
-    for text in (*changes, *(source.problem(experiment).warnings if source.undersample else ())):
+    for text in (*changes, *problem.warnings):
         warn(text)

@@ -84,11 +84,8 @@ def axis_by_opposites(scan: Scan) -> Axis:
     if scan.source is not None and len(firsts) > _FEWEST:
         firsts = seconds = scan.views.mean(0, keepdims=True)  # a fan's opposite rays are spread over the turn
     ones = np.ones(scan.detectors)
-    unlike = sum(
-        correlate(a**2, ones) + correlate(ones, b[::-1] ** 2) - 2 * correlate(a, b[::-1])
-        for a, b in zip(firsts, seconds, strict=True)
-    )
     energy = sum(correlate(a**2, ones) + correlate(ones, b[::-1] ** 2) for a, b in zip(firsts, seconds, strict=True))
+    unlike = energy - 2 * sum(correlate(a, b[::-1]) for a, b in zip(firsts, seconds, strict=True))
     cost, edge = unlike / (energy + 1e-3 * np.max(energy)), scan.detectors // 2
     best = edge + int(np.argmin(cost[edge:-edge]))
     before, here, after = cost[best - 1 : best + 2]

@@ -14,7 +14,7 @@ from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from .archive import format_of
 from .levels import from_array
-from .read import is_npy, load_image, read_image, read_npy
+from .read import load_image, read_image, read_npy
 
 _LARGEST_THUMBNAIL = 64
 _SLICES_A_VOLUME = 16
@@ -72,11 +72,7 @@ class Collection:
         except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
             raise InputError(f"The zip {file.name!r} is damaged or cut short. Make it again.") from None
         with archive, tempfile.TemporaryDirectory() as folder:
-            members = [member for member in archive.infolist() if not member.is_dir()]
-            for member in members:
-                path = PureWindowsPath(member.filename)
-                if path.anchor or ".." in path.parts:
-                    raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
+            members = members_of(archive)
             self._charge(len(members) - 1, sum(member.file_size for member in members))
             for member in sorted(members, key=lambda member: member.filename):
                 if not _is_clutter(PurePosixPath(member.filename)):
@@ -92,6 +88,15 @@ class Collection:
             self.skipped.append(f"Cannot read {member.filename!r}: it is damaged or encrypted.")
         else:
             yield from self._read(member.filename, scratch)
+
+
+def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """A zip's files. If one of them would land outside its folder, the whole zip is refused."""
+    members = [member for member in archive.infolist() if not member.is_dir()]
+    for member in members:
+        if (path := PureWindowsPath(member.filename)).anchor or ".." in path.parts:
+            raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
+    return members
 
 
 def _slices(name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
@@ -129,7 +134,7 @@ def _listing(source: Path) -> list[tuple[str, Path]]:
 def _thumbnails(file: Path) -> Sequence | None:
     """An NPY stack of small squares, such as CIFAR-10, is a data set. A stack of larger ones is one volume."""
     try:
-        array = read_npy(check_file(file, FILE_BYTES)) if is_npy(file) else None
+        array = read_npy(check_file(file, FILE_BYTES)) if format_of(file) == "npy" else None
     except (ValueError, OSError):
         return None  # the image reader will name the fault
     if (

@@ -38,11 +38,6 @@ def read_npy(file: Path) -> np.ndarray:
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
-def is_npy(file: Path) -> bool:
-    with file.open("rb") as opened:
-        return opened.read(6) == b"\x93NUMPY"
-
-
 def decode(file: Path, wanted: int | None, array: str | None = None) -> Decoded:
     """The stored values."""
     kind = format_of(file)

@@ -15,6 +15,7 @@ from ...core.errors import InputError
 from ...core.files import AnyPath
 from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from ...images.archive import open_arrays
+from ...images.folders import members_of
 from ...problems.experiment import Experiment
 from ...problems.measured import KINDS
 from ...problems.measured.base import Files
@@ -31,16 +32,14 @@ def _unzipped(file: Path, folder: Path, only_arrays: bool) -> Path:
     """Members keep their names, because a BART pair is found by them."""
     try:
         with zipfile.ZipFile(file) as archive:
-            members = [member for member in archive.infolist() if not member.is_dir()]
+            members = members_of(archive)
             if len(members) > TRAINING_FILES or sum(member.file_size for member in members) > TRAINING_BYTES:
                 raise InputError(
                     f"{file.name!r} unpacks to more than the limit of {TRAINING_BYTES // MEGABYTE} MB or "
                     f"{TRAINING_FILES:,} files. Unpack it yourself, and give the folder."
                 )
             for member in members:
-                if (path := PureWindowsPath(member.filename)).anchor or ".." in path.parts:
-                    raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
-                if not only_arrays or path.suffix.lower() in _ARRAYS:
+                if not only_arrays or PureWindowsPath(member.filename).suffix.lower() in _ARRAYS:
                     archive.extract(member, folder)
     except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError, UnicodeError):
         raise InputError(f"The zip {file.name!r} is damaged, encrypted or cut short. Make it again.") from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.files import sha256
+from ..runs.engine import shipped_name
 from ..runs.results import Result
 from ..solvers import SOLVERS
 from ..weights import store
@@ -21,12 +22,12 @@ def shipped_hashes(result: Result) -> dict[str, str]:
         return {}
     task = experiment.task
     roles = [*solver.weights, *["denoiser"] * ("denoiser" in solver.uses and result.method.denoiser == "shipped")]
-    choices = [[f"{role}-{task.networks}", f"{role}-{task.family}", role] for role in roles if role not in own]
+    names = [shipped_name(role, result.problem) or role for role in roles if role not in own]
     if not own.keys() & {"g", "direct"} and experiment.oracle is None:
         learned = f"learned-p{round(100 * (experiment.p_ratio or task.default_p_ratio))}"
-        choices.append([learned if experiment.design == "learned" else f"g-{task.networks}"])
-    choices += [["statistics"]] * (experiment.design == "principal")
-    files = [store.path_of(name) for names in choices for name in list(filter(store.has, names))[:1]]
+        names.append(learned if experiment.design == "learned" else f"g-{task.networks}")
+    names += ["statistics"] * (experiment.design == "principal")
+    files = [store.path_of(name) for name in names if store.has(name)]
     return {file.name: _hash(file) for file in files}
 
 

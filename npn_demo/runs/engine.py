@@ -72,7 +72,7 @@ def denoiser_for(method: Method, problem: Problem, report: Report | None = None)
     solver, device = SOLVERS[method.solver], problem.y.device
     role = "diffusion" if "diffusion" in solver.weights else "denoiser"
     name = method.denoiser if "denoiser" in solver.uses else "shipped"
-    if name == "shipped" and (role == "diffusion" or role in problem.weights or _shipped(role, problem)):
+    if name == "shipped" and (role == "diffusion" or role in problem.weights or shipped_name(role, problem)):
         checkpoint = _checkpoint(role, method, problem)
         network: Denoise
         network, channels = checkpoint.network(device), checkpoint.header.recipe.architecture.channels
@@ -109,7 +109,7 @@ def _batch(items: Sequence[Tensor]) -> Tensor:
     return first.expand(len(items), *first.shape[1:]) if all(item is first for item in items) else torch.cat([*items])
 
 
-def _shipped(role: str, problem: Problem) -> str | None:
+def shipped_name(role: str, problem: Problem) -> str | None:
     """The name of the weights for exactly these settings, or else for their family of tasks."""
     task = problem.experiment.task if problem.experiment else None
     families = (task.networks, task.family) if task else ("photos",)
@@ -119,7 +119,7 @@ def _shipped(role: str, problem: Problem) -> str | None:
 def _checkpoint(role: str, method: Method, problem: Problem) -> Checkpoint:
     if role in problem.weights:
         return problem.weights[role]
-    if (name := _shipped(role, problem)) is None:
+    if (name := shipped_name(role, problem)) is None:
         family = problem.experiment.task.family if problem.experiment else "photos"
         roles = SOLVERS[method.solver].weights
         train = " and ".join(

@@ -60,6 +60,13 @@ class Method(Settings):
             raise InputError(f"iterations must lie between 1 and {most:,} for {self.solver}, not {self.iterations}.")
         return self
 
+    def with_solver(self, solver: str) -> Self:
+        """The user's numbers were meant for their own solver, so another gets its defaults."""
+        if solver == self.solver:
+            return self
+        gamma = None if isinstance(self.gamma, float) else self.gamma
+        return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None)
+
 
 class Experiment(Method, Sensing):
     """A task, a design of S and a solver. Only `task` is required."""

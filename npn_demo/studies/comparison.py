@@ -76,9 +76,7 @@ def direct_image(name: str, problem: Problem) -> Tensor:
 
 def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
     def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor | None]:
-        if name != experiment.solver:  # the user's numbers were meant for their own solver
-            gamma = None if isinstance(experiment.gamma, float) else experiment.gamma
-            experiment = experiment.replace(solver=name, gamma=gamma, strength=None, iterations=None)
+        experiment = experiment.with_solver(name)
         if npn:
             lane = yield from npn_lane(with_network(problem, network), experiment)
         else:

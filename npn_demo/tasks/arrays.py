@@ -47,6 +47,15 @@ def name_or_plane(value: Any, what: str, names: Collection[str]) -> str | np.nda
     return value
 
 
+def name_or_mask(value: Any, names: Collection[str], if_empty: str) -> str:
+    """One of `names`, or else the brighter half of the array's range, packed."""
+    if isinstance(plane := name_or_plane(value, "mask", names), str):
+        return plane
+    if plane.max() <= 0:
+        raise InputError(f"The mask is empty, so {if_empty}")
+    return pack(plane > plane.max() / 2)
+
+
 def pack(array: np.ndarray) -> str:
     """`bits:HxW:…` for a boolean array, else `floats:HxW:…`; the data is deflated, in URL-safe base 64."""
     kind, data = ("bits", np.packbits(array)) if array.dtype == bool else ("floats", array.astype("<f4"))

@@ -59,11 +59,7 @@ class Inpainting(Task):
     @field_validator("mask", mode="before")
     @classmethod
     def _named_or_packed(cls, mask: Any) -> str:
-        if isinstance(plane := arrays.name_or_plane(mask, "mask", MASKS), str):
-            return plane
-        if plane.max() <= 0:
-            raise InputError("The mask is empty, so no pixel would be kept. Mark the pixels to keep.")
-        return arrays.pack(plane > plane.max() / 2)
+        return arrays.name_or_mask(mask, MASKS, "no pixel would be kept. Mark the pixels to keep.")
 
     @property
     def seeded(self) -> bool:

@@ -49,11 +49,7 @@ class MRI(Task):
     @field_validator("mask", mode="before")
     @classmethod
     def _named_or_packed(cls, mask: Any) -> str:
-        if isinstance(plane := arrays.name_or_plane(mask, "mask", MASKS), str):
-            return plane
-        if plane.max() <= 0:
-            raise InputError("The mask is empty, so nothing would be measured. Mark at least one sample.")
-        return arrays.pack(plane > plane.max() / 2)
+        return arrays.name_or_mask(mask, MASKS, "nothing would be measured. Mark at least one sample.")
 
     @property
     def seeded(self) -> bool:

@@ -45,9 +45,7 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
 def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
     """The theorems are about PnP, so that is the solver here."""
     experiment, source = read_ask(asked, visitor)
-    if experiment.solver != "pnp-fista":
-        gamma = None if isinstance(experiment.gamma, float) else experiment.gamma
-        experiment = experiment.replace(solver="pnp-fista", gamma=gamma, strength=None, iterations=None)
+    experiment = experiment.with_solver("pnp-fista")
     return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser)
 
 

@@ -48,8 +48,11 @@ class Examples:
 
     def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
         size = size or self._draw_size(rng)
-        count = max(1, round(self.recipe.batch * (128 / size) ** 2))
-        return pool.batch(count, size, rng, self.device, self.recipe.retone)
+        return pool.batch(self.count(size), size, rng, self.device, self.recipe.retone)
+
+    def count(self, size: int) -> int:
+        """How many images of this side have about as many pixels as the recipe's batch."""
+        return max(1, round(self.recipe.batch * (128 / size) ** 2))
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)

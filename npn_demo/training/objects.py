@@ -9,6 +9,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 
+from ..tasks.simulated_coils import smooth_field
+
 _CIRCLE = np.exp(2j * np.pi * np.arange(160) / 160)
 
 
@@ -95,7 +97,8 @@ def _cells(rng: np.random.Generator, size: int, count: int, reach: float, wall: 
     """1 inside some of the cells of a warped honeycomb, and 0 in its walls."""
     axis = np.linspace(-1, 1, size, dtype=np.float32)
     grid = axis + 1j * axis[:, None]
-    warped = grid + rng.uniform(0, 0.12) * (_field(rng, size, 5) + 1j * _field(rng, size, 5)) * (rng.random() < 0.5)
+    bend = rng.uniform(0, 0.12) * (smooth_field(grid.shape, 5, rng) + 1j * smooth_field(grid.shape, 5, rng))
+    warped = grid + bend * (rng.random() < 0.5)
     seeds = np.array([_spot(rng, reach) for _ in range(count)], np.complex64)
     squares = np.abs(warped.astype(np.complex64)[..., None] - seeds) ** 2
     own = squares.argmin(-1)
@@ -104,11 +107,6 @@ def _cells(rng: np.random.Generator, size: int, count: int, reach: float, wall: 
     depth = np.minimum(to_wall.min(-1) - wall / 2, reach - np.abs(grid))
     depth = gaussian_filter(depth, rng.uniform(0, 0.02) * size)
     return (0.5 + depth * size / 2).clip(0, 1) * (rng.random(count) < rng.uniform(0.5, 1.3))[own]
-
-
-def _field(rng: np.random.Generator, size: int, cells: int) -> np.ndarray:
-    coarse = Image.fromarray(rng.standard_normal((cells, cells), dtype=np.float32))
-    return np.asarray(coarse.resize((size, size), Image.Resampling.BICUBIC))
 
 
 def _disc_with_holes(rng: np.random.Generator, size: int, radius: float) -> np.ndarray:
@@ -129,7 +127,7 @@ def _foam(rng: np.random.Generator, size: int, radius: float) -> np.ndarray:
     body, style = radius * _body(rng, 0.6), rng.random()
     inside = _Sheet(size).fill(body, 1).pixels()
     if style < 0.3:
-        field = _field(rng, size, round(_log_uniform(rng, 6, size / 4)))
+        field = smooth_field((size, size), round(_log_uniform(rng, 6, size / 4)), rng)
         pores = (0.5 + 4 * (np.abs(field) if rng.random() < 0.5 else field) - rng.uniform(0, 3)).clip(0, 1)
         return inside * (1 - pores * _Sheet(size).fill(rng.uniform(0.85, 1) * body, 1).pixels())
     grains = style > 0.7
@@ -191,7 +189,8 @@ def scanned_object(size: int, rng: np.random.Generator) -> np.ndarray:
     draw = list(_KINDS)[rng.choice(len(_KINDS), p=list(_KINDS.values()))]
     image = draw(rng, size, rng.triangular(0.5, 0.86, 0.97))
     if rng.random() < 0.25:
-        image = image * (1 + rng.uniform(0, 0.08) * _field(rng, size, round(_log_uniform(rng, 3, size / 2))))
+        depth, cells = rng.uniform(0, 0.08), round(_log_uniform(rng, 3, size / 2))
+        image = image * (1 + depth * smooth_field((size, size), cells, rng))
     rows, columns = np.nonzero(image) if image.any() else np.zeros((2, 1), int)
     room = [int(min(used.min(), size - 1 - used.max())) for used in (rows, columns)]
     image = np.roll(image, [round(np.clip(rng.normal(0, 0.02 * size), -most, most)) for most in room], (0, 1))

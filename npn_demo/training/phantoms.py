@@ -4,13 +4,13 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 
+from ..tasks.simulated_coils import smooth_field
+
 SIDE = 160
 
 
 def _field(rng: np.random.Generator, cells: int) -> np.ndarray:
-    """A smooth random field of about unit variance, with `cells` bumps a side."""
-    coarse = Image.fromarray(rng.standard_normal((cells, cells), dtype=np.float32))
-    return np.asarray(coarse.resize((SIDE, SIDE), Image.Resampling.BICUBIC))
+    return smooth_field((SIDE, SIDE), cells, rng)
 
 
 def _step(distance: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ class CTExamples(Examples):
     def _subjects(self, pool: Pool, rng: np.random.Generator, size: int, generated: float, upright: float) -> Tensor:
         """A batch in which an image is a generated object, or else a slice that stands upright, with these chances."""
         images = []
-        for _ in range(max(1, round(self.recipe.batch * (128 / size) ** 2))):
+        for _ in range(self.count(size)):
             if rng.random() < generated:
                 images.append(to_tensor(scanned_object(size, rng)[None, None], self.device))
             else:

@@ -31,7 +31,7 @@ class PhotoExamples(Examples):
         size = size or self._draw_size(rng)
         if self.draws == 1 or size >= _CLOSE_UP or rng.random() < 0.55:
             return super().images(pool, rng, size)
-        count = max(1, round(self.recipe.batch * (128 / size) ** 2))
+        count = self.count(size)
         views = pool.batch(count, _CLOSE_UP, rng, self.device, self.recipe.retone)
         corners = rng.integers(_CLOSE_UP - size + 1, size=(count, 2))
         return torch.stack([view[:, i : i + size, j : j + size] for view, (i, j) in zip(views, corners, strict=True)])

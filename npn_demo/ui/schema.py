@@ -7,6 +7,7 @@ from ..images.samples import SAMPLES
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS
+from ..problems.measured import kind_name
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
@@ -45,7 +46,7 @@ def _task(kind: type[Task]) -> dict[str, Any]:
         "designs": kind.designs,
         "solvers": offered(kind.family),
         "samples": SAMPLES[kind.family],
-        "measurement": kind.measurement or ("photo" if kind.photographic else None),
+        "measurement": kind_name(kind),
         "for_real": kind.for_real,
         "size": kind.default_size,
         "largest": kind.largest_size,

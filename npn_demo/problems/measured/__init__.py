@@ -8,6 +8,7 @@ import torch
 from ...core.errors import InputError
 from ...operators import FanBeam
 from ...tasks import TASKS, Task
+from ...tasks.sensing import MOST_NOISE
 from ..experiment import Experiment
 from ..own_weights import OwnWeights, by_role
 from ..problem import Problem, pose
@@ -19,13 +20,13 @@ _NOISE_FLOOR = 0.003
 _OPTIONS = ("mask", "angles", "coil_maps", "flat", "dark", "axis", "geometry")
 
 
-def _kind_name(task: Task | type[Task]) -> str | None:
+def kind_name(task: Task | type[Task]) -> str | None:
     return task.measurement or ("photo" if task.photographic else None)
 
 
 def kind_of(task: Task) -> Kind:
-    if (name := _kind_name(task)) is None:
-        titles = ", ".join(other.title for other in TASKS.values() if _kind_name(other))
+    if (name := kind_name(task)) is None:
+        titles = ", ".join(other.title for other in TASKS.values() if kind_name(other))
         raise InputError(f"Own measurements work for: {titles}. For others, see custom_problem.")
     return KINDS[name]
 
@@ -58,7 +59,7 @@ def _noise_warnings(made: Measured) -> list[str]:
     """An estimate counts fine detail as noise too, so it may be high; and under a floor, the level hardly matters."""
     if made.noise_found is None:
         return []
-    stated, found = made.experiment.noise + _NOISE_FLOOR, min(made.noise_found, 0.1) + _NOISE_FLOOR
+    stated, found = made.experiment.noise + _NOISE_FLOOR, min(made.noise_found, MOST_NOISE) + _NOISE_FLOOR
     if found / 3 < stated < 3 * found:
         return []
     harm = "smoothed too much" if stated > found else "noisy"

@@ -14,6 +14,7 @@ from ...export.run_files import read_run, replay_warnings
 from ...images.archive import format_of, open_arrays
 from ...images.fit import with_longer_side
 from ...images.read import load_array, read_image
+from ...problems.measured import kind_name
 from ...problems.source import Contents, inspect_file
 from ...tasks import MRI, TASKS, Deblur, Inpainting, arrays
 from ..asking import own_file
@@ -55,7 +56,7 @@ def _described(file: Path, contents: Contents, array: str | None = None) -> Outc
     return {
         "name": file.name,
         "task": contents.task,
-        "kind": contents.task and (TASKS[contents.task].measurement or "photo"),
+        "kind": contents.task and kind_name(TASKS[contents.task]),
         "slices": contents.slices,
         "full": contents.is_full,
         "arrays": dict(list(contents.arrays.items())[:_MOST_ARRAYS]),

@@ -13,6 +13,7 @@ from ....operators.coils import to_complex, to_pairs
 from ....operators.spectral import centred_ifft
 from ....tasks.calibration import SMALLEST_CENTRE, centre_width, estimate_maps, noise_level, with_slow_phase
 from ....tasks.mri import Scan
+from ....tasks.sensing import MOST_NOISE
 from ...experiment import Experiment
 from ..base import Measured, Recording, as_numbers, unit_scale
 from .layout import Arranged, arrange
@@ -71,7 +72,7 @@ def measure(experiment: Experiment, recording: Recording, undersample: bool) -> 
     scale, scaled = unit_scale(in_own_units, (1, samples.size**-0.5), "k-space")
     level = scale * bright * peak.item() / _BRIGHT
     found = noise_level(kspace, samples)
-    noise = min(experiment.noise / level if experiment.noise_given else found, 0.1)
+    noise = min(experiment.noise / level if experiment.noise_given else found, MOST_NOISE)
     notes += scaled
     notes += [f"Estimated the noise at {noise * level:.2g}, for an image in [0, 1]."] * (not experiment.noise_given)
     if scan.coil_maps is not None:
@@ -131,7 +132,6 @@ def _kept(scan: Arranged, task: Scan, seed: int, undersample: bool) -> np.ndarra
         raise InputError(f"The mask has shape {mask.shape} but k-space has {scan.samples.shape}. They must match.")
     # The mask's centre goes on the zero frequency, which a partial echo leaves off the middle of what was acquired.
     placed = np.zeros_like(scan.samples)
-    placed[scan.acquired] = mask
     starts = [part.indices(side)[0] for part, side in zip(scan.acquired, placed.shape, strict=True)]
     shift = [side // 2 - start - n // 2 for side, start, n in zip(placed.shape, starts, mask.shape, strict=True)]
     placed[scan.acquired] = np.roll(mask, shift, (0, 1))

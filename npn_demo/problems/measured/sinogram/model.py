@@ -10,6 +10,7 @@ from ....core.errors import InputError
 from ....operators import Projections
 from ....operators.views import Spread, separation
 from ....tasks.ct import CT, FEWEST_VIEWS, MOST_VIEWS
+from ....tasks.sensing import MOST_NOISE
 from ...experiment import Experiment
 from ...problem import predict, shipped_g
 from ..base import Measured, Recording, unit_scale
@@ -17,7 +18,7 @@ from .raw import Prepared, Raw
 from .resampling import Grid, within_memory
 from .scan import Remarks
 
-_LEAST_NOISE, _MOST_NOISE = 0.002, 0.1
+_LEAST_NOISE = 0.002
 _ENOUGH_VIEWS = 90
 """For a scan's own reconstruction to be a good reference."""
 
@@ -92,17 +93,17 @@ def _nearest_task(H: Projections) -> CT:
 def _peak(experiment: Experiment, H: Projections, y: Tensor, noise: float) -> float:
     """G scales with its input, and finds the image's peak far better than back-projection does from few angles."""
     level = 2 * y.abs().max().item() / math.sqrt(H.shape[0])
-    told = experiment.replace(noise=min(max(noise / level, _LEAST_NOISE), _MOST_NOISE))
+    told = experiment.replace(noise=min(max(noise / level, _LEAST_NOISE), MOST_NOISE))
     return level * predict(shipped_g("ct"), told, H, y / level).quantile(0.999).item()
 
 
 def _stated(noise: float, remarks: Remarks) -> float:
-    if noise > 1.5 * _MOST_NOISE:
+    if noise > 1.5 * MOST_NOISE:
         remarks.warnings.append(
-            f"The noise is about {noise:.2g}, and the networks know {_MOST_NOISE} at most, so the image may keep some. "
+            f"The noise is about {noise:.2g}, and the networks know {MOST_NOISE} at most, so the image may keep some. "
             "A smaller size bins more detectors."
         )
-    noise = float(f"{min(max(noise, _LEAST_NOISE), _MOST_NOISE):.2g}")
+    noise = float(f"{min(max(noise, _LEAST_NOISE), MOST_NOISE):.2g}")
     remarks.notes.append(f"Estimated the noise at {noise:g}.")
     return noise
 

@@ -4,7 +4,9 @@ import csv
 import importlib
 import inspect
 import json
+import runpy
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ from PIL import Image
 import npn_demo as npn
 from npn_demo.cli import app
 from npn_demo.core.files import sha256
+from npn_demo.solvers import SOLVERS
+from npn_demo.tasks import TASKS
 from npn_demo.ui.api import _answer
 from npn_demo.ui.asking import read_link
 from npn_demo.ui.figures.run import run_steps
@@ -105,3 +109,16 @@ def test_a_stored_weights_repository_opens_and_its_checkpoints_run(file, brain):
         assert sha256(file.parent / name) == entry["sha256"]
         assert entry["architecture"].items() <= checkpoint.header.recipe.architecture.model_dump(mode="json").items()
         assert npn.reconstruct(TINY, brain, checkpoint).npn.psnr[-1] > 10
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/program.py")), ids=lambda file: file.parent.name)
+def test_a_program_written_against_a_release_still_runs(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with patch.dict(TASKS), patch.dict(SOLVERS):  # it adds to both
+        assert runpy.run_path(str(file))["boxed"].iterations == 6
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/tuning.json")), ids=lambda file: file.parent.name)
+def test_a_stored_tuning_gives_its_own_settings(file, brain):
+    result, stored = npn.reconstruct(npn.load_experiment(file), brain), json.loads(file.read_text())["tuned"]
+    assert all(stored[side].items() <= getattr(result, side).settings.items() for side in ("baseline", "npn"))

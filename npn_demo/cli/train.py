@@ -2,30 +2,27 @@
 
 from collections import deque
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from tqdm import tqdm
 
 from ..core.errors import InputError, unknown
 from ..core.signals import on_exit_request
-from ..networks.architecture import COMPLEX_KINDS, Architecture
+from ..networks.kinds import KINDS, ROLES
 from ..problems.experiment import Experiment
 from ..problems.own_weights import check_suits
 from ..problems.problem import shipped_g
-from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
 from ..training import datasets, held_out
 from ..training.loop import Trainer
 from ..training.pool import Pool
-from ..training.presets import NETWORKS, PRESETS, UNTIL_TIME_IS_UP, Preset, preset_recipe
+from ..training.presets import PRESETS, UNTIL_TIME_IS_UP, Preset, preset_recipe
 from ..training.raw.reading import from_raw_files
 from ..training.team import joined
-from ..weights.checkpoint import Checkpoint, load_checkpoint
-from ..weights.recipe import FAMILIES, KINDS_OF_ROLE, Recipe, tasks_of
+from ..weights.checkpoint import load_checkpoint
+from ..weights.recipe import FAMILIES, tasks_of
 from .options import Flags, experiment_from, note, numbers, with_experiment_flags
-
-_ROLE_SHAPES = {"denoiser": ((32, 48, 64), 1), "diffusion": ((32, 48, 64, 64), 1), "unrolled": ((16, 32, 48), 6)}
 
 
 @with_experiment_flags(only=Sensing.model_fields)
@@ -37,14 +34,13 @@ def train(
     ] = None,
     val: Annotated[list[Path] | None, typer.Option(help="Validation data. Default: a tenth of the files.")] = None,
     credit: Annotated[str, typer.Option(help="Whose data it is, for the model card.")] = "",
-    role: Annotated[str, typer.Option(help=", ".join(KINDS_OF_ROLE))] = "g",
+    role: Annotated[str, typer.Option(help=", ".join(ROLES))] = "g",
     family: Annotated[str | None, typer.Option(help=f"Train for every H of: {', '.join(FAMILIES)}.")] = None,
     preset: Annotated[str, typer.Option(help=", ".join(PRESETS))] = "minute",
-    network: Annotated[
-        str | None, typer.Option(help="cascade, unet, convnext, straight; for --role direct also dnsn, ddn-i, ddn-c.")
-    ] = None,
+    network: Annotated[str | None, typer.Option(help=f"{', '.join(KINDS)}. Default: the role's first.")] = None,
     widths: Annotated[str | None, typer.Option(help="Channels at each level, with commas between.")] = None,
-    stages: Annotated[int | None, typer.Option(help="U-Nets in a cascade, or blocks.")] = None,
+    stages: Annotated[int | None, typer.Option(help="The steps of a cascade or a deep f, or blocks.")] = None,
+    unets: Annotated[int | None, typer.Option(help="How many U-Nets share a deep f's steps.")] = None,
     steps: Annotated[int | None, typer.Option(help="Train for this many steps, not for the preset's time.")] = None,
     seconds: Annotated[float | None, typer.Option(help="Train for this long.")] = None,
     batch: Annotated[int | None, typer.Option(help="Images of 128² a step: 2, or 1 for a minute.")] = None,
@@ -93,7 +89,10 @@ def train(
                 check_suits(start, sensing)
             if "steps" in changes:  # the one-minute preset's small batch suits only its own time
                 changes.setdefault("batch", Preset.batch)
-            recipe = _recipe(role, family, sensing, preset, network, start, widths, stages).replace(**changes)
+            recipe = preset_recipe(family, sensing, preset, network, start, role)
+            shape = {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets}
+            shape = {name: value for name, value in shape.items() if value is not None}
+            recipe = recipe.replace(architecture=recipe.architecture.replace(**shape), **changes)
         datasets.check_suits(pool, recipe)
         training, validation = (pool, _pool(val, family, experiment, raw)) if val else pool.split(recipe.seed)
         trainer = Trainer(recipe, training, validation, out, start, resume, team)
@@ -141,30 +140,3 @@ def _follow(trainer: Trainer) -> None:
                     f"{progress.seconds_left:.0f} s left",
                     flush=True,
                 )
-
-
-def _recipe(
-    role: str,
-    family: str,
-    sensing: Sensing | None,
-    preset: str,
-    network: str | None,
-    start: Checkpoint | None,
-    widths: str | None,
-    stages: int | None,
-) -> Recipe:
-    """The preset's recipe for a G, bent to the role and to the flags."""
-    if role not in KINDS_OF_ROLE:
-        raise unknown("role", role, KINDS_OF_ROLE)
-    kind = network or KINDS_OF_ROLE[role][0]
-    recipe = preset_recipe(
-        family, sensing, preset, kind if kind in NETWORKS else "cascade", start if role == "g" else None
-    )
-    shape: dict[str, Any] = (start.header.recipe.architecture if start else recipe.architecture).model_dump()
-    if start is None:
-        shape["kind"] = kind
-        shape |= dict(zip(("widths", "stages"), _ROLE_SHAPES.get(kind, ()), strict=False))
-    shape |= {"channels": 2} if family == COMPLEX and shape["kind"] in COMPLEX_KINDS else {}
-    shape |= {"widths": numbers(widths, "--widths")} if widths else {}
-    shape |= {} if stages is None else {"stages": stages}
-    return recipe.replace(role=role, architecture=Architecture(**shape))

@@ -26,6 +26,16 @@ def merge(opponent: Tensor) -> Tensor:
     return _mixed(opponent.squeeze(1).unflatten(0, (-1, 3)), 3 * opponent.new_tensor(_ROWS).T)
 
 
+def to_opponent(rgb: Tensor, gain: float = 1) -> Tensor:
+    """(B, 3, H, W) → brightness and two colour differences, the latter times `gain`. Unlike `split`, it is linear."""
+    return (rgb.new_tensor(_ROWS) * rgb.new_tensor([[1], [gain], [gain]]) @ rgb.flatten(2)).view(rgb.shape)
+
+
+def from_opponent(opponent: Tensor, gain: float = 1) -> Tensor:
+    matrix = 3 * opponent.new_tensor(_ROWS).T / opponent.new_tensor([1, gain, gain])
+    return (matrix @ opponent.flatten(2)).view(opponent.shape)
+
+
 def _mixed(channels: Tensor, matrix: Tensor) -> Tensor:
     """matrix·(channels − ½) + ½, with no copy of the channels."""
     offset = 0.5 * (1 - matrix.sum(1, keepdim=True))

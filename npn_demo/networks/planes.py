@@ -1,4 +1,4 @@
-"""Complex images (B, 2·sets, H, W) as a batch of the planes that a network takes.
+"""Images of any channels as a batch of the planes that a network takes.
 
 A complex network takes each set of coil maps' image. A grey one takes the sum and the difference of its real and
 imaginary parts: the image is nearly real, so both look like the pictures that the network knows.
@@ -12,7 +12,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ..core import colour
 from ..operators import LinearMap, Operator
+
+_CHROMA_GAIN = 2
 
 
 def to_planes(x: Tensor, channels: int) -> Tensor:
@@ -34,6 +37,23 @@ def noise_gain(channels: int) -> float:
     return math.sqrt(2 / channels)
 
 
+def plane_views(channels: int, width: int, is_complex: bool) -> tuple[LinearMap, LinearMap]:
+    """From images of `width` channels to the input of a network of `channels`, and back. Both maps are linear."""
+    if is_complex and channels == 2:
+        return partial(to_planes, channels=2), partial(from_planes, width=width)
+    if channels == width == 3:
+        return partial(colour.to_opponent, gain=_CHROMA_GAIN), partial(colour.from_opponent, gain=_CHROMA_GAIN)
+
+    def view(x: Tensor) -> Tensor:
+        grey = to_planes(x, 1) if is_complex else x.flatten(0, 1)[:, None]
+        return nn.functional.pad(grey, (0, 0, 0, 0, 0, channels - 1)) if channels > 1 else grey
+
+    def undo(planes: Tensor) -> Tensor:
+        return from_planes(planes[:, :1], width) if is_complex else planes[:, 0].unflatten(0, (-1, width))
+
+    return view, undo
+
+
 def denoise_complex(denoise: Callable[[Tensor, Tensor], Tensor], channels: int) -> Callable[[Tensor, Tensor], Tensor]:
     def each_plane(x: Tensor, sigma: Tensor) -> Tensor:
         levels = noise_gain(channels) * sigma.repeat_interleave(x.shape[1] // channels, dim=0)
@@ -43,12 +63,27 @@ def denoise_complex(denoise: Callable[[Tensor, Tensor], Tensor], channels: int) 
 
 
 class _After(Operator):
-    def __init__(self, first: LinearMap, H: Operator) -> None:
+    """H on viewed images. A view is orthogonal, or a multiple of that, for which `A_adjoint` is off by a constant."""
+
+    def __init__(self, H: Operator, view: LinearMap, undo: LinearMap) -> None:
         super().__init__(H.shape, H.rows, H.home)
-        self.first, self.H = first, H
+        self.H, self.view, self.undo, self.is_complex = H, view, undo, H.is_complex
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return self.H.A(self.first(x))
+        return self.H.A(self.undo(x))
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return self.view(self.H.A_adjoint(y))
+
+    def weigh(self, residual: Tensor) -> Tensor:
+        return self.H.weigh(residual)
+
+    def normal(self, x: Tensor) -> Tensor:
+        return self.view(self.H.normal(self.undo(x)))
+
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
+        exact = self.H.shifted_inverse(self.undo(b), rho)
+        return None if exact is None else self.view(exact)
 
 
 class Viewed(nn.Module):
@@ -57,9 +92,10 @@ class Viewed(nn.Module):
     def __init__(self, f: nn.Module, view: LinearMap, undo: LinearMap) -> None:
         super().__init__()
         self.f, self.view, self.undo = f, view, undo
+        self.takes_any_channels = getattr(f, "takes_any_channels", False)
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        return self.undo(self.f(y, _After(self.undo, H), lambda values: self.view(back(values)), noise))
+        return self.undo(self.f(y, _After(H, self.view, self.undo), lambda values: self.view(back(values)), noise))
 
 
 class BothWays(nn.Module):
@@ -68,16 +104,17 @@ class BothWays(nn.Module):
     def __init__(self, f: nn.Module) -> None:
         super().__init__()
         self.plain, self.transposed = f, Viewed(f, lambda x: x.mT, lambda x: x.mT)
+        self.takes_any_channels = self.transposed.takes_any_channels
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
         return (self.plain(y, H, back, noise) + self.transposed(y, H, back, noise)) / 2
 
 
 def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-    """f(y, H), for a real or a complex image."""
-    if H.is_complex:
-        f = Viewed(f, partial(to_planes, channels=channels), partial(from_planes, width=H.img_size[0]))
-        noise *= noise_gain(channels)
-    elif (turns := H.upright()) is not None:
-        f = Viewed(f, *turns)
+    """f(y, H), for a network of `channels` and an image of any."""
+    noise *= noise_gain(2 if channels == 2 else 1) if H.is_complex else 1
+    if (turns := H.upright()) is not None:
+        return Viewed(f, *turns)(y, H, back, noise)
+    if H.img_size[0] > 1 and not getattr(f, "takes_any_channels", False):
+        f = Viewed(f, *plane_views(channels, H.img_size[0], H.is_complex))
     return f(y, H, back, noise)

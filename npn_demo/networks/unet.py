@@ -1,6 +1,7 @@
 """The small residual U-Net that the denoiser, G and the diffusion prior are built from."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from itertools import pairwise
 
 import torch
@@ -30,8 +31,10 @@ class UNet(nn.Module):
     It has no biases, so scaling the input scales the output: dim images are treated like bright ones.
     """
 
-    def __init__(self, inputs: int, widths: Sequence[int], outputs: int = 1) -> None:
+    def __init__(self, inputs: int, widths: Sequence[int], outputs: int = 1, exact: bool = True) -> None:
+        """If `exact`, the first layer stays in float32: bfloat16 rounds pixels by 0.0005, as much as faint noise."""
         super().__init__()
+        self.exact = exact
         self.head = _conv(4 * inputs, widths[0])
         self.encoders = nn.ModuleList(_Block(width) for width in widths[:-1])
         self.downs = nn.ModuleList(nn.Conv2d(a, b, 2, stride=2, bias=False) for a, b in pairwise(widths))
@@ -59,8 +62,8 @@ class UNet(nn.Module):
         return F.pad(x, (0, columns, 0, rows), mode="replicate") if rows or columns else x
 
     def _whole(self, x: Tensor, memory: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        # The head stays in float32: bfloat16 would round the pixels by as much as faint noise.
-        features = self.head(F.pixel_unshuffle(x, 2).contiguous(memory_format=torch.channels_last))
+        with nullcontext() if self.exact else fast_precision(x.device):
+            features = self.head(F.pixel_unshuffle(x, 2).contiguous(memory_format=torch.channels_last))
         with fast_precision(x.device):
             if uses_bfloat16(x.device):
                 features = features.bfloat16()

@@ -50,7 +50,7 @@ class Operator(LinearPhysics):
 
     spectrum: Tensor | None
     """The eigenvalues of AᵀWA on the `rfft2` grid, when the Fourier transform makes it diagonal."""
-    is_complex: ClassVar[bool] = False
+    is_complex: bool = False
     """Whether its images' channels are real and imaginary parts, in pairs."""
     least_squares_iterations: ClassVar[int] = 50
     """Few, where the smallest singular values hold little but noise."""
@@ -82,6 +82,10 @@ class Operator(LinearPhysics):
         if self.spectrum is not None:
             return filter_image(x, self.spectrum)
         return self.A_adjoint(self.weigh(self.A(x)))
+
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
+        """(AᵀWA + ρI)⁻¹b, if it has a closed form."""
+        return None if self.spectrum is None else filter_image(b, 1 / (self.spectrum + rho))
 
     @property
     def home(self) -> torch.device:

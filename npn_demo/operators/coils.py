@@ -74,6 +74,11 @@ class CoilFourier(Sampling):
     def normal(self, x: Tensor) -> Tensor:
         return self.gather(self.keep_measured(self.spread(x)))
 
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
+        if not self._is_unitary:
+            return None
+        return self.gather(_filter(1 / (self.mask + rho), self._axes)(self.spread(b)))
+
     @cached_property
     def normal_norm(self) -> Tensor:
         return self.mask.new_ones(())

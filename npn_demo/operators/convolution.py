@@ -116,10 +116,16 @@ class Decimation(Spectral):
         return Convolution(1 - np.abs(self.blur.response), self.home)
 
     def solve_with(self, S: Operator, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
-        """Woodbury's identity. Decimation couples each frequency with its aliases and no others."""
-        if not (self.periodic and isinstance(S, Convolution)):
+        return self._solve(b, gamma * S.full_transfer.abs() ** 2 + rho) if isinstance(S, Convolution) else None
+
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
+        return self._solve(b, rho)
+
+    def _solve(self, b: Tensor, diagonal: Tensor) -> Tensor | None:
+        """(HᵀH + a filter)⁻¹b by Woodbury's identity: decimation couples each frequency with its aliases alone."""
+        if not self.periodic:
             return None
-        blur, diagonal = self.blur.full_transfer, gamma * S.full_transfer.abs() ** 2 + rho
+        blur = self.blur.full_transfer
         plain = torch.fft.fft2(b) / diagonal
         coarse = fold(blur * plain, self.factor) / (1 + fold(blur.abs() ** 2 / diagonal, self.factor))
         return torch.fft.ifft2(plain - blur.conj() * coarse.tile((self.factor, self.factor)) / diagonal).real

@@ -28,6 +28,42 @@ def conjugate_gradients(matrix: Callable[[Tensor], Tensor], b: Tensor, start: Te
     return x
 
 
+class Tracker:
+    """Solves (M + ρI)x = b + ρv again and again as v and ρ change, each time from the last answer.
+
+    `exact(r, ρ)` gives (M + ρI)⁻¹r, or None if there is no closed form. A few conjugate gradients then serve, and as
+    Mx is carried along, each costs one product with M.
+    """
+
+    def __init__(
+        self,
+        matrix: Callable[[Tensor], Tensor],
+        exact: Callable[[Tensor, Tensor], Tensor | None],
+        b: Tensor,
+        start: Tensor,
+        iterations: int,
+    ) -> None:
+        self.matrix, self.exact, self.iterations = matrix, exact, iterations
+        self.x, self.misfit = start, b - matrix(start)
+
+    def nearest(self, v: Tensor, rho: Tensor) -> Tensor:
+        residual = self.misfit + rho * (v - self.x)
+        if (change := self.exact(residual, rho)) is not None:
+            self.x = self.x + change
+            self.misfit = rho * (self.x - v)
+            return self.x
+        direction, energy = residual, dot(residual, residual)
+        floor = 1e-14 * residual[0].numel()  # with no residual left, the step and its gradient must stay finite
+        for _ in range(self.iterations):
+            product = self.matrix(direction) + rho * direction
+            step = energy / (dot(direction, product) + floor)
+            self.x, residual = self.x + step * direction, residual - step * product
+            previous, energy = energy, dot(residual, residual)
+            direction = residual + energy / (previous + floor) * direction
+        self.misfit = residual + rho * (self.x - v)
+        return self.x
+
+
 def largest_eigenvalue(matrix: Callable[[Tensor], Tensor], start: Tensor, margin: float = 1.05) -> Tensor:
     """The norm of a symmetric positive semi-definite map, by Lanczos. It approaches from below, hence the margin."""
     with torch.no_grad():

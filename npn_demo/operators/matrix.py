@@ -40,6 +40,10 @@ class Matrix(Operator):
         """Orthonormal rows that span the null space, from a full QR decomposition of the transpose."""
         return portably(torch.linalg.qr, self.matrix.T, mode="complete").Q[:, self.rows :].T.contiguous()
 
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor:
+        squares, V = self.singular
+        return (b - V.A_adjoint(V.A(b) * squares / (squares + rho))) / rho
+
     def complement(self) -> "Matrix":
         return Matrix(self.null_basis, self.shape, orthonormal_to=self)
 

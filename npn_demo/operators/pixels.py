@@ -34,6 +34,9 @@ class Pixels(Operator):
     def normal(self, x: Tensor) -> Tensor:
         return self.mask * x
 
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor:
+        return b / (self.mask + rho)
+
     @cached_property
     def normal_norm(self) -> Tensor:
         return self.mask.max()

@@ -10,25 +10,13 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
+from .adjoints import through_adjoint
 from .base import LinearMap, Operator, Thinned, dense_singular_values
 from .rays import Projector, detector_count, fan_angles, projector_for
 from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
 
 _DENSE_SIZE = 32
 _FEWEST_TO_THIN = 8
-
-
-class _Linear(torch.autograd.Function):
-    """Differentiates a linear map through its adjoint, to any order."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, apply: LinearMap, adjoint: LinearMap) -> Tensor:
-        ctx.maps = (adjoint, apply)
-        return apply(x)
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
-        return _Linear.apply(gradients[0], *ctx.maps), None, None
 
 
 def _ramp(size: int) -> np.ndarray:
@@ -78,10 +66,10 @@ class Projections(Operator):
         return [functools.partial(apply, entries=self.entries, magnified=magnified) for apply in both]
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return _Linear.apply(x, *self._maps())
+        return through_adjoint(x, *self._maps())
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return _Linear.apply(y, *reversed(self._maps()))
+        return through_adjoint(y, *reversed(self._maps()))
 
     def weigh(self, residual: Tensor) -> Tensor:
         return residual @ self.ramp * self.shares
@@ -103,7 +91,7 @@ class Projections(Operator):
 
         def apply(y: Tensor) -> Tensor:
             filtered = torch.fft.irfft(torch.fft.rfft(before * y, 2 * response.shape[1] - 2) * response)
-            return _Linear.apply(after * filtered[..., : len(fan)], back_project, project)
+            return through_adjoint(after * filtered[..., : len(fan)], back_project, project)
 
         return apply
 

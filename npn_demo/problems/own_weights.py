@@ -41,7 +41,7 @@ def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
 
 
 def check_channels(weights: dict[str, Checkpoint], H: Operator) -> None:
-    if not H.is_complex and any(own.header.recipe.architecture.channels > 1 for own in weights.values()):
+    if not H.is_complex and any(own.header.recipe.architecture.channels == 2 for own in weights.values()):
         raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
 
 

@@ -200,7 +200,7 @@ def predict(checkpoint: Checkpoint, sensing: Sensing, H: Operator, y: Tensor) ->
     f, noise, recipe = checkpoint.network(y.device), sensing.noise, checkpoint.header.recipe
     if sensing.task.photographic and recipe.sensing is None and recipe.architecture.kind == "cascade":
         f = BothWays(f)  # photos have no upright, and this f has met every kernel in every direction
-    if not sensing.task.photographic or y.shape[1] == 1:
+    if not sensing.task.photographic or y.shape[1] == 1 or recipe.architecture.channels == 3:
         return estimate(f, recipe.architecture.channels, y, H, _inverse(sensing.task, H, noise), noise)
     # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
     noise *= colour.NOISE_SCALE

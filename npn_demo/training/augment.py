@@ -9,20 +9,24 @@ _FILTERS = (Image.Resampling.BICUBIC, Image.Resampling.BICUBIC, Image.Resampling
 _BLACK = 0.06
 
 
-def photo_view(image: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """A square crop, shrunk up to five times (thumbnails: up to the whole photo), flipped and re-exposed."""
-    height, width = image.shape
-    widest = min(height, width, 16 * size if size <= 48 else 5 * size)
+def photo_view(image: np.ndarray, size: int, rng: np.random.Generator, cut_from: int = 0) -> np.ndarray:
+    """A square crop, shrunk up to five times (thumbnails: up to the whole photo), flipped and re-exposed.
+
+    With `cut_from` it is shrunk only as much as a view of that side would be. The photo may be (3, H, W).
+    """
+    height, width = image.shape[-2:]
+    whole = max(size, cut_from)
+    widest = min(height, width, 16 * whole if whole <= 48 else 5 * whole)
     side = widest * math.exp(-abs(rng.normal(0, 0.6)))
-    side = min(max(side, size), widest)
+    side = min(max(side, whole), widest) * size / whole
     left, top = rng.uniform(0, width - side), rng.uniform(0, height - side)
-    box = (left, top, left + side, top + side)
-    view = np.asarray(Image.fromarray(image).resize((size, size), _FILTERS[rng.integers(4)], box=box)).clip(0, 1)
-    view = view ** math.exp(rng.normal(0, 0.2))
+    box, kernel = (left, top, left + side, top + side), _FILTERS[rng.integers(4)]
+    planes = [Image.fromarray(plane).resize((size, size), kernel, box) for plane in image.reshape(-1, height, width)]
+    view = np.stack(planes).reshape(*image.shape[:-2], size, size).clip(0, 1) ** math.exp(rng.normal(0, 0.2))
     if rng.random() < 0.5:
-        view = view[:, ::-1]
+        view = view[..., ::-1]
     if rng.random() < 0.4:
-        view = np.rot90(view, int(rng.integers(1, 4)))
+        view = np.rot90(view, int(rng.integers(1, 4)), (-2, -1))
     return 1 - view if rng.random() < 0.15 else view
 
 

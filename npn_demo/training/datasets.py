@@ -48,13 +48,14 @@ def from_files(sources: Sequence[AnyPath], family: str, credit: str = "", balanc
     Once the images fill 500 MB, further ones are kept at 128².
     """
     collection, pictures, pixels = Collection(sources), [], 0
+    in_colour = any(task.photographic for task in tasks_of(family))
     for name, image in collection:
-        grey, side = to_grey(image), _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
-        grey = with_longer_side(grey, side) if max(grey.shape) > side else grey
-        pictures.append(
-            Picture(to_numpy(grey[0]).astype(np.float16), name, is_scan(family), collection.source * balanced)
-        )
-        pixels += grey.numel()
+        image = image if in_colour else to_grey(image)
+        side = _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
+        image = with_longer_side(image, side) if max(image.shape) > side else image
+        values = to_numpy(image.squeeze(0)).astype(np.float16)
+        pictures.append(Picture(values, name, is_scan(family), collection.source * balanced))
+        pixels += image.numel()
     return Pool(pictures, credit or f"{len(pictures)} images supplied by the user.", tuple(collection.skipped))
 
 

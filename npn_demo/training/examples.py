@@ -32,17 +32,23 @@ class Example:
         return self.y, self.H, self.back, self.noise
 
 
+def measured(H: Operator, x: Tensor, noise: float, rng: np.random.Generator) -> Tensor:
+    clean = H.A(x)
+    return clean + noise * H.measured(normal_like(clean, rng))
+
+
 class Examples:
     """A family of tasks that needs more than its tasks' own `draw` has a subclass in `families`."""
 
     sizes: ClassVar[dict[int, float]] = {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04}
     """The chance of each image size."""
-    draws = 1
-    """How many times a training step calls `draw`."""
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         self.recipe, self.device = recipe, device
         self.tasks = tasks_of(recipe.family)
+        self.is_general = recipe.sensing is None and recipe.role in ("g", "direct")
+        self.draws = recipe.batch if self.is_general else 1
+        """How many times a training step calls `draw`. A step that sees only one H unlearns the others."""
         self._pair = functools.lru_cache(maxsize=32)(self._build_pair)
         self._back = functools.lru_cache(maxsize=128 if recipe.family == "single-pixel" else 1)(self._build_back)
 
@@ -51,16 +57,14 @@ class Examples:
         return pool.batch(self.count(size), size, rng, self.device, self.recipe.retone)
 
     def count(self, size: int) -> int:
-        """How many images of this side have about as many pixels as the recipe's batch."""
-        return max(1, round(self.recipe.batch * (128 / size) ** 2))
+        """How many images of this side have about as many pixels as one draw's share of the recipe's batch."""
+        return max(1, round(self.recipe.batch / self.draws * (128 / size) ** 2))
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)
         H, S = self.operators(sensing)
         x = sensing.task.unknowns(self.images(pool, rng, sensing.side), int(rng.integers(2**31)))
-        clean = H.A(x)
-        y = clean + sensing.noise * H.measured(normal_like(clean, rng))
-        return Example(x, y, H, S, self._back(sensing), sensing.noise)
+        return Example(x, measured(H, x, sensing.noise, rng), H, S, self._back(sensing), sensing.noise)
 
     def clean(self, pool: Pool, rng: np.random.Generator) -> Tensor:
         """Images as a denoiser of this family will meet them."""
@@ -75,11 +79,10 @@ class Examples:
     def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
         size, kind = self._draw_size(rng), self.tasks[rng.integers(len(self.tasks))]
         task = kind.draw(rng, size)
-        # Colour photos reach the network with 1/√3 of their noise, hence the weight on 0.006.
         if self.recipe.family == "single-pixel":
             noise = float(rng.choice([0, 0.01, 0.04, 0.1], p=[0.1, 0.6, 0.2, 0.1]))
         elif rng.random() < 0.6:
-            noise = rng.uniform(0.004, 0.012)
+            noise = rng.uniform(0.005, 0.013)
         else:
             noise = max(0.0, min(0.1, math.exp(rng.uniform(math.log(0.004), math.log(0.12))) - 0.006))
         # G learns the whole null space. An unrolled solver learns with the S that it will most often get.

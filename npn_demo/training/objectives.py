@@ -60,11 +60,15 @@ class Objective(nn.Module):
 
 
 class Projection(Objective):
-    """The paper's ‖G(y) − Sx‖²; for CT, weighted by the ramp filter."""
+    """The paper's ‖G(y) − Sx‖²; for CT, weighted by the ramp filter. A G for every S learns the whole of x."""
 
     def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
         example = self.examples.draw(pool, rng)
         S = example.S
+        if self.recipe.sensing is None:
+            image = self.estimate(example)
+            loss = log_error(image - example.x)
+            return Score(loss, example.x, image) if self.training else Score(loss, S.A(example.x), S.A(image), S)
         target, estimate = S.A(example.x), self.project(example, S)
         return Score(log_error(estimate - target, S.weigh(estimate - target)), target, estimate, S)
 

@@ -12,12 +12,13 @@ from torch import Tensor
 from ..core.device import to_tensor
 from ..core.errors import InputError
 from .augment import photo_view, retoned, slice_view
+from .colouring import coloured
 
 
 @dataclass(frozen=True)
 class Picture:
     pixels: np.ndarray
-    """Grey, (H, W), in [0, 1]."""
+    """In [0, 1]: grey, (H, W), or a photo in colour, (3, H, W)."""
     file: str
     """Pictures from one file never fall on both sides of a split."""
     whole: bool
@@ -55,16 +56,25 @@ class Pool:
         device: torch.device,
         retone: float = 0,
         turn: float | None = None,
+        in_colour: bool = False,
+        cut_from: int = 0,
     ) -> Tensor:
-        """Random views, (count, 1, size, size). A share `retone` get a random tone curve. `turn` is `slice_view`'s."""
-        views = []
-        for index in rng.choice(len(self.pictures), count, p=self._chances):
-            picture = self.pictures[index]
+        """Random views, (count, 1 or 3, size, size). A share `retone` get a random tone curve.
+
+        `turn` is `slice_view`'s, and `cut_from` is `photo_view`'s. `in_colour`, grey pictures get invented colours.
+        """
+
+        def view(in_colour: bool) -> np.ndarray:
+            picture = self.pictures[rng.choice(len(self.pictures), p=self._chances)]
             pixels = picture.pixels.astype(np.float32)
+            if pixels.ndim == 3 and not in_colour:
+                pixels = pixels.mean(0)
             if retone and rng.random() < retone:
                 pixels = retoned(pixels, rng)
-            views.append(slice_view(pixels, size, rng, turn) if picture.whole else photo_view(pixels, size, rng))
-        return to_tensor(np.stack(views)[:, None], device)
+            seen = slice_view(pixels, size, rng, turn) if picture.whole else photo_view(pixels, size, rng, cut_from)
+            return coloured(seen, view(False), rng) if in_colour and seen.ndim == 2 else seen
+
+        return to_tensor(np.stack([view(in_colour).reshape(-1, size, size) for _ in range(count)]), device)
 
     def split(self, seed: int) -> tuple["Pool", "Pool"]:
         """Training and validation pools. A tenth of the files is held out, before any cropping."""

@@ -5,20 +5,16 @@ from dataclasses import dataclass
 from ..core.device import get_device
 from ..core.errors import InputError, unknown
 from ..networks.architecture import Architecture
+from ..networks.kinds import KINDS, ROLES, kinds_for
 from ..networks.straight import measured_places
 from ..nullspace import design_s
 from ..problems.problem import operator
+from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
 from ..weights.checkpoint import Checkpoint
-from ..weights.recipe import ONE_SETTING_ONLY, Recipe
+from ..weights.recipe import ONE_SETTING_ONLY, Recipe, tasks_of
 from .datasets import is_scan
 
-NETWORKS = {
-    "cascade": "Cascade (ours)",
-    "unet": "U-Net (the paper's)",
-    "convnext": "ConvNeXt-style (the paper's)",
-    "straight": "Straight to ℝᵖ (the paper's, for small images)",
-}
 _MOST_DENSE = 2**25
 
 
@@ -27,31 +23,13 @@ class Preset:
     title: str
     seconds: float
     rate: float
-    shapes: dict[str, tuple[tuple[int, ...], int]]
-    """Widths and stages, for each of `NETWORKS`. A straight G has the body of `convnext`."""
     batch: int = 2
 
 
 PRESETS = {
-    "minute": Preset(
-        "A minute on a laptop",
-        55,
-        0.004,
-        {"cascade": ((32, 32, 48), 3), "unet": ((16, 32, 48, 64), 1), "convnext": ((24,), 3)},
-        batch=1,  # in so short a time, more steps do a little better than steadier ones
-    ),
-    "coffee": Preset(
-        "Ten minutes",
-        600,
-        0.002,
-        {"cascade": ((32, 48, 64), 4), "unet": ((32, 64, 96, 128), 1), "convnext": ((48,), 5)},
-    ),
-    "paper": Preset(
-        "The paper's size: hours, on a GPU",
-        385 * 60,
-        0.0005,
-        {"cascade": ((64, 128, 256, 256), 4), "unet": ((128, 256, 512, 1024), 1), "convnext": ((128,), 5)},
-    ),
+    "minute": Preset("A minute on a laptop", 55, 0.004, batch=1),  # more steps do better than steadier ones
+    "coffee": Preset("Ten minutes", 600, 0.002),
+    "paper": Preset("The paper's size: hours, on a GPU", 385 * 60, 0.0005),
 }
 UNTIL_TIME_IS_UP = 10_000_000
 
@@ -84,25 +62,34 @@ def preset_recipe(
     family: str,
     sensing: Sensing | None,
     preset: str = "minute",
-    network: str = "cascade",
+    network: str | None = None,
     start: Checkpoint | None = None,
+    role: str = "g",
 ) -> Recipe:
-    """From `start`, the architecture is its own and the learning rate a quarter, so that what it knows survives."""
+    """From `start`, the architecture is its own and the learning rate lower, so that what it knows survives."""
     if preset not in PRESETS:
         raise unknown("preset", preset, PRESETS)
-    if network not in NETWORKS:
-        raise unknown("network", network, NETWORKS)
-    if start is not None and start.header.recipe.role != "g":
-        raise InputError("These starting weights are not a G.")
-    chosen = PRESETS[preset]
+    if role not in ROLES:
+        raise unknown("role", role, ROLES)
+    kinds, chosen = kinds_for(role), PRESETS[preset]
+    if (network := network or next(iter(kinds))) not in kinds:
+        raise unknown("network" if role == "g" else f"network for the role {role!r}", network, kinds)
     if start is not None:
         shape = start.header.recipe.architecture
+        if shape.kind not in kinds or (role == "g") != (start.header.recipe.role == "g"):
+            raise InputError(f"These starting weights are not {'a G' if role == 'g' else f'for the role {role!r}'}.")
         if shape.is_straight and sensing is not None and _dense_layer(sensing) != shape.dense:
             raise InputError("These starting weights map straight to the values of another S. Start from scratch.")
-    elif network == "straight":
-        shape = Architecture(network, *chosen.shapes["convnext"], dense=_dense_layer(sensing))
     else:
-        shape = Architecture(network, *chosen.shapes[network], centre_of(family))
-    rate = chosen.rate / 4 if start else chosen.rate
+        sizes = kinds[network].sizes
+        size = sizes[min(list(PRESETS).index(preset), len(sizes) - 1)]
+        if network == "straight":
+            shape = Architecture(network, *size, dense=_dense_layer(sensing))
+        else:
+            shape = Architecture(network, *size, centre_of(family))
+    wanted = 2 if family == COMPLEX else 3 if any(task.photographic for task in tasks_of(family)) else 1
+    if shape.channels < wanted <= KINDS[shape.kind].channels:
+        shape = shape.replace(channels=wanted)
+    rate = chosen.rate / 4 if start and role == "g" else chosen.rate
     setting = sensing and sensing.sensing()
-    return Recipe("g", family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)
+    return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)  # type: ignore[arg-type]

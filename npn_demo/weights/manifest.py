@@ -56,6 +56,8 @@ def _flags(recipe: Recipe) -> str:
     else:
         flags |= recipe.sensing.flat()
     flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
+    if shape.unets:
+        flags["unets"] = shape.unets
     flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True)
     flags["training_seed"] = recipe.seed
     if recipe.retone:

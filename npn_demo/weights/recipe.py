@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
 from ..networks.architecture import Architecture
+from ..networks.kinds import kinds_for
 from ..tasks import MRI, TASKS, Task
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
@@ -20,14 +21,6 @@ def tasks_of(family: str) -> list[type[Task]]:
 
 
 Role = Literal["g", "direct", "denoiser", "diffusion", "unrolled", "unrolled-npn"]
-KINDS_OF_ROLE: dict[str, tuple[str, ...]] = {
-    "g": ("cascade", "unet", "convnext", "straight"),
-    "direct": ("cascade", "unet", "convnext", "dnsn", "ddn-i", "ddn-c"),
-    "denoiser": ("denoiser",),
-    "diffusion": ("diffusion",),
-    "unrolled": ("unrolled",),
-    "unrolled-npn": ("unrolled",),
-}
 ONE_SETTING_ONLY = "A straight G serves one H and one S. Give the task's settings, not a family."
 
 
@@ -56,8 +49,8 @@ class Recipe(Settings):
     def _consistent(self) -> Self:
         if self.family not in FAMILIES:
             raise unknown("family", self.family, FAMILIES)
-        if self.architecture.kind not in KINDS_OF_ROLE[self.role]:
-            raise unknown(f"network for the role {self.role!r}", self.architecture.kind, KINDS_OF_ROLE[self.role])
+        if self.architecture.kind not in kinds_for(self.role):
+            raise unknown(f"network for the role {self.role!r}", self.architecture.kind, kinds_for(self.role))
         if self.sensing and self.family not in (self.sensing.task.family, self.sensing.task.networks):
             raise InputError(f"{self.sensing.task.title} is not a task of the family {self.family!r}.")
         if self.architecture.is_straight and self.sensing is None:

@@ -10,10 +10,11 @@ from support.weights import tiny_recipe
 import npn_demo as npn
 from npn_demo.core.files import packaged
 from npn_demo.networks.architecture import Architecture
+from npn_demo.networks.kinds import kinds_for
 from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
-from npn_demo.training.presets import NETWORKS, PRESETS, preset_recipe
+from npn_demo.training.presets import PRESETS, preset_recipe
 from npn_demo.weights import manifest
 
 ENTRIES = manifest.read(packaged("weights") / manifest.NAME)
@@ -28,7 +29,7 @@ def errors(trainer):
     return [step.validation.relative_error for step in trainer if step.validation]
 
 
-@pytest.mark.parametrize("network", [name for name in NETWORKS if name != "straight"])
+@pytest.mark.parametrize("network", [name for name in kinds_for("g") if name != "straight"])
 def test_each_network_learns_and_its_checkpoint_serves_as_g(network, pools, tmp_path, brain):
     measured = errors(Trainer(tiny_recipe(kind=network, steps=80), *pools, tmp_path / "g"))
     assert measured[-1] < 0.95 < measured[0]
@@ -64,7 +65,7 @@ def test_a_learned_s_gains_coverage_stays_in_the_null_space_and_belongs_to_its_h
 def test_the_paper_preset_has_the_papers_sizes():
     assert preset_recipe("mri", None, "paper", "unet").architecture == Architecture("unet", (128, 256, 512, 1024))
     small = npn.Experiment(npn.MRI(), size=32)
-    assert all(preset_recipe("mri", small, preset, network).seconds for preset in PRESETS for network in NETWORKS)
+    assert all(preset_recipe("mri", small, preset, network).seconds for preset in PRESETS for network in kinds_for("g"))
 
 
 @pytest.mark.parametrize(

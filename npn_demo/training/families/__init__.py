@@ -7,9 +7,16 @@ from ...weights.recipe import Recipe
 from ..examples import Examples
 from .complex_mri import ScanExamples
 from .ct import CTExamples
+from .mri import MRIExamples
 from .photos import PhotoExamples, ThumbnailExamples
 
-_EXAMPLES = {COMPLEX: ScanExamples, "ct": CTExamples, "photos": PhotoExamples, "single-pixel": ThumbnailExamples}
+_EXAMPLES = {
+    "mri": MRIExamples,
+    COMPLEX: ScanExamples,
+    "ct": CTExamples,
+    "photos": PhotoExamples,
+    "single-pixel": ThumbnailExamples,
+}
 
 
 def examples_for(recipe: Recipe, device: torch.device) -> Examples:

@@ -7,15 +7,17 @@ import torch
 from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
-from ...core.device import to_numpy, to_tensor
+from ...core.device import to_tensor
 from ...operators import CoilFourier
 from ...operators.coils import to_pairs
 from ...operators.spectral import centred_fft, centred_ifft
 from ...tasks.calibration import estimate_maps, noise_level, with_slow_phase
 from ...tasks.simulated_coils import ring_of_coils, smooth_field
+from ...weights.recipe import Recipe
 from ..examples import Example, Examples
 from ..pool import Pool
-from .scanner_masks import draw_mask
+from .mri import FULL_SIZE, draw_strip, loud_noise, part_of
+from .scanner_masks import draw_lines, draw_mask
 
 _CPU = torch.device("cpu")
 _COILS = {1: 0.45, 2: 0.04, 4: 0.2, 6: 0.08, 8: 0.18, 12: 0.03, 16: 0.02}
@@ -38,22 +40,21 @@ def random_phase(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 class ScanExamples(Examples):
-    """Each scan has maps of its own, so a batch is several draws."""
-
-    @property
-    def draws(self) -> int:  # type: ignore[override]
-        return 1 if self.recipe.sensing or self.recipe.role == "denoiser" else self.recipe.batch
+    def __init__(self, recipe: Recipe, device: torch.device) -> None:
+        super().__init__(recipe, device)
+        self.draws = 1 if recipe.sensing or recipe.role == "denoiser" else recipe.batch  # each has maps of its own
 
     def _object(self, pool: Pool, height: int, width: int, rng: np.random.Generator) -> np.ndarray:
         """A complex image in any orientation: a whole slice, or a part of one at up to its own resolution."""
         side = max(height, width)
-        size = side if rng.random() < 0.35 else round(rng.uniform(side, max(side, min(2 * side, 256))))
-        view = np.rot90(to_numpy(pool.batch(1, size, rng, _CPU, self.recipe.retone))[0, 0], int(rng.integers(4)))
-        top, left = (round((size - length) * rng.beta(2, 2)) for length in (height, width))
-        image = view[top : top + height, left : left + width]
-        image = image * np.exp(rng.uniform(0, 0.4) * smooth_field((height, width), 3, rng))  # the coils' shading
+        size = side if rng.random() < 0.35 else round(rng.uniform(side, max(side, min(2.5 * side, FULL_SIZE))))
+        # A scanner cuts k-space off, which leaves edges sharper than any resizing does, and ringing.
+        finer = min(1.5, FULL_SIZE / size) if size < 0.85 * FULL_SIZE and rng.random() < 0.5 else 1
+        shape = (round(finer * height), round(finer * width))
+        image = part_of(pool, shape, round(finer * size), rng, self.recipe.retone)
+        image = image * np.exp(rng.uniform(0, 0.4) * smooth_field(shape, 3, rng))  # the coils' shading
         image = image * rng.uniform(0.6, 1.1) / max(np.quantile(image, 0.999), 0.1)
-        return image * np.exp(1j * random_phase(image, rng))
+        return _band_limited(image * np.exp(1j * random_phase(image, rng)), height, width)
 
     def clean(self, pool: Pool, rng: np.random.Generator) -> Tensor:
         images = []
@@ -66,15 +67,19 @@ class ScanExamples(Examples):
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         if self.recipe.sensing:
             return super().draw(pool, rng)
-        height, width = (int(side) for side in rng.choice(_SIDES, 2))
+        is_strip = rng.random() < 0.35
+        height, width = draw_strip(rng) if is_strip else rng.choice(_SIDES, 2).tolist()
         coils = int(rng.choice(list(_COILS), p=list(_COILS.values())))
         spill = round(width * rng.uniform(0.04, 0.15)) if coils >= 4 and rng.random() < 0.15 else 0
-        maps = ring_of_coils((height, width + 2 * spill), coils, rng, irregular=1)
+        maps = ring_of_coils((width if is_strip else height, width + 2 * spill), coils, rng, irregular=1)
+        top = rng.integers(maps.shape[1] - height + 1)
+        maps = maps[:, top : top + height]
         images = _wrapped(maps * self._object(pool, height, width + 2 * spill, rng), spill)
-        samples = draw_mask((height, width), rng)
+        samples = (draw_lines if is_strip else draw_mask)((height, width), rng)
         if rng.random() < 0.4:
             images, samples, maps = images.mT, samples.T, maps.mT
-        noise = math.exp(rng.uniform(math.log(0.002), math.log(0.05 if rng.random() < 0.9 else 0.1))) / coils**0.15
+        noise = math.exp(rng.uniform(math.log(0.002), math.log(0.06))) / coils**0.15
+        noise = loud_noise(rng) / coils**0.5 if rng.random() < 0.06 else noise
         clean = centred_fft(to_tensor(images, _CPU))
         draws = rng.standard_normal((2, *clean.shape), dtype=np.float32)
         kspace = (clean + noise * torch.complex(*torch.from_numpy(draws))) * to_tensor(samples, _CPU)
@@ -86,6 +91,14 @@ class ScanExamples(Examples):
         H = CoilFourier(samples, found.to(self.device))
         x = H.gather(centred_ifft(clean[None].to(self.device)))
         return Example(x, to_pairs(kspace[None]).to(self.device), H, H.complement(), H.zero_fill, noise)
+
+
+def _band_limited(image: np.ndarray, height: int, width: int) -> np.ndarray:
+    """The middle `height` × `width` of its k-space, as an image of the same brightness."""
+    if image.shape == (height, width):
+        return image
+    rows, columns = (np.fft.fftfreq(side, 1 / side).round().astype(int) for side in (height, width))
+    return np.fft.ifft2(np.fft.fft2(image, norm="forward")[np.ix_(rows, columns)], norm="forward")
 
 
 def _wrapped(images: np.ndarray, spill: int) -> np.ndarray:

@@ -80,7 +80,7 @@ class CTExamples(Examples):
         return self._subjects(pool, rng, self._draw_size(rng), generated=0.3, upright=0.6)
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
-        if self.recipe.sensing or self.recipe.role not in ("g", "direct"):
+        if not self.is_general:
             return super().draw(pool, rng)
         size = self._draw_size(rng)
         x, H, y, noise = (self._simulated if rng.random() < _AS_SIMULATED else self._scanned)(pool, rng, size)

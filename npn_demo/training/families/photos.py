@@ -6,12 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...operators.function import Function
+from ...operators.smooth import smooth_inverse
 from ...tasks.sensing import Sensing
 from ...weights.recipe import Recipe
-from ..examples import Examples
+from ..examples import Example, Examples, measured
 from ..pool import Pool
+from .cameras import random_camera
 
-_CHANCES = {"deblur": 0.35, "super-resolution": 0.52, "inpainting": 0.13}
+_CHANCES = {"deblur": 0.36, "super-resolution": 0.42, "inpainting": 0.22}
+_IMAGINARY = 0.24
+"""The share of a general G's draws that come from a random camera, and not from one of the tasks."""
+_IN_COLOUR = 0.7
 _CLOSE_UP = 256
 """The side of the views from which close-ups are cut."""
 
@@ -19,22 +25,28 @@ _CLOSE_UP = 256
 class PhotoExamples(Examples):
     """Photos are crops, so small ones teach as much for less."""
 
-    sizes: ClassVar = {48: 0.1, 64: 0.45, 80: 0.15, 96: 0.2, 128: 0.1}
+    sizes: ClassVar = {48: 0.06, 64: 0.34, 96: 0.5, 128: 0.1}
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         super().__init__(recipe, device)
-        # One G serves three tasks, and a step that sees only one of them unlearns the others.
-        self.draws = 2 if recipe.role == "g" and recipe.sensing is None else 1
+        self.draws *= 1 + self.is_general
 
     def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
         """A small view is much reduced, and so sharper than a photo as it was taken. Some are close-ups instead."""
         size = size or self._draw_size(rng)
-        if self.draws == 1 or size >= _CLOSE_UP or rng.random() < 0.55:
-            return super().images(pool, rng, size)
-        count = self.count(size)
-        views = pool.batch(count, _CLOSE_UP, rng, self.device, self.recipe.retone)
-        corners = rng.integers(_CLOSE_UP - size + 1, size=(count, 2))
-        return torch.stack([view[:, i : i + size, j : j + size] for view, (i, j) in zip(views, corners, strict=True)])
+        in_colour = self.recipe.architecture.channels == 3 and rng.random() < _IN_COLOUR
+        close_up = self.is_general and size < _CLOSE_UP and rng.random() < 0.45
+        return pool.batch(
+            self.count(size), size, rng, self.device, self.recipe.retone, None, in_colour, _CLOSE_UP * close_up
+        )
+
+    def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
+        if not self.is_general or self.recipe.architecture.kind != "deep" or rng.random() > _IMAGINARY:
+            return super().draw(pool, rng)
+        x = self.images(pool, rng)
+        H = Function(random_camera(x[:1], rng), x[:1])
+        noise = 0.002 * (10 if rng.random() < 0.7 else 60) ** rng.random()
+        return Example(x, measured(H, x, noise, rng), H, H.complement(), smooth_inverse(H, noise), noise)
 
     def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
         """Photos that a program made small, or cut holes in, often have no noise but their rounding to 8 bits."""

@@ -33,9 +33,20 @@ def poisson_disc(shape: Shape, acceleration: float, rng: np.random.Generator) ->
     return samples | (np.maximum(np.abs(rows), np.abs(columns)) <= rng.integers(5, 11))
 
 
+def _draw_acceleration(rng: np.random.Generator) -> float:
+    return 2 ** rng.triangular(0.9, 2, 3.2)
+
+
+def draw_lines(shape: Shape, rng: np.random.Generator) -> np.ndarray:
+    """Whole columns, as a scanner or the product would choose them."""
+    if rng.random() < 0.7:
+        return _lines(shape, _draw_acceleration(rng), rng)
+    return unpaired("cartesian" if rng.random() < 0.8 else "equispaced", shape, max(2, _draw_acceleration(rng)), rng)
+
+
 def draw_mask(shape: Shape, rng: np.random.Generator) -> np.ndarray:
-    acceleration = 2 ** rng.triangular(0.9, 2, 3.2)
-    match rng.choice(["lines", "poisson", "named"], p=[0.5, 0.12, 0.38]):
+    acceleration = _draw_acceleration(rng)
+    match rng.choice(["lines", "poisson", "named"], p=[0.36, 0.14, 0.5]):
         case "lines":
             samples = _lines(shape, acceleration, rng)
         case "poisson":

@@ -9,7 +9,8 @@ import gradio as gr
 
 from ...core.errors import InputError
 from ...export.run_files import parse_json
-from ...training.presets import NETWORKS, PRESETS
+from ...networks.kinds import kinds_for
+from ...training.presets import PRESETS
 from ...weights.recipe import Recipe
 from ..figures.training import versus_steps
 from ..serving.hosting import Policy
@@ -96,7 +97,7 @@ def _choices(policy: Policy) -> list[Any]:
     presets = [(preset.title, name) for name, preset in PRESETS.items() if preset.seconds <= policy.training_seconds]
     sources = [("Built in", "built-in"), ("Upload", "upload"), *([] if policy.public else [("A folder", "folder")])]
     network = gr.Dropdown(
-        [(title, name) for name, title in NETWORKS.items()],
+        [(kind.title, name) for name, kind in kinds_for("g").items()],
         label="Network",
         info="The f in G = S·f, or a G that maps straight to the values of S.",
         filterable=False,

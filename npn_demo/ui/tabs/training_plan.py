@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...networks.architecture import COMPLEX_KINDS
 from ...problems.experiment import Experiment
-from ...tasks.mri import COMPLEX
 from ...training import datasets
 from ...training.pool import Pool
 from ...training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
@@ -63,8 +61,6 @@ def _fresh(choices: Choices, experiment: Experiment, pool: Pool, policy: Policy)
     family, sensing = datasets.purpose(pool, experiment.task.networks, experiment)
     start = store.path_of(f"g-{family}") if choices.start == "shipped" else None
     recipe = preset_recipe(family, sensing, choices.preset, choices.network, load_checkpoint(start) if start else None)
-    if family == COMPLEX and start is None and recipe.architecture.kind in COMPLEX_KINDS:
-        recipe = recipe.replace(architecture=recipe.architecture.replace(channels=2))
     seconds = min(recipe.seconds or policy.training_seconds, policy.training_seconds)
     return recipe.replace(seconds=seconds, lambda1=choices.lambda1, lambda2=choices.lambda2), start
 

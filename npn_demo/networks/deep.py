@@ -1,0 +1,90 @@
+"""The deep f, with G(y) = S·f(y, H): ADMM, unrolled and trained end to end."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from ..operators import LinearMap, Operator
+from ..operators.krylov import Tracker
+from .planes import plane_views
+from .unet import UNet
+
+_LEAST_NOISE, _USUAL_NOISE = 0.003, 0.01
+_FASTER = 10
+"""The schedule is stored over this, so that the optimiser moves it that many times faster than the U-Nets."""
+_INNER_ITERATIONS = 3
+_PLANE = (-2, -1)
+
+
+def _shift(stage: int) -> list[int]:
+    """A U-Net's errors repeat with its stride. Each stage meets the image at another offset, so they cancel."""
+    return [3 * stage % 8, 5 * stage % 8]
+
+
+class Deep(nn.Module):
+    """z ← back(y), u ← 0; then for each of the `stages`:
+
+        x ← argmin ‖Hx − y‖² + ρₜ‖x − z + u‖²
+        d ← UNet([x + u, σₜ, x + u − z, u], the last stage's features)
+        z ← x + u + d,  u ← −βₜ·d
+
+    with σₜ = aₜ·(noise / 0.01)^bₜ and ρₜ = cₜ·(noise / σₜ)². It needs only H, Hᵀ and a linear start, so it serves
+    any operator of about norm 1. Each of the `unets` serves an equal run of stages. With two `channels` images are
+    complex; with three they are in colour or grey.
+    """
+
+    takes_any_channels = True
+
+    def __init__(self, widths: Sequence[int], stages: int, centre: float, channels: int = 1, unets: int = 2) -> None:
+        super().__init__()
+        self.centre, self.channels = centre, channels
+        self.unets = nn.ModuleList(UNet(3 * channels + 1, widths, channels, exact=False) for _ in range(unets))
+        self.gates = nn.Parameter(torch.zeros(stages, widths[0]))
+        ones, share = torch.ones(stages), torch.linspace(0, 1, stages)
+        log_a = math.log(0.17) + share * math.log(0.035 / 0.17)
+        self.schedule = nn.Parameter(torch.stack([log_a, 0.2 + 0.5 * share, 0 * ones, ones], dim=1) / _FASTER)
+
+    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
+        """Measurements (B, …) → images (B, C, H, W)."""
+        noise = max(noise, _LEAST_NOISE)
+        z = back(y)
+        view, undo = plane_views(self.channels, z.shape[1], H.is_complex)
+        u, memory = torch.zeros_like(z), None
+        data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, _INNER_ITERATIONS)
+        for stage, ((log_a, b, log_c, beta), gate) in enumerate(zip(_FASTER * self.schedule, self.gates, strict=True)):
+            sigma = (log_a + b * math.log(noise / _USUAL_NOISE)).exp()
+            v = data.nearest(z - u, log_c.exp() * (noise / sigma) ** 2) + u
+            parts = [view(part) for part in (v, 4 * (v - z), 4 * u)]
+            # Further channels come last, so that a grey network's weights are a corner of a complex one's.
+            firsts, others = [part[:, :1] for part in parts], [part[:, 1:] for part in parts]
+            level = (2 * sigma).expand_as(firsts[0])
+            views = torch.cat([firsts[0] - self.centre, *firsts[1:], level, *others], dim=1)
+            shift, before = _shift(stage), _shift(stage - 1)
+            if memory is not None:
+                memory = memory.roll([(now - then) // 2 for now, then in zip(shift, before, strict=True)], _PLANE)
+                memory = memory * (_FASTER * gate).to(memory.dtype)[:, None, None]
+            unet = self.unets[self.unet_of(stage)]
+            update, memory = unet.with_memory(views.roll(shift, _PLANE), memory)  # type: ignore[operator]
+            d = undo(0.25 * update.roll([-step for step in shift], _PLANE))
+            z, u = v + d, -beta * d
+        return z
+
+    def unet_of(self, stage: int) -> int:
+        """A pair of U-Nets takes turns through each run of stages: one for even shifts, and one for odd."""
+        pair = stage * max(1, len(self.unets) // 2) // len(self.gates)
+        return (2 * pair + stage % 2) % len(self.unets)
+
+    def spread(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """The weights of a deep f with fewer stages or U-Nets, stretched over this one's."""
+        spread, count = {}, len({name.split(".")[1] for name in state if name.startswith("unets.")})
+        for name in self.state_dict():
+            if name.startswith("unets."):
+                _, index, rest = name.split(".", 2)
+                pair = int(index) // 2 * max(1, count // 2) // max(1, len(self.unets) // 2)
+                spread[name] = state[f"unets.{(2 * pair + int(index) % 2) % count}.{rest}"]
+            else:
+                rows = state[name].float().T[None]
+                spread[name] = nn.functional.interpolate(rows, len(self.gates), mode="linear", align_corners=True)[0].T
+        return spread

@@ -1,0 +1,145 @@
+"""Imaginary cameras: random linear functions of images (B, C, H, W), so that the photo G serves any H."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ...core.device import to_tensor
+from ...operators import LinearMap
+from ...operators.base import filter_image
+from ...operators.convolution import half, response_of
+from ...tasks.kernels import KERNELS, shaken, stretched
+from ...tasks.simulated_coils import smooth_field
+
+Part = Callable[[Tensor, np.random.Generator], LinearMap]
+"""(an example of its input, a generator) → one linear step of a camera."""
+
+
+def _times(weights: np.ndarray, x: Tensor) -> LinearMap:
+    return to_tensor(weights, x.device).mul
+
+
+def _blur(x: Tensor, rng: np.random.Generator, widest: float = 3) -> LinearMap:
+    sigma, shape = math.exp(rng.uniform(math.log(0.5), math.log(widest))), (x.shape[-2], x.shape[-1])
+    match rng.integers(3):
+        case 0:
+            kernel = shaken(1.5 * sigma, rng, max(16, min(shape)))
+        case 1:
+            kernel = stretched(sigma, rng)
+        case _:
+            kernel = KERNELS[str(rng.choice(list(KERNELS)))](sigma, rng.uniform(0, 180))
+    return partial(filter_image, response=to_tensor(half(response_of(kernel, shape)), x.device))
+
+
+def _varying_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """A few blurs, each of which holds in its own part of the image."""
+    blurs = [_blur(x, rng, 4) for _ in range(rng.integers(2, 4))]
+    fields = np.stack([smooth_field((x.shape[-2], x.shape[-1]), int(rng.integers(2, 4)), rng) for _ in blurs])
+    shares = to_tensor(rng.uniform(1, 5) * fields, x.device).softmax(0)
+    return lambda x: torch.stack([share * blur(x) for share, blur in zip(shares, blurs, strict=True)]).sum(0)
+
+
+def _mask(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Single values, blocks, whole lines or a repeating tile; the same in every channel, or not."""
+    channels, (height, width) = x.shape[1] if rng.random() < 0.5 else 1, x.shape[-2:]
+    style, share = rng.integers(5), rng.uniform(0.15, 0.85)
+    cells = [(height, width), (height, width), (height, 1), (1, width), tuple(rng.integers(2, 5, 2))][style]
+    kept = rng.random((channels, *cells)) < share
+    kept[:, 0, 0] |= ~kept.any((1, 2))
+    if style == 1:
+        kept = kept.repeat(side := rng.integers(2, 5), 1).repeat(side, 2)
+    return _times(np.tile(kept, (1, height // cells[0] + 1, width // cells[1] + 1))[:, :height, :width], x)
+
+
+def _mosaic(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """One colour at each pixel: in Bayer's tile, or in any other."""
+    channels, height, width = x.shape[1:]
+    side = int(rng.choice([2, 3, 4, 6, max(height, width)]))
+    tile = rng.permutation(np.arange(side * side) % channels).reshape(side, side)
+    if channels == 3 and rng.random() < 0.5:
+        tile = np.rot90([[0, 1], [1, 2]], int(rng.integers(4))).repeat(size := rng.choice([1, 1, 2]), 0).repeat(size, 1)
+    colours = np.tile(tile, (height // len(tile) + 1, width // len(tile) + 1))[:height, :width]
+    keep = _times(colours == np.arange(channels)[:, None, None], x)
+    return lambda x: keep(x).sum(1, keepdim=True)
+
+
+def _code(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """A gain at each pixel: open or shut, grey, of either sign, or shaded smoothly."""
+    shape = (x.shape[-2], x.shape[-1])
+    draws = rng.random(shape)
+    shading = np.exp(0.5 * smooth_field(shape, 4, rng))
+    return _times([draws < 0.5, draws, np.sign(draws - 0.5), shading][rng.choice(4, p=[0.4, 0.25, 0.15, 0.2])], x)
+
+
+def _shots(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """A few shifted copies: side by side, as in a burst, or added up, as ghosts are."""
+    shifts = [tuple(rng.integers(-4, 5, 2).tolist()) for _ in range(rng.integers(2, 5))]
+    if rng.random() < 0.6:
+        return lambda x: torch.cat([x.roll(shift, (-2, -1)) for shift in shifts], dim=1)
+    weights = rng.uniform(0.3, 1, len(shifts)).tolist()
+    return lambda x: torch.stack([w * x.roll(at, (-2, -1)) for w, at in zip(weights, shifts, strict=True)]).sum(0)
+
+
+def _prism(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Each channel is shifted further than the last, and all fall on one sensor."""
+    step, axis = int(rng.integers(1, 5)), int(rng.choice([-2, -1]))
+    return lambda x: torch.stack([part.roll(step * n, axis) for n, part in enumerate(x.split(1, dim=1))]).sum(0)
+
+
+def _mix(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Sensors whose colours overlap."""
+    channels = x.shape[1]
+    matrix = rng.uniform(0, rng.uniform(0.2, 1), (channels, channels)) + np.eye(channels)
+    mixing = to_tensor(matrix[: channels - (channels > 2 and rng.random() < 0.2)], x.device)
+    return lambda x: torch.einsum("oc,bchw->bohw", mixing, x)
+
+
+def _pooling(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Larger pixels, or fewer."""
+    down, across = [(2, 2), (2, 2), (3, 3), (4, 4), (1, 2), (2, 1), (1, 4), (3, 1)][rng.integers(8)]
+    if rng.random() < 0.7:
+        return partial(F.avg_pool2d, kernel_size=(down, across))
+    return lambda x: x[..., ::down, ::across]
+
+
+def _frequencies(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Some of the spectrum, and more of its middle."""
+    radius = np.hypot(np.fft.fftfreq(x.shape[-2])[:, None], np.fft.rfftfreq(x.shape[-1]))
+    score = rng.random(radius.shape) * (0.03 + radius) ** rng.uniform(0, 3) * (radius > 0.02)
+    return partial(filter_image, response=to_tensor(score <= np.quantile(score, rng.uniform(0.1, 0.5)), x.device))
+
+
+_STAGES: tuple[dict[Part, float], ...] = (
+    {_code: 0.25},
+    {_blur: 0.27, _varying_blur: 0.25, _frequencies: 0.1},
+    {_shots: 0.2},
+    {_pooling: 0.27},
+    {_mask: 0.35, _code: 0.08},
+)
+"""In the order that light meets them. Each stage is one of its parts, with these chances, or else nothing."""
+_COLOUR_STAGE: dict[Part, float] = {_mosaic: 0.3, _mix: 0.2, _prism: 0.12}
+
+
+def random_camera(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """One to three steps, for images shaped like `x`."""
+    stages = [*_STAGES[:2], *[_COLOUR_STAGE] * (x.shape[1] > 1), *_STAGES[2:]]
+    parts: list[Part] = []
+    while not 1 <= len(parts) <= 3 or set(parts) <= {_shots, _mix}:
+        picks = [np.searchsorted(np.cumsum(list(stage.values())), rng.random()) for stage in stages]
+        parts = [list(stage)[pick] for stage, pick in zip(stages, picks, strict=True) if pick < len(stage)]
+    steps = []
+    for part in parts:
+        steps.append(part(x, rng))
+        x = steps[-1](x)
+
+    def camera(x: Tensor) -> Tensor:
+        for step in steps:
+            x = step(x)
+        return x
+
+    return camera

@@ -15,12 +15,11 @@ import numpy as np
 import torch
 
 import npn_demo as npn
+from npn_demo.calibration.kspace.layout import arrange
 from npn_demo.operators.spectral import centred_fft, centred_ifft
-from npn_demo.problems.measured.kspace.layout import arrange
-from npn_demo.runs.figure import figure
 from npn_demo.tasks.simulated_coils import ring_of_coils, smooth_field
 
-from .tutorial import save
+from .tutorial import figure, save
 
 Setting = tuple[int, str, float]
 """BART's sets of maps, prior and weight."""
@@ -85,7 +84,7 @@ def compare(file: Path, picture: bool) -> list[float]:
         shown = {"The full scan": magnitude(full)}
         for name in ("Zero filling", "BART at its best", "NPN"):
             shown[f"{name}, {quality(images[name], full):.1f} dB"] = images[name]
-        save("real-scan", figure({name: x[None] / np.quantile(x, 0.995) for name, x in shown.items()}, {}))
+        save("real-scan", figure({name: x[None] / np.quantile(x, 0.995) for name, x in shown.items()}))
     return [quality(image, full) for image in images.values()]
 
 

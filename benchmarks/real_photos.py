@@ -80,8 +80,7 @@ def main(folder: str, *names: str) -> None:
         table = []
         for name, scores, result in rows(Path(folder, rows.__name__)):
             table.append(scores)
-            assert result.problem.experiment is not None
-            figures = (*(f"{score:8.2f}" for score in scores), f"{result.problem.experiment.noise:8.4f}")
+            figures = (*(f"{score:8.2f}" for score in scores), f"{result.problem.noise:8.4f}")
             print(f"{name:18}", *figures, *result.warnings, flush=True)
         print(f"{'mean':18}", *(f"{score:8.2f}" for score in np.mean(table, axis=0)))
 

@@ -39,7 +39,7 @@ def _bare_denoiser(problem: npn.Problem, experiment: npn.Experiment) -> Measure:
 
 
 def _one_side(problem: npn.Problem, experiment: npn.Experiment, side: int) -> Measure:
-    lanes = [Lane(problem, sides(experiment)[side])]
+    lanes = [Lane(problem, sides(experiment, problem)[side])]
     return clock(lambda: deque(iterate(experiment, lanes), 0), ITERATIONS)
 
 

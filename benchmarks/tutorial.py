@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 import npn_demo as npn
 from npn_demo.core.device import to_numpy
-from npn_demo.runs.figure import figure, windowed
+from npn_demo.runs.figure import as_png, show_images, windowed
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -32,6 +34,12 @@ def save(name: str, png: bytes, colours: int = 128) -> None:
     Image.open(io.BytesIO(png)).convert("RGB").quantize(colours).save(DOCS / "pictures" / f"{name}.png", optimize=True)
 
 
+def figure(images: dict[str, np.ndarray]) -> bytes:
+    sheet = Figure((2.5 * len(images), 2.8), layout="constrained")
+    show_images(sheet, images)
+    return as_png(sheet)
+
+
 def method_figure() -> bytes:
     result = npn.reconstruct(npn.Experiment(npn.MRI()), npn.load_sample("brain-axial"))
     problem = result.problem
@@ -39,7 +47,7 @@ def method_figure() -> bytes:
     missing, predicted = (0.3 + 1.2 * problem.S.as_image(s)[0] for s in (problem.s_truth, problem.s_estimate))
     panels = {"The image, x": result.truth, "What H measures": result.linear, "What it misses, Sx": missing}
     panels |= {"What G predicts of that": predicted, "With NPN": result.npn.image}
-    return figure(windowed({title: to_numpy(image) for title, image in panels.items() if image is not None}), {})
+    return figure(windowed({title: to_numpy(image) for title, image in panels.items() if image is not None}))
 
 
 def main() -> None:
@@ -51,7 +59,7 @@ def main() -> None:
             if name == "unfamiliar" and result.truth is not None:
                 error = (result.npn.image - result.truth).abs()
                 panels = {"NPN": result.npn.image, "Its doubt, ×5": 5 * result.doubt, "Its true error, ×5": 5 * error}
-                save("doubt", figure({title: to_numpy(image) for title, image in panels.items()}, {}))
+                save("doubt", figure({title: to_numpy(image) for title, image in panels.items()}))
 
 
 if __name__ == "__main__":

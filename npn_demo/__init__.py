@@ -3,22 +3,60 @@
 The names in `__all__` are the public interface. Everything else may change.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from .core.errors import DivergenceError, InputError
-from .export.run_files import load_experiment
-from .images.read import load_array, load_image, read_image
-from .images.samples import load_sample, sample_path
-from .operators import FanBeam
-from .problems.custom import NPNFidelity, custom_problem
-from .problems.experiment import Experiment
-from .problems.measured import from_measurement
-from .problems.problem import Problem, simulate
-from .problems.source import Source
-from .runs.results import Frame, Result
-from .runs.running import reconstruct, solve, stream, stream_problem
-from .studies.sweeps import sweep
-from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution
 from .version import __version__
-from .weights.checkpoint import load_checkpoint
+
+_HOMES = {
+    "export.run_files": ("load_experiment",),
+    "operators": ("FanBeam",),
+    "problems.custom": ("custom_problem",),
+    "problems.experiment": ("Experiment",),
+    "problems.fidelity": ("NPNFidelity",),
+    "problems.measured": ("from_measurement",),
+    "problems.problem": ("Problem",),
+    "problems.simulation": ("simulate",),
+    "problems.source": ("Source",),
+    "readers.read": ("load_array", "load_image", "read_image"),
+    "readers.samples": ("load_sample", "sample_path"),
+    "runs.results": ("Frame", "Result"),
+    "runs.running": ("reconstruct", "solve", "stream", "stream_problem"),
+    "studies.sweeps": ("sweep",),
+    "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
+    "weights.checkpoint": ("load_checkpoint",),
+}
+"""Each name is imported on first use, so that `npn-demo --help` does not wait for PyTorch."""
+
+if TYPE_CHECKING:
+    from .export.run_files import load_experiment
+    from .operators import FanBeam
+    from .problems.custom import custom_problem
+    from .problems.experiment import Experiment
+    from .problems.fidelity import NPNFidelity
+    from .problems.measured import from_measurement
+    from .problems.problem import Problem
+    from .problems.simulation import simulate
+    from .problems.source import Source
+    from .readers.read import load_array, load_image, read_image
+    from .readers.samples import load_sample, sample_path
+    from .runs.results import Frame, Result
+    from .runs.running import reconstruct, solve, stream, stream_problem
+    from .studies.sweeps import sweep
+    from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
+    from .weights.checkpoint import load_checkpoint
+else:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(importlib.import_module(f".{module}", __name__), name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "CT",
@@ -38,6 +76,7 @@ __all__ = [
     "SuperResolution",
     "__version__",
     "custom_problem",
+    "define_task",
     "from_measurement",
     "load_array",
     "load_checkpoint",

@@ -1,16 +1,19 @@
 """The floor plan."""
 
 import ast
+import functools
 from pathlib import Path
+
+import pytest
 
 import npn_demo
 from npn_demo.operators import Operator
-from npn_demo.tasks import Task
+from npn_demo.tasks import TASKS, Task
 
 PACKAGE = Path(npn_demo.__file__).parent
 LAYERS = [
-    *("core", "operators", "tasks", "networks", "images", "weights", "nullspace", "solvers"),
-    *("problems", "runs", "training", "export", "studies", "ui", "cli"),
+    *("core", "operators", "tasks", "networks", "readers", "weights", "nullspace", "solvers"),
+    *("calibration", "problems", "runs", "training", "export", "studies", "ui", "cli"),
 ]
 """From the bottom up. A package imports only from those before it."""
 
@@ -40,16 +43,32 @@ def test_no_layer_imports_from_one_above_it():
     assert [crossing for crossing in crossings if crossing[1] not in allowed[crossing[0]]] == []
 
 
+@functools.cache
 def descendants(kind):
     return {name for child in kind.__subclasses__() for name in (child.__name__, *descendants(child))}
 
 
+def asking_which(node):
+    """Whether this expression tests for a class of task or operator, or compares a task's name or family."""
+    classes = descendants(Task) | descendants(Operator)
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+        return bool({part.id for part in ast.walk(node.args[1]) if isinstance(part, ast.Name)} & classes)
+    if isinstance(node, ast.MatchClass):
+        return ast.unparse(node.cls) in classes
+    if not isinstance(node, ast.Compare):
+        return False
+    parts = [part for side in (node.left, *node.comparators) for part in getattr(side, "elts", [side])]
+    named = [ast.unparse(getattr(part, "func", part)) for part in parts]
+    return bool(set(named) & classes or {part.value for part in parts if isinstance(part, ast.Constant)} & set(TASKS))
+
+
+@pytest.mark.parametrize(
+    "code", ["isinstance(H, Matrix)", "type(task) is CT", "task != MRI()", "task.name == 'ct'", "name in ('mri', 'x')"]
+)
+def test_the_check_below_sees_each_way_of_asking(code):
+    assert asking_which(ast.parse(code).body[0].value)
+
+
 def test_only_their_own_packages_ask_which_task_or_operator_they_hold():
-    classes, found = descendants(Task) | descendants(Operator), []
-    for layer, file, node in nodes():
-        asks = isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass")
-        asks = asks or (isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Is | ast.IsNot))
-        names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)} if asks else set()
-        if layer not in ("tasks", "operators") and names & classes:
-            found.append(f"{file.name}: {ast.unparse(node)}")
-    assert len(found) <= 3, found
+    outside = [(file, node) for layer, file, node in nodes() if layer not in ("tasks", "operators")]
+    assert [f"{file.name}: {ast.unparse(node)}" for file, node in outside if asking_which(node)] == []

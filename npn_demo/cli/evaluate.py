@@ -8,20 +8,21 @@ from typing import Annotated
 
 import typer
 
+from ..calibration import is_full
 from ..core.errors import InputError
 from ..core.files import write_atomically
-from ..images.folders import Collection
 from ..problems.experiment import Experiment, pack_sides
-from ..problems.measured import kind_of
 from ..problems.own_weights import by_role
-from ..problems.problem import Problem, simulate
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
 from ..problems.source import Source
+from ..readers.folders import Collection
 from ..studies import evaluation, search, tuning
 from ..studies.data import ImageSets, apart, evenly
 from ..studies.runner import run_study
 from ..studies.tables import paper_tables
 from ..weights.sharing import HostWeights
-from .options import Flags, WeightsOption, experiment_from, note, print_table, with_experiment_flags
+from .options import Flags, WeightsOption, experiment_from, note, print_table
 
 _STUDY = "With --paper or --tune-all"
 Folder = Annotated[
@@ -29,7 +30,6 @@ Folder = Annotated[
 ]
 
 
-@with_experiment_flags()
 def evaluate(
     flags: Flags,
     images: Annotated[Path | None, typer.Option(help="A folder, zip or NPY stack of true images.")] = None,
@@ -110,14 +110,14 @@ def _images(folder: Path, experiment: Experiment, weights: list[Path]) -> list[C
 
 def _full_scans(folder: Path, experiment: Experiment, weights: list[Path]) -> list[Callable[[], Problem]]:
     """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
-    kind, files = kind_of(experiment.task), [folder] if folder.is_file() else sorted(folder.rglob("*"))
+    files = [folder] if folder.is_file() else sorted(folder.rglob("*"))
     inputs: list[Callable[[], Problem]] = []
     for file in files:
         # A BART header is half of a pair, which its .cfl stands for.
         if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
             source = Source(measurement=file, weights=tuple(weights), undersample=True)
             try:
-                if not kind.is_full(source.recording(experiment.task)):
+                if not is_full(experiment.task, source.recording(experiment.task)):
                     raise InputError("It is not a full scan.")
                 inputs.append(partial(source.problem, experiment))
             except InputError as error:

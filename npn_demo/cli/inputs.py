@@ -8,10 +8,10 @@ import typer
 
 from ..core.errors import InputError
 from ..export.run_files import read_run, replay_warnings
-from ..images.samples import NAMES
 from ..operators import FanBeam
 from ..problems.experiment import Experiment
 from ..problems.source import Source, inspect_file, task_for
+from ..readers.samples import NAMES
 from ..tasks import TASKS
 from ..weights.sharing import HostWeights
 from .options import Flags, WeightsOption, experiment_from, names_a_file, numbers

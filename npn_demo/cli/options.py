@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,15 +14,17 @@ from rich.markup import escape
 from rich.table import Table
 
 from ..core.errors import InputError
-from ..images.read import load_array
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
-from ..problems.flat import OWN_FIELDS, TASK_FIELDS, from_flat
+from ..problems.flat import OWN_FIELDS, from_flat, task_fields
+from ..readers.read import load_array
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
-from ..tasks import TASKS, arrays
+from ..tasks import TASKS, arrays, task_named
+from ..tasks.sensing import Sensing
 
 Flags = dict[str, Any]
+SensingFlags = Annotated[Flags, "only those that fix H, S and the noise"]
 Command = Callable[..., None]
 WeightsOption = Annotated[
     list[Path] | None, typer.Option(help="A checkpoint to use in place of a shipped one. May repeat.")
@@ -34,53 +36,55 @@ _FROM_FILES = ("mask", "kernel")
 def _help(name: str) -> str:
     if name == "task":
         return f"{', '.join(TASKS)}. Default: mri."
-    field = (TASK_FIELDS | OWN_FIELDS)[name]
-    owners = [task for task in TASKS.values() if name in task.model_fields]
+    field = (task_fields() | OWN_FIELDS)[name]
+    owners: list[Any] = [task for task in TASKS.values() if name in task.model_fields]
     tables: dict[str, Iterable[str]] = {"s_design": DESIGNS, "solver": SOLVERS, "denoiser": DENOISERS}
-    choices = [*dict.fromkeys(tables.get(name, [choice for task in owners for choice in task.choices(name)]))]
+    choices = [
+        *dict.fromkeys(tables.get(name, [choice for task in owners or [Experiment] for choice in task.choices(name)]))
+    ]
     low, high = (owners[0] if owners else Experiment).bounds(name)
     extent = ", ".join(choices + ["a file"] * (name in _FROM_FILES)) if choices else ""
-    extent = extent or ("" if high is None else f"{low:g} to {high:,.10g}")
+    extent = extent or ("" if low is None or high is None else f"{low:g} to {high:,.10g}")
     return " ".join(part for part in (field.description, extent and f"({extent})") if part)
 
 
-def with_experiment_flags(only: Collection[str] | None = None) -> Callable[[Command], Command]:
-    """Replace a command's `flags` parameter by the experiment's flags, whose text it then receives as a dictionary.
+def with_flags(command: Command) -> Command:
+    """`command`, with its first parameter, if that is `Flags` or `SensingFlags`, replaced by the experiment's flags.
 
-    A parameter that is a dataclass is likewise replaced by its fields, so that commands can share a group of flags.
+    It receives their text as a dictionary. A parameter that is a dataclass is likewise replaced by its fields, so that
+    commands can share a group of flags. A task's setting whose name the command uses itself becomes `--task-NAME`.
     """
-    names = ["task", *TASK_FIELDS, *(name for name in OWN_FIELDS if only is None or name in only)]
+    first, *declared = inspect.signature(command).parameters.values()
+    if first.name != "flags":
+        return command
+    only = Sensing.model_fields if first.annotation is SensingFlags else OWN_FIELDS
+    groups: dict[str, Any] = {one.name: one.annotation for one in declared if dataclasses.is_dataclass(one.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    own = [member for each in declared for member in members.get(each.name, {each.name: each}).values()]
+    taken = {parameter.name for parameter in own} | {"slice", "from", "load", "help"}
+    settings = ["task", *task_fields(), *(name for name in OWN_FIELDS if name in only)]
+    names = {f"task_{name}" if name in taken else name: name for name in settings}
 
-    def decorate(command: Command) -> Command:
-        declared = list(inspect.signature(command).parameters.values())[1:]
-        groups: dict[str, Any] = {
-            one.name: one.annotation for one in declared if dataclasses.is_dataclass(one.annotation)
-        }
-        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        flags = {name: value for flag, name in names.items() if (value := values.pop(flag)) is not None}
+        grouped = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
+        command(flags, **grouped, **values)
 
-        @functools.wraps(command)
-        def wrapper(**values: Any) -> None:
-            flags = {name: value for name in names if (value := values.pop(name)) is not None}
-            grouped = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
-            command(flags, **grouped, **values)
-
-        own = [member for each in declared for member in members.get(each.name, {each.name: each}).values()]
-        added = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[
-                    str | None, typer.Option(help=_help(name), metavar="VALUE", rich_help_panel="Experiment")
-                ],
-            )
-            for name in names
-        ]
-        wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
-        return wrapper
-
-    return decorate
+    added = [
+        inspect.Parameter(
+            flag,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                str | None, typer.Option(help=escape(_help(name)), metavar="VALUE", rich_help_panel="Experiment")
+            ],
+        )
+        for flag, name in names.items()
+    ]
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return wrapper
 
 
 def names_a_file(flag: str, value: str) -> bool:
@@ -92,8 +96,9 @@ def names_a_file(flag: str, value: str) -> bool:
 def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
     """The longer side of a mask from a file is the default size."""
     flags = dict(flags)
+    is_own = task_named(flags.get("task", base.task.name if base else "mri")).is_own
     for name in _FROM_FILES:
-        if names_a_file(name, flags.get(name, "")):
+        if not is_own and names_a_file(name, flags.get(name, "")):
             flags[name] = arrays.as_plane(load_array(flags[name]), name)
             if name == "mask":
                 flags.setdefault("size", min(max(*flags[name].shape, 32), 512))

@@ -6,29 +6,29 @@ from typing import Annotated
 
 import typer
 
+from ..calibration import is_full
 from ..core.errors import DivergenceError, InputError
 from ..core.files import write_atomically
 from ..export.run_files import run_files, summary
 from ..export.tables import to_csv
 from ..problems.experiment import Experiment
-from ..problems.measured import kind_of
-from ..problems.problem import simulate
+from ..problems.simulation import simulate
 from ..problems.source import Source
 from ..runs import choice, rivals
 from ..runs.engine import iteration_count
+from ..runs.methods import method_for
 from ..runs.results import Result
-from ..runs.running import Run, method_for
+from ..runs.running import Run
 from ..studies.variants import sweep_problem
 from .inputs import Inputs
-from .options import Flags, note, numbers, print_table, warn, with_experiment_flags
+from .options import Flags, note, numbers, print_table, warn
 from .progress import work_through, working
 
 
 def _is_full(experiment: Experiment, source: Source) -> bool:
-    return source.measurement is not None and kind_of(experiment.task).is_full(source.recording(experiment.task))
+    return source.measurement is not None and is_full(experiment.task, source.recording(experiment.task))
 
 
-@with_experiment_flags()
 def run(
     flags: Flags,
     inputs: Inputs,
@@ -53,7 +53,7 @@ def run(
         note("This is a full scan. With --undersample it becomes its own reference, and you get PSNR.")
     method = method_for(problem)
     work_through(choice.steps(problem, method), "Choosing γ")
-    running, failure = Run(problem, method, note), None
+    running, failure = Run(problem, experiment, note), None
     result = running.result
     try:
         work_through(running, "Solving", iteration_count(method, problem))
@@ -88,7 +88,6 @@ def _report(result: Result) -> None:
     print(result.verdict)
 
 
-@with_experiment_flags()
 def sweep(
     flags: Flags,
     inputs: Inputs,

@@ -12,7 +12,6 @@ from ..core.signals import on_exit_request
 from ..networks.kinds import KINDS, ROLES
 from ..problems.experiment import Experiment
 from ..problems.own_weights import check_suits
-from ..problems.problem import shipped_g
 from ..tasks.sensing import Sensing
 from ..training import datasets, held_out
 from ..training.loop import Trainer
@@ -21,13 +20,13 @@ from ..training.presets import PRESETS, UNTIL_TIME_IS_UP, Preset, preset_recipe
 from ..training.raw.reading import from_raw_files
 from ..training.team import joined
 from ..weights.checkpoint import load_checkpoint
+from ..weights.predictor import shipped_g
 from ..weights.recipe import FAMILIES, tasks_of
-from .options import Flags, experiment_from, note, numbers, with_experiment_flags
+from .options import Flags, SensingFlags, experiment_from, note, numbers
 
 
-@with_experiment_flags(only=Sensing.model_fields)
 def train(
-    flags: Flags,
+    flags: SensingFlags,
     out: Annotated[Path, typer.Option(help="The checkpoint to write.")] = Path("g.safetensors"),
     data: Annotated[
         list[Path] | None, typer.Option(help="Images, or full raw scans: a file, folder or zip. Default: built in.")

@@ -14,12 +14,12 @@ from ..training.statistics import write_statistics
 from ..weights import manifest, sharing
 from .options import print_table
 
-app = typer.Typer(help="List, fetch and share weights.")
+weights = typer.Typer(help="List, fetch and share weights.")
 Repo = Annotated[str, typer.Argument(help="A repository on the Hugging Face Hub, as owner/name.")]
 Revision = Annotated[str, typer.Option(help="A branch, tag or commit.")]
 
 
-@app.command("list")
+@weights.command("list")
 def list_(repo: Annotated[str | None, typer.Argument(help="owner/name")] = None, revision: Revision = "main") -> None:
     """The packaged weights, or those of a repository."""
     entries = sharing.listing(repo, revision) if repo else manifest.read(packaged("weights") / manifest.NAME)
@@ -30,7 +30,7 @@ def list_(repo: Annotated[str | None, typer.Argument(help="owner/name")] = None,
     print_table(("file", "role", "family", "MB", "SHA-256"), rows)
 
 
-@app.command()
+@weights.command()
 def pull(
     repo: Repo, revision: Revision = "main", out: Annotated[Path | None, typer.Option(help="Also copy here.")] = None
 ) -> None:
@@ -41,7 +41,7 @@ def pull(
         print(path if out is None else out / name)
 
 
-@app.command()
+@weights.command()
 def push(
     repo: Repo,
     files: Annotated[list[Path] | None, typer.Argument(help="Checkpoints. Default: the packaged set.")] = None,
@@ -53,13 +53,13 @@ def push(
     print(sharing.push(repo, files or [], private))
 
 
-@app.command()
+@weights.command()
 def index(folder: Path) -> None:
     """Write manifest.json and the model card for a folder of weights."""
     sharing.write_index(folder)
 
 
-@app.command()
+@weights.command()
 def statistics(root: Path, out: Path = Path(manifest.STATISTICS)) -> None:
     """Measure the training images under ROOT for the principal design."""
     mri, photos, thumbnails = (find_split(root, family, "train") for family in ("mri", "photos", "single-pixel"))

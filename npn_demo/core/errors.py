@@ -1,11 +1,16 @@
 """The error that every door reports to the user, and help with wording it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """A fault in what the user gave. The message names the cause and the way out."""
+
+
+class ArgumentError(InputError, TypeError):
+    """Arguments that do not fit the call."""
 
 
 class DivergenceError(InputError):
@@ -19,3 +24,14 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(text.lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {text!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+@contextmanager
+def users_code(what: str) -> Iterator[None]:
+    """An error in code that the user gave becomes one line that says whose it is. The traceback stays as its cause."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {str(error)[:300]}") from error

@@ -5,7 +5,7 @@ from typing import Any, Self, dataclass_transform, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from .errors import InputError, unknown
+from .errors import ArgumentError, InputError, unknown
 
 
 @dataclass_transform(field_specifiers=(Field,))
@@ -17,7 +17,7 @@ class Settings(BaseModel):
     def __init__(self, /, *args: Any, **values: Any) -> None:
         names = [name for name in type(self).model_fields if name != "name"]
         if len(args) > len(names) or set(names[: len(args)]) & set(values):
-            raise TypeError(f"{type(self).__name__} takes each of {', '.join(names)} once at most")
+            raise ArgumentError(f"{type(self).__name__} takes each of these once at most: {', '.join(names)}.")
         try:
             super().__init__(**dict(zip(names, args, strict=False)), **values)
         except ValidationError as error:

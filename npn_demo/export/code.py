@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..images.samples import default_sample
 from ..problems.experiment import Experiment
 from ..problems.source import Source
+from ..readers.samples import default_sample
 
 
 def _arguments(values: dict[str, object]) -> list[str]:

@@ -25,9 +25,7 @@ def encode(picture: Image.Image, kind: str = "PNG", **options: object) -> bytes:
 
 def measurement_picture(problem: Problem) -> Tensor:
     """y as its task pictures it, (C, h, w), without any margin that was added to a real photo."""
-    if problem.experiment is None:
-        return problem.H.A_adjoint(problem.y)[0]
-    picture = problem.experiment.task.picture(problem.H, problem.y)[0]
+    picture = problem.task.picture(problem.H, problem.y)[0]
     if problem.window[0].start is None:
         return picture
     factor = problem.H.shape[0] // picture.shape[1]

@@ -17,15 +17,13 @@ OWN = "weights-{}.safetensors"
 
 def shipped_hashes(result: Result) -> dict[str, str]:
     """The SHA-256 of each shipped file that went into this run, by file name."""
-    experiment, own, solver = result.problem.experiment, result.problem.weights, SOLVERS[result.method.solver]
-    if experiment is None:
-        return {}
+    experiment, own, solver = result.method, result.problem.weights, SOLVERS[result.method.solver]
     task = experiment.task
     roles = [*solver.weights, *["denoiser"] * ("denoiser" in solver.uses and result.method.denoiser == "shipped")]
     names = [shipped_name(role, result.problem) or role for role in roles if role not in own]
-    if not own.keys() & {"g", "direct"} and experiment.oracle is None:
+    if not own.keys() & {"g", "direct"} and experiment.oracle is None and experiment.predictor == "shipped":
         learned = f"learned-p{round(100 * (experiment.p_ratio or task.default_p_ratio))}"
-        names.append(learned if experiment.design == "learned" else f"g-{task.networks}")
+        names.append(learned if experiment.design == "learned" else f"g-{result.problem.networks}")
     names += ["statistics"] * (experiment.design == "principal")
     files = [store.path_of(name) for name in names if store.has(name)]
     return {file.name: _hash(file) for file in files}

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ..calibration import kind_of
 from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file, read_text
 from ..core.limits import JSON_BYTES
-from ..images.samples import default_sample
 from ..problems.experiment import Experiment, pack_sides
-from ..problems.measured import stored as recordings
 from ..problems.source import Source
+from ..readers import stored as recordings
+from ..readers.samples import default_sample
 from ..runs.results import CURVES, Result
 from ..version import __version__
 from . import provenance
@@ -29,9 +30,13 @@ FORMAT_VERSION = 1
 
 
 def pinned(experiment: Experiment, result: Result) -> Experiment:
-    """`experiment` with this run's size, design and γ written out. The run's `settings` take the place of `tuned`."""
-    size = experiment.size if result.truth is None else experiment.side
-    return experiment.replace(s_design=experiment.design, size=size, gamma=result.npn.settings["gamma"], tuned=None)
+    """`experiment` with what this run settled written out. The run's `settings` take the place of `tuned`.
+
+    A real measurement's size follows from its data, so it stays as the user gave it.
+    """
+    size = experiment.size if result.problem.is_real else experiment.side
+    solved = {"solver": result.method.solver, "warm_start": result.warm_start, "gamma": result.npn.settings["gamma"]}
+    return experiment.replace(s_design=experiment.design, size=size, tuned=None, **solved)
 
 
 def run_files(
@@ -101,10 +106,10 @@ def _inputs(experiment: Experiment, source: Source, result: Result) -> tuple[dic
     stored = Source(weights=tuple(map(Path, files)))
     if source.measurement is not None:
         recording = source.recording(experiment.task)
-        if experiment.task.photographic and recording.mask is None:
+        if kind_of(experiment.task) == "photo" and recording.mask is None:
             name, data = "input.npy", _npy(recording.y)
         else:
-            name, data = "input.npz", recordings.to_npz(recording, experiment.task.measurement or "photo")
+            name, data = "input.npz", recordings.to_npz(recording, kind_of(experiment.task))
         stored = stored.replace(measurement=Path(name), crop=source.crop, undersample=source.undersample)
         return files | {name: data}, stored
     if source.image is not None and result.truth is not None:
@@ -134,7 +139,7 @@ def _curves(result: Result) -> bytes:
     columns: dict[str, Any] = {"iteration": steps}
     for side, trace in (("baseline", result.baseline), ("npn", result.npn)):
         columns |= {f"{side}_{name}": values for name in CURVES if (values := getattr(trace, name))}
-    if result.truth is not None:
+    if result.truth is not None and result.shares_start:
         columns["predicted_ciz"] = [int(step in result.predicted_ciz) for step in steps]
         columns["observed_ciz"] = [int(step in result.observed_ciz) for step in steps]
     return to_csv(list(columns), zip(*columns.values(), strict=True))

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import torch
-from deepinv.physics import LinearPhysics
+from deepinv.physics import GaussianNoise, LinearPhysics
 from torch import Tensor
 
-from ..core.device import release_freed_memory, to_tensor
+from ..core.device import normal_like, release_freed_memory, to_tensor
 from ..core.errors import InputError
 from .krylov import conjugate_gradients, largest_eigenvalue
 
@@ -28,7 +28,7 @@ class Thinned(NamedTuple):
     H: "Operator"
     restrict: LinearMap
     """From the whole operator's values to those of `H`."""
-    flattery: float = 0.0
+    leniency: float = 0.0
     """The share by which a network can predict the hidden values better, and yet make no better image."""
 
 
@@ -45,6 +45,9 @@ class Statistics(Protocol):
 class Operator(LinearPhysics):
     """A real-linear map on images (B, C, H, W) that never changes once built.
 
+    A new one needs only `A` and `A_adjoint`. All else has a default that works from those, and is there to be
+    overridden where the operator's structure gives something exact or quicker.
+
     Residuals are measured as ⟨r, W r⟩. W is the identity, unless the operator needs a preconditioner.
     """
 
@@ -54,8 +57,12 @@ class Operator(LinearPhysics):
     """Whether its images' channels are real and imaginary parts, in pairs."""
     least_squares_iterations: ClassVar[int] = 50
     """Few, where the smallest singular values hold little but noise."""
-    singular_note: ClassVar[str] = ""
+    singular_note: ClassVar[str] = "Estimated from 48 products with the operator, so in steps."
     """How `singular_values` departs from the operator itself."""
+    scale: float = 1.0
+    """What noise of level 1 is in the units of its values."""
+    warnings: tuple[str, ...] = ()
+    """What checking a user's operator showed."""
 
     def __init__(self, shape: Shape, rows: int, device: torch.device, spectrum: Tensor | None = None) -> None:
         super().__init__(img_size=(1, *shape), device=device)
@@ -76,6 +83,10 @@ class Operator(LinearPhysics):
     def measured(self, values: Tensor) -> Tensor:
         """`values` with zeros wherever this operator takes no sample."""
         return values
+
+    def noise_like(self, values: Tensor, rng: np.random.Generator) -> Tensor:
+        """White noise of level 1 on what it measures."""
+        return self.scale * self.measured(normal_like(values, rng))
 
     def normal(self, x: Tensor) -> Tensor:
         """AᵀWA x."""
@@ -107,7 +118,7 @@ class Operator(LinearPhysics):
 
     def complement(self) -> "Operator":
         """An S that measures all that this H leaves out."""
-        raise self._lacks("complement")
+        return _general().Remainder(self)
 
     @property
     def room(self) -> int:
@@ -125,7 +136,8 @@ class Operator(LinearPhysics):
 
     def singular_values(self, S: Any = None) -> np.ndarray:
         """All n of this H, or of [H; S], largest first, with zeros for the null space."""
-        raise self._lacks("singular values")
+        normal = self.normal if S is None else self.normal_with(S, self.probe().new_ones(()))
+        return _general().estimated_singular_values(normal, self.probe())
 
     # Subsets of the null space, each with about `rows` rows, and of the measurements
 
@@ -135,10 +147,17 @@ class Operator(LinearPhysics):
 
     def smoothest(self, rows: int) -> "Operator":
         """The lowest modes of the grid's Laplacian."""
-        raise self._lacks("smooth design")
+        return _general().lowest_modes(self, laplacian, rows)
 
     def most_energetic(self, rows: int, statistics: Statistics) -> "Operator":
-        raise self._lacks("principal design")
+        """Where images have most energy. Most of a colour image's lies in its brightness."""
+        power = np.fft.ifftshift(np.exp(statistics.power(self.shape)))[:, : self.shape[1] // 2 + 1]
+        response = to_tensor(-power, self.home)
+
+        def cost(x: Tensor) -> Tensor:
+            return filter_image(x.lerp(x.mean(1, keepdim=True), 0.9) if x.shape[1] == 3 else x, response)
+
+        return _general().lowest_modes(self, cost, rows)
 
     def random_subspace(self, rows: int, seed: int) -> "Operator":
         raise self._lacks("QR design")
@@ -180,7 +199,17 @@ class Operator(LinearPhysics):
 
     def reach(self) -> Tensor:
         """How strongly this measures each frequency, angle or pixel, (h, w) in [0, 1]."""
-        raise self._lacks("picture of its space")
+        return _general().estimated_reach(self)
+
+    def picture(self, values: Tensor) -> Tensor:
+        """Its values as pictures (B, C, h, w): as they lie, if that is in planes, or else brought back to the image."""
+        if values.ndim == 5 and values.shape[-1] == 2:
+            values = torch.log1p(100 * values.norm(dim=-1) / self.scale)
+        if values.ndim != 4 or min(values.shape[-2:]) < 8:
+            values = self.visible(self.as_image(values))
+        values = values if values.shape[1] in (1, 3) else values.mean(1, keepdim=True)
+        low, high = values.min().clamp_max(0), values.max()
+        return (values - low) / (high - low).clamp_min(1e-30)
 
     def as_image(self, values: Tensor) -> Tensor:
         """This operator's values as the images that they stand for."""
@@ -189,6 +218,43 @@ class Operator(LinearPhysics):
     def row_images(self, count: int) -> list[Tensor]:
         """Its first rows as images (1, H, W), if they are worth looking at."""
         return []
+
+    # Other people's code
+
+    def from_user(self, image: Tensor) -> Tensor:
+        """An image as its user holds it, as this operator takes it."""
+        return image.float()
+
+    def ask(self, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool) -> Tensor:
+        """`model(y, physics)`, as DeepInverse calls a `Reconstructor`. The model may change this physics."""
+        gain = largest_eigenvalue(self.A_adjoint_A, self.probe(), margin=1).item() ** -0.5 if unit_norm else 1.0
+        physics = LinearPhysics(
+            lambda x, **_: gain * self.A(x),
+            lambda y, **_: gain * self.A_adjoint(y),
+            (channels, *self.shape),
+            GaussianNoise(gain * self.scale * noise),
+        )
+        return an_image(model(gain * y, physics), (len(y), channels, *self.shape)).real.float()
+
+
+def an_image(answer: Any, shape: tuple[int, ...]) -> Tensor:
+    if not isinstance(answer, Tensor) or answer.shape != shape:
+        found = f"shape {tuple(answer.shape)}" if isinstance(answer, Tensor) else type(answer).__name__
+        raise InputError(f"The network given as weights must return an image of shape {shape}, not {found}.")
+    return answer
+
+
+def _general() -> Any:
+    """The defaults are operators too, so their module imports this one."""
+    from . import general
+
+    return general
+
+
+def laplacian(x: Tensor) -> Tensor:
+    """∇ᵀ∇x, for differences between neighbouring pixels that do not wrap around."""
+    padded = torch.nn.functional.pad(x, (1, 1, 1, 1), mode="replicate")
+    return 4 * x - padded[..., :-2, 1:-1] - padded[..., 2:, 1:-1] - padded[..., 1:-1, :-2] - padded[..., 1:-1, 2:]
 
 
 def descending_roots(squares: np.ndarray) -> np.ndarray:

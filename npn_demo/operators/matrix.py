@@ -16,6 +16,7 @@ class Matrix(Operator):
     """(B, 1, H, W) → (B, 1, rows), for a dense matrix with one flattened picture a row."""
 
     matrix: Tensor
+    singular_note = ""
 
     def __init__(self, matrix: Tensor, shape: Shape, orthonormal_to: "Matrix | None" = None) -> None:
         """`orthonormal_to=H` promises that the rows are orthonormal and lie in the null space of H."""

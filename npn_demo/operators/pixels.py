@@ -16,6 +16,7 @@ class Pixels(Operator):
     """(B, C, H, W) → (B, C, H, W), with zeros wherever `kept` is false."""
 
     mask: Tensor
+    singular_note = ""
 
     def __init__(self, kept: np.ndarray, device: torch.device) -> None:
         super().__init__((kept.shape[0], kept.shape[1]), int(kept.sum()), device)

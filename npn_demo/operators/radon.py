@@ -142,8 +142,8 @@ class Projections(Operator):
             hidden = ((np.arange(2 * count) + rng.random()) * total / (2 * count)).astype(int)
         kept = np.flatnonzero(~np.isin(self.spread.of_view, hidden)).tolist()
         # An arc's ends lie next to its views, and most of a wide wedge lies far from them.
-        flattery = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
-        return Thinned(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], flattery)
+        leniency = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
+        return Thinned(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], leniency)
 
     def upright(self) -> tuple[LinearMap, LinearMap] | None:
         """The turn and flip of an image that bring the middle of an arc between 0° and 45°, and their inverse.

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .base import LinearMap, Operator
+from .base import LinearMap, Operator, laplacian
 from .krylov import conjugate_gradients, dot
 
 _ITERATIONS = 30
@@ -13,12 +13,6 @@ _LEAST_WEIGHT = 0.008
 """Below this, 30 conjugate gradients would leave holes unfilled."""
 _COLOUR_WEIGHT = 8
 """Differences between a photo's colours vary about this many times less than its brightness, in energy."""
-
-
-def laplacian(x: Tensor) -> Tensor:
-    """∇ᵀ∇x, for differences between neighbouring pixels that do not wrap around."""
-    padded = torch.nn.functional.pad(x, (1, 1, 1, 1), mode="replicate")
-    return 4 * x - padded[..., :-2, 1:-1] - padded[..., 2:, 1:-1] - padded[..., 1:-1, :-2] - padded[..., 1:-1, 2:]
 
 
 def smooth_inverse(H: Operator, noise: float) -> LinearMap:

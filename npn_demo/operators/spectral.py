@@ -70,6 +70,8 @@ def roughness(H: Operator) -> np.ndarray:
 class Spectral(Operator):
     """Its subsets rank the unmeasured frequencies, and keep the best."""
 
+    singular_note = ""
+
     @property
     def gain(self) -> np.ndarray:
         """How much of each frequency of centred k-space it passes."""

@@ -1,169 +1,155 @@
-"""NPN on a problem of one's own: any DeepInverse `LinearPhysics` for H and S, and any callable G."""
+"""NPN on a problem of one's own: any linear H, with an S and a G that are given or supplied."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import torch
-from deepinv.optim import DataFidelity
+from deepinv.models import Reconstructor
 from deepinv.physics import LinearPhysics, StackedLinearPhysics
 from deepinv.utils import TensorList
 from torch import Tensor
 
-from ..core.device import normal_like
-from ..core.errors import InputError
+from ..calibration.array import of_own_operator
+from ..core.errors import InputError, users_code
 from ..operators import Operator
-from ..operators.foreign import Values, as_operator, frozen, in_either_precision, joined, layout
-from ..operators.stack import least_squares
-from ..solvers.data_term import DataTerm
+from ..operators.checks import as_operator
+from ..operators.foreign import check_kind, in_any_precision, packing_of
+from ..operators.values import Values, as_tensor, as_values, parts_of, shape_of
+from ..tasks.custom import Custom
+from ..weights.checkpoint import Checkpoint
+from ..weights.predictor import Model
+from .experiment import Experiment
+from .own_weights import OwnWeights, by_role
+from .posing import pose
 from .problem import Problem
 
 Given: TypeAlias = Tensor | np.ndarray | TensorList | list[Any]
-"""An array of any real type; for stacked physics, a list of them."""
+"""An array of real or complex numbers; for stacked physics, a list of them."""
+Physics: TypeAlias = LinearPhysics | Callable[[Tensor], Any]
 Predictor = Callable[[Any], Given]
 """G: y → an estimate of Sx."""
 
 
-def _tensor(values: Any, name: str, device: torch.device | None) -> Tensor:
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biufc":
-        values = torch.from_numpy(values.astype(complex if values.dtype.kind == "c" else float, order="C"))
-        values = values.to(device, values.dtype if values.is_complex() or device is None else torch.float32)
-    if not isinstance(values, Tensor) or values.ndim == 0:
-        raise InputError(f"{name} must be a tensor or a NumPy array of numbers, not {type(values).__name__}.")
-    if values.is_complex():
-        raise InputError(f"{name} must be real. Put complex values in two channels.")
-    return values
-
-
-def _values(given: Any, name: str, device: torch.device | None) -> Values:
-    """A NumPy array goes to `device`."""
-    if isinstance(given, TensorList | list | tuple) and len(given):
-        return TensorList([_tensor(part, name, device) for part in given])
-    return _tensor(given, name, device)
-
-
-def _device_of(physics: LinearPhysics) -> torch.device | None:
-    """Where `physics` keeps its tensors, unless that is the processor."""
-    parts = getattr(physics, "physics_list", [physics])
-    return next((t.device for part in parts for t in part.state_dict().values() if t.device.type != "cpu"), None)
-
-
-def _measurement(H: LinearPhysics, S: LinearPhysics, y: Given) -> Values:
-    for name, physics in (("H", H), ("S", S)):
-        if not isinstance(physics, LinearPhysics):
-            raise InputError(f"{name} must be a DeepInverse LinearPhysics, not {type(physics).__name__}.")
-    values = _values(y, "y", None if isinstance(y, Tensor) else _device_of(H))
+def measured_values(H: Physics, y: Given) -> Values:
+    """A NumPy array goes to where H keeps its tensors."""
+    check_kind(H, "H")
+    tensors = [t for part in getattr(H, "physics_list", [H]) for t in getattr(part, "state_dict", dict)().values()]
+    values = as_values(y, "y", next((t.device for t in tensors if t.device.type != "cpu"), None))
     if isinstance(H, StackedLinearPhysics) and (isinstance(values, Tensor) or len(values) != len(H)):
         raise InputError(f"H stacks {len(H)} operators, so y must be a list of {len(H)} measurements, as H(x) gives.")
     return values
 
 
-@dataclass(frozen=True)
-class _Posed:
-    """The user's H, S, y and G(y) in the solvers' terms."""
+def _in_its_precision(function: Callable[[Values], Any], values: Values) -> Any:
+    def call(kind: torch.dtype) -> Any:
+        parts = [part.to(kind.to_complex() if part.is_complex() else kind) for part in parts_of(values)]
+        return function(parts[0] if isinstance(values, Tensor) else TensorList(parts))
 
-    H: Operator
-    S: Operator
-    y: Tensor
-    s_estimate: Tensor
-    image: Tensor
-    """Hᵀy."""
+    return in_any_precision(call)[0]
 
 
-@torch.no_grad()
-def _pose(H: LinearPhysics, S: LinearPhysics, G: Predictor, y: Values) -> _Posed:
-    try:
-        image = in_either_precision(H.A_adjoint, y)[0]
-        if image.ndim != 4 or image.is_complex():
-            raise InputError("Images must be real, of shape (1, C, H, W). Put complex values in two channels.")
-        measured, projected = (in_either_precision(A.A, image)[0] for A in (H, S))
-    except InputError:
-        raise
-    except (RuntimeError, IndexError, TypeError, ValueError, AttributeError, AssertionError) as error:
-        raise InputError(f"H, S and y of shape {layout(y)} do not fit together: {error}") from None
-    if layout(measured) != layout(y):
-        raise InputError(f"y has shape {layout(y)}, but H gives {layout(measured)}. The batch axis comes first.")
-    answer = in_either_precision(G, y)[0]
-    try:
-        s_estimate = _values(answer, "G(y)", image.device)
-    except InputError as error:
-        raise InputError(f"G(y) must be shaped like Sx, {layout(projected)}. {error}") from None
-    if layout(s_estimate) != layout(projected):
-        raise InputError(f"G(y) must be a tensor shaped like Sx, {layout(projected)}, not {layout(s_estimate)}.")
-    return _Posed(as_operator(H, image), as_operator(S, image), joined(y).clone(), joined(s_estimate), image.float())
+def back_projection(H: LinearPhysics, y: Values) -> Tensor:
+    """Hᵀy, which shows what images H takes."""
+    with users_code(f"H and y of shape {shape_of(y)} do not fit together. H.A_adjoint(y)"):
+        image = as_tensor(_in_its_precision(H.A_adjoint, y), "H.A_adjoint(y)")
+    if image.ndim != 4:
+        raise InputError(
+            f"Images must be (1, C, H, W), and H.A_adjoint(y) is {tuple(image.shape)}. Check the batch axis."
+        )
+    return image
+
+
+def ask_g(G: Predictor, y: Values, S: Operator, image: Tensor) -> Tensor:
+    """G(y), laid out as the values of S."""
+    with users_code("G(y)"):
+        answer = _in_its_precision(G, y)
+    s_estimate = packing_of(S, image).take(as_values(answer, "G(y), which is shaped like Sx,", S.home), "G(y)", "Sx")
+    if not s_estimate.isfinite().all():
+        raise InputError("G(y) holds NaN or infinite values.")
+    return s_estimate
+
+
+def _an_image(H: Physics, y: Values | None, truth: Tensor | None, shape: Sequence[int] | None) -> Tensor:
+    """One of the shape and kind that H takes."""
+    if truth is not None:
+        if truth.ndim != 4 or len(truth) != 1:
+            raise InputError(f"truth must have shape (1, C, H, W), not {tuple(truth.shape)}.")
+        return truth
+    assert y is not None
+    if shape is not None:
+        if not isinstance(shape, Sequence) or len(shape) != 3 or not all(isinstance(n, int) and n > 0 for n in shape):
+            raise InputError(f"shape must be the image's (C, H, W), not {shape!r:.60}.")
+        return torch.zeros(1, *shape, device=parts_of(y)[0].device)
+    if isinstance(H, LinearPhysics):
+        return back_projection(H, y)
+    if not isinstance(y, Tensor) or y.ndim != 4:
+        raise InputError("A plain function does not say what images it takes. Give shape=(C, H, W), or the truth.")
+    return y.real
 
 
 @torch.no_grad()
 def custom_problem(
-    H: LinearPhysics, S: LinearPhysics, G: Predictor, y: Given, truth: Tensor | np.ndarray | None = None
+    H: Physics,
+    S: Physics | None = None,
+    G: Predictor | OwnWeights | None = None,
+    y: Given | None = None,
+    truth: Tensor | np.ndarray | None = None,
+    noise: float | None = None,
+    shape: Sequence[int] | None = None,
 ) -> Problem:
-    """A problem for `solve` and `stream_problem`. `y` and `truth` have a batch axis of one; G is called once."""
-    values = _measurement(H, S, y)
-    if any(len(part) != 1 for part in ([values] if isinstance(values, Tensor) else values)):
-        raise InputError(f"y must have a batch axis of one, not shape {layout(values)}.")
-    posed = _pose(frozen(H), frozen(S), G, values)
-    if not (posed.y.isfinite().all() and posed.s_estimate.isfinite().all()):
-        raise InputError("y or G(y) holds NaN or infinite values.")
-    linear = least_squares(posed.H, posed.S, posed.y, posed.s_estimate, gamma=0)
-    known = None if truth is None else _tensor(truth, "truth", None).to(linear)
-    if known is not None and known.shape != linear.shape:
-        raise InputError(f"truth has shape {tuple(known.shape)}, but H acts on {tuple(linear.shape)}.")
+    """A problem from your own operator. It is checked first: finite, linear, and with the right adjoint.
+
+    Args:
+        H: A DeepInverse `LinearPhysics`, or a linear function of x, (B, C, H, W), whose adjoint comes from autograd.
+            It may have any norm, complex values and any number of channels. Images should lie in [0, 1].
+        S: Likewise. By default I − HᵀH, for H scaled to norm 1.
+        G: A function from y to an estimate of Sx, which is called once; or the f of G = S·f, as a DeepInverse
+            `Reconstructor` or a checkpoint. By default the shipped general one.
+        y: The measurement, shaped like H(x) for a batch of one. Left out, it is simulated from `truth`.
+        truth: The true image, (1, C, H, W), for PSNR and the CIZ. If it is complex, so is the image that is sought.
+        noise: The standard deviation of the noise on y, in y's units. By default it is estimated.
+        shape: The image's (C, H, W), for a plain function that changes it, when there is no `truth`.
+
+    Returns:
+        A `Problem`, for `solve` or `stream_problem`.
+
+    Example:
+        >>> x = npn.load_sample("camera")[None, :, ::4, ::4]
+        >>> kept = torch.rand(x.shape) < 0.4
+        >>> problem = npn.custom_problem(lambda x: kept * x, y=kept * x, truth=x, noise=0)
+        >>> npn.solve(problem).npn.psnr[-1] > 22
+        True
+    """
+    if y is None and truth is None:
+        raise InputError("Give the measurement as y=, or a truth= to simulate one from.")
+    if noise is not None and not (isinstance(noise, int | float | np.number | Tensor) and 0 <= noise < float("inf")):
+        raise InputError(f"noise must be a number of 0 or more, not {noise!r:.60}.")
+    values = None if y is None else measured_values(H, y)
+    if values is not None and any(len(part) != 1 for part in parts_of(values)):
+        raise InputError(f"y must have a batch axis of one, not shape {shape_of(values)}.")
+    known = None if truth is None else as_tensor(truth, "truth")
     if known is not None and not known.isfinite().all():
         raise InputError("truth holds NaN or infinite values.")
-    return Problem(posed.H, posed.S, posed.y, posed.s_estimate, linear, known)
-
-
-class _Kept:
-    """A data term, and how H and S answered one random image when it was made.
-
-    DeepInverse's physics change in place and leave no mark of it, so only their answers can tell.
-    """
-
-    def __init__(self, sources: tuple[object, ...], posed: _Posed, gamma: float) -> None:
-        self.sources, self.probe = sources, normal_like(posed.image, np.random.default_rng(0))
-        self.term = DataTerm(posed.H, posed.S, posed.y, posed.s_estimate, [gamma] * len(posed.y))
-        self.answers = self._answers()
-
-    @torch.no_grad()
-    def _answers(self) -> tuple[Tensor, Tensor]:
-        return self.term.H.A(self.probe), self.term.S.A(self.probe)
-
-    def serves(self, sources: tuple[object, ...], y: Tensor, gamma: float) -> bool:
-        same = all(a is b for a, b in zip(sources, self.sources, strict=True))
-        if not (same and self.term.gammas[0] == gamma and torch.equal(self.term.y, y)):
-            return False
-        try:
-            pairs = list(zip(self._answers(), self.answers, strict=True))
-        except RuntimeError:  # they now take images of another shape
-            return False
-        return all(a.shape == b.shape and (a - b).norm() <= 1e-6 * b.norm() for a, b in pairs)
-
-
-class NPNFidelity(DataFidelity):
-    """½‖Hx − y‖² + ½γ‖Sx − G(y)‖² for DeepInverse's optimisers, which pass H as `physics`."""
-
-    def __init__(self, S: LinearPhysics, G: Predictor, gamma: float = 1.0) -> None:
-        super().__init__()
-        if not 0 <= gamma < float("inf"):
-            raise InputError(f"gamma must be zero or more, not {gamma}.")
-        self.S, self.G, self.gamma = S, G, gamma
-        self._kept: _Kept | None = None
-
-    def _term(self, y: Given, physics: LinearPhysics) -> DataTerm:
-        """G runs again only when y, H or S has changed, not once an iteration."""
-        values, sources = _measurement(physics, self.S, y), (physics, self.S, self.G)
-        if self._kept is None or not self._kept.serves(sources, joined(values), self.gamma):
-            self._kept = _Kept(sources, _pose(physics, self.S, self.G, values), self.gamma)
-        return self._kept.term
-
-    def fn(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, **kwargs: Any) -> Tensor:
-        return self._term(y, physics).value(x.float()).to(x.dtype)
-
-    def grad(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, **kwargs: Any) -> Tensor:
-        return self._term(y, physics).gradient(x.float()).to(x.dtype)
-
-    def prox(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, gamma: Any = 1.0, **kwargs: Any) -> Tensor:
-        """Here `gamma` is DeepInverse's step size, not NPN's weight."""
-        rho = 1 / torch.as_tensor(gamma, dtype=torch.float32, device=x.device).reshape(-1, 1, 1, 1)
-        return self._term(y, physics).prox(x.float(), rho).to(x.dtype)
+    image = _an_image(H, values, known, shape)
+    image = image if values is None else image.to(parts_of(values)[0].device)
+    own = as_operator(H, image)
+    packing, level = packing_of(own, image), None if noise is None else float(noise) / own.scale
+    if values is None:
+        level, clean = 0.01 if level is None else level, own.A(own.from_user(image))
+        values = packing.unpack(clean + level * own.noise_like(clean, np.random.default_rng([0, 1])))
+    experiment = Experiment(Custom())
+    made = of_own_operator(experiment.task, own, packing.take(values, "y").clone(), level)
+    made = made if known is None else replace(made, truth=own.from_user(image))
+    design = own.complement() if S is None else as_operator(S, image, beside=own)
+    if G is None or isinstance(G, Reconstructor | Model | Checkpoint | str | os.PathLike):
+        return pose(experiment, made, by_role(G, experiment), design)
+    if not callable(G):
+        raise InputError(f"G must be a function of y, a DeepInverse Reconstructor or a checkpoint, not {G!r:.40}.")
+    s_estimate = ask_g(G, values, design, own.from_user(image))
+    if S is None and (own.A(s_estimate) - made.y).norm() < 0.5 * made.y.norm():
+        note = "G(y) explains y, so it was taken for an estimate of x, and S was applied to it."
+        made, s_estimate = replace(made, notes=(*made.notes, note)), design.A(s_estimate)
+    return pose(experiment, made, {}, design, s_estimate)

@@ -1,6 +1,7 @@
 """Everything that defines a run, as one frozen value."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
@@ -9,6 +10,7 @@ from ..core.settings import Settings
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
 from ..solvers.denoisers import DENOISERS
+from ..tasks.custom import RESERVED
 from ..tasks.sensing import Sensing
 
 
@@ -39,7 +41,16 @@ class Method(Settings):
         title="Step size",
         description="As a multiple of the safe step. Above 1.3 it may diverge.",
     )
-    denoiser: str = Field(default="shipped", title="Denoiser", description="The prior that both sides plug in.")
+    denoiser: str | Callable[..., Any] = Field(
+        default="shipped", title="Denoiser", description="The prior that both sides plug in."
+    )
+
+    @field_validator("denoiser", mode="before")
+    @classmethod
+    def _named_or_callable(cls, denoiser: Any) -> Any:
+        if not callable(denoiser) and (not isinstance(denoiser, str) or denoiser not in DENOISERS):
+            raise InputError(f"{unknown('denoiser', denoiser, DENOISERS)} In Python it may be any f(x, sigma).")
+        return denoiser
 
     @field_validator("gamma", mode="wrap")
     @classmethod
@@ -54,22 +65,33 @@ class Method(Settings):
     def _known_and_within_limits(self) -> Self:
         if self.solver not in SOLVERS:
             raise unknown("solver", self.solver, SOLVERS)
-        if self.denoiser not in DENOISERS:
-            raise unknown("denoiser", self.denoiser, DENOISERS)
         if (self.iterations or 1) > (most := SOLVERS[self.solver].most_iterations):
             raise InputError(f"iterations must lie between 1 and {most:,} for {self.solver}, not {self.iterations}.")
         return self
 
-    def with_solver(self, solver: str) -> Self:
-        """The user's numbers were meant for their own solver, so another gets its defaults."""
-        if solver == self.solver:
-            return self
-        gamma = None if isinstance(self.gamma, float) else self.gamma
-        return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None)
-
 
 class Experiment(Method, Sensing):
-    """A task, a design of S and a solver. Only `task` is required."""
+    """A task, a design of S and a solver, as one frozen value. `replace(...)` gives a checked copy.
+
+    Args:
+        task: `MRI()`, `CT()` and so on, or a task from `define_task`. It alone is required.
+        s_design, p_ratio: Which unmeasured directions G predicts, and how many for each pixel.
+        size: The image's longer side.
+        noise, snr: The noise on y, as a level or in dB. That of a real measurement is estimated unless it is given.
+        seed: Fixes the noise, a random mask and a solver's draws.
+        solver, iterations, strength, step: Both sides' algorithm. Left out, a real measurement gets the best one.
+        gamma: How much to trust G: a number, `"tuned"`, or `"auto"` to choose it from the measurement alone.
+        denoiser: A name, or any f(x, sigma) for x of shape (1, C, H, W) and a float sigma.
+        warm_start: Which sides start from G's image: `"off"`, `"npn"` or `"both"`.
+        predictor: The network behind G: `"shipped"`, or `"ram"`, which is downloaded.
+        oracle: Make G(y) from the ground truth, with this relative error.
+        tuned: Both sides' settings as text, as `npn-demo evaluate --tune` prints them.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.MRI("cartesian", 4), solver="pnp-admm")
+        >>> experiment.replace(gamma=0.1).gamma
+        0.1
+    """
 
     oracle: float | None = Field(
         default=None,
@@ -91,6 +113,39 @@ class Experiment(Method, Sensing):
         title="SNR, dB",
         description="A simulation's noise as a signal-to-noise ratio. It then decides the noise level.",
     )
+    warm_start: Literal["off", "npn", "both"] = Field(
+        default="off",
+        title="Warm start",
+        description="Which sides start from G's image. With both, only the NPN term tells them apart.",
+    )
+    predictor: Literal["shipped", "ram"] = Field(
+        default="shipped", title="Network for G", description="The shipped one, or DeepInverse's RAM, which downloads."
+    )
+
+    decided_by_data: ClassVar = ("noise", "solver", "warm_start")
+
+    def solver_settings(self) -> dict[str, Any]:
+        """Those that were given, of the settings that leave H, S, y and G(y) as they are."""
+        return {name: getattr(self, name) for name in SOLVER_SETTINGS if name in self.model_fields_set}
+
+    def solved_by(self, **settings: Any) -> Self:
+        """With these solver's settings in place of all of its own."""
+        kept = self.model_fields_set - set(SOLVER_SETTINGS)
+        return type(self)(**{name: getattr(self, name) for name in kept}, **settings)
+
+    def with_solver(self, solver: str) -> Self:
+        """The user's numbers were meant for their own solver, so another gets its defaults."""
+        if solver == self.solver:
+            return self.replace(solver=solver)
+        gamma = None if isinstance(self.gamma, float) else self.gamma
+        warm_start = self.warm_start if "start" in SOLVERS[solver].knobs else "off"
+        return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None, warm_start=warm_start)
+
+    @model_validator(mode="after")
+    def _can_start_warm(self) -> Self:
+        if self.warm_start != "off" and "start" not in SOLVERS[self.solver].knobs:
+            raise InputError(f"{SOLVERS[self.solver].title} has a start of its own, so warm_start must be 'off'.")
+        return self
 
     @property
     def derives_noise(self) -> bool:
@@ -100,6 +155,16 @@ class Experiment(Method, Sensing):
     @classmethod
     def _well_formed(cls, tuned: str | None) -> str | None:
         return tuned and pack_sides(*unpack_sides(tuned))
+
+
+SOLVER_SETTINGS = (*Method.model_fields, "tuned", "warm_start")
+RESERVED.update(Experiment.model_fields)
+
+
+def checked(experiment: object) -> Experiment:
+    if not isinstance(experiment, Experiment):
+        raise InputError(f"Expected an Experiment, not {type(experiment).__name__}. Use Experiment(task=...).")
+    return experiment
 
 
 def pack_sides(solver: str, baseline: Knobs, npn: Knobs) -> str:

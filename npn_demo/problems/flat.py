@@ -6,13 +6,16 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError, unknown
-from ..tasks import TASKS
+from ..tasks import TASKS, task_named
 from .experiment import Experiment
 
-TASK_FIELDS: dict[str, FieldInfo] = {
-    name: field for task in reversed(TASKS.values()) for name, field in task.model_fields.items() if name != "name"
-}
 OWN_FIELDS: dict[str, FieldInfo] = {name: field for name, field in Experiment.model_fields.items() if name != "task"}
+
+
+def task_fields() -> dict[str, FieldInfo]:
+    """The settings of all tasks, the user's own among them. Where two share a name, the earlier task's."""
+    fields = {name: field for task in reversed(TASKS.values()) for name, field in task.model_fields.items()}
+    return {name: field for name, field in fields.items() if name != "name"}
 
 
 def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Experiment:
@@ -21,19 +24,16 @@ def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Expe
     if base is not None:
         same_task = given.get("task", base.task.name) == base.task.name
         kept = {name: value for name, value in base.flat().items() if same_task or name in ("noise", "seed", "solver")}
-        if given.keys() - {"gamma", "strength", "iterations", "step", "seed", "task"}:
+        if given.keys() - {"gamma", "strength", "iterations", "step", "seed", "task", "warm_start"}:
             kept.pop("tuned", None)  # they were tuned for other settings
         if "noise" in given:
             kept.pop("snr", None)
         given = kept | given
-    name = given.pop("task", "mri")
-    if not isinstance(name, str) or name not in TASKS:
-        raise unknown("task", name, TASKS)
-    task = TASKS[name]
+    task, of_tasks = task_named(given.pop("task", "mri")), task_fields()
     for key in given:
-        if key in TASK_FIELDS and key not in task.model_fields:
+        if key in of_tasks and key not in task.model_fields:
             own = ", ".join(field for field in task.model_fields if field != "name")
             raise InputError(f"{key} does not apply to {task.title}, whose settings are: {own}.")
-        if key not in TASK_FIELDS and key not in OWN_FIELDS:
-            raise unknown("setting", key, [*TASK_FIELDS, *OWN_FIELDS])
-    return Experiment(task(**{key: given.pop(key) for key in TASK_FIELDS if key in given}), **given)
+        if key not in of_tasks and key not in OWN_FIELDS:
+            raise unknown("setting", key, [*of_tasks, *OWN_FIELDS])
+    return Experiment(task(**{key: given.pop(key) for key in of_tasks if key in given}), **given)

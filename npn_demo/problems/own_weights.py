@@ -1,32 +1,48 @@
 """Whether a checkpoint suits an experiment: refusals for what cannot work, and notes for what may not."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 
+from torch import nn
+
+from ..calibration.measurement import Measurement
 from ..core.errors import InputError
 from ..core.files import AnyPath
 from ..operators import Operator
-from ..tasks import Task
 from ..tasks.sensing import Sensing
 from ..weights.checkpoint import Checkpoint, load_checkpoint
+from ..weights.predictor import Model, Network
 from ..weights.recipe import tasks_of
 
-OwnWeights = Checkpoint | AnyPath | Sequence[Checkpoint | AnyPath]
+_One = Network | AnyPath | nn.Module
+OwnWeights = _One | Sequence[_One]
 
 
-def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Checkpoint]:
-    """Open and check the user's checkpoints."""
-    given = [] if weights is None else weights if isinstance(weights, list | tuple) else [weights]
-    checkpoints = [item if isinstance(item, Checkpoint) else load_checkpoint(item) for item in given]  # type: ignore[arg-type]
-    for checkpoint in checkpoints:
-        check_suits(checkpoint, sensing)
-    return {checkpoint.header.recipe.role: checkpoint for checkpoint in checkpoints}
+def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Network]:
+    """Open and check the user's checkpoints. A DeepInverse `Reconstructor` serves as the f of G."""
+    found: dict[str, Network] = {}
+    for item in [] if weights is None else weights if isinstance(weights, list | tuple) else [weights]:
+        if isinstance(item, str | os.PathLike | Checkpoint):
+            checkpoint = item if isinstance(item, Checkpoint) else load_checkpoint(item)
+            check_suits(checkpoint, sensing)
+            found[checkpoint.header.recipe.role] = checkpoint
+        elif callable(item) and not isinstance(item, type):
+            found["g"] = item if isinstance(item, Model) else Model(item, type(item).__name__ == "RAM")
+        else:
+            raise InputError(
+                f"weights takes a checkpoint, its path or a DeepInverse Reconstructor, not {type(item).__name__}."
+            )
+    return found
 
 
 def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
     recipe = checkpoint.header.recipe
     trained = recipe.sensing
     tasks = [type(trained.task)] if trained else tasks_of(recipe.family)
-    if sensing.task.name not in [task().name for task in tasks] and recipe.role not in ("denoiser", "diffusion"):
+    # A deep f needs only H and its adjoint, so any of the photos' may be tried on an H of the user's own.
+    is_general = sensing.task.is_own and recipe.family == sensing.task.networks
+    is_prior = recipe.role in ("denoiser", "diffusion")
+    if sensing.task.name not in [task().name for task in tasks] and not (is_prior or is_general):
         raise InputError(
             f"These weights were trained for {' and '.join(task.title for task in tasks)}, not {sensing.task.title}. "
             "Choose that task, or other weights."
@@ -40,30 +56,24 @@ def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
             )
 
 
-def check_channels(weights: dict[str, Checkpoint], H: Operator) -> None:
-    if not H.is_complex and any(own.header.recipe.architecture.channels == 2 for own in weights.values()):
+def check_channels(weights: Mapping[str, Network], H: Operator) -> None:
+    checkpoints = [own for own in weights.values() if isinstance(own, Checkpoint)]
+    if not H.is_complex and any(own.header.recipe.architecture.channels == 2 for own in checkpoints):
         raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
 
 
-def range_notes(checkpoint: Checkpoint, sensing: Sensing, H: Operator) -> list[str]:
+def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[str]:
     """Warnings for an experiment outside what this G was trained on."""
-    trained, task = checkpoint.header.recipe.sensing, sensing.task
-    if trained is None:
-        limits = [_other_sizes(task, max(H.shape)), task.outside_training(H)]
-    else:
+    if not isinstance(G, Checkpoint):
+        return []
+    trained, task, limits = G.header.recipe.sensing, measurement.tuned_as, measurement.untrained
+    if trained is not None:
         same_mask = trained.task == task and (trained.seed == sensing.seed or not task.seeded)
-        side = sensing.side if task.photographic else max(H.shape)  # a real photo has a size of its own, and a margin
+        # A real photo has a size of its own, and a margin.
+        side = sensing.side if task.photographic else max(measurement.H.shape)
         same = same_mask and trained.side == side and trained.design == sensing.design
-        limits = [None if same and abs(trained.noise - sensing.noise) <= 0.01 else _in_words(trained)]
-    return [f"Outside G's range: it was trained for {limit}, so trust it less here." for limit in limits if limit]
-
-
-def _other_sizes(task: Task, side: int) -> str | None:
-    """A large photo is only more of the crops that G learned from. A large scan shows its object at another scale."""
-    low, high = task.trained_sizes
-    if task.photographic:
-        return None if side >= low else f"sizes of {low} and more"
-    return None if low <= side <= high else f"sizes {low} to {high}"
+        limits = () if same and abs(trained.noise - measurement.noise) <= 0.01 else (_in_words(trained),)
+    return [f"Outside G's range: it was trained for {limit}, so trust it less here." for limit in limits]
 
 
 def _in_words(sensing: Sensing) -> str:

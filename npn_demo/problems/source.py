@@ -8,22 +8,26 @@ import numpy as np
 import torch
 from pydantic import Field
 
+from ..calibration import CALIBRATIONS, is_full, kind_of
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES, MEASUREMENT_BYTES
 from ..core.settings import Settings
-from ..images.archive import SeveralArrays, format_of, open_arrays
-from ..images.archive.bart import pair
-from ..images.fit import as_image, fit_image
-from ..images.levels import Loaded
-from ..images.read import cropped, read_image
-from ..images.samples import default_sample, sample_path
 from ..operators import FanBeam
+from ..readers import stored
+from ..readers.archive import SeveralArrays, format_of, open_arrays
+from ..readers.archive.bart import pair
+from ..readers.fit import as_image, fit_image
+from ..readers.levels import Loaded
+from ..readers.measurements import READERS
+from ..readers.read import cropped, read_image
+from ..readers.recording import Files, Recording
+from ..readers.samples import default_sample, sample_path
 from ..tasks import TASKS, Task
 from .experiment import Experiment
-from .measured import KINDS, from_recording, kind_of, stored
-from .measured.base import Files, Kind, Recording
-from .problem import Problem, simulate
+from .measured import from_recording
+from .problem import Problem
+from .simulation import simulate
 
 
 class Source(Settings):
@@ -81,7 +85,7 @@ class Source(Settings):
             problem = simulate(experiment, loaded.pixels, self.weights)
             return replace(problem, notes=(*loaded.notes, *problem.notes))
         recording = self.recording(experiment.task)
-        if self.crop and experiment.task.photographic:
+        if self.crop and kind_of(experiment.task) == "photo":
             recording = _cropped(recording, self.crop)
         return from_recording(experiment, recording, self.weights, self.undersample)
 
@@ -108,7 +112,7 @@ def task_for(file: Path) -> str | None:
     if stored.is_stored(file):
         name: str | None = stored.from_npz(file)[1]
     else:
-        name = next((name for name, kind in KINDS.items() if kind.recognises(file)), None)
+        name = next((name for name, reader in READERS.items() if reader.recognises(file)), None)
     return next((key for key, task in TASKS.items() if name and task.measurement == name), None)
 
 
@@ -122,9 +126,9 @@ def inspect_file(path: AnyPath, array: str | None = None, slice_number: int | No
     task = task_for(file)
     try:
         if task is not None:
-            own = kind_of(TASKS[task]())
-            recording = _read(own, Files(file, slice_number=slice_number, array=array))
-            return Contents(True, task, recording.slices, own.is_full(recording), arrays)
+            own = TASKS[task]()
+            recording = _read(kind_of(own), Files(file, slice_number=slice_number, array=array))
+            return Contents(True, task, recording.slices, is_full(own, recording), arrays)
         if kind == "text" or stored.is_stored(file) or (file.stat().st_size > FILE_BYTES and kind != "nifti"):
             return Contents(True, arrays=arrays)
         return Contents(False, slices=read_image(file, slice_number, array=array).slices, arrays=arrays)
@@ -140,7 +144,7 @@ def _cropped(recording: Recording, crop: tuple[float, ...]) -> Recording:
     return replace(recording, y=cropped(Loaded(image), crop).pixels, mask=mask)
 
 
-def _read(kind: Kind, files: Files) -> Recording:
+def _read(kind: str, files: Files) -> Recording:
     named = [file for file in vars(files).values() if isinstance(file, Path)]
     named += [part for file in named if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
     found = [(file.resolve(), file.stat()) for file in named if file.is_file()]
@@ -148,21 +152,21 @@ def _read(kind: Kind, files: Files) -> Recording:
 
 
 @functools.lru_cache(maxsize=2)
-def _read_version(kind: Kind, files: Files, versions: object) -> Recording:
+def _read_version(kind: str, files: Files, versions: object) -> Recording:
     """A large file is read once, not at each move of a slider."""
     if not stored.is_stored(files.measurement):
-        return kind.read(files)
+        return READERS[kind].read(files)
     recording, name = stored.from_npz(files.measurement)
-    if KINDS.get(name) is not kind:
+    if name != kind:
         raise InputError(f"{files.measurement.name!r} holds a {name[:20]} measurement. Choose a task for that.")
     if files.slice_number not in (None, 1):
         raise InputError(f"{files.measurement.name!r} holds only the slice that was saved. Give the original file.")
     if not any((files.companion, files.coil_maps, files.flat, files.dark)):
         return recording
     # Files given beside it take the place of what it holds.
-    beside = kind.read(replace(files, array="y"))
+    beside = READERS[kind].read(replace(files, array="y"))
     given = {"mask": files.companion, "angles": files.companion} | vars(files)
-    return replace(recording, **{name: getattr(beside, name) for name in kind.takes if given.get(name)})
+    return replace(recording, **{name: getattr(beside, name) for name in CALIBRATIONS[kind].takes if given.get(name)})
 
 
 @functools.lru_cache(maxsize=16)

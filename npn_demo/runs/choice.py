@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from torch import Tensor
 
-from ..problems.experiment import Method
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
@@ -25,30 +25,32 @@ class Choice:
     gammas: tuple[float, ...]
     """Those that were tried, rising from 0."""
     errors: tuple[float, ...]
-    """Each one's error on the trial, with its margins for luck and flattery, over the least of them."""
+    """Each one's error on the trial, after the penalties above, relative to the least."""
 
     @property
     def gamma(self) -> float:
         return self.gammas[self.errors.index(min(self.errors))]
 
 
-_made: WeakKeyDictionary[Problem, dict[Method, Choice]] = WeakKeyDictionary()
+_made: WeakKeyDictionary[Problem, dict[Experiment, Choice]] = WeakKeyDictionary()
 
 
-def is_automatic(problem: Problem, method: Method) -> bool:
+def is_automatic(problem: Problem, method: Experiment) -> bool:
     """The tuned γ trusts the shipped G on images like its own, so elsewhere the default is to choose."""
-    elsewhere = problem.is_real or bool(problem.weights.keys() & {"g", "direct"})
-    unset = method.gamma is None and not getattr(method, "tuned", None)
+    elsewhere = bool(problem.weights.keys() & {"g", "direct"}) or method.predictor != "shipped"
+    # A G that answers for one y alone has seen what a trial would hide from it.
+    elsewhere = elsewhere or (problem.is_real and problem.f is not None)
+    unset = method.gamma is None and not method.tuned
     return problem.S.rows > 0 and (method.gamma == "auto" or (unset and elsewhere))
 
 
-def steps(problem: Problem, method: Method) -> Generator[None, None, Choice | None]:
+def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice | None]:
     """Choose γ, if it is to be chosen, with a pause after each iteration. The choice is kept for the problem."""
     if not is_automatic(problem, method):
         return None
     method, made = method.replace(gamma="auto"), _made.setdefault(problem, {})
     if method not in made:
-        trial, (baseline, npn) = trial_for(problem), sides(method)
+        trial, (baseline, npn) = trial_for(problem), sides(method, problem)
         errors: dict[float, float] = {}
         margin = 1 + _LUCK / max(int(trial.held_back.count_nonzero()), 1)
         # Unrolled stages were trained for one γ.
@@ -67,7 +69,7 @@ def steps(problem: Problem, method: Method) -> Generator[None, None, Choice | No
     return made[method]
 
 
-def answer(trial: Trial, method: Method, knobs: Knobs) -> Generator[None, None, Tensor]:
+def answer(trial: Trial, method: Experiment, knobs: Knobs) -> Generator[None, None, Tensor]:
     """The solver's last iterate on the trial, or an earlier one if it has stopped moving."""
     before = None
     for iteration, x in enumerate(iterate(method, [Lane(trial.problem, knobs)])):
@@ -80,9 +82,10 @@ def answer(trial: Trial, method: Method, knobs: Knobs) -> Generator[None, None, 
     return x
 
 
-def settings_for(problem: Problem, method: Method) -> tuple[Knobs, Knobs, Choice | None]:
+def settings_for(problem: Problem, method: Experiment) -> tuple[Knobs, Knobs, Choice | None]:
     """The baseline's and NPN's settings on this problem, and how γ was chosen, if it was."""
-    baseline, npn = sides(method)
+    baseline, npn = sides(method, problem)
     choice = finish(steps(problem, method))
-    gamma = 0.0 if problem.S.rows == 0 else choice.gamma if choice else npn["gamma"]
-    return baseline, at_gamma(baseline, npn, gamma), choice
+    if problem.S.rows == 0:
+        return baseline, dict(baseline), choice
+    return baseline, at_gamma(baseline, npn, choice.gamma) if choice else npn, choice

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.measurement import Measurement
 from ..core.files import packaged
-from ..problems.experiment import Experiment, Method, unpack_sides
+from ..problems.experiment import Experiment, unpack_sides
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knobs
-from ..tasks import Task
-from ..tasks.sensing import Sensing
+from ..tasks import TASKS, Task
+from ..tasks.custom import Custom
 
 FORMAT_VERSION = 1
 _KNEE = 10
@@ -23,12 +24,36 @@ _KNEE = 10
 
 
 @dataclass(frozen=True)
+class Case:
+    """What the defaults depend on, beside the solver's own settings."""
+
+    task: Task
+    design: str
+    noise: float
+    is_real: bool = False
+
+    @classmethod
+    def of(cls, method: Experiment, measurement: Measurement | None = None) -> "Case":
+        if measurement is None:
+            return cls(method.task, method.design, method.noise)
+        return cls(measurement.tuned_as, method.design, measurement.noise, measurement.is_real)
+
+    @classmethod
+    def of_row(cls, row: dict[str, Any]) -> "Case":
+        sensing = row["sensing"]
+        task = TASKS.get(sensing["task"]["name"], Custom)(**sensing["task"])
+        return cls(task, sensing["s_design"], sensing["noise"], bool(row.get("real")))
+
+
+@dataclass(frozen=True)
 class Tuned:
-    sensing: Sensing
+    case: Case
     solver: str
     denoiser: str
     baseline: Knobs
     npn: Knobs
+    is_warm: bool
+    """Whether NPN's side was tuned from G's image."""
 
 
 def table() -> tuple[Tuned, ...]:
@@ -40,34 +65,39 @@ def table() -> tuple[Tuned, ...]:
 def _read(file: Path, version: int) -> tuple[Tuned, ...]:
     rows = json.loads(file.read_text(encoding="utf-8"))["tuned"]
     return tuple(
-        Tuned(sensing_of(row), solver, row["denoiser"], *(start | row[side] for side in ("baseline", "npn")))
+        Tuned(Case.of_row(row), solver, row["denoiser"], start | row["baseline"], start | row["npn"], "warm" in row)
         for row in rows
         for solver in [row["solver"]]
         for start in [_untuned(solver)]
     )
 
 
-def sensing_of(row: dict[str, Any]) -> Sensing:
-    sensing = Sensing(**row["sensing"])
-    return sensing.replace(task=sensing.task.as_real()) if row.get("real") else sensing
-
-
 def _untuned(solver: str) -> Knobs:
     return {name: float(knob.start) for name, knob in SOLVERS[solver].knobs.items()}
 
 
-def sides(method: Method) -> tuple[Knobs, Knobs]:
-    """The settings of the baseline and of NPN: tuned values, overridden by the numbers that `method` gives."""
+def sides(method: Experiment, measurement: Measurement | None = None) -> tuple[Knobs, Knobs]:
+    """The settings of the baseline and of NPN: tuned values, overridden by the numbers that `method` gives.
+
+    Without a `measurement`, they are for a simulation. A side that starts from G's image has `warm` among them.
+    """
     start = _untuned(method.solver)
     baseline, npn = start | {"gamma": 0.0}, start | {"gamma": SOLVERS[method.solver].gamma}
-    if isinstance(method, Experiment):
-        if method.tuned and (own := unpack_sides(method.tuned))[0] == method.solver:
-            baseline, npn = own[1:]
-        elif rows := _rows(method.task, method.solver):
-            baseline, npn = _interpolate(rows, method)
+    case = Case.of(method, measurement)
+    if method.tuned and (own := unpack_sides(method.tuned))[0] == method.solver:
+        baseline, npn = own[1:]
+    elif rows := _rows(case, method.solver, is_warm=method.warm_start != "off"):
+        baseline, npn = _interpolate(rows, case, method)
     if method.strength is not None and "strength" in start:
         baseline["strength"] = npn["strength"] = method.strength
-    return baseline, at_gamma(baseline, npn, method.gamma) if isinstance(method.gamma, float) else npn
+    if "spin" in baseline:  # a denoiser of the user's own may depend on the place in the image
+        baseline["spin"] = npn["spin"] = 0.0 if callable(method.denoiser) else baseline["spin"]
+    npn = at_gamma(baseline, npn, method.gamma) if isinstance(method.gamma, float) else npn
+    warm = {"warm": 1.0}
+    return (
+        baseline | warm if method.warm_start == "both" else baseline,
+        npn if method.warm_start == "off" else npn | warm,
+    )
 
 
 def at_gamma(baseline: Knobs, npn: Knobs, gamma: float) -> Knobs:
@@ -79,51 +109,54 @@ def at_gamma(baseline: Knobs, npn: Knobs, gamma: float) -> Knobs:
         return npn | {"gamma": gamma}
     share = gamma and math.log1p(_KNEE * gamma / npn["gamma"]) / math.log1p(_KNEE)
     blend = {name: _rounded(low ** (1 - share) * npn[name] ** share) for name, low in baseline.items()}
-    return blend | {"gamma": gamma} if gamma else dict(baseline)
+    return npn | blend | {"gamma": gamma} if gamma else dict(baseline)
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _rows(task: Task, solver: str, denoiser: str = "shipped") -> list[Tuned]:
-    """The first is the centre. Each other row differs from it in the task's settings, in noise or in design."""
-    named = [
-        row for row in table() if (row.solver, row.denoiser, row.sensing.task.name) == (solver, denoiser, task.name)
-    ]
-    alike = [row for row in named if (type(row.sensing.task), row.sensing.task.networks) == (type(task), task.networks)]
-    return alike or [row for row in named if row.sensing.task.networks == task.family]
+def _rows(case: Case, solver: str, denoiser: object = "shipped", is_warm: bool = False) -> list[Tuned]:
+    """The first is the centre. Each other row differs from it in the task's settings, in noise or in design.
+
+    Where there are none for just this kind of measurement, the task's plain simulation serves, or else any H's.
+    """
+    task, every = case.task, [row for row in table() if (row.solver, row.denoiser) == (solver, denoiser)]
+    named = [row for row in every if row.case.task.name == task.name]
+    real = [row for row in named if row.case.is_real and case.is_real]
+    simulated = [row for row in named if not row.case.is_real]
+    return (
+        [row for row in real if row.is_warm == is_warm]
+        or [row for row in real if not row.is_warm]
+        or [row for row in simulated if row.case.task.networks == task.networks]
+        or [row for row in simulated if row.case.task.networks == task.family]
+        or [row for row in every if row.case.task.is_own]
+    )
 
 
 def _noise_factor(rows: Sequence[Tuned], side: str, name: str, noise: float) -> float:
     """How the centre's value changes with the noise. A solver tuned at one level borrows PnP's change of strength."""
-    centre = rows[0].sensing
-    levels = sorted(
-        (r for r in rows if r.sensing.task == centre.task and r.sensing.design == centre.design),
-        key=lambda r: r.sensing.noise,
-    )
-    if (
-        len(levels) == 1
-        and name == "strength"
-        and rows[0].solver != "pnp-fista"
-        and (pnp := _rows(centre.task, "pnp-fista"))
-    ):
+    centre = rows[0].case
+    levels = [row for row in rows if (row.case.task, row.case.design) == (centre.task, centre.design)]
+    levels.sort(key=lambda row: row.case.noise)
+    borrows = len(levels) == 1 and name == "strength" and rows[0].solver != "pnp-fista"
+    if borrows and (pnp := _rows(centre, "pnp-fista")):
         return _noise_factor(pnp, side, name, noise)
     factors = [math.log(getattr(row, side)[name] / getattr(rows[0], side)[name]) for row in levels]
-    beyond = max(1, noise / max(levels[-1].sensing.noise, 0.05)) if name == "strength" else 1  # as with an SNR
-    return beyond * math.exp(
-        np.interp(math.log(noise + 0.004), [math.log(r.sensing.noise + 0.004) for r in levels], factors)
-    )
+    beyond = max(1, noise / max(levels[-1].case.noise, 0.05)) if name == "strength" else 1  # as with an SNR
+    known = [math.log(row.case.noise + 0.004) for row in levels]
+    return beyond * math.exp(np.interp(math.log(noise + 0.004), known, factors))
 
 
-def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knobs]:
+def _interpolate(rows: Sequence[Tuned], wanted: Case, method: Experiment) -> tuple[Knobs, Knobs]:
     """The values of the nearest settings, scaled for the noise, the denoiser and the design."""
-    centre = rows[0].sensing
-    plain = [row for row in rows if (row.sensing.design, row.sensing.noise) == (centre.design, centre.noise)]
-    nearest = min(plain, key=lambda row: _distance(row.sensing.task, wanted.task))
-    bounds = {**SOLVERS[wanted.solver].knobs, "gamma": GAMMA}
-    with_denoiser = (_rows(wanted.task, wanted.solver, wanted.denoiser) or rows)[0]
-    with_shipped = _rows(with_denoiser.sensing.task, wanted.solver)[0]
+    centre, knobs = rows[0].case, SOLVERS[method.solver].knobs
+    plain = [row for row in rows if (row.case.design, row.case.noise) == (centre.design, centre.noise)]
+    nearest = min(plain, key=lambda row: _distance(row.case.task, wanted.task))
+    bounds = {name: knob for name, knob in knobs.items() if not knob.is_switch} | {"gamma": GAMMA}
+    with_denoiser = with_shipped = nearest
+    if method.denoiser != "shipped" and (others := _rows(wanted, method.solver, method.denoiser)):
+        with_denoiser, with_shipped = others[0], _rows(others[0].case, method.solver)[0]
 
     def tuned(side: str, name: str) -> float:
         for_denoiser = getattr(with_denoiser, side)[name] / getattr(with_shipped, side)[name]
@@ -133,12 +166,13 @@ def _interpolate(rows: Sequence[Tuned], wanted: Experiment) -> tuple[Knobs, Knob
     npn = {name: tuned("npn", name) for name in bounds}
     if wanted.design != centre.design:
         # A small S leaves most of the null space to the prior, so these start from the baseline's values.
-        own = next((row for row in rows if row.sensing.design == wanted.design), None)
+        own = next((row for row in rows if row.case.design == wanted.design), None)
         scaled = {name: value * (own.npn[name] / own.baseline[name] if own else 1) for name, value in baseline.items()}
         npn = scaled | {"gamma": own.npn["gamma"] if own else npn["gamma"]}
 
-    def tidy(knobs: Knobs) -> Knobs:
-        return {name: _rounded(np.clip(v, bounds[name].low, bounds[name].high)) for name, v in knobs.items()}
+    def tidy(values: Knobs) -> Knobs:
+        clipped = {name: _rounded(np.clip(v, bounds[name].low, bounds[name].high)) for name, v in values.items()}
+        return {name: with_denoiser.baseline[name] for name in knobs} | clipped
 
     return tidy(baseline) | {"gamma": 0.0}, tidy(npn)
 

@@ -6,6 +6,7 @@ can share a mistake, so the baseline and the trial's answer also have a say in w
 """
 
 from collections.abc import Generator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,12 +15,11 @@ from scipy.ndimage import gaussian_filter
 from torch import Tensor, nn
 
 from ..core.device import to_numpy, to_tensor
-from ..core.errors import InputError
 from ..networks.planes import Viewed
-from ..problems.experiment import Method
-from ..problems.problem import Problem, predict, shipped_g
+from ..problems.experiment import Experiment
+from ..problems.problem import Problem
 from ..solvers.base import Knobs
-from ..weights.checkpoint import Checkpoint
+from ..weights.predictor import predict, shipped_g
 from .choice import answer
 from .trial import trial_for
 
@@ -28,18 +28,17 @@ _NOISE_LEFT = 0.3
 """About how much of the noise survives in a result."""
 
 
-def _turned(f: nn.Module, axes: tuple[int, ...], swap: bool) -> nn.Module:
+def _turned(axes: tuple[int, ...], swap: bool, f: nn.Module) -> nn.Module:
     """f, shown everything flipped along `axes`, and transposed if `swap`."""
     return Viewed(f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes))
 
 
 def _strays(problem: Problem, x: Tensor, count: int) -> Generator[None, None, Tensor]:
-    """How G's answers differ from `x`, in the null space: G is not trained for the rest."""
-    assert problem.experiment is not None
-    G, images = shipped_g(problem.experiment.task.networks), []
+    """How the shipped G's answers differ from `x`, in the null space. The measurement settles the rest."""
+    G, images = shipped_g(problem.networks), []
     for axes, swap in list(product([(), (-2, -1), (-1,), (-2,)], [False, True]))[:count]:
-        turned = Checkpoint(G.header, G.state, None, {x.device: _turned(G.network(x.device), axes, swap)})
-        images.append(problem.H.null_part(predict(turned, problem.experiment, problem.H, problem.y) - x))
+        image = predict(G, problem.task, problem.noise, problem.H, problem.y, partial(_turned, axes, swap))
+        images.append(problem.H.null_part(image - x))
         yield
     return torch.cat(images)
 
@@ -48,18 +47,18 @@ def _disagreement(problem: Problem, others: Tensor, x: Tensor) -> np.ndarray:
     return to_numpy((problem.shown(others).clamp(0, 1) - problem.shown(x).clamp(0, 1)).square().mean((0, 1)))
 
 
-def steps(problem: Problem, method: Method, knobs: Knobs, x: Tensor, baseline: Tensor) -> Generator[None, None, Tensor]:
+def steps(
+    problem: Problem, method: Experiment, knobs: Knobs, x: Tensor, baseline: Tensor
+) -> Generator[None, None, Tensor]:
     """The doubt (1, H, W) of `x`, which `method` found with `knobs`, with a pause after each piece of work."""
-    if problem.experiment is None:
-        raise InputError("Doubt needs one of the product's own tasks, whose network it consults.")
     trial = trial_for(problem)
     guess = yield from answer(trial, method, knobs)
     strayed = trial.energy(trial.observe((yield from _strays(trial.problem, guess, 4))))
     scale = np.clip((trial.error(guess) - trial.noise_energy) / max(strayed, 1e-30), *_SCALES)
     strays = yield from _strays(problem, x, 8)
-    others = (x + strays, baseline if knobs["gamma"] else problem.network, guess)  # at γ = 0, x is the baseline
-    maps = [_disagreement(problem, other, x) for other in others if other.shape[1:] == x.shape[1:]]
+    others = [x + strays, baseline if knobs["gamma"] else problem.network]  # at γ = 0, x is the baseline
+    maps = [_disagreement(problem, other, x) for other in (others if trial.is_rehearsal else [*others, guess])]
     shares = [each / each.mean() for each in maps if each.any()] or maps
     variance = maps[0].mean() * np.mean(shares, axis=0)
-    noise = _NOISE_LEFT * problem.experiment.noise
+    noise = _NOISE_LEFT * problem.noise
     return to_tensor(np.sqrt(scale * gaussian_filter(variance, _SMOOTHING) + noise**2)[None], x.device)

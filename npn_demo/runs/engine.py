@@ -11,12 +11,13 @@ from torch import Tensor
 from ..core.device import keep_freed_memory
 from ..core.errors import InputError
 from ..networks.planes import denoise_complex
-from ..problems.experiment import Method
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from ..solvers.base import Denoise, Knobs, Setup
 from ..solvers.data_term import DataTerm, SideBySide
-from ..solvers.denoisers import DENOISERS, in_colour
+from ..solvers.denoisers import DENOISERS, in_colour, own_denoiser
+from ..solvers.spinning import averaged, spun
 from ..weights import store
 from ..weights.checkpoint import Checkpoint
 from ..weights.hub import Report
@@ -29,8 +30,12 @@ class Lane:
     problem: Problem
     knobs: Knobs
 
+    def knob(self, name: str) -> float:
+        """A run that was stored when solvers began from zero has no `start`. A warm one needs it."""
+        return 1.0 if name == "start" and self.knobs.get("warm") else self.knobs[name]
 
-def iteration_count(method: Method, problem: Problem) -> int:
+
+def iteration_count(method: Experiment, problem: Problem) -> int:
     solver = SOLVERS[method.solver]
     count = method.iterations or solver.iterations
     if "unrolled" in solver.weights:
@@ -38,24 +43,26 @@ def iteration_count(method: Method, problem: Problem) -> int:
     return count
 
 
-def iterate(method: Method, lanes: Sequence[Lane], report: Report | None = None) -> Iterator[Tensor]:
+def iterate(method: Experiment, lanes: Sequence[Lane], report: Report | None = None) -> Iterator[Tensor]:
     """The iterates, (K, C, H, W) for K lanes of one image shape. `report` hears of any download's progress."""
     keep_freed_memory()
     solver, first = SOLVERS[method.solver], lanes[0].problem
-    device, experiment = first.y.device, first.experiment
-    networks = tuple(_checkpoint(role, method, first).network(device) for role in solver.weights)
+    count, spins = iteration_count(method, first), bool(lanes[0].knobs.get("spin"))
+    denoise = denoiser_for(method, first, report)
     setup = Setup(
-        iterations=iteration_count(method, first),
-        knobs={name: first.linear.new_tensor([[[[lane.knobs[name]]]] for lane in lanes]) for name in solver.knobs},
-        denoise=denoiser_for(method, first, report),
+        iterations=count,
+        knobs={name: first.linear.new_tensor([[[[lane.knob(name)]]] for lane in lanes]) for name in solver.knobs},
+        denoise=spun(denoise, method.seed) if spins else denoise,
         step=method.step,
-        seed=experiment.seed if experiment else 0,
-        linear=_batch([lane.problem.linear for lane in lanes]),
-        noise=experiment.noise if experiment else 0.0,
-        networks=networks,
+        seed=method.seed,
+        linear=_batch([lane.problem.network if lane.knobs.get("warm") else lane.problem.linear for lane in lanes]),
+        noise=first.noise,
+        networks=tuple(_checkpoint(role, method, first).network(first.y.device) for role in solver.weights),
+        spins=spins,
     )
     # As a decorator, no_grad covers each resumption and nothing between them, on whichever thread that happens.
-    return torch.no_grad()(solver.run)(data_term(lanes), setup)
+    iterates = torch.no_grad()(solver.run)(data_term(lanes), setup)
+    return averaged(iterates, count) if spins else iterates
 
 
 def finish(steps: Generator[None, None, Outcome]) -> Outcome:
@@ -67,21 +74,18 @@ def finish(steps: Generator[None, None, Outcome]) -> Outcome:
         return stop.value
 
 
-def denoiser_for(method: Method, problem: Problem, report: Report | None = None) -> Denoise:
+def denoiser_for(method: Experiment, problem: Problem, report: Report | None = None) -> Denoise:
     """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own, or to the task's."""
     solver, device = SOLVERS[method.solver], problem.y.device
     role = "diffusion" if "diffusion" in solver.weights else "denoiser"
     name = method.denoiser if "denoiser" in solver.uses else "shipped"
+    if not isinstance(name, str):
+        return own_denoiser(name)
     if name == "shipped" and (role == "diffusion" or role in problem.weights or shipped_name(role, problem)):
         checkpoint = _checkpoint(role, method, problem)
         network: Denoise
         network, channels = checkpoint.network(device), checkpoint.header.recipe.architecture.channels
-        if (
-            role == "denoiser"
-            and role not in problem.weights
-            and problem.experiment
-            and problem.experiment.task.non_negative
-        ):
+        if role == "denoiser" and role not in problem.weights and problem.task.non_negative:
             network = _above_zero(network)
     else:
         network, channels = DENOISERS[name].make(device, report), 1
@@ -111,16 +115,15 @@ def _batch(items: Sequence[Tensor]) -> Tensor:
 
 def shipped_name(role: str, problem: Problem) -> str | None:
     """The name of the weights for exactly these settings, or else for their family of tasks."""
-    task = problem.experiment.task if problem.experiment else None
-    families = (task.networks, task.family) if task else ("photos",)
+    families = (problem.networks, problem.task.family)
     return next((f"{role}-{family}" for family in families if store.has(f"{role}-{family}")), None)
 
 
-def _checkpoint(role: str, method: Method, problem: Problem) -> Checkpoint:
-    if role in problem.weights:
-        return problem.weights[role]
+def _checkpoint(role: str, method: Experiment, problem: Problem) -> Checkpoint:
+    if isinstance(own := problem.weights.get(role), Checkpoint):
+        return own
     if (name := shipped_name(role, problem)) is None:
-        family = problem.experiment.task.family if problem.experiment else "photos"
+        family = problem.task.family
         roles = SOLVERS[method.solver].weights
         train = " and ".join(
             f"`npn-demo train --role {r} --family {family} --data FOLDER --out {r}.safetensors`" for r in roles

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import torch
 
-from ..problems.experiment import Method
-from ..problems.problem import Problem, predict, shipped_g
+from ..problems.problem import Problem
+from ..weights.predictor import predict, shipped_g
 from .defaults import sides
 from .engine import Lane, iterate
 
@@ -20,19 +20,21 @@ def misfit(problem: Problem) -> float:
 
     The image comes from the shipped G and a few default steps, so that the user's own settings play no part.
     """
-    assert problem.experiment is not None
-    experiment, H, y = problem.experiment, problem.H, problem.y
-    method = experiment.replace(**Method(iterations=6, gamma=0).model_dump(), tuned=None)
-    start = replace(problem, linear=predict(shipped_g(experiment.task.networks), experiment, H, y))
-    *_, x = iterate(method, [Lane(start, sides(method)[0])])
-    explained = experiment.noise**2 * H.measured(torch.ones_like(y)).sum() + _MODEL_ERROR**2 * y.square().sum()
-    return ((H.A(x) - y).square().sum() / explained.clamp_min(1e-30)).item()
+    H, y, G = problem.H, problem.y, shipped_g(problem.networks)
+    method = problem.experiment.solved_by(iterations=6, gamma=0)
+    is_known = problem.f is G and problem.experiment.design == "complement" and not problem.task.is_own
+    start = problem.network if is_known else predict(G, problem.task, problem.noise, H, y)
+    *_, x = iterate(method, [Lane(replace(problem, linear=start), sides(method, problem)[0])])
+    noise = (problem.noise * H.scale) ** 2 * H.measured(torch.ones_like(y)).sum()
+    return (
+        H.measured(H.A(x) - y).square().sum() / (noise + _MODEL_ERROR**2 * y.square().sum()).clamp_min(1e-30)
+    ).item()
 
 
 def warnings(problem: Problem) -> list[str]:
-    if not problem.is_real or problem.experiment is None or (ratio := misfit(problem)) <= _MOST_MISFIT:
+    if not problem.is_real or (ratio := misfit(problem)) <= _MOST_MISFIT:
         return []
     return [
         f"The data does not fit the model: what is left unexplained is {ratio**0.5:.1f} times what noise would leave. "
-        f"Check {problem.experiment.task.assumptions}, and the noise level."
+        f"Check {problem.task.assumptions}, and the noise level."
     ]

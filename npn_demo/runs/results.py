@@ -3,13 +3,13 @@
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
-from ..core.device import to_numpy
 from ..core.metrics import psnr, ssim
-from ..problems.experiment import Method
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
@@ -17,15 +17,31 @@ from . import doubt, fit, rivals
 from .choice import Choice
 from .diagnostics import Side
 from .engine import finish
-from .figure import figure, windowed
+from .figure import as_png, figure
+from .methods import Pipeline
 from .rivals import Rival
+from .verdict import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CURVES = ("psnr", "ssim", "error", "projection_error", "ratio", "phi", "residual")
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Both sides at one iteration, counted from 1. What stays the same through a run is on `problem`."""
+    """Both sides at one iteration, counted from 1. What stays the same through a run is on `problem`.
+
+    Attributes:
+        baseline, npn: Each has its `image` (C, H, W), `projection`, `residual` and `phi`; and with a truth, its
+            `psnr`, `ssim`, `error`, `projection_error` and `ratio`.
+        in_predicted_ciz, in_observed_ciz: None with no truth, or if the sides start apart.
+
+    Example:
+        >>> frame = next(npn.stream(npn.Experiment(npn.MRI(), size=64), npn.load_sample("brain-axial")))
+        >>> frame.iteration, frame.npn.image.shape
+        (1, torch.Size([1, 64, 64]))
+    """
 
     iteration: int
     baseline: Side
@@ -60,10 +76,25 @@ class Trace:
 
 @dataclass(eq=False)
 class Result:
-    """A run so far. Images are (C, H, W)."""
+    """A run of both sides. Images are real, float32 and (C, H, W). In a notebook it shows itself as a figure.
+
+    Attributes:
+        baseline, npn: Each side's last `image`, its `settings`, and a list for each curve, such as `psnr`.
+        truth, linear, network: The true image or None, the linear reconstruction, and the network alone.
+        method: The settings that it ran with, the solver and the warm start among them.
+        gain, lead: NPN's last PSNR over the baseline's best, and over the best result without NPN.
+        predicted_ciz, observed_ciz: The iterations in each zone.
+        doubt: Each pixel's likely error, (1, H, W).
+        verdict, warnings: The run in words, and why it may be wrong.
+
+    Example:
+        >>> result = npn.reconstruct(npn.Experiment(npn.CT(), size=64), npn.load_sample("chest-heart"))
+        >>> result.gain > 1
+        True
+    """
 
     problem: Problem = field(repr=False)
-    method: Method
+    method: Experiment
     baseline: Trace
     npn: Trace
     predicted_ciz: list[int] = field(default_factory=list)
@@ -73,17 +104,31 @@ class Result:
     """How γ was chosen, if it was `auto`."""
     known_rival: Rival | None = None
     known_doubt: Tensor | None = field(default=None, repr=False)
+    pipeline: Pipeline | None = None
+    """What chose the solver, if the user did not."""
 
     def add(self, frame: Frame) -> None:
         self.last, self.known_rival, self.known_doubt = frame, None, None
         self.baseline.add(frame.baseline)
         self.npn.add(frame.npn)
-        self.predicted_ciz += [frame.iteration] * bool(frame.in_predicted_ciz)
-        self.observed_ciz += [frame.iteration] * bool(frame.in_observed_ciz)
+        if frame.in_predicted_ciz:
+            self.predicted_ciz.append(frame.iteration)
+        if frame.in_observed_ciz:
+            self.observed_ciz.append(frame.iteration)
 
     @property
     def iterations(self) -> int:
         return len(self.npn.phi)
+
+    @property
+    def warm_start(self) -> str:
+        """Which sides did start from G's image. Where `auto` turns G off, neither does."""
+        return "both" if self.baseline.settings.get("warm") else "npn" if self.npn.settings.get("warm") else "off"
+
+    @property
+    def shares_start(self) -> bool:
+        """Without that, the CIZ would compare the starts and not the solvers, so there is none."""
+        return self.warm_start != "npn"
 
     @property
     def truth(self) -> Tensor | None:
@@ -146,48 +191,17 @@ class Result:
     @property
     def verdict(self) -> str:
         """One plain sentence, and a second if a result without NPN is known to be better."""
-        rival = self.known_rival or (self.own_rivals[1] if self.npn.psnr else None)
-        if rival is None or rival.psnr < max(self.npn.psnr[-1] + 0.05, max(self.baseline.psnr) + 0.005):
-            return self._against_baseline()
-        ahead = rival.psnr - self.npn.psnr[-1]
-        return f"{self._against_baseline()} But {rival.title} does {ahead:.2f} dB better, with no NPN term."
+        return verdict(self)
+
+    def figure(self) -> "Figure":
+        """The images, their errors, and the curves with the CIZ, as a Matplotlib figure.
+
+        Example:
+            >>> result = npn.reconstruct(npn.Experiment(npn.CT(), size=64), npn.load_sample("chest-heart"))
+            >>> result.figure().savefig("run.pdf")
+        """
+        return figure(self)
 
     def _repr_png_(self) -> bytes:
         """What a notebook shows."""
-        scores = {name: figures["psnr"] for name, figures in self.references.items()}
-        sides = {"Baseline": self.baseline, "NPN": self.npn}
-        panels = [("Truth", self.truth, None), ("Linear", self.linear, scores.get("linear"))]
-        panels += [(name, side.image, side.psnr[-1] if side.psnr else None) for name, side in sides.items()]
-        images = {
-            name if score is None else f"{name}, {score:.1f} dB": to_numpy(image)
-            for name, image, score in panels
-            if image is not None
-        }
-        curves = {name: side.psnr or side.residual for name, side in sides.items()}
-        caption = " ".join([self.verdict, *self.warnings])
-        return figure(windowed(images), curves, "PSNR, dB" if scores else "Residual", caption)
-
-    def _against_baseline(self) -> str:
-        if self.npn.settings["gamma"] == 0:
-            if self.choice is not None:
-                return (
-                    "G did not help on a trial made from this measurement, so γ is 0 and both sides are the baseline."
-                )
-            return "With γ = 0 NPN is switched off, so both sides are the baseline."
-        if self.gain is None:
-            return (
-                f"With no ground truth there is no PSNR: NPN ends with a residual of {self.npn.residual[-1]:.3g} "
-                f"and φ = {self.npn.phi[-1]:.3g}, the baseline with {self.baseline.residual[-1]:.3g} "
-                f"and {self.baseline.phi[-1]:.3g}."
-            )
-        best, relative = max(self.baseline.psnr), self.problem.g_relative_error
-        why = "" if relative is None else f"; G misses Sx* by {relative:.0%}"
-        if self.gain <= -0.05:
-            return f"NPN loses here: it ends {-self.gain:.2f} dB below the baseline's best{why}."
-        if self.gain < 0.05:
-            return f"NPN makes no difference here: it ends within 0.05 dB of the baseline's best{why}."
-        passed = next(step for step, value in enumerate(self.npn.psnr, 1) if value >= best)
-        return (
-            f"NPN ends {self.gain:.2f} dB above the baseline's best, which it passes at iteration {passed} "
-            f"where the baseline needs {self.baseline.psnr.index(best) + 1}."
-        )
+        return as_png(self.figure())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ..core.metrics import psnr
-from ..problems.experiment import Experiment, Method
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS, offered
 from .defaults import sides
@@ -20,17 +20,17 @@ class Rival:
 
 class _Result(Protocol):
     problem: Problem
-    method: Method
+    method: Experiment
     known_rival: Rival | None
 
     @property
     def own_rivals(self) -> list[Rival]: ...
 
 
-def quick_baselines(method: Method) -> list[Method]:
+def quick_baselines(method: Experiment) -> list[Experiment]:
     """Each quick solver with its own defaults, on the same measurement."""
-    names = offered(method.task.family if isinstance(method, Experiment) else "")
-    return [method.replace(**Method(name, gamma=0).model_dump()) for name in names if SOLVERS[name].quick]
+    names = offered(method.task.family)
+    return [method.solved_by(solver=name, gamma=0, warm_start="off") for name in names if SOLVERS[name].quick]
 
 
 def steps(result: _Result) -> Generator[None, None, Rival | None]:
@@ -42,7 +42,7 @@ def steps(result: _Result) -> Generator[None, None, Rival | None]:
         found = result.own_rivals
         for method in quick_baselines(result.method):
             if method != result.method.replace(gamma=0):
-                for x in iterate(method, [Lane(problem, sides(method)[0])]):
+                for x in iterate(method, [Lane(problem, sides(method, problem)[0])]):
                     quality = psnr(problem.shown(x), reference).nan_to_num(0).item()
                     found.append(Rival(f"plain {SOLVERS[method.solver].title}", quality))
                     yield

@@ -7,14 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.errors import DivergenceError, unknown
-from ..problems.experiment import Experiment, Method
+from ..core.errors import DivergenceError
+from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights
-from ..problems.problem import Problem, simulate
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
 from ..weights.hub import Report
 from .choice import settings_for
 from .diagnostics import Monitor, Side
 from .engine import Lane, iterate
+from .methods import asked_of, pipeline_for, settled
 from .results import Frame, Result, Trace
 
 ROUNDING = 0.002
@@ -32,7 +34,7 @@ def check_finite(iteration: int, baseline: Side, npn: Side) -> None:
 def make_frame(result: Result, baseline: Side, npn: Side) -> Frame:
     """The frame that follows those in `result`."""
     predicted = observed = None
-    if npn.ratio is not None and baseline.ratio is not None:
+    if npn.ratio is not None and baseline.ratio is not None and result.shares_start:
         unbroken = len(result.predicted_ciz) == result.iterations
         predicted = unbroken and (result.problem.g_error or 0) <= (npn.projection_error or 0)
         observed = npn.ratio < (1 - ROUNDING) * baseline.ratio
@@ -46,13 +48,15 @@ class Run:
     """
 
     def __init__(
-        self, problem: Problem, method: Method, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
+        self, problem: Problem, asked: Experiment, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
     ) -> None:
+        method = settled(problem, problem.experiment.solved_by(**asked.solver_settings()))
         baseline, npn, choice = settings_for(problem, method)
         self.result = Result(problem, method, Trace(baseline), Trace(npn), choice=choice)
+        self.result.pipeline = pipeline_for(problem, asked)
         lanes = [Lane(problem, baseline), Lane(problem, npn)]
         self._iterates: Iterable[Tensor]
-        if not npn["gamma"]:
+        if npn == baseline:
             self._iterates = known_baseline or iterate(method, lanes[:1], report)
         elif known_baseline:
             self._iterates = map(torch.cat, zip(known_baseline, iterate(method, lanes[1:], report), strict=True))
@@ -74,29 +78,67 @@ class Run:
         return self.result
 
 
-def method_for(problem: Problem, **settings: Any) -> Method:
-    """The problem's own experiment, or plain defaults, with some of the solver's settings changed."""
-    for name in settings:
-        if name not in Method.model_fields:
-            raise unknown("solver setting", name, Method.model_fields)
-    return (problem.experiment or Method()).replace(**settings)
-
-
 def stream_problem(problem: Problem, **settings: Any) -> Iterator[Frame]:
-    """The frames of a run on `problem`. `settings`: solver, gamma, iterations, strength, step and denoiser."""
-    return iter(Run(problem, method_for(problem, **settings)))
+    """Run the baseline and NPN on a problem, and yield them together after each iteration.
+
+    Args:
+        problem: From `simulate`, `from_measurement`, `custom_problem` or a `Source`.
+        **settings: As for `solve`.
+
+    Example:
+        >>> problem = npn.simulate(npn.Experiment(npn.MRI(), size=64), npn.load_sample("brain-axial"))
+        >>> [frame.iteration for frame in npn.stream_problem(problem, iterations=3)]
+        [1, 2, 3]
+    """
+    return iter(Run(problem, asked_of(problem, **settings)))
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
-    """The whole run on `problem`, with `settings` as in `stream_problem`."""
-    return Run(problem, method_for(problem, **settings)).finish()
+    """Run the baseline and NPN on a problem, to the end.
+
+    Args:
+        problem: From `simulate`, `from_measurement`, `custom_problem` or a `Source`.
+        **settings: Any of `solver`, `gamma`, `iterations`, `strength`, `step`, `denoiser`, `warm_start` and `tuned`,
+            in place of those of the problem's experiment. `denoiser` may be any f(x, sigma).
+
+    Returns:
+        A `Result`.
+
+    Example:
+        >>> problem = npn.simulate(npn.Experiment(npn.MRI(), size=64), npn.load_sample("brain-axial"))
+        >>> npn.solve(problem, solver="pnp-admm", iterations=5).iterations
+        5
+    """
+    return Run(problem, asked_of(problem, **settings)).finish()
 
 
 def stream(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWeights = ()) -> Iterator[Frame]:
-    """Measure `image`, and yield the baseline and NPN together after each iteration."""
+    """Measure an image, and yield a `Frame` with the baseline and NPN after each iteration.
+
+    Args:
+        experiment, image, weights: As for `simulate`. The image is (C, H, W) in [0, 1].
+
+    Example:
+        >>> for frame in npn.stream(npn.Experiment(npn.MRI(), iterations=2), npn.load_sample("brain-axial")):
+        ...     print(frame.iteration, frame.npn.psnr > frame.baseline.psnr)
+        1 True
+        2 True
+    """
     return stream_problem(simulate(experiment, image, weights))
 
 
 def reconstruct(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWeights = ()) -> Result:
-    """Measure `image`, and run the baseline and NPN to the end."""
+    """Measure an image, and run the baseline and NPN to the end.
+
+    Args:
+        experiment, image, weights: As for `simulate`. The image is (C, H, W) in [0, 1].
+
+    Returns:
+        A `Result`.
+
+    Example:
+        >>> result = npn.reconstruct(npn.Experiment(npn.MRI(), size=64), npn.load_sample("brain-axial"))
+        >>> result.npn.image.shape
+        torch.Size([1, 64, 64])
+    """
     return solve(simulate(experiment, image, weights))

@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from ..core.device import normal_like
-from ..images.fit import resize
 from ..operators import LinearMap, Operator
 from ..operators.base import Thinned, is_large
 from ..operators.krylov import dot
-from ..problems.problem import Problem, operator, pose
+from ..problems.posing import pose
+from ..problems.problem import Problem
+from ..readers.fit import resize
 
 _REHEARSAL_SIDE = 144
 
@@ -33,7 +35,9 @@ class Trial:
     weigh: LinearMap = lambda values: values
     noise_energy: float = 0.0
     """What the noise on the held-back values adds to any error."""
-    flattery: float = 0.0
+    leniency: float = 0.0
+    is_rehearsal: bool = False
+    """Whether it is of another image than the problem's."""
 
     def energy(self, values: Tensor) -> float:
         return dot(values, self.weigh(values)).mean().item()
@@ -43,7 +47,7 @@ class Trial:
 
     def handicap(self, error: float) -> float:
         """The factor by which an answer with G must beat one without. Noise evens out their errors, and so fades it."""
-        return 1 + self.flattery * float(np.interp(self.noise_energy / error, (0.25, 0.5), (1, 0)))
+        return 1 + self.leniency * float(np.interp(self.noise_energy / error, (0.25, 0.5), (1, 0)))
 
 
 def trial_for(problem: Problem) -> Trial:
@@ -58,22 +62,29 @@ def _kept(problem: Problem) -> Trial:
 
 @torch.no_grad()
 def _make(problem: Problem) -> Trial:
-    experiment, H, y = problem.experiment, problem.H, problem.y
-    rng = np.random.default_rng([experiment.seed if experiment else 0, 8])
+    H, y, task = problem.H, problem.y, problem.task
+    rng = np.random.default_rng([problem.experiment.seed, 8])
     thinned = H.thinned(rng)
-    if thinned is None and experiment and experiment.task.photographic and problem.has_general_g:
+    if thinned is None and problem.f is not None and (task.photographic or task.is_own):
         return _rehearsal(problem, rng)
-    if thinned is not None and experiment and problem.has_general_g:
-        smaller = pose(experiment, thinned.H, thinned.restrict(y), problem.weights, None)
+    if thinned is not None and problem.f is not None:
+        smaller = _posed(problem, thinned.H, thinned.restrict(y))
     else:
         thinned = thinned or _at_random(H, y, rng)
         kept = thinned.restrict(y)
-        linear = experiment.task.inverse(H, experiment.noise)(kept) if experiment and kept.shape == y.shape else 0
-        smaller = replace(problem, H=thinned.H, y=kept, linear=linear + torch.zeros_like(problem.linear), truth=None)
+        linear = task.back(H, problem.noise)(kept) if kept.shape == y.shape else torch.zeros_like(problem.linear)
+        smaller = replace(problem, H=thinned.H, y=kept, linear=linear, truth=None)
     hidden = H.measured(_hidden_by(thinned.restrict, y))
-    noise = (experiment.noise if experiment else 0) * hidden * normal_like(y, rng)
+    noise = problem.noise * hidden * H.noise_like(y, rng)
     noise_energy = dot(noise, H.weigh(noise)).item()
-    return Trial(smaller, lambda x: hidden * H.A(x), hidden * y, H.weigh, noise_energy, thinned.flattery)
+    return Trial(smaller, lambda x: hidden * H.A(x), hidden * y, H.weigh, noise_energy, thinned.leniency)
+
+
+def _posed(problem: Problem, H: Operator, y: Tensor, S: Operator | None = None) -> Problem:
+    """The same problem for another H and y, with G asked again."""
+    linear = problem.task.back(H, problem.noise)(y)
+    other = replace(problem, H=H, y=y, linear=linear, truth=None, full_image=None)
+    return pose(problem.experiment, other, problem.weights, S)
 
 
 def _hidden_by(restrict: LinearMap, y: Tensor) -> Tensor:
@@ -86,7 +97,10 @@ def _hidden_by(restrict: LinearMap, y: Tensor) -> Tensor:
 class _Hiding(Operator):
     def __init__(self, H: Operator, kept: Tensor) -> None:
         super().__init__(H.shape, H.rows, H.home)
-        self.H, self.kept, self.img_size = H, kept, H.img_size
+        self.H, self.kept, self.img_size, self.is_complex = H, kept, H.img_size, H.is_complex
+
+    def weigh(self, residual: Tensor) -> Tensor:
+        return residual / self.H.scale**2
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
         return self.kept * self.H.A(x)
@@ -101,13 +115,27 @@ def _at_random(H: Operator, y: Tensor, rng: np.random.Generator) -> Thinned:
 
 
 def _rehearsal(problem: Problem, rng: np.random.Generator) -> Trial:
-    experiment, linear = problem.experiment, problem.cropped(problem.linear)[0].clamp(0, 1)
-    assert experiment is not None
+    if problem.task.is_own:  # its H takes images of one shape only
+        H, S, x = problem.H, problem.S, _four_copies(problem.network)
+    else:
+        x = _reduced(problem)
+        H, S = problem.task.shared_operator(x, problem.experiment.seed), None
+    clean = H.A(x)
+    y = clean + problem.noise * H.noise_like(clean, rng)
+    return Trial(_posed(problem, H, y, S), lambda image: image, x, is_rehearsal=True)
+
+
+def _reduced(problem: Problem) -> Tensor:
+    linear = problem.cropped(problem.linear)[0].clamp(0, 1)
     shrink = max(2.0, (problem.linear.numel() / problem.y.numel()) ** 0.5 * 0.75)
     small = resize(linear, *(max(12, 12 * round(side / shrink / 12)) for side in linear.shape[1:]))
     top, left = (max(0, (side - _REHEARSAL_SIDE) // 2) for side in small.shape[1:])
-    x = small[None, :, top : top + _REHEARSAL_SIDE, left : left + _REHEARSAL_SIDE]
-    H = operator(experiment, (x.shape[-2], x.shape[-1]), x.device)
-    clean = H.A(x)
-    y = clean + experiment.noise * H.measured(normal_like(clean, rng))
-    return Trial(pose(experiment, H, y, problem.weights, None), lambda image: image, x)
+    return small[None, :, top : top + _REHEARSAL_SIDE, left : left + _REHEARSAL_SIDE]
+
+
+def _four_copies(x: Tensor) -> Tensor:
+    """`x` at half its size, mirrored to fill its frame."""
+    height, width = x.shape[-2:]
+    half = F.interpolate(x, ((height + 1) // 2, (width + 1) // 2), mode="bicubic", antialias=True)
+    half = torch.cat([half, half.flip(-1)], dim=-1)
+    return torch.cat([half, half.flip(-2)], dim=-2)[..., :height, :width].contiguous()

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .data_term import DataTerm
+from .spinning import spun
 
 Knobs = dict[str, float]
 """A solver's settings by name, with `gamma`."""
@@ -31,10 +32,15 @@ class Setup:
     linear: Tensor | None = None
     noise: float = 0.0
     networks: tuple[object, ...] = ()
+    spins: bool = False
+    """Whether the prior is spun. `denoise` already is."""
 
     def start(self, data: DataTerm) -> Tensor:
-        """x⁰, which both sides share: the linear estimate, or zero."""
+        """x⁰: the linear estimate, G's image in a warm lane, or zero."""
         return data.zeros() if self.linear is None else self.knobs["start"] * self.linear
+
+    def spinning(self, prior: Denoise) -> Denoise:
+        return spun(prior, self.seed) if self.spins else prior
 
     def momenta(self) -> Iterator[Tensor]:
         """FISTA's weights up to a cap. A denoiser is no proximal step, and under full momentum its errors pile up."""
@@ -54,6 +60,8 @@ class Knob:
     """Its value in a saved run that does not mention it."""
     near_one: bool = False
     """Whether what matters is its distance from 1."""
+    is_switch: bool = False
+    """Whether it is only ever 0 or 1, and the same for both sides."""
 
     def moved(self, value: float, ratio: float) -> float:
         value = 1 - (1 - value) * ratio if self.near_one else value * ratio
@@ -62,6 +70,7 @@ class Knob:
 
 GAMMA = Knob(0.3, 1e-4, 3)
 START = Knob(1, 1, 1, absent=0)
+SPIN = Knob(0, 0, 1, absent=0, is_switch=True)
 MOMENTUM = Knob(0.9, 0.05, 0.99, absent=1, near_one=True)
 
 
@@ -84,6 +93,8 @@ class Solver:
     """The roles of the networks that it needs, trained for the task's family."""
     quick: bool = True
     """Whether a run takes about a second."""
+    tiles: bool = True
+    """Whether it can take a large image. One that keeps a whole network's features for a gradient cannot."""
     settles: bool = False
     """Whether it repeats one step, and so is done once that changes nothing. Others follow a schedule."""
 

@@ -3,12 +3,15 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from deepinv.models import TVDenoiser, WaveletDenoiser
 from torch import Tensor
 
 from ..core import colour
+from ..core.errors import InputError, users_code
+from ..operators.values import as_tensor
 from ..weights import published, store
 from ..weights.hub import Report
 from .base import Denoise
@@ -36,6 +39,21 @@ def shrink_wavelets(x: Tensor, threshold: Tensor) -> Tensor:
     coarse, *levels = wavelets.dwt(x)
     details = [[band - band.clamp(-threshold, threshold) for band in level] for level in levels]
     return wavelets.iwt([coarse, *details])[..., : x.shape[-2], : x.shape[-1]]
+
+
+def own_denoiser(function: Callable[..., Any]) -> Denoise:
+    """The user's f(x, sigma). It gets one image and one float at a time, as any such function can take."""
+
+    def one(x: Tensor, sigma: float) -> Tensor:
+        with users_code(f"The denoiser, called as f(x, sigma) with x of shape {tuple(x.shape)},"):
+            answer = as_tensor(function(x.clone(), sigma), "What the denoiser returns").to(x)
+        if answer.shape != x.shape:
+            raise InputError(f"The denoiser returned shape {tuple(answer.shape)} for an image of {tuple(x.shape)}.")
+        if x.isfinite().all() and not answer.isfinite().all():
+            raise InputError(f"The denoiser returned NaN or infinite values at sigma = {sigma:.3g}.")
+        return answer
+
+    return lambda x, sigma: torch.cat([one(*pair) for pair in zip(x.split(1), sigma.flatten().tolist(), strict=True)])
 
 
 def _wavelets(device: torch.device, report: Report | None) -> Denoise:

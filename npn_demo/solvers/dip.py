@@ -48,4 +48,5 @@ SOLVER = Solver(
     most_iterations=5000,
     uses=(),
     quick=False,
+    tiles=False,
 )

@@ -43,5 +43,6 @@ SOLVER = Solver(
     iterations=80,
     uses=(),
     quick=False,
+    tiles=False,
     weights=("diffusion",),
 )

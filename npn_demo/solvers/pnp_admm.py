@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import START, Knob, Setup, Solver
+from .base import SPIN, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 _INNER_ITERATIONS = 6
@@ -28,7 +28,13 @@ SOLVER = Solver(
     pnp_admm,
     "PnP-ADMM",
     "Solves for the data exactly, then denoises.",
-    {"strength": Knob(0.03, 0.002, 0.3), "penalty": Knob(0.05, 1e-4, 10), "fall": Knob(4, 1, 20), "start": START},
+    {
+        "strength": Knob(0.03, 0.002, 0.3),
+        "penalty": Knob(0.05, 1e-4, 10),
+        "fall": Knob(4, 1, 20),
+        "start": START,
+        "spin": SPIN,
+    },
     r"x \gets \arg\min_x \DATA + \tfrac\rho2 \|x - z + u\|^2, \quad z \gets D_\sigma(x + u), \quad u \gets u + x - z",
     iterations=30,
     uses=("denoiser",),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import MOMENTUM, START, Knob, Setup, Solver
+from .base import MOMENTUM, SPIN, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 
@@ -22,7 +22,13 @@ SOLVER = Solver(
     red_fista,
     "RED-FISTA",
     "Steps towards both the data and the denoised image.",
-    {"strength": Knob(0.1, 1e-4, 10), "sigma": Knob(0.04, 0.002, 0.4), "momentum": MOMENTUM, "start": START},
+    {
+        "strength": Knob(0.1, 1e-4, 10),
+        "sigma": Knob(0.04, 0.002, 0.4),
+        "momentum": MOMENTUM,
+        "start": START,
+        "spin": SPIN,
+    },
     r"x \gets z - \alpha\,\big[\GRADIENT + \lambda\,(z - D_\sigma(z))\big]",
     r"\tfrac\lambda2\, x^\top (x - D_\sigma(x))",
     settles=True,

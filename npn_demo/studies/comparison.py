@@ -2,20 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
 
 from ..core.errors import InputError, unknown
 from ..core.metrics import SSIM, psnr
-from ..problems.experiment import Experiment, Method
-from ..problems.problem import Problem, predict, predictor, project
+from ..problems.experiment import Experiment
+from ..problems.posing import pose
+from ..problems.problem import Problem
 from ..runs.defaults import sides
 from ..runs.engine import Lane, iterate
+from ..runs.methods import method_on
 from ..solvers import SOLVERS, offered
 from ..weights import store
-from .evaluation import method_on
+from ..weights.checkpoint import Checkpoint
+from ..weights.predictor import predict
 from .variants import npn_lane, reference_of
 
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}
@@ -55,23 +58,17 @@ class Timed:
 
 def with_network(problem: Problem, name: str | None = None) -> Problem:
     """`problem` with G(y) computed anew: by its own G, or by a comparator's network, which counts as the user's."""
-    experiment, weights = problem.experiment, problem.weights
-    assert experiment is not None
-    if name is not None:
-        experiment, weights = experiment.replace(oracle=None), weights | {"g": store.shipped(_file(name, experiment))}
-    elif experiment.oracle is not None:
-        return problem
-    s_estimate = project(predictor(experiment, weights), experiment, problem.H, problem.S, problem.y)
-    return replace(problem, s_estimate=s_estimate, experiment=experiment, weights=weights)
+    if name is None:
+        return problem if problem.f is None else pose(problem.experiment, problem, problem.weights, problem.S)
+    return pose(problem.experiment.replace(oracle=None), problem, {**problem.weights, "g": _small(name, problem)})
 
 
-def _file(name: str, experiment: Experiment) -> str:
-    return f"{name}-{experiment.task.family}"
+def _small(name: str, problem: Problem) -> Checkpoint:
+    return store.shipped(f"{name}-{problem.task.family}")
 
 
 def direct_image(name: str, problem: Problem) -> Tensor:
-    assert problem.experiment is not None
-    return predict(store.shipped(_file(name, problem.experiment)), problem.experiment, problem.H, problem.y)
+    return predict(_small(name, problem), problem.task, problem.noise, problem.H, problem.y)
 
 
 def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
@@ -80,7 +77,8 @@ def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
         if npn:
             lane = yield from npn_lane(with_network(problem, network), experiment)
         else:
-            lane = Lane(problem, sides(experiment)[0])
+            experiment = experiment.replace(warm_start="off")
+            lane = Lane(problem, sides(experiment, problem)[0])
         yield from iterate(experiment, [lane])
 
     return steps
@@ -91,8 +89,7 @@ def _at_once(title: str, image: Callable[[Problem], Tensor], about: str) -> Entr
 
 
 def _linear(problem: Problem) -> Tensor:
-    assert problem.experiment is not None
-    return problem.experiment.task.inverse(problem.H, problem.experiment.noise)(problem.y)
+    return problem.task.inverse(problem.H, problem.noise)(problem.y)
 
 
 def _small_networks() -> dict[str, Entry]:
@@ -146,7 +143,7 @@ def entries(family: str) -> dict[str, Entry]:
     return found | (_small_networks() if store.has(f"twin-{family}") else {})
 
 
-def compare(problem: Problem, names: list[str], method: Method) -> Iterator[list[Timed] | None]:
+def compare(problem: Problem, names: list[str], method: Experiment) -> Iterator[list[Timed] | None]:
     """Run the methods one after another, and yield all the records after each iteration, or None for a pause."""
     reference, experiment = reference_of(problem), method_on(problem, method)
     if not names:

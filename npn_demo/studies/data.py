@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from ..core.errors import InputError
-from ..images.folders import Collection
+from ..readers.folders import Collection
 
 Item = TypeVar("Item")
 _FOLDERS = {"mri": "mri", "photos": "photos", "ct": "ct", "single-pixel": "cifar10"}

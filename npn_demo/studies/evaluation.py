@@ -11,12 +11,14 @@ from torch import Tensor
 from ..core.device import to_numpy
 from ..core.metrics import SSIM, psnr, ssim
 from ..operators.stack import least_squares
-from ..problems.experiment import Experiment, Method, pack_sides
+from ..problems.experiment import Experiment, pack_sides
 from ..problems.own_weights import OwnWeights, by_role
-from ..problems.problem import Problem, simulate
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
 from ..runs.choice import settings_for
 from ..runs.defaults import sides
 from ..runs.engine import Lane, iterate
+from ..runs.methods import method_on
 from ..runs.rivals import quick_baselines
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
@@ -92,7 +94,7 @@ def _batches(problems: Sequence[Problem]) -> Iterator[list[int]]:
 
 
 def curves(
-    method: Method, problems: Sequence[Problem], knobs: Knobs | Sequence[Knobs], with_ssim: bool = True
+    method: Experiment, problems: Sequence[Problem], knobs: Knobs | Sequence[Knobs], with_ssim: bool = True
 ) -> np.ndarray:
     """(PSNR, SSIM) × iterations × images, for settings that are shared or one an image. What is not finite scores 0."""
     each = [knobs] * len(problems) if isinstance(knobs, dict) else knobs
@@ -123,19 +125,13 @@ def score(problems: Sequence[Problem], image_of: Callable[[Problem], Tensor]) ->
 
 def minimum_norm(problem: Problem) -> Tensor:
     """H†y; for deblurring, where that is all noise, y itself."""
-    if problem.experiment and (own := problem.experiment.task.minimum_norm(problem.H, problem.y)) is not None:
+    if (own := problem.task.minimum_norm(problem.H, problem.y)) is not None:
         return own
     return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)
 
 
-def method_on(problem: Problem, method: Method) -> Experiment:
-    """`method`'s solver settings, with the task and the noise that this problem was posed with."""
-    assert problem.experiment is not None
-    return problem.experiment.replace(**method.model_dump(include={*Method.model_fields, "tuned"}))
-
-
-def _baseline_curves(method: Method, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
-    return curves(method, problems, [sides(method_on(problem, method))[0] for problem in problems], with_ssim)
+def _baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
+    return curves(method, problems, [sides(method_on(problem, method), problem)[0] for problem in problems], with_ssim)
 
 
 def evaluate(
@@ -145,6 +141,7 @@ def evaluate(
     with_lead: bool = False,
 ) -> Evaluation:
     """`with_lead` also runs every other quick solver's baseline."""
+    experiment = method_on(problems[0], experiment)
     if tuned is not None:
         experiment = experiment.replace(tuned=pack_sides(experiment.solver, *tuned))
     baseline = _baseline_curves(experiment, problems)

@@ -11,12 +11,13 @@ import torch
 from torch import Tensor
 
 from ..core.device import to_numpy
-from ..images.fit import fit_image, to_grey
 from ..operators import Matrix
-from ..problems.experiment import Experiment, Method, pack_sides
-from ..problems.problem import Problem, shipped_g
+from ..problems.experiment import Experiment, pack_sides
+from ..problems.problem import Problem
+from ..readers.fit import fit_image, to_grey
 from ..runs.choice import settings_for
 from ..runs.defaults import sides
+from ..runs.methods import method_on
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knobs
 from ..tasks import SinglePixel
@@ -24,16 +25,17 @@ from ..training.loop import Trainer
 from ..training.pool import Picture, Pool
 from ..training.presets import preset_recipe
 from ..weights import store
+from ..weights.predictor import shipped_g
 from .comparison import direct_image, with_network
 from .data import ImageSets
-from .evaluation import Scores, curves, evaluate, method_on, problems_for, score
+from .evaluation import Scores, curves, evaluate, problems_for, score
 from .runner import Columns
 from .search import search
 
 
 def _problems(experiment: Experiment, images: Sequence[Tensor]) -> list[Problem]:
     """Rows that differ only in how they solve share their problems, and with them G's work."""
-    return _posed(experiment.replace(**Method().model_dump(), tuned=None), tuple(images), store.edition())
+    return _posed(experiment.solved_by(), tuple(images), store.edition())
 
 
 @functools.lru_cache(maxsize=2)
@@ -69,7 +71,7 @@ def retuned(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Co
         free = {"strength": strength} | ({"gamma": GAMMA} if start["gamma"] else {})
         return search(quality, max([*grid, *others], key=quality), free, (1.7,))
 
-    baseline, npn = sides(method_on(trial[0], experiment))
+    baseline, npn = sides(method_on(trial[0], experiment), trial[0])
     baseline = best(baseline)
     # Where G is poor, NPN's best lies near the baseline and far from its own defaults.
     tuned = pack_sides(experiment.solver, baseline, best(npn, baseline | {"gamma": 0.01}))
@@ -82,7 +84,7 @@ def _last(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
 
 
 def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
-    curve = curves(experiment, problems, sides(experiment)[0])
+    curve = curves(experiment, problems, sides(experiment, problems[0])[0])
     return Scores(*curve[:, curve[0].mean(axis=1).argmax()])
 
 

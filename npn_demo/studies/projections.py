@@ -28,7 +28,7 @@ def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
     """A random sample of the true values, and each estimate of the same ones."""
     reference_of(problem)
     S, truth, experiment = problem.S, problem.s_truth, problem.experiment
-    assert truth is not None and experiment is not None
+    assert truth is not None
     if problem.g_relative_error is None:
         raise InputError("This image has nothing in the directions that S picks, so there is nothing to predict.")
     places = np.flatnonzero(to_numpy(S.measured(torch.ones_like(truth))))

@@ -7,9 +7,10 @@ import numpy as np
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..runs.defaults import sides
+from ..runs.methods import method_on
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knob, Knobs
-from .evaluation import curves, method_on
+from .evaluation import curves
 
 FACTORS = (2.5, 1.4, 1.18)
 
@@ -55,7 +56,8 @@ def tune(
 
     Both are judged at their last iteration, less any fall from their peak, so that neither is tuned into drifting.
     """
-    baseline, npn = sides(method_on(problems[0], experiment))
+    experiment = method_on(problems[0], experiment)
+    baseline, npn = sides(experiment, problems[0])
     free = {n: k for n, k in SOLVERS[experiment.solver].knobs.items() if n != "strength" or experiment.strength is None}
 
     def quality(knobs: Knobs) -> float:

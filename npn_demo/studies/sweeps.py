@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights
-from ..problems.problem import simulate
+from ..problems.simulation import simulate
 from ..problems.source import Source
 from .variants import Point, sweep_problem
 

@@ -81,7 +81,7 @@ def _second_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: St
     """
     experiment, phi = result.problem.experiment, result.npn.phi
     last = Quantity("φ", phi[-1], "‖G(y) − Sx‖² at the last iteration: how far the answer is from G's prediction.")
-    if experiment is None or experiment.oracle is None:
+    if experiment.oracle is None:
         return Theory([last], ["Theorem 2's bound cannot be computed: a trained G's Lipschitz constant K is unknown."])
     k, growth = experiment.oracle**2 * squared_norm(A.S), 1 + _WORST_DELTA
     limit, half_step = k * growth * truth.square().sum().item(), A.norm.item() / (2 * result.method.step)
@@ -108,7 +108,7 @@ def _second_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: St
 
 
 @torch.no_grad()
-def measure(result: Result, iterates: list[Tensor]) -> Theory:
+def theorems_on(result: Result, iterates: list[Tensor]) -> Theory:
     """`iterates` are NPN's first few."""
     problem = result.problem
     assert problem.truth is not None

@@ -11,12 +11,12 @@ from torch import Tensor
 
 from ..core.device import to_numpy
 from ..core.files import write_atomically
-from ..images.fit import fit_image, with_longer_side
 from ..operators.spectral import centred_fft
 from ..problems.experiment import Experiment
 from ..problems.measured import from_measurement
 from ..problems.problem import Problem
-from ..runs.defaults import FORMAT_VERSION, sensing_of
+from ..readers.fit import fit_image, with_longer_side
+from ..runs.defaults import FORMAT_VERSION, Case
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Knobs
 from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolution, Task, arrays
@@ -41,7 +41,7 @@ _OTHER_DESIGNS = {
 }
 _OTHER_DENOISERS = ("wavelets", "tv")
 _COMPLEX_MRI = MRI("cartesian", 4, coils=4)
-_SCAN = _COMPLEX_MRI.as_real()
+_SCAN = _COMPLEX_MRI.replace(coils=2)
 _SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
 
@@ -103,7 +103,7 @@ def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> Non
     key: dict[str, Any] = {"solver": experiment.solver, "denoiser": experiment.denoiser}
     key["sensing"] = sensing.model_dump(mode="json", exclude_none=True)
     key |= {"real": True} if experiment.task == _SCAN else {}
-    cases = [(row["solver"], row["denoiser"], sensing_of(row)) for row in (*rows, key)]
+    cases = [(row["solver"], row["denoiser"], Case.of_row(row)) for row in (*rows, key)]
     index = cases.index(cases[-1])
     rows[index : index + 1] = [key | {"baseline": baseline, "npn": npn}]
     lines = ",\n".join(json.dumps(row) for row in rows)

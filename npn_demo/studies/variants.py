@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from torch import Tensor
 
 from ..core.errors import InputError, unknown
 from ..core.metrics import psnr
 from ..nullspace.designs import DESIGNS, LEARNED_P_RATIOS
-from ..problems.experiment import Experiment, Method
-from ..problems.problem import Problem, pose
+from ..problems.experiment import Experiment
+from ..problems.posing import pose
+from ..problems.problem import Problem
 from ..runs import choice
 from ..runs.defaults import sides
 from ..runs.diagnostics import Monitor
 from ..runs.engine import Lane, iterate
+from ..runs.methods import method_on
 from ..runs.results import Result, Trace
 from ..runs.running import check_finite, make_frame
-from .evaluation import method_on
 
 GAMMAS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 MOST_POINTS = 64
@@ -52,14 +53,12 @@ def reference_of(problem: Problem) -> Tensor:
 
 def with_another_s(problem: Problem, experiment: Experiment) -> Problem:
     """The same H and y, with the S that `experiment` names."""
-    before = problem.experiment
-    if before and (before.design, before.p_ratio) == (experiment.design, experiment.p_ratio):
+    if (problem.experiment.design, problem.experiment.p_ratio) == (experiment.design, experiment.p_ratio):
         return problem
-    posed = pose(experiment, problem.H, problem.y, problem.weights, problem.truth)
-    return replace(problem, S=posed.S, s_estimate=posed.s_estimate, experiment=experiment)
+    return pose(experiment, problem, problem.weights)
 
 
-def npn_lane(problem: Problem, method: Method) -> Generator[None, None, Lane]:
+def npn_lane(problem: Problem, method: Experiment) -> Generator[None, None, Lane]:
     """NPN's settings on this problem, with a pause after each iteration that choosing γ takes."""
     yield from choice.steps(problem, method)
     return Lane(problem, choice.settings_for(problem, method)[1])
@@ -75,7 +74,7 @@ def _usual_values(problem: Problem, experiment: Experiment, over: str) -> Sequen
 
 
 def sweep_problem(
-    problem: Problem, method: Method, over: str, values: Sequence[float] | None = None
+    problem: Problem, method: Experiment, over: str, values: Sequence[float] | None = None
 ) -> Iterator[Point | None]:
     """A point for each value, and a None after each iteration, so that a caller can stop or share the processor."""
     experiment, reference = method_on(problem, method), reference_of(problem)
@@ -95,7 +94,7 @@ def sweep_problem(
             lanes.append(
                 (yield from npn_lane(with_another_s(problem, each), each))
                 if each
-                else Lane(problem, sides(experiment)[0])
+                else Lane(problem, sides(experiment, problem)[0])
             )
         for x in iterate(experiment, lanes):
             rows.append(psnr(problem.shown(x), reference).nan_to_num(0).tolist())
@@ -117,13 +116,13 @@ class Designs:
     """Why each of the other designs cannot serve this measurement."""
 
 
-def side_by_side(problem: Problem, method: Method, designs: Sequence[str]) -> Iterator[Designs | None]:
+def side_by_side(problem: Problem, method: Experiment, designs: Sequence[str]) -> Iterator[Designs | None]:
     """A growing result for each design, after each iteration. A γ given as a number is for the problem's own design."""
     experiment, shown = method_on(problem, method), Designs({}, {})
     reference_of(problem)
     if not designs:
         raise InputError("Tick at least one design.")
-    baseline_knobs, lanes = sides(experiment)[0], []
+    baseline_knobs, lanes = sides(experiment, problem)[0], []
     for design in dict.fromkeys(designs):
         each = experiment.replace(s_design=design)
         if design != experiment.design:

@@ -1,5 +1,7 @@
-"""What every task provides."""
+"""What a task provides. A new one needs only a `name` and `operator`: all else has a default that suits any H."""
 
+import functools
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -10,76 +12,55 @@ from torch import Tensor
 
 from ..core.settings import Settings
 from ..operators import LinearMap, Operator, Shape
+from ..operators.smooth import smooth_inverse
 from ..operators.spectral import centred_fft, logarithmic
+from .arrays import is_packed
 
 
-class Task(Settings, ABC):
-    """One kind of measurement: its settings, H, a cheap inverse of H, and how to picture y."""
+class Pictures:
+    """How the page shows a task's measurements."""
 
-    name: str = Field(default="", kw_only=True)
-
-    title: ClassVar[str]
-    family: ClassVar[str]
-    """Tasks of one family share a G and their sample images."""
-    designs: ClassVar[tuple[str, ...]]
-    """The designs of S on offer. The first is the default."""
-    space: ClassVar[str]
+    title: ClassVar[str] = "Your own problem"
+    space: ClassVar[str] = "spectrum"
     """What to call the space in which `picture_space` draws."""
     reach_title: ClassVar[str] = ""
     """What to call the space of its operators' `reach`, if that is another."""
-    assumptions: ClassVar[str] = "the task and its settings"
-    """What to check when a real measurement does not fit H."""
-    measurement: ClassVar[str | None] = None
-    """The kind of its real measurements, by its name in `problems.measured.KINDS`. Photographic tasks take photos."""
-    photographic: ClassVar[bool] = False
-    """Whether images keep their shape and colour. Otherwise they become grey squares."""
-    scan: ClassVar[bool] = False
-    """Whether images show one whole object on black. They are then padded to a square, not cropped."""
-    non_negative: ClassVar[bool] = False
-    """Whether no image can be below zero. The shipped denoiser is then held to that."""
-    for_real: ClassVar[dict[str, Any]] = {}
-    """The settings that a real measurement most often has, where those are not the defaults."""
-    trained_sizes: ClassVar[tuple[int, int]] = (64, 256)
-    default_size: ClassVar[int] = 128
-    largest_size: ClassVar[int] = 512
-    default_p_ratio: ClassVar[float] = 0.1
 
-    @abstractmethod
-    def operator(self, shape: Shape, seed: int, device: torch.device) -> Any:
-        """H, an `Operator`."""
-
-    @abstractmethod
-    def inverse(self, H: Any, noise: float) -> LinearMap:
-        """A cheap linear map from measurements to images: the linear reconstruction, and G's view of y."""
-
-    @abstractmethod
     def picture(self, operator: Any, values: Tensor) -> Tensor:
         """Values of H or S, (B, …), laid out as pictures (B, C, h, w)."""
-
-    @abstractmethod
-    def describe(self, H: Any) -> str:
-        """What was really measured, in a few words."""
-
-    @classmethod
-    @abstractmethod
-    def draw(cls, rng: np.random.Generator, size: int) -> Self:
-        """Random settings, to train a G that serves them all."""
+        return operator.picture(values)
 
     def picture_space(self, operator: Any, x: Tensor) -> Tensor:
         """The part of `x` (1, C, H, W) that H or S sees, (1, h, w) in about [0, 1]. By default, on its spectrum."""
         return logarithmic(centred_fft(operator.visible(x).mean(1))[0].abs() * operator.reach())[None]
 
-    def unknowns(self, image: Tensor, seed: int) -> Tensor:
-        """The x that stands for `image` (B, C, H, W) in a simulation."""
-        return image
+    def describe(self, H: Any) -> str:
+        """What was really measured, in a few words."""
+        return f"{H.rows / math.prod(H.shape):.2g} measurements a pixel"
 
-    def minimum_norm(self, H: Operator, y: Tensor) -> Tensor | None:
-        """What to report in place of H†y, if that would be all noise."""
-        return None
+    def describe_photo(self, H: Any, shape: Shape) -> str:
+        """The same for a real photo of this shape, which H takes with a margin."""
+        return self.describe(H)
+
+    def label(self, H: Operator) -> str:
+        """`describe`, after the mask's name if there is one."""
+        mask = getattr(self, "mask", "")
+        return ", ".join(filter(None, ["own mask" if is_packed(str(mask)) else str(mask), self.describe(H)]))
 
     def editable_mask(self, H: Any) -> np.ndarray | None:
         """What H measures, as a picture that could be drawn on and given back as `mask`."""
         return None
+
+
+class RealData:
+    """How a task takes real measurements."""
+
+    measurement: ClassVar[str | None] = None
+    """Their kind, by its name in `calibration.CALIBRATIONS`. Photographic tasks take photos."""
+    assumptions: ClassVar[str] = "the task and its settings"
+    """What to check when one does not fit H."""
+    for_real: ClassVar[dict[str, Any]] = {}
+    """The settings that one most often has, where those are not the defaults."""
 
     @property
     def enlargement(self) -> int:
@@ -95,18 +76,91 @@ class Task(Settings, ABC):
         """H for a real photo of which only the `seen` pixels are measured, if that is all that this task does to it."""
         return None
 
-    def notes(self) -> tuple[str, ...]:
-        """What was done to the user's own arrays among these settings."""
-        return ()
 
-    def as_real(self) -> "Task":
-        """What these settings become for a real measurement."""
-        return self
+class Training:
+    """Which images and networks a task has, and what those were trained on."""
+
+    family: ClassVar[str] = "photos"
+    """Tasks of one family share a G and their sample images."""
+    photographic: ClassVar[bool] = False
+    """Whether images keep their shape and colour. Otherwise they become grey squares."""
+    scan: ClassVar[bool] = False
+    """Whether images show one whole object on black. They are then padded to a square, not cropped."""
+    non_negative: ClassVar[bool] = False
+    """Whether no image can be below zero. The shipped denoiser is then held to that."""
+    is_own: ClassVar[bool] = False
+    """Whether its H is the user's own code. That may mix colours, and the shipped G has never met it."""
+    trained_sizes: ClassVar[tuple[int, int]] = (64, 256)
+    loudest: ClassVar[float] = 0.1
+    """The most noise that its shipped G has met."""
 
     @property
     def networks(self) -> str:
         """The family of the weights that serve these settings."""
         return self.family
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, size: int) -> Self:
+        """Random settings, to train a G that serves them all."""
+        return cls()
+
+    def outside_training(self, H: Any) -> str | None:
+        """How H differs from all that `draw` gives, if it does."""
+        return None
+
+    def untrained(self, H: Operator) -> tuple[str, ...]:
+        """A large photo is only more of the crops that G knows. A large scan shows its object at another scale."""
+        (low, high), side = self.trained_sizes, max(H.shape)
+        if self.photographic:
+            sizes = None if side >= low else f"sizes of {low} and more"
+        else:
+            sizes = None if low <= side <= high else f"sizes {low} to {high}"
+        return tuple(filter(None, (sizes, self.outside_training(H))))
+
+
+class Task(Settings, Pictures, RealData, Training, ABC):
+    """One kind of measurement: its settings, H, and a cheap inverse of H."""
+
+    name: str = Field(default="", kw_only=True)
+
+    designs: ClassVar[tuple[str, ...]] = ("complement", "principal", "smooth")
+    """The designs of S on offer. The first is the default."""
+    default_size: ClassVar[int] = 128
+    largest_size: ClassVar[int] = 512
+    default_p_ratio: ClassVar[float] = 0.1
+
+    @abstractmethod
+    def operator(self, shape: Shape, seed: int, device: torch.device) -> Any:
+        """H, an `Operator`, which treats each colour alike."""
+
+    def operator_on(self, channels: int, shape: Shape, seed: int, device: torch.device) -> Operator:
+        """H, for a task that needs to know the number of colours."""
+        return self.operator(shape, seed, device)
+
+    def inverse(self, H: Any, noise: float) -> LinearMap:
+        """A cheap linear map from measurements to images: the linear reconstruction, and G's view of y."""
+        return smooth_inverse(H, noise)
+
+    def shared_operator(self, image: Tensor, seed: int) -> Operator:
+        """H for images like this one, (B, C, H, W). Equal settings share it, with all that is worked out about it."""
+        channels, height, width = image.shape[-3:]
+        return _operator(self, channels if self.is_own else 1, (height, width), seed * self.seeded, image.device)
+
+    def back(self, H: Operator, noise: float) -> LinearMap:
+        """`inverse`, shared likewise."""
+        return _inverse(self, H, noise)
+
+    def unknowns(self, image: Tensor, seed: int) -> Tensor:
+        """The x that stands for `image` (B, C, H, W) in a simulation."""
+        return image
+
+    def minimum_norm(self, H: Operator, y: Tensor) -> Tensor | None:
+        """What to report in place of H†y, if that would be all noise."""
+        return None
+
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the user's own arrays among these settings."""
+        return ()
 
     @property
     def seeded(self) -> bool:
@@ -116,10 +170,16 @@ class Task(Settings, ABC):
     def check_size(self, size: int) -> None:
         """Raise `InputError` if these settings cannot work at `size`."""
 
-    def outside_training(self, H: Any) -> str | None:
-        """How H differs from all that `draw` gives, if it does."""
-        return None
-
     def unused(self) -> set[str]:
         """The settings that have no effect, given the others."""
         return set()
+
+
+@functools.lru_cache(maxsize=8)
+def _operator(task: Task, channels: int, shape: Shape, seed: int, device: torch.device) -> Operator:
+    return task.operator_on(channels, shape, seed, device)
+
+
+@functools.lru_cache(maxsize=8)
+def _inverse(task: Task, H: Operator, noise: float) -> LinearMap:
+    return task.inverse(H, noise)

@@ -45,6 +45,7 @@ class MRI(Task):
     assumptions: ClassVar = "the mask, the coil maps and the axes"
     measurement: ClassVar = "k-space"
     scan: ClassVar = True
+    loudest: ClassVar = 0.35
 
     @field_validator("mask", mode="before")
     @classmethod
@@ -57,9 +58,6 @@ class MRI(Task):
 
     def unused(self) -> set[str]:
         return set() if self.mask in MASKS else {"acceleration"}
-
-    def as_real(self) -> "Scan":
-        return Scan(**self.model_dump())
 
     @property
     def networks(self) -> str:
@@ -78,12 +76,12 @@ class MRI(Task):
                 "Give a square mask, and set size to its side."
             )
 
-    def samples(self, shape: Shape, seed: int) -> np.ndarray:
-        """The mask on a grid of `shape`."""
+    def samples(self, shape: Shape, seed: int, is_complex: bool = False) -> np.ndarray:
+        """The mask on a grid of `shape`. With several coils the image is always complex."""
         if self.mask not in MASKS:
             return arrays.unpack(self.mask, "mask")
         rng = np.random.default_rng(seed)
-        if self.networks == COMPLEX:
+        if is_complex or self.coils > 1:
             return unpaired(self.mask, shape, self.acceleration, rng)
         return MASKS[self.mask](shape, self.acceleration, rng)
 
@@ -128,21 +126,3 @@ class MRI(Task):
             return cls(mask=mask, acceleration=acceleration)
         samples = MASKS[mask]((size, size), acceleration, rng) & (rng.random() < 0.75)
         return cls(mask=arrays.pack(scribbled(samples.T if rng.random() < 0.5 else samples, rng)))
-
-
-class Scan(MRI):
-    """What the settings become for a real scan, whose image is complex even with one coil."""
-
-    coils: int = Field(default=1, ge=1, le=64)
-
-    trained_sizes: ClassVar = (32, 1024)  # its networks saw crops at every scale
-
-    @property
-    def networks(self) -> str:
-        return COMPLEX
-
-    def check_size(self, size: int) -> None:
-        """The scan's own grid holds, not the size."""
-
-    def outside_training(self, H: Sampling) -> str | None:
-        return "accelerations up to 16" if H.samples.mean() < 1 / 17 else None

@@ -1,12 +1,12 @@
 """The settings that fix H, S and the noise: all that a G is trained for."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
-from . import TASKS, Task
+from . import Task, task_named
 
 MOST_NOISE = 0.1
 
@@ -15,7 +15,9 @@ class Sensing(Settings):
     task: SerializeAsAny[Task]
     s_design: str | None = Field(default=None, title="S design", description="Which unmeasured directions G predicts.")
     p_ratio: float | None = Field(default=None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
-    size: int | None = Field(default=None, ge=32, le=512, title="Size", description="The longer side, in pixels.")
+    size: int | None = Field(
+        default=None, title="Size", description="The longer side, in pixels.", json_schema_extra={"bounds": [32, 512]}
+    )
     noise: float = Field(
         default=0.01,
         ge=0,
@@ -25,16 +27,17 @@ class Sensing(Settings):
     )
     seed: int = Field(default=0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
 
+    decided_by_data: ClassVar[tuple[str, ...]] = ("noise",)
+
     @field_validator("task", mode="before")
     @classmethod
     def _task_by_name(cls, task: Any) -> Task:
         if isinstance(task, Task):
             return task
+        if isinstance(task, type) and issubclass(task, Task):
+            raise InputError(f"Give a task with its settings, not its class: write {task.__name__}().")
         values = task if isinstance(task, dict) else {"name": task}
-        name = values.get("name")
-        if not isinstance(name, str) or name not in TASKS:
-            raise unknown("task", name, TASKS)
-        return TASKS[name](**values)
+        return task_named(values.get("name"))(**values)
 
     @model_validator(mode="after")
     def _fits_the_task(self) -> Self:
@@ -43,8 +46,8 @@ class Sensing(Settings):
             raise InputError(f"noise must lie between 0 and {MOST_NOISE:g}, not {self.noise:g}.")
         if self.design not in task.designs:
             raise unknown(f"S design for {task.title}", self.design, task.designs)
-        if self.side > task.largest_size:
-            raise InputError(f"size must lie between 32 and {task.largest_size} for {task.title}, not {self.side}.")
+        if not 32 <= self.side <= task.largest_size or self.size == 0:
+            raise InputError(f"size must lie between 32 and {task.largest_size} for {task.title}, not {self.size}.")
         if self.size is not None:  # with none, a real measurement may bring its own
             task.check_size(self.size)
         return self
@@ -66,12 +69,17 @@ class Sensing(Settings):
 
     @property
     def noise_given(self) -> bool:
-        """Whether the user stated the noise. If not, that of a real measurement is estimated. `==` ignores this."""
+        """Whether the user stated the noise. If not, that of a real measurement is estimated."""
         return "noise" in self.model_fields_set
 
     def given(self) -> dict[str, Any]:
         """The settings as JSON values, less those left to be worked out."""
-        return self.model_dump(mode="json", exclude_none=True, exclude=set() if self.noise_given else {"noise"})
+        return self.model_dump(mode="json", exclude_none=True, exclude=set(self.left_open))
+
+    @property
+    def left_open(self) -> frozenset[str]:
+        """The settings that the data decides, as they were not stated. `==` ignores this, so caches add it to keys."""
+        return frozenset(self.decided_by_data) - self.model_fields_set
 
     def flat(self) -> dict[str, Any]:
         """The task's settings beside the others, less those left to their defaults. `flat.from_flat` undoes it."""

@@ -84,8 +84,11 @@ class SuperResolution(Task):
         return values
 
     def describe(self, H: Decimation) -> str:
+        return self.describe_photo(H, H.small)
+
+    def describe_photo(self, H: Decimation, shape: Shape) -> str:
         kernel = "" if self.kernel == "gaussian" else f" {self.kernel}" if self.kernel in REDUCTIONS else " own kernel"
-        return f"×{self.factor}{kernel}, {H.small[1]}×{H.small[0]} pixels"
+        return f"×{self.factor}{kernel}, {shape[1]}×{shape[0]} pixels"
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:

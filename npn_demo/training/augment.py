@@ -22,7 +22,7 @@ def photo_view(image: np.ndarray, size: int, rng: np.random.Generator, cut_from:
     left, top = rng.uniform(0, width - side), rng.uniform(0, height - side)
     box, kernel = (left, top, left + side, top + side), _FILTERS[rng.integers(4)]
     planes = [Image.fromarray(plane).resize((size, size), kernel, box) for plane in image.reshape(-1, height, width)]
-    view = np.stack(planes).reshape(*image.shape[:-2], size, size).clip(0, 1) ** math.exp(rng.normal(0, 0.2))
+    view = np.array(planes).reshape(*image.shape[:-2], size, size).clip(0, 1) ** math.exp(rng.normal(0, 0.2))
     if rng.random() < 0.5:
         view = view[..., ::-1]
     if rng.random() < 0.4:

@@ -10,8 +10,8 @@ from skimage.util import img_as_float32
 from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.files import AnyPath
-from ..images.fit import to_grey, with_longer_side
-from ..images.folders import Collection
+from ..readers.fit import to_grey, with_longer_side
+from ..readers.folders import Collection
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
 from ..weights.recipe import Recipe, tasks_of

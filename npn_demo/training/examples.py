@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.device import normal_like
 from ..nullspace import design_s
 from ..operators import LinearMap, Operator
 from ..tasks.sensing import Sensing
@@ -34,7 +33,7 @@ class Example:
 
 def measured(H: Operator, x: Tensor, noise: float, rng: np.random.Generator) -> Tensor:
     clean = H.A(x)
-    return clean + noise * H.measured(normal_like(clean, rng))
+    return clean + noise * H.noise_like(clean, rng)
 
 
 class Examples:

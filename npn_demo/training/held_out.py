@@ -1,7 +1,7 @@
 """A trained G beside the shipped one, on held-out data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from torch import Tensor
@@ -9,7 +9,9 @@ from torch import Tensor
 from ..core.errors import InputError
 from ..core.metrics import psnr
 from ..problems.experiment import Experiment
-from ..problems.problem import Problem, pose, simulate
+from ..problems.posing import pose
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
 from ..weights.checkpoint import Checkpoint
 from .pool import Picture, Pool
 from .raw.examples import is_raw
@@ -40,10 +42,9 @@ class Versus:
 def _problems(picture: Picture, own: Checkpoint) -> Iterator[Problem]:
     """With the user's G and then the shipped one, on one measurement."""
     if isinstance(picture, RawSlice):
-        made = picture.measured()
-        for weights in ({"g": own}, {}):
-            problem = pose(made.experiment.replace(oracle=None), made.H, made.y, weights, made.truth)
-            yield replace(problem, window=made.window, picture=made.picture, full_image=made.full_image)
+        made = picture.measurement()
+        yield pose(picture.experiment, made, {"g": own})
+        yield pose(picture.experiment, made, {})
         return
     assert own.header.recipe.sensing is not None
     experiment, image = Experiment(**dict(own.header.recipe.sensing)), picture.pixels.astype(np.float32)

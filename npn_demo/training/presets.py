@@ -8,7 +8,6 @@ from ..networks.architecture import Architecture
 from ..networks.kinds import KINDS, ROLES, kinds_for
 from ..networks.straight import measured_places
 from ..nullspace import design_s
-from ..problems.problem import operator
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
 from ..weights.checkpoint import Checkpoint
@@ -42,7 +41,7 @@ def _dense_layer(sensing: Sensing | None) -> tuple[int, int]:
     """n and p."""
     if sensing is None:
         raise InputError(ONE_SETTING_ONLY)
-    H = operator(sensing, (sensing.side, sensing.side), get_device())
+    H = sensing.task.operator((sensing.side, sensing.side), sensing.seed, get_device())
     if H.is_complex:
         raise InputError("A straight G takes real images. Use one coil, or the cascade.")
     # A learned S has as many rows as the QR construction that it starts from.

@@ -11,7 +11,7 @@ import gradio as gr
 from ..core.errors import InputError
 from ..export.run_files import from_record, parse_json
 from ..problems.source import Source
-from .asking import needed_denoiser
+from .asking import needed_downloads
 from .figures.run import run_steps
 from .serving.service import Service, Work
 from .serving.visitors import Visitor
@@ -58,7 +58,7 @@ def add_route(service: Service) -> None:
                     "This run names files of its own. Send its image as the second argument, or use npn-demo run."
                 )
             source = Source(image=Path(image)) if image else Source(sample=saved.sample, crop=saved.crop)
-            work = Work(run_steps, (parsed, source), needed_denoiser(parsed))
+            work = Work(run_steps, (parsed, source), needed_downloads(parsed))
             async with aclosing(service.follow(Visitor(), "api", work)) as updates:
                 async for update in updates:
                     if update["state"] == "error":

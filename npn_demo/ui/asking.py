@@ -6,11 +6,12 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from ..core.errors import InputError, unknown
-from ..images.samples import default_sample, sample_path
 from ..problems.experiment import Experiment
 from ..problems.flat import from_flat
 from ..problems.source import Source
+from ..readers.samples import default_sample, sample_path
 from ..solvers import SOLVERS, offered
+from ..weights.published import PUBLISHED
 from .serving.visitors import Visitor
 
 _NOT_SETTINGS = ("controls", "tab", "tour", "show", "view", "embed", "logs", "fbclid", "gclid")
@@ -46,8 +47,10 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
     return experiment, Source(sample=image, **shared)
 
 
-def needed_denoiser(experiment: Experiment) -> str:
-    return experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
+def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
+    """The names of the published networks that it uses."""
+    denoiser = experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
+    return tuple(name for name in (denoiser, experiment.predictor) if isinstance(name, str) and name in PUBLISHED)
 
 
 def read_link(query: str) -> dict[str, Any]:

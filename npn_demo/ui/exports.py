@@ -41,7 +41,7 @@ def export_steps(experiment: Experiment, source: Source, kind: str, iterations: 
     """The run again, which gives the same numbers, up to the iteration that the visitor had reached."""
     problem, method = prepare(experiment, source)
     yield from choice.steps(problem, method)
-    run, figures = Run(problem, method), RunFigures(experiment, source, problem, method)
+    run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
     figures.follow(run.result)
     result, sheets, last = run.result, [], min(iterations, figures.total)
     keys = animation.key_iterations(last, 40)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from ..calibration import kind_name
 from ..core.settings import Settings
-from ..images.samples import SAMPLES
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS
-from ..problems.measured import kind_name
+from ..readers.samples import SAMPLES
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS

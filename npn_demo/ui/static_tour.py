@@ -7,9 +7,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..images.samples import default_sample
 from ..problems.flat import from_flat
 from ..problems.source import Source
+from ..readers.samples import default_sample
 from .bundling import filled, import_map, plotly_script, script_json
 from .figures.extras import extra_steps
 from .figures.run import run_steps

@@ -1,4 +1,4 @@
-"""DeepInverse's published denoisers, fetched from the Hub on first use."""
+"""DeepInverse's published denoisers, and its RAM as a G, fetched from the Hub on first use."""
 
 import functools
 import pickle
@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from ..core.errors import InputError
 from . import hub
+from .predictor import Model
 
 
 @dataclass(frozen=True)
@@ -40,23 +41,28 @@ MODELS = {
         lambda: models.Restormer(1, 1, pretrained=None),
     ),
 }
+PREDICTORS = {"ram": Published("RAM", "mterris/ram", "ram.pth.tar", lambda: models.RAM(pretrained=False))}
+PUBLISHED = MODELS | PREDICTORS
 
 
 def fetch(name: str, report: hub.Report | None = None) -> Path:
-    model = MODELS[name]
+    model = PUBLISHED[name]
     try:
         return hub.cached(model.repo, model.file) or hub.download(model.repo, model.file, report=report)
     except InputError as error:
-        raise InputError(f"{model.title} needs a download. {error} The other denoisers work offline.") from None
+        raise InputError(f"{model.title} needs a download. {error} The shipped networks work offline.") from None
 
 
 @functools.lru_cache(maxsize=2)
 def _load(name: str, file: Path, device: torch.device) -> nn.Module:
-    model = MODELS[name]
+    model = PUBLISHED[name]
     network = model.make()
     try:
         state = torch.load(file, map_location=device, weights_only=True)
-        network.load_state_dict(state.get("params", state))
+        # DeepInverse loads RAM leniently too: its file lacks a few of the class's later additions.
+        missing = network.load_state_dict(state.get("params", state), strict=name in MODELS).missing_keys
+        if len(missing) > len(network.state_dict()) // 10:
+            raise KeyError(missing[0])
     except (pickle.UnpicklingError, RuntimeError, AttributeError, EOFError, KeyError, IndexError, ValueError):
         raise InputError(f"{model.file} from {model.repo} does not hold plain {model.title} weights.") from None
     return network.to(device).eval().requires_grad_(False)
@@ -77,5 +83,9 @@ def denoiser(name: str, device: torch.device, report: hub.Report | None = None) 
     return denoise
 
 
+def predictor(name: str, device: torch.device) -> Model:
+    return Model(_load(name, fetch(name), device), unit_norm=True)
+
+
 def is_cached(name: str) -> bool:
-    return hub.cached(MODELS[name].repo, MODELS[name].file) is not None
+    return hub.cached(PUBLISHED[name].repo, PUBLISHED[name].file) is not None

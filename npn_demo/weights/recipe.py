@@ -17,7 +17,9 @@ FAMILIES = (*dict.fromkeys(task.family for task in TASKS.values()), COMPLEX)
 
 def tasks_of(family: str) -> list[type[Task]]:
     """The tasks that this family's networks serve."""
-    return [MRI] if family == COMPLEX else [task for task in TASKS.values() if task.family == family]
+    return (
+        [MRI] if family == COMPLEX else [task for task in TASKS.values() if task.family == family and not task.is_own]
+    )
 
 
 Role = Literal["g", "direct", "denoiser", "diffusion", "unrolled", "unrolled-npn"]

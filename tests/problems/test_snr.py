@@ -9,7 +9,7 @@ def test_the_noise_has_the_snr_that_was_asked_for(task, brain):
     clean = problem.H.A(problem.truth)
     noise = (problem.y - clean)[problem.y != clean]
     assert 10 * (clean.square().sum() / noise.square().sum()).log10().item() == pytest.approx(5, abs=0.5)
-    assert problem.experiment.noise == pytest.approx(noise.std().item(), rel=0.06)
+    assert problem.noise == pytest.approx(noise.std().item(), rel=0.06)
 
 
 def test_an_snr_may_pass_the_bound_on_noise_and_the_run_repeats(brain):

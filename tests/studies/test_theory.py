@@ -2,14 +2,14 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.runs.running import Run
-from npn_demo.studies.theory import measure
+from npn_demo.studies.theory import theorems_on
 
 
 def theory_of(image, **settings):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=4, **settings)
     run = Run(npn.simulate(experiment, image), experiment)
     iterates = [frame.npn.x for frame in run]
-    theory = measure(run.result, iterates)
+    theory = theorems_on(run.result, iterates)
     return {each.symbol: each.value for each in theory.quantities}, " ".join(theory.conclusions), run.result.problem
 
 

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.images.samples import default_sample
+from npn_demo.readers.samples import default_sample
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 

@@ -7,11 +7,11 @@ import torch
 from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
+from ...calibration.kspace.espirit import estimate_maps, noise_level, with_slow_phase
 from ...core.device import to_tensor
 from ...operators import CoilFourier
 from ...operators.coils import to_pairs
 from ...operators.spectral import centred_fft, centred_ifft
-from ...tasks.calibration import estimate_maps, noise_level, with_slow_phase
 from ...tasks.simulated_coils import ring_of_coils, smooth_field
 from ...weights.recipe import Recipe
 from ..examples import Example, Examples

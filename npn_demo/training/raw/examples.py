@@ -26,7 +26,6 @@ class RawExamples(Examples):
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         if not isinstance(scan := pool.pictures[int(rng.integers(len(pool.pictures)))], RawSlice):
             return self.simulated.draw(pool, rng)
-        made = scan.measured(rng)
+        made = scan.measurement(rng)
         assert made.truth is not None
-        H, task, noise = made.H, made.experiment.task, made.experiment.noise
-        return Example(made.truth, made.y, H, H.complement(), task.inverse(H, noise), noise)
+        return Example(made.truth, made.y, made.H, made.H.complement(), made.task.back(made.H, made.noise), made.noise)

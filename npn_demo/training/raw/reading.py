@@ -11,14 +11,15 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from ...calibration import is_full
 from ...core.errors import InputError
 from ...core.files import AnyPath
 from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
-from ...images.archive import open_arrays
-from ...images.folders import members_of
 from ...problems.experiment import Experiment
-from ...problems.measured import KINDS
-from ...problems.measured.base import Files
+from ...readers.archive import open_arrays
+from ...readers.folders import members_of
+from ...readers.measurements import READERS
+from ...readers.recording import Files
 from ..pool import Pool
 from .slices import SLICES, RawSlice
 
@@ -86,7 +87,7 @@ def from_raw_files(
     kind = experiment.task.measurement
     with _listed(sources, only_arrays=not declared) as files:
         spread = files[:: max(1, len(files) // _LOOKED_AT)]
-        seen = [name for name in SLICES if name and any(KINDS[name].recognises(file) for _, file in spread)]
+        seen = [name for name in SLICES if name and any(READERS[name].recognises(file) for _, file in spread)]
         if not (seen or declared):
             return None
         if kind not in (SLICES if declared else seen):
@@ -120,9 +121,9 @@ def _slices_of(name: str, file: Path, experiment: Experiment, most: int, alone: 
     """Slices from the middle four fifths. A file that is `alone` is cut in blocks, so that one can be held out."""
     kind_name = experiment.task.measurement
     assert kind_name is not None
-    kind = KINDS[kind_name]
+    kind = READERS[kind_name]
     first = kind.read(Files(file))
-    if not kind.is_full(first):
+    if not is_full(experiment.task, first):
         raise InputError("it is not a full scan, so there is no image to learn from.")
     edge = first.slices // 10
     numbers = np.unique(np.linspace(1 + edge, first.slices - edge, min(most, first.slices)).round().astype(int))

@@ -8,16 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...core.device import get_device, normal_like, to_numpy, to_tensor
+from ...calibration import calibrate
+from ...calibration.kspace.layout import arrange
+from ...calibration.kspace.model import MOST_COILS
+from ...calibration.measurement import Measurement
+from ...core.device import get_device, to_numpy, to_tensor
 from ...operators import Projections
 from ...operators.spectral import centred_fft, centred_ifft
 from ...problems.experiment import Experiment
-from ...problems.measured import KINDS
-from ...problems.measured.base import Measured, Recording, as_numbers
-from ...problems.measured.kspace.layout import arrange
-from ...problems.measured.kspace.model import MOST_COILS
+from ...readers.recording import Recording, as_numbers
 from ...tasks import MRI, arrays
 from ..augment import slice_view
+from ..examples import measured
 from ..pool import Picture
 
 _CROP = 128
@@ -34,7 +36,7 @@ class RawSlice(Picture):
     def nbytes(self) -> int:
         raise NotImplementedError
 
-    def measured(self, rng: np.random.Generator | None = None) -> Measured:
+    def measurement(self, rng: np.random.Generator | None = None) -> Measurement:
         """The undersampled scan with its truth. With `rng`, a random variation of it, to train on."""
         raise NotImplementedError
 
@@ -66,13 +68,13 @@ class KSpaceSlice(RawSlice):
         images = to_numpy(centred_ifft(torch.from_numpy(kspace.astype(np.complex64))))[:, window[0], window[1]].copy()
         combined = np.linalg.norm(images, axis=0)
         pixels = (combined / combined.max()).astype(np.float16)
-        return cls(pixels, file, True, experiment=experiment, images=images, noise_scan=noise)
+        return cls(pixels, file, True, experiment=experiment.replace(oracle=None), images=images, noise_scan=noise)
 
     @property
     def nbytes(self) -> int:
         return self.images.nbytes
 
-    def measured(self, rng: np.random.Generator | None = None) -> Measured:
+    def measurement(self, rng: np.random.Generator | None = None) -> Measurement:
         images, experiment = self.images, self.experiment
         if rng is not None:
             images = np.flip(images, tuple(axis for axis in (1, 2) if rng.random() < 0.5))
@@ -84,7 +86,7 @@ class KSpaceSlice(RawSlice):
                     other = MRI.draw(rng, _CROP)
                     experiment = experiment if arrays.is_packed(other.mask) else Experiment(other, seed=experiment.seed)
         kspace = centred_fft(torch.from_numpy(images.copy()))
-        return KINDS["k-space"].measure(experiment, Recording(kspace, noise_scan=self.noise_scan), True)
+        return calibrate(experiment, Recording(kspace, noise_scan=self.noise_scan), True)
 
 
 def _unpadded(side: int, acquired: slice, window: slice) -> tuple[slice, slice]:
@@ -107,25 +109,27 @@ class SinogramSlice(RawSlice):
 
     @classmethod
     def of(cls, recording: Recording, experiment: Experiment, file: str) -> "SinogramSlice":
-        made = KINDS["sinogram"].measure(experiment, recording, True)
+        made = calibrate(experiment, recording, True)
         assert made.truth is not None
         H: Projections = made.H
         truth, y = to_numpy(made.truth), to_numpy(made.y)
         geometry: dict[str, Any] = {"angles": tuple(H.angles), "source_distance": H.source}
-        return cls(truth[0, 0].clip(0, 1), file, True, experiment=made.experiment, y=y, truth=truth, **geometry)
+        trained_for = experiment.replace(size=H.shape[0], noise=made.noise, oracle=None)
+        return cls(truth[0, 0].clip(0, 1), file, True, experiment=trained_for, y=y, truth=truth, **geometry)
 
     @property
     def nbytes(self) -> int:
         return self.y.nbytes + 2 * self.truth.nbytes
 
-    def measured(self, rng: np.random.Generator | None = None) -> Measured:
+    def measurement(self, rng: np.random.Generator | None = None) -> Measurement:
         H = _scanner(self.angles, len(self.pixels), get_device(), self.source_distance)
         x: Tensor = to_tensor(self.truth, H.home)
         if rng is None or rng.random() < _AS_SCANNED:
-            return Measured(self.experiment, H, to_tensor(self.y, H.home), (), truth=x)
-        x = to_tensor(slice_view(self.pixels, len(self.pixels), rng)[None, None], H.home)
-        clean = H.A(x)
-        return Measured(self.experiment, H, clean + self.experiment.noise * normal_like(clean, rng), (), truth=x)
+            y = to_tensor(self.y, H.home)
+        else:
+            x = to_tensor(slice_view(self.pixels, len(self.pixels), rng)[None, None], H.home)
+            y = measured(H, x, self.experiment.noise, rng)
+        return Measurement.of(self.experiment.task, H, y, self.experiment.noise, origin="sinogram", truth=x)
 
 
 @functools.lru_cache(maxsize=8)

@@ -33,7 +33,7 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
     problem, method = prepare(experiment, source)
     truth = reference_of(problem)[0]
     fixed: dict[str, Any] = {
-        "title": title_of(experiment, problem),
+        "title": title_of(problem),
         "truth": image_url(truth),
         "shape": list(truth.shape[1:]),
     }

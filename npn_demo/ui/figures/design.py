@@ -15,7 +15,7 @@ from ...problems.source import Source
 from ...runs.results import Result
 from ...runs.running import Run
 from ...studies.projections import projections
-from ...studies.theory import SAMPLED_ITERATES, measure
+from ...studies.theory import SAMPLED_ITERATES, theorems_on
 from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
@@ -36,7 +36,7 @@ def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
     H, S = problem.H, problem.S
     tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.home)[:, None, None] / 255
     shown = {
-        "title": title_of(experiment, problem),
+        "title": title_of(problem),
         "space": experiment.task.reach_title or experiment.task.space,
         "maps": {"H": image_url(H.reach()[None]), "S": image_url(tint * S.reach())},
         "rows": {"H": row_urls(H), "S": row_urls(S)},
@@ -131,6 +131,6 @@ def oracle_steps(experiment: Experiment, source: Source) -> Steps:
         yield {"baseline": _baseline(result), "npn": _convergence(result)} if pace() else None
     shown = {"baseline": _baseline(result), "npn": _convergence(result), "verdict": result.verdict}
     yield shown
-    theory = measure(result, iterates)
+    theory = theorems_on(result, iterates)
     quantities = [[quantity.symbol, short(quantity.value), quantity.meaning] for quantity in theory.quantities]
     yield shown | {"quantities": quantities, "conclusions": theory.conclusions}

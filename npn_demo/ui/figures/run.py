@@ -18,13 +18,14 @@ from ...export.code import as_python
 from ...export.pictures import measurement_picture
 from ...nullspace.designs import DESIGNS
 from ...operators import Operator
-from ...problems.experiment import Experiment, Method
+from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
 from ...runs import choice
 from ...runs.engine import Lane, iterate, iteration_count
+from ...runs.methods import method_on
 from ...runs.results import CURVES, Frame, Result, Trace
-from ...runs.running import Run, method_for
+from ...runs.running import Run
 from ...solvers import SOLVERS
 from ...tasks import arrays
 from ...weights import store
@@ -42,15 +43,18 @@ _results: OrderedDict[Hashable, Result] = OrderedDict()
 
 
 @functools.lru_cache(maxsize=4)
-def _problem(experiment: Experiment, noise_given: bool, source: Source, edition: Hashable) -> Problem:
+def _problem(experiment: Experiment, left_open: Hashable, source: Source, edition: Hashable) -> Problem:
     return source.problem(experiment)
 
 
-def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Method]:
-    """A change of solver or γ keeps the problem, and with it G(y)."""
-    noise_given = experiment.noise_given and source.measurement is not None
-    problem = _problem(experiment.replace(**Method().model_dump()), noise_given, source, store.edition())
-    return problem, method_for(problem, **experiment.model_dump(include=set(Method.model_fields)))
+def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Experiment]:
+    """The problem, and how to solve it. A change of solver or γ keeps the problem, and with it G(y)."""
+    # Of the solver, a problem depends only on whether a large photo must be cropped for it.
+    posed = experiment.solved_by(**{} if SOLVERS[experiment.solver].tiles else {"solver": experiment.solver})
+    is_photo = source.measurement is not None and experiment.task.photographic
+    posed = posed if is_photo else posed.solved_by()
+    problem = _problem(posed, posed.left_open if source.measurement else None, source, store.edition())
+    return problem, method_on(problem, experiment)
 
 
 def _remember(cache: OrderedDict[Hashable, Value], key: Hashable, value: Value, most: int) -> None:
@@ -64,7 +68,7 @@ def finished_result(experiment: Experiment, source: Source) -> Generator[None, N
     problem, method = prepare(experiment, source)
     if (result := _results.get((problem, method))) is None:
         yield from choice.steps(problem, method)
-        run = Run(problem, method)
+        run = Run(problem, experiment)
         for _ in run:
             yield
         _remember(_results, (problem, method), result := run.result, _KEPT_RESULTS)
@@ -73,17 +77,14 @@ def finished_result(experiment: Experiment, source: Source) -> Generator[None, N
 
 def white_of(problem: Problem) -> float | None:
     """The level to show as white. A dim scan is brightened, and a photo is left as it is."""
-    if problem.experiment is None or not problem.experiment.task.scan:
+    if not problem.task.scan:
         return 1.0
     image = problem.shown(problem.network) if problem.reference is None else problem.reference
     return short(min(max(_quantile(image, 0.998), 0.25), 1.0))
 
 
-def title_of(experiment: Experiment, problem: Problem) -> str:
-    task = (problem.experiment or experiment).task
-    mask = getattr(task, "mask", "")
-    mask = "own mask" if arrays.is_packed(mask) or (mask and problem.truth is None) else mask
-    return f"{task.title}: {', '.join(part for part in (mask, task.describe(problem.H)) if part)}"
+def title_of(problem: Problem) -> str:
+    return f"{problem.task.title}: {problem.description}"
 
 
 def missing_share(H: Operator) -> float:
@@ -99,7 +100,7 @@ def _quantile(image: Tensor, share: float) -> float:
 class RunFigures:
     """It starts with what the problem alone can show, and `follow`s a run from there."""
 
-    def __init__(self, experiment: Experiment, source: Source, problem: Problem, method: Method) -> None:
+    def __init__(self, experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> None:
         self.result, self.total = Result(problem, method, Trace({}), Trace({})), iteration_count(method, problem)
         self.keys = key_iterations(self.total, 60 if problem.linear.numel() <= 3 * 192**2 else 24)
         target = self._as_image(problem.s_estimate if problem.s_truth is None else problem.s_truth)
@@ -130,8 +131,8 @@ class RunFigures:
     def _as_image(self, values: Tensor) -> Tensor:
         return within(self.result.problem.cropped(self.result.problem.S.as_image(values)[0]), _PREVIEW_SIDE)
 
-    def _images(self, experiment: Experiment) -> dict[str, str]:
-        result, problem, task = self.result, self.result.problem, (self.result.problem.experiment or experiment).task
+    def _images(self) -> dict[str, str]:
+        result, problem, task = self.result, self.result.problem, self.result.problem.task
         x = problem.network if problem.truth is None else problem.truth
         plain = {
             "truth": result.truth,
@@ -153,11 +154,11 @@ class RunFigures:
 
     def _setup(self, experiment: Experiment, source: Source) -> dict[str, Any]:
         result, problem, H = self.result, self.result.problem, self.result.problem.H
-        task, pixels = (problem.experiment or experiment).task, math.prod(H.shape)
+        task, pixels = problem.task, math.prod(H.shape)
         drawn = None if source.measurement else task.editable_mask(H)
         return {
-            "title": title_of(experiment, problem),
-            "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[experiment.solver].title}",
+            "title": title_of(problem),
+            "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[result.method.solver].title}",
             "measured": None if task.photographic else task.describe(H),
             "space": task.space,
             "photographic": task.photographic,
@@ -167,7 +168,7 @@ class RunFigures:
             "white": white_of(problem),
             "shape": list(result.linear.shape[1:]),
             "total": self.total,
-            "images": self._images(experiment),
+            "images": self._images(),
             "scale": short(self.scale),
             "references": result.references,
             "g_error": short(problem.g_error),
@@ -176,7 +177,7 @@ class RunFigures:
             "p_ratio": short(problem.S.rows / pixels),
             "room": short(H.room / pixels),
             "missing": short(missing_share(H)),
-            "noise": short(problem.experiment.noise) if problem.experiment else None,
+            "noise": short(problem.noise),
             "settings": {"baseline": {}, "npn": {}},
             "automatic": choice.is_automatic(problem, result.method),
             "choice": None,
@@ -226,7 +227,7 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     yield figures.snapshot()
     yield from choice.steps(problem, method)
     key = (problem, method.replace(gamma=0))
-    run, pace, baseline = Run(problem, method, known_baseline=_baselines.get(key, ())), Pace(), []
+    run, pace, baseline = Run(problem, experiment, known_baseline=_baselines.get(key, ())), Pace(), []
     figures.follow(run.result)
     keep = figures.total * problem.linear.nbytes <= _BASELINE_BYTES
     try:

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...images.fit import resize, to_grey
-from ...images.samples import load_sample
 from ...operators import Operator
 from ...operators.base import NEAR_NULL
 from ...problems.problem import Problem
+from ...readers.fit import resize, to_grey
+from ...readers.samples import load_sample
 from .encoding import image_url, short
 
 MOST_PIXELS = 640**2
@@ -70,8 +70,7 @@ def _in_browser(problem: Problem, space: str) -> dict[str, Any] | None:
 @torch.no_grad()
 def touch_figures(problem: Problem, other: str) -> dict[str, Any]:
     """An `operator` for the browser where there can be one. Else the `ends` of the slider, which it blends."""
-    assert problem.experiment is not None
-    H, task = problem.H, problem.experiment.task
+    H, task = problem.H, problem.task
     if math.prod(H.shape) > MOST_PIXELS:
         raise InputError("This image is too large to change live. Crop it, or choose a sample.")
     x = problem.network if problem.truth is None else problem.truth

@@ -29,7 +29,7 @@ class Work:
 
     function: Callable[..., Steps]
     arguments: tuple[Hashable, ...]
-    denoiser: str = ""
+    downloads: tuple[str, ...] = ()
     shared: bool = True
     animated: bool = False
     background: bool = False
@@ -90,7 +90,7 @@ class Service:
         job, told = None, None
         wanted = functools.partial(visitor.wants, panel, turn)
         try:
-            async for update in _download(work.denoiser):
+            async for update in _download(work.downloads):
                 if not wanted():
                     break
                 yield update
@@ -197,8 +197,8 @@ class Errand:
             await asyncio.wait([self.outcome], timeout=_LOOK_SECONDS)
 
 
-async def _download(denoiser: str) -> AsyncIterator[Snapshot]:
-    if denoiser in published.MODELS and not published.is_cached(denoiser):
-        async for update in (errand := Errand(functools.partial(published.fetch, denoiser))):
+async def _download(names: tuple[str, ...]) -> AsyncIterator[Snapshot]:
+    for name in (name for name in names if not published.is_cached(name)):
+        async for update in (errand := Errand(functools.partial(published.fetch, name))):
             yield update
         errand.outcome.result()

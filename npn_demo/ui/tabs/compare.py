@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...studies.comparison import BUDGETS
-from ..asking import read_ask, ticked
+from ..asking import needed_downloads, read_ask, ticked
 from ..figures.compare import compare_steps
 from ..serving.service import Service, Work
 from ..serving.visitors import Visitor
@@ -12,7 +12,7 @@ from ..widget import widget
 
 def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(compare_steps, (experiment, source, ticked(asked)), experiment.denoiser)
+    return Work(compare_steps, (experiment, source, ticked(asked)), needed_downloads(experiment))
 
 
 def build(service: Service) -> None:

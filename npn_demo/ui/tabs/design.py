@@ -6,7 +6,7 @@ import gradio as gr
 
 from ...core.errors import InputError
 from ...nullspace import DESIGNS
-from ..asking import needed_denoiser, read_ask, ticked
+from ..asking import needed_downloads, read_ask, ticked
 from ..figures.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
 from ..serving.service import Service, Work
 from ..serving.visitors import Visitor
@@ -23,12 +23,12 @@ def _projections(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(designs_steps, (experiment, source, ticked(asked)), needed_denoiser(experiment))
+    return Work(designs_steps, (experiment, source, ticked(asked)), needed_downloads(experiment))
 
 
 def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
-    return Work(sweep_figure_steps, (experiment.replace(gamma=None), source, "gamma"), needed_denoiser(experiment))
+    return Work(sweep_figure_steps, (experiment.replace(gamma=None), source, "gamma"), needed_downloads(experiment))
 
 
 def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -39,14 +39,14 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
         if design is None:
             raise InputError(f"No design for {experiment.task.title} has a p/n.")
         experiment = experiment.replace(s_design=design)
-    return Work(sweep_figure_steps, (experiment.replace(p_ratio=None), source, "p_ratio"), needed_denoiser(experiment))
+    return Work(sweep_figure_steps, (experiment.replace(p_ratio=None), source, "p_ratio"), needed_downloads(experiment))
 
 
 def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
     """The theorems are about PnP, so that is the solver here."""
     experiment, source = read_ask(asked, visitor)
     experiment = experiment.with_solver("pnp-fista")
-    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), experiment.denoiser)
+    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), needed_downloads(experiment))
 
 
 def build(service: Service) -> None:

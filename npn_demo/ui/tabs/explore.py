@@ -7,12 +7,12 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import unknown
-from ...images.samples import default_sample
 from ...problems.experiment import Experiment
 from ...problems.source import Source
+from ...readers.samples import default_sample
 from ...tasks import MRI
 from .. import exports
-from ..asking import needed_denoiser, read_ask, read_link
+from ..asking import needed_downloads, read_ask, read_link
 from ..figures.extras import EXTRAS, extra_steps
 from ..figures.run import run_steps
 from ..lessons import load_lessons
@@ -38,7 +38,7 @@ class _WithStatedNoise(Work):
 
 def _work(function: Callable[..., Steps], experiment: Experiment, source: Source, *more: Hashable, **how: Any) -> Work:
     kind = _WithStatedNoise if source.measurement and experiment.noise_given else Work
-    return kind(function, (experiment, source, *more), needed_denoiser(experiment), **how)
+    return kind(function, (experiment, source, *more), needed_downloads(experiment), **how)
 
 
 def first_run() -> Work:

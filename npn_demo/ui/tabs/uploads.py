@@ -8,14 +8,14 @@ from typing import Any
 
 import gradio as gr
 
+from ...calibration import kind_name
 from ...core.errors import InputError
 from ...core.files import check_file
 from ...export.run_files import read_run, replay_warnings
-from ...images.archive import format_of, open_arrays
-from ...images.fit import with_longer_side
-from ...images.read import load_array, read_image
-from ...problems.measured import kind_name
 from ...problems.source import Contents, inspect_file
+from ...readers.archive import format_of, open_arrays
+from ...readers.fit import with_longer_side
+from ...readers.read import load_array, read_image
 from ...tasks import MRI, TASKS, Deblur, Inpainting, arrays
 from ..asking import own_file
 from ..figures.encoding import image_url

@@ -1,0 +1,106 @@
+"""From k-space as it was saved to k-space in one convention."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from torch import Tensor
+
+from ...core.device import to_numpy
+from ...core.errors import InputError
+from ...readers.kspace.axes import SIDES, Hints, select
+from ...readers.kspace.fourier import PLANE, are_images, combined, to_images, to_kspace
+from ...readers.recording import Array, Recording, Window
+from .centring import along, echo_shift, move_object, object_is_split
+from .maps import fit_maps
+from .sampling import Sampled, acquired_part, found_samples, with_mask
+
+_SAFE_UNITS = (1e-15, 1e15)
+"""Within these, squares fit in single precision."""
+
+
+@dataclass(frozen=True)
+class Arranged:
+    kspace: np.ndarray
+    """complex64 (coils, H, W), in any units. The zero frequency is at [H // 2, W // 2], and so is the object."""
+    samples: np.ndarray
+    """bool (H, W): where the data holds measurements. `kspace` is zero elsewhere."""
+    mask: np.ndarray | None = None
+    """bool (H, W): the user's mask, if it leaves out some of `samples`."""
+    acquired: Window = (slice(None), slice(None))
+    """The part of the grid that is not zero padding."""
+    coil_maps: np.ndarray | None = None
+    """complex64 (sets, coils, H, W)."""
+    window: Window = (slice(None), slice(None))
+    """The part of the image to show."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def arrange(recording: Recording) -> Arranged:
+    chosen = select(_as_array(recording.y, "k-space"), hints=Hints(one_slice=True))
+    # A file's reader has already said which axis holds the coils.
+    values, notes = chosen.values, [] if chosen.shape == (1, *chosen.values.shape) else chosen.notes
+    if not (peak := float(np.abs(values).max())):
+        raise InputError("The k-space holds no signal. Check the file, and the slice.")
+    kspace = (values if _SAFE_UNITS[0] < peak < _SAFE_UNITS[1] else values / peak).astype(np.complex64)
+    if from_images := are_images(kspace):
+        kspace = to_kspace(kspace)
+        notes.append("These are complex images, so their Fourier transform was taken as the scan.")
+    magnitude = combined(kspace)
+    samples = found_samples(magnitude)
+    shifts, cornered, moved = echo_shift(magnitude, samples)
+    kspace, magnitude, samples = (np.roll(each, shifts, PLANE) for each in (kspace, magnitude, samples))
+    sampled = Sampled(samples)
+    if recording.mask is not None:
+        sampled = with_mask(chosen.part_of(_as_array(recording.mask, "mask")), magnitude, samples, shifts)
+    kspace *= sampled.samples
+    # Samples that a mask leaves out must not decide anything.
+    seen = kspace if sampled.mask is None else kspace * sampled.mask
+    if not from_images and any(split := object_is_split(seen, cornered)):
+        kspace, seen = move_object(kspace, split), move_object(seen, split)
+        moved.append(f"Moved the object from the corners to the centre{along(split)}.")
+    acquired, margins = acquired_part(sampled.samples)
+    notes, warnings, maps = [*notes, *moved, *sampled.notes, *margins], [*chosen.warnings, *sampled.warnings], None
+    if recording.coil_maps is not None:
+        given = chosen.part_of(_as_array(recording.coil_maps, "coil maps"))
+        maps, said, doubts = fit_maps(given, seen, recording.field_of_view)
+        notes, warnings = notes + said, warnings + doubts
+    scan = Arranged(kspace, sampled.samples, sampled.mask, acquired, maps, notes=tuple(notes), warnings=tuple(warnings))
+    return scan if recording.field_of_view is None else _narrowed(scan, recording.field_of_view)
+
+
+def _as_array(values: Array, what: str) -> np.ndarray:
+    try:
+        array = np.asarray(to_numpy(values.resolve_conj()) if isinstance(values, Tensor) else values)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "biufc" or not array.size:
+        raise InputError(f"The {what} must be an array of numbers.")
+    return array
+
+
+def _narrowed(scan: Arranged, field_of_view: tuple[int, int]) -> Arranged:
+    """Keep the header's field of view. The readout runs down the rows; if it is whole, it is cut before solving."""
+    shape = scan.samples.shape
+    height, width = (min(kept, side) for kept, side in zip(field_of_view, shape, strict=True))
+    if (height, width) == shape:
+        return scan
+    rows, columns = (
+        slice((n - kept) // 2, (n - kept) // 2 + kept) for n, kept in zip(shape, (height, width), strict=True)
+    )
+    scan = replace(
+        scan,
+        window=(rows, columns),
+        notes=(*scan.notes, f"Cropped the image from {shape[0]}×{shape[1]} to the header's {height}×{width}."),
+    )
+    lines = all((marks == marks[0]).all() for marks in (scan.samples, scan.mask) if marks is not None)
+    if not lines or not SIDES[0] <= height < shape[0]:
+        return scan
+    return replace(
+        scan,
+        kspace=to_kspace(to_images(scan.kspace, (1,))[:, rows], (1,)),
+        samples=scan.samples[rows],
+        mask=None if scan.mask is None else scan.mask[rows],
+        coil_maps=None if scan.coil_maps is None else scan.coil_maps[:, :, rows],
+        window=(slice(None), columns),
+    )

@@ -1,0 +1,87 @@
+"""The type at which simulations, files and users' own operators meet."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+from torch import Tensor
+
+from ..operators import LinearMap, Operator
+from ..readers.recording import Recording, Window
+from ..tasks import Task
+from ..tasks.custom import Custom
+from ..tasks.sensing import Sensing
+
+Origin = Literal["simulation", "k-space", "sinogram", "photo", "array"]
+_NO_TASK = Custom()
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """y = Hx + noise, and all that is known of it before S and G come in. Tensors have a batch axis of one."""
+
+    H: Operator
+    y: Tensor
+    linear: Tensor
+    """A linear reconstruction, from which the solvers start."""
+    truth: Tensor | None = None
+    _: KW_ONLY
+    task: Task = _NO_TASK
+    """The user's. It says how to invert an H of this kind, and how to picture y."""
+    origin: Origin = "array"
+    noise: float = 0.01
+    """The standard deviation of the noise on y, were H of norm 1."""
+    noise_found: float | None = None
+    """What the data itself shows, even where the user stated another level."""
+    networks: str = _NO_TASK.networks
+    """The family of the weights that serve it."""
+    tuned_as: Task = _NO_TASK
+    """The task whose tuned settings serve it. A real scan borrows those of the most similar simulation."""
+    description: str = ""
+    """What was really measured, in a few words."""
+    untrained: Sequence[str] = ()
+    """What the shipped G was trained for, in each respect in which this lies outside that."""
+    window: Window = (slice(None), slice(None))
+    """The rows and columns that belong to the picture. A real photo is solved for with a margin around it."""
+    picture: LinearMap | None = None
+    """From images x to what a viewer sees, where that takes more than `H.visible`."""
+    full_image: Tensor | None = None
+    """The picture of a full scan that was undersampled. `truth` is then the x that explains that scan."""
+    unit: float = 1.0
+    """What a value of 1 in the picture is in the file's own units."""
+    notes: Sequence[str] = ()
+    """What was done to the input."""
+    warnings: Sequence[str] = ()
+    """Why the result may be wrong, as far as reading the measurement showed, and what to check."""
+
+    @staticmethod
+    def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
+        """With the task's own answer for whatever `known` leaves out."""
+        usual: dict[str, Any] = {"networks": task.networks, "tuned_as": task}
+        usual |= {} if "description" in known else {"description": task.label(H)}
+        usual |= {} if "untrained" in known else {"untrained": task.untrained(H)}
+        return Measurement(H, y, task.back(H, noise)(y), task=task, noise=noise, **usual | known)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether y comes from the user, and not from our own H."""
+        return self.origin != "simulation"
+
+    def shown(self, x: Tensor) -> Tensor:
+        """A batch of the solver's images as real pictures, (K, C, H, W)."""
+        return self.cropped((self.picture or self.H.visible)(x))
+
+    def cropped(self, x: Tensor) -> Tensor:
+        return x[..., self.window[0], self.window[1]]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How one kind of recording becomes a measurement."""
+
+    calibrate: Callable[[Sensing, Recording, bool], Measurement]
+    """(settings, recording, undersample)."""
+    takes: tuple[str, ...]
+    """Which of `from_measurement`'s options apply."""
+    is_full: Callable[[Recording], bool] = lambda recording: False
+    """Whether a recording is a full scan, which can be undersampled."""

@@ -1,0 +1,57 @@
+"""Which pixels of a photo are missing: those that its mask names, or else those that were left blank."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...readers.recording import Array, as_numbers
+
+
+class Holes(NamedTuple):
+    seen: np.ndarray
+    """(H, W), true where a pixel is measured."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def as_mask(mask: Array, shape: tuple[int, ...]) -> np.ndarray:
+    values = np.abs(as_numbers(mask, "mask"))
+    if values.ndim == 3:
+        values = values.min(0) if values.shape[1:] == shape else values[..., :3].min(-1)
+    if values.shape != shape:
+        sizes = ("×".join(map(str, sides[::-1])) for sides in (values.shape or (1,), shape))
+        raise InputError("The mask is {} pixels but the photo is {}. They must match.".format(*sizes))
+    if not values.any():
+        raise InputError("The mask is empty, so no pixel would be kept. Mark the pixels to keep.")
+    return values > values.max() / 2
+
+
+def from_mask(image: np.ndarray, kept: np.ndarray) -> Holes:
+    """Programs differ on whether white marks what to keep or what to fill, so the photo has a say."""
+    if kept.all() or _is_blank(image[:, ~kept]):
+        return Holes(kept)
+    if _is_blank(image[:, kept]):
+        return Holes(~kept, ("Took the mask's white pixels as the missing ones, since the photo is blank there.",))
+    share = kept.mean()
+    if share > 0.5 or (kept[:, 1:] & kept[:, :-1]).mean() < share * (share + 0.25):
+        return Holes(kept)
+    doubt = f"The mask keeps only {share:.0%} of the photo. If its white marks what to fill in, invert it."
+    return Holes(kept, warnings=(doubt,))
+
+
+def from_blanks(image: np.ndarray) -> Holes:
+    blanks = {"black": (image == 0).all(0), "white": (image == 1).all(0)}
+    colour, blank = max(blanks.items(), key=lambda item: item[1].sum())
+    if not blank.any() or blank.all():
+        raise InputError(
+            "Nothing shows which pixels are missing. Give a mask that is white where the photo is to be kept, "
+            "or paint the missing pixels pure black."
+        )
+    note = f"With no mask, took the pure {colour} pixels as missing: {blank.mean():.1%} of the photo."
+    return Holes(~blank, (note,))
+
+
+def _is_blank(pixels: np.ndarray) -> bool:
+    """Whether (C, count) pixels are nearly all of one colour."""
+    return bool((np.abs(pixels - np.median(pixels, axis=1, keepdims=True)).max(0) < 0.02).mean() > 0.9)

@@ -1,1 +1,0 @@
-"""Reading images, and fitting them to an experiment."""

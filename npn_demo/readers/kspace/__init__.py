@@ -1,0 +1,1 @@
+"""k-space as scanners and their users save it."""

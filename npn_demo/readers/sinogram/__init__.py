@@ -1,0 +1,1 @@
+"""Sinograms as beamlines and their users save them."""

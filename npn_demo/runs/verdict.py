@@ -1,0 +1,67 @@
+"""A run in plain words."""
+
+from typing import TYPE_CHECKING
+
+from ..solvers import SOLVERS
+
+if TYPE_CHECKING:
+    from .results import Result
+
+TIE = 0.05
+"""A difference under this many dB is none."""
+_STARTS = {"off": "", "npn": ", with NPN starting from G's image", "both": ", with both sides starting from G's image"}
+
+
+def verdict(result: "Result") -> str:
+    """How NPN did against the baseline; what is known to do better without it; and the solver, if we chose it."""
+    return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
+
+
+def _pipeline(result: "Result") -> str:
+    if result.pipeline is None:
+        return ""
+    title = SOLVERS[result.method.solver].title
+    return f"The solver is {title}{_STARTS[result.warm_start]}, which measures best on {result.pipeline.serves}."
+
+
+def _against_rival(result: "Result") -> str:
+    if not result.npn.psnr:
+        return ""
+    rival = result.known_rival or result.own_rivals[1]
+    ahead = rival.psnr - result.npn.psnr[-1]
+    if ahead < TIE or rival.psnr < max(result.baseline.psnr) + 0.005:
+        return ""
+    if result.method.oracle is not None and rival == result.own_rivals[1]:
+        return (
+            f"The oracle's image alone is {ahead:.2f} dB better, as it is made from the truth, and γ was tuned for G."
+        )
+    return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
+
+
+def _against_baseline(result: "Result") -> str:
+    npn, baseline, gain = result.npn, result.baseline, result.gain
+    if result.problem.S.rows == 0:
+        return "Nothing is missing from this measurement, so both sides are the same."
+    if npn.settings == baseline.settings and npn.settings["gamma"] == 0:
+        if result.choice is not None:
+            return "G did not help on a trial made from this measurement, so γ is 0 and both sides are the baseline."
+        return "With γ = 0 NPN is switched off, so both sides are the baseline."
+    if gain is None:
+        return (
+            f"With no ground truth there is no PSNR: NPN ends with a residual of {npn.residual[-1]:.3g} "
+            f"and φ = {npn.phi[-1]:.3g}, the baseline with {baseline.residual[-1]:.3g} and {baseline.phi[-1]:.3g}."
+        )
+    best, relative = max(baseline.psnr), result.problem.g_relative_error
+    why = "" if relative is None else f"; G misses Sx* by {relative:.0%}"
+    who = "NPN" if npn.settings["gamma"] else "The warm start alone"
+    if gain <= -TIE:
+        return f"{who} loses here: it ends {-gain:.2f} dB below the baseline's best{why}."
+    if gain < TIE:
+        return f"{who} makes no difference here: it ends within {TIE} dB of the baseline's best{why}."
+    if not result.shares_start:
+        return f"{who} ends {gain:.2f} dB above the baseline's best."
+    passed = next(step for step, value in enumerate(npn.psnr, 1) if value >= best)
+    return (
+        f"{who} ends {gain:.2f} dB above the baseline's best, which it passes at iteration {passed} "
+        f"where the baseline needs {baseline.psnr.index(best) + 1}."
+    )

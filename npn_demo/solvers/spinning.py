@@ -1,0 +1,32 @@
+"""Cycle spinning. A prior's errors depend on how the image lies on its grid, so each step lays it another way."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from torch import Tensor
+
+_PLANE = (-2, -1)
+_STRIDE = 8
+"""The shipped U-Nets, and wavelets of three levels, repeat after this many pixels."""
+
+
+def spun(prior: Callable[[Tensor, Tensor], Tensor], seed: int) -> Callable[[Tensor, Tensor], Tensor]:
+    """`prior`, shown a new flip, turn and shift at each call. Every lane, and every run of this seed, gets the same."""
+    rng = np.random.default_rng([seed, 9])
+
+    def spinning(x: Tensor, strength: Tensor) -> Tensor:
+        flips, swap = [axis for axis in _PLANE if rng.random() < 0.5], rng.random() < 0.5
+        shift = rng.integers(_STRIDE, size=2)
+        x = x.flip(flips).roll(shift.tolist(), _PLANE)
+        x = prior(x.mT.contiguous(), strength).mT if swap else prior(x, strength)
+        return x.roll((-shift).tolist(), _PLANE).flip(flips)
+
+    return spinning
+
+
+def averaged(iterates: Iterator[Tensor], count: int) -> Iterator[Tensor]:
+    """The iterates, of which the last third become their running mean. That cancels the errors that spinning varies."""
+    first = count - count // 3
+    for iteration, x in enumerate(iterates, 1):
+        mean: Tensor = x if iteration <= first else mean.lerp(x, 1 / (iteration - first + 1))  # noqa: F821
+        yield mean

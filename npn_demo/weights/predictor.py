@@ -1,0 +1,70 @@
+"""f(y, H), the image whose projection is G(y): from a checkpoint, or from any DeepInverse `Reconstructor`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ..core import colour
+from ..core.errors import InputError, users_code
+from ..networks.planes import BothWays, estimate
+from ..networks.tiles import one_by_one
+from ..operators import Operator
+from ..tasks import Task
+from . import store
+from .checkpoint import Checkpoint
+
+_CHROMA_GAIN = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A network that is called as `model(y, physics)`."""
+
+    model: Callable[..., Any]
+    unit_norm: bool = False
+    """Whether it needs H of norm 1. Otherwise it gets the user's own physics, where there is one."""
+
+    def __call__(self, H: Operator, y: Tensor, noise: float, channels: int) -> Tensor:
+        with users_code("The network given as weights, called as model(y, physics),"):
+            x = H.ask(self.model, y, noise, channels, self.unit_norm)
+        if not x.isfinite().all():
+            raise InputError("The network given as weights returned NaN or infinite values. Check it on this H.")
+        return x
+
+
+Network = Checkpoint | Model
+
+
+def shipped_g(family: str) -> Checkpoint:
+    return store.shipped(f"g-{family}")
+
+
+@torch.no_grad()
+def predict(
+    network: Network,
+    task: Task,
+    noise: float,
+    H: Operator,
+    y: Tensor,
+    seen_as: Callable[[nn.Module], nn.Module] = lambda f: f,
+) -> Tensor:
+    """`seen_as` wraps a checkpoint's f, to show it the measurement flipped or turned. A straight G has no f."""
+    channels = y.shape[1] if task.photographic and not task.is_own else H.img_size[0]
+    if isinstance(network, Model):
+        return network(H, y, noise, channels)
+    f, recipe = seen_as(network.network(y.device)), network.header.recipe
+    if task.photographic and recipe.sensing is None and recipe.architecture.kind == "cascade":
+        f = BothWays(f)  # photos have no upright, and this f has met every kernel in every direction
+    if channels == H.img_size[0] or recipe.architecture.channels == channels:
+        return estimate(f, recipe.architecture.channels, y, H, task.back(H, noise), noise)
+    # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
+    noise *= colour.NOISE_SCALE
+    gain = min(_CHROMA_GAIN, 0.1 / max(noise, 1e-6))
+    brightness, chroma = colour.split(y).split([1, 2])
+    brightness = f(brightness, H, task.back(H, noise), noise)
+    back = task.back(H, gain * noise)
+    chroma = one_by_one(lambda planes: f(planes, H, back, gain * noise), H.shape, 0.5 + gain * (chroma - 0.5))
+    return colour.merge(torch.cat([brightness, 0.5 + (chroma - 0.5) / gain]))

@@ -23,8 +23,10 @@ _HOMES = {
     "readers.samples": ("load_sample", "sample_path"),
     "runs.results": ("Frame", "Result"),
     "runs.running": ("reconstruct", "solve", "stream", "stream_problem"),
+    "studies.scoring": ("evaluate",),
     "studies.sweeps": ("sweep",),
     "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
+    "training.session": ("train",),
     "weights.checkpoint": ("load_checkpoint",),
 }
 """Each name is imported on first use, so that `npn-demo --help` does not wait for PyTorch."""
@@ -43,8 +45,10 @@ if TYPE_CHECKING:
     from .readers.samples import load_sample, sample_path
     from .runs.results import Frame, Result
     from .runs.running import reconstruct, solve, stream, stream_problem
+    from .studies.scoring import evaluate
     from .studies.sweeps import sweep
     from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
+    from .training.session import train
     from .weights.checkpoint import load_checkpoint
 else:
 
@@ -77,6 +81,7 @@ __all__ = [
     "__version__",
     "custom_problem",
     "define_task",
+    "evaluate",
     "from_measurement",
     "load_array",
     "load_checkpoint",
@@ -91,4 +96,5 @@ __all__ = [
     "stream",
     "stream_problem",
     "sweep",
+    "train",
 ]

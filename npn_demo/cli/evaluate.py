@@ -1,28 +1,21 @@
 """`npn-demo evaluate`."""
 
 import json
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..calibration import is_full
 from ..core.errors import InputError
 from ..core.files import write_atomically
-from ..problems.experiment import Experiment, pack_sides
-from ..problems.own_weights import by_role
-from ..problems.problem import Problem
-from ..problems.simulation import simulate
-from ..problems.source import Source
-from ..readers.folders import Collection
-from ..studies import evaluation, search, tuning
-from ..studies.data import ImageSets, apart, evenly
+from ..export.tables import to_csv
+from ..problems.experiment import pack_sides
+from ..studies import scoring, tuning
+from ..studies.data import ImageSets
 from ..studies.runner import run_study
 from ..studies.tables import paper_tables
 from ..weights.sharing import HostWeights
-from .options import Flags, WeightsOption, experiment_from, note, print_table
+from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
 
 _STUDY = "With --paper or --tune-all"
 Folder = Annotated[
@@ -43,7 +36,8 @@ def evaluate(
     lead: Annotated[bool, typer.Option("--lead", help="Also compare with the best result without NPN.")] = False,
     weights: WeightsOption = None,
     out: Annotated[
-        Path | None, typer.Option(help="A JSON file; with --paper, a folder that a later call resumes.")
+        Path | None,
+        typer.Option(help="A CSV with a row an image, or JSON; with --paper, a folder that a later call resumes."),
     ] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Run the paper's tables.", rich_help_panel=_STUDY)] = False,
     tune_all: Annotated[
@@ -60,7 +54,7 @@ def evaluate(
     ct: Folder = None,
     thumbnails: Folder = None,
 ) -> None:
-    """Mean PSNR and SSIM over a folder, for linear, baseline, network alone and NPN."""
+    """PSNR and SSIM over a folder, for linear, baseline, network alone and NPN."""
     HostWeights().fetch()
     if paper or tune_all:
         sets = ImageSets(images, {"mri": mri, "photos": photos, "ct": ct, "single-pixel": thumbnails})
@@ -76,75 +70,47 @@ def evaluate(
     if images is None:
         raise InputError("Give the true images with --images FOLDER.")
     experiment = experiment_from(flags)
-    inputs = (
-        _full_scans(images, experiment, weights or []) if undersample else _images(images, experiment, weights or [])
-    )
-    to_tune, to_report = apart(inputs) if tune else ([], inputs)
-    problems = [pose() for pose in evenly(to_report, limit)]
-    for text in (*problems[0].notes, *(f"Warning: {text}" for each in problems for text in each.warnings)):
+    scores = scoring.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
+    for text in scores.attrs["notes"]:
         note(text)
-    tuned = search.tune(experiment, [pose() for pose in evenly(to_tune, limit)]) if tune else None
-    if tuned:
-        note(
-            f"Tuned on {len(evenly(to_tune, limit))} of the inputs"
-            + "; the figures are for others." * (len(inputs) > 1)
-        )
-    measured = evaluation.evaluate(experiment, problems, tuned, lead)
-    summary = measured.summary() | ({"tuned": dict(zip(("baseline", "npn"), tuned, strict=True))} if tuned else {})
-    _report(measured)
-    if tuned:
-        print(f"Tuned: baseline {tuned[0]}, NPN {tuned[1]}")
-        print(f"To use them: --tuned {pack_sides(experiment.solver, *tuned)}")
-    if out is not None:
-        record = {"format_version": 1, "experiment": experiment.given(), **summary}
+    for text in scores.attrs["warnings"]:
+        warn(text)
+    summary, solved = scores.attrs["summary"], {name: scores.attrs[name] for name in ("solver", "warm_start")}
+    _report(summary)
+    if tuned := summary.get("tuned"):
+        print(f"Tuned: baseline {tuned['baseline']}, NPN {tuned['npn']}")
+        warm = "" if solved["warm_start"] == "off" else f" --warm-start {solved['warm_start']}"
+        print(f"To use them: --tuned {pack_sides(solved['solver'], **tuned)}{warm}")
+    rows = scores.round(4).reset_index()
+    if out is not None and out.suffix.lower() == ".csv":
+        write_atomically(out, to_csv(list(rows), rows.itertuples(index=False)))
+    elif out is not None:
+        record = {"format_version": 1, "experiment": experiment.given() | solved, **summary}
+        record["per_image"] = rows.to_dict("records")
         write_atomically(out if out.suffix else out / "evaluation.json", json.dumps(record, indent=2).encode())
 
 
-def _images(folder: Path, experiment: Experiment, weights: list[Path]) -> list[Callable[[], Problem]]:
-    collection, own = Collection([folder]), list(by_role(weights, experiment).values())
-    inputs: list[Callable[[], Problem]] = [partial(simulate, experiment, image, own) for _, image in collection]
-    for text in collection.skipped:
-        note(text)
-    return inputs
-
-
-def _full_scans(folder: Path, experiment: Experiment, weights: list[Path]) -> list[Callable[[], Problem]]:
-    """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
-    files = [folder] if folder.is_file() else sorted(folder.rglob("*"))
-    inputs: list[Callable[[], Problem]] = []
-    for file in files:
-        # A BART header is half of a pair, which its .cfl stands for.
-        if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
-            source = Source(measurement=file, weights=tuple(weights), undersample=True)
-            try:
-                if not is_full(experiment.task, source.recording(experiment.task)):
-                    raise InputError("It is not a full scan.")
-                inputs.append(partial(source.problem, experiment))
-            except InputError as error:
-                note(f"Skipped {file.name!r}. {error}")
-    if not inputs:
-        raise InputError(
-            f"Found no full scan for {experiment.task.title} in {folder.name!r}. Check --images and --task."
-        )
-    return inputs
-
-
-def _report(measured: evaluation.Evaluation) -> None:
+def _report(summary: dict[str, Any]) -> None:
     titles = {"linear": "linear", "baseline": "baseline, at its best", "network": "network alone", "npn": "NPN"}
-    rows = []
-    for name, title in titles.items():
-        psnr, ssim = measured.methods[name].psnr, measured.methods[name].ssim
-        rows.append((title, f"{psnr.mean():.2f}", f"{psnr.std():.2f}", f"{ssim.mean():.3f}"))
-    print_table(("method", "PSNR", "spread", "SSIM"), rows)
-    summary = measured.summary()
+    less = {name: _with_error(**paired) for name, paired in summary["npn_less"].items()}
+    rows = [
+        (title, f"{own['psnr']:.2f}", f"{own['psnr_spread']:.2f}", f"{own['ssim']:.3f}", less.get(name))
+        for name, title in titles.items()
+        for own in [summary[name]]
+    ]
+    print_table(("method", "PSNR", "spread", "SSIM", "NPN less this ± standard error"), rows)
     reached = summary["npn_reaches_it_at"]
     print(
-        f"Gain {summary['gain']:+.2f} dB on {summary['images']} images. "
+        f"Gain {less['baseline']} dB on {summary['images']} images. "
         f"The baseline is best at iteration {summary['baseline_best_iteration']}; "
         + (f"NPN reaches that at iteration {reached}." if reached else "NPN never reaches that.")
     )
-    if measured.rival:
-        print(f"Lead {summary['lead']:+.2f} dB over the best without NPN, which is {measured.rival[0]}.")
+    if "rival" in summary:
+        print(f"Lead {less['rival']} dB over the best without NPN, which is {summary['rival']}.")
+
+
+def _with_error(mean: float, standard_error: float | None) -> str:
+    return f"{mean:+.2f}" + ("" if standard_error is None else f" ± {standard_error:.2f}")
 
 
 def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> None:

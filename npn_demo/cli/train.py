@@ -2,27 +2,19 @@
 
 from collections import deque
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from tqdm import tqdm
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError
 from ..core.signals import on_exit_request
 from ..networks.kinds import KINDS, ROLES
-from ..problems.experiment import Experiment
-from ..problems.own_weights import check_suits
-from ..tasks.sensing import Sensing
-from ..training import datasets, held_out
+from ..training import held_out, session
 from ..training.loop import Trainer
-from ..training.pool import Pool
-from ..training.presets import PRESETS, UNTIL_TIME_IS_UP, Preset, preset_recipe
-from ..training.raw.reading import from_raw_files
-from ..training.team import joined
-from ..weights.checkpoint import load_checkpoint
-from ..weights.predictor import shipped_g
-from ..weights.recipe import FAMILIES, tasks_of
-from .options import Flags, SensingFlags, experiment_from, note, numbers
+from ..training.presets import PRESETS
+from ..weights.recipe import FAMILIES
+from .options import SensingFlags, experiment_from, note, numbers
 
 
 def train(
@@ -61,68 +53,38 @@ def train(
 
     Under torchrun, the processes train it together.
     """
-    changes = {"batch": batch, "rate": rate, "seed": training_seed, "retone": retone}
-    changes |= {"lambda1": lambda1, "lambda2": lambda2}
-    changes = {name: value for name, value in changes.items() if value is not None}
-    if steps is not None or seconds is not None:
-        changes |= {"steps": UNTIL_TIME_IS_UP if steps is None else steps, "seconds": seconds}
-    if family is not None and family not in FAMILIES:
-        raise unknown("family", family, FAMILIES)
     if family is not None and flags:
         raise InputError("--family trains for every setting, so leave out the task's flags.")
-    with joined() as team:
-        start = load_checkpoint(out) if resume else None
-        if start is not None:
-            family, sensing = start.header.recipe.family, start.header.recipe.sensing
-        else:
-            sensing = None if family else experiment_from(flags).sensing()
-            family = family or (sensing.task.networks if sensing else "")
-        experiment = _undersampling(flags, family, sensing)
-        pool = _pool(data, family, experiment, raw, credit) if data else datasets.built_in(family)
-        if start is not None:
-            recipe = start.header.recipe.replace(**changes)
-        else:
-            family, sensing = datasets.purpose(pool, family, sensing)
-            start = None if origin is None else shipped_g(family) if origin == "shipped" else load_checkpoint(origin)
-            if start is not None and sensing is not None:
-                check_suits(start, sensing)
-            if "steps" in changes:  # the one-minute preset's small batch suits only its own time
-                changes.setdefault("batch", Preset.batch)
-            recipe = preset_recipe(family, sensing, preset, network, start, role)
-            shape = {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets}
-            shape = {name: value for name, value in shape.items() if value is not None}
-            recipe = recipe.replace(architecture=recipe.architecture.replace(**shape), **changes)
-        datasets.check_suits(pool, recipe)
-        training, validation = (pool, _pool(val, family, experiment, raw)) if val else pool.split(recipe.seed)
-        trainer = Trainer(recipe, training, validation, out, start, resume, team)
-        with on_exit_request(trainer.stop):
-            if team.leads:
-                _follow(trainer)
-            else:
-                deque(trainer, maxlen=0)
-    if not team.leads:
-        return
-    if trainer.done < 1:
-        note("Stopped. Add --resume to go on.")
-    elif trainer.best is not None:
-        for versus in deque(held_out.compare(trainer.best, validation), maxlen=1):
-            print(versus.verdict)
-    print(f"Wrote {out}")
-
-
-def _undersampling(flags: Flags, family: str, sensing: Sensing | None) -> Experiment:
-    """What to keep of a raw scan. Its noise is estimated unless the flags state it."""
-    if flags:
-        return experiment_from(flags)
-    return Experiment(sensing.task, size=sensing.size) if sensing else Experiment(tasks_of(family)[0]())
-
-
-def _pool(sources: list[Path], family: str, experiment: Experiment, raw: bool | None, credit: str = "") -> Pool:
-    scans = None if raw is False else from_raw_files(sources, experiment, bool(raw), credit)
-    return scans or datasets.from_files(sources, family, credit)
+    options: dict[str, Any] = {
+        "steps": steps,
+        "preset": preset,
+        "role": role,
+        "family": family,
+        "resume": resume,
+        "val": val or None,
+    }
+    options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin else network}
+    options |= {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets, "batch": batch}
+    options |= {"rate": rate, "seed": training_seed, "retone": retone, "lambda1": lambda1, "lambda2": lambda2}
+    experiment = experiment_from(flags) if flags or not (family or resume) else None
+    session.train(experiment, data or None, seconds, out, follow=_follow, **options)
 
 
 def _follow(trainer: Trainer) -> None:
+    with on_exit_request(trainer.stop):
+        if not trainer.team.leads:
+            deque(trainer, maxlen=0)
+            return
+        _show_progress(trainer)
+    if trainer.done < 1:
+        note("Stopped. Add --resume to go on.")
+    elif trainer.best is not None:
+        for versus in deque(held_out.compare(trainer.best, trainer.val), maxlen=1):
+            print(versus.verdict)
+    print(f"Wrote {trainer.out}")
+
+
+def _show_progress(trainer: Trainer) -> None:
     for text in (*trainer.train.skipped, *trainer.val.skipped):
         note(f"Skipped. {text}")
     print(f"{trainer.recipe.architecture.parameter_count():,} parameters")

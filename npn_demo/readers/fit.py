@@ -25,6 +25,13 @@ def as_image(image: Tensor | np.ndarray) -> Tensor:
     return from_array(image).pixels
 
 
+def as_many_channels(image: Tensor | np.ndarray) -> Tensor:
+    """`as_image`, but a tensor (C, H, W) keeps any number of channels."""
+    if isinstance(image, Tensor) and image.ndim == 3 and len(image) not in (1, 3) and len(image) < min(image.shape[1:]):
+        return torch.cat([as_image(plane[None]) for plane in image])
+    return as_image(image)
+
+
 def to_grey(image: Tensor) -> Tensor:
     return image if len(image) == 1 else torch.einsum("c,chw->hw", image.new_tensor(_LUMA), image)[None]
 
@@ -42,8 +49,8 @@ def with_longer_side(image: Tensor, size: int) -> Tensor:
 
 def fit_image(image: Tensor | np.ndarray, task: Task, size: int) -> Tensor:
     """Photos keep their shape and colour. Scans are padded to a grey square, and other images cropped to one."""
-    is_many = task.is_own and isinstance(image, Tensor) and image.ndim == 3 and 1 < len(image) < min(image.shape[1:])
-    image = torch.cat([as_image(plane[None]) for plane in image]) if is_many and len(image) != 3 else as_image(image)
+    is_many = task.is_own and task.photographic and isinstance(image, Tensor)
+    image = as_many_channels(image) if is_many else as_image(image)
     if task.photographic:
         return with_longer_side(image, size).clone()
     image = to_grey(image)

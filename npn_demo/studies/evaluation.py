@@ -23,6 +23,7 @@ from ..runs.rivals import quick_baselines
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
 
+METHODS = ("linear", "baseline", "network", "npn")
 _PIXELS_A_BATCH = 4 * 128 * 128
 
 
@@ -47,7 +48,7 @@ class Evaluation:
 
     @property
     def leads(self) -> np.ndarray:
-        assert self.rival is not None, "evaluate with_lead"
+        assert self.rival is not None, "score with_lead"
         return self.methods["npn"].psnr - self.rival[1]
 
     @property
@@ -56,6 +57,9 @@ class Evaluation:
 
     def summary(self) -> dict[str, object]:
         reached = np.flatnonzero(self.npn_curve >= self.baseline_curve.max())
+        others = {name: self.methods[name].psnr for name in METHODS[:-1]} | (
+            {"rival": self.rival[1]} if self.rival else {}
+        )
         return {
             "images": len(self.gains),
             **{
@@ -69,10 +73,21 @@ class Evaluation:
             "gain": _round(self.gains.mean()),
             "gain_spread": _round(self.gains.std()),
             **({"lead": _round(self.leads.mean()), "rival": self.rival[0]} if self.rival else {}),
+            "npn_less": {name: paired(self.methods["npn"].psnr - other) for name, other in others.items()},
             "baseline_best_iteration": int(self.baseline_curve.argmax()) + 1,
             "npn_reaches_it_at": int(reached[0]) + 1 if len(reached) else None,
             "g_relative_error": _round(self.g_relative_error.mean()) if len(self.g_relative_error) else None,
         }
+
+
+def standard_error(differences: np.ndarray) -> float | None:
+    """Of their mean. One value has none."""
+    return float(np.std(differences, ddof=1) / math.sqrt(len(differences))) if len(differences) > 1 else None
+
+
+def paired(differences: np.ndarray) -> dict[str, float | None]:
+    error = standard_error(differences)
+    return {"mean": _round(differences.mean()), "standard_error": None if error is None else _round(error)}
 
 
 def _round(value: float) -> float:
@@ -134,7 +149,7 @@ def _baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim:
     return curves(method, problems, [sides(method_on(problem, method), problem)[0] for problem in problems], with_ssim)
 
 
-def evaluate(
+def score_problems(
     experiment: Experiment,
     problems: Sequence[Problem],
     tuned: tuple[Knobs, Knobs] | None = None,

@@ -28,7 +28,7 @@ from ..weights import store
 from ..weights.predictor import shipped_g
 from .comparison import direct_image, with_network
 from .data import ImageSets
-from .evaluation import Scores, curves, evaluate, problems_for, score
+from .evaluation import Scores, curves, problems_for, score, score_problems
 from .runner import Columns
 from .search import search
 
@@ -45,7 +45,7 @@ def _posed(experiment: Experiment, images: tuple[Tensor, ...], edition: object) 
 
 def headline(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """Linear, the baseline at its best, network alone, NPN, the gain, the lead, and what that lead is over."""
-    measured = evaluate(experiment, _problems(experiment, images), with_lead=True)
+    measured = score_problems(experiment, _problems(experiment, images), with_lead=True)
     assert measured.rival is not None
     scores = [measured.methods[name] for name in ("linear", "baseline", "network", "npn")]
     return [*scores, measured.gains, measured.leads, measured.rival[0]]
@@ -53,7 +53,7 @@ def headline(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> C
 
 def both_sides(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """H†y, the baseline at its best, network alone, NPN, and the gain."""
-    measured = evaluate(experiment, _problems(experiment, images))
+    measured = score_problems(experiment, _problems(experiment, images))
     return [*(measured.methods[name] for name in ("minimum-norm", "baseline", "network", "npn")), measured.gains]
 
 

@@ -1,7 +1,5 @@
 """Pools of training images: from the user's files, or built in."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import skimage.data
 from skimage.color import rgb2gray
@@ -9,9 +7,8 @@ from skimage.util import img_as_float32
 
 from ..core.device import to_numpy
 from ..core.errors import InputError
-from ..core.files import AnyPath
 from ..readers.fit import to_grey, with_longer_side
-from ..readers.folders import Collection
+from ..readers.given import Given, Images
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
 from ..weights.recipe import Recipe, tasks_of
@@ -42,19 +39,19 @@ def check_suits(pool: Pool, recipe: Recipe) -> None:
         raise InputError("A straight G serves one simulated H, so it cannot train on raw scans. Use the cascade.")
 
 
-def from_files(sources: Sequence[AnyPath], family: str, credit: str = "", balanced: bool = True) -> Pool:
-    """Images from files, folders, zips and NPY stacks. If `balanced`, each source is drawn from equally often.
+def from_files(sources: Images, family: str, credit: str = "", balanced: bool = True) -> Pool:
+    """From files, folders, zips, NPY stacks or tensors. If `balanced`, each source is drawn from equally often.
 
     Once the images fill 500 MB, further ones are kept at 128².
     """
-    collection, pictures, pixels = Collection(sources), [], 0
+    collection, pictures, pixels = Given(sources), [], 0
     in_colour = any(task.photographic for task in tasks_of(family))
-    for name, image in collection:
-        image = image if in_colour else to_grey(image)
+    for name, source, image in collection:
+        image = image if in_colour else to_grey(image if len(image) == 3 else image.mean(0, True))
         side = _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
         image = with_longer_side(image, side) if max(image.shape) > side else image
         values = to_numpy(image.squeeze(0)).astype(np.float16)
-        pictures.append(Picture(values, name, is_scan(family), collection.source * balanced))
+        pictures.append(Picture(values, name, is_scan(family), (source + 1) * balanced))
         pixels += image.numel()
     return Pool(pictures, credit or f"{len(pictures)} images supplied by the user.", tuple(collection.skipped))
 

@@ -61,16 +61,17 @@ class Examples:
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)
-        H, S = self.operators(sensing)
-        x = sensing.task.unknowns(self.images(pool, rng, sensing.side), int(rng.integers(2**31)))
-        return Example(x, measured(H, x, sensing.noise, rng), H, S, self._back(sensing), sensing.noise)
+        image = self.images(pool, rng, sensing.side)
+        channels = image.shape[1] if sensing.task.is_own else 1
+        x, (H, S) = sensing.task.unknowns(image, int(rng.integers(2**31))), self.operators(sensing, channels)
+        return Example(x, measured(H, x, sensing.noise, rng), H, S, self._back(sensing, channels), sensing.noise)
 
     def clean(self, pool: Pool, rng: np.random.Generator) -> Tensor:
         """Images as a denoiser of this family will meet them."""
         return self.images(pool, rng)
 
-    def operators(self, sensing: Sensing) -> tuple[Operator, Operator]:
-        return self._pair(sensing.replace(noise=0))
+    def operators(self, sensing: Sensing, channels: int = 1) -> tuple[Operator, Operator]:
+        return self._pair(sensing.replace(noise=0), channels)
 
     def _draw_size(self, rng: np.random.Generator) -> int:
         return int(rng.choice(list(self.sizes), p=list(self.sizes.values())))
@@ -88,10 +89,10 @@ class Examples:
         design = None if self.recipe.role == "unrolled-npn" else "complement"
         return Sensing(task, design, None, size, noise, int(rng.integers(2**31)) if task.seeded else 0)
 
-    def _build_pair(self, sensing: Sensing) -> tuple[Operator, Operator]:
-        H = sensing.task.operator((sensing.side, sensing.side), sensing.seed, self.device)
+    def _build_pair(self, sensing: Sensing, channels: int) -> tuple[Operator, Operator]:
+        H = sensing.task.operator_on(channels, (sensing.side, sensing.side), sensing.seed, self.device)
         # A learned S starts from the paper's QR construction.
         return H, design_s(H, sensing.replace(s_design="qr") if self.recipe.learns_s else sensing)
 
-    def _build_back(self, sensing: Sensing) -> LinearMap:
-        return sensing.task.inverse(self.operators(sensing)[0], sensing.noise)
+    def _build_back(self, sensing: Sensing, channels: int) -> LinearMap:
+        return sensing.task.inverse(self.operators(sensing, channels)[0], sensing.noise)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..core.errors import InputError
@@ -47,7 +48,11 @@ def _problems(picture: Picture, own: Checkpoint) -> Iterator[Problem]:
         yield pose(picture.experiment, made, {})
         return
     assert own.header.recipe.sensing is not None
-    experiment, image = Experiment(**dict(own.header.recipe.sensing)), picture.pixels.astype(np.float32)
+    experiment, image = (
+        Experiment(**dict(own.header.recipe.sensing)),
+        torch.from_numpy(picture.pixels.astype(np.float32)),
+    )
+    image = image.reshape(-1, *image.shape[-2:])
     yield simulate(experiment, image, own)
     try:
         yield simulate(experiment, image)

@@ -18,7 +18,7 @@ from .colouring import coloured
 @dataclass(frozen=True)
 class Picture:
     pixels: np.ndarray
-    """In [0, 1]: grey, (H, W), or a photo in colour, (3, H, W)."""
+    """In [0, 1]: grey, (H, W), or a photo in colour or more channels, (C, H, W)."""
     file: str
     """Pictures from one file never fall on both sides of a split."""
     whole: bool
@@ -47,6 +47,11 @@ class Pool:
         sources = np.array([picture.source for picture in self.pictures])
         weights /= np.bincount(sources, weights)[sources]
         return weights / weights.sum()
+
+    @cached_property
+    def channels(self) -> int:
+        """The most that a picture has."""
+        return max(len(picture.pixels) if picture.pixels.ndim == 3 else 1 for picture in self.pictures)
 
     def batch(
         self,

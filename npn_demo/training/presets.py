@@ -71,7 +71,8 @@ def preset_recipe(
     if role not in ROLES:
         raise unknown("role", role, ROLES)
     kinds, chosen = kinds_for(role), PRESETS[preset]
-    if (network := network or next(iter(kinds))) not in kinds:
+    is_own = role == "g" and sensing is not None and sensing.task.is_own  # only a deep f takes mixed colours whole
+    if (network := network or ("deep" if is_own else next(iter(kinds)))) not in kinds:
         raise unknown("network" if role == "g" else f"network for the role {role!r}", network, kinds)
     if start is not None:
         shape = start.header.recipe.architecture

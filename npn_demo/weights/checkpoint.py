@@ -43,6 +43,10 @@ class Checkpoint:
     """S, p×n, where it is a matrix that the settings alone do not determine."""
     _networks: dict[torch.device, nn.Module] = field(default_factory=dict, repr=False)
 
+    @property
+    def kind(self) -> str:
+        return self.header.recipe.architecture.kind
+
     def network(self, device: torch.device) -> nn.Module:
         """The network, frozen and shared between callers."""
         if device not in self._networks:

@@ -9,7 +9,7 @@ from npn_demo.runs.defaults import sides
 from npn_demo.runs.running import Run
 from npn_demo.solvers.base import Knob
 from npn_demo.studies.search import search
-from npn_demo.studies.theory import measure
+from npn_demo.studies.theory import theorems_on
 from npn_demo.studies.variants import side_by_side
 from npn_demo.tasks import TASKS
 from npn_demo.weights import store
@@ -163,7 +163,7 @@ def test_the_oracle_has_the_error_that_was_set_and_the_theorems_are_measured(bra
     iterates = [frame.npn.x for frame in run]
     assert run.result.problem.g_relative_error == pytest.approx(0.25, rel=1e-3)
     assert "ground truth" in run.result.problem.notes[0]
-    theory = measure(run.result, iterates)
+    theory = theorems_on(run.result, iterates)
     values = {quantity.symbol: quantity.value for quantity in theory.quantities}
     gamma = run.result.npn.settings["gamma"]
     assert values["‖I − α(HᵀH + γSᵀS)‖²"] == pytest.approx((1 - gamma) ** 2, rel=1e-3)

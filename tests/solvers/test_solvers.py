@@ -6,6 +6,8 @@ import torch
 from support.cases import EVERY_DESIGN, EVERY_PAIR, dense, grey_problem, sample_for
 
 import npn_demo as npn
+from npn_demo.problems.posing import pose
+from npn_demo.problems.simulation import simulated
 from npn_demo.solvers import SOLVERS
 from npn_demo.solvers.base import Setup, momenta
 from npn_demo.solvers.data_term import DataTerm
@@ -16,6 +18,19 @@ def knobs(lanes=1, **values):
     return {name: torch.full((lanes, 1, 1, 1), float(value)) for name, value in values.items()}
 
 
+def with_another_truth(experiment, image):
+    """The truth is swapped as soon as y exists, before S is designed and G is asked."""
+    measurement = simulated(experiment, image)
+    return npn.solve(pose(experiment, replace(measurement, truth=torch.rand_like(measurement.truth)), {}))
+
+
+@pytest.mark.parametrize("settings", [{"gamma": "auto"}, {"warm_start": "both"}, {"oracle": 0.5}])
+def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(settings, brain):
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=3, **settings)
+    same = torch.equal(with_another_truth(experiment, brain).npn.image, npn.reconstruct(experiment, brain).npn.image)
+    assert same == ("oracle" not in settings)
+
+
 @pytest.mark.parametrize("experiment", EVERY_DESIGN + EVERY_PAIR)
 def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
     experiment, image = experiment.replace(iterations=3), sample_for(experiment)
@@ -23,8 +38,7 @@ def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_z
     assert result.npn.image.isfinite().all() and not torch.equal(result.npn.image, result.baseline.image)
     assert result.npn.image.shape == result.truth.shape
 
-    again = npn.simulate(experiment, image)
-    deceived = npn.solve(replace(again, truth=torch.rand_like(again.truth)))
+    again, deceived = npn.simulate(experiment, image), with_another_truth(experiment, image)
     assert torch.equal(deceived.npn.image, result.npn.image)
     assert torch.equal(deceived.baseline.image, result.baseline.image)
 

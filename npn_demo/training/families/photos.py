@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...core.errors import InputError
 from ...operators.foreign import Foreign
 from ...operators.smooth import smooth_inverse
 from ...tasks.sensing import Sensing
@@ -30,15 +31,32 @@ class PhotoExamples(Examples):
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         super().__init__(recipe, device)
         self.draws *= 1 + self.is_general
+        self._taken: dict[int, bool] = {}
 
     def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
         """A small view is much reduced, and so sharper than a photo as it was taken. Some are close-ups instead."""
         size = size or self._draw_size(rng)
-        in_colour = self.recipe.architecture.channels == 3 and rng.random() < _IN_COLOUR
+        in_colour = rng.random() < self._colour_share(pool)
         close_up = self.is_general and size < _CLOSE_UP and rng.random() < 0.45
         return pool.batch(
             self.count(size), size, rng, self.device, self.recipe.retone, None, in_colour, _CLOSE_UP * close_up
         )
+
+    def _colour_share(self, pool: Pool) -> float:
+        """A user's own H gets the channels that their images have, or else invented colours if it takes no grey."""
+        if (sensing := self.recipe.sensing) is None or not sensing.task.is_own:
+            return _IN_COLOUR * (self.recipe.architecture.channels == 3)
+        if not sensing.task.photographic:
+            return 0
+        return ((channels := pool.channels) > 1 and self._takes(channels)) or not self._takes(1)
+
+    def _takes(self, channels: int) -> bool:
+        if channels not in self._taken:
+            try:
+                self._taken[channels] = bool(self.recipe.sensing and self.operators(self.recipe.sensing, channels))
+            except InputError:
+                self._taken[channels] = False
+        return self._taken[channels]
 
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         if not self.is_general or self.recipe.architecture.kind != "deep" or rng.random() > _IMAGINARY:

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.calibration import from_recording
+from npn_demo.problems.measured import from_recording
 from npn_demo.readers.fit import resize
 from npn_demo.readers.recording import Recording
 from npn_demo.solvers import offered

@@ -1,0 +1,113 @@
+"""An experiment on many images, as a table with a row for each. Python and the command line both come here."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..calibration import is_full
+from ..core.errors import InputError
+from ..problems.experiment import Experiment, checked
+from ..problems.measured import from_recording
+from ..problems.own_weights import OwnWeights, by_role
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
+from ..problems.source import Source
+from ..readers.given import Given, Images, paths_among
+from ..runs.methods import method_on
+from ..weights.predictor import Network
+from . import search
+from .data import apart, evenly
+from .evaluation import METHODS, score_problems
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Input = tuple[str, Callable[[], Problem]]
+
+
+def evaluate(
+    experiment: Experiment,
+    images: Images,
+    weights: OwnWeights = (),
+    limit: int | None = None,
+    tune: bool = False,
+    lead: bool = False,
+    undersample: bool = False,
+) -> "DataFrame":
+    """Measure and reconstruct many images, and score each.
+
+    Args:
+        experiment, weights: As for `simulate`.
+        images: A folder, a zip, files, or tensors (C, H, W) in [0, 1].
+        limit: Use this many, at even steps.
+        tune: First give both sides the same search, on every fourth image, and report on the others.
+        lead: Also run the other quick solvers without NPN. The best of all without it is the column `rival`.
+        undersample: `images` are the files of full raw scans, each its own reference.
+
+    Returns:
+        A pandas DataFrame with a row for each image, by name. `linear`, `baseline`, `network` and `npn` are PSNRs in
+        dB, and `npn_ssim` and so on are SSIMs. The baseline is taken at the iteration where its mean is best, and NPN
+        at its last. `attrs["summary"]` has the means, and NPN's paired differences with their standard errors.
+
+    Example:
+        >>> images = [npn.load_sample(name) for name in ("chest-heart", "chest-airways")]
+        >>> table = npn.evaluate(npn.Experiment(npn.CT(), size=64), images)
+        >>> bool((table.npn - table.baseline).mean() > 1)
+        True
+    """
+    import pandas
+
+    if limit is not None and not (isinstance(limit, int) and limit > 0):
+        raise InputError(f"limit must be a whole number from 1, not {limit!r:.60}.")
+    own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
+    inputs = (_full_scans if undersample else _images)(images, experiment, own, notes)
+    to_tune, to_report = (evenly(part, limit) for part in (apart(inputs) if tune else ([], inputs)))
+    problems = [pose() for _, pose in to_report]
+    tuned = search.tune(experiment, [pose() for _, pose in to_tune or to_report[:1]]) if tune else None
+    if tuned:
+        notes.append(f"Tuned on {len(to_tune)} of the inputs" + "; the figures are for others." * (len(inputs) > 1))
+    measured = score_problems(experiment, problems, tuned, lead)
+    columns = {name: measured.methods[name].psnr for name in METHODS}
+    columns |= {"rival": measured.rival[1]} if measured.rival else {}
+    columns |= {f"{name}_ssim": measured.methods[name].ssim for name in METHODS}
+    table = pandas.DataFrame(columns, pandas.Index([name for name, _ in to_report], name="image"), dtype=float)
+    method = method_on(problems[0], experiment)
+    table.attrs = {
+        "summary": measured.summary()
+        | ({"tuned": dict(zip(("baseline", "npn"), tuned, strict=True))} if tuned else {}),
+        "solver": method.solver,
+        "warm_start": method.warm_start,
+        "notes": [*notes, *problems[0].notes],
+        "warnings": [
+            f"{name}: {text}" for name, each in zip(table.index, problems, strict=True) for text in each.warnings
+        ],
+    }
+    return table
+
+
+def _images(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+    given = Given(images)
+    inputs: list[Input] = [(name, partial(simulate, experiment, image, weights)) for name, _, image in given]
+    notes += given.skipped
+    return inputs
+
+
+def _full_scans(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+    """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
+    places, inputs = [Path(path) for path in paths_among(images)], list[Input]()
+    for file in (file for place in places for file in ([place] if place.is_file() else sorted(place.rglob("*")))):
+        # A BART header is half of a pair, which its .cfl stands for.
+        if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
+            try:
+                if not is_full(experiment.task, recording := Source(measurement=file).recording(experiment.task)):
+                    raise InputError("It is not a full scan.")
+                inputs.append((file.name, partial(from_recording, experiment, recording, weights, True)))
+            except InputError as error:
+                notes.append(f"Skipped {file.name!r}. {error}")
+    if not inputs:
+        where = f" in {places[0].name!r}" if places else ""
+        raise InputError(
+            " ".join([f"Found no full scan for {experiment.task.title}{where}. Check --images and --task.", *notes[:2]])
+        )
+    return inputs

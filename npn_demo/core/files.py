@@ -1,10 +1,15 @@
 """Small, careful file operations."""
 
+import contextlib
+import errno
 import hashlib
 import json
 import os
+import re
 import uuid
 from pathlib import Path
+
+import psutil
 
 from .errors import InputError
 from .limits import MEGABYTE
@@ -28,20 +33,50 @@ def check_file(path: AnyPath, limit: int) -> Path:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Whatever happens meanwhile, `path` holds either all its old content or all of `data`."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    """Whatever happens meanwhile, `path` holds either all its old content or all of `data`.
+
+    For a path that the user chose, `outputs.py` says first whether it may be written.
+    """
+    draft = draft_of(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        for abandoned in abandoned_drafts(path):
+            abandoned.unlink(missing_ok=True)
+        write_durably(draft, data)
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path.name!r}: {error.strerror}. Choose another place.") from None
+        raise cannot_write(path, error) from None
     finally:
-        if draft.exists():
+        with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    way_out = "Free some space, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
+    return InputError(f"Cannot write {path.name!r}: {error.strerror}. {way_out} another place.")
+
+
+def draft_of(path: Path) -> Path:
+    """A new hidden name beside `path`, which tells what it is for and which process is writing it."""
+    return path.parent / f".{_tag(path)}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part"
+
+
+def abandoned_drafts(path: Path) -> list[Path]:
+    """Drafts of `path` whose process has ended."""
+    pattern = re.compile(rf"\.{_tag(path)}-(\d{{1,9}})-\w{{8}}\.part")
+    drafts = (pattern.fullmatch(file.name) for file in path.parent.glob(".*.part"))
+    return [path.parent / draft[0] for draft in drafts if draft and not psutil.pid_exists(int(draft[1]))]
+
+
+def _tag(path: Path) -> str:
+    return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
 
 
 def sha256(path: Path) -> str:

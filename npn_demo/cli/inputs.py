@@ -18,6 +18,7 @@ from .options import Flags, WeightsOption, experiment_from, names_a_file, number
 
 _NEEDS_A_MEASUREMENT = ("angles_file", "coil_maps", "flat", "dark", "axis", "fan_beam", "undersample")
 _IMPLIED_TASKS = {"coil_maps": "mri"} | dict.fromkeys(("angles_file", "flat", "dark", "axis", "fan_beam"), "ct")
+_IMPLIED_BY_AXES = {"coil": "mri", "detector": "ct"}
 
 
 def _real(text: str, *names: str) -> Any:
@@ -32,6 +33,10 @@ class Inputs:
     sample: Annotated[str | None, typer.Option(help=f"A packaged image: {', '.join(NAMES)}.")] = None
     slice_number: Annotated[int | None, typer.Option("--slice", help="Which slice, page or frame, from 1.")] = None
     array: Annotated[str | None, typer.Option(help="Which array to take, in a file that holds several.")] = None
+    axes: Annotated[
+        str | None,
+        typer.Option(help="The array's axes in order: row, column, coil, slice, echo; for CT view, detector, slice."),
+    ] = None
     crop: Annotated[str | None, typer.Option(help="left,top,right,bottom, each from 0 to 1.")] = None
     measurement: Annotated[Path | None, _real("Real k-space, a sinogram or a photo. It selects its task.")] = None
     undersample: Annotated[
@@ -89,12 +94,13 @@ class Inputs:
         if task := task_for(file) or (base and base.task.name):
             return task
         implied = {task for name, task in _IMPLIED_TASKS.items() if getattr(self, name) is not None}
+        implied |= {task for word, task in _IMPLIED_BY_AXES.items() if word in (self.axes or "").lower()}
         for name in flags:
             owners = {key for key, task in TASKS.items() if name in task.model_fields}
             implied |= owners if len(owners) == 1 else set()
         if len(implied) == 1:
             return implied.pop()
-        contents = inspect_file(file, self.array, self.slice_number)  # names the fault, if the file has one
+        contents = inspect_file(file, self.array, self.slice_number, self.axes)  # names the fault, if the file has one
         held = ", ".join(
             f"{name[:60]!r} ({'×'.join(map(str, shape))})" for name, shape in [*contents.arrays.items()][:8]
         )

@@ -33,6 +33,7 @@ def from_measurement(
     axis: float | None = None,
     geometry: FanBeam | None = None,
     undersample: bool = False,
+    axes: str | None = None,
 ) -> Problem:
     """A problem from a real measurement that is held in arrays. For files, use `Source`.
 
@@ -48,6 +49,7 @@ def from_measurement(
         geometry: A `FanBeam`, if the beam is not parallel.
         undersample: `y` is a full scan. Only what the experiment would measure is kept, and the full scan's image is
             the reference.
+        axes: The order of y's axes, such as "row,coil,column" or "detector,view". By default the data decides.
 
     Returns:
         A `Problem`, for `solve` or `stream_problem`.
@@ -58,5 +60,5 @@ def from_measurement(
         >>> problem.H.is_complex
         True
     """
-    recording = Recording(y, mask, angles, coil_maps, flat, dark, axis, geometry)
+    recording = Recording(y, mask, angles, coil_maps, flat, dark, axis, geometry, axes=axes or None)
     return from_recording(experiment, recording, weights, undersample)

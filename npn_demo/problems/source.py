@@ -49,6 +49,8 @@ class Source(Settings):
     axis: float | None = None
     geometry: FanBeam | None = None
     undersample: bool = False
+    axes: str | None = Field(default=None, max_length=200)
+    """The order of the array's axes, such as "row,coil,column". By default the file says, or else the data."""
 
     def files(self) -> list[Path]:
         named = (self.image, self.measurement, self.companion, self.coil_maps, self.flat, self.dark, *self.weights)
@@ -57,9 +59,8 @@ class Source(Settings):
     def recording(self, task: Task) -> Recording:
         """The measurement as its files hold it, with what this source states laid over that."""
         assert self.measurement is not None
-        files = Files(
-            self.measurement, self.companion, self.slice_number, self.array, self.coil_maps, self.flat, self.dark
-        )
+        beside = (self.coil_maps, self.flat, self.dark)
+        files = Files(self.measurement, self.companion, self.slice_number, self.array, *beside, self.axes or None)
         stated = {name: value for name in ("axis", "geometry") if (value := getattr(self, name)) is not None}
         return replace(_read(kind_of(task), files), **stated)
 
@@ -74,6 +75,7 @@ class Source(Settings):
             self.slice_number,
             self.crop,
             self.array,
+            self.axes or None,
             type(experiment.task),
             experiment.side,
         )
@@ -116,7 +118,9 @@ def task_for(file: Path) -> str | None:
     return next((key for key, task in TASKS.items() if name and task.measurement == name), None)
 
 
-def inspect_file(path: AnyPath, array: str | None = None, slice_number: int | None = None) -> Contents:
+def inspect_file(
+    path: AnyPath, array: str | None = None, slice_number: int | None = None, axes: str | None = None
+) -> Contents:
     """Tell an image from a measurement. A file that is neither raises an `InputError` that names the cause."""
     file = check_file(path, MEASUREMENT_BYTES)
     if (kind := format_of(file)) == "picture":
@@ -127,11 +131,11 @@ def inspect_file(path: AnyPath, array: str | None = None, slice_number: int | No
     try:
         if task is not None:
             own = TASKS[task]()
-            recording = _read(kind_of(own), Files(file, slice_number=slice_number, array=array))
+            recording = _read(kind_of(own), Files(file, slice_number=slice_number, array=array, axes=axes or None))
             return Contents(True, task, recording.slices, is_full(own, recording), arrays)
         if kind == "text" or stored.is_stored(file) or (file.stat().st_size > FILE_BYTES and kind != "nifti"):
             return Contents(True, arrays=arrays)
-        return Contents(False, slices=read_image(file, slice_number, array=array).slices, arrays=arrays)
+        return Contents(False, slices=read_image(file, slice_number, array=array, axes=axes).slices, arrays=arrays)
     except SeveralArrays as error:
         return Contents(True, task, arrays=arrays, question=str(error))
 
@@ -164,7 +168,7 @@ def _read_version(kind: str, files: Files, versions: object) -> Recording:
     if not any((files.companion, files.coil_maps, files.flat, files.dark)):
         return recording
     # Files given beside it take the place of what it holds.
-    beside = READERS[kind].read(replace(files, array="y"))
+    beside = READERS[kind].read(replace(files, array="y", axes=recording.axes))
     given = {"mask": files.companion, "angles": files.companion} | vars(files)
     return replace(recording, **{name: getattr(beside, name) for name in CALIBRATIONS[kind].takes if given.get(name)})
 
@@ -176,11 +180,12 @@ def _fitted(
     slice_number: int | None,
     crop: tuple[float, ...] | None,
     array: str | None,
+    axes: str | None,
     kind: type[Task],
     size: int,
 ) -> Loaded:
     """A large file is decoded once, not at each move of a slider."""
-    loaded = read_image(file, slice_number, crop, array)
+    loaded = read_image(file, slice_number, crop, array, axes)
     height, width = loaded.pixels.shape[1:]
     squared = "Padded to a square with black." if kind.scan else "Kept the central square."
     return Loaded(

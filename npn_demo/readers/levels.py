@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..core.errors import InputError
 from ..core.limits import PIXELS
+from .axis_names import PICTURE, named_axes
 
 _LONGEST_KEPT = 4096
 
@@ -55,10 +56,19 @@ def pick_slice(count: int, wanted: int | None, word: str = "slice", middle: bool
     return index, (f"Took {word} {index + 1} of {count}.",) if count > 1 else ()
 
 
-def arrange(array: np.ndarray, wanted: int | None = None) -> Decoded:
-    """Find the picture in an array: channels first or last, or one slice of a stack."""
-    if array.dtype.kind not in "biufc" or array.ndim < 2:
-        raise InputError(f"it holds {array.dtype} values of shape {array.shape}, not a 2-D array of numbers.")
+def _as_named(array: np.ndarray, wanted: int | None, axes: str) -> tuple[np.ndarray, tuple[str, ...]]:
+    named = named_axes(axes, array.shape, PICTURE)
+    if "colour" in named and array.shape[named["colour"]] > 4:
+        raise InputError(f"the axis named colour has {array.shape[named['colour']]} entries, and may have 4 at most.")
+    stack = next((name for name in ("slice", "frame") if name in named), None)
+    number, notes = pick_slice(array.shape[named[stack]] if stack else 1, wanted)
+    kept = [named[name] for name in ("row", "column", "colour") if name in named]
+    index = [slice(None) if axis in kept else number * (axis == named.get(stack or "")) for axis in range(array.ndim)]
+    return array[tuple(index)].transpose([sorted(kept).index(axis) for axis in kept]), notes
+
+
+def _as_usual(array: np.ndarray, wanted: int | None) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Channels first or last, or one slice of a stack."""
     while array.ndim > 2 and len(array) == 1:
         array = array[0]
     notes: tuple[str, ...] = ()
@@ -75,6 +85,14 @@ def arrange(array: np.ndarray, wanted: int | None = None) -> Decoded:
         array = np.moveaxis(array, 0, -1)
     if array.ndim > 3 or (array.ndim == 3 and array.shape[-1] > 4):
         raise InputError(f"it has shape {array.shape}. Give one image, or a stack of them.")
+    return array, notes
+
+
+def arrange(array: np.ndarray, wanted: int | None = None, axes: str | None = None) -> Decoded:
+    """Find the picture in an array."""
+    if array.dtype.kind not in "biufc" or array.ndim < 2:
+        raise InputError(f"it holds {array.dtype} values of shape {array.shape}, not a 2-D array of numbers.")
+    array, notes = _as_named(array, wanted, axes) if axes else _as_usual(array, wanted)
     check_pixels(*array.shape[:2])
     if array.dtype.kind == "c":
         return Decoded(np.abs(array), (*notes, "Took the magnitude of complex values."))

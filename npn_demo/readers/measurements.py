@@ -19,7 +19,7 @@ class Reader:
 
 
 def _read_photo(files: Files) -> Recording:
-    loaded = read_image(files.measurement, files.slice_number)
+    loaded = read_image(files.measurement, files.slice_number, array=files.array, axes=files.axes)
     mask = None if files.companion is None else load_array(files.companion)
     return Recording(loaded.pixels, mask, notes=loaded.notes)
 

@@ -38,11 +38,13 @@ def read_npy(file: Path) -> np.ndarray:
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
-def decode(file: Path, wanted: int | None, array: str | None = None) -> Decoded:
+def decode(file: Path, wanted: int | None, array: str | None = None, axes: str | None = None) -> Decoded:
     """The stored values."""
     kind = format_of(file)
     if kind == "npy":
-        return arrange(read_npy(file), wanted)
+        return arrange(read_npy(file), wanted, axes)
+    if axes and kind in ("picture", "tiff", "nifti"):
+        raise InputError("a file of this kind names its own axes. Leave axes out.")
     if kind in ("picture", "tiff", "text"):
         return decode_picture(file, wanted)
     with open_arrays(file, _UNPACKED_BYTES) as archive:
@@ -50,18 +52,23 @@ def decode(file: Path, wanted: int | None, array: str | None = None) -> Decoded:
             return read_slice(archive, wanted)
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)
-        decoded = arrange(np.squeeze(archive.arrays[name][...]), wanted)
+        values = archive.arrays[name][...]
+        decoded = arrange(values if axes else np.squeeze(values), wanted, axes)
         return replace(decoded, notes=(f"Took the array {name!r}.",) * (len(archive.shapes()) > 1) + decoded.notes)
 
 
 def read_image(
-    path: AnyPath, slice_number: int | None = None, crop: Crop | None = None, array: str | None = None
+    path: AnyPath,
+    slice_number: int | None = None,
+    crop: Crop | None = None,
+    array: str | None = None,
+    axes: str | None = None,
 ) -> Loaded:
     """The image, and a note for each choice that was made in reading it. `slice_number` counts from 1."""
     file = check_file(path, FILE_BYTES)
     with reading(file):
         try:
-            loaded = to_loaded(decode(file, slice_number, array))
+            loaded = to_loaded(decode(file, slice_number, array, axes))
         except UnidentifiedImageError:
             raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
     return loaded if crop is None else cropped(loaded, crop)

@@ -11,6 +11,7 @@ from torch import Tensor
 from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..operators import FanBeam
+from .placement import Placement
 
 Array = Tensor | np.ndarray
 Window = tuple[slice, slice]
@@ -30,6 +31,8 @@ class Files:
     coil_maps: Path | None = None
     flat: Path | None = None
     dark: Path | None = None
+    axes: str | None = None
+    """The names of the measurement's axes, in order, with commas between."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,20 @@ class Recording:
     field_of_view: tuple[int, int] | None = None
     """The rows and columns of the image to keep, if the file's header names fewer than k-space has."""
     slices: int = 1
-    """How many the file offers."""
+    """How many the file offers. They count in their order in space, where the file gives their positions."""
     most_pixels: int | None = None
     """For a photo: how large a result the solver can take, if that is less than the usual limit."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    axes: str | None = None
+    """The names of y's axes, if the file or the user gave them. Otherwise the data decides."""
+    guess: str | None = None
+    """A warning about how the file was read, which is given only if the data then turns out to be unsound."""
+    placement: Placement | None = None
+    pitch: float | None = None
+    """For CT: millimetres from one detector to the next, as seen at the rotation axis."""
+    levels: tuple[float, float] = (0.0, 1.0)
+    """For a photo: the file's own values for 0 and for 1. Every other y is in the file's units."""
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:

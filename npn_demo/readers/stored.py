@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import fields
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..operators import FanBeam
 from .archive import open_arrays, reading
+from .placement import Placement
 from .recording import Recording
 
 FORMAT_VERSION = 1
 _KEY = "npn_recording"
-_PLAIN = ("axis", "geometry", "field_of_view", "notes", "warnings")
-_ARRAYS = tuple(field.name for field in fields(Recording) if field.name not in (*_PLAIN, "slices", "most_pixels"))
+_PLAIN = ("axis", "geometry", "field_of_view", "notes", "warnings", "axes", "guess", "placement", "pitch", "levels")
+"""Those from `axes` on may be absent."""
+_ARRAYS = ("y", "mask", "angles", "coil_maps", "flat", "dark", "noise_scan")
 
 
 def to_npz(recording: Recording, kind: str) -> bytes:
@@ -28,6 +30,7 @@ def to_npz(recording: Recording, kind: str) -> bytes:
     arrays: dict[str, Any] = {name: to_numpy(own) if isinstance(own, Tensor) else own for name, own in given.items()}
     plain = {name: getattr(recording, name) for name in _PLAIN}
     plain["geometry"] = recording.geometry and recording.geometry.model_dump()
+    plain["placement"] = recording.placement and astuple(recording.placement)
     arrays[_KEY] = json.dumps({"format_version": FORMAT_VERSION, "kind": kind, **plain})
     np.savez(buffer := io.BytesIO(), **arrays)
     return buffer.getvalue()
@@ -41,6 +44,12 @@ def is_stored(file: Path) -> bool:
         return False
 
 
+def _placement(spacing: list[float], affine: list[list[float]] | None) -> Placement:
+    rows, columns, slices = map(float, spacing)
+    matrix = None if affine is None else tuple(map(tuple, np.array(affine, float).reshape(4, 4).tolist()))
+    return Placement((rows, columns, slices), matrix)
+
+
 def from_npz(file: Path) -> tuple[Recording, str]:
     """The recording, and the name of its kind."""
     with open_arrays(file) as archive, reading(file):
@@ -50,7 +59,7 @@ def from_npz(file: Path) -> tuple[Recording, str]:
                 f"its format is version {version!r:.20}, and this release reads {FORMAT_VERSION}. Upgrade."
             )
         arrays: dict[str, Any] = {name: archive.arrays[name][...] for name in _ARRAYS if name in archive.arrays}
-        size = plain["field_of_view"]
+        size, (black, white) = plain["field_of_view"], plain.get("levels", (0, 1))
         recording = Recording(
             **arrays,
             axis=None if plain["axis"] is None else float(plain["axis"]),
@@ -58,5 +67,10 @@ def from_npz(file: Path) -> tuple[Recording, str]:
             field_of_view=size and (max(int(size[0]), 1), max(int(size[1]), 1)),
             notes=tuple(map(str, plain["notes"])),
             warnings=tuple(map(str, plain["warnings"])),
+            axes=plain.get("axes"),
+            guess=plain.get("guess") and str(plain["guess"]),
+            placement=plain.get("placement") and _placement(*plain["placement"]),
+            pitch=plain.get("pitch") and float(plain["pitch"]),
+            levels=(float(black), float(white)),
         )
         return recording, str(plain["kind"])

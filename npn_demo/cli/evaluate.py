@@ -116,11 +116,9 @@ def _with_error(mean: float, standard_error: float | None) -> str:
 def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> None:
     for anchor in tuning.anchors():
         experiment = anchor.experiment
-        wanted = (
-            flags.get("task", experiment.task.name) == experiment.task.name
-            and flags.get("solver", experiment.solver) == experiment.solver
-        )
+        case = experiment.flat() | {"s_design": experiment.design, "noise": experiment.noise}
+        wanted = all(str(case.get(name)) == value for name, value in flags.items())
         if wanted and experiment.task.family in sets.paths:
             tuned = tuning.tune_anchor(anchor._replace(images=limit or anchor.images), sets, out)
-            case = f"{experiment.task!r}, {experiment.design}, {experiment.denoiser}, noise {experiment.noise:g}"
-            print(f"{experiment.solver} on {case}: {tuned}", flush=True)
+            words = f"{experiment.task!r}, {experiment.design}, {experiment.denoiser}, noise {experiment.noise:g}"
+            print(f"{experiment.solver} on {words}: {tuned}", flush=True)

@@ -71,18 +71,25 @@ class Architecture(Settings):
 
     def holds(self, other: "Architecture") -> bool:
         """Whether this is `other`, or `other` grown, so that it can start from its weights."""
-        sizes = {name: max(getattr(self, name) or 0, getattr(other, name) or 0) for name in _GROWING}
-        if self.kind != other.kind or KINDS[self.kind].channels == 1:
+        if (self.kind, other.kind) == ("deep", "denoiser"):
+            other = other.replace(kind="deep", centre=0.5)
+        if self.kind != other.kind or KINDS[self.kind].channels == 1 or len(self.widths) != len(other.widths):
             return self == other
-        return self == other.replace(**{name: size or None for name, size in sizes.items()})
+        sizes = {name: max(getattr(self, name) or 0, getattr(other, name) or 0) or None for name in _GROWING}
+        return self == other.replace(**sizes, widths=tuple(map(max, self.widths, other.widths)))
 
 
 @torch.no_grad()
 def start_from(network: nn.Module, state: Mapping[str, Tensor]) -> None:
-    """Copy each of a smaller network's tensors into a corner of this one's, so that it begins by doing the same."""
+    """Copy each of a smaller network's tensors into a corner of this one's, so that it begins by doing the same.
+
+    New features keep their random weights, and so can learn, but the old ones do not listen to them yet.
+    """
     state = network.spread(state) if isinstance(network, Deep) else state
     for name, own in network.state_dict().items():
         if name in state:
-            if own.ndim > 1:
-                own.zero_()
-            own[tuple(slice(side) for side in state[name].shape)] = state[name]
+            corner = tuple(slice(side) for side in state[name].shape)
+            if own.ndim == 4:
+                is_transposed = isinstance(network.get_submodule(name.rpartition(".")[0]), nn.ConvTranspose2d)
+                own[(slice(None), corner[1]) if is_transposed else corner[0]] = 0
+            own[corner] = state[name]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
+from ..core import colour
 from ..operators import LinearMap, Operator
 from ..operators.krylov import Tracker
 from .planes import plane_views
@@ -48,8 +49,8 @@ class Deep(nn.Module):
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
         """Measurements (B, …) → images (B, C, H, W)."""
-        noise = max(noise, _LEAST_NOISE)
         z = back(y)
+        noise = max(noise, _LEAST_NOISE) * (colour.NOISE_SCALE if self.channels == z.shape[1] == 3 else 1)
         view, undo = plane_views(self.channels, z.shape[1], H.is_complex)
         u, memory = torch.zeros_like(z), None
         data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, _INNER_ITERATIONS)
@@ -77,7 +78,9 @@ class Deep(nn.Module):
         return (2 * pair + stage % 2) % len(self.unets)
 
     def spread(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """The weights of a deep f with fewer stages or U-Nets, stretched over this one's."""
+        """The weights of a deep f with fewer stages or U-Nets, stretched over this one's. Or those of a denoiser."""
+        if "schedule" not in state:
+            return self._from_denoiser(state)
         spread, count = {}, len({name.split(".")[1] for name in state if name.startswith("unets.")})
         for name in self.state_dict():
             if name.startswith("unets."):
@@ -88,3 +91,13 @@ class Deep(nn.Module):
                 rows = state[name].float().T[None]
                 spread[name] = nn.functional.interpolate(rows, len(self.gates), mode="linear", align_corners=True)[0].T
         return spread
+
+    def _from_denoiser(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """With every U-Net that denoiser, and blind to its other inputs, this is plain ADMM."""
+        unet = {name.removeprefix("unet."): value.float() for name, value in state.items()}
+        given = unet["head.weight"].unflatten(1, (-1, 4))
+        head = given.new_zeros(len(given), 3 * self.channels + 1, *given.shape[2:])
+        head[:, 0], head[:, 3] = given[:, 0], given[:, 1] / 2
+        head[:, 4 : given.shape[1] + 2] = given[:, 2:]
+        unet |= {"head.weight": head.flatten(1, 2), "tail.weight": 4 * unet["tail.weight"]}
+        return {f"unets.{index}.{name}": value for index in range(len(self.unets)) for name, value in unet.items()}

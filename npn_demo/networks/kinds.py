@@ -62,7 +62,7 @@ KINDS: dict[str, Kind] = {
     "dnsn": Kind("DNSN", lambda a: NullSpaceNetwork(a.widths, a.stages, a.centre), _DIRECT, _CASCADE),
     "ddn-i": Kind("DDN-I", lambda a: Decomposition(a.widths, a.stages, a.centre, cascade=False), _DIRECT, _CASCADE),
     "ddn-c": Kind("DDN-C", lambda a: Decomposition(a.widths, a.stages, a.centre, cascade=True), _DIRECT, _CASCADE),
-    "denoiser": Kind("Denoiser", lambda a: Denoiser(a.widths, a.channels), ("denoiser",), (((32, 48, 64), 1),), 2),
+    "denoiser": Kind("Denoiser", lambda a: Denoiser(a.widths, a.channels), ("denoiser",), (((32, 48, 64), 1),), 3),
     "diffusion": Kind(
         "Diffusion prior", lambda a: DiffusionPrior(a.widths, a.centre), ("diffusion",), (((32, 48, 64, 64), 1),)
     ),

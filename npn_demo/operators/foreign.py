@@ -57,7 +57,7 @@ class Foreign(Operator):
         inherited = getattr(type(physics), "A_adjoint", None) is LinearPhysics.A_adjoint
         self.has_adjoint = isinstance(physics, LinearPhysics) and not (inherited and physics.A_adj is None)
         self.maps: tuple[LinearMap, LinearMap]
-        self.maps = self._apply, self._adjoint if self.has_adjoint else adjoint_of(self._apply, self.probe())
+        self.maps = self._forward, self._adjoint if self.has_adjoint else adjoint_of(self._forward, self.probe())
         if scale is not None:
             self.scale = scale
 
@@ -69,7 +69,7 @@ class Foreign(Operator):
         """A copy, since the user's code may change it in place."""
         return (to_complex(x) if self.is_complex else x).to(self.precision, copy=True)
 
-    def _apply(self, x: Tensor) -> Tensor:
+    def _forward(self, x: Tensor) -> Tensor:
         return self.packing.pack(as_values(self.function(self.to_user(x)), f"{self.called}(x)", self.home))
 
     def _adjoint(self, y: Tensor) -> Tensor:

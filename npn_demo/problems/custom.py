@@ -38,6 +38,8 @@ def measured_values(H: Physics, y: Given) -> Values:
     check_kind(H, "H")
     tensors = [t for part in getattr(H, "physics_list", [H]) for t in getattr(part, "state_dict", dict)().values()]
     values = as_values(y, "y", next((t.device for t in tensors if t.device.type != "cpu"), None))
+    if not isinstance(values, Tensor) and isinstance(H, LinearPhysics) and not hasattr(H, "physics_list"):
+        raise InputError(f"y is a list of shape {shape_of(values)}, and this H gives one tensor.")
     if isinstance(H, StackedLinearPhysics) and (isinstance(values, Tensor) or len(values) != len(H)):
         raise InputError(f"H stacks {len(H)} operators, so y must be a list of {len(H)} measurements, as H(x) gives.")
     return values

@@ -182,7 +182,9 @@ def pack_sides(solver: str, baseline: Knobs, npn: Knobs) -> str:
         ) from None
     if not all(0 <= value <= 100 for side in sides for value in side.values()):
         raise InputError("The tuned values must lie between 0 and 100.")
-    return "/".join([solver, *(",".join(f"{name}:{value!r}" for name, value in side.items()) for side in sides)])
+    # A switch that is off goes unsaid, so that text from before it existed stays as it is.
+    said = [[f"{k}:{v!r}" for k, v in side.items() if v or k == "gamma" or not knobs[k].is_switch] for side in sides]
+    return "/".join([solver, *map(",".join, said)])
 
 
 def unpack_sides(text: str) -> tuple[str, Knobs, Knobs]:

@@ -85,7 +85,7 @@ def sides(method: Experiment, measurement: Measurement | None = None) -> tuple[K
     baseline, npn = start | {"gamma": 0.0}, start | {"gamma": SOLVERS[method.solver].gamma}
     case = Case.of(method, measurement)
     if method.tuned and (own := unpack_sides(method.tuned))[0] == method.solver:
-        baseline, npn = own[1:]
+        baseline, npn = start | own[1], start | own[2]
     elif rows := _rows(case, method.solver, is_warm=method.warm_start != "off"):
         baseline, npn = _interpolate(rows, case, method)
     if method.strength is not None and "strength" in start:

@@ -89,7 +89,9 @@ def denoiser_for(method: Experiment, problem: Problem, report: Report | None = N
             network = _above_zero(network)
     else:
         network, channels = DENOISERS[name].make(device, report), 1
-    return denoise_complex(network, channels) if problem.H.is_complex else in_colour(network)
+    if problem.H.is_complex:
+        return denoise_complex(network, 2 if channels == 2 else 1)
+    return network if channels == problem.linear.shape[1] == 3 else in_colour(network)
 
 
 def _above_zero(denoise: Denoise) -> Denoise:

@@ -22,18 +22,19 @@ PIPELINES = {
 """By a measurement's origin. `docs/results.md` has the figures that they were chosen by."""
 
 
-def pipeline_for(problem: Problem, asked: Experiment) -> Pipeline | None:
-    """None if the user chose. A strength or a step is a number for the default solver, and so counts as naming it."""
-    chose = "solver" not in asked.left_open or asked.tuned or asked.strength is not None or asked.step != 1
-    return None if chose else PIPELINES.get("array" if problem.task.is_own else problem.origin)
+def pipeline_for(problem: Problem) -> Pipeline | None:
+    """None for a simulation of a shipped task, whose default is the solver that teaches best."""
+    return PIPELINES.get("array" if problem.task.is_own else problem.origin)
 
 
 def settled(problem: Problem, asked: Experiment) -> Experiment:
     """`asked`, with its solver and its warm start stated."""
     solver, warm_start = asked.solver, asked.warm_start
+    # A strength or a step is a number for the default solver, and so counts as naming it.
+    is_open = "solver" in asked.left_open and asked.strength is None and asked.step == 1
     if asked.tuned and "solver" in asked.left_open:
         solver = unpack_sides(asked.tuned)[0]
-    elif pipeline := pipeline_for(problem, asked):
+    elif is_open and (pipeline := pipeline_for(problem)):
         solver = pipeline.solver
         if "warm_start" in asked.left_open and asked.gamma != 0:
             warm_start = pipeline.warm_start  # type: ignore[assignment]

@@ -18,7 +18,7 @@ from .choice import Choice
 from .diagnostics import Side
 from .engine import finish
 from .figure import as_png, figure
-from .methods import Pipeline
+from .methods import Pipeline, pipeline_for
 from .rivals import Rival
 from .verdict import verdict
 
@@ -104,8 +104,6 @@ class Result:
     """How γ was chosen, if it was `auto`."""
     known_rival: Rival | None = None
     known_doubt: Tensor | None = field(default=None, repr=False)
-    pipeline: Pipeline | None = None
-    """What chose the solver, if the user did not."""
 
     def add(self, frame: Frame) -> None:
         self.last, self.known_rival, self.known_doubt = frame, None, None
@@ -119,6 +117,12 @@ class Result:
     @property
     def iterations(self) -> int:
         return len(self.npn.phi)
+
+    @property
+    def pipeline(self) -> Pipeline | None:
+        """The one that measures best on this kind of measurement, if the run used its solver."""
+        best = pipeline_for(self.problem)
+        return best if best and best.solver == self.method.solver else None
 
     @property
     def warm_start(self) -> str:

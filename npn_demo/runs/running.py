@@ -16,7 +16,7 @@ from ..weights.hub import Report
 from .choice import settings_for
 from .diagnostics import Monitor, Side
 from .engine import Lane, iterate
-from .methods import asked_of, pipeline_for, settled
+from .methods import asked_of, settled
 from .results import Frame, Result, Trace
 
 ROUNDING = 0.002
@@ -53,7 +53,6 @@ class Run:
         method = settled(problem, problem.experiment.solved_by(**asked.solver_settings()))
         baseline, npn, choice = settings_for(problem, method)
         self.result = Result(problem, method, Trace(baseline), Trace(npn), choice=choice)
-        self.result.pipeline = pipeline_for(problem, asked)
         lanes = [Lane(problem, baseline), Lane(problem, npn)]
         self._iterates: Iterable[Tensor]
         if npn == baseline:

@@ -11,7 +11,9 @@ from torch import Tensor
 
 from ..core.device import to_numpy
 from ..core.files import write_atomically
+from ..operators.checks import as_operator
 from ..operators.spectral import centred_fft
+from ..problems.custom import custom_problem
 from ..problems.experiment import Experiment
 from ..problems.measured import from_measurement
 from ..problems.problem import Problem
@@ -20,9 +22,11 @@ from ..runs.defaults import FORMAT_VERSION, Case
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Knobs
 from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolution, Task, arrays
+from ..tasks.custom import Custom
 from ..tasks.kernels import shaken
 from ..tasks.sensing import Sensing
 from ..tasks.simulated_coils import ring_of_coils
+from ..training.families.cameras import random_camera
 from ..training.families.complex_mri import random_phase
 from .data import ImageSets
 from .evaluation import problems_for
@@ -41,15 +45,18 @@ _OTHER_DESIGNS = {
 }
 _OTHER_DENOISERS = ("wavelets", "tv")
 _COMPLEX_MRI = MRI("cartesian", 4, coils=4)
-_SCAN = _COMPLEX_MRI.replace(coils=2)
 _SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
+_CAMERAS = 8
+"""For an H of the user's own, each image has a random camera, and it takes this many to stand for them all."""
 
 
 class Anchor(NamedTuple):
     experiment: Experiment
     images: int = 2
     factors: tuple[float, ...] = (1.8,)
+    is_real: bool = False
+    """Whether its images are measured as a scanner would save them, and calibrated."""
 
 
 def anchors() -> Iterator[Anchor]:
@@ -57,26 +64,24 @@ def anchors() -> Iterator[Anchor]:
 
     All are at the default size: the best strength depends on it, and tuning on small images costs a baseline 1.6 dB.
     """
-    for task in (*(kind() for kind in TASKS.values()), _COMPLEX_MRI, _SCAN):
-        own = task.networks == task.family  # complex MRI borrows the rows that it lacks
+    shipped = [kind() for kind in TASKS.values() if not kind.is_own]
+    for task, is_real in (*((task, False) for task in (*shipped, _COMPLEX_MRI, Custom())), (_COMPLEX_MRI, True)):
+        plain, few = task in shipped, _CAMERAS if task.is_own else 2  # the others borrow the rows that they lack
         for name in offered(task.family):
             solver, centre = SOLVERS[name], Experiment(task, solver=name)
-            if not solver.knobs or not (own or solver.quick):
+            if not solver.knobs or not (plain or solver.quick):
                 continue
-            most = 3 if task == _SCAN else 5
-            yield (
-                Anchor(centre, most, (2.0, 1.35)) if name in _MAIN_SOLVERS else Anchor(centre, 2 if solver.quick else 1)
-            )
-            if solver.quick:
-                yield Anchor(centre.replace(noise=0.05))
-            if name == "pnp-fista":
-                yield Anchor(centre.replace(noise=0.002))
-            if name == "pnp-fista" and own:
-                yield from (
-                    Anchor(centre.replace(task=other), 8) for other in _OTHER_SETTINGS if other.name == task.name
-                )
+            if name in _MAIN_SOLVERS:
+                yield Anchor(centre, max(few, 3 if is_real else 5), (2.0, 1.35), is_real)
+            else:
+                yield Anchor(centre, few if solver.quick else 1, is_real=is_real)
+            levels = (0.05, 0.002) if name in _MAIN_SOLVERS else (0.05,) if solver.quick else ()
+            yield from (Anchor(centre.replace(noise=level), few, is_real=is_real) for level in levels)
+            if name == "pnp-fista" and plain:
+                others = (other for other in _OTHER_SETTINGS if type(other) is type(task))
+                yield from (Anchor(centre.replace(task=other), 8) for other in others)
                 yield from (Anchor(centre.replace(s_design=design)) for design in _OTHER_DESIGNS.get(task.name, ()))
-            if "denoiser" in solver.uses and own:
+            if "denoiser" in solver.uses and plain:
                 yield from (Anchor(centre.replace(denoiser=denoiser)) for denoiser in _OTHER_DENOISERS)
 
 
@@ -96,14 +101,37 @@ def _scanned(experiment: Experiment, image: Tensor, number: int) -> Problem:
     return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
 
 
-def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> None:
+def _photographed(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """By a random camera. Every other image is in grey."""
+    x = _patch(image, experiment.side)[None]
+    x = x.mean(1, keepdim=True) if number % 2 else x
+    camera = random_camera(x, np.random.default_rng([number, 11]))
+    H = as_operator(camera, x)
+    return custom_problem(H, truth=x, noise=experiment.noise * H.scale)
+
+
+def problems_at(anchor: Anchor, sets: ImageSets) -> list[Problem]:
+    experiment = anchor.experiment
+    # Thumbnails are cheap, and differ more from one another.
+    images = sets.images(experiment.task.family, anchor.images * (8 if experiment.side <= 32 else 1), for_tuning=True)
+    if anchor.is_real or experiment.task.is_own:
+        measure = _scanned if anchor.is_real else _photographed
+        return [measure(experiment, image, number) for number, image in enumerate(images)]
+    # DIP's reach depends on the size, and the longest searches resolve differences that a patch would not share.
+    if experiment.task.photographic and experiment.solver != "dip" and len(anchor.factors) == 1:
+        patches = [_patch(image, experiment.side) for image in images]
+        return problems_for(experiment.replace(size=experiment.side // 2), patches)
+    return problems_for(experiment, images)
+
+
+def save(path: Path, anchor: Anchor, baseline: Knobs, npn: Knobs) -> None:
     """Add one row to a table of defaults, or replace the row for the same settings."""
-    rows = json.loads(path.read_text(encoding="utf-8"))["tuned"] if path.exists() else []
+    rows, experiment = json.loads(path.read_text(encoding="utf-8"))["tuned"] if path.exists() else [], anchor.experiment
     sensing = Sensing(experiment.task, experiment.design, noise=experiment.noise)
     key: dict[str, Any] = {"solver": experiment.solver, "denoiser": experiment.denoiser}
     key["sensing"] = sensing.model_dump(mode="json", exclude_none=True)
-    key |= {"real": True} if experiment.task == _SCAN else {}
-    cases = [(row["solver"], row["denoiser"], Case.of_row(row)) for row in (*rows, key)]
+    key |= {"real": True} if anchor.is_real else {}
+    cases = [(row["solver"], row["denoiser"], Case.of_row(row), "warm" in row) for row in (*rows, key)]
     index = cases.index(cases[-1])
     rows[index : index + 1] = [key | {"baseline": baseline, "npn": npn}]
     lines = ",\n".join(json.dumps(row) for row in rows)
@@ -111,17 +139,6 @@ def save(path: Path, experiment: Experiment, baseline: Knobs, npn: Knobs) -> Non
 
 
 def tune_anchor(anchor: Anchor, sets: ImageSets, path: Path) -> tuple[Knobs, Knobs]:
-    experiment = working = anchor.experiment
-    # Thumbnails are cheap, and differ more from one another.
-    images = sets.images(experiment.task.family, anchor.images * (8 if experiment.side <= 32 else 1), for_tuning=True)
-    # DIP's reach depends on the size, and the longest searches resolve differences that a patch would not share.
-    if experiment.task.photographic and experiment.solver != "dip" and len(anchor.factors) == 1:
-        images = [_patch(image, experiment.side) for image in images]
-        working = experiment.replace(size=experiment.side // 2)
-    if experiment.task == _SCAN:
-        problems = [_scanned(experiment, image, number) for number, image in enumerate(images)]
-    else:
-        problems = problems_for(working, images)
-    tuned = tune(working, problems, anchor.factors)
-    save(path, experiment, *tuned)
+    tuned = tune(anchor.experiment, problems_at(anchor, sets), anchor.factors)
+    save(path, anchor, *tuned)
     return tuned

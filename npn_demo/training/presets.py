@@ -76,7 +76,9 @@ def preset_recipe(
         raise unknown("network" if role == "g" else f"network for the role {role!r}", network, kinds)
     if start is not None:
         shape = start.header.recipe.architecture
-        if shape.kind not in kinds or (role == "g") != (start.header.recipe.role == "g"):
+        if role == "g" and shape.kind == "denoiser":  # it becomes ADMM with that denoiser
+            shape = shape.replace(kind="deep", stages=10, centre=0.5)
+        elif shape.kind not in kinds or (role == "g") != (start.header.recipe.role == "g"):
             raise InputError(f"These starting weights are not {'a G' if role == 'g' else f'for the role {role!r}'}.")
         if shape.is_straight and sensing is not None and _dense_layer(sensing) != shape.dense:
             raise InputError("These starting weights map straight to the values of another S. Start from scratch.")

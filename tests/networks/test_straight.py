@@ -45,7 +45,7 @@ def trained(tmp_path_factory):
 def test_it_learns_and_serves_as_g(trained, brain):
     out, losses = trained
     problem = npn.simulate(npn.Experiment(npn.MRI(), size=32, noise=0.02, iterations=4), brain, out)
-    assert losses[-1] < losses[0] - 0.05 and problem.g_relative_error < 1 and not problem.has_general_g
+    assert losses[-1] < losses[0] - 0.05 and problem.g_relative_error < 1 and problem.f is None
     assert len(npn.solve(problem).npn.psnr) == 4
 
 

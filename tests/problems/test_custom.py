@@ -169,7 +169,7 @@ def test_physics_and_g_may_be_in_float64():
     ("change", "words"),
     [
         (lambda y: "y.npy", "tensor or a NumPy array"),
-        (lambda y: y * 1j, "must be real"),
+        (lambda y: y * 1j, "y is complex, but H.x. is real"),
         (lambda y: y[0, 0].numpy(), "batch axis"),
         (lambda y: y[..., :5], "do not fit together"),
         (lambda y: [y, y], "batch axis|do not fit|shape"),

@@ -92,7 +92,9 @@ def test_a_stored_run_opens_and_gives_the_same_picture(folder, command):
     again = json.loads(Path("again/run.json").read_text())
     assert stored["experiment"]["task"].items() <= again["experiment"]["task"].items()
     assert again["summary"]["iterations"] == stored["summary"]["iterations"]
-    assert stored["summary"].keys() <= again["summary"].keys()
+    assert stored["summary"].keys() - {"choice"} <= again["summary"].keys()  # γ is stored, and not chosen again
+    for side, settings in stored["settings"].items():
+        assert settings.items() <= again["settings"][side].items() and not again["settings"][side].get("spin")
     columns = [set(next(csv.reader((place / "curves.csv").open()))) for place in (folder, Path("again"))]
     assert columns[0] <= columns[1]
     # Weights improve between releases, and a real measurement's scale is a choice, so the pictures are only alike.

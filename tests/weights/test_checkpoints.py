@@ -35,7 +35,7 @@ FAULTS = {
     "not a checkpoint from NPN Explorer": lambda path: safetensors.torch.save_file({"a": torch.ones(1)}, path),
     "version 99": lambda path: rewrite(path, lambda header: header.update(format_version=99)),
     "over the limit of 40,000,000": architecture(widths=[1024] * 5, stages=12),
-    "stages must lie between 1 and 12": architecture(stages=10**9),
+    "stages must lie between 1 and 24": architecture(stages=10**9),
     "less than or equal to 1024": architecture(widths=[10**9]),
     "do not match the architecture": architecture(stages=2),
     "not finite": lambda path: rewrite(

@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 # `make run TORCH=cpu` takes PyTorch without its 5 GB of CUDA libraries. A CUDA build such as cu130 can be named too.
 TORCH ?=
 
+# The pip that comes with Python 3.11.2 cannot read PyTorch's own index.
+UPGRADE_PIP = $(BIN)/python -m pip install --quiet --upgrade pip
 INSTALL_TORCH = $(if $(TORCH),grep '^torch' requirements.txt > $(VENV)/torch.txt && \
 	$(BIN)/python -m pip install --index-url https://download.pytorch.org/whl/$(TORCH) --requirement $(VENV)/torch.txt)
 
@@ -29,11 +31,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runs: pyproject.toml requirements.txt | $(BIN)/python
+	$(UPGRADE_PIP)
 	$(INSTALL_TORCH)
 	$(BIN)/python -m pip install --editable .
 	touch $@
 
 $(VENV)/.tests: pyproject.toml requirements.txt | $(BIN)/python
+	$(UPGRADE_PIP)
 	$(INSTALL_TORCH)
 	$(BIN)/python -m pip install --editable '.[dev]'
 	touch $@ $(VENV)/.runs

@@ -1,6 +1,7 @@
 import ipaddress
 import os
 import socket
+import uuid
 
 # Set before the libraries load. No test may reach the real Hub, or see a real token.
 for name in ("HF_TOKEN", "SPACE_ID", "NPN_WEIGHTS_REPO", "NPN_PUBLIC", "GRADIO_SERVER_NAME", "HF_HUB_OFFLINE"):
@@ -42,6 +43,14 @@ def loopback_only():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(socket.socket, "connect", guarded)
         yield
+
+
+@pytest.fixture(autouse=True)
+def saved_trainings(tmp_path_factory, monkeypatch):
+    """No test sees or adds to the trainings in the user's home."""
+    folder = tmp_path_factory.getbasetemp() / f"trainings-{uuid.uuid4().hex}"
+    monkeypatch.setenv("NPN_SAVE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
-from ..core.files import write_atomically
+from ..core.files import read_text, write_atomically
+from ..core.outputs import check_output, json_in
 from ..export.tables import to_csv
 from ..problems.experiment import pack_sides
 from ..studies import scoring, tuning
@@ -70,6 +71,9 @@ def evaluate(
     if images is None:
         raise InputError("Give the true images with --images FOLDER.")
     experiment = experiment_from(flags)
+    if out is not None:
+        out = out if out.suffix else out / "evaluation.json"
+        check_output(out, "an evaluation", _is_evaluation, [images, *(weights or ())])
     scores = scoring.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
     for text in scores.attrs["notes"]:
         note(text)
@@ -87,7 +91,12 @@ def evaluate(
     elif out is not None:
         record = {"format_version": 1, "experiment": experiment.given() | solved, **summary}
         record["per_image"] = rows.to_dict("records")
-        write_atomically(out if out.suffix else out / "evaluation.json", json.dumps(record, indent=2).encode())
+        write_atomically(out, json.dumps(record, indent=2).encode())
+
+
+def _is_evaluation(file: Path) -> bool:
+    is_table = file.suffix.lower() == ".csv" and "linear,baseline,network,npn" in read_text(file).partition("\n")[0]
+    return is_table or {"experiment", "images", "npn"} <= json_in(file).keys()
 
 
 def _report(summary: dict[str, Any]) -> None:
@@ -114,6 +123,7 @@ def _with_error(mean: float, standard_error: float | None) -> str:
 
 
 def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> None:
+    check_output(out, "a table of defaults", lambda file: isinstance(json_in(file).get("tuned"), list))
     for anchor in tuning.anchors():
         experiment = anchor.experiment
         case = experiment.flat() | {"s_design": experiment.design, "noise": experiment.noise}

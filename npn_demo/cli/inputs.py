@@ -8,6 +8,7 @@ import typer
 
 from ..core.errors import InputError
 from ..export.run_files import read_run, replay_warnings
+from ..export.run_folder import check_not_enlarged
 from ..operators import FanBeam
 from ..problems.experiment import Experiment
 from ..problems.source import Source, inspect_file, task_for
@@ -68,6 +69,8 @@ class Inputs:
             if flags.get("gamma") in ("auto", "tuned") and isinstance(base.gamma, float):
                 base = base.replace(tuned=None)
         experiment = experiment_from(flags, base)
+        if self.image is None and source.image is not None and source.image.name == "input.npy":
+            check_not_enlarged(experiment, source)
         HostWeights().fetch()
         return experiment, source, replay_warnings(self.saved) if self.saved else []
 

@@ -8,8 +8,10 @@ import typer
 
 from ..calibration import is_full
 from ..core.errors import DivergenceError, InputError
-from ..core.files import write_atomically
-from ..export.run_files import run_files, summary
+from ..core.files import read_text, write_atomically
+from ..core.outputs import check_output
+from ..export.run_files import input_files, run_files, summary
+from ..export.run_folder import ALWAYS, run_folder
 from ..export.tables import to_csv
 from ..problems.experiment import Experiment
 from ..problems.simulation import simulate
@@ -29,6 +31,10 @@ def _is_full(experiment: Experiment, source: Source) -> bool:
     return source.measurement is not None and is_full(experiment.task, source.recording(experiment.task))
 
 
+def _read_files(flags: Flags, source: Source) -> list[Path]:
+    return [*source.files(), *(Path(flags[name]) for name in ("mask", "kernel") if name in flags)]
+
+
 def run(
     flags: Flags,
     inputs: Inputs,
@@ -39,14 +45,15 @@ def run(
     out: Annotated[Path, typer.Option(help="The folder for PNGs, arrays.npz, curves.csv and run.json.")] = Path("out"),
 ) -> None:
     """Reconstruct one image with and without NPN."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out.name!r} is a file. Give a folder.")
     experiment, source, changes = inputs.resolve(flags)
+    folder = run_folder(out, _read_files(flags, source))
     with working("Reading and calibrating" if source.measurement else "Measuring"):
         problem = source.problem(experiment)
     problem = replace(problem, warnings=(*changes, *problem.warnings))
     if lead and problem.reference is None:
         raise InputError("--lead needs a reference. Give an image, or a full scan with --undersample.")
+    wanted = {"truth.png": problem.truth is not None, "doubt.png": doubt, "npn.cfl": cfl, "npn.nii.gz": nifti}
+    folder.check(input_files(experiment, source)[0] | dict.fromkeys([*filter(wanted.get, wanted), *ALWAYS]))
     for text in problem.notes:
         note(text)
     if problem.reference is None and source.companion is None and _is_full(experiment, source):
@@ -65,8 +72,7 @@ def run(
         work_through(result.doubt_steps(), "Estimating the doubt")
     if result.iterations:
         with working("Checking the fit and writing"):
-            for name, data in run_files(experiment, source, result, cfl, nifti).items():
-                write_atomically(out / name, data)
+            folder.write(run_files(experiment, source, result, cfl, nifti))
     if failure is None:
         _report(result)
         print(f"Wrote {out}", flush=True)
@@ -99,6 +105,9 @@ def sweep(
     experiment, source, changes = inputs.resolve(flags)
     over, wanted = over.replace("-", "_"), None if values is None else numbers(values, "--values")
     header = (over, "psnr", "ssim", "baseline_best_psnr", "g_relative_error", "coverage")
+    if out is not None:
+        out = out if out.suffix.lower() == ".csv" else out / "sweep.csv"
+        check_output(out, "a sweep", lambda file: ",".join(header[1:]) in read_text(file), _read_files(flags, source))
     if inputs.undersample is None and _is_full(experiment, source):
         source = source.replace(undersample=True)
     with working("Sweeping"):
@@ -110,6 +119,6 @@ def sweep(
     rows = [(p.value, p.psnr, p.ssim, p.baseline_psnr, p.g_relative_error, p.coverage) for p in points]
     print_table(header, rows)
     if out is not None:
-        write_atomically(out if out.suffix.lower() == ".csv" else out / "sweep.csv", to_csv(header, rows))
+        write_atomically(out, to_csv(header, rows))
     for text in (*changes, *problem.warnings):
         warn(text)

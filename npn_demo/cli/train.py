@@ -13,8 +13,9 @@ from ..networks.kinds import KINDS, ROLES
 from ..training import held_out, session
 from ..training.loop import Trainer
 from ..training.presets import PRESETS
-from ..weights.recipe import FAMILIES
-from .options import SensingFlags, experiment_from, note, numbers
+from ..weights.checkpoint import load_checkpoint
+from ..weights.recipe import FAMILIES, tasks_of
+from .options import SensingFlags, experiment_from, note, numbers, warn
 
 
 def train(
@@ -66,6 +67,9 @@ def train(
     options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin else network}
     options |= {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets, "batch": batch}
     options |= {"rate": rate, "seed": training_seed, "retone": retone, "lambda1": lambda1, "lambda2": lambda2}
+    if resume and flags:
+        recipe = load_checkpoint(out).header.recipe
+        flags = {"task": (recipe.sensing.task if recipe.sensing else tasks_of(recipe.family)[0]()).name} | flags
     experiment = experiment_from(flags) if flags or not (family or resume) else None
     session.train(experiment, data or None, seconds, out, follow=_follow, **options)
 
@@ -81,12 +85,16 @@ def _follow(trainer: Trainer) -> None:
     elif trainer.best is not None:
         for versus in deque(held_out.compare(trainer.best, trainer.val), maxlen=1):
             print(versus.verdict)
+    if trainer.kept is not None:
+        print(f"The earlier checkpoint is now {trainer.kept}")
     print(f"Wrote {trainer.out}")
 
 
 def _show_progress(trainer: Trainer) -> None:
     for text in (*trainer.train.skipped, *trainer.val.skipped):
         note(f"Skipped. {text}")
+    if trainer.has_other_data:
+        warn("This checkpoint was trained on other data, so it is kept beside the new one. Check --data and --val.")
     print(f"{trainer.recipe.architecture.parameter_count():,} parameters")
     print(f"{len(trainer.train.pictures)} images, and {len(trainer.val.pictures)} held out", flush=True)
     with tqdm(total=1, bar_format="{percentage:3.0f}% |{bar}| {desc}", disable=None, leave=False) as bar:

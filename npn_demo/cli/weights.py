@@ -4,14 +4,17 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from safetensors import SafetensorError, safe_open
 
 from ..core.errors import InputError
-from ..core.files import packaged, write_atomically
+from ..core.files import packaged, sha256, write_atomically
 from ..core.limits import MEGABYTE
+from ..core.outputs import check_output, keep_earlier
 from ..studies.data import find_split
 from ..training.datasets import from_files
 from ..training.statistics import write_statistics
 from ..weights import manifest, sharing
+from ..weights.checkpoint import is_checkpoint
 from .options import print_table
 
 weights = typer.Typer(help="List, fetch and share weights.")
@@ -35,10 +38,25 @@ def pull(
     repo: Repo, revision: Revision = "main", out: Annotated[Path | None, typer.Option(help="Also copy here.")] = None
 ) -> None:
     """Download a repository's weights into the cache, and check them against its manifest."""
-    for name, path in sharing.pull(repo, revision).items():
-        if out is not None:
-            write_atomically(out / name, path.read_bytes())
-        print(path if out is None else out / name)
+    files = sharing.pull(repo, revision)
+    copies = {check_output(out / name, "weights", _is_weights): path for name, path in files.items()} if out else {}
+    for copy, path in copies.items():
+        if copy.exists() and sha256(copy) != sha256(path):
+            print(f"The earlier {copy.name} is now {keep_earlier(copy)}")
+        write_atomically(copy, path.read_bytes())
+    print(*(copies or files.values()), sep="\n")
+
+
+def _is_weights(file: Path) -> bool:
+    return is_checkpoint(file) or (file.name == manifest.STATISTICS and _is_statistics(file))
+
+
+def _is_statistics(file: Path) -> bool:
+    try:
+        with safe_open(file, "np") as opened:
+            return (opened.metadata() or {}).keys() == {"format_version"}
+    except SafetensorError:
+        return False
 
 
 @weights.command()
@@ -48,9 +66,10 @@ def push(
     private: Annotated[
         bool, typer.Option("--private", help="Create the repository as private, and refuse a public one.")
     ] = False,
+    revision: Annotated[str, typer.Option(help="The branch, which is created if need be.")] = "main",
 ) -> None:
     """Upload checkpoints and add them to the repository's manifest and model card."""
-    print(sharing.push(repo, files or [], private))
+    print(sharing.push(repo, files or [], private, revision))
 
 
 @weights.command()
@@ -62,6 +81,7 @@ def index(folder: Path) -> None:
 @weights.command()
 def statistics(root: Path, out: Path = Path(manifest.STATISTICS)) -> None:
     """Measure the training images under ROOT for the principal design."""
+    check_output(out, "a file of statistics", _is_statistics)
     mri, photos, thumbnails = (find_split(root, family, "train") for family in ("mri", "photos", "single-pixel"))
     if mri is None or photos is None or thumbnails is None:
         raise InputError(f"{root.name!r} must hold the folders mri, photos and cifar10.")

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file, read_text
 from ..core.limits import JSON_BYTES
+from ..core.swapping import recover
 from ..problems.experiment import Experiment, pack_sides
 from ..problems.source import Source
 from ..readers import stored as recordings
@@ -55,8 +57,10 @@ def run_files(
     others = {} if whole is None else {"npn_complex.npy": _npy(whole)}
     others |= bart_files("npn", result.npn.image if whole is None else whole) if cfl else {}
     others |= nifti_file("npn", result.npn.image) if nifti else {}
-    inputs, stored = _inputs(experiment, source, result)
+    inputs, stored = input_files(experiment, source)
     own = {file.name: hashlib.sha256(inputs[file.name]).hexdigest() for file in stored.weights}
+    files = {f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None}
+    files |= {"arrays.npz": _npz(arrays), "curves.csv": _curves(result), **others, **inputs}
     record = {
         "format_version": FORMAT_VERSION,
         "npn_demo": __version__,
@@ -65,15 +69,9 @@ def run_files(
         "settings": {"baseline": result.baseline.settings, "npn": result.npn.settings},
         "weights": provenance.shipped_hashes(result) | own,
         "summary": summary(result),
+        "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     }
-    return {
-        **{f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None},
-        "arrays.npz": _npz(arrays),
-        "curves.csv": _curves(result),
-        **others,
-        **inputs,
-        "run.json": json.dumps(record, indent=2).encode(),
-    }
+    return files | {"run.json": json.dumps(record, indent=2).encode()}
 
 
 def summary(result: Result) -> dict[str, Any]:
@@ -101,18 +99,22 @@ def summary(result: Result) -> dict[str, Any]:
     }
 
 
-def _inputs(experiment: Experiment, source: Source, result: Result) -> tuple[dict[str, bytes], Source]:
+def input_files(experiment: Experiment, source: Source) -> tuple[dict[str, bytes], Source]:
+    """The copies that a run keeps of its input and weights, and the source that names them."""
     files = {provenance.OWN.format(number): path.read_bytes() for number, path in enumerate(source.weights, 1)}
     stored = Source(weights=tuple(map(Path, files)))
     if source.measurement is not None:
         recording = source.recording(experiment.task)
-        if kind_of(experiment.task) == "photo" and recording.mask is None:
+        as_saved = source.model_dump(exclude_defaults=True).keys() <= {"measurement", "crop", "undersample", "weights"}
+        if as_saved and recordings.is_stored(source.measurement):
+            name, data = "input.npz", source.measurement.read_bytes()
+        elif kind_of(experiment.task) == "photo" and recording.mask is None:
             name, data = "input.npy", _npy(recording.y)
         else:
             name, data = "input.npz", recordings.to_npz(recording, kind_of(experiment.task))
         stored = stored.replace(measurement=Path(name), crop=source.crop, undersample=source.undersample)
         return files | {name: data}, stored
-    if source.image is not None and result.truth is not None:
+    if source.image is not None:
         return files | {"input.npy": _npy(source.load(experiment).pixels)}, stored.replace(image=Path("input.npy"))
     return files, stored.replace(sample=source.sample or default_sample(experiment.task), crop=source.crop)
 
@@ -177,7 +179,7 @@ def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
         return Experiment(**record), Source()
     if not isinstance(record["experiment"], dict) or not isinstance(record.get("source", {}), dict):
         raise InputError("'experiment' and 'source' must be JSON objects.")
-    experiment = Experiment(**record["experiment"])
+    experiment = Experiment(**_with_true_size(record))
     if (sides := record.get("settings") or record.get("tuned")) is not None:
         if not isinstance(sides, dict) or not all(isinstance(sides.get(side), dict) for side in ("baseline", "npn")):
             raise InputError("The stored settings must be two JSON objects, 'baseline' and 'npn'.")
@@ -185,8 +187,20 @@ def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
     return experiment, Source(**record.get("source", {}))
 
 
+def _with_true_size(record: dict[str, Any]) -> dict[str, Any]:
+    """Runs that list no `files` state a size of 128 for an undersampled sinogram whose size was left to the data."""
+    settings, about = record["experiment"], record.get("summary")
+    if "files" in record or settings.get("size") != 128 or not record.get("source", {}).get("undersample"):
+        return settings
+    solved = re.search(r"Reconstructing (\d+)×", str(about.get("notes")) if isinstance(about, dict) else "")
+    return settings | {"size": None} if solved and solved[1] != "128" else settings
+
+
 def _open(path: AnyPath) -> tuple[dict[str, Any], Path]:
-    file = check_file(Path(path) / "run.json" if Path(path).is_dir() else path, JSON_BYTES)
+    file = Path(path) / "run.json" if Path(path).is_dir() else Path(path)
+    if not file.exists():
+        recover(file.parent)
+    check_file(file, JSON_BYTES)
     return parse_json(read_text(file), repr(file.name)), file.parent
 
 

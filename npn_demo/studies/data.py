@@ -1,5 +1,6 @@
 """The image sets of a study, one for each family of tasks."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -7,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from torch import Tensor
 
+from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..readers.folders import Collection
 
@@ -50,3 +52,10 @@ class ImageSets:
         if family not in self._loaded:
             self._loaded[family] = apart([image for _, image in Collection([self.paths[family]])])
         return evenly(self._loaded[family][not for_tuning], count)
+
+    def digest(self, family: str) -> str:
+        """The same for the same images, wherever they lie."""
+        digest = hashlib.sha256()
+        for image in (*self.images(family), *self.images(family, for_tuning=True)):
+            digest.update(to_numpy((255 * image).round().byte()).tobytes())
+        return digest.hexdigest()[:16]

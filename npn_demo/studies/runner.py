@@ -1,6 +1,5 @@
 """Runs tables of measurements row by row, saves after each, and writes them out as Markdown."""
 
-import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,12 +9,13 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..core.errors import InputError, unknown
-from ..core.files import read_text, write_atomically
+from ..core.errors import unknown
+from ..core.files import sha256
+from ..weights import store
 from .data import ImageSets
 from .evaluation import Scores
+from .saved import Results
 
-FORMAT_VERSION = 1
 _KEY = (
     "A cell gives the mean ± the spread over the images, in dB where it is a PSNR. The paper's figure, on its data, "
     "follows in brackets, and the mean SSIM after a slash.\n"
@@ -57,29 +57,39 @@ def run_study(
     report: Callable[[str], None],
     task: str | None = None,
 ) -> str:
-    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept.
+    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept,
+    unless they were measured on other images.
 
     Each of `only` is a table's name, or that, a slash and the start of some rows' labels. `task` keeps one task's rows.
     """
-    done = _read(out / "results.json")
+    results = Results(out)
     todo = [(t, row) for t, row in _chosen(tables, only, task) if row.family in sets.paths and row.measure is not None]
+    hosted = "".join(sha256(file)[:8] for file in store.edition())
+    sources = {family: sets.digest(family) + hosted for family in {row.family for _, row in todo}}
+    family_of = {f"{table.name}/{row.label}": row.family for table in tables for row in table.rows}
+    others = [
+        key
+        for key, saved in results.rows().items()
+        if family_of.get(key) in sources and saved.get("source") not in (None, sources[family_of[key]])
+    ]
     for number, (table, row) in enumerate(todo, 1):
         key, images = f"{table.name}/{row.label}", sets.images(row.family, limit or row.most_images)
-        if (_saved(done, table, row) or {}).get("images") == len(images):
-            report(f"[{number}/{len(todo)}] {key}: already done")
+        saved = _saved(results.rows(), table, row) or {}
+        if saved.get("images") == len(images) and key not in others:
+            unsure = "" if "source" in saved else ", with no record of its images. For other images use another --out."
+            report(f"[{number}/{len(todo)}] {key}: already done{unsure}")
             continue
         began = time.monotonic()
         assert row.measure is not None
         cells = [_summary(column) for column in row.measure(images, sets)]
-        done = _read(out / "results.json") | {
-            key: {"images": len(images), "columns": len(table.columns), "cells": cells}
-        }
-        write_atomically(
-            out / "results.json", json.dumps({"format_version": FORMAT_VERSION, "rows": done}, indent=1).encode()
-        )
+        record = {"images": len(images), "columns": len(table.columns), "cells": cells, "source": sources[row.family]}
+        if kept := results.add(key, record, without=others):
+            report(f"The earlier results were for other images or weights, and are now in {kept.name}.")
+        others = []
         report(f"[{number}/{len(todo)}] {key}: {len(images)} images in {time.monotonic() - began:.0f} s")
+    done = results.rows()
     text = "\n".join([_KEY, *(_markdown(table, done) for table in tables)])
-    write_atomically(out / "results.md", text.encode())
+    results.publish("results.md", text.encode())
     return text
 
 
@@ -109,18 +119,6 @@ def _saved(done: dict[str, Any], table: Table, row: Row) -> dict[str, Any] | Non
     """The row's record, unless the table had other columns then."""
     saved = done.get(f"{table.name}/{row.label}")
     return saved if saved and saved.get("columns", len(saved["cells"])) == len(table.columns) else None
-
-
-def _read(file: Path) -> dict[str, Any]:
-    if not file.exists():
-        return {}
-    try:
-        saved = json.loads(read_text(file))
-        if saved["format_version"] == FORMAT_VERSION:
-            return dict(saved["rows"])
-    except (ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{file.name} in the output folder is not from this command. Choose another --out.")
 
 
 def _cell(saved: list[float] | str, paper: str) -> str:

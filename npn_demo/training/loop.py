@@ -12,15 +12,16 @@ from torch import Tensor, nn
 
 from ..core.device import get_device
 from ..core.errors import InputError
+from ..core.outputs import check_output, keep_earlier
 from ..networks.architecture import start_from
 from ..networks.optimiser import Optimiser
-from ..weights.checkpoint import Checkpoint, Header
+from ..weights.checkpoint import Checkpoint, Header, is_checkpoint
 from ..weights.recipe import Recipe
 from .end_to_end import Unrolled
 from .families import examples_for
 from .joint import Joint
 from .objectives import Denoising, Diffusion, Direct, Objective, Projection, Score
-from .pool import Pool
+from .pool import Pool, digest_of
 from .raw.examples import RawExamples, is_raw
 from .team import Team
 
@@ -70,6 +71,7 @@ class _BatchLoss(nn.Module):
 class Trainer:
     """Iterate over it to train. Leave off at any time: `out` holds the best weights so far.
 
+    A checkpoint that is already there stays until a step has been validated, and is then `kept` beside the new one.
     `start` gives the first weights. With `resume`, the step count and the learning rate go on from there too.
     In a `team`, each process draws a batch of its own, and the leader writes the checkpoint.
     """
@@ -86,6 +88,12 @@ class Trainer:
     ) -> None:
         self.team, self._stopping = team or Team(), False
         self.recipe, self.train, self.val, self.out = recipe, train, val, out
+        check_output(out, "a checkpoint", is_checkpoint)
+        self.digest = digest_of(train, val)
+        self.has_other_data = bool(resume and start and start.header.data_digest not in ("", self.digest))
+        self._goes_on = bool(resume and start and start.header.data_digest == self.digest)
+        self.kept: Path | None = None
+        self._saved: Checkpoint | None = None
         device = get_device()
         network = recipe.architecture.build(recipe.seed, device)
         objective = Joint if recipe.learns_s else _OBJECTIVES[recipe.role]
@@ -105,6 +113,7 @@ class Trainer:
                 self.objective.S.data.copy_(start.rows)
         self.step, self.elapsed = (start.header.step, start.header.elapsed) if start and resume else (0, 0.0)
         self.best: Checkpoint | None = None
+        self.first_step = self.step
         self.earlier = () if start is None else start.header.earlier + (start.header.recipe,) * (not resume)
 
     @property
@@ -153,9 +162,19 @@ class Trainer:
                 data=self.train.credit,
                 earlier=self.earlier[-20:],
                 validation=validation,
+                data_digest=self.digest,
             )
             state = {name: value.half().clone() for name, value in self.objective.network.state_dict().items()}
             self.best = Checkpoint(header, state, self.objective.rows())
-            if self.team.leads:
-                self.best.save(self.out)
+        if self.team.leads:
+            self._save(self.best)
         return result
+
+    def _save(self, best: Checkpoint) -> None:
+        if self._saved is None:
+            if self.step == self.first_step and self.out.exists():
+                return
+            self.kept = None if self._goes_on else keep_earlier(self.out)
+        if best is not self._saved:
+            best.save(self.out)
+            self._saved = best

@@ -1,5 +1,6 @@
 """A set of training images, and batches drawn from it."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -89,3 +90,10 @@ class Pool:
         held = set(np.random.default_rng(seed).choice(files, max(1, len(files) // 10), replace=False))
         train, val = ([p for p in self.pictures if (p.file in held) == side] for side in (False, True))
         return Pool(train, self.credit, self.skipped), Pool(val, self.credit)
+
+
+def digest_of(*pools: Pool) -> str:
+    """The same for the same pictures, however they are named, ordered and split. No picture can be got back from it."""
+    pictures = (picture.pixels for pool in pools for picture in pool.pictures)
+    marks = sorted(f"{pixels.shape} {pixels[..., ::5, ::5].mean(dtype=np.float64):.3f}" for pixels in pictures)
+    return hashlib.sha256("".join(marks).encode()).hexdigest()[:16]

@@ -9,11 +9,12 @@ from typing import Any
 
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
+from ..core.outputs import check_output
 from ..problems.experiment import Experiment, checked
 from ..problems.own_weights import check_suits
 from ..readers.given import Images, listed, paths_among
 from ..tasks.sensing import Sensing
-from ..weights.checkpoint import Checkpoint, load_checkpoint
+from ..weights.checkpoint import Checkpoint, is_checkpoint, load_checkpoint
 from ..weights.predictor import shipped_g
 from ..weights.recipe import FAMILIES, Recipe, tasks_of
 from . import datasets
@@ -21,6 +22,7 @@ from .loop import Trainer
 from .pool import Pool
 from .presets import UNTIL_TIME_IS_UP, Preset, preset_recipe
 from .raw.reading import from_raw_files
+from .resuming import check_same, experiment_to_resume
 from .team import joined
 
 _OF_RECIPE = ("batch", "rate", "seed", "retone", "lambda1", "lambda2")
@@ -71,7 +73,7 @@ def train(
         images: A folder, a zip, files, or tensors (C, H, W) in [0, 1]; or full raw scans. A tenth is held out, and
             chooses the best weights. By default, a built-in set.
         seconds: How long to train.
-        out: A `.safetensors` file, which always holds the best weights so far.
+        out: A `.safetensors` file, which holds the best weights so far. An earlier checkpoint is kept beside it.
         **options: The flags of `npn-demo train`, such as `steps`, `val`, `rate`, `network` and `resume`. `start` is its
             `--from`: `"shipped"`, a checkpoint, or None to start from scratch.
 
@@ -96,6 +98,7 @@ def train(
         experiment = checked(experiment)
     with joined() as team, tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "g.safetensors" if out is None else _as_path(out)
+        check_output(file, "a checkpoint", is_checkpoint)
         recipe, start, training, validation = _prepared(experiment, images, seconds, file, chosen)
         trainer = Trainer(recipe, training, validation, file, start, chosen.resume, team)
         chosen.follow(trainer)
@@ -117,18 +120,21 @@ def _prepared(
     if options.steps is not None or seconds is not None:
         changes |= {"steps": UNTIL_TIME_IS_UP if options.steps is None else options.steps, "seconds": seconds}
     start, sensing = load_checkpoint(out) if options.resume else None, None
+    stated = experiment
     if start is not None:
-        family, sensing = start.header.recipe.family, start.header.recipe.sensing
+        family, experiment = start.header.recipe.family, experiment_to_resume(start.header.recipe, stated)
     elif options.family is not None or experiment is None:
         family = options.family or ""
     else:
         family, sensing = experiment.task.networks, experiment.sensing()
     # What to keep of a raw scan. Its noise is estimated unless the experiment states it.
-    experiment = experiment or (
-        Experiment(sensing.task, size=sensing.size) if sensing else Experiment(tasks_of(family)[0]())
-    )
+    experiment = experiment or Experiment(tasks_of(family)[0]())
     pool = datasets.built_in(family) if images is None else _pool(images, family, experiment, options)
     if start is not None:
+        asked = options.given("family", "network", *_OF_ARCHITECTURE) | (
+            {} if options.role == "g" else options.given("role")
+        )
+        check_same(start.header.recipe, stated, datasets.purpose(pool, family, experiment)[1], asked)
         recipe = start.header.recipe.replace(**changes)
     else:
         family, sensing = datasets.purpose(pool, family, sensing)

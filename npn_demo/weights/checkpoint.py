@@ -33,6 +33,8 @@ class Header(Settings):
     earlier: tuple[Recipe, ...] = Field(default=(), max_length=20)
     """The training that made its starting weights, oldest first. Empty if it started from scratch."""
     validation: dict[str, float] = Field(default_factory=dict, max_length=20)
+    data_digest: str = Field(default="", max_length=64)
+    """Tells whether a later training has the same data. Empty if that is not known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,24 @@ def load_checkpoint(path: AnyPath) -> Checkpoint:
         raise InputError(f"Cannot load {file.name!r}: {error}") from None
     rows = tensors.pop("S", None)
     return Checkpoint(header, {name.removeprefix("network."): value for name, value in tensors.items()}, rows)
+
+
+def read_header(file: Path) -> Header:
+    """Without reading the weights."""
+    try:
+        with safe_open(file, "np") as opened:
+            return _header((opened.metadata() or {}).get(_KEY))
+    except (SafetensorError, OSError):
+        raise InputError(f"{file.name!r} is not a checkpoint.") from None
+
+
+def is_checkpoint(file: Path) -> bool:
+    """Also one of a later format, or for a task that is not loaded."""
+    try:
+        with safe_open(file, "np") as opened:
+            return _KEY in (opened.metadata() or {})
+    except (SafetensorError, OSError):
+        return False
 
 
 def _header(text: str | None) -> Header:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import huggingface_hub
 from huggingface_hub import constants, errors
@@ -219,7 +220,15 @@ def files_in(repo: str, revision: str = "main", anonymous: bool = False) -> dict
 class Destination:
     """A repository to upload to, which is created if need be. With an `sdk` it is a Space."""
 
-    def __init__(self, repo: str, private: bool = False, sdk: str | None = None, hardware: str | None = None) -> None:
+    def __init__(
+        self,
+        repo: str,
+        private: bool = False,
+        sdk: str | None = None,
+        hardware: str | None = None,
+        revision: str = "main",
+    ) -> None:
+        _check_name(revision, "a branch's name")
         self.repo, self._kind, api = check_repo(repo), "space" if sdk else "model", _api()
         options: dict[str, Any] = {"private": private or None, "space_sdk": sdk, "space_hardware": hardware}
         self.address = str(self._ask(api.create_repo, repo_type=self._kind, exist_ok=True, **options))
@@ -231,7 +240,18 @@ class Destination:
             )
         if hardware and hardware != getattr(getattr(info, "runtime", None), "requested_hardware", None):
             self._ask(api.request_space_hardware, hardware=hardware)
-        self._parent = info.sha
+        self._parent, self._revision = info.sha if revision == "main" else self._branch(revision), revision
+
+    def _branch(self, name: str) -> str | None:
+        """Its newest commit. A new branch starts from main."""
+        api = _api()
+        refs = self._ask(api.list_repo_refs, repo_type=self._kind)
+        if name not in [branch.name for branch in refs.branches]:
+            if name in [tag.name for tag in refs.tags] or re.fullmatch("[0-9a-f]{40}", name):
+                raise InputError(f"{name} is a tag or a commit, which cannot change. Push to a branch.")
+            self._ask(api.create_branch, branch=name, repo_type=self._kind)
+        self.address += f"/tree/{quote(name, safe='')}"
+        return self._ask(api.repo_info, repo_type=self._kind, revision=name).sha
 
     def _ask(self, call: Callable[..., Value], seconds: float | None = None, **options: Any) -> Value:
         return _patiently(self.repo, lambda: call(repo_id=self.repo, **options), seconds or STALL_SECONDS)
@@ -249,6 +269,7 @@ class Destination:
             repo_type=self._kind,
             commit_message="Upload from NPN Explorer",
             delete_patterns=list(replacing) or None,
+            revision=self._revision,
             parent_commit=self._parent,
         )
         return self.address

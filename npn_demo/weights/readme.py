@@ -23,6 +23,11 @@ def _card(entries: Entries) -> tuple[str, str]:
     return _split(model_card({name: {"role": "", "data": "", **entry} for name, entry in entries.items()}))
 
 
+def is_only_a_card(text: str, earlier: Entries) -> bool:
+    """Whether a README holds nothing of its owner's."""
+    return text.split() in ([], "".join(_card(earlier)).split())
+
+
 def with_card(text: str, earlier: Entries, entries: Entries) -> str:
     """`text` with the card of `entries` in place of that of `earlier`, or else at its end."""
     (header, body), (our_header, card) = _split(text), _card(entries)

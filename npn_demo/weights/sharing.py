@@ -15,10 +15,11 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.files import packaged, read_text, write_atomically
 from ..core.limits import CHECKPOINT_BYTES, JSON_BYTES
+from ..core.outputs import check_output
 from . import hub, manifest, store
 from .card import model_card
 from .checkpoint import load_checkpoint
-from .readme import with_card
+from .readme import is_only_a_card, with_card
 from .recipe import FAMILIES, tasks_of
 
 _log = logging.getLogger(__name__)
@@ -31,16 +32,27 @@ def write_index(folder: Path) -> None:
     index = manifest.build(folder.glob("*.safetensors"))
     if not index["files"]:
         raise InputError(f"{folder.name!r} holds no .safetensors file.")
+    listed = check_output(folder / manifest.NAME, "a manifest of weights", lambda file: bool(manifest.read(file)))
+    earlier = manifest.read(listed) if listed.exists() and listed.stat().st_size else {}
+    text = read_text(readme) if (readme := folder / "README.md").exists() else ""
+    card = model_card(index["files"]) if is_only_a_card(text, earlier) else with_card(text, earlier, index["files"])
+    write_atomically(readme, card.encode())
     _write_manifest(folder, index)
-    write_atomically(folder / "README.md", model_card(index["files"]).encode())
 
 
 def _write_manifest(folder: Path, index: dict[str, Any]) -> None:
     write_atomically(folder / manifest.NAME, json.dumps(index, indent=1, ensure_ascii=False).encode() + b"\n")
 
 
-def push(repo: str, files: Sequence[Path], private: bool = False) -> str:
-    """Upload these checkpoints, or with none the packaged set, and add them to the manifest and the model card."""
+class WouldReplace(InputError):
+    """The repository has other weights under the same name."""
+
+
+def push(repo: str, files: Sequence[Path], private: bool = False, revision: str = "main", replace: bool = True) -> str:
+    """Upload these checkpoints, or with none the packaged set, and add them to the manifest and the model card.
+
+    `revision` is a branch, which is created if need be. Unless it may `replace` a file, that raises `WouldReplace`.
+    """
     hub.check_repo(repo)
     for file in files:
         load_checkpoint(file)
@@ -52,14 +64,17 @@ def push(repo: str, files: Sequence[Path], private: bool = False) -> str:
                 raise InputError(f"Two files would both be called {target.name}. Rename one.")
             shutil.copyfile(file, target)
         index = manifest.build(folder.glob("*.safetensors"))
-        destination = hub.Destination(repo, private)
-        present, text = hub.files_in(repo), ""
+        destination = hub.Destination(repo, private, revision=revision)
+        present, text = hub.files_in(repo, revision), ""
+        for name, entry in index["files"].items():
+            if not replace and name in present and present[name][1] != entry["sha256"]:
+                raise WouldReplace(f"{destination.repo} already has another {name} on the branch {revision}.")
         if manifest.NAME in present:
-            earlier = manifest.read(hub.download(repo, manifest.NAME, limit=JSON_BYTES, fresh=True))
+            earlier = manifest.read(hub.download(repo, manifest.NAME, revision, limit=JSON_BYTES, fresh=True))
         else:
-            earlier = _described(repo, "main", {n: file for n, file in present.items() if n not in index["files"]})
+            earlier = _described(repo, revision, {n: file for n, file in present.items() if n not in index["files"]})
         if "README.md" in present:
-            text = read_text(hub.download(repo, "README.md", limit=JSON_BYTES, fresh=True))
+            text = read_text(hub.download(repo, "README.md", revision, limit=JSON_BYTES, fresh=True))
         kept = {name: entry for name, entry in earlier.items() if name in present}
         index["files"] = dict(sorted((kept | index["files"]).items()))
         _write_manifest(folder, index)

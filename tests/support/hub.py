@@ -18,6 +18,7 @@ class StandInHub(ThreadingHTTPServer):
         self.repos = {}  # (repo, revision) → {file: bytes}
         self.created = []
         self.private = set()
+        self.tags = set()  # those of the revisions that are no branches
         self.hardware = {}
         self.paid = True  # a free account may have static Spaces and two on ZeroGPU
         self.requests = []  # (method, path, authorization)
@@ -77,7 +78,9 @@ class Handler(BaseHTTPRequestHandler):
             return self.reply([_tree_entry(path, data) for path, data in files.items()])
         runtime = {"stage": "RUNNING", "hardware": {"requested": self.server.hardware.get(repo)}}
         private = repo in self.server.private
-        return self.reply({"id": repo, "sha": self.server.commit_of(repo), "private": private, "runtime": runtime})
+        return self.reply(
+            {"id": repo, "sha": self.server.commit_of(repo, revision), "private": private, "runtime": runtime}
+        )
 
     def refused(self):
         self.server.requests.append((self.command, self.path, self.headers.get("Authorization")))
@@ -91,8 +94,14 @@ class Handler(BaseHTTPRequestHandler):
         if self.refused():
             return None
         path = urlparse(self.path).path
-        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)(?:/tree/([^/]+))?", path):
-            return self.describe(match[1], unquote(match[2] or "main"), listing=bool(match[2]))
+        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)(?:/(tree|revision)/([^/]+))?", path):
+            return self.describe(match[1], unquote(match[3] or "main"), listing=match[2] == "tree")
+        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)/refs", path):
+            refs = {"branches": [], "tags": [], "converts": []}
+            for repo, name in filter(lambda key: key[0] == match[1], self.server.repos):
+                ref = {"name": name, "ref": name, "targetCommit": self.server.commit_of(repo, name)}
+                refs["tags" if name in self.server.tags else "branches"].append(ref)
+            return self.reply(refs)
         match = re.fullmatch(r"/([^/]+/[^/]+)/resolve/([^/]+)/(.+)", path)
         if not match or not any(repo == match[1] for repo, _ in self.server.repos):
             return self.answer(404, X_Error_Code="RepoNotFound")
@@ -150,7 +159,9 @@ class Handler(BaseHTTPRequestHandler):
                 {"files": [{"path": f["path"], "uploadMode": "regular", "shouldIgnore": False} for f in files]}
             )
         if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)/commit/(.+)", path):
-            return self.commit(match[1], match[2], map(json.loads, body.splitlines()))
+            return self.commit(match[1], unquote(match[2]), map(json.loads, body.splitlines()))
+        if match := re.fullmatch(r"/api/\w+/([^/]+/[^/]+)/branch/(.+)", path):
+            self.server.repos[match[1], unquote(match[2])] = dict(self.server.repos[match[1], "main"])
         if match := re.fullmatch(r"/api/spaces/([^/]+/[^/]+)/hardware", path):
             if not self.server.allows("gradio", flavor := json.loads(body)["flavor"]):
                 return self.reply({"error": "Payment required"}, 402)

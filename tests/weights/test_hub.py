@@ -221,3 +221,24 @@ def test_with_no_network_a_download_fails_clearly_and_the_rest_works(hub, impati
     with pytest.raises(npn.InputError, match=r"DRUNet needs a download.*other denoisers work offline"):
         npn.reconstruct(experiment.replace(denoiser="drunet"), brain)
     assert npn.reconstruct(experiment, brain).iterations == 1
+
+
+def test_a_push_goes_to_its_branch_and_can_be_told_to_replace_nothing(pushed, hub, command, tmp_path):
+    main = dict(pushed)
+    file = untrained(tmp_path / "g-mri.safetensors", tiny_recipe(seed=9))
+    with pytest.raises(sharing.WouldReplace, match=r"another g-mri\.safetensors on the branch main"):
+        sharing.push(REPO, [file], replace=False)
+    status, printed, _ = command("weights", "push", REPO, file, "--revision", "trial/1")
+    assert status == 0 and printed.strip().endswith("/tree/trial%2F1") and hub.repos[REPO, "main"] == main
+    assert sharing.pull_g(REPO, "trial/1", "mri").read_bytes() == file.read_bytes()
+    sharing.push(REPO, [file], revision="trial/1", replace=False)
+    hub.tags.add("trial/1")
+    with pytest.raises(npn.InputError, match="Push to a branch"):
+        sharing.push(REPO, [file], revision="trial/1")
+
+
+def test_a_pull_keeps_the_users_checkpoint_of_the_same_name(pushed, command, tmp_path):
+    mine = untrained(tmp_path / "g-mri.safetensors", tiny_recipe(seed=9)).read_bytes()
+    assert command("weights", "pull", REPO, "--out", ".")[0] == 0
+    assert (tmp_path / "g-mri.safetensors").read_bytes() == pushed["g-mri.safetensors"]
+    assert (tmp_path / "g-mri.earlier-1.safetensors").read_bytes() == mine

@@ -6,7 +6,13 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A fault in what the user gave. The message names the cause and the way out."""
+    """A fault in what the user gave. The message names the cause and the way out. It is a `ValueError`.
+
+    Example:
+        >>> npn.MRI(acceleration=99)
+        Traceback (most recent call last):
+        npn_demo.core.errors.InputError: acceleration must lie between 2 and 16, not 99.
+    """
 
 
 class ArgumentError(InputError, TypeError):
@@ -14,7 +20,14 @@ class ArgumentError(InputError, TypeError):
 
 
 class DivergenceError(InputError):
-    """A solver's iterates blew up. The frames before this error are sound."""
+    """A solver's iterates blew up. The frames before this error are sound.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.MRI(), size=32, step=4, denoiser=lambda x, sigma: x)
+        >>> npn.reconstruct(experiment, npn.load_sample("brain-axial"))
+        Traceback (most recent call last):
+        npn_demo.core.errors.DivergenceError: ... diverged at iteration ...
+    """
 
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:

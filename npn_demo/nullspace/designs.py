@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from ..core.errors import InputError
 from ..operators import Matrix, Operator
-from ..tasks import SinglePixel
 from ..tasks.sensing import Sensing
 from ..weights import store
 from ..weights.checkpoint import Checkpoint
@@ -34,12 +33,14 @@ def _principal(H: Operator, rows: int, sensing: Sensing) -> Operator:
 def shipped_learned(sensing: Sensing) -> Checkpoint:
     """The S and G that were trained together for these settings."""
     p_ratio = sensing.p_ratio or sensing.task.default_p_ratio
-    if sensing.task != SinglePixel() or sensing.side != 32 or round(p_ratio, 6) not in LEARNED_P_RATIOS:
+    pair = store.shipped(f"learned-p{round(100 * p_ratio)}") if round(p_ratio, 6) in LEARNED_P_RATIOS else None
+    trained = pair and pair.header.recipe.sensing
+    if pair is None or not trained or (trained.task, trained.side) != (sensing.task, sensing.side):
         raise InputError(
             "A learned S ships for random patterns at size 32 with m/n = 0.1, and p/n = 0.1, 0.3, 0.5, 0.7 or 0.9. "
             "For other settings, use the Train tab or `npn-demo train --task single-pixel --s-design learned`."
         )
-    return store.shipped(f"learned-p{round(100 * p_ratio)}")
+    return pair
 
 
 def stored_s(H: Operator, checkpoint: Checkpoint) -> Matrix:

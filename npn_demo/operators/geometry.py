@@ -9,7 +9,16 @@ from ..core.settings import Settings
 
 
 class FanBeam(Settings):
-    """A point source and a flat detector. The three lengths are in any one unit."""
+    """A point source and a flat detector. The three lengths are in any one unit.
+
+    Args:
+        source_distance: From the source to the rotation axis.
+        detector_distance: From the source to the detector.
+        pitch: Between neighbouring detectors.
+
+    Example:
+        >>> source = npn.Source(measurement="sinogram.npy", geometry=npn.FanBeam(410.66, 553.74, 0.2))
+    """
 
     source_distance: float = Field(gt=0)
     """From the source to the rotation axis."""

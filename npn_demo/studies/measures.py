@@ -20,7 +20,8 @@ from ..runs.defaults import sides
 from ..runs.methods import method_on
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knobs
-from ..tasks import SinglePixel
+from ..tasks import MRI, SinglePixel
+from ..training.datasets import is_scan
 from ..training.loop import Trainer
 from ..training.pool import Picture, Pool
 from ..training.presets import preset_recipe
@@ -128,7 +129,7 @@ def prediction(experiment: Experiment, images: list[Tensor], sets: ImageSets) ->
 
 def generalisation(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """PnP and unrolled, on these thumbnails and then on brain slices reduced to 32², which no network here has seen."""
-    groups = [images, *([sets.images("mri", len(images))] if "mri" in sets.paths else [])]
+    groups = [images, *(sets.images(family, len(images)) for family in {MRI.family} & sets.paths.keys())]
     return [
         (_best_baseline if experiment.gamma == 0 else _last)(experiment.replace(solver=solver), problems)
         for problems in (problems_for(experiment, group) for group in groups)
@@ -145,7 +146,7 @@ def invertibility(family: str | None, images: list[Tensor], sets: ImageSets) -> 
     problem = problems_for(experiment, images[:1])[0]
     measured, rows = (cast(Matrix, A).matrix for A in (problem.H, problem.S))
     if family is not None:
-        whole = family in ("mri", "ct")
+        whole = is_scan(family)
         pictures = [Picture(to_numpy(to_grey(x)[0]), str(i), whole) for i, x in enumerate(sets.images(family)[::2])]
         start = shipped_g("single-pixel")
         recipe = preset_recipe("single-pixel", experiment.replace(s_design="learned"), start=start)

@@ -17,6 +17,16 @@ NEAREST_SOURCE = 1.2
 
 
 class CT(Task):
+    """CT: line integrals along some of 180 parallel views. y is (1, 1, views, detectors).
+
+    Args:
+        mask: `limited-angle` for one arc, or `sparse-view` for views all round.
+        angles: How many views, 20 to 150.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.CT("sparse-view", angles=30))
+    """
+
     name: Literal["ct"] = Field(default="ct", kw_only=True)
     mask: Literal["limited-angle", "sparse-view"] = Field(
         default="limited-angle", title="Mask", description="One arc of views, or views spread all round."

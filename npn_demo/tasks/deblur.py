@@ -20,7 +20,16 @@ from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class Deblur(Task):
-    """`kernel` is a name, or an array as it was saved, which is scaled to sum to one."""
+    """Deblurring: the image convolved with a kernel. y has the image's shape.
+
+    Args:
+        sigma: How far a point spreads, 0.5 to 10 pixels.
+        kernel: `gaussian`, `motion`, `disc`, or an array (h, w), which is scaled to sum to one.
+        angle: The direction of motion, in degrees.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.Deblur(kernel=np.ones((5, 5))))
+    """
 
     name: Literal["deblur"] = Field(default="deblur", kw_only=True)
     sigma: float = Field(default=2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")

@@ -35,7 +35,15 @@ MASKS = {"random": scattered, "box": around_a_box}
 
 
 class Inpainting(Task):
-    """`mask` is a name, or an array that is true where a pixel is kept. An array is stretched to the image's shape."""
+    """Inpainting: some pixels are missing. y has the image's shape, with zeros there.
+
+    Args:
+        mask: `random`, `box`, or an array (h, w) that is true where a pixel is kept. It is stretched to the image.
+        ratio: The share that is kept, 0.05 to 0.99.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.Inpainting("box", ratio=0.9))
+    """
 
     name: Literal["inpainting"] = Field(default="inpainting", kw_only=True)
     mask: str = Field(

@@ -24,7 +24,17 @@ COMPLEX = "mri-complex"
 
 
 class MRI(Task):
-    """`mask` is a name, or an array on centred k-space that is true where a sample is taken."""
+    """MRI: some samples of the image's Fourier transform. y is (1, 2·coils, H, W), real parts before imaginary ones.
+
+    Args:
+        mask: `radial`, `cartesian`, `random`, `spiral`, `equispaced`, or an array (H, W) on centred k-space that is
+            true where a sample is taken.
+        acceleration: One over the share that is sampled, 2 to 16.
+        coils: With more than one, the image is complex.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.MRI("cartesian", acceleration=4, coils=8))
+    """
 
     name: Literal["mri"] = Field(default="mri", kw_only=True)
     mask: str = Field(

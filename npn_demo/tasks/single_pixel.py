@@ -47,6 +47,16 @@ def random_patterns(size: int, rows: int) -> np.ndarray:
 
 
 class SinglePixel(Task):
+    """The single-pixel camera: sums of the scene under m patterns of ±1. y is (1, 1, m).
+
+    Args:
+        ratio: Readings for each pixel, 0.05 to 0.5.
+        mask: `random` patterns, or `hadamard` ones, coarsest first.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.SinglePixel(ratio=0.2), s_design="qr")
+    """
+
     name: Literal["single-pixel"] = Field(default="single-pixel", kw_only=True)
     ratio: float = Field(default=0.1, ge=0.05, le=0.5, title="m/n", description="Measurements for each pixel.")
     mask: Literal["random", "hadamard"] = Field(

@@ -18,7 +18,15 @@ from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class SuperResolution(Task):
-    """`kernel` is `gaussian` (σ = factor / 2), `bicubic`, `box`, or an array on the large image's grid."""
+    """Super-resolution: a blur, then every factor-th pixel. y is (1, C, ⌈H / factor⌉, ⌈W / factor⌉).
+
+    Args:
+        factor: 2 to 4.
+        kernel: `gaussian` (σ = factor / 2), `bicubic`, `box`, or an array (h, w) on the large image's grid.
+
+    Example:
+        >>> experiment = npn.Experiment(npn.SuperResolution(2, "bicubic"))
+    """
 
     name: Literal["super-resolution"] = Field(default="super-resolution", kw_only=True)
     factor: int = Field(

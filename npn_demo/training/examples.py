@@ -41,6 +41,7 @@ class Examples:
 
     sizes: ClassVar[dict[int, float]] = {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04}
     """The chance of each image size."""
+    kept_inverses = 1
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         self.recipe, self.device = recipe, device
@@ -49,7 +50,7 @@ class Examples:
         self.draws = recipe.batch if self.is_general else 1
         """How many times a training step calls `draw`. A step that sees only one H unlearns the others."""
         self._pair = functools.lru_cache(maxsize=32)(self._build_pair)
-        self._back = functools.lru_cache(maxsize=128 if recipe.family == "single-pixel" else 1)(self._build_back)
+        self._back = functools.lru_cache(maxsize=self.kept_inverses)(self._build_back)
 
     def images(self, pool: Pool, rng: np.random.Generator, size: int | None = None) -> Tensor:
         size = size or self._draw_size(rng)
@@ -76,15 +77,15 @@ class Examples:
     def _draw_size(self, rng: np.random.Generator) -> int:
         return int(rng.choice(list(self.sizes), p=list(self.sizes.values())))
 
+    def _draw_noise(self, rng: np.random.Generator) -> float:
+        if rng.random() < 0.6:
+            return rng.uniform(0.005, 0.013)
+        return max(0.0, min(0.1, math.exp(rng.uniform(math.log(0.004), math.log(0.12))) - 0.006))
+
     def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
         size, kind = self._draw_size(rng), self.tasks[rng.integers(len(self.tasks))]
         task = kind.draw(rng, size)
-        if self.recipe.family == "single-pixel":
-            noise = float(rng.choice([0, 0.01, 0.04, 0.1], p=[0.1, 0.6, 0.2, 0.1]))
-        elif rng.random() < 0.6:
-            noise = rng.uniform(0.005, 0.013)
-        else:
-            noise = max(0.0, min(0.1, math.exp(rng.uniform(math.log(0.004), math.log(0.12))) - 0.006))
+        noise = self._draw_noise(rng)
         # G learns the whole null space. An unrolled solver learns with the S that it will most often get.
         design = None if self.recipe.role == "unrolled-npn" else "complement"
         return Sensing(task, design, None, size, noise, int(rng.integers(2**31)) if task.seeded else 0)

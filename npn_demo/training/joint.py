@@ -1,5 +1,7 @@
 """S and G trained together, on the paper's three-term loss."""
 
+from typing import cast
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -23,8 +25,7 @@ class Joint(Objective):
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
         super().__init__(recipe, network, examples)
         assert recipe.sensing is not None
-        H, S = examples.operators(recipe.sensing)
-        assert isinstance(H, Matrix) and isinstance(S, Matrix)
+        H, S = cast(tuple[Matrix, Matrix], examples.operators(recipe.sensing))  # no other task offers a learned S
         self.shape, self.H = H.shape, H.matrix
         self.S = nn.Parameter(S.matrix.clone())
 

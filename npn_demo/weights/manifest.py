@@ -29,7 +29,14 @@ CREDITS = {
     "and others (Apache-2.0).",
 }
 """By the folder that holds each set. A shipped network's credit joins those of its sets, and of its start's."""
-_SETS = {"photos": ["photos"], "mri": ["mri"], "mri-complex": ["photos", "mri", "mri-more"], "ct": ["ct", "ct-body"]}
+_SETS = {
+    "photos": ("photos",),
+    "mri": ("mri", "mri", "mri", "mri-more", "mri-more", "photos"),
+    "mri-complex": ("mri", "mri-more", "mri-more", "photos"),
+    "ct": ("ct", "ct-body"),
+    "single-pixel": ("cifar10", "photos"),
+}
+"""What each family's G trains on. A set that is named twice is drawn from twice as often."""
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
@@ -38,14 +45,17 @@ def _data_flags(header: Header, recipe: Recipe) -> str:
     credited = [name for name, credit in CREDITS.items() if credit in header.data]
     if not credited:
         return "--data YOUR_IMAGES"
-    if recipe.family == "single-pixel":
-        return "--data DATA/cifar10/train.npy --data DATA/photos/train --val DATA/cifar10/val.npy"
-    if (recipe.role, recipe.family) == ("denoiser", "photos"):
-        sets = ["photos", "mri"]
-    else:
-        sets = [name for name in _SETS[recipe.family] if name in credited]
-    held_out = [name for name in sets if name != "photos" or recipe.family == "photos"]
-    return " ".join([*(f"--data DATA/{name}/train" for name in sets), *(f"--val DATA/{name}/val" for name in held_out)])
+    sets = [name for name in _SETS[recipe.family] if name in credited]
+    if recipe.role == "denoiser":  # the general one knows photos and brains, and the others add their own sets to it
+        is_general = recipe.architecture.channels == 1 and sets == ["photos"]
+        sets = ["photos", "mri"] if is_general else list(dict.fromkeys(sets))
+    held_out = dict.fromkeys(name for name in sets if name != "photos" or sets[0] == "photos")
+
+    def folder(name: str, split: str) -> str:
+        return f"DATA/{name}/{split}" + (".npy" if name == "cifar10" else "")
+
+    flags = [f"--data {folder(name, 'train')}" for name in sets] + [f"--val {folder(name, 'val')}" for name in held_out]
+    return " ".join(flags)
 
 
 def _flags(recipe: Recipe) -> str:

@@ -169,7 +169,6 @@ def test_physics_and_g_may_be_in_float64():
     ("change", "words"),
     [
         (lambda y: "y.npy", "tensor or a NumPy array"),
-        (lambda y: y * 1j, "y is complex, but H.x. is real"),
         (lambda y: y[0, 0].numpy(), "batch axis"),
         (lambda y: y[..., :5], "do not fit together"),
         (lambda y: [y, y], "batch axis|do not fit|shape"),
@@ -179,3 +178,9 @@ def test_an_unusable_y_is_named(change, words, inpainting):
     H, S, y, _ = inpainting
     with pytest.raises(npn.InputError, match=words):
         npn.custom_problem(H, S, S.A, change(y))
+
+
+def test_a_complex_y_of_a_real_image_and_a_real_h_is_named(inpainting):
+    H, S, y, _ = inpainting
+    with pytest.raises(npn.InputError, match=r"y is complex, but H\(x\) is real"):
+        npn.custom_problem(H, S, S.A, y * 1j, truth=y)

@@ -27,8 +27,8 @@ def spoiled(family):
 
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
-    experiment = npn.Experiment(task, size=32, gamma="auto", iterations=4)
-    problem = replace(npn.simulate(experiment, sample_for(experiment)), is_real=True)
+    experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=4)
+    problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
     honest, deceived, blind = (
         npn.solve(replace(problem, truth=truth)) for truth in (problem.truth, torch.rand_like(problem.truth), None)
     )
@@ -148,7 +148,7 @@ def test_doubt_follows_the_error_on_an_unfamiliar_image():
 def test_tuned_values_replace_the_shipped_ones_for_their_own_solver():
     text = pack_sides("pnp-fista", {"strength": 0.02}, {"strength": 0.01, "gamma": 0.4})
     baseline, with_npn = sides(npn.Experiment(npn.MRI(), tuned=text))
-    assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "gamma": 0} and with_npn["gamma"] == 0.4
+    assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "spin": 0, "gamma": 0} and with_npn["gamma"] == 0.4
     other = npn.Experiment(npn.MRI(), solver="pnp-admm")
     assert sides(other.replace(tuned=text)) == sides(other)
     for damaged in ("pnp-fista/strength:1", "pnp-fista/x:1/gamma:1", "pnp-fista/strength:nan/strength:1,gamma:1"):

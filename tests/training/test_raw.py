@@ -41,7 +41,7 @@ def test_the_target_is_the_scans_own_image_and_the_input_is_its_undersampled_dat
     (image,) = write_scan(tmp_path / "a.h5", 0, coils=10, padding=8)
     (scan,) = from_raw_files([tmp_path], MRI).pictures
     assert scan.images.shape == (8, 64, 64) and np.corrcoef(scan.pixels.ravel(), image.ravel())[0, 1] > 0.99
-    made = scan.measured()
+    made = scan.measurement()
     assert (made.y[0, 0] != 0).float().mean() == pytest.approx(1 / 3, abs=0.03)
     assert (made.H.A(made.truth) - made.y).norm() < 0.1 * made.y.norm()
 

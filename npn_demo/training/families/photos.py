@@ -78,3 +78,8 @@ class PhotoExamples(Examples):
 
 class ThumbnailExamples(Examples):
     sizes: ClassVar = {32: 0.92, 48: 0.04, 64: 0.04}
+    kept_inverses = 128
+    """Each costs a dense inversion, so there are few levels of noise, and all are kept."""
+
+    def _draw_noise(self, rng: np.random.Generator) -> float:
+        return float(rng.choice([0, 0.01, 0.04, 0.1], p=[0.1, 0.6, 0.2, 0.1]))

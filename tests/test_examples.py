@@ -1,0 +1,78 @@
+"""The manual's scripts, and the examples in the public docstrings, run as they are printed."""
+
+import csv
+import doctest
+import runpy
+from pathlib import Path
+from unittest.mock import patch
+
+import deepinv
+import numpy as np
+import pytest
+import torch
+
+import npn_demo as npn
+from npn_demo.tasks import TASKS
+
+EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with patch.dict(TASKS):
+        yield
+
+
+def run(name):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+
+
+def test_each_script_is_short_and_has_a_test():
+    own = Path(__file__).read_text(encoding="utf-8")
+    for file in EXAMPLES.glob("*.py"):
+        assert len(file.read_text(encoding="utf-8").splitlines()) < 30 and f'run("{file.stem}")' in own, file.name
+
+
+def test_demosaicing_trains_and_writes_its_scores():
+    run("demosaicing")
+    rows = list(csv.DictReader(Path("demosaicing.csv").read_text().splitlines()))
+    assert [row["image"] for row in rows] == ["astronaut.png", "cat.png"]
+    assert all(float(row["npn"]) > float(row["linear"]) > 20 for row in rows)
+    assert npn.load_checkpoint("demosaicing.safetensors").header.recipe.sensing.task.name == "demosaicing"
+
+
+def test_the_coded_aperture_is_among_the_tasks_when_the_page_opens():
+    from npn_demo.ui.schema import schema
+
+    with patch("npn_demo.ui.launch", lambda: shown.append(schema()["tasks"]["coded-aperture"])):
+        shown = []
+        run("coded_aperture")
+    assert {(field["name"], field["max"]) for field in shown[0]["fields"]} == {("share", 1), ("block", 4)}
+
+
+def test_radial_mri_gains_on_its_linear_start_and_saves_a_pdf():
+    result = run("radial_mri")["result"]
+    assert result.npn.psnr[-1] > result.references["linear"]["psnr"] + 1
+    assert Path("radial-mri.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_raw_file_that_is_made_opens_with_no_warning():
+    run("make_scan")
+    problem = npn.Source(measurement="scan.h5", undersample=True).problem(npn.Experiment(npn.MRI()))
+    assert "4 coils" in problem.description and not problem.warnings
+
+
+@pytest.mark.parametrize("script", [lambda: run("own_denoiser"), lambda: run("warm_start")])
+def test_the_others_print_their_figures(script, capsys):
+    script()
+    assert " dB" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [name for name in npn.__all__ if name != "__version__"])
+def test_each_public_name_has_an_example_that_runs(name):
+    names = {"npn": npn, "np": np, "torch": torch, "deepinv": deepinv}
+    example = doctest.DocTestParser().get_doctest(getattr(npn, name).__doc__ or "", names, name, None, None)
+    torch.manual_seed(0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed

@@ -125,6 +125,12 @@ class Operator(LinearPhysics):
         """The most rows that a subset of the null space can have."""
         return max(0, math.prod(self.shape) - self.rows)
 
+    @property
+    def missing_share(self) -> float:
+        """How much of a complete measurement it leaves out. A full sinogram has more values than its image pixels."""
+        pixels = math.prod(self.shape)
+        return self.room / (pixels if self.rows == pixels else max(pixels, self.rows + self.room))
+
     def null_part(self, x: Tensor) -> Tensor:
         """What this does not see of `x`: the part in its null space, or on which its gain is below `NEAR_NULL`."""
         if self.rows == 0:

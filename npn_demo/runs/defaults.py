@@ -90,8 +90,9 @@ def sides(method: Experiment, measurement: Measurement | None = None) -> tuple[K
         baseline, npn = _interpolate(rows, case, method)
     if method.strength is not None and "strength" in start:
         baseline["strength"] = npn["strength"] = method.strength
-    if "spin" in baseline:  # a denoiser of the user's own may depend on the place in the image
-        baseline["spin"] = npn["spin"] = 0.0 if callable(method.denoiser) else baseline["spin"]
+    for name in (name for name, knob in SOLVERS[method.solver].knobs.items() if knob.is_switch):
+        # A denoiser of the user's own may depend on the place in the image, and so must not be spun.
+        baseline[name] = npn[name] = 0.0 if name == "spin" and callable(method.denoiser) else baseline[name]
     npn = at_gamma(baseline, npn, method.gamma) if isinstance(method.gamma, float) else npn
     warm = {"warm": 1.0}
     return (

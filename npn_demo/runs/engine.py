@@ -47,22 +47,27 @@ def iterate(method: Experiment, lanes: Sequence[Lane], report: Report | None = N
     """The iterates, (K, C, H, W) for K lanes of one image shape. `report` hears of any download's progress."""
     keep_freed_memory()
     solver, first = SOLVERS[method.solver], lanes[0].problem
-    count, spins = iteration_count(method, first), bool(lanes[0].knobs.get("spin"))
-    denoise = denoiser_for(method, first, report)
+    count = iteration_count(method, first)
+    switches = [name for name, knob in solver.knobs.items() if knob.is_switch and lanes[0].knobs[name]]
+
+    def spinning(prior: Denoise) -> Denoise:
+        return spun(prior, method.seed, first.task.scan) if "spin" in switches else prior
+
     setup = Setup(
         iterations=count,
         knobs={name: first.linear.new_tensor([[[[lane.knob(name)]]] for lane in lanes]) for name in solver.knobs},
-        denoise=spun(denoise, method.seed) if spins else denoise,
+        denoise=spinning(denoiser_for(method, first, report)),
         step=method.step,
         seed=method.seed,
         linear=_batch([lane.problem.network if lane.knobs.get("warm") else lane.problem.linear for lane in lanes]),
         noise=first.noise,
         networks=tuple(_checkpoint(role, method, first).network(first.y.device) for role in solver.weights),
-        spins=spins,
+        switches=switches,
+        spinning=spinning,
     )
     # As a decorator, no_grad covers each resumption and nothing between them, on whichever thread that happens.
     iterates = torch.no_grad()(solver.run)(data_term(lanes), setup)
-    return averaged(iterates, count) if spins else iterates
+    return averaged(iterates, count) if "spin" in switches else iterates
 
 
 def finish(steps: Generator[None, None, Outcome]) -> Outcome:

@@ -1,7 +1,7 @@
 """What a solver is given, and how one is described."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from .data_term import DataTerm
-from .spinning import spun
 
 Knobs = dict[str, float]
 """A solver's settings by name, with `gamma`."""
@@ -32,15 +31,14 @@ class Setup:
     linear: Tensor | None = None
     noise: float = 0.0
     networks: tuple[object, ...] = ()
-    spins: bool = False
-    """Whether the prior is spun. `denoise` already is."""
+    switches: Collection[str] = ()
+    """The knobs that are switches, and are on."""
+    spinning: Callable[[Denoise], Denoise] = lambda prior: prior
+    """Spins a prior, if that switch is on. `denoise` has been through it."""
 
     def start(self, data: DataTerm) -> Tensor:
         """x⁰: the linear estimate, G's image in a warm lane, or zero."""
         return data.zeros() if self.linear is None else self.knobs["start"] * self.linear
-
-    def spinning(self, prior: Denoise) -> Denoise:
-        return spun(prior, self.seed) if self.spins else prior
 
     def momenta(self) -> Iterator[Tensor]:
         """FISTA's weights up to a cap. A denoiser is no proximal step, and under full momentum its errors pile up."""
@@ -70,7 +68,7 @@ class Knob:
 
 GAMMA = Knob(0.3, 1e-4, 3)
 START = Knob(1, 1, 1, absent=0)
-SPIN = Knob(0, 0, 1, absent=0, is_switch=True)
+SWITCH = Knob(0, 0, 1, absent=0, is_switch=True)
 MOMENTUM = Knob(0.9, 0.05, 0.99, absent=1, near_one=True)
 
 

@@ -16,6 +16,8 @@ from ..weights import published, store
 from ..weights.hub import Report
 from .base import Denoise
 
+_LEVELS = 3
+
 
 def in_colour(grey: Denoise) -> Denoise:
     """A denoiser for grey images, extended to any number of channels."""
@@ -32,13 +34,21 @@ def in_colour(grey: Denoise) -> Denoise:
     return denoise
 
 
-@in_colour
-def shrink_wavelets(x: Tensor, threshold: Tensor) -> Tensor:
-    """Soft thresholding of Daubechies-4 details over three levels."""
-    wavelets = WaveletDenoiser(level=3, wv="db4", device=x.device)
-    coarse, *levels = wavelets.dwt(x)
-    details = [[band - band.clamp(-threshold, threshold) for band in level] for level in levels]
-    return wavelets.iwt([coarse, *details])[..., : x.shape[-2], : x.shape[-1]]
+def shrink_wavelets(x: Tensor, threshold: Tensor, taper: Tensor | None = None, mirror: bool = False) -> Tensor:
+    """Soft thresholding of Daubechies-4 details over three levels. Beyond its edges `x` is zero, or its `mirror` image.
+
+    The threshold is for the finest level, and falls by `taper` at each coarser one.
+    """
+    wavelets = WaveletDenoiser(level=_LEVELS, wv="db4", mode="symmetric" if mirror else "zero", device=x.device)
+    falls = 1 if taper is None else taper.repeat_interleave(x.shape[1], dim=0)
+
+    def shrink(planes: Tensor, finest: Tensor) -> Tensor:
+        coarse, *levels = wavelets.dwt(planes)
+        limits = [finest * falls**step for step in reversed(range(_LEVELS))]
+        details = [[band - band.clamp(-t, t) for band in level] for level, t in zip(levels, limits, strict=True)]
+        return wavelets.iwt([coarse, *details])[..., : x.shape[-2], : x.shape[-1]]
+
+    return in_colour(shrink)(x, threshold)
 
 
 def own_denoiser(function: Callable[..., Any]) -> Denoise:

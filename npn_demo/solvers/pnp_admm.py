@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import SPIN, START, Knob, Setup, Solver
+from .base import START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 
 _INNER_ITERATIONS = 6
@@ -33,7 +33,7 @@ SOLVER = Solver(
         "penalty": Knob(0.05, 1e-4, 10),
         "fall": Knob(4, 1, 20),
         "start": START,
-        "spin": SPIN,
+        "spin": SWITCH,
     },
     r"x \gets \arg\min_x \DATA + \tfrac\rho2 \|x - z + u\|^2, \quad z \gets D_\sigma(x + u), \quad u \gets u + x - z",
     iterations=30,

@@ -1,17 +1,22 @@
-"""FISTA for the prior λ‖Ψx‖₁, with Ψ the wavelet transform."""
+"""FISTA for the prior λ‖Ψx‖₁, with Ψ the wavelet transform.
+
+Images have far more energy at coarse scales, so each level weighs `taper` times the next finer one. With equal weights,
+the prior can do no better than a Wiener filter where much is missing.
+"""
 
 from collections.abc import Iterator
+from functools import partial
 
 from torch import Tensor
 
-from .base import SPIN, START, Knob, Setup, Solver
+from .base import START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 from .denoisers import shrink_wavelets
 
 
 def sparse_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     alpha, weight = setup.step / data.lipschitz, setup.knobs["strength"]
-    shrink = setup.spinning(shrink_wavelets)
+    shrink = setup.spinning(partial(shrink_wavelets, taper=setup.knobs["taper"], mirror="mirror" in setup.switches))
     x = z = setup.start(data)
     for momentum in setup.momenta():
         x, previous = shrink(z - alpha * data.gradient(z), alpha * weight), x
@@ -23,7 +28,14 @@ SOLVER = Solver(
     sparse_fista,
     "Sparse FISTA",
     "A gradient step, then small wavelets are dropped.",
-    {"strength": Knob(0.003, 1e-6, 0.5), "start": START, "spin": SPIN},
+    {
+        "strength": Knob(0.003, 1e-6, 0.5),
+        "taper": Knob(1, 0.1, 1, absent=1),
+        "momentum": Knob(0.99, 0.05, 0.99, absent=1, near_one=True),
+        "start": START,
+        "mirror": SWITCH,
+        "spin": SWITCH,
+    },
     r"x \gets \Psi^\top \mathrm{soft}_{\alpha\lambda} \Psi\big(z - \alpha\,[\GRADIENT]\big)",
     r"\lambda \|\Psi x\|_1",
     uses=("step",),

@@ -1,7 +1,7 @@
 """Mean quality over many images."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,8 +145,20 @@ def minimum_norm(problem: Problem) -> Tensor:
     return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)
 
 
-def _baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
+def baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
     return curves(method, problems, [sides(method_on(problem, method), problem)[0] for problem in problems], with_ssim)
+
+
+def best_without_g(
+    experiment: Experiment, problems: Sequence[Problem], known: Mapping[str, np.ndarray] | None = None
+) -> tuple[str, np.ndarray]:
+    """The quick solver of the best mean without G, at its best iteration, and its PSNRs. Those `known` are not run."""
+    found = dict(known or {})
+    for other in quick_baselines(experiment):
+        if (title := SOLVERS[other.solver].title) not in found:
+            curve = baseline_curves(other, problems, with_ssim=False)[0]
+            found[title] = curve[curve.mean(axis=1).argmax()]
+    return max(found.items(), key=lambda item: item[1].mean())
 
 
 def score_problems(
@@ -159,7 +171,7 @@ def score_problems(
     experiment = method_on(problems[0], experiment)
     if tuned is not None:
         experiment = experiment.replace(tuned=pack_sides(experiment.solver, *tuned))
-    baseline = _baseline_curves(experiment, problems)
+    baseline = baseline_curves(experiment, problems)
     npn = curves(experiment, problems, [settings_for(each, method_on(each, experiment))[1] for each in problems])
     best = baseline[0].mean(axis=1).argmax()
     methods = {
@@ -172,10 +184,7 @@ def score_problems(
     errors = np.array([p.g_relative_error for p in problems if p.g_relative_error is not None])
     rival = None
     if with_lead:
-        rivals = {"network alone": methods["network"].psnr, SOLVERS[experiment.solver].title: methods["baseline"].psnr}
-        for other in quick_baselines(experiment):
-            if other.solver != experiment.solver:
-                curve = _baseline_curves(other, problems, with_ssim=False)[0]
-                rivals[SOLVERS[other.solver].title] = curve[curve.mean(axis=1).argmax()]
-        rival = max(rivals.items(), key=lambda item: item[1].mean())
+        own = {SOLVERS[experiment.solver].title: methods["baseline"].psnr}
+        rivals = [("network alone", methods["network"].psnr), best_without_g(experiment, problems, own)]
+        rival = max(rivals, key=lambda item: item[1].mean())
     return Evaluation(methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)

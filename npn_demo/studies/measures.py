@@ -30,11 +30,11 @@ from ..weights.predictor import shipped_g
 from .comparison import direct_image, with_network
 from .data import ImageSets
 from .evaluation import Scores, curves, problems_for, score, score_problems
-from .runner import Columns
+from .runner import Columns, Paired
 from .search import search
 
 
-def _problems(experiment: Experiment, images: Sequence[Tensor]) -> list[Problem]:
+def shared_problems(experiment: Experiment, images: Sequence[Tensor]) -> list[Problem]:
     """Rows that differ only in how they solve share their problems, and with them G's work."""
     return _posed(experiment.solved_by(), tuple(images), store.edition())
 
@@ -46,21 +46,24 @@ def _posed(experiment: Experiment, images: tuple[Tensor, ...], edition: object) 
 
 def headline(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """Linear, the baseline at its best, network alone, NPN, the gain, the lead, and what that lead is over."""
-    measured = score_problems(experiment, _problems(experiment, images), with_lead=True)
+    measured = score_problems(experiment, shared_problems(experiment, images), with_lead=True)
     assert measured.rival is not None
     scores = [measured.methods[name] for name in ("linear", "baseline", "network", "npn")]
-    return [*scores, measured.gains, measured.leads, measured.rival[0]]
+    return [*scores, Paired(measured.gains), Paired(measured.leads), measured.rival[0]]
 
 
 def both_sides(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """H†y, the baseline at its best, network alone, NPN, and the gain."""
-    measured = score_problems(experiment, _problems(experiment, images))
-    return [*(measured.methods[name] for name in ("minimum-norm", "baseline", "network", "npn")), measured.gains]
+    measured = score_problems(experiment, shared_problems(experiment, images))
+    return [
+        *(measured.methods[name] for name in ("minimum-norm", "baseline", "network", "npn")),
+        Paired(measured.gains),
+    ]
 
 
 def retuned(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """`both_sides` far from the shipped settings: strength and γ are first tuned, on an image set apart for that."""
-    trial = _problems(experiment, sets.images(experiment.task.family, 1, for_tuning=True))
+    trial = shared_problems(experiment, sets.images(experiment.task.family, 1, for_tuning=True))
     strength = SOLVERS[experiment.solver].knobs["strength"]
 
     def quality(knobs: Knobs) -> float:
@@ -91,7 +94,7 @@ def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> Score
 
 def comparators(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """DNSN, DDN-C, DDN-I and the small G, each alone; then the solver without and with that G."""
-    problems = _problems(experiment, images)
+    problems = shared_problems(experiment, images)
     small = [with_network(problem, "twin") for problem in problems]
     alone = [score(problems, functools.partial(direct_image, name)) for name in ("dnsn", "ddn-c", "ddn-i")]
     return [
@@ -104,7 +107,7 @@ def comparators(experiment: Experiment, images: list[Tensor], sets: ImageSets) -
 
 def g_against_w(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """The baseline, NPN with the small G, the same with φ_W, and W alone."""
-    problems = _problems(experiment, images)
+    problems = shared_problems(experiment, images)
     regularised = [_last(experiment, [with_network(problem, name) for problem in problems]) for name in ("twin", "w")]
     return [_best_baseline(experiment, problems), *regularised, score(problems, functools.partial(direct_image, "w"))]
 
@@ -113,7 +116,7 @@ def over_gamma(
     experiment: Experiment, gammas: Sequence[float | None], images: list[Tensor], sets: ImageSets
 ) -> Columns:
     """The baseline at its best, then NPN for each γ. None is the tuned one."""
-    problems = _problems(experiment, images)
+    problems = shared_problems(experiment, images)
     return [
         _best_baseline(experiment, problems),
         *(_last(experiment.replace(gamma=gamma), problems) for gamma in gammas),
@@ -122,7 +125,7 @@ def over_gamma(
 
 def prediction(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """G's relative error, and ‖G(y)‖ / ‖Sx*‖."""
-    problems = [problem for problem in _problems(experiment, images) if problem.g_relative_error is not None]
+    problems = [problem for problem in shared_problems(experiment, images) if problem.g_relative_error is not None]
     sizes = [(p.s_estimate.norm() / p.s_truth.norm()).item() for p in problems if p.s_truth is not None]
     return [np.array([problem.g_relative_error for problem in problems]), np.array(sizes)]
 

@@ -12,17 +12,27 @@ from torch import Tensor
 from ..core.errors import unknown
 from ..core.files import sha256
 from ..weights import store
+from .charts import line_chart
 from .data import ImageSets
-from .evaluation import Scores
+from .evaluation import Scores, standard_error
 from .saved import Results
 
 _KEY = (
-    "A cell gives the mean ± the spread over the images, in dB where it is a PSNR. The paper's figure, on its data, "
+    "A cell gives the mean ± the spread over the images, or for a gain, a lead or another paired difference its "
+    "standard error, in dB where it is a PSNR. The paper's figure, on its data, "
     "follows in brackets, and the mean SSIM after a slash.\n"
 )
 
-Columns = Sequence[np.ndarray | Scores | str]
-"""For each column: a value for each image, PSNR and SSIM for each image, or a word."""
+
+@dataclass(frozen=True)
+class Paired:
+    """A difference for each image. Its cell has the standard error of their mean, and not their spread."""
+
+    differences: np.ndarray
+
+
+Columns = Sequence[np.ndarray | Scores | Paired | str]
+"""For each column: a value for each image, PSNR and SSIM for each image, differences, or a word."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +50,23 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Chart:
+    """A column of differences against one of percentages, with a line for the rows that agree up to their comma."""
+
+    x: int
+    y: int
+    x_title: str
+    y_title: str
+
+
+@dataclass(frozen=True)
 class Table:
     name: str
     title: str
     columns: Sequence[str]
     rows: Sequence[Row]
     note: str = ""
+    chart: Chart | None = None
 
 
 def run_study(
@@ -90,6 +111,9 @@ def run_study(
     done = results.rows()
     text = "\n".join([_KEY, *(_markdown(table, done) for table in tables)])
     results.publish("results.md", text.encode())
+    for table in tables:
+        if picture := _chart(table, done):
+            results.publish(f"{table.name}.png", picture)
     return text
 
 
@@ -108,8 +132,10 @@ def _chosen(tables: Sequence[Table], only: Sequence[str] | None, task: str | Non
     return [(table, row) for table, row in chosen.values() if task in (None, row.task)]
 
 
-def _summary(column: np.ndarray | Scores | str) -> list[float] | str:
+def _summary(column: np.ndarray | Scores | Paired | str) -> list[float] | str:
     """The mean and the spread, and then the mean SSIM if there is one."""
+    if isinstance(column, Paired):
+        return [float(column.differences.mean()), standard_error(column.differences) or 0.0]
     if isinstance(column, Scores):
         return [float(column.psnr.mean()), float(column.psnr.std()), float(column.ssim.mean())]
     return column if isinstance(column, str) else [float(np.mean(column)), float(np.std(column))]
@@ -119,6 +145,15 @@ def _saved(done: dict[str, Any], table: Table, row: Row) -> dict[str, Any] | Non
     """The row's record, unless the table had other columns then."""
     saved = done.get(f"{table.name}/{row.label}")
     return saved if saved and saved.get("columns", len(saved["cells"])) == len(table.columns) else None
+
+
+def _chart(table: Table, done: dict[str, Any]) -> bytes | None:
+    series: dict[str, list[tuple[float, float, float]]] = {}
+    for row in table.rows:
+        if (chart := table.chart) and (saved := _saved(done, table, row)):
+            share, (mean, error) = float(saved["cells"][chart.x].rstrip("%")), saved["cells"][chart.y]
+            series.setdefault(row.label.partition(",")[0], []).append((share, mean, error))
+    return line_chart(series, table.chart.x_title, table.chart.y_title) if series and table.chart else None
 
 
 def _cell(saved: list[float] | str, paper: str) -> str:

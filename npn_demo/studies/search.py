@@ -55,19 +55,22 @@ def tune(
     """The same search for each side, from its present defaults.
 
     Both are judged at their last iteration, less any fall from their peak, so that neither is tuned into drifting.
-    Cycle spinning is on for both or for neither, whichever does better for the two together.
+    A switch, such as cycle spinning, is on for both or for neither, whichever does better for the two together.
     """
     experiment = method_on(problems[0], experiment)
     baseline, npn = sides(experiment, problems[0])
-    fixed = {"spin", "start"} | ({"strength"} if experiment.strength is not None else set())
-    free = {name: knob for name, knob in SOLVERS[experiment.solver].knobs.items() if name not in fixed}
+    knobs = SOLVERS[experiment.solver].knobs
+    switches = [name for name, knob in knobs.items() if knob.is_switch and not callable(experiment.denoiser)]
+    free = {name: knob for name, knob in knobs.items() if not knob.is_switch and knob.low < knob.high}
+    if experiment.strength is not None:
+        free.pop("strength", None)
 
     def quality(knobs: Knobs) -> float:
         each = curves(experiment, problems, knobs, with_ssim=False)[0]
         return float(np.mean(2 * each[-1] - each.max(axis=0)))
 
-    if "spin" in baseline and not callable(experiment.denoiser):
-        ways = [(baseline | {"spin": spin}, npn | {"spin": spin}) for spin in (0.0, 1.0)]
-        baseline, npn = max(ways, key=lambda sides: sum(map(quality, sides)))
     gamma = {} if isinstance(experiment.gamma, float) else {"gamma": GAMMA}
+    for name in switches:
+        ways = [(baseline | {name: value}, npn | {name: value}) for value in (0.0, 1.0)]
+        baseline, npn = max(ways, key=lambda sides: sum(map(quality, sides)))
     return search(quality, baseline, free, factors), search(quality, npn, gamma | free, factors)

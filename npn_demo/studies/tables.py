@@ -12,6 +12,7 @@ from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolu
 from ..weights.published import MODELS
 from . import measures
 from .comparison import BUDGETS
+from .evidence import evidence_tables
 from .runner import Columns, Row, Table
 
 _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
@@ -206,6 +207,7 @@ def paper_tables(published: bool) -> list[Table]:
     """`published` adds the rows that download DeepInverse's denoisers."""
     return [
         _headline(),
+        *evidence_tables(),
         Table("main", "The paper's main table", _SIDES, list(_by_prior(_MAIN))),
         Table(
             "snr",
@@ -213,7 +215,7 @@ def paper_tables(published: bool) -> list[Table]:
             _SIDES,
             list(_by_prior(_AT_5_DB, measures.retuned)),
             "The SNR is ‖Hx‖² over the noise's energy, on the samples that are measured; the paper does not define it. "
-            "That is several times more noise than the networks were trained for, so each side's strength and γ are "
+            "That is several times more noise than the defaults were tuned for, so each side's strength and γ are "
             "tuned again, on an image that is not reported on.",
         ),
         Table("appendix", "Wider blurs", _SIDES, list(_by_prior(_WIDER_BLURS))),

@@ -166,7 +166,9 @@ def test_a_g_that_gives_an_image_is_projected(grey):
 
 def test_a_denoiser_is_any_function_and_gets_one_image_and_a_float(grey):
     calls, problem = [], npn.custom_problem(ghosted, truth=grey)
-    result = npn.solve(problem, denoiser=lambda x, sigma: calls.append((x.shape, type(sigma))) or 0 * x.numpy(), gamma=1)
+    result = npn.solve(
+        problem, denoiser=lambda x, sigma: calls.append((x.shape, type(sigma))) or 0 * x.numpy(), gamma=1
+    )
     assert set(calls) == {(grey.shape, float)} and not result.npn.image.any()
     for faulty, words in ((lambda x: x, "raised TypeError"), (lambda x, s: x[0], "returned shape"), (3, "any f")):
         with pytest.raises(npn.InputError, match=words):
@@ -192,12 +194,14 @@ def test_a_reconstructor_is_the_f_of_g_and_gets_the_users_own_physics(grey, brai
 def test_ram_is_fetched_from_the_hub_and_asked_with_an_h_of_norm_one(hub, tmp_path, monkeypatch, brain):
     """With a stand-in for its 36 million weights. The next test has the real architecture."""
     model = Doubled()
-    monkeypatch.setitem(published.PUBLISHED, "ram", published.Published("RAM", "mterris/ram", "ram.pth.tar", lambda: model))
+    monkeypatch.setitem(
+        published.PUBLISHED, "ram", published.Published("RAM", "mterris/ram", "ram.pth.tar", lambda: model)
+    )
     experiment = npn.Experiment(npn.CT(), size=SIDE, predictor="ram")
     with pytest.raises(npn.InputError, match="RAM needs a download"):
         npn.simulate(experiment, brain)
     torch.save({}, tmp_path / "ram")
-    hub.add("mterris/ram", {"ram.pth.tar": (tmp_path / "ram").read_bytes()})
+    hub.repos["mterris/ram", "main"] = {"ram.pth.tar": (tmp_path / "ram").read_bytes()}
     problem = npn.simulate(experiment, brain)
     assert torch.linalg.matrix_norm(matrix_of(model.seen.A), 2).item() == pytest.approx(1, abs=0.01)
     assert problem.s_estimate.abs().max() > 0
@@ -285,7 +289,9 @@ def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     assert "--load" in read_link("task=sieve&share=0.4")["warning"]
 
 
-@pytest.mark.parametrize(("text", "words"), [("x = 1\n1 / 0", "line 2: ZeroDivisionError"), ("x = 1", "defines no task")])
+@pytest.mark.parametrize(
+    ("text", "words"), [("x = 1\n1 / 0", "line 2: ZeroDivisionError"), ("x = 1", "defines no task")]
+)
 def test_a_faulty_file_of_tasks_is_named(text, words, command):
     Path("bad.py").write_text(text)
     status, _, error = command("--load", "bad.py", "run")
@@ -293,7 +299,10 @@ def test_a_faulty_file_of_tasks_is_named(text, words, command):
 
 
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
-    experiment, images = npn.Experiment(coded()(), size=SIDE, iterations=3), torch.cat([colour, colour.flip(1), 1 - colour])
+    experiment, images = (
+        npn.Experiment(coded()(), size=SIDE, iterations=3),
+        torch.cat([colour, colour.flip(1), 1 - colour]),
+    )
     scores, alone = npn.evaluate(experiment, images), [npn.reconstruct(experiment, image) for image in images]
     assert scores.npn.tolist() == pytest.approx([result.npn.psnr[-1] for result in alone], abs=0.02)
     assert scores.network.tolist() == pytest.approx([result.references["network"]["psnr"] for result in alone])

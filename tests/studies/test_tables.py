@@ -25,7 +25,7 @@ def test_the_headline_agrees_with_a_single_run(sets):
     experiment, images = npn.Experiment(npn.MRI(), size=32, iterations=5), sets.images("mri")
     linear, _, _, last, gain, lead, _ = measures.headline(experiment, images, sets)
     result = npn.reconstruct(experiment, images[0])
-    found = [linear.ssim[0], last.psnr[0], last.ssim[0], gain[0], lead[0]]
+    found = [linear.ssim[0], last.psnr[0], last.ssim[0], gain.differences[0], lead.differences[0]]
     expected = [result.references["linear"]["ssim"], result.npn.psnr[-1], result.npn.ssim[-1], result.gain, result.lead]
     assert found == pytest.approx(expected, abs=0.01)
 

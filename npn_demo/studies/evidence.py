@@ -1,0 +1,99 @@
+"""Tables that test the method's claims. Each difference is paired by image, and has its standard error."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from torch import Tensor
+
+from ..problems.experiment import Experiment
+from ..problems.problem import Problem
+from ..runs.defaults import sides
+from ..runs.running import solve
+from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
+from .data import ImageSets
+from .evaluation import baseline_curves, best_without_g, curves, score
+from .measures import shared_problems
+from .runner import Chart, Columns, Paired, Row, Table
+
+_PAIRED = "± is a standard error."
+_IMAGES = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
+_USUAL: tuple[Task, ...] = (MRI(), Deblur(), SuperResolution(), Inpainting(), CT(), SinglePixel())
+_LADDERS: tuple[dict[str, Task], ...] = (
+    {f"radial ×{factor}": MRI(acceleration=factor) for factor in (2, 4, 8, 16)},
+    {f"σ = {sigma}": Deblur(sigma) for sigma in (1, 2, 4)},
+    {f"×{factor}": SuperResolution(factor) for factor in (2, 3, 4)},
+    {f"{kept:.0%} kept": Inpainting(ratio=kept) for kept in (0.6, 0.3, 0.1)},
+    {f"{arc}°": CT(angles=arc) for arc in (130, 90, 60, 30)},
+    {f"m/n = {ratio}": SinglePixel(ratio) for ratio in (0.4, 0.2, 0.1)},
+)
+
+
+def _row(label: str, measure: partial[Columns], task: Task) -> Row:
+    return Row(label, task.family, measure, most_images=_IMAGES[task.family], task=task.name)
+
+
+def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
+    return curves(experiment, problems, sides(experiment)[1], with_ssim=False)[0, -1]
+
+
+def margin(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    problems = shared_problems(experiment, images)
+    (title, best), npn = best_without_g(experiment, problems), _npn(experiment, problems)
+    return [f"{problems[0].H.missing_share:.0%}", f"{best.mean():.2f}", f"{npn.mean():.2f}", Paired(npn - best), title]
+
+
+def first_stretch(iterations: Sequence[int]) -> int:
+    """Where the run of iterations 1, 2, 3 … among these ends. A later zone is another story."""
+    return next((place for place, iteration in enumerate(iterations) if iteration != place + 1), len(iterations))
+
+
+def zone_ends(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    results = [solve(problem, **experiment.solver_settings()) for problem in shared_problems(experiment, images)]
+    predicted = np.array([len(result.predicted_ciz) for result in results])
+    observed = np.array([first_stretch(result.observed_ciz) for result in results])
+    close = f"{(np.abs(predicted - observed) <= 1).sum()} of {len(results)}"
+    return [f"{np.median(predicted):g}", f"{np.median(observed):g}", Paired(predicted - observed), close]
+
+
+def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    problems, warm = shared_problems(experiment, images), experiment.replace(warm_start="both")
+    cold, alone = (baseline_curves(each, problems, with_ssim=False)[0] for each in (experiment, warm))
+    npn, network = _npn(warm, problems), score(problems, lambda problem: problem.network).psnr
+    best = alone[alone.mean(axis=1).argmax()]
+    levels = [f"{values.mean():.2f}" for values in (cold[-1], network, alone[-1], npn)]
+    return [*levels, Paired(npn - alone[-1]), Paired(npn - best)]
+
+
+def evidence_tables() -> Iterator[Table]:
+    yield Table(
+        "margin",
+        "Where NPN helps",
+        ("missing", "best without G", "NPN", "margin", "the best is"),
+        [
+            _row(f"{task.title}, {label}", partial(margin, Experiment(task)), task)
+            for ladder in _LADDERS
+            for label, task in ladder.items()
+        ],
+        f"NPN with PnP-FISTA, less the best quick solver without G at its best iteration. {_PAIRED}",
+        Chart(x=0, y=3, x_title="Share of the measurement that is missing", y_title="NPN's margin, dB"),
+    )
+    yield Table(
+        "ciz",
+        "The CIZ's predicted end against its observed end",
+        ("predicted, median", "observed, median", "predicted less observed", "within one iteration"),
+        [_row(task.title, partial(zone_ends, Experiment(task)), task) for task in _USUAL],
+        f"In iterations of PnP-FISTA. The observed zone ends where NPN first stops gaining on the baseline. {_PAIRED}",
+    )
+    yield Table(
+        "warm-start",
+        "The NPN term against a warm start alone",
+        ("baseline", "G's image", "from it, no term", "from it, NPN", "the term adds", "over the best iteration"),
+        [
+            _row(f"{task.title}, {name}", partial(term_or_start, Experiment(task, solver=solver)), task)
+            for task in _USUAL
+            for solver, name in (("pnp-fista", "FISTA"), ("pnp-admm", "ADMM"))
+        ],
+        "Mean PSNR at the last iteration. The last column lets the warm start alone stop at its best iteration, which "
+        f"takes the ground truth. {_PAIRED}",
+    )

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import npn_demo as npn
+from npn_demo.studies import evidence
+from npn_demo.studies.data import ImageSets
+from npn_demo.studies.runner import Chart, Paired, Row, Table, run_study
+
+EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=8)
+
+
+@pytest.fixture(scope="module")
+def images():
+    return [npn.load_sample(name) for name in ("brain-axial", "brain-coronal")]
+
+
+def test_the_margin_is_over_the_best_solver_that_has_no_g(images):
+    missing, _, _, margin, title = evidence.margin(EXPERIMENT, images[:1], None)
+    runs = {
+        solver: npn.reconstruct(EXPERIMENT.replace(solver=solver, gamma=0, iterations=None), images[0]).baseline.psnr
+        for solver in ("pnp-fista", "red-fista", "sparse-fista", "pnp-admm", "unrolled")
+    }
+    best = max(runs, key=lambda solver: max(runs[solver]))
+    expected = npn.reconstruct(EXPERIMENT, images[0]).npn.psnr[-1] - max(runs[best])
+    assert margin.differences[0] == pytest.approx(expected, abs=0.01) and best.split("-")[-1] in title.lower()
+    assert missing in ("87%", "88%")
+
+
+@pytest.mark.parametrize(("zone", "end"), [([], 0), ([2, 3], 0), ([1, 2, 3], 3), ([1, 2, 7, 8], 2)])
+def test_the_observed_zone_ends_at_its_first_gap(zone, end):
+    assert evidence.first_stretch(zone) == end
+
+
+def test_the_zones_and_the_warm_start_agree_with_single_runs(images):
+    cold, warm = ([npn.reconstruct(EXPERIMENT.replace(warm_start=s), x) for x in images] for s in ("off", "both"))
+    ends = [len(result.predicted_ciz) - evidence.first_stretch(result.observed_ciz) for result in cold]
+    assert evidence.zone_ends(EXPERIMENT, images, None)[2].differences.tolist() == ends
+    adds = [result.npn.psnr[-1] - result.baseline.psnr[-1] for result in warm]
+    assert evidence.term_or_start(EXPERIMENT, images, None)[4].differences == pytest.approx(adds, abs=0.02)
+
+
+def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
+    Image.new("L", (40, 40), 90).save(tmp_path / "a.png")
+    rows = [Row(f"T, {n}", "mri", lambda *_, n=n: [f"{n}%", Paired(np.array([1.0, 2, 3, 6]))]) for n in (50, 75)]
+    table = Table("t", "T", ("missing", "margin"), rows, chart=Chart(0, 1, "x", "y"))
+    text = run_study([table], None, ImageSets(None, {"mri": tmp_path / "a.png"}), None, tmp_path / "out", print)
+    assert f"3.00 ± {(14 / 3 / 4) ** 0.5:.2f}" in text and Image.open(tmp_path / "out" / "t.png").width > 500

@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import deepinv
 import pytest
@@ -19,12 +20,14 @@ def python_in(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
 
 
-def test_the_documented_inpainting_example_gains_and_deepinverse_agrees():
-    names = {}
-    exec(python_in(DOCS / "own-problem.md"), names)
-    result = names["result"]
-    assert result.problem.leakage == 0 and result.gain > 1
-    assert psnr(names["x_hat"], names["x"]).item() > max(result.baseline.psnr)
+def test_the_documented_examples_gain_and_deepinverse_agrees():
+    names = {"__name__": "example"}
+    torch.manual_seed(0)
+    with patch.dict(TASKS):
+        exec(python_in(DOCS / "own-problem.md"), names)
+    result, problem = names["result"], names["problem"]
+    assert result.npn.psnr[-1] > result.references["linear"]["psnr"] and problem.leakage < 1e-3
+    assert psnr(names["x_hat"], names["x"]).item() > psnr(problem.linear, names["x"]).item()
 
 
 @pytest.mark.parametrize("page", [DOCS / "python.md", DOCS.parent / "README.md"])

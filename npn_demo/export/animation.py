@@ -1,10 +1,10 @@
 """A run as an animated GIF."""
 
-from PIL import Image, ImageDraw, ImageFont
-from torch import Tensor
+from collections.abc import Sequence
 
-from ..runs.results import Frame
-from .pictures import encode, to_picture
+from PIL import Image, ImageDraw, ImageFont
+
+from .pictures import encode
 
 BASELINE_COLOUR, NPN_COLOUR = "#4c9be8", "#f28e2b"
 _SIDE, _CAPTION, _GAP = 256, 30, 6
@@ -19,20 +19,19 @@ def key_iterations(total: int, most: int) -> set[int]:
     return set(chosen)
 
 
-def draw(frame: Frame) -> Image.Image:
-    """Truth, baseline and NPN side by side, with captions."""
-    truth = frame.problem.reference
-    panels: list[tuple[str, str, Tensor]] = [] if truth is None else [("Truth", "white", truth[0])]
-    for name, colour, side in (("Baseline", BASELINE_COLOUR, frame.baseline), ("NPN", NPN_COLOUR, frame.npn)):
-        panels.append((name if side.psnr is None else f"{name}  {side.psnr:.2f} dB", colour, side.image))
-    height, width = (max(1, round(_SIDE * n / max(frame.npn.image.shape[1:]))) for n in frame.npn.image.shape[1:])
+def draw(iteration: int, panels: Sequence[tuple[str, Image.Image, float | None]]) -> Image.Image:
+    """Pictures side by side, each under its name (Truth, Baseline or NPN) and its PSNR."""
+    size = panels[0][1].size
+    width, height = (max(1, round(_SIDE * length / max(size))) for length in size)
     sheet = Image.new("RGB", (len(panels) * (_SIDE + _GAP) + _GAP, height + 2 * _CAPTION), "#111418")
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
-    for column, (caption, colour, image) in enumerate(panels):
+    for column, (name, picture, psnr) in enumerate(panels):
         left = _GAP + column * (_SIDE + _GAP)
-        sheet.paste(to_picture(image).resize((width, height), Image.Resampling.NEAREST), (left, _CAPTION))
-        pen.text((left, 6), caption, colour, font)
-    pen.text((_GAP, height + _CAPTION + 6), f"Iteration {frame.iteration}", "white", font)
+        resampling = Image.Resampling.NEAREST if picture.width < width else Image.Resampling.BOX
+        sheet.paste(picture.resize((width, height), resampling), (left, _CAPTION))
+        colour = {"Baseline": BASELINE_COLOUR, "NPN": NPN_COLOUR}.get(name, "white")
+        pen.text((left, 6), name if psnr is None else f"{name}  {psnr:.2f} dB", colour, font)
+    pen.text((_GAP, height + _CAPTION + 6), f"Iteration {iteration}", "white", font)
     return sheet
 
 

@@ -1,6 +1,5 @@
-"""What the browser asks for, checked. It names files by kind only, and gets its own visitor's."""
+"""What the browser asks for, checked. It names files by the keys that it was given, and gets its own visitor's."""
 
-import functools
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -11,11 +10,13 @@ from ..problems.flat import from_flat
 from ..problems.source import Source
 from ..readers.samples import default_sample, sample_path
 from ..solvers import SOLVERS, offered
+from ..tasks import TASKS
 from ..weights.published import PUBLISHED
+from .schema import choices_of
 from .serving.visitors import Visitor
 
 _NOT_SETTINGS = ("controls", "tab", "tour", "show", "view", "embed", "logs", "fbclid", "gclid")
-_STATED = ("array", "undersample", "axis", "geometry")
+_STATED = ("array", "undersample", "axis", "geometry", "axes")
 BESIDE_A_MEASUREMENT = ("companion", "coil_maps", "flat", "dark")
 
 
@@ -30,14 +31,19 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
     experiment = from_flat(settings if isinstance(settings, dict) else {})
     image = asked.get("image") or default_sample(experiment.task)
 
-    own = functools.partial(own_file, visitor)
-    shared: dict[str, Any] = {"crop": asked.get("crop"), "weights": (own("g"),) if asked.get("own_g") else ()}
+    keys = asked["files"] if isinstance(asked.get("files"), dict) else {}
+
+    def own(role: str) -> Path:
+        return own_file(visitor, str(keys.get(role, role)))
+
+    weights = (own("g"),) if asked.get("own_g") else (own("weights"),) if "weights" in keys else ()
+    shared: dict[str, Any] = {"crop": asked.get("crop"), "weights": weights}
     if image == "upload":
         return experiment, Source(
             image=own("image"), slice_number=asked.get("slice"), array=asked.get("array"), **shared
         )
     if image == "measurement":
-        beside: dict[str, Any] = {kind: own(kind) for kind in BESIDE_A_MEASUREMENT if kind in ticked(asked, "beside")}
+        beside: dict[str, Any] = {kind: own(kind) for kind in BESIDE_A_MEASUREMENT if kind in keys}
         stated = asked.get("scan")
         scan = {name: stated[name] for name in _STATED if name in stated} if isinstance(stated, dict) else {}
         return experiment, Source(
@@ -53,24 +59,37 @@ def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
     return tuple(name for name in (denoiser, experiment.predictor) if isinstance(name, str) and name in PUBLISHED)
 
 
+def _with_choices(values: dict[str, str]) -> dict[str, Any]:
+    """A link holds only text, where a task's choices may be numbers, or True and False."""
+
+    def typed(name: str, text: str) -> Any:
+        task = TASKS.get(values.get("task", ""))
+        choices = choices_of(task, name) if task and name in task.model_fields else []
+        spelt = {text, text.capitalize(), f"{text}.0"}
+        return next((choice for choice in choices if not isinstance(choice, str) and str(choice) in spelt), text)
+
+    return {name: typed(name, text) for name, text in values.items()}
+
+
 def read_link(query: str) -> dict[str, Any]:
     """The settings in a URL's query. A damaged link gives the defaults, and a warning that says why."""
     pairs = parse_qsl(query.removeprefix("?"), keep_blank_values=True)
     values = {name: value for name, value in pairs if name not in _NOT_SETTINGS and not name.startswith(("__", "utm_"))}
     try:
         image, crop = values.pop("image", None), values.pop("crop", None)
-        experiment = from_flat(values)
+        experiment = from_flat(_with_choices(values))
         if experiment.solver not in offered(experiment.task.family):
             raise unknown(f"solver for {experiment.task.title}", experiment.solver, offered(experiment.task.family))
         if image is not None:
             sample_path(image)
         box = Source().replace(crop=crop.split(",") if crop else None).crop
     except InputError as error:
-        return {"settings": {"task": "mri"}, "warning": f"This link is damaged, so these are the defaults. {error}"}
+        fault = "is damaged" if values.get("task", "mri") in TASKS else "names a task that is not loaded"
+        return {"settings": {"task": "mri"}, "warning": f"This link {fault}, so these are the defaults. {error}"}
     settings = {name: value for name, value in experiment.flat().items() if name in values or name == "task"}
     return {"settings": settings, "image": image, "crop": box}
 
 
-def ticked(asked: dict[str, Any], key: str = "ticked") -> tuple[str, ...]:
-    names = asked.get(key)
+def ticked(asked: dict[str, Any]) -> tuple[str, ...]:
+    names = asked.get("ticked")
     return tuple(dict.fromkeys(map(str, names[:64]))) if isinstance(names, list) else ()

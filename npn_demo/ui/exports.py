@@ -2,23 +2,28 @@
 
 import base64
 import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
 
-from ..core.errors import DivergenceError, InputError
+from PIL import Image
+
+from ..core.errors import InputError
 from ..export import animation
+from ..export.pictures import encode, to_picture
 from ..export.run_files import run_files, zipped
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..runs import choice
-from ..runs.running import Run
 from .bundling import filled, import_map, plotly_script, script_json, script_url
+from .figures.about import input_name
 from .figures.extras import EXTRAS
-from .figures.run import RunFigures, prepare
+from .figures.run import conclusions, run_at
 from .glossary import load_glossary
 from .serving.hosting import on_gpu
 from .serving.scheduler import Snapshot, Steps
 from .widget import styles
 
-KINDS = {"zip": "application/zip", "gif": "image/gif", "html": "text/html"}
+KINDS = {"png": "image/png", "zip": "application/zip", "gif": "image/gif", "html": "text/html"}
 
 
 def as_download(name: str, media_type: str, data: bytes) -> Snapshot:
@@ -36,35 +41,42 @@ def standalone_page(snapshot: Snapshot, extras: dict[str, Snapshot]) -> bytes:
     ).encode()
 
 
+def _sheets(run: Snapshot) -> Iterator[Image.Image]:
+    """The animation's pictures, from those that the scrubber has."""
+
+    def opened(url: str) -> Image.Image:
+        return Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+
+    images = run["setup"]["images"]
+    truth = [("Truth", opened(images["truth"]), None)] if "truth" in images else []
+    for frame in run["frames"]:
+        scores = {side: curves["psnr"][frame["iteration"] - 1] for side, curves in run["curves"].items() if truth}
+        names = {"baseline": "Baseline", "npn": "NPN"}
+        sides = [(name, opened(frame[side]), scores.get(side)) for side, name in names.items()]
+        yield animation.draw(frame["iteration"], [*truth, *sides])
+
+
 @on_gpu()
-def export_steps(experiment: Experiment, source: Source, kind: str, iterations: int) -> Steps:
-    """The run again, which gives the same numbers, up to the iteration that the visitor had reached."""
-    problem, method = prepare(experiment, source)
-    yield from choice.steps(problem, method)
-    run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
-    figures.follow(run.result)
-    result, sheets, last = run.result, [], min(iterations, figures.total)
-    keys = animation.key_iterations(last, 40)
-    try:
-        for frame in run:
-            if kind == "html":
-                figures.add(frame)
-            elif kind == "gif" and frame.iteration in keys:
-                sheets.append(animation.draw(frame))
-            if frame.iteration == last:
-                break
-            yield None
-    except DivergenceError:
-        if not result.iterations:
-            raise
-    if kind == "zip":
-        data = zipped(run_files(experiment, source, result))
+def export_steps(experiment: Experiment, source: Source, kind: str, iteration: int | None) -> Steps:
+    """The run as the visitor has it: finished, or stopped at `iteration`."""
+    moment = yield from run_at(experiment, source, iteration)
+    name, run = f"npn-{experiment.task.name}", moment.snapshot
+    if kind == "png":
+        name, data = f"{Path(input_name(experiment, source)).stem}-npn", encode(to_picture(moment.result.npn.image))
+    elif kind == "zip":
+        data = zipped(run_files(experiment, source, moment.result))
     elif kind == "gif":
+        sheets = []
+        for sheet in _sheets(run):
+            sheets.append(sheet)
+            yield None
         data = animation.gif(sheets)
     else:
-        yield from figures.conclude()
+        for conclusion in conclusions(moment.result):
+            run = run | conclusion
+            yield None
         extras = {}
         with contextlib.suppress(InputError):  # the image may be too large to touch
             extras["touch"] = yield from EXTRAS["touch"](experiment, source)
-        data = standalone_page(figures.snapshot(), extras)
-    yield as_download(f"npn-{experiment.task.name}.{kind}", KINDS[kind], data)
+        data = standalone_page(run | {"verdict": moment.result.verdict}, extras)
+    yield as_download(f"{name}.{kind}", KINDS[kind], data)

@@ -74,7 +74,7 @@ class Page:
             gr.HTML((STATIC / "header.html").read_text(encoding="utf-8"), elem_id="brand", apply_default_css=False)
             with gr.Tabs(elem_id="tabs"):
                 for title, tab in TABS.items():
-                    with gr.Tab(title, id=tab.__name__.rpartition(".")[2]):
+                    with gr.Tab(title, id=(name := tab.__name__.rpartition(".")[2]), elem_id=f"tab-{name}"):
                         tab.build(service)
             api.add_route(service)
             blocks.unload(goodbye)

@@ -1,6 +1,6 @@
 """The controls, described for the browser from the same fields that check their values."""
 
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from ..calibration import kind_name
 from ..core.settings import Settings
@@ -20,6 +20,12 @@ _DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - 
 _GRADIENT = rf"H^\top(Hz - y) \textcolor{{{_NPN}}}{{\;+\; \gamma S^\top(Sz - G(y))}}"
 
 
+def choices_of(model: type[Settings], name: str) -> list[Any]:
+    """The values of a field that is a choice. Those of a user's own task need not be words."""
+    annotation = model.model_fields[name].annotation
+    return model.choices(name) if get_origin(annotation) is not Literal else list(get_args(annotation))
+
+
 def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
     field, (low, high) = model.model_fields[name], model.bounds(name)
     return {
@@ -27,10 +33,12 @@ def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
         "title": field.title,
         "help": field.description,
         "default": field.default,
-        "choices": model.choices(name),
+        "choices": choices_of(model, name),
         "min": low,
         "max": high,
-        "integer": "int" in str(field.annotation),
+        "integer": int in (kinds := {field.annotation, *get_args(field.annotation)}),
+        "switch": bool in kinds,
+        "text": str in kinds,
     }
 
 
@@ -38,9 +46,10 @@ def _task(kind: type[Task]) -> dict[str, Any]:
     fields = sorted(
         (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
     )
-    choice = fields[0]
+    choice = fields[0] if fields and not kind.is_own else {"choices": ()}
     return {
         "title": kind.title,
+        "own": kind.is_own,
         "fields": fields,
         "unused": {value: sorted(kind(**{choice["name"]: value}).unused()) for value in choice["choices"]},
         "designs": kind.designs,

@@ -8,6 +8,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
+OWN_TASKS = Path(__file__).with_name("own_tasks.py")
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 _DROP = """(target, files) => {
     const dataTransfer = new DataTransfer();
@@ -81,8 +82,13 @@ class App:
         chooser.value.set_files(file)
 
     def drop(self, *files):
-        """Onto the pictures, far from the upload box."""
-        self.panel().evaluate(_DROP, [[file.name, base64.b64encode(file.read_bytes()).decode()] for file in files])
+        """Onto the page, far from the upload box."""
+        self.page.locator("#tabs").evaluate(
+            _DROP, [[file.name, base64.b64encode(file.read_bytes()).decode()] for file in files]
+        )
+
+    def toast(self):
+        return self.page.locator(".npn-toast")
 
     def download(self, button, folder):
         with self.page.expect_download() as download:

@@ -2,19 +2,26 @@
 
 import base64
 import io
+import itertools
 import json
+import zipfile
 
 import numpy as np
 import pytest
+import torch
 from PIL import Image
+from support.dropped import coil_k_space
 
 import npn_demo as npn
 from npn_demo.ui import room
-from npn_demo.ui.asking import read_ask, read_link
+from npn_demo.ui.asking import read_link
+from npn_demo.ui.exports import export_steps
+from npn_demo.ui.figures import run
+from npn_demo.ui.figures.encoding import within
 from npn_demo.ui.figures.extras import extra_steps
 from npn_demo.ui.figures.run import run_steps
 from npn_demo.ui.serving.visitors import Visitor
-from npn_demo.ui.tabs import explore, uploads
+from npn_demo.ui.tabs import explore
 
 
 def pixels(url):
@@ -79,28 +86,70 @@ def test_a_link_carries_tuned_values_and_ignores_the_tour_and_the_view():
     assert opened["settings"] == {"task": "mri", "gamma": "auto", "tuned": npn.Experiment(npn.MRI(), tuned=tuned).tuned}
 
 
-@pytest.fixture
-def visitor():
-    yield (visitor := Visitor())
-    visitor.close()
+@pytest.mark.parametrize("stated", [{"noise": 0.01}, {"solver": "pnp-fista"}, {"warm_start": "off"}])
+def test_a_stated_default_is_another_run_than_one_left_to_the_data(stated):
+    left, named = (explore._plan_run({"settings": settings}, Visitor()) for settings in ({}, stated))
+    assert left.arguments == named.arguments and left.key != named.key
 
 
-def test_a_stated_noise_is_another_run_than_an_estimated_one(visitor, tmp_path):
-    np.save(file := tmp_path / "k.npy", np.fft.fftshift(np.fft.fft2(np.pad(np.ones((16, 16)), 8))))
-    uploads._anything([file], visitor, 10**6)
-    asks = ({"image": "measurement", "settings": settings} for settings in ({}, {"noise": 0.01}))
-    estimated, stated = (explore._plan_run(asked, visitor) for asked in asks)
-    assert estimated.arguments == stated.arguments and estimated.key != stated.key
+@pytest.mark.parametrize("shape", [(3, 650, 433), (1, 2, 1500)])
+def test_a_preview_is_made_without_the_resizing_that_mps_lacks(shape, monkeypatch):
+    image = torch.linspace(-1, 1, shape[2]).expand(shape)
+    monkeypatch.delattr(torch.nn.functional, "interpolate")
+    small = within(image, 640)
+    assert max(small.shape) == 640 and len(small) == len(image)
+    assert small[0, 0].numpy() == pytest.approx(np.linspace(-1, 1, small.shape[2]), abs=0.01)
 
 
-def test_a_refused_file_leaves_the_last_one_in_place(visitor, tmp_path):
-    uploads._anything([npn.sample_path("cat")], visitor, 10**6)
-    np.savez_compressed(packed := tmp_path / "packed.npz", kspace=np.zeros((512, 512), complex))
-    (half := tmp_path / "k.cfl").write_bytes(bytes(8))
-    for files, cause in (([packed], "limit"), ([half], "half of a BART pair"), ([packed, half], "one file at a time")):
-        with pytest.raises(npn.InputError, match=cause):
-            uploads._anything(files, visitor, 10**6)
-    assert read_ask({"image": "upload"}, visitor)[1].image.read_bytes() == npn.sample_path("cat").read_bytes()
+def downloaded(*asked):
+    steps = [step for step in export_steps(*asked) if step]
+    return base64.b64decode(steps[-1]["base64"]), [step["notice"] for step in steps[:-1]]
+
+
+def test_downloads_are_made_from_the_run_as_it_ended_or_was_stopped(monkeypatch):
+    finished, stopped = (npn.Experiment(npn.MRI(), size=32, iterations=count, seed=41) for count in (4, 900))
+    shown = last(run_steps(finished, npn.Source()))
+    steps = run_steps(stopped, npn.Source())
+    seen, _ = itertools.islice((step for step in steps if step and step["frames"]), 2)
+    steps.close()
+    monkeypatch.delattr(run, "Run")
+    picture, _ = downloaded(finished, npn.Source(), "png", 4)
+    assert (np.asarray(Image.open(io.BytesIO(picture))) / 255 == pixels(shown["frames"][-1]["npn"])).all()
+    assert Image.open(io.BytesIO(downloaded(finished, npn.Source(), "gif", 4)[0])).n_frames == 4
+    assert shown["frames"][-1]["npn"].encode() in downloaded(finished, npn.Source(), "html", 4)[0]
+    archive, _ = downloaded(stopped, npn.Source(), "zip", reached := seen["frames"][-1]["iteration"])
+    summary = json.loads(zipfile.ZipFile(io.BytesIO(archive)).read("run.json"))["summary"]
+    assert summary["iterations"] == reached
+    assert summary["npn"]["psnr"] == pytest.approx(seen["curves"]["npn"]["psnr"][-1], abs=1e-3)
+
+
+def test_a_run_that_is_no_longer_kept_is_repeated_with_word_of_its_progress(brain):
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=3, seed=42)
+    picture, notices = downloaded(experiment, npn.Source(), "png", 3)
+    assert "2 of 3" in notices[-2] and notices[-1] == ""
+    expected = npn.reconstruct(experiment, brain).npn.image[0].clamp(0, 1)
+    assert np.asarray(Image.open(io.BytesIO(picture))) / 255 == pytest.approx(expected, abs=0.003)
+
+
+def test_a_scan_is_described_by_its_file_and_not_by_the_controls(tmp_path):
+    kept = np.random.default_rng(0).random((48, 40)) < 0.4
+    kept[16:32, 12:28] = True
+    np.save(file := tmp_path / "knee.npy", coil_k_space(48, 3)[:, :, 4:44] * kept)
+    first = next(run_steps(npn.Experiment(npn.MRI()), npn.Source(measurement=file)))
+    text = first["about"]["text"]
+    assert (
+        text.startswith("MRI of knee.npy, 40×48 (scattered samples, ×") and "3 coils" in text and "radial" not in text
+    )
+    assert f"×{1 / kept.mean():.2f}" in text and text.endswith("the shipped G") and first["about"]["chosen"]
+
+
+def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path):
+    np.save(scan := tmp_path / "padded.npy", np.pad(coil_k_space(64, 1)[0][:, 8:56], ((0, 0), (8, 8))))
+    first = next(run_steps(npn.Experiment(npn.MRI("cartesian", 4)), npn.Source(measurement=scan, undersample=True)))
+    assert "×4.00" in first["setup"]["measured"] and "×4.00" in first["about"]["text"]
+    Image.open(npn.sample_path("cat")).convert("L").resize((36, 36)).save(photo := tmp_path / "photo.png")
+    first = next(run_steps(npn.Experiment(npn.SuperResolution(2)), npn.Source(measurement=photo)))
+    assert "photo.png, 72×72 (×2, 36×36 pixels)" in first["about"]["text"]
 
 
 @pytest.mark.parametrize(

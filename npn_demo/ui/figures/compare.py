@@ -9,8 +9,9 @@ from ...studies.comparison import Timed, compare
 from ...studies.variants import reference_of
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
+from .about import about
 from .encoding import Pace, image_url, short, shorts
-from .run import prepare, title_of, white_of
+from .run import prepare, white_of
 
 
 def _method(record: Timed) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
     problem, method = prepare(experiment, source)
     truth = reference_of(problem)[0]
     fixed: dict[str, Any] = {
-        "title": title_of(problem),
+        "about": about(experiment, source, problem, method),
         "truth": image_url(truth),
         "shape": list(truth.shape[1:]),
     }

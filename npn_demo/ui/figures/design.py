@@ -19,8 +19,9 @@ from ...studies.theory import SAMPLED_ITERATES, theorems_on
 from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
+from .about import about
 from .encoding import Pace, image_url, row_urls, short, shorts
-from .run import prepare, title_of, white_of
+from .run import prepare, white_of
 
 _SPECTRUM_POINTS = 300
 
@@ -32,11 +33,11 @@ def _spectrum(values: np.ndarray) -> dict[str, Any]:
 
 @on_gpu()
 def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
-    problem, _ = prepare(experiment, source)
+    problem, method = prepare(experiment, source)
     H, S = problem.H, problem.S
     tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.home)[:, None, None] / 255
     shown = {
-        "title": title_of(problem),
+        "about": about(experiment, source, problem, method),
         "space": experiment.task.reach_title or experiment.task.space,
         "maps": {"H": image_url(H.reach()[None]), "S": image_url(tint * S.reach())},
         "rows": {"H": row_urls(H), "S": row_urls(S)},
@@ -61,6 +62,7 @@ def _convergence(result: Result) -> dict[str, Any]:
         "g_error": short(problem.g_error),
         "g_relative_error": short(problem.g_relative_error),
         "gamma": result.npn.settings["gamma"],
+        "shares_start": result.shares_start,
         "predicted": len(result.predicted_ciz),
         "observed": list(result.observed_ciz),
         "image": image_url(result.npn.image),

@@ -6,10 +6,11 @@ import time
 from collections.abc import Iterable
 
 import numpy as np
-import torch.nn.functional as F
+import torch
 from PIL import Image, ImageColor
 from torch import Tensor
 
+from ...core.device import to_numpy
 from ...export.pictures import encode, to_picture
 from ...operators import Operator
 
@@ -39,10 +40,15 @@ def data_url(picture: Image.Image, exact: bool = True) -> str:
 
 
 def within(image: Tensor, side: int) -> Tensor:
-    """`image` (C, H, W), made smaller if a side is longer than `side`. Its values may have any sign."""
-    if max(image.shape[-2:]) <= side:
+    """`image` (C, H, W), made smaller if a side is longer than `side`. Its values may have any sign.
+
+    Pillow does it, on the processor, since MPS averages over areas only where the sizes divide.
+    """
+    if (longest := max(image.shape[-2:])) <= side:
         return image
-    return F.interpolate(image[None], scale_factor=side / max(image.shape[-2:]), mode="area")[0]
+    height, width = (max(1, round(length * side / longest)) for length in image.shape[-2:])
+    planes = [Image.fromarray(plane).resize((width, height), Image.Resampling.BOX) for plane in to_numpy(image.float())]
+    return torch.from_numpy(np.stack(planes))
 
 
 def image_url(image: Tensor, palette: bytes | None = None, exact: bool = True) -> str:

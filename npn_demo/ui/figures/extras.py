@@ -16,23 +16,23 @@ from ...runs import rivals
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Snapshot, Steps
 from .encoding import HEAT, data_url, image_url, short
-from .run import finished_result, prepare
+from .run import prepare, run_at
 from .touch import touch_figures
 
-Extra = Generator[None, None, dict[str, Any]]
+Extra = Generator[Snapshot | None, None, dict[str, Any]]
 ERROR_RANGE = 0.2
 """Where the colours of error maps end in the browser. Doubt shares their scale."""
 _MOST_MAPS = 8
 
 
 def _rival(experiment: Experiment, source: Source) -> Extra:
-    result = yield from finished_result(experiment, source)
+    result = (yield from run_at(experiment, source)).result
     rival = yield from rivals.steps(result)
     return {"verdict": result.verdict} | ({"title": rival.title, "psnr": short(rival.psnr)} if rival else {})
 
 
 def _doubt(experiment: Experiment, source: Source) -> Extra:
-    result = yield from finished_result(experiment, source)
+    result = (yield from run_at(experiment, source)).result
     doubt = yield from result.doubt_steps()
     return {
         "image": image_url((doubt / ERROR_RANGE).sqrt(), HEAT),
@@ -48,11 +48,13 @@ def complex_url(values: np.ndarray) -> str:
 
 
 def _phase(experiment: Experiment, source: Source) -> Extra:
-    result = yield from finished_result(experiment, source)
+    result = (yield from run_at(experiment, source)).result
     problem, maps = result.problem, getattr(result.problem.H, "maps", None)
     image = complex_image(problem, result.last.npn.x) if result.last else None
     if maps is None or image is None:
-        raise InputError("This image is real and has no coils. Raise Coils, or load a scanner's k-space.")
+        raise InputError(
+            "This image is real and has no coils. Raise Coils under More settings, or load a scanner's k-space."
+        )
     return {
         "image": complex_url(to_numpy(image)),
         "maps": [complex_url(to_numpy(problem.cropped(coil))) for coil in maps[0, :_MOST_MAPS]],

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Generator, Hashable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -30,16 +30,16 @@ from ...solvers import SOLVERS
 from ...tasks import arrays
 from ...weights import store
 from ..serving.hosting import on_gpu
-from ..serving.scheduler import Snapshot, Steps
+from ..serving.scheduler import NOTICE, Snapshot, Steps
+from . import kept
+from .about import about, title_of
 from .encoding import MAGNITUDE, Pace, image_url, short, shorts, signed_url, within
 from .touch import kept_pixels
 
-Value = TypeVar("Value")
-_KEPT_BASELINES, _KEPT_RESULTS, _BASELINE_BYTES = 4, 4, 16 * MEGABYTE
+_KEPT_BASELINES, _BASELINE_BYTES = 4, 16 * MEGABYTE
 _PREVIEW_SIDE = 640
 """Only the last images of a large photo travel whole."""
 _baselines: OrderedDict[Hashable, list[Tensor]] = OrderedDict()
-_results: OrderedDict[Hashable, Result] = OrderedDict()
 
 
 @functools.lru_cache(maxsize=4)
@@ -57,22 +57,32 @@ def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Experiment
     return problem, method_on(problem, experiment)
 
 
-def _remember(cache: OrderedDict[Hashable, Value], key: Hashable, value: Value, most: int) -> None:
-    cache[key] = value
-    while len(cache) > most:
-        cache.popitem(last=False)
+def run_at(
+    experiment: Experiment, source: Source, iteration: int | None = None
+) -> Generator[Snapshot | None, None, kept.Moment]:
+    """The run at `iteration`, or at its end. One that is no longer kept is repeated, with word of its progress."""
+    if iteration is None or not (moment := kept.find(experiment, source, iteration)):
+        problem, method = prepare(experiment, source)
+        last = min(iteration or math.inf, iteration_count(method, problem))
+        if not (moment := kept.find(experiment, source, int(last))):
+            yield from choice.steps(problem, method)
+            run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
+            figures.follow(run.result)
+            for frame in run:
+                figures.add(frame)
+                if frame.iteration == last:
+                    break
+                yield {NOTICE: f"The server no longer has this run, and is repeating it: {frame.iteration} of {last}."}
+            yield {NOTICE: ""}
+            kept.keep(experiment, source, [moment := kept.Moment(run.result, figures.snapshot())])
+    return moment
 
 
-def finished_result(experiment: Experiment, source: Source) -> Generator[None, None, Result]:
-    """The result of a recent run; or of the same run again, with a pause after each iteration."""
-    problem, method = prepare(experiment, source)
-    if (result := _results.get((problem, method))) is None:
-        yield from choice.steps(problem, method)
-        run = Run(problem, experiment)
-        for _ in run:
-            yield
-        _remember(_results, (problem, method), result := run.result, _KEPT_RESULTS)
-    return result
+def conclusions(result: Result) -> Iterator[dict[str, Any]]:
+    """The figures that can take longer than the run, one at a time."""
+    yield {"warnings": result.warnings}
+    yield {"leakage": short(result.problem.leakage)}
+    yield {"coverage": short(result.problem.coverage)}
 
 
 def white_of(problem: Problem) -> float | None:
@@ -81,10 +91,6 @@ def white_of(problem: Problem) -> float | None:
         return 1.0
     image = problem.shown(problem.network) if problem.reference is None else problem.reference
     return short(min(max(_quantile(image, 0.998), 0.25), 1.0))
-
-
-def title_of(problem: Problem) -> str:
-    return f"{problem.task.title}: {problem.description}"
 
 
 def missing_share(H: Operator) -> float:
@@ -105,7 +111,7 @@ class RunFigures:
         self.keys = key_iterations(self.total, 60 if problem.linear.numel() <= 3 * 192**2 else 24)
         target = self._as_image(problem.s_estimate if problem.s_truth is None else problem.s_truth)
         self.scale = max(_quantile(target.mean(0).abs(), 0.995), 1e-4)
-        self.setup = self._setup(experiment, source)
+        self.setup, self.about = self._setup(experiment, source), about(experiment, source, problem, method)
         self.frames: list[dict[str, Any]] = []
         self.curves: dict[str, dict[str, list[float | None]]] = {
             side: {name: [] for name in CURVES} for side in ("baseline", "npn")
@@ -116,17 +122,9 @@ class RunFigures:
         self.result, chosen = result, result.choice
         self.setup = self.setup | {
             "settings": {"baseline": result.baseline.settings, "npn": result.npn.settings},
+            "shares_start": result.shares_start,
             "choice": chosen and {"gammas": list(chosen.gammas), "errors": shorts(chosen.errors)},
         }
-
-    def conclude(self) -> Iterator[None]:
-        """Add the figures that can take longer than the run, with a pause after each."""
-        problem = self.result.problem
-        self.later = self.later | {"warnings": self.result.warnings}
-        yield
-        self.later = self.later | {"leakage": short(problem.leakage)}
-        yield
-        self.later = self.later | {"coverage": short(problem.coverage)}
 
     def _as_image(self, values: Tensor) -> Tensor:
         return within(self.result.problem.cropped(self.result.problem.S.as_image(values)[0]), _PREVIEW_SIDE)
@@ -159,7 +157,7 @@ class RunFigures:
         return {
             "title": title_of(problem),
             "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[result.method.solver].title}",
-            "measured": None if task.photographic else task.describe(H),
+            "measured": None if task.photographic else problem.description if problem.is_real else task.describe(H),
             "space": task.space,
             "photographic": task.photographic,
             "holes": task.photographic and pixels > H.rows and kept_pixels(H) is not None,
@@ -181,6 +179,7 @@ class RunFigures:
             "settings": {"baseline": {}, "npn": {}},
             "automatic": choice.is_automatic(problem, result.method),
             "choice": None,
+            "shares_start": result.method.warm_start != "npn",
             "notes": list(problem.notes),
             "mask": None if drawn is None else arrays.pack(drawn),
             "python": as_python(experiment, source),
@@ -207,6 +206,7 @@ class RunFigures:
         result = self.result
         latest = [] if result.last is None or result.iterations in self.keys else [self._pictures(result.last, False)]
         return {
+            "about": self.about,
             "setup": self.setup,
             "frames": [*self.frames, *latest],
             "curves": {
@@ -230,17 +230,28 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     run, pace, baseline = Run(problem, experiment, known_baseline=_baselines.get(key, ())), Pace(), []
     figures.follow(run.result)
     keep = figures.total * problem.linear.nbytes <= _BASELINE_BYTES
+    moments: deque[kept.Moment] = deque(maxlen=3)
+
+    def snapshot() -> Snapshot:
+        moments.append(kept.Moment(kept.so_far(run.result), figures.snapshot()))
+        return moments[-1].snapshot
+
     try:
         for frame in run:
             figures.add(frame)
             baseline += [frame.baseline.x.clone()] if keep else []
-            yield figures.snapshot() if pace() or frame.iteration == figures.total else None
+            yield snapshot() if pace() or frame.iteration == figures.total else None
     except DivergenceError:
-        yield figures.snapshot()
+        yield snapshot()
         raise
-    _remember(_baselines, key, baseline, _KEPT_BASELINES)
-    _remember(_results, (problem, method), run.result, _KEPT_RESULTS)
-    yield from figures.conclude()
+    finally:
+        kept.keep(experiment, source, list(moments)[-1:] if run.result.iterations == figures.total else moments)
+    _baselines[key] = baseline
+    if len(_baselines) > _KEPT_BASELINES:
+        _baselines.popitem(last=False)
+    for conclusion in conclusions(run.result):
+        figures.later = figures.later | conclusion
+        yield None
     yield figures.snapshot()
     if source.weights and problem.reference is not None and experiment.oracle is None:
         for shipped in _with_shipped_g(experiment, source):

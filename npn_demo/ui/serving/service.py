@@ -37,7 +37,9 @@ class Work:
 
     @property
     def key(self) -> Hashable | None:
-        return (self.function, self.arguments, store.edition()) if self.shared else None
+        """Experiments that are equal may still differ in what they leave to the data."""
+        left_open = tuple(getattr(argument, "left_open", None) for argument in self.arguments)
+        return (self.function, self.arguments, left_open, store.edition()) if self.shared else None
 
     @property
     def cost(self) -> Cost:

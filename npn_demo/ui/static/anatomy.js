@@ -27,8 +27,8 @@ export async function mount(root, { trigger }) {
     const strips = ["H", "S"].filter((name) => data.rows[name].length).flatMap((name) => [h("b", {}, `First rows of ${name}`), strip(name, data.rows[name])]);
     rows.replaceChildren(h("small", {}, `Maps are over the ${data.space}.`), ...strips);
     for (const [name, [, , format]] of Object.entries(MEASURES)) setText(values[name], data[name] != null ? format(data[name]) : update.state === "done" ? "–" : "…");
-    if (!data.singular) return;
-    setText(note, data.singular.note);
+    setText(note, data.singular?.note ?? "");
+    if (!data.singular) return plot.show(() => ({ data: [], layout: chart(axis("index / n", { range: [0, 1] }), axis("", { range: [0, 1] })) }));
     const curve = (name, { x, y }, color, dash) => ({ type: "scatter", mode: "lines", name, x: [...x], y: [...y], line: { color, width: 2.5, dash }, yhoverformat: ".3g" });
     plot.show(() => ({
       data: [curve("[H; S]", data.singular.stack, colours().npn), curve("H", data.singular.H, colours().baseline, "dash")],

@@ -11,7 +11,7 @@ export function card(root, channel, title, help, ...content) {
 
 export function experimentLine() {
   const text = h("b", {}, summary());
-  on("change", () => setText(text, summary()));
+  for (const name of ["change", "described"]) on(name, () => setText(text, summary()));
   return h("p.npn-experiment", {}, "Experiment: ", text, " ", button("Change in Explore", () => showTab("explore")));
 }
 

@@ -37,7 +37,6 @@ export async function mount(root, { config, trigger }) {
 
   const draw = () => {
     scale.hidden = !errors;
-    csv.disabled = !latest?.csv;
     if (!latest) return;
     const { truth, shape, white } = latest;
     const methods = [...latest.methods];
@@ -55,9 +54,11 @@ export async function mount(root, { config, trigger }) {
   };
   const csv = button("Download CSV", () => save("npn-comparison.csv", "text/csv", latest.csv));
   const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), (data) => ((latest = data), draw()));
-  on("change", offer);
+  channel.onmark = (stale) => (csv.disabled = stale || !latest?.csv);
+  on("change", () => (offer(), channel.mark()));
   offer();
   draw();
+  channel.mark();
   root.append(experimentLine());
   card(
     root, channel, "Methods on one problem",

@@ -50,6 +50,12 @@ export function number({ title, help, integer }, onchange) {
   return { ...field(title, help, box), set };
 }
 
+export function textBox(title, help, onchange) {
+  const box = h("input", { type: "text", spellcheck: "false", autocapitalize: "off", maxlength: 200, onchange: () => onchange(box.value) });
+  const set = (value, placeholder = "") => document.activeElement === box || Object.assign(box, { value: value ?? "", placeholder });
+  return { ...field(title, help, box), set };
+}
+
 export function tickBox(title, help, onchange) {
   const box = h("input", { type: "checkbox", role: "switch", onchange: () => onchange(box.checked) });
   return { ...field(title, help, box), set: (checked) => (box.checked = checked) };

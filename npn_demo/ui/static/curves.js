@@ -4,6 +4,7 @@ import { Sketch } from "./pictures/sketch.js";
 import { Plot, axis, chart, colours, figure, key, level, line, loadPlotly, logAxis, spans, zone } from "./plots.js";
 
 const SETTLE_MILLISECONDS = 150;
+export const NO_CIZ = "There is no CIZ: NPN starts from G's image and the baseline does not, so it would compare the starts. Set Warm start to Off or Both sides.";
 
 /** From zero, a solver's first iterates are far off. The axis shows where the curves differ. */
 export function upperRange(curves, depth = 12) {
@@ -27,10 +28,12 @@ export class Curves {
     const { psnr, projection, ratio, residual, phi } = this.plots;
     this.shippedKey = key("other-1", "shipped G", true);
     this.rivalKey = key("other-2", "best without NPN", true);
+    this.zoneKeys = [key("zone", "predicted CIZ"), key("zone", "observed CIZ")];
+    this.noZone = h("span", { title: NO_CIZ, hidden: true }, "no CIZ: the sides start apart");
     this.known = [
       figure("PSNR, dB", psnr, key("muted", "network alone", true), this.rivalKey, this.shippedKey),
-      figure("‖S(xˡ − x*)‖²", projection, key("muted", "G's error", true), key("zone", "predicted CIZ")),
-      figure("Error ratio Rˡ", ratio, key("zone", "observed CIZ")),
+      figure("‖S(xˡ − x*)‖²", projection, key("muted", "G's error", true), this.zoneKeys[0]),
+      figure("Error ratio Rˡ", ratio, this.zoneKeys[1], this.noZone),
     ];
     this.blind = [figure("Residual ‖Hxˡ − y‖²", residual), figure("φ = ‖G(y) − Sxˡ‖²", phi)];
     this.choicePlot = new Plot("Trial error by γ");
@@ -54,6 +57,8 @@ export class Curves {
     this.known.forEach((element) => (element.hidden = !hasTruth));
     this.blind.forEach((element) => (element.hidden = hasTruth));
     [this.shippedKey.hidden, this.rivalKey.hidden, this.choice.hidden] = [!run.shipped, !apart(rival, run), !run.setup.automatic];
+    this.noZone.hidden = run.setup.shares_start;
+    this.zoneKeys.forEach((element) => (element.hidden = !run.setup.shares_start));
     this.rivalKey.title = rival?.title ?? "";
     this.iteration = iteration;
     const sources = [run.setup, run.curves, run.shipped, pinned, rival, streaming];

@@ -2,13 +2,13 @@
 import { card } from "./card.js";
 import { Channel } from "./channel.js";
 import { ticks } from "./controls.js";
-import { upperRange } from "./curves.js";
+import { NO_CIZ, upperRange } from "./curves.js";
 import { decibels, h, percent, setText } from "./dom.js";
 import { Gallery } from "./images.js";
 import { Plot, axis, chart, colours, figure, key, level, line, logAxis, spans } from "./plots.js";
 import { ask, on, ready, state, task } from "./state.js";
 
-const role = (name) => `other-${(task().designs.indexOf(name) % 5) + 1}`;
+const role = (name) => `other-${(Math.max(0, task().designs.indexOf(name)) % 5) + 1}`;
 
 /** One row for each design: a thick bar for the predicted zone and a thin one for the observed. */
 function zoneBars({ name, title, predicted, observed }) {
@@ -27,7 +27,7 @@ export async function mount(root, { trigger }) {
   const plots = { psnr: new Plot("PSNR for each design"), projection: new Plot("Projection error for each design"), zones: new Plot("Convergence improvement zones") };
 
   const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), ({ baseline, designs, shape, white, refused }) => {
-    setText(leftOut, refused.join(" "));
+    setText(leftOut, [...refused, ...(designs.every((each) => each.shares_start) ? [] : [NO_CIZ])].join(" "));
     gallery.show(shape, [
       { title: "Baseline", role: "baseline", source: baseline.image, score: decibels(baseline.psnr.at(-1)) },
       ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · G ${percent(each.g_relative_error)}` })),
@@ -44,11 +44,11 @@ export async function mount(root, { trigger }) {
       layout: chart(iterations(), logAxis("")),
     }));
     plots.zones.show(() => ({
-      data: designs.flatMap(zoneBars),
+      data: designs.filter((each) => each.shares_start).flatMap(zoneBars),
       layout: chart(iterations(), axis("", { type: "category", range: [designs.length - 0.5, -0.5], automargin: true })),
     }));
   });
-  on("change", offer);
+  on("change", () => (offer(), channel.mark()));
   offer();
   card(
     root, channel, "Designs side by side", "A design decides which unmeasured directions G is asked about. Each runs on the same measurement, at its own γ. “G 40%” means that G's prediction is 40% off.",

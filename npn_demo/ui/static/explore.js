@@ -17,12 +17,14 @@ export async function mount(root, { trigger }) {
     if (shown !== update.serial) {
       shown = viewer.serial = update.serial;
       viewer.restart();
-      busyWith("");
+      state.shown = { asked: channel.asked, about: run.about };
+      state.abandoned = false;
       if (typeset !== (typeset = solver())) trigger("select"); // has Gradio typeset this solver's formula
-      state.shown = { asked: channel.asked };
+      emit("answered", { question: channel.sent });
     }
-    if (state.setup !== (state.setup = run.setup)) emit("setup");
-    Object.assign(state.shown, { iterations: run.frames.at(-1)?.iteration, state: update.state });
+    const isNew = state.shown.setup !== run.setup;
+    Object.assign(state.shown, { setup: run.setup, iterations: run.frames.at(-1)?.iteration, state: update.state });
+    if (isNew) emit("setup");
     host.hidden = !update.host;
     setText(host, update.host);
     viewer.show(run, update.state === "running");
@@ -32,17 +34,28 @@ export async function mount(root, { trigger }) {
   channel.onstate = (running) => {
     setText(run, running ? "Stop" : "Run again");
     state.running = running;
-    busyWith(running && channel.asked.image === "measurement" ? "Reading the measurement, calibrating, and asking G…" : "");
     if (!running && viewer.run) viewer.show(viewer.run, false);
+  };
+  channel.onmark = (stale) => {
+    const unanswered = channel.answer?.serial !== channel.serial;
+    busyWith(channel.busy && unanswered && channel.asked.image === "measurement" ? "Reading the measurement, calibrating, and asking G…" : "");
+    if (!channel.busy && unanswered && channel.serial && !state.abandoned) {
+      state.abandoned = true;
+      emit("setup");
+    }
+    state.current = Boolean(channel.answer) && !stale;
+    emit("marked");
+    if (unanswered && root.dataset.state === "error") emit("answered", { question: channel.sent, refusal: channel.message.textContent });
   };
   viewer.tools.append(toggle("Pin", (pinned) => viewer.pin(pinned), { title: "Keep this run's curves while you change something" }), run);
   viewer.head.append(notice, channel.message, progress);
   root.append(host);
-  viewer.look(new URLSearchParams(location.search).get("show"));
-  viewer.switch.element.addEventListener("click", () => remember("show", viewer.view === "overview" ? null : viewer.view));
-  on("refused", (text) => (busyWith(""), channel.say(text, true)));
-  on("busy", (text) => (channel.say("", false), busyWith(text)));
-  on("notice", (text) => (setText(notice, text), (notice.hidden = !text)));
+  const [view, overlay = null] = (new URLSearchParams(location.search).get("show") ?? "").split(",");
+  viewer.look(view, ["errors", "doubt"].includes(overlay) ? overlay : null);
+  viewer.addEventListener("drawn", () => {
+    const looking = viewer.view === "overview" && !viewer.overlay ? null : [viewer.view, viewer.overlay].filter(Boolean).join(",");
+    if (looking !== new URLSearchParams(location.search).get("show")) remember("show", looking);
+  });
   on("change", () => (notice.hidden = true));
   emit("viewer", viewer);
 }

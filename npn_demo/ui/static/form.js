@@ -2,10 +2,13 @@
 import { number, select, slider } from "./controls.js";
 import { pickCrop } from "./crop.js";
 import { button, capital, digits, h } from "./dom.js";
+import { receiveFiles, situation } from "./explore/arrivals.js";
 import { acceptDrops } from "./explore/dropping.js";
-import { fileControls, isDictated, measure, receiveFile } from "./explore/own-files.js";
-import { drawMask } from "./mask.js";
-import { change, design, emit, image, isOwn, on, open, ready, solver, state, task, unused, update } from "./state.js";
+import { methodControls } from "./explore/method-controls.js";
+import { fileControls, measure, offerAgain } from "./explore/own-files.js";
+import { followPlaces } from "./explore/places.js";
+import { taskControls } from "./explore/task-controls.js";
+import { about, change, design, emit, image, isOwn, latest, on, open, ready, solver, state, task, update, valid } from "./state.js";
 import { define } from "./terms/terms.js";
 import { segments } from "./views/widgets.js";
 
@@ -13,39 +16,9 @@ const GAMMAS = [0, ...[-4, -3, -2, -1, 0].flatMap((power) => [1, 1.5, 2, 3, 5, 7
 const setter = (name) => (value) => change({ [name]: value });
 const titled = (names, table) => names.map((name) => [name, table[name].title]);
 
-/** The mask or kernel, and the numbers that go with it. */
-function taskControls() {
-  const element = h("div.npn-group");
-  const draw = button("Draw…", () => drawMask(state.setup, change), { title: "Draw or erase what is measured" });
-  let [builtFor, controls] = [null, []];
-  const refresh = () => {
-    if (builtFor !== task()) {
-      builtFor = task();
-      const choose = (field) => select(field.title, field.help, (value) => value === "own" || setter(field.name)(value));
-      controls = task().fields.map((field) => [field, field.choices.length ? choose(field) : slider(field, setter(field.name))]);
-      element.replaceChildren(...controls.map(([, control]) => control.element));
-      controls[0][1].element.append(draw);
-    }
-    const measured = state.image === "measurement";
-    const dictated = (field) => isDictated() || (measured && (field.name === "coils" || (state.files.companion && state.settings.task === "inpainting")));
-    draw.hidden = !state.setup?.mask;
-    for (const [field, control] of controls) {
-      const value = state.settings[field.name] ?? field.default;
-      const named = field.choices.map((name) => [name, capital(name)]);
-      control.element.hidden = Boolean(dictated(field)) || unused().includes(field.name);
-      if (!named.length) control.set(value);
-      else if (field.choices.includes(value)) control.set(value, named);
-      else control.set("own", [...named, ["own", "Your own"]]);
-    }
-    const last = controls.findLast(([field, control]) => !control.element.hidden && field.name !== "coils");
-    for (const [field, control] of controls) control.help(control === last?.[1] && state.setup?.measured ? `${field.help} Now ${state.setup.measured}.` : field.help);
-  };
-  return { element, refresh };
-}
-
 function pRatioControl() {
   const control = slider({ ...state.schema.fields.p_ratio, min: 0.01, step: 0.01 }, setter("p_ratio"));
-  const refresh = (room = state.setup?.room) => {
+  const refresh = (room = latest()?.setup.room) => {
     const shipped = design() === "learned" && !state.useOwnG;
     control.element.hidden = !state.schema.designs[design()].sized;
     const limits = shipped ? { min: 0.1, max: 0.9, step: 0.2 } : { min: 0.01, max: Math.floor(100 * Math.min(room ?? 1, 1) + 0.01) / 100, step: 0.01 };
@@ -70,38 +43,36 @@ function imageControls() {
   const choice = select("Image", "A sample, or a file dropped on the page.", (name) => (name === "measurement" ? measure(state.files.measurement) : update({ image: name, crop: null, slice: null })));
   const preview = () => (isOwn(state.image) ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${image()}.png`);
   const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
-  const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own" }));
+  const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own", files: { ...state.files, weights: null } }));
   choice.element.append(crop);
   const refresh = () => {
     const own = ["upload", "measurement"].filter((kind) => state.files[kind] && (kind === image() || kind === "upload" || state.files.upload?.id !== state.files[kind].id)).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
     const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);
     choice.set(image(), [...[...samples].map((name) => [name, capital(name)]), ...own]);
     crop.disabled = state.image === "measurement" && (task().measurement !== "photo" || state.files.upload?.id !== state.files.measurement.id);
-    weights.element.hidden = !state.ownG?.tasks.includes(state.settings.task);
-    weights.set(state.useOwnG ? "own" : "shipped", [["shipped", "Shipped"], ["own", "Yours"]]);
+    const others = [state.ownG?.tasks.includes(state.settings.task) && ["own", "Yours"], state.files.weights && ["saved", "The saved run's"]].filter(Boolean);
+    weights.element.hidden = !others.length;
+    weights.set(state.useOwnG ? "own" : state.files.weights ? "saved" : "shipped", [["shipped", state.settings.predictor === "ram" ? "RAM" : "Shipped"], ...others]);
   };
   return { element: h("div.npn-group", {}, weights.element, choice.element), refresh };
 }
 
-function build(root, trigger) {
-  const { tasks, fields, solvers } = state.schema;
+function build(root) {
+  const { tasks, fields } = state.schema;
   const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
-  const solverControl = select(fields.solver.title, "", setter("solver"));
   const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
-  const usualGamma = () => ((state.image === "measurement" || state.useOwnG) && !state.settings.tuned ? "auto" : "tuned");
+  const usualGamma = () => ((state.image === "measurement" || state.useOwnG || state.files.weights || state.settings.predictor === "ram") && !state.settings.tuned ? "auto" : "tuned");
   const rule = segments("How γ is chosen", { tuned: "Tuned", auto: "Auto" }, (name) => change({ gamma: name === usualGamma() ? null : name }));
   rule.buttons.tuned.title = "The γ that did best on images like the samples";
   rule.buttons.auto.title = "Choose γ from this measurement alone";
   gamma.element.append(rule.element);
   gamma.element.classList.add("npn-gamma");
-  const groups = [taskControls(), designControls(), imageControls(), fileControls(trigger)];
-  root.append(h("div.npn-form", {}, tasksControl.element, groups[0].element, groups[1].element, solverControl.element, gamma.element, groups[2].element, groups[3].element));
+  const groups = [taskControls(false), designControls(), methodControls(), imageControls(), fileControls()];
+  root.append(h("div.npn-form", {}, tasksControl.element, groups[0].element, groups[1].element, groups[2].element, gamma.element, groups[3].element, groups[4].element));
   const refresh = () => {
     tasksControl.set(state.settings.task, titled(Object.keys(tasks), tasks));
-    solverControl.set(solver(), titled(task().solvers, solvers));
-    solverControl.help(solvers[solver()].help);
     const chosen = state.settings.gamma ?? usualGamma();
-    const used = state.setup?.settings.npn.gamma;
+    const used = valid()?.settings.npn.gamma;
     gamma.set(typeof chosen === "number" ? chosen : used && Number(used.toPrecision(3)));
     gamma.help("How much to trust G. At 0, NPN is off.");
     rule.set(chosen);
@@ -114,23 +85,19 @@ function build(root, trigger) {
 
 /** The server's word on the link, or on an upload. */
 function receive(value) {
-  if (!value.link) emit("busy", "");
-  if (value.link) {
-    open({ ...value.link, tab: new URLSearchParams(location.search).get("tab") });
-    emit("ready", value.link.warning);
-  } else if (value.error) emit("refused", value.error);
-  else if (value.open) (open(value.open), emit("notice", value.warning));
-  else if (value.merge) change({ ...value.merge });
-  else if (value.kernel) change({ ...(task().fields.some(({ name }) => name === "kernel") ? {} : { task: "deblur" }), kernel: value.kernel });
-  else if (value.measurement) receiveFile(JSON.parse(JSON.stringify(value)));
-  else if (value.beside) update({ files: { ...state.files, [value.beside]: { name: value.name, id: value.id } } });
+  if (!value.link) return receiveFiles(value);
+  open({ ...JSON.parse(JSON.stringify(value.link)), tab: null });
+  emit("ready", value.link.warning);
 }
 
 export function mount(root, { config, trigger }) {
   state.schema = config.schema;
   define(config.schema.glossary);
   acceptDrops(config.limit);
-  build(root, trigger);
+  offerAgain(trigger);
+  build(root);
+  Object.assign(window.npn, { situation });
+  ready.then(followPlaces);
   if (location.search) trigger("apply", location.search);
   else emit("ready");
   let last = null;
@@ -148,16 +115,23 @@ export async function mountMore(root) {
   const iterations = slider({ ...fields.iterations, max: 1000 }, setter("iterations"));
   const denoiser = select(fields.denoiser.title, fields.denoiser.help, setter("denoiser"));
   const numbers = Object.fromEntries(["snr", "strength", "seed", "oracle"].map((name) => [name, number(fields[name], setter(name))]));
-  const all = [sliders.noise, numbers.snr, size, iterations, denoiser, numbers.strength, sliders.step, numbers.seed, numbers.oracle];
+  const predictor = select(fields.predictor.title, fields.predictor.help, (name) => change({ predictor: name === fields.predictor.default ? null : name }));
+  const ofTask = taskControls(true);
+  const all = [ofTask, sliders.noise, numbers.snr, size, iterations, denoiser, predictor, numbers.strength, sliders.step, numbers.seed, numbers.oracle];
   root.append(h("div.npn-form", {}, all.map(({ element }) => element)));
   const refresh = () => {
-    const { settings, setup } = state;
+    const [{ settings }, setup, measured] = [state, valid(), state.image === "measurement"];
+    ofTask.refresh();
     const { uses, iterations: usual, most } = solvers[solver()];
     for (const [name, control] of Object.entries(sliders)) control.set(settings[name] ?? fields[name].default);
     const estimated = state.image === "measurement" && settings.noise == null;
     if (estimated) sliders.noise.set(setup?.real ? Number(setup.noise.toPrecision(2)) : null);
     sliders.noise.help(estimated ? "Estimated from the measurement. Set it if you know it." : fields.noise.help);
-    size.set(settings.size ?? task().size, { max: task().largest });
+    size.set(settings.size ?? (measured ? about()?.size : task().size), { max: task().largest });
+    size.element.hidden = measured && ["k-space", "photo"].includes(task().measurement);
+    size.help(measured && settings.size == null ? "The longer side, in pixels. It follows from the measurement." : fields.size.help);
+    predictor.set(settings.predictor ?? fields.predictor.default, [["shipped", "Shipped"], ["ram", "RAM (downloads)"]]);
+    predictor.element.hidden = Boolean(state.useOwnG || state.files.weights) || design() === "learned";
     iterations.set(settings.iterations ?? usual, { max: solver() === "unrolled" ? usual : most });
     denoiser.set(settings.denoiser ?? fields.denoiser.default, Object.entries(denoisers));
     numbers.strength.set(settings.strength, setup ? ["baseline", "npn"].map((side) => digits(setup.settings[side].strength)).join(" and ") : "");

@@ -28,7 +28,7 @@ export async function mount(root, { trigger }) {
     }));
     plots.ratio.show(() => ({ data: sides("ratio"), layout: chart(iterations(), ratioAxis({ baseline, npn }), { shapes: zone(spans(npn.observed)) }) }));
     setText(verdict, `The predicted CIZ lasts ${npn.predicted} of ${total} iterations. ${data.verdict ?? ""}`);
-    if (!data.quantities) return;
+    if (!data.quantities) return theory.replaceChildren();
     const rows = data.quantities.map(([symbol, value, meaning]) => [symbol, digits(value, 4), meaning]);
     theory.replaceChildren(table(["Quantity", "Value", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
   });

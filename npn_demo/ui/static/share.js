@@ -1,7 +1,7 @@
 // Links, code and downloads for the run on show.
 import { Channel } from "./channel.js";
 import { button, h, saveEncoded } from "./dom.js";
-import { isOwn, link, ready, state } from "./state.js";
+import { isOwn, link, on, ready, state } from "./state.js";
 
 export async function mount(root, { trigger }) {
   await ready;
@@ -19,17 +19,32 @@ export async function mount(root, { trigger }) {
     const copied = await navigator.clipboard?.writeText(content).then(() => true, () => false);
     channel.say(`${copied ? "Copied." : "Selected: press Ctrl+C or ⌘C."} ${remark}`, false);
   };
-  const copyLink = (extras) => copy(link(extras), isOwn(state.image) || state.useOwnG ? "Your own files do not travel with a link." : "");
-  const download = (label, kind) => button(label, () => state.shown && channel.send({ ...state.shown.asked, iterations: state.shown.iterations, kind }));
-  const downloads = [download("Download zip", "zip"), download("Download animation", "gif"), download("Download HTML", "html")];
-  channel.onstate = (busy) => downloads.forEach((element) => (element.disabled = busy));
+  const copyLink = (extras) => copy(link({ show: new URLSearchParams(location.search).get("show"), ...extras }), isOwn(state.image) || state.useOwnG || state.files.weights ? "Your own files do not travel with a link." : "");
+  const download = (label, kind) => button(label, () => {
+    channel.send({ ...state.shown.asked, iterations: state.shown.iterations, kind });
+    channel.say("Preparing the file…", false);
+  });
+  const [picture, ...downloads] = [download("Save picture", "png"), download("Download zip", "zip"), download("Download animation", "gif"), download("Download HTML", "html")];
+  const code = button("Copy as Python", () => copy(state.shown.setup.python));
+  const enable = () => {
+    code.disabled = !state.current;
+    for (const element of [picture, ...downloads]) element.disabled = !state.current || state.running || !state.shown.iterations || Boolean(channel.busy);
+  };
+  channel.onstate = enable;
+  on("marked", enable);
+  on("change", () => {
+    Object.assign(text, { value: "", hidden: true });
+    if (!channel.busy) channel.say("", false);
+  });
+  enable();
   root.append(
     h(
       "div.npn-tools.wrap",
       {},
+      picture,
       button("Copy link", () => copyLink()),
       button("Copy link for presenting", () => copyLink({ controls: "off" }), { title: "The same link, with the controls hidden" }),
-      button("Copy as Python", () => state.setup && copy(state.setup.python)),
+      code,
       downloads,
     ),
     channel.message,

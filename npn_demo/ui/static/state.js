@@ -4,39 +4,74 @@ const bus = new EventTarget();
 export const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(name, { detail }));
 export const on = (name, listener) => bus.addEventListener(name, (event) => listener(event.detail));
 
-/** `settings` holds only what the user has set; the server tunes the rest. `setup` describes the run on show. */
-export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, scan: {}, useOwnG: false, files: {}, ownG: null, setup: null };
+/** `settings` holds only what the user has set; the server tunes the rest. `shown` describes the run in Explore. */
+export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, scan: {}, useOwnG: false, files: {}, ownG: null, shown: null };
 export const ready = new Promise((resolve) => on("ready", resolve));
 export const viewerReady = new Promise((resolve) => on("viewer", resolve));
 export const BESIDE = ["companion", "coil_maps", "flat", "dark"];
 
 export const task = () => state.schema.tasks[state.settings.task];
 export const design = () => state.settings.s_design ?? task().designs[0];
-export const solver = () => state.settings.solver ?? state.schema.fields.solver.default;
 export const image = () => state.image ?? task().samples[0];
 export const isOwn = (name) => name === "upload" || name === "measurement";
 
-/** All that the server needs for a run. `files` changes with each upload, so that a new file is a new question. */
+export const isDictated = () => state.image === "measurement" && !state.scan.undersample && ["k-space", "sinogram"].includes(task().measurement);
+
+/** All that the server needs for a run. A new file has a new id, and so is a new question. */
 export function ask() {
-  const files = [isOwn(state.image) && Object.values(state.files).map((file) => file?.id), state.useOwnG && state.ownG.id];
-  const measured = state.image === "measurement" ? { scan: { ...state.scan }, beside: BESIDE.filter((kind) => state.files[kind]) } : state.image === "upload" ? { array: state.files.upload.array } : {};
-  return { settings: { ...state.settings }, image: image(), crop: state.crop, slice: state.slice, own_g: state.useOwnG, files, ...measured };
+  const measured = state.image === "measurement";
+  const used = { weights: state.files.weights, ...(measured ? Object.fromEntries(["measurement", ...BESIDE].map((role) => [role, state.files[role]])) : state.image === "upload" ? { image: state.files.upload } : {}) };
+  const files = Object.fromEntries(Object.entries(used).filter(([, file]) => file).map(([role, file]) => [role, file.id]));
+  const stated = measured ? { scan: { ...state.scan } } : state.image === "upload" ? { array: state.files.upload.array } : {};
+  return { settings: { ...state.settings }, image: image(), crop: state.crop, slice: state.slice, own_g: state.useOwnG && state.ownG.id, files, ...stated };
 }
 
+const descriptions = new Map();
+
+/** Keep the server's description of an experiment, under the JSON of what was asked. */
+export function learn(question, about) {
+  if (descriptions.get(question) === about) return;
+  descriptions.delete(question);
+  descriptions.set(question, about);
+  if (descriptions.size > 50) descriptions.delete(descriptions.keys().next().value);
+  emit("described");
+}
+
+/** Explore's run, if it is of the present task and input. Its other settings may be older. */
+export function latest() {
+  const inputOf = ({ settings, image, files }) => JSON.stringify([settings.task, image, files]);
+  return state.shown && inputOf(state.shown.asked) === inputOf(ask()) ? state.shown : null;
+}
+
+/** Its setup, for the controls to quote; unless the run that was to replace it was refused or stopped. */
+export const valid = () => (state.abandoned ? null : latest()?.setup);
+export const about = () => descriptions.get(JSON.stringify(ask())) ?? (valid() && latest().about);
+
+export const hasBest = () => state.image === "measurement" || task().own;
+export const leavesSolver = () => hasBest() && ["solver", "tuned", "strength", "step"].every((name) => state.settings[name] == null);
+const chosen = () => (leavesSolver() && about()?.chosen ? about() : null);
+export const solver = () => state.settings.solver ?? state.settings.tuned?.split("/")[0] ?? chosen()?.solver ?? state.schema.fields.solver.default;
+export const warmStart = () => (leavesSolver() ? chosen() && (state.settings.warm_start ?? chosen().warm_start) : state.settings.warm_start ?? "off");
+
+/** The experiment in words: the server's if it has posed it, and otherwise only what the controls know. */
 export function summary() {
-  const values = task().fields.map((field) => {
-    const value = state.settings[field.name] ?? field.default;
-    if (unused().includes(field.name)) return null;
-    return field.choices.length ? (field.choices.includes(value) ? value : `own ${field.name}`) : `${field.title.replace(/^[A-Z]/, (letter) => letter.toLowerCase())} ${value}`;
+  const known = descriptions.get(JSON.stringify(ask()));
+  if (known) return known.text;
+  const fromFile = (field) => isDictated() || (state.image === "measurement" && field.name === "coils" && !task().own);
+  const values = task().fields.filter((field) => !fromFile(field) && !unused().includes(field.name)).map((field) => {
+    const [value, title] = [state.settings[field.name] ?? field.default, field.title.replace(/^[A-Z]/, (letter) => letter.toLowerCase())];
+    return field.choices.length && !task().own ? (field.choices.includes(value) ? value : `own ${field.name}`) : `${title} ${value}`;
   });
   const { designs, solvers } = state.schema;
-  return `${task().title} (${values.filter(Boolean).join(", ")}), ${designs[design()].title.toLowerCase()} S, ${solvers[solver()].title}`;
+  const name = isOwn(state.image) ? state.files[state.image].name : image();
+  const g = state.settings.oracle != null ? "the oracle for G" : state.useOwnG || state.files.weights ? "your G" : state.settings.predictor === "ram" ? "RAM as G" : "the shipped G";
+  return `${task().title} of ${name}${values.length ? ` (${values.join(", ")})` : ""}; ${designs[design()].title.toLowerCase()} S, ${leavesSolver() ? "the best solver for it" : solvers[solver()].title}, ${g}`;
 }
 
 /** The task's settings that have no effect, given its mask or kernel. */
 export function unused() {
   const [first, ...others] = task().fields;
-  if (!first.choices.length) return [];
+  if (task().own || !first?.choices.length) return [];
   return task().unused[state.settings[first.name] ?? first.default] ?? others.map((field) => field.name);
 }
 
@@ -50,11 +85,11 @@ export function link(extras = {}) {
   return `${location.origin}${location.pathname}?${query}`;
 }
 
-/** Keep something that is no setting in the address bar: the view, the tour's step, or presenting. Null drops it. */
-export function remember(name, value) {
+/** Keep something that is no setting in the address bar: the tab, the view, the tour's step, or presenting. Null drops it. */
+export function remember(name, value, asPlace = false) {
   const now = new URLSearchParams(location.search);
-  const kept = Object.fromEntries(["controls", "show", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
-  history.replaceState(history.state, "", link(kept));
+  const kept = Object.fromEntries(["tab", "controls", "show", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
+  history[asPlace && now.get(name) !== value ? "pushState" : "replaceState"](history.state, "", link(kept));
 }
 
 function changed() {
@@ -77,14 +112,20 @@ export function change(values) {
   if (values.task && values.task !== settings.task) {
     const next = state.schema.tasks[values.task];
     settings = { noise: settings.noise, snr: settings.snr, seed: settings.seed, solver: next.solvers.includes(settings.solver) ? settings.solver : null };
-    const stillMeasured = state.image === "measurement" && next.measurement && [next.measurement, null].includes(state.files.measurement.kind ?? null);
+    const file = state.image === "measurement" && state.files.measurement;
+    const stillMeasured = file && next.measurement && (next.measurement === task().measurement || (file.preview ? next.measurement === "photo" : !file.kind));
     if (stillMeasured && next.measurement !== task().measurement) Object.assign(state, { scan: {}, files: withoutBeside() });
     if (stillMeasured) Object.assign(settings, next.for_real);
-    else if (state.image !== "upload" && !(next.samples.includes(state.image))) Object.assign(state, { image: null, crop: null });
+    else if (file?.preview) state.image = "upload"; // a photo is no k-space, but it can be measured as one
+    else if (state.image !== "upload" && !(next.samples.includes(state.image))) Object.assign(state, { image: null, crop: null, slice: null });
+    state.files = { ...state.files, weights: null };
     state.useOwnG &&= state.ownG.tasks.includes(values.task);
   }
-  if (Object.keys(values).some((name) => !["gamma", "strength", "iterations", "step", "seed"].includes(name))) forget("tuned");
+  if (Object.keys(values).some((name) => !["gamma", "strength", "iterations", "step", "seed", "warm_start"].includes(name))) forget("tuned");
   if ("solver" in values) forget("gamma", "strength", "iterations", "step", "denoiser");
+  if (values.solver && !state.schema.solvers[values.solver].uses.includes("start")) forget("warm_start");
+  // A strength or a step is a number for one solver, so the one in use stays.
+  if ((values.strength ?? values.step) != null && leavesSolver()) Object.assign(settings, { solver: solver(), warm_start: warmStart() });
   if ("s_design" in values) forget("gamma", "p_ratio");
   if (values.s_design === "learned" && !state.useOwnG) forget("ratio", "mask", "size");
   if ("size" in values && settings.task === "mri" && settings.mask?.startsWith("bits:")) forget("mask");
@@ -102,7 +143,7 @@ export function showTab(id) {
 
 /** Replace the whole experiment, as a link or a lesson does. */
 export function open({ settings, image = null, crop = null, tab = "explore", useOwnG = false }) {
-  update({ settings: { ...settings }, image, crop, slice: null, useOwnG });
+  update({ settings: { ...settings }, image, crop, slice: null, useOwnG, files: { ...state.files, weights: null } });
   showTab(tab);
 }
 

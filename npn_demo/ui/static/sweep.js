@@ -18,6 +18,7 @@ export async function mount(root, { config: { over }, trigger }) {
   const convergence = new Convergence(symbol);
   let design = null;
   const openPoint = (value) => {
+    if (channel.stale) return;
     update({ settings: { ...state.settings, s_design: design, [over]: value } });
     showTab("explore");
   };
@@ -42,5 +43,6 @@ export async function mount(root, { config: { over }, trigger }) {
       layout: chart(over === "gamma" ? logAxis(symbol, { dtick: 1 }) : axis(symbol), axis(""), { hovermode: "closest" }),
     }));
   });
+  channel.onmark = (stale) => buttons.querySelectorAll("button").forEach((element) => (element.disabled = stale));
   card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons, convergence.element);
 }

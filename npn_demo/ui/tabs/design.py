@@ -43,9 +43,10 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 
 def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
-    """The theorems are about PnP, so that is the solver here."""
+    """The theorems are about PnP, so that is the solver here; and about the CIZ, so both sides start alike."""
     experiment, source = read_ask(asked, visitor)
-    experiment = experiment.with_solver("pnp-fista")
+    start = "both" if experiment.warm_start == "both" else "off"
+    experiment = experiment.with_solver("pnp-fista").replace(warm_start=start)
     return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), needed_downloads(experiment))
 
 

@@ -1,7 +1,7 @@
 """The Explore tab: the controls, and one run with and without NPN."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import gradio as gr
@@ -27,18 +27,8 @@ from . import uploads
 _LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
 
-@dataclass(frozen=True)
-class _WithStatedNoise(Work):
-    """A measurement's noise is estimated unless it is stated, and equal experiments do not say which."""
-
-    @property
-    def key(self) -> Hashable | None:
-        return (key := super().key) and (key, "stated noise")
-
-
 def _work(function: Callable[..., Steps], experiment: Experiment, source: Source, *more: Hashable, **how: Any) -> Work:
-    kind = _WithStatedNoise if source.measurement and experiment.noise_given else Work
-    return kind(function, (experiment, source, *more), needed_downloads(experiment), **how)
+    return Work(function, (experiment, source, *more), needed_downloads(experiment), **how)
 
 
 def first_run() -> Work:
@@ -60,7 +50,7 @@ def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
     if not isinstance(kind := asked.get("kind"), str) or kind not in exports.KINDS:
         raise unknown("kind of download", kind, exports.KINDS)
-    reached = experiment.replace(iterations=asked.get("iterations")).iterations or 10**6
+    reached = experiment.replace(iterations=asked.get("iterations")).iterations
     return _work(exports.export_steps, experiment, source, kind, reached, shared=False)
 
 

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support.page import App
+from support.page import OWN_TASKS, App
 
 from benchmarks.server import serving
 
@@ -33,7 +33,7 @@ def browser():
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
-    with serving(log=log) as (url, _):
+    with serving(log=log, NPN_LOAD=str(OWN_TASKS)) as (url, _):
         yield url
     assert "Traceback" not in log.read_text(), log.read_text()
 

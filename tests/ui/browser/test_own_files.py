@@ -5,20 +5,11 @@ import pytest
 import scipy.io
 from PIL import Image
 from playwright.sync_api import expect
+from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 
 import npn_demo as npn
 
 SMALL = "?task=deblur&size=32&iterations=2"
-
-
-def coil_k_space(size=48, coils=4):
-    image = np.asarray(Image.open(npn.sample_path("brain-axial")).convert("F").resize((size, size)))
-    rows, columns = np.mgrid[-1 : 1 : size * 1j, -1 : 1 : size * 1j]
-    turns = np.exp(2j * np.pi * np.arange(coils) / coils)[:, None, None]
-    maps = turns * np.exp(-(np.abs(rows + 1j * columns - turns) ** 2) / 2)
-    noise = np.random.default_rng(0).normal(0, 1e-3 * image.max(), (2, coils, size, size))
-    seen = np.fft.ifftshift(maps * image + noise[0] + 1j * noise[1], axes=(1, 2))
-    return np.fft.fftshift(np.fft.fft2(seen), axes=(1, 2)).astype(np.complex64)
 
 
 def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(visit, tmp_path):
@@ -109,3 +100,80 @@ def test_a_hole_can_be_drawn_for_inpainting(visit):
         app.click("Apply")
     assert "mask=bits%3A32x48" in app.page.url
     expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"and \d\d% is missing"))
+
+
+def test_the_axes_of_a_scan_can_be_stated(visit, tmp_path):
+    np.save(file := tmp_path / "scan.npy", coil_k_space(32, 3))
+    app = visit(SMALL)
+    app.wait()
+    app.drop(file)
+    app.unfold("Your own mask or measurement")
+    app.type("Axes", "slice,row,column")
+    expect(app.control("Slice")).to_have_value("2")
+    app.type("Axes", "coil,row,column")
+    expect(app.panel()).to_have_attribute("data-shows", re.compile("3 coils"))
+    expect(app.control("Slice")).to_have_count(0)
+
+
+def test_a_wrong_file_changes_nothing_and_says_so_in_view(visit, tmp_path):
+    np.save(scan := tmp_path / "scan.npy", coil_k_space(32, 1))
+    np.savetxt(table := tmp_path / "budget.csv", np.arange(15).reshape(5, 3), delimiter=",")
+    picture(np.tile(np.arange(20) % 2.0, (20, 1)), mask := tmp_path / "mask.png")
+    app = visit(SMALL)
+    app.wait()
+    with app.answered():
+        app.drop(scan)
+    before = app.curve("NPN")
+    expect(app.control("Image")).to_contain_text("scan.npy")
+    for wrong, is_asked_about in ((table, True), (mask, False)):
+        app.page.mouse.wheel(0, 2000)
+        app.drop(wrong)
+        if is_asked_about:
+            app.click("Apply")
+        expect(app.toast()).to_contain_text(f"'{wrong.name}' was not used")
+        expect(app.toast()).to_be_in_viewport(ratio=0.99)
+        expect(app.wait()).not_to_have_attribute("data-stale", "")
+        assert app.curve("NPN") == before and "scan.npy" in app.panel().get_attribute("data-shows")
+    with app.answered(state="error"):
+        app.click("Load it anyway, to change its settings")
+
+
+def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(visit, tmp_path):
+    mine, first = photo(tmp_path / "mine.png"), picture(kernel(5), tmp_path / "a.png")
+    app = visit("?task=mri&size=32&iterations=2")
+    app.wait()
+    with app.answered():
+        app.drop(first, mine)
+    expect(app.panel()).to_have_attribute("data-shows", re.compile(r"Deblurring of mine\.png, 48×40 \(own kernel"))
+    before = app.curve("NPN", "φ by iteration")
+    with app.answered():
+        app.drop(picture(kernel(11), tmp_path / "b.png"))
+    expect(app.control("Treat it as")).to_have_value("measurement")
+    assert (saved := app.curve("NPN", "φ by iteration")) != before and "mine.png" in app.panel().get_attribute(
+        "data-shows"
+    )
+    archive = app.download("Download zip", tmp_path)
+
+    with app.answered():
+        app.control("Task").select_option("mri")
+    expect(app.control("Treat it as")).to_have_value("upload")
+    with app.answered():
+        app.drop(archive)
+    assert app.curve("NPN", "φ by iteration") == pytest.approx(saved, rel=1e-3)
+
+
+def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(visit, tmp_path):
+    parts = {"counts": 5 + 1000 * np.exp(-sinogram(size=48) / 4), "flat": np.full(48, 1005.0), "dark": np.full(48, 5.0)}
+    for name, values in parts.items():
+        np.save(tmp_path / name, values if values.ndim == 2 else np.resize(values, parts["counts"].shape[1]))
+    np.savetxt(angles := tmp_path / "list.csv", np.arange(45) * 4.0)
+    app = visit(SMALL)
+    app.wait()
+    with app.answered():
+        app.drop(angles, *tmp_path.glob("*.npy"))
+    counts, flat, dark = (tmp_path / f"{name}.npy" for name in parts)
+    source = npn.Source(measurement=counts, companion=angles, flat=flat, dark=dark)
+    expected = npn.solve(source.problem(npn.Experiment(npn.CT())))
+    assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
+    app.unfold("More settings")
+    expect(app.control("Size")).to_have_value(str(expected.npn.image.shape[-1]))

@@ -1,6 +1,6 @@
-// A file dropped anywhere on Explore goes to the upload box, whose server side works out what it is.
+// A file dropped anywhere but on the Train tab goes to the upload box, whose server side works out what it is.
 import { h } from "../dom.js";
-import { emit } from "../state.js";
+import { toast } from "./toast.js";
 
 const BOX = "#own-image";
 const megabytes = (bytes) => `${Math.round(bytes / 1e6).toLocaleString("en")} MB`;
@@ -18,16 +18,16 @@ function nameByText(root) {
 
 /** @param {number} limit The most bytes that a file may have. */
 export function acceptDrops(limit) {
-  const curtain = h("div.npn.npn-curtain", { hidden: true }, h("p", {}, "Drop an image, k-space, a sinogram or a saved run"));
+  const curtain = h("div.npn.npn-curtain", { hidden: true }, h("p", {}, "Drop an image, a scan or a saved run, with any kernel, mask or angles"));
   document.body.append(curtain);
   nameByText(document.querySelector("#explore-side"));
-  const wanted = (event) => event.dataTransfer?.types.includes("Files") && document.querySelector("#explore")?.getClientRects().length;
+  const wanted = (event) => event.dataTransfer?.types.includes("Files") && !document.querySelector("#tab-train")?.getClientRects().length;
 
   /** @param {File[]} files */
   const admit = (files) => {
     const large = files.find((file) => file.size > limit);
-    if (large) emit("refused", `'${large.name}' has ${megabytes(large.size)}, over this server's limit of ${megabytes(limit)}. Save one slice of it.`);
-    else if (files.length) emit("busy", `Reading ${files.map((file) => `'${file.name}'`).join(" and ")}…`);
+    if (large) toast("error", `'${large.name}' has ${megabytes(large.size)}, over this server's limit of ${megabytes(limit)}. Save one slice of it.`);
+    else if (files.length) toast("busy", `Reading ${files.map((file) => `'${file.name}'`).join(" and ")}…`);
     return !large;
   };
 
@@ -46,7 +46,7 @@ export function acceptDrops(limit) {
     event.stopPropagation();
     const input = document.querySelector(`${BOX} input[type=file]`);
     if (input) Object.assign(input, { files: event.dataTransfer.files }).dispatchEvent(new Event("change", { bubbles: true }));
-    else emit("refused", "Another file is still being read. Drop this one again when that is done.");
+    else toast("error", "Another file is still being read. Drop this one again when that is done.");
   });
   on("change", (event) => {
     const input = event.target;

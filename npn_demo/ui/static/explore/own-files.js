@@ -1,7 +1,8 @@
-// The controls for a visitor's own file, and what becomes of the experiment when one arrives.
-import { number, select, slider, tickBox } from "../controls.js";
+// The controls for a visitor's own file, and the experiment that it starts with.
+import { number, select, slider, textBox, tickBox } from "../controls.js";
 import { button, h } from "../dom.js";
-import { BESIDE, emit, on, ready, state, task, update, withoutBeside } from "../state.js";
+import { BESIDE, on, ready, state, task, update, withoutBeside } from "../state.js";
+import { toast } from "./toast.js";
 
 /** How a full scan is first undersampled. */
 const USUAL = { mri: { mask: "cartesian", acceleration: 4 } };
@@ -11,46 +12,49 @@ const FAN = { source_distance: "Source to axis", detector_distance: "Source to d
 const isMeasured = () => state.image === "measurement";
 const setScan = (values) => update({ scan: Object.fromEntries(Object.entries({ ...state.scan, ...values }).filter(([, value]) => value != null)) });
 
-/** Whether the file, and not the task's controls, says what was measured. */
-export const isDictated = () => isMeasured() && !state.scan.undersample && task().measurement !== "photo";
+/** @type {(name: string, value?: any) => void} */
+let trigger = () => {};
+/** @param {typeof trigger} given The form's line to the server, by which a file is read in another way. */
+export const offerAgain = (given) => void (trigger = given);
+
+/** @param {{array?: string, axes?: string}} changes */
+function readAgain(changes) {
+  const { id, name, array, kind } = state.files.measurement;
+  // Only its run can judge the y of a user's own task.
+  if (kind === "array") return update({ files: { ...state.files, measurement: { ...state.files.measurement, ...changes } }, scan: { array: changes.array || undefined } });
+  toast("busy", `Reading '${name}' again…`);
+  trigger("select", { id, array, task: state.settings.task, axes: isMeasured() ? state.scan.axes : null, ...changes });
+}
 
 /**
  * Take a file as the measurement: of its own task, or else of the present one if that can have measurements.
- * @param {{id: string, task: string | null, full: boolean, array: string | null, question: string | null}} file
+ * @param {{id: string, task: string | null, full: boolean, array: string | null, preview: string | null}} file
+ * @param {string} [named] The task, where the files that came with it tell.
+ * @param {{axes?: string | null}} [stated]
  */
-export function measure(file) {
-  const isPicture = state.files.upload?.id === file.id;
-  const fits = task().measurement && !(isPicture && task().measurement === "k-space");
-  const name = file.task ?? (fits ? state.settings.task : "deblur");
+export function measure(file, named, { axes } = {}) {
+  const fits = task().measurement && !(file.preview && task().measurement === "k-space");
+  const name = named ?? file.task ?? (fits ? state.settings.task : "deblur");
   const own = state.schema.tasks[name];
-  const kept = name === state.settings.task && own.measurement === "photo" ? state.settings : {};
-  const settings = { task: name, ...own.for_real, ...kept, ...(file.full ? USUAL[name] : {}) };
+  const ofSimulations = ["snr", "oracle", "tuned"];
+  const kept = Object.entries(state.settings).filter(([key]) => name === state.settings.task && ["photo", "array"].includes(own.measurement) && !ofSimulations.includes(key));
+  const settings = { task: name, ...own.for_real, ...Object.fromEntries(kept), ...(file.full ? USUAL[name] : {}) };
   const useOwnG = state.useOwnG && state.ownG.tasks.includes(name);
-  const scan = { ...(file.full && { undersample: true }), ...(file.array && { array: file.array }) };
-  update({ settings, image: "measurement", scan, crop: null, slice: null, useOwnG });
+  const scan = { ...(file.full && { undersample: true }), ...(file.array && { array: file.array }), ...(axes && { axes }) };
+  update({ settings, image: "measurement", scan, crop: null, slice: null, useOwnG, files: { ...state.files, weights: null } });
 }
 
-/**
- * @param {any} value What `tabs/uploads.py` says of a file. It may be an `upload`, a `measurement`, or fit to be either.
- */
-export function receiveFile({ id, upload, measurement }) {
-  state.files = { ...withoutBeside(), ...(upload && { upload: { ...upload, id } }), measurement: { ...measurement, id } };
-  if (upload) update({ image: "upload", crop: null, slice: null });
-  else measure(measurement);
+/** @param {any} file A picture, as the truth. It can still be treated as a measurement later. */
+export function takeImage(file) {
+  update({ files: { ...withoutBeside(), upload: file, measurement: file }, image: "upload", crop: null, slice: null });
 }
 
-/**
- * @param {(name: string, value?: any) => void} trigger
- * @returns {{element: HTMLElement, refresh: () => void}}
- */
-export function fileControls(trigger) {
+/** @returns {{element: HTMLElement, refresh: () => void}} */
+export function fileControls() {
   const role = select("Treat it as", "", (name) => (name === "upload" ? update({ image: name, slice: null }) : measure(state.files.measurement)));
   const undersample = tickBox("Undersample", "Keep only what the controls above would measure. The full scan is then the truth.", (checked) => setScan({ undersample: checked }));
   const slice = slider(/** @type {any} */ ({ title: "Slice", help: "", min: 1, max: 2, integer: true }), (value) => update({ slice: value }));
-  const array = select("Array", "Which of the file's arrays to use.", (name) => {
-    emit("busy", "Reading the array…");
-    trigger("select", name);
-  });
+  const array = select("Array", "Which of the file's arrays to use.", (name) => readAgain({ array: name }));
   const beside = h("div.npn-tools.wrap");
   const forget = (kind) => button(`Forget the ${BESIDE_TITLES[kind]}`, () => update({ files: { ...state.files, [kind]: null } }), { title: state.files[kind].name });
 
@@ -74,6 +78,23 @@ export function fileControls(trigger) {
     document.querySelector("#explore")?.setAttribute("data-measurement", isMeasured() ? task().measurement : "");
   };
   return { element: h("div.npn-group", {}, role.element, undersample.element, slice.element, array.element, beside), refresh };
+}
+
+/**
+ * The order of an array's axes, where the file does not say it or is read wrongly.
+ * @param {HTMLElement} root
+ */
+export async function mountAxes(root) {
+  await ready;
+  const axes = textBox("Axes", "", (text) => readAgain({ axes: text.trim() }));
+  root.append(h("div.npn-form", {}, axes.element));
+  const refresh = () => {
+    const [names, example] = task().measurement === "sinogram" ? ["view, detector and slice", "view,slice,detector"] : ["row, column, coil, slice and echo", "row,coil,column"];
+    axes.set(state.scan.axes, "automatic");
+    axes.help(`Their order in the file, such as ${example}. The names are ${names}.`);
+  };
+  on("change", refresh);
+  refresh();
 }
 
 /**

@@ -14,5 +14,6 @@ export function sheetHandle() {
   const describe = () => setText(about, summary());
   ready.then(describe);
   on("change", describe);
+  on("described", () => ready.then(describe));
   return toggle([h("b", {}, "Controls "), about], setSheet, { class: "npn-button npn-handle" });
 }

@@ -21,7 +21,7 @@ export async function mount(root, { config, trigger }) {
     open: ({ settings, image }) => open({ settings, image, tab: "" }),
     isSet: ({ settings, image }) => same(state.settings, settings) && state.image === image && !state.crop && !state.useOwnG,
     isFinished: () => state.shown?.state === "done" && same(state.shown.asked, ask()),
-    remember: (name) => remember("tour", name),
+    remember: (name) => remember("tour", name, true),
     ending: () => button("Choose a file of your own", () => (tour.close(), viewer.look("overview", null), chooseFile()), { class: "npn-button primary" }),
   });
   const start = (name) => {
@@ -36,7 +36,11 @@ export async function mount(root, { config, trigger }) {
     showTab("explore");
     requestAnimationFrame(() => start(name));
   });
+  on("step", (name) => name === (tour.lesson?.name ?? null) || (name ? start(name) : tour.close()));
   on("change", () => viewer.soon());
-  if (linked) start(linked);
+  if (linked) {
+    remember("tour", config.lessons.some(({ name }) => name === linked) ? linked : config.lessons[0].name);
+    start(linked);
+  }
   return (value) => room.receive(value.invitations);
 }

@@ -1,0 +1,27 @@
+// The solver and its start. For a real measurement or a user's own task, both are left to the server until one is picked.
+import { select } from "../controls.js";
+import { h } from "../dom.js";
+import { change, hasBest, leavesSolver, solver, state, task, warmStart } from "../state.js";
+
+const BEST = ["best", "Best for this measurement"];
+const STARTS = [["off", "Off"], ["npn", "NPN only"], ["both", "Both sides"]];
+/** @type {Record<string, string>} */
+const STARTS_HELP = { off: "Neither side starts from G's image.", npn: "NPN starts from G's image, so there is no CIZ.", both: "Both start from G's image; only the term differs." };
+
+/** @returns {{element: HTMLElement, refresh: () => void}} */
+export function methodControls() {
+  const { fields, solvers } = state.schema;
+  const solverControl = select(fields.solver.title, "", (name) => change(name === "best" ? { solver: null, warm_start: null } : { solver: name }));
+  const start = select(fields.warm_start.title, "", (name) => change({ warm_start: name === "best" || (name === "off" && !leavesSolver()) ? null : name }));
+  const refresh = () => {
+    const { title, help, uses } = solvers[solver()];
+    const named = task().solvers.map((name) => [name, solvers[name].title]);
+    solverControl.set(leavesSolver() ? "best" : solver(), hasBest() ? [BEST, ...named] : named);
+    const isKnown = warmStart() != null;
+    solverControl.help(!leavesSolver() ? help : isKnown ? `In use: ${title}.` : "The one that measures best on such data.");
+    start.element.hidden = !uses.includes("start");
+    start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [BEST, ...STARTS] : STARTS);
+    start.help(STARTS_HELP[warmStart()] ?? "Which sides start from G's image.");
+  };
+  return { element: h("div.npn-group", {}, solverControl.element, start.element), refresh };
+}

@@ -48,8 +48,10 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool = False)
     if sensing.derives_noise:
         raise InputError("snr sets the noise of a simulation. For a real measurement give noise, or leave both out.")
     made = calibration.calibrate(sensing, recording, undersample)
-    warnings = (*recording.warnings, *made.warnings, *_noise_warnings(made))
-    return replace(made, notes=(*recording.notes, *made.notes), warnings=warnings)
+    doubts = [recording.guess] if recording.guess and made.warnings else []
+    warnings = (*recording.warnings, *made.warnings, *doubts, *_noise_warnings(made))
+    unit = made.unit * (recording.levels[1] - recording.levels[0])
+    return replace(made, notes=(*recording.notes, *made.notes), warnings=warnings, unit=unit)
 
 
 def _noise_warnings(made: Measurement) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..calibration.levels import blank_warnings
 from ..calibration.measurement import Measurement
 from ..core.device import get_device
 from ..operators import Operator
@@ -46,7 +47,8 @@ def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement
         beyond = f" The networks were trained for at most {task.loudest:g}." * (noise > task.loudest)
         notes.append(f"An SNR of {experiment.snr:g} dB is noise of {noise:.2g} here.{beyond}")
     y = clean + noise * H.noise_like(clean, np.random.default_rng([experiment.seed, 1]))
-    return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, notes=notes, warnings=H.warnings)
+    warnings = (*blank_warnings(picture), *H.warnings)
+    return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, notes=notes, warnings=warnings)
 
 
 def _noise_at(snr: float, H: Operator, clean: Tensor) -> float:

@@ -9,14 +9,17 @@ import torch
 from pydantic import Field
 
 from ..calibration import CALIBRATIONS, is_full, kind_of
+from ..calibration.levels import blank_warnings
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
-from ..core.limits import FILE_BYTES, MEASUREMENT_BYTES
+from ..core.limits import FILE_BYTES
 from ..core.settings import Settings
 from ..operators import FanBeam
 from ..readers import stored
-from ..readers.archive import SeveralArrays, format_of, open_arrays
+from ..readers.archive import SeveralArrays, existing, format_of, open_arrays
 from ..readers.archive.bart import pair
+from ..readers.archive.base import version_of
+from ..readers.archive.folder import files_in
 from ..readers.fit import as_image, fit_image
 from ..readers.levels import Loaded
 from ..readers.measurements import READERS
@@ -62,7 +65,8 @@ class Source(Settings):
         beside = (self.coil_maps, self.flat, self.dark)
         files = Files(self.measurement, self.companion, self.slice_number, self.array, *beside, self.axes or None)
         stated = {name: value for name in ("axis", "geometry") if (value := getattr(self, name)) is not None}
-        return replace(_read(kind_of(task), files), **stated)
+        recording = _read(kind_of(task), files)
+        return replace(recording, **stated, pitch=None if self.geometry else recording.pitch)
 
     def load(self, experiment: Experiment) -> Loaded:
         """The true image, fitted to the experiment."""
@@ -85,7 +89,8 @@ class Source(Settings):
         if self.measurement is None:
             loaded = self.load(experiment)
             problem = simulate(experiment, loaded.pixels, self.weights)
-            return replace(problem, notes=(*loaded.notes, *problem.notes))
+            warnings = tuple(dict.fromkeys((*loaded.warnings, *problem.warnings)))
+            return replace(problem, notes=(*loaded.notes, *problem.notes), warnings=warnings)
         recording = self.recording(experiment.task)
         if self.crop and kind_of(experiment.task) == "photo":
             recording = _cropped(recording, self.crop)
@@ -122,7 +127,7 @@ def inspect_file(
     path: AnyPath, array: str | None = None, slice_number: int | None = None, axes: str | None = None
 ) -> Contents:
     """Tell an image from a measurement. A file that is neither raises an `InputError` that names the cause."""
-    file = check_file(path, MEASUREMENT_BYTES)
+    file = existing(path)
     if (kind := format_of(file)) == "picture":
         return Contents(False, slices=read_image(file, slice_number).slices)
     with open_arrays(file) as archive:
@@ -145,14 +150,14 @@ def _cropped(recording: Recording, crop: tuple[float, ...]) -> Recording:
     image, mask = as_image(recording.y), recording.mask
     if mask is not None and (plane := np.squeeze(mask)).shape == image.shape[1:]:
         mask = cropped(Loaded(torch.as_tensor(plane.astype(float))[None]), crop).pixels[0].numpy()
-    return replace(recording, y=cropped(Loaded(image), crop).pixels, mask=mask)
+    return replace(recording, y=cropped(Loaded(image), crop).pixels, mask=mask, placement=None)
 
 
 def _read(kind: str, files: Files) -> Recording:
     named = [file for file in vars(files).values() if isinstance(file, Path)]
     named += [part for file in named if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
-    found = [(file.resolve(), file.stat()) for file in named if file.is_file()]
-    return _read_version(kind, files, tuple((file, about.st_mtime_ns, about.st_size) for file, about in found))
+    named += [inner for file in named if file.is_dir() for inner in files_in(file)]
+    return _read_version(kind, files, tuple(version_of(file) for file in named if file.is_file()))
 
 
 @functools.lru_cache(maxsize=2)
@@ -165,6 +170,7 @@ def _read_version(kind: str, files: Files, versions: object) -> Recording:
         raise InputError(f"{files.measurement.name!r} holds a {name[:20]} measurement. Choose a task for that.")
     if files.slice_number not in (None, 1):
         raise InputError(f"{files.measurement.name!r} holds only the slice that was saved. Give the original file.")
+    recording = replace(recording, axes=files.axes or recording.axes)
     if not any((files.companion, files.coil_maps, files.flat, files.dark)):
         return recording
     # Files given beside it take the place of what it holds.
@@ -188,6 +194,5 @@ def _fitted(
     loaded = read_image(file, slice_number, crop, array, axes)
     height, width = loaded.pixels.shape[1:]
     squared = "Padded to a square with black." if kind.scan else "Kept the central square."
-    return Loaded(
-        fit_image(loaded.pixels, kind(), size), loaded.notes + (squared,) * (height != width and not kind.photographic)
-    )
+    notes = loaded.notes + (squared,) * (height != width and not kind.photographic)
+    return Loaded(fit_image(loaded.pixels, kind(), size), notes, warnings=blank_warnings(loaded.pixels))

@@ -14,24 +14,24 @@ from ..core.limits import MEGABYTE, PIXELS
 from . import dicom_codecs
 from .levels import Decoded, check_pixels, pick_slice
 
-CT_WINDOW = (-1000, 1000)
-"""In Hounsfield units, as in training."""
 _MOST_INFLATED = 2 * PIXELS
 
 dicom_codecs.register()
 
 
-def read_dicom(file: Path, wanted: int | None) -> Decoded:
+def read_dicom(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
     try:
         with warnings.catch_warnings(action="ignore"):  # pydicom's warnings quote header values
-            return _read(file, wanted)
+            return _read(file, wanted, most)
     except InputError:
         raise
     except Exception:
-        raise InputError("this DICOM file is damaged, cut short, or compressed in a way that cannot be read.") from None
+        raise InputError(
+            "this DICOM file may be damaged or cut short, or compressed in a way that is not read."
+        ) from None
 
 
-def _read(file: Path, wanted: int | None) -> Decoded:
+def _read(file: Path, wanted: int | None, most: int) -> Decoded:
     _check_inflated_size(file)
     data = pydicom.dcmread(file, force=True)
     if not any(name in data for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
@@ -39,7 +39,7 @@ def _read(file: Path, wanted: int | None) -> Decoded:
     if "TransferSyntaxUID" not in data.file_meta:
         implicit = data.original_encoding[0]
         data.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
-    check_pixels(int(data.Columns), int(data.Rows))
+    check_pixels(int(data.Columns), int(data.Rows), most=most)
     index, notes = pick_slice(int(data.get("NumberOfFrames") or 1), wanted)
     values = pixels.pixel_array(data, index=index)
     if data.PhotometricInterpretation == "PALETTE COLOR":
@@ -47,11 +47,8 @@ def _read(file: Path, wanted: int | None) -> Decoded:
     if values.ndim == 3:
         return Decoded(values, notes)
     values = _rescale(values, data, index)
-    if data.get("Modality") == "CT" and values.dtype != np.uint8:
-        low, high = CT_WINDOW
-        values = ((values.astype(np.float32) - low) / (high - low)).clip(0, 1)
-        notes += (f"Used the training window, {low} to {high} HU.",)
-    return Decoded(values, notes, inverted=data.PhotometricInterpretation == "MONOCHROME1")
+    is_ct = data.get("Modality") == "CT" and values.dtype != np.uint8
+    return Decoded(values, notes, data.PhotometricInterpretation == "MONOCHROME1", is_hounsfield=is_ct)
 
 
 def _rescale(values: np.ndarray, data: pydicom.Dataset, index: int) -> np.ndarray:

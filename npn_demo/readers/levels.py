@@ -11,7 +11,11 @@ from torch import Tensor
 from ..core.errors import InputError
 from ..core.limits import PIXELS
 from .axis_names import PICTURE, named_axes
+from .placement import Placement
 
+CT_WINDOW = (-1000, 1000)
+"""In Hounsfield units, as in training."""
+OVER_WHITE = "Put transparency over white."
 _LONGEST_KEPT = 4096
 
 
@@ -22,6 +26,8 @@ class Decoded:
     notes: tuple[str, ...] = ()
     inverted: bool = False
     """Whether the file stores white as its lowest value."""
+    is_hounsfield: bool = False
+    placement: Placement | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,12 @@ class Loaded:
     """float32, (C, H, W), in [0, 1]; C is 1 or 3."""
     notes: tuple[str, ...] = ()
     """Each choice that the reader made."""
+    levels: tuple[float, float] = (0.0, 1.0)
+    """The stored values that became 0 and 1."""
+    placement: Placement | None = None
+    opaque: np.ndarray | None = None
+    """bool (H, W), if some pixels are more transparent than the rest."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def slices(self) -> int:
@@ -38,11 +50,11 @@ class Loaded:
         return next((int(match[1]) for match in taken if match), 1)
 
 
-def check_pixels(*sides: int) -> None:
+def check_pixels(*sides: int, most: int = PIXELS) -> None:
     """Refuse an image by the size that it declares."""
-    if math.prod(sides) > PIXELS:
+    if math.prod(sides) > most:
         raise InputError(
-            f"it is {'×'.join(map(str, sides))}, over the limit of {PIXELS // 10**6} megapixels. Shrink it."
+            f"it is {'×'.join(map(str, sides))}, over the limit of {most / 10**6:.3g} megapixels. Shrink it."
         )
     if not math.prod(sides):
         raise InputError("it has no pixels.")
@@ -135,22 +147,28 @@ def to_loaded(decoded: Decoded) -> Loaded:
     values = np.atleast_3d(decoded.values)
     has_alpha = values.shape[2] in (2, 4)
     black, white, scaled = _range(values[..., :-1] if has_alpha else values)
+    if decoded.is_hounsfield:
+        (black, white), scaled = CT_WINDOW, ("Used the training window, {} to {} HU.".format(*CT_WINDOW),)
     floats, shrunk = _shrink(values)
     notes = [*decoded.notes, *scaled, *shrunk]
     pixels = (((floats[..., :-1] if has_alpha else floats) - np.float32(black)) / np.float32(white - black)).clip(0, 1)
+    solid = None
     if decoded.inverted:
-        pixels = 1 - pixels
+        pixels, black, white = 1 - pixels, white, black
         notes.append("Inverted, because the file stores white as zero.")
     if has_alpha:
         opaque = np.iinfo(values.dtype).max if values.dtype.kind == "u" else _range(values[..., -1])[1]
         alpha = (floats[..., -1:] / np.float32(opaque)).clip(0, 1)
         if alpha.min() < 1:
             pixels = alpha * pixels + 1 - alpha
-            notes.append("Put transparency over white.")
+            notes.append(OVER_WHITE)
+            solid = alpha[..., 0] >= alpha.max() - 0.01
     # Lossy formats store grey as colour, a level or two apart.
     if pixels.shape[2] == 3 and max(np.abs(pixels[..., c] - pixels[..., 1]).max() for c in (0, 2)) <= 2.5 / 255:
         pixels = pixels[..., 1:2]
-    return Loaded(torch.from_numpy(np.ascontiguousarray(pixels.transpose(2, 0, 1), np.float32)), tuple(notes))
+    image = torch.from_numpy(np.ascontiguousarray(pixels.transpose(2, 0, 1), np.float32))
+    solid = None if solid is None or solid.all() else solid
+    return Loaded(image, tuple(notes), (black, white), None if shrunk else decoded.placement, solid)
 
 
 def from_array(array: np.ndarray) -> Loaded:

@@ -31,13 +31,13 @@ def _upright(values: np.ndarray, orientation: object) -> tuple[np.ndarray, tuple
     return np.rot90(mirrored, turns[orientation]), ("Turned upright, as the file says.",)
 
 
-def read_picture(file: Path, wanted: int | None) -> Decoded:
+def read_picture(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
     try:
         picture = Image.open(file, formats=_FORMATS)
     except Image.DecompressionBombError:
         raise InputError(f"it declares more than the limit of {PIXELS // 10**6} megapixels. Shrink it.") from None
     with picture:
-        check_pixels(*picture.size)
+        check_pixels(*picture.size, most=most)
         # A phone's JPEG or HEIC may carry depth maps and previews beside the photo.
         count = 1 if picture.format in ("MPO", "HEIF") else getattr(picture, "n_frames", 1)
         index, notes = pick_slice(count, wanted, "frame", middle=False)
@@ -66,14 +66,14 @@ def _values(picture: ImageFile.ImageFile, file: Path) -> np.ndarray:
     return np.asarray(picture.convert(("L" if grey else "RGB") + "A" * picture.has_transparency_data))
 
 
-def read_tiff(file: Path, wanted: int | None) -> Decoded:
+def read_tiff(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
     kinds = tifffile.PHOTOMETRIC
     with tifffile.TiffFile(file) as tiff:
         pages = [page.aspage() for page in tiff.pages]
         pages = [page for page in pages if not page.is_reduced] or pages
         index, notes = pick_slice(len(pages), wanted, "page")
         page = pages[index]
-        check_pixels(page.imagewidth, page.imagelength * page.imagedepth * -(-page.samplesperpixel // 4))
+        check_pixels(page.imagewidth, page.imagelength * page.imagedepth * -(-page.samplesperpixel // 4), most=most)
         values = page.asarray(squeeze=False)[:, page.imagedepth // 2]  # (planes, H, W, samples)
         values = values[0] if len(values) == 1 else np.moveaxis(values[..., 0], 0, -1)
         if page.photometric == kinds.PALETTE and page.colormap is not None:
@@ -89,8 +89,8 @@ def read_tiff(file: Path, wanted: int | None) -> Decoded:
             values = values / (2**page.bitspersample - 1)
         if page.extrasamples[:1] == (tifffile.EXTRASAMPLE.ASSOCALPHA,) and values.dtype.kind == "u":
             full, alpha = np.iinfo(values.dtype).max, values[..., -1:]
-            values = np.minimum(values[..., :-1], alpha) + (full - alpha)
-            notes += ("Put transparency over white.",) * bool((alpha < full).any())
+            plain = np.minimum(values[..., :-1], alpha) * (np.float32(full) / np.maximum(alpha, 1))
+            values = np.concatenate([plain.round().astype(values.dtype), alpha], -1)
         values, turned = _upright(
             np.abs(values) if values.dtype.kind == "c" else values[..., :4], page.tags.valueof(_ORIENTATION)
         )

@@ -23,7 +23,9 @@ Crop = Sequence[float]
 FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
 _IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
 _UNPACKED_BYTES = 10 * FILE_BYTES
-_LONGEST_DRAWING = 2048
+_MOST_VALUES = 2048**2
+"""A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
+if it has a byte for each, so that a small one never takes much memory."""
 
 
 def read_npy(file: Path) -> np.ndarray:
@@ -46,7 +48,10 @@ def decode(file: Path, wanted: int | None, array: str | None = None, axes: str |
     if axes and kind in ("picture", "tiff", "nifti"):
         raise InputError("a file of this kind names its own axes. Leave axes out.")
     if kind in ("picture", "tiff", "text"):
-        return decode_picture(file, wanted)
+        try:
+            return decode_picture(file, wanted)
+        except UnidentifiedImageError:
+            raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
     with open_arrays(file, _UNPACKED_BYTES) as archive:
         if kind == "nifti":
             return read_slice(archive, wanted)
@@ -67,10 +72,7 @@ def read_image(
     """The image, and a note for each choice that was made in reading it. `slice_number` counts from 1."""
     file = check_file(path, FILE_BYTES)
     with reading(file):
-        try:
-            loaded = to_loaded(decode(file, slice_number, array, axes))
-        except UnidentifiedImageError:
-            raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
+        loaded = to_loaded(decode(file, slice_number, array, axes))
     return loaded if crop is None else cropped(loaded, crop)
 
 
@@ -84,9 +86,8 @@ def cropped(loaded: Loaded, crop: Crop) -> Loaded:
     pixels = loaded.pixels[:, top : max(top + 1, round(crop[3] * height)), left : max(left + 1, round(crop[2] * width))]
     if pixels.shape == loaded.pixels.shape:
         return loaded
-    return replace(
-        loaded, pixels=pixels.clone(), notes=(*loaded.notes, f"Cropped to {pixels.shape[2]}×{pixels.shape[1]}.")
-    )
+    notes = (*loaded.notes, f"Cropped to {pixels.shape[2]}×{pixels.shape[1]}.")
+    return replace(loaded, pixels=pixels.clone(), notes=notes, placement=None, opaque=None)
 
 
 def load_image(
@@ -101,12 +102,18 @@ def load_array(path: AnyPath, names: Sequence[str] = ("mask", "kernel", "psf")) 
 
     Of several arrays in one file, the first of `names` is taken.
     """
-    with open_arrays(check_file(path, FILE_BYTES), _UNPACKED_BYTES) as archive, reading(archive.file):
+    return read_array(path, names, max(_MOST_VALUES, check_file(path, FILE_BYTES).stat().st_size))
+
+
+def read_array(path: AnyPath, names: Sequence[str], most: int) -> np.ndarray:
+    """An array of more than `most` values is refused by the shape that it declares, before it is unpacked."""
+    with open_arrays(check_file(path, FILE_BYTES), _UNPACKED_BYTES, most) as archive, reading(archive.file):
         only = next(iter(archive.arrays)) if len(archive.arrays) == 1 else None
         stored = archive.arrays[only or archive.pick("one to use", None, names)]
-        check_pixels(*stored.shape)
-        if archive.format not in ("picture", "tiff"):
-            return stored[...]
-        if max(stored.shape) > _LONGEST_DRAWING:
-            raise InputError(f"at {stored.shape[-1]}×{stored.shape[-2]} it is far too large for a mask or a kernel.")
-        return stored[...] if stored.dtype.kind == "c" else stored[...].astype(float)
+        if stored.size > most:
+            raise InputError(
+                f"at {'×'.join(map(str, stored.shape))} it is far too large for a mask or a kernel, over the limit of "
+                f"{most:,} values. Crop it."
+            )
+        is_drawn = archive.format in ("picture", "tiff") and stored.dtype.kind != "c"
+        return stored[...].astype(float) if is_drawn else stored[...]

@@ -6,6 +6,7 @@ from PIL import Image
 from ..core.errors import InputError
 from .archive import Archive
 from .levels import Decoded, check_pixels, pick_slice
+from .placement import Placement
 
 _VIEWS = {0: ("sagittal", 2, 1), 1: ("coronal", 2, 0), 2: ("axial", 1, 0)}
 """By the body's axis that is cut (right, front, head): the view, and the axes that fall down and along the picture."""
@@ -41,18 +42,36 @@ def read_slice(archive: Archive, wanted: int | None) -> Decoded:
     if np.isnan(values).any():  # the usual mark for what lies outside a mask
         values = np.where(np.isnan(values), 0, values)
         notes.append("Set NaN values to zero.")
-    body = io_orientation(archive.arrays["data@affine"][...])
+    is_hounsfield = _is_hounsfield(values)
+    if not is_hounsfield and values.min() < 0 and number != count // 2:  # this slice may hold no air, or only air
+        is_hounsfield = _is_hounsfield(stored[tuple(count // 2 if a == cut else at for a, at in enumerate(index))])
+    affine = archive.arrays["data@affine"][...]
+    body, signs = io_orientation(affine), np.ones(2)
     if np.isfinite(body).all():
         view, down, _ = _VIEWS[int(body[cut, 0])]
         if body[kept[0], 0] != down:
             values, kept = values.T, kept[::-1]
-        values = values[:: -int(body[kept[0], 1]), :: -int(body[kept[1], 1])]
+        signs = -body[kept, 1]
+        values = values[:: int(signs[0]), :: int(signs[1])]
         notes.append(f"Turned the {view} slice upright, as the file says.")
-    sizes = _voxels(archive)[kept]
+    sizes, middle = _voxels(archive)[kept], np.zeros(3)
+    middle[kept], extents = (np.array(values.shape) - 1) / 2, affine[:3, kept] * signs * values.shape
     if 1.02 < sizes.max() / sizes.min() <= 16:
         height, width = (round(side) for side in values.shape * sizes / sizes.min())
         check_pixels(height, width)
         stretched = Image.fromarray(values.astype(np.float32)).resize((width, height), Image.Resampling.BILINEAR)
         values = np.asarray(stretched).astype(values.dtype)
         notes.append("Stretched it so that its pixels are square.")
-    return Decoded(values, tuple(notes))
+    steps = np.column_stack([extents / values.shape, affine[:3, cut]])
+    placement = Placement.of(steps, (affine @ [*middle, 1])[:3], np.append((np.array(values.shape) - 1) / 2, 0))
+    is_placed = bool(np.isfinite(affine).all())
+    return Decoded(values, tuple(notes), is_hounsfield=is_hounsfield, placement=placement if is_placed else None)
+
+
+def _is_hounsfield(values: np.ndarray) -> bool:
+    """NIfTI does not name the modality. CT has air at −1000, and below that only one value, which pads the circle."""
+    if values.dtype.kind not in "if":
+        return False
+    below, air, lung = np.histogram(values[values > -3000], [-3000, -1100, -850, -600])[0]
+    below -= (values == values.min()).sum() * (-3000 < values.min() < -1100)
+    return bool(air > max(0.01 * values.size, 4 * below, lung / 2))

@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import math
 import re
 import zlib
 from collections.abc import Collection
@@ -23,6 +24,8 @@ def is_packed(text: str) -> bool:
 
 def as_plane(values: Any, what: str) -> np.ndarray:
     """An array, tensor or nested list as one finite two-dimensional array."""
+    if math.prod(shape := tuple(getattr(values, "shape", ()))) > LARGEST_SIDE**2:  # before it becomes floats
+        raise InputError(f"The {what} has shape {shape}. Give a 2-D array, at most {LARGEST_SIDE} a side.")
     try:
         array = np.asarray(to_numpy(values) if isinstance(values, torch.Tensor) else values, dtype=np.float64)
     except (TypeError, ValueError):

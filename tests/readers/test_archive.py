@@ -135,20 +135,6 @@ def test_declared_sizes_are_refused_before_anything_is_unpacked(tmp_path):
             pass
 
 
-def test_other_files_are_not_reached_through_hdf5(tmp_path):
-    hdf5(tmp_path / "other.h5", REAL)
-    REAL.tofile(tmp_path / "raw")
-    layout = h5py.VirtualLayout(REAL.shape, "f4")
-    layout[...] = h5py.VirtualSource(tmp_path / "other.h5", "scan/k", REAL.shape)
-    with h5py.File(tmp_path / "a.h5", "w") as out:
-        out["link"], out["soft"] = h5py.ExternalLink(tmp_path / "other.h5", "scan"), h5py.SoftLink("/link/k")
-        out.create_dataset("stored", REAL.shape, "f4", external=[(tmp_path / "raw", 0, REAL.nbytes)])
-        out.create_virtual_dataset("virtual", layout)
-        out["loop"] = out["/"]
-    with open_arrays(tmp_path / "a.h5") as archive:
-        assert not archive.arrays and set(archive.left_out) == {"link", "stored", "virtual"}
-
-
 def test_pickles_are_never_run(tmp_path):
     class MakesAFolder:
         def __reduce__(self):

@@ -1,6 +1,9 @@
 """Small simulated MRI scans, and the files that scanners would write for them."""
 
+import struct
+
 import h5py
+import ismrmrd
 import numpy as np
 from PIL import Image
 
@@ -38,10 +41,13 @@ def lines(count):
     return (np.random.default_rng(1).random(count) < 0.3) | (abs(np.arange(count) - count // 2) < count / 10)
 
 
-def header(encoded, shown, extra="", trajectory="cartesian"):
+def header(encoded, shown, extra="", trajectory="cartesian", millimetres=((), ())):
+    def sides(size):
+        return "".join(f"<{axis}>{side}</{axis}>" for axis, side in zip("xyz", size, strict=False))
+
     def space(name, size):
-        sides = "".join(f"<{axis}>{side}</{axis}>" for axis, side in zip("xyz", (*size, 1), strict=False))
-        return f"<{name}><matrixSize>{sides}</matrixSize></{name}>"
+        extent = f"<fieldOfView_mm>{sides(millimetres[name == 'reconSpace'])}</fieldOfView_mm>"
+        return f"<{name}><matrixSize>{sides((*size, 1))}</matrixSize>{extent}</{name}>"
 
     return (
         '<?xml version="1.0"?><ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">'
@@ -60,4 +66,51 @@ def write_fastmri(file, kspace, shown, **more):
 def write_bart(file, values):
     file.write_bytes(values.astype("<c8").tobytes(order="F"))
     file.with_suffix(".hdr").write_text(f"# Dimensions\n{' '.join(map(str, values.shape))} 1 1 \n# Command\nfmac\n")
+    return file
+
+
+def write_ismrmrd(file, xml, readouts, group="dataset"):
+    """`readouts` are (samples, flag or None, counters). The `ismrmrd` package lays out the records."""
+    rows = np.zeros(len(readouts), ismrmrd.hdf5.acquisition_dtype)
+    for row, (values, flag, counters) in zip(rows, readouts, strict=True):
+        one = ismrmrd.Acquisition.from_array(values.astype("c8"), center_sample=counters.pop("centre", 0))
+        if flag:
+            one.set_flag(flag)
+        for name, value in counters.items():
+            if isinstance(value, tuple):
+                setattr(one, name, value)
+            else:
+                setattr(one.idx, name, int(value))
+        row["head"] = np.frombuffer(one.getHead(), ismrmrd.hdf5.acquisition_header_dtype)[0]
+        row["traj"], row["data"] = np.zeros(0, "f4"), one.data.view("f4").ravel()
+    with h5py.File(file, "a") as out:
+        out[f"{group}/data"], out[f"{group}/xml"] = rows, [xml.encode()]
+    return file
+
+
+def write_siemens(file, *measurements):
+    """Each measurement is (settings, readouts), and a readout is (samples, flag or None, fields of its header)."""
+    from twixtools.mdb import Mdb_local
+
+    directory, content = struct.pack("<2I", 0, len(measurements)), b""
+    for settings, readouts in measurements:
+        text = "".join(f"{key}\t = \t{value}\n" for key, value in settings.items())
+        text = f"### ASCCONV BEGIN ###\n{text}tPatientName = PRIVATE\n### ASCCONV END ###".encode()
+        part = struct.pack("<2I", 21 + len(text), 1) + b"MeasYaps\0" + struct.pack("<I", len(text)) + text
+        for values, flag, fields in readouts:
+            block = Mdb_local(values)
+            head = block.mdh
+            if flag:
+                block.add_flag(flag)
+            head.SliceData.Quaternion = (0.5**0.5, 0, 0, 0.5**0.5)
+            for name, value in fields.items():
+                setattr(
+                    next(own for own in (head.Counter, head.SliceData.SlicePos, head) if hasattr(own, name)),
+                    name,
+                    value,
+                )
+            part += bytes(head) + b"".join(bytes(32) + coil.tobytes() for coil in block.data)
+        directory += struct.pack("<2I2Q128x", 1, 1, 10_240 + len(content), len(part))
+        content += part
+    file.write_bytes(directory.ljust(10_240, b"\0") + content)
     return file

@@ -7,10 +7,13 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...readers.kspace.axes import SIDES, Hints, select
+from ...readers.kspace.axes import select
 from ...readers.kspace.fourier import PLANE, are_images, combined, to_images, to_kspace
+from ...readers.kspace.guessing import Hints
+from ...readers.kspace.planes import SIDES
 from ...readers.recording import Array, Recording, Window
 from .centring import along, echo_shift, move_object, object_is_split
+from .faults import line_warnings, without_offset, without_spikes
 from .maps import fit_maps
 from .sampling import Sampled, acquired_part, found_samples, with_mask
 
@@ -34,20 +37,29 @@ class Arranged:
     """The part of the image to show."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    unit: float = 1.0
+    """What a value of 1 in `kspace` is in the file's own units."""
 
 
 def arrange(recording: Recording) -> Arranged:
-    chosen = select(_as_array(recording.y, "k-space"), hints=Hints(one_slice=True))
+    chosen = select(_as_array(recording.y, "k-space"), hints=Hints(one_slice=True), axes=recording.axes)
     # A file's reader has already said which axis holds the coils.
     values, notes = chosen.values, [] if chosen.shape == (1, *chosen.values.shape) else chosen.notes
     if not (peak := float(np.abs(values).max())):
         raise InputError("The k-space holds no signal. Check the file, and the slice.")
-    kspace = (values if _SAFE_UNITS[0] < peak < _SAFE_UNITS[1] else values / peak).astype(np.complex64)
+    if all(np.ptp(np.abs(coil[coil != 0])) <= 1e-6 * peak for coil in values if coil.any()):
+        raise InputError("Every sample of this k-space has the same size, as in a mask. Give the scan itself.")
+    unit = 1.0 if _SAFE_UNITS[0] < peak < _SAFE_UNITS[1] else peak
+    kspace = (values / unit).astype(np.complex64)
     if from_images := are_images(kspace):
         kspace = to_kspace(kspace)
         notes.append("These are complex images, so their Fourier transform was taken as the scan.")
     magnitude = combined(kspace)
     samples = found_samples(magnitude)
+    if not from_images:
+        for mend in (without_spikes, without_offset):
+            kspace, said = mend(kspace, magnitude, samples)
+            notes, magnitude = notes + said, combined(kspace) if said else magnitude
     shifts, cornered, moved = echo_shift(magnitude, samples)
     kspace, magnitude, samples = (np.roll(each, shifts, PLANE) for each in (kspace, magnitude, samples))
     sampled = Sampled(samples)
@@ -61,11 +73,13 @@ def arrange(recording: Recording) -> Arranged:
         moved.append(f"Moved the object from the corners to the centre{along(split)}.")
     acquired, margins = acquired_part(sampled.samples)
     notes, warnings, maps = [*notes, *moved, *sampled.notes, *margins], [*chosen.warnings, *sampled.warnings], None
+    warnings += [] if from_images else line_warnings(seen)
     if recording.coil_maps is not None:
         given = chosen.part_of(_as_array(recording.coil_maps, "coil maps"))
         maps, said, doubts = fit_maps(given, seen, recording.field_of_view)
         notes, warnings = notes + said, warnings + doubts
     scan = Arranged(kspace, sampled.samples, sampled.mask, acquired, maps, notes=tuple(notes), warnings=tuple(warnings))
+    scan = replace(scan, unit=unit)
     return scan if recording.field_of_view is None else _narrowed(scan, recording.field_of_view)
 
 

@@ -1,6 +1,6 @@
 """The user's coil maps, in any order of axes, laid on the grid of the data and checked against it."""
 
-from itertools import pairwise, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -50,10 +50,11 @@ def fit_maps(
 def _forms(values: np.ndarray, coils: int, shape: tuple[int, ...]) -> list[np.ndarray]:
     """Each (sets, coils, H, W) that `values` may mean, the most usual first."""
     forms = []
-    for turned, (axis, sides) in product((False, True), enumerate(pairwise(values.shape))):
-        if sides != (shape[::-1] if turned else shape):
+    pairs_of_axes = sorted(combinations(range(values.ndim), 2), key=lambda two: two[1] - two[0])
+    for turned, two in product((False, True), pairs_of_axes):
+        if (values.shape[two[0]], values.shape[two[1]]) != (shape[::-1] if turned else shape):
             continue
-        planes = np.moveaxis(values, (axis, axis + 1), PLANE[::-1] if turned else PLANE)
+        planes = np.moveaxis(values, two, PLANE[::-1] if turned else PLANE)
         readings = [planes]
         if not np.iscomplexobj(planes):
             pairs = [np.moveaxis(planes, own, 0) for own, side in enumerate(planes.shape[:-2]) if side == 2]

@@ -98,10 +98,10 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     whole = centred_ifft(full[None].to(device)) if undersample else None
     if undersample:
         notes.append("Undersampled the full scan, whose own image is the reference.")
-    pattern = "whole lines" if H.has_lines else "scattered samples"
+    share, size = samples[scan.acquired].mean(), "×".join(map(str, samples[scan.acquired].shape))
+    pattern, factor = "whole lines" if H.has_lines else "scattered samples", 1 / share
     if undersample and scan.mask is None:
-        pattern = task.mask if task.mask in MASKS else "own mask"
-    share = samples[scan.acquired].mean()
+        pattern, factor = (task.mask, task.acceleration) if task.mask in MASKS else ("own mask", factor)
     return Measurement.of(
         task,
         H,
@@ -111,13 +111,13 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         noise_found=found,
         networks=COMPLEX,
         tuned_as=MRI("cartesian", 4),
-        description=f"{pattern}, ×{1 / share:.2f}, {share:.1%} of k-space" + (f", {coils} coils" if coils > 1 else ""),
+        description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples" + f", {coils} coils" * (coils > 1),
         untrained=("accelerations up to 16",) if share < 1 / 17 else (),
         window=scan.window,
         picture=picture,
         truth=None if whole is None else H.gather(whole),
         full_image=None if whole is None else picture.combine(whole),
-        unit=1 / scale,
+        unit=scan.unit / scale,
         notes=[*scan.notes, *notes],
         warnings=warnings,
     )

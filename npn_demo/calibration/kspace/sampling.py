@@ -1,7 +1,7 @@
 """Where k-space was sampled: as the data shows it, and as the user's mask says."""
 
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -130,8 +130,9 @@ def _laid_out(marks: np.ndarray, shape: tuple[int, ...], rows_first: bool = Fals
         ways = [marks[None, :]] * (len(marks) == shape[1]) + [marks[:, None]] * (len(marks) == shape[0])
         return [np.broadcast_to(way, shape) for way in ways[:: -1 if rows_first else 1]]
     forms = []
-    for axis, sides in enumerate(pairwise(marks.shape)):
-        plane = np.asarray(marks.any(tuple(other for other in range(marks.ndim) if other not in (axis, axis + 1))))
+    for two in sorted(combinations(range(marks.ndim), 2), key=lambda two: two[1] - two[0]):
+        plane = np.asarray(marks.any(tuple(other for other in range(marks.ndim) if other not in two)))
+        sides = plane.shape
         forms += [plane] * (sides == shape) + [plane.T] * (sides[::-1] == shape)
     if not forms and marks.ndim > 1 and sorted(marks.shape)[-2] < min(32, *shape):
         longest = int(np.argmax(marks.shape))

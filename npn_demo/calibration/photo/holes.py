@@ -3,9 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation, binary_propagation
 
 from ...core.errors import InputError
 from ...readers.recording import Array, as_numbers
+
+_NEARLY = 0.1
+"""How far from pure black JPEG leaves a black stroke."""
+_SOFT = 0.1
+"""An edge is soft if the pixels on it are nearer to the holes' colour, by this share, than those just beyond."""
+_WIDEST_EDGE = 6
 
 
 class Holes(NamedTuple):
@@ -49,7 +56,32 @@ def from_blanks(image: np.ndarray) -> Holes:
             "or paint the missing pixels pure black."
         )
     note = f"With no mask, took the pure {colour} pixels as missing: {blank.mean():.1%} of the photo."
-    return Holes(~blank, (note,))
+    whole = _with_soft_edges(blank, np.abs(image - (colour == "white")).max(0))
+    if whole is blank:
+        return Holes(~blank, (note,))
+    doubt = (
+        f"The {colour} holes have soft edges, as a brush or JPEG leaves them, so they were widened to "
+        f"{whole.mean():.1%} of the photo. If traces remain, give a mask, or erase the holes to transparency."
+    )
+    return Holes(~whole, (note,), (doubt,))
+
+
+def _with_soft_edges(blank: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Holes grow until the pixels around them are as far from their colour, in `distance`, as the next ones are."""
+    around, holes = np.ones((3, 3), bool), blank
+    for _ in range(_WIDEST_EDGE):
+        wider = binary_dilation(holes, around)
+        edge, beyond = wider & ~holes, binary_dilation(wider, around, 2) & ~wider
+        # Among scattered holes, only the plainest places lie further out.
+        if beyond.sum() < edge.sum() / 4 or not edge.any():
+            break
+        if distance[edge].mean() > (1 - _SOFT) * distance[beyond].mean():
+            break
+        if holes is blank:  # a soft stroke is exactly of its colour only here and there
+            holes = binary_propagation(blank, around, distance < _NEARLY / 3)
+            wider = binary_dilation(holes, around)
+        holes = binary_dilation(holes, around, 2, mask=holes | (distance < _NEARLY)) | wider
+    return holes
 
 
 def _is_blank(pixels: np.ndarray) -> bool:

@@ -12,9 +12,11 @@ from torch import Tensor
 from ...core.device import get_device, to_numpy
 from ...operators import Operator
 from ...readers.fit import as_image
+from ...readers.levels import arrange, to_loaded
 from ...readers.recording import Recording, Window
 from ...tasks import Task
 from ...tasks.sensing import Sensing
+from ..levels import blank_warnings
 from ..measurement import Measurement
 from . import completion, holes, kernel_fit
 from .noise import ROUNDING, settled
@@ -28,7 +30,7 @@ _KERNEL_ERROR = 0.006
 
 
 def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
-    task, image = sensing.task, as_image(recording.y).to(get_device())
+    task, image = sensing.task, _image(recording).to(get_device())
     missing = _holes(task, to_numpy(image), recording)
     (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, recording.most_pixels)
     image, seen = image[:, rows, columns], missing.seen[rows, columns]
@@ -36,7 +38,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     floor = _KERNEL_ERROR if H is None and task.enlargement == 1 else ROUNDING
     noise = settled(sensing, to_numpy(image), seen, floor)
     notes = [*missing.notes, *cropped, *noise.notes, *_unusual(task)]
-    warnings = [*missing.warnings, *noise.warnings]
+    warnings = [*blank_warnings(image), *missing.warnings, *noise.warnings]
     if H is not None:
         y = H.measured(image[None])
     else:
@@ -57,6 +59,13 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         notes=[*notes, *task.notes()],
         warnings=warnings,
     )
+
+
+def _image(recording: Recording) -> Tensor:
+    if not recording.axes:
+        return as_image(recording.y)
+    values = to_numpy(recording.y) if isinstance(recording.y, Tensor) else np.asarray(recording.y)
+    return to_loaded(arrange(values, axes=recording.axes)).pixels
 
 
 def _holes(task: Task, image: np.ndarray, recording: Recording) -> holes.Holes:

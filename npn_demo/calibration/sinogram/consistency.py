@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
+from scipy.ndimage import median_filter
 from scipy.signal import correlate
 
 from ...operators.views import Spread, separation
@@ -19,6 +20,7 @@ _ORDERS = 8
 _FEWEST = 6
 _DETECTORS = 96
 _AIR = 0.03
+_HAZE = 0.005
 _BIAS = 5e-4
 """How far a real view's centre of mass strays, by beam hardening and scatter, as a share of the detector."""
 
@@ -92,9 +94,21 @@ def axis_by_opposites(scan: Sinogram) -> Axis:
     return Axis((best + float(np.clip((before - after) / (2 * (before + after - 2 * here) + 1e-30), -1, 1))) / 2, 0.25)
 
 
+def without_haze(scan: Sinogram) -> Sinogram:
+    """A beam that has moved since its flat field leaves the air uneven, which outweighs a thin object's moments.
+
+    The air's dip below zero, or its level at the ends, shows by how much. Whatever lies as low is taken for air.
+    """
+    profile = median_filter(scan.views.mean(0), 9, mode="mirror")
+    dip = max(-profile.min(), profile[0] / 2, profile[-1] / 2)
+    if not _HAZE < dip / scan.views.max() < 10 * _HAZE:
+        return scan
+    return replace(scan, views=(scan.views - 3 * dip).clip(0))
+
+
 def coarse(scan: Sinogram) -> Sinogram:
     """With as many detectors as low moments need."""
-    return scan.binned(max(1, scan.detectors // _DETECTORS))
+    return without_haze(scan).binned(max(1, scan.detectors // _DETECTORS))
 
 
 def misfit(scan: Sinogram) -> float:

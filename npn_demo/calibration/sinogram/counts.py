@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
 from ...core.errors import InputError
+from .faults import zingers
 from .sinogram import Remarks, counted
 
 _STARVED = 0.005
@@ -24,7 +25,12 @@ def _range(views: np.ndarray) -> float:
 def darker_inside(views: np.ndarray) -> bool:
     """Whether the object casts a shadow, as in counts, or stands out, as in line integrals."""
     outside = np.mean([np.nanmedian(margin) for margin in _margins(views, 2)])
-    return bool(outside > np.nanmean(views))
+    if outside > np.nanmean(views):
+        return True
+    # A beam that fades towards its ends is darker there than a thin object makes it on average, but not at its darkest.
+    known = np.nan_to_num(views[:: -(-len(views) // 64)], nan=outside)
+    ends, (darkest, brightest) = [np.median(m, axis=1) for m in _margins(known, 2)], np.quantile(known, [0.02, 0.98], 1)
+    return bool(np.median(np.minimum(*ends) - darkest) > np.median(brightest - np.maximum(*ends)))
 
 
 def noise_level(views: np.ndarray) -> float:
@@ -111,13 +117,16 @@ def _filled(views: np.ndarray) -> np.ndarray:
 
 def _mended(views: np.ndarray, remarks: Remarks) -> np.ndarray:
     gaps = np.isnan(views)
-    dead = gaps.all(0) | _dead(_filled(views))
+    dead = gaps.all(0) | _dead(whole := _filled(views))
+    struck = zingers(whole, noise_level(whole), _range(whole)) & ~dead
+    if struck.any():
+        remarks.notes.append(f"Replaced {counted(int(struck.sum()), 'zinger')} from the neighbours.")
     if dead.any():
         named = ", ".join(map(str, np.flatnonzero(dead)[:8])) + ", …" * int(dead.sum() > 8)
         remarks.notes.append(f"Mended {counted(int(dead.sum()), 'dead detector')} from the neighbours: {named}.")
     if stray := int(gaps[:, ~dead].sum()):
         remarks.notes.append(f"Replaced {counted(stray, 'value')} of NaN or infinity from the neighbours.")
-    return _filled(np.where(dead, np.nan, views))
+    return _filled(np.where(dead | struck, np.nan, views))
 
 
 def _less_air(views: np.ndarray, needed: bool, remarks: Remarks) -> np.ndarray:

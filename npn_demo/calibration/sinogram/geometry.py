@@ -11,7 +11,7 @@ from ...operators import FanBeam
 from ...operators.views import Spread
 from ...readers.recording import as_numbers
 from ...tasks import CT
-from .consistency import Axis, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at
+from .consistency import Axis, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at, without_haze
 from .counts import is_cut_off, noise_level
 from .sinogram import Remarks, Sinogram
 
@@ -35,9 +35,9 @@ def in_degrees(given: Any, remarks: Remarks) -> np.ndarray:
         raise InputError("All the angles are the same. Give the angle of each view, in degrees.")
     if np.abs(angles).max() > 1e7:
         raise InputError(f"An angle of {np.abs(angles).max():.3g} is too large to be right. Give them in degrees.")
-    if max(np.ptp(angles), np.abs(angles).max() / 2) <= 2 * math.pi + 0.01 and np.any(angles != np.rint(angles)):
+    if np.ptp(angles) <= 2 * math.pi + 0.01 and np.any(angles != np.rint(angles)):
         remarks.notes.append("Read the angles as radians.")
-        return np.rad2deg(angles).round(4)
+        return np.rad2deg(angles - 2 * math.pi * np.trunc(angles.min() / (2 * math.pi))).round(4)
     return angles
 
 
@@ -137,7 +137,7 @@ def check_axis(axis: Any, detectors: int) -> float:
 
 
 def _shown_axis(scan: Sinogram) -> Axis:
-    return axis_by_opposites(scan) if is_cut_off(scan.views) else axis_by_mass(scan)
+    return axis_by_opposites(scan) if is_cut_off(scan.views) else axis_by_mass(without_haze(scan))
 
 
 def _pixel(scan: Sinogram) -> float:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.files import check_file
 from .base import DAMAGED, Archive
 
 _START = b"# Dimensions"
@@ -30,10 +29,13 @@ def open_bart(archive: Archive) -> None:
         raise InputError(f"it is half of a BART pair, and {missing.name!r} is missing. Give the two together.")
     with header.open("rb") as opened:
         lines = opened.read(4096).splitlines()
-    shape = [int(word) for word in next(line for line in lines if line.strip() and line[:1] != b"#").split()]
+    words = next((line for line in lines if line.strip() and line[:1] != b"#"), b"").split()
+    if not 0 < len(words) <= 32 or not all(word.isdigit() and 0 < int(word[:12]) < 2**31 for word in words):
+        raise InputError(f"its header {header.name!r} does not list the sizes of its axes. Save the pair again.")
+    shape = [int(word) for word in words]
     while len(shape) > 2 and shape[-1] == 1:
         shape.pop()
-    archive.check_size(8 * math.prod(shape))
-    if check_file(data, archive.limit).stat().st_size != 8 * math.prod(shape):
+    archive.check_whole(8 * math.prod(shape))
+    if data.stat().st_size != 8 * math.prod(shape):
         raise InputError(f"its size is not the {'×'.join(map(str, shape))} that its header gives, so {DAMAGED}")
     archive.hold("data", np.memmap(data, "<c8", "r", shape=tuple(shape), order="F"))

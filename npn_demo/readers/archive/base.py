@@ -1,6 +1,11 @@
 """What a file of arrays looks like once it is open, whatever its format."""
 
+import gzip
 import math
+import re
+import struct
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.limits import MEGABYTE
+from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, PIXELS
 
 Index = tuple[int | slice, ...]
 """One entry for each axis. Numbers are not negative, and slices run forwards."""
@@ -20,11 +25,46 @@ MOST_ENTRIES = 5000
 MOST_TEXT = 1_000_000
 DAMAGED = "it is damaged or cut short. Save or copy it again."
 PICKLED = "it holds pickled Python objects, which are never opened. Save an array of numbers."
+UNREADABLE = "it could not be decoded. It may be damaged, or saved in a way that is not supported. Save it another way."
 _LISTED = 12
+_SIGNS_OF_DAMAGE = re.compile(
+    r"truncat|corrupt|checksum|broken|mmap length|failed to read|could not read|failed finding central|"
+    r"expected \d+ bytes|\beof\b|incomplete"
+)
 
 
 class SeveralArrays(InputError):
     """A file is sound, but the user must say which of its arrays to take."""
+
+
+def cause_of(error: Exception) -> str:
+    """A file is called damaged only if its decoder says as much."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is too little free memory. Save only the part that you need."
+    if isinstance(error, PermissionError | BlockingIOError):
+        return "it is locked, or not yours to read. Close it in other programs, and check its permissions."
+    broke = isinstance(error, EOFError | zipfile.BadZipFile | gzip.BadGzipFile | zlib.error | struct.error)
+    return DAMAGED if broke or _SIGNS_OF_DAMAGE.search(str(error).lower()) else UNREADABLE
+
+
+def natural_order(name: str) -> list[str]:
+    """A key by which frame 9 comes before frame 10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+def version_of(file: Path) -> tuple[Path, int, int]:
+    """It changes when the file does."""
+    return file.resolve(), (about := file.stat()).st_mtime_ns, about.st_size
+
+
+def _check_size(unpacked: int, limit: int) -> None:
+    if unpacked > limit:
+        raise InputError(
+            f"it unpacks to {unpacked / MEGABYTE:,.0f} MB, over the limit of {limit // MEGABYTE:,} MB. "
+            "Save only the part that you need."
+        )
 
 
 @contextmanager
@@ -35,7 +75,7 @@ def reading(file: Path) -> Iterator[None]:
     except SeveralArrays:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, InputError) else DAMAGED
+        cause = cause_of(error)
         raise InputError(cause if cause.startswith("Cannot read") else f"Cannot read {file.name!r}: {cause}") from None
 
 
@@ -64,6 +104,8 @@ class Stored:
         forwards = [span if isinstance(span, int) or span.step > 0 else span[::-1] for span in spans]
         whole = tuple(span if isinstance(span, int) else slice(span.start, span.stop, span.step) for span in forwards)
         with reading(self.file):
+            count = math.prod(len(span) for span in spans if isinstance(span, range))
+            _check_size(count * self.dtype.itemsize, MEASUREMENT_BYTES)
             values = np.array(self.fetch(whole), self.dtype)
         steps = [span.step for span in spans if isinstance(span, range)]
         return np.asarray(np.flip(values, tuple(axis for axis, step in enumerate(steps) if step < 0)))
@@ -77,7 +119,10 @@ class Archive:
     limit: int
     closing: ExitStack
     format: str = ""
-    """npy, npz, torch, hdf5, matlab, bart, nifti, tiff, picture or text."""
+    """npy, npz, torch, hdf5, matlab, bart, siemens, nifti, tiff, picture, text or folder."""
+    start: bytes = b""
+    """The file's first bytes."""
+    most_pixels: int = PIXELS
     arrays: dict[str, Stored] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
     tables: dict[str, Any] = field(default_factory=dict)
@@ -86,17 +131,23 @@ class Archive:
     """Why each entry that is never opened is not."""
     _bytes: int = 0
 
+    @property
+    def is_sealed(self) -> bool:
+        return self.limit < MEASUREMENT_BYTES
+
     def check_size(self, unpacked: int) -> None:
-        if unpacked > self.limit:
-            raise InputError(
-                f"it unpacks to {unpacked / MEGABYTE:,.0f} MB, over the limit of {self.limit // MEGABYTE:,} MB. "
-                "Save only the part that you need."
-            )
+        """For what is read at once."""
+        _check_size(unpacked, self.limit)
+
+    def check_whole(self, unpacked: int) -> None:
+        """For what can be read in parts."""
+        if self.is_sealed:
+            self.check_size(unpacked)
 
     def add(self, name: str, shape: Sequence[int], dtype: Any, fetch: Callable[[Index], Any]) -> None:
         stored = Stored(tuple(map(int, shape)), np.dtype(dtype).newbyteorder("="), self.file, fetch)
         self._bytes += stored.size * stored.dtype.itemsize
-        self.check_size(self._bytes)
+        self.check_whole(self._bytes)
         if len(self.arrays) >= MOST_ENTRIES:
             raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} arrays. Save only those that you need.")
         if stored.size > 0:
@@ -118,11 +169,20 @@ class Archive:
 
     def find(self, *names: str) -> str | None:
         """The array with the first of these names, in any case, at any depth, with or without underscores."""
-        for name in names:
-            ending = "/" + _plain(name)
-            if found := [known for known in self.arrays if ("/" + _plain(known)).endswith(ending)]:
-                return min(found, key=lambda known: (known != name, known.count("/")))
-        return None
+        return next((found for name in names for found in self.named(name)), None)
+
+    def named(self, name: str) -> list[str]:
+        """Every array that `find` would take for this name, the best first."""
+        found = [known for known in self.arrays if _is_called(known, name)]
+        return sorted(found, key=lambda known: (known != name, known.count("/")))
+
+    def aliases(self, name: str) -> list[str]:
+        """Links give one array several names."""
+        return [known for known, stored in self.arrays.items() if stored is self.arrays[name]]
+
+    def number(self, *names: str) -> float | None:
+        name = self.find(*names)
+        return float(self.arrays[name][...].real.item()) if name and self.arrays[name].size == 1 else None
 
     def pick(
         self,
@@ -139,10 +199,12 @@ class Archive:
             raise InputError(f"{start} it has no array {name[:60]!r}. {self.listing()}")
         fitting = [known for known, stored in self.arrays.items() if "@" not in known and fits(stored)]
         for wanted in preferred:
-            if named := [known for known in fitting if ("/" + _plain(known)).endswith("/" + _plain(wanted))]:
+            if named := [known for known in fitting if _is_called(known, wanted)]:
                 fitting = named
                 break
-        if len(fitting) == 1:
+            if lost := next((known for known in self.left_out if _is_called(known, wanted)), None):
+                raise InputError(f"{start} the {what} is not in it. Left out {lost[:60]!r}: {self.left_out[lost]}")
+        if len({self.arrays[known] for known in fitting}) == 1:
             return fitting[0]
         if fitting:
             raise SeveralArrays(f"{start} several arrays could be the {what}, so name one (--array). {self.listing()}")
@@ -151,6 +213,7 @@ class Archive:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The arrays that a user might choose among, the largest first."""
         names = [name for name, stored in self.arrays.items() if "@" not in name and stored.size > 1]
+        names = list({self.arrays[name]: name for name in names[::-1]}.values())[::-1]
         return {name: self.arrays[name].shape for name in sorted(names, key=lambda name: -self.arrays[name].size)}
 
     def listing(self) -> str:
@@ -161,6 +224,10 @@ class Archive:
         more = f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
         held = f"It holds {', '.join(entries[:_LISTED])}{more}." if entries else "It holds no array of numbers."
         return " ".join([held, *(f"Left out {name[:60]!r}: {why}" for name, why in list(self.left_out.items())[:2])])
+
+
+def _is_called(known: str, name: str) -> bool:
+    return ("/" + _plain(known)).endswith("/" + _plain(name))
 
 
 def _plain(name: str) -> str:

@@ -1,5 +1,7 @@
-"""HDF5, and MATLAB 7.3, which is HDF5 with its axes reversed. Nothing that points outside the file is followed."""
+"""HDF5, and MATLAB 7.3, which is HDF5 with its axes reversed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,10 +10,10 @@ import numpy as np
 
 from ...core.errors import InputError
 from .base import MOST_ENTRIES, MOST_TEXT, NUMERIC, Archive, Index
+from .links import Links, Unreachable, open_file
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PAIRS = (("real", "imag"), ("r", "i"), ("re", "im"))
-_OUTSIDE = "it lies in another file, which is never opened. Give that file instead."
 
 
 def is_hdf5(file: Path, start: bytes) -> bool:
@@ -21,24 +23,34 @@ def is_hdf5(file: Path, start: bytes) -> bool:
 def open_hdf5(archive: Archive) -> None:
     import h5py
 
-    root = archive.closing.enter_context(h5py.File(archive.file, "r", locking=False))
-    waiting, groups, count = [("", root)], set(), 0
+    links, root = Links(archive), archive.closing.enter_context(open_file(archive.file))
+    waiting, seen, count = [("", root)], dict[Any, str](), 0
     while waiting:
         name, node = waiting.pop(0)
-        if isinstance(node, h5py.Dataset):
-            waiting += _dataset(archive, name, node)
-        elif isinstance(node, h5py.Group) and node.id not in groups:
-            groups.add(node.id)
+        first = seen.setdefault(node.id, name)
+        if isinstance(node, h5py.Dataset) and first != name and first in archive.arrays:
+            archive.arrays[name] = archive.arrays[first]
+        elif isinstance(node, h5py.Dataset):
+            with _or_left_out(archive, name):
+                links.check_storage(node)
+                waiting += _dataset(archive, name, node)
+        elif isinstance(node, h5py.Group) and first == name:
             _check_count(count + len(waiting) + len(node))
             for key in node:
-                link, inner = node.get(key, getlink=True), f"{name}/{key}".lstrip("/")
-                if isinstance(link, h5py.ExternalLink):
-                    archive.left_out[inner] = _OUTSIDE
-                elif isinstance(link, h5py.HardLink) and not inner.startswith("#"):  # MATLAB's own bookkeeping
-                    waiting.append((inner, node[key]))
+                if not (inner := f"{name}/{key}".lstrip("/")).startswith("#"):  # MATLAB's own bookkeeping
+                    with _or_left_out(archive, inner):
+                        waiting.append((inner, links.follow(node, key)))
         _check_count((count := count + 1) + len(waiting))
         if archive.format != "matlab":
             _attributes(archive, name, node)
+
+
+@contextmanager
+def _or_left_out(archive: Archive, name: str) -> Iterator[None]:
+    try:
+        yield
+    except Unreachable as why:
+        archive.left_out[name] = str(why)
 
 
 def _check_count(count: int) -> None:
@@ -59,12 +71,9 @@ def _dataset(archive: Archive, name: str, node: Any) -> list[tuple[str, Any]]:
     """Enter a dataset in the archive. A MATLAB cell array gives its cells instead."""
     import h5py
 
-    if node.external or node.is_virtual:
-        archive.left_out[name] = _OUTSIDE
-        return []
     if not node.size or node.attrs.get("MATLAB_empty"):
         return []
-    archive.check_size(node.nbytes)
+    archive.check_whole(node.nbytes)
     if node.chunks:
         archive.check_size(int(np.prod(node.chunks, dtype=float)) * node.dtype.itemsize)
     matlab, fields = archive.format == "matlab" or "MATLAB_class" in node.attrs, node.dtype.names

@@ -1,4 +1,4 @@
-"""NIfTI 1 and 2, compressed or not. The array is `data`, in the file's own axes, and `data@affine` places it."""
+"""NIfTI 1 and 2, compressed or not. The array is `data`, in the file's own axes, and `data@affine` places it, in mm."""
 
 import gzip
 import math
@@ -37,7 +37,8 @@ def open_nifti(archive: Archive) -> None:
     dtype, proxy = image.get_data_dtype(), image.dataobj
     if dtype.kind not in NUMERIC:
         raise InputError("it holds colours. Save it as one channel of numbers.")
-    archive.check_size(math.prod(image.shape) * dtype.itemsize)
+    archive.check_whole(math.prod(image.shape) * dtype.itemsize)
     scaled = (proxy.slope, proxy.inter) != (1, 0)
     archive.add("data", image.shape, np.result_type(dtype, np.float32) if scaled else dtype, proxy.__getitem__)
-    archive.hold("data@affine", image.affine)
+    unit = {"meter": 1e3, "micron": 1e-3}.get(image.header.get_xyzt_units()[0], 1)
+    archive.hold("data@affine", np.diag([unit, unit, unit, 1]) @ image.affine)

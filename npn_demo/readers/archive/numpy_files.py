@@ -41,7 +41,7 @@ def _map(archive: Archive, name: str, offset: int) -> None:
         offset = opened.tell()
     if dtype.hasobject:
         raise InputError(PICKLED)
-    archive.check_size(math.prod(shape) * dtype.itemsize)
+    archive.check_whole(math.prod(shape) * dtype.itemsize)
     if math.prod(shape):
         archive.hold(name, np.memmap(archive.file, dtype, "r", offset, shape, "F" if fortran else "C"))
 
@@ -52,7 +52,7 @@ def open_npy(archive: Archive) -> None:
 
 def _members(archive: Archive) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
     zipped = archive.closing.enter_context(zipfile.ZipFile(archive.file))
-    archive.check_size(sum(member.file_size for member in zipped.infolist()))
+    archive.check_whole(sum(member.file_size for member in zipped.infolist()))
     return zipped, zipped.infolist()
 
 
@@ -64,11 +64,11 @@ def open_npz(archive: Archive) -> None:
     for member in members[: MOST_ENTRIES + 1]:
         name = member.filename.removesuffix(".npy")
         with zipped.open(member) as opened:
-            shape, _, dtype = _header(opened)
+            shape, fortran, dtype = _header(opened)
         if dtype.hasobject:
             archive.left_out[name] = PICKLED
             continue
-        archive.check_size(size := math.prod(shape) * dtype.itemsize)
+        archive.check_whole(size := math.prod(shape) * dtype.itemsize)
         if size > member.file_size:
             raise InputError(DAMAGED)
         if dtype.kind not in NUMERIC:
@@ -79,6 +79,7 @@ def open_npz(archive: Archive) -> None:
                 raw.seek(member.header_offset + 26)
                 _map(archive, name, member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))))
         else:
+            archive.check_size(size // (1 if len(shape) < 3 else shape[-fortran]) if size else 0)
             archive.add(name, shape, dtype, partial(_unpack, zipped, member))
 
 
@@ -104,7 +105,7 @@ def _unpack(zipped: zipfile.ZipFile, member: zipfile.ZipInfo, index: Index) -> n
 
 def open_torch(archive: Archive) -> None:
     if zipped := zipfile.is_zipfile(archive.file):
-        _members(archive)
+        archive.check_size(sum(member.file_size for member in _members(archive)[1]))
     try:
         content = torch.load(archive.file, map_location="cpu", weights_only=True, mmap=zipped)
     except pickle.UnpicklingError:

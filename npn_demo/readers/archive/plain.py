@@ -9,11 +9,12 @@ from PIL import UnidentifiedImageError
 
 from ...core.errors import InputError
 from ...core.files import check_file, read_text
-from ...core.limits import FILE_BYTES
+from ...core.limits import FILE_BYTES, PIXELS
 from ..levels import Decoded
+from ..table import NoNumbers, read_table
 from .base import DAMAGED, Archive, Index
 
-_UNKNOWN = "it is not in a known format. Use HDF5, MATLAB, NPY, NPZ, BART, PyTorch, NIfTI, CSV, TIFF or a picture."
+_UNKNOWN = "it is not in a known format. Use HDF5, MATLAB, NPY, NPZ, BART, Siemens, PyTorch, NIfTI, CSV or a picture."
 _UTF16 = (b"\xff\xfe", b"\xfe\xff")
 
 
@@ -26,23 +27,23 @@ def is_text(file: Path, start: bytes) -> bool:
     return start[:2] in _UTF16 or not (is_netpbm or re.search(rb"[\x00-\x08\x0e-\x1f]", start))
 
 
-def decode_picture(file: Path, wanted: int | None) -> Decoded:
+def decode_picture(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
     """Decoders load late: most runs need one of them at most."""
     with file.open("rb") as opened:
         start = opened.read(132)
     if start[128:] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00"):
         from ..dicom import read_dicom
 
-        return read_dicom(file, wanted)
+        return read_dicom(file, wanted, most)
     from ..pictures import read_picture, read_tiff
 
-    return (read_tiff if is_tiff(file, start) else read_picture)(file, wanted)
+    return (read_tiff if is_tiff(file, start) else read_picture)(file, wanted, most)
 
 
 def open_picture(archive: Archive) -> None:
     """A picture's brightness on black."""
     try:
-        decoded = decode_picture(check_file(archive.file, FILE_BYTES), None)
+        decoded = decode_picture(check_file(archive.file, FILE_BYTES), None, archive.most_pixels)
     except UnidentifiedImageError:
         raise InputError(_UNKNOWN) from None
     values = np.atleast_3d(decoded.values)
@@ -60,6 +61,7 @@ def open_tiff(archive: Archive) -> None:
 
     tiff = archive.closing.enter_context(tifffile.TiffFile(archive.file))
     first = tiff.pages.first
+    archive.check_size(first.nbytes)
     pages = [page for page in tiff.pages if page.shape == first.shape]
     if max(np.add(pages[-1].dataoffsets, pages[-1].databytecounts)) > tiff.filehandle.size:
         raise InputError(DAMAGED)
@@ -74,7 +76,11 @@ def open_tiff(archive: Archive) -> None:
         archive.add("data", (len(pages), *first.shape), first.dtype, fetch)
     elif first.photometric == tifffile.PHOTOMETRIC.MINISBLACK and not any(first.extrasamples):
         series = tiff.series[0]  # ImageJ describes a large stack in its first page alone
-        archive.add("data", series.shape, series.dtype, lambda index: series.asarray()[index])
+        if series.dataoffset is None or series.ndim < 3:
+            archive.check_size(series.nbytes)
+            archive.add("data", series.shape, series.dtype, lambda index: series.asarray()[index])
+        else:
+            archive.hold("data", tifffile.memmap(archive.file, mode="r"))
     elif first.dtype is not None and first.dtype.kind in "fc":
         archive.add("data", first.shape, first.dtype, lambda index: first.asarray()[index])
     else:
@@ -83,25 +89,7 @@ def open_tiff(archive: Archive) -> None:
 
 
 def open_text(archive: Archive) -> None:
-    """Rows of numbers set apart by commas, semicolons or spaces, below any lines of headings."""
-    lines = [re.split("[#%]", line)[0].strip() for line in read_text(check_file(archive.file, FILE_BYTES)).splitlines()]
-    lines = [line for line in lines if line]
-    decimal_commas = any(";" in line for line in lines[:3])
-    marks = str.maketrans(',;"[]()', ("." if decimal_commas else " ") + " " * 6)
-    rows = [re.sub(r"(?<=[\d.])i\b", "j", line.translate(marks)) for line in lines]
-    first = next((number for number, row in enumerate(rows[:20]) if _is_numbers(row)), None)
-    if first is None:
-        raise InputError(_UNKNOWN)
     try:
-        values = np.loadtxt(rows[first:], complex if any("j" in row for row in rows[first:]) else float)
-    except ValueError:
-        raise InputError("it is not a table of numbers with the same count in every row.") from None
-    archive.hold("data", values)
-    archive.hold("data@heading", "\n".join(lines[:first]))
-
-
-def _is_numbers(row: str) -> bool:
-    try:
-        return bool([complex(word) for word in row.split()])
-    except ValueError:
-        return False
+        archive.hold("data", read_table(read_text(check_file(archive.file, FILE_BYTES))).matrix())
+    except NoNumbers:
+        raise InputError(_UNKNOWN) from None

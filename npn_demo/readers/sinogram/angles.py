@@ -1,45 +1,50 @@
-"""A list of angles, as people type one or a spreadsheet saves it."""
+"""A scan's angles: in a file of their own, or wherever the scan's file keeps them."""
 
-import csv
 import re
-from itertools import takewhile
+from collections.abc import Collection
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.files import AnyPath, check_file, read_text
-from ...core.limits import FILE_BYTES
-from ..archive import format_of
-from ..read import load_array
+from ...core.limits import MEGABYTE
+from ..archive import Archive, format_of, open_arrays
+from ..table import Table, read_table
 from .layout import MOST
 
-NAMES = ("angles", "theta", "angle", "thetas", "angles_deg", "degrees", "rotation_angle", "projection_angles")
+_PLAIN = ("angles", "theta", "angle", "thetas", "angles_deg", "degrees", "rotation_angle", "projection_angles")
+NAMES = (*_PLAIN, "angles_rad", "theta_rad", "theta_deg", "radians")
 """What an array of angles is called in a file."""
-_STARTS_WITH_A_NUMBER = re.compile(r"[\s\"\[,;]*[-+−]?\.?\d")
-_ANGLE_TITLE = re.compile(r"ang|theta|θ|deg|rad", re.IGNORECASE)
-_UNIT = re.compile(r"[°º]|(?<=\d) ?(deg(rees?)?|rad(ians?)?)\b", re.IGNORECASE)
+_STARTS = ("rotation_start", "angle_start", "start_angle", "theta_start", "first_angle")
+_STEPS = ("rotation_step", "angle_step", "angular_step", "theta_step", "angle_increment")
+_COUNTS = ("num_angles", "number_of_angles", "n_angles", "num_projections")
+_ANGLE_TITLE = re.compile(r"(?<!r)ang|theta|θ|deg|rad(?!iu)|winkel", re.IGNORECASE)
+_MOTOR = re.compile(r"theta|angle|omega|(?<![a-z])rot", re.IGNORECASE)
+_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _RANGE = re.compile(r"\[?\s*(-?[\d.]+)\s*:\s*(?:(-?[\d.]+)\s*:\s*)?(-?[\d.]+)\s*\]?\s*;?")
-_NUMBERED = re.compile(r'\s*"?(\d+)"?\s*([:;,\s])\s*"?([^\s;"]+)"?[\s;]*')
+_LARGEST_FILE = 5 * MEGABYTE
 
 
 def read_angles(path: AnyPath) -> np.ndarray:
-    """An array in a file, or text: a plain or a numbered list, MATLAB's `0:0.5:90`, or a table with an angle column."""
-    file = check_file(path, FILE_BYTES)
-    if format_of(file) != "text":
-        return load_array(file, NAMES)
-    lines = [line for line in _UNIT.sub("", read_text(file)).splitlines() if line.strip().strip(" \t,;")]
-    lines = [line for line in lines if not re.match(r"[#%]+(\s|$)|sep=", line)]
-    lines = [re.sub(r"^\w+\s*=\s*(?=\[)", "", line) for line in lines]
-    headings = list(takewhile(lambda line: not _STARTS_WITH_A_NUMBER.match(line), lines))
-    body = lines[len(headings) :]
+    """An array in a file, or text: a plain or a numbered list, MATLAB's `0:0.5:90`, or a table with an angle column.
+
+    Angles that the file names as radians become degrees.
+    """
+    if format_of(file := check_file(path, 2**62)) != "text":
+        with open_arrays(file, most_pixels=MOST**2 // 16) as archive:
+            name = archive.pick("angles", None, NAMES)
+            if archive.arrays[name].size > 16 * MOST:
+                raise InputError(f"{file.name!r} holds far more than the limit of {MOST:,} angles.")
+            return _stated(archive, name)
+    text = read_text(check_file(file, _LARGEST_FILE))
     try:
-        if not body:
-            raise InputError("it holds no numbers.")
-        if len(body) == 1 and (span := _RANGE.fullmatch(body[0].strip())):
-            return _counted_out(*(_number(word) for word in span.groups("1")))
-        return np.array([_number(word) for word in _column(headings, body) or _numbered(body) or _words(body)])
+        above, _, last = text.strip().rpartition("\n")
+        if len(last) < 80 and (span := _RANGE.fullmatch(last.strip())) and not re.search(r"(?m)^ *-?\d", above):
+            return _counted_out(*Table([list(span.groups("1"))], [1], []).numbers().real)
+        angles, title = _column(read_table(text))
     except InputError as error:
         raise InputError(f"Cannot read the angles in {file.name!r}: {error}") from None
+    return np.rad2deg(angles) if _RADIANS.search(title) and "deg" not in title.lower() else angles
 
 
 def _counted_out(first: float, step: float, last: float) -> np.ndarray:
@@ -48,53 +53,54 @@ def _counted_out(first: float, step: float, last: float) -> np.ndarray:
     return first + step * np.arange(int((last - first) / step + 1e-6) + 1)
 
 
-def _numbered(body: list[str]) -> list[str] | None:
-    """The second of two columns, if the first counts the lines."""
-    rows = [row.groups() for line in body if (row := _NUMBERED.fullmatch(line))]
-    first = int(rows[0][0]) if rows else None
-    if len(body) < 3 or first not in (0, 1) or [int(row[0]) for row in rows] != list(range(first, first + len(body))):
+def _column(table: Table) -> tuple[np.ndarray, str]:
+    """The angles and their title. Rows with no titles are one list that was wrapped."""
+    width = len(table.rows[0])
+    titled = [titles for titles in table.headings if len(titles) == width > 1 and len(table.rows) > 1]
+    for titles in titled:
+        if len(found := [place for place, title in enumerate(titles) if _ANGLE_TITLE.search(title)]) == 1:
+            return table.numbers(found[0]).real, titles[found[0]]
+    if titled and width == 2 and (np.diff(table.numbers(0)) == 1).all() and len(table.rows) > 2:
+        return table.numbers(1).real, titled[-1][1]
+    if titled:
+        raise InputError("it has several columns. Title one of them 'angle', and only that one.")
+    return table.numbers().real, " ".join(table.headings[-1]) if table.headings else ""
+
+
+def _stated(archive: Archive, name: str) -> np.ndarray:
+    """In degrees, if its name or its attribute says that it is in radians."""
+    values = np.atleast_1d(np.squeeze(archive.arrays[name][...].real))
+    unit = archive.texts.get(f"{name}@units") or archive.texts.get(f"{name}@unit") or name.rpartition("/")[2]
+    return np.rad2deg(values.astype(float)).round(6) if _RADIANS.search(unit) else values
+
+
+def own_angles(archive: Archive, data: str) -> np.ndarray | None:
+    """Those that a scan's file lists for the array `data`, or gives as a start and a step."""
+    shape, homes = archive.arrays[data].shape, {name.rpartition("/")[0] for name in archive.aliases(data)}
+    lists = [name for name, stored in archive.arrays.items() if 1 < stored.size == max(stored.shape) <= 16 * MOST]
+    usual = [name for wanted in NAMES for name in archive.named(wanted) if name in lists]
+    # A beamline names its angles after the motor, and keeps them beside the frames.
+    motors = [name for name in lists if "@" not in name and _MOTOR.search(name) and archive.arrays[name].size in shape]
+    motors.sort(key=lambda name: name.rpartition("/")[0] not in homes)
+    fitting = [name for name in usual if archive.arrays[name].size in shape]
+    for name in (*fitting, *motors, *usual):
+        if np.ptp(angles := _stated(archive, name)) > 0 or name in usual:
+            return angles
+    if (step := archive.find(*_STEPS)) is None or archive.arrays[step].size != 1:
         return None
-    words = [row[2] for row in rows]
-    # 0,5 1,5 2,5 are decimal commas. Angles rise, pass from one digit to more, and have no leading zero.
-    if rows[0][1] == "," and all(word.isdigit() for word in words):
-        values = [int(word) for word in words]
-        if len(rows) < 10 or words != [str(value) for value in values] or values != sorted(set(values)):
-            return None
-    return [word.replace(",", ".") for word in words]
+    start, count = archive.find(*_STARTS), archive.number(*_COUNTS)
+    count = int(count) if count in shape else next((side for side in shape if side > 1), 1)
+    return (_stated(archive, start)[0] if start else 0) + _stated(archive, step)[0] * np.arange(count)
 
 
-def _column(headings: list[str], body: list[str]) -> list[str] | None:
-    """The cells under the angle's title, if a heading names several columns."""
-    delimiter = next((mark for mark in ";\t," if mark in body[0] and any(mark in line for line in headings)), None)
-    if delimiter is None:
-        return _spaced_column(headings, body)
-    rows = list(csv.reader(body, delimiter=delimiter))
-    for titles in csv.reader(headings, delimiter=delimiter):
-        found = [index for index, title in enumerate(titles) if _ANGLE_TITLE.search(title)]
-        if len(titles) == len(rows[0]) and len(found) == 1:
-            return [row[found[0]].replace(",", ".") if found[0] < len(row) else "" for row in rows]
-    raise InputError("it has several columns. Title one of them 'angle', and only that one.")
-
-
-def _spaced_column(headings: list[str], body: list[str]) -> list[str] | None:
-    """The same where spaces set the columns apart. A unit in brackets belongs to the title before it."""
-    rows = [line.split() for line in body]
-    titles = re.sub(r"\s+(?=[(\[])", "", headings[-1]).split() if headings else []
-    found = [index for index, title in enumerate(titles) if _ANGLE_TITLE.search(title)]
-    if len(titles) > 1 and len(found) == 1 and len(rows) > 1 and all(len(row) == len(titles) for row in rows):
-        return [row[found[0]].replace(",", ".") for row in rows]
-    return None
-
-
-def _words(body: list[str]) -> list[str]:
-    text = "\n".join(body).replace('"', "")
-    if ";" in text or (len(body) > 2 and all(line.count(",") <= 1 and "." not in line for line in body)):
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # decimal commas
-    return [word for word in re.split(r"[\s,;\[\]]+", text) if word]
-
-
-def _number(word: str) -> float:
-    try:
-        return float(word.replace("−", "-"))
-    except ValueError:
-        raise InputError(f"{word[:20]!r} is not a number. Give one angle a line, or commas between them.") from None
+def matched(angles: np.ndarray, counts: Collection[int]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A list that is too long, less what is clearly no view's angle."""
+    if angles.ndim != 1 or len(angles) in counts or len(angles) < 4 or not np.isfinite(angles).all():
+        return angles, ()
+    steps = np.abs(np.diff(angles))
+    moving = np.flatnonzero(steps > 0.01 * np.quantile(steps, 0.75))
+    if len(moving) and len(inner := angles[moving[0] : moving[-1] + 2]) in counts:
+        return inner, (f"Left out {len(angles) - len(inner)} angles that repeat at the ends, as for flat fields.",)
+    if len(angles) - 1 in counts and angles[0] == 0 and not np.isclose(steps[0], steps[1], 0.2):
+        return angles[1:], ("Took the 0 above the angles as their column's title, as pandas writes it.",)
+    return angles, ()

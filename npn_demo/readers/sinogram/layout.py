@@ -7,6 +7,7 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
+from ..axis_names import spelled
 from ..recording import as_numbers
 
 MOST = 4096
@@ -26,6 +27,26 @@ def slice_axis(shape: tuple[int, ...], views: int | None) -> int | None:
         along = next((axis for axis in axes if shape[axis] >= _FEWEST_VIEWS), axes[0])
     rows, columns = (axis for axis in axes if axis != along)
     return columns if shape[columns] < min(_FEWEST_DETECTORS, shape[rows]) else rows
+
+
+def doubt_about(shape: tuple[int, ...], views: int | None) -> str | None:
+    """A warning with the words for another reading, if the shape of a stack allows one."""
+    if (along := slice_axis(shape, views)) is None or shape[along] < _FEWEST_VIEWS:
+        return None
+    first, second = (axis for axis, length in enumerate(shape) if length > 1 and axis != along)
+    first, second = (second, first) if shape[second] == views != shape[first] else (first, second)
+    taken, other = (
+        {"view": first, "slice": along, "detector": second},
+        {"view": first, "slice": second, "detector": along},
+    )
+    if views is None or shape[along] == views:
+        other = {"view": along, "slice": first, "detector": second}
+    elif shape[along] < _FEWEST_DETECTORS:
+        return None
+    return (
+        f"The file does not name its axes, and its {'×'.join(map(str, shape))} values were read as {spelled(taken)}. "
+        f"If that is wrong, state the order, as in {spelled(other)}."
+    )
 
 
 def one_slice(values: Any, stack: tuple[int, ...], along: int, row: int) -> np.ndarray:
@@ -62,17 +83,18 @@ def real_numbers(values: Any, what: str) -> np.ndarray:
     return array
 
 
-def view_a_row(sinogram: np.ndarray, views: int | None) -> np.ndarray:
+def view_a_row(sinogram: np.ndarray, views: int | None, by_column: bool | None = None) -> np.ndarray:
+    """`by_column` says whether a view is a column, if that is known."""
     check_shape(sinogram.shape)
-    if views is not None and views not in sinogram.shape:
+    if views is not None and views not in (sinogram.shape if by_column is None else [sinogram.shape[by_column]]):
         raise InputError(f"The sinogram has shape {sinogram.shape}, for {views} angles. Give one angle for each view.")
     if np.nanmin(sinogram) == np.nanmax(sinogram):
         raise InputError("The sinogram holds no signal. Check the file.")
-    if views is None or sinogram.shape[0] == sinogram.shape[1]:
+    if by_column is None and (views is None or sinogram.shape[0] == sinogram.shape[1]):
         # Every view of one object has about the same mean.
         known = np.nan_to_num(sinogram, nan=np.nanmean(sinogram))
         by_column = _unevenness(known.mean(0)) < _unevenness(known.mean(1))
-    else:
+    elif by_column is None:
         by_column = len(sinogram) != views
     sinogram = sinogram.T if by_column else sinogram
     if sinogram.shape[1] < _FEWEST_DETECTORS:

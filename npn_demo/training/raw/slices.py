@@ -86,7 +86,7 @@ class KSpaceSlice(RawSlice):
                     other = MRI.draw(rng, _CROP)
                     experiment = experiment if arrays.is_packed(other.mask) else Experiment(other, seed=experiment.seed)
         kspace = centred_fft(torch.from_numpy(images.copy()))
-        return calibrate(experiment, Recording(kspace, noise_scan=self.noise_scan), True)
+        return calibrate(experiment, Recording(kspace, noise_scan=self.noise_scan, axes="coil,row,column"), True)
 
 
 def _unpadded(side: int, acquired: slice, window: slice) -> tuple[slice, slice]:

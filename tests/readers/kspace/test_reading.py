@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 import torch
-from support.scans import SLICES, coil_maps, header, lines, picture, scan, write_bart, write_fastmri
+from support.scans import SLICES, coil_maps, header, lines, picture, scan, write_bart, write_fastmri, write_ismrmrd
 
 import npn_demo as npn
 from npn_demo.calibration.kspace.layout import arrange
@@ -84,29 +84,13 @@ def test_a_3d_scan_is_transformed_along_an_axis_that_is_fully_sampled(tmp_path):
     assert_holds(read(write_bart(tmp_path / "part.cfl", np.moveaxis(k * mask, 0, -1))), hybrid[:, 20])
 
 
-def write_ismrmrd(file, xml, readouts):
-    """`readouts` are (samples, flag or None, counters). The `ismrmrd` package lays out the records."""
-    rows = np.zeros(len(readouts), ismrmrd.hdf5.acquisition_dtype)
-    for row, (values, flag, counters) in zip(rows, readouts, strict=True):
-        one = ismrmrd.Acquisition.from_array(values.astype("c8"), center_sample=counters.pop("centre", 0))
-        if flag:
-            one.set_flag(flag)
-        for name, value in counters.items():
-            setattr(one.idx, name, int(value))
-        row["head"] = np.frombuffer(one.getHead(), ismrmrd.hdf5.acquisition_header_dtype)[0]
-        row["traj"], row["data"] = np.zeros(0, "f4"), one.data.view("f4").ravel()
-    with h5py.File(file, "w") as out:
-        out["dataset/data"], out["dataset/xml"] = rows, [xml.encode()]
-    return file
-
-
 def test_ismrmrd_with_noise_navigators_averages_repetitions_and_slices(tmp_path):
     noise = np.random.default_rng(0).standard_normal((4, 100)) + 0j
     readouts = [(noise, ismrmrd.ACQ_IS_NOISE_MEASUREMENT, {}), (noise, ismrmrd.ACQ_IS_NAVIGATION_DATA, {"slice": 1})]
     for number, k in enumerate(VOLUME):
         for line in np.flatnonzero(KEPT):
             at = {"kspace_encode_step_1": line, "slice": number}
-            readouts += [(k[..., line] + 1, None, {**at}), (k[..., line] - 1, None, {**at, "average": 1})]
+            readouts += [(k[..., line] + 0.02, None, {**at}), (k[..., line] - 0.02, None, {**at, "average": 1})]
             readouts += [(5 * k[..., line], None, {**at, "repetition": 1})]
     recording = read(write_ismrmrd(tmp_path / "a.h5", header((64, 48), (32, 48)), readouts))
     assert_holds(recording, VOLUME[1] * KEPT)

@@ -1,3 +1,5 @@
+import itertools
+
 import h5py
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import tifffile
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
+from npn_demo.problems.source import task_for
 from npn_demo.readers.measurements import READERS
 
 ANGLES = np.arange(0.5, 180, 2)
@@ -31,7 +34,7 @@ def save(file, value):
 
 def is_right(**source):
     problem = npn.Source(**source).problem(npn.Experiment(npn.CT()))
-    return decibels(problem.linear, picture(64), fit=True) > 31 and not problem.warnings
+    return not problem.warnings and decibels(problem.linear, picture(64), fit=True) > 31
 
 
 def exchange():
@@ -116,3 +119,55 @@ def test_other_files_are_not_taken_for_scans(tmp_path):
     (broken := tmp_path / "broken.mat").write_bytes(b"MATLAB 5.0" + bytes(300))
     kspace = save(tmp_path / "k.npz", {"y": CLEAN * 1j, "theta": ANGLES})
     assert not any(READERS["sinogram"].recognises(file) for file in (broken, kspace, tmp_path / "absent.h5"))
+
+
+def test_nexus_with_several_data_arrays_and_linked_frames(tmp_path):
+    frames, keys, angles = nexus().values()
+    (tmp_path / "scan").mkdir()
+    below = save(tmp_path / "scan" / "frames.h5", {"frames": frames, "motor": np.deg2rad(angles + 3600)})
+    with h5py.File(below, "a") as out:
+        out["motor"].attrs["units"] = "rad"
+    entries = {"entry/imaging/stage_theta": h5py.ExternalLink("scan/frames.h5", "motor")}
+    entries |= dict.fromkeys(
+        ("entry/imaging/data", "entry/instrument/pco/data"), h5py.ExternalLink("scan/frames.h5", "frames")
+    )
+    entries |= {"entry/instrument/pco/image_key": keys, "entry/monitor/data": np.ones((96, 2, 2))}
+    file = save(tmp_path / "scan.h5", entries | {"entry/lost/data": h5py.ExternalLink("lost.h5", "data")})
+    assert is_right(measurement=file)
+    (alone := tmp_path / "scan" / "alone.h5").write_bytes(file.read_bytes())
+    with pytest.raises(npn.InputError, match=r"'scan/frames\.h5', which is missing"):
+        is_right(measurement=alone)
+
+
+def test_data_exchange_names_its_axes_its_angles_and_its_pitch(tmp_path):
+    steps = {"process/rotation_start": 0.5, "process/rotation_step": 2.0, "detector/actual_pixel_size_x": 6.5}
+    file = save(tmp_path / "a.h5", {"exchange/data": CLEAN * np.ones((90, 1, 1)), **steps})
+    with h5py.File(file, "a") as out:
+        out["exchange/data"].attrs["axes"], out["detector/actual_pixel_size_x"].attrs["units"] = "y:theta:x", "microns"
+    assert is_right(measurement=file)
+    assert npn.Source(measurement=file).recording(npn.CT()).pitch == pytest.approx(0.0065)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
+def test_a_stack_in_any_order_is_read_right_or_the_warning_names_the_axes(order, tmp_path):
+    stack = CLEAN[:, None] * np.linspace(0.5, 1.5, 41)[:, None]
+    source = {"measurement": save(tmp_path / "a.npz", {"y": stack.transpose(order), "angles": ANGLES})}
+    assert is_right(**source) or "axes=" in npn.Source(**source).problem(npn.Experiment(npn.CT())).warnings[-1]
+    axes = ",".join(np.array(["view", "slice", "detector"])[list(order)])
+    problem = npn.from_measurement(npn.Experiment(npn.CT()), stack.transpose(order), angles=ANGLES, axes=axes)
+    assert is_right(**source, axes=axes) and decibels(problem.linear, picture(64), fit=True) > 31
+
+
+def test_a_folder_of_projections_with_its_fields_and_angles(tmp_path):
+    (tmp_path / "tiffs").mkdir()
+    for number, frame in enumerate(STACK):
+        save(tmp_path / "tiffs" / f"white_oak_{number}.tif", frame.astype("u2"))
+    save(tmp_path / "white_oak_flat_1.tif", FIELDS["flat"][0].astype("f4"))
+    tifffile.imwrite(tmp_path / "dark.tif", FIELDS["dark"][0].astype("u2"), compression="zlib")
+    save(tmp_path / "angles.csv", np.pad(ANGLES, 5, "edge"))
+    assert task_for(tmp_path) == "ct" and is_right(measurement=tmp_path)
+    recording = npn.Source(measurement=tmp_path, slice_number=3).recording(npn.CT())
+    assert np.array_equal(recording.y, STACK[:, 2].astype("u2")) and recording.flat is not None
+    save(tmp_path / "tiffs" / "white_oak_7.tif", np.ones((3, 60), "u2"))
+    with pytest.raises(npn.InputError, match=r"white_oak_7\.tif.*one size"):
+        is_right(measurement=tmp_path)

@@ -1,0 +1,90 @@
+"""A folder of frames, as a beamline leaves it. Its arrays are `data`, `flat` and `dark`, each (frames, H, W)."""
+
+import itertools
+import re
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.limits import TRAINING_FILES
+from .base import Archive, Index, natural_order, reading
+from .plain import decode_picture
+
+_FRAMES = (".tif", ".tiff", ".png")
+_ROLES = {
+    "dark": re.compile(r"dark|(?<![a-z])(df|di|offset)(?![a-z])"),
+    "flat": re.compile(r"flat|white|bright|open.?beam|(?<![a-z])(ff|io|ob|i0|air|refs?)(?![a-z])"),
+}
+_ANGLES = re.compile(r"(angle|theta).*\.(txt|csv|tsv|npy|dat)$|\.(raw)?tlt$")
+
+
+def is_folder(file: Path, start: bytes) -> bool:
+    return file.is_dir()
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Those in it and one level down, in the order of the numbers in their names."""
+    found = list(itertools.islice(itertools.chain(folder.glob("*"), folder.glob("*/*")), TRAINING_FILES + 1))
+    if len(found) > TRAINING_FILES:
+        raise InputError(f"{folder.name!r} holds more than the limit of {TRAINING_FILES:,} files.")
+    shown = (file for file in found if not any(p.startswith((".", "__")) for p in file.relative_to(folder).parts))
+    return sorted((file for file in shown if file.is_file()), key=lambda file: natural_order(file.as_posix()))
+
+
+def angle_file(folder: Path) -> Path | None:
+    found = [file for file in files_in(folder) if _ANGLES.search(file.name.lower())]
+    if len(found) > 1:
+        raise InputError(f"Both {found[0].name!r} and {found[1].name!r} may hold the angles. Give one (--angles-file).")
+    return found[0] if found else None
+
+
+def open_folder(archive: Archive) -> None:
+    """Frames whose names differ only in their numbers are one series."""
+    series: dict[str, list[Path]] = defaultdict(list)
+    for file in files_in(archive.file):
+        if file.suffix.lower() in _FRAMES:
+            series[re.sub(r"(?<!\b[iI])\d+", "#", file.relative_to(archive.file).with_suffix("").as_posix())].append(
+                file
+            )
+    if not series:
+        raise InputError("it is a folder with no TIFF or PNG projections in it. Give one file.")
+    longest = max(series, key=lambda name: len(series[name]))
+    stacks = {"data": series.pop(longest)}
+    for name, files in series.items():
+        # A word that the projections' own name holds, as in "white_oak", tells nothing.
+        said = (
+            role
+            for role, words in _ROLES.items()
+            if len(words.findall(name.lower())) > len(words.findall(longest.lower()))
+        )
+        stacks.setdefault(next(said, name), []).extend(files)
+    for name, files in stacks.items():
+        if len({file.parent for file in files}) > 1 and name == "data":
+            raise InputError("it holds several scans, each in a folder of its own. Give one of those.")
+        if name in ("data", *_ROLES) or len(files) > 1:
+            first = _frame(files[0], (slice(None), slice(None)))
+            archive.add(name, (len(files), *first.shape), np.float32, partial(_frames, files, first.shape))
+
+
+def _frames(files: list[Path], shape: tuple[int, ...], index: Index) -> np.ndarray:
+    chosen = files[index[0]]
+    if isinstance(chosen, Path):
+        return _frame(chosen, index[1:], shape)
+    return np.stack([_frame(file, index[1:], shape) for file in chosen])
+
+
+def _frame(file: Path, index: Index, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """Of a TIFF that is not compressed, only the wanted rows are read."""
+    import tifffile
+
+    with reading(file):
+        try:
+            values: np.ndarray = tifffile.memmap(file, mode="r")
+        except ValueError:
+            values = np.squeeze(decode_picture(file, None).values)
+        if values.ndim != 2 or values.shape != (shape or values.shape):
+            raise InputError(f"it is {'×'.join(map(str, values.shape))}. Every frame must be grey, and of one size.")
+        return np.array(values[index], np.float32)

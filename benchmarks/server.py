@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import sys
+import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -22,7 +23,9 @@ def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    environment = {**os.environ, "GRADIO_SERVER_PORT": str(port), "GRADIO_SERVER_NAME": "127.0.0.1", **settings}
+    environment = {**os.environ, "GRADIO_SERVER_PORT": str(port), "GRADIO_SERVER_NAME": "127.0.0.1"}
+    saved = tempfile.TemporaryDirectory()  # its trainings stay out of the user's home
+    environment |= {"NPN_SAVE_DIR": saved.name, **settings}
     with log.open("w") as output:
         process = psutil.Popen([sys.executable, "app.py"], cwd=folder, env=environment, stdout=output, stderr=output)
     url, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 180
@@ -38,6 +41,7 @@ def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) 
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
         process.wait()
+        saved.cleanup()
 
 
 @contextlib.contextmanager

@@ -2,15 +2,24 @@
 
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 from ..core.errors import InputError, unknown
 from ..core.files import packaged, write_atomically
+from ..tasks import loading
 from ..weights import hub
 from .options import note
 
 _BESIDE_THE_PACKAGE = ("app.py", "requirements.txt", "README.md", "LICENSE", "weights", "assets", "docs")
+_LOADED = "loaded"
+_SET_NPN_LOAD = """import os
+
+# The files that `npn-demo --load FILE.py deploy` took along.
+_files = [os.path.join(os.path.dirname(os.path.abspath(__file__)), name) for name in {names!r}]
+os.environ["NPN_LOAD"] = os.pathsep.join([*_files, os.environ.get("NPN_LOAD", "")])
+"""
 ZERO_GPU = "zero-a10g"
 _ZERO_GPU_TORCH = "<2.12"
 _STATIC_README = """---
@@ -63,11 +72,40 @@ def write_space(folder: Path, hardware: str | None = None) -> None:
                 )
             else:
                 shutil.copyfile(source, folder / source.name)
+        _take_loaded_files(folder)
         if hardware == ZERO_GPU:  # which supports only some releases of PyTorch
             listed = folder / "requirements.txt"
             listed.write_text(re.sub(r"(?m)^(torch>=[\d.]+),.*", rf"\1,{_ZERO_GPU_TORCH}", listed.read_text()))
     except OSError as error:
         raise InputError(f"Cannot write to {folder.name!r}: {error.strerror}.") from None
+
+
+def _imported_from(place: Path) -> list[Path]:
+    """The user's own modules that lie beside a loaded file, and have been imported."""
+    found = []
+    for name, module in list(sys.modules.items()):
+        path, file = place.joinpath(*name.split(".")), getattr(module, "__dict__", {}).get("__file__")
+        if name.partition(".")[0] != "npn_demo" and file in (f"{path}.py", str(path / "__init__.py")):
+            found.append(Path(file))
+    return found
+
+
+def _take_loaded_files(folder: Path) -> None:
+    """Files from one folder stay together, and the copy of app.py names them in NPN_LOAD."""
+    places = {
+        place: Path(_LOADED, str(n)) for n, place in enumerate(dict.fromkeys(f.parent for f in loading.loaded), 1)
+    }
+    for place, new in places.items():
+        files = [*(file for file in loading.loaded if file.parent == place), *_imported_from(place)]
+        for file in files:
+            write_atomically(folder / new / file.relative_to(place), file.read_bytes())
+        note(
+            f"Took along {', '.join(file.relative_to(place).as_posix() for file in files)}. Add any file that they "
+            f"read to {new.as_posix()}/, and any other package that they need to requirements.txt."
+        )
+    if names := [(places[file.parent] / file.name).as_posix() for file in loading.loaded]:
+        about, _, code = (folder / "app.py").read_text(encoding="utf-8").partition("\n\n")
+        (folder / "app.py").write_text(f"{about}\n\n{_SET_NPN_LOAD.format(names=names)}\n{code}", encoding="utf-8")
 
 
 def deploy(repo: str, private: bool = False, hardware: str | None = None, static: bool = False) -> str:
@@ -87,4 +125,5 @@ def deploy(repo: str, private: bool = False, hardware: str | None = None, static
         else:
             write_space(folder, hardware)
         ours = {"npn_demo", *_BESIDE_THE_PACKAGE, *(path.name for path in folder.iterdir())}
-        return destination.upload(folder, [pattern for top in sorted(ours) for pattern in (top, f"{top}/*")])
+        patterns = [pattern for top in sorted(ours - {_LOADED}) for pattern in (top, f"{top}/*")]
+        return destination.upload(folder, [*patterns, f"{_LOADED}/*.py"])

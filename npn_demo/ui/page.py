@@ -125,7 +125,11 @@ def launch(host: str | None = None, port: int | None = None, open_browser: bool 
             raise KeyboardInterrupt  # on which Gradio closes its server
 
         with on_exit_request(close):
-            page.launch(port, inbrowser=open_browser)
+            try:
+                page.launch(port, inbrowser=open_browser)
+            finally:
+                page.blocks.remove_uploads()
+                page.service.visitors.close()
     except InputError as error:
         print("Error:", error, file=sys.stderr)
         sys.exit(2)

@@ -1,12 +1,16 @@
 """`npn-demo deploy`, against a stand-in Hub. Small folders stand in for the weights, samples and manual."""
 
+import runpy
 import sys
 import types
+from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import yaml
 
 from npn_demo.cli import deploy
+from npn_demo.tasks import TASKS, loading
 
 SPACE = "someone/space"
 
@@ -61,3 +65,23 @@ def test_the_static_tour_goes_to_a_folder_with_no_word_to_the_hub(words, folder,
     assert command("deploy", "--static", *words)[0] == 0
     assert (tmp_path / folder / "index.html").exists() and not hub.requests
     assert "not an empty folder" in command("deploy", "--static", *words)[2]
+
+
+def test_loaded_files_go_along_with_the_modules_beside_them_and_the_app_loads_them(command, monkeypatch):
+    Path("mine").mkdir()
+    Path("mine/rows.py").write_text("def halved(x):\n    return x[..., ::2, :]\n")
+    Path("mine/unused.py").write_text("PASSWORD = 1")
+    Path("mine/camera.py").write_text(
+        "import npn_demo as npn, rows\n@npn.define_task('halved')\ndef Halved(shape):\n    return rows.halved\n"
+    )
+    monkeypatch.setenv("NPN_LOAD", "")
+
+    def in_a_fresh_process(act):
+        with patch.dict(TASKS), patch.object(loading, "loaded", []), patch.object(sys, "path", [*sys.path]):
+            act()
+            return "halved" in TASKS and sys.modules.pop("rows").__file__
+
+    assert in_a_fresh_process(lambda: command("--load", "mine/camera.py", "deploy", "--dry-run", "space"))
+    assert {file.name for file in Path("space/loaded").rglob("*.*")} == {"camera.py", "rows.py"}
+    Path("mine").rename("gone")
+    assert "space" in Path(in_a_fresh_process(lambda: (runpy.run_path("space/app.py"), loading.load_tasks()))).parts

@@ -189,9 +189,20 @@ def test_threads_follow_the_cores_that_other_programs_leave_free(monkeypatch, tm
     assert [after_a_second(*load) for load in ((3.8, 0.2), (2, 2), (0.5, 3.5), (1, 0))] == [4, 2, 1, 1]
     assert halves == [False, True, True, True] and cores.are_short
     assert [after_a_second(1, 0) for _ in range(6)][-1] == 4 and not halves[-1] and not cores.are_short
+
+    def after_a_window(others):
+        usage[:3] = usage[0] + 0.25, usage[1] + 0.25 * (1 + others), usage[2] + 0.25
+        cores.share()
+        return counts[-1]
+
+    assert [after_a_window(others) for others in (0, 0, 0, 0, 0.5, 0, 0, 0, 0)] == [4] * 9
+    assert [after_a_window(0.5) for _ in range(3)] == [4, 4, 3] and after_a_window(2) == 2
     (tmp_path / "cpu.max").write_text("200000 100000\n")
     cores = machine.Cores()
     assert after_a_second(1, 0) == 2
+    monkeypatch.setenv("NPN_THREADS", "3")
+    cores = machine.Cores()
+    assert after_a_second(0.5, 3.5) == 3
 
 
 def test_the_api_gives_gs_image_before_the_first_frame_and_passes_warnings_on():

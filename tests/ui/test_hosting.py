@@ -5,6 +5,7 @@ import urllib.error
 import urllib.request
 
 import gradio as gr
+import httpx
 import pytest
 from support.proxy import proxied
 
@@ -20,6 +21,7 @@ PREFIX = "/lab/npn"
 def hosted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hosted")
     settings = {"GRADIO_ROOT_PATH": PREFIX, "NPN_SAVE_DIR": str(folder / "saved")}
+    settings["GRADIO_TEMP_DIR"] = str(folder / "uploads")
     with serving(log=folder / "log", **settings) as (url, process), proxied(url, PREFIX) as address:
         yield address, process, folder
 
@@ -42,8 +44,10 @@ def test_behind_a_proxy_at_a_sub_path_the_page_finds_its_files(hosted):
             fetch(f"{root}/npn-static/{file}")
 
 
-def test_sigterm_saves_a_running_training_and_exits_cleanly(hosted):
+def test_sigterm_saves_a_running_training_removes_uploads_and_exits_cleanly(hosted):
     address, process, folder = hosted
+    httpx.post(f"{address}/gradio_api/upload", files={"files": ("scan.npy", b"private")}, timeout=120)
+    assert list(folder.glob("uploads/*/scan.npy"))
     config = json.load(fetch(f"{address}/config"))
     button = next(item["id"] for item in config["components"] if item["props"].get("value") == "Train")
     event = next(event for event in config["dependencies"] if [button, "click"] in event["targets"])
@@ -66,6 +70,7 @@ def test_sigterm_saves_a_running_training_and_exits_cleanly(hosted):
         )
         process.terminate()
         assert process.wait(90) == 0
+    assert not list(folder.glob("uploads/*/scan.npy"))
     (saved,) = (folder / "saved").iterdir()
     log = (folder / "log").read_text()
     assert npn.load_checkpoint(saved).header.recipe.seconds == 600 and str(saved) in log and "Traceback" not in log

@@ -4,6 +4,7 @@ import json
 import threading
 import time
 import types
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -17,6 +18,7 @@ from npn_demo.ui.serving import hosting
 from npn_demo.ui.serving.feed import Feeds, difference
 from npn_demo.ui.serving.scheduler import Scheduler
 from npn_demo.ui.serving.service import Service, Work
+from npn_demo.ui.serving.shelves import Shelf
 from npn_demo.ui.serving.visitors import Visitor, Visitors
 from npn_demo.ui.tabs.training_plan import Choices, plan
 
@@ -175,16 +177,23 @@ def choices(**changes):
 
 def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
     visitor = Visitor()
+
+    def planned(policy=hosting.PUBLIC, resume=False, gpu=None, **changes):
+        return plan(choices(**changes), resume, visitor, Service(policy, gpu=gpu), Shelf(tmp_path)).work
+
     with pytest.raises(npn.InputError, match="does not read its own folders"):
-        plan(choices(data="folder", folder=str(tmp_path)), False, visitor, hosting.PUBLIC)
+        planned(data="folder", folder=str(tmp_path))
     with pytest.raises(npn.InputError, match="this server's limit"):
-        plan(choices(network="unet", preset="paper"), False, visitor, hosting.PUBLIC)
-    assert plan(choices(preset="coffee"), False, visitor, hosting.PUBLIC)[0].arguments[0].seconds == 120
-    recipe = plan(choices(preset="coffee"), False, visitor, hosting.PRIVATE)[0].arguments[0]
+        planned(network="unet", preset="paper")
+    assert planned(preset="coffee").arguments[0].seconds == 120
+    recipe = planned(hosting.PRIVATE, preset="coffee").arguments[0]
     assert recipe.seconds == 600
-    visitor.keep("g", untrained(tmp_path / "g", recipe.replace(batch=256)))
-    resumed = plan(choices(), True, visitor, hosting.PUBLIC)[0].arguments[0]
-    assert (resumed.seconds, resumed.batch) == (120, 2)
+    start = npn.load_checkpoint(untrained(tmp_path / "g", recipe.replace(batch=256)))
+    replace(start, header=start.header.replace(elapsed=100)).save(visitor.new_path("g", "g"))
+    resumed = planned(resume=True).arguments[0]
+    assert (resumed.seconds, resumed.batch) == (220, 2)
+    # ZeroGPU counts each second as 1.5, out of 120 a day.
+    assert 110 < 1.5 * planned(resume=True, gpu=object()).cost.gpu <= 120
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,7 @@ def test_long_work_reserves_what_it_needs_and_inherits_no_tensors_from_the_proce
         assert last_news(whereabouts, long)["data"] == {"device": "auto"}
     short, longer, minute = spaces.reserved
     assert short < 40 and short < longer and 1.5 * 55 < minute <= 120
+    assert last_news(whereabouts, preset_recipe("mri", QUICK).replace(seconds=70))["data"] == {"device": "auto"}
 
 
 @pytest.mark.parametrize(("left", "fault", "cause"), [(10, None, "10s left"), (120, "overrun", "aborted")])

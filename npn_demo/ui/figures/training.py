@@ -1,10 +1,6 @@
 """The Train tab's live figures."""
 
-import os
-import shutil
 import sys
-import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +12,7 @@ from ...weights.checkpoint import load_checkpoint
 from ...weights.recipe import Recipe
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Closing, Steps
+from ..serving.shelves import Shelf, lasting_folder, origin_of
 from .encoding import Pace, image_url, row_urls, short, signed_url
 
 _CURVE_POINTS = 400
@@ -38,14 +35,11 @@ def _example(trainer: Trainer, checked: Validation) -> dict[str, Any]:
 
 
 def _rescue(trainer: Trainer) -> None:
-    """The visitor's folder goes when the server does, so the checkpoint is copied to one that lasts."""
+    """A public server's shelves go when it does, so the checkpoint is put on the one that lasts."""
     trainer.validate()
-    folder = Path(os.environ.get("NPN_SAVE_DIR") or Path.home() / "npn-demo-trainings")
-    folder.mkdir(parents=True, exist_ok=True)
-    handle, name = tempfile.mkstemp(".safetensors", time.strftime("g-%Y%m%d-%H%M%S-"), folder)
-    os.close(handle)
-    shutil.copyfile(trainer.out, name)
-    print(f"Saved a running training as {name}", file=sys.stderr, flush=True)
+    if (file := lasting_folder() / trainer.out.name) != trainer.out:
+        file = Shelf(lasting_folder()).add(trainer.out, trainer.out.name.partition("--")[0], origin_of(trainer.out))
+    print(f"Saved a running training as {file}", file=sys.stderr, flush=True)
 
 
 @on_gpu()
@@ -55,6 +49,9 @@ def training_steps(recipe: Recipe, train: Pool, val: Pool, out: Path, start: Pat
         yield from _curves(trainer)
     except Closing:
         _rescue(trainer)
+    except GeneratorExit:  # Stop keeps what was learned since the last validation too
+        trainer.validate()
+        raise
 
 
 def versus_steps(own: Path, val: Pool) -> Steps:

@@ -1,5 +1,7 @@
 """Files must be uploaded. Left alone, Gradio downloads any address that a caller gives in place of one, uncapped."""
 
+import contextlib
+from pathlib import Path
 from typing import Any
 
 import gradio as gr
@@ -16,3 +18,10 @@ class UploadsOnlyBlocks(gr.Blocks):
         if _holds_address(inputs):
             raise gr.Error("This server does not fetch files from an address. Upload the file.", print_exception=False)
         return await super().preprocess_data(block_fn, inputs, *others, **options)
+
+    def remove_uploads(self) -> None:
+        """Gradio does so only at the end of its own shutdown, which a browser that is still connected cuts short."""
+        for file in [Path(name) for names in self.temp_file_sets for name in [*names]]:
+            with contextlib.suppress(OSError):
+                file.unlink()
+                file.parent.rmdir()

@@ -23,10 +23,14 @@ class Policy:
     """How many a visitor may ask for."""
     upload_bytes: int
     """The size of one uploaded file."""
+    job_seconds: float = float("inf")
+    """The longest forecast of a job that is accepted."""
+    step_values: float = float("inf")
+    """Pixels times coils. No one else gets a turn during a step, and the first takes about a second for 500,000."""
 
 
 PRIVATE = Policy(False, float("inf"), CHECKPOINT_BYTES, PARAMETERS, float("inf"), MEASUREMENT_BYTES)
-PUBLIC = Policy(True, 120, 20 * MEGABYTE, 5_000_000, 5, PUBLIC_MEASUREMENT_BYTES)
+PUBLIC = Policy(True, 120, 20 * MEGABYTE, 5_000_000, 5, PUBLIC_MEASUREMENT_BYTES, 120, 4 * 512**2)
 
 
 def will_share() -> bool:

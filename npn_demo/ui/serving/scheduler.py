@@ -7,6 +7,7 @@ picture before anyone's run ends, lets a quick run pass a long one, and lets any
 import contextlib
 import contextvars
 import logging
+import math
 import threading
 import time
 from collections import OrderedDict
@@ -44,6 +45,7 @@ class Job:
     start: Callable[[], Steps] | None
     expected_seconds: float = 0.0
     background: bool = False
+    most_seconds: float = math.inf
     context: contextvars.Context = field(default_factory=contextvars.copy_context)
     """ZeroGPU finds the visitor's request in it."""
     steps: Steps | None = None
@@ -88,7 +90,12 @@ class Scheduler:
         self._newcomer = self._closing = False
 
     def join(
-        self, key: Hashable | None, start: Callable[[], Steps], expected_seconds: float = 0.0, background: bool = False
+        self,
+        key: Hashable | None,
+        start: Callable[[], Steps],
+        expected_seconds: float = 0.0,
+        background: bool = False,
+        most_seconds: float = math.inf,
     ) -> Job:
         """The job for `key`: a finished one, a running one or a new one. Each `join` needs a `leave`."""
         with self._changed:
@@ -96,7 +103,7 @@ class Scheduler:
             if job is None:
                 if len(self._jobs) >= _MOST_WAITING:
                     raise InputError(f"The queue is at its limit of {_MOST_WAITING} runs. Try again in a minute.")
-                self._jobs.append(job := Job(key, start, expected_seconds, background))
+                self._jobs.append(job := Job(key, start, expected_seconds, background, most_seconds))
                 self._newcomer = True
             elif job.ended:
                 self._cache.move_to_end(key)
@@ -187,11 +194,15 @@ class Scheduler:
                 job.error = "The server was shut down."
                 if job.steps is not None:
                     job.steps.throw(Closing())
-            elif job.watchers:
+            elif job.watchers and job.seconds <= job.most_seconds:
                 if self._advance(job):
                     return
                 job.size = len(to_json(job.snapshot))
             elif job.steps is not None:
+                if job.watchers:
+                    job.error = (
+                        f"This reached the server's limit of {job.most_seconds:g} seconds. Ask for less at once."
+                    )
                 job.steps.close()
         except (Closing, StopIteration):
             pass

@@ -3,17 +3,21 @@
 import asyncio
 import contextlib
 import functools
+import math
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import gradio as gr
 
+from ...core.device import get_device
 from ...core.errors import InputError
 from ...weights import published, store
 from ...weights.hub import Report
 from ...weights.sharing import HostWeights
-from .cost import Cost, cost_of
+from . import bounds
+from .cost import LONGEST_GPU_TRAINING, Cost, cost_of
 from .feed import FAULT, Feeds
 from .hosting import Policy
 from .scheduler import OPENING_SNAPSHOTS, Job, Scheduler, Snapshot, Steps
@@ -21,6 +25,9 @@ from .visitors import Turn, Visitor, Visitors
 from .zero_gpu import ZeroGPU
 
 FRAME_SECONDS, _FEED_SECONDS, _LOOK_SECONDS = 0.05, 0.01, 0.3
+_FORECAST_ERROR = 2.5
+"""A job is ended once it has taken so many times the longest forecast that is accepted."""
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Work:
     animated: bool = False
     background: bool = False
     """It runs only when no quick job wants the worker."""
+    known_cost: Cost | None = None
 
     @property
     def key(self) -> Hashable | None:
@@ -42,12 +50,20 @@ class Work:
         return (self.function, self.arguments, left_open, store.edition()) if self.shared else None
 
     @property
+    def runs(self) -> int:
+        return getattr(self.function, "gpu_runs", 1)
+
+    @property
     def cost(self) -> Cost:
-        return cost_of(self.arguments, getattr(self.function, "gpu_runs", 1))
+        return self.known_cost or cost_of(self.arguments, self.runs)
+
+    @property
+    def suits_a_gpu(self) -> bool:
+        """Work that the visitor did not ask for never spends their allowance."""
+        return hasattr(self.function, "gpu_runs") and not self.background
 
     def start(self, gpu: ZeroGPU | None = None) -> Steps:
-        """Work that the visitor did not ask for never spends their allowance on the GPU."""
-        if gpu and hasattr(self.function, "gpu_runs") and not self.background:
+        if gpu and self.suits_a_gpu:
             return gpu.steps(self.function, self.arguments, self.cost)
         return self.function(*self.arguments)
 
@@ -74,9 +90,41 @@ class Service:
     def visitor(self, request: gr.Request) -> Visitor:
         return self.visitors.get(request.session_hash)
 
+    @property
+    def longest_training(self) -> float:
+        return min(self.policy.training_seconds, LONGEST_GPU_TRAINING if self.gpu else math.inf)
+
+    def _limits(self, work: Work) -> tuple[tuple[Hashable, ...], int, Policy, bool]:
+        return work.arguments, work.runs, self.policy, bool(self.gpu) and work.suits_a_gpu
+
     def join(self, work: Work) -> Job:
-        start = functools.partial(work.start, self.gpu)
-        return self.scheduler.join(work.key, start, work.cost.processor, work.background)
+        def start() -> Steps:
+            bounds.check_measurement(*self._limits(work))
+            return work.start(self.gpu)
+
+        longest = _FORECAST_ERROR * self.policy.job_seconds
+        return self.scheduler.join(work.key, start, work.cost.processor, work.background, longest)
+
+    async def on_worker(self, call: Callable[[], Value]) -> Value:
+        """`call()` as a job of one step. Jobs that were left before it have ended by then."""
+        outcome: Future[Value] = Future()
+
+        def step() -> Steps:
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                outcome.set_exception(error)
+            yield None
+
+        job = self.scheduler.join(None, step)
+        try:
+            return await asyncio.shield(asyncio.wrap_future(outcome))
+        finally:
+            self.scheduler.leave(job)
+
+    async def aside(self, call: Callable[[], Value]) -> Value:
+        """A slow call that may use the device. Others go on meanwhile, except on MPS, which two threads can abort."""
+        return await (self.on_worker(call) if get_device().type == "mps" else asyncio.to_thread(call))
 
     def stop(self, visitor: Visitor, panel: str) -> None:
         if turn := visitor.turns.get(panel):
@@ -92,6 +140,7 @@ class Service:
         job, told = None, None
         wanted = functools.partial(visitor.wants, panel, turn)
         try:
+            bounds.check_simulation(*self._limits(work))
             async for update in _download(work.downloads):
                 if not wanted():
                     break
@@ -159,16 +208,16 @@ class Service:
         """Answer the widget's `submit` with a feed of news of `plan(what it sent)`, and let its `stop` end that."""
 
         async def submit(event: gr.EventData, request: gr.Request) -> None:
-            await self.answer(self.visitor(request), panel, _sent(event), plan)
+            await self.answer(self.visitor(request), panel, sent(event), plan)
 
         async def stop(event: gr.EventData, request: gr.Request) -> None:
-            self.withdraw(self.visitor(request), panel, _sent(event))
+            self.withdraw(self.visitor(request), panel, sent(event))
 
         widget.submit(submit, **QUIET)
         widget.stop(stop, queue=False, **QUIET)
 
 
-def _sent(event: gr.EventData) -> dict[str, Any]:
+def sent(event: gr.EventData) -> dict[str, Any]:
     return event._data if isinstance(event._data, dict) else {}
 
 
@@ -188,8 +237,8 @@ QUIET: dict[str, Any] = {
 class Errand:
     """A slow call, such as a download, off the worker's thread, so that no one else waits for it."""
 
-    def __init__(self, call: Callable[[Report], Any]) -> None:
-        self._line = "Asking the Hub…"
+    def __init__(self, call: Callable[[Report], Any], line: str = "Asking the Hub…") -> None:
+        self._line = line
         self.outcome = asyncio.ensure_future(asyncio.to_thread(call, functools.partial(setattr, self, "_line")))
 
     async def __aiter__(self) -> AsyncIterator[Snapshot]:

@@ -6,9 +6,11 @@ import os
 import shutil
 import tempfile
 import time
+import uuid
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ...core.limits import MEGABYTE
 from .feed import Feed
@@ -28,13 +30,17 @@ class Turn:
 @dataclass
 class Visitor:
     files: dict[str, Path] = field(default_factory=dict)
-    """By kind: `image`, `measurement`, `companion`, `training`, `g`."""
+    """By kind: `image`, `measurement`, `companion`, `g`."""
     turns: dict[str, Turn] = field(default_factory=dict)
     """For each panel, the work that it now shows."""
     asked: dict[str, int] = field(default_factory=dict)
     """For each panel, the serial number of its newest question. Requests can overtake one another."""
     withdrawn: dict[str, int] = field(default_factory=dict)
     """And that of the newest question that it has stopped."""
+    owner: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Whose trainings and checkpoints it may see. The tabs of one browser have the same."""
+    g: dict[str, Any] | None = None
+    """What the browser is told of `files["g"]`."""
     feed: Feed | None = None
     hub_downloads: int = 0
     seen: float = 0.0
@@ -75,7 +81,7 @@ class Visitor:
 
     def close(self) -> None:
         self.turns.clear()
-        self.feed = None
+        self.feed = self.g = None
         self.files.clear()
         if folder := self.__dict__.pop("_folder", None):
             folder.cleanup()
@@ -93,6 +99,13 @@ class Visitors:
         visitor = self._by_session.setdefault(session, Visitor(seen=time.monotonic()))
         visitor.seen = time.monotonic()
         return visitor
+
+    def owners(self) -> set[str]:
+        return {visitor.owner for visitor in list(self._by_session.values())}
+
+    def close(self) -> None:
+        for session in list(self._by_session):
+            self.drop(session)
 
     def drop(self, session: str | None) -> None:
         if visitor := self._by_session.pop(session, None):

@@ -18,7 +18,7 @@ from importlib import import_module
 from typing import Any
 
 from ...core.errors import InputError
-from .cost import Cost
+from .cost import LONGEST_RESERVATION, Cost
 from .scheduler import NOTICE, Snapshot, Steps
 
 _log = logging.getLogger(__name__)
@@ -94,7 +94,8 @@ class ZeroGPU:
     def steps(self, function: Callable[..., Steps], arguments: tuple[Any, ...], cost: Cost) -> Steps:
         if cost.processor >= _WORTH_A_GPU_SECONDS:
             try:
-                lent = _without_blocking(self._borrow(math.ceil(cost.gpu), function, arguments))
+                seconds = math.ceil(min(cost.gpu, LONGEST_RESERVATION))
+                lent = _without_blocking(self._borrow(seconds, function, arguments))
                 with contextlib.closing(lent):
                     for item in lent:
                         if isinstance(item, str):

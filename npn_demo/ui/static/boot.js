@@ -1,4 +1,6 @@
 // Loads a widget's module. Explore shows its first run without Plotly; the other tabs wait for it.
+import "./train/owner.js";
+
 const WITHOUT_PLOTLY = /^(form|share|explore|tour\/)/;
 
 export async function load(script) {

@@ -1,32 +1,25 @@
 // The Train tab's live view. Its controls are Gradio's own.
 import { experimentLine, strip } from "./card.js";
 import { Channel } from "./channel.js";
-import { button, h, percent, saveEncoded, setText } from "./dom.js";
+import { h, percent, setText } from "./dom.js";
 import { Gallery } from "./images.js";
 import { Plot, axis, chart, colours, figure, key } from "./plots.js";
-import { open, ready, state, update } from "./state.js";
+import { ready } from "./state.js";
+import { owner, stored } from "./train/owner.js";
+import { shelfCard } from "./train/shelf.js";
 
+const HEADING = "A G for this H and S";
 const timeLeft = (seconds) => (seconds < 90 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);
 const curve = (name, rows, column, color, mode) => ({ type: "scatter", mode, name, x: rows.map((row) => row[0]), y: rows.map((row) => row[column]), line: { color, width: 2 }, yhoverformat: ".3f" });
 
-function useInExplore() {
-  const { settings, dedicated, tasks } = state.ownG;
-  const sameTask = tasks.includes(state.settings.task);
-  const { solver, iterations } = state.settings;
-  const method = Object.fromEntries(Object.entries({ solver, iterations }).filter(([, value]) => value != null));
-  const chosen = !sameTask ? settings : dedicated ? { ...settings, ...method } : state.settings;
-  open({ settings: chosen, image: sameTask ? state.image : null, crop: sameTask ? state.crop : null, useOwnG: true });
-}
-
-export async function mount(root, { trigger }) {
+export async function mount(root, { config, trigger }) {
   await ready;
   const channel = new Channel(root);
   const plots = { loss: new Plot("Loss by step"), error: new Plot("Relative error by step") };
   const [gallery, rows, skipped] = [new Gallery(), h("div.npn-rows"), h("details", { hidden: true })];
   const [bar, status] = [h("progress", { max: 1, value: 0, "aria-label": "Training progress" }), h("span", {}, "Not started")];
-  const [use, own] = [button("Use in Explore", useInExplore, { disabled: true, class: "npn-button primary" }), h("span", {}, "No checkpoint yet.")];
-  const download = button("Download the checkpoint", () => trigger("apply"), { disabled: true });
-  let saved = null;
+  const [line, heading, remarks, shelf] = [experimentLine(), h("h2", {}, HEADING), h("div.npn-remarks", { role: "status" }), shelfCard(trigger, config)];
+  const help = h("p", {}, "For the single-pixel camera, choose the learned design in Explore to train S as well.");
 
   const draw = ({ losses, checks }) => {
     const steps = () => axis("step", losses.length ? {} : { range: [0, 100] });
@@ -37,8 +30,9 @@ export async function mount(root, { trigger }) {
     const { example } = data;
     bar.value = data.done;
     root.dataset.checks = data.checks.length;
-    setText(status, `Step ${data.step}${running ? `, ${timeLeft(data.seconds_left)} left` : ""}`);
+    setText(status, data.step ? `Step ${data.step}${running ? `, ${timeLeft(data.seconds_left)} left` : ""}` : "Not started");
     draw(data);
+    gallery.element.hidden = rows.hidden = !example.target;
     if (!example.target) return;
     gallery.show(example.shape, [{ title: "Sx*", source: example.target, score: "held out" }, { title: "G(y)", source: example.estimate, score: `error ${percent(data.checks.at(-1)[2])}` }]);
     rows.replaceChildren(...(example.rows ? [h("b", {}, `First rows of S. Leakage ${example.leakage.toFixed(3)}`), strip("S", example.rows)] : []));
@@ -56,38 +50,42 @@ export async function mount(root, { trigger }) {
 
   draw({ losses: [], checks: [] });
   root.append(
-    experimentLine(),
+    line,
     h(
       "section.npn-card",
       {},
-      h("header", {}, h("div", {}, h("h2", {}, "A G for this H and S"), h("p", {}, "For the single-pixel camera, choose the learned design in Explore to train S as well."))),
+      h("header", {}, h("div", {}, heading, help)),
       h("div.npn-tools", {}, bar, status),
       channel.message,
+      remarks,
       h("div.npn-halves", {}, figure("Log loss", plots.loss, key("muted", "training"), key("npn", "validation")), figure("Relative error on held-out images", plots.error)),
-      h("div.npn-tools.wrap", {}, use, download, own),
       standing,
       gallery.element,
       rows,
       skipped,
     ),
+    shelf.element,
   );
 
+  if (!config.folder) addEventListener("beforeunload", (event) => (channel.busy || shelf.hasUnsaved()) && event.preventDefault());
+  trigger("submit", { owner, chosen: stored("sessionStorage", "npn-checkpoint") });
+
   return (news) => {
-    if (news.file && saved !== (saved = news.id)) saveEncoded(news.file);
+    shelf.show(news);
+    if (news.own) root.dataset.checkpoint = news.own.id;
     if (!news.state) return;
     channel.setState(news.state, news.message);
-    if (news.data) show(news.data, news.state === "running");
-    if ("versus" in news || news.own) compare(news.versus);
-    if (news.skipped && skipped.dataset.listed !== (skipped.dataset.listed = String(news.skipped))) {
+    if (!("title" in news)) return;
+    line.hidden = channel.busy;
+    help.hidden = Boolean(news.title);
+    setText(heading, news.title || HEADING);
+    setText(remarks, news.notes.join(" "));
+    show(news.data ?? { step: 0, done: 0, losses: [], checks: [], example: {} }, news.state === "running" && !news.versus);
+    compare(news.versus);
+    if (skipped.dataset.listed !== (skipped.dataset.listed = String(news.skipped))) {
       skipped.hidden = !news.skipped.length;
       skipped.replaceChildren(h("summary", {}, `Unreadable files, skipped: ${news.skipped.length}`), h("ul", {}, news.skipped.map((text) => h("li", {}, text))));
       skipped.open = news.skipped.length < 6;
-    }
-    if (news.own && news.own.id !== state.ownG?.id) {
-      update({ ownG: JSON.parse(JSON.stringify(news.own)), useOwnG: false });
-      use.disabled = download.disabled = false;
-      root.dataset.checkpoint = news.own.id;
-      setText(own, `Your G: ${news.own.text}.`);
     }
   };
 }

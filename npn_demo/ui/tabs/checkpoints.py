@@ -1,4 +1,4 @@
-"""The Train tab's checkpoint: loading it from a file or the Hub, downloading it and pushing it."""
+"""The Train tab's checkpoints: choosing one, loading one from a file or the Hub, downloading, pushing and deleting."""
 
 import uuid
 from collections.abc import AsyncIterator, Callable
@@ -8,115 +8,138 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import InputError
-from ...core.files import check_file
 from ...export.run_files import parse_json
+from ...problems.flat import from_flat
 from ...weights import sharing
-from ...weights.checkpoint import Checkpoint, load_checkpoint
 from ...weights.hub import Report
-from ...weights.recipe import Recipe, tasks_of
-from ..asking import read_ask
 from ..exports import as_download
-from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
-from ..serving.service import QUIET, Errand, Service, news
+from ..serving.service import QUIET, Errand, Service, news, sent
 from ..serving.visitors import Visitor
+from . import own_g
+from .trainings import Trainings
 
-WITH_EXPERIMENT = "(_, ...others) => [JSON.stringify(window.npn.ask()), ...others]"
-"""Fills an event's first input with Explore's experiment."""
-
-
-def check_size(recipe: Recipe, policy: Policy) -> None:
-    if (count := recipe.architecture.parameter_count()) > policy.parameters:
-        raise InputError(f"This network has {count:,} parameters, over this server's limit of {policy.parameters:,}.")
+WITH_EXPERIMENT = "(_, ...others) => [JSON.stringify({ ...window.npn.ask(), owner: window.npnOwner }), ...others]"
+"""Fills an event's first input with Explore's experiment, and the browser's key."""
+Asked = dict[str, Any]
 
 
-def open_g(file: Path, policy: Policy) -> Checkpoint:
-    checkpoint = load_checkpoint(check_file(file, policy.checkpoint_bytes))
-    if (role := checkpoint.header.recipe.role) != "g":
-        raise InputError(f"{file.name!r} is a checkpoint for the role {role!r}, not a G.")
-    check_size(checkpoint.header.recipe, policy)
-    return checkpoint
+def visitor_of(service: Service, request: gr.Request, asked: Asked) -> Visitor:
+    """With no key from a browser, the tab is its own owner."""
+    visitor, key = service.visitor(request), asked.get("owner")
+    visitor.owner = f"browser {key[:64]}" if isinstance(key, str) and len(key) >= 16 else visitor.owner
+    return visitor
 
 
-def own_file(visitor: Visitor) -> Path:
-    if "g" not in visitor.files:
-        raise InputError("There is no checkpoint yet. Train, or load one.")
-    return visitor.files["g"]
+class Checkpoints:
+    """Each act returns news for the list of checkpoints, which has a line for messages apart from the training's."""
 
+    def __init__(self, trainings: Trainings) -> None:
+        self.trainings, self.shelves, self.policy = trainings, trainings.shelves, trainings.service.policy
 
-def adopt(file: Path, visitor: Visitor, policy: Policy) -> Snapshot:
-    """Make `file` the visitor's G, and describe it for the browser."""
-    header = open_g(file, policy).header
-    sensing, shape = header.recipe.sensing, header.recipe.architecture
-    family = [task().name for task in tasks_of(header.recipe.family)]
-    tasks = [sensing.task.name] if sensing else family
-    visitor.keep("g", file, f"g-{tasks[0]}.safetensors")
-    return {
-        "id": uuid.uuid4().hex,
-        "text": f"{shape.kind}, {shape.parameter_count():,} parameters, from step {header.step}",
-        "settings": sensing.flat() if sensing else {"task": tasks[0]},
-        "tasks": tasks,
-        "dedicated": sensing is not None,
-    }
+    def load(self, visitor: Visitor, file: Path, name: str) -> Snapshot:
+        task = own_g.tasks_served(own_g.open_g(file, self.policy).header.recipe)[0]
+        kept = self.shelves.with_room(visitor.owner).add(file, task.name, f"from {name}")
+        own_g.adopt(kept, visitor, self.policy)
+        return news("done", "Loaded.")
 
+    def fetch(self, visitor: Visitor, asked: Asked, repo: str, revision: str, report: Report) -> Snapshot:
+        policy = self.policy
+        if visitor.hub_downloads >= policy.hub_downloads:
+            raise InputError(f"This server's limit is {policy.hub_downloads:g} downloads from the Hub a visit.")
+        family = from_flat(asked["settings"] if isinstance(asked.get("settings"), dict) else {}).task.family
+        file = sharing.pull_g(repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes, report)
+        visitor.hub_downloads += 1
+        return self.load(visitor, file, repo.strip().rpartition("huggingface.co/")[2])
 
-def build(service: Service, asked: gr.Textbox, view: gr.HTML) -> None:
-    policy = service.policy
-
-    def answer(request: gr.Request, act: Callable[[Visitor], Snapshot]) -> Snapshot:
+    def push(self, visitor: Visitor, repo: str, revision: str, private: bool, replace: object = None) -> Snapshot:
+        """To replace a file, it must be told the id of the G that the visitor was asked about."""
+        if self.policy.public:
+            raise InputError("A public server does not push, since it would use the host's account.")
+        file, revision = own_g.own_file(visitor), revision.strip() or "main"
+        assert visitor.g is not None
         try:
-            return act(service.visitor(request))
-        except InputError as error:
-            return news("error", str(error))
+            address = sharing.push(repo, [file], private, revision, replace == visitor.g["id"])
+        except sharing.WouldReplace as error:
+            again = {"repo": repo, "revision": revision, "private": private, "replace": visitor.g["id"]}
+            return news("stopped", f"{error} Nothing has been pushed yet.") | {"confirm": again}
+        return news("done", f"Pushed to {address}")
 
-    def loaded(file: Path, visitor: Visitor) -> Snapshot:
-        return news("done", "Loaded.") | {"own": adopt(file, visitor, policy)}
+    def act(self, visitor: Visitor, asked: Asked) -> Snapshot:
+        """What the list's own buttons ask for."""
+        if (act := asked.get("act")) == "push":
+            repo, revision = (str(asked.get(name, ""))[:300] for name in ("repo", "revision"))
+            return self.push(visitor, repo, revision, bool(asked.get("private")), asked.get("replace"))
+        if act == "download":
+            data = (file := own_g.own_file(visitor)).read_bytes()
+            return news("done") | {"file": as_download(file.name, "application/octet-stream", data)}
+        file = self.shelves.of(visitor.owner).named(asked.get("name"))
+        if act != "delete":
+            own_g.adopt(file, visitor, self.policy)
+            return news("done")
+        if self.trainings.is_writing(file):
+            raise InputError("That checkpoint is being trained. Stop the training first.")
+        file.unlink(missing_ok=True)
+        if visitor.g and visitor.g["name"] == file.name:
+            visitor.g = None
+            visitor.files.pop("g").unlink(missing_ok=True)
+        return news("done", "Deleted.")
 
-    def from_file(request: gr.Request, file: str) -> Snapshot:
-        return answer(request, lambda visitor: loaded(Path(file), visitor))
+    async def answer(self, visitor: Visitor, act: Callable[[Report], Snapshot]) -> AsyncIterator[Snapshot]:
+        def attempt(report: Report) -> Snapshot:
+            try:
+                outcome = act(report)
+            except InputError as error:
+                outcome = news("error", str(error))
+            listed = own_g.listing(self.shelves.of(visitor.owner))
+            self.trainings.relist(visitor.owner, listed)
+            return {"aside": outcome | {"id": uuid.uuid4().hex}, "own": visitor.g, "shelf": listed}
 
-    async def slowly(request: gr.Request, act: Callable[[Visitor, Report], Snapshot]) -> AsyncIterator[Snapshot]:
-        async for update in (errand := Errand(lambda report: answer(request, lambda visitor: act(visitor, report)))):
-            yield update
+        async for update in (errand := Errand(attempt, "")):
+            if update["message"]:
+                yield {"aside": update | {"id": uuid.uuid4().hex}}
         yield errand.outcome.result()
 
-    async def from_hub(request: gr.Request, experiment: str, repo: str, revision: str) -> AsyncIterator[Snapshot]:
-        def fetch(visitor: Visitor, report: Report) -> Snapshot:
-            if visitor.hub_downloads >= policy.hub_downloads:
-                raise InputError(f"This server's limit is {policy.hub_downloads:g} downloads from the Hub a visit.")
-            family = read_ask(parse_json(experiment, "The experiment"), visitor)[0].task.family
-            file = sharing.pull_g(
-                repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes, report
-            )
-            visitor.hub_downloads += 1
-            return loaded(file, visitor)
 
-        async for update in slowly(request, fetch):
+def build(trainings: Trainings, asked: gr.Textbox, view: gr.HTML) -> None:
+    service, checkpoints = trainings.service, Checkpoints(trainings)
+
+    def handler(act: Callable[..., Snapshot]) -> Callable[..., AsyncIterator[Snapshot]]:
+        async def handle(request: gr.Request, experiment: str, *values: Any) -> AsyncIterator[Snapshot]:
+            visitor = visitor_of(service, request, question := parse_json(experiment, "The experiment"))
+            async for update in checkpoints.answer(visitor, lambda report: act(visitor, question, report, *values)):
+                yield update
+
+        return handle
+
+    @handler
+    def from_file(visitor: Visitor, _: Asked, __: Report, file: str) -> Snapshot:
+        return checkpoints.load(visitor, Path(file), Path(file).name)
+
+    @handler
+    def from_hub(visitor: Visitor, question: Asked, report: Report, repo: str, revision: str) -> Snapshot:
+        report("Asking the Hub…")
+        return checkpoints.fetch(visitor, question, repo, revision, report)
+
+    @handler
+    def push(visitor: Visitor, _: Asked, report: Report, repo: str, revision: str, private: bool) -> Snapshot:
+        report("Pushing…")
+        return checkpoints.push(visitor, repo, revision, private)
+
+    async def from_list(event: gr.EventData, request: gr.Request) -> AsyncIterator[Snapshot]:
+        visitor = visitor_of(service, request, sent(event))
+        async for update in checkpoints.answer(visitor, lambda _: checkpoints.act(visitor, sent(event))):
             yield update
-
-    async def push(request: gr.Request, repo: str) -> AsyncIterator[Snapshot]:
-        def send(visitor: Visitor, _: Report) -> Snapshot:
-            return news("done", f"Pushed to {sharing.push(repo, [own_file(visitor)])}")
-
-        async for update in slowly(request, send):
-            yield update
-
-    def download(request: gr.Request) -> Snapshot:
-        def send(visitor: Visitor) -> Snapshot:
-            file = own_file(visitor)
-            return {
-                "id": uuid.uuid4().hex,
-                "file": as_download(file.name, "application/octet-stream", file.read_bytes()),
-            }
-
-        return answer(request, send)
 
     upload = gr.UploadButton("Upload a checkpoint", size="sm")
     repo = gr.Textbox(label="Hub repository", info="As owner/name.", max_lines=1, max_length=300)
-    revision = gr.Textbox("main", label="Revision", info="A branch, tag or commit.", max_lines=1, max_length=128)
+    about = "A branch, tag or commit." + " A push needs a branch, and creates it." * (not service.policy.public)
+    revision = gr.Textbox("main", label="Revision", info=about, max_lines=1, max_length=128)
     few: dict[str, Any] = QUIET | {"concurrency_limit": 4}
-    upload.upload(from_file, upload, view, **few)
-    view.apply(download, None, view, **few)
+    upload.upload(from_file, [asked, upload], view, js=WITH_EXPERIMENT, **few)
+    view.apply(from_list, None, view, **few)
     gr.Button("Load from the Hub", size="sm").click(from_hub, [asked, repo, revision], view, js=WITH_EXPERIMENT, **few)
-    if not policy.public:  # it would use the host's token
-        gr.Button("Push to the Hub", size="sm").click(push, repo, view, **few)
+    if not service.policy.public:  # it would use the host's token
+        private = gr.Checkbox(label="Private", info="Create the repository as private, and refuse a public one.")
+        button = gr.Button("Push to the Hub", size="sm")
+        button.click(push, [asked, repo, revision, private], view, js=WITH_EXPERIMENT, **few)

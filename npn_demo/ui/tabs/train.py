@@ -1,8 +1,8 @@
 """The Train tab: a G of one's own, for Explore's experiment."""
 
-import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import aclosing
+from pathlib import Path
 from typing import Any
 
 import gradio as gr
@@ -12,71 +12,15 @@ from ...export.run_files import parse_json
 from ...networks.kinds import kinds_for
 from ...training.presets import PRESETS
 from ...weights.recipe import Recipe
-from ..figures.training import versus_steps
 from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
-from ..serving.service import QUIET, Service, Work, news
-from ..serving.visitors import Turn, Visitor
+from ..serving.service import QUIET, Service, news, sent
+from ..serving.shelves import lasting_folder
 from ..widget import widget
 from . import checkpoints
-from .training_plan import Choices, plan
-
-_AT_ONCE = 2
-
-
-class Trainings:
-    """The server's few places to train in. It alone says whether a visitor is waiting for one."""
-
-    def __init__(self, service: Service) -> None:
-        self.service, self.line = service, list[Turn]()
-
-    async def run(self, visitor: Visitor, choices: Choices, resume: bool) -> AsyncGenerator[Snapshot, None]:
-        if "train" in visitor.turns:
-            yield news("running", "Stop this training before you start another.")
-            return
-        self.line.append(turn := visitor.begin("train"))
-        try:
-            if self.line.index(turn) >= _AT_ONCE:
-                yield news("waiting", "Waiting for a free place to train…")
-            while self.line.index(turn) >= _AT_ONCE and visitor.wants("train", turn):
-                await asyncio.sleep(0.2)
-            if not visitor.wants("train", turn):
-                yield news("stopped", "Stopped.")
-                return
-            async with aclosing(self._train(visitor, turn, choices, resume)) as updates:
-                async for update in updates:
-                    yield update
-        except InputError as error:
-            yield news("error", str(error))
-        finally:
-            self.line.remove(turn)
-            visitor.end("train", turn)
-
-    async def _train(
-        self, visitor: Visitor, turn: Turn, choices: Choices, resume: bool
-    ) -> AsyncGenerator[Snapshot, None]:
-        service, policy = self.service, self.service.policy
-        yield news("waiting", "Reading the data…")
-        work, train, val = await asyncio.to_thread(plan, choices, resume, visitor, policy)
-        last = news("stopped", "Stopped.")
-        about: Snapshot = {"skipped": list(train.skipped[:200]), "versus": None}
-        async with aclosing(service.follow(visitor, "train", work, 0.2, turn)) as updates:
-            async for last in updates:
-                if last["state"] in ("waiting", "running"):
-                    yield last | about
-        # A training that was stopped before its first validation must not replace an earlier G.
-        if last["data"] and last["data"]["checks"] and "training" in visitor.files:
-            own = await asyncio.to_thread(checkpoints.adopt, visitor.files["training"], visitor, policy)
-            about |= {"own": own}
-            if last["state"] != "error":
-                versus = Work(versus_steps, (visitor.files["g"], val), shared=False)
-                async with aclosing(service.follow(visitor, "train", versus, 0.2)) as updates:
-                    async for update in updates:
-                        about |= {"versus": update["data"]}
-                        yield news("running", "Comparing it with the shipped G…", last["data"]) | about
-                        if update["state"] == "error":
-                            last = last | {"message": f"Your G could not be compared. {update['message']}"}
-        yield last | about
+from .checkpoints import WITH_EXPERIMENT, visitor_of
+from .training_plan import Choices
+from .trainings import Trainings
 
 
 def _handler(trainings: Trainings, resume: bool) -> Callable[..., AsyncIterator[Snapshot]]:
@@ -86,11 +30,16 @@ def _handler(trainings: Trainings, resume: bool) -> Callable[..., AsyncIterator[
         except InputError as error:
             yield news("error", str(error))
             return
-        async with aclosing(trainings.run(trainings.service.visitor(request), choices, resume)) as updates:
+        visitor = visitor_of(trainings.service, request, choices.asked)
+        async with aclosing(trainings.run(visitor, choices, resume)) as updates:
             async for update in updates:
                 yield update
 
     return train
+
+
+def _shown(folder: Path) -> str:
+    return str("~" / folder.relative_to(Path.home()) if folder.is_relative_to(Path.home()) else folder)
 
 
 def _choices(policy: Policy) -> list[Any]:
@@ -141,15 +90,22 @@ def build(service: Service) -> None:
                 halt, resume = (gr.Button(label, size="md", min_width=60) for label in ("Stop", "Resume"))
             elsewhere = gr.Accordion("Load or share a checkpoint", open=False, elem_classes="fold")
         with gr.Column(scale=1, min_width=300):
-            view = widget("train", "training")
-    with elsewhere:
-        checkpoints.build(service, asked, view)
-
-    async def stop(request: gr.Request) -> None:
-        service.stop(service.visitor(request), "train")
-
+            view = widget("train", "training", folder=None if service.policy.public else _shown(lasting_folder()))
     trainings = Trainings(service)
+    with elsewhere:
+        checkpoints.build(trainings, asked, view)
+
+    async def attach(event: gr.EventData, request: gr.Request) -> AsyncIterator[Snapshot]:
+        visitor = visitor_of(service, request, sent(event))
+        async with aclosing(trainings.attach(visitor, sent(event).get("chosen"))) as updates:
+            async for update in updates:
+                yield update
+
+    async def stop(request: gr.Request, asked: str) -> None:
+        trainings.stop(visitor_of(service, request, parse_json(asked, "The experiment")))
+
     once: dict[str, Any] = {**QUIET, "trigger_mode": "once"}
-    begin.click(_handler(trainings, resume=False), inputs, view, js=checkpoints.WITH_EXPERIMENT, **once)
-    resume.click(_handler(trainings, resume=True), inputs, view, js=checkpoints.WITH_EXPERIMENT, **once)
-    halt.click(stop, queue=False, **QUIET)
+    view.submit(attach, None, view, **QUIET)
+    begin.click(_handler(trainings, resume=False), inputs, view, js=WITH_EXPERIMENT, **once)
+    resume.click(_handler(trainings, resume=True), inputs, view, js=WITH_EXPERIMENT, **once)
+    halt.click(stop, asked, js=WITH_EXPERIMENT, queue=False, **QUIET)

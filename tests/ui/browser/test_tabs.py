@@ -78,6 +78,43 @@ def test_learn_opens_an_exercise_and_a_step_of_the_tour(visit):
     expect(app.control("Acceleration")).to_have_value("4")
 
 
+def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
+    app = visit(f"{SMALL}&tab=train")
+    app.click("Train")
+    title = app.panel("training").get_by_role("heading").first
+    expect(title).to_contain_text("on built-in images")
+    named = title.inner_text()
+    app.page.goto(app.page.url.partition("?")[0] + "?task=ct&size=32&iterations=1&tab=train")
+    expect(title).to_have_text(named)
+    expect(app.wait("training", "running").get_by_text("Experiment:")).to_be_hidden()
+    expect(app.plot("G(y)").filter(visible=True)).to_be_visible()
+    app.click("Stop")
+    app.wait("training", "stopped")
+    chosen = app.page.get_by_role("radio", name=named, checked=True)
+    expect(chosen).to_have_count(1)
+    name = chosen.input_value()
+
+    app.click("Resume")
+    expect(app.panel("training")).to_contain_text("not for Explore's CT")
+    app.click("Stop")
+    app.wait("training", "stopped")
+    app.page.locator(f"input[value='{name}']").check()
+    expect(app.page.locator(f"input[value='{name}']:checked")).to_have_count(1)
+    app.click("Delete…")
+    app.click("Delete it")
+    expect(app.page.locator(f"input[value='{name}']")).to_have_count(0)
+
+
+def test_a_g_for_k_space_opens_in_explore_and_stays_chosen_after_a_reload(visit):
+    app = visit(f"{SMALL}&tab=train")
+    app.unfold("Load or share a checkpoint")
+    app.upload(npn.weights.store.path_of("g-mri-complex"), "Upload a checkpoint")
+    expect(app.panel("training")).to_contain_text("Loaded.")
+    app.page.goto(app.page.url.partition("?")[0] + f"{SMALL}&tab=train")
+    app.click("Use in Explore")
+    expect(app.wait()).to_contain_text("Your G gives")
+
+
 def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     for name in ("brain-coronal", "brain-sagittal", "shepp-logan"):
         shutil.copy(npn.sample_path(name), tmp_path)

@@ -17,7 +17,7 @@ _WINDOW_SECONDS, _CALM_WINDOWS = 0.25, 6
 _TOLERATED = 0.25
 """The share of a core that others may go on using before it is given up."""
 _BURST, _LASTING_SECONDS = 0.6, 1.0
-"""For less than so long they may use this share. Giving a core up costs a calm at half speed, more than a burst does."""
+"""For less than so long they may use this share. A core that is given up stays so for a calm, which costs more."""
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _MEMORY_BYTES, _GROWTH_BYTES, _TRIM_SECONDS = 2100 * MEGABYTE, 1000 * MEGABYTE, 2.0
 

@@ -1,4 +1,5 @@
 // Loads a widget's module. Explore shows its first run without Plotly; the other tabs wait for it.
+import "./patches/stream.js";
 import "./train/owner.js";
 
 const WITHOUT_PLOTLY = /^(form|share|explore|tour\/)/;

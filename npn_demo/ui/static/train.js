@@ -23,14 +23,14 @@ export async function mount(root, { config, trigger }) {
 
   const draw = ({ losses, checks }) => {
     const steps = () => axis("step", losses.length ? {} : { range: [0, 100] });
-    plots.loss.show(() => ({ data: [curve("training", losses, 1, colours().muted, "lines"), curve("validation", checks, 1, colours().npn, "lines+markers")], layout: chart(steps(), axis("")) }));
+    plots.loss.show(() => ({ data: [curve("training", losses, 1, colours().muted, "lines"), curve("validation", checks, 1, colours().npn, "lines+markers")], layout: chart(steps(), axis("", losses.length || checks.length ? {} : { range: [-6, 0] })) }));
     plots.error.show(() => ({ data: [curve("relative error", checks, 2, colours().npn, "lines+markers")], layout: chart(steps(), axis("", { range: [0, Math.max(1.05, ...checks.map((row) => row[2]))], tickformat: ".0%" })) }));
   };
   const show = (data, running) => {
     const { example } = data;
     bar.value = data.done;
     root.dataset.checks = data.checks.length;
-    setText(status, data.step ? `Step ${data.step}${running ? `, ${timeLeft(data.seconds_left)} left` : ""}` : "Not started");
+    setText(status, data.step ? `Step ${data.step}${running ? `, ${timeLeft(data.seconds_left)} left` : ""}` : running ? "Starting…" : "Not started");
     draw(data);
     gallery.element.hidden = rows.hidden = !example.target;
     if (!example.target) return;
@@ -59,6 +59,7 @@ export async function mount(root, { config, trigger }) {
       channel.message,
       remarks,
       h("div.npn-halves", {}, figure("Log loss", plots.loss, key("muted", "training"), key("npn", "validation")), figure("Relative error on held-out images", plots.error)),
+      shelf.tools,
       standing,
       gallery.element,
       rows,

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...weights.checkpoint import read_header
+from ...weights.checkpoint import Header, read_header
 from ..figures.training import versus_steps
 from ..serving.feed import FAULT
 from ..serving.scheduler import Snapshot
@@ -52,6 +53,12 @@ class Training:
         return any(visitor.wants(_PANEL, turn) for turn, visitor in self.watchers.items())
 
 
+def _is_behind(new: Header, old: Header) -> bool:
+    """Only errors for the same settings and data can be compared."""
+    alike = (new.recipe.sensing, new.data_digest) == (old.recipe.sensing, old.data_digest)
+    return alike and new.validation["relative_error"] > old.validation.get("relative_error", math.inf)
+
+
 class Trainings:
     """The server's few places to train in. It alone says whether a visitor is waiting for one."""
 
@@ -85,6 +92,7 @@ class Trainings:
 
     async def run(self, visitor: Visitor, choices: Choices, resume: bool) -> AsyncGenerator[Snapshot, None]:
         """Begin a training, and watch it."""
+        self._keep_sweeping()
         if (training := self._latest.get(visitor.owner)) and not training.is_over:
             training.about = training.about | {"notes": [*dict.fromkeys([*training.about["notes"], _ONE_AT_A_TIME])]}
         else:
@@ -99,8 +107,7 @@ class Trainings:
 
     async def attach(self, visitor: Visitor, chosen: object) -> AsyncGenerator[Snapshot, None]:
         """For a tab that has just opened: its checkpoints, the G that it had `chosen`, and its browser's training."""
-        if self._sweeper is None or self._sweeper.done():
-            self._sweeper = asyncio.create_task(self._sweep_now_and_then())
+        self._keep_sweeping()
         shelf = self.shelves.of(visitor.owner)
         if visitor.g is None:
             with contextlib.suppress(InputError):
@@ -174,12 +181,15 @@ class Trainings:
         await service.on_worker(lambda: None)  # by then a stopped training has validated its last step
         if not planned.out.exists():
             return last
-        has_learned = read_header(planned.out).step > planned.first_step
-        if not has_learned and last["state"] != "done" and "g" in seat.files:
-            planned.out.unlink()
-            await self._list(training)
-            return last | {"message": f"{last['message']} It had not improved on its start, so your G is as it was."}
+        trained, earlier = read_header(planned.out), read_header(seat.files["g"]) if "g" in seat.files else None
+        is_poorer = False
+        if earlier is not None and last["state"] != "done":
+            if trained.step == planned.first_step:
+                planned.out.unlink()
+            is_poorer = not planned.out.exists() or not checks or _is_behind(trained, earlier)
         await self._list(training)
+        if is_poorer:
+            return last | {"message": f"{last['message']} It had not got far, so your G is as it was."}
         training.result = planned.out
         if last["state"] != "error":
             versus = Work(versus_steps, (planned.out, planned.val), shared=False)
@@ -199,7 +209,11 @@ class Trainings:
         for owner in self.shelves.sweep(present):
             self._latest.pop(owner, None)
 
-    async def _sweep_now_and_then(self) -> None:
-        while True:
-            await asyncio.sleep(_SWEEP_SECONDS)
-            self.sweep()
+    def _keep_sweeping(self) -> None:
+        async def now_and_then() -> None:
+            while True:
+                await asyncio.sleep(_SWEEP_SECONDS)
+                self.sweep()
+
+        if self._sweeper is None or self._sweeper.done():
+            self._sweeper = asyncio.create_task(now_and_then())

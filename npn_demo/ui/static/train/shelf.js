@@ -38,19 +38,20 @@ export function shelfCard(trigger, config) {
   const ask = (label, agreed) => {
     const close = () => {
       question.hidden = true;
-      channel.say("");
+      channel.say("", false);
     };
     question.replaceChildren(button(label, () => (close(), agreed()), { class: "npn-button primary" }), button("Cancel", close));
     question.hidden = false;
+    question.scrollIntoView({ block: "nearest" });
   };
   const remove = () => {
     const { name, title } = state.ownG;
-    channel.say(`Delete ${title} for good?`);
+    channel.say(`Delete ${title} for good?`, false);
     ask("Delete it", () => act("delete", { name }));
   };
   const buttons = [button("Use in Explore", useInExplore, { class: "npn-button primary" }), button("Download the checkpoint", () => act("download")), button("Delete…", remove)];
   const kept = config.folder ? `They are saved as they improve, in ${config.folder}.` : "This server keeps them for an hour after you leave. Download those that you want.";
-  element.append(h("header", {}, h("div", {}, h("h2", {}, "Your checkpoints"), h("p", {}, kept))), list, h("div.npn-tools.wrap", {}, buttons, note), channel.message, question);
+  element.append(h("header", {}, h("div", {}, h("h2", {}, "Your checkpoints"), h("p", {}, kept)), buttons[2]), list, channel.message, question);
 
   /** @type {Entry[]} */
   let entries = [];
@@ -58,12 +59,12 @@ export function shelfCard(trigger, config) {
   const downloaded = new Set();
   /** @param {Entry} entry */
   const row = ({ name, title, text, time }) =>
-    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, onchange: () => act("choose", { name }) }), h("b", {}, title), h("span.npn-hint", {}, `${text}; ${when.format(time)}`));
+    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, onclick: () => act("choose", { name }) }), h("b", {}, title), h("span.npn-hint", {}, `${text}; ${when.format(time)}`));
   const draw = () => {
     if (drawn !== (drawn = JSON.stringify(entries))) list.replaceChildren(...entries.map(row));
     for (const input of list.querySelectorAll("input")) input.checked = input.value === state.ownG?.name;
     for (const each of buttons) each.disabled = !state.ownG;
-    setText(note, state.ownG ? `Your G: ${state.ownG.text}.` : entries.length ? "Choose one to use or resume it." : "No checkpoint yet.");
+    setText(note, state.ownG ? `Your G: ${state.ownG.title}; ${state.ownG.text}.` : entries.length ? "Choose a checkpoint below to use or resume it." : "No checkpoint yet.");
   };
   draw();
 
@@ -74,7 +75,7 @@ export function shelfCard(trigger, config) {
       update({ ownG: JSON.parse(JSON.stringify(own)), useOwnG: false });
       stored("sessionStorage", "npn-checkpoint", own?.name ?? "");
       question.hidden = true;
-      channel.say("");
+      channel.say("", false);
     }
     const isAnswer = aside && answered !== (answered = aside.id);
     if (isAnswer) {
@@ -92,5 +93,5 @@ export function shelfCard(trigger, config) {
   };
   /** Whether something trained here exists nowhere else. One that was loaded is named after where it came from. */
   const hasUnsaved = () => entries.some(({ name }) => name.includes("--on_") && !downloaded.has(name));
-  return { element, show, hasUnsaved };
+  return { element, tools: h("div.npn-tools.wrap", {}, buttons.slice(0, 2), note), show, hasUnsaved };
 }

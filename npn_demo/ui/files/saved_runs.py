@@ -14,7 +14,7 @@ from ...problems.source import Source
 from ...readers.folders import members_of
 from ..serving.hosting import Policy
 from ..serving.visitors import Visitor
-from ..tabs.checkpoints import open_g
+from ..tabs.own_g import open_g
 from .describing import Outcome, contents_of, own_array
 from .holding import check_unpacked, hold
 

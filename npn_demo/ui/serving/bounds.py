@@ -66,7 +66,7 @@ def check_measurement(arguments: Sequence[object], runs: int, policy: Policy, on
         _check_values(pixels, coils, _FILES_MAY_BE_LARGER * policy.step_values, "Give a smaller scan.")
     elif kind == "photo":
         left, top, right, bottom = source.crop or (0, 0, 1, 1)
-        pixels = rows * columns * (right - left) * (bottom - top) * getattr(task, "factor", 1) ** 2
+        pixels = rows * columns * (right - left) * (bottom - top) * task.enlargement**2
     elif kind == "sinogram":
         pixels = (experiment.size or task.largest_size) ** 2
     _check_time(cost_of(arguments, runs, (pixels, coils)), policy, on_gpu)

@@ -102,7 +102,7 @@ def _reading(role: str, file: Path, task: type[Task]) -> Outcome:
 
 
 def _offer(key: str, file: Path, roles: Sequence[str], sure: bool, task: type[Task]) -> Outcome:
-    """Of a file whose role is sure, only that reading is made, unless others of its batch are in doubt."""
+    """The file in each of the `roles` in which it can be read."""
     if not roles:
         raise InputError(
             f"{file.name!r} is a list of numbers. As angles it goes with a sinogram, and as a mask with k-space: "
@@ -144,15 +144,9 @@ def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str |
         if at == main:  # with a kernel, a mask or angles beside it, it is no true image
             roles = sorted(roles, key=lambda role: (role not in MAIN, role == "image"))
             sure = takes != "array"
-        found.append(
-            _offer(
-                keys[at],
-                paths[at],
-                roles[:1] if sure and len(files) == 1 and roles[0] != "image" else roles,
-                sure,
-                task,
-            )
-        )
+        if sure and len(files) == 1:  # nothing will be asked, and each reading decodes the file again
+            roles = [role for role in roles if role == roles[0] or {role, roles[0]} <= set(MAIN)]
+        found.append(_offer(keys[at], paths[at], roles, sure, task))
         if at == main and kind == "sinogram":
             found[-1]["task"] = next(name for name, each in TASKS.items() if kind_name(each) == kind)
     return found

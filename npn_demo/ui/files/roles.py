@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.limits import MEGABYTE
 from ...problems.source import task_for
 from ...readers.archive import format_of, open_arrays
 
@@ -30,6 +31,8 @@ _WORDS = {
     "coil_maps": {"maps", "map", "coilmaps", "sens", "smaps", "csm", "mps", "sensitivities", "espirit"},
 }
 _SMALLEST_IMAGE, _LARGEST_KERNEL, _LARGEST_PLANE = 32, 128, 2048**2
+_LARGEST_DRAWING = 2 * MEGABYTE
+"""A larger picture is a photo, and is not decoded only to find that out."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ def look_at(file: Path) -> Look:
 
 def _plane(file: Path) -> np.ndarray | None:
     """A file that cannot be read like this may still be an image or a scan, so its own reader has the last word."""
+    if format_of(file) == "picture" and file.stat().st_size > _LARGEST_DRAWING:
+        return None
     try:
         with open_arrays(file) as archive:
             shapes = [[side for side in shape if side > 1] for shape in archive.shapes().values()]

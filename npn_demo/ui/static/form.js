@@ -49,6 +49,7 @@ function imageControls() {
     const own = ["upload", "measurement"].filter((kind) => state.files[kind] && (kind === image() || kind === "upload" || state.files.upload?.id !== state.files[kind].id)).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
     const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);
     choice.set(image(), [...[...samples].map((name) => [name, capital(name)]), ...own]);
+    choice.help(isOwn(state.image) ? `Your file ${state.files[state.image].name}.` : "A sample, or a file dropped on the page.");
     crop.disabled = state.image === "measurement" && (task().measurement !== "photo" || state.files.upload?.id !== state.files.measurement.id);
     const others = [state.ownG?.tasks.includes(state.settings.task) && ["own", "Yours"], state.files.weights && ["saved", "The saved run's"]].filter(Boolean);
     weights.element.hidden = !others.length;

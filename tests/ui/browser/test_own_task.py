@@ -69,7 +69,7 @@ def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, 
     app = visit(SMALL)
     app.wait()
     app.drop(file)
-    expect(app.control("y.npy")).to_have_value("array")
+    expect(app.page.get_by_role("combobox", name="y.npy")).to_have_value("array")
     with app.answered():
         app.click("Apply")
     expected = npn.solve(npn.from_measurement(experiment, y))

@@ -17,10 +17,11 @@ export function methodControls() {
     const { title, help, uses } = solvers[solver()];
     const named = task().solvers.map((name) => [name, solvers[name].title]);
     solverControl.set(leavesSolver() ? "best" : solver(), hasBest() ? [BEST, ...named] : named);
+    solverControl.element.classList.toggle("npn-long", hasBest());
     const isKnown = warmStart() != null;
     solverControl.help(!leavesSolver() ? help : isKnown ? `In use: ${title}.` : "The one that measures best on such data.");
     start.element.hidden = !uses.includes("start");
-    start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [BEST, ...STARTS] : STARTS);
+    start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [["best", "Automatic"], ...STARTS] : STARTS);
     start.help(STARTS_HELP[warmStart()] ?? "Which sides start from G's image.");
   };
   return { element: h("div.npn-group", {}, solverControl.element, start.element), refresh };

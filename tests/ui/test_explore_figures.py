@@ -146,7 +146,7 @@ def test_a_scan_is_described_by_its_file_and_not_by_the_controls(tmp_path):
 def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path):
     np.save(scan := tmp_path / "padded.npy", np.pad(coil_k_space(64, 1)[0][:, 8:56], ((0, 0), (8, 8))))
     first = next(run_steps(npn.Experiment(npn.MRI("cartesian", 4)), npn.Source(measurement=scan, undersample=True)))
-    assert "×4.00" in first["setup"]["measured"] and "×4.00" in first["about"]["text"]
+    assert "25.0% of" in first["setup"]["measured"] and first["setup"]["measured"] in first["about"]["text"]
     Image.open(npn.sample_path("cat")).convert("L").resize((36, 36)).save(photo := tmp_path / "photo.png")
     first = next(run_steps(npn.Experiment(npn.SuperResolution(2)), npn.Source(measurement=photo)))
     assert "photo.png, 72×72 (×2, 36×36 pixels)" in first["about"]["text"]

@@ -40,7 +40,8 @@ def test_every_panel_scores_as_explore_does(case):
     experiment, source = case
     result = npn.solve(source.problem(experiment))
     final, shape = pytest.approx(result.npn.psnr[-1], abs=0.01), list(result.truth.shape[1:])
-    names = ("pnp-fista+npn", "pnp-fista", "linear", "network", "ddn-c", "twin-alone", "twin")
+    solver = result.method.solver
+    names = (f"{solver}+npn", solver, "linear", "network", "ddn-c", "twin-alone", "twin")
     compared = last(compare_steps(*case, names))
     expected = [result.baseline.psnr[-1], *(result.references[name]["psnr"] for name in names[2:4])]
     scores = [method["psnr"][-1] for method in compared["methods"]]

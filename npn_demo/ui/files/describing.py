@@ -80,8 +80,11 @@ def _kernel(file: Path) -> Outcome:
 
 
 def _readable(file: Path) -> Outcome:
-    with open_arrays(file):
-        return {}
+    """A picture is left for its run to decode, which knows how large it may be."""
+    if format_of(file) != "picture":
+        with open_arrays(file):
+            pass
+    return {}
 
 
 def _reading(role: str, file: Path, task: type[Task]) -> Outcome:

@@ -81,7 +81,7 @@ def _plane(file: Path) -> np.ndarray | None:
     if format_of(file) == "picture" and file.stat().st_size > _LARGEST_DRAWING:
         return None
     try:
-        with open_arrays(file) as archive:
+        with open_arrays(file, most_pixels=_LARGEST_PLANE) as archive:
             shapes = [[side for side in shape if side > 1] for shape in archive.shapes().values()]
             if len(shapes) != 1 or len(shapes[0]) > 2 or np.prod(shapes[0]) > _LARGEST_PLANE:
                 return None

@@ -20,7 +20,7 @@ export const isDictated = () => state.image === "measurement" && !state.scan.und
 /** All that the server needs for a run. A new file has a new id, and so is a new question. */
 export function ask() {
   const measured = state.image === "measurement";
-  const used = { weights: state.files.weights, ...(measured ? Object.fromEntries(["measurement", ...BESIDE].map((role) => [role, state.files[role]])) : state.image === "upload" ? { image: state.files.upload } : {}) };
+  const used = { weights: !state.useOwnG && state.files.weights, ...(measured ? Object.fromEntries(["measurement", ...BESIDE].map((role) => [role, state.files[role]])) : state.image === "upload" ? { image: state.files.upload } : {}) };
   const files = Object.fromEntries(Object.entries(used).filter(([, file]) => file).map(([role, file]) => [role, file.id]));
   const stated = measured ? { scan: { ...state.scan } } : state.image === "upload" ? { array: state.files.upload.array } : {};
   return { settings: { ...state.settings }, image: image(), crop: state.crop, slice: state.slice, own_g: state.useOwnG && state.ownG.id, files, ...stated };

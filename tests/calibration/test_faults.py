@@ -74,6 +74,11 @@ def test_k_space_of_ones_is_refused(undersample):
         npn.from_measurement(npn.Experiment(npn.MRI()), np.ones((64, 64), "c8"), undersample=undersample)
 
 
+def test_k_space_with_next_to_no_samples_is_refused():
+    with pytest.raises(npn.InputError, match="Only 2×1 samples"):
+        npn.from_measurement(npn.Experiment(npn.MRI()), np.pad([[2j], [1]], 31), undersample=True)
+
+
 def test_zero_padding_does_not_count_in_the_description():
     padded = np.pad(FULL, ((0, 0), (0, 0), (24, 24)))
     made = calibrate(npn.Experiment(npn.MRI("cartesian", 4)), Recording(padded), undersample=True)

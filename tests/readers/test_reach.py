@@ -6,6 +6,8 @@ import h5py
 import nibabel
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse
 from PIL import Image
 from pydicom import examples
 
@@ -71,10 +73,11 @@ def test_one_slice_comes_from_a_file_over_the_limit_unless_it_is_sealed(tmp_path
         pass
 
 
-@pytest.mark.parametrize("name", ["mask.h5", "mask.png"])
+@pytest.mark.parametrize("name", ["mask.h5", "mask.png", "mask.mat"])
 def test_a_mask_that_would_swell_is_refused_by_its_shape_at_every_door(name, tmp_path):
     with h5py.File(tmp_path / "mask.h5", "w") as out:
         out.create_dataset("mask", (6000, 6000), "u1", chunks=(100, 100), fillvalue=1)
+    scipy.io.savemat(tmp_path / "mask.mat", {"mask": scipy.sparse.eye(6000)})
     Image.new("1", (6000, 6000)).save(tmp_path / "mask.png")
     np.save(kspace := tmp_path / "k.npy", np.fft.fft2(np.random.default_rng(0).random((32, 32))))
     np.save(sinogram := tmp_path / "y.npy", np.ones((40, 64)))

@@ -17,6 +17,7 @@ from .faults import line_warnings, without_offset, without_spikes
 from .maps import fit_maps
 from .sampling import Sampled, acquired_part, found_samples, with_mask
 
+_NARROWEST = 4
 _SAFE_UNITS = (1e-15, 1e15)
 """Within these, squares fit in single precision."""
 
@@ -72,6 +73,10 @@ def arrange(recording: Recording) -> Arranged:
         kspace, seen = move_object(kspace, split), move_object(seen, split)
         moved.append(f"Moved the object from the corners to the centre{along(split)}.")
     acquired, margins = acquired_part(sampled.samples)
+    if min(span := sampled.samples[acquired].shape) < _NARROWEST:
+        raise InputError(
+            "Only {}×{} samples of this k-space hold data, too few for an image. Check the file.".format(*span)
+        )
     notes, warnings, maps = [*notes, *moved, *sampled.notes, *margins], [*chosen.warnings, *sampled.warnings], None
     warnings += [] if from_images else line_warnings(seen)
     if recording.coil_maps is not None:

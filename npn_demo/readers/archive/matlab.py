@@ -85,8 +85,12 @@ def _dense(value: Any) -> np.ndarray:
 def _enter(archive: Archive, name: str, value: Any) -> None:
     if not hasattr(value, "shape"):
         return
+    if hasattr(value, "toarray"):  # a sparse array is small until it is read
+        archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
+        archive.add(name, value.shape, value.dtype, lambda index: value.toarray()[index])
+        return
     archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
-    value = np.asarray(_dense(value))
+    value = np.asarray(value)
     if value.dtype.kind in NUMERIC:
         archive.hold(name, value.reshape(()) if value.size == 1 else value)
     elif value.dtype.kind == "U":

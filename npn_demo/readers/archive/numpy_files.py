@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from ...core.errors import InputError
+from ..levels import check_pixels
 from .base import DAMAGED, MOST_ENTRIES, MOST_TEXT, NUMERIC, PICKLED, Archive, Index
 
 _OLD_TORCH = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46"
@@ -121,5 +122,7 @@ def _as_arrays(archive: Archive, content: Any) -> Any:
     if not isinstance(content, torch.Tensor):
         return content
     archive.check_size(content.numel() * content.element_size())
+    if content.layout != torch.strided:
+        check_pixels(*content.shape, most=archive.most_pixels)
     wider = {torch.bfloat16: torch.float32, torch.complex32: torch.complex64}
     return content.to_dense().to(wider.get(content.dtype, content.dtype)).numpy(force=True)

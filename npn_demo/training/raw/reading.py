@@ -23,7 +23,7 @@ from ...readers.recording import Files
 from ..pool import Pool
 from .slices import SLICES, RawSlice
 
-_ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr")
+_ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
 _LOOKED_AT = 8
 _SLICES_WANTED, _SLICES_OF_A_FILE = 128, (4, 16)
 _BLOCKS = 5

@@ -4,12 +4,14 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, takewhile
 
 import numpy as np
 
 from ..core.errors import InputError
 
 _MOST_HEADINGS = 200
+_MOST_LINES = 20_000
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]{3,8}[!?]|N/A|NV)|%).*")
 """But not a spreadsheet's #DIV/0!."""
 _UNIT = re.compile(r"[°º]|(?<=\d) ?(deg(rees?)?|rad(ians?)?)\b", re.IGNORECASE)
@@ -39,12 +41,12 @@ class Table:
         try:
             return np.array(cells, float)
         except ValueError:
-            values = [_number(cell) for cell in cells]
-        if None not in values:
+            values = list(takewhile(lambda value: value is not None, map(_number, cells)))
+        if len(values) == len(cells):
             found = np.array(values)
             return found if found.imag.any() else found.real
         places = ((line, place) for line, row in zip(self.lines, rows, strict=True) for place in range(len(row)))
-        cell, (line, place) = next((c, at) for c, at, value in zip(cells, places, values, strict=True) if value is None)
+        cell, (line, place) = cells[len(values)], next(islice(places, len(values), None))
         raise InputError(
             f"{cell[:20]!r} is not a number, in line {line}, column {(column or place) + self.skipped + 1}. "
             "Put a number there."
@@ -62,7 +64,9 @@ class Table:
 
 
 def read_table(text: str) -> Table:
-    lines = [(number, _plain(line)) for number, line in enumerate(text.splitlines(), 1)]
+    if len(given := text.splitlines()) > _MOST_LINES:
+        raise InputError(f"it has more than the limit of {_MOST_LINES:,} lines. Save it as an array, with numpy.save.")
+    lines = [(number, _plain(line)) for number, line in enumerate(given, 1)]
     lines = [(number, line) for number, line in lines if line.strip(" \t,;") and not line.startswith("sep=")]
     if "[" in text and any(re.search(r"\d[ ,]+[-.\d]{1,40}\s*;\s*[-.\d]", line) for _, line in lines[:_MOST_HEADINGS]):
         lines = [(number, row) for number, line in lines for row in line.split(";") if row.strip()]  # MATLAB's rows
@@ -75,7 +79,7 @@ def read_table(text: str) -> Table:
     headings, rows = rows[:first], rows[first:]
     if delimiter == " " and headings:  # a unit in brackets belongs to the title before it
         headings[-1] = re.sub(r" (?=\()", "", " ".join(headings[-1])).split(" ")
-    width = max(place + 1 for row in (*rows, *headings[-1:]) for place, cell in enumerate(row) if cell or not place)
+    width = max(next((n for n in range(len(row), 1, -1) if row[n - 1]), 1) for row in (*rows, *headings[-1:]))
     headings, rows = ([row[:width] for row in part] for part in (headings, rows))
     skipped = int(_labels_the_rows(rows, headings[-1] if headings else None))
     headings = [row[skipped:] if len(row) == len(rows[0]) else row for row in headings]

@@ -11,7 +11,7 @@ _AROUND = np.array([(view, detector) for view in (-1, 0, 1) for detector in (-1,
 def lost_views(views: np.ndarray) -> np.ndarray:
     """The views, as counts or as line integrals, that show no object or lie far off the others' level."""
     lost = np.isnan(views).all(1)
-    known = np.where(np.isnan(views), np.nanmedian(views), views)[:, :: max(1, views.shape[1] // 256)]
+    known = np.where(np.isnan(views), np.nanmedian(views), views)
     levels = np.median(known, axis=1)
     shown = np.abs(known - levels[:, None]).mean(1)
     span = np.median(np.ptp(known, axis=1))

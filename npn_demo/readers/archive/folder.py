@@ -83,6 +83,8 @@ def _frame(file: Path, index: Index, shape: tuple[int, ...] | None = None) -> np
     with reading(file):
         try:
             values: np.ndarray = tifffile.memmap(file, mode="r")
+            if values.ndim == 3 and values.shape[2] > 4:  # a field saved as a stack
+                values = values[len(values) // 2]
         except ValueError:
             values = np.squeeze(decode_picture(file, None).values)
         if values.ndim != 2 or values.shape != (shape or values.shape):

@@ -32,6 +32,8 @@ class Links:
     def __init__(self, archive: Archive) -> None:
         self.archive, self.folder = archive, archive.file.resolve().parent
         self.files: dict[Path, Any] = {}
+        self.full_paths = 0
+        """How many links gave one. HDF5 would follow those as they stand."""
 
     def follow(self, group: Any, path: str, steps: int = 0) -> Any:
         """The dataset or group at `path`, from `group`."""
@@ -53,16 +55,17 @@ class Links:
         if dataset.external:
             raise Unreachable("it lies in a file of bare numbers, which is never opened. Save it inside this one.")
         for source in dataset.virtual_sources() if dataset.is_virtual else ():
-            name = source.file_name
-            if name != "." and (PureWindowsPath(name).anchor or "%" in name):
-                raise Unreachable(f"it is pieced together from {_short(name)!r}, by a full path. Give that file.")
+            name, before = source.file_name, self.full_paths
             part = self.follow(dataset.file if name == "." else self._other(dataset, name), source.dset_name)
+            if self.full_paths > before or "%" in name:
+                raise Unreachable(f"it is pieced together from {_short(name)!r}, by a full path. Give that file.")
             if getattr(part, "is_virtual", True) or part.external:
                 raise Unreachable("it is pieced together from other such pieces. Save it as one dataset.")
 
     def _other(self, node: Any, name: str) -> Any:
         """A full path from the machine that wrote the link is also looked for by its last parts."""
         given, here = PureWindowsPath(name), Path(node.file.filename).resolve().parent
+        self.full_paths += bool(given.anchor)
         tails = [given.parts[-count:] for count in (2, 1) if len(given.parts) > count] if given.anchor else []
         places = [(here / path).resolve() for path in [Path(given.as_posix()), *(Path(*tail) for tail in tails)]]
         file = next((place for place in places if place.is_relative_to(self.folder) and place.is_file()), None)

@@ -19,10 +19,10 @@ _STARTS = ("rotation_start", "angle_start", "start_angle", "theta_start", "first
 _STEPS = ("rotation_step", "angle_step", "angular_step", "theta_step", "angle_increment")
 _COUNTS = ("num_angles", "number_of_angles", "n_angles", "num_projections")
 _ANGLE_TITLE = re.compile(r"(?<!r)ang|theta|θ|deg|rad(?!iu)|winkel", re.IGNORECASE)
-_MOTOR = re.compile(r"theta|angle|omega|(?<![a-z])rot", re.IGNORECASE)
+_MOTOR = re.compile(r"(theta|angle|omega|(?<![a-z])rot)(?!.{0,20}(axis|cent))", re.IGNORECASE)
 _RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _RANGE = re.compile(r"\[?\s*(-?[\d.]+)\s*:\s*(?:(-?[\d.]+)\s*:\s*)?(-?[\d.]+)\s*\]?\s*;?")
-_LARGEST_FILE = 5 * MEGABYTE
+_LARGEST_FILE = MEGABYTE
 
 
 def read_angles(path: AnyPath) -> np.ndarray:

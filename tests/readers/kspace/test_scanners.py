@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.scans import SLICES, coil_maps, header, picture, scan, write_bart, write_ismrmrd, write_siemens
+from twixtools.mdh_def import LineCounter, VB17_header
 
 import npn_demo as npn
 from npn_demo.calibration import calibrate
@@ -60,6 +61,13 @@ def test_slices_count_in_their_order_in_space_and_share_one_affine(write, tmp_pa
             np.testing.assert_allclose(centre, [-10, -20, 5 * other, 1], atol=1e-4)
     (kept := tmp_path / "input.npz").write_bytes(stored.to_npz(recording, "k-space"))
     assert read(kept).placement == recording.placement and b"PRIVATE" not in kept.read_bytes()
+
+
+def test_a_siemens_file_from_before_vd(tmp_path):
+    heads = (bytes(VB17_header(SamplesInScan=64, UsedChannels=2, Counter=LineCounter(Lin=n))) for n in range(32))
+    blocks = b"".join(head + coil.tobytes() for n, head in enumerate(heads) for coil in K[..., n])
+    (file := tmp_path / "a.dat").write_bytes(b"\x20\0\0\0\1\0\0\0Config".ljust(32, b"\0") + blocks)
+    assert np.array_equal(read(file).y[0], K)
 
 
 def test_the_affine_turns_rows_and_columns_as_the_readouts_say(tmp_path):

@@ -17,6 +17,7 @@ import torch
 import npn_demo as npn
 from npn_demo.calibration.kspace.layout import arrange
 from npn_demo.operators.spectral import centred_fft, centred_ifft
+from npn_demo.studies.evaluation import paired
 from npn_demo.tasks.simulated_coils import ring_of_coils, smooth_field
 
 from .tutorial import figure, save
@@ -44,14 +45,20 @@ def quality(image: np.ndarray, full: np.ndarray) -> float:
 
 
 def bart(kspace: np.ndarray, setting: Setting) -> np.ndarray:
+    """Its coil images, with the measured samples put back as ours have them, as a root sum of squares."""
     sets, prior, weight = setting
-    coils, height, width = kspace.shape
+    (coils, height, width), kspace = kspace.shape, (kspace / np.abs(kspace).max()).astype(np.complex64)
     with tempfile.TemporaryDirectory() as folder:
-        (kspace / np.abs(kspace).max()).astype(np.complex64).transpose(0, 2, 1).tofile(Path(folder, "k.cfl"))
+        kspace.transpose(0, 2, 1).tofile(Path(folder, "k.cfl"))
         Path(folder, "k.hdr").write_text(f"# Dimensions\n{height} {width} 1 {coils}\n")
         for command in (f"ecalib -m{sets} -c0 k maps", f"pics -S -i100 -R {prior}:3:0:{weight} k maps x"):
             subprocess.run(["bart", *command.split()], cwd=folder, check=True, capture_output=True)
-        return np.linalg.norm(np.fromfile(Path(folder, "x.cfl"), np.complex64).reshape(-1, width, height), axis=0).T
+        maps, x = (np.fromfile(Path(folder, f"{name}.cfl"), np.complex64) for name in ("maps", "x"))
+    images = (maps.reshape(sets, coils, width, height) * x.reshape(sets, 1, width, height)).sum(0).transpose(0, 2, 1)
+    found, measured = centred_fft(torch.tensor(images)).numpy(), kspace != 0
+    # BART's transform and its scaling may differ from ours by a complex factor.
+    found *= np.vdot(found[measured], kspace[measured]) / np.vdot(found[measured], found[measured])
+    return magnitude(np.where(measured, kspace, found))
 
 
 def best_of_bart(full: np.ndarray) -> tuple[float, Setting]:
@@ -78,8 +85,9 @@ def compare(file: Path, picture: bool) -> list[float]:
     full = scan.kspace[:, scan.acquired[0], scan.acquired[1]]
     kept, result = full * columns(full.shape), npn.solve(problem_of(full))
     images = {"Zero filling": magnitude(kept), "BART at its best": bart(kept, best_of_bart(full)[1])}
-    ours = {"Baseline": result.baseline.image, "Network alone": result.network, "NPN": result.npn.image}
-    images |= {name: image[0].numpy(force=True) for name, image in ours.items()}
+    without_g = [result.baseline.image, npn.solve(result.problem, solver="pnp-fista", gamma=0).baseline.image]
+    images["Best without G"] = max((x[0].numpy(force=True) for x in without_g), key=lambda x: quality(x, full))
+    images |= {"Network alone": result.network[0].numpy(force=True), "NPN": result.npn.image[0].numpy(force=True)}
     if picture:
         shown = {"The full scan": magnitude(full)}
         for name in ("Zero filling", "BART at its best", "NPN"):
@@ -122,10 +130,15 @@ def main() -> None:
     if not options.files:
         race()
         return
-    print("| scan | zero filling | BART | baseline | network alone | NPN |\n" + "|---" * 6 + "|")
+    print("| scan | zero filling | BART | best without G | network alone | NPN |\n" + "|---" * 6 + "|")
+    rows = []
     for file in options.files:
-        figures = compare(file, options.picture and file == options.files[0])
-        print(f"| `{file.stem}` |", " | ".join(f"{value:.1f}" for value in figures), "|", flush=True)
+        rows.append(compare(file, options.picture and file == options.files[0]))
+        print(f"| `{file.stem}` |", " | ".join(f"{value:.2f}" for value in rows[-1]), "|", flush=True)
+    _, theirs, baseline, _, ours = np.transpose(rows)
+    shares = {"NPN over BART": ours - theirs, "the denoiser's share": baseline - theirs, "G's share": ours - baseline}
+    for name, differences in shares.items():
+        print(name, paired(differences))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ imaginary parts: the image is nearly real, so both look like the pictures that t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -98,16 +98,37 @@ class Viewed(nn.Module):
         return self.undo(self.f(y, _After(H, self.view, self.undo), lambda values: self.view(back(values)), noise))
 
 
-class BothWays(nn.Module):
-    """The mean of f's answers for the image and for its transpose, whose errors partly cancel."""
+Turn = tuple[tuple[int, ...], bool]
+"""The axes to flip, and then whether to transpose."""
+TURNS: tuple[Turn, ...] = tuple(
+    zip([(), (), (-2, -1), (-2, -1), (-1,), (-1,), (-2,), (-2,)], [False, True] * 4, strict=True)
+)
+"""The square's eight symmetries."""
 
-    def __init__(self, f: nn.Module) -> None:
+
+def turned(f: nn.Module, turn: Turn) -> nn.Module:
+    axes, swap = turn
+    if not axes and not swap:
+        return f
+    return Viewed(f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes))
+
+
+class Averaged(nn.Module):
+    """The mean of f's answers for the image in each of these `turns`, whose errors partly cancel."""
+
+    def __init__(self, f: nn.Module, turns: Sequence[Turn]) -> None:
         super().__init__()
-        self.plain, self.transposed = f, Viewed(f, lambda x: x.mT, lambda x: x.mT)
-        self.takes_any_channels = self.transposed.takes_any_channels
+        self.views = [turned(f, turn) for turn in turns]
+        self.takes_any_channels = getattr(f, "takes_any_channels", False)
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        return (self.plain(y, H, back, noise) + self.transposed(y, H, back, noise)) / 2
+        start = back(y)  # it can cost as much as f does
+
+        def known(values: Tensor) -> Tensor:
+            return start if values is y else back(values)
+
+        first, *others = (view(y, H, known, noise) for view in self.views)
+        return sum(others, first) / len(self.views)
 
 
 def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:

@@ -13,9 +13,9 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum(tuple(range(1, a.ndim)), keepdim=True)
 
 
-def conjugate_gradients(matrix: Callable[[Tensor], Tensor], b: Tensor, start: Tensor, iterations: int) -> Tensor:
+def conjugate_gradients(matrix: Callable[[Tensor], Tensor], b: Tensor, start: Tensor | None, iterations: int) -> Tensor:
     """Solve `matrix(x) = b` for each item of the batch. `matrix` is symmetric and positive semi-definite."""
-    x, residual = start, b - matrix(start)
+    x, residual = (torch.zeros_like(b), b) if start is None else (start, b - matrix(start))
     direction, energy = residual, dot(residual, residual)
     # Past float32's precision a singular system would only gather rounding errors, so an item then stands still.
     floor = 1e-12 * dot(b, b) + _TINY

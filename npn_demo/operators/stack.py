@@ -29,7 +29,13 @@ class Stack:
             return self.spectrum.amax((-2, -1), keepdim=True)
         return torch.stack([_norm(self.H, self.S, gamma) for gamma in self.gammas]).reshape(-1, 1, 1, 1)
 
-    def solve(self, b: Tensor, rho: Tensor, start: Tensor, iterations: int) -> Tensor:
+    @functools.cached_property
+    def has_closed_form(self) -> bool:
+        if self.spectrum is not None:
+            return True
+        return self.H.solve_with(self.S, self.gamma[:1], self.H.probe(), torch.ones_like(self.gamma[:1])) is not None
+
+    def solve(self, b: Tensor, rho: Tensor, start: Tensor | None, iterations: int) -> Tensor:
         """(AᵀWA + ρI)⁻¹b for ρ > 0: in closed form if there is one, else by conjugate gradients from `start`."""
         if self.spectrum is not None:
             return filter_image(b, 1 / (self.spectrum + rho))

@@ -11,7 +11,7 @@ from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
 from .defaults import at_gamma, sides
-from .engine import Lane, finish, iterate
+from .engine import Lane, finish, iterate, iteration_count
 from .trial import Trial, trial_for
 
 _STEP, _MOST_STEPS = 5, 3
@@ -53,15 +53,16 @@ def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice 
         trial, (baseline, npn) = trial_for(problem), sides(method, problem)
         errors: dict[float, float] = {}
         margin = 1 + _LUCK / max(int(trial.held_back.count_nonzero()), 1)
-        # Unrolled stages were trained for one γ.
-        lower = [
-            float(f"{npn['gamma'] / _STEP**n:.2g}") for n in range(1, _MOST_STEPS + 1) if SOLVERS[method.solver].knobs
-        ]
-        for gamma in (0.0, npn["gamma"], *lower):
-            x = yield from answer(trial, method, at_gamma(baseline, npn, gamma))
+        # A warm start has a small γ, which may be worth raising. Unrolled stages were trained for one γ.
+        factor, solver = _STEP if npn.get("warm") else 1 / _STEP, SOLVERS[method.solver]
+        others = [float(f"{npn['gamma'] * factor**n:.2g}") for n in range(1, _MOST_STEPS + 1) if solver.knobs]
+        # From G's image, half of the iterations tell the values of γ apart.
+        brief = method.replace(iterations=(iteration_count(method, problem) + 1) // 2) if npn.get("warm") else method
+        for gamma in (0.0, npn["gamma"], *others):
+            x = yield from answer(trial, brief if gamma else method, at_gamma(baseline, npn, gamma))
             error = trial.error(x) if x.isfinite().all() else float("inf")
             errors[gamma] = error if gamma == npn["gamma"] else margin * error
-            if gamma in lower and errors[gamma] > min(errors.values()):
+            if gamma in others and errors[gamma] > min(errors.values()):
                 break
         errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
         least = max(min(errors.values()), 1e-30)

@@ -19,6 +19,11 @@ from ..tasks import TASKS, Task
 from ..tasks.custom import Custom
 
 FORMAT_VERSION = 1
+_WARM_GAMMA = 0.002
+"""At a noise of 0.01, for ADMM from G's image on real k-space, with the baseline's prior. It was chosen on real scans.
+
+The table's γ comes from simulated ones, on which G is at home and deserves more trust.
+"""
 _KNEE = 10
 """Below the tuned γ over this, the settings are nearly the baseline's."""
 
@@ -52,8 +57,6 @@ class Tuned:
     denoiser: str
     baseline: Knobs
     npn: Knobs
-    is_warm: bool
-    """Whether NPN's side was tuned from G's image."""
 
 
 def table() -> tuple[Tuned, ...]:
@@ -65,7 +68,7 @@ def table() -> tuple[Tuned, ...]:
 def _read(file: Path, version: int) -> tuple[Tuned, ...]:
     rows = json.loads(file.read_text(encoding="utf-8"))["tuned"]
     return tuple(
-        Tuned(Case.of_row(row), solver, row["denoiser"], start | row["baseline"], start | row["npn"], "warm" in row)
+        Tuned(Case.of_row(row), solver, row["denoiser"], start | row["baseline"], start | row["npn"])
         for row in rows
         for solver in [row["solver"]]
         for start in [_untuned(solver)]
@@ -86,8 +89,10 @@ def sides(method: Experiment, measurement: Measurement | None = None) -> tuple[K
     case = Case.of(method, measurement)
     if method.tuned and (own := unpack_sides(method.tuned))[0] == method.solver:
         baseline, npn = start | own[1], start | own[2]
-    elif rows := _rows(case, method.solver, is_warm=method.warm_start != "off"):
+    elif rows := _rows(case, method.solver):
         baseline, npn = _interpolate(rows, case, method)
+        if rows[0].case.is_real and method.warm_start != "off" and "fall" in baseline:
+            npn = baseline | {"fall": 1.0, "gamma": _rounded(_WARM_GAMMA * max(case.noise / 0.01, 0.5) ** 2)}
     if method.strength is not None and "strength" in start:
         baseline["strength"] = npn["strength"] = method.strength
     for name in (name for name, knob in SOLVERS[method.solver].knobs.items() if knob.is_switch):
@@ -117,7 +122,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _rows(case: Case, solver: str, denoiser: object = "shipped", is_warm: bool = False) -> list[Tuned]:
+def _rows(case: Case, solver: str, denoiser: object = "shipped") -> list[Tuned]:
     """The first is the centre. Each other row differs from it in the task's settings, in noise or in design.
 
     Where there are none for just this kind of measurement, the task's plain simulation serves, or else any H's.
@@ -127,8 +132,7 @@ def _rows(case: Case, solver: str, denoiser: object = "shipped", is_warm: bool =
     real = [row for row in named if row.case.is_real and case.is_real]
     simulated = [row for row in named if not row.case.is_real]
     return (
-        [row for row in real if row.is_warm == is_warm]
-        or [row for row in real if not row.is_warm]
+        real
         or [row for row in simulated if row.case.task.networks == task.networks]
         or [row for row in simulated if row.case.task.networks == task.family]
         or [row for row in every if row.case.task.is_own]

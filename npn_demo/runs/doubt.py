@@ -6,16 +6,14 @@ can share a mistake, so the baseline and the trial's answer also have a say in w
 """
 
 from collections.abc import Generator
-from functools import partial
-from itertools import product
 
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
-from ..networks.planes import Viewed
+from ..networks.planes import TURNS
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers.base import Knobs
@@ -28,16 +26,11 @@ _NOISE_LEFT = 0.3
 """About how much of the noise survives in a result."""
 
 
-def _turned(axes: tuple[int, ...], swap: bool, f: nn.Module) -> nn.Module:
-    """f, shown everything flipped along `axes`, and transposed if `swap`."""
-    return Viewed(f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes))
-
-
 def _strays(problem: Problem, x: Tensor, count: int) -> Generator[None, None, Tensor]:
     """How the shipped G's answers differ from `x`, in the null space. The measurement settles the rest."""
     G, images = shipped_g(problem.networks), []
-    for axes, swap in list(product([(), (-2, -1), (-1,), (-2,)], [False, True]))[:count]:
-        image = predict(G, problem.task, problem.noise, problem.H, problem.y, partial(_turned, axes, swap))
+    for turn in TURNS[:count]:
+        image = predict(G, problem.task, problem.noise, problem.H, problem.y, turn)
         images.append(problem.H.null_part(image - x))
         yield
     return torch.cat(images)

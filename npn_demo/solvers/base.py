@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import torch
@@ -60,6 +60,8 @@ class Knob:
     """Whether what matters is its distance from 1."""
     is_switch: bool = False
     """Whether it is only ever 0 or 1, and the same for both sides."""
+    price: float = 0.0
+    """The dB that a switch must gain to be turned on. It is negative for one that saves time."""
 
     def moved(self, value: float, ratio: float) -> float:
         value = 1 - (1 - value) * ratio if self.near_one else value * ratio
@@ -69,6 +71,7 @@ class Knob:
 GAMMA = Knob(0.3, 1e-4, 3)
 START = Knob(1, 1, 1, absent=0)
 SWITCH = Knob(0, 0, 1, absent=0, is_switch=True)
+SPIN = replace(SWITCH, price=0.03)
 MOMENTUM = Knob(0.9, 0.05, 0.99, absent=1, near_one=True)
 
 

@@ -43,8 +43,9 @@ class DataTerm:
     def prox(self, v: Tensor, rho: Tensor, start: Tensor | None = None, iterations: int = 100) -> Tensor:
         """argmin g(x) + ½ρ‖x − v‖², for ρ of shape (K, 1, 1, 1). `start` and `iterations` serve conjugate gradients."""
         # Solving for the change from v keeps rounding errors small when ρ is.
-        change = torch.zeros_like(v) if start is None else start - v
-        return v + self.A.solve(-self.gradient(v), rho, change, iterations)
+        if start is None or self.A.has_closed_form:
+            return v + self.A.solve(-self.gradient(v), rho, torch.zeros_like(v), iterations)
+        return start + self.A.solve(rho * (v - start) - self.gradient(start), rho, None, iterations)
 
 
 class SideBySide(DataTerm):

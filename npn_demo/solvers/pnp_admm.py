@@ -1,24 +1,29 @@
 """Plug-and-play ADMM, with a noise level that falls to `strength` over the first two thirds of the run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from torch import Tensor
 
-from .base import START, SWITCH, Knob, Setup, Solver
+from .base import SPIN, START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 
-_INNER_ITERATIONS = 6
+_INNER_ITERATIONS, _BRIEF_ITERATIONS = 6, 2
+"""Of conjugate gradients, where the data step has no closed form. With several coils they are most of the time."""
 
 
 def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
     x = z = setup.start(data)
-    dual = data.zeros()
+    dual, change, is_brief = data.zeros(), data.zeros(), "brief" in setup.switches
     for iteration in range(setup.iterations):
         # ρσ² is the prior's weight. It stays the same while σ falls.
         excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
         sigma, rho = last_sigma * excess, last_rho / excess**2
-        x = data.prox(z - dual / rho, rho, x, _INNER_ITERATIONS)
+        v = z - dual / rho
+        # The data step changes little from one iteration to the next, so it is a far better guess than the last x.
+        x = data.prox(v, rho, v + change, _BRIEF_ITERATIONS) if is_brief else data.prox(v, rho, x, _INNER_ITERATIONS)
+        change = x - v
         z = setup.denoise(x + dual / rho, sigma)
         dual = dual + rho * (x - z)
         yield z
@@ -33,7 +38,8 @@ SOLVER = Solver(
         "penalty": Knob(0.05, 1e-4, 10),
         "fall": Knob(4, 1, 20),
         "start": START,
-        "spin": SWITCH,
+        "spin": SPIN,
+        "brief": replace(SWITCH, price=-0.05),
     },
     r"x \gets \arg\min_x \DATA + \tfrac\rho2 \|x - z + u\|^2, \quad z \gets D_\sigma(x + u), \quad u \gets u + x - z",
     iterations=30,

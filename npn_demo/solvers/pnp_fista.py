@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import MOMENTUM, START, SWITCH, Knob, Setup, Solver
+from .base import MOMENTUM, SPIN, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 
@@ -23,7 +23,7 @@ SOLVER = Solver(
     pnp_fista,
     "PnP-FISTA",
     "A gradient step, then a denoiser.",
-    {"strength": Knob(0.014, 0.0005, 0.4), "momentum": MOMENTUM, "start": START, "spin": SWITCH},
+    {"strength": Knob(0.014, 0.0005, 0.4), "momentum": MOMENTUM, "start": START, "spin": SPIN},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
     settles=True,
 )

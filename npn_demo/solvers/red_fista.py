@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from .base import MOMENTUM, START, SWITCH, Knob, Setup, Solver
+from .base import MOMENTUM, SPIN, START, Knob, Setup, Solver
 from .data_term import DataTerm
 
 
@@ -27,7 +27,7 @@ SOLVER = Solver(
         "sigma": Knob(0.04, 0.002, 0.4),
         "momentum": MOMENTUM,
         "start": START,
-        "spin": SWITCH,
+        "spin": SPIN,
     },
     r"x \gets z - \alpha\,\big[\GRADIENT + \lambda\,(z - D_\sigma(z))\big]",
     r"\tfrac\lambda2\, x^\top (x - D_\sigma(x))",

@@ -9,7 +9,7 @@ from functools import partial
 
 from torch import Tensor
 
-from .base import START, SWITCH, Knob, Setup, Solver
+from .base import SPIN, START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 from .denoisers import shrink_wavelets
 
@@ -34,7 +34,7 @@ SOLVER = Solver(
         "momentum": Knob(0.99, 0.05, 0.99, absent=1, near_one=True),
         "start": START,
         "mirror": SWITCH,
-        "spin": SWITCH,
+        "spin": SPIN,
     },
     r"x \gets \Psi^\top \mathrm{soft}_{\alpha\lambda} \Psi\big(z - \alpha\,[\GRADIENT]\big)",
     r"\lambda \|\Psi x\|_1",

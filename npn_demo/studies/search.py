@@ -71,6 +71,7 @@ def tune(
 
     gamma = {} if isinstance(experiment.gamma, float) else {"gamma": GAMMA}
     for name in switches:
-        ways = [(baseline | {name: value}, npn | {name: value}) for value in (0.0, 1.0)]
-        baseline, npn = max(ways, key=lambda sides: sum(map(quality, sides)))
+        off, on = ((baseline | {name: value}, npn | {name: value}) for value in (0.0, 1.0))
+        gained = np.mean([quality(side) for side in on]) - np.mean([quality(side) for side in off])
+        baseline, npn = on if gained > knobs[name].price else off
     return search(quality, baseline, free, factors), search(quality, npn, gamma | free, factors)

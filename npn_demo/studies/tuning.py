@@ -131,7 +131,7 @@ def save(path: Path, anchor: Anchor, baseline: Knobs, npn: Knobs) -> None:
     key: dict[str, Any] = {"solver": experiment.solver, "denoiser": experiment.denoiser}
     key["sensing"] = sensing.model_dump(mode="json", exclude_none=True)
     key |= {"real": True} if anchor.is_real else {}
-    cases = [(row["solver"], row["denoiser"], Case.of_row(row), "warm" in row) for row in (*rows, key)]
+    cases = [(row["solver"], row["denoiser"], Case.of_row(row)) for row in (*rows, key)]
     index = cases.index(cases[-1])
     rows[index : index + 1] = [key | {"baseline": baseline, "npn": npn}]
     lines = ",\n".join(json.dumps(row) for row in rows)

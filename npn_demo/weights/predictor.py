@@ -1,20 +1,22 @@
 """f(y, H), the image whose projection is G(y): from a checkpoint, or from any DeepInverse `Reconstructor`."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..core import colour
 from ..core.errors import InputError, users_code
-from ..networks.planes import BothWays, estimate
+from ..networks.planes import TURNS, Averaged, Turn, estimate
 from ..networks.tiles import one_by_one
 from ..operators import Operator
 from ..tasks import Task
 from . import store
 from .checkpoint import Checkpoint
+from .recipe import Recipe
 
 _CHROMA_GAIN = 4.0
 
@@ -42,6 +44,18 @@ def shipped_g(family: str) -> Checkpoint:
     return store.shipped(f"g-{family}")
 
 
+def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
+    """Only those that f was trained in. A second gains up to 0.1 dB, and a third nothing."""
+    kind, pixels = recipe.architecture.kind, math.prod(H.shape)
+    if task.photographic and kind == "cascade" and recipe.sensing is None:
+        return TURNS[:2]
+    if kind != "deep" or H.is_complex or task.non_negative:
+        return TURNS[:1]
+    if task.scan:
+        return TURNS[0], TURNS[4]  # a patient stands upright, but may be mirrored
+    return TURNS[: 2 if pixels <= 1024**2 else 1]
+
+
 @torch.no_grad()
 def predict(
     network: Network,
@@ -49,15 +63,14 @@ def predict(
     noise: float,
     H: Operator,
     y: Tensor,
-    seen_as: Callable[[nn.Module], nn.Module] = lambda f: f,
+    turn: Turn | None = None,
 ) -> Tensor:
-    """`seen_as` wraps a checkpoint's f, to show it the measurement flipped or turned. A straight G has no f."""
+    """A checkpoint's f is shown the measurement in this `turn`, or else in a few. A straight G has no f."""
     channels = y.shape[1] if task.photographic and not task.is_own else H.img_size[0]
     if isinstance(network, Model):
         return network(H, y, noise, channels)
-    f, recipe = seen_as(network.network(y.device)), network.header.recipe
-    if task.photographic and recipe.sensing is None and recipe.architecture.kind == "cascade":
-        f = BothWays(f)  # photos have no upright, and this f has met every kernel in every direction
+    recipe = network.header.recipe
+    f = Averaged(network.network(y.device), _turns(recipe, task, H) if turn is None else [turn])
     if channels == H.img_size[0] or recipe.architecture.channels == channels:
         return estimate(f, recipe.architecture.channels, y, H, task.back(H, noise), noise)
     # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.

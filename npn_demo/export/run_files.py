@@ -219,5 +219,14 @@ def replay_warnings(path: AnyPath, own_weights: bool = True) -> list[str]:
 
 
 def load_experiment(path: AnyPath) -> Experiment:
-    """The experiment in a JSON file or a `run.json`, in any usual encoding."""
+    """Read an `Experiment`, with any tuned settings that were stored beside it.
+
+    Args:
+        path: A run's folder or its `run.json`, a tuning, or an experiment as JSON, in any usual encoding.
+
+    Example:
+        >>> _ = open("ct.json", "w").write('{"task": {"name": "ct", "angles": 40}}')
+        >>> npn.load_experiment("ct.json").task.angles
+        40
+    """
     return read_run(path)[0]

@@ -34,7 +34,21 @@ from .simulation import simulate
 
 
 class Source(Settings):
-    """A measurement if there is one, else an image, else a sample; by default the task's first."""
+    """A measurement if there is one, else an image, else a sample; by default the task's first.
+
+    Args:
+        sample, image, measurement: A packaged image's name, a true image's file, or a real measurement's.
+        slice_number, array, crop, axes: Which part of the file to take, and the order of its axes.
+        companion, coil_maps, flat, dark: Files beside a measurement. `companion` is its mask or its angles.
+        axis, geometry: A sinogram's rotation axis, and its `FanBeam`.
+        undersample: The measurement is a full scan, to be thinned and scored against itself.
+        weights: Paths of checkpoints, in place of shipped ones.
+
+    Example:
+        >>> problem = npn.Source(sample="chest-heart").problem(npn.Experiment(npn.CT(), size=64))
+        >>> problem.truth.shape
+        torch.Size([1, 1, 64, 64])
+    """
 
     sample: str | None = None
     image: Path | None = None

@@ -69,7 +69,20 @@ def read_image(
     array: str | None = None,
     axes: str | None = None,
 ) -> Loaded:
-    """The image, and a note for each choice that was made in reading it. `slice_number` counts from 1."""
+    """Read an image as `load_image` does, and say what was chosen on the way.
+
+    Args:
+        path, slice_number, crop, array: As for `load_image`.
+        axes: The order of an array's axes, such as `"row,column,slice"`.
+
+    Returns:
+        Its `pixels`, (C, H, W) in [0, 1], and a list of `notes`.
+
+    Example:
+        >>> np.save("stack.npy", np.random.rand(7, 40, 50))
+        >>> npn.read_image("stack.npy").notes
+        ('Took slice 4 of 7.',)
+    """
     file = check_file(path, FILE_BYTES)
     with reading(file):
         loaded = to_loaded(decode(file, slice_number, array, axes))
@@ -93,14 +106,32 @@ def cropped(loaded: Loaded, crop: Crop) -> Loaded:
 def load_image(
     path: AnyPath, slice_number: int | None = None, crop: Crop | None = None, array: str | None = None
 ) -> Tensor:
-    """A float32 tensor (C, H, W) in [0, 1]; C is 1 or 3."""
+    """Read a picture, a DICOM, a NIfTI volume or an array, as a float32 tensor (C, H, W) in [0, 1]. C is 1 or 3.
+
+    Args:
+        path: The file.
+        slice_number: Which slice, page or frame, from 1. By default a volume's middle one.
+        crop: (left, top, right, bottom), each from 0 to 1.
+        array: Which array, in a file that holds several.
+
+    Example:
+        >>> npn.load_image(npn.sample_path("camera"), crop=(0, 0, 0.5, 0.5)).ndim
+        3
+    """
     return read_image(path, slice_number, crop, array).pixels
 
 
 def load_array(path: AnyPath, names: Sequence[str] = ("mask", "kernel", "psf")) -> np.ndarray:
     """A mask or kernel: a file's numbers as they are, or a picture's brightness on black.
 
-    Of several arrays in one file, the first of `names` is taken.
+    Args:
+        path: An array, a table or a picture.
+        names: Of several arrays in one file, the first of these is taken.
+
+    Example:
+        >>> np.savetxt("kernel.csv", np.ones((3, 5)), delimiter=",")
+        >>> npn.load_array("kernel.csv").shape
+        (3, 5)
     """
     return read_array(path, names, max(_MOST_VALUES, check_file(path, FILE_BYTES).stat().st_size))
 

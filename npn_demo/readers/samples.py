@@ -26,6 +26,15 @@ def default_sample(task: Task) -> str:
 
 
 def sample_path(name: str) -> Path:
+    """The file of a packaged image.
+
+    Args:
+        name: As for `load_sample`.
+
+    Example:
+        >>> npn.sample_path("cat").name
+        'cat.png'
+    """
     if name not in NAMES:
         raise unknown("sample", name, NAMES)
     return packaged("assets") / "samples" / f"{name}.png"
@@ -35,5 +44,14 @@ _read = functools.lru_cache(maxsize=len(NAMES))(load_image)
 
 
 def load_sample(name: str) -> Tensor:
-    """A sample image by name, as `load_image` would give it."""
+    """A packaged image, as a float32 tensor (C, H, W) in [0, 1].
+
+    Args:
+        name: `brain-axial`, `brain-coronal`, `brain-sagittal`, `shepp-logan`, `chest-airways`, `chest-heart`,
+            `chest-shoulders`, `astronaut`, `cat`, `coffee` or `camera`.
+
+    Example:
+        >>> len(npn.load_sample("cat"))
+        3
+    """
     return _read(sample_path(name)).clone()

@@ -67,7 +67,19 @@ class Checkpoint:
 
 
 def load_checkpoint(path: AnyPath) -> Checkpoint:
-    """Open a checkpoint. Nothing in it is run, and nothing is allocated on its header's word alone."""
+    """Open a checkpoint. Nothing in it is run, and nothing is allocated on its header's word alone.
+
+    Args:
+        path: A `.safetensors` file from `train`, or from the Train tab.
+
+    Returns:
+        A checkpoint, for `weights=`. Its `header.recipe` says what it was trained for.
+
+    Example:
+        >>> _ = npn.train(npn.Experiment(npn.MRI(), size=32), steps=1, out="g.safetensors")
+        >>> npn.load_checkpoint("g.safetensors").header.recipe.sensing.task.name
+        'mri'
+    """
     file = check_file(path, CHECKPOINT_BYTES)
     try:
         with safe_open(file, "pt") as opened:

@@ -36,7 +36,8 @@ _SETS = {
     "ct": ("ct", "ct-body"),
     "single-pixel": ("cifar10", "photos"),
 }
-"""What each family's G trains on. A set that is named twice is drawn from twice as often."""
+"""What each family trains on. A deep G draws twice as often from a set that is named twice."""
+_DENOISER_SETS = {"photos": ("photos", "mri"), "mri": ("mri",), "mri-complex": ("photos", "mri", "mri-more")}
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
@@ -45,11 +46,11 @@ def _data_flags(header: Header, recipe: Recipe) -> str:
     credited = [name for name, credit in CREDITS.items() if credit in header.data]
     if not credited:
         return "--data YOUR_IMAGES"
-    sets = [name for name in _SETS[recipe.family] if name in credited]
-    if recipe.role == "denoiser":  # the general one knows photos and brains, and the others add their own sets to it
-        is_general = recipe.architecture.channels == 1 and sets == ["photos"]
-        sets = ["photos", "mri"] if is_general else list(dict.fromkeys(sets))
-    held_out = dict.fromkeys(name for name in sets if name != "photos" or sets[0] == "photos")
+    sets, shape = [name for name in _SETS[recipe.family] if name in credited], recipe.architecture
+    if recipe.role == "denoiser" and shape.channels < 3:
+        sets = list(_DENOISER_SETS.get(recipe.family, sets))
+    sets = sets if shape.kind == "deep" else list(dict.fromkeys(sets))
+    held_out = dict.fromkeys(name for name in sets if name != "photos" or recipe.family == "photos")
 
     def folder(name: str, split: str) -> str:
         return f"DATA/{name}/{split}" + (".npy" if name == "cifar10" else "")

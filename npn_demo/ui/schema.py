@@ -46,7 +46,7 @@ def _task(kind: type[Task]) -> dict[str, Any]:
     fields = sorted(
         (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
     )
-    choice = fields[0] if fields and not kind.is_own else {"choices": ()}
+    choice: dict[str, Any] = fields[0] if fields and not kind.is_own else {"choices": ()}
     return {
         "title": kind.title,
         "own": kind.is_own,

@@ -48,7 +48,7 @@ def within(image: Tensor, side: int) -> Tensor:
         return image
     height, width = (max(1, round(length * side / longest)) for length in image.shape[-2:])
     planes = [Image.fromarray(plane).resize((width, height), Image.Resampling.BOX) for plane in to_numpy(image.float())]
-    return torch.from_numpy(np.stack(planes))
+    return torch.from_numpy(np.stack([np.asarray(plane) for plane in planes]))
 
 
 def image_url(image: Tensor, palette: bytes | None = None, exact: bool = True) -> str:

@@ -64,7 +64,7 @@ def _phase(experiment: Experiment, source: Source) -> Extra:
 
 def _touch(experiment: Experiment, source: Source) -> Extra:
     problem, _ = prepare(experiment, source)
-    yield
+    yield None
     return touch_figures(problem, "coffee" if source.sample == "cat" else "cat")
 
 

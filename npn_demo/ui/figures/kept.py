@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
+from ...core.device import get_device
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...runs.results import CURVES, Result, Trace
@@ -26,7 +27,7 @@ _runs: OrderedDict[Hashable, list[Moment]] = OrderedDict()
 
 
 def _key(experiment: Experiment, source: Source) -> Hashable:
-    return experiment, experiment.left_open, source, store.edition()
+    return experiment, experiment.left_open, source, store.edition(), get_device()
 
 
 def so_far(result: Result) -> Result:

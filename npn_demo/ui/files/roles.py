@@ -158,7 +158,7 @@ def _resembles(role: str, look: Look) -> bool:
         case "kernel":
             return look.is_peaked
         case "mask":
-            return look.is_two_levelled and (look.is_list or min(np.shape(look.plane)) >= _SMALLEST_IMAGE // 2)
+            return look.is_two_levelled and (look.is_list or min(np.asarray(look.plane).shape) >= _SMALLEST_IMAGE // 2)
         case "angles":
             return look.is_list
     return role == "coil_maps" and look.task is not None

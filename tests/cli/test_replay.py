@@ -79,3 +79,5 @@ def test_a_stored_image_is_never_enlarged_into_a_truth(command):
         status, _, error = command("run", "--from", "out", "--out", "more", *flags.split())
         assert status == 2 and "Give the original with --image" in error
     assert command("run", "--from", "out", "--out", "more", "--size", 48, "--image", "photo.png")[0] == 0
+    assert "Enlarged" not in Path("more/run.json").read_text()
+    assert "Enlarged from 32×32" in npn.Source(image="out/input.npy").load(npn.Experiment(npn.MRI())).notes[-1]

@@ -154,3 +154,5 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     app.page.wait_for_function(
         "([plot, step]) => plot.data[0].x[0] > step", arg=[app.plot("Loss by step").element_handle(), step]
     )
+    app.click("Stop")
+    app.wait("training", "stopped")

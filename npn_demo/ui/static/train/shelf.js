@@ -57,9 +57,14 @@ export function shelfCard(trigger, config) {
   let entries = [];
   let [drawn, answered] = ["", ""];
   const downloaded = new Set();
+  /** @param {string} name */
+  const choose = (name) => {
+    for (const each of buttons) each.disabled = true; // until the answer, they would act on the one chosen before
+    act("choose", { name });
+  };
   /** @param {Entry} entry */
   const row = ({ name, title, text, time }) =>
-    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, onclick: () => act("choose", { name }) }), h("b", {}, title), h("span.npn-hint", {}, `${text}; ${when.format(time)}`));
+    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, onclick: () => choose(name) }), h("b", {}, title), h("span.npn-hint", {}, `${text}; ${when.format(time)}`));
   const draw = () => {
     if (drawn !== (drawn = JSON.stringify(entries))) list.replaceChildren(...entries.map(row));
     for (const input of list.querySelectorAll("input")) input.checked = input.value === state.ownG?.name;

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ..operators import LinearMap, Operator
+from .planes import level_plane
 from .unet import UNet
 
 
@@ -22,10 +23,10 @@ class Cascade(nn.Module):
         self.unets = nn.ModuleList(UNet(3 * channels + 1, widths, channels) for _ in range(stages))
         self.steps = nn.Parameter(torch.full((stages,), 0.7))
 
-    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
+    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
         """Measurements (B, …) → images (B, channels, H, W)."""
         x = first = back(y)
-        level = torch.full_like(x[:, :1], 4 * noise)
+        level = level_plane(4 * noise, x[:, :1])
         memory = None
         for unet, step in zip(self.unets, self.steps, strict=True):
             residual = back(y - H.A(x))

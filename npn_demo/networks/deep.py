@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from ..core import colour
 from ..operators import LinearMap, Operator
 from ..operators.krylov import Tracker
-from .planes import plane_views
+from .planes import level_plane, plane_views
 from .unet import UNet
 
 _LEAST_NOISE, _USUAL_NOISE = 0.003, 0.01
@@ -47,20 +47,21 @@ class Deep(nn.Module):
         log_a = math.log(0.17) + share * math.log(0.035 / 0.17)
         self.schedule = nn.Parameter(torch.stack([log_a, 0.2 + 0.5 * share, 0 * ones, ones], dim=1) / _FASTER)
 
-    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        """Measurements (B, …) → images (B, C, H, W)."""
+    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
+        """Measurements (B, …) → images (B, C, H, W). `noise` is one level, or one for each item, (B, 1, 1, 1)."""
         z = back(y)
-        noise = max(noise, _LEAST_NOISE) * (colour.NOISE_SCALE if self.channels == z.shape[1] == 3 else 1)
+        noise = torch.as_tensor(noise, device=z.device).clamp_min(_LEAST_NOISE)
+        noise = noise * (colour.NOISE_SCALE if self.channels == z.shape[1] == 3 else 1)
         view, undo = plane_views(self.channels, z.shape[1], H.is_complex)
         u, memory = torch.zeros_like(z), None
         data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, _INNER_ITERATIONS)
         for stage, ((log_a, b, log_c, beta), gate) in enumerate(zip(_FASTER * self.schedule, self.gates, strict=True)):
-            sigma = (log_a + b * math.log(noise / _USUAL_NOISE)).exp()
+            sigma = (log_a + b * (noise / _USUAL_NOISE).log()).exp()
             v = data.nearest(z - u, log_c.exp() * (noise / sigma) ** 2) + u
             parts = [view(part) for part in (v, 4 * (v - z), 4 * u)]
             # Further channels come last, so that a grey network's weights are a corner of a complex one's.
             firsts, others = [part[:, :1] for part in parts], [part[:, 1:] for part in parts]
-            level = (2 * sigma).expand_as(firsts[0])
+            level = level_plane(2 * sigma, firsts[0])
             views = torch.cat([firsts[0] - self.centre, *firsts[1:], level, *others], dim=1)
             shift, before = _shift(stage), _shift(stage - 1)
             if memory is not None:

@@ -37,6 +37,12 @@ def noise_gain(channels: int) -> float:
     return math.sqrt(2 / channels)
 
 
+def level_plane(level: float | Tensor, planes: Tensor) -> Tensor:
+    """One level for all of `planes`, or one for each image that they come from, in their shape."""
+    levels = torch.as_tensor(level, dtype=planes.dtype, device=planes.device).reshape(-1, 1, 1, 1)
+    return levels.repeat_interleave(len(planes) // len(levels), dim=0).expand_as(planes)
+
+
 def plane_views(channels: int, width: int, is_complex: bool) -> tuple[LinearMap, LinearMap]:
     """From images of `width` channels to the input of a network of `channels`, and back. Both maps are linear."""
     if is_complex and channels == 2:
@@ -131,9 +137,9 @@ class Averaged(nn.Module):
         return sum(others, first) / len(self.views)
 
 
-def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
+def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
     """f(y, H), for a network of `channels` and an image of any."""
-    noise *= noise_gain(2 if channels == 2 else 1) if H.is_complex else 1
+    noise = noise * (noise_gain(2 if channels == 2 else 1) if H.is_complex else 1)
     if (turns := H.upright()) is not None:
         return Viewed(f, *turns)(y, H, back, noise)
     if H.img_size[0] > 1 and not getattr(f, "takes_any_channels", False):

@@ -1,7 +1,7 @@
 """The one function that makes a problem: it adds S and G(y) to a measurement of any origin."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..operators import Operator
 from ..tasks.sensing import Sensing
 from ..weights import published, store
 from ..weights.checkpoint import Checkpoint
-from ..weights.predictor import Network, predict, shipped_g
+from ..weights.predictor import Network, predict, predict_together, shipped_g
 from .experiment import Experiment
 from .own_weights import check_channels, range_notes
 from .problem import Problem
@@ -32,8 +32,12 @@ def pose(
     weights: Mapping[str, Network],
     S: Operator | None = None,
     s_estimate: Tensor | None = None,
+    image: Tensor | None = None,
 ) -> Problem:
-    """`S` and `s_estimate` take the place of the experiment's design and of G(y). G never sees the truth."""
+    """`S` and `s_estimate` take the place of the experiment's design and of G(y), and `image` of f(y, H).
+
+    G never sees the truth.
+    """
     H, y, notes = measurement.H, measurement.y, [*measurement.notes]
     check_channels(weights, H)
     G = _network(experiment, measurement, weights)
@@ -46,12 +50,26 @@ def pose(
         if isinstance(G, Checkpoint) and G.header.recipe.architecture.is_straight:
             s_estimate = _straight(G, measurement, S)
         else:
-            s_estimate, f = S.A(predict(G, measurement.task, measurement.noise, H, y)), G
+            image = predict(G, measurement.task, measurement.noise, H, y) if image is None else image
+            s_estimate, f = S.A(image), G
     if S.rows == 0:
         notes.append("H measures everything. There is no null space, so NPN has nothing to add.")
     known: dict[str, Any] = {each.name: getattr(measurement, each.name) for each in fields(Measurement)}
     known["notes"] = tuple(dict.fromkeys(notes))  # a problem that is posed again has some of them already
     return Problem(**known, S=S, s_estimate=s_estimate, experiment=experiment, weights=weights, f=f)
+
+
+def images_of(
+    experiment: Experiment, slices: Sequence[Measurement], weights: Mapping[str, Network]
+) -> Sequence[Tensor | None]:
+    """f(y, H) for slices of one shape, for `pose`, if the shipped G can take them together."""
+    first = slices[0]
+    if len(slices) == 1 or not first.task.scan or first.task.is_own:
+        return [None] * len(slices)
+    if _network(experiment, first, weights) is not (G := shipped_g(first.networks)):
+        return [None] * len(slices)
+    noises, Hs, ys = zip(*((each.noise, each.H, each.y) for each in slices), strict=True)
+    return predict_together(G, first.task, noises, Hs, ys).split(1)
 
 
 def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[str, Network]) -> Network:

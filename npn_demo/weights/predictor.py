@@ -13,6 +13,7 @@ from ..core.errors import InputError, users_code
 from ..networks.planes import TURNS, Averaged, Turn, estimate
 from ..networks.tiles import one_by_one
 from ..operators import Operator
+from ..operators.each import Each, item_by_item
 from ..tasks import Task
 from . import store
 from .checkpoint import Checkpoint
@@ -81,3 +82,14 @@ def predict(
     back = task.back(H, gain * noise)
     chroma = one_by_one(lambda planes: f(planes, H, back, gain * noise), H.shape, 0.5 + gain * (chroma - 0.5))
     return colour.merge(torch.cat([brightness, 0.5 + (chroma - 0.5) / gain]))
+
+
+@torch.no_grad()
+def predict_together(
+    network: Checkpoint, task: Task, noises: Sequence[float], Hs: Sequence[Operator], ys: Sequence[Tensor]
+) -> Tensor:
+    """`predict` for several slices of a scan in one pass, by a shipped G."""
+    H, y = Hs[0] if all(H is Hs[0] for H in Hs) else Each(Hs), torch.cat([*ys])
+    back = item_by_item([task.back(*both) for both in zip(Hs, noises, strict=True)])
+    channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
+    return estimate(network.network(y.device), channels, y, H, back, levels)

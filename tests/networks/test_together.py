@@ -1,0 +1,31 @@
+import pytest
+import torch
+from support.scans import lines, scan
+
+import npn_demo as npn
+from npn_demo.calibration import calibrate
+from npn_demo.networks.cascade import Cascade
+from npn_demo.networks.deep import Deep
+from npn_demo.networks.planes import estimate
+from npn_demo.operators.each import Each, item_by_item
+from npn_demo.readers.recording import Recording
+
+
+@pytest.mark.parametrize("coils", [1, 2])
+@pytest.mark.parametrize(("kind", "channels"), [(Cascade, 1), (Deep, 1), (Deep, 2)])
+@torch.no_grad()
+def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_several(
+    kind, channels, coils, monkeypatch
+):
+    monkeypatch.setenv("NPN_PRECISION", "float32")
+    torch.manual_seed(0)
+    f, sensing = kind((8, 8), 2, 0.0, channels), npn.Experiment(npn.MRI())
+    for parameter in f.unets.parameters():
+        parameter.normal_(0, 0.05)
+    scans = [scan(coils, (32, 32), sample) * lines(32) for sample in ("brain-axial", "brain-coronal")]
+    slices, noises = [calibrate(sensing, Recording(each), False) for each in scans], (0.01, 0.2)
+    Hs, y = [each.H for each in slices], torch.cat([each.y for each in slices])
+    apart = [estimate(f, channels, one.y, one.H, one.H.A_adjoint, at) for one, at in zip(slices, noises, strict=True)]
+    back, levels = item_by_item([H.A_adjoint for H in Hs]), torch.tensor(noises).reshape(2, 1, 1, 1)
+    assert torch.allclose(estimate(f, channels, y, Each(Hs), back, levels), torch.cat(apart), atol=1e-4)
+    assert not torch.allclose(estimate(f, channels, y, Each(Hs), back, levels.flip(0)), torch.cat(apart), atol=1e-4)

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..core.device import to_numpy, to_tensor
 from .adjoints import through_adjoint
 from .base import LinearMap, Operator, Thinned, dense_singular_values
-from .rays import Projector, detector_count, fan_angles, projector_for
+from .rays import Rays, detector_count, fan_angles, projector_for
 from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
 
 _DENSE_SIZE = 32
@@ -52,7 +52,7 @@ class Projections(Operator):
         size: int,
         device: torch.device,
         source: float | None = None,
-        projector: Projector | None = None,
+        projector: Rays | None = None,
     ) -> None:
         super().__init__((size, size), len(angles) * detector_count(size), device)
         self.angles, self.source = np.asarray(angles), source

@@ -10,6 +10,7 @@ below the image, and both turn anticlockwise.
 
 import functools
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse
@@ -20,8 +21,10 @@ from torch import Tensor
 from ..core.device import portably, to_tensor
 
 _DECIMALS = 4
-_NEAREST = 0.3
+NEAREST = 0.3
 """Pixels nearer to a fan's source than this share of the axis's distance are magnified no further."""
+_BLOCK = 2**23
+"""About how many values of the matrix are built at once. Building takes five times their memory."""
 _ROW_TYPES = {4: torch.int32, 8: torch.int64, 16: torch.complex128}
 
 
@@ -88,6 +91,31 @@ def stored_views(angles: np.ndarray) -> np.ndarray:
     return np.unique(np.abs(_folded(angles)[1]))
 
 
+def stored_values(views: int, size: int, source: float | None) -> int:
+    """About how many values the matrix has for so many stored views. Each takes 16 bytes, with its transpose's."""
+    return round(2.3 * size**2 * views * (1 if source else 0.5))
+
+
+class Rays(Protocol):
+    """What `Projections` needs of a projector."""
+
+    detectors: int
+
+    def holds(self, angles: np.ndarray) -> bool: ...
+
+    def entries(self, angles: np.ndarray) -> Tensor: ...
+
+    def project(self, x: Tensor, entries: Tensor, magnified: bool = False) -> Tensor: ...
+
+    def back_project(self, y: Tensor, entries: Tensor, magnified: bool = False) -> Tensor: ...
+
+
+class _Block(NamedTuple):
+    bases: np.ndarray
+    forward: _Sparse
+    backward: _Sparse
+
+
 class Projector:
     """The views at `bases`, from 0° to 45°, and all that the square's symmetries make of them."""
 
@@ -97,8 +125,10 @@ class Projector:
         self.kept = self.detectors if source else (self.detectors + 1) // 2
         fan = fan_angles(size, source)[: self.kept]
         across = detector_positions(size)[: self.kept] * np.cos(fan)
-        rays = scipy.sparse.vstack([_view(size, theta - fan, across) for theta in np.deg2rad(bases)], format="csr")
-        self.forward, self.backward = _Sparse(rays, self.device), _Sparse(rays.T.tocsr(), self.device)
+        self.blocks = []
+        for part in np.array_split(self.bases, min(len(bases), stored_values(len(bases), size, source) // _BLOCK + 1)):
+            rays = scipy.sparse.vstack([_view(size, theta - fan, across) for theta in np.deg2rad(part)], format="csr")
+            self.blocks.append(_Block(part, _Sparse(rays, self.device), _Sparse(rays.T.tocsr(), self.device)))
         turned = [np.rot90(np.arange(size * size).reshape(size, size), -turns) for turns in range(4)]
         copies = np.stack([copy.ravel() for copy in turned + [copy[:, ::-1] for copy in turned]], axis=1)
         self.copies = torch.tensor(copies.ravel(), dtype=torch.int32, device=self.device)
@@ -118,13 +148,15 @@ class Projector:
         return torch.tensor((ray * 8 + (turns + 2 * opposite) % 4 + 4 * (rest < 0)).ravel(), device=self.device)
 
     @functools.cached_property
-    def _magnified(self) -> tuple[Tensor, Tensor]:
+    def _magnified(self) -> list[tuple[Tensor, Tensor]]:
+        return [self._magnify(*block) for block in self.blocks]
+
+    def _magnify(self, bases: np.ndarray, forward: _Sparse, backward: _Sparse) -> tuple[Tensor, Tensor]:
         """Both matrices' values, each times the magnification of its pixel in its view."""
         offsets = np.arange(self.size) - (self.size - 1) / 2
-        theta = np.deg2rad(self.bases)[:, None, None]
+        theta = np.deg2rad(bases)[:, None, None]
         depth = 1 - (offsets * np.sin(theta) + offsets[:, None] * np.cos(theta)) / (self.source or math.inf)
-        gain = to_tensor(1 / depth.clip(_NEAREST), self.device).flatten(1)
-        forward, backward = self.forward, self.backward
+        gain = to_tensor(1 / depth.clip(NEAREST), self.device).flatten(1)
         return (
             forward.values * gain[forward.rows() // self.kept, forward.columns],
             backward.values * gain[backward.columns // self.kept, backward.rows()],
@@ -134,7 +166,11 @@ class Projector:
         """(…, n, n) → (…, views, detectors)."""
         count = math.prod(x.shape[:-2])
         copies = _take(x.to(self.device).reshape(count, -1).T.contiguous(), self.copies)
-        rays = self.forward(copies.view(-1, 8 * count), self._magnified[0] if magnified else None)
+        parts = [
+            block.forward(copies.view(-1, 8 * count), self._magnified[index][0] if magnified else None)
+            for index, block in enumerate(self.blocks)
+        ]
+        rays = parts[0] if len(parts) == 1 else torch.cat(parts)
         views = _take(rays.view(-1, count), entries).T
         return views.reshape(*x.shape[:-2], len(entries) // self.detectors, self.detectors).to(x.device)
 
@@ -143,7 +179,12 @@ class Projector:
         count = math.prod(y.shape[:-2])
         views = y.to(self.device).reshape(count, len(entries))
         rays = views.new_zeros(count, 8 * len(self.bases) * self.kept).scatter_add_(1, entries.expand_as(views), views)
-        copies = self.backward(rays.T.reshape(-1, 8 * count).contiguous(), self._magnified[1] if magnified else None)
+        parts = rays.T.reshape(-1, 8 * count).contiguous().split([len(each.bases) * self.kept for each in self.blocks])
+        spread = (
+            block.backward(parts[index], self._magnified[index][1] if magnified else None)
+            for index, block in enumerate(self.blocks)
+        )
+        copies = functools.reduce(Tensor.add_, spread)
         pixels = _take(copies.view(-1, count), self.originals).view(8, -1, count).sum(0)
         return pixels.T.reshape(*y.shape[:-2], self.size, self.size).to(y.device)
 

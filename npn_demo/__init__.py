@@ -23,6 +23,7 @@ _HOMES = {
     "readers.samples": ("load_sample", "sample_path"),
     "runs.results": ("Frame", "Result"),
     "runs.running": ("reconstruct", "solve", "stream", "stream_problem"),
+    "studies.restoring": ("restore",),
     "studies.scoring": ("evaluate",),
     "studies.sweeps": ("sweep",),
     "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .readers.samples import load_sample, sample_path
     from .runs.results import Frame, Result
     from .runs.running import reconstruct, solve, stream, stream_problem
+    from .studies.restoring import restore
     from .studies.scoring import evaluate
     from .studies.sweeps import sweep
     from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
@@ -90,6 +92,7 @@ __all__ = [
     "load_sample",
     "read_image",
     "reconstruct",
+    "restore",
     "sample_path",
     "simulate",
     "solve",

@@ -37,9 +37,7 @@ def is_full(task: Task, recording: Recording) -> bool:
     return CALIBRATIONS[kind_of(task)].is_full(recording)
 
 
-@torch.no_grad()
-def calibrate(sensing: Sensing, recording: Recording, undersample: bool = False) -> Measurement:
-    """With `undersample`, `recording` is a full scan, of which only what `sensing` would measure is kept."""
+def check_options(sensing: Sensing, recording: Recording, undersample: bool) -> None:
     calibration = CALIBRATIONS[kind_of(sensing.task)]
     given = [name for name in _OPTIONS if getattr(recording, name) is not None] + ["undersample"] * undersample
     if stray := next((name for name in given if name not in calibration.takes), None):
@@ -47,7 +45,13 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool = False)
         raise InputError(f"{stray} goes with {owners} measurement only, not with {sensing.task.title}.")
     if sensing.derives_noise:
         raise InputError("snr sets the noise of a simulation. For a real measurement give noise, or leave both out.")
-    made = calibration.calibrate(sensing, recording, undersample)
+
+
+@torch.no_grad()
+def calibrate(sensing: Sensing, recording: Recording, undersample: bool = False) -> Measurement:
+    """With `undersample`, `recording` is a full scan, of which only what `sensing` would measure is kept."""
+    check_options(sensing, recording, undersample)
+    made = CALIBRATIONS[kind_of(sensing.task)].calibrate(sensing, recording, undersample)
     doubts = [recording.guess] if recording.guess and made.warnings else []
     warnings = (*recording.warnings, *made.warnings, *doubts, *_noise_warnings(made))
     unit = made.unit * (recording.levels[1] - recording.levels[0])

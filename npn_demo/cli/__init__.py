@@ -14,6 +14,7 @@ from ..version import __version__
 COMMANDS = {
     "serve": ("host", "Serve the page."),
     "run": ("run", "Reconstruct one image or measurement, with and without NPN."),
+    "restore": ("restore", "Turn a whole scan, a photo or a folder of them into images."),
     "sweep": ("run", "Run NPN for many values of γ or p/n."),
     "evaluate": ("evaluate", "Score a folder of images, tune, or make the paper's tables."),
     "train": ("train", "Train a G, or another network."),

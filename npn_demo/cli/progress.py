@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -14,18 +15,41 @@ _FIRST_LINE, _LATER_LINES = 3.0, 15.0
 """Seconds."""
 
 
+def time_left(seconds: float) -> str:
+    if seconds < 90:
+        return f"about {max(1, round(seconds))} s left"
+    return f"about {seconds / 60:.0f} min left" if seconds < 5400 else f"about {seconds / 3600:.1f} h left"
+
+
 @contextmanager
 def working(title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
     """Call what it gives after each of `total` parts."""
-    columns = (SpinnerColumn("line"), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
-    progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, done = progress.add_task(title, total=total), threading.Event()
+    columns = (SpinnerColumn("line"), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    progress = Progress(
+        *columns,
+        TextColumn("{task.fields[count]}"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = progress.add_task(title, total=total, count=f"0 of {total} done" if total else "")
+    done, began = threading.Event(), time.monotonic()
+
+    def advance() -> None:
+        progress.advance(task)
+        if total:
+            parts = progress.tasks[0].completed
+            left = time_left((time.monotonic() - began) * (total - parts) / parts)
+            progress.update(task, count=f"{parts:.0f} of {total} done, {left}")
 
     def report() -> None:
         pause = _FIRST_LINE
         while not done.wait(pause):
-            count = f" {progress.tasks[0].completed:.0f} of {total} done" if total else ""
-            print(f"{progress.tasks[0].description}…{count}", file=sys.stderr, flush=True)
+            print(
+                f"{progress.tasks[0].description}… {progress.tasks[0].fields['count']}".strip(),
+                file=sys.stderr,
+                flush=True,
+            )
             pause = _LATER_LINES
 
     with ExitStack() as stack:
@@ -37,7 +61,7 @@ def working(title: str, total: int | None = None) -> Iterator[Callable[[], None]
         else:
             stack.callback(done.set)
             threading.Thread(target=report, daemon=True).start()
-        yield lambda: progress.advance(task)
+        yield advance
 
 
 def work_through(steps: Iterable[object], title: str, total: int | None = None) -> None:

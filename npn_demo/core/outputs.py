@@ -14,7 +14,7 @@ from typing import Any
 from .errors import InputError
 from .files import AnyPath, cannot_write, draft_of, read_text, write_atomically
 from .limits import JSON_BYTES
-from .swapping import recover, swap_files
+from .swapping import Content, recover, swap_files
 
 
 def check_output(path: AnyPath, what: str, is_ours: Callable[[Path], bool], inputs: Iterable[AnyPath] = ()) -> Path:
@@ -79,7 +79,7 @@ class OutputFolder:
         _check_writable(self.path, self.path)
         recover(self.path)
 
-    def check(self, files: Mapping[str, bytes | None]) -> Collection[str]:
+    def check(self, files: Mapping[str, Content | None]) -> Collection[str]:
         """Refuse unless these files may take the earlier set's place, and return its names. None is any content."""
         earlier = self._earlier(self.path)
         for name in (*files, *earlier):
@@ -94,7 +94,7 @@ class OutputFolder:
                 )
         return earlier
 
-    def write(self, files: Mapping[str, bytes]) -> None:
+    def write(self, files: Mapping[str, Content]) -> None:
         """All of `files` take the place of all of the earlier set, or nothing changes. The last file is the index."""
         try:
             swap_files(self.path, files, self.check(files))
@@ -102,8 +102,10 @@ class OutputFolder:
             raise cannot_write(self.path.resolve(), error) from None
 
 
-def _holds(file: Path, data: bytes | None) -> bool:
-    return data is not None and file.is_file() and file.stat().st_size == len(data) and file.read_bytes() == data
+def _holds(file: Path, data: Content | None) -> bool:
+    if not isinstance(data, bytes):
+        return False
+    return file.is_file() and file.stat().st_size == len(data) and file.read_bytes() == data
 
 
 def _is_among(file: Path, inputs: Iterable[AnyPath]) -> bool:

@@ -9,17 +9,20 @@ import ctypes
 import os
 import shutil
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from .files import abandoned_drafts, draft_of, write_durably
+
+Content = bytes | Callable[[Path], None]
+"""A file's bytes, or for one too large to hold, what writes it at a given path. Those before it lie beside that."""
 
 _INSIDE = "npn"
 _HERE, _EXCHANGE = -100, 2
 """Linux's AT_FDCWD, and its RENAME_EXCHANGE, which is also macOS's RENAME_SWAP."""
 
 
-def swap_files(folder: Path, files: Mapping[str, bytes], earlier: Collection[str]) -> None:
+def swap_files(folder: Path, files: Mapping[str, Content], earlier: Collection[str]) -> None:
     """`files`, of which the last is the index, take the place of those named `earlier`. Other files stay."""
     folder = folder.resolve()
     going = [name for name in dict.fromkeys([*reversed([*files]), *earlier]) if os.path.lexists(folder / name)]
@@ -44,13 +47,18 @@ def _can_move(folder: Path) -> bool:
     return is_free and all(item.is_file() and not item.is_symlink() for item in folder.iterdir())
 
 
-def _stage(draft: Path, files: Mapping[str, bytes]) -> None:
+def _stage(draft: Path, files: Mapping[str, Content]) -> None:
     draft.mkdir(parents=True)
     for name, data in files.items():
-        write_durably(draft / name, data)
+        if isinstance(data, bytes):
+            write_durably(draft / name, data)
+        else:
+            data(draft / name)
+            with (draft / name).open("rb+") as file:
+                os.fsync(file.fileno())
 
 
-def _as_a_whole(folder: Path, files: Mapping[str, bytes], going: Collection[str]) -> bool:
+def _as_a_whole(folder: Path, files: Mapping[str, Content], going: Collection[str]) -> bool:
     """False, with nothing changed, if this system or disk cannot."""
     draft = draft_of(folder)
     try:
@@ -84,7 +92,7 @@ def _exchange(one: Path, other: Path) -> bool:
     return False
 
 
-def _one_by_one(folder: Path, files: Mapping[str, bytes], going: Collection[str]) -> None:
+def _one_by_one(folder: Path, files: Mapping[str, Content], going: Collection[str]) -> None:
     draft = draft_of(folder / _INSIDE)
     try:
         _stage(draft / "new", files)

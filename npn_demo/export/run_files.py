@@ -24,9 +24,9 @@ from ..readers.samples import default_sample
 from ..runs.results import CURVES, Result
 from ..version import __version__
 from . import provenance
+from .one_slice import bart_files, complex_image, nifti_file
 from .pictures import encode, measurement_picture, to_picture
 from .tables import to_csv
-from .volumes import bart_files, complex_image, nifti_file
 
 FORMAT_VERSION = 1
 

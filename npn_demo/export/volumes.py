@@ -1,38 +1,144 @@
-"""A result in the formats of MRI and CT software."""
+"""A stack of slices as NIfTI, TIFF, NPY, BART or PNG, written a slice at a time."""
 
 import gzip
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from ..core.device import to_numpy
-from ..operators.coils import to_complex
-from ..operators.spectral import centred_ifft
-from ..problems.problem import Problem
+from ..core.swapping import Content
+
+SUFFIXES = (".nii.gz", ".nii", ".tif", ".tiff", ".npy", ".cfl", ".png")
+_BART_SLICES = 13
 
 
-def complex_image(problem: Problem, x: Tensor) -> Tensor | None:
-    """(H, W): the magnitude that is shown, under the phase that the strongest coil sees. None for a real image."""
-    if not problem.H.is_complex:
-        return None
-    images = problem.H.spread(x)
-    images = images - problem.H.keep_measured(images) + centred_ifft(to_complex(problem.y))
-    strongest = images[0, images[0].abs().square().sum((1, 2)).argmax()]
-    return torch.polar(problem.shown(x)[0, 0], problem.cropped(strongest).angle())
+@dataclass(frozen=True, eq=False)
+class Layout:
+    spacing: tuple[float, float, float] | None = None
+    """Millimetres from one slice, one row and one column to the next."""
+    affine: np.ndarray | None = None
+    """4×4, from (row, column, slice) to NIfTI's millimetres."""
+
+    def of_slices(self, numbers: range) -> "Layout":
+        """That of these slices alone, which count from 1."""
+        chosen = np.eye(4)
+        chosen[2, 2:] = numbers.step, numbers.start - 1
+        spacing = self.spacing and (self.spacing[0] * numbers.step, *self.spacing[1:])
+        return Layout(spacing, None if self.affine is None else self.affine @ chosen)
 
 
-def bart_files(name: str, image: Tensor) -> dict[str, bytes]:
-    """(H, W) or (C, H, W) as a .cfl and its .hdr. Colours run along the third axis."""
-    values = np.moveaxis(to_numpy(image.reshape(-1, *image.shape[-2:])), 0, -1).astype("<c8")
-    header = f"# Dimensions\n{' '.join(map(str, (*values.shape, 1, 1)))}\n"
-    return {f"{name}.cfl": values.tobytes(order="F"), f"{name}.hdr": header.encode()}
+@dataclass(frozen=True)
+class Stack:
+    numbers: range
+    shape: tuple[int, ...]
+    """Each slice's (C, H, W)."""
+    planes: Callable[[], Iterable[np.ndarray]]
+    """Each call goes through the slices anew."""
+    layout: Layout = field(default_factory=Layout)
+    units: str = ""
+    levels: tuple[float, float] = (0.0, 1.0)
+    """Its least and greatest value."""
 
 
-def nifti_file(name: str, image: Tensor) -> dict[str, bytes]:
-    """(C, H, W) as one axial slice with unit pixels, which viewers show as the PNG is. Colours form a series."""
+PictureWriter = Callable[[Iterable[np.ndarray], Path], None]
+"""Writes planes as a PNG or a TIFF, by the path's ending."""
+
+
+def suffix_of(path: Path) -> str | None:
+    return next((suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix) and path.name != suffix), None)
+
+
+def stack_files(name: str, stack: Stack, as_photo: PictureWriter | None = None) -> dict[str, Content]:
+    """The files for this name. BART has two, and PNG one for each slice, which are to be written in order."""
+    suffix = suffix_of(Path(name))
+    if suffix == ".cfl":
+        sides = [*stack.shape[1:], stack.shape[0], *[1] * (_BART_SLICES - 3), len(stack.numbers), 1, 1]
+        header = f"# Dimensions\n{' '.join(map(str, sides))}\n"
+        return {name: partial(_write_bart, stack), f"{name[:-4]}.hdr": header.encode()}
+    if suffix == ".png":
+        planes, digits = iter(stack.planes()), max(3, len(str(stack.numbers[-1])))
+        write = as_photo or partial(_write_png, png_window(stack))
+        names = [f"{name[:-4]}-{number:0{digits}}{name[-4:]}" for number in stack.numbers]
+        return dict.fromkeys(names if len(names) > 1 else [name], lambda file: write([next(planes)], file))
+    if suffix in (".tif", ".tiff"):
+        return {name: partial(as_photo, stack.planes()) if as_photo else partial(_write_tiff, stack)}
+    return {name: partial(_write_npy if suffix == ".npy" else _write_nifti, stack)}
+
+
+def png_window(stack: Stack) -> tuple[float, float]:
+    """The values that become black and white, in every slice. Black is zero, unless much lies below that."""
+    low, high = stack.levels
+    black = low if low < -0.5 * abs(high) else 0.0
+    return black, high if high > black else black + 1
+
+
+def _write_png(window: tuple[float, float], planes: Iterable[np.ndarray], file: Path) -> None:
+    import imagecodecs
+
+    (plane,) = planes
+    levels = ((plane.astype(float) - window[0]) / (window[1] - window[0])).clip(0, 1) * 65535
+    file.write_bytes(imagecodecs.png_encode(channels_last(levels.round().astype(np.uint16))))
+
+
+def channels_last(plane: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(plane[0] if len(plane) == 1 else np.moveaxis(plane, 0, -1))
+
+
+def _write_bart(stack: Stack, file: Path) -> None:
+    with file.open("wb") as out:
+        for plane in stack.planes():
+            out.write(plane.swapaxes(1, 2).astype("<c8").tobytes())
+
+
+def _write_npy(stack: Stack, file: Path) -> None:
+    count, (channels, *sides) = len(stack.numbers), stack.shape
+    lead = (count,) if channels == 1 else (channels,) if count == 1 else (count, channels)
+    with file.open("wb") as out:
+        np.lib.format.write_array_header_1_0(out, {"descr": "<f4", "fortran_order": False, "shape": (*lead, *sides)})
+        for plane in stack.planes():
+            out.write(plane.astype("<f4").tobytes())
+
+
+def _write_tiff(stack: Stack, file: Path) -> None:
+    """As ImageJ's, which holds the voxel size."""
+    import tifffile
+
+    metadata: dict[str, Any] = {"axes": "ZCYX", "Info": f"Units: {stack.units}"}
+    resolution = None
+    if (spacing := stack.layout.spacing) is not None:
+        metadata, resolution = metadata | {"spacing": spacing[0], "unit": "mm"}, (1 / spacing[2], 1 / spacing[1])
+    pages = (np.ascontiguousarray(page) for plane in stack.planes() for page in plane)
+    shape = (len(stack.numbers), *stack.shape)
+    tifffile.imwrite(file, pages, shape=shape, dtype="float32", imagej=True, resolution=resolution, metadata=metadata)
+
+
+def _write_nifti(stack: Stack, file: Path) -> None:
+    """Its axes are the columns, the rows from the bottom up, and the slices. Colours form a series.
+
+    With no position it is axial, and viewers show it as the PNG is.
+    """
     import nibabel
 
-    values = to_numpy(image).T[:, ::-1, None].astype(np.float32)
-    volume = nibabel.Nifti1Image(values[..., 0] if len(image) == 1 else values, np.diag([-1.0, 1, 1, 1]))
-    return {f"{name}.nii.gz": gzip.compress(volume.to_bytes(), mtime=0)}
+    (channels, height, width), layout = stack.shape, stack.layout
+    slices, rows, columns = layout.spacing or (1.0, 1.0, 1.0)
+    affine = np.diag([-columns, rows, slices, 1])
+    if layout.affine is not None:
+        affine = layout.affine @ [[0, -1, 0, height - 1], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    header = nibabel.Nifti1Header(endianness="<")
+    header.set_data_shape((width, height, len(stack.numbers), channels)[: 3 + (channels > 1)])
+    header.set_data_dtype(np.float32)
+    code = "aligned" if layout.affine is None else "scanner"
+    header.set_qform(affine, code)
+    header.set_sform(affine, code)
+    header.set_xyzt_units("mm" if layout.spacing else None)
+    header["descrip"] = f"NPN Explorer; units: {stack.units}"[:79].encode("ascii", "replace")
+    with file.open("wb") as raw:
+        packed = file.name.lower().endswith(".gz")
+        with gzip.GzipFile("", "wb", 1, raw, mtime=0) if packed else raw as out:
+            header.write_to(out)
+            for channel in range(channels):
+                for plane in stack.planes():
+                    out.write(plane[channel, ::-1].astype("<f4").tobytes())

@@ -82,6 +82,11 @@ class Source(Settings):
         recording = _read(kind_of(task), files)
         return replace(recording, **stated, pitch=None if self.geometry else recording.pitch)
 
+    def measured(self, task: Task) -> Recording:
+        """The recording, and of a photo the part that is to be kept."""
+        recording = self.recording(task)
+        return _cropped(recording, self.crop) if self.crop and kind_of(task) == "photo" else recording
+
     def load(self, experiment: Experiment) -> Loaded:
         """The true image, fitted to the experiment."""
         if self.measurement is not None:
@@ -105,10 +110,7 @@ class Source(Settings):
             problem = simulate(experiment, loaded.pixels, self.weights)
             warnings = tuple(dict.fromkeys((*loaded.warnings, *problem.warnings)))
             return replace(problem, notes=(*loaded.notes, *problem.notes), warnings=warnings)
-        recording = self.recording(experiment.task)
-        if self.crop and kind_of(experiment.task) == "photo":
-            recording = _cropped(recording, self.crop)
-        return from_recording(experiment, recording, self.weights, self.undersample)
+        return from_recording(experiment, self.measured(experiment.task), self.weights, self.undersample)
 
 
 @dataclass(frozen=True)

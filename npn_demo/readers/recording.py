@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -33,6 +33,15 @@ class Files:
     dark: Path | None = None
     axes: str | None = None
     """The names of the measurement's axes, in order, with commas between."""
+
+
+class Centring(NamedTuple):
+    """How k-space was brought into one convention. Each pair is for the rows and the columns."""
+
+    from_images: bool
+    shifts: tuple[int, ...]
+    split: tuple[bool, ...]
+    """Whether the object lay in the corners."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,10 @@ class Recording:
     """For CT: millimetres from one detector to the next, as seen at the rotation axis."""
     levels: tuple[float, float] = (0.0, 1.0)
     """For a photo: the file's own values for 0 and for 1. Every other y is in the file's units."""
+    centring: Centring | None = None
+    """That of the whole scan, which a faint slice cannot show."""
+    coil_covariance: np.ndarray | None = None
+    """That of the whole scan, (coils, coils), so that its slices are compressed alike."""
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:

@@ -4,6 +4,7 @@ import functools
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
 from ..problems.problem import Problem
 from ..weights.predictor import predict, shipped_g
@@ -25,14 +26,20 @@ def misfit(problem: Problem) -> float:
     is_known = problem.f is G and problem.experiment.design == "complement" and not problem.task.is_own
     start = problem.network if is_known else predict(G, problem.task, problem.noise, H, y)
     *_, x = iterate(method, [Lane(replace(problem, linear=start), sides(method, problem)[0])])
+    return _misfit_of(problem, x)
+
+
+def _misfit_of(problem: Problem, x: Tensor) -> float:
+    H, y = problem.H, problem.y
     noise = (problem.noise * H.scale) ** 2 * H.measured(torch.ones_like(y)).sum()
     return (
         H.measured(H.A(x) - y).square().sum() / (noise + _MODEL_ERROR**2 * y.square().sum()).clamp_min(1e-30)
     ).item()
 
 
-def warnings(problem: Problem) -> list[str]:
-    if not problem.is_real or (ratio := misfit(problem)) <= _MOST_MISFIT:
+def warnings(problem: Problem, x: Tensor | None = None) -> list[str]:
+    """`x` is a plausible image, if one is at hand."""
+    if not problem.is_real or (ratio := misfit(problem) if x is None else _misfit_of(problem, x)) <= _MOST_MISFIT:
         return []
     return [
         f"The data does not fit the model: what is left unexplained is {ratio**0.5:.1f} times what noise would leave. "

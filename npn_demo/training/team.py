@@ -1,9 +1,10 @@
-"""Several processes that train one network, as `torchrun` starts them."""
+"""Several processes that train one network or restore one scan, as `torchrun` starts them."""
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor, distributed, nn
@@ -11,6 +12,8 @@ from torch.nn.parallel import DistributedDataParallel
 
 from ..core.device import get_device
 from ..core.errors import InputError
+
+Value = TypeVar("Value")
 
 
 class _EveryParameter(nn.Module):
@@ -47,6 +50,29 @@ class Team:
         total = torch.tensor(values, dtype=torch.float32, device=get_device())
         distributed.all_reduce(total)
         return (total / self.size).tolist()
+
+    def from_leader(self, work: Callable[[], Value]) -> Value:
+        """The leader alone does `work`. Every process gets its answer, or its `InputError`."""
+        if self.size == 1:
+            return work()
+        outcome: list[Any] = [None]
+        if self.leads:
+            try:
+                outcome = [work()]
+            except InputError as error:
+                outcome = [error]
+        distributed.broadcast_object_list(outcome)
+        if isinstance(outcome[0], InputError):
+            raise outcome[0]
+        return cast(Value, outcome[0])
+
+    def to_leader(self, values: list[Value]) -> list[Value]:
+        """Every process's `values` in the leader, and none in the others."""
+        if self.size == 1:
+            return values
+        lists: list[Any] = [[]] * self.size
+        distributed.gather_object(values, lists if self.leads else None)
+        return [value for each in lists for value in each]
 
 
 @contextlib.contextmanager

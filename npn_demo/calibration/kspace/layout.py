@@ -11,7 +11,7 @@ from ...readers.kspace.axes import select
 from ...readers.kspace.fourier import PLANE, are_images, combined, to_images, to_kspace
 from ...readers.kspace.guessing import Hints
 from ...readers.kspace.planes import SIDES
-from ...readers.recording import Array, Recording, Window
+from ...readers.recording import Array, Centring, Recording, Window
 from .centring import along, echo_shift, move_object, object_is_split
 from .faults import line_warnings, without_offset, without_spikes
 from .maps import fit_maps
@@ -40,6 +40,7 @@ class Arranged:
     warnings: tuple[str, ...] = ()
     unit: float = 1.0
     """What a value of 1 in `kspace` is in the file's own units."""
+    centring: Centring | None = None
 
 
 def arrange(recording: Recording) -> Arranged:
@@ -52,7 +53,8 @@ def arrange(recording: Recording) -> Arranged:
         raise InputError("Every sample of this k-space has the same size, as in a mask. Give the scan itself.")
     unit = 1.0 if _SAFE_UNITS[0] < peak < _SAFE_UNITS[1] else peak
     kspace = (values / unit).astype(np.complex64)
-    if from_images := are_images(kspace):
+    known = recording.centring
+    if from_images := known.from_images if known else are_images(kspace):
         kspace = to_kspace(kspace)
         notes.append("These are complex images, so their Fourier transform was taken as the scan.")
     magnitude = combined(kspace)
@@ -62,6 +64,8 @@ def arrange(recording: Recording) -> Arranged:
             kspace, said = mend(kspace, magnitude, samples)
             notes, magnitude = notes + said, combined(kspace) if said else magnitude
     shifts, cornered, moved = echo_shift(magnitude, samples)
+    if known and known.shifts != tuple(shifts):
+        shifts, moved = list(known.shifts), []
     kspace, magnitude, samples = (np.roll(each, shifts, PLANE) for each in (kspace, magnitude, samples))
     sampled = Sampled(samples)
     if recording.mask is not None:
@@ -69,7 +73,8 @@ def arrange(recording: Recording) -> Arranged:
     kspace *= sampled.samples
     # Samples that a mask leaves out must not decide anything.
     seen = kspace if sampled.mask is None else kspace * sampled.mask
-    if not from_images and any(split := object_is_split(seen, cornered)):
+    split = list(known.split) if known else [False, False] if from_images else object_is_split(seen, cornered)
+    if any(split):
         kspace, seen = move_object(kspace, split), move_object(seen, split)
         moved.append(f"Moved the object from the corners to the centre{along(split)}.")
     acquired, margins = acquired_part(sampled.samples)
@@ -84,7 +89,7 @@ def arrange(recording: Recording) -> Arranged:
         maps, said, doubts = fit_maps(given, seen, recording.field_of_view)
         notes, warnings = notes + said, warnings + doubts
     scan = Arranged(kspace, sampled.samples, sampled.mask, acquired, maps, notes=tuple(notes), warnings=tuple(warnings))
-    scan = replace(scan, unit=unit)
+    scan = replace(scan, unit=unit, centring=Centring(from_images, tuple(shifts), tuple(split)))
     return scan if recording.field_of_view is None else _narrowed(scan, recording.field_of_view)
 
 

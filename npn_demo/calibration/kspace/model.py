@@ -165,7 +165,10 @@ def _virtual_coils(values: Tensor, recording: Recording) -> tuple[Tensor, Tensor
         whitening = (axes * (powers / powers.mean()).rsqrt()).mH
         values = whitening @ values
         notes.append("Whitened the coils with the file's noise scan.")
-    strongest = torch.linalg.eigh(values @ values.mH).eigenvectors.flip(1)[:, :MOST_COILS]
+    covariance = values @ values.mH
+    if (shared := recording.coil_covariance) is not None and len(shared) == coils:
+        covariance = whitening @ torch.from_numpy(shared).to(values.dtype) @ whitening.mH
+    strongest = torch.linalg.eigh(covariance).eigenvectors.flip(1)[:, :MOST_COILS]
     notes += [f"Compressed {coils} coils to {MOST_COILS}."] * (coils > MOST_COILS)
     unmixing = torch.linalg.qr(torch.linalg.solve(whitening, strongest)).R if whitened else None
     return strongest.mH @ whitening, unmixing, notes

@@ -1,11 +1,15 @@
 """From what a detector read to line integrals, (views, detectors), that are zero in air."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
 from ...core.errors import InputError
 from .faults import zingers
 from .sinogram import Remarks, counted
+
+Reading = Literal["counts", "negated", "plain"]
 
 _STARVED = 0.005
 _FLAT = 0.02
@@ -42,15 +46,25 @@ def noise_level(views: np.ndarray) -> float:
     return float(min(levels, default=0) / 0.6745)
 
 
+def reading_of(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None) -> Reading:
+    shadow = darker_inside(views)
+    if flat is not None or dark is not None or (shadow and np.nanmedian(views) > 0):
+        return "counts"
+    return "negated" if shadow else "plain"
+
+
 def line_integrals(
-    views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None, remarks: Remarks
+    views: np.ndarray,
+    flat: np.ndarray | None,
+    dark: np.ndarray | None,
+    remarks: Remarks,
+    reading: Reading | None = None,
 ) -> tuple[np.ndarray, bool]:
     """Those of `views`, and whether these were counts."""
-    shadow = darker_inside(views)
-    are_counts = flat is not None or dark is not None or (shadow and np.nanmedian(views) > 0)
-    if are_counts:
+    reading = reading or reading_of(views, flat, dark)
+    if are_counts := reading == "counts":
         views = _attenuation(views, flat, dark, remarks)
-    elif shadow:
+    elif reading == "negated":
         views = -views
         remarks.notes.append("Changed the sinogram's sign, because the object lay below the air's level.")
     views = _mended(views, remarks)

@@ -1,9 +1,12 @@
 """A sinogram as H and y."""
 
+import functools
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ...core.device import get_device, to_tensor
@@ -37,10 +40,18 @@ def is_full(recording: Recording) -> bool:
 def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
     task, remarks = cast(CT, sensing.task), Remarks()
     raw = Raw(recording, task.degrees, remarks)
-    kept = raw.prepared(_chosen(raw, task, remarks) if undersample else slice(None), remarks)
+    kept = raw.prepared(chosen_views(raw, task, remarks) if undersample else slice(None), remarks)
     grid = Grid.of(sensing, raw.detectors)
     if grid.pitch > 1:
         remarks.notes.append(f"Binned the {raw.detectors:,} detectors to {grid.size}.")
+    made = measured(sensing, kept, grid, remarks)
+    if not undersample:
+        return made
+    return replace(made, tuned_as=task, description=task.label(made.H), truth=_full_image(raw, kept, grid) / made.unit)
+
+
+def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> Measurement:
+    task = cast(CT, sensing.task)
     H, y = _on_grid(kept, kept.axis, grid, remarks)
     # Views that were averaged have less noise.
     noise = grid.noise(kept.scan) * math.sqrt(len(H.angles) / len(kept.scan.angles) / grid.size)
@@ -57,16 +68,15 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         level,
         origin="sinogram",
         noise_found=scale * noise,
-        tuned_as=task if undersample else _nearest_task(H),
-        description=task.label(H) if undersample else task.describe(H),
-        truth=scale * _full_image(raw, kept, grid) if undersample else None,
+        tuned_as=_nearest_task(H),
+        description=task.describe(H),
         unit=1 / scale,
         notes=remarks.notes,
         warnings=remarks.warnings,
     )
 
 
-def _chosen(raw: Raw, task: CT, remarks: Remarks) -> np.ndarray:
+def chosen_views(raw: Raw, task: CT, remarks: Remarks) -> np.ndarray:
     """The views nearest to the task's angles, which count from the start of a scan that is no whole turn."""
     if (directions := Spread.of(raw.angles)).is_arc:
         raise InputError(
@@ -88,8 +98,14 @@ def _chosen(raw: Raw, task: CT, remarks: Remarks) -> np.ndarray:
 
 def _on_grid(prepared: Prepared, axis: float | np.ndarray, grid: Grid, remarks: Remarks) -> tuple[Projections, Tensor]:
     scan = within_memory(grid.resampled(prepared.scan, axis), grid.size, remarks)
-    H = Projections(scan.angles, grid.size, get_device(), scan.source)
+    H = _projections(tuple(scan.angles.tolist()), grid.size, get_device(), scan.source)
     return H, to_tensor(scan.views[None, None] / math.sqrt(grid.size), H.home)
+
+
+@functools.lru_cache(maxsize=1)
+def _projections(angles: tuple[float, ...], size: int, device: torch.device, source: float | None) -> Projections:
+    """The slices of a scan share one, and with it their S and their step size."""
+    return Projections(np.array(angles), size, device, source)
 
 
 def _nearest_task(H: Projections) -> CT:

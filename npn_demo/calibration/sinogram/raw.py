@@ -52,6 +52,7 @@ class Raw:
         if lost.any():
             named = ", ".join(map(str, np.flatnonzero(lost)[:8])) + ", …" * int(lost.sum() > 8)
             remarks.notes.append(f"Left out {counted(int(lost.sum()), 'view')} with no beam or no object: {named}.")
+        self.every_view, self.every_angle, self.kept = self.views, angles, kept
         self.views, self.angles = self.views[kept], angles[kept]
 
     def prepared(self, chosen: np.ndarray | slice, remarks: Remarks) -> Prepared:

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...export.volumes import complex_image
+from ...export.one_slice import complex_image
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...runs import rivals

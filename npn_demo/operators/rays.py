@@ -18,7 +18,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..core.device import portably, to_tensor
+from ..core.device import portably, release_freed_memory, to_tensor
 
 _DECIMALS = 4
 NEAREST = 0.3
@@ -129,6 +129,9 @@ class Projector:
         for part in np.array_split(self.bases, min(len(bases), stored_values(len(bases), size, source) // _BLOCK + 1)):
             rays = scipy.sparse.vstack([_view(size, theta - fan, across) for theta in np.deg2rad(part)], format="csr")
             self.blocks.append(_Block(part, _Sparse(rays, self.device), _Sparse(rays.T.tocsr(), self.device)))
+            if len(part) < len(bases):  # or what building needed stays between the blocks
+                del rays
+                release_freed_memory()
         turned = [np.rot90(np.arange(size * size).reshape(size, size), -turns) for turns in range(4)]
         copies = np.stack([copy.ravel() for copy in turned + [copy[:, ::-1] for copy in turned]], axis=1)
         self.copies = torch.tensor(copies.ravel(), dtype=torch.int32, device=self.device)

@@ -92,4 +92,5 @@ def predict_together(
     H, y = Hs[0] if all(H is Hs[0] for H in Hs) else Each(Hs), torch.cat([*ys])
     back = item_by_item([task.back(*both) for both in zip(Hs, noises, strict=True)])
     channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
-    return estimate(network.network(y.device), channels, y, H, back, levels)
+    f = Averaged(network.network(y.device), _turns(network.header.recipe, task, H))
+    return estimate(f, channels, y, H, back, levels)

@@ -93,7 +93,8 @@ class Scan:
             if number in self.numbers:
                 self._posed[number] = posed
             method = method_of(posed.problem)
-            if SOLVERS[method.solver].settles or "fall" in SOLVERS[method.solver].knobs:
+            # Several short trials cost what one long one does, and say more about the scan.
+            if len(probes) > 1 and (SOLVERS[method.solver].settles or "fall" in SOLVERS[method.solver].knobs):
                 method = method.replace(iterations=max(1, iteration_count(method, posed.problem) // 2))
             if (made := (yield from choice.steps(posed.problem, method))) is None:
                 break

@@ -100,7 +100,9 @@ def without_haze(scan: Sinogram) -> Sinogram:
     The air's dip below zero, or its level at the ends, shows by how much. Whatever lies as low is taken for air.
     """
     profile = median_filter(scan.views.mean(0), 9, mode="mirror")
-    dip = max(-profile.min(), profile[0] / 2, profile[-1] / 2)
+    # An object may touch the ends too, but only in some views.
+    ends = np.median([scan.views[:, :3].mean(1), scan.views[:, -3:].mean(1)], axis=1)
+    dip = max(-profile.min(), ends.max() / 2)
     if not _HAZE < dip / scan.views.max() < 10 * _HAZE:
         return scan
     return replace(scan, views=(scan.views - 3 * dip).clip(0))

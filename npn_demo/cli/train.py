@@ -33,6 +33,7 @@ def train(
     widths: Annotated[str | None, typer.Option(help="Channels at each level, with commas between.")] = None,
     stages: Annotated[int | None, typer.Option(help="The steps of a cascade or a deep f, or blocks.")] = None,
     unets: Annotated[int | None, typer.Option(help="How many U-Nets share a deep f's steps.")] = None,
+    channels: Annotated[int | None, typer.Option(help="3 for a denoiser that takes colour whole.")] = None,
     steps: Annotated[int | None, typer.Option(help="Train for this many steps, not for the preset's time.")] = None,
     seconds: Annotated[float | None, typer.Option(help="Train for this long.")] = None,
     batch: Annotated[int | None, typer.Option(help="Images of 128² a step: 2, or 1 for a minute.")] = None,
@@ -66,6 +67,7 @@ def train(
     }
     options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin else network}
     options |= {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets, "batch": batch}
+    options |= {"channels": channels}
     options |= {"rate": rate, "seed": training_seed, "retone": retone, "lambda1": lambda1, "lambda2": lambda2}
     if resume and flags:
         recipe = load_checkpoint(out).header.recipe

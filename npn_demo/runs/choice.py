@@ -16,6 +16,8 @@ from .trial import Trial, trial_for
 
 _STEP, _MOST_STEPS = 5, 3
 _SETTLED = 0.02
+_WARM_LEAD = 1.15
+"""A cold baseline must beat a warm start by this factor. On seven real scans the warm one never lost 0.06 dB to it."""
 _LUCK = 4
 """With N values held back, another γ must beat the tuned one by this over N. Ten values favour some γ by chance."""
 
@@ -64,6 +66,7 @@ def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice 
             errors[gamma] = error if gamma == npn["gamma"] else margin * error
             if gamma in others and errors[gamma] > min(errors.values()):
                 break
+        errors[0.0] *= _WARM_LEAD if npn.get("warm") else 1
         errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
         least = max(min(errors.values()), 1e-30)
         made[method] = Choice(tuple(sorted(errors)), tuple(min(errors[gamma] / least, 1e6) for gamma in sorted(errors)))

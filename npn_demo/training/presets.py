@@ -89,7 +89,8 @@ def preset_recipe(
             shape = Architecture(network, *size, dense=_dense_layer(sensing))
         else:
             shape = Architecture(network, *size, centre_of(family))
-    wanted = 2 if family == COMPLEX else 3 if any(task.photographic for task in tasks_of(family)) else 1
+    in_colour = role != "denoiser" and any(task.photographic for task in tasks_of(family))
+    wanted = 2 if family == COMPLEX else 3 if in_colour else 1
     if shape.channels < wanted <= KINDS[shape.kind].channels:
         shape = shape.replace(channels=wanted)
     rate = chosen.rate / 4 if start and role == "g" else chosen.rate

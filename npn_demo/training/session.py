@@ -26,7 +26,7 @@ from .resuming import check_same, experiment_to_resume
 from .team import joined
 
 _OF_RECIPE = ("batch", "rate", "seed", "retone", "lambda1", "lambda2")
-_OF_ARCHITECTURE = ("widths", "stages", "unets")
+_OF_ARCHITECTURE = ("widths", "stages", "unets", "channels")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Options:
     widths: tuple[float, ...] | None = None
     stages: int | None = None
     unets: int | None = None
+    channels: int | None = None
     batch: int | None = None
     rate: float | None = None
     seed: int | None = None
@@ -150,16 +151,10 @@ def _prepared(
 
 
 def _start(options: Options, family: str, sensing: Sensing | None) -> Checkpoint | None:
-    origin = options.start
-    if origin is None or (origin == "shipped" and options.network not in (None, shipped_g(family).kind)):
+    origin, shipped = options.start, shipped_g(sensing.task.served_by if sensing else family)
+    if origin is None or (origin == "shipped" and options.network not in (None, shipped.kind)):
         return None
-    start = (
-        origin
-        if isinstance(origin, Checkpoint)
-        else shipped_g(family)
-        if origin == "shipped"
-        else load_checkpoint(origin)
-    )
+    start = origin if isinstance(origin, Checkpoint) else shipped if origin == "shipped" else load_checkpoint(origin)
     if sensing is not None:
         check_suits(start, sensing)
     return start

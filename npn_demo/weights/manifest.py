@@ -69,6 +69,8 @@ def _flags(recipe: Recipe) -> str:
     flags |= {"network": shape.kind, "widths": ",".join(map(str, shape.widths)), "stages": shape.stages}
     if shape.unets:
         flags["unets"] = shape.unets
+    if recipe.role == "denoiser" and shape.channels == 3:
+        flags["channels"] = 3
     flags |= recipe.model_dump(include={"steps", "seconds", "batch", "rate"}, exclude_none=True)
     flags["training_seed"] = recipe.seed
     if recipe.retone:

@@ -12,8 +12,10 @@ from npn_demo.tasks.simulated_coils import ring_of_coils
 from npn_demo.training.phantoms import phantom
 from npn_demo.training.raw.reading import from_raw_files
 from npn_demo.ui.serving.hosting import PUBLIC
+from npn_demo.ui.serving.service import Service
 from npn_demo.ui.serving.visitors import Visitor
 from npn_demo.ui.tabs.training_plan import Choices, plan
+from npn_demo.ui.tabs.trainings import Trainings
 
 TINY = ("--widths", "16,16", "--stages", 1, "--batch", 1, "--steps", 1)
 MRI = npn.Experiment(npn.MRI("cartesian", 3))
@@ -66,8 +68,9 @@ def test_the_command_trains_on_a_zip_of_k_space_and_its_g_serves_a_real_scan(com
 def test_the_tab_holds_out_a_block_of_one_volume_and_keeps_the_public_limit(tmp_path):
     write_scan(tmp_path / "volume.h5", 0, slices=5, coils=2)
     choices = Choices({"settings": {}}, "cascade", "minute", "scratch", "upload", [tmp_path / "volume.h5"], "", 0, 0)
-    work, train, val = plan(choices, False, Visitor(), PUBLIC)
-    assert (len(train.pictures), len(val.pictures), work.arguments[0].architecture.channels) == (4, 1, 2)
+    shelf = (trainings := Trainings(Service(PUBLIC))).shelves.of((visitor := Visitor()).owner)
+    recipe, train, val, *_ = plan(choices, False, visitor, trainings.service, shelf).work.arguments
+    assert (len(train.pictures), len(val.pictures), recipe.architecture.channels) == (4, 1, 2)
     with pytest.raises(npn.InputError, match=r"no full scan.*limit"):
         from_raw_files([tmp_path], MRI, limit=100_000)
 

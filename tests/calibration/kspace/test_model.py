@@ -80,7 +80,7 @@ def test_the_discarded_samples_reach_no_reconstruction():
 
 def test_a_full_scan_is_its_own_reference():
     k = scan(4)
-    result = solved(k, undersample=True)
+    result = npn.solve(npn.from_measurement(EXPERIMENT, k, undersample=True), warm_start="off")
     np.testing.assert_allclose(result.truth[0], magnitude(k).clip(0, 1), atol=1e-4)
     expected = -10 * np.log10(np.mean((result.npn.image[0].clamp(0, 1).numpy() - magnitude(k).clip(0, 1)) ** 2))
     assert result.npn.psnr[-1] == pytest.approx(expected, abs=0.01) and result.predicted_ciz

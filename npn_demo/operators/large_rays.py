@@ -101,5 +101,5 @@ class Binned(Operator):
         return self.S.weigh(residual)
 
     @property
-    def normal_norm(self) -> Tensor:  # type: ignore[override]
+    def normal_norm(self) -> Tensor:
         return self.S.normal_norm

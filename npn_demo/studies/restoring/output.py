@@ -110,7 +110,7 @@ class Output:
             shape = summary.shape[1:] if what == "image" else (1, *summary.shape[2:])
             stack = Stack(scan.numbers, shape, each, layout, plan.units, summary.levels[what])
             as_photo = plan.photo if what == "image" and plan.photo and plan.photo.white else None
-            files |= stack_files(name, stack, as_photo and photo_writer(as_photo))
+            files |= stack_files(name, stack, photo_writer(as_photo) if as_photo else None)
             if suffix_of(self.path) == ".png" and not as_photo:
                 record.setdefault("png_black_and_white", {})[what] = png_window(stack)
 

@@ -18,7 +18,7 @@ _OF_ONE_SLICE = re.compile(r"Took (slice|page|frame) \d|Multiplied the |Reconstr
 
 @dataclass(frozen=True)
 class Summary:
-    shape: tuple[int, int, int, int]
+    shape: tuple[int, ...]
     """(slices, C, H, W)."""
     layout: Layout
     levels: dict[str, tuple[float, float]]
@@ -33,7 +33,8 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
     """It holds one slice at a time. If none has an image, it raises the first one's error."""
     said: dict[str, dict[int, str]] = defaultdict(dict)
     notes: dict[str, str] = {}
-    shapes, levels, iterations, failures, empty, affines = set(), defaultdict(list), [], {}, [], []
+    levels: dict[str, list[float]] = defaultdict(list)
+    shapes, iterations, failures, empty, affines = set(), [], {}, [], []
     for each in slices:
         iterations.append(each.iterations)
         if each.failure is not None:

@@ -1,7 +1,7 @@
 // Links, code and downloads for the run on show.
 import { Channel } from "./channel.js";
 import { button, h, saveEncoded } from "./dom.js";
-import { isOwn, link, on, ready, state } from "./state.js";
+import { isOwn, link, on, ready, state, task } from "./state.js";
 
 export async function mount(root, { trigger }) {
   await ready;
@@ -29,6 +29,7 @@ export async function mount(root, { trigger }) {
   const enable = () => {
     code.disabled = !state.current;
     for (const element of [picture, ...downloads]) element.disabled = !state.current || state.running || !state.shown.iterations || Boolean(channel.busy);
+    if (state.image === "measurement" && task().measurement === "photo") picture.disabled = !state.current || Boolean(channel.busy);
   };
   channel.onstate = enable;
   on("marked", enable);

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import gradio as gr
 
+from ...calibration import kind_name
 from ...core.errors import unknown
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...readers.samples import default_sample
 from ...tasks import MRI
-from .. import exports
+from .. import exports, restoring
 from ..asking import needed_downloads, read_ask, read_link
 from ..figures.extras import EXTRAS, extra_steps
 from ..figures.run import run_steps
 from ..lessons import load_lessons
 from ..room import invitations
 from ..schema import schema
+from ..serving.hosting import Policy
 from ..serving.scheduler import Steps
 from ..serving.service import QUIET, Service, Work
 from ..serving.visitors import Visitor
@@ -50,8 +53,17 @@ def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_ask(asked, visitor)
     if not isinstance(kind := asked.get("kind"), str) or kind not in exports.KINDS:
         raise unknown("kind of download", kind, exports.KINDS)
+    if kind == "png" and source.measurement is not None and kind_name(experiment.task) == "photo":
+        return _work(restoring.photo_steps, experiment, source, shared=False)
     reached = experiment.replace(iterations=asked.get("iterations")).iterations
     return _work(exports.export_steps, experiment, source, kind, reached, shared=False)
+
+
+def _plan_volume(asked: dict[str, Any], visitor: Visitor, policy: Policy) -> Work:
+    experiment, source = read_ask(asked, visitor)
+    if policy.public and kind_name(experiment.task) == "sinogram":  # at full size its projector takes over 1 GB
+        experiment = experiment.replace(size=experiment.size or experiment.task.largest_size)
+    return _work(restoring.volume_steps, experiment, source, policy.job_seconds, shared=False, background=True)
 
 
 def build(service: Service) -> None:
@@ -69,6 +81,7 @@ def build(service: Service) -> None:
             viewer = widget("explore", "viewer")
             formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
             sharing = widget("share", "share")
+            volume = widget("explore/restoring", "restoring")
             extras = widget("explore/extras", "extras")
 
     async def open_link(event: gr.EventData) -> dict[str, Any]:
@@ -82,4 +95,5 @@ def build(service: Service) -> None:
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
     service.connect(viewer, "explore", _plan_run)
     service.connect(extras, "extras", _plan_extra)
+    service.connect(volume, "restoring", partial(_plan_volume, policy=service.policy))
     service.connect(sharing, "share", _plan_export)

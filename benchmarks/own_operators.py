@@ -17,7 +17,7 @@ import npn_demo as npn
 from npn_demo.runs.defaults import sides
 from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.evaluation import curves, paired, problems_for
+from npn_demo.studies.evaluation import curves, problems_for, standard_error
 from npn_demo.studies.search import search
 
 Map = Callable[[Tensor], Tensor]
@@ -97,7 +97,7 @@ def main() -> None:
             G = npn.train(experiment, options.training)
             differences.append((npn.evaluate(experiment, to_score, G).npn - scores.npn).to_numpy())
         cells = [f"{values.mean():.2f}" for values in (scores.linear, scores.baseline, admm, scores.npn)]
-        cells += ["{mean:+.2f} ± {standard_error:.2f}".format(**paired(values)) for values in differences]
+        cells += [f"{values.mean():+.2f} ± {standard_error(values) or 0:.2f}" for values in differences]
         print(f"| {task.title.lower()} |", " | ".join(cells), "|", flush=True)
 
 

@@ -15,7 +15,6 @@ from .unet import UNet
 _LEAST_NOISE, _USUAL_NOISE = 0.003, 0.01
 _FASTER = 10
 """The schedule is stored over this, so that the optimiser moves it that many times faster than the U-Nets."""
-_INNER_ITERATIONS = 3
 _PLANE = (-2, -1)
 
 
@@ -54,7 +53,7 @@ class Deep(nn.Module):
         noise = noise * (colour.NOISE_SCALE if self.channels == z.shape[1] == 3 else 1)
         view, undo = plane_views(self.channels, z.shape[1], H.is_complex)
         u, memory = torch.zeros_like(z), None
-        data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, _INNER_ITERATIONS)
+        data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, H.inner_iterations)
         for stage, ((log_a, b, log_c, beta), gate) in enumerate(zip(_FASTER * self.schedule, self.gates, strict=True)):
             sigma = (log_a + b * (noise / _USUAL_NOISE).log()).exp()
             v = data.nearest(z - u, log_c.exp() * (noise / sigma) ** 2) + u

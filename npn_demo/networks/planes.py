@@ -74,6 +74,7 @@ class _After(Operator):
     def __init__(self, H: Operator, view: LinearMap, undo: LinearMap) -> None:
         super().__init__(H.shape, H.rows, H.home)
         self.H, self.view, self.undo, self.is_complex = H, view, undo, H.is_complex
+        self.inner_iterations = H.inner_iterations
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
         return self.H.A(self.undo(x))

@@ -59,6 +59,8 @@ class Operator(LinearPhysics):
     """Few, where the smallest singular values hold little but noise."""
     singular_note: ClassVar[str] = "Estimated from 48 products with the operator, so in steps."
     """How `singular_values` departs from the operator itself."""
+    inner_iterations: int = 3
+    """Conjugate gradients for each data step of a deep f, where there is no `shifted_inverse`."""
     scale: float = 1.0
     """What noise of level 1 is in the units of its values."""
     warnings: tuple[str, ...] = ()

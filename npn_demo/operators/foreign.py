@@ -37,6 +37,9 @@ class Foreign(Operator):
     held in pairs of channels, and less its slow `phase`, if that is set.
     """
 
+    inner_iterations = 8
+    """It may be badly conditioned. On random cameras, eight give G 0.5 dB more than three."""
+
     def __init__(
         self,
         physics: LinearPhysics | Callable[[Tensor], Any],

@@ -20,7 +20,7 @@ def listed(images: Images) -> list[AnyPath | Tensor | np.ndarray]:
     if isinstance(images, Tensor | np.ndarray):
         return list(images) if images.ndim == 4 else [images]
     try:
-        items = [images] if isinstance(images, str | os.PathLike) else list(images)
+        items: list[AnyPath | Tensor | np.ndarray] = [images] if isinstance(images, str | os.PathLike) else list(images)
     except TypeError:
         items = []
     if not items or not all(isinstance(item, str | os.PathLike | Tensor | np.ndarray) for item in items):

@@ -98,7 +98,7 @@ def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task
     return kind
 
 
-def _field(parameter: inspect.Parameter, hint: Any) -> tuple[Any, FieldInfo]:
+def _field(parameter: inspect.Parameter, hint: Any) -> tuple[Any, Any]:
     """A title and a line of help, where `Annotated[..., Field(...)]` gives none."""
     name, default = parameter.name, parameter.default
     if (

@@ -13,7 +13,7 @@ import npn_demo as npn
 from npn_demo.core.metrics import psnr
 from npn_demo.runs.engine import Lane, denoiser_for, iterate
 from npn_demo.runs.methods import method_for
-from npn_demo.runs.results import Trace
+from npn_demo.runs.trace import Trace
 from npn_demo.studies.comparison import with_network
 from npn_demo.tasks import Task
 

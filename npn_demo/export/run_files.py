@@ -21,7 +21,8 @@ from ..problems.experiment import Experiment, pack_sides
 from ..problems.source import Source
 from ..readers import stored as recordings
 from ..readers.samples import default_sample
-from ..runs.results import CURVES, Result
+from ..runs.results import Result
+from ..runs.trace import CURVES
 from ..version import __version__
 from . import provenance
 from .one_slice import bart_files, complex_image, nifti_file

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from torch import nn
 
@@ -15,9 +15,6 @@ from .plain import ConvNeXtStyle, PaperUNet
 from .straight import Straight
 from .unrolled import Stages
 
-if TYPE_CHECKING:
-    from .architecture import Architecture
-
 Size = tuple[tuple[int, ...], int]
 """Widths and stages."""
 
@@ -25,7 +22,8 @@ Size = tuple[tuple[int, ...], int]
 @dataclass(frozen=True)
 class Kind:
     title: str
-    build: Callable[["Architecture"], nn.Module]
+    build: Callable[[Any], nn.Module]
+    """From an `Architecture`, whose module reads this one."""
     roles: tuple[str, ...]
     sizes: tuple[Size, ...]
     """For the presets of training, from the shortest. The last serves all longer ones."""

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .base import LinearMap
+from .general import LinearMap
 
 
 class _Linear(torch.autograd.Function):

@@ -12,13 +12,11 @@ from torch import Tensor
 
 from ..core.device import normal_like, release_freed_memory, to_tensor
 from ..core.errors import InputError
+from .general import NEAR_NULL, LinearMap, descending_roots, estimated_reach, estimated_singular_values, lowest_modes
 from .krylov import conjugate_gradients, largest_eigenvalue
 
 Shape = tuple[int, int]
-LinearMap = Callable[[Tensor], Tensor]
 
-NEAR_NULL = 0.1
-"""A direction counts as unmeasured if H passes less than this share of its greatest gain."""
 _LARGEST_AT_ONCE = 2**23
 
 
@@ -120,7 +118,7 @@ class Operator(LinearPhysics):
 
     def complement(self) -> "Operator":
         """An S that measures all that this H leaves out."""
-        return _general().Remainder(self)
+        return Remainder(self)
 
     @property
     def room(self) -> int:
@@ -145,7 +143,7 @@ class Operator(LinearPhysics):
     def singular_values(self, S: Any = None) -> np.ndarray:
         """All n of this H, or of [H; S], largest first, with zeros for the null space."""
         normal = self.normal if S is None else self.normal_with(S, self.probe().new_ones(()))
-        return _general().estimated_singular_values(normal, self.probe())
+        return estimated_singular_values(normal, self.probe())
 
     # Subsets of the null space, each with about `rows` rows, and of the measurements
 
@@ -155,7 +153,7 @@ class Operator(LinearPhysics):
 
     def smoothest(self, rows: int) -> "Operator":
         """The lowest modes of the grid's Laplacian."""
-        return _general().lowest_modes(self, laplacian, rows)
+        return Rows(self, lowest_modes(self, laplacian, rows))
 
     def most_energetic(self, rows: int, statistics: Statistics) -> "Operator":
         """Where images have most energy. Most of a colour image's lies in its brightness."""
@@ -165,7 +163,7 @@ class Operator(LinearPhysics):
         def cost(x: Tensor) -> Tensor:
             return filter_image(x.lerp(x.mean(1, keepdim=True), 0.9) if x.shape[1] == 3 else x, response)
 
-        return _general().lowest_modes(self, cost, rows)
+        return Rows(self, lowest_modes(self, cost, rows))
 
     def random_subspace(self, rows: int, seed: int) -> "Operator":
         raise self._lacks("QR design")
@@ -207,7 +205,7 @@ class Operator(LinearPhysics):
 
     def reach(self) -> Tensor:
         """How strongly this measures each frequency, angle or pixel, (h, w) in [0, 1]."""
-        return _general().estimated_reach(self)
+        return estimated_reach(self)
 
     def picture(self, values: Tensor) -> Tensor:
         """Its values as pictures (B, C, h, w): as they lie, if that is in planes, or else brought back to the image."""
@@ -252,21 +250,57 @@ def an_image(answer: Any, shape: tuple[int, ...]) -> Tensor:
     return answer
 
 
-def _general() -> Any:
-    """The defaults are operators too, so their module imports this one."""
-    from . import general
+class _Beside(Operator):
+    """An S on the same images as H."""
 
-    return general
+    def __init__(self, H: Operator, rows: int) -> None:
+        super().__init__(H.shape, rows, H.home)
+        self.H, self.img_size, self.is_complex = H, H.img_size, H.is_complex
+
+    def visible(self, x: Tensor) -> Tensor:
+        return self.H.visible(x)
+
+
+class Remainder(_Beside):
+    """S = I − HᵀH for H scaled to norm 1: the paper's δ − h, for any H. It is only near the null space."""
+
+    def __init__(self, H: Operator) -> None:
+        super().__init__(H, math.prod(H.shape))
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return x - self.H.normal(x) / self._top
+
+    @cached_property
+    def _top(self) -> Tensor:
+        return largest_eigenvalue(self.H.normal, self.probe(), margin=1)
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return self.A(y)
+
+    def as_image(self, values: Tensor) -> Tensor:
+        return values
+
+
+class Rows(_Beside):
+    """(B, C, H, W) → (B, 1, p), for orthonormal rows that span all the channels."""
+
+    matrix: Tensor
+
+    def __init__(self, H: Operator, matrix: Tensor) -> None:
+        super().__init__(H, math.ceil(len(matrix) / H.img_size[0]))
+        self.register_buffer("matrix", matrix)
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return x.flatten(1)[:, None] @ self.matrix.T
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return (y @ self.matrix).view(len(y), *self.img_size)
 
 
 def laplacian(x: Tensor) -> Tensor:
     """∇ᵀ∇x, for differences between neighbouring pixels that do not wrap around."""
     padded = torch.nn.functional.pad(x, (1, 1, 1, 1), mode="replicate")
     return 4 * x - padded[..., :-2, 1:-1] - padded[..., 2:, 1:-1] - padded[..., 1:-1, :-2] - padded[..., 1:-1, 2:]
-
-
-def descending_roots(squares: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.sort(squares.ravel().clip(0))[::-1])
 
 
 def dense_singular_values(*blocks: np.ndarray) -> np.ndarray:

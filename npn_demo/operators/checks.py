@@ -9,8 +9,9 @@ from torch import Tensor
 from ..core.device import normal_like
 from ..core.errors import InputError, users_code
 from .adjoints import adjoint_of
-from .base import LinearMap, Operator
+from .base import Operator
 from .foreign import Foreign, check_kind, frozen
+from .general import LinearMap
 
 _ROUNDING = 2e-3
 """Relative errors under this pass. Sums of a million float32 terms, and gridded transforms, err by up to 1e-3."""

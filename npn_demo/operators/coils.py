@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
-from .base import LinearMap, Operator, dense_singular_values
+from .base import Operator, dense_singular_values
 from .fourier import Sampling
+from .general import LinearMap
 from .spectral import centred_fft, centred_ifft
 
 _DENSE_SIZE = 24

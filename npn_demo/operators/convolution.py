@@ -10,7 +10,8 @@ from scipy.ndimage import convolve1d
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import Operator, Shape, descending_roots, filter_image
+from .base import Operator, Shape, filter_image
+from .general import descending_roots
 from .spectral import Spectral
 
 _LARGEST_MATRIX = 640

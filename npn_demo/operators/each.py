@@ -6,7 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .base import LinearMap, Operator
+from .base import Operator
+from .general import LinearMap
 
 
 def item_by_item(maps: Sequence[LinearMap]) -> LinearMap:

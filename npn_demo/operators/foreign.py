@@ -11,8 +11,9 @@ from torch import Tensor
 
 from ..core.errors import InputError, users_code
 from .adjoints import adjoint_of, through_adjoint
-from .base import LinearMap, Operator, an_image
+from .base import Operator, an_image
 from .coils import to_complex, to_pairs
+from .general import LinearMap
 from .krylov import largest_eigenvalue
 from .values import Packing, Values, as_values
 

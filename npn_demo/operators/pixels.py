@@ -9,7 +9,8 @@ from scipy.ndimage import distance_transform_edt
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import LinearMap, Operator, Thinned, descending_roots
+from .base import Operator, Thinned
+from .general import LinearMap, descending_roots
 
 
 class Pixels(Operator):

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
 from .adjoints import through_adjoint
-from .base import LinearMap, Operator, Thinned, dense_singular_values
+from .base import Operator, Thinned, dense_singular_values
+from .general import LinearMap
 from .rays import Rays, detector_count, fan_angles, projector_for
 from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
 

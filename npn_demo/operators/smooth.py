@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from .base import LinearMap, Operator, laplacian
+from .base import Operator, laplacian
+from .general import LinearMap
 from .krylov import conjugate_gradients, dot
 
 _ITERATIONS = 30

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import NEAR_NULL, Operator, Shape, Statistics, descending_roots
+from .base import Operator, Shape, Statistics
+from .general import NEAR_NULL, descending_roots
 
 
 def frequencies(shape: Shape) -> tuple[np.ndarray, np.ndarray]:

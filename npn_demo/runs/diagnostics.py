@@ -9,7 +9,7 @@ from ..core.metrics import SSIM, psnr
 from ..operators.stack import Energies
 from ..problems.problem import Problem
 
-_BLOWN_UP = 100.0
+_BLOWN_UP = 20.0
 """An iterate whose pixels are this far off, as a root mean square, has diverged. Images lie in [0, 1]."""
 
 

@@ -2,21 +2,49 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from torch import Tensor
 
 from ..core.device import to_numpy
+from ..problems.problem import Problem
+from .trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-    from .results import Result
-
 COLOURS = {"Baseline": "#4c9be8", "NPN": "#f28e2b"}
 _PANEL = 2.1
 """Inches."""
+
+
+class Drawn(Protocol):
+    """What a figure reads of a `Result`."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def baseline(self) -> Trace: ...
+    @property
+    def npn(self) -> Trace: ...
+    @property
+    def truth(self) -> Tensor | None: ...
+    @property
+    def linear(self) -> Tensor: ...
+    @property
+    def network(self) -> Tensor: ...
+    @property
+    def references(self) -> dict[str, dict[str, float]]: ...
+    @property
+    def observed_ciz(self) -> list[int]: ...
+    @property
+    def predicted_ciz(self) -> list[int]: ...
+    @property
+    def verdict(self) -> str: ...
+    @property
+    def warnings(self) -> list[str]: ...
 
 
 def windowed(images: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -39,7 +67,7 @@ def as_png(sheet: "Figure") -> bytes:
     return buffer.getvalue()
 
 
-def figure(result: "Result") -> "Figure":
+def figure(result: Drawn) -> "Figure":
     from matplotlib.figure import Figure
 
     found = {"Linear": result.linear, "Network alone": result.network}
@@ -74,7 +102,7 @@ def _errors(row: "SubFigure", errors: Sequence[np.ndarray]) -> None:
     row.colorbar(shown, key.inset_axes((0.8, 0, 0.07, 1)), location="left", label="absolute error")
 
 
-def _curves(row: "SubFigure", result: "Result") -> None:
+def _curves(row: "SubFigure", result: Drawn) -> None:
     titles = {"residual": "Residual ‖Hx − y‖²", "phi": "φ = ‖G(y) − Sx‖²"}
     if result.truth is not None:
         titles = {"psnr": "PSNR, dB", "projection_error": "Projection error ‖S(x − x*)‖²", "ratio": "Error ratio"}

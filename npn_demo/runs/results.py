@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import torch
 from torch import Tensor
 
 from ..core.metrics import psnr, ssim
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
-from ..solvers.base import Knobs
 from . import doubt, fit, rivals
 from .choice import Choice
 from .diagnostics import Side
@@ -20,12 +18,11 @@ from .engine import finish
 from .figure import as_png, figure
 from .methods import Pipeline, pipeline_for
 from .rivals import Rival
+from .trace import Trace
 from .verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-CURVES = ("psnr", "ssim", "error", "projection_error", "ratio", "phi", "residual")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,27 +48,6 @@ class Frame:
     """Whether G's error has been at most NPN's projection error at every iteration so far."""
     in_observed_ciz: bool | None
     """Whether NPN's ratio is below the baseline's, by more than rounding."""
-
-
-@dataclass(eq=False)
-class Trace:
-    """One side's last image (C, H, W), and its curves with one value an iteration. Unknown curves are empty."""
-
-    settings: Knobs
-    image: Tensor = field(default_factory=lambda: torch.empty(0), repr=False)
-    psnr: list[float] = field(default_factory=list)
-    ssim: list[float] = field(default_factory=list)
-    error: list[float] = field(default_factory=list)
-    projection_error: list[float] = field(default_factory=list)
-    ratio: list[float] = field(default_factory=list)
-    phi: list[float] = field(default_factory=list)
-    residual: list[float] = field(default_factory=list)
-
-    def add(self, side: Side) -> None:
-        self.image = side.image
-        for name in CURVES:
-            if (value := getattr(side, name)) is not None:
-                getattr(self, name).append(value)
 
 
 @dataclass(eq=False)

@@ -17,7 +17,8 @@ from .choice import settings_for
 from .diagnostics import Monitor, Side
 from .engine import Lane, iterate
 from .methods import asked_of, settled
-from .results import Frame, Result, Trace
+from .results import Frame, Result
+from .trace import Trace
 
 ROUNDING = 0.002
 """Error ratios closer than this, about 0.01 dB an iteration, count as equal."""

@@ -1,30 +1,60 @@
 """A run in plain words."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from ..problems.experiment import Experiment
+from ..problems.problem import Problem
 from ..solvers import SOLVERS
-
-if TYPE_CHECKING:
-    from .results import Result
+from .choice import Choice
+from .methods import Pipeline
+from .rivals import Rival
+from .trace import Trace
 
 TIE = 0.05
 """A difference under this many dB is none."""
 _STARTS = {"off": "", "npn": ", with NPN starting from G's image", "both": ", with both sides starting from G's image"}
 
 
-def verdict(result: "Result") -> str:
+class Run(Protocol):
+    """What a verdict reads of a `Result`."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def method(self) -> Experiment: ...
+    @property
+    def baseline(self) -> Trace: ...
+    @property
+    def npn(self) -> Trace: ...
+    @property
+    def choice(self) -> Choice | None: ...
+    @property
+    def known_rival(self) -> Rival | None: ...
+    @property
+    def own_rivals(self) -> list[Rival]: ...
+    @property
+    def pipeline(self) -> Pipeline | None: ...
+    @property
+    def warm_start(self) -> str: ...
+    @property
+    def shares_start(self) -> bool: ...
+    @property
+    def gain(self) -> float | None: ...
+
+
+def verdict(result: Run) -> str:
     """How NPN did against the baseline; what is known to do better without it; and the solver, if we chose it."""
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
-def _pipeline(result: "Result") -> str:
+def _pipeline(result: Run) -> str:
     if result.pipeline is None:
         return ""
     title = SOLVERS[result.method.solver].title
     return f"The solver is {title}{_STARTS[result.warm_start]}, which measures best on {result.pipeline.serves}."
 
 
-def _against_rival(result: "Result") -> str:
+def _against_rival(result: Run) -> str:
     if not result.npn.psnr:
         return ""
     rival = result.known_rival or result.own_rivals[1]
@@ -38,7 +68,7 @@ def _against_rival(result: "Result") -> str:
     return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
 
 
-def _against_baseline(result: "Result") -> str:
+def _against_baseline(result: Run) -> str:
     npn, baseline, gain = result.npn, result.baseline, result.gain
     if result.problem.S.rows == 0:
         return "Nothing is missing from this measurement, so both sides are the same."

@@ -17,8 +17,9 @@ from ..runs.defaults import sides
 from ..runs.diagnostics import Monitor
 from ..runs.engine import Lane, iterate
 from ..runs.methods import method_on
-from ..runs.results import Result, Trace
+from ..runs.results import Result
 from ..runs.running import check_finite, make_frame
+from ..runs.trace import Trace
 
 GAMMAS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 MOST_POINTS = 64

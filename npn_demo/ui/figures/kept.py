@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from ...core.device import get_device
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...runs.results import CURVES, Result, Trace
+from ...runs.results import Result
+from ...runs.trace import CURVES, Trace
 from ...weights import store
 from ..serving.scheduler import Snapshot
 

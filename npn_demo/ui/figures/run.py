@@ -24,8 +24,9 @@ from ...problems.source import Source
 from ...runs import choice
 from ...runs.engine import Lane, iterate, iteration_count
 from ...runs.methods import method_on
-from ...runs.results import CURVES, Frame, Result, Trace
+from ...runs.results import Frame, Result
 from ...runs.running import Run
+from ...runs.trace import CURVES, Trace
 from ...solvers import SOLVERS
 from ...tasks import arrays
 from ...weights import store

@@ -10,7 +10,7 @@ from torch import Tensor
 from ...core.device import to_numpy
 from ...core.errors import InputError
 from ...operators import Operator
-from ...operators.base import NEAR_NULL
+from ...operators.general import NEAR_NULL
 from ...problems.problem import Problem
 from ...readers.fit import resize, to_grey
 from ...readers.samples import load_sample

@@ -33,8 +33,8 @@ def test_the_documented_examples_gain_and_deepinverse_agrees():
 @pytest.mark.parametrize("page", [DOCS / "python.md", DOCS.parent / "README.md"])
 def test_the_other_documented_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(python_in(page), names)
+    with patch.dict(TASKS):
+        exec(python_in(page), names := {"__name__": "example"})
     assert names["result"].gain > 0
 
 

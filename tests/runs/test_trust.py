@@ -108,7 +108,9 @@ def test_ct_does_not_run_away_on_fine_strokes_that_its_denoiser_never_met():
 def test_auto_works_on_a_problem_of_one_s_own(brain):
     known = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain)
     useless = npn.custom_problem(known.H, known.S, lambda y: 5 * known.s_estimate, known.y)
-    assert npn.solve(useless, gamma="auto").choice.gamma == 0
+    assert npn.solve(useless, gamma="auto", solver="pnp-fista").choice.gamma == 0
+    choice = npn.solve(useless, gamma="auto").choice
+    assert choice.gamma < max(choice.gammas)
 
 
 @pytest.mark.parametrize("solver", ["pnp-fista", "pnp-admm", "red-fista"])

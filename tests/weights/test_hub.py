@@ -218,7 +218,7 @@ def test_a_published_file_is_never_run_as_code(hub):
 
 def test_with_no_network_a_download_fails_clearly_and_the_rest_works(hub, impatient, brain):
     hub.fault, experiment = "silent", npn.Experiment(npn.MRI(), size=32, iterations=1)
-    with pytest.raises(npn.InputError, match=r"DRUNet needs a download.*other denoisers work offline"):
+    with pytest.raises(npn.InputError, match=r"DRUNet needs a download.*shipped networks work offline"):
         npn.reconstruct(experiment.replace(denoiser="drunet"), brain)
     assert npn.reconstruct(experiment, brain).iterations == 1
 

@@ -161,7 +161,7 @@ def test_axe_finds_nothing(screen, visit):
         found += app.violations()
     for tab in ("geometry", "design", "compare", "train", "learn"):
         app.page.evaluate("(tab) => npn.open({ settings: { task: 'mri', size: 32, iterations: 2 }, tab })", tab)
-        expect(app.page.locator(".tabitem:visible div.npn > *").first).to_be_visible()
+        expect(app.page.locator(".tabitem:visible div.npn > :not([hidden])").first).to_be_visible()
         found += app.violations()
     app.page.evaluate("npn.emit('tour', 'prediction')")
     expect(app.page.locator(".npn-tour")).to_have_attribute("data-phase", "before")

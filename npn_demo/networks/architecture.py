@@ -1,6 +1,7 @@
 """A network's shape as plain values, from which a checkpoint rebuilds it."""
 
 from collections.abc import Callable, Mapping
+from itertools import zip_longest
 from typing import Annotated, Any, Self
 
 import torch
@@ -13,6 +14,7 @@ from ..core.settings import Settings
 from .deep import Deep
 from .kinds import KINDS
 from .seeding import seeded
+from .unet import UNet
 
 _GROWING = ("stages", "channels", "unets")
 _Count = Annotated[int, Field(ge=1, le=2**22)]
@@ -73,10 +75,11 @@ class Architecture(Settings):
         """Whether this is `other`, or `other` grown, so that it can start from its weights."""
         if (self.kind, other.kind) == ("deep", "denoiser"):
             other = other.replace(kind="deep", centre=0.5)
-        if self.kind != other.kind or KINDS[self.kind].channels == 1 or len(self.widths) != len(other.widths):
+        if self.kind != other.kind or KINDS[self.kind].channels == 1 or len(self.widths) < len(other.widths):
             return self == other
         sizes = {name: max(getattr(self, name) or 0, getattr(other, name) or 0) or None for name in _GROWING}
-        return self == other.replace(**sizes, widths=tuple(map(max, self.widths, other.widths)))
+        widths = tuple(map(max, zip_longest(self.widths, other.widths, fillvalue=0)))
+        return self == other.replace(**sizes, widths=widths)
 
 
 @torch.no_grad()
@@ -86,6 +89,9 @@ def start_from(network: nn.Module, state: Mapping[str, Tensor]) -> None:
     New features keep their random weights, and so can learn, but the old ones do not listen to them yet.
     """
     state = network.spread(state) if isinstance(network, Deep) else state
+    for name, part in network.named_modules():
+        if isinstance(part, UNet):
+            state = part.deepened(state, f"{name}.")
     for name, own in network.state_dict().items():
         if name in state:
             corner = tuple(slice(side) for side in state[name].shape)

@@ -86,7 +86,8 @@ class Deep(nn.Module):
             if name.startswith("unets."):
                 _, index, rest = name.split(".", 2)
                 pair = int(index) // 2 * max(1, count // 2) // max(1, len(self.unets) // 2)
-                spread[name] = state[f"unets.{(2 * pair + int(index) % 2) % count}.{rest}"]
+                if (source := f"unets.{(2 * pair + int(index) % 2) % count}.{rest}") in state:
+                    spread[name] = state[source]
             else:
                 rows = state[name].float().T[None]
                 spread[name] = nn.functional.interpolate(rows, len(self.gates), mode="linear", align_corners=True)[0].T

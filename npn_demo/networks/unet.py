@@ -1,6 +1,6 @@
 """The small residual U-Net that the denoiser, G and the diffusion prior are built from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from itertools import pairwise
 
@@ -56,6 +56,15 @@ class UNet(nn.Module):
         inputs = [self._padded(x)] if memory is None else [self._padded(x), memory]
         output, features = in_tiles(self._whole, inputs, self.reach, self.multiple)
         return output[..., : x.shape[-2], : x.shape[-1]], features
+
+    def deepened(self, state: Mapping[str, Tensor], prefix: str) -> Mapping[str, Tensor]:
+        """If `state` holds a U-Net of fewer levels under `prefix`, move its middle block up and mute all below."""
+        level = sum(name.startswith(f"{prefix}downs.") for name in state)
+        if f"{prefix}head.weight" not in state or level == len(self.downs):
+            return state
+        own, silent = self.state_dict(), (f"ups.{level}.weight", f"decoders.{level}.second.weight")
+        moved = {name.replace(f"{prefix}middle.", f"{prefix}encoders.{level}."): item for name, item in state.items()}
+        return moved | {prefix + name: torch.zeros_like(own[name]) for name in silent}
 
     def _padded(self, x: Tensor) -> Tensor:
         rows, columns = (-side % self.multiple for side in x.shape[-2:])

@@ -59,9 +59,9 @@ def random_deep(**sizes):
     return shape, f
 
 
-def test_grown_wider_with_more_unets_and_colour_it_does_the_same_to_grey(brain):
+def test_grown_wider_and_deeper_with_more_unets_and_colour_it_does_the_same_to_grey(brain):
     (small, f), problem = random_deep(), npn.simulate(npn.Experiment(npn.Deblur(), size=32), brain)
-    large = small.replace(widths=(12, 16), unets=4, channels=3)
+    large = small.replace(widths=(12, 16, 16), unets=4, channels=3)
     assert large.holds(small) and not small.holds(large)
     start_from(grown := large.build(1, CPU), f.state_dict())
     inputs = (problem.y, problem.H, problem.task.back(problem.H, 0.01), 0.01)

@@ -1,12 +1,12 @@
 """The type at which simulations, files and users' own operators meet."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, Protocol, Self
 
 from torch import Tensor
 
-from ..operators import LinearMap, Operator
+from ..operators import Operator
 from ..readers.recording import Recording, Window
 from ..tasks import Task
 from ..tasks.custom import Custom
@@ -14,6 +14,15 @@ from ..tasks.sensing import Sensing
 
 Origin = Literal["simulation", "k-space", "sinogram", "photo", "array"]
 _NO_TASK = Custom()
+
+
+class Picture(Protocol):
+    """From images x to what a viewer sees, with the help of y."""
+
+    def __call__(self, x: Tensor) -> Tensor: ...
+
+    def given(self, y: Tensor) -> "Picture":
+        """The same for another measurement by this H."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +52,8 @@ class Measurement:
     """What the shipped G was trained for, in each respect in which this lies outside that."""
     window: Window = (slice(None), slice(None))
     """The rows and columns that belong to the picture. A real photo is solved for with a margin around it."""
-    picture: LinearMap | None = None
-    """From images x to what a viewer sees, where that takes more than `H.visible`."""
+    picture: Picture | None = None
+    """Only where `H.visible` is not enough."""
     full_image: Tensor | None = None
     """The picture of a full scan that was undersampled. `truth` is then the x that explains that scan."""
     unit: float = 1.0
@@ -66,6 +75,12 @@ class Measurement:
     def is_real(self) -> bool:
         """Whether y comes from the user, and not from our own H."""
         return self.origin != "simulation"
+
+    def plus(self, change: Tensor) -> Self:
+        """The measurement of x + `change`, with the same noise."""
+        y, back = self.y + self.H.A(change), self.task.back(self.H, self.noise)
+        linear, truth = self.linear + back(y) - back(self.y), None if self.truth is None else self.truth + change
+        return replace(self, y=y, linear=linear, truth=truth, picture=self.picture and self.picture.given(y))
 
     def shown(self, x: Tensor) -> Tensor:
         """A batch of the solver's images as real pictures, (K, C, H, W)."""

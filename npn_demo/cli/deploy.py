@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, unknown
 from ..core.files import packaged, write_atomically
@@ -12,8 +13,15 @@ from ..tasks import loading
 from ..weights import hub
 from .options import note
 
+if TYPE_CHECKING:
+    from ..ui.lessons.course import Course
+
 _BESIDE_THE_PACKAGE = ("app.py", "requirements.txt", "README.md", "LICENSE", "weights", "assets", "docs")
-_LOADED = "loaded"
+_LOADED, _COURSE = "loaded", "course"
+_SET_NPN_COURSE = f"""import os
+
+os.environ.setdefault("NPN_COURSE", os.path.join(os.path.dirname(os.path.abspath(__file__)), "{_COURSE}"))
+"""
 _SET_NPN_LOAD = """import os
 
 # The files that `npn-demo --load FILE.py deploy` took along.
@@ -50,15 +58,15 @@ def _check_empty(folder: Path) -> None:
         raise InputError(f"{folder.name!r} exists and is not an empty folder. Choose a new one.")
 
 
-def write_tour(folder: Path) -> None:
+def write_tour(folder: Path, course: "Course | None" = None) -> None:
     _check_empty(folder)
     write_atomically(folder / "README.md", _STATIC_README.encode())
     from ..ui.static_tour import write_static  # the other commands should not wait for Gradio to load
 
-    write_static(folder, note)
+    write_static(folder, note, course=course)
 
 
-def write_space(folder: Path, hardware: str | None = None) -> None:
+def write_space(folder: Path, hardware: str | None = None, course: "Course | None" = None) -> None:
     _check_empty(folder)
     sources = [Path(__file__).parents[1], *map(packaged, _BESIDE_THE_PACKAGE)]
     if any(folder.resolve().is_relative_to(source.resolve()) for source in sources):
@@ -73,6 +81,8 @@ def write_space(folder: Path, hardware: str | None = None) -> None:
             else:
                 shutil.copyfile(source, folder / source.name)
         _take_loaded_files(folder)
+        if course and course.folder:
+            _take_course(folder, course, sources)
         if hardware == ZERO_GPU:  # which supports only some releases of PyTorch
             listed = folder / "requirements.txt"
             listed.write_text(re.sub(r"(?m)^(torch>=[\d.]+),.*", rf"\1,{_ZERO_GPU_TORCH}", listed.read_text()))
@@ -104,11 +114,27 @@ def _take_loaded_files(folder: Path) -> None:
             f"read to {new.as_posix()}/, and any other package that they need to requirements.txt."
         )
     if names := [(places[file.parent] / file.name).as_posix() for file in loading.loaded]:
-        about, _, code = (folder / "app.py").read_text(encoding="utf-8").partition("\n\n")
-        (folder / "app.py").write_text(f"{about}\n\n{_SET_NPN_LOAD.format(names=names)}\n{code}", encoding="utf-8")
+        _begin_app_with(folder, _SET_NPN_LOAD.format(names=names))
 
 
-def deploy(repo: str, private: bool = False, hardware: str | None = None, static: bool = False) -> str:
+def _take_course(folder: Path, course: "Course", sources: list[Path]) -> None:
+    assert course.folder is not None
+    for source in sources:  # a course that lies among the docs has been copied whole, answers and all
+        if not course.answers and course.folder.is_relative_to(source.resolve()):
+            shutil.rmtree(folder / source.name / course.folder.relative_to(source.resolve()))
+    for name, data in course.published().items():
+        write_atomically(folder / _COURSE / name, data)
+    _begin_app_with(folder, _SET_NPN_COURSE)
+
+
+def _begin_app_with(folder: Path, lines: str) -> None:
+    about, _, code = (folder / "app.py").read_text(encoding="utf-8").partition("\n\n")
+    (folder / "app.py").write_text(f"{about}\n\n{lines}\n{code}", encoding="utf-8")
+
+
+def deploy(
+    repo: str, private: bool = False, hardware: str | None = None, static: bool = False, course: "Course | None" = None
+) -> str:
     """Create or update the Space, and return its address. Files that its owner put beside ours are left alone."""
     try:
         destination = hub.Destination(repo, private, "static" if static else "gradio", hardware)
@@ -121,9 +147,9 @@ def deploy(repo: str, private: bool = False, hardware: str | None = None, static
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if static:
-            write_tour(folder)
+            write_tour(folder, course)
         else:
-            write_space(folder, hardware)
+            write_space(folder, hardware, course)
         ours = {"npn_demo", *_BESIDE_THE_PACKAGE, *(path.name for path in folder.iterdir())}
         patterns = [pattern for top in sorted(ours - {_LOADED}) for pattern in (top, f"{top}/*")]
         return destination.upload(folder, [*patterns, f"{_LOADED}/*.py"])

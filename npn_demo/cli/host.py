@@ -11,6 +11,13 @@ from ..weights.hub import check_repo
 from .deploy import ZERO_GPU, check_hardware, write_space, write_tour
 from .deploy import deploy as upload_space
 
+_Course = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Your own lessons, exercises and samples. Default: NPN_COURSE.")
+]
+_Withhold = Annotated[
+    bool, typer.Option("--withhold-answers", help="Keep back those of the exercises, and of the course's lessons.")
+]
+
 
 def serve(
     host: Annotated[
@@ -18,12 +25,14 @@ def serve(
     ] = None,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: GRADIO_SERVER_PORT, or 7860.")] = None,
     open_browser: Annotated[bool, typer.Option("--open", help="Open the page in a browser.")] = False,
+    course: _Course = None,
+    withhold_answers: _Withhold = False,
 ) -> None:
     """Serve the page."""
     from ..ui import launch  # the other commands should not wait for Gradio to load
 
     gc.freeze()  # searching the libraries' lasting objects for garbage would stall frames
-    launch(host, port, open_browser)
+    launch(host, port, open_browser, course, not withhold_answers)
 
 
 def _is_folder(text: str) -> bool:
@@ -49,8 +58,15 @@ def deploy(
     static: Annotated[
         bool, typer.Option("--static", help="The tour with its runs recorded, as plain files that need no server.")
     ] = False,
+    course: _Course = None,
+    withhold_answers: _Withhold = False,
 ) -> None:
     """Put the app on a Hugging Face Space, or its tour on a static Space or in a folder."""
+    from ..ui.lessons.course import load_course
+
+    lessons = load_course(course, not withhold_answers)
+    if withhold_answers and lessons.folder is None:
+        raise InputError("The tour's own answers are part of what is uploaded. --withhold-answers needs --course.")
     if static and hardware:
         raise InputError("A static Space has no hardware. Leave out --hardware or --static.")
     hardware = check_hardware(hardware) if hardware else None
@@ -60,11 +76,11 @@ def deploy(
         check_repo(repo)
     if dry_run is not None:
         if static:
-            write_tour(dry_run)
+            write_tour(dry_run, lessons)
         else:
-            write_space(dry_run, hardware)
+            write_space(dry_run, hardware, lessons)
         print(f"Wrote {dry_run}")
     elif repo is None:
         raise InputError("Name the Space as owner/name, or give --dry-run FOLDER.")
     else:
-        print(upload_space(repo, private, hardware, static))
+        print(upload_space(repo, private, hardware, static, lessons))

@@ -131,6 +131,11 @@ class Operator(LinearPhysics):
         pixels = math.prod(self.shape)
         return self.room / (pixels if self.rows == pixels else max(pixels, self.rows + self.room))
 
+    @property
+    def unseen_directions(self) -> list[tuple[float, float]]:
+        """Where it measures no line or edge at all: from and to, in degrees anticlockwise from the vertical."""
+        return []
+
     def null_part(self, x: Tensor) -> Tensor:
         """What this does not see of `x`: the part in its null space, or on which its gain is below `NEAR_NULL`."""
         if self.rows == 0:

@@ -18,6 +18,8 @@ from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separa
 
 _DENSE_SIZE = 32
 _FEWEST_TO_THIN = 8
+_NARROWEST_WEDGE = 10
+"""Degrees. A line in a narrower gap still shows in the views on either side."""
 
 
 def _ramp(size: int) -> np.ndarray:
@@ -115,6 +117,14 @@ class Projections(Operator):
         """The whole degrees that no view is nearest to. A fan's view all but measures its opposite too."""
         degrees = np.arange(self.period)
         return degrees[~np.isin(degrees % HALF_TURN, nearest_degree(self.angles, HALF_TURN))]
+
+    @property
+    def unseen_directions(self) -> list[tuple[float, float]]:
+        """A line shows only in the views that look along it. For a fan, these hold at the axis."""
+        spread = Spread.of(self.angles)
+        wide = spread.holes & (spread.gaps >= _NARROWEST_WEDGE)
+        starts = spread.directions[wide] % HALF_TURN
+        return list(zip(starts.tolist(), (starts + spread.gaps[wide]).tolist(), strict=True))
 
     def complement(self) -> "Projections":
         """The missing angles. They are only near the null space."""

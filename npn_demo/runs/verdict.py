@@ -43,15 +43,15 @@ class Run(Protocol):
 
 
 def verdict(result: Run) -> str:
-    """How NPN did against the baseline; what is known to do better without it; and the solver, if we chose it."""
+    """How NPN did against the baseline; what is known to do better without it; and any solver or start to mention."""
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
 def _pipeline(result: Run) -> str:
+    solver = f"The solver is {SOLVERS[result.method.solver].title}{_STARTS[result.warm_start]}"
     if result.pipeline is None:
-        return ""
-    title = SOLVERS[result.method.solver].title
-    return f"The solver is {title}{_STARTS[result.warm_start]}, which measures best on {result.pipeline.serves}."
+        return "" if result.warm_start == "off" else f"{solver}."
+    return f"{solver}, which measures best on {result.pipeline.serves}."
 
 
 def _against_rival(result: Run) -> str:

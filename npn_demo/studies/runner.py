@@ -18,9 +18,8 @@ from .evaluation import Scores, standard_error
 from .saved import Results
 
 _KEY = (
-    "A cell gives the mean ± the spread over the images, or for a gain, a lead or another paired difference its "
-    "standard error, in dB where it is a PSNR. The paper's figure, on its data, "
-    "follows in brackets, and the mean SSIM after a slash.\n"
+    "A cell is a mean over the images, in dB where it is a PSNR. A difference is paired by image, and ± is its "
+    "standard error. The paper's figures are for its own data. `results.json` also has each spread and mean SSIM.\n"
 )
 
 
@@ -102,8 +101,10 @@ def run_study(
             continue
         began = time.monotonic()
         assert row.measure is not None
-        cells = [_summary(column) for column in row.measure(images, sets)]
+        columns = row.measure(images, sets)
+        cells = [_summary(column) for column in columns]
         record = {"images": len(images), "columns": len(table.columns), "cells": cells, "source": sources[row.family]}
+        record["paired"] = [place for place, column in enumerate(columns) if isinstance(column, Paired)]
         if kept := results.add(key, record, without=others):
             report(f"The earlier results were for other images or weights, and are now in {kept.name}.")
         others = []
@@ -156,27 +157,25 @@ def _chart(table: Table, done: dict[str, Any]) -> bytes | None:
     return line_chart(series, table.chart.x_title, table.chart.y_title) if series and table.chart else None
 
 
-def _cell(saved: list[float] | str, paper: str) -> str:
+def _cell(saved: list[float] | str, is_paired: bool) -> str:
     if isinstance(saved, str):
-        own, similarity = saved, []
-    else:
-        mean, spread, *similarity = saved
-        plain = abs(mean) >= 0.005 or spread >= 0.005 or mean == 0
-        own = f"{mean:.2f} ± {spread:.2f}" if plain else f"{mean:.1e} ± {spread:.0e}"
-    return " ".join([own, *[f"({paper})"] * bool(paper), *(f"/ {value:.3f}" for value in similarity)]).strip()
+        return saved
+    mean, error = saved[:2]
+    if is_paired:
+        return f"{round(mean, 2) + 0.0:.2f} ± {error:.2f}"
+    return f"{mean:.2f}" if abs(mean) >= 0.005 or mean == 0 else f"{mean:.1e}"
 
 
 def _markdown(table: Table, done: dict[str, Any]) -> str:
-    lines = [
-        f"### {table.title}",
-        "",
-        *([table.note, ""] if table.note else []),
-        f"| | images | {' | '.join(table.columns)} |",
-        "|---" * (len(table.columns) + 2) + "|",
-    ]
+    def line(label: str, images: object, cells: Sequence[str]) -> str:
+        return f"| {label} | {images} | {' | '.join([*cells, *[''] * len(table.columns)][: len(table.columns)])} |"
+
+    lines = [f"### {table.title}", "", *([table.note, ""] if table.note else [])]
+    lines += [f"| | images | {' | '.join(table.columns)} |", "|---" * (len(table.columns) + 2) + "|"]
     for row in table.rows:
-        saved, blanks = _saved(done, table, row), [""] * len(table.columns)
-        ours = [*(saved["cells"] if saved else ["not run"]), *blanks][: len(blanks)]
-        cells = [_cell(own, paper) for own, paper in zip(ours, [*row.paper, *blanks], strict=False)]
-        lines.append(f"| {row.label} | {saved['images'] if saved else ''} | {' | '.join(cells)} |")
+        saved = _saved(done, table, row) or {"images": "", "cells": ["not run"]}
+        cells = [_cell(cell, column in saved.get("paired", ())) for column, cell in enumerate(saved["cells"])]
+        lines.append(line(row.label, saved["images"], cells))
+        if any(row.paper):
+            lines.append(line("*the paper*", "", [figure and f"*{figure}*" for figure in row.paper]))
     return "\n".join(lines) + "\n"

@@ -19,6 +19,20 @@ _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
 _PRIORS = {"sparse-fista": "sparsity", "pnp-fista": "PnP", "red-fista": "RED"}
 _FEW = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
 
+HEADLINE = {
+    "MRI radial ×8": (Experiment(MRI()), None),
+    "MRI Cartesian ×4": (Experiment(MRI("cartesian", 4)), None),
+    "MRI 8 coils, Cartesian ×4": (Experiment(MRI("cartesian", 4, coils=8)), None),
+    "deblur σ = 2": (Experiment(Deblur()), (30.78, 31.77)),
+    "super-resolution ×4": (Experiment(SuperResolution()), (22.01, 23.75)),
+    "inpainting, 30% kept": (Experiment(Inpainting()), None),
+    "CT, 60° of 180°": (Experiment(CT()), None),
+    "single pixel, principal": (Experiment(SinglePixel()), None),
+    "single pixel, smooth": (Experiment(SinglePixel(), s_design="smooth"), None),
+    "single pixel, learned": (Experiment(SinglePixel(), s_design="learned"), (20.04, 21.12)),
+    "single pixel, QR": (Experiment(SinglePixel(), s_design="qr"), None),
+}
+"""Each row's experiment, and the paper's baseline and NPN where it has them."""
 # The paper's baseline and NPN for sparsity, PnP and RED. Its main table swaps two deblurring entries; these follow
 # its appendix.
 _MAIN = {
@@ -84,24 +98,11 @@ def _by_prior(
 
 
 def _headline() -> Table:
-    cases = {
-        "MRI radial ×8": (Experiment(MRI()), None),
-        "MRI Cartesian ×4": (Experiment(MRI("cartesian", 4)), None),
-        "MRI 8 coils, Cartesian ×4": (Experiment(MRI("cartesian", 4, coils=8)), None),
-        "deblur σ = 2": (Experiment(Deblur()), (30.78, 31.77)),
-        "super-resolution ×4": (Experiment(SuperResolution()), (22.01, 23.75)),
-        "inpainting, 30% kept": (Experiment(Inpainting()), None),
-        "CT, 60° of 180°": (Experiment(CT()), None),
-        "single pixel, principal": (Experiment(SinglePixel()), None),
-        "single pixel, smooth": (Experiment(SinglePixel(), s_design="smooth"), None),
-        "single pixel, learned": (Experiment(SinglePixel(), s_design="learned"), (20.04, 21.12)),
-        "single pixel, QR": (Experiment(SinglePixel(), s_design="qr"), None),
-    }
     return Table(
         "headline",
         "PnP-FISTA with default settings",
         ("linear", *_SIDES[1:], "lead", "lead is over"),
-        [_row(label, measures.headline, experiment, _beside(paper)) for label, (experiment, paper) in cases.items()],
+        [_row(label, measures.headline, experiment, _beside(paper)) for label, (experiment, paper) in HEADLINE.items()],
         "The gain is NPN's last iterate over the same solver's best. The lead is over the best result without NPN.",
     )
 

@@ -19,6 +19,7 @@ from .base import Task
 from .mri_masks import MASKS, scribbled, unpaired
 from .simulated_coils import ring_of_coils, smooth_field
 
+_FAINTEST = 0.3
 COMPLEX = "mri-complex"
 """The family of the networks for complex images."""
 
@@ -119,7 +120,9 @@ class MRI(Task):
         return logarithmic(values.square().sum(1, keepdim=True).sqrt())
 
     def picture_space(self, operator: Sampling, x: Tensor) -> Tensor:
-        return self.picture(operator, operator.A(x))[0]
+        """Every sample shows, even far out where an image has next to no energy."""
+        picture = self.picture(operator, operator.A(x))[0]
+        return picture + _FAINTEST * (1 - picture) * (picture > 0)
 
     def editable_mask(self, H: Sampling) -> np.ndarray:
         return H.samples

@@ -1,5 +1,6 @@
 """What the browser asks for, checked. It names files by the keys that it was given, and gets its own visitor's."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -8,14 +9,18 @@ from ..core.errors import InputError, unknown
 from ..problems.experiment import Experiment
 from ..problems.flat import from_flat
 from ..problems.source import Source
-from ..readers.samples import default_sample, sample_path
+from ..readers.samples import NAMES, default_sample
+from ..runs.planting import MOST_DETAILS, Detail
 from ..solvers import SOLVERS, offered
 from ..tasks import TASKS
 from ..weights.published import PUBLISHED
 from .schema import choices_of
 from .serving.visitors import Visitor
 
-_NOT_SETTINGS = ("controls", "tab", "tour", "show", "view", "embed", "logs", "fbclid", "gclid")
+OPENING = {"task": "ct"}
+"""What the bare address shows. A link that names no task means MRI."""
+_PLACES = ("controls", "tab", "tour", "show")
+_ADDED_BY_OTHERS = ("view", "embed", "logs", "fbclid", "gclid")
 _STATED = ("array", "undersample", "axis", "geometry", "axes")
 BESIDE_A_MEASUREMENT = ("companion", "coil_maps", "flat", "dark")
 
@@ -24,6 +29,13 @@ def own_file(visitor: Visitor, kind: str) -> Path:
     if kind not in visitor.files:
         raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
     return visitor.files[kind]
+
+
+def sample_source(name: Any, others: Mapping[str, Path]) -> Source:
+    """A packaged sample, or one of a course's `others`. Those count as files, so that a saved run holds its image."""
+    if not isinstance(name, str) or name not in (*NAMES, *others):
+        raise unknown("sample", name, (*NAMES, *others))
+    return Source(image=others[name]) if name in others else Source(sample=name)
 
 
 def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Source]:
@@ -49,8 +61,13 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
         return experiment, Source(
             measurement=own("measurement"), slice_number=asked.get("slice"), **beside, **scan, **shared
         )
-    sample_path(image)
-    return experiment, Source(sample=image, **shared)
+    return experiment, sample_source(image, visitor.samples).replace(**shared)
+
+
+def read_details(given: Any) -> tuple[Detail, ...]:
+    if not isinstance(given, list) or not 0 < len(given) <= MOST_DETAILS or any(type(d) is not dict for d in given):
+        raise InputError(f"Plant from 1 to {MOST_DETAILS} details.")
+    return tuple(Detail(**each) for each in given)
 
 
 def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
@@ -71,17 +88,20 @@ def _with_choices(values: dict[str, str]) -> dict[str, Any]:
     return {name: typed(name, text) for name, text in values.items()}
 
 
-def read_link(query: str) -> dict[str, Any]:
+def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str, Any]:
     """The settings in a URL's query. A damaged link gives the defaults, and a warning that says why."""
     pairs = parse_qsl(query.removeprefix("?"), keep_blank_values=True)
-    values = {name: value for name, value in pairs if name not in _NOT_SETTINGS and not name.startswith(("__", "utm_"))}
+    ours = {name: text for name, text in pairs if name not in _ADDED_BY_OTHERS and not name.startswith(("__", "utm_"))}
+    if not ours:
+        return {"settings": OPENING}
+    values = {name: text for name, text in ours.items() if name not in _PLACES}
     try:
         image, crop = values.pop("image", None), values.pop("crop", None)
         experiment = from_flat(_with_choices(values))
         if experiment.solver not in offered(experiment.task.family):
             raise unknown(f"solver for {experiment.task.title}", experiment.solver, offered(experiment.task.family))
         if image is not None:
-            sample_path(image)
+            sample_source(image, samples or {})
         box = Source().replace(crop=crop.split(",") if crop else None).crop
     except InputError as error:
         fault = "is damaged" if values.get("task", "mri") in TASKS else "names a task that is not loaded"

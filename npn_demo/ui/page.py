@@ -13,16 +13,23 @@ from starlette.staticfiles import StaticFiles
 
 from ..core.device import get_device
 from ..core.errors import InputError
-from ..core.files import packaged
+from ..core.files import AnyPath
 from ..core.signals import on_exit_request
+from ..export.pictures import encode, to_picture
+from ..readers.read import load_image
+from ..readers.samples import NAMES, sample_path
 from . import api
 from .bundling import plotly_script
+from .figures.encoding import within
+from .lessons.course import Course, load_course
 from .serving.blocks import UploadsOnlyBlocks
 from .serving.hosting import Policy, policy_for, will_share
 from .serving.service import Service
+from .serving.visitors import Visitors
 from .tabs import compare, design, explore, geometry, learn, train
 from .widget import STATIC, styles
 
+_PREVIEW_SIDE = 640
 TABS = {
     "Explore": explore,
     "Geometry": geometry,
@@ -55,7 +62,8 @@ def _files(address: str, folder: Path) -> Route:
 class Page:
     """The app for one address: `host`, else `GRADIO_SERVER_NAME`, else loopback."""
 
-    def __init__(self, host: str | None = None) -> None:
+    def __init__(self, host: str | None = None, course: Course | None = None) -> None:
+        self.course = course or load_course()
         get_device()  # a wrong NPN_DEVICE is reported now, not at the first run
         self.host = (
             host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
@@ -63,7 +71,7 @@ class Page:
         self._build(policy_for(self.host, will_share()))
 
     def _build(self, policy: Policy) -> None:
-        self.service = service = Service(policy, self.host)
+        self.service = service = Service(policy, self.host, self.course, visitors=Visitors(self.course.samples))
 
         def goodbye(request: gr.Request) -> None:
             service.visitors.drop(request.session_hash)
@@ -80,6 +88,17 @@ class Page:
             blocks.unload(goodbye)
         self.blocks = blocks.queue(max_size=500)
 
+    def _sample(self, request: Request) -> Response:
+        """A course's may be in any format, and of any size."""
+        if (name := request.path_params["name"]) in self.course.samples:
+            picture = to_picture(within(load_image(self.course.samples[name]), _PREVIEW_SIDE))
+            return Response(encode(picture), media_type="image/png")
+        return FileResponse(sample_path(name)) if name in NAMES else Response(status_code=404)
+
+    def _handout(self, request: Request) -> Response:
+        file = self.course.handouts.get(request.path_params["name"])
+        return FileResponse(file, filename=file.name) if file else Response(status_code=404)
+
     def launch(self, port: int | None = None, **options: Any) -> str:
         """Serve, and return the address. `options` go to Gradio's `launch`."""
         share = options["share"] = will_share() if options.get("share") is None else options["share"]
@@ -88,7 +107,8 @@ class Page:
         routes = [
             Route("/npn-feed/{ticket}", self.service.feeds.answer),
             Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
-            _files("/npn-static/samples", packaged("assets") / "samples"),
+            Route("/npn-static/samples/{name}.png", self._sample),
+            Route("/npn-static/handouts/{name}", self._handout),
             _files("/npn-static", STATIC),
         ]
         self.service.host_weights.fetch_in_background()
@@ -115,10 +135,16 @@ class Page:
             ) from None
 
 
-def launch(host: str | None = None, port: int | None = None, open_browser: bool = False) -> None:
+def launch(
+    host: str | None = None,
+    port: int | None = None,
+    open_browser: bool = False,
+    course: AnyPath | None = None,
+    answers: bool = True,
+) -> None:
     """Serve the page until Ctrl-C or SIGTERM. A training that is running then is saved first."""
     try:
-        page = Page(host)
+        page = Page(host, load_course(course, answers))
 
         def close() -> None:
             page.service.scheduler.close()

@@ -14,6 +14,7 @@ from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
 from ..tasks import TASKS, Task
 from .glossary import load_glossary
+from .lessons.course import Course
 
 _NPN = "#d9690f"  # legible on both themes
 _DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - G(y)\|^2}}"
@@ -42,7 +43,7 @@ def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
     }
 
 
-def _task(kind: type[Task]) -> dict[str, Any]:
+def _task(kind: type[Task], course: Course) -> dict[str, Any]:
     fields = sorted(
         (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
     )
@@ -54,7 +55,7 @@ def _task(kind: type[Task]) -> dict[str, Any]:
         "unused": {value: sorted(kind(**{choice["name"]: value}).unused()) for value in choice["choices"]},
         "designs": kind.designs,
         "solvers": offered(kind.family),
-        "samples": SAMPLES[kind.family],
+        "samples": [*SAMPLES[kind.family], *course.samples_for(kind.family)],
         "measurement": kind_name(kind),
         "for_real": kind.for_real,
         "size": kind.default_size,
@@ -70,9 +71,9 @@ def formula(solver: Solver) -> str:
     return rf"**Objective** $$\min_x\; {_DATA} + {solver.prior}$$" + f"\n\n**Each step** $${update}$$"
 
 
-def schema() -> dict[str, Any]:
+def schema(course: Course | None = None) -> dict[str, Any]:
     return {
-        "tasks": {name: _task(kind) for name, kind in TASKS.items()},
+        "tasks": {name: _task(kind, course or Course()) for name, kind in TASKS.items()},
         "fields": {name: describe_field(Experiment, name) for name in OWN_FIELDS},
         "designs": {name: {"title": d.title, "help": d.help, "sized": d.sized} for name, d in DESIGNS.items()},
         "solvers": {

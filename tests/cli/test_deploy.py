@@ -17,7 +17,7 @@ SPACE = "someone/space"
 
 @pytest.fixture(autouse=True)
 def light(monkeypatch):
-    def write_static(folder, report):
+    def write_static(folder, report, course):
         (folder / "runs").mkdir()
         for name in ("index.html", "runs/1.js"):
             (folder / name).write_text("recorded")

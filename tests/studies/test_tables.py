@@ -42,7 +42,7 @@ def test_rows_are_chosen_by_task_or_label_and_resumed(sets, tmp_path):
     (tmp_path / "results.json").write_text(json.dumps(earlier))
     for only, task in ((["t/Tw"], None), (None, "ct"), (None, None)):
         text = run_study(tables, only, sets, None, tmp_path, lambda _: None, task)
-    assert ran == ["two", "three", "one"] and "| one | 1 | 31.00 ± 1.00 (29.00) / 0.850 | a word |" in text
+    assert ran == ["two", "three", "one"] and "| 1 | 31.00 | a word |\n| *the paper* |  | *29.00* |  |" in text
     for only, task in ((["t/four"], None), (None, "deblur")):
         with pytest.raises(npn.InputError, match=r"one|mri"):
             run_study(tables, only, sets, None, tmp_path, lambda _: None, task)

@@ -67,8 +67,8 @@ class App:
         self.control(label).fill(str(value))
         self.control(label).blur()
 
-    def click(self, name):
-        self.page.get_by_role("button", name=name, exact=True).filter(visible=True).first.click()
+    def click(self, name, role="button"):
+        self.page.get_by_role(role, name=name, exact=True).filter(visible=True).first.click()
 
     def unfold(self, title):
         self.page.get_by_role("button", name=re.compile(re.escape(title))).click()
@@ -90,9 +90,9 @@ class App:
     def toast(self):
         return self.page.locator(".npn-toast")
 
-    def download(self, button, folder):
+    def download(self, button, folder, role="button"):
         with self.page.expect_download() as download:
-            self.click(button)
+            self.click(button, role)
         download.value.save_as(path := folder / download.value.suggested_filename)
         return path
 
@@ -102,7 +102,7 @@ class App:
     def pixels(self, label):
         """What a picture shows, as a data URL."""
         self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
-        return self.plot(label).locator("canvas").evaluate("(canvas) => canvas.toDataURL()")
+        return self.plot(label).locator("canvas").first.evaluate("(canvas) => canvas.toDataURL()")
 
     def violations(self):
         """What axe finds, with its rule that a visible label belongs in the accessible name."""
@@ -121,6 +121,7 @@ class App:
             session.send(
                 "Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points}
             )
+        self.page.wait_for_timeout(200)  # or it would be a fling, and the next tap would only stop that
         session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def curve(self, name, label="PSNR by iteration"):

@@ -3,29 +3,44 @@
 import functools
 import json
 import re
+from collections import deque
 
 import numpy as np
 import pytest
+import torch
 from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
 from benchmarks.server import ROOT
 from npn_demo.problems.flat import from_flat
+from npn_demo.readers.samples import default_sample
+from npn_demo.runs import planting
+from npn_demo.runs.engine import finish
+from npn_demo.studies.margins import read_margins
+from npn_demo.studies.toy.world import Scene, World
+from npn_demo.tasks import arrays
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
 from npn_demo.training.presets import preset_recipe
+from npn_demo.ui.asking import OPENING, sample_source
+from npn_demo.ui.figures.toy import toy_steps
 from npn_demo.ui.glossary import as_markdown, load_glossary
 from npn_demo.ui.lessons import load_exercises, load_lessons
+from npn_demo.ui.lessons.course import load_course
+from npn_demo.ui.lessons.steps import READINGS
 from npn_demo.ui.widget import STATIC
 
-LESSONS = {lesson.name.replace("-", "_"): lesson for lesson in load_lessons()}
+SHIPPED = ("mri", "deblur", "super-resolution", "inpainting", "ct", "single-pixel")
+COURSE = load_course(ROOT / "docs/course")
+LESSONS = {lesson.name.replace("-", "_"): lesson for lesson in (*load_lessons(), *COURSE.lessons)}
 
 
 class Shown:
     """A scene's problem and run, each worked out once, and only if a claim looks at it."""
 
     def __init__(self, settings, image):
-        self.problem = npn.Source(sample=image).problem(from_flat(json.loads(settings)))
+        experiment = from_flat(json.loads(settings))
+        self.problem = sample_source(image or default_sample(experiment.task), COURSE.samples).problem(experiment)
 
     @functools.cached_property
     def run(self):
@@ -34,8 +49,18 @@ class Shown:
     def psnr(self, name):
         return self.run.references[name]["psnr"] if name in self.run.references else getattr(self.run, name).psnr[-1]
 
+    def kept(self, details):
+        """NPN's share of each."""
+        return [shares[1] for shares in finish(planting.steps(self.run, details)).kept]
+
 
 shown = functools.cache(Shown)
+
+
+def set_up(words, **changes):
+    """The exercise that has these words, after the changes that it asks for."""
+    (found,) = (each for each in (*load_exercises(), *COURSE.exercises) if words in each["question"])
+    return shown(json.dumps(found["settings"] | changes), found["image"])
 
 
 def hole(before, after):
@@ -87,7 +112,8 @@ def gamma(before, after):
 
 
 def ciz(before, after):
-    assert (before.problem.g_relative_error, after.problem.g_relative_error) == pytest.approx((0.6, 0.05), abs=1e-3)
+    assert (before.problem.g_relative_error, after.problem.g_relative_error) == pytest.approx((0.4, 0.05), abs=1e-3)
+    assert "from 40% to 5%" in LESSONS["ciz"].question and after.psnr("npn") > before.psnr("npn") + 3
     assert len(after.run.predicted_ciz) > len(before.run.predicted_ciz) + 1 > 1
     return "It grows"
 
@@ -95,16 +121,23 @@ def ciz(before, after):
 def choosing_s(before, after):
     assert before.problem.g_relative_error < 0.7 and after.problem.g_relative_error > 0.9
     assert after.problem.s_estimate.norm() < 0.5 * after.problem.s_truth.norm()
+    S = after.problem.S
+    assert after.problem.task.picture_space(S, after.problem.truth)[0][S.reach() > 0].min() >= 0.3
     assert max(before.problem.leakage, after.problem.leakage) < 1e-4
     return "Almost nothing"
 
 
 def failure(before, after):
-    assert after.psnr("npn") < after.psnr("baseline") - 0.3 and np.ptp(after.run.npn.psnr[-10:]) < 0.1
-    return "The baseline"
+    needles = LESSONS["failure"].after.details
+    ((first, last),), sizes = after.problem.H.unseen_directions, [each.ink(128, 128).sum() for each in needles]
+    assert needles[0].angle < first < needles[1].angle < last and sizes[0] == pytest.approx(sizes[1], rel=0.03)
+    along, across = after.kept(needles)
+    assert along > 0.8 and across < 0.35 and not after.run.warnings
+    return "Only one"
 
 
 def auto(before, after):
+    assert before.run.npn.settings["gamma"] == 5 and before.psnr("npn") < before.psnr("baseline") - 0.3
     assert after.run.npn.settings["gamma"] < before.run.npn.settings["gamma"]
     assert after.psnr("npn") > before.psnr("npn") + 0.2 and after.psnr("npn") > after.psnr("baseline") - 0.3
     return "Yes"
@@ -116,15 +149,27 @@ def your_own(before, after):
     return "Where the result is doubtful"
 
 
+def slots(before, after):
+    error = (after.run.baseline.image - after.run.truth)[0].abs()
+    along, across = error[30:50, 30:50].mean(), error[30:50, 78:98].mean()
+    assert across > 3 * along
+    return "Those across the rays"
+
+
+def all_round(before, after):
+    cracks = LESSONS["all_round"].after.details
+    assert before.kept(cracks)[1] < 0.35 and after.kept(cracks)[1] > 0.8 and not after.problem.H.unseen_directions
+    return "It comes back"
+
+
 CLAIMS = [hole, scanner, data_alone, prediction, three_parts, race, gamma, ciz, choosing_s, failure, auto, your_own]
+CLAIMS += [slots, all_round]
 
 
-def test_every_step_has_a_checked_claim_and_quotes_only_what_the_page_can_read():
+def test_every_step_has_a_checked_claim_and_may_quote_just_what_the_page_can_read():
     assert list(LESSONS) == [claim.__name__ for claim in CLAIMS]
     readable = set(re.findall(r"^    (\w+): ", (STATIC / "tour/readings.js").read_text(), re.MULTILINE))
-    for lesson in LESSONS.values():
-        quoted = re.findall(r"\{(?:before\.)?([^}]*)\}", lesson.setting + lesson.answer)
-        assert quoted and set(quoted) <= readable, lesson.name
+    assert readable == {name for name in READINGS if "_keeps_" not in name}
 
 
 @pytest.mark.parametrize("claim", CLAIMS)
@@ -134,24 +179,53 @@ def test_the_claim_holds(claim):
     assert claim(*scenes) == lesson.options[lesson.right]
 
 
-def exercise(words):
-    (found,) = (each for each in load_exercises() if words in each["question"])
-    return from_flat(found["settings"])
+def test_the_exercises_on_h_and_s():
+    assert set_up("how many dimensions").problem.S.rows == pytest.approx(12_288, rel=0.01)
+    assert torch.equal(set_up("Set γ = 0").run.npn.image, set_up("Set γ = 0").run.baseline.image)
+    assert [set_up("deblurring", sigma=σ).problem.leakage for σ in (1, 4)] == pytest.approx([0.25] * 2, abs=0.005)
+    assert set_up("eight coils").problem.leakage > 0.05 > 1e-4 > set_up("eight coils", coils=1).problem.leakage
+    half = np.arange(128)[:, None].repeat(128, 1) <= 64
+    assert set_up("one half", mask=arrays.pack(half)).problem.H.missing_share == 0
 
 
-def test_the_exercises_open_and_their_figures_hold():
-    assert all(from_flat(each["settings"]) and each["answer"] for each in load_exercises())
-    quarter, blur, coils, random = (
-        npn.Source().problem(exercise(words)) for words in ("how many dimensions", "deblurring", "eight coils", "QR")
-    )
-    assert quarter.S.rows == pytest.approx(12_288, rel=0.01)
-    assert blur.leakage == pytest.approx(0.25, abs=0.005) and coils.leakage > 0.05
-    principal = npn.Source().problem(exercise("QR").replace(s_design="principal"))
-    assert 0.05 < random.coverage < 0.2 and principal.coverage > 0.5
+def test_the_exercise_on_coverage():
+    random, principal = set_up("QR"), set_up("QR", s_design="principal")
+    assert random.problem.S.rows == principal.problem.S.rows
+    assert max(random.problem.leakage, principal.problem.leakage) < 1e-3
+    assert random.problem.coverage == pytest.approx(1 / 9, abs=0.03) and principal.problem.coverage > 0.5
+    assert principal.psnr("network") > random.psnr("network") + 5
+    assert principal.psnr("npn") == pytest.approx(random.psnr("npn"), abs=0.6)
+
+
+def test_the_exercise_on_the_toy():
+    def miss(u):
+        return deque(toy_steps(World(), Scene(u=u)), maxlen=1)[0]["space"]["misses"][1]
+
+    assert miss(1.5) > 4 * miss(Scene().u)
+
+
+def test_the_exercise_on_theorem_1():
+    problem = set_up("Theorem 1").problem
+    assert problem.S.normal_norm == pytest.approx(1) and np.ptp(set_up("Theorem 1").run.npn.psnr[-5:]) < 0.05
+
+
+def test_the_course_s_exercises():
+    cracks = [planting.Detail(**each) for each in COURSE.exercises[0]["details"]]
+    gains = np.subtract(set_up("Raise Angles", angles=150).kept(cracks), set_up("Raise Angles").kept(cracks))
+    assert gains[1] > 0.5 and abs(gains[0]) < 0.15
+    assert set_up("now sparse-view").run.gain < set_up("now sparse-view", mask="limited-angle").run.gain / 3
+
+
+def test_the_page_opens_where_npn_helps_most_by_the_figures_of_the_manual():
+    margins, manual = read_margins(), (ROOT / "docs/results.md").read_text(encoding="utf-8").replace("−", "-")
+    assert margins[0]["settings"] == OPENING and {row["settings"]["task"] for row in margins} == set(SHIPPED)
+    for row in margins:
+        figures = " | ".join("{:.2f} ± {:.2f}".format(*row[name]) for name in ("gain", "lead"))
+        assert any(line.startswith(f"| {row['label']} |") and figures in line for line in manual.splitlines())
 
 
 def test_training_falls_below_90_per_cent_in_a_few_dozen_steps(tmp_path):
-    recipe = preset_recipe("mri", exercise("Train a G")).replace(steps=400, seconds=None)
+    recipe = preset_recipe("mri", set_up("Train a G").problem.experiment).replace(steps=400, seconds=None)
     trainer = Trainer(recipe, *built_in("mri").split(0), tmp_path / "g")
     assert trainer.validate().relative_error == pytest.approx(1, abs=1e-3)
     assert next(step for step in trainer if step.validation and step.validation.relative_error < 0.9).step <= 60

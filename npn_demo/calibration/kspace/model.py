@@ -1,6 +1,6 @@
 """A real scan as H = M F C. Only the samples that are kept decide the coils, the scale, the noise and the maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -42,6 +42,9 @@ class ScanPicture:
     def __call__(self, x: Tensor) -> Tensor:
         images = self.H.spread(x)
         return self.combine(images - self.H.keep_measured(images) + self.measured)
+
+    def given(self, y: Tensor) -> "ScanPicture":
+        return replace(self, measured=centred_ifft(to_complex(y)))
 
     def combine(self, images: Tensor) -> Tensor:
         return self.level * root_sum_of_squares(images, self.unmixing)

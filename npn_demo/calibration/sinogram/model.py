@@ -60,6 +60,11 @@ def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> 
     scale, scaled = unit_scale(_peak(H, y, noise), () if kept.from_counts else usual, "sinogram")
     remarks.notes += scaled
     level = sensing.noise if sensing.noise_given else _stated(scale * noise, remarks)
+    for first, last in H.unseen_directions:
+        remarks.notes.append(
+            f"No ray runs between {first:.0f}° and {last:.0f}°, anticlockwise from the vertical. A crack or an edge "
+            "in those directions can be missing from an image that looks clean."
+        )
     remarks.notes.append(f"Reconstructing {grid.size}×{grid.size} pixels.")
     return Measurement.of(
         task,

@@ -1,4 +1,4 @@
-"""What the Explore tab asks for after a run, or on request: the rival, the doubt, the phase, the null space."""
+"""What the Explore tab asks for after a run, or on request: the rival, the doubt, the phase, planted details."""
 
 import math
 from collections.abc import Callable, Generator
@@ -12,10 +12,10 @@ from ...core.errors import InputError
 from ...export.one_slice import complex_image
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...runs import rivals
+from ...runs import planting, rivals
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Snapshot, Steps
-from .encoding import HEAT, data_url, image_url, short
+from .encoding import HEAT, data_url, image_url, short, shorts
 from .run import prepare, run_at
 from .touch import touch_figures
 
@@ -68,7 +68,15 @@ def _touch(experiment: Experiment, source: Source) -> Extra:
     return touch_figures(problem, "coffee" if source.sample == "cat" else "cat")
 
 
-EXTRAS: dict[str, Callable[[Experiment, Source], Extra]] = {
+def _plant(experiment: Experiment, source: Source, *details: planting.Detail) -> Extra:
+    planted = yield from planting.steps((yield from run_at(experiment, source)).result, details)
+    images = {name: image_url(getattr(planted, name)) for name in ("wanted", "baseline", "npn")}
+    kept = [shares and shorts(shares) for shares in planted.kept]
+    return {"details": [detail.model_dump() for detail in details], "images": images, "kept": kept}
+
+
+EXTRAS: dict[str, Callable[..., Extra]] = {
+    "plant": _plant,
     "touch": _touch,
     "phase": _phase,
     "doubt": _doubt,
@@ -77,6 +85,6 @@ EXTRAS: dict[str, Callable[[Experiment, Source], Extra]] = {
 
 
 @on_gpu(runs=3)
-def extra_steps(experiment: Experiment, source: Source, name: str) -> Steps:
-    figures: Snapshot = yield from EXTRAS[name](experiment, source)
+def extra_steps(experiment: Experiment, source: Source, name: str, *details: planting.Detail) -> Steps:
+    figures: Snapshot = yield from EXTRAS[name](experiment, source, *details)
     yield figures

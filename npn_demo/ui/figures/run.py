@@ -17,7 +17,6 @@ from ...export.animation import key_iterations
 from ...export.code import as_python
 from ...export.pictures import measurement_picture
 from ...nullspace.designs import DESIGNS
-from ...operators import Operator
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -92,12 +91,6 @@ def white_of(problem: Problem) -> float | None:
         return 1.0
     image = problem.shown(problem.network) if problem.reference is None else problem.reference
     return short(min(max(_quantile(image, 0.998), 0.25), 1.0))
-
-
-def missing_share(H: Operator) -> float:
-    """How much of a complete measurement H leaves out. A full sinogram has more values than its image has pixels."""
-    pixels = math.prod(H.shape)
-    return H.room / (pixels if H.rows == pixels else max(pixels, H.rows + H.room))
 
 
 def _quantile(image: Tensor, share: float) -> float:
@@ -175,7 +168,8 @@ class RunFigures:
             "m_ratio": short(H.rows / pixels),
             "p_ratio": short(problem.S.rows / pixels),
             "room": short(H.room / pixels),
-            "missing": short(missing_share(H)),
+            "missing": short(H.missing_share),
+            "unseen": H.unseen_directions,
             "noise": short(problem.noise),
             "settings": {"baseline": {}, "npn": {}},
             "automatic": choice.is_automatic(problem, result.method),

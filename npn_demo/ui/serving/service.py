@@ -16,6 +16,7 @@ from ...core.errors import InputError
 from ...weights import published, store
 from ...weights.hub import Report
 from ...weights.sharing import HostWeights
+from ..lessons.course import Course
 from . import bounds
 from .cost import LONGEST_GPU_TRAINING, Cost, cost_of
 from .feed import FAULT, Feeds
@@ -81,6 +82,7 @@ class Service:
     policy: Policy
     host: str = "127.0.0.1"
     """The address that the server listens on."""
+    course: Course = field(default_factory=Course)
     gpu: ZeroGPU | None = field(default_factory=ZeroGPU.if_present)
     scheduler: Scheduler = field(default_factory=Scheduler)
     visitors: Visitors = field(default_factory=Visitors)

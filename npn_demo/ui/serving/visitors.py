@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import time
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,8 @@ class Turn:
 class Visitor:
     files: dict[str, Path] = field(default_factory=dict)
     """By kind: `image`, `measurement`, `companion`, `g`."""
+    samples: Mapping[str, Path] = field(default_factory=dict)
+    """The course's images by name, which every visitor may use."""
     turns: dict[str, Turn] = field(default_factory=dict)
     """For each panel, the work that it now shows."""
     asked: dict[str, int] = field(default_factory=dict)
@@ -88,7 +91,8 @@ class Visitor:
 
 
 class Visitors:
-    def __init__(self) -> None:
+    def __init__(self, samples: Mapping[str, Path] | None = None) -> None:
+        self._samples = samples or {}
         self._by_session: dict[str | None, Visitor] = {}
 
     def get(self, session: str | None) -> Visitor:
@@ -96,7 +100,7 @@ class Visitors:
         for key, other in list(self._by_session.items()):
             if not other.turns and time.monotonic() - other.seen > _FORGET_AFTER_SECONDS:
                 self.drop(key)
-        visitor = self._by_session.setdefault(session, Visitor(seen=time.monotonic()))
+        visitor = self._by_session.setdefault(session, Visitor(samples=self._samples))
         visitor.seen = time.monotonic()
         return visitor
 

@@ -105,7 +105,7 @@ function choiceFigure({ choice, settings }) {
   const { gammas = [], errors = [] } = choice ?? {};
   const chosen = gammas.map((gamma) => gamma === settings.npn.gamma);
   const marker = { color: chosen.map((is) => colours()[is ? "npn" : "ink"]), size: chosen.map((is) => (is ? 13 : 6)), opacity: 1 };
-  const data = [{ type: "scatter", mode: "lines+markers", name: "error", x: gammas.map((gamma) => digits(gamma, 1)), y: [...errors], line: { color: colours().ink, width: 1.5 }, marker, yhoverformat: ".3f" }];
+  const data = [{ type: "scatter", mode: "lines+markers", name: "error", x: gammas.map((gamma) => digits(gamma, 2)), y: [...errors], line: { color: colours().ink, width: 1.5 }, marker, yhoverformat: ".3f" }];
   return { data, layout: chart(axis("γ", { type: "category", tickfont: { size: 10, color: colours().muted } }), errors.some((error) => error > 10) ? logAxis("") : axis("")) };
 }
 

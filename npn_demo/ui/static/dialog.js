@@ -8,7 +8,7 @@ export function openDialog(title, content, apply) {
     { "aria-label": title, onclose: () => dialog.remove() },
     h("h3", {}, title),
     content,
-    h("div.npn-tools", {}, button("Cancel", close), button("Apply", () => Promise.resolve(apply()).then(close), { class: "npn-button primary" })),
+    h("div.npn-tools", {}, button(apply ? "Cancel" : "Close", close), apply && button("Apply", () => Promise.resolve(apply()).then(close), { class: "npn-button primary" })),
   );
   (document.querySelector(".gradio-container .contain") ?? document.body).append(dialog);
   dialog.showModal();

@@ -1,22 +1,25 @@
 // The Explore tab's viewer, joined to the controls and the server.
 import { Channel } from "./channel.js";
 import { button, h, setText, toggle } from "./dom.js";
+import { marginLine } from "./explore/margins.js";
 import { ask, emit, on, ready, remember, solver, state } from "./state.js";
 import { Viewer } from "./viewer.js";
 
-export async function mount(root, { trigger }) {
+export async function mount(root, { config, trigger }) {
   const warning = await ready;
   const viewer = new Viewer(root);
   const notice = h("p.npn-message.error", { role: "alert", hidden: !warning }, warning ?? "");
   const host = h("p.npn-host", { hidden: true });
   const progress = h("p.npn-message.npn-progress", { role: "status", hidden: true });
   const busyWith = (text) => (setText(progress, text), (progress.hidden = !text));
+  const showMargins = marginLine(viewer.headline.aside, config.margins);
   let [shown, typeset] = [null, null];
 
   const channel = new Channel(root, trigger, ask, (run, update) => {
     if (shown !== update.serial) {
       shown = viewer.serial = update.serial;
       viewer.restart();
+      showMargins(channel.asked);
       state.shown = { asked: channel.asked, about: run.about };
       state.abandoned = false;
       if (typeset !== (typeset = solver())) trigger("select"); // has Gradio typeset this solver's formula

@@ -4,7 +4,7 @@ import { pickCrop } from "./crop.js";
 import { button, capital, digits, h } from "./dom.js";
 import { receiveFiles, situation } from "./explore/arrivals.js";
 import { acceptDrops } from "./explore/dropping.js";
-import { methodControls } from "./explore/method-controls.js";
+import { methodControls, startControl } from "./explore/method-controls.js";
 import { fileControls, measure, offerAgain } from "./explore/own-files.js";
 import { followPlaces } from "./explore/places.js";
 import { taskControls } from "./explore/task-controls.js";
@@ -41,7 +41,7 @@ export function designControls() {
 
 function imageControls() {
   const choice = select("Image", "A sample, or a file dropped on the page.", (name) => (name === "measurement" ? measure(state.files.measurement) : update({ image: name, crop: null, slice: null })));
-  const preview = () => (isOwn(state.image) ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${image()}.png`);
+  const preview = () => (isOwn(state.image) ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${encodeURIComponent(image())}.png`);
   const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
   const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own", files: { ...state.files, weights: null } }));
   choice.element.append(crop);
@@ -93,6 +93,7 @@ function receive(value) {
 
 export function mount(root, { config, trigger }) {
   state.schema = config.schema;
+  state.settings = { ...config.opening };
   define(config.schema.glossary);
   acceptDrops(config.limit);
   offerAgain(trigger);
@@ -118,11 +119,13 @@ export async function mountMore(root) {
   const numbers = Object.fromEntries(["snr", "strength", "seed", "oracle"].map((name) => [name, number(fields[name], setter(name))]));
   const predictor = select(fields.predictor.title, fields.predictor.help, (name) => change({ predictor: name === fields.predictor.default ? null : name }));
   const ofTask = taskControls(true);
-  const all = [ofTask, sliders.noise, numbers.snr, size, iterations, denoiser, predictor, numbers.strength, sliders.step, numbers.seed, numbers.oracle];
+  const start = startControl(true);
+  const all = [ofTask, sliders.noise, numbers.snr, size, iterations, start, denoiser, predictor, numbers.strength, sliders.step, numbers.seed, numbers.oracle];
   root.append(h("div.npn-form", {}, all.map(({ element }) => element)));
   const refresh = () => {
     const [{ settings }, setup, measured] = [state, valid(), state.image === "measurement"];
     ofTask.refresh();
+    start.refresh();
     const { uses, iterations: usual, most } = solvers[solver()];
     for (const [name, control] of Object.entries(sliders)) control.set(settings[name] ?? fields[name].default);
     const estimated = state.image === "measurement" && settings.noise == null;

@@ -75,7 +75,7 @@ export function mount(root, { config, trigger }) {
     control.set(field.default, options.length ? options : {});
     return control.element;
   });
-  const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN")];
+  const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN"), key("ink.point", "true point")];
   const networks = () => [key("other-1.zone-like", "truth"), key("npn", "with G"), key("other-2", "direct")];
   const view = toggle("Projections", (pressed) => {
     [projected, drawnRegions] = [pressed, null];

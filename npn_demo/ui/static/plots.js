@@ -75,7 +75,7 @@ export function axis(title, options = {}) {
   return { title: { text: title, standoff: 4, font: { size: 11, color: muted } }, gridcolor: grid, linecolor: grid, zeroline: false, tickfont: { size: 11, color: muted }, ...options };
 }
 
-export const logAxis = (title, options = {}) => axis(title, { type: "log", exponentformat: "power", minorloglabels: "complete", nticks: 4, ...options });
+export const logAxis = (title, options = {}) => axis(title, { type: "log", tickformat: ",~g", minorloglabels: "complete", nticks: 4, ...options });
 
 export function chart(xaxis, yaxis, options = {}) {
   const { card, grid, ink } = colours();

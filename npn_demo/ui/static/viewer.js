@@ -10,15 +10,16 @@ import { LargeView } from "./views/large.js";
 import { Overview } from "./views/overview.js";
 import { PartsView } from "./views/parts.js";
 import { PhaseView } from "./views/phase.js";
+import { PlantView, sameDetails } from "./views/plant.js";
 import { TouchView } from "./views/touch.js";
 import { segments } from "./views/widgets.js";
 
-const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", phase: "Phase" };
-const WAITING = { touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
+const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", plant: "Plant a detail", phase: "Phase" };
+const WAITING = { plant: "", touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
 
 /** It sends a `drawn` event after each drawing. `extras` are the figures that come on request, and `offered` names those that can. */
 export class Viewer extends EventTarget {
-  constructor(root, offered = ["touch", "phase", "doubt", "rival"]) {
+  constructor(root, offered = ["touch", "phase", "doubt", "rival", "plant"]) {
     super();
     this.root = root;
     [this.offered, this.extras, this.view] = [offered, {}, "overview"];
@@ -28,7 +29,7 @@ export class Viewer extends EventTarget {
     this.player = new Player(this.soon);
     this.headline = new Headline();
     const drawn = () => this.dispatchEvent(new Event("drawn"));
-    this.views = { overview: new Overview(this.zoom, this.soon), large: new LargeView(this.zoom, root, this.soon), touch: new TouchView(drawn), parts: new PartsView(this.zoom), phase: new PhaseView() };
+    this.views = { overview: new Overview(this.zoom, this.soon), large: new LargeView(this.zoom, root, this.soon), touch: new TouchView(drawn), parts: new PartsView(this.zoom), plant: new PlantView(this.zoom, this.soon), phase: new PhaseView() };
     this.switch = segments("View", VIEWS, (view) => {
       this.look(view);
       // On a phone this switch lies below the pictures, and the browser would keep it in place while they grow.
@@ -85,7 +86,14 @@ export class Viewer extends EventTarget {
 
   /** The extra that the view on show is made from, if any. */
   get needed() {
+    if (this.view === "plant" && !this.views.plant.details.length) return null;
     return this.view in WAITING ? this.view : this.overlay === "doubt" ? "doubt" : null;
+  }
+
+  /** That extra, if it has come, and is for the details that are now planted. */
+  get extra() {
+    const extra = this.extras[this.needed];
+    return this.needed !== "plant" || sameDetails(extra?.details, this.views.plant.details) ? extra : undefined;
   }
 
   /** Point at the `focus` panels by dimming the others, and cover the `veil` ones. */
@@ -112,9 +120,10 @@ export class Viewer extends EventTarget {
     const { run, player, extras, offered } = this;
     if (!run) return;
     const { setup } = run;
-    const can = { touch: offered.includes("touch") || "touch" in extras, phase: setup.complex && offered.includes("phase"), doubt: offered.includes("doubt") || "doubt" in extras, errors: Boolean(setup.images.truth) };
+    const has = (name) => offered.includes(name) || name in extras;
+    const can = { touch: has("touch"), plant: has("plant"), phase: setup.complex && has("phase"), doubt: has("doubt"), errors: Boolean(setup.images.truth) };
     if (can[this.view] === false || can[this.overlay] === false) this.look(can[this.view] === false ? "overview" : this.view, can[this.overlay] ? this.overlay : null);
-    for (const name of ["touch", "phase"]) this.switch.buttons[name].hidden = !can[name];
+    for (const name of ["touch", "plant", "phase"]) this.switch.buttons[name].hidden = !can[name];
     [this.errorButton.hidden, this.doubtButton.hidden] = [!can.errors || !["overview", "large"].includes(this.view), !can.doubt];
     this.frame = run.frames[player.position];
     this.entries = catalogue(run, this.frame, this.overlay === "errors", extras.doubt);
@@ -124,8 +133,8 @@ export class Viewer extends EventTarget {
     player.draw(iteration, setup.total);
     this.headline.show(this);
     this.views[this.view].show(this);
-    const extra = extras[this.needed];
-    this.pending.hidden = !this.needed || (extra && !extra.error);
+    const { extra } = this;
+    this.pending.hidden = extra ? !extra.error : !WAITING[this.needed];
     this.pending.classList.toggle("error", Boolean(extra?.error));
     setText(this.pending, extra?.error ?? WAITING[this.needed] ?? "");
     if (this.frame) Object.assign(this.root.dataset, { iteration, drawn: `${this.serial} ${iteration} ${setup.total}` });

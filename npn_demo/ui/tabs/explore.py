@@ -1,7 +1,6 @@
 """The Explore tab: the controls, and one run with and without NPN."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -10,11 +9,12 @@ import gradio as gr
 from ...calibration import kind_name
 from ...core.errors import unknown
 from ...problems.experiment import Experiment
+from ...problems.flat import from_flat
 from ...problems.source import Source
 from ...readers.samples import default_sample
-from ...tasks import MRI
+from ...studies.margins import read_margins
 from .. import exports, restoring
-from ..asking import needed_downloads, read_ask, read_link
+from ..asking import OPENING, needed_downloads, read_ask, read_details, read_link
 from ..figures.extras import EXTRAS, extra_steps
 from ..figures.run import run_steps
 from ..lessons import load_lessons
@@ -36,7 +36,7 @@ def _work(function: Callable[..., Steps], experiment: Experiment, source: Source
 
 def first_run() -> Work:
     """What the page opens with."""
-    return Work(run_steps, (Experiment(MRI()), Source(sample=default_sample(MRI()))))
+    return Work(run_steps, (opening := from_flat(OPENING), Source(sample=default_sample(opening.task))))
 
 
 def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -46,7 +46,8 @@ def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
 def _plan_extra(asked: dict[str, Any], visitor: Visitor) -> Work:
     if not isinstance(name := asked.get("name"), str) or name not in EXTRAS:
         raise unknown("figure", name, EXTRAS)
-    return _work(extra_steps, *read_ask(asked, visitor), name, background=name == "rival")
+    details = read_details(asked.get("details")) if name == "plant" else ()
+    return _work(extra_steps, *read_ask(asked, visitor), name, *details, background=name == "rival")
 
 
 def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -69,23 +70,26 @@ def _plan_volume(asked: dict[str, Any], visitor: Visitor, policy: Policy) -> Wor
 def build(service: Service) -> None:
     with gr.Row(elem_id="explore"):
         with gr.Column(scale=0, min_width=280, elem_id="explore-side"):
-            tour = widget("tour/live", "tour", lessons=[asdict(lesson) for lesson in load_lessons()])
+            tours = [[step.model_dump() for step in steps] for steps in (load_lessons(), service.course.lessons)]
+            tour = widget("tour/live", "tour", tours=tours)
             with gr.Column(min_width=0, elem_id="explore-controls"):
-                form = widget("form", "form", schema=schema(), limit=service.policy.upload_bytes)
+                form = widget(
+                    "form", "form", schema=schema(service.course), opening=OPENING, limit=service.policy.upload_bytes
+                )
                 uploads.build_box(service, form)
                 with gr.Accordion("More settings", open=False, elem_classes="fold"):
                     widget("form", "more-settings", "mountMore")
                 with gr.Accordion("Your own mask or measurement", open=False, elem_classes="fold"):
                     uploads.build_others(service, form)
         with gr.Column(scale=1, min_width=300, elem_id="explore-run"):
-            viewer = widget("explore", "viewer")
+            viewer = widget("explore", "viewer", margins=read_margins())
             formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
             sharing = widget("share", "share")
             volume = widget("explore/restoring", "restoring")
             extras = widget("explore/extras", "extras")
 
     async def open_link(event: gr.EventData) -> dict[str, Any]:
-        return {"link": read_link(str(event._data))}
+        return {"link": read_link(str(event._data), service.course.samples)}
 
     def invite(event: gr.EventData, request: gr.Request) -> dict[str, Any]:
         return {"invitations": invitations(str(event._data), service.host, request.client.host)}

@@ -1,10 +1,12 @@
 """The Geometry tab: the whole method in three dimensions."""
 
+import re
 from typing import Any
 
 import gradio as gr
 
 from ...core.errors import InputError
+from ...core.settings import Settings
 from ...studies.toy.world import Scene, World
 from ..figures.toy import toy_steps
 from ..schema import describe_field
@@ -13,12 +15,20 @@ from ..serving.visitors import Visitor
 from ..widget import widget
 
 
+def _read(model: type[Settings], values: dict[str, Any]) -> Settings:
+    """An error calls a value what its control is called, since these have no flags and no links."""
+    try:
+        return model(**{name: value for name, value in values.items() if name in model.model_fields})
+    except InputError as error:
+        name = rf"\b({'|'.join(model.model_fields)})(?= must|:)"
+        raise InputError(re.sub(name, lambda found: f"“{model.model_fields[found[1]].title}”", str(error))) from None
+
+
 def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
     values = asked.get("toy")
     if not isinstance(values, dict):
         raise InputError("The toy's settings are missing.")
-    world, scene = (model(**{k: v for k, v in values.items() if k in model.model_fields}) for model in (World, Scene))
-    return Work(toy_steps, (world, scene))
+    return Work(toy_steps, (_read(World, values), _read(Scene, values)))
 
 
 def build(service: Service) -> None:

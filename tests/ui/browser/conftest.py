@@ -43,9 +43,9 @@ def visit(browser, server):
     """Opens the app as a new visitor. Afterwards, no page may have had an error or asked another machine."""
     apps = []
 
-    def open_app(query="", rival=False, **options):
+    def open_app(query="?task=mri", rival=False, url=None, **options):
         context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
-        apps.append(App(context, server, query, rival))
+        apps.append(App(context, url or server, query, rival))
         return apps[-1]
 
     yield open_app

@@ -5,7 +5,9 @@ from playwright.sync_api import expect
 from support.page import PHONE
 
 import npn_demo as npn
+from benchmarks.server import ROOT, serving
 from npn_demo.ui.lessons import load_lessons
+from npn_demo.ui.lessons.course import load_course
 from npn_demo.ui.static_tour import write_static
 
 LESSONS = load_lessons()
@@ -16,8 +18,45 @@ IN_SIGHT = """(panels) => panels.filter((panel) => panel.getClientRects().length
 })"""
 
 
-def walk(app, lessons, choose, advance):
-    """Answers each step, wrongly and rightly in turn. Returns the numbers that each answer quoted."""
+def press(app, target):
+    """Where it lies now. Playwright's own click would first scroll it out from under the card."""
+    assert target.evaluate_all(IN_SIGHT)
+    box = target.bounding_box()
+    app.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def stroke(app, target, start, end):
+    assert target.evaluate_all(IN_SIGHT)
+    (app.swipe if app.page.viewport_size["width"] < 820 else app.drag)(target, start, end)
+
+
+def hole(app):
+    press(app, app.control("Amount added"))
+    stroke(app, app.plot("The changed image"), (0.05, 0.05), (0.3, 0.1))
+    expect(app.page.get_by_role("button", name="Your drawing")).to_have_attribute("aria-pressed", "true")
+
+
+def scanner(app):
+    press(app, app.page.get_by_role("button", name="All of it").filter(visible=True).last)
+    expect(app.page.locator(".npn-touch .npn-reading")).to_have_text("The instrument sees that.")
+
+
+def race(app):
+    stroke(app, app.page.locator(".npn-wipe"), (0.5, 0.5), (0.2, 0.5))
+    press(app, app.page.locator("#viewer .npn-play"))
+    app.until("#viewer [data-iteration]", "(viewer, past) => viewer.dataset.iteration > past", 10)
+
+
+def failure(app):
+    stroke(app, app.plot("The image to plant on"), (0.3, 0.3), (0.5, 0.3))
+    app.page.wait_for_selector('.npn-plant[data-planted="3"]')
+
+
+SUGGESTED = {action.__name__: action for action in (hole, scanner, race, failure)}
+
+
+def walk(app, lessons, choose, advance, actions=SUGGESTED):
+    """Answers each step, wrongly and rightly in turn, and does what it suggests. Returns the numbers that it quoted."""
     card, quoted = app.page.locator(".npn-tour"), {}
     for number, lesson in enumerate(lessons):
         expect(card).to_have_attribute("data-step", lesson.name)
@@ -32,8 +71,12 @@ def walk(app, lessons, choose, advance):
         assert focused.count() == len(lesson.after.focus) and focused.evaluate_all(IN_SIGHT), lesson.name
         expect(card.locator("footer")).to_be_in_viewport(ratio=0.99)
         quoted[lesson.name] = card.locator(".npn-outcome output").all_inner_texts()
+        if lesson.name in actions:
+            actions[lesson.name](app)
+            assert card.locator(".npn-outcome output").all_inner_texts() == quoted[lesson.name]
         advance(card)
     expect(card).to_be_hidden()
+    expect(app.page.locator("#viewer [data-panel=doubt]")).to_be_hidden()
     expect(app.page.locator(".dimmed, .veiled")).to_have_count(0)
     return quoted
 
@@ -48,16 +91,12 @@ def by_pointer(press):
 BY_KEYS = (lambda card, at: card.page.keyboard.press(str(at + 1)), lambda card: card.page.keyboard.press("ArrowRight"))
 
 
-@pytest.mark.parametrize(
-    ("screen", "hands"),
-    [({}, by_pointer("click")), ({}, BY_KEYS), (PHONE, by_pointer("tap")), (PHONE, BY_KEYS)],
-    ids=["desktop-mouse", "desktop-keys", "phone-finger", "phone-keys"],
-)
-def test_the_whole_tour_quotes_its_runs(screen, hands, visit, opening_run):
-    app = visit(rival=not screen and hands is BY_KEYS, reduced_motion="reduce", **screen)
-    invitation = app.page.get_by_role("button", name="Take the tour")
-    invitation.press("Enter") if hands is BY_KEYS else invitation.click()
-    quoted = walk(app, LESSONS, *hands)
+@pytest.mark.parametrize(("screen", "hand"), [({}, "click"), (PHONE, "tap")], ids=["desktop", "phone"])
+def test_the_whole_tour_quotes_its_runs(screen, hand, visit, opening_run):
+    assert set(SUGGESTED) == {step.name for step in LESSONS if re.search("<p>(Try|Choose|Drag)", step.answer)}
+    app = visit(reduced_motion="reduce", **screen)
+    app.page.get_by_role("button", name="Take the tour").press("Enter")
+    quoted = walk(app, LESSONS, *by_pointer(hand))
     linear, network = (opening_run.references[name]["psnr"] for name in ("linear", "network"))
     figures = [float(text.removesuffix(" dB")) for text in quoted["three-parts"]]
     assert figures == pytest.approx([linear, network, opening_run.npn.psnr[-1]], abs=0.011)
@@ -70,7 +109,7 @@ def opening_run(brain):
 
 
 def test_a_link_opens_a_step_and_a_changed_control_leaves_its_numbers_alone(visit):
-    app = visit("?tour=prediction")
+    app = visit("?tour=prediction", rival=True)
     card = app.page.locator(".npn-tour")
     card.get_by_role("button", name="Much of it").click()
     expect(card).to_have_attribute("data-phase", "after")
@@ -87,9 +126,30 @@ def test_a_link_opens_a_step_and_a_changed_control_leaves_its_numbers_alone(visi
     expect(card).to_be_hidden()
 
 
-def test_the_static_tour_works_from_the_disk(visit, tmp_path, opening_run):
-    lessons = [lesson for lesson in LESSONS if lesson.name in ("scanner", "prediction", "race", "your-own")]
+def test_the_static_tour_works_from_the_disk_and_by_keys(visit, tmp_path, opening_run):
+    names = ("scanner", "prediction", "race", "failure", "your-own")
+    lessons = [lesson for lesson in LESSONS if lesson.name in names]
     app = visit(write_static(tmp_path / "a folder", lessons=lessons).as_uri(), offline=True, reduced_motion="reduce")
-    quoted = walk(app, lessons, *by_pointer("click"))
+    quoted = walk(app, lessons, *BY_KEYS, {"scanner": scanner, "race": race})
     assert quoted["scanner"][1] == "0.0%" and quoted["prediction"] == [f"{opening_run.problem.g_relative_error:.0%}"]
     assert app.curve("NPN") == pytest.approx(opening_run.npn.psnr, abs=1e-3)
+
+
+def test_the_example_course_is_served_and_its_exercise_stays_in_sight(visit, tmp_path):
+    with serving(NPN_COURSE=str(ROOT / "docs/course")) as (url, _):
+        app = visit("?task=ct&tab=learn", url=url, reduced_motion="reduce")
+        assert "Homework" in app.download("homework.ipynb", tmp_path, "link").read_text(encoding="utf-8")
+        app.click("Start the course")
+        now, before = walk(app, load_course(ROOT / "docs/course").lessons, *by_pointer("click"))["all-round"]
+        assert int(now.rstrip("%")) > int(before.rstrip("%")) + 50
+        expect(app.control("Image")).to_have_value("slots")
+        app.click("Take the tour")
+        app.tab("Learn")
+        app.click("Set it up: course exercise 2")
+        app.wait()
+        expect(app.page.locator(".npn-tour")).to_be_hidden()
+        expect(app.page.get_by_role("complementary", name="Exercise")).to_contain_text("The mask is now sparse-view")
+        for part in (".npn-exercise", ".npn-curves"):
+            expect(app.page.locator(part)).to_be_in_viewport(ratio=0.99)
+        assert app.violations() == []
+        app.page.goto("about:blank")

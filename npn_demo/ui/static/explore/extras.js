@@ -6,10 +6,10 @@ import { state, viewerReady } from "../state.js";
  * @param {import("../viewer.js").Viewer} viewer
  * @returns {string | null}
  */
-function lacking({ needed, extras, run }) {
+function lacking({ needed, extra, extras, run }) {
   if (state.running && state.shown.state !== "running") return null; // another run is on its way
   const finished = state.shown.state === "done";
-  if (needed && !extras[needed] && (finished || needed === "touch")) return needed;
+  if (needed && !extra && (finished || needed === "touch")) return needed;
   return finished && run.setup.images.truth && !extras.rival ? "rival" : null;
 }
 
@@ -20,7 +20,7 @@ function lacking({ needed, extras, run }) {
 export async function mount(root, { trigger }) {
   /** @type {import("../viewer.js").Viewer} */
   const viewer = await viewerReady;
-  /** @type {{name: string, extras: Record<string, any>} | null} */
+  /** @type {{name: string, extras: Record<string, any>, details?: any[]} | null} */
   let awaited = null;
   /** @type {any} */
   let latest = null;
@@ -29,7 +29,7 @@ export async function mount(root, { trigger }) {
   // The last news comes with the state, so it is read once both have arrived.
   const ended = () => {
     if (channel.busy || !awaited) return;
-    if (root.dataset.state !== "stopped") awaited.extras[awaited.name] = root.dataset.state === "done" ? latest : { error: channel.message.textContent };
+    if (root.dataset.state !== "stopped") awaited.extras[awaited.name] = root.dataset.state === "done" ? latest : { error: channel.message.textContent, details: awaited.details };
     awaited = null;
     viewer.soon();
   };
@@ -37,9 +37,10 @@ export async function mount(root, { trigger }) {
 
   const ask = () => {
     const [name, { extras }] = [lacking(viewer), viewer];
-    if (name && (awaited?.name !== name || awaited.extras !== extras)) {
-      awaited = { name, extras };
-      channel.send({ ...state.shown.asked, name });
+    const details = name === "plant" ? viewer.views.plant.details : undefined;
+    if (name && (awaited?.name !== name || awaited.extras !== extras || awaited.details !== details)) {
+      awaited = { name, extras, details };
+      channel.send({ ...state.shown.asked, name, details });
     } else if (!name && awaited && awaited.extras !== extras) {
       awaited = null;
       channel.stop();

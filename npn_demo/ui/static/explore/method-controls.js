@@ -8,21 +8,35 @@ const STARTS = [["off", "Off"], ["npn", "NPN only"], ["both", "Both sides"]];
 /** @type {Record<string, string>} */
 const STARTS_HELP = { off: "Neither side starts from G's image.", npn: "NPN starts from G's image, so there is no CIZ.", both: "Both start from G's image; only the term differs." };
 
+/**
+ * It is in view where the server may choose a warm start, and otherwise under More settings.
+ * @param {boolean} folded
+ * @returns {{element: HTMLElement, refresh: () => void}}
+ */
+export function startControl(folded) {
+  const { fields, solvers } = state.schema;
+  const start = select(fields.warm_start.title, "", (name) => change({ warm_start: name === "best" || (name === "off" && !leavesSolver()) ? null : name }));
+  const refresh = () => {
+    start.element.hidden = !solvers[solver()].uses.includes("start") || folded === hasBest();
+    start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [["best", "Automatic"], ...STARTS] : STARTS);
+    start.help(STARTS_HELP[warmStart()] ?? "Which sides start from G's image.");
+  };
+  return { element: start.element, refresh };
+}
+
 /** @returns {{element: HTMLElement, refresh: () => void}} */
 export function methodControls() {
   const { fields, solvers } = state.schema;
   const solverControl = select(fields.solver.title, "", (name) => change(name === "best" ? { solver: null, warm_start: null } : { solver: name }));
-  const start = select(fields.warm_start.title, "", (name) => change({ warm_start: name === "best" || (name === "off" && !leavesSolver()) ? null : name }));
+  const start = startControl(false);
   const refresh = () => {
-    const { title, help, uses } = solvers[solver()];
+    const { title, help } = solvers[solver()];
     const named = task().solvers.map((name) => [name, solvers[name].title]);
     solverControl.set(leavesSolver() ? "best" : solver(), hasBest() ? [BEST, ...named] : named);
     solverControl.element.classList.toggle("npn-long", hasBest());
     const isKnown = warmStart() != null;
     solverControl.help(!leavesSolver() ? help : isKnown ? `In use: ${title}.` : "The one that measures best on such data.");
-    start.element.hidden = !uses.includes("start");
-    start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [["best", "Automatic"], ...STARTS] : STARTS);
-    start.help(STARTS_HELP[warmStart()] ?? "Which sides start from G's image.");
+    start.refresh();
   };
   return { element: h("div.npn-group", {}, solverControl.element, start.element), refresh };
 }

@@ -1,13 +1,19 @@
-// The numbers that the tour's text can quote, read from the run on show.
+// The numbers that a lesson can quote. They are read from the run and the scene, never from where a slider now stands.
 import { decibels, digits, percent } from "../dom.js";
+import { sameDetails } from "../views/plant.js";
 import { changeText } from "../views/touch.js";
 
 /**
  * @param {import("../viewer.js").Viewer} viewer
+ * @param {import("./tour.js").Scene} scene
  * @returns {Record<string, string | undefined>} Undefined where a number is not known yet.
  */
-export function readings({ run: { setup, curves, predicted }, frame, extras, views }) {
-  const [{ baseline, npn }, { changes }] = [curves, views.touch];
+export function readings({ run: { setup, curves, predicted, frames }, extras, views }, scene) {
+  const { baseline, npn } = curves;
+  const now = (frames.find(({ iteration }) => iteration >= (scene.iteration ?? Infinity)) ?? frames.at(-1)).iteration - 1;
+  const changes = views.touch.changesAt(scene.amount, extras.touch);
+  const kept = (sameDetails(extras.plant?.details, scene.details) && extras.plant.kept) || [];
+  const shares = kept.flatMap((both, at) => ["baseline", "npn"].map((side, column) => [`${side}_keeps_${at + 1}`, percent(both && Math.max(both[column], 0))]));
   return {
     missing: percent(setup.missing),
     iterations: String(setup.total),
@@ -17,12 +23,13 @@ export function readings({ run: { setup, curves, predicted }, frame, extras, vie
     linear: decibels(setup.references.linear?.psnr),
     network: decibels(setup.references.network?.psnr),
     baseline_first: decibels(baseline.psnr[0]),
-    baseline_now: decibels(baseline.psnr[frame.iteration - 1]),
+    baseline_now: decibels(baseline.psnr[now]),
     baseline: decibels(baseline.psnr.at(-1)),
-    npn_now: decibels(npn.psnr[frame.iteration - 1]),
+    npn_now: decibels(npn.psnr[now]),
     npn: decibels(npn.psnr.at(-1)),
-    image_change: changes ? changeText(changes.image) : undefined,
-    y_change: changes ? changeText(changes.y) : undefined,
+    image_change: changes && changeText(changes.imageChange),
+    y_change: changes && changeText(changes.yChange),
     doubt: extras.doubt?.image && digits(extras.doubt.typical, 2),
+    ...Object.fromEntries(shares),
   };
 }

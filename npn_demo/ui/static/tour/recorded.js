@@ -19,9 +19,9 @@ function recording(file) {
 
 /**
  * @param {{side: HTMLElement, main: HTMLElement}} places
- * @param {{lessons: import("./tour.js").Lesson[], glossary: any}} config Each scene names its `file`.
+ * @param {{tours: import("./tour.js").Lesson[][], course: string, glossary: any}} config Each scene names its `file`.
  */
-export function mount({ side, main }, { lessons, glossary }) {
+export function mount({ side, main }, { tours, course, glossary }) {
   define(glossary);
   const viewer = new Viewer(main, []);
   const fault = h("p.npn-message.error", { role: "alert", hidden: true });
@@ -38,15 +38,17 @@ export function mount({ side, main }, { lessons, glossary }) {
       },
       (error) => (setText(fault, error.message), (fault.hidden = false)),
     );
-  const tour = new Tour(lessons, {
+  const tour = new Tour(tours, {
     viewer,
     open,
     isSet: () => true,
     isFinished: () => shown === wanted,
-    remember: (name) => history.replaceState(null, "", `#${name ?? ""}`),
+    remember: (name) => history.replaceState(null, "", `#${encodeURIComponent(name ?? "")}`),
     ending: () => h("p", {}, "These runs are recordings. To try your own file, install NPN Explorer and start it with ", h("code", {}, "npn-demo serve"), "."),
   });
-  side.append(h("div.npn-launch", {}, button("Take the tour", () => tour.start(null), { class: "npn-button npn-invitation" })), tour.element);
-  addEventListener("hashchange", () => tour.start(location.hash.slice(1)));
-  tour.start(location.hash.slice(1));
+  const [ofCourse] = tours[1];
+  side.append(h("div.npn-launch", {}, button("Take the tour", () => tour.start(null), { class: "npn-button npn-invitation" }), ofCourse && button("The course", () => tour.start(ofCourse.name), { class: "npn-button npn-invitation", title: course })), tour.element);
+  const follow = () => tour.start(new URLSearchParams(`step=${location.hash.slice(1)}`).get("step") || ofCourse?.name);
+  addEventListener("hashchange", follow);
+  follow();
 }

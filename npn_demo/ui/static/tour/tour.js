@@ -3,8 +3,8 @@ import { button, h, setText } from "../dom.js";
 import { markTerms } from "../terms/terms.js";
 import { readings } from "./readings.js";
 
-/** @typedef {{settings: object, image: string | null, view: string, focus: string[], veil: string[], amount: number, iteration: number | null}} Scene */
-/** @typedef {{name: string, title: string, summary: string, question: string, options: string[], right: number, before: Scene, after: Scene, setting: string, answer: string}} Lesson */
+/** @typedef {{settings: object, image: string | null, view: string, focus: string[], veil: string[], amount: number, iteration: number | null, details: import("../views/plant.js").Detail[]}} Scene */
+/** @typedef {{name: string, title: string, summary: string, question: string, options: string[], right: number | null, before: Scene, after: Scene, setting: string, answer: string}} Lesson */
 /**
  * @typedef {object} Stage Where the runs come from: the server, or recordings.
  * @property {import("../viewer.js").Viewer} viewer
@@ -12,7 +12,7 @@ import { readings } from "./readings.js";
  * @property {(scene: Scene) => boolean} isSet Whether the controls are still as the scene set them.
  * @property {() => boolean} isFinished Whether the viewer has the finished run for the controls.
  * @property {(name: string | null) => void} remember Puts the step in the address.
- * @property {() => Node} ending What to do after the last step.
+ * @property {() => Node} ending What to do after the last step of the first tour.
  */
 
 /**
@@ -20,15 +20,29 @@ import { readings } from "./readings.js";
  * @param {string} html
  * @returns {HTMLElement}
  */
-const prose = (html) => markTerms(Object.assign(h("div.npn-prose"), { innerHTML: html.replace(/\{([a-z_.]+)\}/g, '<output data-name="$1" aria-live="off">…</output>') }));
+const prose = (html) => markTerms(Object.assign(h("div.npn-prose"), { innerHTML: html }));
+
+/**
+ * Look at a run as a lesson or an exercise says.
+ * @param {import("../viewer.js").Viewer} viewer
+ * @param {Partial<Scene>} scene
+ */
+export function lookAt(viewer, { view = "overview", amount = 0, details = [], focus = [], veil = [] }) {
+  viewer.look(view, view === "doubt" ? "doubt" : null);
+  viewer.zoom.reset();
+  viewer.views.touch.slideTo(amount);
+  viewer.views.plant.set(details);
+  viewer.spotlight(focus, veil);
+}
 
 export class Tour {
   /**
-   * @param {Lesson[]} lessons
+   * @param {Lesson[][]} tours The app's own, and a course's.
    * @param {Stage} stage
    */
-  constructor(lessons, stage) {
-    this.lessons = lessons;
+  constructor(tours, stage) {
+    this.tours = tours;
+    this.lessons = tours[0];
     this.stage = stage;
     this.index = -1;
     /** @type {"before" | "after"} */
@@ -49,10 +63,13 @@ export class Tour {
 
   /** @param {string | null} name A step's name. With any other, the tour starts at its beginning. */
   start(name) {
+    this.lessons = this.tours.find((steps) => steps.some((lesson) => lesson.name === name)) ?? this.tours[0];
     this.go(Math.max(0, this.lessons.findIndex((lesson) => lesson.name === name)));
   }
 
   close() {
+    if (!this.lesson) return;
+    if (this.lesson[this.phase].view === "doubt") this.stage.viewer.look("overview", null);
     this.index = -1;
     this.element.hidden = true;
     document.body.classList.remove("npn-touring");
@@ -99,10 +116,7 @@ export class Tour {
     this.arrived = false;
     this.element.dataset.phase = "waiting";
     this.stage.open(scene);
-    viewer.look(scene.view, scene.view === "doubt" ? "doubt" : null);
-    viewer.zoom.reset();
-    viewer.views.touch.slideTo(scene.amount);
-    viewer.spotlight(scene.focus, scene.veil);
+    lookAt(viewer, scene);
   }
 
   /** @param {number} at */
@@ -112,11 +126,11 @@ export class Tour {
     this.options?.forEach((option, each) => Object.assign(option, { disabled: true }).classList.toggle("chosen", each === at));
     this.outcome.replaceChildren(h("p.npn-hint", {}, "Let us see…"));
     this.next.focus({ preventScroll: true });
-    if (!this.read.before && !this.stage.isSet(this.lesson.before)) this.enter("before");
+    if (!this.hasRead("before")) this.enter("before");
     this.update();
   }
 
-  /** The numbers follow the run for as long as it is the step's own. */
+  /** Each number is read once, from the step's own run, and then stays whatever the visitor does. */
   update() {
     if (!this.lesson) return;
     const [{ viewer }, scene] = [this.stage, this.lesson[this.phase]];
@@ -125,15 +139,24 @@ export class Tour {
     viewer.spotlight(isSet ? scene.focus : [], isSet ? scene.veil : []);
     if (isSet && this.stage.isFinished()) {
       if (!this.arrived) this.arrive(scene);
-      else this.read[this.phase] = readings(viewer);
+      else this.read[this.phase] = Object.fromEntries([readings(viewer, scene), this.read[this.phase] ?? {}].flatMap(Object.entries).filter(([, text]) => text));
     }
-    if (this.phase === "before" && this.chosen !== null && this.read.before) return this.enter("after");
+    if (this.phase === "before" && this.chosen !== null && this.hasRead("before")) return this.enter("after");
     if (this.read.after && !this.outcome.querySelector(".npn-prose")) this.reveal();
     for (const output of this.element.querySelectorAll("output")) {
-      const [name, phase = "after"] = output.dataset.name.split(".").reverse();
-      setText(output, (this.read[phase] ?? this.read.before)?.[name] ?? "…");
+      setText(output, this.read[output.dataset.phase]?.[output.dataset.name] ?? "…");
     }
     if (this.read[this.phase]) this.element.dataset.phase = this.phase;
+  }
+
+  /**
+   * Whether all that the lesson quotes of this scene is known, or never will be.
+   * @param {"before" | "after"} phase
+   */
+  hasRead(phase) {
+    const [read, { setting, answer }] = [this.read[phase], this.lesson];
+    const quoted = [...prose(setting + answer).querySelectorAll(`output[data-phase=${phase}]`)].map((output) => output.getAttribute("data-name"));
+    return Boolean(read) && (quoted.every((name) => name in read) || Boolean(this.stage.viewer.extra?.error));
   }
 
   /**
@@ -152,9 +175,10 @@ export class Tour {
   reveal() {
     const { lesson } = this;
     const isLast = this.index === this.lessons.length - 1;
-    this.options?.[lesson.right].classList.add("right");
-    const mark = h("p.npn-mark", {}, this.chosen === lesson.right ? "Right." : ["Not so.", h("span.npn-unseen", {}, ` The answer: ${lesson.options[lesson.right]}.`)]);
-    this.outcome.replaceChildren(mark, prose(lesson.answer), isLast ? this.stage.ending() : "");
+    this.options?.[lesson.right]?.classList.add("right");
+    const wrong = ["Not so.", h("span.npn-unseen", {}, ` The answer: ${lesson.options[lesson.right]}.`)];
+    const mark = h("p.npn-mark", {}, lesson.right === null ? "The answer is withheld. Does the run bear you out?" : this.chosen === lesson.right ? "Right." : wrong);
+    this.outcome.replaceChildren(mark, prose(lesson.answer), isLast && this.lessons === this.tours[0] ? this.stage.ending() : "");
     this.next.classList.add("primary");
     setText(this.next, isLast ? "Finish" : "Next");
     const script = this.outcome.parentElement;

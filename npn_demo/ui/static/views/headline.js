@@ -5,12 +5,13 @@ import { setTerms } from "../terms/terms.js";
 const SHORT_NOTES = 170; // characters
 
 /** @param {any} setup */
-function story({ missing, room, p_ratio }) {
+function story({ missing, room, p_ratio, space }) {
   const name = "Non-Linear Projections of the Null-Space (NPN)";
-  if (!room) return `All of this image was measured, so ${name} has nothing to predict.`;
+  const whole = space === "sinogram" ? "a full scan" : "this image";
+  if (!room) return `All of ${whole} was measured, so ${name} has nothing to predict.`;
   const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
   const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of it` : "it";
-  return `${percent(1 - share)} of this image was measured, and ${percent(share)} is missing. ${name} adds a network's guess at ${part}.`;
+  return `${percent(1 - share)} of ${whole} was measured, and ${percent(share)} is missing. ${name} adds a network's guess at ${part}.`;
 }
 
 /** @param {import("../viewer.js").Viewer} viewer */
@@ -26,9 +27,10 @@ export class Headline {
   constructor() {
     this.story = h("p.npn-story");
     this.verdict = h("p.npn-verdict", { "data-panel": "verdict" }, "Starting the first run…");
+    this.aside = h("p.npn-aside");
     this.warnings = h("ul.npn-warnings", { "aria-label": "Warnings", "aria-live": "polite" });
     this.notes = h("div");
-    this.element = h("div.npn-head", {}, this.story, this.verdict, this.warnings, this.notes);
+    this.element = h("div.npn-head", {}, this.story, this.verdict, this.aside, this.warnings, this.notes);
   }
 
   /** @param {import("../viewer.js").Viewer} viewer */

@@ -100,14 +100,15 @@ export class TouchView {
     this.element.classList.toggle("stale", !figures || "error" in figures);
     if (figures === this.figures) return;
     this.figures = figures;
-    this.changes = null;
+    this.usual = null;
     this.adder = null;
     this.addition = null;
     if (!figures || "error" in figures) return;
     const adder = await adderFor(figures);
+    const usual = await adder("invisible", null);
     if (figures !== this.figures) return;
-    const { image } = (await adder("all", null))(0);
-    this.adder = adder;
+    const { image, imageChange, yChange } = usual(1);
+    [this.adder, this.usual] = [adder, { imageChange, yChange }];
     this.photographic = run.setup.photographic;
     this.blurs = !["mask", "k-space"].includes(figures.operator?.kind);
     if (this.strokes.width !== image.width || this.strokes.height !== image.height) Object.assign(this.strokes, { width: image.width, height: image.height });
@@ -116,6 +117,15 @@ export class TouchView {
     const why = this.blurs ? " This instrument is nearly blind there, not quite, so y moves a little." : "";
     setTerms(this.hint, `${figures.operator ? "Draw on the image, or use the slider. " : ""}The invisible part is what lies in the null space.${why}`);
     this.choose({ drawing: this.drawing && Boolean(figures.operator) });
+  }
+
+  /**
+   * What that much of the other picture's invisible part changes, once these `figures` are ready.
+   * @param {number} amount
+   * @param {any} figures
+   */
+  changesAt(amount, figures) {
+    return this.usual && figures === this.figures ? { imageChange: amount * this.usual.imageChange, yChange: amount * this.usual.yChange } : undefined;
   }
 
   async build() {
@@ -129,7 +139,6 @@ export class TouchView {
   draw() {
     if (!this.addition) return;
     const { image, added, measurement, imageChange, yChange } = this.addition(this.slider.input.valueAsNumber);
-    this.changes = { image: imageChange, y: yChange };
     this.panels.image.show(toCanvas(image), { windowed: true, score: `changed by ${changeText(imageChange)}` });
     this.panels.measurement.show(toCanvas(measurement), { linked: this.photographic, score: `changed by ${changeText(yChange)}` });
     this.panels.added.show(signedCanvas(added, 0.4));

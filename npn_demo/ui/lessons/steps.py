@@ -1,0 +1,158 @@
+"""A step of a tour: a Markdown file under a TOML header.
+
+It shows its `before` scene, asks its `question`, and once the visitor has chosen, shows its `after` scene and the
+answer. `after` holds only what differs. The text above the rule sets the step up, and that below it is the answer.
+There `{name}` is a number from the run on show, and `{before.name}` one from the run before.
+"""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from markdown_it import MarkdownIt
+from pydantic import Field, field_validator, model_validator
+
+from ...core.errors import InputError, unknown
+from ...core.settings import Settings
+from ...problems.flat import from_flat
+from ...readers.samples import NAMES
+from ...runs.planting import MOST_DETAILS, Detail
+from ...solvers import offered
+from .text import Text
+
+_KEPT = tuple(f"{side}_keeps_{number}" for side in ("baseline", "npn") for number in range(1, MOST_DETAILS + 1))
+_ALWAYS = "missing iterations gamma g_error ciz linear network baseline_first baseline_now baseline npn_now npn"
+READINGS: dict[str, str | None] = (
+    dict.fromkeys(_ALWAYS.split())
+    | {"image_change": "touch", "y_change": "touch", "doubt": "doubt"}
+    | dict.fromkeys(_KEPT, "plant")
+)
+"""The numbers that `tour/readings.js` can quote, and the view that each needs."""
+_PANELS = """verdict truth measurement baseline npn doubt h_space s_space s_truth s_estimate projection psnr
+projection_error ratio residual phi choice wipe details part-measured part-g part-solver sum-g sum-npn planted planted-baseline
+planted-npn kept"""
+PANELS = tuple(_PANELS.split())
+_QUOTE, _CODE = r"\{(before\.)?([a-z][a-z_0-9]*)\}", r"`[^`]*`|<code[^>]*>.*?</code>"
+
+
+class Scene(Settings):
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """Flat, as in a link."""
+    image: str | None = None
+    view: Literal["overview", "large", "touch", "parts", "plant", "doubt"] = "overview"
+    focus: tuple[str, ...] = ()
+    """The panels to point at. The others are dimmed."""
+    veil: tuple[str, ...] = ()
+    """The panels that would give the answer away."""
+    amount: float = Field(default=0, ge=0, le=1)
+    """Where the null-space slider stands."""
+    iteration: int | None = Field(default=None, ge=1)
+    """Where the scrubber stands, if not at the end."""
+    details: tuple[Detail, ...] = Field(default=(), max_length=MOST_DETAILS)
+
+    @field_validator("settings")
+    @classmethod
+    def _runnable(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        experiment = from_flat(settings)
+        if experiment.solver not in (solvers := offered(experiment.task.family)):
+            raise unknown(f"solver for {experiment.task.title}", experiment.solver, solvers)
+        return {"task": experiment.task.name} | settings
+
+    @field_validator("focus", "veil")
+    @classmethod
+    def _known_panels(cls, panels: tuple[str, ...]) -> tuple[str, ...]:
+        for panel in panels:
+            if panel not in PANELS:
+                raise unknown("panel", panel, PANELS)
+        return panels
+
+    @classmethod
+    def of(cls, table: Any, samples: Collection[str]) -> Self:
+        if not isinstance(table, dict):
+            raise InputError(f"A scene is a table such as {{ settings = {{ task = 'ct' }} }}, not {table!r}.")
+        if (scene := cls(**{"settings": {}} | table)).image not in (None, *NAMES, *samples):
+            raise unknown("image", scene.image, (*NAMES, *samples))
+        return scene
+
+
+class _Header(Settings):
+    title: str = Field(min_length=1)
+    summary: str = ""
+    question: str = Field(min_length=1)
+    options: tuple[Annotated[str, Field(min_length=1)], ...] = Field(min_length=2, max_length=9)
+    right: int | None = None
+    """The index of the right option. None where the answer is withheld."""
+
+    @model_validator(mode="after")
+    def _among_the_options(self) -> Self:
+        if self.right is not None and not 0 <= self.right < len(self.options):
+            raise InputError(f"right counts from 0, so it must lie between 0 and {len(self.options) - 1}.")
+        return self
+
+
+class Lesson(_Header):
+    name: str
+    before: Scene
+    after: Scene
+    setting: str
+    answer: str
+    """This and `setting` are HTML, with an `output` for each number."""
+
+
+def parts_of(text: Text) -> tuple[int, int, int]:
+    """The lines of the header's two fences, and that of the rule, or one past the end if there is none."""
+    fences = text.matching(r"^\+\+\+\s*$")
+    if len(fences) < 2 or any(line.strip() for line in text.lines[: fences[0] - 1]):
+        raise text.fault(1, "A lesson begins with a TOML header between two lines of +++.")
+    return fences[0], fences[1], next(iter(text.matching(r"^---+\s*$", fences[1])), len(text.lines) + 1)
+
+
+def _html(text: Text, first: int, last: int, now: Scene, before: Scene) -> str:
+    for number, line in enumerate(text.lines[first - 1 : last], first):
+        for earlier, name in re.findall(_QUOTE, re.sub(_CODE, "", line)):
+            scene = before if earlier else now
+            if name not in READINGS:
+                raise text.fault(number, f"{unknown('number', name, READINGS)} Put other braces in `backticks`.")
+            if READINGS[name] not in (None, scene.view):
+                raise text.fault(number, f"{{{name}}} needs a scene with view = {READINGS[name]!r}.")
+            if name in _KEPT and int(name[-1]) > len(scene.details):
+                raise text.fault(number, f"{{{name}}} needs a scene with {name[-1]} details.")
+
+    def output(found: re.Match[str]) -> str:
+        phase = "before" if found[1] or now is before else "after"
+        return (
+            f'<output data-phase="{phase}" data-name="{found[2]}" aria-live="off">…</output>' if found[2] else found[0]
+        )
+
+    html = MarkdownIt("commonmark", {"html": False}).disable("image").render("\n".join(text.lines[first - 1 : last]))
+    return re.sub(f"{_CODE}|<a [^>]*>|{_QUOTE}", output, html, flags=re.DOTALL)
+
+
+def read_lesson(file: Path, samples: Collection[str] = (), answers: bool = True) -> Lesson:
+    """Its name is the file's, less a leading number. Without `answers`, the file may lack them, and the lesson does."""
+    opening, closing, rule = parts_of(text := Text(file))
+    table = text.toml(opening + 1, closing - 1)
+    first, changes = table.pop("before", {}), table.pop("after", {})
+    with text.checking(table, opening):
+        header = _Header(**table)
+    with text.checking(first, text.line_of("before")):
+        before = Scene.of(first, samples)
+    with text.checking(changes, text.line_of("after")):
+        if isinstance(changes, dict) and isinstance(settings := changes.get("settings", {}), dict):
+            is_same_task = settings.get("task") in (None, before.settings["task"])
+            changes = (
+                first | {"veil": ()} | changes | {"settings": (before.settings if is_same_task else {}) | settings}
+            )
+        after = Scene.of(changes, samples)
+    setting, answer = (
+        _html(text, closing + 1, rule - 1, before, before),
+        _html(text, rule + 1, len(text.lines), after, before),
+    )
+    if answers and header.right is None:
+        raise text.fault(text.line_of("options"), "Say which option is right, as in right = 0.")
+    if answers and not answer:
+        raise text.fault(min(rule, len(text.lines)), "The answer is missing. It follows a line of ---.")
+    shown = header.model_dump() | ({"answer": answer} if answers else {"answer": "", "right": None})
+    name = re.sub(r"^\d+[-_ ]+", "", file.stem)
+    return Lesson(**shown, name=name, before=before, after=after, setting=setting)

@@ -1,0 +1,38 @@
+// The line that says where NPN helps most, and the other tasks' margins behind it.
+import { openDialog } from "../dialog.js";
+import { h } from "../dom.js";
+import { isOwn, link, open, state } from "../state.js";
+
+/** @typedef {{label: string, settings: Record<string, any>, gain: number[], lead: number[]}} Margin As in `studies/margins.py`. */
+
+/** @param {number[]} figure A mean and its standard error. */
+const signed = ([mean, error]) => `${mean < -0.005 ? "−" : "+"}${Math.abs(mean).toFixed(2)} ± ${error.toFixed(2)}`;
+
+/** @param {Margin[]} margins */
+function compare(margins) {
+  const row = ({ label, settings, gain, lead }) => {
+    const onclick = (event) => {
+      if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+      event.preventDefault();
+      event.target.closest("dialog").close();
+      open({ settings });
+    };
+    const bar = h("span.npn-share.npn", { style: `--share: ${Math.max(0, gain[0] / margins[0].gain[0])}` }, signed(gain));
+    return h("tr", {}, h("th", { scope: "row" }, h("a", { href: `${link().split("?")[0]}?${new URLSearchParams(settings)}`, onclick }, label)), h("td", {}, bar), h("td", {}, signed(lead)));
+  };
+  const heads = ["Task", "Gain, dB", "Lead, dB"].map((head) => h("th", { scope: "col" }, head));
+  const words = "Means over validation images, ± a standard error. The gain is over the same solver without NPN. The lead is over the best result with no NPN term, which is often the network alone. Pick a task to run it.";
+  openDialog("Where NPN helps", [h("table.npn-kept.npn-margins", {}, h("thead", {}, h("tr", {}, heads)), h("tbody", {}, margins.map(row))), h("p.npn-hint", {}, words)]);
+}
+
+/**
+ * It shows beside the case that gains most, as that is set up by default.
+ * @param {HTMLElement} element
+ * @param {Margin[]} margins The largest first.
+ * @returns {(asked: any) => void}
+ */
+export function marginLine(element, margins) {
+  element.append("This is where NPN helps most. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
+  element.hidden = true;
+  return (asked) => (element.hidden = JSON.stringify(asked.settings) !== JSON.stringify(margins[0].settings) || isOwn(asked.image) || Boolean(asked.own_g) || asked.image !== state.schema.tasks[asked.settings.task].samples[0]);
+}

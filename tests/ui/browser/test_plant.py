@@ -1,0 +1,88 @@
+"""The first screen, and planting details on it."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from skimage.transform import radon
+from support.page import PHONE
+
+import npn_demo as npn
+from npn_demo.runs import planting
+from npn_demo.runs.engine import finish
+from npn_demo.ui.lessons.steps import PANELS
+
+ALONG, ACROSS = ((0.3, 0.52), (0.36, 0.62)), ((0.61, 0.6), (0.71, 0.54))
+
+
+def kept(app, count):
+    """For each detail, the baseline's percentage and NPN's."""
+    app.page.wait_for_selector(f'.npn-plant[data-planted="{count}"]')
+    shares = app.page.locator(".npn-plant .npn-share").all_inner_texts()
+    return np.array([int(text.rstrip("%")) for text in shares]).reshape(-1, 2)
+
+
+def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visit):
+    app = visit("?__theme=dark")
+    app.wait()
+    expect(app.control("Task")).to_have_value("ct")
+    expect(app.page.locator(".npn-aside")).to_contain_text("helps most")
+    expect(app.page.locator(".npn-curves")).to_be_in_viewport(ratio=0.99)
+    expect(app.page.get_by_role("img", name=re.compile("No ray runs from 59° to 180°")).first).to_be_visible()
+    named = app.page.locator("#viewer [data-panel]").evaluate_all("(all) => all.map((each) => each.dataset.panel)")
+    assert set(named) == set(PANELS)
+    app.click("See the other tasks")
+    assert app.violations() == []
+    with app.answered():
+        app.page.get_by_role("link", name="MRI Cartesian ×4").click()
+    expect(app.control("Mask")).to_have_value("cartesian")
+    expect(app.page.locator(".npn-aside, .npn-corner").filter(visible=True)).to_have_count(0)
+    app.page.goto(app.page.url.partition("?")[0] + "?acceleration=4")
+    app.wait()
+    expect(app.control("Task")).to_have_value("mri")
+
+
+@pytest.fixture(scope="module")
+def expected():
+    run = npn.reconstruct(npn.Experiment(npn.CT()), npn.load_sample("chest-airways"))
+    needles = [planting.Detail("needle", points, contrast=0.4) for points in (ALONG, ACROSS)]
+    return 100 * np.array(finish(planting.steps(run, needles)).kept)
+
+
+@pytest.mark.parametrize("screen", [{}, PHONE], ids=["mouse", "finger"])
+def test_of_two_needles_the_one_across_the_rays_is_lost(screen, visit, expected):
+    app = visit("", **screen)
+    app.wait()
+    app.click("Plant a detail")
+    picture, plain = app.plot("The image to plant on"), app.pixels("With the details: NPN")
+    for needle in (ALONG, ACROSS):
+        (app.swipe if screen else app.drag)(picture, *needle)
+    shares = kept(app, 2)
+    assert shares == pytest.approx(expected, abs=8) and shares[0, 1] > 75 and shares[1, 1] < 45
+    assert app.pixels("With the details: NPN") != plain and app.violations() == []
+    app.click("Clear")
+    assert not len(kept(app, 0)) and app.pixels("With the details: NPN") == plain
+    app.click("Spot")
+    picture.tap() if screen else picture.click()
+    assert len(kept(app, 1)) == 1 and "Spot" in app.page.locator(".npn-plant tbody").inner_text()
+
+
+def test_the_details_follow_the_settings_and_work_on_a_real_scan(visit, tmp_path):
+    down, across = np.mgrid[-32:32, -32:32] + 0.5
+    angles = np.arange(0, 80)
+    np.savez(tmp_path / "arc.npz", sinogram=radon(0.5 * (np.hypot(down, across) < 26), angles).T, angles=angles)
+    app = visit("?task=ct&size=64&show=plant")
+    app.wait()
+    app.click("Plant two needles")
+    lost = kept(app, 2)[1, 1]
+    with app.answered():
+        app.control("Mask").select_option("sparse-view")
+    assert kept(app, 2)[1, 1] > lost + 30
+    expect(app.page.locator(".npn-directions")).to_be_hidden()
+    with app.answered():
+        app.drop(tmp_path / "arc.npz")
+    along, across = kept(app, 2)
+    assert along[1] > across[1] + 30
+    expect(app.page.locator(".npn-plant")).to_contain_text("NPN's image stands in")
+    expect(app.page.locator(".npn-directions")).to_be_visible()

@@ -50,7 +50,7 @@ def pairs(remarks: list[str]) -> Iterator[Pair]:
     image = npn.load_sample("brain-axial")
     fresh = (8 + number / 100 for number in itertools.count(1))  # never a run that is in a cache
     runs: list[list[float]] = []
-    with serving() as (url, process), browsing(url) as page:
+    with serving() as (url, process), browsing(f"{url}/?task=mri") as page:
 
         def streamed() -> float:
             runs.append(page.evaluate("(value) => timeRun('Acceleration', value)", next(fresh)))

@@ -37,9 +37,11 @@ def _story(page: Page) -> Iterator[Shot]:
     yield from _slide(page, "Iteration", [1, 3, 5, 8, 13, 20, 30, 59])
     _click(page, "Large view")
     yield from _slide(page, "Wipe", [85, 68, 50, 32, 15])
-    _click(page, "Null space")
-    page.get_by_text("Nothing is added yet").wait_for()
-    yield from _slide(page, "Amount added", [0, 0.25, 0.5, 0.75, 1])
+    _click(page, "Plant a detail")
+    yield _shot(page, 900)
+    _click(page, "Plant two needles")
+    page.wait_for_selector("[data-planted='2']")
+    yield _shot(page, 3500)
 
 
 def _record(page: Page) -> None:
@@ -61,13 +63,14 @@ def main() -> None:
         page.set_default_timeout(180_000)
         _photograph(page, "explore", 4)
         _record(page)
+        _photograph(page, "plant", 1)
         for tab, seconds in {"geometry": 20, "design": 8, "compare": 8, "learn": 2}.items():
-            page.goto(f"{url}/?tab={tab}")
+            page.goto(f"{url}/?task=ct&tab={tab}")
             _photograph(page, tab, seconds)
         page.goto(f"{url}/?tour=prediction")
         page.locator(".npn-tour[data-phase=before]").get_by_role("button", name="Much of it").click()
         _photograph(page, "tour", 3)
-        page.goto(f"{url}/?tab=train")
+        page.goto(f"{url}/?task=mri&tab=train")
         page.wait_for_timeout(3000)
         _click(page, "Train")
         _photograph(page, "train", 70)

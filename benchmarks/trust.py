@@ -1,18 +1,32 @@
-"""γ = "auto" and the doubt on unfamiliar images: `python -m benchmarks.trust [mri] [ct]`."""
+"""γ = "auto" and the doubt on unfamiliar images, and how small details survive:
+`python -m benchmarks.trust [mri] [ct] [details]`.
+"""
 
 import sys
 import time
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
 import npn_demo as npn
+from npn_demo.readers.samples import SAMPLES
+from npn_demo.runs import planting
+from npn_demo.runs.engine import finish
 from npn_demo.tasks import Task
 
 from .unfamiliar import unfamiliar
 
 TASKS: dict[str, list[Task]] = {"mri": [npn.MRI()], "ct": [npn.CT(), npn.CT("sparse-view", 30)]}
+DETAILS: dict[str, tuple[Any, float]] = {
+    "needle at 30°": ("needle", 30),
+    "needle at 120°": ("needle", 120),
+    "spot": ("spot", 0),
+    "letter": ("letter", 0),
+}
+_PLACES = ((0.33, 0.57), (0.66, 0.55), (0.5, 0.35))
 
 
 def row(experiment: npn.Experiment, image: Tensor | np.ndarray) -> list[float]:
@@ -31,9 +45,24 @@ def row(experiment: npn.Experiment, image: Tensor | np.ndarray) -> list[float]:
     return [auto.npn.settings["gamma"], auto.gain, tuned.gain, cost, correlation, (error <= 2 * doubt).mean()]
 
 
+def survival(task: Task) -> Iterator[str]:
+    """Each detail alone, at three places in each of the task's three scans. A row has the mean and the least."""
+    runs = [npn.reconstruct(npn.Experiment(task), npn.load_sample(name)) for name in SAMPLES[task.family][:3]]
+    for label, (kind, angle) in DETAILS.items():
+        trials = [(run, planting.Detail(kind, (place,), angle)) for run in runs for place in _PLACES]
+        found = [finish(planting.steps(run, [detail])).kept[0] for run, detail in trials]
+        baseline, ours = np.array([shares for shares in found if shares]).T
+        cells = [f"{share:.0%}" for share in (baseline.mean(), ours.mean(), ours.min())]
+        yield f"| {task.title}, {runs[0].problem.description} | {label} | {' | '.join(cells)} |"
+
+
 def main() -> None:
-    for family in sys.argv[1:] or TASKS:
-        for task in TASKS[family]:
+    for family in sys.argv[1:] or (*TASKS, "details"):
+        if family == "details":
+            print("\n| task | detail | baseline | NPN | NPN, least |\n" + "|---" * 5 + "|")
+            for line in (line for tasks in TASKS.values() for task in tasks for line in survival(task)):
+                print(line, flush=True)
+        for task in TASKS.get(family, ()):
             print(f"\n{task!r}\n\n| image | γ | gain, auto | gain, tuned | cost | correlation | within 2× doubt |")
             print("|---" * 7 + "|")
             rows = []

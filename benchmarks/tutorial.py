@@ -41,12 +41,9 @@ def figure(images: dict[str, np.ndarray]) -> bytes:
 
 
 def method_figure() -> bytes:
-    result = npn.reconstruct(npn.Experiment(npn.MRI()), npn.load_sample("brain-axial"))
-    problem = result.problem
-    assert problem.s_truth is not None
-    missing, predicted = (0.3 + 1.2 * problem.S.as_image(s)[0] for s in (problem.s_truth, problem.s_estimate))
-    panels = {"The image, x": result.truth, "What H measures": result.linear, "What it misses, Sx": missing}
-    panels |= {"What G predicts of that": predicted, "With NPN": result.npn.image}
+    result = npn.reconstruct(npn.Experiment(npn.CT()), npn.load_sample("chest-airways"))
+    panels = {"A chest": result.truth, "What 60° of CT measure": result.linear}
+    panels |= {"A solver alone": result.baseline.image, "The same solver with NPN": result.npn.image}
     return figure(windowed({title: to_numpy(image) for title, image in panels.items() if image is not None}))
 
 

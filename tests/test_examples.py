@@ -2,7 +2,9 @@
 
 import csv
 import doctest
+import re
 import runpy
+import shlex
 from pathlib import Path
 from unittest.mock import patch
 
@@ -13,6 +15,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.tasks import TASKS
+from npn_demo.ui.lessons.steps import read_lesson
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
@@ -76,3 +79,24 @@ def test_each_public_name_has_an_example_that_runs(name):
     torch.manual_seed(0)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert tried and not failed
+
+
+def test_the_readme_s_commands_and_code_run_as_printed(command, capsys):
+    readme = (EXAMPLES.parents[1] / "README.md").read_text(encoding="utf-8")
+    lines = [shlex.split(line, comments=True) for line in re.findall(r"^    ((?:python|npn-demo) .*)", readme, re.M)]
+    assert len(lines) == 3
+    for program, *words in lines:
+        if program == "python":
+            runpy.run_path(str(EXAMPLES.parents[1] / words[0]), run_name="__main__")
+        else:
+            assert command(*words)[0] == 0, words
+    assert Path("brain.nii.gz").exists()
+    Path("own.py").write_text(re.findall(r"```python\n(.*?)```", readme, re.S)[0], encoding="utf-8")
+    runpy.run_path("own.py")
+    assert "dB" in capsys.readouterr().out
+
+
+def test_the_manual_s_lesson_is_one():
+    manual = (EXAMPLES.parent / "teaching.md").read_text(encoding="utf-8")
+    Path("spokes.md").write_text(re.findall(r"```markdown\n(.*?)```", manual, re.S)[0], encoding="utf-8")
+    assert read_lesson(Path("spokes.md")).after.settings == {"task": "mri", "acceleration": 12}

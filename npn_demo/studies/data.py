@@ -45,6 +45,7 @@ class ImageSets:
                 "Found no image folders. Give --images ROOT, with mri, photos, ct and cifar10 inside, "
                 "or --mri, --photos, --ct and --thumbnails."
             )
+        self._root = root
         self._loaded: dict[str, tuple[list[Tensor], list[Tensor]]] = {}
 
     def images(self, family: str, count: int | None = None, for_tuning: bool = False) -> list[Tensor]:
@@ -52,6 +53,11 @@ class ImageSets:
         if family not in self._loaded:
             self._loaded[family] = apart([image for _, image in Collection([self.paths[family]])])
         return evenly(self._loaded[family][not for_tuning], count)
+
+    def to_train_on(self, family: str) -> Path | list[Tensor]:
+        """The training split, or where there is none, the images to tune on."""
+        found = self._root and find_split(self._root, family, "train")
+        return found if found and found.stem == "train" else self.images(family, for_tuning=True)
 
     def digest(self, family: str) -> str:
         """The same for the same images, wherever they lie."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -11,13 +12,16 @@ from ..problems.problem import Problem
 from ..runs.defaults import sides
 from ..runs.running import solve
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
+from ..training.session import train
 from .data import ImageSets
-from .evaluation import baseline_curves, best_without_g, curves, score
+from .evaluation import baseline_curves, best_without_g, curves, problems_for, score
 from .measures import shared_problems
 from .runner import Chart, Columns, Paired, Row, Table
 
 _PAIRED = "± is a standard error."
 _IMAGES = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
+_STEPS, _STEPS_AN_IMAGE = 3000, 30
+"""The second shortens the training of a trial run on a few images."""
 _USUAL: tuple[Task, ...] = (MRI(), Deblur(), SuperResolution(), Inpainting(), CT(), SinglePixel())
 _LADDERS: tuple[dict[str, Task], ...] = (
     {f"radial ×{factor}": MRI(acceleration=factor) for factor in (2, 4, 8, 16)},
@@ -65,6 +69,20 @@ def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets)
     return [*levels, Paired(npn - alone[-1]), Paired(npn - best)]
 
 
+def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: ImageSets) -> Columns:
+    """Two networks that differ in their target alone: the same first weights, batches and number of steps."""
+    steps, data = min(_STEPS, _STEPS_AN_IMAGE * len(images)), sets.to_train_on(experiment.task.family)
+    alike: dict[str, Any] = {"steps": steps, "seed": seed, "start": None, "widths": (32, 48, 64), "stages": 2}
+    G, W = (train(experiment, data, None, role=role, batch=2, rate=0.003, **alike) for role in ("g", "direct"))
+    cases = ((experiment, G), (experiment, W), (experiment.replace(s_design="complement"), W))
+    posed = [problems_for(case, images, network) for case, network in cases]
+    errors = [np.array([problem.g_relative_error or 0 for problem in problems]) for problems in posed[:2]]
+    with_g, with_sw, with_w = (_npn(case, problems) for (case, _), problems in zip(cases, posed, strict=True))
+    baseline = baseline_curves(experiment, posed[0], with_ssim=False)[0]
+    levels = [baseline[baseline.mean(axis=1).argmax()], with_g, with_sw, with_w]
+    return [f"{steps:,}", *errors, *levels, Paired(with_g - with_sw), Paired(with_g - with_w)]
+
+
 def evidence_tables() -> Iterator[Table]:
     yield Table(
         "margin",
@@ -96,4 +114,13 @@ def evidence_tables() -> Iterator[Table]:
         ],
         "Mean PSNR at the last iteration. The last column lets the warm start alone stop at its best iteration, which "
         f"takes the ground truth. {_PAIRED}",
+    )
+    yield Table(
+        "target",
+        "Predicting Sx against predicting x, single pixel",
+        ("steps", "G's error", "S·W's error", "baseline", "with G", "with S·W", "with W", "G less S·W", "G less W"),
+        [_row(f"seed {seed}", partial(sx_or_x, Experiment(SinglePixel()), seed), SinglePixel()) for seed in (0, 1)],
+        "G is trained here to predict Sx for the principal S, and W, of the same size and from the same start, to "
+        "predict x. Errors are relative, on Sx. *With S·W* puts W's projection in G's place, and *with W* trusts W in "
+        f"the whole null space. Each has the tuned settings of its S. {_PAIRED}",
     )

@@ -46,3 +46,20 @@ def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
     table = Table("t", "T", ("missing", "margin"), rows, chart=Chart(0, 1, "x", "y"))
     text = run_study([table], None, ImageSets(None, {"mri": tmp_path / "a.png"}), None, tmp_path / "out", print)
     assert f"3.00 ± {(14 / 3 / 4) ** 0.5:.2f}" in text and Image.open(tmp_path / "out" / "t.png").width > 500
+
+
+def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_path, photo, monkeypatch):
+    tiles = (255 * photo.mean(0)[:128, :128]).byte().unfold(0, 32, 32).unfold(1, 32, 32).flatten(0, 1)
+    (tmp_path / "cifar10").mkdir()
+    for name, part in (("train", tiles[:12]), ("val", tiles[12:])):
+        np.save(tmp_path / "cifar10" / name, part.numpy())
+    trained, train = [], evidence.train
+    monkeypatch.setattr(evidence, "train", lambda *given, **more: trained.append(train(*given, **more)) or trained[-1])
+    monkeypatch.setattr(evidence, "_STEPS", 4)
+    sets, experiment = ImageSets(tmp_path, {}), npn.Experiment(npn.SinglePixel(), iterations=5)
+    assert sets.to_train_on("single-pixel") == tmp_path / "cifar10" / "train.npy"
+    columns = evidence.sx_or_x(experiment, 1, images := sets.images("single-pixel", 1), sets)
+    G, W = (checkpoint.header.recipe for checkpoint in trained)
+    assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 4) and G.replace(role="direct") == W
+    alone = [npn.reconstruct(experiment.replace(gamma="tuned"), images[0], each).npn.psnr[-1] for each in trained]
+    assert columns[-2].differences == pytest.approx([alone[0] - alone[1]], abs=0.02)

@@ -30,14 +30,14 @@ READINGS: dict[str, str | None] = (
 )
 """The numbers that `tour/readings.js` can quote, and the view that each needs."""
 _PANELS = """verdict truth measurement baseline npn doubt h_space s_space s_truth s_estimate projection psnr
-projection_error ratio residual phi choice wipe details part-measured part-g part-solver sum-g sum-npn planted planted-baseline
-planted-npn kept"""
+projection_error ratio residual phi choice wipe details
+part-measured part-g part-solver sum-g sum-npn planted planted-baseline planted-npn kept"""
 PANELS = tuple(_PANELS.split())
 _QUOTE, _CODE = r"\{(before\.)?([a-z][a-z_0-9]*)\}", r"`[^`]*`|<code[^>]*>.*?</code>"
 
 
 class Scene(Settings):
-    settings: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, Any] = Field(default_factory=dict, validate_default=True)
     """Flat, as in a link."""
     image: str | None = None
     view: Literal["overview", "large", "touch", "parts", "plant", "doubt"] = "overview"
@@ -71,17 +71,17 @@ class Scene(Settings):
     def of(cls, table: Any, samples: Collection[str]) -> Self:
         if not isinstance(table, dict):
             raise InputError(f"A scene is a table such as {{ settings = {{ task = 'ct' }} }}, not {table!r}.")
-        if (scene := cls(**{"settings": {}} | table)).image not in (None, *NAMES, *samples):
+        if (scene := cls(**table)).image not in (None, *NAMES, *samples):
             raise unknown("image", scene.image, (*NAMES, *samples))
         return scene
 
 
 class _Header(Settings):
     title: str = Field(min_length=1)
-    summary: str = ""
     question: str = Field(min_length=1)
     options: tuple[Annotated[str, Field(min_length=1)], ...] = Field(min_length=2, max_length=9)
-    right: int | None = None
+    summary: str = Field(default="", kw_only=True)
+    right: int | None = Field(default=None, kw_only=True)
     """The index of the right option. None where the answer is withheld."""
 
     @model_validator(mode="after")

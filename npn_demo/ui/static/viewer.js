@@ -22,7 +22,8 @@ export class Viewer extends EventTarget {
   constructor(root, offered = ["touch", "phase", "doubt", "rival", "plant"]) {
     super();
     this.root = root;
-    [this.offered, this.extras, this.view] = [offered, {}, "overview"];
+    this.offered = offered;
+    [this.extras, this.view] = [{}, "overview"];
     this.overlay = null;
     this.soon = oncePerFrame(() => this.draw());
     this.zoom = new Zoom();

@@ -22,6 +22,7 @@ export class Marks {
     const [frame, { box }, context] = [picture.frame(), picture.zoom, canvas.getContext("2d")];
     Object.assign(canvas, { width: picture.size.width * devicePixelRatio, height: picture.size.height * devicePixelRatio });
     context.scale(devicePixelRatio, devicePixelRatio);
+    /** @type {(point: number[]) => number[]} */
     const onScreen = ([x, y]) => [frame.x + ((x - box.left) / box.side) * frame.width, frame.y + ((y - box.top) / box.side) * frame.height];
     Object.assign(context, { lineCap: "round", lineJoin: "round", textAlign: "center", font: "700 13px system-ui, sans-serif", lineWidth: 3, fillStyle: "#fde047" });
     for (const { points } of this.sketched) {

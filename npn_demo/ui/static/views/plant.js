@@ -37,10 +37,13 @@ export class PlantView {
     this.contrast = liveSlider("Contrast, from dark to bright", { min: -0.8, max: 0.8, step: 0.05, value: CONTRAST }, () => {});
     this.contrast.input.addEventListener("change", () => this.set(this.details.map((detail) => ({ ...detail, contrast: this.contrast.input.valueAsNumber }))));
     this.pair = button("Plant two needles", () => this.set([[0.33, 0.57], [0.66, 0.55]].map((point, at) => this.detail("needle", point, at))));
-    [this.undo, this.clear] = [button("Undo", () => this.set(this.details.slice(0, -1))), button("Clear", () => this.set([]))];
+    this.undo = button("Undo", () => this.set(this.details.slice(0, -1)));
+    this.clear = button("Clear", () => this.set([]));
     this.unzoom = button("Zoom out", () => zoom.reset(), { hidden: true });
     zoom.listeners.add(() => (this.unzoom.hidden = zoom.box.side === 1));
-    [this.hint, this.rows, this.compass] = [h("p.npn-hint"), h("tbody"), new Compass()];
+    this.hint = h("p.npn-hint");
+    this.rows = h("tbody");
+    this.compass = new Compass();
     this.table = h("table.npn-kept", { "aria-live": "polite" }, h("thead", {}, h("tr", {}, ["Contrast kept", "Baseline", "NPN"].map((head) => h("th", { scope: "col" }, head)))), this.rows);
     this.invitation = h("p.npn-reading", {}, "Would a small detail be seen here? Plant one, and both sides are run again with it in the measurement.");
     this.directions = h("p.npn-directions", {}, this.compass.element, h("span", {}, "This arc sees lines that run along the spokes. One that runs along the pink wedge barely reaches the measurement."));
@@ -102,7 +105,8 @@ export class PlantView {
     const [{ images }, last] = [run.setup, run.frames.at(-1)];
     const answer = details.length && extras.plant?.images ? extras.plant : null;
     const isCurrent = sameDetails(answer?.details, details);
-    [this.unseen, this.isLive] = [run.setup.unseen, offered.includes("plant")];
+    this.unseen = run.setup.unseen;
+    this.isLive = offered.includes("plant");
     this.element.classList.toggle("recorded", !this.isLive);
     this.element.dataset.planted = isCurrent ? details.length : details.length ? "…" : 0;
     this.kinds.set(this.kind);

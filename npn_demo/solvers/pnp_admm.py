@@ -32,7 +32,7 @@ def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     pnp_admm,
     "PnP-ADMM",
-    "Solves for the data exactly, then denoises.",
+    "Solves for the data, then denoises.",
     {
         "strength": Knob(0.03, 0.002, 0.3),
         "penalty": Knob(0.05, 1e-4, 10),

@@ -20,6 +20,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import IO, Any
 
+import numpy as np
 import psutil
 
 import npn_demo as npn
@@ -28,7 +29,7 @@ from npn_demo.tasks import TASKS
 from .pairs import clock
 from .server import browsing, serving
 
-_DEADLINE_SECONDS, _LONG_JOBS = 600, 6
+_DEADLINE_SECONDS, _LONG_JOBS, _OPENING = 600, 6, 3
 _CALM_SECONDS = 2
 """Long enough for the server to take back the cores that it gave up to this script."""
 _seeds = itertools.count(1)  # never a run that is in a cache
@@ -141,7 +142,7 @@ def full_room(visitors: Visitors, server: psutil.Process, count: int, rounds: in
                 peak = max(peak, server.memory_info().rss)
         visits = [future.result() for future in futures]
         solos.append(alone())
-        own += sum(map(_is_its_own, visits, experiments))
+        own += _own_results(visits, experiments)
         unit, ends = statistics.mean(seconds for seconds, _ in solos[-2:]), [visit.seconds for visit in visits]
         measured = (unit, max(visit.picture for visit in visits) / unit, min(ends) / unit, max(ends) / unit)
         for values, value in zip(figures.values(), measured, strict=True):
@@ -157,11 +158,22 @@ def full_room(visitors: Visitors, server: psutil.Process, count: int, rounds: in
     return own == count * rounds
 
 
-def _is_its_own(visit: Visit, experiment: npn.Experiment) -> bool:
-    """The first iterations already tell one seed from another."""
-    expected = npn.solve(npn.Source().problem(experiment), iterations=3).npn.phi
-    pairs = zip(visit.answer["npn"]["phi"], expected, strict=False)
-    return visit.answer["state"] == "done" and all(abs(a / b - 1) < 1e-3 for a, b in pairs)
+def _own_results(visits: Sequence[Visit], experiments: Sequence[npn.Experiment]) -> int:
+    """How many answers are nearer to their own experiment's than to any other's in the room.
+
+    The first iterations tell one seed from another. They are not equal to the digit, as threads change bfloat16's sums.
+    """
+
+    def opening(experiment: npn.Experiment) -> list[float]:
+        frames = itertools.islice(npn.stream_problem(npn.Source().problem(experiment)), _OPENING)
+        return [side.residual for frame in frames for side in (frame.baseline, frame.npn)]
+
+    expected, own = np.log([opening(experiment) for experiment in experiments]), 0
+    for seat, visit in enumerate(visits):
+        if visit.answer["state"] == "done":
+            found = np.log([visit.answer[side]["residual"][:_OPENING] for side in ("baseline", "npn")]).T.ravel()
+            own += int(np.abs(expected - found).sum(1).argmin() == seat)
+    return own
 
 
 def _slowing(measure: Callable[[], float], trouble: contextlib.AbstractContextManager[object]) -> float:

@@ -42,6 +42,8 @@ class Examples:
     sizes: ClassVar[dict[int, float]] = {64: 0.1, 96: 0.15, 128: 0.62, 176: 0.09, 256: 0.04}
     """The chance of each image size."""
     kept_inverses = 1
+    error_floor = 3e-6
+    """A general G gains little from an example whose mean square error is under this: 55 dB."""
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         self.recipe, self.device = recipe, device

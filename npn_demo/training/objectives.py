@@ -26,10 +26,10 @@ class Score:
     """The operator whose values `target` and `estimate` are. Without it they are images."""
 
 
-def log_error(residual: Tensor, weighted: Tensor | None = None) -> Tensor:
-    """The mean over the batch of log(mean square), floored at 55 dB."""
+def log_error(residual: Tensor, weighted: Tensor | None = None, floor: float = 3e-6) -> Tensor:
+    """The mean over the batch of log(mean square + floor)."""
     energy = dot(residual, residual if weighted is None else weighted) / max(1, residual[0].numel())
-    return (energy + 3e-6).log().mean()
+    return (energy + floor).log().mean()
 
 
 class Objective(nn.Module):
@@ -67,7 +67,7 @@ class Projection(Objective):
         S = example.S
         if self.recipe.sensing is None:
             image = self.estimate(example)
-            loss = log_error(image - example.x)
+            loss = log_error(image - example.x, floor=self.examples.error_floor)
             return Score(loss, example.x, image) if self.training else Score(loss, S.A(example.x), S.A(image), S)
         target, estimate = S.A(example.x), self.project(example, S)
         return Score(log_error(estimate - target, S.weigh(estimate - target)), target, estimate, S)

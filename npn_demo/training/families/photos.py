@@ -27,6 +27,8 @@ class PhotoExamples(Examples):
     """Photos are crops, so small ones teach as much for less."""
 
     sizes: ClassVar = {48: 0.06, 64: 0.34, 96: 0.5, 128: 0.1}
+    error_floor = 1e-3
+    """At 44 dB a plain crop has ten times the gradient of one at 21 dB, and would drown those that have most to teach."""
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         super().__init__(recipe, device)

@@ -24,6 +24,7 @@ from ...readers.recording import Recording
 from ...runs import choice, doubt, fit
 from ...runs.defaults import sides
 from ...runs.engine import Lane, iteration_count
+from ...runs.methods import method_for
 from ...solvers import SOLVERS
 from .kinds import Plan, kind_for
 from .refining import enlarged
@@ -92,7 +93,8 @@ class Scan:
                 continue  # it is named when its turn comes
             if number in self.numbers:
                 self._posed[number] = posed
-            method = method_of(posed.problem)
+            # From G's image the search only raises γ, and a scan may need less. So it is chosen as `run` chooses it.
+            method = method_for(posed.problem) if self.kind.is_scan else method_of(posed.problem)
             # Several short trials cost what one long one does, and say more about the scan.
             if len(probes) > 1 and (SOLVERS[method.solver].settles or "fall" in SOLVERS[method.solver].knobs):
                 method = method.replace(iterations=max(1, iteration_count(method, posed.problem) // 2))

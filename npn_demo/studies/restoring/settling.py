@@ -34,11 +34,14 @@ class Answer(NamedTuple):
 
 
 def method_of(problem: Problem) -> Experiment:
-    """As `run` would solve it, but from G's image unless the user said otherwise."""
+    """As `run` would solve it, but from G's image unless the user said otherwise.
+
+    A limited arc is solved just as by `run`: its missing wedge fills by steps so small that it would seem settled.
+    """
     asked = problem.experiment
     method = settled(problem, asked)
     is_open = "warm_start" in asked.left_open and "start" in SOLVERS[method.solver].knobs and asked.gamma != 0
-    return method.replace(warm_start="npn") if is_open else method
+    return method.replace(warm_start="npn") if is_open and not problem.H.unseen_directions else method
 
 
 def knobs_of(method: Experiment, problem: Problem, gamma: float | None) -> Knobs:

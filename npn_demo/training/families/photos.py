@@ -28,7 +28,7 @@ class PhotoExamples(Examples):
 
     sizes: ClassVar = {48: 0.06, 64: 0.34, 96: 0.5, 128: 0.1}
     error_floor = 1e-3
-    """At 44 dB a plain crop has ten times the gradient of one at 21 dB, and would drown those that have most to teach."""
+    """A plain crop at 44 dB has ten times the gradient of one at 21 dB, and would drown those that teach most."""
 
     def __init__(self, recipe: Recipe, device: torch.device) -> None:
         super().__init__(recipe, device)

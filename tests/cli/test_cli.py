@@ -129,7 +129,7 @@ def test_the_papers_tables_resume(command, brains, tmp_path):
     assert status == 0 and "[2/2] adjacent/disjoint: 2 images" in progress
     assert (
         "| disjoint | 2 | 1.0" in printed.replace("0.99", "1.0")
-        and "(1.00)" in (tmp_path / "paper/results.md").read_text()
+        and "*1.00*" in (tmp_path / "paper/results.md").read_text()
     )
     assert command(*words)[2].count("already done") == 2
 

@@ -22,7 +22,8 @@ EVERY_TASK = [*(kind() for kind in TASKS.values()), npn.MRI("cartesian", 3, coil
 def spoiled(family):
     """The shipped G with the sign of each U-Net's correction turned."""
     G = store.shipped(f"g-{family}")
-    return replace(G, state={name: -2 * w if "tail" in name else w for name, w in G.state.items()}, _networks={})
+    harm = 0.5 if G.header.recipe.architecture.kind == "deep" else 2  # many steps compound it
+    return replace(G, state={name: -harm * w if "tail" in name else w for name, w in G.state.items()}, _networks={})
 
 
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)

@@ -17,7 +17,7 @@ import npn_demo as npn
 from npn_demo.runs.defaults import sides
 from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.evaluation import curves, problems_for, standard_error
+from npn_demo.studies.evaluation import at_best_iteration, curves, problems_for, standard_error
 from npn_demo.studies.search import search
 
 Map = Callable[[Tensor], Tensor]
@@ -74,7 +74,7 @@ def tuned_admm(experiment: npn.Experiment, to_tune: list[Tensor], to_score: list
     free = {name: knobs[name] for name in ("strength", "penalty", "fall")}
     best = search(lambda each: curves(method, trial, each, False)[0, -1].mean(), sides(method)[0], free, (2, 1.35))
     curve = curves(method, problems_for(method, to_score), best, False)[0]
-    return curve[curve.mean(1).argmax()]
+    return at_best_iteration(curve)
 
 
 def main() -> None:

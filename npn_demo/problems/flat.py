@@ -6,6 +6,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError, unknown
+from ..solvers import offered
 from ..tasks import TASKS, task_named
 from .experiment import Experiment
 
@@ -37,3 +38,11 @@ def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Expe
         if key not in of_tasks and key not in OWN_FIELDS:
             raise unknown("setting", key, [*of_tasks, *OWN_FIELDS])
     return Experiment(task(**{key: given.pop(key) for key in of_tasks if key in given}), **given)
+
+
+def offered_experiment(settings: dict[str, Any]) -> Experiment:
+    """`from_flat`, for a solver that is offered for its task with no weights of the user's own."""
+    experiment = from_flat(settings)
+    if experiment.solver not in (solvers := offered(experiment.task.family)):
+        raise unknown(f"solver for {experiment.task.title}", experiment.solver, solvers)
+    return experiment

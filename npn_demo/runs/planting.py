@@ -75,9 +75,8 @@ class Planted:
     """For each detail, the share of its contrast in the baseline's image and in NPN's. None if it changes nothing."""
 
 
-def _added(problem: Problem, picture: Tensor, detail: Detail) -> Tensor:
+def _added(picture: Tensor, white: float, detail: Detail) -> Tensor:
     """What `detail` adds to `picture`, as far as that stays between black and white."""
-    white = float(np.quantile(to_numpy(picture), 0.998)) if problem.task.scan else 1.0
     added = detail.contrast * white * to_tensor(detail.ink(*picture.shape[-2:]), picture.device)
     return torch.maximum(torch.minimum(added, (1 - picture).clamp_min(0)), -picture.clamp_min(0))
 
@@ -101,7 +100,8 @@ def steps(result: Result, details: Sequence[Detail]) -> Generator[None, None, Pl
     assert last is not None
     x = last.npn.x if problem.truth is None else problem.truth
     picture = problem.shown(x)
-    each = [_added(problem, picture, detail) for detail in details]
+    white = float(np.quantile(to_numpy(picture), 0.998)) if problem.task.scan else 1.0
+    each = [_added(picture, white, detail) for detail in details]
     change = _as_change(problem, x, torch.stack(each).sum(0))
     planted = pose(problem.experiment, problem.plus(change), problem.weights, problem.S)
     for both in iterate(result.method, [Lane(planted, side.settings) for side in (result.baseline, result.npn)]):

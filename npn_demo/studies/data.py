@@ -14,6 +14,8 @@ from ..readers.folders import Collection
 
 Item = TypeVar("Item")
 _FOLDERS = {"mri": "mri", "photos": "photos", "ct": "ct", "single-pixel": "cifar10"}
+REPORTED = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
+"""How many images of each family a table's row takes."""
 
 
 def evenly(images: Sequence[Item], count: int | None) -> list[Item]:

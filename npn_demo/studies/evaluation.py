@@ -149,6 +149,11 @@ def baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim: 
     return curves(method, problems, [sides(method_on(problem, method), problem)[0] for problem in problems], with_ssim)
 
 
+def at_best_iteration(curve: np.ndarray) -> np.ndarray:
+    """From (iterations, images), the iteration whose mean is highest."""
+    return curve[curve.mean(axis=1).argmax()]
+
+
 def best_without_g(
     experiment: Experiment, problems: Sequence[Problem], known: Mapping[str, np.ndarray] | None = None
 ) -> tuple[str, np.ndarray]:
@@ -157,7 +162,7 @@ def best_without_g(
     for other in quick_baselines(experiment):
         if (title := SOLVERS[other.solver].title) not in found:
             curve = baseline_curves(other, problems, with_ssim=False)[0]
-            found[title] = curve[curve.mean(axis=1).argmax()]
+            found[title] = at_best_iteration(curve)
     return max(found.items(), key=lambda item: item[1].mean())
 
 

@@ -13,13 +13,12 @@ from ..runs.defaults import sides
 from ..runs.running import solve
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 from ..training.session import train
-from .data import ImageSets
-from .evaluation import baseline_curves, best_without_g, curves, problems_for, score
+from .data import REPORTED, ImageSets
+from .evaluation import at_best_iteration, baseline_curves, best_without_g, curves, problems_for, score
 from .measures import shared_problems
 from .runner import Chart, Columns, Paired, Row, Table
 
 _PAIRED = "± is a standard error."
-_IMAGES = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
 _STEPS, _STEPS_AN_IMAGE = 3000, 30
 """The second shortens the training of a trial run on a few images."""
 _USUAL: tuple[Task, ...] = (MRI(), Deblur(), SuperResolution(), Inpainting(), CT(), SinglePixel())
@@ -34,7 +33,7 @@ _LADDERS: tuple[dict[str, Task], ...] = (
 
 
 def _row(label: str, measure: partial[Columns], task: Task) -> Row:
-    return Row(label, task.family, measure, most_images=_IMAGES[task.family], task=task.name)
+    return Row(label, task.family, measure, most_images=REPORTED[task.family], task=task.name)
 
 
 def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
@@ -64,7 +63,7 @@ def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets)
     problems, warm = shared_problems(experiment, images), experiment.replace(warm_start="both")
     cold, alone = (baseline_curves(each, problems, with_ssim=False)[0] for each in (experiment, warm))
     npn, network = _npn(warm, problems), score(problems, lambda problem: problem.network).psnr
-    best = alone[alone.mean(axis=1).argmax()]
+    best = at_best_iteration(alone)
     levels = [f"{values.mean():.2f}" for values in (cold[-1], network, alone[-1], npn)]
     return [*levels, Paired(npn - alone[-1]), Paired(npn - best)]
 
@@ -79,7 +78,7 @@ def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: Image
     errors = [np.array([problem.g_relative_error or 0 for problem in problems]) for problems in posed[:2]]
     with_g, with_sw, with_w = (_npn(case, problems) for (case, _), problems in zip(cases, posed, strict=True))
     baseline = baseline_curves(experiment, posed[0], with_ssim=False)[0]
-    levels = [baseline[baseline.mean(axis=1).argmax()], with_g, with_sw, with_w]
+    levels = [at_best_iteration(baseline), with_g, with_sw, with_w]
     return [f"{steps:,}", *errors, *levels, Paired(with_g - with_sw), Paired(with_g - with_w)]
 
 

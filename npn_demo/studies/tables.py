@@ -12,12 +12,12 @@ from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolu
 from ..weights.published import MODELS
 from . import measures
 from .comparison import BUDGETS
+from .data import REPORTED
 from .evidence import evidence_tables
 from .runner import Columns, Row, Table
 
 _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
 _PRIORS = {"sparse-fista": "sparsity", "pnp-fista": "PnP", "red-fista": "RED"}
-_FEW = {"mri": 12, "photos": 8, "ct": 8, "single-pixel": 100}
 
 HEADLINE = {
     "MRI radial ×8": (Experiment(MRI()), None),
@@ -74,7 +74,7 @@ def _row(
     most: int | None = None,
 ) -> Row:
     task = experiment.task
-    return Row(label, task.family, partial(measure, experiment), paper, most or _FEW[task.family], task.name)
+    return Row(label, task.family, partial(measure, experiment), paper, most or REPORTED[task.family], task.name)
 
 
 def _beside(paper: tuple[float, float] | None) -> tuple[str, ...]:
@@ -112,7 +112,7 @@ def _every_pair() -> Table:
     for kind in TASKS.values():
         for solver in offered(kind.family)[1:]:
             slow = solver in ("dip", "dps") and kind.default_size > 32
-            most = 4 if slow else 12 if solver == "dip" else _FEW[kind.family]
+            most = 4 if slow else 12 if solver == "dip" else REPORTED[kind.family]
             rows.append(_sides(f"{kind.title}, {SOLVERS[solver].title}", Experiment(kind(), solver=solver), most=most))
     return Table("solvers", "Every other pair of task and solver, with default settings", _SIDES, rows)
 

@@ -7,11 +7,11 @@ from urllib.parse import parse_qsl
 
 from ..core.errors import InputError, unknown
 from ..problems.experiment import Experiment
-from ..problems.flat import from_flat
+from ..problems.flat import from_flat, offered_experiment
 from ..problems.source import Source
 from ..readers.samples import NAMES, default_sample
 from ..runs.planting import MOST_DETAILS, Detail
-from ..solvers import SOLVERS, offered
+from ..solvers import SOLVERS
 from ..tasks import TASKS
 from ..weights.published import PUBLISHED
 from .schema import choices_of
@@ -97,9 +97,7 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
     values = {name: text for name, text in ours.items() if name not in _PLACES}
     try:
         image, crop = values.pop("image", None), values.pop("crop", None)
-        experiment = from_flat(_with_choices(values))
-        if experiment.solver not in offered(experiment.task.family):
-            raise unknown(f"solver for {experiment.task.title}", experiment.solver, offered(experiment.task.family))
+        experiment = offered_experiment(_with_choices(values))
         if image is not None:
             sample_source(image, samples or {})
         box = Source().replace(crop=crop.split(",") if crop else None).crop

@@ -20,7 +20,7 @@ from ..readers.read import load_image
 from ..readers.samples import NAMES, sample_path
 from . import api
 from .bundling import plotly_script
-from .figures.encoding import within
+from .figures.encoding import PREVIEW_SIDE, within
 from .lessons.course import Course, load_course
 from .serving.blocks import UploadsOnlyBlocks
 from .serving.hosting import Policy, policy_for, will_share
@@ -29,7 +29,6 @@ from .serving.visitors import Visitors
 from .tabs import compare, design, explore, geometry, learn, train
 from .widget import STATIC, styles
 
-_PREVIEW_SIDE = 640
 TABS = {
     "Explore": explore,
     "Geometry": geometry,
@@ -91,7 +90,7 @@ class Page:
     def _sample(self, request: Request) -> Response:
         """A course's may be in any format, and of any size."""
         if (name := request.path_params["name"]) in self.course.samples:
-            picture = to_picture(within(load_image(self.course.samples[name]), _PREVIEW_SIDE))
+            picture = to_picture(within(load_image(self.course.samples[name]), PREVIEW_SIDE))
             return Response(encode(picture), media_type="image/png")
         return FileResponse(sample_path(name)) if name in NAMES else Response(status_code=404)
 

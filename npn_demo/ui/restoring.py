@@ -17,20 +17,19 @@ from ..studies.restoring.scan import Scan
 from ..studies.restoring.slices import Slice
 from ..studies.restoring.summary import summarise
 from .exports import as_download, export_steps
-from .figures.encoding import image_url, within
+from .figures.encoding import PREVIEW_SIDE, image_url, within
 from .serving.hosting import on_gpu
 from .serving.scheduler import Steps
 
 MOST_VOXELS = 2**24
 """The volume is held in memory, and goes to the browser in one piece of up to 67 MB."""
-_PREVIEW_SIDE = 640
 
 
 def _preview(done: Slice) -> dict[str, Any]:
     """Each picture fills its own range. The page dims it by `level`, which puts them all on one scale."""
     if done.image is None or not (level := float(np.quantile(done.image, 0.999))) > 0:
         return {"url": None, "level": 0}
-    picture = within(torch.from_numpy(done.image / level), _PREVIEW_SIDE).clamp(0, 1)
+    picture = within(torch.from_numpy(done.image / level), PREVIEW_SIDE).clamp(0, 1)
     return {"url": image_url(picture, exact=False), "level": level}
 
 

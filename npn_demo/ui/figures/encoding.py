@@ -26,6 +26,8 @@ MAGNITUDE = _palette("#000000", "#123c3a", "#23836c", "#8fd6a0", "#ffffff")
 SIGNED = _palette("#ffd0f5", "#b04ea5", "#111111", "#4f9a35", "#d5fca8")
 HEAT = _palette("#000004", "#50127b", "#b63679", "#fba0a0", "#ffffff")
 _EXACT_PIXELS = 1024**2
+PREVIEW_SIDE = 640
+"""The longer side of a picture that is only looked at. The last images of a run travel whole."""
 
 
 def data_url(picture: Image.Image, exact: bool = True) -> str:

@@ -33,12 +33,10 @@ from ..serving.hosting import on_gpu
 from ..serving.scheduler import NOTICE, Snapshot, Steps
 from . import kept
 from .about import about, title_of
-from .encoding import MAGNITUDE, Pace, image_url, short, shorts, signed_url, within
+from .encoding import MAGNITUDE, PREVIEW_SIDE, Pace, image_url, short, shorts, signed_url, within
 from .touch import kept_pixels
 
 _KEPT_BASELINES, _BASELINE_BYTES = 4, 16 * MEGABYTE
-_PREVIEW_SIDE = 640
-"""Only the last images of a large photo travel whole."""
 _baselines: OrderedDict[Hashable, list[Tensor]] = OrderedDict()
 
 
@@ -121,7 +119,7 @@ class RunFigures:
         }
 
     def _as_image(self, values: Tensor) -> Tensor:
-        return within(self.result.problem.cropped(self.result.problem.S.as_image(values)[0]), _PREVIEW_SIDE)
+        return within(self.result.problem.cropped(self.result.problem.S.as_image(values)[0]), PREVIEW_SIDE)
 
     def _images(self) -> dict[str, str]:
         result, problem, task = self.result, self.result.problem, self.result.problem.task
@@ -137,10 +135,7 @@ class RunFigures:
         signed = {"s_truth": problem.s_truth, "s_estimate": problem.s_estimate}
         return (
             {name: image_url(image) for name, image in plain.items() if image is not None}
-            | {
-                name: image_url(within(task.picture_space(A, x), _PREVIEW_SIDE), MAGNITUDE)
-                for name, A in spaces.items()
-            }
+            | {name: image_url(within(task.picture_space(A, x), PREVIEW_SIDE), MAGNITUDE) for name, A in spaces.items()}
             | {name: signed_url(self._as_image(s), self.scale) for name, s in signed.items() if s is not None}
         )
 
@@ -192,7 +187,7 @@ class RunFigures:
         images = {"baseline": frame.baseline.image, "npn": frame.npn.image}
         return {
             "iteration": frame.iteration,
-            **{side: image_url(x if exact else within(x, _PREVIEW_SIDE), exact=exact) for side, x in images.items()},
+            **{side: image_url(x if exact else within(x, PREVIEW_SIDE), exact=exact) for side, x in images.items()},
             "projection": signed_url(self._as_image(frame.npn.projection), self.scale, exact),
         }
 

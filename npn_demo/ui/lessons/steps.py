@@ -15,10 +15,9 @@ from pydantic import Field, field_validator, model_validator
 
 from ...core.errors import InputError, unknown
 from ...core.settings import Settings
-from ...problems.flat import from_flat
+from ...problems.flat import offered_experiment
 from ...readers.samples import NAMES
 from ...runs.planting import MOST_DETAILS, Detail
-from ...solvers import offered
 from .text import Text
 
 _KEPT = tuple(f"{side}_keeps_{number}" for side in ("baseline", "npn") for number in range(1, MOST_DETAILS + 1))
@@ -54,10 +53,7 @@ class Scene(Settings):
     @field_validator("settings")
     @classmethod
     def _runnable(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        experiment = from_flat(settings)
-        if experiment.solver not in (solvers := offered(experiment.task.family)):
-            raise unknown(f"solver for {experiment.task.title}", experiment.solver, solvers)
-        return {"task": experiment.task.name} | settings
+        return {"task": offered_experiment(settings).task.name} | settings
 
     @field_validator("focus", "veil")
     @classmethod

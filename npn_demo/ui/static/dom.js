@@ -18,6 +18,13 @@ export function setText(element, text) {
 
 export const button = (label, onclick, attributes = {}) => h("button.npn-button", { type: "button", onclick, ...attributes }, label);
 
+/** A link's `onclick`: a plain click does `act` on this page, and any other opens the link as usual. */
+export const inPlace = (act) => (event) => {
+  if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  act(event);
+};
+
 /** A button that stays pressed. */
 export function toggle(label, onchange, attributes = {}) {
   const element = button(label, () => {

@@ -1,6 +1,6 @@
 // The line that says where NPN helps most, and the other tasks' margins behind it.
 import { openDialog } from "../dialog.js";
-import { h } from "../dom.js";
+import { h, inPlace } from "../dom.js";
 import { isOwn, link, open, state } from "../state.js";
 
 /** @typedef {{label: string, settings: Record<string, any>, gain: number[], lead: number[]}} Margin As in `studies/margins.py`. */
@@ -11,12 +11,10 @@ const signed = ([mean, error]) => `${mean < -0.005 ? "−" : "+"}${Math.abs(mean
 /** @param {Margin[]} margins */
 function compare(margins) {
   const row = ({ label, settings, gain, lead }) => {
-    const onclick = (event) => {
-      if (event.ctrlKey || event.metaKey || event.shiftKey) return;
-      event.preventDefault();
+    const onclick = inPlace((event) => {
       event.target.closest("dialog").close();
       open({ settings });
-    };
+    });
     const bar = h("span.npn-share.npn", { style: `--share: ${Math.max(0, gain[0] / margins[0].gain[0])}` }, signed(gain));
     return h("tr", {}, h("th", { scope: "row" }, h("a", { href: `${link().split("?")[0]}?${new URLSearchParams(settings)}`, onclick }, label)), h("td", {}, bar), h("td", {}, signed(lead)));
   };

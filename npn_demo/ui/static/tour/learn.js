@@ -1,5 +1,5 @@
 // The Learn tab: a lecturer's course, the tour's index, the exercises and the glossary.
-import { button, h } from "../dom.js";
+import { button, h, inPlace } from "../dom.js";
 import { emit, ready, state } from "../state.js";
 import { withTerms } from "../terms/terms.js";
 import { folded } from "./exercise.js";
@@ -9,11 +9,7 @@ import { folded } from "./exercise.js";
 /** @param {Step[]} steps */
 function index(steps) {
   const step = ({ name, title, summary }) => {
-    const onclick = (event) => {
-      if (event.ctrlKey || event.metaKey || event.shiftKey) return;
-      event.preventDefault();
-      emit("tour", name);
-    };
+    const onclick = inPlace(() => emit("tour", name));
     return h("li", {}, h("a", { href: `?tour=${encodeURIComponent(name)}`, onclick }, h("b", {}, title), h("span", {}, summary)));
   };
   return steps.length ? h("ol.npn-steps", {}, steps.map(step)) : null;

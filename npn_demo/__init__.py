@@ -21,7 +21,8 @@ _HOMES = {
     "problems.source": ("Source",),
     "readers.read": ("load_array", "load_image", "read_image"),
     "readers.samples": ("load_sample", "sample_path"),
-    "runs.results": ("Frame", "Result"),
+    "runs.record": ("Frame",),
+    "runs.results": ("Result",),
     "runs.running": ("reconstruct", "solve", "stream", "stream_problem"),
     "studies.restoring": ("restore",),
     "studies.scoring": ("evaluate",),
@@ -44,7 +45,8 @@ if TYPE_CHECKING:
     from .problems.source import Source
     from .readers.read import load_array, load_image, read_image
     from .readers.samples import load_sample, sample_path
-    from .runs.results import Frame, Result
+    from .runs.record import Frame
+    from .runs.results import Result
     from .runs.running import reconstruct, solve, stream, stream_problem
     from .studies.restoring import restore
     from .studies.scoring import evaluate

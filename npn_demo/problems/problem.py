@@ -4,9 +4,11 @@ import functools
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
 from torch import Tensor
 
 from ..calibration.measurement import Measurement
+from ..core.device import to_numpy
 from ..nullspace import coverage, leakage
 from ..operators import Operator
 from ..operators.stack import least_squares
@@ -89,6 +91,14 @@ class Problem(Measurement, _InOrder):
     @functools.cached_property
     def coverage(self) -> float | None:
         return None if self.truth is None else coverage(self.H, self.S, self.truth)
+
+    @functools.cached_property
+    def white(self) -> float:
+        """The level to show as white. A dim scan is brightened, and a photo is left as it is."""
+        if not self.task.scan:
+            return 1.0
+        image = self.shown(self.network) if self.reference is None else self.reference
+        return float(np.quantile(to_numpy(image), 0.998).clip(0.25, 1))
 
     @functools.cached_property
     def reference(self) -> Tensor | None:

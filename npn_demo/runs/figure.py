@@ -2,14 +2,12 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
-from torch import Tensor
 
 from ..core.device import to_numpy
-from ..problems.problem import Problem
-from .trace import Trace
+from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,33 +16,6 @@ if TYPE_CHECKING:
 COLOURS = {"Baseline": "#4c9be8", "NPN": "#f28e2b"}
 _PANEL = 2.1
 """Inches."""
-
-
-class Drawn(Protocol):
-    """What a figure reads of a `Result`."""
-
-    @property
-    def problem(self) -> Problem: ...
-    @property
-    def baseline(self) -> Trace: ...
-    @property
-    def npn(self) -> Trace: ...
-    @property
-    def truth(self) -> Tensor | None: ...
-    @property
-    def linear(self) -> Tensor: ...
-    @property
-    def network(self) -> Tensor: ...
-    @property
-    def references(self) -> dict[str, dict[str, float]]: ...
-    @property
-    def observed_ciz(self) -> list[int]: ...
-    @property
-    def predicted_ciz(self) -> list[int]: ...
-    @property
-    def verdict(self) -> str: ...
-    @property
-    def warnings(self) -> list[str]: ...
 
 
 def windowed(images: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -67,7 +38,7 @@ def as_png(sheet: "Figure") -> bytes:
     return buffer.getvalue()
 
 
-def figure(result: Drawn) -> "Figure":
+def figure(result: Record, remarks: Sequence[str]) -> "Figure":
     from matplotlib.figure import Figure
 
     found = {"Linear": result.linear, "Network alone": result.network}
@@ -86,7 +57,7 @@ def figure(result: Drawn) -> "Figure":
         _errors(rows[1], [np.abs(image.clip(0, 1) - to_numpy(truth)).mean(0) for image in images.values()])
     _curves(rows[-1], result)
     # A lone dollar sign in a user's words would start a formula.
-    sheet.supxlabel(" ".join([result.verdict, *result.warnings]).replace("$", r"\$"), fontsize=9, wrap=True)
+    sheet.supxlabel(" ".join(remarks).replace("$", r"\$"), fontsize=9, wrap=True)
     return sheet
 
 
@@ -102,7 +73,7 @@ def _errors(row: "SubFigure", errors: Sequence[np.ndarray]) -> None:
     row.colorbar(shown, key.inset_axes((0.8, 0, 0.07, 1)), location="left", label="absolute error")
 
 
-def _curves(row: "SubFigure", result: Drawn) -> None:
+def _curves(row: "SubFigure", result: Record) -> None:
     titles = {"residual": "Residual ‖Hx − y‖²", "phi": "φ = ‖G(y) − Sx‖²"}
     if result.truth is not None:
         titles = {"psnr": "PSNR, dB", "projection_error": "Projection error ‖S(x − x*)‖²", "ratio": "Error ratio"}

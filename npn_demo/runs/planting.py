@@ -100,8 +100,7 @@ def steps(result: Result, details: Sequence[Detail]) -> Generator[None, None, Pl
     assert last is not None
     x = last.npn.x if problem.truth is None else problem.truth
     picture = problem.shown(x)
-    white = float(np.quantile(to_numpy(picture), 0.998)) if problem.task.scan else 1.0
-    each = [_added(picture, white, detail) for detail in details]
+    each = [_added(picture, problem.white, detail) for detail in details]
     change = _as_change(problem, x, torch.stack(each).sum(0))
     planted = pose(problem.experiment, problem.plus(change), problem.weights, problem.S)
     for both in iterate(result.method, [Lane(planted, side.settings) for side in (result.baseline, result.npn)]):

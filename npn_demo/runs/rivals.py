@@ -1,30 +1,13 @@
 """The best that the product does with no NPN term."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Protocol
 
 from ..core.metrics import psnr
 from ..problems.experiment import Experiment
-from ..problems.problem import Problem
 from ..solvers import SOLVERS, offered
 from .defaults import sides
 from .engine import Lane, iterate
-
-
-@dataclass(frozen=True)
-class Rival:
-    title: str
-    psnr: float
-
-
-class _Result(Protocol):
-    problem: Problem
-    method: Experiment
-    known_rival: Rival | None
-
-    @property
-    def own_rivals(self) -> list[Rival]: ...
+from .record import Record, Rival
 
 
 def quick_baselines(method: Experiment) -> list[Experiment]:
@@ -33,7 +16,7 @@ def quick_baselines(method: Experiment) -> list[Experiment]:
     return [method.solved_by(solver=name, gamma=0, warm_start="off") for name in names if SOLVERS[name].quick]
 
 
-def steps(result: _Result) -> Generator[None, None, Rival | None]:
+def steps(result: Record) -> Generator[None, None, Rival | None]:
     """Find `result.rival`, with a pause after each iteration. Baselines count at their best iteration."""
     problem, reference = result.problem, result.problem.reference
     if reference is None:

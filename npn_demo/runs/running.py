@@ -17,7 +17,8 @@ from .choice import settings_for
 from .diagnostics import Monitor, Side
 from .engine import Lane, iterate
 from .methods import asked_of, settled
-from .results import Frame, Result
+from .record import Frame
+from .results import Result
 from .trace import Trace
 
 ROUNDING = 0.002

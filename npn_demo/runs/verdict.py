@@ -1,60 +1,30 @@
 """A run in plain words."""
 
-from typing import Protocol
-
-from ..problems.experiment import Experiment
-from ..problems.problem import Problem
 from ..solvers import SOLVERS
-from .choice import Choice
-from .methods import Pipeline
-from .rivals import Rival
-from .trace import Trace
+from .record import Record
 
 TIE = 0.05
 """A difference under this many dB is none."""
-_STARTS = {"off": "", "npn": ", with NPN starting from G's image", "both": ", with both sides starting from G's image"}
+_STARTS = {"off": "", "npn": " with NPN starting from G's image", "both": " with both sides starting from G's image"}
 
 
-class Run(Protocol):
-    """What a verdict reads of a `Result`."""
-
-    @property
-    def problem(self) -> Problem: ...
-    @property
-    def method(self) -> Experiment: ...
-    @property
-    def baseline(self) -> Trace: ...
-    @property
-    def npn(self) -> Trace: ...
-    @property
-    def choice(self) -> Choice | None: ...
-    @property
-    def known_rival(self) -> Rival | None: ...
-    @property
-    def own_rivals(self) -> list[Rival]: ...
-    @property
-    def pipeline(self) -> Pipeline | None: ...
-    @property
-    def warm_start(self) -> str: ...
-    @property
-    def shares_start(self) -> bool: ...
-    @property
-    def gain(self) -> float | None: ...
+def solver_in_words(solver: str, warm_start: str) -> str:
+    return SOLVERS[solver].title + _STARTS[warm_start]
 
 
-def verdict(result: Run) -> str:
+def verdict(result: Record) -> str:
     """How NPN did against the baseline; what is known to do better without it; and any solver or start to mention."""
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
-def _pipeline(result: Run) -> str:
-    solver = f"The solver is {SOLVERS[result.method.solver].title}{_STARTS[result.warm_start]}"
+def _pipeline(result: Record) -> str:
+    solver = f"The solver is {solver_in_words(result.method.solver, result.warm_start)}"
     if result.pipeline is None:
         return "" if result.warm_start == "off" else f"{solver}."
     return f"{solver}, which measures best on {result.pipeline.serves}."
 
 
-def _against_rival(result: Run) -> str:
+def _against_rival(result: Record) -> str:
     if not result.npn.psnr:
         return ""
     rival = result.known_rival or result.own_rivals[1]
@@ -68,7 +38,7 @@ def _against_rival(result: Run) -> str:
     return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
 
 
-def _against_baseline(result: Run) -> str:
+def _against_baseline(result: Record) -> str:
     npn, baseline, gain = result.npn, result.baseline, result.gain
     if result.problem.S.rows == 0:
         return "Nothing is missing from this measurement, so both sides are the same."

@@ -7,10 +7,8 @@ from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
 from ...readers.samples import default_sample
-from ...solvers import SOLVERS
+from ...runs.verdict import solver_in_words
 from ...weights.published import PUBLISHED
-
-_STARTS = {"off": "", "npn": " with NPN starting from G's image", "both": " with both sides starting from G's image"}
 
 
 def title_of(problem: Problem) -> str:
@@ -36,7 +34,7 @@ def about(experiment: Experiment, source: Source, problem: Problem, method: Expe
     """`chosen` says that the solver is not the visitor's choice, since they named none."""
     height, width = problem.cropped(problem.linear).shape[-2:]
     measured = f"{problem.task.title} of {input_name(experiment, source)}, {width}×{height} ({problem.description})"
-    solved = SOLVERS[method.solver].title + _STARTS[method.warm_start]
+    solved = solver_in_words(method.solver, method.warm_start)
     return {
         "text": f"{measured}; {DESIGNS[experiment.design].title.lower()} S, {solved}, {_whose_g(experiment, source)}",
         "size": max(height, width),

@@ -11,7 +11,7 @@ from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
 from .about import about
 from .encoding import Pace, image_url, short, shorts
-from .run import prepare, white_of
+from .run import prepare
 
 
 def _method(record: Timed) -> dict[str, Any]:
@@ -38,7 +38,7 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
         "truth": image_url(truth),
         "shape": list(truth.shape[1:]),
     }
-    fixed["white"] = white_of(problem)
+    fixed["white"] = short(problem.white)
     finished: list[dict[str, Any]] = []
     pace = Pace(0.2)
     for update in compare(problem, list(names), method):

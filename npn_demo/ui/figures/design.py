@@ -21,7 +21,7 @@ from ..serving.hosting import on_gpu
 from ..serving.scheduler import Steps
 from .about import about
 from .encoding import Pace, image_url, row_urls, short, shorts
-from .run import prepare, white_of
+from .run import prepare
 
 _SPECTRUM_POINTS = 300
 
@@ -80,7 +80,7 @@ def _side_by_side(designs: Designs) -> dict[str, Any]:
         "baseline": _baseline(first),
         "designs": [{"name": n, "title": DESIGNS[n].title, **_convergence(r)} for n, r in designs.results.items()],
         "shape": list(first.npn.image.shape[1:]),
-        "white": white_of(first.problem),
+        "white": short(first.problem.white),
         "refused": [f"{DESIGNS[name].title} is left out. {why}" for name, why in designs.refused.items()],
     }
 

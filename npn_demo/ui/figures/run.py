@@ -23,7 +23,8 @@ from ...problems.source import Source
 from ...runs import choice
 from ...runs.engine import Lane, iterate, iteration_count
 from ...runs.methods import method_on
-from ...runs.results import Frame, Result
+from ...runs.record import Frame
+from ...runs.results import Result
 from ...runs.running import Run
 from ...runs.trace import CURVES, Trace
 from ...solvers import SOLVERS
@@ -83,18 +84,6 @@ def conclusions(result: Result) -> Iterator[dict[str, Any]]:
     yield {"coverage": short(result.problem.coverage)}
 
 
-def white_of(problem: Problem) -> float | None:
-    """The level to show as white. A dim scan is brightened, and a photo is left as it is."""
-    if not problem.task.scan:
-        return 1.0
-    image = problem.shown(problem.network) if problem.reference is None else problem.reference
-    return short(min(max(_quantile(image, 0.998), 0.25), 1.0))
-
-
-def _quantile(image: Tensor, share: float) -> float:
-    return float(np.quantile(to_numpy(image), share))
-
-
 class RunFigures:
     """It starts with what the problem alone can show, and `follow`s a run from there."""
 
@@ -102,7 +91,7 @@ class RunFigures:
         self.result, self.total = Result(problem, method, Trace({}), Trace({})), iteration_count(method, problem)
         self.keys = key_iterations(self.total, 60 if problem.linear.numel() <= 3 * 192**2 else 24)
         target = self._as_image(problem.s_estimate if problem.s_truth is None else problem.s_truth)
-        self.scale = max(_quantile(target.mean(0).abs(), 0.995), 1e-4)
+        self.scale = max(float(np.quantile(to_numpy(target.mean(0).abs()), 0.995)), 1e-4)
         self.setup, self.about = self._setup(experiment, source), about(experiment, source, problem, method)
         self.frames: list[dict[str, Any]] = []
         self.curves: dict[str, dict[str, list[float | None]]] = {
@@ -152,7 +141,7 @@ class RunFigures:
             "holes": task.photographic and pixels > H.rows and kept_pixels(H) is not None,
             "complex": H.is_complex,
             "real": problem.is_real,
-            "white": white_of(problem),
+            "white": short(problem.white),
             "shape": list(result.linear.shape[1:]),
             "total": self.total,
             "images": self._images(),

@@ -10,6 +10,7 @@ import tomlkit
 from ...core.errors import InputError, unknown
 from ...core.files import AnyPath
 from ...core.settings import Settings
+from ...readers.archive.base import natural_order
 from ...readers.read import read_image
 from ...readers.samples import NAMES, SAMPLES
 from . import load_lessons
@@ -73,13 +74,9 @@ def _exercises_without_answers(text: Text) -> str:
 
 
 def _files(folder: Path, pattern: str) -> list[Path]:
-    """In the order of their leading numbers, so that 10 follows 9."""
-
-    def order(file: Path) -> tuple[int, str]:
-        return int(file.name[: len(file.name) - len(file.name.lstrip("0123456789"))] or 0), file.name
-
     hidden = (".", "~", "Thumbs.db", "desktop.ini")
-    return sorted((f for f in folder.glob(pattern) if f.is_file() and not f.name.startswith(hidden)), key=order)
+    files = (file for file in folder.glob(pattern) if file.is_file() and not file.name.startswith(hidden))
+    return sorted(files, key=lambda file: natural_order(file.name))
 
 
 def _about(folder: Path) -> _About:

@@ -42,7 +42,7 @@ class Measurement:
     """The standard deviation of the noise on y, were H of norm 1."""
     noise_found: float | None = None
     """What the data itself shows, even where the user stated another level."""
-    networks: str = _NO_TASK.served_by
+    networks: str = _NO_TASK.networks
     """Which shipped weights serve it, by the end of their names. The task's family fills in for any that lack."""
     tuned_as: Task = _NO_TASK
     """The task whose tuned settings serve it. A real scan borrows those of the most similar simulation."""
@@ -66,7 +66,7 @@ class Measurement:
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
         """With the task's own answer for whatever `known` leaves out."""
-        usual: dict[str, Any] = {"networks": task.served_by, "tuned_as": task}
+        usual: dict[str, Any] = {"networks": task.networks, "tuned_as": task}
         usual |= {} if "description" in known else {"description": task.label(H)}
         usual |= {} if "untrained" in known else {"untrained": task.untrained(H)}
         return Measurement(H, y, task.back(H, noise)(y), task=task, noise=noise, **usual | known)

@@ -99,11 +99,6 @@ class Training:
         """The family of the weights that serve these settings."""
         return self.family
 
-    @property
-    def served_by(self) -> str:
-        """The name of the shipped G that serves these settings, less its `g-`."""
-        return "general" if self.is_own else self.networks
-
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         """Random settings, to train a G that serves them all."""

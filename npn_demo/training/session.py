@@ -151,7 +151,7 @@ def _prepared(
 
 
 def _start(options: Options, family: str, sensing: Sensing | None) -> Checkpoint | None:
-    origin, shipped = options.start, shipped_g(sensing.task.served_by if sensing else family)
+    origin, shipped = options.start, shipped_g(family)
     if origin is None or (origin == "shipped" and options.network not in (None, shipped.kind)):
         return None
     start = origin if isinstance(origin, Checkpoint) else shipped if origin == "shipped" else load_checkpoint(origin)

@@ -18,6 +18,8 @@ _STEP, _MOST_STEPS = 5, 3
 _SETTLED = 0.02
 _WARM_LEAD = 1.15
 """A cold baseline must beat a warm start by this factor. On seven real scans the warm one never lost 0.06 dB to it."""
+_WARM_RAISE = 1.06
+"""A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
 _LUCK = 4
 """With N values held back, another γ must beat the tuned one by this over N. Ten values favour some γ by chance."""
 
@@ -63,10 +65,10 @@ def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice 
         for gamma in (0.0, npn["gamma"], *others):
             x = yield from answer(trial, brief if gamma else method, at_gamma(baseline, npn, gamma))
             error = trial.error(x) if x.isfinite().all() else float("inf")
-            errors[gamma] = error if gamma == npn["gamma"] else margin * error
+            handicap = 1 if not npn.get("warm") else _WARM_RAISE if gamma else _WARM_LEAD
+            errors[gamma] = error if gamma == npn["gamma"] else margin * handicap * error
             if gamma in others and errors[gamma] > min(errors.values()):
                 break
-        errors[0.0] *= _WARM_LEAD if npn.get("warm") else 1
         errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
         least = max(min(errors.values()), 1e-30)
         made[method] = Choice(tuple(sorted(errors)), tuple(min(errors[gamma] / least, 1e6) for gamma in sorted(errors)))

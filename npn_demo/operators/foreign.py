@@ -38,9 +38,6 @@ class Foreign(Operator):
     held in pairs of channels, and less its slow `phase`, if that is set.
     """
 
-    inner_iterations = 8
-    """It may be badly conditioned. On random cameras, eight give G 0.5 dB more than three."""
-
     def __init__(
         self,
         physics: LinearPhysics | Callable[[Tensor], Any],
@@ -64,6 +61,14 @@ class Foreign(Operator):
         self.maps = self._forward, self._adjoint if self.has_adjoint else adjoint_of(self._forward, self.probe())
         if scale is not None:
             self.scale = scale
+
+    @property
+    def inner_iterations(self) -> int:  # type: ignore[override]
+        """It may be badly conditioned. Eight give G 0.5 dB more than three, and sixteen up to 0.3 dB more again.
+
+        Training takes the quicker, and what it learns serves for both.
+        """
+        return 8 if torch.is_grad_enabled() else 16
 
     def _first_values(self, kind: torch.dtype) -> Values:
         self.precision = kind

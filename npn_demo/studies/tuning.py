@@ -2,22 +2,15 @@
 
 import json
 from collections.abc import Iterator
+from itertools import cycle, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from ..core.device import to_numpy
 from ..core.files import write_atomically
-from ..operators.checks import as_operator
-from ..operators.spectral import centred_fft
-from ..problems.custom import custom_problem
 from ..problems.experiment import Experiment
-from ..problems.measured import from_measurement
 from ..problems.problem import Problem
-from ..readers.fit import fit_image, with_longer_side
 from ..runs.defaults import FORMAT_VERSION, Case
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Knobs
@@ -25,9 +18,7 @@ from ..tasks import CT, MRI, TASKS, Deblur, Inpainting, SinglePixel, SuperResolu
 from ..tasks.custom import Custom
 from ..tasks.kernels import shaken
 from ..tasks.sensing import Sensing
-from ..tasks.simulated_coils import ring_of_coils
-from ..training.families.cameras import random_camera
-from ..training.families.complex_mri import random_phase
+from . import stand_ins
 from .data import ImageSets
 from .evaluation import problems_for
 from .search import tune
@@ -45,9 +36,11 @@ _OTHER_DESIGNS = {
 }
 _OTHER_DENOISERS = ("wavelets", "tv")
 _COMPLEX_MRI = MRI("cartesian", 4, coils=4)
-_SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
+_REAL: dict[Task, tuple[Task, ...]] = {_COMPLEX_MRI: (), CT(): (CT("sparse-view", 30), CT(angles=130))}
+"""The centre for each kind of real scan, and its other settings."""
+_STAND_INS = {"k-space": stand_ins.k_space, "sinogram": stand_ins.sinogram}
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
-_CAMERAS = 8
+_CAMERAS = 20
 """For an H of the user's own, each image has a random camera, and it takes this many to stand for them all."""
 
 
@@ -65,14 +58,17 @@ def anchors() -> Iterator[Anchor]:
     All are at the default size: the best strength depends on it, and tuning on small images costs a baseline 1.6 dB.
     """
     shipped = [kind() for kind in TASKS.values() if not kind.is_own]
-    for task, is_real in (*((task, False) for task in (*shipped, _COMPLEX_MRI, Custom())), (_COMPLEX_MRI, True)):
-        plain, few = task in shipped, _CAMERAS if task.is_own else 2  # the others borrow the rows that they lack
+    for task, is_real in (*product((*shipped, _COMPLEX_MRI, Custom()), [False]), *product(_REAL, [True])):
+        plain = task in shipped and not is_real  # the others borrow the rows that they lack
+        few = _CAMERAS if task.is_own else 2
         for name in offered(task.family):
             solver, centre = SOLVERS[name], Experiment(task, solver=name)
             if not solver.knobs or not (plain or solver.quick):
                 continue
             if name in _MAIN_SOLVERS:
-                yield Anchor(centre, max(few, 3 if is_real else 5), (2.0, 1.35), is_real)
+                yield Anchor(centre, max(few, 4 if is_real else 5), (2.0, 1.35), is_real)
+                if is_real:
+                    yield from (Anchor(centre.replace(task=other), 4, is_real=True) for other in _REAL[task])
             else:
                 yield Anchor(centre, few if solver.quick else 1, is_real=is_real)
             levels = (0.05, 0.002) if name in _MAIN_SOLVERS else (0.05,) if solver.quick else ()
@@ -85,41 +81,16 @@ def anchors() -> Iterator[Anchor]:
                 yield from (Anchor(centre.replace(denoiser=denoiser)) for denoiser in _OTHER_DENOISERS)
 
 
-def _patch(image: Tensor, size: int) -> Tensor:
-    """The middle of a photo at its working scale. A quarter of the pixels has the same statistics, and is quicker."""
-    fitted = with_longer_side(image, size)
-    top, left = (max(0, side // 2 - size // 4) for side in fitted.shape[1:])
-    return fitted[:, top : top + size // 2, left : left + size // 2]
-
-
-def _scanned(experiment: Experiment, image: Tensor, number: int) -> Problem:
-    """As a scanner would save it, with rough phase and unknown maps. That needs a stronger prior than exact maps do."""
-    rng, x = np.random.default_rng(number), to_numpy(fit_image(image, experiment.task, _SCAN_SIDE)[0])
-    maps = ring_of_coils(x.shape, _SCAN_COILS[number % len(_SCAN_COILS)], rng, irregular=1)
-    clean = centred_fft(torch.tensor(0.85 * x / np.quantile(x, 0.999) * np.exp(1j * random_phase(x, rng)) * maps))
-    noise = experiment.noise * rng.standard_normal((*maps.shape, 2)) @ [1, 1j]
-    return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
-
-
-def _photographed(experiment: Experiment, image: Tensor, number: int) -> Problem:
-    """By a random camera. Every other image is in grey."""
-    x = _patch(image, experiment.side)[None]
-    x = x.mean(1, keepdim=True) if number % 2 else x
-    camera = random_camera(x, np.random.default_rng([number, 11]))
-    H = as_operator(camera, x)
-    return custom_problem(H, truth=x, noise=experiment.noise * H.scale)
-
-
 def problems_at(anchor: Anchor, sets: ImageSets) -> list[Problem]:
     experiment = anchor.experiment
     # Thumbnails are cheap, and differ more from one another.
     images = sets.images(experiment.task.family, anchor.images * (8 if experiment.side <= 32 else 1), for_tuning=True)
     if anchor.is_real or experiment.task.is_own:
-        measure = _scanned if anchor.is_real else _photographed
-        return [measure(experiment, image, number) for number, image in enumerate(images)]
+        measure = _STAND_INS.get(experiment.task.measurement or "", stand_ins.photo)
+        return [measure(experiment, image, number) for number, image in zip(range(anchor.images), cycle(images))]
     # DIP's reach depends on the size, and the longest searches resolve differences that a patch would not share.
     if experiment.task.photographic and experiment.solver != "dip" and len(anchor.factors) == 1:
-        patches = [_patch(image, experiment.side) for image in images]
+        patches = [stand_ins.patch(image, experiment.side) for image in images]
         return problems_for(experiment.replace(size=experiment.side // 2), patches)
     return problems_for(experiment, images)
 

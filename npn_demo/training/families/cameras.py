@@ -36,6 +36,14 @@ def _blur(x: Tensor, rng: np.random.Generator, widest: float = 3) -> LinearMap:
     return partial(filter_image, response=to_tensor(half(response_of(kernel, shape)), x.device))
 
 
+def _coded_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """Through an aperture with many openings. It dims all fine detail alike, where a plain blur removes the finest."""
+    side, shape = 2 * int(rng.integers(2, min(10, min(x.shape[-2:]) // 4))) + 1, (x.shape[-2], x.shape[-1])
+    kernel, openings = np.zeros((side, side)), round(4 * 12 ** rng.random())
+    kernel.flat[rng.integers(side**2, size=openings)] = rng.uniform(0.3, 1, openings)
+    return partial(filter_image, response=to_tensor(half(response_of(kernel / kernel.sum(), shape)), x.device))
+
+
 def _varying_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """A few blurs, each of which holds in its own part of the image."""
     blurs = [_blur(x, rng, 4) for _ in range(rng.integers(2, 4))]
@@ -107,6 +115,12 @@ def _pooling(x: Tensor, rng: np.random.Generator) -> LinearMap:
     return lambda x: x[..., ::down, ::across]
 
 
+def _window(x: Tensor, rng: np.random.Generator) -> LinearMap:
+    """A sensor that is smaller than the scene, so that the borders are seen only through a blur, if at all."""
+    border = int(rng.integers(1, 2 + min(x.shape[-2:]) // 16))
+    return lambda x: x[..., border:-border, border:-border]
+
+
 def _frequencies(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """Some of the spectrum, and more of its middle."""
     radius = np.hypot(np.fft.fftfreq(x.shape[-2])[:, None], np.fft.rfftfreq(x.shape[-1]))
@@ -116,10 +130,10 @@ def _frequencies(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 _STAGES: tuple[dict[Part, float], ...] = (
     {_code: 0.25},
-    {_blur: 0.27, _varying_blur: 0.25, _frequencies: 0.1},
+    {_blur: 0.22, _coded_blur: 0.13, _varying_blur: 0.22, _frequencies: 0.08},
     {_shots: 0.2},
     {_pooling: 0.27},
-    {_mask: 0.35, _code: 0.08},
+    {_mask: 0.33, _code: 0.08, _window: 0.1},
 )
 """In the order that light meets them. Each stage is one of its parts, with these chances, or else nothing."""
 _COLOUR_STAGE: dict[Part, float] = {_mosaic: 0.3, _mix: 0.2, _prism: 0.12}
@@ -129,7 +143,7 @@ def random_camera(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """One to three steps, for images shaped like `x`."""
     stages = [*_STAGES[:2], *[_COLOUR_STAGE] * (x.shape[1] > 1), *_STAGES[2:]]
     parts: list[Part] = []
-    while not 1 <= len(parts) <= 3 or set(parts) <= {_shots, _mix}:
+    while not 1 <= len(parts) <= 3 or set(parts) <= {_shots, _mix, _window}:
         picks = [np.searchsorted(np.cumsum(list(stage.values())), rng.random()) for stage in stages]
         parts = [list(stage)[pick] for stage, pick in zip(stages, picks, strict=True) if pick < len(stage)]
     steps = []

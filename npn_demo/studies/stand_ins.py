@@ -1,0 +1,63 @@
+"""Simulations that stand in for users' measurements, so that the defaults for those can be tuned.
+
+Each takes an experiment, an image and its number in the set, and gives a problem that has a reference.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.device import normal_like, to_numpy, to_tensor
+from ..operators import Projections
+from ..operators.checks import as_operator
+from ..operators.spectral import centred_fft
+from ..operators.views import HALF_TURN
+from ..problems.custom import custom_problem
+from ..problems.experiment import Experiment
+from ..problems.measured import from_measurement
+from ..problems.problem import Problem
+from ..readers.fit import fit_image, with_longer_side
+from ..tasks.simulated_coils import ring_of_coils
+from ..training.families.cameras import random_camera
+from ..training.families.complex_mri import random_phase
+from ..training.families.ct import hardened
+from ..training.objects import scanned_object
+
+_SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
+_HARDENING = 0.1
+
+
+def patch(image: Tensor, size: int) -> Tensor:
+    """The middle of a photo at its working scale. A quarter of the pixels has the same statistics, and is quicker."""
+    fitted = with_longer_side(image, size)
+    top, left = (max(0, side // 2 - size // 4) for side in fitted.shape[1:])
+    return fitted[:, top : top + size // 2, left : left + size // 2]
+
+
+def k_space(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """As a scanner would save it, with rough phase and unknown maps. That needs a stronger prior than exact maps do."""
+    rng, x = np.random.default_rng(number), to_numpy(fit_image(image, experiment.task, _SCAN_SIDE)[0])
+    maps = ring_of_coils(x.shape, _SCAN_COILS[number % len(_SCAN_COILS)], rng, irregular=1)
+    clean = centred_fft(torch.tensor(0.85 * x / np.quantile(x, 0.999) * np.exp(1j * random_phase(x, rng)) * maps))
+    noise = experiment.noise * rng.standard_normal((*maps.shape, 2)) @ [1, 1j]
+    return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
+
+
+def sinogram(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """From a finer grid than it is solved on, and by a beam that hardens. Every other image is a generated object."""
+    rng, side = np.random.default_rng([number, 12]), 2 * _SCAN_SIDE
+    x = fit_image(image, experiment.task, side)
+    x = x if number % 2 else to_tensor(scanned_object(side, rng)[None], x.device)
+    clean = Projections(np.arange(HALF_TURN), side, x.device).A(x[None])
+    # Binning to half the size halves the noise.
+    views = hardened(clean, clean.max(), _HARDENING) + 2 * experiment.noise * normal_like(clean, rng)
+    return from_measurement(experiment.replace(size=_SCAN_SIDE), views[0, 0], angles=range(HALF_TURN), undersample=True)
+
+
+def photo(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """By a random camera. Every other image is in grey."""
+    x = patch(image, experiment.side)[None]
+    x = x.mean(1, keepdim=True) if number % 2 else x
+    camera = random_camera(x, np.random.default_rng([number, 11]))
+    H = as_operator(camera, x)
+    return custom_problem(H, truth=x, noise=experiment.noise * H.scale)

@@ -23,7 +23,7 @@ from .base import Task
 
 _NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}", re.ASCII | re.IGNORECASE)
 _IMAGES = ("photos", "mri", "ct")
-RESERVED = {"image", "crop", "controls", "tab", "tour", "show", "view", "embed", "logs"}
+RESERVED = {"image", "crop", "controls", "tab", "tour", "show", "plant", "view", "embed", "logs"}
 """Names that links use, beside which a task's settings stand. `Experiment` adds those of its own."""
 _seeding = threading.Lock()
 

@@ -22,6 +22,7 @@ from .families import examples_for
 from .joint import Joint
 from .objectives import Denoising, Diffusion, Direct, Objective, Projection, Score
 from .pool import Pool, digest_of
+from .presets import UNTIL_TIME_IS_UP
 from .raw.examples import RawExamples, is_raw
 from .team import Team
 
@@ -34,6 +35,8 @@ _OBJECTIVES: dict[str, type[Objective]] = {
     "unrolled-npn": Unrolled,
 }
 _VALIDATIONS, _CHECK_SECONDS = 20, 120
+_SPACING = 5
+"""A timed training goes on for this many times as long as a validation takes before the next, so a minute stays one."""
 _DEDICATED_BATCHES, _GENERAL_BATCHES = 4, 16
 _FEWEST_IMAGES = 8
 """A validation on fewer would pick the best weights by chance."""
@@ -54,7 +57,7 @@ class Progress:
     seconds_left: float
     loss: float
     validation: Validation | None
-    """Present 20 times in a run, or every two minutes, and always at the last step."""
+    """Present up to 20 times in a run, or every two minutes, and always at the last step."""
 
 
 class _BatchLoss(nn.Module):
@@ -127,7 +130,9 @@ class Trainer:
     def __iter__(self) -> Iterator[Progress]:
         optimiser = Optimiser(self.objective, self.recipe.rate)
         batch_loss, rank = self.team.shared(_BatchLoss(self.objective)), self.team.rank
+        began = time.monotonic()
         self.validate()
+        pause = _SPACING * (time.monotonic() - began) if self.recipe.steps == UNTIL_TIME_IS_UP else 0
         checked, stopped = self.elapsed, 0.0
         while self.done < 1 and not stopped:
             began, before = time.monotonic(), self.done
@@ -138,7 +143,8 @@ class Trainer:
             mean_loss, seconds, stopped = self.team.mean([loss.item(), time.monotonic() - began, self._stopping])
             self.step, self.elapsed = self.step + 1, self.elapsed + seconds
             due = int(self.done * _VALIDATIONS) > int(before * _VALIDATIONS) or self.elapsed - checked > _CHECK_SECONDS
-            validation, checked = (self.validate(), self.elapsed) if due or stopped else (None, checked)
+            due = (due and self.elapsed - checked >= pause) or self.done == 1 or bool(stopped)
+            validation, checked = (self.validate(), self.elapsed) if due else (None, checked)
             yield Progress(self.step, self.done, self.elapsed * (1 / self.done - 1), mean_loss, validation)
 
     @torch.no_grad()

@@ -70,6 +70,23 @@ def read_details(given: Any) -> tuple[Detail, ...]:
     return tuple(Detail(**each) for each in given)
 
 
+def _linked_details(text: str) -> list[dict[str, Any]]:
+    """From `kind_angle_contrast_x_y_x_y…`, with `*` between the details."""
+
+    def named(kind: str, *numbers: str) -> dict[str, Any]:
+        if len(numbers) < 4 or len(numbers) % 2:
+            raise InputError("A planted detail needs its kind, angle and contrast, and two numbers for each point.")
+        angle, contrast, *places = numbers
+        return {
+            "kind": kind,
+            "angle": angle,
+            "contrast": contrast,
+            "points": [*zip(places[::2], places[1::2], strict=True)],
+        }
+
+    return [detail.model_dump() for detail in read_details([named(*each.split("_")) for each in text.split("*")])]
+
+
 def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
     """The names of the published networks that it uses."""
     denoiser = experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
@@ -97,6 +114,7 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
     values = {name: text for name, text in ours.items() if name not in _PLACES}
     try:
         image, crop = values.pop("image", None), values.pop("crop", None)
+        planted = {"details": _linked_details(values.pop("plant"))} if "plant" in values else {}
         experiment = offered_experiment(_with_choices(values))
         if image is not None:
             sample_source(image, samples or {})
@@ -105,7 +123,7 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
         fault = "is damaged" if values.get("task", "mri") in TASKS else "names a task that is not loaded"
         return {"settings": {"task": "mri"}, "warning": f"This link {fault}, so these are the defaults. {error}"}
     settings = {name: value for name, value in experiment.flat().items() if name in values or name == "task"}
-    return {"settings": settings, "image": image, "crop": box}
+    return {"settings": settings, "image": image, "crop": box, **planted}
 
 
 def ticked(asked: dict[str, Any]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import pytest
 import torch
 from scipy.ndimage import gaussian_filter
 from support.cases import sample_for
+from support.scans import scan
 
 import npn_demo as npn
 from benchmarks.unfamiliar import unfamiliar
@@ -87,6 +88,15 @@ def test_auto_is_the_default_for_an_own_g_and_turns_a_bad_one_down(task):
 def test_auto_keeps_a_good_g(brain):
     result = npn.reconstruct(npn.Experiment(npn.MRI(), gamma="auto", iterations=20), brain)
     assert result.choice.gamma > 0 and result.npn.psnr[-1] > result.baseline.psnr[-1]
+
+
+@pytest.mark.parametrize(("error", "factor"), [(0.97, 1), (0.8, 5)])
+def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
+    problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
+    tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
+    errors = iter([1, 1, error, 1])  # at γ = 0, the tuned one, and 5 and 25 times that
+    monkeypatch.setattr("npn_demo.runs.trial.Trial.error", lambda trial, x: next(errors))
+    assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
 
 def test_on_a_short_arc_a_narrow_win_in_the_trial_is_not_enough_for_g():

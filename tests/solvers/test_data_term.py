@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 import torch
 from support.cases import EVERY_DESIGN, dense, grey_problem
@@ -8,12 +10,16 @@ from npn_demo.solvers.data_term import DataTerm
 GAMMAS = (0.0, 0.7)
 
 
+@functools.lru_cache(maxsize=2)
+def gram(A):
+    return dense(lambda x: A.A_adjoint(A.weigh(A.A(x))), A.shape)
+
+
 def normal_equations(problem, gamma):
     """AᵀWA and AᵀWb, from the operators' plain products."""
     H, S = problem.H, problem.S
-    first, second = (dense(lambda x, A=A: A.A_adjoint(A.weigh(A.A(x))), H.shape) for A in (H, S))
     b = H.A_adjoint(H.weigh(problem.y)) + gamma * S.A_adjoint(S.weigh(problem.s_estimate))
-    return first + gamma * second, b.flatten().double()
+    return gram(H) + gamma * gram(S), b.flatten().double()
 
 
 @pytest.mark.parametrize("experiment", EVERY_DESIGN)

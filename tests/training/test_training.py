@@ -1,6 +1,8 @@
+import itertools
 import json
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from npn_demo.networks.kinds import kinds_for
 from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
-from npn_demo.training.presets import PRESETS, preset_recipe
+from npn_demo.training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
 from npn_demo.weights import manifest
 
 ENTRIES = manifest.read(packaged("weights") / manifest.NAME)
@@ -48,6 +50,13 @@ def test_one_seed_gives_one_checkpoint_and_stopping_keeps_the_best_for_a_resume(
     steps = [step.step for step in Trainer(recipe, *pools, tmp_path / "a", first, resume=True)]
     assert steps == list(range(first.header.step + 1, 9))
     assert npn.load_checkpoint(tmp_path / "a").header.validation["loss"] < first.header.validation["loss"]
+
+
+def test_a_timed_training_spends_little_of_its_time_on_validation(pools, tmp_path, monkeypatch):
+    ticks = itertools.count()  # by this clock a step takes a second, and so does a validation
+    monkeypatch.setattr("npn_demo.training.loop.time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    trainer = Trainer(tiny_recipe(steps=UNTIL_TIME_IS_UP).replace(seconds=20), *pools, tmp_path / "g")
+    assert [step.step for step in trainer if step.validation] == [5, 10, 15, 20]
 
 
 def test_a_learned_s_gains_coverage_stays_in_the_null_space_and_belongs_to_its_h(pools, tmp_path, brain):

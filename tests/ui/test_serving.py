@@ -206,6 +206,9 @@ def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
         ("image=../x", "Unknown sample"),
         ("task=ct&solver=unrolled", "solver for CT"),
         ("crop=1,2", "crop"),
+        ("plant=needle_30_0.4_0.5", "two numbers for each point"),
+        ("plant=crack_30_0.4_0.5_0.5", "kind"),
+        ("plant=spot_0_0.4_0.5_7", "points"),
     ],
 )
 def test_a_damaged_link_gives_the_defaults_and_says_why(query, cause):

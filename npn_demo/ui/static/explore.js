@@ -4,9 +4,10 @@ import { button, h, setText, toggle } from "./dom.js";
 import { marginLine } from "./explore/margins.js";
 import { ask, emit, on, ready, remember, solver, state } from "./state.js";
 import { Viewer } from "./viewer.js";
+import { inLink } from "./views/plant.js";
 
 export async function mount(root, { config, trigger }) {
-  const warning = await ready;
+  const { warning, details } = (await ready) ?? {};
   const viewer = new Viewer(root);
   const notice = h("p.npn-message.error", { role: "alert", hidden: !warning }, warning ?? "");
   const host = h("p.npn-host", { hidden: true });
@@ -55,9 +56,11 @@ export async function mount(root, { config, trigger }) {
   root.append(host);
   const [view, overlay = null] = (new URLSearchParams(location.search).get("show") ?? "").split(",");
   viewer.look(view, ["errors", "doubt"].includes(overlay) ? overlay : null);
+  if (details) viewer.views.plant.set(details);
   viewer.addEventListener("drawn", () => {
     const looking = viewer.view === "overview" && !viewer.overlay ? null : [viewer.view, viewer.overlay].filter(Boolean).join(",");
-    if (looking !== new URLSearchParams(location.search).get("show")) remember("show", looking);
+    const inSight = { show: looking, plant: (viewer.view === "plant" && inLink(viewer.views.plant.details)) || null };
+    for (const [name, value] of Object.entries(inSight)) if (value !== new URLSearchParams(location.search).get(name)) remember(name, value);
   });
   on("change", () => (notice.hidden = true));
   emit("viewer", viewer);

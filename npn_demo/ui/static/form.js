@@ -88,7 +88,7 @@ function build(root) {
 function receive(value) {
   if (!value.link) return receiveFiles(value);
   open({ ...JSON.parse(JSON.stringify(value.link)), tab: null });
-  emit("ready", value.link.warning);
+  emit("ready", value.link);
 }
 
 export function mount(root, { config, trigger }) {

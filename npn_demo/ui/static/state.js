@@ -88,7 +88,7 @@ export function link(extras = {}) {
 /** Keep something that is no setting in the address bar: the tab, the view, the tour's step, or presenting. Null drops it. */
 export function remember(name, value, asPlace = false) {
   const now = new URLSearchParams(location.search);
-  const kept = Object.fromEntries(["tab", "controls", "show", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
+  const kept = Object.fromEntries(["tab", "controls", "show", "plant", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
   history[asPlace && now.get(name) !== value ? "pushState" : "replaceState"](history.state, "", link(kept));
 }
 

@@ -75,7 +75,10 @@ def test_the_details_follow_the_settings_and_work_on_a_real_scan(visit, tmp_path
     app = visit("?task=ct&size=64&show=plant")
     app.wait()
     app.click("Plant two needles")
-    lost = kept(app, 2)[1, 1]
+    shares = kept(app, 2)
+    app.page.reload()
+    assert (kept(app, 2) == shares).all() and "plant=needle" in app.page.url
+    lost = shares[1, 1]
     with app.answered():
         app.control("Mask").select_option("sparse-view")
     assert kept(app, 2)[1, 1] > lost + 30

@@ -18,6 +18,12 @@ const HINTS = { needle: "Drag on the first picture to lay a needle, or click.", 
 export const sameDetails = (a, b) => String(a?.map(signature)) === String(b.map(signature));
 const signature = ({ kind, points, angle, contrast }) => JSON.stringify([kind, points, angle, contrast]);
 
+/**
+ * As `ui/asking.py` reads them back.
+ * @param {Detail[]} details
+ */
+export const inLink = (details) => details.map(({ kind, points, angle, contrast }) => [kind, angle, contrast, ...points.flat()].join("_")).join("*");
+
 export class PlantView {
   /**
    * @param {import("../pictures/picture.js").Zoom} zoom

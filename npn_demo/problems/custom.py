@@ -109,7 +109,7 @@ def custom_problem(
             It may have any norm, complex values and any number of channels. Images should lie in [0, 1].
         S: Likewise. By default I − HᵀH, for H scaled to norm 1.
         G: A function from y to an estimate of Sx, which is called once; or the f of G = S·f, as a DeepInverse
-            `Reconstructor` or a checkpoint. By default the shipped general one.
+            `Reconstructor` or a checkpoint. By default the shipped one for photos.
         y: The measurement, shaped like H(x) for a batch of one. Left out, it is simulated from `truth`.
         truth: The true image, (1, C, H, W), for PSNR and the CIZ. If it is complex, so is the image that is sought.
         noise: The standard deviation of the noise on y, in y's units. By default it is estimated.

@@ -137,9 +137,9 @@ def failure(before, after):
 
 
 def auto(before, after):
-    assert before.run.npn.settings["gamma"] == 5 and before.psnr("npn") < before.psnr("baseline") - 0.3
+    assert before.run.npn.settings["gamma"] == 5 and before.psnr("npn") < before.psnr("baseline") - 1
     assert after.run.npn.settings["gamma"] < before.run.npn.settings["gamma"]
-    assert after.psnr("npn") > before.psnr("npn") + 0.2 and after.psnr("npn") > after.psnr("baseline") - 0.3
+    assert after.psnr("npn") > before.psnr("npn") + 1 and after.psnr("npn") > after.psnr("baseline") - 0.05
     return "Yes"
 
 

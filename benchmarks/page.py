@@ -15,7 +15,7 @@ import psutil
 import npn_demo as npn
 from npn_demo.ui.figures.run import run_steps
 
-from .pairs import Pair, clock
+from .pairs import Measure, Pair, clock
 from .server import ROOT, browsing, serving
 
 _RUN = "import npn_demo as n; n.reconstruct(n.Experiment(n.MRI(), iterations={}), n.load_sample('brain-axial'))"
@@ -34,6 +34,10 @@ def _peak_megabytes(iterations: int) -> float:
     return peak / 1e6
 
 
+def _python(*words: str) -> Measure:
+    return clock(lambda: subprocess.run([sys.executable, *words], check=True, stdout=subprocess.DEVNULL, cwd=ROOT))
+
+
 def _start_up() -> float:
     began = time.perf_counter()
     with serving():
@@ -42,8 +46,12 @@ def _start_up() -> float:
 
 def pairs(remarks: list[str]) -> Iterator[Pair]:
     """Figures that have no counterpart are added to `remarks`."""
-    imports = clock(lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True))
-    yield Pair("`python app.py` until the page answers / the three imports", _start_up, imports, slow=True)
+    yield Pair(
+        "`npn-demo --help` / importing torch", _python("-m", "npn_demo", "--help"), _python("-c", "import torch")
+    )
+    yield Pair(
+        "`python app.py` until the page answers / the three imports", _start_up, _python("-c", _IMPORTS), slow=True
+    )
     long, short = (functools.partial(_peak_megabytes, count) for count in (1000, 100))
     yield Pair("Peak memory at 1,000 iterations / at 100", long, short, "MB", slow=True)
 

@@ -1,6 +1,6 @@
 """Five operators that G never met: `python -m benchmarks.own_operators PHOTOS_TO_SCORE [PHOTOS_TO_TRAIN_ON]`.
 
-None is one of the random cameras that G was trained on. Each runs with its defaults, beside PnP-ADMM with no
+Only the lensless one is of a kind that G was trained on. Each runs with its defaults, beside PnP-ADMM with no
 G that is tuned for that operator on other photos. With a second folder, G is also trained for a minute on each.
 """
 

@@ -220,7 +220,7 @@ def test_the_page_opens_where_npn_helps_most_by_the_figures_of_the_manual():
     margins, manual = read_margins(), (ROOT / "docs/results.md").read_text(encoding="utf-8").replace("−", "-")
     assert margins[0]["settings"] == OPENING and {row["settings"]["task"] for row in margins} == set(SHIPPED)
     for row in margins:
-        figures = " | ".join("{:.2f} ± {:.2f}".format(*row[name]) for name in ("gain", "lead"))
+        figures = " | ".join("{:z.2f} ± {:.2f}".format(*row[name]) for name in ("gain", "lead"))
         assert any(line.startswith(f"| {row['label']} |") and figures in line for line in manual.splitlines())
 
 

@@ -65,7 +65,7 @@ def train(
         "resume": resume,
         "val": val or None,
     }
-    options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin else network}
+    options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin == "shipped" else network}
     options |= {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets, "batch": batch}
     options |= {"channels": channels}
     options |= {"rate": rate, "seed": training_seed, "retone": retone, "lambda1": lambda1, "lambda2": lambda2}

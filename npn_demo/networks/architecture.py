@@ -75,6 +75,8 @@ class Architecture(Settings):
         """Whether this is `other`, or `other` grown, so that it can start from its weights."""
         if (self.kind, other.kind) == ("deep", "denoiser"):
             other = other.replace(kind="deep", centre=0.5)
+        if (self.kind, other.kind) == ("deep", "cascade") and other.channels == 1:
+            other = other.replace(kind="deep", unets=other.stages)
         if self.kind != other.kind or KINDS[self.kind].channels == 1 or len(self.widths) < len(other.widths):
             return self == other
         sizes = {name: max(getattr(self, name) or 0, getattr(other, name) or 0) or None for name in _GROWING}

@@ -78,7 +78,9 @@ class Deep(nn.Module):
         return (2 * pair + stage % 2) % len(self.unets)
 
     def spread(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """The weights of a deep f with fewer stages or U-Nets, stretched over this one's. Or those of a denoiser."""
+        """The weights of a smaller deep f, stretched over this one's stages. Or those of a cascade or a denoiser."""
+        if "steps" in state:
+            state = self._from_cascade(state)
         if "schedule" not in state:
             return self._from_denoiser(state)
         spread, count = {}, len({name.split(".")[1] for name in state if name.startswith("unets.")})
@@ -92,6 +94,15 @@ class Deep(nn.Module):
                 rows = state[name].float().T[None]
                 spread[name] = nn.functional.interpolate(rows, len(self.gates), mode="linear", align_corners=True)[0].T
         return spread
+
+    def _from_cascade(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """Its U-Nets keep the image, the last data step and their memory. They have yet to learn u and σ."""
+        unets = {name: value.float().clone() for name, value in state.items() if name != "steps"}
+        for name, value in unets.items():
+            if name.endswith("head.weight"):
+                value[:, 8:16] = 0  # each input is four channels here
+        without_u = self.schedule.detach() * self.schedule.new_tensor([1, 1, 1, 0])
+        return unets | {"gates": torch.full_like(self.gates, 1 / _FASTER), "schedule": without_u}
 
     def _from_denoiser(self, state: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """With every U-Net that denoiser, and blind to its other inputs, this is plain ADMM."""

@@ -70,7 +70,7 @@ def preset_recipe(
         raise unknown("preset", preset, PRESETS)
     if role not in ROLES:
         raise unknown("role", role, ROLES)
-    kinds, chosen = kinds_for(role), PRESETS[preset]
+    kinds, chosen, asked = kinds_for(role), PRESETS[preset], network
     is_own = role == "g" and sensing is not None and sensing.task.is_own  # only a deep f takes mixed colours whole
     if (network := network or ("deep" if is_own else next(iter(kinds)))) not in kinds:
         raise unknown("network" if role == "g" else f"network for the role {role!r}", network, kinds)
@@ -78,6 +78,8 @@ def preset_recipe(
         shape = start.header.recipe.architecture
         if role == "g" and shape.kind == "denoiser":  # it becomes ADMM with that denoiser
             shape = shape.replace(kind="deep", stages=10, centre=0.5)
+        elif (asked, shape.kind, shape.channels, role) == ("deep", "cascade", 1, start.header.recipe.role):
+            shape = shape.replace(kind="deep", stages=2 * shape.stages, unets=shape.stages)
         elif shape.kind not in kinds or (role == "g") != (start.header.recipe.role == "g"):
             raise InputError(f"These starting weights are not {'a G' if role == 'g' else f'for the role {role!r}'}.")
         if shape.is_straight and sensing is not None and _dense_layer(sensing) != shape.dense:

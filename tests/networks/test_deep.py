@@ -50,6 +50,17 @@ def test_started_from_a_denoiser_it_is_admm(brain, monkeypatch):
     torch.testing.assert_close(f(problem.y, H, H.A_adjoint, 0.01), z, atol=1e-3, rtol=0)
 
 
+def test_started_from_a_cascade_its_first_stage_is_the_cascades(brain):
+    shape, problem = Architecture("cascade", (8, 8)), npn.simulate(npn.Experiment(npn.MRI(), size=32, noise=0), brain)
+    cascade, deep = shape.build(0, CPU), shape.replace(kind="deep", unets=1)
+    torch.nn.init.normal_(cascade.unets[0].tail.weight, std=0.3, generator=torch.Generator().manual_seed(0))
+    assert deep.holds(shape) and not shape.holds(deep)
+    start_from(f := deep.build(1, CPU), cascade.state_dict())
+    inputs = (problem.y, problem.H, problem.H.A_adjoint, 0.0)
+    assert (cascade(*inputs) - problem.linear).abs().max() > 0.01
+    torch.testing.assert_close(f(*inputs), cascade(*inputs), atol=1e-3, rtol=0)
+
+
 def random_deep(**sizes):
     shape = Architecture("deep", **{"widths": (8, 8), "stages": 4, "centre": 0.5} | sizes)
     f = shape.build(0, CPU).requires_grad_(False)

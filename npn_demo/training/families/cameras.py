@@ -24,24 +24,28 @@ def _times(weights: np.ndarray, x: Tensor) -> LinearMap:
     return to_tensor(weights, x.device).mul
 
 
+def _convolving(kernel: np.ndarray, x: Tensor) -> LinearMap:
+    return partial(filter_image, response=to_tensor(half(response_of(kernel, (x.shape[-2], x.shape[-1]))), x.device))
+
+
 def _blur(x: Tensor, rng: np.random.Generator, widest: float = 3) -> LinearMap:
-    sigma, shape = math.exp(rng.uniform(math.log(0.5), math.log(widest))), (x.shape[-2], x.shape[-1])
+    sigma = math.exp(rng.uniform(math.log(0.5), math.log(widest)))
     match rng.integers(3):
         case 0:
-            kernel = shaken(1.5 * sigma, rng, max(16, min(shape)))
+            kernel = shaken(1.5 * sigma, rng, max(16, min(x.shape[-2:])))
         case 1:
             kernel = stretched(sigma, rng)
         case _:
             kernel = KERNELS[str(rng.choice(list(KERNELS)))](sigma, rng.uniform(0, 180))
-    return partial(filter_image, response=to_tensor(half(response_of(kernel, shape)), x.device))
+    return _convolving(kernel, x)
 
 
 def _coded_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """Through an aperture with many openings. It dims all fine detail alike, where a plain blur removes the finest."""
-    side, shape = 2 * int(rng.integers(2, min(10, min(x.shape[-2:]) // 4))) + 1, (x.shape[-2], x.shape[-1])
+    side = 2 * int(rng.integers(2, min(10, min(x.shape[-2:]) // 4))) + 1
     kernel, openings = np.zeros((side, side)), round(4 * 12 ** rng.random())
     kernel.flat[rng.integers(side**2, size=openings)] = rng.uniform(0.3, 1, openings)
-    return partial(filter_image, response=to_tensor(half(response_of(kernel / kernel.sum(), shape)), x.device))
+    return _convolving(kernel / kernel.sum(), x)
 
 
 def _varying_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:

@@ -85,7 +85,8 @@ def _pool(choices: Choices, family: str, experiment: Experiment, policy: Policy)
 def _fresh(choices: Choices, experiment: Experiment, pool: Pool, longest: float) -> tuple[Recipe, Path | None]:
     family, sensing = datasets.purpose(pool, experiment.task.networks, experiment)
     start = store.path_of(f"g-{family}") if choices.start == "shipped" else None
-    recipe = preset_recipe(family, sensing, choices.preset, choices.network, load_checkpoint(start) if start else None)
+    network, weights = (None, load_checkpoint(start)) if start else (choices.network, None)
+    recipe = preset_recipe(family, sensing, choices.preset, network, weights)
     seconds = min(recipe.seconds or longest, longest)
     return recipe.replace(seconds=seconds, lambda1=choices.lambda1, lambda2=choices.lambda2), start
 

@@ -1,4 +1,4 @@
-"""The shipped f, with G(y) = S·f(y, H): U-Nets that take turns with the measurements."""
+"""A shallow f, with G(y) = S·f(y, H): U-Nets that take turns with the measurements."""
 
 from collections.abc import Sequence
 

@@ -13,7 +13,7 @@ import npn_demo as npn
 from benchmarks.unfamiliar import unfamiliar
 from npn_demo.problems.experiment import pack_sides
 from npn_demo.runs.defaults import sides
-from npn_demo.runs.trial import trial_for
+from npn_demo.runs.trial import Trial, trial_for
 from npn_demo.tasks import TASKS
 from npn_demo.weights import store
 
@@ -99,10 +99,16 @@ def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkey
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
 
-def test_on_a_short_arc_a_narrow_win_in_the_trial_is_not_enough_for_g():
-    problem = npn.simulate(npn.Experiment(npn.CT()), unfamiliar("ct")["star"])
-    auto, trusting = npn.solve(problem, gamma="auto"), npn.solve(problem)
-    assert auto.choice.gamma == 0 and auto.npn.psnr[-1] > trusting.npn.psnr[-1]
+@pytest.mark.parametrize(("angles", "factor"), [(60, 1.5), (130, 1)])
+def test_only_on_a_short_arc_must_g_win_the_trial_widely(angles, factor, monkeypatch):
+    def baseline_error():
+        experiment = npn.Experiment(npn.CT(angles=angles), size=48, noise=0, gamma="auto", iterations=10)
+        errors = npn.reconstruct(experiment, unfamiliar("ct")["star"]).choice.errors
+        return errors[0] / min(errors[1:])
+
+    counted = baseline_error()
+    monkeypatch.setattr(Trial, "handicap", lambda self, error: 1)
+    assert baseline_error() / counted == pytest.approx(factor, abs=0.03)
 
 
 @pytest.mark.parametrize(("angles", "noise"), [(60, 0.01), (60, 0.05), (120, 0.01)])

@@ -21,6 +21,8 @@ _AS_SIMULATED = 0.42
 """The share of batches that have the task's own geometry and noise. The rest are as a real scanner's."""
 _SOURCES = {None: 0.45, 5.0: 0.33, 2.5: 0.14, NEAREST_SOURCE: 0.08}
 """A fan's distance in widths of the image. Each costs a projector at every size, so there are few."""
+_FULL_SIZED = 0.25
+"""The share of a real scanner's batches that are raised to the largest size, which is where real scans are posed."""
 
 
 def draw_angles(rng: np.random.Generator, step: float, fan: bool) -> np.ndarray:
@@ -83,7 +85,10 @@ class CTExamples(Examples):
         if not self.is_general:
             return super().draw(pool, rng)
         size = self._draw_size(rng)
-        x, H, y, noise = (self._simulated if rng.random() < _AS_SIMULATED else self._scanned)(pool, rng, size)
+        if rng.random() < _AS_SIMULATED:
+            x, H, y, noise = self._simulated(pool, rng, size)
+        else:
+            x, H, y, noise = self._scanned(pool, rng, max(self.sizes) if rng.random() < _FULL_SIZED else size)
         return Example(x, y, H, H.complement(), H.filtered_back_projection(), noise)
 
     def _simulated(self, pool: Pool, rng: np.random.Generator, size: int) -> tuple[Tensor, Projections, Tensor, float]:

@@ -1,5 +1,6 @@
 """A network's shape as plain values, from which a checkpoint rebuilds it."""
 
+import functools
 from collections.abc import Callable, Mapping
 from itertools import zip_longest
 from typing import Annotated, Any, Self
@@ -66,22 +67,31 @@ class Architecture(Settings):
             return KINDS[self.kind].build(self)
 
     def parameter_count(self) -> int:
-        return sum(parameter.numel() for parameter in self.outline().parameters())
+        return _parameter_count(self)
 
     def build(self, seed: int, device: torch.device) -> nn.Module:
         return seeded(lambda: KINDS[self.kind].build(self), seed).to(device)
 
+    def as_deep(self) -> Self:
+        """The smallest deep f that can start from this network's weights, or this one itself if none can."""
+        if self.kind == "denoiser":
+            return self.replace(kind="deep", centre=0.5)
+        return self.replace(kind="deep", unets=self.stages) if (self.kind, self.channels) == ("cascade", 1) else self
+
     def holds(self, other: "Architecture") -> bool:
         """Whether this is `other`, or `other` grown, so that it can start from its weights."""
-        if (self.kind, other.kind) == ("deep", "denoiser"):
-            other = other.replace(kind="deep", centre=0.5)
-        if (self.kind, other.kind) == ("deep", "cascade") and other.channels == 1:
-            other = other.replace(kind="deep", unets=other.stages)
+        other = other.as_deep() if self.kind == "deep" else other
         if self.kind != other.kind or KINDS[self.kind].channels == 1 or len(self.widths) < len(other.widths):
             return self == other
         sizes = {name: max(getattr(self, name) or 0, getattr(other, name) or 0) or None for name in _GROWING}
         widths = tuple(map(max, zip_longest(self.widths, other.widths, fillvalue=0)))
         return self == other.replace(**sizes, widths=widths)
+
+
+@functools.lru_cache(maxsize=64)
+def _parameter_count(architecture: Architecture) -> int:
+    """A checkpoint's header names the same architecture for every leg of its training, and each is checked."""
+    return sum(parameter.numel() for parameter in architecture.outline().parameters())
 
 
 @torch.no_grad()

@@ -77,9 +77,9 @@ def preset_recipe(
     if start is not None:
         shape = start.header.recipe.architecture
         if role == "g" and shape.kind == "denoiser":  # it becomes ADMM with that denoiser
-            shape = shape.replace(kind="deep", stages=10, centre=0.5)
-        elif (asked, shape.kind, shape.channels, role) == ("deep", "cascade", 1, start.header.recipe.role):
-            shape = shape.replace(kind="deep", stages=2 * shape.stages, unets=shape.stages)
+            shape = shape.as_deep().replace(stages=10)
+        elif (asked, role) == ("deep", start.header.recipe.role) and (deep := shape.as_deep()) != shape:
+            shape = deep.replace(stages=2 * shape.stages)
         elif shape.kind not in kinds or (role == "g") != (start.header.recipe.role == "g"):
             raise InputError(f"These starting weights are not {'a G' if role == 'g' else f'for the role {role!r}'}.")
         if shape.is_straight and sensing is not None and _dense_layer(sensing) != shape.dense:

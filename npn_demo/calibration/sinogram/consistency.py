@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.ndimage import median_filter
-from scipy.signal import correlate
 
 from ...operators.views import Spread, separation
 from .sinogram import Sinogram
@@ -78,6 +77,8 @@ def axis_by_mass(scan: Sinogram) -> Axis:
 
 def axis_by_opposites(scan: Sinogram) -> Axis:
     """Where views best match their opposites mirrored. It does not need the whole object in view."""
+    from scipy.signal import correlate  # it takes a second to load, which the page's start would wait for
+
     apart = separation(scan.angles[:: -(-len(scan.angles) // 64)] + 180, scan.angles, 360)
     if apart.min() > 3.1:
         return Axis((scan.detectors - 1) / 2, math.inf)

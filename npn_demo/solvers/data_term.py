@@ -23,6 +23,11 @@ class DataTerm:
         self.gammas = self.A.gammas
         self.target = H.A_adjoint(H.weigh(y)) + self.A.gamma * S.A_adjoint(S.weigh(s_estimate))
 
+    @property
+    def difficulty(self) -> int:
+        """How many conjugate gradients this H needs from a good guess. A user's own may be badly conditioned."""
+        return self.H.inner_iterations
+
     def zeros(self) -> Tensor:
         return torch.zeros_like(self.target)
 
@@ -55,6 +60,10 @@ class SideBySide(DataTerm):
         self.terms = terms
         self.gammas = tuple(gamma for term in terms for gamma in term.gammas)
         self.target = torch.cat([term.target for term in terms])
+
+    @property
+    def difficulty(self) -> int:
+        return max(term.difficulty for term in self.terms)
 
     def _each(self, method: Callable[..., Tensor], *batches: Tensor) -> Tensor:
         parts = [batch.split([len(term.gammas) for term in self.terms]) for batch in batches]

@@ -16,13 +16,14 @@ def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
     x = z = setup.start(data)
     dual, change, is_brief = data.zeros(), data.zeros(), "brief" in setup.switches
+    brief = max(_BRIEF_ITERATIONS, data.difficulty // 3)
     for iteration in range(setup.iterations):
         # ρσ² is the prior's weight. It stays the same while σ falls.
         excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
         sigma, rho = last_sigma * excess, last_rho / excess**2
         v = z - dual / rho
         # The data step changes little from one iteration to the next, so it is a far better guess than the last x.
-        x = data.prox(v, rho, v + change, _BRIEF_ITERATIONS) if is_brief else data.prox(v, rho, x, _INNER_ITERATIONS)
+        x = data.prox(v, rho, v + change, brief) if is_brief else data.prox(v, rho, x, _INNER_ITERATIONS)
         change = x - v
         z = setup.denoise(x + dual / rho, sigma)
         dual = dual + rho * (x - z)

@@ -3,6 +3,8 @@
 Each takes an experiment, an image and its number in the set, and gives a problem that has a reference.
 """
 
+import functools
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -22,6 +24,7 @@ from ..training.families.cameras import random_camera
 from ..training.families.complex_mri import random_phase
 from ..training.families.ct import hardened
 from ..training.objects import scanned_object
+from .unmet_cameras import UNMET
 
 _SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
 _HARDENING = 0.1
@@ -43,21 +46,26 @@ def k_space(experiment: Experiment, image: Tensor, number: int) -> Problem:
     return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
 
 
+@functools.lru_cache(maxsize=1)
+def _scanner(side: int, device: torch.device) -> Projections:
+    return Projections(np.arange(HALF_TURN), side, device)
+
+
 def sinogram(experiment: Experiment, image: Tensor, number: int) -> Problem:
     """From a finer grid than it is solved on, and by a beam that hardens. Every other image is a generated object."""
     rng, side = np.random.default_rng([number, 12]), 2 * _SCAN_SIDE
     x = fit_image(image, experiment.task, side)
     x = x if number % 2 else to_tensor(scanned_object(side, rng)[None], x.device)
-    clean = Projections(np.arange(HALF_TURN), side, x.device).A(x[None])
+    clean = _scanner(side, x.device).A(x[None])
     # Binning to half the size halves the noise.
     views = hardened(clean, clean.max(), _HARDENING) + 2 * experiment.noise * normal_like(clean, rng)
     return from_measurement(experiment.replace(size=_SCAN_SIDE), views[0, 0], angles=range(HALF_TURN), undersample=True)
 
 
 def photo(experiment: Experiment, image: Tensor, number: int) -> Problem:
-    """By a random camera. Every other image is in grey."""
+    """By a random camera, which for half of the images is of a kind that G never met. Every other image is in grey."""
     x = patch(image, experiment.side)[None]
     x = x.mean(1, keepdim=True) if number % 2 else x
-    camera = random_camera(x, np.random.default_rng([number, 11]))
-    H = as_operator(camera, x)
+    kind = UNMET[number % len(UNMET)] if number // 2 % 2 else random_camera
+    H = as_operator(kind(x, np.random.default_rng([number, 11])), x)
     return custom_problem(H, truth=x, noise=experiment.noise * H.scale)

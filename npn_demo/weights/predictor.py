@@ -46,7 +46,7 @@ def shipped_g(family: str) -> Checkpoint:
 
 
 def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
-    """Only those that f was trained in. A second gains up to 0.1 dB, and a third nothing."""
+    """Only those that f was trained in. A second gains up to 0.2 dB. More gain only on an H that f has not met."""
     kind, pixels = recipe.architecture.kind, math.prod(H.shape)
     if task.photographic and kind == "cascade" and recipe.sensing is None:
         return TURNS[:2]
@@ -54,6 +54,8 @@ def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
         return TURNS[:1]
     if task.scan:
         return TURNS[0], TURNS[4]  # a patient stands upright, but may be mirrored
+    if task.is_own and pixels <= 256**2:
+        return TURNS[:4]
     return TURNS[: 2 if pixels <= 1024**2 else 1]
 
 

@@ -18,7 +18,8 @@ Null-Space for Imaging Inverse Problems" (NeurIPS 2025). They are not the author
 research, not for diagnosis: a network can draw detail that was never measured.
 
 `manifest.json` gives each file's architecture, SHA-256, range and training command. The relative error is
-‖estimate − target‖ / ‖target‖ on held-out images, averaged over that range; for a G the target is Sx.
+‖estimate − target‖ / ‖target‖ on held-out images, averaged over that range; for a G the target is Sx. Each training
+draws its own examples of them, so the figure is a rough guide and cannot rank two files.
 
 | file | role | family | parameters | relative error |
 |---|---|---|---|---|

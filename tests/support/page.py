@@ -26,9 +26,9 @@ _NO_RIVAL = """{
 
 
 class App:
-    def __init__(self, context, url, query, rival):
+    def __init__(self, page, url, query, rival):
         """After each run the page asks for the best result without NPN, which costs more than most tests do."""
-        self.page, self.faults = context.new_page(), []
+        self.page, self.faults = page, []
         if not rival:
             self.page.add_init_script(_NO_RIVAL)
         self.page.set_default_timeout(90_000)

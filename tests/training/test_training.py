@@ -86,6 +86,8 @@ def test_the_paper_preset_has_the_papers_sizes():
 )
 def test_a_manifest_command_trains_the_same_recipe(name, command, tmp_path, monkeypatch):
     monkeypatch.setattr("npn_demo.training.loop._GENERAL_BATCHES", 1)
+    for examples in ("examples.Examples", "families.ct.CTExamples", "families.photos.PhotoExamples"):
+        monkeypatch.setattr(f"npn_demo.training.{examples}.sizes", {64: 1})
     (tmp_path / "images").mkdir()
     shutil.copy(npn.sample_path("camera"), "images")
     for line in ENTRIES[f"{name}.safetensors"]["command"].split(" && "):

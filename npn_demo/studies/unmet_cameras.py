@@ -1,4 +1,4 @@
-"""Cameras of kinds that the photo G is never trained on. Tuned only on those that it knows, γ would trust it too far."""
+"""Cameras of kinds that the photo G never trains on. Tuned only on those that it knows, γ would trust it too far."""
 
 import math
 

@@ -19,32 +19,22 @@ from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
 from npn_demo.studies.evaluation import at_best_iteration, curves, problems_for, standard_error
 from npn_demo.studies.search import search
+from npn_demo.studies.unmet_cameras import centres, sampling
 
 Map = Callable[[Tensor], Tensor]
 Shape = tuple[int, int, int]
 
 
-def sampled(places: Tensor) -> Map:
-    """The image at complex `places`, where its edges are at ±1."""
-    grid = torch.view_as_real(places)[None]
-    return lambda x: F.grid_sample(x, grid.expand(len(x), -1, -1, -1), padding_mode="reflection", align_corners=False)
-
-
-def plane(height: int, width: int) -> Tensor:
-    rows, columns = ((2 * torch.arange(side) + 1) / side - 1 for side in (height, width))
-    return columns + 1j * rows[:, None]
-
-
 @npn.define_task("spinning-camera")
 def SpinningCamera(shape: Shape) -> Map:
-    views = [sampled(plane(*shape[1:]) * np.exp(1j * turn).item()) for turn in np.linspace(-0.08, 0.08, 9)]
+    views = [sampling(centres(*shape[1:]) * np.exp(1j * turn)) for turn in np.linspace(-0.08, 0.08, 9)]
     return lambda x: torch.stack([view(x) for view in views]).mean(0)
 
 
 @npn.define_task("fisheye")
 def Fisheye(shape: Shape) -> Map:
-    places = plane(2 * shape[1] // 3, 2 * shape[2] // 3)
-    return sampled(places * (0.6 + 0.4 * places.abs().clamp_max(1) ** 2))
+    places = centres(2 * shape[1] // 3, 2 * shape[2] // 3)
+    return sampling(places * (0.6 + 0.4 * np.abs(places).clip(max=1) ** 2))
 
 
 @npn.define_task("lensless")

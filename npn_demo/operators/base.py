@@ -59,6 +59,8 @@ class Operator(LinearPhysics):
     """How `singular_values` departs from the operator itself."""
     inner_iterations: int = 3
     """Conjugate gradients for each data step of a deep f, where there is no `shifted_inverse`."""
+    brief_iterations: int = 2
+    """The same for ADMM, which has a far better guess."""
     scale: float = 1.0
     """What noise of level 1 is in the units of its values."""
     warnings: tuple[str, ...] = ()

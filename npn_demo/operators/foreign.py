@@ -38,6 +38,8 @@ class Foreign(Operator):
     held in pairs of channels, and less its slow `phase`, if that is set.
     """
 
+    brief_iterations = 5
+
     def __init__(
         self,
         physics: LinearPhysics | Callable[[Tensor], Any],

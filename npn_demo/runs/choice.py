@@ -40,10 +40,10 @@ _made: WeakKeyDictionary[Problem, dict[Experiment, Choice]] = WeakKeyDictionary(
 
 
 def is_automatic(problem: Problem, method: Experiment) -> bool:
-    """The tuned γ trusts the shipped G on images like its own, so elsewhere the default is to choose."""
+    """The tuned γ trusts the shipped G on images and operators like its own, so elsewhere the default is to choose."""
     elsewhere = bool(problem.weights.keys() & {"g", "direct"}) or method.predictor != "shipped"
     # A G that answers for one y alone has seen what a trial would hide from it.
-    elsewhere = elsewhere or (problem.is_real and problem.f is not None)
+    elsewhere = elsewhere or ((problem.is_real or problem.task.is_own) and problem.f is not None)
     unset = method.gamma is None and not method.tuned
     return problem.S.rows > 0 and (method.gamma == "auto" or (unset and elsewhere))
 

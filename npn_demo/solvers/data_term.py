@@ -20,13 +20,8 @@ class DataTerm:
     def __init__(self, H: Operator, S: Operator, y: Tensor, s_estimate: Tensor, gammas: Sequence[float]) -> None:
         self.H, self.S, self.y, self.s_estimate = H, S, y, s_estimate
         self.A = Stack(H, S, tuple(gammas))
-        self.gammas = self.A.gammas
+        self.gammas, self.brief_iterations = self.A.gammas, H.brief_iterations
         self.target = H.A_adjoint(H.weigh(y)) + self.A.gamma * S.A_adjoint(S.weigh(s_estimate))
-
-    @property
-    def difficulty(self) -> int:
-        """How many conjugate gradients this H needs from a good guess. A user's own may be badly conditioned."""
-        return self.H.inner_iterations
 
     def zeros(self) -> Tensor:
         return torch.zeros_like(self.target)
@@ -59,11 +54,8 @@ class SideBySide(DataTerm):
     def __init__(self, terms: Sequence[DataTerm]) -> None:
         self.terms = terms
         self.gammas = tuple(gamma for term in terms for gamma in term.gammas)
+        self.brief_iterations = max(term.brief_iterations for term in terms)
         self.target = torch.cat([term.target for term in terms])
-
-    @property
-    def difficulty(self) -> int:
-        return max(term.difficulty for term in self.terms)
 
     def _each(self, method: Callable[..., Tensor], *batches: Tensor) -> Tensor:
         parts = [batch.split([len(term.gammas) for term in self.terms]) for batch in batches]

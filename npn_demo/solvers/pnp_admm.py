@@ -8,7 +8,7 @@ from torch import Tensor
 from .base import SPIN, START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 
-_INNER_ITERATIONS, _BRIEF_ITERATIONS = 6, 2
+_INNER_ITERATIONS = 6
 """Of conjugate gradients, where the data step has no closed form. With several coils they are most of the time."""
 
 
@@ -16,14 +16,14 @@ def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
     x = z = setup.start(data)
     dual, change, is_brief = data.zeros(), data.zeros(), "brief" in setup.switches
-    brief = max(_BRIEF_ITERATIONS, data.difficulty // 3)
     for iteration in range(setup.iterations):
         # ρσ² is the prior's weight. It stays the same while σ falls.
         excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
         sigma, rho = last_sigma * excess, last_rho / excess**2
         v = z - dual / rho
         # The data step changes little from one iteration to the next, so it is a far better guess than the last x.
-        x = data.prox(v, rho, v + change, brief) if is_brief else data.prox(v, rho, x, _INNER_ITERATIONS)
+        guess, steps = (v + change, data.brief_iterations) if is_brief else (x, _INNER_ITERATIONS)
+        x = data.prox(v, rho, guess, steps)
         change = x - v
         z = setup.denoise(x + dual / rho, sigma)
         dual = dual + rho * (x - z)

@@ -21,23 +21,30 @@ def _block_sums(x: Tensor, rng: np.random.Generator) -> LinearMap:
     return lambda x: F.conv2d(x, weights, stride=_BLOCK, groups=x.shape[1])
 
 
-def _sampling(places: np.ndarray, x: Tensor) -> LinearMap:
-    """The image at (rows, columns, 2) places, where its edges are at ±1."""
-    grid = to_tensor(places[None], x.device)
-    return lambda x: F.grid_sample(x, grid.expand(len(x), -1, -1, -1), padding_mode="reflection", align_corners=False)
+def centres(height: int, width: int) -> np.ndarray:
+    """Each pixel's place, as across + i·down, where the image's edges are at ±1."""
+    rows, columns = ((2 * np.arange(side) + 1) / side - 1 for side in (height, width))
+    return columns + 1j * rows[:, None]
+
+
+def sampling(places: np.ndarray) -> LinearMap:
+    """The image at a plane of such places."""
+    grid = torch.view_as_real(torch.tensor(places[None]))
+    return lambda x: F.grid_sample(
+        x, grid.to(x).expand(len(x), -1, -1, -1), padding_mode="reflection", align_corners=False
+    )
 
 
 def _scattered(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """Point sensors that lie between the pixels."""
-    return _sampling(rng.uniform(-1, 1, (1, round(math.prod(x.shape[-2:]) * rng.uniform(0.4, 0.8)), 2)), x)
+    return sampling(rng.uniform(-1, 1, (1, round(math.prod(x.shape[-2:]) * rng.uniform(0.4, 0.8)), 2)) @ [1, 1j])
 
 
 def _turbulence(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """A long exposure through moving air: the mean of a few warps."""
     shape = (x.shape[-2], x.shape[-1])
-    still = np.stack(np.meshgrid(*((2 * np.arange(side) + 1) / side - 1 for side in shape[::-1])), axis=-1)
-    moves = [np.stack([smooth_field(shape, 4, rng) for _ in shape], axis=-1) for _ in range(4)]
-    warps = [_sampling(still + 3 * move / shape[::-1], x) for move in moves]
+    moves = [smooth_field(shape, 4, rng) / shape[1] + 1j * smooth_field(shape, 4, rng) / shape[0] for _ in range(4)]
+    warps = [sampling(centres(*shape) + 3 * move) for move in moves]
     return lambda x: torch.stack([warp(x) for warp in warps]).mean(0)
 
 

@@ -159,6 +159,24 @@ def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
     assert "does not fit the model" in npn.solve(twice, iterations=1, gamma=0).warnings[0]
 
 
+def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer(grey):
+    upright = npn.custom_problem(ghosted, truth=grey, noise=0)
+    upturned = npn.custom_problem(lambda x: ghosted(x.flip(-2, -1)), truth=grey.flip(-2, -1), noise=0)
+    assert psnr(upturned.network.flip(-2, -1), upright.network) > 45  # 37 dB with no half turn
+
+
+def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkeypatch):
+    caustic = (torch.rand(1, 1, 15, 15, generator=torch.Generator().manual_seed(1)) < 0.1).float()
+
+    def reached():
+        problem = npn.custom_problem(lambda x: F.conv2d(x, caustic, padding=5), truth=grey, noise=0.01)
+        return npn.solve(problem, gamma=0).baseline.psnr[-1]
+
+    ours = reached()
+    monkeypatch.setattr("npn_demo.operators.foreign.Foreign.brief_iterations", 40)
+    assert ours > reached() - 0.3
+
+
 def test_a_g_that_gives_an_image_is_projected(grey):
     problem = npn.custom_problem(ghosted, G=lambda y: grey, y=ghosted(grey), truth=grey)
     assert problem.g_error < 1e-8 and "estimate of x" in problem.notes[-1]
@@ -238,7 +256,7 @@ def test_sweeps_auto_and_real_measurements_work_for_a_defined_task(photo):
     problem = npn.simulate(experiment, photo)
     (point,) = npn.sweep(experiment, photo, values=[0.1])
     assert point.psnr == pytest.approx(npn.solve(problem, gamma=0.1).npn.psnr[-1], abs=0.02)
-    assert len(npn.solve(problem, gamma="auto").choice.gammas) > 1
+    assert len(npn.solve(problem).choice.gammas) > 1 and npn.solve(problem, gamma="tuned").choice is None
     real = npn.from_measurement(experiment.replace(noise=0.01), problem.y[0].permute(1, 2, 0).numpy())
     assert real.truth is None and torch.equal(real.s_estimate, problem.s_estimate)
     with pytest.raises(npn.InputError, match="this task's H gives"):
@@ -278,6 +296,7 @@ def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     assert command("--load", "sieve.py", "run", *flags, "--iterations", 2, "--out", "first")[0] == 0
     assert command("run", "--from", "first", "--out", "again", "--load=sieve.py")[0] == 0
     first, again = (json.loads(Path(name, "run.json").read_text()) for name in ("first", "again"))
+    del first["summary"]["choice"]  # a replay takes the γ that was chosen
     assert first["experiment"]["task"]["share"] == 0.4 and first["summary"] == again["summary"]
     assert command("train", *flags, "--task-rate", 2, "--rate", 0.001, "--steps", 1, "--widths", "8,8")[0] == 0
     recipe = npn.load_checkpoint("g.safetensors").header.recipe

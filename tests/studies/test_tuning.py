@@ -1,10 +1,13 @@
 import shutil
 
+import numpy as np
 import pytest
+import torch
 
 import npn_demo as npn
 from npn_demo.studies.data import ImageSets
 from npn_demo.studies.tuning import anchors, problems_at
+from npn_demo.studies.unmet_cameras import UNMET, centres, sampling
 
 
 @pytest.mark.parametrize(
@@ -16,3 +19,18 @@ def test_a_real_scan_s_stand_in_is_calibrated_and_has_about_the_noise_of_its_row
     (problem,) = problems_at(anchor._replace(images=1), ImageSets(None, {task: tmp_path}))
     assert problem.origin == origin and problem.reference is not None and not problem.warnings
     assert problem.noise_found == pytest.approx(anchor.experiment.noise, rel=0.4)
+
+
+def test_sampling_at_the_centres_gives_the_image_and_a_pixel_across_gives_its_neighbour():
+    x = torch.rand(2, 3, 6, 10, generator=torch.Generator().manual_seed(0))
+    assert torch.allclose(sampling(centres(6, 10))(x), x, atol=1e-5)
+    assert torch.allclose(sampling(centres(6, 10) + 2 / 10)(x)[..., :-1], x[..., 1:], atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", UNMET)
+def test_an_unmet_camera_is_linear_and_hides_part_of_the_image(kind):
+    basis = torch.eye(256).view(256, 1, 16, 16)
+    camera = kind(basis[:1], np.random.default_rng(0))
+    matrix, x = camera(basis).flatten(1), torch.linspace(0, 1, 256)
+    assert torch.allclose(camera(x.view(1, 1, 16, 16)).flatten(), x @ matrix, atol=1e-4)
+    assert 50 < torch.linalg.matrix_rank(matrix, rtol=0.05) < 230

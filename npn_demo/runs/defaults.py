@@ -123,7 +123,7 @@ def _rounded(value: float) -> float:
 
 
 def _rows(case: Case, solver: str, denoiser: object = "shipped") -> list[Tuned]:
-    """The first is the centre. Each other row differs from it in the task's settings, in noise or in design.
+    """The first is the centre. Each other row differs from it in the task's settings, in noise, in both, or in design.
 
     Where there are none for just this kind of measurement, the task's plain simulation serves, or else any H's.
     """
@@ -159,13 +159,15 @@ def _interpolate(rows: Sequence[Tuned], wanted: Case, method: Experiment) -> tup
     plain = [row for row in rows if (row.case.design, row.case.noise) == (centre.design, centre.noise)]
     nearest = min(plain, key=lambda row: _distance(row.case.task, wanted.task))
     bounds = {name: knob for name, knob in knobs.items() if not knob.is_switch} | {"gamma": GAMMA}
+    levels = [row for row in rows if row.case.task == nearest.case.task and row.case.noise != centre.noise]
+    by_noise = [nearest, *levels] if levels else rows
     with_denoiser = with_shipped = nearest
     if method.denoiser != "shipped" and (others := _rows(wanted, method.solver, method.denoiser)):
         with_denoiser, with_shipped = others[0], _rows(others[0].case, method.solver)[0]
 
     def tuned(side: str, name: str) -> float:
         for_denoiser = getattr(with_denoiser, side)[name] / getattr(with_shipped, side)[name]
-        return getattr(nearest, side)[name] * _noise_factor(rows, side, name, wanted.noise) * for_denoiser
+        return getattr(nearest, side)[name] * _noise_factor(by_noise, side, name, wanted.noise) * for_denoiser
 
     baseline = {name: tuned("baseline", name) for name in bounds if name != "gamma"}
     npn = {name: tuned("npn", name) for name in bounds}

@@ -20,7 +20,7 @@ from ..runs.defaults import sides
 from ..runs.methods import method_on
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knobs
-from ..tasks import MRI, SinglePixel
+from ..tasks import CT, SinglePixel
 from ..training.datasets import is_scan
 from ..training.loop import Trainer
 from ..training.pool import Picture, Pool
@@ -131,8 +131,8 @@ def prediction(experiment: Experiment, images: list[Tensor], sets: ImageSets) ->
 
 
 def generalisation(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
-    """PnP and unrolled, on these thumbnails and then on brain slices reduced to 32², which no network here has seen."""
-    groups = [images, *(sets.images(family, len(images)) for family in {MRI.family} & sets.paths.keys())]
+    """PnP and unrolled, on these thumbnails and then on CT slices at 32², which no single-pixel network has seen."""
+    groups = [images, *(sets.images(family, len(images)) for family in {CT.family} & sets.paths.keys())]
     return [
         (_best_baseline if experiment.gamma == 0 else _last)(experiment.replace(solver=solver), problems)
         for problems in (problems_for(experiment, group) for group in groups)

@@ -23,9 +23,11 @@ from .data import ImageSets
 from .evaluation import problems_for
 from .search import tune
 
+_SHAKE = Deblur(kernel=arrays.pack(shaken(2, np.random.default_rng(0))))
+"""It keeps fine detail that a Gaussian loses, so its settings follow the noise in a way of their own."""
 _OTHER_SETTINGS: tuple[Task, ...] = (
     *(MRI("cartesian", 4), MRI(acceleration=3), Deblur(sigma=0.8), Deblur(sigma=6), Deblur(kernel="motion")),
-    Deblur(kernel=arrays.pack(shaken(2, np.random.default_rng(0)))),
+    _SHAKE,
     *(SuperResolution(2), SuperResolution(kernel="bicubic"), Inpainting("box", 0.9), Inpainting(ratio=0.8)),
     *(CT("sparse-view", 40), CT(angles=130), SinglePixel(0.4), SinglePixel(mask="hadamard")),
 )
@@ -70,12 +72,14 @@ def anchors() -> Iterator[Anchor]:
                 if is_real:
                     yield from (Anchor(centre.replace(task=other), 4, is_real=True) for other in _REAL[task])
             else:
-                yield Anchor(centre, few if solver.quick else 1, is_real=is_real)
+                yield Anchor(centre, few if solver.quick else 3, is_real=is_real)
             levels = (0.05, 0.002) if name in _MAIN_SOLVERS else (0.05,) if solver.quick else ()
             yield from (Anchor(centre.replace(noise=level), few, is_real=is_real) for level in levels)
             if name == "pnp-fista" and plain:
                 others = (other for other in _OTHER_SETTINGS if type(other) is type(task))
                 yield from (Anchor(centre.replace(task=other), 8) for other in others)
+                if type(task) is type(_SHAKE):
+                    yield from (Anchor(centre.replace(task=_SHAKE, noise=level), 8) for level in levels)
                 yield from (Anchor(centre.replace(s_design=design)) for design in _OTHER_DESIGNS.get(task.name, ()))
             if "denoiser" in solver.uses and plain:
                 yield from (Anchor(centre.replace(denoiser=denoiser)) for denoiser in _OTHER_DENOISERS)

@@ -23,10 +23,12 @@ class Preset:
     seconds: float
     rate: float
     batch: int = 2
+    slower_if_deep: float = 1
+    """A trained deep G takes hundreds of steps to recover from the usual rate, and a minute has about one hundred."""
 
 
 PRESETS = {
-    "minute": Preset("A minute on a laptop", 55, 0.004, batch=1),  # more steps do better than steadier ones
+    "minute": Preset("A minute on a laptop", 55, 0.004, batch=1, slower_if_deep=4),  # more steps beat steadier ones
     "coffee": Preset("Ten minutes", 600, 0.002),
     "paper": Preset("The paper's size: hours, on a GPU", 385 * 60, 0.0005),
 }
@@ -96,5 +98,7 @@ def preset_recipe(
     if shape.channels < wanted <= KINDS[shape.kind].channels:
         shape = shape.replace(channels=wanted)
     rate = chosen.rate / 4 if start and role == "g" else chosen.rate
+    if start and start.header.recipe.architecture.kind == "deep":
+        rate /= chosen.slower_if_deep
     setting = sensing and sensing.sensing()
     return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)  # type: ignore[arg-type]

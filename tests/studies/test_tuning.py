@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import npn_demo as npn
+from npn_demo.runs.defaults import sides, table
 from npn_demo.studies.data import ImageSets
 from npn_demo.studies.tuning import anchors, problems_at
 from npn_demo.studies.unmet_cameras import UNMET, centres, sampling
@@ -19,6 +20,15 @@ def test_a_real_scan_s_stand_in_is_calibrated_and_has_about_the_noise_of_its_row
     (problem,) = problems_at(anchor._replace(images=1), ImageSets(None, {task: tmp_path}))
     assert problem.origin == origin and problem.reference is not None and not problem.warnings
     assert problem.noise_found == pytest.approx(anchor.experiment.noise, rel=0.4)
+
+
+def test_a_simulation_that_was_tuned_gets_its_own_row_at_each_noise_level():
+    rows = [row for row in table() if row.denoiser == "shipped" and not row.case.is_real]
+    for row in (row for row in rows if row.case.design == npn.Experiment(row.case.task).design):
+        baseline, ours = sides(npn.Experiment(row.case.task, solver=row.solver, noise=row.case.noise))
+        for name in {"strength", "momentum", "penalty"} & baseline.keys():
+            assert (baseline[name], ours[name]) == pytest.approx((row.baseline[name], row.npn[name]), rel=0.01), row
+        assert ours["gamma"] == pytest.approx(row.npn["gamma"], rel=0.01), row
 
 
 def test_sampling_at_the_centres_gives_the_image_and_a_pixel_across_gives_its_neighbour():

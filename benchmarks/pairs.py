@@ -40,7 +40,8 @@ class Pair:
         ours, theirs = (statistics.median(side) for side in zip(*taken, strict=True))
         ratio = statistics.median(ratios)
         spread = f"{ratio:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        return f"| {self.title} | {ours:.4g} {self.unit} | {theirs:.4g} {self.unit} | {spread} |"
+        cells = " | ".join(f"{float(f'{value:.4g}'):,g} {self.unit}" for value in (ours, theirs))
+        return f"| {self.title} | {cells} | {spread} |"
 
 
 HEADER = "| measure | ours | beside | ratio: median (range) |\n|---|---|---|---|"

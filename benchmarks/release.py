@@ -49,6 +49,13 @@ def first_screen(folder: Path) -> float:
         return 1000 * (time.perf_counter() - began)
 
 
+def visit(url: str) -> float:
+    """The same for a new browser, from a server that is already up."""
+    began = time.perf_counter()
+    with browsing(url):
+        return 1000 * (time.perf_counter() - began)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -62,8 +69,10 @@ def main() -> None:
             line = f"npn.reconstruct(npn.Experiment(npn.{task}), npn.load_sample({sample!r}))"
             pair = Pair(f"A default run: {title}", partial(ours, line), partial(theirs, line))
             print(pair.row(options.rounds), flush=True)
-    pair = Pair("The first screen", partial(first_screen, ROOT), partial(first_screen, options.folder), slow=True)
-    print(pair.row(options.rounds))
+    cold = partial(first_screen, ROOT), partial(first_screen, options.folder)
+    print(Pair("The first screen, from the command", *cold, slow=True).row(options.rounds))
+    with serving(ROOT) as (new, _), serving(options.folder) as (old, _):
+        print(Pair("The first screen, for a visitor", partial(visit, new), partial(visit, old)).row(options.rounds))
 
 
 if __name__ == "__main__":

@@ -64,7 +64,7 @@ def main() -> None:
         _photograph(page, "explore", 4)
         _record(page)
         _photograph(page, "plant", 1)
-        for tab, seconds in {"geometry": 20, "design": 8, "compare": 20, "learn": 2}.items():
+        for tab, seconds in {"geometry": 20, "design": 8, "compare": 30, "learn": 2}.items():
             page.goto(f"{url}/?task=ct&tab={tab}")
             _photograph(page, tab, seconds)
         page.goto(f"{url}/?tour=prediction")

@@ -98,7 +98,8 @@ def preset_recipe(
     if shape.channels < wanted <= KINDS[shape.kind].channels:
         shape = shape.replace(channels=wanted)
     rate = chosen.rate / 4 if start and role == "g" else chosen.rate
-    if start and start.header.recipe.architecture.kind == "deep":
+    learns_s = sensing is not None and sensing.design == "learned"  # its rows start afresh
+    if start and start.header.recipe.architecture.kind == "deep" and not learns_s:
         rate /= chosen.slower_if_deep
     setting = sensing and sensing.sensing()
     return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)  # type: ignore[arg-type]

@@ -18,6 +18,7 @@ from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
 from npn_demo.training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
 from npn_demo.weights import manifest
+from npn_demo.weights.predictor import shipped_g
 
 ENTRIES = manifest.read(packaged("weights") / manifest.NAME)
 
@@ -25,6 +26,14 @@ ENTRIES = manifest.read(packaged("weights") / manifest.NAME)
 @pytest.fixture(scope="module")
 def pools():
     return built_in("mri").split(0)
+
+
+def test_a_minute_from_a_deep_g_is_gentler_unless_s_is_learned_too():
+    def rate(design, preset):
+        experiment = npn.Experiment(npn.SinglePixel(), design)
+        return preset_recipe("single-pixel", experiment, preset, start=shipped_g("single-pixel")).rate
+
+    assert rate("qr", "minute") < rate("qr", "coffee") < rate("learned", "minute")
 
 
 def errors(trainer):

@@ -10,20 +10,21 @@ from ..operators.krylov import largest_eigenvalue
 
 @functools.lru_cache(maxsize=8)
 def squared_norm(A: Operator) -> float:
+    """‖AᵀWA‖."""
     if A.spectrum is not None:
         return A.spectrum.max().item()
-    return largest_eigenvalue(A.A_adjoint_A, A.probe(), margin=1).item()
+    return largest_eigenvalue(A.normal, A.probe(), margin=1).item()
 
 
 @functools.lru_cache(maxsize=8)
 def leakage(H: Operator, S: Operator) -> float:
-    """‖HSᵀ‖ / (‖H‖‖S‖): zero when the rows of S lie in the null space of H."""
+    """‖HSᵀ‖ / (‖H‖‖S‖), in the solver's weighted norms: zero when the rows of S lie in the null space of H."""
     if S.rows == 0 or squared_norm(S) < 1e-12:
         return 0.0
     if H.spectrum is not None and S.spectrum is not None:
         product = (H.spectrum * S.spectrum).max()
     else:
-        product = largest_eigenvalue(lambda v: H.A(S.A_adjoint_A(H.A_adjoint(v))), H.A(H.probe()), margin=1)
+        product = largest_eigenvalue(lambda v: H.A(S.normal(H.A_adjoint(H.weigh(v)))), H.A(H.probe()), 1, H.weigh)
     return (abs(product.item()) / (squared_norm(H) * squared_norm(S))) ** 0.5
 
 

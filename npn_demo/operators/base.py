@@ -13,7 +13,7 @@ from torch import Tensor
 from ..core.device import normal_like, release_freed_memory, to_tensor
 from ..core.errors import InputError
 from .general import NEAR_NULL, LinearMap, descending_roots, estimated_reach, estimated_singular_values, lowest_modes
-from .krylov import conjugate_gradients, largest_eigenvalue
+from .krylov import conjugate_gradients, dot, largest_eigenvalue
 
 Shape = tuple[int, int]
 
@@ -81,6 +81,10 @@ class Operator(LinearPhysics):
     def weigh(self, residual: Tensor) -> Tensor:
         """W r."""
         return residual
+
+    def energy(self, values: Tensor) -> Tensor:
+        """⟨r, W r⟩ for each item of a batch, (K,), in the units of the values themselves."""
+        return dot(values, self.weigh(values) * self.scale * self.scale).flatten()
 
     def measured(self, values: Tensor) -> Tensor:
         """`values` with zeros wherever this operator takes no sample."""

@@ -64,16 +64,29 @@ class Tracker:
         return self.x
 
 
-def largest_eigenvalue(matrix: Callable[[Tensor], Tensor], start: Tensor, margin: float = 1.05) -> Tensor:
-    """The norm of a symmetric positive semi-definite map, by Lanczos. It approaches from below, hence the margin."""
+def largest_eigenvalue(
+    matrix: Callable[[Tensor], Tensor],
+    start: Tensor,
+    margin: float = 1.05,
+    weigh: Callable[[Tensor], Tensor] = lambda values: values,
+) -> Tensor:
+    """The norm of a positive semi-definite map, by Lanczos. It approaches from below, hence the margin.
+
+    The map must be symmetric under the inner product ⟨a, `weigh`(b)⟩.
+    """
+
+    def norm(values: Tensor) -> Tensor:
+        return (values * weigh(values)).sum().clamp_min(0).sqrt()
+
     with torch.no_grad():
-        previous, current, beta = torch.zeros_like(start), start / start.norm(), start.new_zeros(())
+        previous, current, beta = torch.zeros_like(start), start / norm(start), start.new_zeros(())
         diagonal, beside = [], []
         for _ in range(20):
             product = matrix(current).addcmul(beta, previous, value=-1)
-            diagonal.append((product * current).sum())
+            diagonal.append((product * weigh(current)).sum())
             product.addcmul_(diagonal[-1], current, value=-1)
-            beta = product.norm() * (product.norm() > 1e-5 * diagonal[0].abs())
+            beta = norm(product)
+            beta = beta * (beta > 1e-5 * diagonal[0].abs())
             beside.append(beta)
             previous, current = current, product * (beta > 0) / beta.clamp_min(_TINY)
         off = torch.diag(torch.stack(beside[:-1]), 1)

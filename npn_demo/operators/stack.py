@@ -64,7 +64,7 @@ def least_squares(H: Operator, S: Operator, y: Tensor, s: Tensor, gamma: float =
 
 
 class Energies:
-    """x ↦ (‖Hx‖², ‖Sx‖²) for each image of a batch, as (K, 2), with one transform where one will do."""
+    """x ↦ (‖Hx‖², ⟨Sx, W Sx⟩) for each image of a batch, as (K, 2), with one transform where one will do."""
 
     def __init__(self, H: Operator, S: Operator) -> None:
         self.H, self.S = H, S
@@ -83,7 +83,8 @@ class Energies:
         if self.weights is not None:
             spectral = (torch.view_as_real(torch.fft.rfft2(x)).square_().flatten(2) @ self.weights).sum(1)
             return spectral if H.spectrum is not None else torch.cat([_energy(H.A(x)), spectral], dim=1)
-        return torch.cat([_energy(part) for part in H.apply_with(S, x)], dim=1)
+        measured, projected = H.apply_with(S, x)
+        return torch.cat([_energy(measured), S.energy(projected)[:, None]], dim=1)
 
 
 def _energy(values: Tensor) -> Tensor:

@@ -153,5 +153,6 @@ def custom_problem(
     s_estimate = ask_g(G, values, design, own.from_user(image))
     if S is None and (own.A(s_estimate) - made.y).norm() < 0.5 * made.y.norm():
         note = "G(y) explains y, so it was taken for an estimate of x, and S was applied to it."
-        made, s_estimate = replace(made, notes=(*made.notes, note)), design.A(s_estimate)
+        posed = pose(experiment, replace(made, notes=(*made.notes, note)), {}, design, design.A(s_estimate))
+        return replace(posed, f_image=s_estimate)
     return pose(experiment, made, {}, design, s_estimate)

@@ -41,7 +41,7 @@ def pose(
     H, y, notes = measurement.H, measurement.y, [*measurement.notes]
     check_channels(weights, H)
     G = _network(experiment, measurement, weights)
-    S, f = _s_for(H, experiment, G) if S is None else S, None
+    S, f, f_image = _s_for(H, experiment, G) if S is None else S, None, None
     if experiment.oracle is not None:
         s_estimate = _oracle(S, measurement.truth, experiment)
         notes.append("Oracle mode: G(y) is made from the ground truth.")
@@ -50,13 +50,13 @@ def pose(
         if isinstance(G, Checkpoint) and G.header.recipe.architecture.is_straight:
             s_estimate = _straight(G, measurement, S)
         else:
-            image = predict(G, measurement.task, measurement.noise, H, y) if image is None else image
-            s_estimate, f = S.A(image), G
+            f_image = predict(G, measurement.task, measurement.noise, H, y) if image is None else image
+            s_estimate, f = S.A(f_image), G
     if S.rows == 0:
         notes.append("H measures everything. There is no null space, so NPN has nothing to add.")
     known: dict[str, Any] = {each.name: getattr(measurement, each.name) for each in fields(Measurement)}
     known["notes"] = tuple(dict.fromkeys(notes))  # a problem that is posed again has some of them already
-    return Problem(**known, S=S, s_estimate=s_estimate, experiment=experiment, weights=weights, f=f)
+    return Problem(**known, S=S, s_estimate=s_estimate, experiment=experiment, weights=weights, f=f, f_image=f_image)
 
 
 def images_of(
@@ -78,6 +78,10 @@ def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[
         return own
     if experiment.design == "learned":
         return shipped_learned(experiment)
+    if experiment.predictor == "small":
+        if not store.has(name := f"twin-{measurement.networks}"):
+            raise InputError("No small G ships for CT or for MRI with coils. Use the shipped one.")
+        return store.shipped(name)
     if experiment.predictor != "shipped":
         return published.predictor(experiment.predictor, measurement.y.device)
     return shipped_g(measurement.networks)
@@ -127,4 +131,4 @@ def _oracle(S: Operator, truth: Tensor | None, experiment: Experiment) -> Tensor
     if truth is None:
         raise InputError("The oracle needs the ground truth, and a real measurement has none. Leave oracle out.")
     exact, error = S.A(truth), S.A(normal_like(truth, np.random.default_rng([experiment.seed, 5])))
-    return exact + (experiment.oracle or 0) * exact.norm() / error.norm().clamp_min(1e-12) * error
+    return exact + (experiment.oracle or 0) * (S.energy(exact) / S.energy(error).clamp_min(1e-24)).sqrt() * error

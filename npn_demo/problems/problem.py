@@ -41,7 +41,8 @@ class Problem(Measurement, _InOrder):
     Attributes:
         H, S: The measurement's operator and the null-space one, as DeepInverse `LinearPhysics`.
         y, s_estimate: The measurement, and G(y), which estimates Sx.
-        linear, network: A linear reconstruction, and the least-squares image from y and G(y).
+        linear, network: A linear reconstruction, and f(y, H), the network's own image.
+        least_squares: The image that fits y and G(y) best, with no prior.
         truth: The true image, or None.
         experiment: The settings, as they were given.
         noise: The level that is assumed: stated, or estimated from the data.
@@ -58,14 +59,21 @@ class Problem(Measurement, _InOrder):
     """The user's own networks, by role."""
     f: Network | None = None
     """The f of G = S·f, if G has one. An oracle, a straight G and a user's function answer for one y alone."""
+    f_image: Tensor | None = None
+    """f(y, H), if G has an f."""
 
     def predict(self, H: Operator, y: Tensor) -> Tensor:
         """f(y, H): the image of G for another measurement of this kind. Where G has no f, the shipped one answers."""
         return predict(self.f or shipped_g(self.networks), self.task, self.noise, H, y)
 
-    @functools.cached_property
+    @property
     def network(self) -> Tensor:
-        """Network alone: the least-squares image from y and G(y)."""
+        """The network's own image, f(y, H). For a G that has no image, `least_squares` stands in."""
+        return self.least_squares if self.f_image is None else self.f_image
+
+    @functools.cached_property
+    def least_squares(self) -> Tensor:
+        """The image that fits y and G(y) best. It keeps the noise of y, and lacks what neither H nor S sees."""
         return least_squares(self.H, self.S, self.y, self.s_estimate)
 
     @functools.cached_property
@@ -74,15 +82,15 @@ class Problem(Measurement, _InOrder):
 
     @functools.cached_property
     def g_error(self) -> float | None:
-        """‖G(y) − Sx*‖²."""
-        return None if self.s_truth is None else (self.s_estimate - self.s_truth).square().sum().item()
+        """‖G(y) − Sx*‖², in the solver's own norm: for CT, weighted by the ramp filter."""
+        return None if self.s_truth is None else self.S.energy(self.s_estimate - self.s_truth).item()
 
     @functools.cached_property
     def g_relative_error(self) -> float | None:
         """‖G(y) − Sx*‖ / ‖Sx*‖; None also where Sx* is zero."""
-        if self.s_truth is None or self.g_error is None or (size := self.s_truth.norm().item()) < 1e-4:
+        if self.s_truth is None or self.g_error is None or (size := self.S.energy(self.s_truth).item()) < 1e-8:
             return None
-        return self.g_error**0.5 / size
+        return (self.g_error / size) ** 0.5
 
     @property
     def leakage(self) -> float:

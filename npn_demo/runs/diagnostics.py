@@ -15,7 +15,7 @@ _BLOWN_UP = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One side of a run at one iteration l."""
+    """One side of a run at one iteration l. Norms of S's values are the solver's: for CT, weighted by the ramp."""
 
     x: Tensor = field(repr=False)
     """The iterate as the solver holds it, (1, C, H, W)."""
@@ -57,8 +57,9 @@ class Monitor:
         self.problem, self.energies = problem, Energies(H, S)
         self.anchor = problem.network if problem.truth is None else problem.truth
         misfit, gap = H.A(self.anchor) - problem.y, S.A(self.anchor) - problem.s_estimate
-        self.slopes = torch.stack([H.A_adjoint(misfit).flatten(), S.A_adjoint(gap).flatten()], dim=1).mul_(2)
-        self.offsets = torch.stack([misfit.square().sum(), gap.square().sum()])
+        slopes = H.A_adjoint(misfit), S.A_adjoint(S.weigh(gap) * S.scale * S.scale)
+        self.slopes = torch.stack([slope.flatten() for slope in slopes], dim=1).mul_(2)
+        self.offsets = torch.stack([misfit.square().sum(), S.energy(gap).sum()])
         self.ssim = None if problem.reference is None else SSIM(problem.reference)
         self.start_error = self.anchor.square().sum().item()
         self.errors: dict[int, float] = {}

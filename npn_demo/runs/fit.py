@@ -23,8 +23,7 @@ def misfit(problem: Problem) -> float:
     """
     H, y, G = problem.H, problem.y, shipped_g(problem.networks)
     method = problem.experiment.solved_by(iterations=6, gamma=0)
-    is_known = problem.f is G and problem.experiment.design == "complement" and not problem.task.is_own
-    start = problem.network if is_known else predict(G, problem.task, problem.noise, H, y)
+    start = problem.network if problem.f is G else predict(G, problem.task, problem.noise, H, y)
     *_, x = iterate(method, [Lane(replace(problem, linear=start), sides(method, problem)[0])])
     return _misfit_of(problem, x)
 

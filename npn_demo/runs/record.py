@@ -11,6 +11,7 @@ from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from .choice import Choice
 from .diagnostics import Side
+from .engine import iteration_count
 from .methods import Pipeline, pipeline_for
 from .trace import Trace
 
@@ -74,6 +75,11 @@ class Record:
     @property
     def iterations(self) -> int:
         return len(self.npn.phi)
+
+    @property
+    def planned_iterations(self) -> int:
+        """More than `iterations`, if the run is under way or was stopped."""
+        return iteration_count(self.method, self.problem)
 
     @property
     def pipeline(self) -> Pipeline | None:

@@ -14,6 +14,11 @@ def solver_in_words(solver: str, warm_start: str) -> str:
 
 def verdict(result: Record) -> str:
     """How NPN did against the baseline; what is known to do better without it; and any solver or start to mention."""
+    if result.iterations < result.planned_iterations:
+        return (
+            f"This is iteration {result.iterations} of {result.planned_iterations}. "
+            "There is no verdict until both sides have finished."
+        )
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
@@ -32,9 +37,7 @@ def _against_rival(result: Record) -> str:
     if ahead < TIE or rival.psnr < max(result.baseline.psnr) + 0.005:
         return ""
     if result.method.oracle is not None and rival == result.own_rivals[1]:
-        return (
-            f"The oracle's image alone is {ahead:.2f} dB better, as it is made from the truth, and γ was tuned for G."
-        )
+        return f"The oracle's image alone is {ahead:.2f} dB better, as it is made from the truth."
     return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
 
 
@@ -52,12 +55,17 @@ def _against_baseline(result: Record) -> str:
             f"and φ = {npn.phi[-1]:.3g}, the baseline with {baseline.residual[-1]:.3g} and {baseline.phi[-1]:.3g}."
         )
     best, relative = max(baseline.psnr), result.problem.g_relative_error
-    why = "" if relative is None else f"; G misses Sx* by {relative:.0%}"
     who = "NPN" if npn.settings["gamma"] else "The warm start alone"
+    if gain <= -TIE and npn.psnr[-1] > baseline.psnr[-1] - TIE:
+        return (
+            f"The baseline peaks at iteration {baseline.psnr.index(best) + 1} and then gets worse. {who} ends no lower "
+            f"than the baseline ends, but {-gain:.2f} dB below that peak. Try fewer iterations."
+        )
     if gain <= -TIE:
+        why = f"; G misses Sx* by {relative:.0%}" if relative is not None and npn.settings["gamma"] else ""
         return f"{who} loses here: it ends {-gain:.2f} dB below the baseline's best{why}."
     if gain < TIE:
-        return f"{who} makes no difference here: it ends within {TIE} dB of the baseline's best{why}."
+        return f"{who} makes no difference here: it ends within {TIE} dB of the baseline's best."
     if not result.shares_start:
         return f"{who} ends {gain:.2f} dB above the baseline's best."
     passed = next(step for step, value in enumerate(npn.psnr, 1) if value >= best)

@@ -35,7 +35,8 @@ def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
     places = np.random.default_rng(0).permutation(places)[:MOST_DOTS]
 
     def estimate(title: str, values: Tensor) -> Estimate:
-        return Estimate(title, to_numpy(values).ravel()[places], ((values - truth).norm() / truth.norm()).item())
+        error = (S.energy(values - truth) / S.energy(truth)).sqrt().item()
+        return Estimate(title, to_numpy(values).ravel()[places], error)
 
     found = {
         "linear": estimate("Linear estimate", S.A(problem.linear)),

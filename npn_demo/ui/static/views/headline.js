@@ -8,7 +8,8 @@ const SHORT_NOTES = 170; // characters
 function story({ missing, room, p_ratio, space }) {
   const name = "Non-Linear Projections of the Null-Space (NPN)";
   const whole = space === "sinogram" ? "a full scan" : "this image";
-  if (!room) return `All of ${whole} was measured, so ${name} has nothing to predict.`;
+  if (!p_ratio) return `All of ${whole} was measured, so ${name} has nothing to predict.`;
+  if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${name} adds a network's guess at that detail.`;
   const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
   const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of it` : "it";
   return `${percent(1 - share)} of ${whole} was measured, and ${percent(share)} is missing. ${name} adds a network's guess at ${part}.`;

@@ -14,12 +14,12 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import npn_demo as npn
+from npn_demo.research.defaults.unmet_cameras import centres, sampling
 from npn_demo.runs.defaults import sides
 from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
 from npn_demo.studies.evaluation import at_best_iteration, curves, problems_for, standard_error
 from npn_demo.studies.search import search
-from npn_demo.studies.unmet_cameras import centres, sampling
 
 Map = Callable[[Tensor], Tensor]
 Shape = tuple[int, int, int]

@@ -11,7 +11,8 @@ from ..core.files import read_text, write_atomically
 from ..core.outputs import check_output, json_in
 from ..export.tables import to_csv
 from ..problems.experiment import pack_sides
-from ..studies import scoring, tuning
+from ..research.defaults.rebuilding import rebuild
+from ..studies import scoring
 from ..studies.data import ImageSets
 from ..studies.runner import run_study
 from ..studies.tables import paper_tables
@@ -42,8 +43,11 @@ def evaluate(
     ] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Run the paper's tables.", rich_help_panel=_STUDY)] = False,
     tune_all: Annotated[
-        bool, typer.Option("--tune-all", help="Make the table of defaults.", rich_help_panel=_STUDY)
+        bool, typer.Option("--tune-all", help="Fit the model of the defaults again.", rich_help_panel=_STUDY)
     ] = False,
+    minutes: Annotated[
+        float, typer.Option(min=0, help="How long --tune-all tries settings for.", rich_help_panel=_STUDY)
+    ] = 115,
     table: Annotated[
         list[str] | None, typer.Option(help="Only this table. May repeat.", rich_help_panel=_STUDY)
     ] = None,
@@ -66,7 +70,7 @@ def evaluate(
                 )
             )
         else:
-            _tune_all(flags, sets, limit, out or Path("defaults.json"))
+            rebuild(sets, out or Path("defaults.json"), minutes, note)
         return
     if images is None:
         raise InputError("Give the true images with --images FOLDER.")
@@ -89,7 +93,8 @@ def evaluate(
     if out is not None and out.suffix.lower() == ".csv":
         write_atomically(out, to_csv(list(rows), rows.itertuples(index=False)))
     elif out is not None:
-        record = {"format_version": 1, "experiment": experiment.given() | solved, **summary}
+        design = {"s_design": experiment.design}
+        record = {"format_version": 1, "experiment": experiment.given() | solved | design, **summary}
         record["per_image"] = rows.to_dict("records")
         write_atomically(out, json.dumps(record, indent=2).encode())
 
@@ -120,15 +125,3 @@ def _report(summary: dict[str, Any]) -> None:
 
 def _with_error(mean: float, standard_error: float | None) -> str:
     return f"{mean:+.2f}" + ("" if standard_error is None else f" ± {standard_error:.2f}")
-
-
-def _tune_all(flags: Flags, sets: ImageSets, limit: int | None, out: Path) -> None:
-    check_output(out, "a table of defaults", lambda file: isinstance(json_in(file).get("tuned"), list))
-    for anchor in tuning.anchors():
-        experiment = anchor.experiment
-        case = experiment.flat() | {"s_design": experiment.design, "noise": experiment.noise}
-        wanted = all(str(case.get(name)) == value for name, value in flags.items())
-        if wanted and experiment.task.family in sets.paths:
-            tuned = tuning.tune_anchor(anchor._replace(images=limit or anchor.images), sets, out)
-            words = f"{experiment.task!r}, {experiment.design}, {experiment.denoiser}, noise {experiment.noise:g}"
-            print(f"{experiment.solver} on {words}: {tuned}", flush=True)

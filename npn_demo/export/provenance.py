@@ -21,9 +21,10 @@ def shipped_hashes(result: Result) -> dict[str, str]:
     task = experiment.task
     roles = [*solver.weights, *["denoiser"] * ("denoiser" in solver.uses and result.method.denoiser == "shipped")]
     names = [shipped_name(role, result.problem) or role for role in roles if role not in own]
-    if not own.keys() & {"g", "direct"} and experiment.oracle is None and experiment.predictor == "shipped":
+    if not own.keys() & {"g", "direct"} and experiment.oracle is None and experiment.predictor != "ram":
         learned = f"learned-p{round(100 * (experiment.p_ratio or task.default_p_ratio))}"
-        names.append(learned if experiment.design == "learned" else f"g-{result.problem.networks}")
+        general = f"{'twin' if experiment.predictor == 'small' else 'g'}-{result.problem.networks}"
+        names.append(learned if experiment.design == "learned" else general)
     names += ["statistics"] * (experiment.design == "principal")
     files = [store.path_of(name) for name in names if store.has(name)]
     return {file.name: _hash(file) for file in files}

@@ -83,7 +83,8 @@ class Experiment(Method, Sensing):
         gamma: How much to trust G: a number, `"tuned"`, or `"auto"` to choose it from the measurement alone.
         denoiser: A name, or any f(x, sigma) for x of shape (1, C, H, W) and a float sigma.
         warm_start: Which sides start from G's image: `"off"`, `"npn"` or `"both"`.
-        predictor: The network behind G: `"shipped"`, or `"ram"`, which is downloaded.
+        predictor: The network behind G: `"shipped"`; `"small"`, a weak one to compare with; or `"ram"`, which is
+            downloaded.
         oracle: Make G(y) from the ground truth, with this relative error.
         tuned: Both sides' settings as text, as `npn-demo evaluate --tune` prints them.
 
@@ -118,8 +119,10 @@ class Experiment(Method, Sensing):
         title="Warm start",
         description="Which sides start from G's image. With both, only the NPN term tells them apart.",
     )
-    predictor: Literal["shipped", "ram"] = Field(
-        default="shipped", title="Network for G", description="The shipped one, or DeepInverse's RAM, which downloads."
+    predictor: Literal["shipped", "small", "ram"] = Field(
+        default="shipped",
+        title="Network for G",
+        description="The shipped one, a small and weak one, or DeepInverse's RAM, which downloads.",
     )
 
     decided_by_data: ClassVar = ("noise", "solver", "warm_start")

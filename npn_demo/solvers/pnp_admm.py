@@ -35,8 +35,8 @@ SOLVER = Solver(
     "PnP-ADMM",
     "Solves for the data, then denoises.",
     {
-        "strength": Knob(0.03, 0.002, 0.3),
-        "penalty": Knob(0.05, 1e-4, 10),
+        "strength": Knob(0.03, 0.001, 0.4),
+        "penalty": Knob(0.05, 1e-6, 10),
         "fall": Knob(4, 1, 20),
         "start": START,
         "spin": SPIN,

@@ -23,7 +23,7 @@ SOLVER = Solver(
     pnp_fista,
     "PnP-FISTA",
     "A gradient step, then a denoiser.",
-    {"strength": Knob(0.014, 0.0005, 0.4), "momentum": MOMENTUM, "start": START, "spin": SPIN},
+    {"strength": Knob(0.014, 1e-4, 0.4), "momentum": MOMENTUM, "start": START, "spin": SPIN},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
     settles=True,
 )

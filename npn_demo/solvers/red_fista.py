@@ -23,7 +23,7 @@ SOLVER = Solver(
     "RED-FISTA",
     "Steps towards both the data and the denoised image.",
     {
-        "strength": Knob(0.1, 1e-4, 10),
+        "strength": Knob(0.1, 1e-5, 10),
         "sigma": Knob(0.04, 0.002, 0.4),
         "momentum": MOMENTUM,
         "start": START,

@@ -49,12 +49,20 @@ class ImageSets:
             )
         self._root = root
         self._loaded: dict[str, tuple[list[Tensor], list[Tensor]]] = {}
+        self._further: dict[str, list[Tensor]] = {}
 
     def images(self, family: str, count: int | None = None, for_tuning: bool = False) -> list[Tensor]:
         """Those to report on, or those to tune on. No image is both."""
         if family not in self._loaded:
             self._loaded[family] = apart([image for _, image in Collection([self.paths[family]])])
         return evenly(self._loaded[family][not for_tuning], count)
+
+    def all_to_tune_on(self, family: str) -> list[Tensor]:
+        """The images to tune on, with those of further sets beside the family's own, such as `mri-more/val`."""
+        if family not in self._further:
+            folders = sorted(self._root.glob(f"{_FOLDERS[family]}-*/val")) if self._root else []
+            self._further[family] = [x for each in folders for x in apart([x for _, x in Collection([each])])[0]]
+        return self.images(family, for_tuning=True) + self._further[family]
 
     def to_train_on(self, family: str) -> Path | list[Tensor]:
         """The training split, or where there is none, the images to tune on."""

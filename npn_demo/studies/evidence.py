@@ -9,12 +9,14 @@ from torch import Tensor
 
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
+from ..problems.source import Source
 from ..runs.defaults import sides
 from ..runs.running import solve
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 from ..training.session import train
+from . import benefit
 from .data import REPORTED, ImageSets
-from .evaluation import at_best_iteration, baseline_curves, best_without_g, curves, problems_for, score
+from .evaluation import at_best_iteration, baseline_curves, best_without_g, curves, problems_for, score, score_problems
 from .measures import shared_problems
 from .runner import Chart, Columns, Paired, Row, Table
 
@@ -22,6 +24,10 @@ _PAIRED = "± is a standard error."
 _STEPS, _STEPS_AN_IMAGE = 3000, 30
 """The second shortens the training of a trial run on a few images."""
 _USUAL: tuple[Task, ...] = (MRI(), Deblur(), SuperResolution(), Inpainting(), CT(), SinglePixel())
+PAPERS_CAMERA = Experiment(SinglePixel(), s_design="principal")
+"""The single-pixel camera with an S of the paper's size, a tenth as many rows as pixels."""
+_UNFAMILIAR = {"mri": "ct", "ct": "photos", "photos": "ct", "single-pixel": "ct"}
+"""For each family, one whose images its G was never trained on."""
 _LADDERS: tuple[dict[str, Task], ...] = (
     {f"radial ×{factor}": MRI(acceleration=factor) for factor in (2, 4, 8, 16)},
     {f"σ = {sigma}": Deblur(sigma) for sigma in (1, 2, 4)},
@@ -37,7 +43,7 @@ def _row(label: str, measure: partial[Columns], task: Task) -> Row:
 
 
 def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
-    return curves(experiment, problems, sides(experiment)[1], with_ssim=False)[0, -1]
+    return curves(experiment, problems, [sides(experiment, problem)[1] for problem in problems], with_ssim=False)[0, -1]
 
 
 def margin(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
@@ -82,10 +88,43 @@ def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: Image
     return [f"{steps:,}", *errors, *levels, Paired(with_g - with_sw), Paired(with_g - with_w)]
 
 
+def against_both(experiment: Experiment, unfamiliar: bool, images: list[Tensor], sets: ImageSets) -> Columns:
+    """The baseline at its best, the network alone and NPN; then NPN less each."""
+    family = _UNFAMILIAR[experiment.task.family]
+    if unfamiliar and family not in sets.paths:
+        return ["not run"]
+    images = sets.images(family, len(images)) if unfamiliar else images
+    measured = score_problems(experiment, problems_for(experiment, images))
+    baseline, network, npn = (measured.methods[name] for name in ("baseline", "network", "npn"))
+    return [baseline, network, npn, Paired(npn.psnr - baseline.psnr), Paired(npn.psnr - network.psnr)]
+
+
+def _benefit_rows(task: Task) -> Iterator[Row]:
+    usual = Experiment(task)
+    cases = {
+        "most measured, no noise": benefit.at_cell(usual, task.amount_ladder[-1], 0),
+        "most measured, noise 0.1": benefit.at_cell(usual, task.amount_ladder[-1], 0.1),
+        "least measured": benefit.at_cell(usual, task.amount_ladder[0], usual.noise),
+        "a small S": benefit.SITUATIONS["small-s"].apply(usual, Source())[0],
+    }
+    if (weak := benefit.SITUATIONS["weak-g"]).suits(task):
+        cases["a weak G"] = weak.apply(usual, Source())[0]
+    for label, experiment in cases.items():
+        yield _row(f"{task.title}, {label}", partial(against_both, experiment, False), task)
+    yield _row(f"{task.title}, unfamiliar images", partial(against_both, usual, True), task)
+
+
 def evidence_tables() -> Iterator[Table]:
     yield Table(
-        "margin",
+        "helps",
         "Where NPN helps",
+        ("baseline", "network alone", "NPN", "less the baseline", "less the network"),
+        [row for task in _USUAL for row in _benefit_rows(task)],
+        f"PnP-FISTA. The baseline is taken at its best iteration. {_PAIRED}",
+    )
+    yield Table(
+        "margin",
+        "Against the best solver without G",
         ("missing", "best without G", "NPN", "margin", "the best is"),
         [
             _row(f"{task.title}, {label}", partial(margin, Experiment(task)), task)
@@ -118,7 +157,7 @@ def evidence_tables() -> Iterator[Table]:
         "target",
         "Predicting Sx against predicting x, single pixel",
         ("steps", "G's error", "S·W's error", "baseline", "with G", "with S·W", "with W", "G less S·W", "G less W"),
-        [_row(f"seed {seed}", partial(sx_or_x, Experiment(SinglePixel()), seed), SinglePixel()) for seed in (0, 1)],
+        [_row(f"seed {seed}", partial(sx_or_x, PAPERS_CAMERA, seed), SinglePixel()) for seed in (0, 1)],
         "G is trained here to predict Sx for the principal S, and W, of the same size and from the same start, to "
         "predict x. Errors are relative, on Sx. *With S·W* puts W's projection in G's place, and *with W* trusts W in "
         f"the whole null space. Each has the tuned settings of its S. {_PAIRED}",

@@ -29,7 +29,7 @@ from ..weights import store
 from ..weights.predictor import shipped_g
 from .comparison import direct_image, with_network
 from .data import ImageSets
-from .evaluation import Scores, curves, problems_for, score, score_problems
+from .evaluation import Scores, baseline_curves, curves, problems_for, score, score_problems
 from .runner import Columns, Paired
 from .search import search
 
@@ -88,7 +88,7 @@ def _last(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
 
 
 def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
-    curve = curves(experiment, problems, sides(experiment, problems[0])[0])
+    curve = baseline_curves(experiment, problems)
     return Scores(*curve[:, curve[0].mean(axis=1).argmax()])
 
 

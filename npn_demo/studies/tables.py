@@ -13,7 +13,7 @@ from ..weights.published import MODELS
 from . import measures
 from .comparison import BUDGETS
 from .data import REPORTED
-from .evidence import evidence_tables
+from .evidence import PAPERS_CAMERA, evidence_tables
 from .runner import Columns, Row, Table
 
 _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
@@ -27,7 +27,8 @@ HEADLINE = {
     "super-resolution ×4": (Experiment(SuperResolution()), (22.01, 23.75)),
     "inpainting, 30% kept": (Experiment(Inpainting()), None),
     "CT, 60° of 180°": (Experiment(CT()), None),
-    "single pixel, principal": (Experiment(SinglePixel()), None),
+    "single pixel": (Experiment(SinglePixel()), None),
+    "single pixel, principal": (Experiment(SinglePixel(), s_design="principal"), None),
     "single pixel, smooth": (Experiment(SinglePixel(), s_design="smooth"), None),
     "single pixel, learned": (Experiment(SinglePixel(), s_design="learned"), (20.04, 21.12)),
     "single pixel, QR": (Experiment(SinglePixel(), s_design="qr"), None),
@@ -153,7 +154,7 @@ def _network_tables() -> Iterator[Table]:
         "MRI ×4": ("35.20", "33.70", "33.20", "", "", "38.08"),
         "deblur σ = 2": ("33.07", "33.03", "32.70", "", "", "31.77"),
     }
-    cases = {label: Experiment(case[0].task) for label, case in _MAIN.items()}
+    cases = {label: Experiment(case[0].task) for label, case in _MAIN.items()} | {"single pixel": PAPERS_CAMERA}
     yield Table(
         "comparators",
         "Null-space networks beside a small G",

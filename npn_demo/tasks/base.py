@@ -128,6 +128,10 @@ class Task(Settings, Pictures, RealData, Training, ABC):
     default_size: ClassVar[int] = 128
     largest_size: ClassVar[int] = 512
     default_p_ratio: ClassVar[float] = 0.1
+    amount_setting: ClassVar[str] = ""
+    """The setting that says how much is measured."""
+    amount_ladder: ClassVar[tuple[float, ...]] = ()
+    """Its values for a map of where NPN helps, from least measured to most."""
 
     @abstractmethod
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Any:

@@ -42,6 +42,8 @@ class CT(Task):
     title: ClassVar = "CT"
     family: ClassVar = "ct"
     designs: ClassVar = ("complement", "adjacent", "disjoint")
+    amount_setting: ClassVar = "angles"
+    amount_ladder: ClassVar = (20, 40, 60, 100, 150)
     space: ClassVar = "sinogram"
     reach_title: ClassVar = "angles, 0° at the top"
     assumptions: ClassVar = "the angles, the axis and the geometry"

@@ -46,6 +46,8 @@ class Deblur(Task):
     title: ClassVar = "Deblurring"
     family: ClassVar = "photos"
     designs: ClassVar = ("complement", "principal", "smooth")
+    amount_setting: ClassVar = "sigma"
+    amount_ladder: ClassVar = (10, 4, 2, 1, 0.5)
     space: ClassVar = "spectrum"
     photographic: ClassVar = True
     trained_sizes: ClassVar = (48, 512)

@@ -59,6 +59,8 @@ class Inpainting(Task):
     title: ClassVar = "Inpainting"
     family: ClassVar = "photos"
     designs: ClassVar = ("complement", "adjacent", "disjoint")
+    amount_setting: ClassVar = "ratio"
+    amount_ladder: ClassVar = (0.05, 0.1, 0.3, 0.6, 0.9)
     space: ClassVar = "pixels"
     photographic: ClassVar = True
     trained_sizes: ClassVar = (48, 512)

@@ -52,6 +52,8 @@ class MRI(Task):
     title: ClassVar = "MRI"
     family: ClassVar = "mri"
     designs: ClassVar = ("complement", "adjacent", "disjoint", "principal", "smooth")
+    amount_setting: ClassVar = "acceleration"
+    amount_ladder: ClassVar = (16, 12, 8, 4, 2)
     space: ClassVar = "k-space"
     assumptions: ClassVar = "the mask, the coil maps and the axes"
     measurement: ClassVar = "k-space"

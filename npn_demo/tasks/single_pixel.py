@@ -65,7 +65,9 @@ class SinglePixel(Task):
 
     title: ClassVar = "Single-pixel camera"
     family: ClassVar = "single-pixel"
-    designs: ClassVar = ("principal", "qr", "learned", "smooth", "complement")
+    designs: ClassVar = ("complement", "principal", "qr", "learned", "smooth")
+    amount_setting: ClassVar = "ratio"
+    amount_ladder: ClassVar = (0.05, 0.1, 0.2, 0.35, 0.5)
     space: ClassVar = "cosine spectrum"
     trained_sizes: ClassVar = (32, 64)
     default_size: ClassVar = 32

@@ -42,6 +42,8 @@ class SuperResolution(Task):
     title: ClassVar = "Super-resolution"
     family: ClassVar = "photos"
     designs: ClassVar = ("complement", "principal", "smooth")
+    amount_setting: ClassVar = "factor"
+    amount_ladder: ClassVar = (4, 3, 2)
     space: ClassVar = "spectrum"
     photographic: ClassVar = True
     trained_sizes: ClassVar = (48, 512)

@@ -7,6 +7,7 @@ import numpy as np
 from torch import Tensor, nn
 
 from ..core.device import normal_like, to_tensor
+from ..networks.denoiser import LEAST_NOISE
 from ..networks.diffusion import NOISE_RANGE
 from ..networks.planes import estimate
 from ..networks.straight import Straight, as_values
@@ -92,7 +93,7 @@ class Denoising(Objective):
         return Score(log_error(estimate - x), x, estimate)
 
     def levels(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return np.exp(rng.uniform(math.log(0.004), math.log(0.3), count))
+        return np.exp(rng.uniform(math.log(LEAST_NOISE), math.log(0.3), count))
 
 
 class Diffusion(Denoising):

@@ -3,12 +3,12 @@ import shutil
 import numpy as np
 import pytest
 import torch
+from npn_demo.studies.tuning import anchors, problems_at
+from npn_demo.studies.unmet_cameras import UNMET, centres, sampling
 
 import npn_demo as npn
 from npn_demo.runs.defaults import sides, table
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.tuning import anchors, problems_at
-from npn_demo.studies.unmet_cameras import UNMET, centres, sampling
 
 
 @pytest.mark.parametrize(

@@ -9,21 +9,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.device import normal_like, to_numpy, to_tensor
-from ..operators import Projections
-from ..operators.checks import as_operator
-from ..operators.spectral import centred_fft
-from ..operators.views import HALF_TURN
-from ..problems.custom import custom_problem
-from ..problems.experiment import Experiment
-from ..problems.measured import from_measurement
-from ..problems.problem import Problem
-from ..readers.fit import fit_image, with_longer_side
-from ..tasks.simulated_coils import ring_of_coils
-from ..training.families.cameras import random_camera
-from ..training.families.complex_mri import random_phase
-from ..training.families.ct import hardened
-from ..training.objects import scanned_object
+from ...core.device import normal_like, to_numpy, to_tensor
+from ...operators import Projections
+from ...operators.checks import as_operator
+from ...operators.spectral import centred_fft
+from ...operators.views import HALF_TURN
+from ...problems.custom import custom_problem
+from ...problems.experiment import Experiment
+from ...problems.measured import from_measurement
+from ...problems.problem import Problem
+from ...readers.fit import fit_image, with_longer_side
+from ...tasks.simulated_coils import ring_of_coils
+from ...training.families.cameras import random_camera
+from ...training.families.complex_mri import random_phase
+from ...training.families.ct import hardened
+from ...training.objects import scanned_object
 from .unmet_cameras import UNMET
 
 _SCAN_SIDE, _SCAN_COILS = 192, (1, 4)

@@ -7,9 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ..core.device import to_tensor
-from ..operators import LinearMap
-from ..tasks.simulated_coils import smooth_field
+from ...core.device import to_tensor
+from ...operators import LinearMap
+from ...tasks.simulated_coils import smooth_field
 
 _BLOCK = 8
 

@@ -27,7 +27,7 @@ def _whose_g(experiment: Experiment, source: Source) -> str:
         return f"your G ({source.weights[0].name})"
     if experiment.predictor in PUBLISHED and experiment.design != "learned":
         return f"{experiment.predictor.upper()} as G"
-    return "the shipped G"
+    return "the small G" if experiment.predictor == "small" and experiment.design != "learned" else "the shipped G"
 
 
 def about(experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> dict[str, Any]:

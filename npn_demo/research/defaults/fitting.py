@@ -1,0 +1,138 @@
+"""Fits the laws to the trials.
+
+A small network first learns the expected loss in dB, against the best run of the same trial, from a problem's
+features and the settings. The laws then minimise that loss. A price on each coefficient keeps them short.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ...networks.seeding import seeded
+from ...runs.features import CONTINUOUS
+from ...runs.laws import Laws, Model, free_knobs, term_value
+from ...solvers.base import Knob
+from .trials import Trial, score
+
+FEWEST_TRIALS = 24
+"""With fewer, a solver keeps the laws that it has."""
+_WORST = 4.0
+"""A loss of more dB than this counts as this, so that a run that diverged does not decide the fit."""
+_FLOOR = 0.03
+"""The network's error is relative to the loss plus this many dB."""
+_PRICE = 0.25
+"""The dB that a coefficient must save, summed over all trials, to be kept."""
+
+
+def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
+    """The inverse of `knob.moved(knob.start, exp(change))`."""
+    return np.log((1 - values) / (1 - knob.start) if knob.near_one else values / knob.start)
+
+
+def candidate_terms(names: Sequence[str]) -> list[str]:
+    """Polynomials of second degree in the continuous features, and shorter ones for each kind and denoiser."""
+    shared = [*CONTINUOUS, *map("*".join, combinations_with_replacement(("noise", "missing", "lost", "uncovered"), 2))]
+    groups = [name for name in names if name not in CONTINUOUS]
+    priors = [name for name in groups if name in ("wavelets", "tv")]
+    within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost"]
+    pairs = [*product(groups, within), *product(priors, (name for name in groups if name not in priors))]
+    return ["1", *shared, *groups, *map("*".join, pairs)]
+
+
+def _expected_loss(features: Tensor, changes: Tensor, losses: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+    inputs = torch.cat([features, changes], dim=1)
+    mean, spread = inputs.mean(0), inputs.std(0).clamp_min(0.3)
+    layers = (nn.Linear(inputs.shape[1], 128), nn.SiLU(), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, 64), nn.SiLU())
+    network, rng = seeded(lambda: nn.Sequential(*layers, nn.Linear(64, 1)), 0), np.random.default_rng(0)
+    steps = 400 + min(len(inputs) // 8, 5000)
+    optimiser = torch.optim.AdamW(network.parameters(), 0.006, weight_decay=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.006, total_steps=steps)
+    for _ in range(steps):
+        batch = torch.from_numpy(rng.integers(len(inputs), size=512))
+        logarithm = network((inputs[batch] - mean) / spread)[:, 0]
+        optimiser.zero_grad()
+        # The gamma distribution's likelihood: its optimum is the mean, and its errors are relative.
+        ((losses[batch] + _FLOOR) * (-logarithm).exp() + logarithm).mean().backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+    network.requires_grad_(False)
+    return lambda features, changes: network((torch.cat([features, changes], dim=1) - mean) / spread)[:, 0].exp()
+
+
+def _minimised(cost: Callable[[Tensor], Tensor], start: Tensor, steps: int = 300) -> Tensor:
+    point = start.clone().requires_grad_()
+    optimiser = torch.optim.Adam([point], 0.03)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
+    for _ in range(steps):
+        optimiser.zero_grad()
+        cost(point).backward()
+        optimiser.step()
+        schedule.step()
+    return point.detach()
+
+
+def _tensor(values: object) -> Tensor:
+    return torch.tensor(np.asarray(values), dtype=torch.float32)
+
+
+@torch.enable_grad()
+def fit_side(trials: Sequence[Trial]) -> tuple[Laws, float]:
+    """The laws for one side of one solver, and the mean loss that they are expected to leave."""
+    solver, side = trials[0]["solver"], trials[0]["side"]
+    knobs, names = free_knobs(solver, side), sorted({name for trial in trials for name in trial["features"]})
+    terms = candidate_terms(names)
+    features = _tensor([[trial["features"].get(name, 0) for name in names] for trial in trials])
+    design = _tensor([[term_value(term, trial["features"]) for term in terms] for trial in trials])
+
+    def as_changes(settings: object) -> Tensor:
+        columns = zip(knobs.values(), np.array(settings).T, strict=True)
+        return _tensor([_as_change(knob, values) for knob, values in columns]).T
+
+    changes = [as_changes(trial["settings"]) for trial in trials]
+    scores = [_tensor(score(np.array(trial["last"]), np.array(trial["peak"]))) for trial in trials]
+    losses = [(each.max() - each).clamp_max(_WORST) for each in scores]
+    counts = torch.tensor([len(each) for each in losses])
+    expected = _expected_loss(features.repeat_interleave(counts, dim=0), torch.cat(changes), torch.cat(losses))
+    bounds = as_changes([[knob.low for knob in knobs.values()], [knob.high for knob in knobs.values()]]).sort(0).values
+    low, high = (torch.stack([end(each, 0) for each in changes]) for end in (torch.amin, torch.amax))
+
+    def cost(coefficients: Tensor) -> Tensor:
+        """A large loss counts extra. The network knows nothing beyond what a trial tried, so that has a price too."""
+        wanted = design @ coefficients
+        used = wanted.clamp(*bounds)
+        loss, beyond = expected(features, used.clamp(low, high)), used - used.clamp(low, high)
+        return (loss + 0.5 * loss**2 + (0.2 * beyond**2 + 0.005 * (wanted - used) ** 2).sum(1)).mean()
+
+    good = torch.stack([(-loss / 0.1).softmax(0) @ each for loss, each in zip(losses, changes, strict=True)])
+    found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ good)
+    price = _PRICE / math.sqrt(100 * len(trials))
+    for _ in range(3):  # a price that falls as a coefficient grows comes near to a count of those that are not 0
+        weights = price / (found.abs() + 0.1) * _tensor([term != "1" for term in terms])[:, None]
+        found = _minimised(lambda c, weights=weights: cost(c) + (weights * c.abs()).sum(), found)  # type: ignore[misc]
+    kept = found.abs() > 0.02
+    found = (_minimised(lambda c: cost(c * kept), found * kept) * kept).round(decimals=2)
+    laws = {
+        f"{solver} {side} {name}": {term: round(value, 2) for term, value in zip(terms, column, strict=True) if value}
+        for name, column in zip(knobs, found.T.tolist(), strict=True)
+    }
+    return laws, expected(features, (design @ found).clamp(*bounds)).mean().item() - _FLOOR
+
+
+def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None]) -> Model:
+    """`model` with new laws wherever there are enough trials. The laws that were set by hand stay as they are."""
+    fitted = dict(model.fitted)
+    for solver, side in sorted({(trial["solver"], trial["side"]) for trial in trials}):
+        own = [trial for trial in trials if (trial["solver"], trial["side"]) == (solver, side)]
+        if len(own) < FEWEST_TRIALS:
+            report(f"{solver}, {side}: {len(own)} problems are too few, so its laws stay as they are.")
+            continue
+        laws, loss = fit_side(own)
+        fitted |= laws
+        count = sum(map(len, laws.values()))
+        report(f"{solver}, {side}: {count} coefficients from {len(own)} problems, {loss:.2f} dB under each one's best.")
+    return Model(fitted, model.by_hand)

@@ -1,0 +1,106 @@
+"""Solves one problem with many settings around the present defaults, and records how well each does."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+import torch
+
+from ...core.device import to_numpy
+from ...core.metrics import psnr
+from ...problems.experiment import Experiment
+from ...problems.problem import Problem
+from ...runs.defaults import features_for, sides
+from ...runs.engine import Lane, iterate
+from ...runs.features import Features
+from ...runs.laws import SIDES, Model, free_knobs
+from ...solvers import SOLVERS, offered
+from ...solvers.base import Knobs
+from .cases import one_of
+
+BEST_PSNR = 50.0
+"""Beyond this, two 8-bit pictures are the same."""
+_MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
+_SPREADS = {"gamma": 1.8, "penalty": 1.2, "fall": 0.6, "taper": 0.4, "zeta": 0.5, "pull": 0.5}
+"""The standard deviation of a setting's logarithm in the first round, where that is not 0.8."""
+_ROUNDS = (1.0, 0.65, 0.4)
+"""Each round's share of that spread."""
+
+
+class Trial(TypedDict):
+    solver: str
+    side: str
+    features: Features
+    settings: list[list[float]]
+    """For each run, the values of `free_knobs`."""
+    last: list[float]
+    peak: list[float]
+    """Each run's PSNR at its last iteration, and at its best."""
+    network: float
+
+
+def score(last: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """The last PSNR less half of any fall from the peak, so that neither side is tuned into drifting."""
+    last, peak = np.minimum(last, BEST_PSNR), np.minimum(peak, BEST_PSNR)
+    return last - 0.5 * (peak - last)
+
+
+def draw_methods(problem: Problem, rng: np.random.Generator, others: float = 0.3) -> list[Experiment]:
+    """Both main solvers; and with the chance `others`, another solver or a denoiser that is not learned."""
+    asked = [{"solver": solver} for solver in _MAIN_SOLVERS]
+    if rng.random() < others:
+        tunable = [name for name in offered(problem.task.family) if name != "dip" and SOLVERS[name].knobs]
+        rest = [{"solver": name} for name in tunable if name not in _MAIN_SOLVERS] * 2
+        denoised = [name for name in tunable if "denoiser" in SOLVERS[name].uses]
+        rest += [{"solver": name, "denoiser": denoiser} for name in denoised for denoiser in ("wavelets", "tv")]
+        asked.append(one_of(rest, rng))
+    return [problem.experiment.solved_by(**settings, warm_start="off") for settings in asked]
+
+
+def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rng: np.random.Generator) -> list[Trial]:
+    """The same search for each side: three rounds of `runs` settings, each drawn around the best so far."""
+    assert problem.reference is not None
+    features, network = features_for(method, problem), psnr(problem.shown(problem.network), problem.reference).item()
+    tried: dict[str, list[Knobs]] = {side: [] for side in SIDES}
+    found = {side: np.empty((2, 0)) for side in SIDES}
+    parents = {side: [knobs] for side, knobs in zip(SIDES, sides(method, problem, model), strict=True)}
+    for spread in _ROUNDS:
+        drawn = {
+            side: [
+                _varied(
+                    parents[side][run % len(parents[side])], method.solver, side, spread * bool(tried[side] or run), rng
+                )
+                for run in range(runs)
+            ]
+            for side in SIDES
+        }
+        lanes = [Lane(problem, knobs) for side in SIDES for knobs in drawn[side]]
+        curves = to_numpy(torch.stack([psnr(problem.shown(x), problem.reference) for x in iterate(method, lanes)]))
+        for side, curve in zip(SIDES, np.split(np.nan_to_num(curves), 2, axis=1), strict=True):
+            tried[side] += drawn[side]
+            found[side] = np.hstack([found[side], [curve[-1], curve.max(axis=0)]])
+            parents[side] = [tried[side][index] for index in np.argsort(-score(*found[side]))[: 1 + runs // 6]]
+        # Where G is of little use, NPN's best lies near the baseline's, and may be far from its own defaults.
+        parents["npn"].append(parents["baseline"][0] | {"gamma": parents["npn"][0]["gamma"] / 10})
+    return [
+        Trial(
+            solver=method.solver,
+            side=side,
+            features={name: round(value, 3) for name, value in features.items()},
+            settings=[[knobs[name] for name in free_knobs(method.solver, side)] for knobs in tried[side]],
+            last=found[side][0].round(3).tolist(),
+            peak=found[side][1].round(3).tolist(),
+            network=round(network, 3),
+        )
+        for side in SIDES
+    ]
+
+
+def _varied(knobs: Knobs, solver: str, side: str, spread: float, rng: np.random.Generator) -> Knobs:
+    varied = knobs | {
+        name: knob.moved(knobs[name], math.exp(rng.normal(0, spread * _SPREADS.get(name, 0.8))))
+        for name, knob in free_knobs(solver, side).items()
+    }
+    if varied["gamma"]:  # each new value costs an estimate of the step size
+        varied["gamma"] = 2.0 ** round(math.log2(varied["gamma"]))
+    return varied

@@ -1,0 +1,79 @@
+"""The few numbers that describe a problem to the model of the defaults. None of them uses the true image."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..nullspace import coverage
+from ..operators import Operator
+from ..operators.base import filter_image
+from ..problems.problem import Problem
+
+Features = dict[str, float]
+"""Each is near 0 for a usual problem. A name that is absent counts as 0."""
+
+CONTINUOUS = ("noise", "missing", "lost", "readings", "size", "uncovered")
+_QUIETEST = 0.001
+"""Noise below this, about the rounding of 8 bits, changes the best settings no further."""
+_CORNER = 0.1
+"""The frequency, in radians a pixel, below which the test image's spectrum is flat."""
+
+_known: WeakKeyDictionary[Problem, Features] = WeakKeyDictionary()
+
+
+def kind_of(problem: Problem) -> str:
+    """The task's name; `coils` for complex MRI, and `own` for an operator of the user's."""
+    if problem.task.is_own:
+        return "own"
+    return "coils" if problem.H.is_complex else problem.task.name
+
+
+def features_of(problem: Problem) -> Features:
+    """The problem's kind, with the value 1, and:
+
+    - `noise`: the logarithm of the noise level, relative to 0.01.
+    - `missing`: the share of a complete measurement that H leaves out, from −1 for none to 1 for all.
+    - `lost`: the logarithm of the share of a test image that the linear reconstruction loses, relative to a quarter.
+      It tells one large hole from many small ones.
+    - `readings`: the logarithm of the number of measured values for each unknown, relative to a quarter.
+    - `size`: the logarithm of the image's side, relative to the task's usual one.
+    - `uncovered`: the share of the test image's null-space part that S does not see, as a root mean square.
+    - `scanner`: 1 for real k-space or a real sinogram.
+    """
+    if problem not in _known:
+        _known[problem] = _measure(problem)
+    return _known[problem]
+
+
+@torch.no_grad()
+def _measure(problem: Problem) -> Features:
+    H, task, x = problem.H, problem.task, _test_image(problem.H)
+    values = H.A(x)
+    lost = ((task.back(H, problem.noise)(values) - x).norm() / x.norm()).item()
+    readings = H.measured(torch.ones_like(values)).sum().item() / x.numel()
+    is_complete = problem.experiment.design == "complement" and not task.is_own
+    return {
+        kind_of(problem): 1.0,
+        "scanner": float(problem.origin in ("k-space", "sinogram")),
+        "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
+        "missing": 2 * H.missing_share - 1,
+        "lost": _bounded_log(lost / 0.25, 0.02, 4),
+        "readings": _bounded_log(readings / 0.25, 0.1, 16),
+        "size": _bounded_log(math.sqrt(math.prod(H.shape)) / task.default_size, 0.25, 2),
+        "uncovered": 0.0 if is_complete or problem.S.rows >= H.room else math.sqrt(1 - coverage(H, problem.S, x)),
+    }
+
+
+def _bounded_log(value: float, low: float, high: float) -> float:
+    """The bounds are those of the problems that the model is fitted on, so that it never extrapolates."""
+    return math.log(min(max(value, low), high))
+
+
+def _test_image(H: Operator) -> Tensor:
+    """A fixed random image whose power falls with the cube of the frequency, about as a small photo's does."""
+    rows, columns = 2 * np.pi * np.fft.fftfreq(H.shape[0]), 2 * np.pi * np.fft.rfftfreq(H.shape[1])
+    white = H.probe()
+    return filter_image(white, white.new_tensor((rows[:, None] ** 2 + columns**2 + _CORNER**2) ** -0.75))

@@ -1,0 +1,71 @@
+"""The model of the default settings: the logarithm of each setting is a short polynomial in a problem's features."""
+
+import functools
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.files import packaged, write_atomically
+from ..solvers import SOLVERS
+from ..solvers.base import GAMMA, Knob, Knobs
+from .features import Features
+
+FORMAT_VERSION = 2
+SIDES = ("baseline", "npn")
+
+Law = dict[str, float]
+"""A coefficient for each term. A term is a product of features, as in `ct*noise`, or `1`."""
+Laws = dict[str, Law]
+"""By solver, side and setting, as in `pnp-fista npn gamma`."""
+
+
+def free_knobs(solver: str, side: str) -> dict[str, Knob]:
+    """The settings of one side that have a law. A solver with no settings has its γ built in."""
+    knobs = SOLVERS[solver].knobs
+    free = {name: knob for name, knob in knobs.items() if not knob.is_switch and knob.low < knob.high}
+    return free | {"gamma": GAMMA} if side == "npn" and knobs else free
+
+
+def term_value(term: str, features: Features) -> float:
+    return 1.0 if term == "1" else math.prod(features.get(name, 0.0) for name in term.split("*"))
+
+
+@dataclass(frozen=True)
+class Model:
+    fitted: Laws
+    by_hand: list[dict[str, Any]]
+    """Laws that were set on purpose, each with its `why`. They replace the fitted ones `where` a term is not 0."""
+
+    def settings(self, solver: str, side: str, features: Features) -> Knobs:
+        laws = dict(self.fitted)
+        for rule in self.by_hand:
+            if term_value(rule["where"], features):
+                laws |= rule["laws"]
+        values = {}
+        for name, knob in free_knobs(solver, side).items():
+            law = laws.get(f"{solver} {side} {name}", {})
+            change = sum(weight * term_value(term, features) for term, weight in law.items())
+            values[name] = knob.moved(knob.start, math.exp(change))
+        return values
+
+    def save(self, file: Path) -> None:
+        """One line a law, so that a change to one is easy to read."""
+        fitted = ",\n".join(f"  {json.dumps(name)}: {json.dumps(law)}" for name, law in sorted(self.fitted.items()))
+        by_hand = json.dumps(self.by_hand, indent=1, ensure_ascii=False)
+        text = f'{{"format_version": {FORMAT_VERSION},\n"fitted": {{\n{fitted}\n}},\n"by_hand": {by_hand}}}\n'
+        write_atomically(file, text.encode())
+
+
+def load_model(file: Path) -> Model:
+    saved = json.loads(file.read_bytes())
+    if saved.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"{file.name} is not a model of the defaults of format {FORMAT_VERSION}.")
+    return Model(saved["fitted"], saved["by_hand"])
+
+
+@functools.cache
+def shipped_model() -> Model:
+    return load_model(packaged("weights") / "defaults.json")

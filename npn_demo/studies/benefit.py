@@ -1,0 +1,134 @@
+"""Where NPN helps: one experiment over a grid of noise levels and of amounts measured."""
+
+import functools
+import json
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..core.errors import DivergenceError, InputError, unknown
+from ..core.files import packaged
+from ..nullspace.designs import DESIGNS
+from ..problems.experiment import Experiment
+from ..problems.source import Source
+from ..readers.samples import default_sample
+from ..runs import choice
+from ..runs.methods import method_on
+from ..runs.running import Run
+from ..tasks import Task
+from ..weights import store
+
+FILE, FORMAT_VERSION = "benefit-maps.json", 1
+"""Among the assets: the maps that ship ready made."""
+NOISE_LEVELS = (0.0, 0.003, 0.01, 0.03, 0.1)
+UNFAMILIAR = {"mri": "camera", "ct": "brain-axial", "photos": "shepp-logan", "single-pixel": "chest-heart"}
+"""For each family of tasks, a sample of a kind that its G met seldom or never."""
+
+Case = tuple[Experiment, Source]
+
+
+@dataclass(frozen=True)
+class Situation:
+    title: str
+    help: str
+    apply: Callable[[Experiment, Source], Case]
+    suits: Callable[[Task], bool] = lambda task: True
+
+
+def _with_small_s(experiment: Experiment, source: Source) -> Case:
+    design = next(name for name in experiment.task.designs if DESIGNS[name].sized)
+    return experiment.replace(s_design=design, p_ratio=None), source
+
+
+SITUATIONS = {
+    "usual": Situation("As in Explore", "The image, S and G that are chosen now.", lambda *case: case),
+    "small-s": Situation("A small S", "G predicts only a part of what is missing, as in the paper.", _with_small_s),
+    "weak-g": Situation(
+        "A weak G",
+        "A small network with a few minutes of training takes the place of the shipped one.",
+        lambda experiment, source: (experiment.replace(predictor="small", oracle=None), source.replace(weights=())),
+        lambda task: store.has(f"twin-{task.networks}"),
+    ),
+    "unfamiliar": Situation(
+        "An unfamiliar image",
+        "An image unlike those that G was trained on.",
+        lambda experiment, source: (
+            experiment,
+            Source(sample=UNFAMILIAR[experiment.task.family], weights=source.weights),
+        ),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """PSNRs in dB: the baseline at its best iteration, the network's own image, and NPN at its last iteration."""
+
+    amount: float | None
+    noise: float
+    baseline: float | None = None
+    network: float | None = None
+    npn: float | None = None
+    refusal: str = ""
+    """Why these settings could not be run, if so."""
+
+
+def in_situation(name: str, experiment: Experiment, source: Source) -> Case:
+    if name not in (offered := [each for each, situation in SITUATIONS.items() if situation.suits(experiment.task)]):
+        raise unknown(f"situation for {experiment.task.title}", name, offered)
+    if source.measurement is not None:
+        raise InputError("The map changes the noise and the amount measured, so it needs a true image. Choose one.")
+    return SITUATIONS[name].apply(experiment, source)
+
+
+def amounts_of(task: Task) -> tuple[float | None, ...]:
+    """The values of `task.amount_setting`, from least measured to most. A user's own mask, kernel or task has one row."""
+    return (None,) if not task.amount_ladder or task.amount_setting in task.unused() else task.amount_ladder
+
+
+def at_cell(experiment: Experiment, amount: float | None, noise: float) -> Experiment:
+    task = experiment.task if amount is None else experiment.task.replace(**{experiment.task.amount_setting: amount})
+    return experiment.replace(task=task, noise=noise, snr=None, tuned=None)
+
+
+def solve_cell(experiment: Experiment, source: Source, cell: Cell) -> Generator[None, None, Cell]:
+    """`cell` with its figures, just as Explore would run it, with a pause after each iteration."""
+    try:
+        asked = at_cell(experiment, cell.amount, cell.noise)
+        problem = source.problem(asked)
+        yield from choice.steps(problem, method_on(problem, asked))
+        for _ in (run := Run(problem, asked)):
+            yield
+    except (InputError, DivergenceError) as error:
+        return replace(cell, refusal=str(error))
+    result = run.result
+    figures = max(result.baseline.psnr), result.references["network"]["psnr"], result.npn.psnr[-1]
+    return replace(cell, baseline=round(figures[0], 2), network=round(figures[1], 2), npn=round(figures[2], 2))
+
+
+def fill(experiment: Experiment, source: Source) -> Iterator[Cell | None]:
+    """Each cell as it is solved, and None after each iteration, so that a caller can stop or share the processor."""
+    for amount in amounts_of(experiment.task):
+        for noise in NOISE_LEVELS:
+            yield (yield from solve_cell(experiment, source, Cell(amount, noise)))
+
+
+def key_of(experiment: Experiment, source: Source) -> tuple[Experiment, Source]:
+    """The same for all requests that give the same map."""
+    plain = at_cell(experiment, amounts_of(experiment.task)[0], NOISE_LEVELS[0])
+    plain = plain.replace(s_design=plain.design, size=plain.side)
+    return plain, source if source.image else source.replace(sample=source.sample or default_sample(experiment.task))
+
+
+@functools.cache
+def _ready_made() -> dict[tuple[Experiment, Source], list[Cell]]:
+    saved: list[dict[str, Any]] = json.loads((packaged("assets") / FILE).read_bytes())["maps"]
+    return {
+        key_of(Experiment(**each["experiment"]), Source(sample=each["sample"])): [Cell(*cell) for cell in each["cells"]]
+        for each in saved
+    }
+
+
+def ready_made(experiment: Experiment, source: Source) -> list[Cell] | None:
+    """The map, if it ships and the host has not replaced the weights that it was made with."""
+    return None if store.edition() else _ready_made().get(key_of(experiment, source))

@@ -62,7 +62,9 @@ def tuned_admm(experiment: npn.Experiment, to_tune: list[Tensor], to_score: list
     method = experiment.replace(solver="pnp-admm", oracle=0)  # G plays no part
     trial, knobs = problems_for(method, to_tune), SOLVERS["pnp-admm"].knobs
     free = {name: knobs[name] for name in ("strength", "penalty", "fall")}
-    best = search(lambda each: curves(method, trial, each, False)[0, -1].mean(), sides(method)[0], free, (2, 1.35))
+    best = search(
+        lambda each: curves(method, trial, each, False)[0, -1].mean(), sides(method, trial[0])[0], free, (2, 1.35)
+    )
     curve = curves(method, problems_for(method, to_score), best, False)[0]
     return at_best_iteration(curve)
 

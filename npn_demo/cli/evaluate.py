@@ -70,7 +70,7 @@ def evaluate(
                 )
             )
         else:
-            rebuild(sets, out or Path("defaults.json"), minutes, note)
+            rebuild(sets, out or Path("defaults.json"), minutes, note, flags.get("task"), flags.get("solver"))
         return
     if images is None:
         raise InputError("Give the true images with --images FOLDER.")

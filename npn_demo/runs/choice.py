@@ -1,7 +1,8 @@
-"""γ = "auto": the γ that does best on a trial made from the measurement alone."""
+"""γ = "auto": the γ and the strengths of the prior that do best on a trial made from the measurement alone."""
 
+import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 from torch import Tensor
@@ -10,7 +11,7 @@ from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
-from .defaults import at_gamma, sides
+from .defaults import at_gamma, for_a_good_start, sides, stronger
 from .engine import Lane, finish, iterate, iteration_count
 from .trial import Trial, trial_for
 
@@ -22,6 +23,9 @@ _WARM_RAISE = 1.06
 """A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
 _LUCK = 4
 """With N values held back, another γ must beat the tuned one by this over N. Ten values favour some γ by chance."""
+_STRENGTH_STEP = 2.2
+_STRENGTH_LEAD = 1.02
+"""Another strength must beat the present one by this factor, beyond the share above."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,18 @@ class Choice:
     """Those that were tried, rising from 0."""
     errors: tuple[float, ...]
     """Each one's error on the trial, after the penalties above, relative to the least."""
+    baseline_factor: float = 1.0
+    npn_factor: float = 1.0
+    """What each side's default strength is multiplied by."""
 
     @property
     def gamma(self) -> float:
         return self.gammas[self.errors.index(min(self.errors))]
+
+    @property
+    def factor(self) -> float:
+        """For the side that `gamma` gives: at 0, that is the baseline."""
+        return self.npn_factor if self.gamma else self.baseline_factor
 
 
 _made: WeakKeyDictionary[Problem, dict[Experiment, Choice]] = WeakKeyDictionary()
@@ -49,30 +61,64 @@ def is_automatic(problem: Problem, method: Experiment) -> bool:
 
 
 def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice | None]:
-    """Choose γ, if it is to be chosen, with a pause after each iteration. The choice is kept for the problem."""
+    """Make the choice, if there is one to make, with a pause after each iteration. It is kept for the problem."""
     if not is_automatic(problem, method):
         return None
     method, made = method.replace(gamma="auto"), _made.setdefault(problem, {})
     if method not in made:
-        trial, (baseline, npn) = trial_for(problem), sides(method, problem)
-        errors: dict[float, float] = {}
-        margin = 1 + _LUCK / max(int(trial.held_back.count_nonzero()), 1)
-        # A warm start has a small γ, which may be worth raising. Unrolled stages were trained for one γ.
-        factor, solver = _STEP if npn.get("warm") else 1 / _STEP, SOLVERS[method.solver]
-        others = [float(f"{npn['gamma'] * factor**n:.2g}") for n in range(1, _MOST_STEPS + 1) if solver.knobs]
-        # From G's image, half of the iterations tell the values of γ apart.
-        brief = method.replace(iterations=(iteration_count(method, problem) + 1) // 2) if npn.get("warm") else method
-        for gamma in (0.0, npn["gamma"], *others):
-            x = yield from answer(trial, brief if gamma else method, at_gamma(baseline, npn, gamma))
-            error = trial.error(x) if x.isfinite().all() else float("inf")
-            handicap = 1 if not npn.get("warm") else _WARM_RAISE if gamma else _WARM_LEAD
-            errors[gamma] = error if gamma == npn["gamma"] else margin * handicap * error
-            if gamma in others and errors[gamma] > min(errors.values()):
-                break
-        errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
-        least = max(min(errors.values()), 1e-30)
-        made[method] = Choice(tuple(sorted(errors)), tuple(min(errors[gamma] / least, 1e6) for gamma in sorted(errors)))
+        made[method] = yield from _choose(trial_for(problem), method, *sides(method, problem))
     return made[method]
+
+
+def _choose(trial: Trial, method: Experiment, baseline: Knobs, npn: Knobs) -> Generator[None, None, Choice]:
+    """First the baseline's strength, then γ, and then NPN's strength at the best γ above 0."""
+    margin = 1 + _LUCK / max(int(trial.held_back.count_nonzero()), 1)
+    x = yield from answer(trial, method, baseline)
+    baseline_factor, baseline_error = yield from _choose_strength(trial, method, baseline, x, margin)
+    # A warm start has a small γ, which may be worth raising. Unrolled stages were trained for one γ.
+    is_warm, solver = bool(npn.get("warm")), SOLVERS[method.solver]
+    step = _STEP if is_warm else 1 / _STEP
+    others = [float(f"{npn['gamma'] * step**n:.2g}") for n in range(1, _MOST_STEPS + 1) if solver.knobs]
+    # From G's image, half of the iterations tell the values of γ apart.
+    brief = method.replace(iterations=(iteration_count(method, trial.problem) + 1) // 2) if is_warm else method
+    errors: dict[float, float] = {}
+    for gamma in (npn["gamma"], *others):
+        x = yield from answer(trial, brief, at_gamma(baseline, npn, gamma))
+        penalty = 1 if gamma == npn["gamma"] else margin * (_WARM_RAISE if is_warm else 1)
+        errors[gamma] = penalty * trial.error(x)
+        if errors[gamma] > min(errors.values()):
+            break
+        best, best_x, best_penalty = gamma, x, penalty
+    npn_factor, error = yield from _choose_strength(trial, method, at_gamma(baseline, npn, best), best_x, margin)
+    errors[best], errors[0.0] = best_penalty * error, margin * (_WARM_LEAD if is_warm else 1) * baseline_error
+    errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
+    least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
+    return Choice(gammas, tuple(min(errors[gamma] / least, 1e6) for gamma in gammas), baseline_factor, npn_factor)
+
+
+def _choose_strength(
+    trial: Trial, method: Experiment, knobs: Knobs, x: Tensor, margin: float
+) -> Generator[None, None, tuple[float, float]]:
+    """A factor for the strength in `knobs`, and the error with it. `x` is the answer with a factor of 1.
+
+    Each try goes on from the best answer so far, for a quarter of the iterations. More iterations alone may lower the
+    error, so the first step must also beat a step the other way.
+    """
+    factor, error = 1.0, trial.error(x)
+    if method.strength is not None or method.tuned or "start" not in knobs or error == math.inf:
+        return factor, error
+    brief = method.replace(iterations=(iteration_count(method, trial.problem) + 3) // 4)
+    going_on, ratios = for_a_good_start(knobs) | {"warm": 0.0}, [1 / _STRENGTH_STEP, _STRENGTH_STEP]
+    for _ in range(_MOST_STEPS):
+        start = replace(trial.problem, linear=x)
+        for answers in iterate(brief, [Lane(start, stronger(going_on, factor * ratio)) for ratio in ratios]):  # noqa: B007
+            yield
+        tried = [trial.error(each) for each in answers.split(1)]
+        place = tried.index(min(tried))
+        if margin * _STRENGTH_LEAD * tried[place] >= min([error, *tried[:place], *tried[place + 1 :]]):
+            break
+        factor, error, x, ratios = factor * ratios[place], tried[place], answers[place : place + 1], [ratios[place]]
+    return float(f"{factor:.2g}"), error
 
 
 def answer(trial: Trial, method: Experiment, knobs: Knobs) -> Generator[None, None, Tensor]:
@@ -89,9 +135,15 @@ def answer(trial: Trial, method: Experiment, knobs: Knobs) -> Generator[None, No
 
 
 def settings_for(problem: Problem, method: Experiment) -> tuple[Knobs, Knobs, Choice | None]:
-    """The baseline's and NPN's settings on this problem, and how γ was chosen, if it was."""
+    """The baseline's and NPN's settings on this problem, and how they were chosen, if they were."""
     baseline, npn = sides(method, problem)
     choice = finish(steps(problem, method))
     if problem.S.rows == 0:
         return baseline, dict(baseline), choice
-    return baseline, at_gamma(baseline, npn, choice.gamma) if choice else npn, choice
+    if choice is None:
+        return baseline, npn, None
+    return (
+        stronger(baseline, choice.baseline_factor),
+        stronger(at_gamma(baseline, npn, choice.gamma), choice.factor),
+        choice,
+    )

@@ -63,3 +63,13 @@ def at_gamma(baseline: Knobs, npn: Knobs, gamma: float) -> Knobs:
     share = gamma and math.log1p(_KNEE * gamma / npn["gamma"]) / math.log1p(_KNEE)
     blend = {name: float(f"{low ** (1 - share) * npn[name] ** share:.3g}") for name, low in baseline.items()}
     return npn | blend | {"gamma": gamma} if gamma else dict(baseline)
+
+
+def stronger(knobs: Knobs, factor: float) -> Knobs:
+    """With the prior's strength multiplied by `factor`."""
+    return knobs if factor == 1 else knobs | {"strength": float(f"{factor * knobs['strength']:.3g}")}
+
+
+def for_a_good_start(knobs: Knobs) -> Knobs:
+    """Without ADMM's first, strong denoising, which would only undo a good start."""
+    return knobs | {"fall": 1.0} if "fall" in knobs else knobs

@@ -33,6 +33,10 @@ def term_value(term: str, features: Features) -> float:
     return 1.0 if term == "1" else math.prod(features.get(name, 0.0) for name in term.split("*"))
 
 
+def law_value(law: Law, features: Features) -> float:
+    return sum(weight * term_value(term, features) for term, weight in law.items())
+
+
 @dataclass(frozen=True)
 class Model:
     fitted: Laws
@@ -44,12 +48,10 @@ class Model:
         for rule in self.by_hand:
             if term_value(rule["where"], features):
                 laws |= rule["laws"]
-        values = {}
-        for name, knob in free_knobs(solver, side).items():
-            law = laws.get(f"{solver} {side} {name}", {})
-            change = sum(weight * term_value(term, features) for term, weight in law.items())
-            values[name] = knob.moved(knob.start, math.exp(change))
-        return values
+        return {
+            name: knob.moved(knob.start, math.exp(law_value(laws.get(f"{solver} {side} {name}", {}), features)))
+            for name, knob in free_knobs(solver, side).items()
+        }
 
     def save(self, file: Path) -> None:
         """One line a law, so that a change to one is easy to read."""

@@ -24,7 +24,7 @@ def steps(result: Record) -> Generator[None, None, Rival | None]:
     if result.known_rival is None:
         found = result.own_rivals
         for method in quick_baselines(result.method):
-            if method != result.method.replace(gamma=0):
+            if method != result.method.replace(gamma=0) or result.choice is not None:
                 for x in iterate(method, [Lane(problem, sides(method, problem)[0])]):
                     quality = psnr(problem.shown(x), reference).nan_to_num(0).item()
                     found.append(Rival(f"plain {SOLVERS[method.solver].title}", quality))

@@ -6,6 +6,7 @@ own scale, is blurred again and stands in for the truth.
 """
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,7 +44,9 @@ class Trial:
         return dot(values, self.weigh(values)).mean().item()
 
     def error(self, x: Tensor) -> float:
-        return self.energy(self.observe(x) - self.held_back)
+        """Infinite for an answer that diverged."""
+        error = self.energy(self.observe(x) - self.held_back)
+        return error if math.isfinite(error) else math.inf
 
     def handicap(self, error: float) -> float:
         """The factor by which an answer with G must beat one without. Noise evens out their errors, and so fades it."""

@@ -136,7 +136,7 @@ def _prepared(
             {} if options.role == "g" else options.given("role")
         )
         check_same(start.header.recipe, stated, datasets.purpose(pool, family, experiment)[1], asked)
-        recipe = start.header.recipe.replace(**changes)
+        recipe = start.header.recipe.replace(**changes, command=None)
     else:
         family, sensing = datasets.purpose(pool, family, sensing)
         start = _start(options, family, sensing)

@@ -81,12 +81,14 @@ def _flags(recipe: Recipe) -> str:
 
 
 def training_command(header: Header, file: str) -> str:
-    """One `npn-demo train` for each round of training, joined by `&&`. Each later one starts from the file."""
+    """One command for each round of training, joined by `&&`. Each later one starts from the file."""
     file = shlex.quote(file)
-    return " && ".join(
-        f"npn-demo train {_flags(recipe)} {_data_flags(header, recipe)}{f' --from {file}' * (number > 0)} --out {file}"
-        for number, recipe in enumerate((*header.earlier, header.recipe))
-    )
+    commands = []
+    for recipe in (*header.earlier, header.recipe):
+        start = f" --from {file}" if commands else ""
+        usual = f"npn-demo train {_flags(recipe)} {_data_flags(header, recipe)}{start} --out {file}"
+        commands.append(recipe.command or usual)
+    return " && ".join(commands)
 
 
 def _range(header: Header) -> dict[str, Any]:

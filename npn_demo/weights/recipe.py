@@ -46,6 +46,8 @@ class Recipe(Settings):
     lambda2: float = Field(
         default=0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows."
     )
+    command: str | None = Field(default=None, max_length=400)
+    """What ran this round of training, if that was not `npn-demo train`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

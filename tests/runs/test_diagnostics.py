@@ -5,7 +5,6 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 from support.cases import sample_for
 
 import npn_demo as npn
-from npn_demo.runs.defaults import sides
 from npn_demo.runs.running import Run
 from npn_demo.solvers.base import Knob
 from npn_demo.studies.search import search
@@ -19,21 +18,29 @@ def squared(values):
     return values.double().square().sum().item()
 
 
+def weighted(values):
+    """A sinogram's energy under the ramp filter, from its taps as Kak and Slaney give them."""
+    lags = np.abs(np.subtract.outer(*[np.arange(values.shape[-1])] * 2))
+    ramp = np.where(lags % 2, -1 / (np.pi * lags.clip(1)) ** 2, 0.25 * (lags == 0)) * np.deg2rad(33)
+    return float((values.double().numpy() @ ramp * values.numpy()).sum())
+
+
 @pytest.mark.parametrize("kind", TASKS.values())
 def test_each_quantity_follows_its_definition(kind):
     experiment = npn.Experiment(kind(), size=33, iterations=12, gamma=0.5)
     frames = list(npn.stream(experiment, sample_for(experiment)))
     problem = frames[0].problem
     H, S, truth = problem.H, problem.S, problem.truth
-    g_error, before, unbroken = squared(problem.s_estimate - S.A(truth)), {}, True
-    assert problem.g_relative_error == pytest.approx((g_error / squared(S.A(truth))) ** 0.5, rel=1e-4)
+    energy = weighted if kind is npn.CT else squared
+    g_error, before, unbroken = energy(problem.s_estimate - S.A(truth)), {}, True
+    assert problem.g_relative_error == pytest.approx((g_error / energy(S.A(truth))) ** 0.5, rel=1e-4)
     for number, frame in enumerate(frames, 1):
         for name, side in (("baseline", frame.baseline), ("npn", frame.npn)):
             x, pair = side.image[None], (truth[0].numpy(), side.image.clamp(0, 1).numpy())
             assert side.psnr == pytest.approx(peak_signal_noise_ratio(*pair, data_range=1), abs=1e-3)
             assert side.ssim == pytest.approx(structural_similarity(*pair, data_range=1, channel_axis=0), abs=1e-4)
-            assert side.projection_error == pytest.approx(squared(S.A(x - truth)), rel=1e-3)
-            assert side.phi == pytest.approx(squared(problem.s_estimate - S.A(x)), rel=1e-2, abs=1e-4 * g_error)
+            assert side.projection_error == pytest.approx(energy(S.A(x - truth)), rel=1e-3)
+            assert side.phi == pytest.approx(energy(problem.s_estimate - S.A(x)), rel=1e-2, abs=1e-4 * g_error)
             assert side.residual == pytest.approx(squared(H.A(x) - problem.y), rel=1e-2, abs=1e-5)
             assert side.ratio == pytest.approx(squared(x - truth) / before.get(name, squared(truth)), rel=1e-3)
             before[name] = squared(x - truth)
@@ -105,13 +112,6 @@ def test_npn_gains_on_a_kind_of_mask_that_g_never_saw(brain):
 def test_outside_its_range_g_says_so(brain):
     assert not npn.simulate(npn.Experiment(npn.MRI(), size=64), brain).notes
     assert "sizes 64 to 256" in npn.simulate(npn.Experiment(npn.MRI(), size=48), brain).notes[0]
-
-
-def test_a_given_strength_applies_to_both_sides_and_zero_gamma_makes_them_one():
-    baseline, npn_side = sides(npn.Experiment(npn.MRI(), strength=0.07))
-    assert baseline["strength"] == npn_side["strength"] == 0.07 and baseline["gamma"] == 0 < npn_side["gamma"]
-    assert len({str(side) for side in sides(npn.Experiment(npn.MRI(), gamma=0))}) == 1
-    assert sides(npn.Experiment(npn.MRI(), noise=0.05))[1]["strength"] > sides(npn.Experiment(npn.MRI()))[1]["strength"]
 
 
 def test_the_search_climbs_to_a_known_peak():

@@ -1,6 +1,7 @@
 """γ from the data, the lead, and doubt."""
 
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 import pytest
@@ -94,7 +95,8 @@ def test_auto_keeps_a_good_g(brain):
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
-    errors = iter([1, 1, error, 1])  # at γ = 0, the tuned one, and 5 and 25 times that
+    # The baseline with three strengths, the tuned γ, and five times that. Nothing after those does better.
+    errors = chain([1, 1, 1, 1, error], repeat(1))
     monkeypatch.setattr("npn_demo.runs.trial.Trial.error", lambda trial, x: next(errors))
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
@@ -133,9 +135,10 @@ def test_auto_works_on_a_problem_of_one_s_own(brain):
 @pytest.mark.parametrize("solver", ["pnp-fista", "pnp-admm", "red-fista"])
 def test_npn_passes_smoothly_into_the_baseline_as_gamma_falls(solver, brain):
     experiment = npn.Experiment(npn.MRI(), size=48, solver=solver, iterations=20)
-    baseline, tuned = sides(experiment)
+    problem = npn.simulate(experiment, brain)
+    baseline, tuned = sides(experiment, problem)
     strengths = [
-        sides(experiment.replace(gamma=tuned["gamma"] * share))[1]["strength"] for share in (0, 0.1, 0.5, 1, 3)
+        sides(experiment.replace(gamma=tuned["gamma"] * share), problem)[1]["strength"] for share in (0, 0.1, 0.5, 1, 3)
     ]
     assert strengths[0] == baseline["strength"] and strengths[-2:] == [tuned["strength"]] * 2
     assert strengths in (sorted(strengths), sorted(strengths, reverse=True))
@@ -164,12 +167,13 @@ def test_doubt_follows_the_error_on_an_unfamiliar_image():
     assert 0.75 < (error < 2 * doubt).mean() < 0.99
 
 
-def test_tuned_values_replace_the_shipped_ones_for_their_own_solver():
+def test_tuned_values_replace_the_shipped_ones_for_their_own_solver(brain):
+    problem = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain)
     text = pack_sides("pnp-fista", {"strength": 0.02}, {"strength": 0.01, "gamma": 0.4})
-    baseline, with_npn = sides(npn.Experiment(npn.MRI(), tuned=text))
+    baseline, with_npn = sides(npn.Experiment(npn.MRI(), tuned=text), problem)
     assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "spin": 0, "gamma": 0} and with_npn["gamma"] == 0.4
     other = npn.Experiment(npn.MRI(), solver="pnp-admm")
-    assert sides(other.replace(tuned=text)) == sides(other)
+    assert sides(other.replace(tuned=text), problem) == sides(other, problem)
     for damaged in ("pnp-fista/strength:1", "pnp-fista/x:1/gamma:1", "pnp-fista/strength:nan/strength:1,gamma:1"):
         with pytest.raises(npn.InputError, match="tuned"):
             other.replace(tuned=damaged)

@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from support.cases import default_sides
 from support.scans import scan
 
 import npn_demo as npn
 from npn_demo.problems.experiment import pack_sides
-from npn_demo.runs.defaults import sides
 from npn_demo.solvers.spinning import averaged, spun
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)
@@ -16,7 +16,7 @@ EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)
 
 def with_spin(experiment, spin):
     return experiment.replace(
-        tuned=pack_sides(experiment.solver, *(side | {"spin": spin} for side in sides(experiment)))
+        tuned=pack_sides(experiment.solver, *(side | {"spin": spin} for side in default_sides(experiment)))
     )
 
 

@@ -5,6 +5,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.readers.samples import default_sample
+from npn_demo.runs.defaults import sides
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 
@@ -45,3 +46,7 @@ def dense(apply, shape):
     """The matrix of a linear map on grey images, in double precision."""
     pixels = shape[0] * shape[1]
     return apply(torch.eye(pixels).reshape(pixels, 1, *shape)).flatten(1).T.double()
+
+
+def default_sides(experiment):
+    return sides(experiment, npn.simulate(experiment, sample_for(experiment)))

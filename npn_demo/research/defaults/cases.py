@@ -1,37 +1,36 @@
 """Random problems from the whole range of every control."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from torch import Tensor
 
-from ...core.errors import InputError
+from ...core.errors import InputError, unknown
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.simulation import simulate
 from ...studies.data import ImageSets
-from ...tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
+from ...tasks import MRI, TASKS, SinglePixel, Task
 from ...tasks.custom import Custom
 from ...tasks.sensing import MOST_NOISE
 from . import stand_ins
 
 Item = TypeVar("Item")
-KINDS: dict[str, tuple[type[Task], float]] = {
-    "mri": (MRI, 3),
-    "coils": (MRI, 2),
-    "ct": (CT, 3),
-    "deblur": (Deblur, 3.5),
-    "super-resolution": (SuperResolution, 2),
-    "inpainting": (Inpainting, 3),
-    "single-pixel": (SinglePixel, 3),
-    "own": (Custom, 2),
-    "k-space": (MRI, 1),
-}
-"""Each kind's task, and its share of the draws. `k-space` is MRI as a scanner would save it."""
+_SHARES = {"deblur": 3.5, "super-resolution": 2, "coils": 2, "own": 2, "k-space": 1}
+"""A kind's share of the draws, where that is not 3."""
 _UNFAMILIAR = 0.06
 """The share of images from another family, since visitors bring those too."""
+
+
+def kinds_of_problem(sets: ImageSets, task: str | None = None) -> dict[str, type[Task]]:
+    """Those that have images, of every task or of one. `k-space` is MRI as a scanner would save it."""
+    kinds = {name: kind for name, kind in TASKS.items() if not kind.is_own} | {"coils": MRI, "k-space": MRI}
+    kinds = {name: kind for name, kind in (kinds | {"own": Custom}).items() if kind.family in sets.paths}
+    if task is not None and task not in (tasks := dict.fromkeys(kind().name for kind in kinds.values())):
+        raise unknown("task for these images", task, tasks)
+    return {name: kind for name, kind in kinds.items() if task in (None, kind().name)}
 
 
 def one_of(items: Sequence[Item], rng: np.random.Generator) -> Item:
@@ -55,8 +54,8 @@ def draw_task(kind: type[Task], rng: np.random.Generator, **fixed: Any) -> Task:
         low, high = kind.bounds(name)
         if low is not None and high is not None:
             settings[name] = round(_between(low, high, rng), None if field.annotation is int else 3)
-        elif name != "name":
-            settings[name] = one_of(kind.choices(name), rng)
+        elif name != "name" and (choices := kind.choices(name)):
+            settings[name] = one_of(choices, rng)
     return kind(**settings | fixed)
 
 
@@ -64,10 +63,9 @@ def draw_noise(rng: np.random.Generator) -> float:
     return round(_between(0, MOST_NOISE, rng), 4)
 
 
-def draw_experiment(name: str, rng: np.random.Generator) -> Experiment:
+def draw_experiment(name: str, kind: type[Task], rng: np.random.Generator) -> Experiment:
     """Most have the usual size and S. One in ten has the default task, and one in five a mask or kernel as a user's."""
-    kind, chance = KINDS[name][0], rng.random()
-    size = kind.default_size
+    size, chance = kind.default_size, rng.random()
     if rng.random() < 0.25 and name not in ("own", "k-space"):
         size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.largest_size], rng)
     if name == "k-space":
@@ -83,8 +81,9 @@ def draw_experiment(name: str, rng: np.random.Generator) -> Experiment:
         settings["snr"] = round(rng.uniform(3, 12), 1)  # the paper's 5 dB lies beyond the noise control
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)
-    if name not in ("own", "k-space") and rng.random() < (0.4 if kind is SinglePixel else 0.15):
-        settings["s_design"] = one_of([each for each in task.designs if each not in ("complement", "learned")], rng)
+    small = [each for each in task.designs if each not in ("complement", "learned") and name not in ("own", "k-space")]
+    if small and rng.random() < (0.4 if kind is SinglePixel else 0.15):
+        settings["s_design"] = one_of(small, rng)
         settings["p_ratio"] = None if rng.random() < 0.6 else round(_between(0.02, 0.5, rng), 3)
     return Experiment(task, **settings)
 
@@ -95,16 +94,15 @@ def _draw_image(family: str, sets: ImageSets, rng: np.random.Generator) -> Tenso
     return image.flip(-1) if rng.random() < 0.5 else image
 
 
-def draw_problem(sets: ImageSets, rng: np.random.Generator) -> Problem:
+def draw_problem(kinds: Mapping[str, type[Task]], sets: ImageSets, rng: np.random.Generator) -> Problem:
     """On an image that is kept for tuning. Settings that do not go together are drawn again."""
-    names = [name for name, (kind, _) in KINDS.items() if kind.family in sets.paths]
-    shares = np.array([KINDS[name][1] for name in names])
-    name = names[rng.choice(len(names), p=shares / shares.sum())]
+    shares = np.array([_SHARES.get(name, 3) for name in kinds])
+    name = list(kinds)[rng.choice(len(kinds), p=shares / shares.sum())]
     pose = {"own": stand_ins.photo, "k-space": stand_ins.k_space}.get(name)
     while True:
-        image = _draw_image(KINDS[name][0].family, sets, rng)
+        image = _draw_image(kinds[name].family, sets, rng)
         try:
-            experiment = draw_experiment(name, rng)
+            experiment = draw_experiment(name, kinds[name], rng)
             problem = simulate(experiment, image) if pose is None else pose(experiment, image, int(rng.integers(2**20)))
         except InputError:
             continue

@@ -14,18 +14,21 @@ from torch import Tensor, nn
 
 from ...networks.seeding import seeded
 from ...runs.features import CONTINUOUS
-from ...runs.laws import Laws, Model, free_knobs, term_value
+from ...runs.laws import Laws, Model, free_knobs, law_value, term_value
 from ...solvers.base import Knob
 from .trials import Trial, score
 
 FEWEST_TRIALS = 24
 """With fewer, a solver keeps the laws that it has."""
+_PRIORS = ("wavelets", "tv")
 _WORST = 4.0
 """A loss of more dB than this counts as this, so that a run that diverged does not decide the fit."""
 _FLOOR = 0.03
 """The network's error is relative to the loss plus this many dB."""
-_PRICE = 0.25
-"""The dB that a coefficient must save, summed over all trials, to be kept."""
+_PRICE = 0.025
+"""Over the root of the number of trials: the mean dB that a coefficient must save to be kept."""
+_INERTIA = 1.5
+"""Over the number of trials: the dB that moving a setting by a factor of e must save. Few trials so change little."""
 
 
 def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
@@ -37,7 +40,7 @@ def candidate_terms(names: Sequence[str]) -> list[str]:
     """Polynomials of second degree in the continuous features, and shorter ones for each kind and denoiser."""
     shared = [*CONTINUOUS, *map("*".join, combinations_with_replacement(("noise", "missing", "lost", "uncovered"), 2))]
     groups = [name for name in names if name not in CONTINUOUS]
-    priors = [name for name in groups if name in ("wavelets", "tv")]
+    priors = [name for name in groups if name in _PRIORS]
     within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost"]
     pairs = [*product(groups, within), *product(priors, (name for name in groups if name not in priors))]
     return ["1", *shared, *groups, *map("*".join, pairs)]
@@ -81,11 +84,20 @@ def _tensor(values: object) -> Tensor:
 
 
 @torch.enable_grad()
-def fit_side(trials: Sequence[Trial]) -> tuple[Laws, float]:
-    """The laws for one side of one solver, and the mean loss that they are expected to leave."""
+def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
+    """The laws for one side of one solver, and the mean loss that they are expected to leave.
+
+    Of the `present` laws, the terms that these trials say nothing about stay. Unless the trials are of every kind that
+    those laws name, so do the terms that all kinds share.
+    """
     solver, side = trials[0]["solver"], trials[0]["side"]
     knobs, names = free_knobs(solver, side), sorted({name for trial in trials for name in trial["features"]})
-    terms = candidate_terms(names)
+    keys, terms = [f"{solver} {side} {name}" for name in knobs], candidate_terms(names)
+    named = {name for key in keys for term in present.get(key, {}) for name in term.split("*")}
+    if named - {"1", *names, *_PRIORS}:
+        terms = [term for term in terms if set(term.split("*")) - {"1", *CONTINUOUS, *_PRIORS}]
+    fixed = [{term: value for term, value in present.get(key, {}).items() if term not in terms} for key in keys]
+    offset = _tensor([[law_value(law, trial["features"]) for law in fixed] for trial in trials])
     features = _tensor([[trial["features"].get(name, 0) for name in names] for trial in trials])
     design = _tensor([[term_value(term, trial["features"]) for term in terms] for trial in trials])
 
@@ -101,26 +113,31 @@ def fit_side(trials: Sequence[Trial]) -> tuple[Laws, float]:
     bounds = as_changes([[knob.low for knob in knobs.values()], [knob.high for knob in knobs.values()]]).sort(0).values
     low, high = (torch.stack([end(each, 0) for each in changes]) for end in (torch.amin, torch.amax))
 
+    now = _tensor([[law_value(present.get(key, {}), each["features"]) for key in keys] for each in trials]).clamp(
+        *bounds
+    )
+
     def cost(coefficients: Tensor) -> Tensor:
         """A large loss counts extra. The network knows nothing beyond what a trial tried, so that has a price too."""
-        wanted = design @ coefficients
+        wanted = offset + design @ coefficients
         used = wanted.clamp(*bounds)
         loss, beyond = expected(features, used.clamp(low, high)), used - used.clamp(low, high)
-        return (loss + 0.5 * loss**2 + (0.2 * beyond**2 + 0.005 * (wanted - used) ** 2).sum(1)).mean()
+        strays = 0.2 * beyond**2 + 0.005 * (wanted - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
+        return (loss + 0.5 * loss**2 + strays.sum(1)).mean()
 
     good = torch.stack([(-loss / 0.1).softmax(0) @ each for loss, each in zip(losses, changes, strict=True)])
-    found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ good)
-    price = _PRICE / math.sqrt(100 * len(trials))
+    found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ (good - offset))
+    price = _PRICE / math.sqrt(len(trials))
     for _ in range(3):  # a price that falls as a coefficient grows comes near to a count of those that are not 0
         weights = price / (found.abs() + 0.1) * _tensor([term != "1" for term in terms])[:, None]
         found = _minimised(lambda c, weights=weights: cost(c) + (weights * c.abs()).sum(), found)  # type: ignore[misc]
     kept = found.abs() > 0.02
     found = (_minimised(lambda c: cost(c * kept), found * kept) * kept).round(decimals=2)
     laws = {
-        f"{solver} {side} {name}": {term: round(value, 2) for term, value in zip(terms, column, strict=True) if value}
-        for name, column in zip(knobs, found.T.tolist(), strict=True)
+        key: law | {term: round(value, 2) for term, value in zip(terms, column, strict=True) if value}
+        for key, law, column in zip(keys, fixed, found.T.tolist(), strict=True)
     }
-    return laws, expected(features, (design @ found).clamp(*bounds)).mean().item() - _FLOOR
+    return laws, expected(features, (offset + design @ found).clamp(*bounds)).mean().item() - _FLOOR
 
 
 def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None]) -> Model:
@@ -131,7 +148,7 @@ def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None
         if len(own) < FEWEST_TRIALS:
             report(f"{solver}, {side}: {len(own)} problems are too few, so its laws stay as they are.")
             continue
-        laws, loss = fit_side(own)
+        laws, loss = fit_side(own, model.fitted)
         fitted |= laws
         count = sum(map(len, laws.values()))
         report(f"{solver}, {side}: {count} coefficients from {len(own)} problems, {loss:.2f} dB under each one's best.")

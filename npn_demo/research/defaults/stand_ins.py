@@ -3,17 +3,14 @@
 Each takes an experiment, an image and its number in the set, and gives a problem that has a reference.
 """
 
-import functools
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ...core.device import normal_like, to_numpy, to_tensor
-from ...operators import Projections
+from ...core.device import to_numpy
 from ...operators.checks import as_operator
 from ...operators.spectral import centred_fft
-from ...operators.views import HALF_TURN
 from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
 from ...problems.measured import from_measurement
@@ -22,12 +19,9 @@ from ...readers.fit import fit_image, with_longer_side
 from ...tasks.simulated_coils import ring_of_coils
 from ...training.families.cameras import random_camera
 from ...training.families.complex_mri import random_phase
-from ...training.families.ct import hardened
-from ...training.objects import scanned_object
 from .unmet_cameras import UNMET
 
 _SCAN_SIDE, _SCAN_COILS = 192, (1, 4)
-_HARDENING = 0.1
 
 
 def patch(image: Tensor, size: int) -> Tensor:
@@ -44,22 +38,6 @@ def k_space(experiment: Experiment, image: Tensor, number: int) -> Problem:
     clean = centred_fft(torch.tensor(0.85 * x / np.quantile(x, 0.999) * np.exp(1j * random_phase(x, rng)) * maps))
     noise = experiment.noise * rng.standard_normal((*maps.shape, 2)) @ [1, 1j]
     return from_measurement(experiment, (to_numpy(clean) + noise)[None], undersample=True)
-
-
-@functools.lru_cache(maxsize=1)
-def _scanner(side: int, device: torch.device) -> Projections:
-    return Projections(np.arange(HALF_TURN), side, device)
-
-
-def sinogram(experiment: Experiment, image: Tensor, number: int) -> Problem:
-    """From a finer grid than it is solved on, and by a beam that hardens. Every other image is a generated object."""
-    rng, side = np.random.default_rng([number, 12]), 2 * _SCAN_SIDE
-    x = fit_image(image, experiment.task, side)
-    x = x if number % 2 else to_tensor(scanned_object(side, rng)[None], x.device)
-    clean = _scanner(side, x.device).A(x[None])
-    # Binning to half the size halves the noise.
-    views = hardened(clean, clean.max(), _HARDENING) + 2 * experiment.noise * normal_like(clean, rng)
-    return from_measurement(experiment.replace(size=_SCAN_SIDE), views[0, 0], angles=range(HALF_TURN), undersample=True)
 
 
 def photo(experiment: Experiment, image: Tensor, number: int) -> Problem:

@@ -45,10 +45,10 @@ def score(last: np.ndarray, peak: np.ndarray) -> np.ndarray:
     return last - 0.5 * (peak - last)
 
 
-def draw_methods(problem: Problem, rng: np.random.Generator, others: float = 0.3) -> list[Experiment]:
-    """Both main solvers; and with the chance `others`, another solver or a denoiser that is not learned."""
-    asked = [{"solver": solver} for solver in _MAIN_SOLVERS]
-    if rng.random() < others:
+def draw_methods(problem: Problem, rng: np.random.Generator, solver: str | None = None) -> list[Experiment]:
+    """`solver`; or else both main ones, and at times another or a denoiser that is not learned. DIP is too slow."""
+    asked = [{"solver": name} for name in ((solver,) if solver else _MAIN_SOLVERS)]
+    if solver is None and rng.random() < 0.3:
         tunable = [name for name in offered(problem.task.family) if name != "dip" and SOLVERS[name].knobs]
         rest = [{"solver": name} for name in tunable if name not in _MAIN_SOLVERS] * 2
         denoised = [name for name in tunable if "denoiser" in SOLVERS[name].uses]

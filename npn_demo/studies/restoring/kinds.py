@@ -37,6 +37,8 @@ class Plan:
     """From the file's own values to `units`."""
     gamma: float | None = None
     """If it was chosen from the measurement."""
+    strength_factor: float = 1.0
+    """On the prior's default strength, chosen with `gamma`."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -95,6 +95,7 @@ class Output:
             "units": plan.units,
             "spacing_mm": layout.spacing,
             "gamma": plan.gamma,
+            "strength_factor": plan.strength_factor,
             "axis": plan.geometry and float(plan.geometry.axis),
             "iterations": summary.iterations,
             "notes": summary.notes,

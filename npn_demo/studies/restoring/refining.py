@@ -14,10 +14,11 @@ from ...calibration.sinogram.full_size import Scanner
 from ...operators.large_rays import Binned
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
+from ...runs.defaults import for_a_good_start
 from ...runs.engine import Lane, denoiser_for
 from ...solvers import SOLVERS
 from ...solvers.spinning import spun
-from .settling import Answer, Job, for_a_good_start, knobs_of, likely_error, settle
+from .settling import Answer, Job, knobs_of, likely_error, settle
 
 _STRENGTH = 1.5
 """Of the denoiser on a full scan, over the noise of back-projection. At 1 its grain stays; at 2 thin cracks fade."""
@@ -42,7 +43,7 @@ class Refiner:
         return H.filtered_back_projection(sharp=True)(noise)[..., quarter:-quarter, quarter:-quarter].std().item()
 
     def steps(
-        self, method: Experiment, coarse: Problem, x: Tensor, fine: Measurement, gamma: float | None
+        self, method: Experiment, coarse: Problem, x: Tensor, fine: Measurement, gamma: float | None, factor: float
     ) -> Generator[None, None, Answer]:
         """`x` is the answer to `coarse`."""
         if "start" not in SOLVERS[method.solver].knobs:
@@ -54,7 +55,7 @@ class Refiner:
         start = start + self.scanner.traced.filtered_back_projection()(fine.y - fine.H.A(start))
         s_estimate = S.gain * coarse.s_estimate
         problem = replace(coarse, H=fine.H, y=fine.y, S=S, s_estimate=s_estimate, linear=start, noise=fine.noise)
-        knobs = for_a_good_start(knobs_of(method, problem, gamma)) | {"start": 1.0, "warm": 0.0}
+        knobs = for_a_good_start(knobs_of(method, problem, gamma, factor)) | {"start": 1.0, "warm": 0.0}
         method = method.replace(iterations=method.iterations or _ITERATIONS)
         (answer,) = yield from settle(method, [Job(Lane(problem, knobs), likely_error(coarse), starts_well=True)])
         return answer

@@ -85,7 +85,7 @@ class Scan:
         if not probes:
             raise errors[0]
         plan = self.kind.plan([*probes.values()])
-        gammas: list[float] = []
+        choices: list[choice.Choice] = []
         for number in probes:
             try:
                 posed = self._pose(self._measure(self._read(number), plan))
@@ -100,10 +100,14 @@ class Scan:
                 method = method.replace(iterations=max(1, iteration_count(method, posed.problem) // 2))
             if (made := (yield from choice.steps(posed.problem, method))) is None:
                 break
-            gammas.append(made.gamma)
-            if len(gammas) == 3 or (len(gammas) == 2 and min(gammas) > 0):
+            choices.append(made)
+            if len(choices) == 3 or (len(choices) == 2 and all(each.gamma for each in choices)):
                 break
-        return replace(plan, gamma=statistics.median_high(gammas) if gammas else None)
+        if not choices:
+            return plan
+        gamma = statistics.median_high(each.gamma for each in choices)
+        factors = [each.npn_factor if gamma else each.baseline_factor for each in choices]
+        return replace(plan, gamma=gamma, strength_factor=float(f"{statistics.geometric_mean(factors):.2g}"))
 
     def restore(self, plan: Plan, numbers: Sequence[int]) -> Generator[None, None, list[Slice]]:
         """A slice that fails says why, and does not stop the others."""
@@ -179,7 +183,7 @@ class Scan:
         # A full scan's picture is its coil images, whatever x is. At full size, it starts from back-projection.
         if problems[0].S.rows == 0 and (problems[0].picture is not None or group[0].fine is not None):
             return [Answer(problem.linear, 0) for problem in problems]
-        lanes = [Lane(each, knobs_of(method, each, plan.gamma)) for each in problems]
+        lanes = [Lane(each, knobs_of(method, each, plan.gamma, plan.strength_factor)) for each in problems]
         jobs = [Job(lane, likely_error(lane.problem), bool(lane.knobs.get("warm"))) for lane in lanes]
         return (yield from settle(method, jobs))
 
@@ -193,10 +197,10 @@ class Scan:
         if self.doubt:
             job = Job(Lane(problem, sides(method, problem)[0]), likely_error(problem))
             (baseline,) = yield from settle(method, [job])
-            knobs = knobs_of(method, problem, plan.gamma)
+            knobs = knobs_of(method, problem, plan.gamma, plan.strength_factor)
             spread = yield from doubt.steps(problem, method, knobs, x if answer.iterations else baseline.x, baseline.x)
         if fine is not None and self.kind.refiner is not None:
-            answer = yield from self.kind.refiner.steps(method, problem, x, fine, plan.gamma)
+            answer = yield from self.kind.refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
             spread = None if spread is None else enlarged(spread[None], fine.H.shape[0])[0].clamp_min(0)
         image = self.kind.values(to_numpy(problem.shown(_sound(answer.x))[0]), problem.unit, recording, plan)
         placement = recording.placement

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
-from ...runs.defaults import at_gamma, sides
+from ...runs.defaults import at_gamma, for_a_good_start, sides, stronger
 from ...runs.engine import Lane, iterate
 from ...runs.methods import settled
 from ...solvers import SOLVERS
@@ -44,18 +44,13 @@ def method_of(problem: Problem) -> Experiment:
     return method.replace(warm_start="npn") if is_open and not problem.H.unseen_directions else method
 
 
-def knobs_of(method: Experiment, problem: Problem, gamma: float | None) -> Knobs:
-    """`gamma` is the one that was chosen for the scan, if any was."""
+def knobs_of(method: Experiment, problem: Problem, gamma: float | None, factor: float) -> Knobs:
+    """`gamma`, and the `factor` on the prior's strength, are those that were chosen for the scan, if any were."""
     baseline, npn = sides(method, problem)
     if problem.S.rows == 0:
         return baseline
-    knobs = npn if gamma is None else at_gamma(baseline, npn, gamma)
+    knobs = npn if gamma is None else stronger(at_gamma(baseline, npn, gamma), factor)
     return for_a_good_start(knobs) if knobs.get("warm") else knobs
-
-
-def for_a_good_start(knobs: Knobs) -> Knobs:
-    """ADMM's first, strong denoising would only undo it."""
-    return knobs | {"fall": 1.0} if "fall" in knobs else knobs
 
 
 def size_of(x: Tensor) -> float:

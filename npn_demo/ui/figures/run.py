@@ -205,7 +205,7 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     figures = RunFigures(experiment, source, problem, method)
     yield figures.snapshot()
     yield from choice.steps(problem, method)
-    key = (problem, method.replace(gamma=0))
+    key = (problem, method.replace(gamma=0), *choice.settings_for(problem, method)[0].items())
     run, pace, baseline = Run(problem, experiment, known_baseline=_baselines.get(key, ())), Pace(), []
     figures.follow(run.result)
     keep = figures.total * problem.linear.nbytes <= _BASELINE_BYTES

@@ -16,7 +16,16 @@ from .options import note
 if TYPE_CHECKING:
     from ..ui.lessons.course import Course
 
-_BESIDE_THE_PACKAGE = ("app.py", "requirements.txt", "README.md", "LICENSE", "weights", "assets", "docs")
+_BESIDE_THE_PACKAGE = (
+    "app.py",
+    "requirements.txt",
+    "README.md",
+    "CHANGELOG.md",
+    "LICENSE",
+    "weights",
+    "assets",
+    "docs",
+)
 _LOADED, _COURSE = "loaded", "course"
 _SET_NPN_COURSE = f"""import os
 

@@ -89,6 +89,8 @@ def _report(result: Result) -> None:
     print_table(("method", *columns), ([name, *(figures[name][column] for column in columns)] for name in methods))
     if result.choice is not None:
         print(f"Chose γ = {result.choice.gamma:g} from the measurement alone.")
+        if result.choice.factor != 1:
+            print(f"The prior's strength was chosen likewise: {result.choice.factor:g} times its default.")
     if result.known_rival is not None:
         print(f"Lead {result.lead:+.2f} dB over {result.known_rival.title}, the best result without NPN.")
     print(result.verdict)

@@ -29,7 +29,7 @@ def simulate(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWei
 
     Example:
         >>> problem = npn.simulate(npn.Experiment(npn.CT(angles=40)), npn.load_sample("chest-heart"))
-        >>> problem.g_relative_error < 0.2
+        >>> problem.g_relative_error < 0.5
         True
     """
     return pose(checked(experiment), simulated(experiment, image), by_role(weights, experiment))

@@ -128,7 +128,7 @@ def entries(family: str) -> dict[str, Entry]:
         "network": _at_once(
             "Network alone",
             lambda problem: with_network(problem).network,
-            "The measurement and G's prediction put together, with no solver.",
+            "The image that the network makes by itself, with no solver.",
         ),
     }
     for name in offered(family):

@@ -56,12 +56,17 @@ def test_a_stopped_run_has_no_verdict(brain):
     assert "dB" in run.result.verdict
 
 
-@pytest.mark.parametrize("settings", [{}, {"strength": 0.0005}], ids=["level", "the solver falls from its peak"])
-def test_g_is_not_blamed_when_gamma_is_all_but_zero(settings, brain):
-    result = npn.reconstruct(npn.Experiment(npn.Deblur(1), size=48, noise=0.05, gamma=1e-9, **settings), brain)
-    assert "G misses" not in result.verdict
-    assert "loses" not in result.verdict
-    assert ("then gets worse" in result.verdict) == bool(settings)
+def test_g_is_not_blamed_when_gamma_is_all_but_zero(brain):
+    verdict = npn.reconstruct(npn.Experiment(npn.MRI(), size=48, gamma=1e-9, iterations=10), brain).verdict
+    assert "NPN makes no difference" in verdict
+    assert "G misses" not in verdict
+
+
+def test_g_is_not_blamed_when_the_solver_itself_falls_from_its_peak(brain):
+    experiment = npn.Experiment(npn.Deblur(1), size=48, noise=0.05, gamma=1e-9, strength=0.0005)
+    verdict = npn.reconstruct(experiment, brain).verdict
+    assert "then gets worse" in verdict
+    assert "G misses" not in verdict
 
 
 def test_g_is_blamed_when_trusting_it_does_harm(brain):

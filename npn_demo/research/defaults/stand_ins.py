@@ -3,7 +3,6 @@
 Each takes an experiment, an image and its number in the set, and gives a problem that has a reference.
 """
 
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -74,6 +74,8 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
         kept.append(f"Chose γ = {plan.gamma:g} from the measurement alone.")
     elif plan.gamma == 0:
         kept.append("G did not help on a trial with this measurement, so the solver ran without it.")
+    if plan.strength_factor != 1:
+        kept.append(f"The prior's strength was chosen likewise: {plan.strength_factor:g} times its default.")
     ranges = {name: (min(values), max(values)) for name, values in levels.items()}
     return Summary((len(numbers), *max(shapes)), layout, ranges, iterations, [*failures], kept, warnings)
 

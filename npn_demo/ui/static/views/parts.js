@@ -17,7 +17,7 @@ export class PartsView {
     const [measured, predicted, solved, answer] = this.parts.map((part) => part.element);
     const words = [
       "The measurement fixes the first picture, and says nothing about the null space.",
-      "G fills that in. The sum of these two is the network alone.",
+      "The network fills that in, and removes noise. The sum of these two is the network alone.",
       "The solver then weighs G against the data and the prior. Press Play to watch it work.",
       "Green adds light and pink takes it away.",
     ];

@@ -39,7 +39,7 @@ def features_of(problem: Problem) -> Features:
     - `lost`: the logarithm of the share of a test image that the linear reconstruction loses, relative to a quarter.
       It tells one large hole from many small ones.
     - `readings`: the logarithm of the number of measured values for each unknown, relative to a quarter.
-    - `size`: the logarithm of the image's side, relative to the task's usual one.
+    - `size`: the logarithm of a scan's side, relative to the task's usual one. A photo may be a crop, so it has none.
     - `uncovered`: the share of the test image's null-space part that S does not see, as a root mean square.
     - `scanner`: 1 for real k-space or a real sinogram.
     """
@@ -62,7 +62,7 @@ def _measure(problem: Problem) -> Features:
         "missing": 2 * H.missing_share - 1,
         "lost": _bounded_log(lost / 0.25, 0.02, 4),
         "readings": _bounded_log(readings / 0.25, 0.1, 16),
-        "size": _bounded_log(math.sqrt(math.prod(H.shape)) / task.default_size, 0.25, 2),
+        "size": 0.0 if task.photographic else _bounded_log(max(H.shape) / task.default_size, 0.25, 2),
         "uncovered": 0.0 if is_complete or problem.S.rows >= H.room else math.sqrt(1 - coverage(H, problem.S, x)),
     }
 

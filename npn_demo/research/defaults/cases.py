@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
+from ...core.device import get_device
 from ...core.errors import InputError, unknown
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
@@ -94,16 +95,25 @@ def _draw_image(family: str, sets: ImageSets, rng: np.random.Generator) -> Tenso
     return image.flip(-1) if rng.random() < 0.5 else image
 
 
+def _posed(name: str, experiment: Experiment, image: Tensor, rng: np.random.Generator) -> Problem:
+    """A processor gets a quarter of the pixels: a photo's middle, and for half of the scans a smaller size."""
+    if stand_in := {"own": stand_ins.photo, "k-space": stand_ins.k_space}.get(name):
+        return stand_in(experiment, image, int(rng.integers(2**20)))
+    task, side = experiment.task, experiment.side
+    if get_device().type == "cpu" and side >= 128 and (task.photographic or side > 128 or rng.random() < 0.5):
+        image = stand_ins.patch(image, side) if task.photographic else image
+        experiment = experiment.replace(size=side // 2)
+    return simulate(experiment, image)
+
+
 def draw_problem(kinds: Mapping[str, type[Task]], sets: ImageSets, rng: np.random.Generator) -> Problem:
     """On an image that is kept for tuning. Settings that do not go together are drawn again."""
     shares = np.array([_SHARES.get(name, 3) for name in kinds])
     name = list(kinds)[rng.choice(len(kinds), p=shares / shares.sum())]
-    pose = {"own": stand_ins.photo, "k-space": stand_ins.k_space}.get(name)
     while True:
         image = _draw_image(kinds[name].family, sets, rng)
         try:
-            experiment = draw_experiment(name, kinds[name], rng)
-            problem = simulate(experiment, image) if pose is None else pose(experiment, image, int(rng.integers(2**20)))
+            problem = _posed(name, draw_experiment(name, kinds[name], rng), image, rng)
         except InputError:
             continue
         if problem.S.rows:

@@ -21,7 +21,7 @@ from .cases import one_of
 BEST_PSNR = 50.0
 """Beyond this, two 8-bit pictures are the same."""
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
-_SPREADS = {"gamma": 1.8, "penalty": 1.2, "fall": 0.6, "taper": 0.4, "zeta": 0.5, "pull": 0.5}
+_SPREADS = {"gamma": 1.8, "strength": 0.7, "fall": 0.6, "taper": 0.4, "zeta": 0.5, "pull": 0.5}
 """The standard deviation of a setting's logarithm in the first round, where that is not 0.8."""
 _ROUNDS = (1.0, 0.65, 0.4)
 """Each round's share of that spread."""
@@ -97,10 +97,14 @@ def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rn
 
 
 def _varied(knobs: Knobs, solver: str, side: str, spread: float, rng: np.random.Generator) -> Knobs:
-    varied = knobs | {
-        name: knob.moved(knobs[name], math.exp(rng.normal(0, spread * _SPREADS.get(name, 0.8))))
-        for name, knob in free_knobs(solver, side).items()
-    }
+    free = free_knobs(solver, side)
+    ratios = {name: math.exp(rng.normal(0, spread * _SPREADS.get(name, 0.8))) for name in free}
+    # The prior's weight is ρσ² in ADMM and λσ² in RED. It matters more than either factor, so it moves less.
+    if "penalty" in free:
+        ratios["penalty"] /= ratios["strength"] ** 1.6
+    if "sigma" in free:
+        ratios["strength"] /= ratios["sigma"] ** 1.6
+    varied = knobs | {name: knob.moved(knobs[name], ratios[name]) for name, knob in free.items()}
     if varied["gamma"]:  # each new value costs an estimate of the step size
         varied["gamma"] = 2.0 ** round(math.log2(varied["gamma"]))
     return varied

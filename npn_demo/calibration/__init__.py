@@ -39,7 +39,9 @@ def is_full(task: Task, recording: Recording) -> bool:
 
 def check_options(sensing: Sensing, recording: Recording, undersample: bool) -> None:
     calibration = CALIBRATIONS[kind_of(sensing.task)]
-    given = [name for name in _OPTIONS if getattr(recording, name) is not None] + ["undersample"] * undersample
+    given = [name for name in _OPTIONS if getattr(recording, name) is not None]
+    if undersample:
+        given.append("undersample")
     if stray := next((name for name in given if name not in calibration.takes), None):
         owners = " and ".join(f"a {name}" for name, other in CALIBRATIONS.items() if stray in other.takes)
         raise InputError(f"{stray} goes with {owners} measurement only, not with {sensing.task.title}.")

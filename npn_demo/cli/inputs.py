@@ -88,7 +88,7 @@ class Inputs:
         source = source.replace(**{name: value for name, value in given.items() if value is not None})
         stray = next((name for name in _NEEDS_A_MEASUREMENT if getattr(self, name) is not None), None)
         if stray and source.measurement is None:
-            hint = " To simulate a scan, use --angles." * (stray == "angles_file")
+            hint = " To simulate a scan, use --angles." if stray == "angles_file" else ""
             raise InputError(f"--{stray.replace('_', '-')} goes with --measurement.{hint}")
         return source
 
@@ -109,7 +109,8 @@ class Inputs:
         )
         raise InputError(
             f"{file.name!r} does not show what measured it, so add --task: ct for a sinogram, or deblur, "
-            "super-resolution or inpainting for a photo. k-space must be complex." + f" It holds {held}." * bool(held)
+            "super-resolution or inpainting for a photo. k-space must be complex."
+            + (f" It holds {held}." if held else "")
         )
 
 

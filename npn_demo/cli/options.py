@@ -43,7 +43,7 @@ def _help(name: str) -> str:
         *dict.fromkeys(tables.get(name, [choice for task in owners or [Experiment] for choice in task.choices(name)]))
     ]
     low, high = (owners[0] if owners else Experiment).bounds(name)
-    extent = ", ".join(choices + ["a file"] * (name in _FROM_FILES)) if choices else ""
+    extent = ", ".join([*choices, "a file"] if name in _FROM_FILES else choices) if choices else ""
     extent = extent or ("" if low is None or high is None else f"{low:g} to {high:,.10g}")
     return " ".join(part for part in (field.description, extent and f"({extent})") if part)
 

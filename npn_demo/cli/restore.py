@@ -74,7 +74,7 @@ def _report(written: Written, out: Path, label: str) -> None:
         note(f"{label}{written.reused} of {count} slices had been restored already.")
     size = "×".join(map(str, reversed(record["size"])))
     voxel = record["spacing_mm"] and " of " + "×".join(f"{side:.4g}" for side in reversed(record["spacing_mm"])) + " mm"
-    what = f"{size}{f'×{count}' * (count > 1)} {'voxels' if voxel or count > 1 else 'pixels'}{voxel or ''}"
+    what = f"{size}{f'×{count}' if count > 1 else ''} {'voxels' if voxel or count > 1 else 'pixels'}{voxel or ''}"
     name = out if out.name in record["files"] else f"{out.with_name(next(iter(record['files'])))} and the rest"
     print(f"Wrote {name}: {what}. Units: {record['units']}.", flush=True)
     for text in record["warnings"]:

@@ -31,7 +31,7 @@ def as_python(experiment: Experiment, source: Source) -> str:
     weights = _arguments({"weights": [path.name for path in source.weights] or None})
     if source.measurement is not None:
         given = {name: value.name if isinstance(value, Path) else value for name, value in source if value is not False}
-        geometry = [f"geometry=npn.{source.geometry!r}"] * (source.geometry is not None)
+        geometry = [] if source.geometry is None else [f"geometry=npn.{source.geometry!r}"]
         stated = _arguments(given | dict.fromkeys(("sample", "image", "weights", "geometry")))
         load = f"source = npn.Source({', '.join([*stated, *geometry, *weights])})"
         run, figure = "npn.solve(source.problem(experiment))", "psnr" if source.undersample else "residual"

@@ -19,13 +19,16 @@ def shipped_hashes(result: Result) -> dict[str, str]:
     """The SHA-256 of each shipped file that went into this run, by file name."""
     experiment, own, solver = result.method, result.problem.weights, SOLVERS[result.method.solver]
     task = experiment.task
-    roles = [*solver.weights, *["denoiser"] * ("denoiser" in solver.uses and result.method.denoiser == "shipped")]
+    roles = [*solver.weights]
+    if "denoiser" in solver.uses and result.method.denoiser == "shipped":
+        roles.append("denoiser")
     names = [shipped_name(role, result.problem) or role for role in roles if role not in own]
     if not own.keys() & {"g", "direct"} and experiment.oracle is None and experiment.predictor != "ram":
         learned = f"learned-p{round(100 * (experiment.p_ratio or task.default_p_ratio))}"
         general = f"{'twin' if experiment.predictor == 'small' else 'g'}-{result.problem.networks}"
         names.append(learned if experiment.design == "learned" else general)
-    names += ["statistics"] * (experiment.design == "principal")
+    if experiment.design == "principal":
+        names.append("statistics")
     files = [store.path_of(name) for name in names if store.has(name)]
     return {file.name: _hash(file) for file in files}
 
@@ -45,7 +48,7 @@ def changes(record: dict[str, Any], folder: Path | None) -> list[str]:
         if file and (not file.is_file() or _hash(file) != before):
             changed.append(name)
     said = f"The weights differ from those of the saved run ({', '.join(changed)}), so the result will differ too."
-    return [said] * bool(changed)
+    return [said] if changed else []
 
 
 def _hash(file: Path) -> str:

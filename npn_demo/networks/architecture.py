@@ -43,7 +43,7 @@ class Architecture(Settings):
     @model_validator(mode="after")
     def _not_absurd(self) -> Self:
         if self.channels > (most := KINDS[self.kind].channels):
-            raise InputError(f"A {self.kind} network takes at most {most} channel{'s' * (most > 1)} at once.")
+            raise InputError(f"A {self.kind} network takes at most {most} channel{'s' if most > 1 else ''} at once.")
         if self.unets is not None and (self.kind != "deep" or self.unets > self.stages):
             raise InputError("Only a deep network shares U-Nets among its stages, and it has at most one a stage.")
         if self.is_straight != (self.dense is not None):

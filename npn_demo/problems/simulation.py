@@ -44,7 +44,7 @@ def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement
     clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
     if experiment.snr is not None:
         noise = _noise_at(experiment.snr, H, clean)
-        beyond = f" The networks were trained for at most {task.loudest:g}." * (noise > task.loudest)
+        beyond = f" The networks were trained for at most {task.loudest:g}." if noise > task.loudest else ""
         notes.append(f"An SNR of {experiment.snr:g} dB is noise of {noise:.2g} here.{beyond}")
     y = clean + noise * H.noise_like(clean, np.random.default_rng([experiment.seed, 1]))
     warnings = (*blank_warnings(picture), *H.warnings)

@@ -210,7 +210,7 @@ def _fitted(
     loaded = read_image(file, slice_number, crop, array, axes)
     height, width = loaded.pixels.shape[1:]
     squared = "Padded to a square with black." if kind.scan else "Kept the central square."
-    notes = loaded.notes + (squared,) * (height != width and not kind.photographic)
+    notes = (*loaded.notes, squared) if height != width and not kind.photographic else loaded.notes
     if (max if kind.photographic or kind.scan else min)(height, width) < size:
         notes += (f"Enlarged from {width}×{height}. It has no finer detail to lose, so every score is flattering.",)
     return Loaded(fit_image(loaded.pixels, kind(), size), notes, warnings=blank_warnings(loaded.pixels))

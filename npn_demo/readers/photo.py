@@ -49,5 +49,5 @@ def _without_hot_pixels(decoded: Decoded) -> Decoded:
         return decoded
     values = values.copy()
     values[rows[hot], columns[hot], channels[hot]] = around[hot, 3]
-    note = f"Replaced {hot.sum()} hot pixel{'s' * int(hot.sum() > 1)} from the neighbours."
+    note = f"Replaced {hot.sum()} hot pixel{'s' if hot.sum() > 1 else ''} from the neighbours."
     return replace(decoded, values=values, notes=(*decoded.notes, note))

@@ -63,7 +63,7 @@ def _values(picture: ImageFile.ImageFile, file: Path) -> np.ndarray:
         except ImageCms.PyCMSError:
             pass  # a broken profile still leaves the plain conversion
     grey = picture.mode in ("1", "L", "LA")
-    return np.asarray(picture.convert(("L" if grey else "RGB") + "A" * picture.has_transparency_data))
+    return np.asarray(picture.convert(("L" if grey else "RGB") + ("A" if picture.has_transparency_data else "")))
 
 
 def read_tiff(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:

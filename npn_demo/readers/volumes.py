@@ -35,7 +35,9 @@ def read_slice(archive: Archive, wanted: int | None) -> Decoded:
     number, taken = pick_slice(count, wanted)
     index = [number if axis == cut else slice(None) if axis < 3 else 0 for axis in range(stored.ndim)]
     values = stored[tuple(index)].reshape([(*stored.shape, 1)[axis] for axis in kept])
-    notes = [*taken, *["Took the first volume of the series."] * (max(stored.shape[3:], default=1) > 1)]
+    notes = [*taken]
+    if max(stored.shape[3:], default=1) > 1:
+        notes.append("Took the first volume of the series.")
     if values.dtype.kind == "c":
         values = np.abs(values)
         notes.append("Took the magnitude of complex values.")

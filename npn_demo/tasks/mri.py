@@ -131,7 +131,7 @@ class MRI(Task):
 
     def describe(self, H: Sampling) -> str:
         share = H.rows / math.prod(H.shape)
-        return f"×{1 / share:.2f}, {share:.1%} of k-space" + f", {self.coils} coils" * (self.coils > 1)
+        return f"×{1 / share:.2f}, {share:.1%} of k-space" + (f", {self.coils} coils" if self.coils > 1 else "")
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:

@@ -31,7 +31,8 @@ class Versus:
 
     @property
     def verdict(self) -> str:
-        start = f"On {self.count} held-out image{'s' * (self.count > 1)}, your G alone gives {self.psnr['own']:.1f} dB"
+        images = "image" if self.count == 1 else "images"
+        start = f"On {self.count} held-out {images}, your G alone gives {self.psnr['own']:.1f} dB"
         if "shipped" not in self.psnr:
             return f"{start}. No G ships for this S."
         lead = self.psnr["own"] - self.psnr["shipped"]

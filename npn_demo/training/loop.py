@@ -117,7 +117,9 @@ class Trainer:
         self.step, self.elapsed = (start.header.step, start.header.elapsed) if start and resume else (0, 0.0)
         self.best: Checkpoint | None = None
         self.first_step = self.step
-        self.earlier = () if start is None else start.header.earlier + (start.header.recipe,) * (not resume)
+        self.earlier = () if start is None else start.header.earlier
+        if start is not None and not resume:
+            self.earlier += (start.header.recipe,)
 
     @property
     def done(self) -> float:

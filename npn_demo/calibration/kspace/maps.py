@@ -37,14 +37,14 @@ def fit_maps(
     for form, roll in product(forms, product(*((0, -(side // 2)) for side in kspace.shape[1:]))):
         maps = np.roll(form, roll, PLANE)
         if (share := _explained(maps[..., ::step, ::step], images)) > best[0] + 0.05:
-            best, notes[1:] = (share, maps), ["Shifted the coil maps to match the data."] * any(roll)
+            best, notes[1:] = (share, maps), ["Shifted the coil maps to match the data."] if any(roll) else []
     warning = (
         f"The coil maps explain only {best[0]:.0%} of the signal at the centre of k-space. Check that they belong to "
         "this slice, with the coils in the same order, or leave them out to have them estimated."
     )
     # Without a full centre the blurred images are folded, and no maps would explain them.
     can_tell = centre_width(np.asarray(kspace.any(0))) >= SMALLEST_CENTRE
-    return best[1], notes, [warning] * bool(can_tell and best[0] < _LEAST_EXPLAINED)
+    return best[1], notes, [warning] if can_tell and best[0] < _LEAST_EXPLAINED else []
 
 
 def _forms(values: np.ndarray, coils: int, shape: tuple[int, ...]) -> list[np.ndarray]:

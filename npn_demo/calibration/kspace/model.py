@@ -114,7 +114,8 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         noise_found=found,
         networks=COMPLEX,
         tuned_as=MRI("cartesian", 4),
-        description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples" + f", {coils} coils" * (coils > 1),
+        description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples"
+        + (f", {coils} coils" if coils > 1 else ""),
         untrained=("accelerations up to 16",) if share < 1 / 17 else (),
         window=scan.window,
         picture=picture,
@@ -172,6 +173,7 @@ def _virtual_coils(values: Tensor, recording: Recording) -> tuple[Tensor, Tensor
     if (shared := recording.coil_covariance) is not None and len(shared) == coils:
         covariance = whitening @ torch.from_numpy(shared).to(values.dtype) @ whitening.mH
     strongest = torch.linalg.eigh(covariance).eigenvectors.flip(1)[:, :MOST_COILS]
-    notes += [f"Compressed {coils} coils to {MOST_COILS}."] * (coils > MOST_COILS)
+    if coils > MOST_COILS:
+        notes.append(f"Compressed {coils} coils to {MOST_COILS}.")
     unmixing = torch.linalg.qr(torch.linalg.solve(whitening, strongest)).R if whitened else None
     return strongest.mH @ whitening, unmixing, notes

@@ -83,7 +83,7 @@ def with_mask(given: Array, magnitude: np.ndarray, samples: np.ndarray, shifts: 
                 "samples were used instead. Check that the mask belongs to this scan.",
             ),
         )
-    mask, notes = mask & box, ("Shifted the mask to match the data.",) * shifted
+    mask, notes = mask & box, ("Shifted the mask to match the data.",) if shifted else ()
     if not (samples & ~mask).any():
         return Sampled(mask, None, notes)
     if _only_noise_outside(magnitude, mask, samples):
@@ -133,7 +133,7 @@ def _laid_out(marks: np.ndarray, shape: tuple[int, ...], rows_first: bool = Fals
     for two in sorted(combinations(range(marks.ndim), 2), key=lambda two: two[1] - two[0]):
         plane = np.asarray(marks.any(tuple(other for other in range(marks.ndim) if other not in two)))
         sides = plane.shape
-        forms += [plane] * (sides == shape) + [plane.T] * (sides[::-1] == shape)
+        forms += [form for form, size in ((plane, sides), (plane.T, sides[::-1])) if size == shape]
     if not forms and marks.ndim > 1 and sorted(marks.shape)[-2] < min(32, *shape):
         longest = int(np.argmax(marks.shape))
         return _laid_out(np.asarray(marks.any(tuple(axis for axis in range(marks.ndim) if axis != longest))), shape)

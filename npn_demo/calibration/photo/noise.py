@@ -34,9 +34,9 @@ def settled(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor: float)
         note = f"Assumed noise of {sensing.noise:g}: the photo has too few whole patches to estimate it from."
         return Noise(sensing.noise, notes=(note,))
     noise = float(f"{min(max(level, floor), MOST_NOISE):.2g}")
-    note = f"Estimated the noise as {level:.4f}" + f", and allowed for {noise:g}" * (level < 0.9 * floor) + "."
+    note = f"Estimated the noise as {level:.4f}" + (f", and allowed for {noise:g}." if level < 0.9 * floor else ".")
     beyond = f"The noise is over the {MOST_NOISE:g} that the networks know, so some will remain. Check the photo."
-    return Noise(noise, noise, (note,), (beyond,) * (level > 1.2 * MOST_NOISE))
+    return Noise(noise, noise, (note,), (beyond,) if level > 1.2 * MOST_NOISE else ())
 
 
 def noise_level(image: np.ndarray, usable: np.ndarray) -> float | None:

@@ -93,7 +93,7 @@ def _attenuation(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | 
             "faint. Check the dark field, and that the file holds counts."
         )
     fields = " and ".join(name for name, field in (("flat", flat), ("dark", dark)) if field is not None)
-    used = f"with the {fields} field{'s' * ('and' in fields)}" if fields else "with no flat field"
+    used = f"with the {fields} field{'s' if 'and' in fields else ''}" if fields else "with no flat field"
     remarks.notes.append(f"Read the values as counts, and took −log of the transmission, {used}.")
     return -np.log(np.maximum(passed, passed[passed > 0].min()))
 
@@ -136,7 +136,7 @@ def _mended(views: np.ndarray, remarks: Remarks) -> np.ndarray:
     if struck.any():
         remarks.notes.append(f"Replaced {counted(int(struck.sum()), 'zinger')} from the neighbours.")
     if dead.any():
-        named = ", ".join(map(str, np.flatnonzero(dead)[:8])) + ", …" * int(dead.sum() > 8)
+        named = ", ".join(map(str, np.flatnonzero(dead)[:8])) + (", …" if dead.sum() > 8 else "")
         remarks.notes.append(f"Mended {counted(int(dead.sum()), 'dead detector')} from the neighbours: {named}.")
     if stray := int(gaps[:, ~dead].sum()):
         remarks.notes.append(f"Replaced {counted(stray, 'value')} of NaN or infinity from the neighbours.")

@@ -159,7 +159,9 @@ def find_axis(scan: Sinogram, remarks: Remarks) -> float:
     """The detector's middle stands unless the views speak against it."""
     found = _shown_axis(scan)
     # The middle is between two detectors or, as in scikit-image's parallel beam, on one.
-    middles = [(scan.detectors - 1) / 2, *[scan.detectors // 2] * (scan.source is None)]
+    middles = [(scan.detectors - 1) / 2]
+    if scan.source is None:
+        middles.append(scan.detectors // 2)
     middle = min(middles, key=lambda at: abs(at - found.position))
     if found.error <= _pixel(scan):
         axis = middle if abs(found.position - middle) < 0.1 else found.position

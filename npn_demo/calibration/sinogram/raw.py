@@ -50,7 +50,7 @@ class Raw:
             views = line_integrals(whole, self.flat, self.dark, Remarks())[0]
             angles = assumed_angles(Sinogram(views, np.zeros(len(views)), self.source), own, remarks)
         if lost.any():
-            named = ", ".join(map(str, np.flatnonzero(lost)[:8])) + ", …" * int(lost.sum() > 8)
+            named = ", ".join(map(str, np.flatnonzero(lost)[:8])) + (", …" if lost.sum() > 8 else "")
             remarks.notes.append(f"Left out {counted(int(lost.sum()), 'view')} with no beam or no object: {named}.")
         self.every_view, self.every_angle, self.kept = self.views, angles, kept
         self.views, self.angles = self.views[kept], angles[kept]

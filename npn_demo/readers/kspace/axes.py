@@ -72,7 +72,7 @@ def select(array: Values, wanted: int | None = None, hints: Hints | None = None,
 def _taken(read: Planes, reading: Reading, wanted: int | None) -> Selection:
     shape, names = read.array.shape, dict(reading.names)
     plane, coils, third = ([a for name in kinds for a in names if names[a] == name] for kinds in _GROUPS)
-    notes = ["Joined the real and imaginary parts."] * (read.pair is not None)
+    notes = [] if read.pair is None else ["Joined the real and imaginary parts."]
     notes += [f"Took the axis of length {shape[axis]} as coils." for axis in coils]
     series = [axis for name in _SERIES for axis in names if names[axis] == name]
     if third:

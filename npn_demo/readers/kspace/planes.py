@@ -35,7 +35,7 @@ def choose(count: int, wanted: int | None, word: str = "slice") -> tuple[int, li
     if wanted is not None and not 1 <= wanted <= count:
         raise InputError(f"This k-space has no {word} {wanted}. Choose from 1 to {count}.")
     position = wanted - 1 if wanted else count // 2 if word == "slice" else 0
-    return position, [f"Took {word} {position + 1} of {count}."] * (count > 1)
+    return position, [f"Took {word} {position + 1} of {count}."] if count > 1 else []
 
 
 def pair_axis(array: Values) -> int | None:

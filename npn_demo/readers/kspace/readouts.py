@@ -172,7 +172,8 @@ class _Grid:
         across = not whole or bool((np.diff(planes) > 1).any())
         count = readout if across else sides[1]
         position, notes = choose(count, wanted if count > 1 else None)
-        notes += ["This is a 3-D scan, so it was first transformed along a fully sampled axis."] * (count > 1)
+        if count > 1:
+            notes.append("This is a 3-D scan, so it was first transformed along a fully sampled axis.")
         square = encoding.squared((readout, sides[0]))
         if not across and square != (readout, sides[0]) and max(square) <= SIDES[1]:
             notes.append(f"Padded k-space from {readout}×{sides[0]} to {square[0]}×{square[1]}, for square pixels.")

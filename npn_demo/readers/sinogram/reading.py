@@ -91,7 +91,7 @@ def read(files: Files) -> Recording:
             axis=archive.number(*_AXIS),
             geometry=geometry,
             slices=slices,
-            notes=(f"Took slice {number} of {slices}.",) * (slices > 1) + notes,
+            notes=(f"Took slice {number} of {slices}.", *notes) if slices > 1 else notes,
             warnings=warnings,
             axes="view,detector" if axes else None,
             guess=None if axes else doubt_about(stored.shape, count),

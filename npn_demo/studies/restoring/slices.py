@@ -44,7 +44,8 @@ def chosen(wanted: Wanted, count: int) -> range:
             numbers = [operator.index(each) for each in wanted]
     step = numbers[1] - numbers[0] if len(numbers) > 1 else 1
     if numbers and not 1 <= numbers[0] <= numbers[-1] <= count and step > 0:
-        raise InputError(f"The scan has {count} slice{'s' * (count > 1)}, counted from 1. Choose from 1 to {count}.")
+        slices = "1 slice" if count == 1 else f"{count} slices"
+        raise InputError(f"The scan has {slices}, counted from 1. Choose from 1 to {count}.")
     if not numbers or step < 1 or list(numbers) != list(even := range(numbers[0], numbers[-1] + 1, step)):
         raise InputError(
             f"Cannot take the slices {str(wanted)[:40]!r}. Give the first and the last, as in 3:9, or rising numbers "

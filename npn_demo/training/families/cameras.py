@@ -145,7 +145,7 @@ _COLOUR_STAGE: dict[Part, float] = {_mosaic: 0.3, _mix: 0.2, _prism: 0.12}
 
 def random_camera(x: Tensor, rng: np.random.Generator) -> LinearMap:
     """One to three steps, for images shaped like `x`."""
-    stages = [*_STAGES[:2], *[_COLOUR_STAGE] * (x.shape[1] > 1), *_STAGES[2:]]
+    stages = (*_STAGES[:2], _COLOUR_STAGE, *_STAGES[2:]) if x.shape[1] > 1 else _STAGES
     parts: list[Part] = []
     while not 1 <= len(parts) <= 3 or set(parts) <= {_shots, _mix, _window}:
         picks = [np.searchsorted(np.cumsum(list(stage.values())), rng.random()) for stage in stages]

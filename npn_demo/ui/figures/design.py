@@ -129,7 +129,8 @@ def oracle_steps(experiment: Experiment, source: Source) -> Steps:
     run, pace, iterates = Run(problem, method), Pace(0.1), []
     result = run.result
     for frame in run:
-        iterates += [frame.npn.x] * (frame.iteration <= SAMPLED_ITERATES)
+        if frame.iteration <= SAMPLED_ITERATES:
+            iterates.append(frame.npn.x)
         yield {"baseline": _baseline(result), "npn": _convergence(result)} if pace() else None
     shown = {"baseline": _baseline(result), "npn": _convergence(result), "verdict": result.verdict}
     yield shown

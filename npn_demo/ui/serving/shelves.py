@@ -50,7 +50,8 @@ class Shelf:
     def new_path(self, task: str, origin: str) -> Path:
         words = re.sub(r"[^\w.-]+", "_", origin)[:48]
         stem = f"{task}--{words}--{time.strftime('%Y%m%d-%H%M%S')}"
-        paths = (self.folder / f"{stem}{f'-{count}' * (count > 1)}.safetensors" for count in itertools.count(1))
+        names = (f"{stem}-{count}" if count > 1 else stem for count in itertools.count(1))
+        paths = (self.folder / f"{name}.safetensors" for name in names)
         self._promised.add(path := next(path for path in paths if path not in self._promised and not path.exists()))
         return path
 

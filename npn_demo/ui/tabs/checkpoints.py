@@ -133,7 +133,9 @@ def build(trainings: Trainings, asked: gr.Textbox, view: gr.HTML) -> None:
 
     upload = gr.UploadButton("Upload a checkpoint", size="sm")
     repo = gr.Textbox(label="Hub repository", info="As owner/name.", max_lines=1, max_length=300)
-    about = "A branch, tag or commit." + " A push needs a branch, and creates it." * (not service.policy.public)
+    about = "A branch, tag or commit."
+    if not service.policy.public:
+        about += " A push needs a branch, and creates it."
     revision = gr.Textbox("main", label="Revision", info=about, max_lines=1, max_length=128)
     few: dict[str, Any] = QUIET | {"concurrency_limit": 4}
     upload.upload(from_file, [asked, upload], view, js=WITH_EXPERIMENT, **few)

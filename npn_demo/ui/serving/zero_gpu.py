@@ -14,10 +14,11 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Generator
-from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.spaces import import_spaces
 from .cost import LONGEST_RESERVATION, Cost
 from .scheduler import NOTICE, Snapshot, Steps
 
@@ -83,13 +84,12 @@ def _without_blocking(source: Generator[Any, None, None]) -> Generator[Any, None
 class ZeroGPU:
     """Make it before the server starts: a Space that has declared no GPU function by then is stopped."""
 
-    def __init__(self) -> None:
-        self._borrow = import_module("spaces").GPU(duration=lambda seconds, *_: seconds)(_in_the_fork)
-        os.environ["NPN_DEVICE"] = "cpu"
+    def __init__(self, spaces: ModuleType) -> None:
+        self._borrow = spaces.GPU(duration=lambda seconds, *_: seconds)(_in_the_fork)
 
     @classmethod
     def if_present(cls) -> "ZeroGPU | None":
-        return cls() if os.environ.get("SPACES_ZERO_GPU", "").lower() in ("1", "t", "true") else None
+        return cls(spaces) if (spaces := import_spaces()) else None
 
     def steps(self, function: Callable[..., Steps], arguments: tuple[Any, ...], cost: Cost) -> Steps:
         if cost.processor >= _WORTH_A_GPU_SECONDS:

@@ -1,6 +1,7 @@
 """Where NPN helps: one experiment over a grid of noise levels and of amounts measured."""
 
 import functools
+import itertools
 import json
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
@@ -73,8 +74,14 @@ class Cell:
     """Why these settings could not be run, if so."""
 
 
+def situations_for(experiment: Experiment) -> dict[str, Situation]:
+    """Those that suit the task. A learned S comes with its own G, which no weak one can replace."""
+    unsuited = {"weak-g"} if experiment.design == "learned" else set()
+    return {name: each for name, each in SITUATIONS.items() if each.suits(experiment.task) and name not in unsuited}
+
+
 def in_situation(name: str, experiment: Experiment, source: Source) -> Case:
-    if name not in (offered := [each for each, situation in SITUATIONS.items() if situation.suits(experiment.task)]):
+    if name not in (offered := situations_for(experiment)):
         raise unknown(f"situation for {experiment.task.title}", name, offered)
     if source.measurement is not None:
         raise InputError("The map changes the noise and the amount measured, so it needs a true image. Choose one.")
@@ -82,8 +89,12 @@ def in_situation(name: str, experiment: Experiment, source: Source) -> Case:
 
 
 def amounts_of(task: Task) -> tuple[float | None, ...]:
-    """The values of `task.amount_setting`, from least measured to most. A user's own mask, kernel or task has one row."""
+    """The values of `task.amount_setting`, from least measured to most. A user's mask, kernel or task has one row."""
     return (None,) if not task.amount_ladder or task.amount_setting in task.unused() else task.amount_ladder
+
+
+def cell_count(task: Task) -> int:
+    return len(amounts_of(task)) * len(NOISE_LEVELS)
 
 
 def at_cell(experiment: Experiment, amount: float | None, noise: float) -> Experiment:
@@ -106,11 +117,13 @@ def solve_cell(experiment: Experiment, source: Source, cell: Cell) -> Generator[
     return replace(cell, baseline=round(figures[0], 2), network=round(figures[1], 2), npn=round(figures[2], 2))
 
 
-def fill(experiment: Experiment, source: Source) -> Iterator[Cell | None]:
-    """Each cell as it is solved, and None after each iteration, so that a caller can stop or share the processor."""
-    for amount in amounts_of(experiment.task):
-        for noise in NOISE_LEVELS:
-            yield (yield from solve_cell(experiment, source, Cell(amount, noise)))
+def fill(experiment: Experiment, source: Source, start: int = 0) -> Iterator[Cell | None]:
+    """Each cell as it is solved, and None after each iteration, so that a caller can stop or share the processor.
+
+    The cells come row by row, from the least measured. The first `start` of them are left out.
+    """
+    for amount, noise in list(itertools.product(amounts_of(experiment.task), NOISE_LEVELS))[start:]:
+        yield (yield from solve_cell(experiment, source, Cell(amount, noise)))
 
 
 def key_of(experiment: Experiment, source: Source) -> tuple[Experiment, Source]:

@@ -13,6 +13,7 @@ from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
 from ..tasks import TASKS, Task
+from ..weights import store
 from .glossary import load_glossary
 from .lessons.course import Course
 
@@ -43,6 +44,17 @@ def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
     }
 
 
+def _small_g(kind: type[Task]) -> dict[str, Any] | None:
+    """The settings that must keep these values for the small G to serve the task. None if it never does."""
+
+    def ships(**settings: Any) -> bool:
+        return store.has(f"twin-{kind.model_construct(**settings).networks}")
+
+    highest = {name: high for name in kind.model_fields if (high := kind.bounds(name)[1]) is not None}
+    needed = {name: kind.model_fields[name].default for name, high in highest.items() if not ships(**{name: high})}
+    return needed if ships() else None
+
+
 def _task(kind: type[Task], course: Course) -> dict[str, Any]:
     fields = sorted(
         (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
@@ -61,6 +73,8 @@ def _task(kind: type[Task], course: Course) -> dict[str, Any]:
         "size": kind.default_size,
         "largest": kind.largest_size,
         "p_ratio": kind.default_p_ratio,
+        "amount_setting": kind.amount_setting,
+        "small_g": _small_g(kind),
         "methods": {name: entry.title for name, entry in entries(kind.family).items()},
     }
 

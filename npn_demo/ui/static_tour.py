@@ -8,8 +8,10 @@ from typing import Any
 
 from ..problems.flat import from_flat
 from ..readers.samples import default_sample
+from ..studies.benefit import ready_made
 from .asking import sample_source
 from .bundling import filled, import_map, plotly_script, script_json
+from .figures.benefit import fill_steps
 from .figures.extras import extra_steps
 from .figures.run import run_steps
 from .glossary import load_glossary
@@ -35,6 +37,8 @@ def _record(scenes: Sequence[Scene], course: Course) -> dict[str, Any]:
     if any(scene.view == "doubt" for scene in scenes):
         names.append("doubt")
     extras = {name: _last(extra_steps(experiment, source, name)) for name in names}
+    if any(scene.view == "map" for scene in scenes):
+        extras["map"] = _last(fill_steps(experiment, source, "usual", tuple(ready_made(experiment, source) or ())))
     if details:
         extras["plant"] = _last(extra_steps(experiment, source, "plant", *details))
     return {"run": run, "extras": extras}

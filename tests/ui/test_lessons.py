@@ -16,6 +16,7 @@ from npn_demo.problems.flat import from_flat
 from npn_demo.readers.samples import default_sample
 from npn_demo.runs import planting
 from npn_demo.runs.engine import finish
+from npn_demo.studies import benefit
 from npn_demo.studies.margins import read_margins
 from npn_demo.studies.toy.world import Scene, World
 from npn_demo.tasks import arrays
@@ -143,6 +144,17 @@ def auto(before, after):
     return "Yes"
 
 
+def benefit_map(before, after):
+    experiment = after.problem.experiment
+    amounts, noises = benefit.amounts_of(experiment.task), benefit.NOISE_LEVELS
+    corners = [benefit.Cell(amounts[row], noises[column]) for row in (0, -1) for column in (0, -1)]
+    cells = benefit.ready_made(experiment, npn.Source()) or [
+        finish(benefit.solve_cell(experiment, npn.Source(), corner)) for corner in corners
+    ]
+    assert np.ptp([cell.npn - max(cell.baseline, cell.network) for cell in cells]) > 0.15
+    return "No, it depends on the scan"
+
+
 def your_own(before, after):
     error = gaussian_filter((after.run.npn.image - after.run.truth).square()[0].numpy(), 1.5) ** 0.5
     assert np.corrcoef(after.run.doubt.flatten(), error.flatten())[0, 1] > 0.5
@@ -162,8 +174,8 @@ def all_round(before, after):
     return "It comes back"
 
 
-CLAIMS = [hole, scanner, data_alone, prediction, three_parts, race, gamma, ciz, choosing_s, failure, auto, your_own]
-CLAIMS += [slots, all_round]
+CLAIMS = [hole, scanner, data_alone, prediction, three_parts, race, gamma, ciz, choosing_s, failure, auto]
+CLAIMS += [benefit_map, your_own, slots, all_round]
 
 
 def test_every_step_has_a_checked_claim_and_may_quote_just_what_the_page_can_read():

@@ -24,13 +24,13 @@ _KEPT = tuple(f"{side}_keeps_{number}" for side in ("baseline", "npn") for numbe
 _ALWAYS = "missing iterations gamma g_error ciz linear network baseline_first baseline_now baseline npn_now npn"
 READINGS: dict[str, str | None] = (
     dict.fromkeys(_ALWAYS.split())
-    | {"image_change": "touch", "y_change": "touch", "doubt": "doubt"}
+    | {"image_change": "touch", "y_change": "touch", "doubt": "doubt", "least_lead": "map", "most_lead": "map"}
     | dict.fromkeys(_KEPT, "plant")
 )
 """The numbers that `tour/readings.js` can quote, and the view that each needs."""
 _PANELS = """verdict truth measurement baseline npn doubt h_space s_space s_truth s_estimate projection psnr
 projection_error ratio residual phi choice wipe details
-part-measured part-g part-solver sum-g sum-npn planted planted-baseline planted-npn kept"""
+part-measured part-g part-solver sum-g sum-npn planted planted-baseline planted-npn kept map map-summary"""
 PANELS = tuple(_PANELS.split())
 _QUOTE, _CODE = r"\{(before\.)?([a-z][a-z_0-9]*)\}", r"`[^`]*`|<code[^>]*>.*?</code>"
 
@@ -39,7 +39,7 @@ class Scene(Settings):
     settings: dict[str, Any] = Field(default_factory=dict, validate_default=True)
     """Flat, as in a link."""
     image: str | None = None
-    view: Literal["overview", "large", "touch", "parts", "plant", "doubt"] = "overview"
+    view: Literal["overview", "large", "touch", "parts", "plant", "doubt", "map"] = "overview"
     focus: tuple[str, ...] = ()
     """The panels to point at. The others are dimmed."""
     veil: tuple[str, ...] = ()

@@ -21,6 +21,7 @@ from . import bounds
 from .cost import LONGEST_GPU_TRAINING, Cost, cost_of
 from .feed import FAULT, Feeds
 from .hosting import Policy
+from .maps import KnownMaps
 from .scheduler import OPENING_SNAPSHOTS, Job, Scheduler, Snapshot, Steps
 from .visitors import Turn, Visitor, Visitors
 from .zero_gpu import ZeroGPU
@@ -88,6 +89,7 @@ class Service:
     visitors: Visitors = field(default_factory=Visitors)
     feeds: Feeds = field(default_factory=Feeds)
     host_weights: HostWeights = field(default_factory=HostWeights)
+    maps: KnownMaps = field(default_factory=KnownMaps)
 
     def visitor(self, request: gr.Request) -> Visitor:
         return self.visitors.get(request.session_hash)

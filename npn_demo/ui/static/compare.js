@@ -59,7 +59,12 @@ export async function mount(root, { config, trigger }) {
   offer();
   draw();
   channel.mark();
-  root.append(experimentLine());
+  const line = experimentLine();
+  line.append(" ", button("Go to the map of where NPN helps", () => {
+    document.querySelector("#benefit").scrollIntoView();
+    document.querySelector("#benefit h2")?.focus({ preventScroll: true });
+  }));
+  root.append(line);
   card(
     root, channel, "Methods on one problem",
     "Each method gets the same measurement. Higher PSNR and SSIM mean closer to the truth. Times include G's call and any choosing of γ.",

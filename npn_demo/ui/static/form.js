@@ -8,7 +8,7 @@ import { methodControls, startControl } from "./explore/method-controls.js";
 import { fileControls, measure, offerAgain } from "./explore/own-files.js";
 import { followPlaces } from "./explore/places.js";
 import { taskControls } from "./explore/task-controls.js";
-import { about, change, design, emit, image, isOwn, latest, on, open, ready, solver, state, task, update, valid } from "./state.js";
+import { about, change, design, emit, hasSmallG, image, isOwn, latest, on, open, ready, solver, state, task, update, valid } from "./state.js";
 import { define } from "./terms/terms.js";
 import { segments } from "./views/widgets.js";
 
@@ -53,7 +53,7 @@ function imageControls() {
     crop.disabled = state.image === "measurement" && (task().measurement !== "photo" || state.files.upload?.id !== state.files.measurement.id);
     const others = [state.ownG?.tasks.includes(state.settings.task) && ["own", "Yours"], state.files.weights && ["saved", "The saved run's"]].filter(Boolean);
     weights.element.hidden = !others.length;
-    weights.set(state.useOwnG ? "own" : state.files.weights ? "saved" : "shipped", [["shipped", state.settings.predictor === "ram" ? "RAM" : "Shipped"], ...others]);
+    weights.set(state.useOwnG ? "own" : state.files.weights ? "saved" : "shipped", [["shipped", { ram: "RAM", small: "Small" }[state.settings.predictor] ?? "Shipped"], ...others]);
   };
   return { element: h("div.npn-group", {}, weights.element, choice.element), refresh };
 }
@@ -62,7 +62,7 @@ function build(root) {
   const { tasks, fields } = state.schema;
   const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
   const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
-  const usualGamma = () => ((state.image === "measurement" || state.useOwnG || state.files.weights || state.settings.predictor === "ram") && !state.settings.tuned ? "auto" : "tuned");
+  const usualGamma = () => ((state.image === "measurement" || state.useOwnG || state.files.weights || ["ram", "small"].includes(state.settings.predictor)) && !state.settings.tuned ? "auto" : "tuned");
   const rule = segments("How γ is chosen", { tuned: "Tuned", auto: "Auto" }, (name) => change({ gamma: name === usualGamma() ? null : name }));
   rule.buttons.tuned.title = "The γ that did best on images like the samples";
   rule.buttons.auto.title = "Choose γ from this measurement alone";
@@ -134,7 +134,7 @@ export async function mountMore(root) {
     size.set(settings.size ?? (measured ? about()?.size : task().size), { max: task().largest });
     size.element.hidden = measured && ["k-space", "photo"].includes(task().measurement);
     size.help(measured && settings.size == null ? "The longer side, in pixels. It follows from the measurement." : fields.size.help);
-    predictor.set(settings.predictor ?? fields.predictor.default, [["shipped", "Shipped"], ["ram", "RAM (downloads)"]]);
+    predictor.set(settings.predictor ?? fields.predictor.default, [["shipped", "Shipped"], ...(hasSmallG() ? [["small", "Small (a weak G)"]] : []), ["ram", "RAM (downloads)"]]);
     predictor.element.hidden = Boolean(state.useOwnG || state.files.weights) || design() === "learned";
     iterations.set(settings.iterations ?? usual, { max: solver() === "unrolled" ? usual : most });
     denoiser.set(settings.denoiser ?? fields.denoiser.default, Object.entries(denoisers));

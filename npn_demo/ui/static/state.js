@@ -15,6 +15,10 @@ export const design = () => state.settings.s_design ?? task().designs[0];
 export const image = () => state.image ?? task().samples[0];
 export const isOwn = (name) => name === "upload" || name === "measurement";
 
+/** Whether a small G ships for these settings. Real k-space is complex, and has none. */
+export const hasSmallG = () =>
+  Boolean(task().small_g) && Object.entries(task().small_g).every(([name, value]) => (state.settings[name] ?? value) === value) && !(state.image === "measurement" && task().measurement === "k-space");
+
 export const isDictated = () => state.image === "measurement" && !state.scan.undersample && ["k-space", "sinogram"].includes(task().measurement);
 
 /** All that the server needs for a run. A new file has a new id, and so is a new question. */
@@ -64,7 +68,7 @@ export function summary() {
   });
   const { designs, solvers } = state.schema;
   const name = isOwn(state.image) ? state.files[state.image].name : image();
-  const g = state.settings.oracle != null ? "the oracle for G" : state.useOwnG || state.files.weights ? "your G" : state.settings.predictor === "ram" ? "RAM as G" : "the shipped G";
+  const g = state.settings.oracle != null ? "the oracle for G" : state.useOwnG || state.files.weights ? "your G" : state.settings.predictor === "ram" ? "RAM as G" : state.settings.predictor === "small" && design() !== "learned" ? "the small G" : "the shipped G";
   return `${task().title} of ${name}${values.length ? ` (${values.join(", ")})` : ""}; ${designs[design()].title.toLowerCase()} S, ${leavesSolver() ? "the best solver for it" : solvers[solver()].title}, ${g}`;
 }
 
@@ -93,6 +97,7 @@ export function remember(name, value, asPlace = false) {
 }
 
 function changed() {
+  if (state.settings.predictor === "small" && !hasSmallG()) delete state.settings.predictor;
   remember();
   emit("change");
 }

@@ -1,4 +1,5 @@
 // One run: its verdict, and its views. The page, the exported HTML file and the static tour all use it.
+import { MapView } from "./benefit/view.js";
 import { button, h, oncePerFrame, setText, toggle } from "./dom.js";
 import { ERROR_RANGE, Zoom, scaleBar } from "./images.js";
 import { bitmap } from "./pictures/pixels.js";
@@ -14,12 +15,12 @@ import { PlantView, sameDetails } from "./views/plant.js";
 import { TouchView } from "./views/touch.js";
 import { segments } from "./views/widgets.js";
 
-const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", plant: "Plant a detail", phase: "Phase" };
-const WAITING = { plant: "", touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
+const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", plant: "Plant a detail", phase: "Phase", map: "Where NPN helps" };
+const WAITING = { plant: "", map: "Working out the map. Each cell that is not ready made takes a run…", touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
 
 /** It sends a `drawn` event after each drawing. `extras` are the figures that come on request, and `offered` names those that can. */
 export class Viewer extends EventTarget {
-  constructor(root, offered = ["touch", "phase", "doubt", "rival", "plant"]) {
+  constructor(root, offered = ["touch", "phase", "doubt", "rival", "plant", "map"]) {
     super();
     this.root = root;
     this.offered = offered;
@@ -30,7 +31,7 @@ export class Viewer extends EventTarget {
     this.player = new Player(this.soon);
     this.headline = new Headline();
     const drawn = () => this.dispatchEvent(new Event("drawn"));
-    this.views = { overview: new Overview(this.zoom, this.soon), large: new LargeView(this.zoom, root, this.soon), touch: new TouchView(drawn), parts: new PartsView(this.zoom), plant: new PlantView(this.zoom, this.soon), phase: new PhaseView() };
+    this.views = { overview: new Overview(this.zoom, this.soon), large: new LargeView(this.zoom, root, this.soon), touch: new TouchView(drawn), parts: new PartsView(this.zoom), plant: new PlantView(this.zoom, this.soon), phase: new PhaseView(), map: new MapView() };
     this.switch = segments("View", VIEWS, (view) => {
       this.look(view);
       // On a phone this switch lies below the pictures, and the browser would keep it in place while they grow.
@@ -78,6 +79,7 @@ export class Viewer extends EventTarget {
     [this.view, this.overlay] = [Object.hasOwn(VIEWS, view) ? view : "overview", overlay];
     this.root.dataset.view = this.view;
     this.switch.set(this.view);
+    this.switch.buttons.map.hidden = this.view !== "map"; // only a lesson leads here
     for (const [name, { element }] of Object.entries(this.views)) element.hidden = name !== this.view;
     this.errorButton.setAttribute("aria-pressed", overlay === "errors");
     this.doubtButton.setAttribute("aria-pressed", overlay === "doubt");
@@ -122,7 +124,7 @@ export class Viewer extends EventTarget {
     if (!run) return;
     const { setup } = run;
     const has = (name) => offered.includes(name) || name in extras;
-    const can = { touch: has("touch"), plant: has("plant"), phase: setup.complex && has("phase"), doubt: has("doubt"), errors: Boolean(setup.images.truth) };
+    const can = { touch: has("touch"), plant: has("plant"), map: has("map"), phase: setup.complex && has("phase"), doubt: has("doubt"), errors: Boolean(setup.images.truth) };
     if (can[this.view] === false || can[this.overlay] === false) this.look(can[this.view] === false ? "overview" : this.view, can[this.overlay] ? this.overlay : null);
     for (const name of ["touch", "plant", "phase"]) this.switch.buttons[name].hidden = !can[name];
     [this.errorButton.hidden, this.doubtButton.hidden] = [!can.errors || !["overview", "large"].includes(this.view), !can.doubt];

@@ -1,4 +1,4 @@
-"""The Compare tab: any of the solvers and networks, on Explore's experiment."""
+"""The Compare tab: any of the solvers and networks on Explore's experiment, and the map of where NPN helps."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from ..figures.compare import compare_steps
 from ..serving.service import Service, Work
 from ..serving.visitors import Visitor
 from ..widget import widget
+from .benefit import plan_for_compare
 
 
 def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -17,3 +18,4 @@ def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 def build(service: Service) -> None:
     service.connect(widget("compare", "compare", budgets=BUDGETS), "compare", _plan)
+    service.connect(widget("benefit/card", "benefit"), "benefit", plan_for_compare(service))

@@ -22,10 +22,11 @@ from ..room import invitations
 from ..schema import schema
 from ..serving.hosting import Policy
 from ..serving.scheduler import Steps
-from ..serving.service import QUIET, Service, Work
+from ..serving.service import QUIET, Plan, Service, Work
 from ..serving.visitors import Visitor
 from ..widget import widget
 from . import uploads
+from .benefit import plan_for_lessons
 
 _LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
@@ -43,7 +44,9 @@ def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
     return _work(run_steps, *read_ask(asked, visitor))
 
 
-def _plan_extra(asked: dict[str, Any], visitor: Visitor) -> Work:
+def _plan_extra(asked: dict[str, Any], visitor: Visitor, plan_map: Plan) -> Work:
+    if asked.get("name") == "map":
+        return plan_map(asked, visitor)
     if not isinstance(name := asked.get("name"), str) or name not in EXTRAS:
         raise unknown("figure", name, EXTRAS)
     details = read_details(asked.get("details")) if name == "plant" else ()
@@ -98,6 +101,6 @@ def build(service: Service) -> None:
     tour.apply(invite, None, tour, queue=False, **QUIET)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
     service.connect(viewer, "explore", _plan_run)
-    service.connect(extras, "extras", _plan_extra)
+    service.connect(extras, "extras", partial(_plan_extra, plan_map=plan_for_lessons(service)))
     service.connect(volume, "restoring", partial(_plan_volume, policy=service.policy))
     service.connect(sharing, "share", _plan_export)

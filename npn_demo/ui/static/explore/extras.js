@@ -1,4 +1,5 @@
 // Asks the server for what the viewer still lacks, one thing at a time, so that no run waits for it.
+import { openCell } from "../benefit/opening.js";
 import { Channel } from "../channel.js";
 import { state, viewerReady } from "../state.js";
 
@@ -45,6 +46,11 @@ export async function mount(root, { trigger }) {
       awaited = null;
       channel.stop();
     }
+  };
+  viewer.views.map.heatMap.onopen = (map, amount, noise) => {
+    if (!state.current) return;
+    viewer.look("overview");
+    openCell(map, amount, noise);
   };
   viewer.addEventListener("drawn", ask);
   if (viewer.run) ask();

@@ -30,7 +30,7 @@ export async function mount(root, { config, trigger }) {
     hideExercise();
     tour.start(name);
   };
-  const invitation = button("Take the tour", () => start(null), { class: "npn-button npn-invitation", title: "Twelve short steps, in about five minutes" });
+  const invitation = button("Take the tour", () => start(null), { class: "npn-button npn-invitation", title: "Thirteen short steps, in about five minutes" });
   const room = presenting(trigger);
   tour.onclose = () => invitation.focus({ preventScroll: true });
   root.append(h("div.npn-launch", {}, sheetHandle(), invitation, room.button), tour.element, room.element);

@@ -1,4 +1,5 @@
 // The numbers that a lesson can quote. They are read from the run and the scene, never from where a slider now stands.
+import { signed } from "../benefit/heat-map.js";
 import { decibels, digits, percent } from "../dom.js";
 import { sameDetails } from "../views/plant.js";
 import { changeText } from "../views/touch.js";
@@ -14,6 +15,7 @@ export function readings({ run: { setup, curves, predicted, frames }, extras, vi
   const changes = views.touch.changesAt(scene.amount, extras.touch);
   const kept = (sameDetails(extras.plant?.details, scene.details) && extras.plant.kept) || [];
   const shares = kept.flatMap((both, at) => ["baseline", "npn"].map((side, column) => [`${side}_keeps_${at + 1}`, percent(both && Math.max(both[column], 0))]));
+  const leads = extras.map?.leads?.better.filter((lead) => lead != null) ?? [];
   return {
     missing: percent(setup.missing),
     iterations: String(setup.total),
@@ -30,6 +32,8 @@ export function readings({ run: { setup, curves, predicted, frames }, extras, vi
     image_change: changes && changeText(changes.imageChange),
     y_change: changes && changeText(changes.yChange),
     doubt: extras.doubt?.image && digits(extras.doubt.typical, 2),
+    least_lead: leads.length ? `${signed(Math.min(...leads))} dB` : undefined,
+    most_lead: leads.length ? `${signed(Math.max(...leads))} dB` : undefined,
     ...Object.fromEntries(shares),
   };
 }

@@ -69,7 +69,7 @@ export class Tour {
 
   close() {
     if (!this.lesson) return;
-    if (this.lesson[this.phase].view === "doubt") this.stage.viewer.look("overview", null);
+    if (["doubt", "map"].includes(this.lesson[this.phase].view)) this.stage.viewer.look("overview", null);
     this.index = -1;
     this.element.hidden = true;
     document.body.classList.remove("npn-touring");

@@ -176,8 +176,8 @@ def score_problems(
     experiment = method_on(problems[0], experiment)
     if tuned is not None:
         experiment = experiment.replace(tuned=pack_sides(experiment.solver, *tuned))
-    settings = [settings_for(each, method_on(each, experiment)) for each in problems]
-    baseline, npn = (curves(experiment, problems, [each[side] for each in settings]) for side in (0, 1))
+    settings = [settings_for(each, method_on(each, experiment))[:2] for each in problems]
+    baseline, npn = (curves(experiment, problems, side) for side in zip(*settings, strict=True))
     best = baseline[0].mean(axis=1).argmax()
     methods = {
         "minimum-norm": score(problems, minimum_norm),

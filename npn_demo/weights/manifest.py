@@ -83,7 +83,7 @@ def _flags(recipe: Recipe) -> str:
 def training_command(header: Header, file: str) -> str:
     """One command for each round of training, joined by `&&`. Each later one starts from the file."""
     file = shlex.quote(file)
-    commands = []
+    commands: list[str] = []
     for recipe in (*header.earlier, header.recipe):
         start = f" --from {file}" if commands else ""
         usual = f"npn-demo train {_flags(recipe)} {_data_flags(header, recipe)}{start} --out {file}"

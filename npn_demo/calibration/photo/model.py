@@ -1,6 +1,7 @@
 """A real photo as H and y. It is never resized, since that would change its blur."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -27,6 +28,22 @@ LARGEST_RESULT = 2048**2
 _WHITE = 254.5 / 255
 _KERNEL_ERROR = 0.006
 """No kernel of a real blur is known exactly, and its error acts like about this much noise."""
+_GRAIN = 0.015
+"""Noise up to this, four levels of 255, is the grain of an ordinary photo and belongs to the picture."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Filled:
+    """Pictures in which the measured pixels are the photo's own."""
+
+    H: Operator
+    y: Tensor
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return x - self.H.measured(x) + self.y
+
+    def given(self, y: Tensor) -> "_Filled":
+        return _Filled(self.H, y)
 
 
 def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
@@ -39,8 +56,12 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     noise = settled(sensing, to_numpy(image), seen, floor)
     notes = [*missing.notes, *cropped, *noise.notes, *_unusual(task)]
     warnings = [*blank_warnings(image), *missing.warnings, *noise.warnings]
+    picture = None
     if H is not None:
         y = H.measured(image[None])
+        if not sensing.noise_given and noise.level <= _GRAIN:
+            picture = _Filled(H, y)
+            notes.append("Filled only the holes. To have the other pixels denoised too, state the noise.")
     else:
         saturated = _saturated(to_numpy(image), seen)
         if count := saturated.any(0).sum():
@@ -56,6 +77,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         noise_found=noise.found,
         description=task.describe_photo(H, (seen.shape[0], seen.shape[1])),
         window=window,
+        picture=picture,
         notes=[*notes, *task.notes()],
         warnings=warnings,
     )

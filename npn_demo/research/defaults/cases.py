@@ -1,10 +1,13 @@
 """Random problems from the whole range of every control."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 from torch import Tensor
 
 from ...core.device import get_device
@@ -13,32 +16,21 @@ from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.simulation import simulate
 from ...studies.data import ImageSets
-from ...tasks import MRI, TASKS, SinglePixel, Task
+from ...tasks import MRI, TASKS, Task
 from ...tasks.custom import Custom
 from ...tasks.sensing import MOST_NOISE
 from . import stand_ins
 
 Item = TypeVar("Item")
-_SHARES = {"deblur": 3.5, "super-resolution": 2, "coils": 2, "own": 2, "k-space": 1}
-"""A kind's share of the draws, where that is not 3."""
 _UNFAMILIAR = 0.06
 """The share of images from another family, since visitors bring those too."""
 
 
-def kinds_of_problem(sets: ImageSets, task: str | None = None) -> dict[str, type[Task]]:
-    """Those that have images, of every task or of one. `k-space` is MRI as a scanner would save it."""
-    kinds = {name: kind for name, kind in TASKS.items() if not kind.is_own} | {"coils": MRI, "k-space": MRI}
-    kinds = {name: kind for name, kind in (kinds | {"own": Custom}).items() if kind.family in sets.paths}
-    if task is not None and task not in (tasks := dict.fromkeys(kind().name for kind in kinds.values())):
-        raise unknown("task for these images", task, tasks)
-    return {name: kind for name, kind in kinds.items() if task in (None, kind().name)}
+def one_of(items: Sequence[Item], rng: Generator) -> Item:
+    return items[int(rng.integers(len(items)))]
 
 
-def one_of(items: Sequence[Item], rng: np.random.Generator) -> Item:
-    return items[rng.integers(len(items))]
-
-
-def _between(low: float, high: float, rng: np.random.Generator) -> float:
+def _between(low: float, high: float, rng: Generator) -> float:
     """An end of the range one time in five; otherwise even, on a linear or a logarithmic scale."""
     if (chance := rng.random()) < 0.2:
         return one_of((low, high), rng)
@@ -48,7 +40,7 @@ def _between(low: float, high: float, rng: np.random.Generator) -> float:
     return math.exp(rng.uniform(math.log(least), math.log(high)))
 
 
-def draw_task(kind: type[Task], rng: np.random.Generator, **fixed: Any) -> Task:
+def draw_task(kind: type[Task], rng: Generator, **fixed: Any) -> Task:
     """A task with each setting drawn between its bounds, or from its choices."""
     settings: dict[str, Any] = {}
     for name, field in kind.model_fields.items():
@@ -60,45 +52,75 @@ def draw_task(kind: type[Task], rng: np.random.Generator, **fixed: Any) -> Task:
     return kind(**settings | fixed)
 
 
-def draw_noise(rng: np.random.Generator) -> float:
+def draw_noise(rng: Generator) -> float:
     return round(_between(0, MOST_NOISE, rng), 4)
 
 
-def draw_experiment(name: str, kind: type[Task], rng: np.random.Generator) -> Experiment:
-    """Most have the usual size and S. One in ten has the default task, and one in five a mask or kernel as a user's."""
-    size, chance = kind.default_size, rng.random()
-    if rng.random() < 0.25 and name not in ("own", "k-space"):
-        size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.largest_size], rng)
-    if name == "k-space":
-        task: Task = MRI(one_of(("cartesian", "equispaced", "random"), rng), round(_between(2, 8, rng), 1))
-    elif name == "coils":
-        task = draw_task(MRI, rng, coils=round(_between(2, 16, rng)))
-    elif chance < 0.3 or name == "own":
-        task = kind() if chance < 0.1 else kind.draw(rng, size)
-    else:
-        task = draw_task(kind, rng, **({"coils": 1} if kind is MRI else {}))
+@dataclass(frozen=True)
+class Kind:
+    """A kind of problem, and its share of the draws."""
+
+    task: type[Task]
+    draw: Callable[[Generator, int], Task]
+    """From a generator and the image's side."""
+    share: float = 1.0
+    stand_in: Callable[[Experiment, Tensor, int], Problem] | None = None
+    """What makes the problem, if it is not a simulation."""
+
+
+def _any_task(kind: type[Task], rng: Generator, size: int) -> Task:
+    """One in ten is the default, and one in five is drawn as for training, which has masks and kernels like users'."""
+    if (chance := rng.random()) < 0.3:
+        return kind() if chance < 0.1 else kind.draw(rng, size)
+    return draw_task(kind, rng, **({"coils": 1} if "coils" in kind.model_fields else {}))
+
+
+def _with_coils(rng: Generator, size: int) -> Task:
+    return draw_task(MRI, rng, coils=round(_between(2, 16, rng)))
+
+
+def _as_scanners_sample(rng: Generator, size: int) -> Task:
+    return MRI(one_of(("cartesian", "equispaced", "random"), rng), round(_between(2, 8, rng), 1))
+
+
+def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
+    """Those that have images, of every task or of one."""
+    kinds = [Kind(each, partial(_any_task, each)) for each in TASKS.values() if not each.is_own]
+    kinds.append(Kind(MRI, _with_coils, 0.6))
+    kinds.append(Kind(MRI, _as_scanners_sample, 0.2, stand_ins.k_space))
+    kinds.append(Kind(Custom, Custom.draw, 0.7, stand_ins.photo))
+    kinds = [kind for kind in kinds if kind.task.family in sets.paths]
+    if task is not None and task not in (names := dict.fromkeys(kind.task().name for kind in kinds)):
+        raise unknown("task for these images", task, names)
+    return [kind for kind in kinds if task in (None, kind.task().name)]
+
+
+def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
+    """Most have the usual size, and the complement as S."""
+    size, is_simulated = kind.task.default_size, kind.stand_in is None
+    if is_simulated and rng.random() < 0.25:
+        size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.largest_size], rng)
+    task = kind.draw(rng, size)
     settings: dict[str, Any] = {"size": size, "seed": int(rng.integers(2**31)), "s_design": "complement"}
-    if name == "mri" and rng.random() < 0.08:
+    if is_simulated and task.loudest > MOST_NOISE and rng.random() < 0.06:
         settings["snr"] = round(rng.uniform(3, 12), 1)  # the paper's 5 dB lies beyond the noise control
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)
-    small = [each for each in task.designs if each not in ("complement", "learned") and name not in ("own", "k-space")]
-    if small and rng.random() < (0.4 if kind is SinglePixel else 0.15):
+    small = [design for design in task.designs if design not in ("complement", "learned")]
+    if is_simulated and small and rng.random() < 0.18:
         settings["s_design"] = one_of(small, rng)
         settings["p_ratio"] = None if rng.random() < 0.6 else round(_between(0.02, 0.5, rng), 3)
     return Experiment(task, **settings)
 
 
-def _draw_image(family: str, sets: ImageSets, rng: np.random.Generator) -> Tensor:
-    family = one_of(list(sets.paths), rng) if rng.random() < _UNFAMILIAR and family != "single-pixel" else family
+def _draw_image(task: type[Task], sets: ImageSets, rng: Generator) -> Tensor:
+    family = one_of(list(sets.paths), rng) if rng.random() < _UNFAMILIAR else task.family
     image = one_of(sets.all_to_tune_on(family), rng)
     return image.flip(-1) if rng.random() < 0.5 else image
 
 
-def _posed(name: str, experiment: Experiment, image: Tensor, rng: np.random.Generator) -> Problem:
+def _simulated(experiment: Experiment, image: Tensor, rng: Generator) -> Problem:
     """A processor gets a quarter of the pixels: a photo's middle, and for half of the scans a smaller size."""
-    if stand_in := {"own": stand_ins.photo, "k-space": stand_ins.k_space}.get(name):
-        return stand_in(experiment, image, int(rng.integers(2**20)))
     task, side = experiment.task, experiment.side
     if get_device().type == "cpu" and side >= 128 and (task.photographic or side > 128 or rng.random() < 0.5):
         image = stand_ins.patch(image, side) if task.photographic else image
@@ -106,14 +128,18 @@ def _posed(name: str, experiment: Experiment, image: Tensor, rng: np.random.Gene
     return simulate(experiment, image)
 
 
-def draw_problem(kinds: Mapping[str, type[Task]], sets: ImageSets, rng: np.random.Generator) -> Problem:
+def draw_problem(kinds: Sequence[Kind], sets: ImageSets, rng: Generator) -> Problem:
     """On an image that is kept for tuning. Settings that do not go together are drawn again."""
-    shares = np.array([_SHARES.get(name, 3) for name in kinds])
-    name = list(kinds)[rng.choice(len(kinds), p=shares / shares.sum())]
+    shares = np.array([kind.share for kind in kinds])
+    kind = kinds[rng.choice(len(kinds), p=shares / shares.sum())]
     while True:
-        image = _draw_image(kinds[name].family, sets, rng)
+        image = _draw_image(kind.task, sets, rng)
         try:
-            problem = _posed(name, draw_experiment(name, kinds[name], rng), image, rng)
+            experiment = draw_experiment(kind, rng)
+            if kind.stand_in is None:
+                problem = _simulated(experiment, image, rng)
+            else:
+                problem = kind.stand_in(experiment, image, int(rng.integers(2**20)))
         except InputError:
             continue
         if problem.S.rows:

@@ -31,7 +31,7 @@ def rebuild(
     check_output(out, "a model of the defaults", lambda file: "by_hand" in json_in(file))
     kinds = kinds_of_problem(sets, task)
     if solver is not None:
-        kinds = {name: kind for name, kind in kinds.items() if solver in offered(kind.family) and SOLVERS[solver].knobs}
+        kinds = [kind for kind in kinds if solver in offered(kind.task.family) and SOLVERS[solver].knobs]
         if not kinds:
             raise unknown("solver to tune", solver, [name for name, each in SOLVERS.items() if each.knobs])
     model = load_model(out) if out.exists() else shipped_model()
@@ -51,6 +51,6 @@ def rebuild(
         trials += new
         report(f"{problem.task.title}, {problem.description}, noise {problem.noise:.2g}: {len(trials)} trials so far.")
     model = refitted(model, trials, report)
-    if out.exists():
-        report(f"The earlier model is now in {keep_earlier(out).name}.")
+    if kept := keep_earlier(out):
+        report(f"The earlier model is now in {kept.name}.")
     model.save(out)

@@ -16,7 +16,7 @@ class Pipeline(NamedTuple):
 PIPELINES = {
     "k-space": Pipeline("pnp-admm", "npn", "real k-space"),
     "sinogram": Pipeline("pnp-fista", "off", "a real sinogram"),
-    "photo": Pipeline("pnp-fista", "off", "a real photo"),
+    "photo": Pipeline("pnp-admm", "off", "a real photo"),
     "array": Pipeline("pnp-admm", "off", "an operator of your own"),
 }
 """By a measurement's origin. `docs/results.md` has the figures that they were chosen by."""

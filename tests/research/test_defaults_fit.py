@@ -7,7 +7,6 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.research.defaults import stand_ins
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.fitting import refitted
 from npn_demo.research.defaults.trials import run_trials
@@ -83,12 +82,6 @@ def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     assert load_model(Path("defaults.json")).by_hand == BY_HAND
     (log,) = Path().glob("*.jsonl")
     assert [json.loads(line)["side"] for line in log.read_text().splitlines()] == ["baseline", "npn"] * 2
-
-
-def test_a_stand_in_for_a_real_scan_is_calibrated_and_has_about_the_noise_that_was_asked(brain):
-    problem = stand_ins.k_space(npn.Experiment(npn.MRI("cartesian", 4)), brain, 0)
-    assert (problem.origin, list(problem.warnings)) == ("k-space", [])
-    assert problem.noise_found == pytest.approx(0.01, rel=0.4)
 
 
 def test_sampling_at_the_centres_gives_the_image_and_a_pixel_across_gives_its_neighbour():

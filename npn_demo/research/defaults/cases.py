@@ -79,15 +79,10 @@ def _with_coils(rng: Generator, size: int) -> Task:
     return draw_task(MRI, rng, coils=round(_between(2, 16, rng)))
 
 
-def _as_scanners_sample(rng: Generator, size: int) -> Task:
-    return MRI(one_of(("cartesian", "equispaced", "random"), rng), round(_between(2, 8, rng), 1))
-
-
 def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
     """Those that have images, of every task or of one."""
     kinds = [Kind(each, partial(_any_task, each)) for each in TASKS.values() if not each.is_own]
     kinds.append(Kind(MRI, _with_coils, 0.6))
-    kinds.append(Kind(MRI, _as_scanners_sample, 0.2, stand_ins.k_space))
     kinds.append(Kind(Custom, Custom.draw, 0.7, stand_ins.photo))
     kinds = [kind for kind in kinds if kind.task.family in sets.paths]
     if task is not None and task not in (names := dict.fromkeys(kind.task().name for kind in kinds)):

@@ -27,6 +27,8 @@ _FLOOR = 0.03
 """The network's error is relative to the loss plus this many dB."""
 _PRICE = 0.025
 """Over the root of the number of trials: the mean dB that a coefficient must save to be kept."""
+_RIDGE = 0.25
+"""Over the number of trials: the dB that a product's squared coefficient costs, for each factor beyond the first."""
 _INERTIA = 1.5
 """Over the number of trials: the dB that moving a setting by a factor of e must save. Few trials so change little."""
 
@@ -117,13 +119,15 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
         *bounds
     )
 
+    ridge = _RIDGE / len(trials) * _tensor([term.count("*") for term in terms])[:, None]
+
     def cost(coefficients: Tensor) -> Tensor:
         """A large loss counts extra. The network knows nothing beyond what a trial tried, so that has a price too."""
         wanted = offset + design @ coefficients
         used = wanted.clamp(*bounds)
         loss, beyond = expected(features, used.clamp(low, high)), used - used.clamp(low, high)
         strays = 0.2 * beyond**2 + 0.005 * (wanted - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
-        return (loss + 0.5 * loss**2 + strays.sum(1)).mean()
+        return (loss + 0.5 * loss**2 + strays.sum(1)).mean() + (ridge * coefficients**2).sum()
 
     good = torch.stack([(-loss / 0.1).softmax(0) @ each for loss, each in zip(losses, changes, strict=True)])
     found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ (good - offset))

@@ -26,6 +26,9 @@ _LUCK = 4
 _STRENGTH_STEP = 2.2
 _STRENGTH_LEAD = 1.02
 """Another strength must beat the present one by this factor, beyond the share above."""
+_WEAKER_LEAD = 1.5
+"""And a weaker prior on a real sinogram by this. It fits flaws that all views share, such as rings, and the hidden views
+reward that. On four real scans it won by up to 1.3 and gave a worse image; on a clean one it won by 3.3."""
 
 
 @dataclass(frozen=True)
@@ -101,23 +104,25 @@ def _choose_strength(
 ) -> Generator[None, None, tuple[float, float]]:
     """A factor for the strength in `knobs`, and the error with it. `x` is the answer with a factor of 1.
 
-    Each try goes on from the best answer so far, for a quarter of the iterations. More iterations alone may lower the
-    error, so the first step must also beat a step the other way.
+    A few more iterations from `x`, with a weaker and a stronger prior, show which way to go, if either. They flatter
+    the weaker one, which inherits a clean image, so each step is then judged by a run from the start.
     """
-    factor, error = 1.0, trial.error(x)
+    factor, error, lead = 1.0, trial.error(x), margin * _STRENGTH_LEAD
     if method.strength is not None or method.tuned or "start" not in knobs or error == math.inf:
         return factor, error
-    brief = method.replace(iterations=(iteration_count(method, trial.problem) + 3) // 4)
-    going_on, ratios = for_a_good_start(knobs) | {"warm": 0.0}, [1 / _STRENGTH_STEP, _STRENGTH_STEP]
-    for _ in range(_MOST_STEPS):
-        start = replace(trial.problem, linear=x)
-        for answers in iterate(brief, [Lane(start, stronger(going_on, factor * ratio)) for ratio in ratios]):  # noqa: B007
-            yield
-        tried = [trial.error(each) for each in answers.split(1)]
-        place = tried.index(min(tried))
-        if margin * _STRENGTH_LEAD * tried[place] >= min([error, *tried[:place], *tried[place + 1 :]]):
-            break
-        factor, error, x, ratios = factor * ratios[place], tried[place], answers[place : place + 1], [ratios[place]]
+    brief = method.replace(iterations=(iteration_count(method, trial.problem) + 4) // 5)
+    start, going_on = replace(trial.problem, linear=x), for_a_good_start(knobs) | {"warm": 0.0}
+    ratios = (1 / _STRENGTH_STEP, _STRENGTH_STEP)
+    for answers in iterate(brief, [Lane(start, stronger(going_on, ratio)) for ratio in ratios]):  # noqa: B007
+        yield
+    (better, ratio), (worse, _) = sorted(zip(map(trial.error, answers.split(1)), ratios, strict=True))
+    is_suspect = ratio < 1 and trial.problem.origin == "sinogram"
+    if (_WEAKER_LEAD if is_suspect else 1) * lead * better < min(error, worse):
+        for _ in range(_MOST_STEPS):
+            tried = trial.error((yield from answer(trial, method, stronger(knobs, factor * ratio))))
+            if lead * tried >= error:
+                break
+            factor, error = factor * ratio, tried
     return float(f"{factor:.2g}"), error
 
 

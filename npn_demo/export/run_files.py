@@ -184,9 +184,8 @@ def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
     if (sides := record.get("settings") or record.get("tuned")) is not None:
         if not isinstance(sides, dict) or not all(isinstance(sides.get(side), dict) for side in ("baseline", "npn")):
             raise InputError("The stored settings must be two JSON objects, 'baseline' and 'npn'.")
-        if experiment.task.name == "single-pixel" and experiment.s_design is None:
-            # Stored settings state their design. Those that do not were tuned when this was the camera's default.
-            experiment = experiment.replace(s_design="principal")
+        # Stored settings state their design. Those that do not were tuned when the small one was the task's default.
+        experiment = experiment.replace(s_design=experiment.s_design or experiment.task.small_design)
         experiment = experiment.replace(tuned=pack_sides(experiment.solver, sides["baseline"], sides["npn"]))
     return experiment, Source(**record.get("source", {}))
 

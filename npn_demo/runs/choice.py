@@ -17,8 +17,9 @@ from .trial import Trial, trial_for
 
 _STEP, _MOST_STEPS = 5, 3
 _SETTLED = 0.02
-_WARM_LEAD = 1.15
-"""A cold baseline must beat a warm start by this factor. On seven real scans the warm one never lost 0.06 dB to it."""
+_BASELINE_LEAD = 1.15
+"""The baseline must beat a warm start by this factor: on seven real scans the warm one never lost 0.08 dB to it.
+So must it beat NPN on real views from all round, where its weaker prior flatters it. See `_WEAKER_LEAD`."""
 _WARM_RAISE = 1.06
 """A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
 _LUCK = 4
@@ -27,7 +28,7 @@ _STRENGTH_STEP = 2.2
 _STRENGTH_LEAD = 1.02
 """Another strength must beat the present one by this factor, beyond the share above."""
 _WEAKER_LEAD = 1.5
-"""And a weaker prior on a real sinogram by this. It fits flaws that all views share, such as rings, and the hidden views
+"""And a weaker prior on a real sinogram by this. It fits flaws that all views share, such as rings, and hidden views
 reward that. On four real scans it won by up to 1.3 and gave a worse image; on a clean one it won by 3.3."""
 
 
@@ -93,7 +94,9 @@ def _choose(trial: Trial, method: Experiment, baseline: Knobs, npn: Knobs) -> Ge
             break
         best, best_x, best_penalty = gamma, x, penalty
     npn_factor, error = yield from _choose_strength(trial, method, at_gamma(baseline, npn, best), best_x, margin)
-    errors[best], errors[0.0] = best_penalty * error, margin * (_WARM_LEAD if is_warm else 1) * baseline_error
+    is_sparse_scan = trial.problem.origin == "sinogram" and not trial.problem.H.unseen_directions
+    lead = _BASELINE_LEAD if is_warm or is_sparse_scan else 1
+    errors[best], errors[0.0] = best_penalty * error, margin * lead * baseline_error
     errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
     least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
     return Choice(gammas, tuple(min(errors[gamma] / least, 1e6) for gamma in gammas), baseline_factor, npn_factor)

@@ -15,7 +15,7 @@ from ..problems.problem import Problem
 Features = dict[str, float]
 """Each is near 0 for a usual problem. A name that is absent counts as 0."""
 
-CONTINUOUS = ("noise", "missing", "lost", "readings", "size", "uncovered")
+CONTINUOUS = ("noise", "loud", "missing", "lost", "readings", "size", "uncovered")
 _QUIETEST = 0.001
 """Noise below this, about the rounding of 8 bits, changes the best settings no further."""
 _CORNER = 0.1
@@ -35,6 +35,7 @@ def features_of(problem: Problem) -> Features:
     """The problem's kind, with the value 1, and:
 
     - `noise`: the logarithm of the noise level, relative to 0.01.
+    - `loud`: 0 for little noise, and the logarithm of the noise well above 0.02, where it alone sets the prior.
     - `missing`: the share of a complete measurement that H leaves out, from −1 for none to 1 for all.
     - `lost`: the logarithm of the share of a test image that the linear reconstruction loses, relative to a quarter.
       It tells one large hole from many small ones.
@@ -59,6 +60,7 @@ def _measure(problem: Problem) -> Features:
         kind_of(problem): 1.0,
         "scanner": float(problem.origin in ("k-space", "sinogram")),
         "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
+        "loud": math.log(math.hypot(1, problem.noise / 0.02)),
         "missing": 2 * H.missing_share - 1,
         "lost": _bounded_log(lost / 0.25, 0.02, 4),
         "readings": _bounded_log(readings / 0.25, 0.1, 16),

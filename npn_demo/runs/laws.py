@@ -19,7 +19,7 @@ SIDES = ("baseline", "npn")
 Law = dict[str, float]
 """A coefficient for each term. A term is a product of features, as in `ct*noise`, or `1`."""
 Laws = dict[str, Law]
-"""By solver, side and setting, as in `pnp-fista npn gamma`."""
+"""By solver, side and setting, as in `pnp-fista npn gamma`. A law of NPN's adds to the baseline's for that setting."""
 
 
 def free_knobs(solver: str, side: str) -> dict[str, Knob]:
@@ -37,6 +37,12 @@ def law_value(law: Law, features: Features) -> float:
     return sum(weight * term_value(term, features) for term, weight in law.items())
 
 
+def change_of(laws: Laws, solver: str, side: str, name: str, features: Features) -> float:
+    """The logarithm of the factor by which a setting moves from its knob's start."""
+    sides = SIDES[: SIDES.index(side) + 1]
+    return sum(law_value(laws.get(f"{solver} {each} {name}", {}), features) for each in sides)
+
+
 @dataclass(frozen=True)
 class Model:
     fitted: Laws
@@ -49,7 +55,7 @@ class Model:
             if term_value(rule["where"], features):
                 laws |= rule["laws"]
         return {
-            name: knob.moved(knob.start, math.exp(law_value(laws.get(f"{solver} {side} {name}", {}), features)))
+            name: knob.moved(knob.start, math.exp(change_of(laws, solver, side, name, features)))
             for name, knob in free_knobs(solver, side).items()
         }
 

@@ -68,7 +68,7 @@ class Knob:
         return float(f"{min(max(value, self.low), self.high):.3g}")
 
 
-GAMMA = Knob(0.3, 1e-6, 10)
+GAMMA = Knob(0.3, 1e-8, 10)
 START = Knob(1, 1, 1, absent=0)
 SWITCH = Knob(0, 0, 1, absent=0, is_switch=True)
 SPIN = replace(SWITCH, price=0.03)

@@ -81,6 +81,8 @@ def sweep_problem(
     experiment, reference = method_on(problem, method), reference_of(problem)
     if over not in ("gamma", "p_ratio"):
         raise unknown("setting to sweep", over, ("gamma", "p_ratio"))
+    if over == "p_ratio":
+        experiment = experiment.replace(s_design=experiment.s_design or experiment.task.small_design)
     if over == "p_ratio" and not DESIGNS[experiment.design].sized:
         sized = ", ".join(name for name in experiment.task.designs if DESIGNS[name].sized)
         raise InputError(f"The {experiment.design} design has no p/n to sweep. Choose one of: {sized}.")

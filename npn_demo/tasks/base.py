@@ -125,6 +125,8 @@ class Task(Settings, Pictures, RealData, Training, ABC):
 
     designs: ClassVar[tuple[str, ...]] = ("complement", "principal", "smooth")
     """The designs of S on offer. The first is the default."""
+    small_design: ClassVar[str | None] = None
+    """The design that is meant where p/n is given and no design is."""
     default_size: ClassVar[int] = 128
     largest_size: ClassVar[int] = 512
     default_p_ratio: ClassVar[float] = 0.1

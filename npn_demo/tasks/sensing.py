@@ -55,7 +55,9 @@ class Sensing(Settings):
     @property
     def design(self) -> str:
         """`s_design`, or the task's default."""
-        return self.task.designs[0] if self.s_design is None else self.s_design
+        if self.s_design is not None:
+            return self.s_design
+        return (self.p_ratio and self.task.small_design) or self.task.designs[0]
 
     @property
     def side(self) -> int:

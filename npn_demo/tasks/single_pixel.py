@@ -66,6 +66,7 @@ class SinglePixel(Task):
     title: ClassVar = "Single-pixel camera"
     family: ClassVar = "single-pixel"
     designs: ClassVar = ("complement", "principal", "qr", "learned", "smooth")
+    small_design: ClassVar = "principal"
     amount_setting: ClassVar = "ratio"
     amount_ladder: ClassVar = (0.05, 0.1, 0.2, 0.35, 0.5)
     space: ClassVar = "cosine spectrum"

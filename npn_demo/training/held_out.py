@@ -25,7 +25,10 @@ _MOST_IMAGES = 6
 class Versus:
     count: int
     psnr: dict[str, float]
-    """The mean PSNR of the network alone, for `own` and, if one ships for this S, for `shipped`."""
+    """The mean PSNR of the image that fits y and G(y), for `own` and, if one ships for this S, for `shipped`.
+
+    A dedicated G is trained on Sx alone, so the rest of its own image would be no fair thing to compare.
+    """
     images: dict[str, Tensor]
     """The first held-out image's `truth`, and what each network makes of it."""
 
@@ -74,7 +77,7 @@ def compare(own: Checkpoint, held_out: Pool) -> Iterator[Versus]:
         picture = held_out.pictures[(2 * done + 1) * total // (2 * count)]
         for name, problem in zip(("own", "shipped"), _problems(picture, own), strict=False):
             assert problem.reference is not None
-            image = problem.shown(problem.network).clamp(0, 1)
+            image = problem.shown(problem.least_squares).clamp(0, 1)
             scores.setdefault(name, []).append(psnr(image, problem.reference).item())
             images = {"truth": problem.reference[0], name: image[0]} | images
         yield Versus(done + 1, {name: float(np.mean(values)) for name, values in scores.items()}, images)

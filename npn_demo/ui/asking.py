@@ -123,6 +123,8 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
         fault = "is damaged" if values.get("task", "mri") in TASKS else "names a task that is not loaded"
         return {"settings": {"task": "mri"}, "warning": f"This link {fault}, so these are the defaults. {error}"}
     settings = {name: value for name, value in experiment.flat().items() if name in values or name == "task"}
+    if experiment.design != experiment.task.designs[0]:  # p/n alone can imply one
+        settings["s_design"] = experiment.design
     return {"settings": settings, "image": image, "crop": box, **planted}
 
 

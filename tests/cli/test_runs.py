@@ -10,7 +10,9 @@ from support.scans import SLICES, lines, picture, scan, write_fastmri
 
 import npn_demo as npn
 from npn_demo.export.code import as_python
+from npn_demo.export.run_files import from_record
 from npn_demo.runs import defaults
+from npn_demo.runs.laws import Model
 from npn_demo.weights import store
 
 QUICK = ("--iterations", 2, "--gamma", 0.01)
@@ -126,7 +128,7 @@ def test_copied_python_repeats_a_raw_file(knee, monkeypatch):
 
 def test_a_run_outlives_a_retuning_and_can_still_be_overridden(command, monkeypatch):
     command("run", *SMALL)
-    monkeypatch.setattr(defaults, "table", tuple)
+    monkeypatch.setattr(defaults, "shipped_model", lambda: Model({}, []))
     assert_repeats(command)
     stored = record("out")["settings"]
     command("run", *SMALL, "--out", "fresh")
@@ -154,3 +156,10 @@ def test_other_weights_are_announced(command, monkeypatch, tmp_path):
     monkeypatch.setattr(store, "_replacements", {"denoiser-mri.safetensors": store.path_of("denoiser")})
     error = command("run", "--from", "out", "--out", "again")[2]
     assert "Warning: The weights differ from those of the saved run (denoiser-mri.safetensors)" in error
+
+
+def test_a_tuning_that_names_no_design_keeps_the_camera_s_small_s():
+    sides = {"baseline": {"strength": 0.013, "gamma": 0.0}, "npn": {"strength": 0.014, "gamma": 2.0}}
+    experiment, _ = from_record({"experiment": {"task": {"name": "single-pixel"}}, "tuned": sides})
+    assert (experiment.design, npn.Experiment(npn.SinglePixel()).design) == ("principal", "complement")
+    assert npn.Experiment(npn.SinglePixel(), p_ratio=0.2).design == "principal"

@@ -25,16 +25,11 @@ def test_s_lies_in_the_null_space_where_that_is_claimed_and_leakage_says_how_far
         torch.testing.assert_close(S.normal(S.normal(x)), S.normal(x), atol=1e-4, rtol=0)
         assert problem.leakage < 1e-4
     else:
-        Hm, gram = dense(H.A, H.shape), dense(S.A_adjoint_A, H.shape)
-        expected = (
-            top(Hm @ gram @ Hm.T if len(Hm) <= 1024 else _congruent(Hm, gram)) / top(Hm.T @ Hm) / top(gram)
-        ) ** 0.5
+        of_h, of_s = dense(H.normal, H.shape), dense(S.normal, H.shape)
+        values, vectors = torch.linalg.eigh(of_h)
+        root = vectors * values.clamp_min(0).sqrt()
+        expected = (top(root.T @ of_s @ root) / top(of_h) / top(of_s)) ** 0.5
         assert problem.leakage == pytest.approx(expected, rel=0.03, abs=1e-4)
-
-
-def _congruent(Hm, gram):
-    R = torch.linalg.qr(Hm, mode="r").R
-    return R @ gram @ R.T
 
 
 @pytest.mark.parametrize("task", [npn.MRI(), npn.SinglePixel()])
@@ -91,7 +86,8 @@ def test_singular_values_agree_with_a_dense_decomposition(task):
 def test_a_full_mask_leaves_npn_nothing_to_add(brain):
     experiment = npn.Experiment(npn.MRI(np.ones((32, 32))), size=32, noise=0, iterations=3, strength=0)
     result = npn.reconstruct(experiment, brain)
-    assert torch.equal(result.npn.image, result.baseline.image) and result.references["network"]["psnr"] > 80
+    assert torch.equal(result.npn.image, result.baseline.image)
+    assert result.npn.psnr[-1] > 80
     assert any("no null space" in note for note in result.problem.notes)
     with pytest.raises(npn.InputError, match="no null space"):
         npn.simulate(experiment.replace(s_design="adjacent"), brain)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.ndimage import gaussian_filter
+from skimage.transform import radon
 from support.cases import sample_for
 from support.scans import scan
 
@@ -95,7 +96,7 @@ def test_auto_keeps_a_good_g(brain):
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
-    # The baseline with three strengths, the tuned γ, and five times that. Nothing after those does better.
+    # The baseline, twice more with other strengths, the tuned γ, and five times that. Nothing after those does better.
     errors = chain([1, 1, 1, 1, error], repeat(1))
     monkeypatch.setattr("npn_demo.runs.trial.Trial.error", lambda trial, x: next(errors))
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
@@ -177,3 +178,32 @@ def test_tuned_values_replace_the_shipped_ones_for_their_own_solver(brain):
     for damaged in ("pnp-fista/strength:1", "pnp-fista/x:1/gamma:1", "pnp-fista/strength:nan/strength:1,gamma:1"):
         with pytest.raises(npn.InputError, match="tuned"):
             other.replace(tuned=damaged)
+
+
+def test_a_clean_scan_keeps_its_fine_texture():
+    rng, radii, angles = np.random.default_rng(1), np.hypot(*(np.indices((65, 65)) - 32)), np.arange(0, 180, 3.0)
+    grain = gaussian_filter(rng.normal(size=radii.shape), 1)
+    x = gaussian_filter((radii < 24) * (0.6 + 0.05 * grain / grain.std()), 0.7)
+    problem = npn.from_measurement(
+        npn.Experiment(npn.CT()), radon(x, angles).T + rng.normal(0, 0.02, (60, 65)), angles=angles
+    )
+    result = npn.solve(problem)
+    ours, plain = (np.linalg.norm(image[0].numpy() * problem.unit - x) for image in (result.npn.image, result.linear))
+    assert result.choice.factor < 1
+    assert ours < plain / 2
+
+
+def test_a_strength_that_the_user_gives_is_not_chosen_again():
+    problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=4), scan(2), undersample=True)
+    result = npn.solve(problem, solver="pnp-admm", strength=0.3)
+    assert result.baseline.settings["strength"] == result.npn.settings["strength"] == 0.3
+
+
+@pytest.mark.parametrize(("settings", "is_kept"), [({}, True), ({"noise": 0.01}, False)])
+def test_a_clean_photo_s_measured_pixels_stay_unless_its_noise_is_stated(settings, is_kept, photo):
+    x, kept = photo[:, :48, :48], np.ones((48, 48), bool)
+    kept[20:23] = False
+    problem = npn.from_measurement(npn.Experiment(npn.Inpainting(), **settings), x * torch.tensor(kept), mask=kept)
+    image = npn.solve(problem, iterations=6).npn.image
+    assert torch.allclose(image[:, kept], x[:, kept], atol=1e-6) == is_kept
+    assert (image - x).abs().mean() < 0.01

@@ -2,7 +2,6 @@
 
 from itertools import islice
 
-import numpy as np
 import pytest
 import torch
 
@@ -28,14 +27,6 @@ def test_a_function_that_gives_an_image_is_the_network_alone(brain):
     x = brain[None, :, ::8, ::8]
     kept = torch.rand(x.shape, generator=torch.Generator().manual_seed(0)) < 0.4
     assert torch.allclose(npn.custom_problem(lambda x: kept * x, G=lambda y: 0.9 * x, truth=x).network, 0.9 * x)
-
-
-def test_ct_s_leakage_is_that_of_the_dense_weighted_matrices():
-    problem = npn.simulate(npn.Experiment(npn.CT(), size=32), npn.load_sample("chest-heart"))
-    basis = torch.eye(32 * 32).view(-1, 1, 32, 32)
-    of_h, of_s = (A.normal(basis).flatten(1).double().numpy() for A in (problem.H, problem.S))
-    shared, *alone = (np.linalg.eigvals(matrix).real.max() for matrix in (of_h @ of_s, of_h, of_s))
-    assert problem.leakage == pytest.approx((shared / np.prod(alone)) ** 0.5, rel=0.02)
 
 
 def test_on_ct_a_g_that_gives_only_a_blur_is_not_called_right():

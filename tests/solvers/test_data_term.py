@@ -39,8 +39,8 @@ def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experimen
 
 
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(3), npn.SinglePixel()])
-def test_network_alone_is_the_least_squares_image(task):
+def test_least_squares_solves_the_normal_equations(task):
     problem = grey_problem(npn.Experiment(task, size=32))
     normal, b = normal_equations(problem, 1.0)
     exact = torch.linalg.pinv(normal, atol=1e-4, hermitian=True) @ b
-    torch.testing.assert_close(problem.network.flatten().double(), exact, atol=1e-3, rtol=0)
+    torch.testing.assert_close(problem.least_squares.flatten().double(), exact, atol=1e-3, rtol=0)

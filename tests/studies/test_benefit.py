@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
+from npn_demo.core.files import packaged
 from npn_demo.nullspace import DESIGNS
 from npn_demo.readers.samples import SAMPLES
 from npn_demo.research import benefit_maps
+from npn_demo.research.benefit_maps import made_with
 from npn_demo.runs.engine import finish
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import NOISE_LEVELS, Cell
@@ -89,3 +91,12 @@ def test_a_saved_map_is_found_for_just_the_settings_that_give_it(tmp_path, monke
     assert benefit.ready_made(QUICK, npn.Source(sample="camera")) is None
     monkeypatch.setattr(store, "edition", lambda: (tmp_path,))
     assert benefit.ready_made(QUICK, npn.Source()) is None
+
+
+def test_the_maps_that_ship_were_made_with_these_weights_and_defaults():
+    saved = json.loads((packaged("assets") / benefit.FILE).read_bytes())
+    assert saved["made_with"] == made_with(), "run python -m npn_demo.research.benefit_maps"
+    experiment = npn.Experiment(npn.SinglePixel())
+    cell = benefit.ready_made(experiment, npn.Source())[7]
+    result = npn.reconstruct(benefit.at_cell(experiment, cell.amount, cell.noise), npn.load_sample("camera"))
+    assert (cell.baseline, cell.npn) == pytest.approx((max(result.baseline.psnr), result.npn.psnr[-1]), abs=0.1)

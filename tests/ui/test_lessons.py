@@ -205,8 +205,8 @@ def test_the_exercise_on_coverage():
     assert random.problem.S.rows == principal.problem.S.rows
     assert max(random.problem.leakage, principal.problem.leakage) < 1e-3
     assert random.problem.coverage == pytest.approx(1 / 9, abs=0.03) and principal.problem.coverage > 0.5
-    assert principal.psnr("network") > random.psnr("network") + 5
-    assert principal.psnr("npn") == pytest.approx(random.psnr("npn"), abs=0.6)
+    assert principal.psnr("network") == random.psnr("network")
+    assert set_up("QR", s_design="complement").psnr("npn") > principal.psnr("npn") > random.psnr("npn")
 
 
 def test_the_exercise_on_the_toy():

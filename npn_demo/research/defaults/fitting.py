@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from ...networks.seeding import seeded
 from ...runs.features import CONTINUOUS
-from ...runs.laws import Laws, Model, free_knobs, law_value, term_value
+from ...runs.laws import Laws, Model, change_of, free_knobs, term_value
 from ...solvers.base import Knob
 from .trials import Trial, score
 
@@ -25,7 +25,7 @@ _WORST = 4.0
 """A loss of more dB than this counts as this, so that a run that diverged does not decide the fit."""
 _FLOOR = 0.03
 """The network's error is relative to the loss plus this many dB."""
-_PRICE = 0.025
+_PRICE = 0.012
 """Over the root of the number of trials: the mean dB that a coefficient must save to be kept."""
 _RIDGE = 0.25
 """Over the number of trials: the dB that a product's squared coefficient costs, for each factor beyond the first."""
@@ -41,6 +41,7 @@ def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
 def candidate_terms(names: Sequence[str]) -> list[str]:
     """Polynomials of second degree in the continuous features, and shorter ones for each kind and denoiser."""
     shared = [*CONTINUOUS, *map("*".join, combinations_with_replacement(("noise", "missing", "lost", "uncovered"), 2))]
+    shared += ["loud*missing", "loud*lost"]
     groups = [name for name in names if name not in CONTINUOUS]
     priors = [name for name in groups if name in _PRIORS]
     within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost"]
@@ -53,7 +54,7 @@ def _expected_loss(features: Tensor, changes: Tensor, losses: Tensor) -> Callabl
     mean, spread = inputs.mean(0), inputs.std(0).clamp_min(0.3)
     layers = (nn.Linear(inputs.shape[1], 128), nn.SiLU(), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, 64), nn.SiLU())
     network, rng = seeded(lambda: nn.Sequential(*layers, nn.Linear(64, 1)), 0), np.random.default_rng(0)
-    steps = 400 + min(len(inputs) // 8, 5000)
+    steps = 400 + min(len(inputs) // 4, 5000)
     optimiser = torch.optim.AdamW(network.parameters(), 0.006, weight_decay=0.05)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.006, total_steps=steps)
     for _ in range(steps):
@@ -99,7 +100,11 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     if named - {"1", *names, *_PRIORS}:
         terms = [term for term in terms if set(term.split("*")) - {"1", *CONTINUOUS, *_PRIORS}]
     fixed = [{term: value for term, value in present.get(key, {}).items() if term not in terms} for key in keys]
-    offset = _tensor([[law_value(law, trial["features"]) for law in fixed] for trial in trials])
+
+    def changes_by(laws: Laws) -> Tensor:
+        return _tensor([[change_of(laws, solver, side, name, trial["features"]) for name in knobs] for trial in trials])
+
+    offset = changes_by(present | dict(zip(keys, fixed, strict=True)))
     features = _tensor([[trial["features"].get(name, 0) for name in names] for trial in trials])
     design = _tensor([[term_value(term, trial["features"]) for term in terms] for trial in trials])
 
@@ -115,10 +120,7 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     bounds = as_changes([[knob.low for knob in knobs.values()], [knob.high for knob in knobs.values()]]).sort(0).values
     low, high = (torch.stack([end(each, 0) for each in changes]) for end in (torch.amin, torch.amax))
 
-    now = _tensor([[law_value(present.get(key, {}), each["features"]) for key in keys] for each in trials]).clamp(
-        *bounds
-    )
-
+    now = changes_by(present).clamp(*bounds)
     ridge = _RIDGE / len(trials) * _tensor([term.count("*") for term in terms])[:, None]
 
     def cost(coefficients: Tensor) -> Tensor:
@@ -152,7 +154,7 @@ def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None
         if len(own) < FEWEST_TRIALS:
             report(f"{solver}, {side}: {len(own)} problems are too few, so its laws stay as they are.")
             continue
-        laws, loss = fit_side(own, model.fitted)
+        laws, loss = fit_side(own, fitted)
         fitted |= laws
         count = sum(map(len, laws.values()))
         report(f"{solver}, {side}: {count} coefficients from {len(own)} problems, {loss:.2f} dB under each one's best.")

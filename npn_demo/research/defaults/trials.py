@@ -15,7 +15,7 @@ from ...runs.engine import Lane, iterate
 from ...runs.features import Features
 from ...runs.laws import SIDES, Model, free_knobs
 from ...solvers import SOLVERS, offered
-from ...solvers.base import Knobs
+from ...solvers.base import GAMMA, Knobs
 from .cases import one_of
 
 BEST_PSNR = 50.0
@@ -81,7 +81,10 @@ def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rn
             found[side] = np.hstack([found[side], [curve[-1], curve.max(axis=0)]])
             parents[side] = [tried[side][index] for index in np.argsort(-score(*found[side]))[: 1 + runs // 6]]
         # Where G is of little use, NPN's best lies near the baseline's, and may be far from its own defaults.
-        parents["npn"].append(parents["baseline"][0] | {"gamma": parents["npn"][0]["gamma"] / 10})
+        parents["npn"].append(parents["baseline"][0] | {"gamma": parents["npn"][0]["gamma"] / 30})
+    # Each run of the baseline is also one of NPN with next to no γ.
+    tried["npn"] += [knobs | {"gamma": GAMMA.low} for knobs in tried["baseline"]]
+    found["npn"] = np.hstack([found["npn"], found["baseline"]])
     return [
         Trial(
             solver=method.solver,

@@ -19,12 +19,10 @@ def made_with() -> dict[str, str]:
 
 
 def shipped_cases() -> Iterator[benefit.Case]:
-    """Each task's default settings in every situation, and with PnP-ADMM in the usual one."""
+    """Each task's default settings, with each of the two plug-and-play solvers."""
     for task in (kind() for kind in TASKS.values() if not kind.is_own):
-        for situation in benefit.SITUATIONS.values():
-            if situation.suits(task):
-                yield benefit.key_of(*situation.apply(Experiment(task), Source()))
-        yield benefit.key_of(Experiment(task, solver="pnp-admm"), Source())
+        for solver in ("pnp-fista", "pnp-admm"):
+            yield benefit.key_of(Experiment(task, solver=solver), Source())
 
 
 def make_map(experiment: Experiment, source: Source) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 from torch import Tensor
 
+from ..operators.krylov import dot
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers import SOLVERS
@@ -17,6 +18,8 @@ from .trial import Trial, trial_for
 
 _STEP, _MOST_STEPS = 5, 3
 _SETTLED = 0.02
+_WORST = 1e6
+"""The largest relative error that is recorded."""
 _BASELINE_LEAD = 1.15
 """The baseline must beat a warm start by this factor: on seven real scans the warm one never lost 0.08 dB to it.
 So must it beat NPN on real views from all round, where its weaker prior flatters it. See `_WEAKER_LEAD`."""
@@ -70,8 +73,23 @@ def steps(problem: Problem, method: Experiment) -> Generator[None, None, Choice 
         return None
     method, made = method.replace(gamma="auto"), _made.setdefault(problem, {})
     if method not in made:
-        made[method] = yield from _choose(trial_for(problem), method, *sides(method, problem))
+        choice = yield from _choose(trial_for(problem), method, *sides(method, problem))
+        if problem.f is None and _is_implausible(problem):
+            choice = replace(choice, errors=tuple(_WORST if gamma else 1.0 for gamma in choice.gammas))
+        made[method] = choice
     return made[method]
+
+
+def _is_implausible(problem: Problem) -> bool:
+    """Whether G(y) has the wrong sign or scale, by its regression on the shipped network's prediction.
+
+    A G that has seen the hidden values can help to predict them even so. For a sound one the slope lies between 0, if
+    it knows nothing, and about 1, if it knows all that the shipped one does or more.
+    """
+    S = problem.S
+    shipped = S.A(problem.predict(problem.H, problem.y))
+    shared, own = (dot(values, S.weigh(shipped)).item() for values in (problem.s_estimate, shipped))
+    return own > 0 and not -0.3 < shared / own < 3
 
 
 def _choose(trial: Trial, method: Experiment, baseline: Knobs, npn: Knobs) -> Generator[None, None, Choice]:
@@ -99,7 +117,7 @@ def _choose(trial: Trial, method: Experiment, baseline: Knobs, npn: Knobs) -> Ge
     errors[best], errors[0.0] = best_penalty * error, margin * lead * baseline_error
     errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
     least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
-    return Choice(gammas, tuple(min(errors[gamma] / least, 1e6) for gamma in gammas), baseline_factor, npn_factor)
+    return Choice(gammas, tuple(min(errors[gamma] / least, _WORST) for gamma in gammas), baseline_factor, npn_factor)
 
 
 def _choose_strength(

@@ -62,7 +62,7 @@ def _measure(problem: Problem) -> Features:
         "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
         "loud": math.log(math.hypot(1, problem.noise / 0.02)),
         "missing": 2 * H.missing_share - 1,
-        "lost": _bounded_log(lost / 0.25, 0.02, 4),
+        "lost": _bounded_log(lost / 0.25, 0.1, 4),
         "readings": _bounded_log(readings / 0.25, 0.1, 16),
         "size": 0.0 if task.photographic else _bounded_log(max(H.shape) / task.default_size, 0.25, 2),
         "uncovered": 0.0 if is_complete or problem.S.rows >= H.room else math.sqrt(1 - coverage(H, problem.S, x)),

@@ -16,7 +16,8 @@ class Pipeline(NamedTuple):
 PIPELINES = {
     "k-space": Pipeline("pnp-admm", "npn", "real k-space"),
     "sinogram": Pipeline("pnp-fista", "off", "a real sinogram"),
-    "photo": Pipeline("pnp-admm", "off", "a real photo"),
+    "photo": Pipeline("pnp-fista", "off", "a real photo"),
+    "holes": Pipeline("pnp-admm", "off", "a real photo with holes"),
     "array": Pipeline("pnp-admm", "off", "an operator of your own"),
 }
 """By a measurement's origin. `docs/results.md` has the figures that they were chosen by."""
@@ -24,7 +25,9 @@ PIPELINES = {
 
 def pipeline_for(problem: Problem) -> Pipeline | None:
     """None for a simulation of a shipped task, whose default is the solver that teaches best."""
-    return PIPELINES.get("array" if problem.task.is_own else problem.origin)
+    if problem.task.is_own:
+        return PIPELINES["array"]
+    return PIPELINES.get("holes" if problem.origin == "photo" and problem.task.fills_holes else problem.origin)
 
 
 def settled(problem: Problem, asked: Experiment) -> Experiment:

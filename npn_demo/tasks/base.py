@@ -59,6 +59,8 @@ class RealData:
     """Their kind, by its name in `calibration.CALIBRATIONS`. Photographic tasks take photos."""
     assumptions: ClassVar[str] = "the task and its settings"
     """What to check when one does not fit H."""
+    fills_holes: ClassVar[bool] = False
+    """Whether it only fills in missing pixels."""
     for_real: ClassVar[dict[str, Any]] = {}
     """The settings that one most often has, where those are not the defaults."""
 

@@ -64,6 +64,7 @@ class Inpainting(Task):
     space: ClassVar = "pixels"
     photographic: ClassVar = True
     trained_sizes: ClassVar = (48, 512)
+    fills_holes: ClassVar = True
     assumptions: ClassVar = "the mask"
 
     @field_validator("mask", mode="before")

@@ -96,8 +96,8 @@ def test_auto_keeps_a_good_g(brain):
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
-    # The baseline, twice more with other strengths, the tuned γ, and five times that. Nothing after those does better.
-    errors = chain([1, 1, 1, 1, error], repeat(1))
+    # The baseline, twice more with other strengths, the tuned γ, 5 and 25 times that, and the best γ again.
+    errors = chain([1, 1, 1, 1, error, 1, error], repeat(1))
     monkeypatch.setattr("npn_demo.runs.trial.Trial.error", lambda trial, x: next(errors))
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 

@@ -22,7 +22,7 @@ _WORST = 1e6
 """The largest relative error that is recorded."""
 _BASELINE_LEAD = 1.15
 """The baseline must beat a warm start by this factor: on seven real scans the warm one never lost 0.08 dB to it.
-So must it beat NPN on real views from all round, where its weaker prior flatters it. See `_WEAKER_LEAD`."""
+So must it, or a smaller γ, on real views from all round, where their weaker prior flatters them: see `_WEAKER_LEAD`."""
 _WARM_RAISE = 1.06
 """A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
 _LUCK = 4
@@ -103,18 +103,18 @@ def _choose(trial: Trial, method: Experiment, baseline: Knobs, npn: Knobs) -> Ge
     others = [float(f"{npn['gamma'] * step**n:.2g}") for n in range(1, _MOST_STEPS + 1) if solver.knobs]
     # From G's image, half of the iterations tell the values of γ apart.
     brief = method.replace(iterations=(iteration_count(method, trial.problem) + 1) // 2) if is_warm else method
+    is_sparse_scan = trial.problem.origin == "sinogram" and not trial.problem.H.unseen_directions
+    baseline_lead = _BASELINE_LEAD if is_warm or is_sparse_scan else 1
     errors: dict[float, float] = {}
     for gamma in (npn["gamma"], *others):
         x = yield from answer(trial, brief, at_gamma(baseline, npn, gamma))
-        penalty = 1 if gamma == npn["gamma"] else margin * (_WARM_RAISE if is_warm else 1)
+        penalty = 1 if gamma == npn["gamma"] else margin * (_WARM_RAISE if is_warm else baseline_lead)
         errors[gamma] = penalty * trial.error(x)
         if errors[gamma] > min(errors.values()):
             break
         best, best_x, best_penalty = gamma, x, penalty
     npn_factor, error = yield from _choose_strength(trial, method, at_gamma(baseline, npn, best), best_x, margin)
-    is_sparse_scan = trial.problem.origin == "sinogram" and not trial.problem.H.unseen_directions
-    lead = _BASELINE_LEAD if is_warm or is_sparse_scan else 1
-    errors[best], errors[0.0] = best_penalty * error, margin * lead * baseline_error
+    errors[best], errors[0.0] = best_penalty * error, margin * baseline_lead * baseline_error
     errors[0.0] /= trial.handicap(max(min(errors.values()), 1e-30))
     least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
     return Choice(gammas, tuple(min(errors[gamma] / least, _WORST) for gamma in gammas), baseline_factor, npn_factor)

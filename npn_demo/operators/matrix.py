@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..core.device import portably, to_numpy, to_tensor
 from .base import Operator, Shape, Statistics, Thinned, dense_singular_values
+from .general import LinearMap
 
 
 class Matrix(Operator):
@@ -90,6 +91,18 @@ class Matrix(Operator):
 
     def _made(self, S: Operator) -> bool:
         return isinstance(S, Matrix) and S.orthonormal_to is self
+
+    def _is_completed_by(self, S: Operator) -> bool:
+        """SᵀS is then `null_part`, which needs only the rows of H, and they are fewer."""
+        return self._made(S) and S.rows == self.room
+
+    def apply_with(self, S: Operator, x: Tensor) -> tuple[Tensor, Tensor]:
+        return (self.A(x), self.null_part(x)) if self._is_completed_by(S) else super().apply_with(S, x)
+
+    def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
+        if not self._is_completed_by(S):
+            return super().normal_with(S, gamma)
+        return lambda x: torch.addcmul(self.normal(x), gamma, self.null_part(x))
 
     def norm_with(self, S: Operator, gamma: float) -> Tensor | None:
         return self.normal_norm.clamp_min(gamma) if self._made(S) else None

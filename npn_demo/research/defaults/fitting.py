@@ -96,6 +96,8 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     solver, side = trials[0]["solver"], trials[0]["side"]
     knobs, names = free_knobs(solver, side), sorted({name for trial in trials for name in trial["features"]})
     keys, terms = [f"{solver} {side} {name}" for name in knobs], candidate_terms(names)
+    if side == "baseline":  # it makes no use of S
+        terms = [term for term in terms if "uncovered" not in term]
     named = {name for key in keys for term in present.get(key, {}) for name in term.split("*")}
     if named - {"1", *names, *_PRIORS}:
         terms = [term for term in terms if set(term.split("*")) - {"1", *CONTINUOUS, *_PRIORS}]

@@ -30,7 +30,7 @@ function compare(margins) {
  * @returns {(asked: any) => void}
  */
 export function marginLine(element, margins) {
-  element.append("This is where NPN helps most. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
+  element.append("This is where NPN gains most over the same solver. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
   element.hidden = true;
   return (asked) => (element.hidden = JSON.stringify(asked.settings) !== JSON.stringify(margins[0].settings) || isOwn(asked.image) || Boolean(asked.own_g) || asked.image !== state.schema.tasks[asked.settings.task].samples[0]);
 }

@@ -27,7 +27,7 @@ def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visi
     app = visit("?__theme=dark")
     app.wait()
     expect(app.control("Task")).to_have_value("ct")
-    expect(app.page.locator(".npn-aside")).to_contain_text("helps most")
+    expect(app.page.locator(".npn-aside")).to_contain_text("gains most")
     expect(app.page.locator(".npn-curves")).to_be_in_viewport(ratio=0.99)
     expect(app.page.get_by_role("img", name=re.compile("No ray runs from 59° to 180°")).first).to_be_visible()
     named = app.page.locator("#viewer [data-panel]").evaluate_all("(all) => all.map((each) => each.dataset.panel)")

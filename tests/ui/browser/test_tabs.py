@@ -31,7 +31,7 @@ def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
     expect(app.wait("anatomy").get_by_alt_text("Row 1 of S")).to_be_visible()
     expect(app.wait("projections")).to_contain_text("Small direct network")
     app.wait("designs")
-    assert app.curve("Learned", "PSNR for each design")[-1] > app.curve("QR", "PSNR for each design")[-1]
+    assert app.curve("Principal", "PSNR for each design")[-1] > app.curve("QR", "PSNR for each design")[-1]
     expect(app.wait("oracle")).to_contain_text("ρ < 1 fails")
     errors = [app.curve("G's error", "Projection error with the oracle")[0]]
     with app.answered("oracle"):

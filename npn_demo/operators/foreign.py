@@ -38,7 +38,7 @@ class Foreign(Operator):
     held in pairs of channels, and less its slow `phase`, if that is set.
     """
 
-    brief_iterations = 5
+    brief_iterations = 6
 
     def __init__(
         self,

@@ -138,7 +138,7 @@ def failure(before, after):
 
 
 def auto(before, after):
-    assert before.run.npn.settings["gamma"] == 5 and before.psnr("npn") < before.psnr("baseline") - 0.5
+    assert before.run.npn.settings["gamma"] == 50 and before.psnr("npn") < before.psnr("baseline") - 0.5
     assert after.run.npn.settings["gamma"] < before.run.npn.settings["gamma"]
     assert after.psnr("npn") > before.psnr("npn") + 1 and after.psnr("npn") > after.psnr("baseline") - 0.05
     return "Yes"

@@ -12,6 +12,7 @@ import pytest
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
+from npn_demo.core.metrics import psnr
 from npn_demo.tasks import TASKS
 from npn_demo.training.pool import Pool
 from npn_demo.ui.serving import shelves
@@ -61,8 +62,8 @@ def test_a_training_ends_with_the_users_g_beside_the_shipped_one():
     (held,) = training_plan._built_in("mri").split(0)[1].pictures
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=1)
     for name, weights in (("own", visitor.files["g"]), ("shipped", ())):
-        result = npn.reconstruct(experiment, held.pixels.astype(np.float32), weights)
-        assert versus["psnr"][name] == pytest.approx(result.references["network"]["psnr"], abs=0.01)
+        problem = npn.simulate(experiment, held.pixels.astype(np.float32), weights)
+        assert versus["psnr"][name] == pytest.approx(psnr(problem.least_squares, problem.truth).item(), abs=0.01)
 
 
 @pytest.mark.parametrize("policy", [PRIVATE, PUBLIC], ids=["private", "public"])

@@ -9,13 +9,16 @@ UPGRADE_PIP = $(BIN)/python -m pip install --quiet --upgrade pip
 INSTALL_TORCH = $(if $(TORCH),grep '^torch' requirements.txt > $(VENV)/torch.txt && \
 	$(BIN)/python -m pip install --index-url https://download.pytorch.org/whl/$(TORCH) --requirement $(VENV)/torch.txt)
 
-.PHONY: run test lint bench
+.PHONY: run test quick lint bench
 
 run: $(VENV)/.runs
 	$(BIN)/python app.py
 
 test: $(VENV)/.tests node_modules/.installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+quick: $(VENV)/.tests
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" --ignore tests/ui/browser
 
 lint: $(VENV)/.tests node_modules/.installed
 	$(BIN)/ruff check .

@@ -31,12 +31,12 @@ def _theirs(H: Projections) -> Any:
     size = H.shape[0]
     fan = {"pixel_spacing": 1, "source_radius": H.source, "detector_radius": 0, "detector_spacing": 1}
     return deepinv.physics.Tomography(
-        torch.tensor(H.angles + 90, dtype=torch.float32, device=H.home),
+        torch.tensor(H.angles + 90, dtype=torch.float32, device=H.device),
         size,
         fan_beam=True,
         fan_parameters=fan | {"n_detector_pixels": detector_count(size)},
         normalize=False,
-        device=H.home,
+        device=H.device,
     )
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.research.defaults.unmet_cameras import centres, sampling
-from npn_demo.runs.defaults import sides
+from npn_demo.solve.defaults import sides
 from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
 from npn_demo.studies.evaluation import at_best_iteration, curves, problems_for, standard_error

@@ -6,11 +6,11 @@ import pstats
 from pathlib import Path
 
 import npn_demo as npn
-from npn_demo.calibration.kspace import faults as kspace
-from npn_demo.calibration.sinogram import consistency
-from npn_demo.calibration.sinogram import faults as sinogram
+from npn_demo.modalities.ct import consistency
+from npn_demo.modalities.ct import faults as sinogram
+from npn_demo.modalities.mri import evidence
+from npn_demo.modalities.mri import faults as kspace
 from npn_demo.problems.source import task_for
-from npn_demo.readers.kspace import evidence
 from npn_demo.tasks import TASKS
 
 _CHECKS = (

@@ -11,9 +11,9 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.core.metrics import psnr
-from npn_demo.runs.engine import Lane, denoiser_for, iterate
-from npn_demo.runs.methods import method_for
-from npn_demo.runs.trace import Trace
+from npn_demo.solve.engine import Lane, denoiser_for, iterate
+from npn_demo.solve.methods import method_for
+from npn_demo.solve.trace import Trace
 from npn_demo.studies.comparison import with_network
 from npn_demo.tasks import Task
 
@@ -24,14 +24,14 @@ _STRENGTHS = (0.005, 0.01, 0.02, 0.04)
 
 def _tomography(problem: npn.Problem) -> tuple[Any, Tensor]:
     H: Any = problem.H
-    angles = torch.tensor(H.angles, dtype=torch.float32, device=H.home)
-    physics = deepinv.physics.Tomography(angles, H.shape[0], normalize=False, device=H.home)
+    angles = torch.tensor(H.angles, dtype=torch.float32, device=H.device)
+    physics = deepinv.physics.Tomography(angles, H.shape[0], normalize=False, device=H.device)
     return physics, problem.y.transpose(-1, -2) * H.shape[0] ** 0.5
 
 
 def _mri(problem: npn.Problem) -> tuple[Any, Tensor]:
     H = problem.H
-    return deepinv.physics.MRI(mask=H.mask, img_size=(2, *H.shape), device=H.home), problem.y
+    return deepinv.physics.MRI(mask=H.mask, img_size=(2, *H.shape), device=H.device), problem.y
 
 
 _THEIRS: dict[Task, Callable[[npn.Problem], tuple[Any, Tensor]]] = {npn.MRI(): _mri, npn.CT(): _tomography}

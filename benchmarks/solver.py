@@ -8,9 +8,9 @@ from torch.utils.flop_counter import FlopCounterMode
 
 import npn_demo as npn
 from npn_demo.core.device import uses_bfloat16
-from npn_demo.runs.defaults import sides
-from npn_demo.runs.engine import Lane, denoiser_for, iterate
-from npn_demo.runs.running import Run
+from npn_demo.solve.defaults import sides
+from npn_demo.solve.engine import Lane, denoiser_for, iterate
+from npn_demo.solve.running import Run
 from npn_demo.studies.variants import GAMMAS
 from npn_demo.tasks import TASKS, Task
 

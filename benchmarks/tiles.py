@@ -9,7 +9,7 @@ import sys
 import time
 
 import npn_demo as npn
-from npn_demo.readers.fit import resize
+from npn_demo.io.fit import resize
 
 TASKS = (npn.Deblur(), npn.SuperResolution(4, "bicubic"), npn.Inpainting())
 

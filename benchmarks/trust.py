@@ -12,9 +12,9 @@ from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
 import npn_demo as npn
-from npn_demo.readers.samples import SAMPLES
-from npn_demo.runs import planting
-from npn_demo.runs.engine import finish
+from npn_demo.io.samples import SAMPLES
+from npn_demo.solve import planting
+from npn_demo.solve.engine import finish
 from npn_demo.tasks import Task
 
 from .unfamiliar import unfamiliar

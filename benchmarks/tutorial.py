@@ -14,7 +14,7 @@ from PIL import Image
 
 import npn_demo as npn
 from npn_demo.core.device import to_numpy
-from npn_demo.runs.figure import as_png, show_images, windowed
+from npn_demo.solve.figure import as_png, show_images, windowed
 
 DOCS = Path(__file__).parents[1] / "docs"
 

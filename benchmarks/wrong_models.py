@@ -9,8 +9,8 @@ from scipy.signal import convolve2d
 from skimage.transform import radon
 
 import npn_demo as npn
-from npn_demo.readers.fit import resize, to_grey
-from npn_demo.readers.kspace.fourier import to_kspace
+from npn_demo.io.fit import resize, to_grey
+from npn_demo.modalities.mri.fourier import to_kspace
 from npn_demo.tasks.arrays import pack
 from npn_demo.tasks.kernels import gaussian, motion, shaken
 from npn_demo.tasks.simulated_coils import ring_of_coils

@@ -4,13 +4,17 @@ The names in `__all__` are the public interface. Everything else may change.
 """
 
 import importlib
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from .core.errors import DivergenceError, InputError
 from .version import __version__
 
-_HOMES = {
-    "export.run_files": ("load_experiment",),
+_MODULES = {
+    "checkpoints.checkpoint": ("load_checkpoint",),
+    "io.read": ("load_array", "load_image", "read_image"),
+    "io.samples": ("load_sample", "sample_path"),
     "operators": ("FanBeam",),
     "problems.custom": ("custom_problem",),
     "problems.experiment": ("Experiment",),
@@ -19,22 +23,22 @@ _HOMES = {
     "problems.problem": ("Problem",),
     "problems.simulation": ("simulate",),
     "problems.source": ("Source",),
-    "readers.read": ("load_array", "load_image", "read_image"),
-    "readers.samples": ("load_sample", "sample_path"),
-    "runs.record": ("Frame",),
-    "runs.results": ("Result",),
-    "runs.running": ("reconstruct", "solve", "stream", "stream_problem"),
-    "studies.restoring": ("restore",),
+    "restore": ("restore",),
+    "solve.record": ("Frame",),
+    "solve.results": ("Result",),
+    "solve.running": ("reconstruct", "solve", "stream", "stream_problem"),
+    "storage.run_files": ("load_experiment",),
     "studies.scoring": ("evaluate",),
     "studies.sweeps": ("sweep",),
     "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
     "training.session": ("train",),
-    "weights.checkpoint": ("load_checkpoint",),
 }
-"""Each name is imported on first use, so that `npn-demo --help` does not wait for PyTorch."""
+"""Where each public name is defined. It is imported late, so that `npn-demo --help` does not wait for PyTorch."""
 
 if TYPE_CHECKING:
-    from .export.run_files import load_experiment
+    from .checkpoints.checkpoint import load_checkpoint
+    from .io.read import load_array, load_image, read_image
+    from .io.samples import load_sample, sample_path
     from .operators import FanBeam
     from .problems.custom import custom_problem
     from .problems.experiment import Experiment
@@ -43,28 +47,36 @@ if TYPE_CHECKING:
     from .problems.problem import Problem
     from .problems.simulation import simulate
     from .problems.source import Source
-    from .readers.read import load_array, load_image, read_image
-    from .readers.samples import load_sample, sample_path
-    from .runs.record import Frame
-    from .runs.results import Result
-    from .runs.running import reconstruct, solve, stream, stream_problem
-    from .studies.restoring import restore
+    from .restore import restore
+    from .solve.record import Frame
+    from .solve.results import Result
+    from .solve.running import reconstruct, solve, stream, stream_problem
+    from .storage.run_files import load_experiment
     from .studies.scoring import evaluate
     from .studies.sweeps import sweep
     from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
     from .training.session import train
-    from .weights.checkpoint import load_checkpoint
-else:
 
-    def __getattr__(name: str) -> Any:
-        for module, names in _HOMES.items():
+
+class _Package(ModuleType):
+    """Imports each public name on first use."""
+
+    def __getattr__(self, name: str) -> Any:
+        for module, names in _MODULES.items():
             if name in names:
-                return globals().setdefault(name, getattr(importlib.import_module(f".{module}", __name__), name))
+                return vars(self).setdefault(name, getattr(importlib.import_module(f".{module}", __name__), name))
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Importing the folders `solve` and `restore` must not hide the functions of the same names.
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
 
+    def __dir__(self) -> list[str]:
+        return sorted({*vars(self), *__all__})
+
+
+sys.modules[__name__].__class__ = _Package
 
 __all__ = [
     "CT",

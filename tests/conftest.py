@@ -24,8 +24,8 @@ from hypothesis import settings  # noqa: E402
 from support.hub import StandInHub  # noqa: E402
 
 import npn_demo as npn  # noqa: E402
+from npn_demo.checkpoints import store  # noqa: E402
 from npn_demo.cli import main  # noqa: E402
-from npn_demo.weights import store  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -12,8 +12,8 @@ from npn_demo.tasks import TASKS, Task
 
 PACKAGE = Path(npn_demo.__file__).parent
 LAYERS = [
-    *("core", "operators", "tasks", "networks", "readers", "weights", "nullspace", "solvers"),
-    *("calibration", "problems", "runs", "training", "export", "studies", "research", "ui", "cli"),
+    *("core", "operators", "tasks", "networks", "io", "checkpoints", "nullspace", "solvers", "modalities"),
+    *("problems", "solve", "training", "storage", "restore", "studies", "research", "ui", "cli"),
 ]
 """From the bottom up. A package imports only from those before it."""
 

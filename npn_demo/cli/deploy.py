@@ -7,10 +7,10 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..checkpoints import hub
 from ..core.errors import InputError, unknown
 from ..core.files import packaged, write_atomically
 from ..tasks import loading
-from ..weights import hub
 from .options import note
 
 if TYPE_CHECKING:

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
+from ..checkpoints.sharing import HostWeights
 from ..core.errors import InputError
 from ..core.files import read_text, write_atomically
 from ..core.outputs import check_output, json_in
-from ..export.tables import to_csv
 from ..problems.experiment import pack_sides
 from ..research.defaults.rebuilding import rebuild
+from ..research.paper.runner import run_study
+from ..research.paper.tables import paper_tables
+from ..storage.tables import to_csv
 from ..studies import scoring
 from ..studies.data import ImageSets
-from ..studies.runner import run_study
-from ..studies.tables import paper_tables
-from ..weights.sharing import HostWeights
 from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
 
 _STUDY = "With --paper or --tune-all"

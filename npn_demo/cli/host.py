@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ..checkpoints.hub import check_repo
 from ..core.errors import InputError
-from ..weights.hub import check_repo
 from .deploy import ZERO_GPU, check_hardware, write_space, write_tour
 from .deploy import deploy as upload_space
 

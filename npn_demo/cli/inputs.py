@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
+from ..checkpoints.sharing import HostWeights
 from ..core.errors import InputError
-from ..export.run_files import read_run, replay_warnings
-from ..export.run_folder import check_not_enlarged
+from ..io.samples import NAMES
 from ..operators import FanBeam
 from ..problems.experiment import Experiment
 from ..problems.source import Source, inspect_file, task_for
-from ..readers.samples import NAMES
+from ..storage.run_files import read_run, replay_warnings
+from ..storage.run_folder import check_not_enlarged
 from ..tasks import TASKS
-from ..weights.sharing import HostWeights
 from .options import Flags, WeightsOption, experiment_from, names_a_file, numbers
 
 _NEEDS_A_MEASUREMENT = ("angles_file", "coil_maps", "flat", "dark", "axis", "fan_beam", "undersample")

@@ -14,10 +14,10 @@ from rich.markup import escape
 from rich.table import Table
 
 from ..core.errors import InputError
+from ..io.read import load_array
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS, from_flat, task_fields
-from ..readers.read import load_array
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
 from ..tasks import TASKS, arrays, task_named

@@ -7,16 +7,16 @@ from typing import Annotated
 
 import typer
 
-from ..calibration import kind_name
 from ..core.errors import InputError
-from ..export.volumes import SUFFIXES, suffix_of
+from ..core.process_group import ProcessGroup, joined
+from ..io.archive import existing
+from ..io.archive.base import natural_order
+from ..modalities import kind_name
 from ..problems.source import task_for
-from ..readers.archive import existing
-from ..readers.archive.base import natural_order
-from ..studies.restoring.scan import Scan
-from ..studies.restoring.to_disk import Written, quietly, restore_to
+from ..restore.scan import Scan
+from ..restore.to_disk import Written, quietly, restore_to
+from ..storage.volumes import SUFFIXES, suffix_of
 from ..tasks import task_named
-from ..training.team import Team, joined
 from .inputs import Inputs
 from .options import Flags, note, warn
 from .progress import working
@@ -45,7 +45,7 @@ class _Command:
     slices: str | None
     doubt: bool
     rings: bool
-    team: Team
+    group: ProcessGroup
 
     def scan(self, file: Path) -> Scan:
         experiment, source, _ = replace(self.inputs, measurement=file).resolve(self.flags)
@@ -54,14 +54,14 @@ class _Command:
     def write(self, scan: Scan, out: Path, label: str = "") -> bool:
         """Whether every slice was restored."""
         files = [Path(self.flags[name]) for name in ("mask", "kernel") if name in self.flags]
-        shown = (lambda title, total: working(label + title, total)) if self.team.leads else quietly
+        shown = (lambda title, total: working(label + title, total)) if self.group.leads else quietly
         try:
-            written = restore_to(out, scan, self.team, shown, files)
+            written = restore_to(out, scan, self.group, shown, files)
         except KeyboardInterrupt:
-            if self.team.leads:
+            if self.group.leads:
                 note("Stopped. The same command goes on from the slices that are finished.")
             raise
-        if self.team.leads:
+        if self.group.leads:
             _report(written, out, label)
         return not written.record["failed"]
 
@@ -105,14 +105,14 @@ def restore(
     if ending and out and suffix_of(out):
         raise InputError(f"The name {out.name!r} gives the format. Leave --format out.")
     file = file if file.is_dir() else existing(file)
-    with joined() as team:
-        command = _Command(flags, inputs, slices, doubt, not keep_rings, team)
+    with joined() as group:
+        command = _Command(flags, inputs, slices, doubt, not keep_rings, group)
         if file.is_dir() and (members := _members(file, flags, out)):
             is_whole = _restore_folder(command, file, members, out or Path(f"{file.resolve().name}-restored"), ending)
         else:
             scan = command.scan(file)
             is_whole = command.write(scan, out or Path(f"{_stem(file)}-restored{ending or _usual_ending(scan)}"))
-    if not is_whole and team.leads:
+    if not is_whole and group.leads:
         raise typer.Exit(1)
 
 
@@ -172,6 +172,6 @@ def _restore_folder(command: _Command, folder: Path, members: list[Path], out: P
             failures.append((member, error))
     if len(failures) == len(members):
         raise failures[0][1]
-    for member, failure in failures if command.team.leads else ():
+    for member, failure in failures if command.group.leads else ():
         warn(f"{member.name} was not restored. {failure}")
     return is_whole and not failures

@@ -6,21 +6,21 @@ from typing import Annotated
 
 import typer
 
-from ..calibration import is_full
 from ..core.errors import DivergenceError, InputError
 from ..core.files import read_text, write_atomically
 from ..core.outputs import check_output
-from ..export.run_files import input_files, run_files, summary
-from ..export.run_folder import ALWAYS, run_folder
-from ..export.tables import to_csv
+from ..modalities import is_full
 from ..problems.experiment import Experiment
 from ..problems.simulation import simulate
 from ..problems.source import Source
-from ..runs import choice, rivals
-from ..runs.engine import iteration_count
-from ..runs.methods import method_for
-from ..runs.results import Result
-from ..runs.running import Run
+from ..solve import choice, rivals
+from ..solve.engine import iteration_count
+from ..solve.methods import method_for
+from ..solve.results import Result
+from ..solve.running import Run
+from ..storage.run_files import input_files, run_files, summary
+from ..storage.run_folder import ALWAYS, run_folder
+from ..storage.tables import to_csv
 from ..studies.variants import sweep_problem
 from .inputs import Inputs
 from .options import Flags, note, numbers, print_table, warn

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import typer
 from tqdm import tqdm
 
+from ..checkpoints.checkpoint import load_checkpoint
+from ..checkpoints.recipe import FAMILIES, tasks_of
 from ..core.errors import InputError
 from ..core.signals import on_exit_request
 from ..networks.kinds import KINDS, ROLES
 from ..training import held_out, session
 from ..training.loop import Trainer
 from ..training.presets import PRESETS
-from ..weights.checkpoint import load_checkpoint
-from ..weights.recipe import FAMILIES, tasks_of
 from .options import SensingFlags, experiment_from, note, numbers, warn
 
 
@@ -78,7 +78,7 @@ def train(
 
 def _follow(trainer: Trainer) -> None:
     with on_exit_request(trainer.stop):
-        if not trainer.team.leads:
+        if not trainer.group.leads:
             deque(trainer, maxlen=0)
             return
         _show_progress(trainer)

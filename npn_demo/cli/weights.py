@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from safetensors import SafetensorError, safe_open
 
+from ..checkpoints import manifest, sharing
+from ..checkpoints.checkpoint import is_checkpoint
 from ..core.errors import InputError
 from ..core.files import packaged, sha256, write_atomically
 from ..core.limits import MEGABYTE
@@ -13,8 +15,6 @@ from ..core.outputs import check_output, keep_earlier
 from ..studies.data import find_split
 from ..training.datasets import from_files
 from ..training.statistics import write_statistics
-from ..weights import manifest, sharing
-from ..weights.checkpoint import is_checkpoint
 from .options import print_table
 
 weights = typer.Typer(help="List, fetch and share weights.")

@@ -62,8 +62,8 @@ def portably(operation: Callable[..., Value], *arguments: Any, **options: Any) -
 
     There it is done on the processor, and its tensor or tuple of tensors is brought back. Gradients pass through.
     """
-    home = next(item.device for item in (*arguments, *options.values()) if isinstance(item, torch.Tensor))
-    if home.type not in _LACKING:
+    device = next(item.device for item in (*arguments, *options.values()) if isinstance(item, torch.Tensor))
+    if device.type not in _LACKING:
         return operation(*arguments, **options)
 
     def moved(item: Any, device: torch.device | str = "cpu") -> Any:
@@ -71,7 +71,7 @@ def portably(operation: Callable[..., Value], *arguments: Any, **options: Any) -
 
     result: Any = operation(*map(moved, arguments), **{name: moved(item) for name, item in options.items()})
     rebuild: Any = type(result)
-    return rebuild([moved(item, home) for item in result]) if isinstance(result, tuple) else moved(result, home)
+    return rebuild([moved(item, device) for item in result]) if isinstance(result, tuple) else moved(result, device)
 
 
 def normal_like(like: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:

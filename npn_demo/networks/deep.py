@@ -56,7 +56,7 @@ class Deep(nn.Module):
         data = Tracker(H.normal, H.shifted_inverse, H.A_adjoint(H.weigh(y)), z, H.inner_iterations)
         for stage, ((log_a, b, log_c, beta), gate) in enumerate(zip(_FASTER * self.schedule, self.gates, strict=True)):
             sigma = (log_a + b * (noise / _USUAL_NOISE).log()).exp()
-            v = data.nearest(z - u, log_c.exp() * (noise / sigma) ** 2) + u
+            v = data.prox(z - u, log_c.exp() * (noise / sigma) ** 2) + u
             parts = [view(part) for part in (v, 4 * (v - z), 4 * u)]
             # Further channels come last, so that a grey network's weights are a corner of a complex one's.
             firsts, others = [part[:, :1] for part in parts], [part[:, 1:] for part in parts]

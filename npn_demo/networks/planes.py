@@ -72,7 +72,7 @@ class _After(Operator):
     """H on viewed images. A view is orthogonal, or a multiple of that, for which `A_adjoint` is off by a constant."""
 
     def __init__(self, H: Operator, view: LinearMap, undo: LinearMap) -> None:
-        super().__init__(H.shape, H.rows, H.home)
+        super().__init__(H.shape, H.rows, H.device)
         self.H, self.view, self.undo, self.is_complex = H, view, undo, H.is_complex
         self.inner_iterations = H.inner_iterations
 

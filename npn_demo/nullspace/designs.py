@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..checkpoints import store
+from ..checkpoints.checkpoint import Checkpoint
 from ..core.errors import InputError
 from ..operators import Matrix, Operator
 from ..tasks.sensing import Sensing
-from ..weights import store
-from ..weights.checkpoint import Checkpoint
 from .statistics import Known
 
 LEARNED_P_RATIOS = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -45,7 +45,7 @@ def shipped_learned(sensing: Sensing) -> Checkpoint:
 
 def stored_s(H: Operator, checkpoint: Checkpoint) -> Matrix:
     assert checkpoint.rows is not None
-    return Matrix(checkpoint.rows.to(H.home).float(), H.shape)
+    return Matrix(checkpoint.rows.to(H.device).float(), H.shape)
 
 
 DESIGNS: dict[str, Design] = {

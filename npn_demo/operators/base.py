@@ -20,13 +20,13 @@ Shape = tuple[int, int]
 _LARGEST_AT_ONCE = 2**23
 
 
-class Thinned(NamedTuple):
+class HoldOut(NamedTuple):
     """An operator with a few of its measurements hidden."""
 
     H: "Operator"
     restrict: LinearMap
     """From the whole operator's values to those of `H`."""
-    leniency: float = 0.0
+    hold_out_bias: float = 0.0
     """The share by which a network can predict the hidden values better, and yet make no better image."""
 
 
@@ -59,7 +59,7 @@ class Operator(LinearPhysics):
     """How `singular_values` departs from the operator itself."""
     inner_iterations: int = 3
     """Conjugate gradients for each data step of a deep f, where there is no `shifted_inverse`."""
-    brief_iterations: int = 2
+    admm_iterations: int = 2
     """The same for ADMM, which has a far better guess."""
     scale: float = 1.0
     """What noise of level 1 is in the units of its values."""
@@ -105,13 +105,13 @@ class Operator(LinearPhysics):
         return None if self.spectrum is None else filter_image(b, 1 / (self.spectrum + rho))
 
     @property
-    def home(self) -> torch.device:
+    def device(self) -> torch.device:
         """The device of this operator's tensors."""
         return next(self.buffers()).device
 
     def probe(self) -> Tensor:
         """A fixed random image, to start eigenvalue estimates from."""
-        return to_tensor(np.random.default_rng(0).standard_normal((1, *self.img_size)), self.home)
+        return to_tensor(np.random.default_rng(0).standard_normal((1, *self.img_size)), self.device)
 
     @cached_property
     def normal_norm(self) -> Tensor:
@@ -169,7 +169,7 @@ class Operator(LinearPhysics):
     def most_energetic(self, rows: int, statistics: Statistics) -> "Operator":
         """Where images have most energy. Most of a colour image's lies in its brightness."""
         power = np.fft.ifftshift(np.exp(statistics.power(self.shape)))[:, : self.shape[1] // 2 + 1]
-        response = to_tensor(-power, self.home)
+        response = to_tensor(-power, self.device)
 
         def cost(x: Tensor) -> Tensor:
             return filter_image(x.lerp(x.mean(1, keepdim=True), 0.9) if x.shape[1] == 3 else x, response)
@@ -179,7 +179,7 @@ class Operator(LinearPhysics):
     def random_subspace(self, rows: int, seed: int) -> "Operator":
         raise self._lacks("QR design")
 
-    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+    def thinned(self, rng: np.random.Generator) -> HoldOut | None:
         """This operator less about a twentieth of its measurements; None if no network could work on what is left."""
         return None
 
@@ -265,7 +265,7 @@ class _Beside(Operator):
     """An S on the same images as H."""
 
     def __init__(self, H: Operator, rows: int) -> None:
-        super().__init__(H.shape, rows, H.home)
+        super().__init__(H.shape, rows, H.device)
         self.H, self.img_size, self.is_complex = H, H.img_size, H.is_complex
 
     def visible(self, x: Tensor) -> Tensor:

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from ..core.device import normal_like
 from ..core.errors import InputError, users_code
+from .adapter import PhysicsAdapter, check_kind, frozen
 from .adjoints import adjoint_of
 from .base import Operator
-from .foreign import Foreign, check_kind, frozen
 from .general import LinearMap
 
 _ROUNDING = 2e-3
@@ -29,7 +29,10 @@ def as_operator(physics: Any, image: Tensor, beside: Operator | None = None) -> 
     if isinstance(physics, Operator):
         return physics
     check_kind(physics, name := "H" if beside is None else "S")
-    A, rng = Foreign(frozen(physics), image, name, None if beside is None else beside.scale), np.random.default_rng(0)
+    A, rng = (
+        PhysicsAdapter(frozen(physics), image, name, None if beside is None else beside.scale),
+        np.random.default_rng(0),
+    )
     with users_code(f"{name}, given a random image,"):
         _check_linear(A, rng)
         _check_adjoint(A, rng)
@@ -44,7 +47,7 @@ def _off(found: Tensor, expected: Tensor) -> float:
     return ((found.double() - expected.double()).norm() / expected.double().norm().clamp_min(1e-300)).item()
 
 
-def _check_linear(A: Foreign, rng: np.random.Generator) -> None:
+def _check_linear(A: PhysicsAdapter, rng: np.random.Generator) -> None:
     name, (a, b) = A.called, (normal_like(A.probe(), rng) for _ in range(2))
     first = A.A(a)
     if len(first) != 1:
@@ -63,7 +66,7 @@ def _check_linear(A: Foreign, rng: np.random.Generator) -> None:
         raise InputError(f"{name} is not linear: {name}(ax + bz) is {error:.0%} off a·{name}x + b·{name}z. {cause}")
 
 
-def _mismatch(A: Foreign, adjoint: LinearMap, rng: np.random.Generator) -> float:
+def _mismatch(A: PhysicsAdapter, adjoint: LinearMap, rng: np.random.Generator) -> float:
     """The dot test, ⟨Ax, v⟩ against ⟨x, Aᵀv⟩. Over random pairs, it estimates the adjoint's relative error."""
     products = []
     for _ in range(_PAIRS):
@@ -77,7 +80,7 @@ def _mismatch(A: Foreign, adjoint: LinearMap, rng: np.random.Generator) -> float
     return _off(*torch.stack(products).nan_to_num(1e30).T)
 
 
-def _from_autograd(A: Foreign, rng: np.random.Generator) -> LinearMap | None:
+def _from_autograd(A: PhysicsAdapter, rng: np.random.Generator) -> LinearMap | None:
     try:
         adjoint = adjoint_of(A.maps[0], A.probe())
         return adjoint if _mismatch(A, adjoint, rng) <= _ROUNDING else None
@@ -85,7 +88,7 @@ def _from_autograd(A: Foreign, rng: np.random.Generator) -> LinearMap | None:
         return None
 
 
-def _check_adjoint(A: Foreign, rng: np.random.Generator) -> None:
+def _check_adjoint(A: PhysicsAdapter, rng: np.random.Generator) -> None:
     name, error = A.called, _mismatch(A, A.maps[1], rng) if A.has_adjoint else None
     if error is not None and error <= _ROUNDING:
         return
@@ -107,7 +110,7 @@ def _check_adjoint(A: Foreign, rng: np.random.Generator) -> None:
         A.warnings = (f"The adjoint of {name} fails the dot test by {error:.1%}, {outcome}. Check A_adjoint.",)
 
 
-def _takes_batches(A: Foreign, rng: np.random.Generator) -> bool:
+def _takes_batches(A: PhysicsAdapter, rng: np.random.Generator) -> bool:
     x = normal_like(A.probe().expand(2, -1, -1, -1), rng)
     try:
         values = _one_by_one(A.maps[0])(x)

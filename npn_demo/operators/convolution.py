@@ -51,18 +51,18 @@ class Convolution(Spectral):
 
     @cached_property
     def full_transfer(self) -> Tensor:
-        return to_tensor(self.response, self.home)
+        return to_tensor(self.response, self.device)
 
     @property
     def gain(self) -> np.ndarray:
         return np.fft.fftshift(np.abs(self.response))
 
     def at_frequencies(self, chosen: np.ndarray) -> Operator:
-        return Convolution(np.fft.ifftshift(chosen).astype(float), self.home, rows=int(chosen.sum()))
+        return Convolution(np.fft.ifftshift(chosen).astype(float), self.device, rows=int(chosen.sum()))
 
     def complement(self) -> Operator:
         """The filter δ − h. It is only near the null space."""
-        return Convolution(1 - self.response, self.home)
+        return Convolution(1 - self.response, self.device)
 
     def as_image(self, values: Tensor) -> Tensor:
         return values
@@ -102,7 +102,7 @@ class Decimation(Spectral):
     @cached_property
     def normal_norm(self) -> Tensor:
         if self.periodic:
-            return to_tensor(fold(np.abs(self.blur.response) ** 2, self.factor).max(), self.home)
+            return to_tensor(fold(np.abs(self.blur.response) ** 2, self.factor).max(), self.device)
         return super().normal_norm
 
     @property
@@ -114,7 +114,7 @@ class Decimation(Spectral):
 
     def complement(self) -> Operator:
         """The filter 1 − |ĥ|. That is δ − h for a Gaussian, and takes no account of a kernel's half-pixel shift."""
-        return Convolution(1 - np.abs(self.blur.response), self.home)
+        return Convolution(1 - np.abs(self.blur.response), self.device)
 
     def solve_with(self, S: Operator, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
         return self._solve(b, gamma * S.full_transfer.abs() ** 2 + rho) if isinstance(S, Convolution) else None

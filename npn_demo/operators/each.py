@@ -18,7 +18,7 @@ class Each(Operator):
     """The `operators` are of one kind, and their images and their values of one shape."""
 
     def __init__(self, operators: Sequence[Operator]) -> None:
-        super().__init__((first := operators[0]).shape, first.rows, first.home)
+        super().__init__((first := operators[0]).shape, first.rows, first.device)
         self.first, self.operators, self.img_size, self.is_complex = first, operators, first.img_size, first.is_complex
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:

@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import Operator, Thinned
+from .base import HoldOut, Operator
 from .spectral import Spectral, centred_fft, centred_ifft, full_centre, mirror, to_half_grid
 
 _HIDDEN_SHARE = 0.08
@@ -43,10 +43,10 @@ class Sampling(Spectral):
         score = (distance_transform_edt(~self.samples) / self.shape[0] * 8 - density).round(9)
         return self.by_frequency(score if nearest else -score, rows)
 
-    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+    def thinned(self, rng: np.random.Generator) -> HoldOut | None:
         hidden = self._to_hide(rng)
         H = self.at_frequencies(self.samples & ~hidden)
-        return Thinned(H, H.measured) if hidden.any() else None
+        return HoldOut(H, H.measured) if hidden.any() else None
 
     def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
         """Samples outside the centre; whole lines if the mask is made of lines, for a lone gap is too easy to fill."""
@@ -85,7 +85,7 @@ class MaskedFourier(Sampling):
         return self.A_adjoint(y)
 
     def at_frequencies(self, chosen: np.ndarray) -> "MaskedFourier":
-        return MaskedFourier(chosen, self.home)
+        return MaskedFourier(chosen, self.device)
 
     def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
         hidden = super()._to_hide(rng)

@@ -26,7 +26,7 @@ class Products(Protocol):
     @property
     def img_size(self) -> tuple[int, ...]: ...
     @property
-    def home(self) -> torch.device: ...
+    def device(self) -> torch.device: ...
     def normal(self, x: Tensor) -> Tensor: ...
     def probe(self) -> Tensor: ...
     def __hash__(self) -> int: ...
@@ -47,7 +47,7 @@ def _null_basis(H: Products) -> Tensor:
             f"For this H, that design needs the null space as a matrix, and {unknowns:,} unknowns are over the limit "
             f"of {MOST_UNKNOWNS:,}. Use a size of {math.isqrt(MOST_UNKNOWNS // H.img_size[0])} or less, or complement."
         )
-    squares, vectors = portably(torch.linalg.eigh, _row_by_row(H.normal, torch.eye(unknowns, device=H.home), H))
+    squares, vectors = portably(torch.linalg.eigh, _row_by_row(H.normal, torch.eye(unknowns, device=H.device), H))
     return vectors[:, squares <= NEAR_NULL**2 * squares[-1]].T.contiguous()
 
 
@@ -80,4 +80,4 @@ def estimated_reach(A: Products) -> Tensor:
     spectrum = torch.fft.fft2(A.probe()).sgn()
     answer = torch.fft.fft2(A.normal(torch.fft.ifft2(spectrum).real))
     diagonal = gaussian_filter(to_numpy((answer * spectrum.conj()).real.mean((0, 1))), 1, mode="wrap")
-    return to_tensor(np.fft.fftshift(diagonal.clip(0, 1)) ** 0.5, A.home)
+    return to_tensor(np.fft.fftshift(diagonal.clip(0, 1)) ** 0.5, A.device)

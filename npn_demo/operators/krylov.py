@@ -46,7 +46,7 @@ class Tracker:
         self.matrix, self.exact, self.iterations = matrix, exact, iterations
         self.x, self.misfit = start, b - matrix(start)
 
-    def nearest(self, v: Tensor, rho: Tensor) -> Tensor:
+    def prox(self, v: Tensor, rho: Tensor) -> Tensor:
         residual = self.misfit + rho * (v - self.x)
         if (change := self.exact(residual, rho)) is not None:
             self.x = self.x + change

@@ -85,11 +85,11 @@ class Binned(Operator):
     bins: Tensor
 
     def __init__(self, S: Operator, size: int) -> None:
-        super().__init__((size, size), S.rows, S.home)
+        super().__init__((size, size), S.rows, S.device)
         self.S, self.gain = S, size / S.shape[0]
         edges, pixels = self.gain * np.arange(S.shape[0] + 1)[:, None], np.arange(size)
         overlaps = (np.minimum(edges[1:], pixels + 1) - np.maximum(edges[:-1], pixels)).clip(0)
-        self.register_buffer("bins", to_tensor(overlaps / self.gain, S.home))
+        self.register_buffer("bins", to_tensor(overlaps / self.gain, S.device))
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
         return self.gain * self.S.A(self.bins @ x @ self.bins.T)

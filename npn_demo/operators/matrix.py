@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..core.device import portably, to_numpy, to_tensor
-from .base import Operator, Shape, Statistics, Thinned, dense_singular_values
+from .base import HoldOut, Operator, Shape, Statistics, dense_singular_values
 from .general import LinearMap
 
 
@@ -60,34 +60,34 @@ class Matrix(Operator):
         return Matrix(U.T @ self.null_basis, self.shape, orthonormal_to=self)
 
     def _null_basis_in_cosines(self) -> Tensor:
-        cosines = to_tensor(scipy.fft.dct(np.eye(self.shape[0]), norm="ortho", axis=0), self.home)
+        cosines = to_tensor(scipy.fft.dct(np.eye(self.shape[0]), norm="ortho", axis=0), self.device)
         return (cosines @ self.null_basis.unflatten(1, self.shape) @ cosines.T).flatten(1)
 
     def random_subspace(self, rows: int, seed: int) -> "Matrix":
         """The paper's Algorithm 1."""
-        P = to_tensor(np.random.default_rng([seed, 2]).standard_normal((rows, len(self.null_basis))).T, self.home)
+        P = to_tensor(np.random.default_rng([seed, 2]).standard_normal((rows, len(self.null_basis))).T, self.device)
         return self._within_null_space(portably(torch.linalg.qr, P).Q)
 
     def smoothest(self, rows: int) -> "Matrix":
         """The lowest eigenvectors of N L Nᵀ. The cosine transform makes the grid's Laplacian L diagonal."""
         along = 4 * np.sin(np.pi * np.arange(self.shape[0]) / (2 * self.shape[0])) ** 2
         N = self._null_basis_in_cosines()
-        restricted = (N * to_tensor((along[:, None] + along).ravel(), self.home)) @ N.T
+        restricted = (N * to_tensor((along[:, None] + along).ravel(), self.device)) @ N.T
         return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors[:, :rows])
 
     def most_energetic(self, rows: int, statistics: Statistics) -> "Matrix":
         """The top eigenvectors of N C Nᵀ, for C the second moments of the images' cosine coefficients."""
         N = self._null_basis_in_cosines()
-        restricted = N @ to_tensor(statistics.moments(self.shape[0]), self.home) @ N.T
+        restricted = N @ to_tensor(statistics.moments(self.shape[0]), self.device) @ N.T
         return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors.flip(1)[:, :rows])
 
     def first_rows(self, count: int) -> "Matrix":
         return Matrix(self.matrix[:count], self.shape)
 
-    def thinned(self, rng: np.random.Generator) -> Thinned:
+    def thinned(self, rng: np.random.Generator) -> HoldOut:
         """The last rows go, since patterns come coarsest first or in no order."""
         count = self.rows - max(4, self.rows // 10)
-        return Thinned(self.first_rows(count), lambda y: y[..., :count])
+        return HoldOut(self.first_rows(count), lambda y: y[..., :count])
 
     def _made(self, S: Operator) -> bool:
         return isinstance(S, Matrix) and S.orthonormal_to is self
@@ -119,7 +119,7 @@ class Matrix(Operator):
     def reach(self) -> Tensor:
         """On the cosine spectrum."""
         cosines = scipy.fft.dctn(to_numpy(self.matrix).reshape(-1, *self.shape), axes=(1, 2), norm="ortho")
-        return to_tensor((cosines**2).sum(0) ** 0.5, self.home).clamp_max(1)
+        return to_tensor((cosines**2).sum(0) ** 0.5, self.device).clamp_max(1)
 
     def row_images(self, count: int) -> list[Tensor]:
         return [row.view(1, *self.shape) for row in self.matrix[:count]]

@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import Operator, Thinned
+from .base import HoldOut, Operator
 from .general import LinearMap, descending_roots
 
 
@@ -44,7 +44,7 @@ class Pixels(Operator):
         return self.mask.max()
 
     def complement(self) -> "Pixels":
-        return Pixels(~self.kept, self.home)
+        return Pixels(~self.kept, self.device)
 
     def null_part(self, x: Tensor) -> Tensor:
         return x - self.mask * x
@@ -53,14 +53,14 @@ class Pixels(Operator):
         return descending_roots(self.kept.astype(float) + (0 if S is None else S.kept))
 
     def by_distance(self, rows: int, nearest: bool) -> "Pixels":
-        return Pixels(_by_depth(~self.kept, rows, nearest, np.random.default_rng(0)), self.home)
+        return Pixels(_by_depth(~self.kept, rows, nearest, np.random.default_rng(0)), self.device)
 
-    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+    def thinned(self, rng: np.random.Generator) -> HoldOut | None:
         """The hidden pixels lie beside the missing ones, so that they are about as hard to guess."""
         if self.rows < 20:
             return None
-        rest = Pixels(self.kept & ~_by_depth(self.kept, self.rows // 20, True, rng), self.home)
-        return Thinned(rest, rest.measured)
+        rest = Pixels(self.kept & ~_by_depth(self.kept, self.rows // 20, True, rng), self.device)
+        return HoldOut(rest, rest.measured)
 
     def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
         return (self.mask + gamma * S.mask).mul if isinstance(S, Pixels) else super().normal_with(S, gamma)

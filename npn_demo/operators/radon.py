@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
 from .adjoints import through_adjoint
-from .base import Operator, Thinned, dense_singular_values
+from .base import HoldOut, Operator, dense_singular_values
 from .general import LinearMap
 from .rays import Rays, detector_count, fan_angles, projector_for
 from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
@@ -89,7 +89,7 @@ class Projections(Operator):
         gains = np.minimum(spread.sides()[..., None] * _ramp(size), cap).mean(0) / spread.repeats()[:, None]
         fan = fan_angles(size, self.source)
         weights = np.cos(fan) * (redundancy_weights(self.angles, fan) if self.source else 1)
-        response, before, after = (to_tensor(part, self.home) for part in (gains, weights, np.cos(fan)))
+        response, before, after = (to_tensor(part, self.device) for part in (gains, weights, np.cos(fan)))
         project, back_project = self._maps(magnified=self.source is not None)
 
         def apply(y: Tensor) -> Tensor:
@@ -110,7 +110,7 @@ class Projections(Operator):
     def at_angles(self, angles: np.ndarray) -> "Projections":
         """Other views in the same scanner."""
         projector = self.projector if self.projector.holds(angles) else None
-        return Projections(angles, self.shape[0], self.home, self.source, projector)
+        return Projections(angles, self.shape[0], self.device, self.source, projector)
 
     @property
     def missing(self) -> np.ndarray:
@@ -141,7 +141,7 @@ class Projections(Operator):
         order = np.lexsort((missing * 0.618034 % 1, gap if nearest else -gap))
         return self.at_angles(np.sort(missing[order[: max(1, round(rows / self.projector.detectors))]]))
 
-    def thinned(self, rng: np.random.Generator) -> Thinned | None:
+    def thinned(self, rng: np.random.Generator) -> HoldOut | None:
         """The views that the others say least about go: an arc's two ends, or a few of evenly spread ones."""
         total = len(self.spread.directions)
         if total < _FEWEST_TO_THIN:
@@ -153,8 +153,8 @@ class Projections(Operator):
             hidden = ((np.arange(2 * count) + rng.random()) * total / (2 * count)).astype(int)
         kept = np.flatnonzero(~np.isin(self.spread.of_view, hidden)).tolist()
         # An arc's ends lie next to its views, and most of a wide wedge lies far from them.
-        leniency = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
-        return Thinned(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], leniency)
+        hold_out_bias = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
+        return HoldOut(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], hold_out_bias)
 
     def upright(self) -> tuple[LinearMap, LinearMap] | None:
         """The turn and flip of an image that bring the middle of an arc between 0° and 45°, and their inverse.
@@ -187,13 +187,13 @@ class Projections(Operator):
 
     def singular_values(self, S: "Projections | None" = None) -> np.ndarray:
         angles = self.angles if S is None else np.concatenate([self.angles, S.angles])
-        small = Projections(angles, _DENSE_SIZE, self.home, self.source and self.source * _DENSE_SIZE / self.shape[0])
-        pixels = torch.eye(_DENSE_SIZE**2, device=self.home).reshape(-1, 1, _DENSE_SIZE, _DENSE_SIZE)
+        small = Projections(angles, _DENSE_SIZE, self.device, self.source and self.source * _DENSE_SIZE / self.shape[0])
+        pixels = torch.eye(_DENSE_SIZE**2, device=self.device).reshape(-1, 1, _DENSE_SIZE, _DENSE_SIZE)
         return dense_singular_values(to_numpy(torch.cat([small.A(part) for part in pixels.split(128)]).flatten(1).T))
 
     def reach(self) -> Tensor:
         """One row a degree, 0° at the top."""
-        rows = torch.zeros(self.period, self.period, device=self.home)
+        rows = torch.zeros(self.period, self.period, device=self.device)
         rows[nearest_degree(self.angles, self.period).tolist()] = 1
         return rows
 

@@ -104,4 +104,4 @@ class Spectral(Operator):
         return descending_roots(self.gain**2 + (0 if S is None else S.gain**2))
 
     def reach(self) -> Tensor:
-        return to_tensor(self.gain, self.home).clamp_max(1)
+        return to_tensor(self.gain, self.device).clamp_max(1)

@@ -15,7 +15,7 @@ class Stack:
 
     def __init__(self, H: Operator, S: Operator, gammas: tuple[float, ...]) -> None:
         self.H, self.S, self.gammas = H, S, gammas
-        self.gamma = torch.tensor(gammas, dtype=torch.float32, device=H.home).reshape(-1, 1, 1, 1)
+        self.gamma = torch.tensor(gammas, dtype=torch.float32, device=H.device).reshape(-1, 1, 1, 1)
         self.spectrum = None if H.spectrum is None or S.spectrum is None else H.spectrum + self.gamma * S.spectrum
         self._normal = H.normal_with(S, self.gamma) if any(gammas) else H.normal
 
@@ -71,7 +71,7 @@ class Energies:
         self.weights: Tensor | None = None
         if S.spectrum is not None:
             # rfft2 keeps one column of each mirror pair.
-            column = torch.arange(S.spectrum.shape[-1], device=S.home)
+            column = torch.arange(S.spectrum.shape[-1], device=S.device)
             copies = torch.where((column == 0) | (2 * column == S.shape[1]), 1.0, 2.0) / math.prod(S.shape)
             spectra = torch.stack([A.spectrum * copies for A in (H, S) if A.spectrum is not None])
             self.weights = spectra.flatten(1).repeat_interleave(2, dim=1).T

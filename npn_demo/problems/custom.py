@@ -12,15 +12,15 @@ from deepinv.physics import LinearPhysics, StackedLinearPhysics
 from deepinv.utils import TensorList
 from torch import Tensor
 
-from ..calibration.array import of_own_operator
+from ..checkpoints.checkpoint import Checkpoint
+from ..checkpoints.predictor import Model
 from ..core.errors import InputError, users_code
+from ..modalities.array import of_own_operator
 from ..operators import Operator
+from ..operators.adapter import check_kind, in_any_precision, packing_of
 from ..operators.checks import as_operator
-from ..operators.foreign import check_kind, in_any_precision, packing_of
 from ..operators.values import Values, as_tensor, as_values, parts_of, shape_of
 from ..tasks.custom import Custom
-from ..weights.checkpoint import Checkpoint
-from ..weights.predictor import Model
 from .experiment import Experiment
 from .own_weights import OwnWeights, by_role
 from .posing import pose
@@ -68,7 +68,7 @@ def ask_g(G: Predictor, y: Values, S: Operator, image: Tensor) -> Tensor:
     """G(y), laid out as the values of S."""
     with users_code("G(y)"):
         answer = _in_its_precision(G, y)
-    s_estimate = packing_of(S, image).take(as_values(answer, "G(y), which is shaped like Sx,", S.home), "G(y)", "Sx")
+    s_estimate = packing_of(S, image).take(as_values(answer, "G(y), which is shaped like Sx,", S.device), "G(y)", "Sx")
     if not s_estimate.isfinite().all():
         raise InputError("G(y) holds NaN or infinite values.")
     return s_estimate

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..core.device import normal_like
 from ..core.errors import InputError
 from ..operators import Operator
-from ..operators.foreign import Foreign, check_kind, packing_of
+from ..operators.adapter import PhysicsAdapter, check_kind, packing_of
 from ..operators.values import Values
 from ..solvers.data_term import DataTerm
 from .custom import Given, Predictor, ask_g, back_projection, measured_values
@@ -29,7 +29,8 @@ class _Kept:
         if image.is_complex():
             raise InputError("NPNFidelity needs real images. Put complex values in two channels.")
         H, own = (
-            A if isinstance(A, Operator) else Foreign(A, image, name, 1) for name, A in (("H", physics), ("S", S))
+            A if isinstance(A, Operator) else PhysicsAdapter(A, image, name, 1)
+            for name, A in (("H", physics), ("S", S))
         )
         self.sources, self.probe = (physics, S, G), normal_like(image, np.random.default_rng(0))
         self.packing, s_estimate = packing_of(H, image), ask_g(G, y, own, image)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..calibration import calibrate
+from ..modalities import calibrate
+from ..modalities.recording import Array, Recording
 from ..operators import FanBeam
-from ..readers.recording import Array, Recording
 from ..solvers import SOLVERS
 from .experiment import Experiment, checked
 from .own_weights import OwnWeights, by_role

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 
 from torch import nn
 
-from ..calibration.measurement import Measurement
+from ..checkpoints.checkpoint import Checkpoint, load_checkpoint
+from ..checkpoints.predictor import Model, Network
+from ..checkpoints.recipe import tasks_of
 from ..core.errors import InputError
 from ..core.files import AnyPath
+from ..modalities.measurement import Measurement
 from ..operators import Operator
 from ..tasks.sensing import Sensing
-from ..weights.checkpoint import Checkpoint, load_checkpoint
-from ..weights.predictor import Model, Network
-from ..weights.recipe import tasks_of
 
 _One = Network | AnyPath | nn.Module
 OwnWeights = _One | Sequence[_One]

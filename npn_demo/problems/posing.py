@@ -9,17 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..calibration.measurement import Measurement
+from ..checkpoints import published, store
+from ..checkpoints.checkpoint import Checkpoint
+from ..checkpoints.predictor import Network, predict, predict_together, shipped_g
 from ..core.device import normal_like
 from ..core.errors import InputError
+from ..modalities.measurement import Measurement
 from ..networks.straight import as_values, measured_places
 from ..nullspace import design_s
 from ..nullspace.designs import DESIGNS, shipped_learned, stored_s
 from ..operators import Operator
 from ..tasks.sensing import Sensing
-from ..weights import published, store
-from ..weights.checkpoint import Checkpoint
-from ..weights.predictor import Network, predict, predict_together, shipped_g
 from .experiment import Experiment
 from .own_weights import check_channels, range_notes
 from .problem import Problem

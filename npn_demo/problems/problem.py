@@ -7,13 +7,13 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 from torch import Tensor
 
-from ..calibration.measurement import Measurement
+from ..checkpoints.predictor import Network, predict, shipped_g
 from ..core.device import to_numpy
+from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
 from ..operators import Operator
 from ..operators.stack import least_squares
 from ..tasks.custom import Custom
-from ..weights.predictor import Network, predict, shipped_g
 from .experiment import Experiment
 
 _NO_SETTINGS = Experiment(Custom())

@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..calibration.levels import blank_warnings
-from ..calibration.measurement import Measurement
 from ..core.device import get_device
+from ..io.fit import fit_image
+from ..modalities.levels import blank_warnings
+from ..modalities.measurement import Measurement
 from ..operators import Operator
-from ..readers.fit import fit_image
 from .experiment import Experiment, checked
 from .own_weights import OwnWeights, by_role
 from .posing import pose

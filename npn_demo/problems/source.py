@@ -8,24 +8,23 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from ..calibration import CALIBRATIONS, is_full, kind_of
-from ..calibration.levels import blank_warnings
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
 from ..core.settings import Settings
+from ..io.archive import SeveralArrays, existing, format_of, open_arrays
+from ..io.archive.bart import pair
+from ..io.archive.base import version_of
+from ..io.archive.folder import files_in
+from ..io.fit import as_image, fit_image
+from ..io.levels import Loaded
+from ..io.read import cropped, read_image
+from ..io.samples import default_sample, sample_path
+from ..modalities import CALIBRATIONS, is_full, kind_of, stored
+from ..modalities.levels import blank_warnings
+from ..modalities.readers import READERS
+from ..modalities.recording import Files, Recording
 from ..operators import FanBeam
-from ..readers import stored
-from ..readers.archive import SeveralArrays, existing, format_of, open_arrays
-from ..readers.archive.bart import pair
-from ..readers.archive.base import version_of
-from ..readers.archive.folder import files_in
-from ..readers.fit import as_image, fit_image
-from ..readers.levels import Loaded
-from ..readers.measurements import READERS
-from ..readers.read import cropped, read_image
-from ..readers.recording import Files, Recording
-from ..readers.samples import default_sample, sample_path
 from ..tasks import TASKS, Task
 from .experiment import Experiment
 from .measured import from_recording

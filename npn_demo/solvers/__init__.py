@@ -1,6 +1,6 @@
 """The solvers. The page, the command line and the tests all read `SOLVERS`."""
 
-from ..weights import store
+from ..checkpoints import store
 from . import diffpir, dip, dps, pnp_admm, pnp_fista, red_fista, sparse_fista, unrolled
 from .base import Solver
 

@@ -20,7 +20,7 @@ class DataTerm:
     def __init__(self, H: Operator, S: Operator, y: Tensor, s_estimate: Tensor, gammas: Sequence[float]) -> None:
         self.H, self.S, self.y, self.s_estimate = H, S, y, s_estimate
         self.A = Stack(H, S, tuple(gammas))
-        self.gammas, self.brief_iterations = self.A.gammas, H.brief_iterations
+        self.gammas, self.admm_iterations = self.A.gammas, H.admm_iterations
         self.target = H.A_adjoint(H.weigh(y)) + self.A.gamma * S.A_adjoint(S.weigh(s_estimate))
 
     def zeros(self) -> Tensor:
@@ -54,7 +54,7 @@ class SideBySide(DataTerm):
     def __init__(self, terms: Sequence[DataTerm]) -> None:
         self.terms = terms
         self.gammas = tuple(gamma for term in terms for gamma in term.gammas)
-        self.brief_iterations = max(term.brief_iterations for term in terms)
+        self.admm_iterations = max(term.admm_iterations for term in terms)
         self.target = torch.cat([term.target for term in terms])
 
     def _each(self, method: Callable[..., Tensor], *batches: Tensor) -> Tensor:

@@ -9,11 +9,11 @@ import torch
 from deepinv.models import TVDenoiser, WaveletDenoiser
 from torch import Tensor
 
+from ..checkpoints import published, store
+from ..checkpoints.hub import Report
 from ..core import colour
 from ..core.errors import InputError, users_code
 from ..operators.values import as_tensor
-from ..weights import published, store
-from ..weights.hub import Report
 from .base import Denoise
 
 _LEVELS = 3

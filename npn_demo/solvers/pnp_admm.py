@@ -22,7 +22,7 @@ def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
         sigma, rho = last_sigma * excess, last_rho / excess**2
         v = z - dual / rho
         # The data step changes little from one iteration to the next, so it is a far better guess than the last x.
-        guess, steps = (v + change, data.brief_iterations) if is_brief else (x, _INNER_ITERATIONS)
+        guess, steps = (v + change, data.admm_iterations) if is_brief else (x, _INNER_ITERATIONS)
         x = data.prox(v, rho, guess, steps)
         change = x - v
         z = setup.denoise(x + dual / rho, sigma)

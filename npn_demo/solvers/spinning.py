@@ -11,7 +11,9 @@ _STRIDE = 8
 """The shipped U-Nets, and wavelets of three levels, repeat after this many pixels."""
 
 
-def spun(prior: Callable[[Tensor, Tensor], Tensor], seed: int, wraps: bool) -> Callable[[Tensor, Tensor], Tensor]:
+def cycle_spinning(
+    prior: Callable[[Tensor, Tensor], Tensor], seed: int, wraps: bool
+) -> Callable[[Tensor, Tensor], Tensor]:
     """`prior`, shown a new flip, turn and shift at each call. Every lane, and every run of this seed, gets the same.
 
     An object on black `wraps` around at no cost. A photo would get a seam, and is padded instead.

@@ -7,17 +7,17 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..checkpoints import store
 from ..core.errors import DivergenceError, InputError, unknown
 from ..core.files import packaged
+from ..io.samples import default_sample
 from ..nullspace.designs import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..readers.samples import default_sample
-from ..runs import choice
-from ..runs.methods import method_on
-from ..runs.running import Run
+from ..solve import choice
+from ..solve.methods import method_on
+from ..solve.running import Run
 from ..tasks import Task
-from ..weights import store
 
 FILE, FORMAT_VERSION = "benefit-maps.json", 1
 """Among the assets: the maps that ship ready made."""

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
+from ..checkpoints import store
+from ..checkpoints.checkpoint import Checkpoint
+from ..checkpoints.predictor import predict
 from ..core.errors import InputError, unknown
 from ..core.metrics import SSIM, psnr
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from ..runs.defaults import sides
-from ..runs.engine import Lane, iterate
-from ..runs.methods import method_on
+from ..solve.defaults import sides
+from ..solve.engine import Lane, iterate
+from ..solve.methods import method_on
 from ..solvers import SOLVERS, offered
-from ..weights import store
-from ..weights.checkpoint import Checkpoint
-from ..weights.predictor import predict
 from .variants import npn_lane, reference_of
 
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..core.device import to_numpy
 from ..core.errors import InputError
-from ..readers.folders import Collection
+from ..io.folders import Collection
 
 Item = TypeVar("Item")
 _FOLDERS = {"mri": "mri", "photos": "photos", "ct": "ct", "single-pixel": "cifar10"}

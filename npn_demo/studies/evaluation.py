@@ -15,11 +15,11 @@ from ..problems.experiment import Experiment, pack_sides
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
-from ..runs.choice import settings_for
-from ..runs.defaults import sides
-from ..runs.engine import Lane, iterate
-from ..runs.methods import method_on
-from ..runs.rivals import quick_baselines
+from ..solve.choice import settings_for
+from ..solve.defaults import sides
+from ..solve.engine import Lane, iterate
+from ..solve.methods import method_on
+from ..solve.rivals import quick_baselines
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
 

@@ -5,8 +5,23 @@ from typing import Any
 
 from ..core.files import packaged
 from ..problems.experiment import Experiment
-from .tables import HEADLINE
+from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution
 
+HEADLINE = {
+    "MRI radial ×8": Experiment(MRI()),
+    "MRI Cartesian ×4": Experiment(MRI("cartesian", 4)),
+    "MRI 8 coils, Cartesian ×4": Experiment(MRI("cartesian", 4, coils=8)),
+    "deblur σ = 2": Experiment(Deblur()),
+    "super-resolution ×4": Experiment(SuperResolution()),
+    "inpainting, 30% kept": Experiment(Inpainting()),
+    "CT, 60° of 180°": Experiment(CT()),
+    "single pixel": Experiment(SinglePixel()),
+    "single pixel, principal": Experiment(SinglePixel(), s_design="principal"),
+    "single pixel, smooth": Experiment(SinglePixel(), s_design="smooth"),
+    "single pixel, learned": Experiment(SinglePixel(), s_design="learned"),
+    "single pixel, QR": Experiment(SinglePixel(), s_design="qr"),
+}
+"""The experiment of each row of the headline table."""
 FILE = "headline.json"
 """Among the assets: the `results.json` of `evaluate --paper --table headline`."""
 _GAIN, _LEAD = 4, 5
@@ -15,7 +30,7 @@ _GAIN, _LEAD = 4, 5
 def read_margins() -> list[dict[str, Any]]:
     """The rows with each task's usual S, the largest gain first. A figure is a mean and its standard error."""
     rows, margins = json.loads((packaged("assets") / FILE).read_text(encoding="utf-8"))["rows"], []
-    for label, (experiment, _) in HEADLINE.items():
+    for label, experiment in HEADLINE.items():
         if experiment.s_design is None:
             cells, usual = rows[f"headline/{label}"]["cells"], Experiment(type(experiment.task)()).flat()
             settings = {

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..checkpoints import store
 from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..problems.problem import Problem
-from ..weights import store
 from .comparison import with_network
 from .variants import reference_of
 

@@ -5,17 +5,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..calibration import is_full
+from ..checkpoints.predictor import Network
 from ..core.errors import InputError
+from ..io.given import Given, Images, paths_among
+from ..modalities import is_full
 from ..problems.experiment import Experiment, checked
 from ..problems.measured import from_recording
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
 from ..problems.source import Source
-from ..readers.given import Given, Images, paths_among
-from ..runs.methods import method_on
-from ..weights.predictor import Network
+from ..solve.methods import method_on
 from . import search
 from .data import apart, evenly
 from .evaluation import METHODS, score_problems

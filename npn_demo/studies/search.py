@@ -6,8 +6,8 @@ import numpy as np
 
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
-from ..runs.defaults import sides
-from ..runs.methods import method_on
+from ..solve.defaults import sides
+from ..solve.methods import method_on
 from ..solvers import SOLVERS
 from ..solvers.base import GAMMA, Knob, Knobs
 from .evaluation import curves

@@ -10,8 +10,8 @@ from ..nullspace.measures import squared_norm
 from ..operators import Operator
 from ..operators.krylov import largest_eigenvalue
 from ..operators.stack import Stack
-from ..runs.engine import denoiser_for
-from ..runs.results import Result
+from ..solve.engine import denoiser_for
+from ..solve.results import Result
 
 SAMPLED_ITERATES = 12
 _WORST_DELTA = 1.0

@@ -12,14 +12,14 @@ from ..nullspace.designs import DESIGNS, LEARNED_P_RATIOS
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from ..runs import choice
-from ..runs.defaults import sides
-from ..runs.diagnostics import Monitor
-from ..runs.engine import Lane, iterate
-from ..runs.methods import method_on
-from ..runs.results import Result
-from ..runs.running import check_finite, make_frame
-from ..runs.trace import Trace
+from ..solve import choice
+from ..solve.defaults import sides
+from ..solve.diagnostics import Monitor
+from ..solve.engine import Lane, iterate
+from ..solve.methods import method_on
+from ..solve.results import Result
+from ..solve.running import check_finite, make_frame
+from ..solve.trace import Trace
 
 GAMMAS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 MOST_POINTS = 64

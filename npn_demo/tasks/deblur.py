@@ -90,7 +90,7 @@ class Deblur(Task):
         """A Wiener filter."""
         ratio = (noise**2 + NOISE_FLOOR**2) / photo_spectrum(H.shape)
         wiener = H.response.conj() / (np.abs(H.response) ** 2 + ratio)
-        return partial(filter_image, response=to_tensor(half(wiener), H.home))
+        return partial(filter_image, response=to_tensor(half(wiener), H.device))
 
     def picture(self, operator: Any, values: Tensor) -> Tensor:
         return values

@@ -27,7 +27,7 @@ class Camera(Matrix):
         self.patterns = patterns
 
     def first_rows(self, count: int) -> "Camera":
-        return Camera(self.patterns, count, self.shape, self.home)
+        return Camera(self.patterns, count, self.shape, self.device)
 
 
 def hadamard_patterns(size: int) -> np.ndarray:
@@ -91,7 +91,7 @@ class SinglePixel(Task):
         cosines = scipy.fft.dctn(rows, axes=(1, 2), norm="ortho") * photo_power(omega[:, None] + omega)
         rows, spread = rows.reshape(H.rows, -1), scipy.fft.idctn(cosines, axes=(1, 2), norm="ortho").reshape(H.rows, -1)
         covariance = rows @ spread.T + (noise**2 + NOISE_FLOOR**2) * np.eye(H.rows)
-        return Matrix(to_tensor(np.linalg.inv(covariance) @ spread, H.home), H.shape).A_adjoint
+        return Matrix(to_tensor(np.linalg.inv(covariance) @ spread, H.device), H.shape).A_adjoint
 
     def picture(self, operator: Matrix, values: Tensor) -> Tensor:
         """The detector's readings in order, row by row, around mid-grey."""

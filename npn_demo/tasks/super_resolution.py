@@ -87,7 +87,7 @@ class SuperResolution(Task):
         grid = (H.small[0] * self.factor, H.small[1] * self.factor)
         response, power = response_of(H.kernel, grid), photo_spectrum(grid)
         seen = fold(power * np.abs(response) ** 2, self.factor) + noise**2 + NOISE_FLOOR**2
-        wiener = to_tensor(half(power * response.conj() / np.tile(seen, (self.factor, self.factor))), H.home)
+        wiener = to_tensor(half(power * response.conj() / np.tile(seen, (self.factor, self.factor))), H.device)
         return lambda y: filter_image(zero_stuff(y, self.factor, grid), wiener)[..., : H.shape[0], : H.shape[1]]
 
     def picture(self, operator: Any, values: Tensor) -> Tensor:

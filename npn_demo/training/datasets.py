@@ -5,13 +5,13 @@ import skimage.data
 from skimage.color import rgb2gray
 from skimage.util import img_as_float32
 
+from ..checkpoints.recipe import Recipe, tasks_of
 from ..core.device import to_numpy
 from ..core.errors import InputError
-from ..readers.fit import to_grey, with_longer_side
-from ..readers.given import Given, Images
+from ..io.fit import to_grey, with_longer_side
+from ..io.given import Given, Images
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
-from ..weights.recipe import Recipe, tasks_of
 from .phantoms import phantom
 from .pool import Picture, Pool
 from .raw.slices import KSpaceSlice, RawSlice

@@ -3,10 +3,10 @@
 import numpy as np
 import torch
 
+from ..checkpoints.predictor import shipped_g
 from ..solvers.base import Setup
 from ..solvers.data_term import DataTerm
 from ..solvers.unrolled import SOLVER, unrolled
-from ..weights.predictor import shipped_g
 from .objectives import Objective, Score, log_error
 from .pool import Pool
 

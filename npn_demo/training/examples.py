@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..checkpoints.recipe import Recipe, tasks_of
 from ..nullspace import design_s
 from ..operators import LinearMap, Operator
 from ..tasks.sensing import Sensing
-from ..weights.recipe import Recipe, tasks_of
 from .pool import Pool
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..checkpoints.checkpoint import Checkpoint
 from ..core.errors import InputError
 from ..core.metrics import psnr
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
-from ..weights.checkpoint import Checkpoint
 from .pool import Picture, Pool
 from .raw.examples import is_raw
 from .raw.slices import RawSlice

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..checkpoints.recipe import Recipe
 from ..core.device import portably
 from ..operators import Matrix
-from ..weights.recipe import Recipe
 from .examples import Examples
 from .objectives import Objective, Score
 from .pool import Pool

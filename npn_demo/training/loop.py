@@ -10,13 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..checkpoints.checkpoint import Checkpoint, Header, is_checkpoint
+from ..checkpoints.recipe import Recipe
 from ..core.device import get_device
 from ..core.errors import InputError
 from ..core.outputs import check_output, keep_earlier
+from ..core.process_group import ProcessGroup
 from ..networks.architecture import start_from
 from ..networks.optimiser import Optimiser
-from ..weights.checkpoint import Checkpoint, Header, is_checkpoint
-from ..weights.recipe import Recipe
 from .end_to_end import Unrolled
 from .families import examples_for
 from .joint import Joint
@@ -24,7 +25,6 @@ from .objectives import Denoising, Diffusion, Direct, Objective, Projection, Sco
 from .pool import Pool, digest_of
 from .presets import UNTIL_TIME_IS_UP
 from .raw.examples import RawExamples, is_raw
-from .team import Team
 
 _OBJECTIVES: dict[str, type[Objective]] = {
     "g": Projection,
@@ -76,7 +76,7 @@ class Trainer:
 
     A checkpoint that is already there stays until a step has been validated, and is then `kept` beside the new one.
     `start` gives the first weights. With `resume`, the step count and the learning rate go on from there too.
-    In a `team`, each process draws a batch of its own, and the leader writes the checkpoint.
+    In a `group`, each process draws a batch of its own, and the leader writes the checkpoint.
     """
 
     def __init__(
@@ -87,9 +87,9 @@ class Trainer:
         out: Path,
         start: Checkpoint | None = None,
         resume: bool = False,
-        team: Team | None = None,
+        group: ProcessGroup | None = None,
     ) -> None:
-        self.team, self._stopping = team or Team(), False
+        self.group, self._stopping = group or ProcessGroup(), False
         self.recipe, self.train, self.val, self.out = recipe, train, val, out
         check_output(out, "a checkpoint", is_checkpoint)
         self.digest = digest_of(train, val)
@@ -126,12 +126,12 @@ class Trainer:
         return min(1.0, max(self.step / self.recipe.steps, self.elapsed / (self.recipe.seconds or np.inf)))
 
     def stop(self) -> None:
-        """Make the next step the last, and validate after it. Called in one process, it stops the whole team."""
+        """Make the next step the last, and validate after it. Called in one process, it stops the whole group."""
         self._stopping = True
 
     def __iter__(self) -> Iterator[Progress]:
         optimiser = Optimiser(self.objective, self.recipe.rate)
-        batch_loss, rank = self.team.shared(_BatchLoss(self.objective)), self.team.rank
+        batch_loss, rank = self.group.shared(_BatchLoss(self.objective)), self.group.rank
         began = time.monotonic()
         self.validate()
         pause = _SPACING * (time.monotonic() - began) if self.recipe.steps == UNTIL_TIME_IS_UP else 0
@@ -142,7 +142,7 @@ class Trainer:
                 rng = np.random.default_rng([self.recipe.seed, self.step, *([2, rank] if rank else [])])
                 loss = batch_loss(self.train, rng)
                 optimiser.step(loss, self.done)
-            mean_loss, seconds, stopped = self.team.mean([loss.item(), time.monotonic() - began, self._stopping])
+            mean_loss, seconds, stopped = self.group.mean([loss.item(), time.monotonic() - began, self._stopping])
             self.step, self.elapsed = self.step + 1, self.elapsed + seconds
             due = int(self.done * _VALIDATIONS) > int(before * _VALIDATIONS) or self.elapsed - checked > _CHECK_SECONDS
             due = (due and self.elapsed - checked >= pause) or self.done == 1 or bool(stopped)
@@ -174,7 +174,7 @@ class Trainer:
             )
             state = {name: value.half().clone() for name, value in self.objective.network.state_dict().items()}
             self.best = Checkpoint(header, state, self.objective.rows())
-        if self.team.leads:
+        if self.group.leads:
             self._save(self.best)
         return result
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor, nn
 
+from ..checkpoints.recipe import Recipe
 from ..core.device import normal_like, to_tensor
 from ..networks.denoiser import LEAST_NOISE
 from ..networks.diffusion import NOISE_RANGE
@@ -13,7 +14,6 @@ from ..networks.planes import estimate
 from ..networks.straight import Straight, as_values
 from ..operators import Operator
 from ..operators.krylov import dot
-from ..weights.recipe import Recipe
 from .examples import Example, Examples
 from .pool import Pool
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..checkpoints.checkpoint import Checkpoint
+from ..checkpoints.recipe import ONE_SETTING_ONLY, Recipe, tasks_of
 from ..core.device import get_device
 from ..core.errors import InputError, unknown
 from ..networks.architecture import Architecture
@@ -10,8 +12,6 @@ from ..networks.straight import measured_places
 from ..nullspace import design_s
 from ..tasks.mri import COMPLEX
 from ..tasks.sensing import Sensing
-from ..weights.checkpoint import Checkpoint
-from ..weights.recipe import ONE_SETTING_ONLY, Recipe, tasks_of
 from .datasets import is_scan
 
 _MOST_DENSE = 2**25

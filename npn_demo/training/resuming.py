@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..checkpoints.recipe import Recipe, tasks_of
 from ..core.errors import InputError
 from ..problems.experiment import Experiment
 from ..problems.flat import from_flat
 from ..tasks.sensing import Sensing
-from ..weights.recipe import Recipe, tasks_of
 
 _WAY_OUT = "Leave that out to go on with it, or train a new one that starts --from it."
 

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..checkpoints.checkpoint import Checkpoint, is_checkpoint, load_checkpoint
+from ..checkpoints.predictor import shipped_g
+from ..checkpoints.recipe import FAMILIES, Recipe, tasks_of
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
 from ..core.outputs import check_output
+from ..core.process_group import joined
+from ..io.given import Images, listed, paths_among
 from ..problems.experiment import Experiment, checked
 from ..problems.own_weights import check_suits
-from ..readers.given import Images, listed, paths_among
 from ..tasks.sensing import Sensing
-from ..weights.checkpoint import Checkpoint, is_checkpoint, load_checkpoint
-from ..weights.predictor import shipped_g
-from ..weights.recipe import FAMILIES, Recipe, tasks_of
 from . import datasets
 from .loop import Trainer
 from .pool import Pool
 from .presets import UNTIL_TIME_IS_UP, Preset, preset_recipe
 from .raw.reading import from_raw_files
 from .resuming import check_same, experiment_to_resume
-from .team import joined
 
 _OF_RECIPE = ("batch", "rate", "seed", "retone", "lambda1", "lambda2")
 _OF_ARCHITECTURE = ("widths", "stages", "unets", "channels")
@@ -97,11 +97,11 @@ def train(
         raise InputError("resume goes on from the checkpoint at out, so give out too.")
     if experiment is not None or not (chosen.family or chosen.resume):
         experiment = checked(experiment)
-    with joined() as team, tempfile.TemporaryDirectory() as scratch:
+    with joined() as group, tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "g.safetensors" if out is None else _as_path(out)
         check_output(file, "a checkpoint", is_checkpoint)
         recipe, start, training, validation = _prepared(experiment, images, seconds, file, chosen)
-        trainer = Trainer(recipe, training, validation, file, start, chosen.resume, team)
+        trainer = Trainer(recipe, training, validation, file, start, chosen.resume, group)
         chosen.follow(trainer)
     assert trainer.best is not None
     return trainer.best

@@ -9,8 +9,8 @@ from typing import Any
 import gradio as gr
 
 from ..core.errors import InputError
-from ..export.run_files import from_record, parse_json
 from ..problems.source import Source
+from ..storage.run_files import from_record, parse_json
 from .asking import needed_downloads
 from .figures.run import run_steps
 from .serving.service import Service, Work

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from ..checkpoints.published import PUBLISHED
 from ..core.errors import InputError, unknown
+from ..io.samples import NAMES, default_sample
 from ..problems.experiment import Experiment
 from ..problems.flat import from_flat, offered_experiment
 from ..problems.source import Source
-from ..readers.samples import NAMES, default_sample
-from ..runs.planting import MOST_DETAILS, Detail
+from ..solve.planting import MOST_DETAILS, Detail
 from ..solvers import SOLVERS
 from ..tasks import TASKS
-from ..weights.published import PUBLISHED
 from .schema import choices_of
 from .serving.visitors import Visitor
 

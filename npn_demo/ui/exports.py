@@ -9,11 +9,11 @@ from pathlib import Path
 from PIL import Image
 
 from ..core.errors import InputError
-from ..export import animation
-from ..export.pictures import encode, to_picture
-from ..export.run_files import run_files, zipped
 from ..problems.experiment import Experiment
 from ..problems.source import Source
+from ..storage import animation
+from ..storage.pictures import encode, to_picture
+from ..storage.run_files import run_files, zipped
 from .bundling import filled, import_map, plotly_script, script_json, script_url
 from .figures.about import input_name
 from .figures.extras import EXTRAS

@@ -15,9 +15,9 @@ from ..core.device import get_device
 from ..core.errors import InputError
 from ..core.files import AnyPath
 from ..core.signals import on_exit_request
-from ..export.pictures import encode, to_picture
-from ..readers.read import load_image
-from ..readers.samples import NAMES, sample_path
+from ..io.read import load_image
+from ..io.samples import NAMES, sample_path
+from ..storage.pictures import encode, to_picture
 from . import api
 from .bundling import plotly_script
 from .figures.encoding import PREVIEW_SIDE, within

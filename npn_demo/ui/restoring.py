@@ -9,13 +9,13 @@ import numpy as np
 import torch
 
 from ..core.errors import InputError
-from ..export.photos import PhotoFormat, png_of
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..studies.restoring.output import Output
-from ..studies.restoring.scan import Scan
-from ..studies.restoring.slices import Slice
-from ..studies.restoring.summary import summarise
+from ..restore.output import Output
+from ..restore.scan import Scan
+from ..restore.slices import Slice
+from ..restore.summary import summarise
+from ..storage.photos import PhotoFormat, png_of
 from .exports import as_download, export_steps
 from .figures.encoding import PREVIEW_SIDE, image_url, within
 from .serving.hosting import on_gpu

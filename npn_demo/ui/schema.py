@@ -2,18 +2,18 @@
 
 from typing import Any, Literal, get_args, get_origin
 
-from ..calibration import kind_name
+from ..checkpoints import store
 from ..core.settings import Settings
+from ..io.samples import SAMPLES
+from ..modalities import kind_name
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS
-from ..readers.samples import SAMPLES
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
 from ..tasks import TASKS, Task
-from ..weights import store
 from .glossary import load_glossary
 from .lessons.course import Course
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..io.samples import default_sample
 from ..problems.flat import from_flat
-from ..readers.samples import default_sample
 from ..studies.benefit import ready_made
 from .asking import sample_source
 from .bundling import filled, import_map, plotly_script, script_json

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.readers.fit import resize
+from npn_demo.io.fit import resize
 from npn_demo.studies.data import apart
 
 BRAINS = ("brain-axial", "brain-coronal", "brain-sagittal")

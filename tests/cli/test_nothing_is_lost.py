@@ -12,7 +12,7 @@ from support.scans import SLICES, scan
 from support.weights import untrained
 
 import npn_demo as npn
-from npn_demo.studies.runner import Row, Table
+from npn_demo.research.paper.runner import Row, Table
 
 RUN = ("run", "--size", 32, "--iterations", 2)
 TRAIN = ("train", "--size", 32, "--widths", "8,8", "--stages", 1, "--batch", 8, "--steps", 2, "--data", "a")

@@ -9,11 +9,11 @@ from skimage.transform import radon
 from support.scans import SLICES, lines, picture, scan, write_fastmri
 
 import npn_demo as npn
-from npn_demo.export.code import as_python
-from npn_demo.export.run_files import from_record
-from npn_demo.runs import defaults
-from npn_demo.runs.laws import Model
-from npn_demo.weights import store
+from npn_demo.checkpoints import store
+from npn_demo.solve import defaults
+from npn_demo.solve.laws import Model
+from npn_demo.storage.code import as_python
+from npn_demo.storage.run_files import from_record
 
 QUICK = ("--iterations", 2, "--gamma", 0.01)
 SMALL = ("--size", 32, "--iterations", 3)

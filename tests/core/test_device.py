@@ -10,7 +10,7 @@ import npn_demo as npn
 from npn_demo.core.device import get_device, portably
 from npn_demo.core.metrics import psnr, ssim
 from npn_demo.operators.stack import Energies
-from npn_demo.runs.engine import Lane, iterate
+from npn_demo.solve.engine import Lane, iterate
 
 
 class OneDevice(TorchDispatchMode):

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import npn_demo as npn
+from npn_demo.checkpoints import store
 from npn_demo.networks import tiles
 from npn_demo.networks.architecture import Architecture, start_from
 from npn_demo.networks.planes import estimate
@@ -12,7 +13,6 @@ from npn_demo.operators.checks import as_operator
 from npn_demo.operators.krylov import Tracker
 from npn_demo.training.colouring import coloured
 from npn_demo.training.families.cameras import random_camera
-from npn_demo.weights import store
 
 CPU = torch.device("cpu")
 TASKS = [npn.MRI(), npn.MRI(coils=2), npn.Deblur(), npn.SuperResolution(), npn.Inpainting(), npn.SinglePixel()]
@@ -33,7 +33,7 @@ def test_the_data_step_is_the_dense_solution_each_time(task):
     for rho in (0.3, 0.02):
         v = torch.randn(b.shape, generator=generator)
         expected = torch.linalg.solve(M + rho * torch.eye(n), (b + rho * v).flatten().double())
-        torch.testing.assert_close(data.nearest(v, torch.tensor(rho)).flatten(), expected.float(), atol=2e-3, rtol=0)
+        torch.testing.assert_close(data.prox(v, torch.tensor(rho)).flatten(), expected.float(), atol=2e-3, rtol=0)
 
 
 def test_started_from_a_denoiser_it_is_admm(brain, monkeypatch):

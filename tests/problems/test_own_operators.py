@@ -13,11 +13,11 @@ import torch.nn.functional as F
 from pydantic import Field
 
 import npn_demo as npn
+from npn_demo.checkpoints import published
 from npn_demo.core.metrics import psnr
-from npn_demo.readers.fit import resize
+from npn_demo.io.fit import resize
 from npn_demo.tasks import TASKS
 from npn_demo.ui.asking import read_link
-from npn_demo.weights import published
 
 SIDE = 32
 KEPT = torch.rand(1, 1, SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < 0.5
@@ -173,7 +173,7 @@ def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkey
         return npn.solve(problem, gamma=0).baseline.psnr[-1]
 
     ours = reached()
-    monkeypatch.setattr("npn_demo.operators.foreign.Foreign.brief_iterations", 40)
+    monkeypatch.setattr("npn_demo.operators.adapter.PhysicsAdapter.admm_iterations", 40)
     assert ours > reached() - 0.3
 
 

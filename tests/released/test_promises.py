@@ -14,6 +14,7 @@ import typer
 from PIL import Image
 
 import npn_demo as npn
+from npn_demo.checkpoints import manifest
 from npn_demo.cli import app
 from npn_demo.core.files import sha256
 from npn_demo.solvers import SOLVERS
@@ -21,7 +22,6 @@ from npn_demo.tasks import TASKS
 from npn_demo.ui.api import _answer
 from npn_demo.ui.asking import read_link
 from npn_demo.ui.figures.run import run_steps
-from npn_demo.weights import manifest
 
 HERE = Path(__file__).parent
 TINY = npn.Experiment(npn.MRI(), size=32, iterations=2)

@@ -9,7 +9,7 @@ from support.scans import scan
 
 import npn_demo as npn
 from npn_demo.problems.experiment import pack_sides
-from npn_demo.solvers.spinning import averaged, spun
+from npn_demo.solvers.spinning import averaged, cycle_spinning
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)
 
@@ -23,7 +23,7 @@ def with_spin(experiment, spin):
 @pytest.mark.parametrize("wraps", [True, False])
 def test_spinning_undoes_each_move_and_makes_all_of_them(wraps):
     x, seen = torch.rand(2, 3, 9, 14), []
-    prior = spun(lambda image, strength: seen.append(image) or strength * image, 0, wraps)
+    prior = cycle_spinning(lambda image, strength: seen.append(image) or strength * image, 0, wraps)
     assert all(torch.equal(prior(x, torch.tensor(2.0)), 2 * x) for _ in range(40))
     assert len({image.numpy().tobytes() for image in seen}) > 30
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
+from npn_demo.checkpoints import store
 from npn_demo.core.files import packaged
+from npn_demo.io.samples import SAMPLES
 from npn_demo.nullspace import DESIGNS
-from npn_demo.readers.samples import SAMPLES
 from npn_demo.research import benefit_maps
 from npn_demo.research.benefit_maps import made_with
-from npn_demo.runs.engine import finish
+from npn_demo.solve.engine import finish
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import NOISE_LEVELS, Cell
 from npn_demo.tasks import TASKS
-from npn_demo.weights import store
 
 QUICK = npn.Experiment(npn.MRI(), size=32, iterations=2)
 SHIPPED = [kind() for kind in TASKS.values() if not kind.is_own]

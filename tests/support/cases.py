@@ -4,8 +4,8 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.readers.samples import default_sample
-from npn_demo.runs.defaults import sides
+from npn_demo.io.samples import default_sample
+from npn_demo.solve.defaults import sides
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import torch
 
+from npn_demo.checkpoints.predictor import shipped_g
 from npn_demo.training.families.ct import CTExamples, hardened, photon_noise
 from npn_demo.training.objects import scanned_object
 from npn_demo.training.pool import Picture, Pool
-from npn_demo.weights.predictor import shipped_g
 
 
 def test_generated_objects_are_varied_and_lie_on_black():

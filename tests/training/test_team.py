@@ -62,7 +62,7 @@ def flat(tensors):
 if __name__ == "__main__":
     import signal
 
-    from npn_demo.weights.checkpoint import Checkpoint
+    from npn_demo.checkpoints.checkpoint import Checkpoint
 
     rank, seen = int(os.environ["RANK"]), {"steps": [], "saves": 0}
     clip, save = torch.nn.utils.clip_grad_norm_, Checkpoint.save

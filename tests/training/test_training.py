@@ -10,6 +10,8 @@ import torch
 from support.weights import tiny_recipe
 
 import npn_demo as npn
+from npn_demo.checkpoints import manifest
+from npn_demo.checkpoints.predictor import shipped_g
 from npn_demo.core.files import packaged
 from npn_demo.networks.architecture import Architecture
 from npn_demo.networks.kinds import kinds_for
@@ -17,8 +19,6 @@ from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
 from npn_demo.training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
-from npn_demo.weights import manifest
-from npn_demo.weights.predictor import shipped_g
 
 ENTRIES = manifest.read(packaged("weights") / manifest.NAME)
 

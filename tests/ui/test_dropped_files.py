@@ -10,7 +10,7 @@ from pydicom.data import get_testdata_file
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 
 import npn_demo as npn
-from npn_demo.export.run_files import run_files, zipped
+from npn_demo.storage.run_files import run_files, zipped
 from npn_demo.ui.asking import read_ask
 from npn_demo.ui.serving.hosting import PRIVATE
 from npn_demo.ui.serving.visitors import Visitor

@@ -12,10 +12,10 @@ from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
 from benchmarks.server import ROOT
+from npn_demo.io.samples import default_sample
 from npn_demo.problems.flat import from_flat
-from npn_demo.readers.samples import default_sample
-from npn_demo.runs import planting
-from npn_demo.runs.engine import finish
+from npn_demo.solve import planting
+from npn_demo.solve.engine import finish
 from npn_demo.studies import benefit
 from npn_demo.studies.margins import read_margins
 from npn_demo.studies.toy.world import Scene, World

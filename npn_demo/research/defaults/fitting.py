@@ -13,8 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from ...networks.seeding import seeded
-from ...runs.features import CONTINUOUS
-from ...runs.laws import Laws, Model, change_of, free_knobs, term_value
+from ...solve.features import CONTINUOUS
+from ...solve.laws import Laws, Model, change_of, free_knobs, term_value
 from ...solvers.base import Knob
 from .trials import Trial, score
 

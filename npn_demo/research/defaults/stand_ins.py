@@ -3,11 +3,11 @@
 import numpy as np
 from torch import Tensor
 
+from ...io.fit import with_longer_side
 from ...operators.checks import as_operator
 from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
-from ...readers.fit import with_longer_side
 from ...training.families.cameras import random_camera
 from .unmet_cameras import UNMET
 

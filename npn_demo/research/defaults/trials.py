@@ -10,10 +10,10 @@ from ...core.device import to_numpy
 from ...core.metrics import psnr
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
-from ...runs.defaults import features_for, sides
-from ...runs.engine import Lane, iterate
-from ...runs.features import Features
-from ...runs.laws import SIDES, Model, free_knobs
+from ...solve.defaults import features_for, sides
+from ...solve.engine import Lane, iterate
+from ...solve.features import Features
+from ...solve.laws import SIDES, Model, free_knobs
 from ...solvers import SOLVERS, offered
 from ...solvers.base import GAMMA, Knobs
 from .cases import one_of

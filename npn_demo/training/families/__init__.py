@@ -2,8 +2,8 @@
 
 import torch
 
+from ...checkpoints.recipe import Recipe
 from ...tasks.mri import COMPLEX
-from ...weights.recipe import Recipe
 from ..examples import Examples
 from .complex_mri import ScanExamples
 from .ct import CTExamples

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
-from ...operators.foreign import Foreign
+from ...operators.adapter import PhysicsAdapter
 from ...operators.smooth import smooth_inverse
 from ...tasks.sensing import Sensing
-from ...weights.recipe import Recipe
 from ..examples import Example, Examples, measured
 from ..pool import Pool
 from .cameras import random_camera
@@ -64,7 +64,7 @@ class PhotoExamples(Examples):
         if not self.is_general or self.recipe.architecture.kind != "deep" or rng.random() > _IMAGINARY:
             return super().draw(pool, rng)
         x = self.images(pool, rng)
-        H = Foreign(random_camera(x[:1], rng), x[:1])
+        H = PhysicsAdapter(random_camera(x[:1], rng), x[:1])
         noise = 0.002 * (10 if rng.random() < 0.7 else 60) ** rng.random()
         return Example(x, measured(H, x, noise, rng), H, H.complement(), smooth_inverse(H, noise), noise)
 

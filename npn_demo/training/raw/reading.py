@@ -11,15 +11,15 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ...calibration import is_full
 from ...core.errors import InputError
 from ...core.files import AnyPath
 from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
+from ...io.archive import open_arrays
+from ...io.folders import members_of
+from ...modalities import is_full
+from ...modalities.readers import READERS
+from ...modalities.recording import Files
 from ...problems.experiment import Experiment
-from ...readers.archive import open_arrays
-from ...readers.folders import members_of
-from ...readers.measurements import READERS
-from ...readers.recording import Files
 from ..pool import Pool
 from .slices import SLICES, RawSlice
 

@@ -8,15 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...calibration import calibrate
-from ...calibration.kspace.layout import arrange
-from ...calibration.kspace.model import MOST_COILS
-from ...calibration.measurement import Measurement
 from ...core.device import get_device, to_numpy, to_tensor
+from ...modalities import calibrate
+from ...modalities.measurement import Measurement
+from ...modalities.mri.layout import arrange
+from ...modalities.mri.model import MOST_COILS
+from ...modalities.recording import Recording, as_numbers
 from ...operators import Projections
 from ...operators.spectral import centred_fft, centred_ifft
 from ...problems.experiment import Experiment
-from ...readers.recording import Recording, as_numbers
 from ...tasks import MRI, arrays
 from ..augment import slice_view
 from ..examples import measured
@@ -123,11 +123,11 @@ class SinogramSlice(RawSlice):
 
     def measurement(self, rng: np.random.Generator | None = None) -> Measurement:
         H = _scanner(self.angles, len(self.pixels), get_device(), self.source_distance)
-        x: Tensor = to_tensor(self.truth, H.home)
+        x: Tensor = to_tensor(self.truth, H.device)
         if rng is None or rng.random() < _AS_SCANNED:
-            y = to_tensor(self.y, H.home)
+            y = to_tensor(self.y, H.device)
         else:
-            x = to_tensor(slice_view(self.pixels, len(self.pixels), rng)[None, None], H.home)
+            x = to_tensor(slice_view(self.pixels, len(self.pixels), rng)[None, None], H.device)
             y = measured(H, x, self.experiment.noise, rng)
         return Measurement.of(self.experiment.task, H, y, self.experiment.noise, origin="sinogram", truth=x)
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from ...checkpoints.published import PUBLISHED
+from ...io.samples import default_sample
 from ...nullspace import DESIGNS
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
-from ...readers.samples import default_sample
-from ...runs.verdict import solver_in_words
-from ...weights.published import PUBLISHED
+from ...solve.verdict import solver_in_words
 
 
 def title_of(problem: Problem) -> str:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ...export.tables import to_csv
 from ...problems.experiment import Experiment
 from ...problems.source import Source
+from ...storage.tables import to_csv
 from ...studies.comparison import Timed, compare
 from ...studies.variants import reference_of
 from ..serving.hosting import on_gpu

@@ -8,12 +8,12 @@ import torch
 from PIL import ImageColor
 
 from ...core.errors import InputError
-from ...export.animation import NPN_COLOUR
 from ...nullspace import DESIGNS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...runs.results import Result
-from ...runs.running import Run
+from ...solve.results import Result
+from ...solve.running import Run
+from ...storage.animation import NPN_COLOUR
 from ...studies.projections import projections
 from ...studies.theory import SAMPLED_ITERATES, theorems_on
 from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
@@ -35,7 +35,7 @@ def _spectrum(values: np.ndarray) -> dict[str, Any]:
 def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
     problem, method = prepare(experiment, source)
     H, S = problem.H, problem.S
-    tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.home)[:, None, None] / 255
+    tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.device)[:, None, None] / 255
     shown = {
         "about": about(experiment, source, problem, method),
         "space": experiment.task.reach_title or experiment.task.space,

@@ -11,8 +11,8 @@ from PIL import Image, ImageColor
 from torch import Tensor
 
 from ...core.device import to_numpy
-from ...export.pictures import encode, to_picture
 from ...operators import Operator
+from ...storage.pictures import encode, to_picture
 
 
 def _palette(*stops: str) -> bytes:

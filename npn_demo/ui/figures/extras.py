@@ -9,10 +9,10 @@ from PIL import Image
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...export.one_slice import complex_image
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...runs import planting, rivals
+from ...solve import planting, rivals
+from ...storage.one_slice import complex_image
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Snapshot, Steps
 from .encoding import HEAT, data_url, image_url, short, shorts

@@ -5,12 +5,12 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
+from ...checkpoints import store
 from ...core.device import get_device
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...runs.results import Result
-from ...runs.trace import CURVES, Trace
-from ...weights import store
+from ...solve.results import Result
+from ...solve.trace import CURVES, Trace
 from ..serving.scheduler import Snapshot
 
 _MOST_RUNS, _FEWEST_RUNS, _MOST_VALUES = 8, 2, 4_000_000

@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ...checkpoints import store
 from ...core.device import to_numpy
 from ...core.errors import DivergenceError, InputError
 from ...core.limits import MEGABYTE
 from ...core.metrics import psnr
-from ...export.animation import key_iterations
-from ...export.code import as_python
-from ...export.pictures import measurement_picture
 from ...nullspace.designs import DESIGNS
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
-from ...runs import choice
-from ...runs.engine import Lane, iterate, iteration_count
-from ...runs.methods import method_on
-from ...runs.record import Frame
-from ...runs.results import Result
-from ...runs.running import Run
-from ...runs.trace import CURVES, Trace
+from ...solve import choice
+from ...solve.engine import Lane, iterate, iteration_count
+from ...solve.methods import method_on
+from ...solve.record import Frame
+from ...solve.results import Result
+from ...solve.running import Run
+from ...solve.trace import CURVES, Trace
 from ...solvers import SOLVERS
+from ...storage.animation import key_iterations
+from ...storage.code import as_python
+from ...storage.pictures import measurement_picture
 from ...tasks import arrays
-from ...weights import store
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import NOTICE, Snapshot, Steps
 from . import kept

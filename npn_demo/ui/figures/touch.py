@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
+from ...io.fit import resize, to_grey
+from ...io.samples import load_sample
 from ...operators import Operator
 from ...operators.general import NEAR_NULL
 from ...problems.problem import Problem
-from ...readers.fit import resize, to_grey
-from ...readers.samples import load_sample
 from .encoding import image_url, short
 
 MOST_PIXELS = 640**2

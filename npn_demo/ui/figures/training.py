@@ -4,12 +4,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ...checkpoints.checkpoint import load_checkpoint
+from ...checkpoints.recipe import Recipe
 from ...nullspace import leakage
 from ...training import held_out
 from ...training.loop import Trainer, Validation
 from ...training.pool import Pool
-from ...weights.checkpoint import load_checkpoint
-from ...weights.recipe import Recipe
 from ..serving.hosting import on_gpu
 from ..serving.scheduler import Closing, Steps
 from ..serving.shelves import Shelf, lasting_folder, origin_of

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...calibration import kind_name
 from ...core.errors import InputError
+from ...io.archive import format_of, open_arrays
+from ...io.fit import with_longer_side
+from ...io.read import load_array, read_image
+from ...modalities import kind_name
 from ...problems.source import Contents, Source, inspect_file, task_for
-from ...readers.archive import format_of, open_arrays
-from ...readers.fit import with_longer_side
-from ...readers.read import load_array, read_image
 from ...tasks import MRI, TASKS, Deblur, Inpainting, Task, arrays
 from ..figures.encoding import image_url
 from .roles import MAIN, Company, Look, look_at, looks_auxiliary, roles_of

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.files import check_file
 from ...core.limits import MEASUREMENT_BYTES
-from ...readers.archive import format_of, open_arrays
+from ...io.archive import format_of, open_arrays
 from ..serving.visitors import Visitor
 
 MOST_AT_ONCE = 8

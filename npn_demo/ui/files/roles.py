@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.limits import MEGABYTE
+from ...io.archive import format_of, open_arrays
 from ...problems.source import task_for
-from ...readers.archive import format_of, open_arrays
 
 MAIN = ("image", "measurement", "array")
 """The roles of which a run has one. An `array` is the y of the visitor's own task."""

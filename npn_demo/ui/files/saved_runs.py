@@ -8,10 +8,10 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.limits import MEGABYTE
-from ...export.run_files import read_run, replay_warnings
+from ...io.folders import members_of
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...readers.folders import members_of
+from ...storage.run_files import read_run, replay_warnings
 from ..serving.hosting import Policy
 from ..serving.visitors import Visitor
 from ..tabs.own_g import open_g

@@ -10,9 +10,9 @@ import tomlkit
 from ...core.errors import InputError, unknown
 from ...core.files import AnyPath
 from ...core.settings import Settings
-from ...readers.archive.base import natural_order
-from ...readers.read import read_image
-from ...readers.samples import NAMES, SAMPLES
+from ...io.archive.base import natural_order
+from ...io.read import read_image
+from ...io.samples import NAMES, SAMPLES
 from . import load_lessons
 from .exercises import read_exercises
 from .steps import Lesson, parts_of, read_lesson

@@ -15,9 +15,9 @@ from pydantic import Field, field_validator, model_validator
 
 from ...core.errors import InputError, unknown
 from ...core.settings import Settings
+from ...io.samples import NAMES
 from ...problems.flat import offered_experiment
-from ...readers.samples import NAMES
-from ...runs.planting import MOST_DETAILS, Detail
+from ...solve.planting import MOST_DETAILS, Detail
 from .text import Text
 
 _KEPT = tuple(f"{side}_keeps_{number}" for side in ("baseline", "npn") for number in range(1, MOST_DETAILS + 1))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...calibration import kind_of
-from ...calibration.kspace.model import MOST_COILS
 from ...core.errors import InputError
+from ...modalities import kind_of
+from ...modalities.mri.model import MOST_COILS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...tasks.sensing import Sensing

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...checkpoints.recipe import Recipe
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
 from ...tasks import Task
-from ...weights.recipe import Recipe
 
 # Seconds for one iteration on one image of 128², on two cores.
 _ITERATION, _COIL = 0.01, 0.0015

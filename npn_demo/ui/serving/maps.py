@@ -4,9 +4,9 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable
 
+from ...checkpoints import store
 from ...studies import benefit
 from ...studies.benefit import Case, Cell
-from ...weights import store
 
 _KEPT_MAPS = 256
 

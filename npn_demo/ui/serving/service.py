@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import gradio as gr
 
+from ...checkpoints import published, store
+from ...checkpoints.hub import Report
+from ...checkpoints.sharing import HostWeights
 from ...core.device import get_device
 from ...core.errors import InputError
-from ...weights import published, store
-from ...weights.hub import Report
-from ...weights.sharing import HostWeights
 from ..lessons.course import Course
 from . import bounds
 from .cost import LONGEST_GPU_TRAINING, Cost, cost_of

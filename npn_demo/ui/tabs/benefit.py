@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 from ...core.errors import unknown
+from ...io.samples import default_sample
 from ...problems.experiment import Experiment
 from ...problems.flat import from_flat
 from ...problems.source import Source
-from ...readers.samples import default_sample
 from ...studies import benefit
 from ...studies.benefit import SITUATIONS, Case, Cell
 from ..asking import needed_downloads, read_ask, sample_source

@@ -7,11 +7,11 @@ from typing import Any
 
 import gradio as gr
 
+from ...checkpoints import sharing
+from ...checkpoints.hub import Report
 from ...core.errors import InputError
-from ...export.run_files import parse_json
 from ...problems.flat import from_flat
-from ...weights import sharing
-from ...weights.hub import Report
+from ...storage.run_files import parse_json
 from ..exports import as_download
 from ..serving.scheduler import Snapshot
 from ..serving.service import QUIET, Errand, Service, news, sent

@@ -6,12 +6,12 @@ from typing import Any
 
 import gradio as gr
 
-from ...calibration import kind_name
 from ...core.errors import unknown
+from ...io.samples import default_sample
+from ...modalities import kind_name
 from ...problems.experiment import Experiment
 from ...problems.flat import from_flat
 from ...problems.source import Source
-from ...readers.samples import default_sample
 from ...studies.margins import read_margins
 from .. import exports, restoring
 from ..asking import OPENING, needed_downloads, read_ask, read_details, read_link

@@ -5,13 +5,13 @@ import functools
 import uuid
 from pathlib import Path
 
+from ...checkpoints.checkpoint import Checkpoint, load_checkpoint, read_header
+from ...checkpoints.recipe import Recipe, tasks_of
 from ...core.errors import InputError
 from ...core.files import check_file
 from ...tasks import Task, arrays
 from ...tasks.mri import COMPLEX
 from ...tasks.sensing import Sensing
-from ...weights.checkpoint import Checkpoint, load_checkpoint, read_header
-from ...weights.recipe import Recipe, tasks_of
 from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
 from ..serving.shelves import Shelf, origin_of

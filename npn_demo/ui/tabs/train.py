@@ -7,11 +7,11 @@ from typing import Any
 
 import gradio as gr
 
+from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
-from ...export.run_files import parse_json
 from ...networks.kinds import kinds_for
+from ...storage.run_files import parse_json
 from ...training.presets import PRESETS
-from ...weights.recipe import Recipe
 from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
 from ..serving.service import QUIET, Service, news, sent

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...checkpoints import store
+from ...checkpoints.checkpoint import Header, is_checkpoint, load_checkpoint
+from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
 from ...core.outputs import check_output
 from ...problems.experiment import Experiment
@@ -14,9 +17,6 @@ from ...training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
 from ...training.raw.examples import is_raw
 from ...training.raw.reading import from_raw_files
 from ...training.resuming import experiment_to_resume
-from ...weights import store
-from ...weights.checkpoint import Header, is_checkpoint, load_checkpoint
-from ...weights.recipe import Recipe
 from ..asking import read_ask
 from ..figures.training import training_steps
 from ..serving.bounds import check_step

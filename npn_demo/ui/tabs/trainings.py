@@ -10,8 +10,8 @@ from contextlib import aclosing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...checkpoints.checkpoint import Header, read_header
 from ...core.errors import InputError
-from ...weights.checkpoint import Header, read_header
 from ..figures.training import versus_steps
 from ..serving.feed import FAULT
 from ..serving.scheduler import Snapshot

@@ -8,7 +8,7 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import InputError
-from ...export.run_files import parse_json
+from ...storage.run_files import parse_json
 from ...tasks import task_named
 from ..asking import own_file
 from ..files.describing import Outcome, offers, with_axes

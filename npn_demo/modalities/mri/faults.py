@@ -1,0 +1,98 @@
+"""What no sound scan has: isolated spikes, a constant offset, and lines out of their order or direction.
+
+k-space is complex (coils, H, W), `magnitude` its root sum of squares, and `samples` says where it was measured.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from .fourier import combined, normalised
+from .spikes import find_spikes
+
+_DOT = 4
+"""How far the dot that an offset leaves in the image stands above all other fine detail."""
+_DISORDER = 0.3
+"""As a share of the range of the lines' log energy. The sound scans that were tried stay under 0.1."""
+_ALTERNATION = 1.25
+"""Sound scans gave 1.07 at most. An object that is its own mirror image gives 1 either way."""
+_FEWEST_LINES = 12
+
+
+def without_spikes(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Zero is far nearer to a spike's true value."""
+    if not (spikes := find_spikes(magnitude, samples)):
+        return kspace, []
+    kspace = kspace.copy()
+    kspace[:, *np.transpose(spikes)] = 0
+    row, column = spikes[0]
+    what = "a spike" if len(spikes) == 1 else f"{len(spikes)} spikes, the first"
+    return kspace, [f"Removed {what} at row {row + 1}, column {column + 1} of k-space."]
+
+
+def without_offset(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A receiver may add one value to every sample, which leaves a bright dot at the image's origin."""
+    rough = uniform_filter(magnitude, 9, mode="wrap") / np.maximum(uniform_filter(1.0 * samples, 9, mode="wrap"), 0.01)
+    faint = samples & (rough <= np.median(rough[samples]))
+    values = kspace[:, faint].astype(complex)
+    offsets = values.mean(1)
+    if np.linalg.norm(offsets) <= 8 * np.linalg.norm(values.std(1)) / faint.sum() ** 0.5:
+        return kspace, []
+    left = (kspace - offsets[:, None, None].astype(np.complex64)) * samples
+    if np.linalg.norm(offsets) * faint.sum() <= _DOT * combined(np.fft.fft2(left * faint)).max():
+        return kspace, []
+    return left, ["Took a constant offset off every sample, which would have left a bright dot in the image."]
+
+
+def line_warnings(kspace: np.ndarray) -> list[str]:
+    """For centred k-space that is zero where it was not measured."""
+    kspace = normalised(kspace)
+    power = np.square(combined(kspace))
+    for axis, name in ((1, "columns"), (0, "rows")):
+        if alternation(np.moveaxis(kspace[:4], axis + 1, 1)) > _ALTERNATION:
+            return [
+                f"Every other one of the {name} of k-space seems to run backwards, as in EPI, so expect a ghost. "
+                "Reverse those lines and correct their phase first."
+            ]
+        if disorder(power.max(1 - axis)) > _DISORDER:
+            return [
+                f"The energy of k-space does not fall smoothly from its centre across the {name}, so the image is "
+                "probably wrong. Sort the lines by their place in k-space, not by the time of their acquisition; or "
+                'state the order of the axes, as in axes="row,coil,column".'
+            ]
+    return []
+
+
+def disorder(peaks: np.ndarray) -> float:
+    """How far the lines' strongest values are from falling alike on both sides of the centre, from 0 to 1."""
+    lines = np.flatnonzero(peaks)
+    if len(lines) < _FEWEST_LINES:
+        return 0
+    levels = np.log(peaks[lines])
+    top = int(levels.argmax())
+    span = max(levels[top] - np.median(levels), np.log(1000))
+    sides = [(np.abs(lines[part] - lines[top]), levels[part]) for part in (np.s_[top::-1], np.s_[top:])]
+    # A periodic grid rises again towards its far end, if the echo is off its middle.
+    rise = max((own - np.minimum.accumulate(own))[far < 0.6 * len(peaks)].max() for far, own in sides)
+    near = np.arange(2, min(12, sides[0][0][-1], sides[1][0][-1]))
+    lopsided = abs(np.mean(np.interp(near, *sides[0]) - np.interp(near, *sides[1]))) if len(near) > 3 else 0
+    return float(min(max(rise / 2, lopsided) / span, 1))
+
+
+def alternation(lines: np.ndarray) -> float:
+    """How much more alike neighbouring lines (coils, lines, samples) become when every other one is turned round."""
+    seen = np.asarray(lines.any((0, 2)))
+    firsts = np.flatnonzero(seen[:-1] & seen[1:])
+    firsts = firsts[np.argsort(np.abs(firsts - len(seen) // 2))[:64]]
+    if len(firsts) < _FEWEST_LINES:
+        return 0
+
+    def profiles(chosen: np.ndarray) -> np.ndarray:
+        values = np.fft.fft(chosen)
+        return values / (np.linalg.norm(values, axis=(0, 2), keepdims=True) + 1e-30)
+
+    here = profiles(lines[:, firsts])
+    as_given, turned = (
+        sum(np.abs((here * profiles(other).conj())[:, firsts % 2 == odd].sum((0, 1))).sum() for odd in (0, 1))
+        for other in (lines[:, firsts + 1], lines[:, firsts + 1, ::-1])
+    )
+    return float(turned / max(as_given, 1e-30))

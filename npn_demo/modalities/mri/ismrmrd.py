@@ -1,0 +1,75 @@
+"""ISMRMRD: a table of readouts, each with flags and counters, beside a header in XML."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...io.archive import Archive, open_arrays
+from ...io.archive.base import natural_order, version_of
+from .header import Header
+from .readouts import HEAD, Readouts, check_count
+
+_NOISE, _CALIBRATION, _ALSO_IMAGING, _REVERSED = 19, 20, 21, 22
+_NOT_IMAGING = (_NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
+"""Noise, navigators, phase correction, feedback, dummy scans, surface-coil scans and phase stabilisation."""
+_COUNTERS = {"line": "kspace_encode_step_1", "partition": "kspace_encode_step_2", "echo": "contrast"}
+_COUNTERS |= {"cardiac phase": "phase"} | {name: name for name in ("slice", "average", "repetition", "set")}
+_AT_ONCE = 256
+
+
+def tables(archive: Archive) -> list[str]:
+    found = [name for name, table in archive.tables.items() if {"head", "traj", "data"} <= set(table.dtype.names)]
+    return sorted(found, key=natural_order)
+
+
+def readouts(archive: Archive, wanted: str | None) -> Readouts:
+    """Those of the group named `wanted`, or else of the last: adjustment scans come before the scan itself."""
+    groups = {name.rpartition("/")[0]: name for name in tables(archive)}
+    listing = ", ".join(repr(group[:40]) for group in list(groups)[:12])
+    group = list(groups)[-1] if wanted is None else wanted.strip("/").removesuffix("/data")
+    if group not in groups:
+        raise InputError(f"it has no measurement {group[:40]!r}. It holds {listing}.")
+    encoding = (Header.of(archive, group) or Header("")).encoding()
+    table = archive.tables[groups[group]]
+    check_count(len(table))
+    notes = (f"Took the measurement {group[:40]!r}, of {listing}; --array names another.",) * (len(groups) > 1)
+    heads = _heads(archive.file, groups[group], version_of(archive.file))
+    return Readouts(heads, functools.partial(_samples, table), encoding, notes)
+
+
+@functools.lru_cache(maxsize=2)
+def _heads(file: Path, name: str, version: object) -> np.ndarray:
+    """The format has no index, so the first slice costs a pass over the file. The others are spared it."""
+    with open_arrays(file) as archive:
+        table = archive.tables[name]
+        # Whole rows are read in batches: asking HDF5 for the headers alone loads every readout, and never frees it.
+        return np.concatenate([_converted(table[at : at + _AT_ONCE]["head"]) for at in range(0, len(table), _AT_ONCE)])
+
+
+def _converted(given: np.ndarray) -> np.ndarray:
+    def flagged(*flags: int) -> np.ndarray:
+        return given["flags"] & np.uint64(sum(1 << flag - 1 for flag in flags)) != 0
+
+    heads, usable = np.zeros(len(given), HEAD), ~flagged(*_NOT_IMAGING) & (given["encoding_space_ref"] == 0)
+    heads["noise"], heads["reversed"] = flagged(_NOISE), flagged(_REVERSED)
+    heads["calibration"] = usable & flagged(_CALIBRATION)
+    heads["imaging"] = usable & (~flagged(_CALIBRATION) | flagged(_ALSO_IMAGING))
+    for name, counter in _COUNTERS.items():
+        heads[name] = given["idx"][counter]
+    heads["coils"], heads["position"] = given["active_channels"], given["position"]
+    heads["samples"] = given["number_of_samples"].astype(int) - given["discard_pre"] - given["discard_post"]
+    heads["centre"] = given["center_sample"].astype(int) - given["discard_pre"]
+    heads["directions"] = np.stack([given[f"{name}_dir"] for name in ("read", "phase", "slice")], 1)
+    return heads
+
+
+def _samples(table: Any, numbers: np.ndarray) -> Iterator[np.ndarray]:
+    for start in range(0, len(numbers), _AT_ONCE):
+        for row in table[numbers[start : start + _AT_ONCE]]:
+            head = row["head"]
+            values = np.asarray(row["data"], "<f4").view("<c8").reshape(head["active_channels"], -1)
+            yield values[:, head["discard_pre"] : values.shape[1] - int(head["discard_post"])]

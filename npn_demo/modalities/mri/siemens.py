@@ -1,0 +1,168 @@
+"""Siemens raw files (.dat), from VB on, with twixtools' description of their blocks.
+
+`read_twix` is not used: it reads every sample to list the blocks, prints, and never ends on a block of length zero.
+Of the protocol only a few numbers are taken. The rest names the patient, and is never kept.
+"""
+
+import ctypes
+import functools
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...core.errors import InputError
+from ...io.archive import Archive
+from ...io.archive.base import DAMAGED, version_of
+from ...io.archive.scanners import has_a_directory
+from .encoding import Encoding, positive
+from .planes import off_the_grid
+from .readouts import HEAD, Readouts, check_count
+
+_COUNTERS = {"line": "Lin", "partition": "Par", "slice": "Sli", "average": "Ave", "echo": "Eco"}
+_COUNTERS |= {"cardiac phase": "Phs", "repetition": "Rep", "set": "Set"}
+_NOT_IMAGING = ("RTFEEDBACK", "HPFEEDBACK", "REFPHASESTABSCAN", "PHASESTABSCAN", "PHASCOR", "NOISEADJSCAN", "noname60")
+_TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE, which is radial"}
+_CARTESIAN, _THREE_DIMENSIONS, _INTEGRATED_CALIBRATION = 1, 4, 2
+_LONGEST_PROTOCOL = 2**24
+
+
+def readouts(archive: Archive, wanted: str | None) -> Readouts:
+    """Those of the measurement numbered `wanted`, from 1, or else of the last: adjustment scans come first."""
+    opened = archive.closing.enter_context(archive.file.open("rb"))
+    is_new, spans = _measurements(opened, archive.file.stat().st_size)
+    if wanted is not None and wanted not in map(str, range(1, len(spans) + 1)):
+        raise InputError(f"it has no measurement {wanted[:20]!r}. Give a number from 1 to {len(spans)}.")
+    number = int(wanted or len(spans))
+    start, end = spans[number - 1]
+    opened.seek(start)
+    if not 8 <= (length := struct.unpack("<I", opened.read(4))[0]) <= min(_LONGEST_PROTOCOL, end - start):
+        raise InputError(DAMAGED)
+    protocol = _protocol(opened.read(length - 4).decode("latin-1"))
+    encoding = _encoding(protocol)
+    blocks, places = _blocks(archive.file, start + length, end, is_new, version_of(archive.file))
+    heads = _converted(blocks)
+    notes = [f"Took measurement {number} of {len(spans)}; --array gives another number."] if len(spans) > 1 else []
+    if (imaging := heads["imaging"]).any():
+        centres = [int(blocks[name][imaging][0]) for name in ("CenterLin", "CenterPar")]
+        encoding = replace(encoding, centres=centres)
+        if "pulseq" in protocol.get("tSequenceFileName", "").lower() or heads["samples"][imaging].max() > max(
+            encoding.matrix[0], 1
+        ):
+            encoding = Encoding(centres=centres, separate_calibration=encoding.separate_calibration)
+            notes.append("The protocol does not describe this sequence's readouts, so the pixels' size is unknown.")
+        if not (heads["line"].any() or heads["partition"].any()):
+            heads["line"][imaging] = np.arange(imaging.sum())
+            notes.append("The readouts have no line numbers, so they were taken in the order of their acquisition.")
+    return Readouts(heads, functools.partial(_samples, opened, is_new, places), encoding, tuple(notes))
+
+
+def _measurements(opened: IO[bytes], size: int) -> tuple[bool, list[tuple[int, int]]]:
+    """Whether the file is from VD or later, and where each measurement starts and ends."""
+    from twixtools.hdr_def import MultiRaidFileHeader
+
+    if not has_a_directory(start := opened.read(MultiRaidFileHeader.itemsize)):
+        return False, [(0, size)]
+    directory = np.frombuffer(start, MultiRaidFileHeader)[0]
+    entries = directory["entry"][: directory["hdr"]["count_"]]
+    spans = [(int(at), int(at) + int(length) if length else size) for at, length in entries[["off_", "len_"]]]
+    if any(start >= size for start, _ in spans):
+        raise InputError(DAMAGED)
+    return True, [(start, min(end, size)) for start, end in spans]
+
+
+def _protocol(text: str) -> dict[str, str]:
+    """The settings with which the scan ran. Other lists of the same form come before and after them."""
+    lines = text.partition("MeasYaps\x00")[2].partition("### ASCCONV END")[0].splitlines()
+    return {key.strip(): value.strip() for key, _, value in (line.partition("=") for line in lines)}
+
+
+def _encoding(protocol: dict[str, str]) -> Encoding:
+    def whole(key: str, default: int = 0) -> int:
+        word = re.match(r"0x[\da-fA-F]{1,4}\b|[1-9]\d{0,5}\b", protocol.get(key, ""))
+        return int(word[0], 0) if word else default
+
+    if (trajectory := whole("sKSpace.ucTrajectory", _CARTESIAN)) != _CARTESIAN:
+        raise off_the_grid(_TRAJECTORIES.get(trajectory, "on a trajectory of its own"))
+    if (bands := whole("sSliceAcceleration.lMultiBandFactor")) > 1:
+        raise off_the_grid(f"multiband, with {bands} slices in each readout")
+    if re.search(r"ep2d|ep_seg", protocol.get("tSequenceFileName", "")):
+        raise off_the_grid("EPI")
+    high, wide, deep = (
+        positive(protocol.get(f"sSliceArray.asSlice[0].{key}", ""))
+        for key in ("dReadoutFOV", "dPhaseFOV", "dThickness")
+    )
+    wider, deeper = (
+        1 + positive(protocol.get(f"sKSpace.d{key}OversamplingForDialog", "")) for key in ("Phase", "Slice")
+    )
+    base, is_3d = whole("sKSpace.lBaseResolution"), whole("sKSpace.ucDimension") == _THREE_DIMENSIONS
+    return Encoding(
+        (2 * base, whole("sKSpace.lPhaseEncodingLines"), whole("sKSpace.lPartitions") if is_3d else 1),
+        (base, round(base * wide / high) if high else 0, 0),
+        (2 * high, wide * wider, deep * deeper if is_3d else deep),
+        (high, wide, deep),
+        separate_calibration=whole("sPat.ucRefScanMode") > _INTEGRATED_CALIBRATION,
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _blocks(file: Path, start: int, end: int, is_new: bool, version: object) -> tuple[np.ndarray, np.ndarray]:
+    """The header of each block of samples, and its place in the file. The samples are skipped."""
+    from twixtools.mdh_def import Channel_header, Scan_header, VB17_header, get_dma_len, is_flag_set
+
+    kind = Scan_header if is_new else VB17_header
+    size, found, places = ctypes.sizeof(kind), bytearray(), list[int]()
+    with file.open("rb", buffering=0) as opened:
+        while start + size <= end:
+            opened.seek(start)
+            head = kind.from_buffer_copy(raw := opened.read(size))
+            if is_flag_set(head, "ACQEND"):
+                break
+            if is_flag_set(head, "SYNCDATA"):
+                length = int(get_dma_len(head))
+            else:
+                channel = 8 * head.SamplesInScan + (ctypes.sizeof(Channel_header) if is_new else size)
+                length = (size * is_new + head.UsedChannels * channel) * bool(head.UsedChannels)
+                found += raw
+                places.append(start)
+                check_count(len(places))
+            if length < size or (start := start + length) > end:
+                raise InputError(DAMAGED)
+    return np.frombuffer(found, np.dtype(kind)), np.array(places, int)
+
+
+def _converted(blocks: np.ndarray) -> np.ndarray:
+    from twixtools.mdh_def import mask_id
+
+    def flagged(*names: str) -> np.ndarray:
+        return blocks["EvalInfoMask"] & np.uint64(sum(1 << mask_id.index(name) for name in names)) != 0
+
+    heads, usable = np.zeros(len(blocks), HEAD), ~flagged(*_NOT_IMAGING)
+    heads["noise"], heads["reversed"] = flagged("NOISEADJSCAN"), flagged("REFLECT")
+    heads["calibration"] = usable & flagged("PATREFSCAN")
+    heads["imaging"] = usable & (~flagged("PATREFSCAN") | flagged("PATREFANDIMASCAN"))
+    for name, counter in _COUNTERS.items():
+        heads[name] = blocks["Counter"][counter]
+    heads["coils"], heads["samples"], heads["centre"] = (
+        blocks[name] for name in ("UsedChannels", "SamplesInScan", "CenterCol")
+    )
+    heads["position"] = np.stack([blocks["SliceData"]["SlicePos"][name] for name in ("Sag", "Cor", "Tra")], 1)
+    turns = blocks["SliceData"]["Quaternion"]
+    if (known := abs(np.linalg.norm(turns.clip(-2, 2), axis=1) - 1) < 0.01).any():
+        # The rotation's columns are the lines, the readout and the slices. The first two run against the image's.
+        matrices = Rotation.from_quat(turns[known][:, [1, 2, 3, 0]]).as_matrix() * [-1, -1, 1]
+        heads["directions"][known] = matrices.transpose(0, 2, 1)[:, [1, 0, 2]]
+    return heads
+
+
+def _samples(opened: IO[bytes], is_new: bool, places: np.ndarray, numbers: np.ndarray) -> Iterator[np.ndarray]:
+    from twixtools.mdb import Mdb
+
+    for place in places[numbers]:
+        opened.seek(place)
+        yield np.array(Mdb(opened, is_new).data)

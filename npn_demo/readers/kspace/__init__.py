@@ -1,1 +1,0 @@
-"""k-space as scanners and their users save it."""

@@ -1,1 +1,0 @@
-"""Sinograms as beamlines and their users save them."""

@@ -1,0 +1,93 @@
+"""What there is to say of a scan's slices, taken together."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..storage.volumes import Layout
+from .kinds import Plan
+from .slices import Slice, in_words
+
+_OF_ONE_SLICE = re.compile(r"Took (slice|page|frame) \d|Multiplied the |Reconstructing |H measures everything")
+"""Notes that are not true of the volume."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    shape: tuple[int, ...]
+    """(slices, C, H, W)."""
+    layout: Layout
+    levels: dict[str, tuple[float, float]]
+    """The least and the greatest value of the image, and of the doubt."""
+    iterations: list[int]
+    failed: list[int]
+    notes: list[str]
+    warnings: list[str]
+
+
+def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
+    """It holds one slice at a time. If none has an image, it raises the first one's error."""
+    said: dict[str, dict[int, str]] = defaultdict(dict)
+    notes: dict[str, str] = {}
+    levels: dict[str, list[float]] = defaultdict(list)
+    shapes, iterations, failures, empty, affines = set(), [], {}, [], []
+    for each in slices:
+        iterations.append(each.iterations)
+        if each.failure is not None:
+            failures[each.number] = each.failure
+        elif each.image is None:
+            empty.append(each.number)
+        else:
+            shapes.add(each.image.shape)
+        for name in ("image", "doubt"):
+            if (values := getattr(each, name)) is not None:
+                levels[name] += [float(values.min()), float(values.max())]
+        affines += [] if each.affine is None else [each.affine]
+        for text in each.warnings:
+            said[_gist(text)][each.number] = text
+        if each.number <= numbers[len(numbers) // 2] or not notes:  # the figures are then the middle slice's
+            notes |= {_gist(text): text for text in each.notes}
+    if not shapes:
+        raise InputError(next(iter(failures.values()), "These slices hold nothing but zeros. Choose others."))
+    if len({shape[1:] for shape in shapes}) > 1:
+        raise InputError("The slices differ in size, so they make no volume. Restore them one at a time.")
+    for number, text in failures.items():
+        said[f"failed: {_gist(text)}"][number] = f"Not restored, and left as zeros. {text}"
+    warnings = [*plan.warnings]
+    for gist, texts in said.items():
+        everywhere, text = len(texts) == len(numbers) - len(empty) and not failures, next(iter(texts.values()))
+        if gist not in map(_gist, plan.warnings):
+            warnings.append(text if everywhere else f"{in_words([*texts])}: {text}")
+    layout = plan.layout.of_slices(numbers)
+    if not all(np.allclose(affine, affines[0], atol=0.02) for affine in affines):
+        layout = Layout(layout.spacing)
+        warnings.append("The slices are not parallel and evenly spaced, so the volume has no position in the scanner.")
+    notes |= {_gist(text): text for text in plan.notes}
+    kept = [text for text in notes.values() if not _OF_ONE_SLICE.match(text)]
+    if empty:
+        kept.append(f"{in_words(empty)}: nothing but zeros in the file.")
+    if plan.gamma:
+        kept.append(f"Chose γ = {plan.gamma:g} from the measurement alone.")
+    elif plan.gamma == 0:
+        kept.append("G did not help on a trial with this measurement, so the solver ran without it.")
+    if plan.strength_factor != 1:
+        kept.append(f"The prior's strength was chosen likewise: {plan.strength_factor:g} times its default.")
+    ranges = {name: (min(values), max(values)) for name, values in levels.items()}
+    return Summary((len(numbers), *max(shapes)), layout, ranges, iterations, [*failures], kept, warnings)
+
+
+def planes(slices: Iterable[Slice], name: str, summary: Summary) -> Iterable[np.ndarray]:
+    """Each slice's `image` or `doubt`, with zeros for one that has none."""
+    shape = summary.shape[1:] if name == "image" else (1, *summary.shape[2:])
+    for each in slices:
+        values = getattr(each, name)
+        yield np.zeros(shape, np.float32) if values is None else np.broadcast_to(values, shape)
+
+
+def _gist(text: str) -> str:
+    """The same for sentences that differ only in their figures."""
+    return re.sub(r"\d[\d.,e+-]*(, [\d…]+)*|s\b", "", text)

@@ -1,0 +1,88 @@
+"""A restored photo, with the depth and the colour profile of the file that it came from."""
+
+import struct
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ..io.archive import format_of
+from ..io.read import decode
+from ..modalities import stored
+from .volumes import PictureWriter, channels_last
+
+_PNG_HEADER = 33
+_PROFILE_TAG = 34675
+
+
+@dataclass(frozen=True)
+class PhotoFormat:
+    shape: tuple[int, ...] | None = None
+    """Its rows and columns as they are stored."""
+    white: int | None = None
+    """255 or 65,535, if the file holds integers of 8 or 16 bits."""
+    profile: bytes | None = None
+    """Its ICC profile."""
+
+
+def photo_format(file: Path, array: str | None, axes: str | None) -> PhotoFormat:
+    """Of a file that has been read once already."""
+    if stored.is_stored(file):
+        return PhotoFormat()
+    values, kind = decode(file, None, array, axes or None).values, format_of(file)
+    is_plain = values.dtype.kind == "u" and values.itemsize <= 2 and kind != "nifti"
+    return PhotoFormat(values.shape[:2], int(np.iinfo(values.dtype).max) if is_plain else None, _profile(file, kind))
+
+
+def _profile(file: Path, kind: str | None) -> bytes | None:
+    """A CMYK or Lab photo has been converted, so its profile no longer applies."""
+    import tifffile
+
+    profile = None
+    if kind == "tiff":
+        with tifffile.TiffFile(file) as tiff:
+            profile = tiff.pages.first.tags.valueof(_PROFILE_TAG)
+    elif kind == "picture":
+        with Image.open(file) as picture:
+            profile = picture.info.get("icc_profile")
+    return profile if isinstance(profile, bytes) and profile[16:20] in (b"RGB ", b"GRAY") else None
+
+
+def photo_writer(photo: PhotoFormat) -> PictureWriter:
+    """For planes in [0, 1]."""
+    return partial(_write, photo)
+
+
+def _levels(photo: PhotoFormat, plane: np.ndarray) -> np.ndarray:
+    """A colour file whose pixels are all grey was restored as grey, but its profile needs three channels."""
+    if photo.profile and photo.profile[16:20] == b"RGB ":
+        plane = np.broadcast_to(plane, (3, *plane.shape[1:]))
+    white = photo.white or 255
+    return channels_last((plane.clip(0, 1) * white).round().astype(np.min_scalar_type(white)))
+
+
+def png_of(photo: PhotoFormat, plane: np.ndarray) -> bytes:
+    import imagecodecs  # Pillow cannot write 16 bits of colour
+
+    data = bytes(imagecodecs.png_encode(_levels(photo, plane)))
+    if photo.profile is None:
+        return data
+    chunk = b"iCCPICC profile\0\0" + zlib.compress(photo.profile)
+    chunk = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return data[:_PNG_HEADER] + chunk + data[_PNG_HEADER:]
+
+
+def _write(photo: PhotoFormat, planes: Iterable[np.ndarray], file: Path) -> None:
+    import tifffile
+
+    if file.suffix.lower() == ".png":
+        file.write_bytes(png_of(photo, *planes))
+        return
+    with tifffile.TiffWriter(file) as tiff:
+        for levels in map(partial(_levels, photo), planes):
+            colours = "rgb" if levels.ndim == 3 else "minisblack"
+            tiff.write(levels, photometric=colours, iccprofile=photo.profile, compression="zlib", metadata=None)

@@ -1,0 +1,96 @@
+"""Numbers in text come back as they went in, whichever program wrote them."""
+
+import contextlib
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import npn_demo as npn
+from npn_demo.io.table import read_table
+from npn_demo.modalities.ct.angles import matched, read_angles
+
+KERNEL = np.random.default_rng(0).random((5, 4)).round(4) * [0, 1, 1, 1]
+STYLES = [
+    {},
+    {"index": False},
+    {"header": False},
+    {"header": False, "index": False},
+    {"sep": ";", "decimal": ","},
+    {"sep": "\t", "decimal": ",", "index": False},
+    {"sep": " ", "index": False},
+    {"decimal": ",", "index": False, "header": False},
+    {"quoting": csv.QUOTE_ALL},
+]
+
+
+@pytest.mark.parametrize("style", STYLES, ids=str)
+@pytest.mark.parametrize("titled", [False, True])
+def test_what_pandas_writes(style, titled, tmp_path):
+    pd.DataFrame(KERNEL, columns=list("abcd") if titled else None).to_csv(file := tmp_path / "a.csv", **style)
+    np.testing.assert_array_equal(npn.load_array(file), KERNEL)
+    for angles in (7.5 * np.arange(24), 7.5 * np.arange(24) - 90, 4 * np.arange(24)):
+        pd.Series(angles, name="theta" if titled else None).to_csv(file, **style)
+        np.testing.assert_array_equal(matched(read_angles(file), [24])[0], angles)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","V1","V2"\n"1",0,0.5\n"2",1,2\n"3",3,4',
+        '"";"V1";"V2"\n"1";0;0,5\n"2";1;2\n"3";3;4',
+        '"V1" "V2"\n"1" 0 0.5\n"2" 1 2\n"3" 3 4',
+        ",left,right\ntop,0,0.5\nmiddle,1,2\nbottom,3,4",
+        "0;0,5;;\n1;2;;\n3;4;;\n;;;",
+        "0 0,5\n1 2\n3 4",
+        "h = [0 0.5; 1 2; 3 4];",
+        "[[0.  0.5]\n [1.  2. ]\n [3.  4. ]]",
+        "[[0, 0.5],\n [1, 2],\n [3, 4]]",
+    ],
+)
+def test_what_r_matlab_numpy_and_spreadsheets_write(text):
+    assert read_table(text).matrix().tolist() == [[0, 0.5], [1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    "rows", [[[0, 1, 0], [1, 4, 1], [2, 1, 0]], [[0, 1, 2], [1, 2, 3], [0, 1, 0]], [[1, 2], [3, 4]]]
+)
+def test_small_whole_numbers_are_not_taken_for_labels(rows):
+    assert read_table("\n".join(",".join(map(str, row)) for row in rows)).matrix().tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("1.0,2,3\n4,n/a,6", "'n/a' is not a number, in line 2, column 2"),
+        ("n/a,2.5\n4,5", "line 1, column 1"),
+        (",a,b\n\n0,1.5,2\n1,3,#DIV/0!", "line 4, column 3"),
+        ("1.5,,3\n4,5,6", "line 1, column 2"),
+        ("1 2 3\n4 5", "line 2 has 2 cells"),
+    ],
+)
+def test_a_bad_cell_is_named_by_its_place(text, place, tmp_path):
+    (file := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(npn.InputError, match=place):
+        npn.load_array(file)
+
+
+def test_angles_that_are_titled_as_radians_become_degrees(tmp_path):
+    (file := tmp_path / "a.csv").write_text("view,angle (rad)\n1,0\n2,3.14159265\n3,31.4159265")
+    np.testing.assert_allclose(read_angles(file), [0, 180, 1800], atol=1e-4)
+
+
+PIECES = [*'0123456789,;\t \n\n".-[]:#%°ej\x00²', "n/a", "angle", "nan", "1e999", "0,1,2\n", "sep=;\n", "\r"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@given(st.lists(st.sampled_from(PIECES), max_size=30).map("".join))
+def test_any_text_gives_numbers_or_an_input_error(tmp_path_factory, text):
+    (file := tmp_path_factory.getbasetemp() / "fuzz.csv").write_text(text, encoding="utf-8")
+    with contextlib.suppress(npn.InputError):
+        assert read_table(text).matrix().dtype.kind in "fc"
+    with contextlib.suppress(npn.InputError):
+        assert read_angles(file).dtype.kind == "f"

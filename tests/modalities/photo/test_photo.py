@@ -1,0 +1,170 @@
+"""Real photos, made here by SciPy and Pillow rather than by our own operators."""
+
+import numpy as np
+import pytest
+import torch
+from PIL import Image
+from scipy.ndimage import binary_dilation, convolve, gaussian_filter
+
+import npn_demo as npn
+from npn_demo.io.fit import with_longer_side
+from npn_demo.modalities import photo as kind
+from npn_demo.modalities.recording import Recording
+from npn_demo.tasks.kernels import motion, shaken
+
+SHAKE, ANOTHER = (shaken(3, np.random.default_rng(seed)) for seed in (4, 7))
+
+
+def quality(image, truth):
+    return -10 * np.log10(np.mean((np.asarray(image).clip(0, 1) - truth) ** 2))
+
+
+def noisy(image, sigma=0.005):
+    return (image + sigma * np.random.default_rng(0).standard_normal(image.shape)).clip(0, 1)
+
+
+def measured(task, y, mask=None, **settings):
+    return kind.calibrate(npn.Experiment(task, **settings), Recording(y, mask), False)
+
+
+def network(task, y, **more):
+    problem = npn.from_measurement(npn.Experiment(task), y, **more)
+    return problem.shown(problem.network)[0, 0].numpy()
+
+
+@pytest.fixture(scope="module")
+def scene(photo):
+    return 0.05 + 0.8 * with_longer_side(photo, 160).mean(0).numpy()
+
+
+@pytest.mark.parametrize(("task", "factor", "gain"), [(npn.Deblur(2), 1, 2.5), (npn.SuperResolution(4), 4, 2.5)])
+def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, factor, gain, photo):
+    scene, inside = with_longer_side(photo, 160).numpy(), np.s_[:, 20:116, 32:112]
+    truth, y = scene[inside], gaussian_filter(scene, (0, 2, 2))[inside][:, ::factor, ::factor]
+    problem = npn.from_measurement(npn.Experiment(task, noise=0.004), torch.tensor(y))
+    result = npn.solve(problem, iterations=15, gamma="tuned")
+    given = y.repeat(factor, axis=1).repeat(factor, axis=2)
+    assert quality(result.npn.image, truth) > quality(given, truth) + gain
+    for edge in (np.s_[:, :4], np.s_[:, -4:], np.s_[:, :, :4], np.s_[:, :, -4:]):
+        assert quality(result.npn.image[edge], truth[edge]) > quality(given[edge], truth[edge]) - 0.5
+    assert result.truth is None and result.npn.psnr == [] and result.gain is None and len(result.npn.phi) == 15
+    assert "no ground truth" in result.verdict and result.problem.coverage is None
+
+
+def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(scene):
+    small = Image.fromarray(scene).resize((40, 40), Image.Resampling.BICUBIC)
+    enlarged = quality(small.resize((160, 160), Image.Resampling.BICUBIC), scene)
+    assert quality(network(npn.SuperResolution(4, "bicubic"), np.array(small)), scene) > enlarged + 1
+    assert "bicubic" in measured(npn.SuperResolution(4), np.array(small)).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("blur", "given", "warning"),
+    [
+        (SHAKE, npn.Deblur(kernel=SHAKE), None),
+        (motion(3, 30), npn.Deblur(3, "motion", 30), None),
+        (npn.Deblur(2).taps(), npn.Deblur(2), None),
+        (SHAKE, npn.Deblur(kernel=ANOTHER), "does not fit"),
+        (SHAKE, npn.Deblur(kernel=SHAKE[::-1, ::-1]), "180°"),
+        (motion(3, 30), npn.Deblur(3, "motion", 150), "does not fit"),
+        (npn.Deblur(2).taps(), npn.Deblur(4), "does not fit"),
+    ],
+)
+def test_only_a_kernel_that_does_not_fit_gets_a_warning(blur, given, warning, scene):
+    warnings = measured(given, noisy(convolve(scene, blur))).warnings
+    assert [warning in text for text in warnings] == ([True] if warning else [])
+
+
+def test_a_small_photo_too_sharp_for_its_kernel_gets_a_warning(photo):
+    small = np.array(Image.fromarray(photo[1].numpy()).resize((128, 128), Image.Resampling.BICUBIC))
+    assert not measured(npn.SuperResolution(4, "bicubic"), small).warnings
+    assert "sharper" in measured(npn.SuperResolution(4, npn.Deblur(3).taps()), small).warnings[0]
+
+
+def test_lamps_that_saturate_do_not_ring(scene):
+    task, dark = npn.Deblur(3, "motion"), scene[30:126, 30:126]
+    lit = dark.copy()
+    lit[30:33, 30:34] = lit[60:63, 56:60] = 12
+    away = ~binary_dilation(lit > 1, iterations=4)
+    plain, with_lamps = (network(task, noisy(convolve(x, task.taps()))) for x in (dark, lit))
+    assert quality(with_lamps[away], dark[away]) > quality(plain[away], dark[away]) - 1
+    assert with_lamps[31, 31] > 0.8
+
+
+@pytest.mark.parametrize("sigma", [0.01, 0.04])
+@pytest.mark.parametrize("task", [npn.Deblur(1), npn.SuperResolution(2, "gaussian")])
+def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
+    y = noisy(0.2 + 0.6 * gaussian_filter(photo[:, 100:260, 100:260].numpy(), (0, 1, 1)), sigma)
+    y = y[:, :: task.enlargement, :: task.enlargement]
+    assert measured(task, y).noise == pytest.approx(sigma, rel=0.25)
+    stated = measured(task, y, noise=0.02)
+    assert stated.noise == 0.02 and stated.noise_found == pytest.approx(sigma, rel=0.25)
+
+
+def test_a_large_photo_is_kept_whole_and_is_within_range():
+    y = np.array(Image.fromarray(npn.load_sample("camera")[0].numpy()).resize((170, 16)))
+    problem = npn.from_measurement(npn.Experiment(npn.SuperResolution(4, "bicubic")), y)
+    assert problem.shown(problem.linear).shape == (1, 1, 64, 680)
+    assert not any("Outside" in note or "central" in note for note in problem.notes)
+
+
+@pytest.mark.parametrize(("solver", "most"), [("pnp-fista", 2048**2), ("dip", 512**2)])
+def test_past_the_limit_the_middle_is_kept_and_a_note_says_so(solver, most, monkeypatch):
+    monkeypatch.setattr("npn_demo.problems.measured.pose", lambda experiment, measurement, weights: measurement)
+    y = torch.full((1, 1800, 2700), 0.5)
+    y[:, 890:910] = 0
+    made = npn.from_measurement(npn.Experiment(npn.Inpainting(), solver=solver), y)
+    assert 0.99 * most < made.y.numel() <= most and made.H.room == 20 * made.H.shape[1]
+    assert any("central" in note for note in made.notes)
+
+
+@pytest.fixture(scope="module")
+def scratched(scene):
+    kept = np.ones((160, 120), bool)
+    kept[40:43] = kept[:, 70:72] = kept[100:108, 20:28] = False
+    return scene[:, :120], kept
+
+
+@pytest.mark.parametrize("habit", ["mask", "inverted mask", "mask in the settings", "black", "white", "files"])
+def test_holes_are_found_however_they_are_given(habit, scratched, tmp_path):
+    truth, kept = scratched
+    task, y = (
+        npn.Inpainting(kept if habit == "mask in the settings" else "random"),
+        np.where(kept, truth, habit == "white"),
+    )
+    if habit == "files":
+        for name, values in (("y.png", y), ("mask.png", kept)):
+            Image.fromarray(np.rint(255 * values).astype("u1")).save(tmp_path / name)
+        problem = npn.Source(measurement=tmp_path / "y.png", companion=tmp_path / "mask.png").problem(
+            npn.Experiment(task)
+        )
+    else:
+        problem = npn.from_measurement(npn.Experiment(task), y, mask={"mask": kept, "inverted mask": ~kept}.get(habit))
+    assert np.array_equal(problem.H.kept, kept) and not problem.warnings
+    assert quality(problem.network[0, 0], truth) > 32
+
+
+def test_a_mask_that_may_be_inverted_gets_a_warning(scratched):
+    truth, kept = scratched
+    assert "invert" in measured(npn.Inpainting(), truth, ~kept).warnings[0]
+    assert not measured(npn.Inpainting(), truth, np.random.default_rng(0).random(kept.shape) < 0.2).warnings
+
+
+def test_a_blurred_photo_may_have_holes_too(scratched):
+    truth, kept = scratched
+    y = noisy(gaussian_filter(truth, 1.5))
+    assert quality(network(npn.Deblur(1.5), y * kept, mask=kept), truth) > quality(y, truth) + 2
+
+
+@pytest.mark.parametrize(
+    ("mask", "cause"), [(None, "Give a mask"), (np.ones((9, 9)), "match"), (np.zeros((40, 40)), "empty")]
+)
+def test_holes_that_cannot_be_told_name_the_cause(mask, cause):
+    with pytest.raises(npn.InputError, match=cause):
+        measured(npn.Inpainting(), np.full((40, 40), 0.5), mask)
+
+
+@pytest.mark.parametrize("task", [npn.Deblur(), npn.SuperResolution(3, "bicubic")])
+@pytest.mark.parametrize("y", [torch.zeros(1, 40, 40), torch.ones(3, 20, 30), torch.full((1, 1, 3), 0.5)])
+def test_a_blank_or_tiny_photo_comes_back_as_it_is(task, y):
+    np.testing.assert_allclose(network(task, y).clip(0, 1), y.max(), atol=0.05)

@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol, Self
 
 from torch import Tensor
 
+from ..core.notes import Note, quoted, sentences
 from ..operators import Operator
 from ..tasks import Task
 from ..tasks.custom import Custom
@@ -62,6 +63,18 @@ class Measurement:
     """What was done to the input."""
     warnings: Sequence[str] = ()
     """Why the result may be wrong, as far as reading the measurement showed, and what to check."""
+
+    remarks: Sequence[Note] = ()
+
+    def __post_init__(self) -> None:
+        # Until every caller passes `remarks`.
+        given = {"note": self.notes, "warning": self.warnings}
+        remarks = list(self.remarks)
+        for severity in ("note", "warning"):
+            known = sentences(remarks, severity)
+            remarks += [quoted(str(text), severity) for text in given[severity] if str(text) not in known]
+            object.__setattr__(self, f"{severity}s", sentences(remarks, severity))
+        object.__setattr__(self, "remarks", tuple(remarks))
 
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":

@@ -12,8 +12,7 @@ import torch
 from torch import Tensor
 
 from npn_demo.core.device import get_device
-from npn_demo.operators import Projections
-from npn_demo.operators.rays import detector_count
+from npn_demo.operators import Projections, detector_count
 
 from .pairs import clock
 

@@ -20,8 +20,8 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
-from npn_demo.operators.spectral import centred_fft
-from npn_demo.tasks.simulated_coils import ring_of_coils, smooth_field
+from npn_demo.operators import centred_fft
+from npn_demo.tasks import ring_of_coils, smooth_field
 
 from .bart import bart, best_of_bart, columns, quality
 from .helsinki import matthews

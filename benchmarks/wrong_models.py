@@ -11,9 +11,7 @@ from skimage.transform import radon
 import npn_demo as npn
 from npn_demo.io.fit import resize, to_grey
 from npn_demo.modalities.mri.fourier import to_kspace
-from npn_demo.tasks.arrays import pack
-from npn_demo.tasks.kernels import gaussian, motion, shaken
-from npn_demo.tasks.simulated_coils import ring_of_coils
+from npn_demo.tasks import gaussian, motion, pack, ring_of_coils, shaken
 
 from .bart import columns
 

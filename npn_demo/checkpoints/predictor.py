@@ -10,11 +10,9 @@ from torch import Tensor
 
 from ..core import colour
 from ..core.errors import InputError, users_code
-from ..networks.planes import TURNS, Averaged, Turn, estimate
-from ..networks.tiles import one_by_one
-from ..operators import Operator
-from ..operators.each import Each, item_by_item
-from ..tasks import Task
+from ..networks import TURNS, Averaged, Turn, estimate, one_by_one
+from ..operators import Each, Operator, call_reconstructor, item_by_item
+from ..tasks import Task, shared_inverse
 from . import store
 from .checkpoint import Checkpoint
 from .recipe import Recipe
@@ -32,7 +30,7 @@ class Model:
 
     def __call__(self, H: Operator, y: Tensor, noise: float, channels: int) -> Tensor:
         with users_code("The network given as weights, called as model(y, physics),"):
-            x = H.ask(self.model, y, noise, channels, self.unit_norm)
+            x = call_reconstructor(H, self.model, y, noise, channels, self.unit_norm)
         if not x.isfinite().all():
             raise InputError("The network given as weights returned NaN or infinite values. Check it on this H.")
         return x
@@ -54,7 +52,7 @@ def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
         return TURNS[:1]
     if task.scan:
         return TURNS[0], TURNS[4]  # a patient stands upright, but may be mirrored
-    if task.is_own and pixels <= 256**2:
+    if not task.trained.on_operator and pixels <= 256**2:
         return TURNS[:4]
     return TURNS[: 2 if pixels <= 1024**2 else 1]
 
@@ -69,19 +67,19 @@ def predict(
     turn: Turn | None = None,
 ) -> Tensor:
     """A checkpoint's f is shown the measurement in this `turn`, or else in a few. A straight G has no f."""
-    channels = y.shape[1] if task.photographic and not task.is_own else H.img_size[0]
+    channels = y.shape[1] if task.photographic and not task.mixes_channels else H.img_size[0]
     if isinstance(network, Model):
         return network(H, y, noise, channels)
     recipe = network.header.recipe
     f = Averaged(network.network(y.device), _turns(recipe, task, H) if turn is None else [turn])
     if channels == H.img_size[0] or recipe.architecture.channels == channels:
-        return estimate(f, recipe.architecture.channels, y, H, task.back(H, noise), noise)
+        return estimate(f, recipe.architecture.channels, y, H, shared_inverse(task, H, noise), noise)
     # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
     noise *= colour.NOISE_SCALE
     gain = min(_CHROMA_GAIN, 0.1 / max(noise, 1e-6))
     brightness, chroma = colour.split(y).split([1, 2])
-    brightness = f(brightness, H, task.back(H, noise), noise)
-    back = task.back(H, gain * noise)
+    brightness = f(brightness, H, shared_inverse(task, H, noise), noise)
+    back = shared_inverse(task, H, gain * noise)
     chroma = one_by_one(lambda planes: f(planes, H, back, gain * noise), H.shape, 0.5 + gain * (chroma - 0.5))
     return colour.merge(torch.cat([brightness, 0.5 + (chroma - 0.5) / gain]))
 
@@ -92,7 +90,7 @@ def predict_together(
 ) -> Tensor:
     """`predict` for several slices of a scan in one pass, by a shipped G."""
     H, y = Hs[0] if all(H is Hs[0] for H in Hs) else Each(Hs), torch.cat([*ys])
-    back = item_by_item([task.back(*both) for both in zip(Hs, noises, strict=True)])
+    back = item_by_item([shared_inverse(task, *both) for both in zip(Hs, noises, strict=True)])
     channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
     f = Averaged(network.network(y.device), _turns(network.header.recipe, task, H))
     return estimate(f, channels, y, H, back, levels)

@@ -6,20 +6,15 @@ from pydantic import Field, model_validator
 
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
-from ..networks.architecture import Architecture
-from ..networks.kinds import kinds_for
-from ..tasks import MRI, TASKS, Task
-from ..tasks.mri import COMPLEX
-from ..tasks.sensing import Sensing
+from ..networks import Architecture, kinds_for
+from ..tasks import COMPLEX, MRI, TASKS, Sensing, Task, shipped_tasks
 
 FAMILIES = (*dict.fromkeys(task.family for task in TASKS.values()), COMPLEX)
 
 
 def tasks_of(family: str) -> list[type[Task]]:
     """The tasks that this family's networks serve."""
-    return (
-        [MRI] if family == COMPLEX else [task for task in TASKS.values() if task.family == family and not task.is_own]
-    )
+    return [MRI] if family == COMPLEX else [task for task in shipped_tasks() if task.family == family]
 
 
 Role = Literal["g", "direct", "denoiser", "diffusion", "unrolled", "unrolled-npn"]

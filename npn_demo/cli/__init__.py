@@ -85,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         files, words = _without_load(sys.argv[1:] if arguments is None else arguments)
         if wanted := COMMANDS.keys() & words[:1]:
-            from ..tasks.loading import load_tasks
+            from ..tasks import load_tasks
 
             load_tasks(files)
         status = build_app(wanted)(words or ["--help"], "npn-demo", standalone_mode=False)

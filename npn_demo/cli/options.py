@@ -20,8 +20,7 @@ from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS, from_flat, task_fields
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
-from ..tasks import TASKS, arrays, task_named
-from ..tasks.sensing import Sensing
+from ..tasks import TASKS, Sensing, arrays, takes_array, task_named
 
 Flags = dict[str, Any]
 SensingFlags = Annotated[Flags, "only those that fix H, S and the noise"]
@@ -96,9 +95,9 @@ def names_a_file(flag: str, value: str) -> bool:
 def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
     """The longer side of a mask from a file is the default size."""
     flags = dict(flags)
-    is_own = task_named(flags.get("task", base.task.name if base else "mri")).is_own
+    kind = task_named(flags.get("task", base.task.name if base else "mri"))
     for name in _FROM_FILES:
-        if not is_own and names_a_file(name, flags.get(name, "")):
+        if takes_array(kind, name) and names_a_file(name, flags.get(name, "")):
             flags[name] = arrays.as_plane(load_array(flags[name]), name)
             if name == "mask":
                 flags.setdefault("size", min(max(*flags[name].shape, 32), 512))

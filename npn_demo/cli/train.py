@@ -11,7 +11,7 @@ from ..checkpoints.checkpoint import load_checkpoint
 from ..checkpoints.recipe import FAMILIES, tasks_of
 from ..core.errors import InputError
 from ..core.signals import on_exit_request
-from ..networks.kinds import KINDS, ROLES
+from ..networks import KINDS, ROLES
 from ..training import held_out, session
 from ..training.loop import Trainer
 from ..training.presets import PRESETS

@@ -5,8 +5,7 @@ from dataclasses import replace
 import torch
 
 from ..core.errors import InputError
-from ..tasks import TASKS, Task
-from ..tasks.sensing import MOST_NOISE, Sensing
+from ..tasks import MOST_NOISE, TASKS, Sensing, Task
 from . import array, photo
 from . import ct as sinogram
 from . import mri as kspace
@@ -25,7 +24,7 @@ _OPTIONS = ("mask", "angles", "coil_maps", "flat", "dark", "axis", "geometry")
 
 def kind_name(task: Task | type[Task]) -> str | None:
     """The kind of this task's real measurements, if it takes any."""
-    return task.measurement or ("photo" if task.photographic else None)
+    return task.real.kind or ("photo" if task.photographic else None)
 
 
 def kind_of(task: Task) -> str:

@@ -12,11 +12,8 @@ from torch import Tensor
 
 from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
-from ..operators import Operator
-from ..operators.adapter import packing_of, set_phase
-from ..operators.smooth import smooth_inverse
-from ..tasks import Task
-from ..tasks.sensing import MOST_NOISE, Sensing
+from ..operators import Operator, packing_of, set_phase, smooth_inverse, white_noise
+from ..tasks import MOST_NOISE, Sensing, Task, shared_operator
 from .measurement import Calibration, Measurement
 from .recording import Recording, as_numbers
 
@@ -45,7 +42,7 @@ def of_own_operator(task: Task, H: Operator, y: Tensor, noise: float | None) -> 
 def noise_level(H: Operator, y: Tensor) -> float:
     """What a smooth image leaves of y in its quietest tenth, over what it leaves of pure noise there."""
     fit, levels = smooth_inverse(H, 0.01), []
-    for values in (y, H.noise_like(y, np.random.default_rng(0))):
+    for values in (y, white_noise(H, y, np.random.default_rng(0))):
         squares = H.measured(values - H.A(fit(values))).div(H.scale).square()
         is_plane = squares.ndim == 4 and min(squares.shape[-2:]) >= 2 * _BLOCK
         if is_plane:
@@ -90,7 +87,7 @@ def _fitting(sensing: Sensing, values: Tensor) -> tuple[Operator, Tensor]:
     faults, given = [], []
     for shape, channels in itertools.product(shapes, (3, 1) if sensing.task.photographic else (1,)):
         try:
-            H = sensing.task.shared_operator(values.new_empty(channels, *shape), sensing.seed)
+            H = shared_operator(sensing.task, values.new_empty(channels, *shape), sensing.seed)
         except InputError as error:
             faults.append(error)
             continue

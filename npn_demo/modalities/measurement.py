@@ -8,9 +8,7 @@ from torch import Tensor
 
 from ..core.notes import Note, quoted, sentences
 from ..operators import Operator
-from ..tasks import Task
-from ..tasks.custom import Custom
-from ..tasks.sensing import Sensing
+from ..tasks import Custom, Sensing, Task, caption, shared_inverse, training_gaps
 from .recording import Recording, Window
 
 Origin = Literal["simulation", "k-space", "sinogram", "photo", "array"]
@@ -80,9 +78,9 @@ class Measurement:
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
         """With the task's own answer for whatever `known` leaves out."""
         usual: dict[str, Any] = {"networks": task.networks, "tuned_as": task}
-        usual |= {} if "description" in known else {"description": task.label(H)}
-        usual |= {} if "untrained" in known else {"untrained": task.untrained(H)}
-        return Measurement(H, y, task.back(H, noise)(y), task=task, noise=noise, **usual | known)
+        usual |= {} if "description" in known else {"description": caption(task, H)}
+        usual |= {} if "untrained" in known else {"untrained": training_gaps(task, H)}
+        return Measurement(H, y, shared_inverse(task, H, noise)(y), task=task, noise=noise, **usual | known)
 
     @property
     def is_real(self) -> bool:
@@ -91,7 +89,7 @@ class Measurement:
 
     def plus(self, change: Tensor) -> Self:
         """The measurement of x + `change`, with the same noise."""
-        y, back = self.y + self.H.A(change), self.task.back(self.H, self.noise)
+        y, back = self.y + self.H.A(change), shared_inverse(self.task, self.H, self.noise)
         linear, truth = self.linear + back(y) - back(self.y), None if self.truth is None else self.truth + change
         return replace(self, y=y, linear=linear, truth=truth, picture=self.picture and self.picture.given(y))
 

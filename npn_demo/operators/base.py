@@ -57,6 +57,7 @@ class Operator(LinearPhysics):
     """Few, where the smallest singular values hold little but noise."""
     singular_note: ClassVar[str] = "Estimated from 48 products with the operator, so in steps."
     """How `singular_values` departs from the operator itself."""
+    reach_title: ClassVar[str] = ""
     inner_iterations: int = 3
     """Conjugate gradients for each data step of a deep f, where there is no `shifted_inverse`."""
     admm_iterations: int = 2
@@ -338,3 +339,27 @@ def filter_image(x: Tensor, response: Tensor) -> Tensor:
         filtered[index] = filter_image(x[index], response[index])
     release_freed_memory()
     return filtered
+
+
+def weighted_energy(A: Operator, values: Tensor) -> Any:
+    return A.energy(values)
+
+
+def white_noise(A: Operator, values: Tensor, rng: np.random.Generator) -> Any:
+    return A.noise_like(values, rng)
+
+
+def missing_share(A: Operator) -> Any:
+    return A.missing_share
+
+
+def unseen_directions(A: Operator) -> Any:
+    return A.unseen_directions
+
+
+def call_reconstructor(A: Operator, *args: Any) -> Any:
+    return A.ask(*args)
+
+
+def row_images(A: Operator, count: int) -> Any:
+    return A.row_images(count)

@@ -46,6 +46,7 @@ class Projections(Operator):
 
     least_squares_iterations = 12
     singular_note = f"For the same angles on a {_DENSE_SIZE}×{_DENSE_SIZE} image."
+    reach_title = "angles, 0° at the top"
     ramp: Tensor
     shares: Tensor
 

@@ -16,11 +16,20 @@ from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import Model
 from ..core.errors import InputError, users_code
 from ..modalities.array import of_own_operator
-from ..operators import Operator
-from ..operators.adapter import check_kind, in_any_precision, packing_of
-from ..operators.checks import as_operator
-from ..operators.values import Values, as_tensor, as_values, parts_of, shape_of
-from ..tasks.custom import Custom
+from ..operators import (
+    Operator,
+    Values,
+    as_operator,
+    as_tensor,
+    as_values,
+    check_kind,
+    in_any_precision,
+    packing_of,
+    parts_of,
+    shape_of,
+    white_noise,
+)
+from ..tasks import Custom
 from .experiment import Experiment
 from .own_weights import OwnWeights, by_role
 from .posing import pose
@@ -141,7 +150,7 @@ def custom_problem(
     packing, level = packing_of(own, image), None if noise is None else float(noise) / own.scale
     if values is None:
         level, clean = 0.01 if level is None else level, own.A(own.from_user(image))
-        values = packing.unpack(clean + level * own.noise_like(clean, np.random.default_rng([0, 1])))
+        values = packing.unpack(clean + level * white_noise(own, clean, np.random.default_rng([0, 1])))
     experiment = Experiment(Custom())
     made = of_own_operator(experiment.task, own, packing.take(values, "y").clone(), level)
     made = made if known is None else replace(made, truth=own.from_user(image))

@@ -10,8 +10,7 @@ from ..core.settings import Settings
 from ..solvers import SOLVERS
 from ..solvers.base import Knobs
 from ..solvers.denoisers import DENOISERS
-from ..tasks.custom import RESERVED
-from ..tasks.sensing import Sensing
+from ..tasks import RESERVED, Sensing
 
 
 class Method(Settings):

@@ -10,9 +10,7 @@ from torch import Tensor
 
 from ..core.device import normal_like
 from ..core.errors import InputError
-from ..operators import Operator
-from ..operators.adapter import PhysicsAdapter, check_kind, packing_of
-from ..operators.values import Values
+from ..operators import Operator, PhysicsAdapter, Values, check_kind, packing_of
 from ..solvers.data_term import DataTerm
 from .custom import Given, Predictor, ask_g, back_projection, measured_values
 

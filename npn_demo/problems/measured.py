@@ -17,7 +17,7 @@ def from_recording(
     experiment: Experiment, recording: Recording, weights: OwnWeights = (), undersample: bool = False
 ) -> Problem:
     if not SOLVERS[checked(experiment).solver].tiles:
-        recording = replace(recording, most_pixels=experiment.task.largest_size**2)
+        recording = replace(recording, most_pixels=experiment.task.sizes.largest**2)
     return pose(experiment, calibrate(experiment, recording, undersample), by_role(weights, experiment))
 
 

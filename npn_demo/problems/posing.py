@@ -15,11 +15,10 @@ from ..checkpoints.predictor import Network, predict, predict_together, shipped_
 from ..core.device import normal_like
 from ..core.errors import InputError
 from ..modalities.measurement import Measurement
-from ..networks.straight import as_values, measured_places
-from ..nullspace import design_s
-from ..nullspace.designs import DESIGNS, shipped_learned, stored_s
-from ..operators import Operator
-from ..tasks.sensing import Sensing
+from ..networks import as_values, measured_places
+from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
+from ..operators import Operator, weighted_energy
+from ..tasks import Sensing, shared_inverse, shared_operator
 from .experiment import Experiment
 from .own_weights import check_channels, range_notes
 from .problem import Problem
@@ -64,7 +63,7 @@ def images_of(
 ) -> Sequence[Tensor | None]:
     """f(y, H) for slices of one shape, for `pose`, if the shipped G can take them together."""
     first = slices[0]
-    if len(slices) == 1 or not first.task.scan or first.task.is_own:
+    if len(slices) == 1 or not first.task.scan or first.task.mixes_channels:
         return [None] * len(slices)
     if _network(experiment, first, weights) is not (G := shipped_g(first.networks)):
         return [None] * len(slices)
@@ -92,7 +91,7 @@ def _straight(checkpoint: Checkpoint, measurement: Measurement, S: Operator) -> 
     H, y, task, noise = measurement.H, measurement.y, measurement.task, measurement.noise
     trained, dense = checkpoint.header.recipe.sensing, checkpoint.header.recipe.architecture.dense
     assert trained is not None and dense is not None
-    own = trained.task.shared_operator(y.new_empty(1, trained.side, trained.side), trained.seed)
+    own = shared_operator(trained.task, y.new_empty(1, trained.side, trained.side), trained.seed)
     same = _alike(H, own) and _alike(S, _s_for(own, trained, checkpoint))
     if not same or dense != (trained.side**2, measured_places(S).sum()):
         settings = ", ".join(f"{name}={str(value)[:16]}" for name, value in trained.flat().items() if name != "noise")
@@ -100,8 +99,11 @@ def _straight(checkpoint: Checkpoint, measurement: Measurement, S: Operator) -> 
             f"This G maps straight to the values of one S for one H, on square images: {settings}. "
             "Use those settings, train it again for these, or use a cascade, which serves every H and S."
         )
-    G, planes = checkpoint.network(y.device), y.split(1, dim=1) if task.photographic and not task.is_own else [y]
-    return torch.cat([as_values(G(plane, H, task.back(H, noise), noise), S) for plane in planes], dim=1)
+    G, planes = (
+        checkpoint.network(y.device),
+        y.split(1, dim=1) if task.photographic and not task.mixes_channels else [y],
+    )
+    return torch.cat([as_values(G(plane, H, shared_inverse(task, H, noise), noise), S) for plane in planes], dim=1)
 
 
 def _alike(A: Operator, B: Operator) -> bool:
@@ -131,4 +133,9 @@ def _oracle(S: Operator, truth: Tensor | None, experiment: Experiment) -> Tensor
     if truth is None:
         raise InputError("The oracle needs the ground truth, and a real measurement has none. Leave oracle out.")
     exact, error = S.A(truth), S.A(normal_like(truth, np.random.default_rng([experiment.seed, 5])))
-    return exact + (experiment.oracle or 0) * (S.energy(exact) / S.energy(error).clamp_min(1e-24)).sqrt() * error
+    return (
+        exact
+        + (experiment.oracle or 0)
+        * (weighted_energy(S, exact) / weighted_energy(S, error).clamp_min(1e-24)).sqrt()
+        * error
+    )

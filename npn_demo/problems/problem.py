@@ -11,9 +11,8 @@ from ..checkpoints.predictor import Network, predict, shipped_g
 from ..core.device import to_numpy
 from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
-from ..operators import Operator
-from ..operators.stack import least_squares
-from ..tasks.custom import Custom
+from ..operators import Operator, least_squares, weighted_energy
+from ..tasks import Custom
 from .experiment import Experiment
 
 _NO_SETTINGS = Experiment(Custom())
@@ -83,12 +82,16 @@ class Problem(Measurement, _InOrder):
     @functools.cached_property
     def g_error(self) -> float | None:
         """‖G(y) − Sx*‖², in the solver's own norm: for CT, weighted by the ramp filter."""
-        return None if self.s_truth is None else self.S.energy(self.s_estimate - self.s_truth).item()
+        return None if self.s_truth is None else weighted_energy(self.S, self.s_estimate - self.s_truth).item()
 
     @functools.cached_property
     def g_relative_error(self) -> float | None:
         """‖G(y) − Sx*‖ / ‖Sx*‖; None also where Sx* is zero."""
-        if self.s_truth is None or self.g_error is None or (size := self.S.energy(self.s_truth).item()) < 1e-8:
+        if (
+            self.s_truth is None
+            or self.g_error is None
+            or (size := weighted_energy(self.S, self.s_truth).item()) < 1e-8
+        ):
             return None
         return (self.g_error / size) ** 0.5
 

@@ -8,7 +8,8 @@ from ..core.device import get_device
 from ..io.fit import fit_image
 from ..modalities.levels import blank_warnings
 from ..modalities.measurement import Measurement
-from ..operators import Operator
+from ..operators import Operator, white_noise
+from ..tasks import shared_operator
 from .experiment import Experiment, checked
 from .own_weights import OwnWeights, by_role
 from .posing import pose
@@ -40,13 +41,13 @@ def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement
     task = experiment.task
     task.check_size(experiment.side)
     picture = fit_image(image, task, experiment.side).to(get_device())[None]
-    H, truth = task.shared_operator(picture, experiment.seed), task.unknowns(picture, experiment.seed)
+    H, truth = shared_operator(task, picture, experiment.seed), task.unknowns(picture, experiment.seed)
     clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
     if experiment.snr is not None:
         noise = _noise_at(experiment.snr, H, clean)
-        beyond = f" The networks were trained for at most {task.loudest:g}." if noise > task.loudest else ""
+        beyond = f" The networks were trained for at most {task.trained.noise:g}." if noise > task.trained.noise else ""
         notes.append(f"An SNR of {experiment.snr:g} dB is noise of {noise:.2g} here.{beyond}")
-    y = clean + noise * H.noise_like(clean, np.random.default_rng([experiment.seed, 1]))
+    y = clean + noise * white_noise(H, clean, np.random.default_rng([experiment.seed, 1]))
     warnings = (*blank_warnings(picture), *H.warnings)
     return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, notes=notes, warnings=warnings)
 

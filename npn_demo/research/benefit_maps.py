@@ -10,7 +10,7 @@ from ..core.files import packaged, sha256, write_atomically
 from ..problems.experiment import Experiment
 from ..problems.source import Source
 from ..studies import benefit
-from ..tasks import TASKS
+from ..tasks import shipped_tasks
 
 
 def made_with() -> dict[str, str]:
@@ -20,7 +20,7 @@ def made_with() -> dict[str, str]:
 
 def shipped_cases() -> Iterator[benefit.Case]:
     """Each task's default settings, with each of the two plug-and-play solvers."""
-    for task in (kind() for kind in TASKS.values() if not kind.is_own):
+    for task in (kind() for kind in shipped_tasks()):
         for solver in ("pnp-fista", "pnp-admm"):
             yield benefit.key_of(Experiment(task, solver=solver), Source())
 

@@ -134,7 +134,7 @@ class Photo(Kind):
 
     def _check_size(self, height: int, width: int) -> None:
         task, solver = self.experiment.task, SOLVERS[self.experiment.solver]
-        most = LARGEST_RESULT if solver.tiles else task.largest_size**2
+        most = LARGEST_RESULT if solver.tiles else task.sizes.largest**2
         if height * width > most // task.enlargement**2:
             limit = "4 megapixels" if solver.tiles else f"a quarter of a megapixel for {solver.title}"
             raise InputError(

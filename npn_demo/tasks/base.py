@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -15,6 +15,29 @@ from ..operators import LinearMap, Operator, Shape
 from ..operators.smooth import smooth_inverse
 from ..operators.spectral import centred_fft, logarithmic
 from .arrays import is_packed
+
+
+class Sizes(NamedTuple):
+    default: int = 128
+    largest: int = 512
+
+
+class Amount(NamedTuple):
+    setting: str = ""
+    ladder: tuple[float, ...] = ()
+
+
+class Trained(NamedTuple):
+    sizes: tuple[int, int] = (64, 256)
+    noise: float = 0.1
+    on_operator: bool = True
+
+
+class Real(NamedTuple):
+    kind: str | None
+    assumptions: str
+    settings: dict[str, Any]
+    fills_holes: bool
 
 
 class Pictures:
@@ -137,6 +160,19 @@ class Task(Settings, Pictures, RealData, Training, ABC):
     amount_ladder: ClassVar[tuple[float, ...]] = ()
     """Its values for a map of where NPN helps, from least measured to most."""
 
+    sizes: ClassVar[Sizes]
+    amount: ClassVar[Amount]
+    trained: ClassVar[Trained]
+    real: ClassVar[Real]
+    mixes_channels: ClassVar[bool]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        cls.sizes = Sizes(cls.default_size, cls.largest_size)
+        cls.amount = Amount(cls.amount_setting, cls.amount_ladder)
+        cls.trained, cls.mixes_channels = Trained(cls.trained_sizes, cls.loudest, not cls.is_own), cls.is_own
+        cls.real = Real(cls.measurement, cls.assumptions, cls.for_real, cls.fills_holes)
+
     @abstractmethod
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Any:
         """H, an `Operator`, which treats each colour alike."""
@@ -191,3 +227,39 @@ def _operator(task: Task, channels: int, shape: Shape, seed: int, device: torch.
 @functools.lru_cache(maxsize=8)
 def _inverse(task: Task, H: Operator, noise: float) -> LinearMap:
     return task.inverse(H, noise)
+
+
+def shared_operator(task: Task, *args: Any) -> Any:
+    return task.shared_operator(*args)
+
+
+def shared_inverse(task: Task, *args: Any) -> Any:
+    return task.back(*args)
+
+
+def caption(task: Task, *args: Any) -> Any:
+    return task.label(*args)
+
+
+def training_gaps(task: Task, *args: Any) -> Any:
+    return task.untrained(*args)
+
+
+def holes_operator(task: Task, *args: Any) -> Any:
+    return task.with_holes(*args)
+
+
+def describe_photo(task: Task, *args: Any) -> Any:
+    return task.describe_photo(*args)
+
+
+def editable_mask(task: Task, *args: Any) -> Any:
+    return task.editable_mask(*args)
+
+
+def build_operator(task: Task, shape: tuple[int, int, int], seed: int, device: torch.device) -> Operator:
+    return task.operator_on(shape[0], shape[1:], seed, device)
+
+
+def takes_array(kind: type[Task], name: str) -> bool:
+    return not kind.is_own

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
-from . import TASKS
+from .table import TASKS
 
 loaded: list[Path] = []
 """The files so far, for `deploy` to take along."""

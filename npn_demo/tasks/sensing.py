@@ -6,7 +6,7 @@ from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
-from . import Task, task_named
+from .table import Task, task_named
 
 MOST_NOISE = 0.1
 

@@ -7,7 +7,7 @@ from ..checkpoints.recipe import Recipe, tasks_of
 from ..core.errors import InputError
 from ..problems.experiment import Experiment
 from ..problems.flat import from_flat
-from ..tasks.sensing import Sensing
+from ..tasks import Sensing
 
 _WAY_OUT = "Leave that out to go on with it, or train a new one that starts --from it."
 

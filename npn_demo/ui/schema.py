@@ -13,7 +13,7 @@ from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
-from ..tasks import TASKS, Task
+from ..tasks import TASKS, Task, shipped_tasks
 from .glossary import load_glossary
 from .lessons.course import Course
 
@@ -59,21 +59,21 @@ def _task(kind: type[Task], course: Course) -> dict[str, Any]:
     fields = sorted(
         (describe_field(kind, name) for name in kind.model_fields if name != "name"), key=lambda f: not f["choices"]
     )
-    choice: dict[str, Any] = fields[0] if fields and not kind.is_own else {"choices": ()}
+    choice: dict[str, Any] = fields[0] if fields and kind in shipped_tasks() else {"choices": ()}
     return {
         "title": kind.title,
-        "own": kind.is_own,
+        "own": kind not in shipped_tasks(),
         "fields": fields,
         "unused": {value: sorted(kind(**{choice["name"]: value}).unused()) for value in choice["choices"]},
         "designs": kind.designs,
         "solvers": offered(kind.family),
         "samples": [*SAMPLES[kind.family], *course.samples_for(kind.family)],
         "measurement": kind_name(kind),
-        "for_real": kind.for_real,
-        "size": kind.default_size,
-        "largest": kind.largest_size,
+        "for_real": kind.real.settings,
+        "size": kind.sizes.default,
+        "largest": kind.sizes.largest,
         "p_ratio": kind.default_p_ratio,
-        "amount_setting": kind.amount_setting,
+        "amount_setting": kind.amount.setting,
         "small_g": _small_g(kind),
         "methods": {name: entry.title for name, entry in entries(kind.family).items()},
     }

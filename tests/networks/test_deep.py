@@ -6,11 +6,9 @@ import torch
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
-from npn_demo.networks import tiles
-from npn_demo.networks.architecture import Architecture, start_from
-from npn_demo.networks.planes import estimate
-from npn_demo.operators.checks import as_operator
-from npn_demo.operators.krylov import Tracker
+from npn_demo.networks import Architecture, estimate, start_from, tiles
+from npn_demo.operators import Tracker, as_operator
+from npn_demo.tasks import shared_inverse
 from npn_demo.training.colouring import coloured
 from npn_demo.training.families.cameras import random_camera
 
@@ -75,14 +73,14 @@ def test_grown_wider_and_deeper_with_more_unets_and_colour_it_does_the_same_to_g
     large = small.replace(widths=(12, 16, 16), unets=4, channels=3)
     assert large.holds(small) and not small.holds(large)
     start_from(grown := large.build(1, CPU), f.state_dict())
-    inputs = (problem.y, problem.H, problem.task.back(problem.H, 0.01), 0.01)
+    inputs = (problem.y, problem.H, shared_inverse(problem.task, problem.H, 0.01), 0.01)
     assert (f(*inputs) - problem.linear).abs().max() > 0.01
     torch.testing.assert_close(grown(*inputs), f(*inputs), atol=1e-4, rtol=0)
 
 
 def test_tiles_change_nothing(photo, monkeypatch):
     f, problem = random_deep(channels=3)[1], npn.simulate(npn.Experiment(npn.Inpainting(), size=100), photo)
-    inputs = (problem.y, problem.H, problem.task.back(problem.H, 0.01), 0.01)
+    inputs = (problem.y, problem.H, shared_inverse(problem.task, problem.H, 0.01), 0.01)
     whole, heard = f(*inputs), []
     monkeypatch.setattr(tiles, "LARGEST_WHOLE", 80)
     with tiles.reporting(lambda *progress: heard.append(progress)):

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from npn_demo.networks.optimiser import Muon, orthogonalised
+from npn_demo.networks import Muon, orthogonalised
 
 
 @pytest.mark.parametrize("shape", [(16, 48), (48, 16)])

@@ -2,9 +2,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.networks import tiles
-from npn_demo.networks.seeding import seeded
-from npn_demo.networks.unet import UNet
+from npn_demo.networks import UNet, seeded, tiles
 from npn_demo.operators import base
 
 

@@ -5,10 +5,8 @@ from support.scans import lines, scan
 import npn_demo as npn
 from npn_demo.modalities import calibrate
 from npn_demo.modalities.recording import Recording
-from npn_demo.networks.cascade import Cascade
-from npn_demo.networks.deep import Deep
-from npn_demo.networks.planes import estimate
-from npn_demo.operators.each import Each, item_by_item
+from npn_demo.networks import Cascade, Deep, estimate
+from npn_demo.operators import Each, item_by_item
 
 
 @pytest.mark.parametrize("coils", [1, 2])

@@ -5,9 +5,8 @@ import torch
 
 import npn_demo as npn
 from npn_demo.nullspace import leakage
-from npn_demo.operators import CoilFourier
-from npn_demo.operators.stack import Stack
-from npn_demo.tasks.mri_masks import MASKS
+from npn_demo.operators import CoilFourier, Stack
+from npn_demo.tasks import MASKS
 
 
 def random_operator(sets=1, coils=3, shape=(9, 12), lines=False):

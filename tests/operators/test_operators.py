@@ -9,9 +9,8 @@ from skimage.transform import radon
 from support.cases import EVERY_DESIGN, dense, grey_problem
 
 import npn_demo as npn
-from npn_demo.operators import Projections
-from npn_demo.operators.spectral import mirror
-from npn_demo.tasks.mri_masks import MASKS
+from npn_demo.operators import Projections, mirror
+from npn_demo.tasks import MASKS
 
 CPU = torch.device("cpu")
 

@@ -8,8 +8,7 @@ from skimage.transform import radon
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.operators import Projections
-from npn_demo.operators.rays import detector_count
+from npn_demo.operators import Projections, detector_count
 
 CPU = torch.device("cpu")
 ODD_ANGLES = np.array([0, 13.3, 45, 77.77, 135, 200.2, -30, 315, 180, 13.3, 725.5])

@@ -13,9 +13,7 @@ import npn_demo as npn
 from npn_demo.modalities.ct import full_size
 from npn_demo.modalities.ct.rings import can_tell, without_rings
 from npn_demo.modalities.ct.sinogram import Sinogram
-from npn_demo.operators import Projections, large_rays, rays
-from npn_demo.operators.large_rays import Binned, LargeProjections
-from npn_demo.operators.stack import Stack
+from npn_demo.operators import Binned, LargeProjections, Projections, Stack, large_rays, rays
 
 CT, CPU = npn.Experiment(npn.CT(), gamma="tuned"), torch.device("cpu")
 HALF_TURN = np.arange(180.0)

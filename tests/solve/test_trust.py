@@ -47,7 +47,7 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
     "task", [npn.MRI(), npn.MRI("cartesian", 3, 4), npn.CT(), npn.SinglePixel(), npn.Inpainting()], ids=repr
 )
 def test_what_a_trial_hides_reaches_neither_its_solver_nor_its_g(task):
-    experiment = npn.Experiment(task, size=min(48, task.default_size))
+    experiment = npn.Experiment(task, size=min(48, task.sizes.default))
     problem = npn.simulate(experiment, sample_for(experiment))
     trial = trial_for(problem)
     hidden = trial.held_back != 0
@@ -79,7 +79,7 @@ def test_a_line_mask_hides_whole_lines_outside_its_centre():
 
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(), npn.SinglePixel()], ids=repr)
 def test_auto_is_the_default_for_an_own_g_and_turns_a_bad_one_down(task):
-    experiment = npn.Experiment(task, size=min(64, task.default_size), iterations=20)
+    experiment = npn.Experiment(task, size=min(64, task.sizes.default), iterations=20)
     image = sample_for(experiment).mean(0, keepdim=True)
     problem = npn.simulate(experiment, image, spoiled(task.family))
     auto, trusting = npn.solve(problem), npn.solve(problem, gamma="tuned")

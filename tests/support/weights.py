@@ -5,7 +5,7 @@ import torch
 import npn_demo as npn
 from npn_demo.checkpoints.checkpoint import Checkpoint, Header
 from npn_demo.checkpoints.recipe import Recipe
-from npn_demo.networks.architecture import Architecture
+from npn_demo.networks import Architecture
 
 
 def tiny_recipe(experiment=None, kind="cascade", **changes):

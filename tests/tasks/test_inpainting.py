@@ -5,7 +5,7 @@ from scipy.interpolate import griddata
 from support.cases import dense
 
 import npn_demo as npn
-from npn_demo.operators.stack import Stack
+from npn_demo.operators import Stack
 
 CPU = torch.device("cpu")
 

@@ -6,8 +6,8 @@ import torch
 from PIL import Image
 
 import npn_demo as npn
-from npn_demo.operators.convolution import response_of
-from npn_demo.tasks.kernels import disc, gaussian, motion, shaken
+from npn_demo.operators import response_of
+from npn_demo.tasks import disc, gaussian, motion, shaken
 
 SHAKE = shaken(3, np.random.default_rng(4))
 BRIGHT = SHAKE / SHAKE.max()

@@ -6,7 +6,7 @@ from scipy.ndimage import convolve
 from support.cases import dense
 
 import npn_demo as npn
-from npn_demo.operators.stack import Stack
+from npn_demo.operators import Stack
 
 CPU = torch.device("cpu")
 LOPSIDED = np.random.default_rng(0).random((5, 4))

@@ -13,8 +13,7 @@ import npn_demo as npn
 from npn_demo.checkpoints import manifest
 from npn_demo.checkpoints.predictor import shipped_g
 from npn_demo.core.files import packaged
-from npn_demo.networks.architecture import Architecture
-from npn_demo.networks.kinds import kinds_for
+from npn_demo.networks import Architecture, kinds_for
 from npn_demo.training.augment import retoned
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer

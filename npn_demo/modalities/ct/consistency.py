@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.ndimage import median_filter
 
-from ...operators.views import Spread, separation
+from ...operators import Spread, separation
 from .sinogram import Sinogram
 
 _ORDERS = 8

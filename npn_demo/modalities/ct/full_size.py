@@ -10,10 +10,8 @@ import numpy as np
 
 from ...core.device import get_device, to_tensor
 from ...core.errors import InputError
-from ...operators.large_rays import LargeProjections
-from ...operators.views import Spread
-from ...tasks.ct import CT
-from ...tasks.sensing import Sensing
+from ...operators import LargeProjections, Spread
+from ...tasks import CT, Sensing
 from ..measurement import Measurement
 from ..recording import Recording
 from .counts import Reading, line_integrals, noise_level, reading_of
@@ -23,7 +21,7 @@ from .resampling import Grid
 from .rings import can_tell, without_rings
 from .sinogram import Remarks, Sinogram
 
-COARSE_SIZE, LARGEST_SIZE = CT.largest_size, 1024
+COARSE_SIZE, LARGEST_SIZE = CT.sizes.largest, 1024
 _CLEAR = 0.3
 """A slice has a say in the geometry if its signal over its noise is at least this share of the best one's."""
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...operators import FanBeam
-from ...operators.views import Spread
+from ...operators import FanBeam, Spread
 from ...tasks import CT
 from ..recording import as_numbers
 from .consistency import Axis, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at, without_haze
@@ -142,7 +141,7 @@ def _shown_axis(scan: Sinogram) -> Axis:
 
 def _pixel(scan: Sinogram) -> float:
     """In detectors, at the largest working size."""
-    return max(1, scan.detectors / CT.largest_size)
+    return max(1, scan.detectors / CT.sizes.largest)
 
 
 def confirmed_axis(scan: Sinogram, axis: float, remarks: Remarks) -> float:

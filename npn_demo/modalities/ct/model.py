@@ -12,10 +12,8 @@ from torch import Tensor
 from ...checkpoints.predictor import predict, shipped_g
 from ...core.device import get_device, to_tensor
 from ...core.errors import InputError
-from ...operators import Projections
-from ...operators.views import Spread, separation
-from ...tasks.ct import CT, FEWEST_VIEWS, MOST_VIEWS
-from ...tasks.sensing import MOST_NOISE, Sensing
+from ...operators import Projections, Spread, separation, unseen_directions
+from ...tasks import CT, FEWEST_VIEWS, MOST_NOISE, MOST_VIEWS, Sensing, caption
 from ..levels import unit_scale
 from ..measurement import Measurement
 from ..recording import Recording
@@ -47,7 +45,9 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     made = measured(sensing, kept, grid, remarks)
     if not undersample:
         return made
-    return replace(made, tuned_as=task, description=task.label(made.H), truth=_full_image(raw, kept, grid) / made.unit)
+    return replace(
+        made, tuned_as=task, description=caption(task, made.H), truth=_full_image(raw, kept, grid) / made.unit
+    )
 
 
 def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> Measurement:
@@ -60,7 +60,7 @@ def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> 
     scale, scaled = unit_scale(_peak(H, y, noise), () if kept.from_counts else usual, "sinogram")
     remarks.notes += scaled
     level = sensing.noise if sensing.noise_given else _stated(scale * noise, remarks)
-    for first, last in H.unseen_directions:
+    for first, last in unseen_directions(H):
         remarks.notes.append(
             f"No ray runs between {first:.0f}° and {last:.0f}°, anticlockwise from the vertical. A crack or an edge "
             "in those directions can be missing from an image that looks clean."

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
-from ...operators.rays import detector_count, detector_positions, stored_views
-from ...operators.views import Spread
-from ...tasks import CT
-from ...tasks.sensing import Sensing
+from ...operators import Spread, detector_count, detector_positions, stored_views
+from ...tasks import CT, Sensing
 from .counts import is_cut_off, noise_level
 from .sinogram import Remarks, Sinogram
 
@@ -28,7 +26,7 @@ class Grid(NamedTuple):
         """The detector spans the image's width, or its diagonal if the experiment's size says so."""
         if abs(detector_count(sensing.side) - detectors) <= 2:
             return cls(sensing.side, 1.0)
-        size = min(detectors, sensing.size or CT.largest_size)
+        size = min(detectors, sensing.size or CT.sizes.largest)
         return cls(size, detectors / size)
 
     def noise(self, scan: Sinogram) -> float:

@@ -11,7 +11,7 @@ import scipy.sparse
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.sparse.linalg import spsolve
 
-from ...operators.views import Spread
+from ...operators import Spread
 from .sinogram import Sinogram
 
 _LEAST_SPAN, _FEWEST_VIEWS = 120, 40

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from ...operators.spectral import centred_ifft, frequencies, full_centre
+from ...operators import centred_ifft, frequencies, full_centre
 
 SMALLEST_CENTRE = 7
 """With fewer full lines than this, the coils cannot be told apart reliably."""

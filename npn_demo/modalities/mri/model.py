@@ -9,12 +9,8 @@ from torch import Tensor
 
 from ...core.device import get_device
 from ...core.errors import InputError
-from ...operators import CoilFourier
-from ...operators.coils import to_complex, to_pairs
-from ...operators.spectral import centred_ifft
-from ...tasks.mri import COMPLEX, MRI
-from ...tasks.mri_masks import MASKS
-from ...tasks.sensing import Sensing
+from ...operators import CoilFourier, centred_ifft, to_complex, to_pairs
+from ...tasks import COMPLEX, MASKS, MRI, Sensing
 from ..levels import unit_scale
 from ..measurement import Measurement
 from ..recording import Recording, as_numbers
@@ -78,7 +74,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     scale, scaled = unit_scale(in_own_units, (1, samples.size**-0.5), "k-space")
     level = scale * bright * peak.item() / _BRIGHT
     found = noise_level(kspace, samples)
-    noise = min(sensing.noise / level if sensing.noise_given else found, task.loudest)
+    noise = min(sensing.noise / level if sensing.noise_given else found, task.trained.noise)
     notes += scaled
     if not sensing.noise_given:
         notes.append(f"Estimated the noise at {noise * level:.2g}, for an image in [0, 1].")

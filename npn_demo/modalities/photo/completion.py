@@ -5,13 +5,8 @@ import torch
 from torch import Tensor
 
 from ...core.device import to_numpy, to_tensor
-from ...operators import Convolution, Operator
-from ...operators.base import filter_image
-from ...operators.convolution import half
-from ...operators.krylov import conjugate_gradients
-from ...operators.spectral import roughness
-from ...operators.stack import Stack
-from ...tasks.wiener import NOISE_FLOOR, photo_spectrum
+from ...operators import Convolution, Operator, Stack, conjugate_gradients, filter_image, half, roughness
+from ...tasks import NOISE_FLOOR, photo_spectrum
 
 _SLOPE_PENALTY, _SIGN_PENALTY = 0.15, 0.01
 """ADMM's weights on the copies of ∇x and of x, against that on the copy of Hx."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import fft2, ifft2
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from ...tasks.wiener import photo_spectrum
+from ...tasks import photo_spectrum
 
 _LOG_SCATTER, _LOG_BIAS = 1.28, 0.58
 """The standard deviation of the logarithm of a periodogram, and how far its mean lies under that of the spectrum."""

@@ -14,8 +14,7 @@ from ...core.device import get_device, to_numpy
 from ...io.fit import as_image
 from ...io.levels import arrange, to_loaded
 from ...operators import Operator
-from ...tasks import Task
-from ...tasks.sensing import Sensing
+from ...tasks import Sensing, Task, describe_photo, holes_operator, shared_operator
 from ..levels import blank_warnings
 from ..measurement import Measurement
 from ..recording import Recording, Window
@@ -51,7 +50,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     missing = _holes(task, to_numpy(image), recording)
     (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, recording.most_pixels)
     image, seen = image[:, rows, columns], missing.seen[rows, columns]
-    H, window = task.with_holes(seen, image.device), (slice(None), slice(None))
+    H, window = holes_operator(task, seen, image.device), (slice(None), slice(None))
     floor = _KERNEL_ERROR if H is None and task.enlargement == 1 else ROUNDING
     noise = settled(sensing, to_numpy(image), seen, floor)
     notes = [*missing.notes, *cropped, *noise.notes, *_unusual(task)]
@@ -75,7 +74,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         noise.level,
         origin="photo",
         noise_found=noise.found,
-        description=task.describe_photo(H, (seen.shape[0], seen.shape[1])),
+        description=describe_photo(task, H, (seen.shape[0], seen.shape[1])),
         window=window,
         picture=picture,
         notes=[*notes, *task.notes()],
@@ -94,7 +93,7 @@ def _holes(task: Task, image: np.ndarray, recording: Recording) -> holes.Holes:
     if recording.mask is not None:
         return holes.from_mask(image, holes.as_mask(recording.mask, image.shape[1:]))
     everything = np.ones(image.shape[1:], bool)
-    if (H := task.with_holes(everything, torch.device("cpu"))) is None:
+    if (H := holes_operator(task, everything, torch.device("cpu"))) is None:
         return holes.Holes(everything)
     return holes.from_mask(image, to_numpy(H.reach()) > 0) if H.room else holes.from_blanks(image)
 
@@ -115,7 +114,7 @@ def _unusual(task: Task) -> list[str]:
     """Notes on defaults that suit simulations better than real photos."""
     return [
         f"Assumed the {getattr(task, name)} {name}. Most real photos need {name}={usual!r}."
-        for name, usual in task.for_real.items()
+        for name, usual in task.real.settings.items()
         if name not in task.model_fields_set
     ]
 
@@ -131,7 +130,7 @@ def _inside_a_margin(
     """H wraps around and a real photo does not, so the scene is solved for with a margin that joins its borders."""
     factor, (height, width) = task.enlargement, seen.shape
     rows, columns = (next_fast_len(side + task.margin, real=True) for side in (height, width))
-    H = task.shared_operator(image.new_empty(()).expand(1, rows * factor, columns * factor), 0)
+    H = shared_operator(task, image.new_empty(()).expand(1, rows * factor, columns * factor), 0)
     top, left = (rows - height) // 2, (columns - width) // 2
     margins = (left, columns - width - left, top, rows - height - top)
 

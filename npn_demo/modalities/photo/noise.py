@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dctn
 
-from ...tasks.sensing import MOST_NOISE, Sensing
+from ...tasks import MOST_NOISE, Sensing
 
 ROUNDING = 12**-0.5 / 255
 """The noise of rounding to 8 bits."""

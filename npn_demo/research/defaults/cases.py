@@ -16,9 +16,7 @@ from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.simulation import simulate
 from ...studies.data import ImageSets
-from ...tasks import MRI, TASKS, Task
-from ...tasks.custom import Custom
-from ...tasks.sensing import MOST_NOISE
+from ...tasks import MOST_NOISE, MRI, Custom, Task, shipped_tasks
 from . import stand_ins
 
 Item = TypeVar("Item")
@@ -81,7 +79,7 @@ def _with_coils(rng: Generator, size: int) -> Task:
 
 def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
     """Those that have images, of every task or of one."""
-    kinds = [Kind(each, partial(_any_task, each)) for each in TASKS.values() if not each.is_own]
+    kinds = [Kind(each, partial(_any_task, each)) for each in shipped_tasks()]
     kinds.append(Kind(MRI, _with_coils, 0.6))
     kinds.append(Kind(Custom, Custom.draw, 0.7, stand_ins.photo))
     kinds = [kind for kind in kinds if kind.task.family in sets.paths]
@@ -92,12 +90,12 @@ def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
 
 def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
     """Most have the usual size, and the complement as S."""
-    size, is_simulated = kind.task.default_size, kind.stand_in is None
+    size, is_simulated = kind.task.sizes.default, kind.stand_in is None
     if is_simulated and rng.random() < 0.25:
-        size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.largest_size], rng)
+        size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.sizes.largest], rng)
     task = kind.draw(rng, size)
     settings: dict[str, Any] = {"size": size, "seed": int(rng.integers(2**31)), "s_design": "complement"}
-    if is_simulated and task.loudest > MOST_NOISE and rng.random() < 0.06:
+    if is_simulated and task.trained.noise > MOST_NOISE and rng.random() < 0.06:
         settings["snr"] = round(rng.uniform(3, 12), 1)  # the paper's 5 dB lies beyond the noise control
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)

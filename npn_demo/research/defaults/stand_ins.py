@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 
 from ...io.fit import with_longer_side
-from ...operators.checks import as_operator
+from ...operators import as_operator
 from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...core.device import to_tensor
 from ...operators import LinearMap
-from ...tasks.simulated_coils import smooth_field
+from ...tasks import smooth_field
 
 _BLOCK = 8
 

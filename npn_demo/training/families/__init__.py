@@ -3,7 +3,7 @@
 import torch
 
 from ...checkpoints.recipe import Recipe
-from ...tasks.mri import COMPLEX
+from ...tasks import COMPLEX
 from ..examples import Examples
 from .complex_mri import ScanExamples
 from .ct import CTExamples

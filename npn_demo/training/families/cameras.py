@@ -10,11 +10,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from ...core.device import to_tensor
-from ...operators import LinearMap
-from ...operators.base import filter_image
-from ...operators.convolution import half, response_of
-from ...tasks.kernels import KERNELS, shaken, stretched
-from ...tasks.simulated_coils import smooth_field
+from ...operators import LinearMap, filter_image, half, response_of
+from ...tasks import KERNELS, shaken, smooth_field, stretched
 
 Part = Callable[[Tensor, np.random.Generator], LinearMap]
 """(an example of its input, a generator) → one linear step of a camera."""

@@ -11,7 +11,7 @@ from PIL import Image, ImageColor
 from torch import Tensor
 
 from ...core.device import to_numpy
-from ...operators import Operator
+from ...operators import Operator, row_images
 from ...storage.pictures import encode, to_picture
 
 
@@ -67,7 +67,7 @@ def signed_url(image: Tensor, scale: float, exact: bool = True) -> str:
 
 def row_urls(A: Operator) -> list[str]:
     """The first few rows of `A`, around mid-grey."""
-    return [image_url(0.5 + row / (2 * row.abs().max())) for row in A.row_images(8)]
+    return [image_url(0.5 + row / (2 * row.abs().max())) for row in row_images(A, 8)]
 
 
 def short(value: float | None) -> float | None:

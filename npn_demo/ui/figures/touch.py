@@ -11,8 +11,7 @@ from ...core.device import to_numpy
 from ...core.errors import InputError
 from ...io.fit import resize, to_grey
 from ...io.samples import load_sample
-from ...operators import Operator
-from ...operators.general import NEAR_NULL
+from ...operators import NEAR_NULL, Operator
 from ...problems.problem import Problem
 from .encoding import image_url, short
 

@@ -10,7 +10,7 @@ from ...modalities import kind_of
 from ...modalities.mri.model import MOST_COILS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...tasks.sensing import Sensing
+from ...tasks import Sensing
 from .cost import LONGEST_RESERVATION, Cost, coils_of, cost_of
 from .hosting import Policy
 
@@ -68,5 +68,5 @@ def check_measurement(arguments: Sequence[object], runs: int, policy: Policy, on
         left, top, right, bottom = source.crop or (0, 0, 1, 1)
         pixels = rows * columns * (right - left) * (bottom - top) * task.enlargement**2
     elif kind == "sinogram":
-        pixels = (experiment.size or task.largest_size) ** 2
+        pixels = (experiment.size or task.sizes.largest) ** 2
     _check_time(cost_of(arguments, runs, (pixels, coils)), policy, on_gpu)

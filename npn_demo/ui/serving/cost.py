@@ -7,7 +7,7 @@ from ...checkpoints.recipe import Recipe
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
-from ...tasks import Task
+from ...tasks import MRI, Task
 
 # Seconds for one iteration on one image of 128², on two cores.
 _ITERATION, _COIL = 0.01, 0.0015
@@ -27,8 +27,7 @@ class Cost:
 
 
 def coils_of(task: Task) -> int:
-    coils = getattr(task, "coils", 1)
-    return coils if isinstance(coils, int) and not task.is_own else 1
+    return task.coils if isinstance(task, MRI) else 1
 
 
 def training_cost(seconds: float) -> Cost:

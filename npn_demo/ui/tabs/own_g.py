@@ -9,9 +9,7 @@ from ...checkpoints.checkpoint import Checkpoint, load_checkpoint, read_header
 from ...checkpoints.recipe import Recipe, tasks_of
 from ...core.errors import InputError
 from ...core.files import check_file
-from ...tasks import Task, arrays
-from ...tasks.mri import COMPLEX
-from ...tasks.sensing import Sensing
+from ...tasks import COMPLEX, Sensing, Task, arrays
 from ..serving.hosting import Policy
 from ..serving.scheduler import Snapshot
 from ..serving.shelves import Shelf, origin_of

@@ -9,7 +9,7 @@ import gradio as gr
 
 from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
-from ...networks.kinds import kinds_for
+from ...networks import kinds_for
 from ...storage.run_files import parse_json
 from ...training.presets import PRESETS
 from ..serving.hosting import Policy

@@ -10,7 +10,7 @@ import npn_demo as npn
 from npn_demo.io.fit import with_longer_side
 from npn_demo.modalities import photo as kind
 from npn_demo.modalities.recording import Recording
-from npn_demo.tasks.kernels import motion, shaken
+from npn_demo.tasks import motion, shaken
 
 SHAKE, ANOTHER = (shaken(3, np.random.default_rng(seed)) for seed in (4, 7))
 

@@ -1,8 +1,16 @@
-"""Errors, limits, files, the device, settings, colour and metrics: what every other layer uses."""
+"""What every other layer uses: errors, notes, limits, files and outputs, the device, settings, colour and metrics.
+
+The names exported here need no PyTorch, so that `npn-demo --help` starts quickly.
+"""
 
 import os
 
+from .errors import InputError
+from .files import json_in, packaged, sha256
 from .spaces import import_spaces
+from .writer import Output, OutputKind
+
+__all__ = ["InputError", "Output", "OutputKind", "json_in", "packaged", "sha256"]
 
 # PyTorch's threads spin for milliseconds while they wait for one another, which starves the one that they wait for
 # when other programs hold the cores. OpenMP reads these as PyTorch loads, and this package is imported before that.
@@ -10,5 +18,5 @@ if "OMP_WAIT_POLICY" not in os.environ:
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     os.environ.setdefault("KMP_BLOCKTIME", "1")
 
-# Here it comes before every other part of the package and before a user's file of tasks, however the app was started.
+# This runs before every other part of the package and before a user's file of tasks, however the app was started.
 import_spaces()

@@ -1,24 +1,28 @@
-"""Small, careful file operations."""
+"""Checking, reading, hashing and writing one file. A command's results are written by `outputs.py`."""
 
-import contextlib
 import errno
 import hashlib
 import json
 import os
 import re
+import tempfile
 import uuid
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from .errors import InputError
-from .limits import MEGABYTE
+from .limits import JSON_BYTES, MEGABYTE
 
 AnyPath = str | os.PathLike[str]
+Content = bytes | Callable[[Path], object]
+"""A file's bytes or, for a file too large to hold in memory, a function that writes it at a given path."""
 
 
 def check_file(path: AnyPath, limit: int) -> Path:
-    """`path`, if it is a readable file of 1 to `limit` bytes. Messages give its name and never its folder."""
+    """Return `path` if it is a readable file of 1 to `limit` bytes. Messages give its name and never its folder."""
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{file.name!r} is a folder. Give one file.")
@@ -32,33 +36,59 @@ def check_file(path: AnyPath, limit: int) -> Path:
     return file
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Whatever happens meanwhile, `path` holds either all its old content or all of `data`.
+def read_text(file: Path) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; else in Windows' Western encoding."""
+    data = file.read_bytes()
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
-    For a path that the user chose, `outputs.py` says first whether it may be written.
-    """
-    draft = draft_of(path)
+
+def json_in(file: Path) -> dict[str, Any]:
+    """The JSON object in a file. It is empty if the file is missing or holds anything else."""
+    try:
+        values = json.loads(read_text(file)) if file.stat().st_size <= JSON_BYTES else None
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return values if isinstance(values, dict) else {}
+
+
+def sha256(path: Path) -> str:
+    """The hash of a file's content, in hexadecimal."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def packaged(name: str) -> Path:
+    """A file or folder that ships, such as `weights`: inside the package when it is installed, beside it in a clone."""
+    inside = Path(__file__).parents[1] / "bundled" / name
+    return inside if inside.exists() else Path(__file__).parents[2] / name
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace `path` with `data` in one step. This is for the program's own files, and keeps no earlier version."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        for abandoned in abandoned_drafts(path):
-            abandoned.unlink(missing_ok=True)
-        write_durably(draft, data)
-        draft.replace(path)
+        with tempfile.TemporaryDirectory(".part", ".", path.parent) as folder:
+            write_durably(draft := Path(folder, "draft"), data)
+            draft.replace(path)
     except OSError as error:
         raise cannot_write(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
-def write_durably(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
+def write_durably(path: Path, content: Content) -> None:
+    """Write a file, and wait until it is on the disk."""
+    if isinstance(content, bytes):
+        path.write_bytes(content)
+    else:
+        content(path)
+    with path.open("rb+") as file:
         os.fsync(file.fileno())
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
+    """The error to show for a write that failed."""
     way_out = "Free some space, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
     return InputError(f"Cannot write {path.name!r}: {error.strerror}. {way_out} another place.")
 
@@ -77,23 +107,3 @@ def abandoned_drafts(path: Path) -> list[Path]:
 
 def _tag(path: Path) -> str:
     return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def packaged(name: str) -> Path:
-    """A file or folder that ships, such as `weights`: inside the package when it is installed, beside it in a clone."""
-    inside = Path(__file__).parents[1] / "bundled" / name
-    return inside if inside.exists() else Path(__file__).parents[2] / name
-
-
-def read_text(file: Path) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; else in Windows' Western encoding."""
-    data = file.read_bytes()
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")

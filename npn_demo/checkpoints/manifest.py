@@ -103,7 +103,7 @@ def _range(header: Header) -> dict[str, Any]:
             **{
                 field: task.choices(field) or list(task.bounds(field)) for field in task.model_fields if field != "name"
             },
-            "size": list(task.trained.sizes),
+            "size": list(task.trained_for.sizes),
             "noise": [0, 0.1],
         }
         for name, task in tasks.items()

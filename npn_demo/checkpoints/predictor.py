@@ -52,7 +52,7 @@ def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
         return TURNS[:1]
     if task.scan:
         return TURNS[0], TURNS[4]  # a patient stands upright, but may be mirrored
-    if not task.trained.on_operator and pixels <= 256**2:
+    if not task.trained_for.this_operator and pixels <= 256**2:
         return TURNS[:4]
     return TURNS[: 2 if pixels <= 1024**2 else 1]
 

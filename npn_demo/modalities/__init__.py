@@ -24,7 +24,7 @@ _OPTIONS = ("mask", "angles", "coil_maps", "flat", "dark", "axis", "geometry")
 
 def kind_name(task: Task | type[Task]) -> str | None:
     """The kind of this task's real measurements, if it takes any."""
-    return task.real.kind or ("photo" if task.photographic else None)
+    return task.real_data.kind or ("photo" if task.photographic else None)
 
 
 def kind_of(task: Task) -> str:

@@ -40,7 +40,7 @@ def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
     trained = recipe.sensing
     tasks = [type(trained.task)] if trained else tasks_of(recipe.family)
     # A deep f needs only H and its adjoint, so any of the photos' may be tried on an H of the user's own.
-    is_general = not sensing.task.trained.on_operator and recipe.family == sensing.task.networks
+    is_general = not sensing.task.trained_for.this_operator and recipe.family == sensing.task.networks
     is_prior = recipe.role in ("denoiser", "diffusion")
     if sensing.task.name not in [task().name for task in tasks] and not (is_prior or is_general):
         raise InputError(

@@ -45,7 +45,11 @@ def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement
     clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
     if experiment.snr is not None:
         noise = _noise_at(experiment.snr, H, clean)
-        beyond = f" The networks were trained for at most {task.trained.noise:g}." if noise > task.trained.noise else ""
+        beyond = (
+            f" The networks were trained for at most {task.trained_for.noise:g}."
+            if noise > task.trained_for.noise
+            else ""
+        )
         notes.append(f"An SNR of {experiment.snr:g} dB is noise of {noise:.2g} here.{beyond}")
     y = clean + noise * white_noise(H, clean, np.random.default_rng([experiment.seed, 1]))
     warnings = (*blank_warnings(picture), *H.warnings)

@@ -135,7 +135,7 @@ def task_for(file: Path) -> str | None:
         name: str | None = stored.from_npz(file)[1]
     else:
         name = next((name for name, reader in READERS.items() if reader.recognises(file)), None)
-    return next((key for key, task in TASKS.items() if name and task.real.kind == name), None)
+    return next((key for key, task in TASKS.items() if name and task.real_data.kind == name), None)
 
 
 def inspect_file(

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..core.metrics import SSIM, psnr
-from ..operators.stack import Energies
+from ..operators import Energies, weighted_energy
 from ..problems.problem import Problem
 
 _BLOWN_UP = 20.0
@@ -59,7 +59,7 @@ class Monitor:
         misfit, gap = H.A(self.anchor) - problem.y, S.A(self.anchor) - problem.s_estimate
         slopes = H.A_adjoint(misfit), S.A_adjoint(S.weigh(gap) * S.scale * S.scale)
         self.slopes = torch.stack([slope.flatten() for slope in slopes], dim=1).mul_(2)
-        self.offsets = torch.stack([misfit.square().sum(), S.energy(gap).sum()])
+        self.offsets = torch.stack([misfit.square().sum(), weighted_energy(S, gap).sum()])
         self.ssim = None if problem.reference is None else SSIM(problem.reference)
         self.start_error = self.anchor.square().sum().item()
         self.errors: dict[int, float] = {}

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ..checkpoints.predictor import predict, shipped_g
 from ..core.device import to_numpy, to_tensor
-from ..networks.planes import TURNS
+from ..networks import TURNS
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers.base import Knobs

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from ..nullspace import coverage
-from ..operators import Operator
-from ..operators.base import filter_image
+from ..operators import Operator, filter_image, missing_share
 from ..problems.problem import Problem
+from ..tasks import shared_inverse
 
 Features = dict[str, float]
 """Each is near 0 for a usual problem. A name that is absent counts as 0."""
@@ -26,7 +26,7 @@ _known: WeakKeyDictionary[Problem, Features] = WeakKeyDictionary()
 
 def kind_of(problem: Problem) -> str:
     """The task's name; `coils` for complex MRI, and `own` for an operator of the user's."""
-    if problem.task.is_own:
+    if not problem.task.trained_for.this_operator:
         return "own"
     return "coils" if problem.H.is_complex else problem.task.name
 
@@ -53,18 +53,18 @@ def features_of(problem: Problem) -> Features:
 def _measure(problem: Problem) -> Features:
     H, task, x = problem.H, problem.task, _test_image(problem.H)
     values = H.A(x)
-    lost = ((task.back(H, problem.noise)(values) - x).norm() / x.norm()).item()
+    lost = ((shared_inverse(task, H, problem.noise)(values) - x).norm() / x.norm()).item()
     readings = H.measured(torch.ones_like(values)).sum().item() / x.numel()
-    is_complete = problem.experiment.design == "complement" and not task.is_own
+    is_complete = problem.experiment.design == "complement" and task.trained_for.this_operator
     return {
         kind_of(problem): 1.0,
         "scanner": float(problem.origin in ("k-space", "sinogram")),
         "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
         "loud": math.log(math.hypot(1, problem.noise / 0.02)),
-        "missing": 2 * H.missing_share - 1,
+        "missing": 2 * missing_share(H) - 1,
         "lost": _bounded_log(lost / 0.25, 0.1, 4),
         "readings": _bounded_log(readings / 0.25, 0.1, 16),
-        "size": 0.0 if task.photographic else _bounded_log(max(H.shape) / task.default_size, 0.25, 2),
+        "size": 0.0 if task.photographic else _bounded_log(max(H.shape) / task.sizes.default, 0.25, 2),
         "uncovered": 0.0 if is_complete or problem.S.rows >= H.room else math.sqrt(1 - coverage(H, problem.S, x)),
     }
 

@@ -25,9 +25,11 @@ PIPELINES = {
 
 def pipeline_for(problem: Problem) -> Pipeline | None:
     """None for a simulation of a shipped task, whose default is the solver that teaches best."""
-    if problem.task.is_own:
+    if problem.task.real_data.kind == "array":
         return PIPELINES["array"]
-    return PIPELINES.get("holes" if problem.origin == "photo" and problem.task.fills_holes else problem.origin)
+    return PIPELINES.get(
+        "holes" if problem.origin == "photo" and problem.task.real_data.fills_holes else problem.origin
+    )
 
 
 def settled(problem: Problem, asked: Experiment) -> Experiment:

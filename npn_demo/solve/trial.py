@@ -17,11 +17,10 @@ from torch import Tensor
 
 from ..core.device import normal_like
 from ..io.fit import resize
-from ..operators import LinearMap, Operator
-from ..operators.base import HoldOut, is_large
-from ..operators.krylov import dot
+from ..operators import HoldOut, LinearMap, Operator, dot, is_large, white_noise
 from ..problems.posing import pose
 from ..problems.problem import Problem
+from ..tasks import shared_inverse, shared_operator
 
 _REHEARSAL_SIDE = 144
 
@@ -68,24 +67,26 @@ def _make(problem: Problem) -> Trial:
     H, y, task = problem.H, problem.y, problem.task
     rng = np.random.default_rng([problem.experiment.seed, 8])
     thinned = H.thinned(rng)
-    if thinned is None and problem.f is not None and (task.photographic or task.is_own):
+    if thinned is None and problem.f is not None and (task.photographic or task.mixes_channels):
         return _rehearsal(problem, rng)
     if thinned is not None and problem.f is not None:
         smaller = _posed(problem, thinned.H, thinned.restrict(y))
     else:
         thinned = thinned or _at_random(H, y, rng)
         kept = thinned.restrict(y)
-        linear = task.back(H, problem.noise)(kept) if kept.shape == y.shape else torch.zeros_like(problem.linear)
+        linear = (
+            shared_inverse(task, H, problem.noise)(kept) if kept.shape == y.shape else torch.zeros_like(problem.linear)
+        )
         smaller = replace(problem, H=thinned.H, y=kept, linear=linear, truth=None)
     hidden = H.measured(_hidden_by(thinned.restrict, y))
-    noise = problem.noise * hidden * H.noise_like(y, rng)
+    noise = problem.noise * hidden * white_noise(H, y, rng)
     noise_energy = dot(noise, H.weigh(noise)).item()
     return Trial(smaller, lambda x: hidden * H.A(x), hidden * y, H.weigh, noise_energy, thinned.hold_out_bias)
 
 
 def _posed(problem: Problem, H: Operator, y: Tensor, S: Operator | None = None) -> Problem:
     """The same problem for another H and y, with G asked again."""
-    linear = problem.task.back(H, problem.noise)(y)
+    linear = shared_inverse(problem.task, H, problem.noise)(y)
     other = replace(problem, H=H, y=y, linear=linear, truth=None, full_image=None)
     return pose(problem.experiment, other, problem.weights, S)
 
@@ -118,13 +119,13 @@ def _at_random(H: Operator, y: Tensor, rng: np.random.Generator) -> HoldOut:
 
 
 def _rehearsal(problem: Problem, rng: np.random.Generator) -> Trial:
-    if problem.task.is_own:  # its H takes images of one shape only
+    if problem.task.mixes_channels:  # its H takes images of one shape only
         H, S, x = problem.H, problem.S, _four_copies(problem.network)
     else:
         x = _reduced(problem)
-        H, S = problem.task.shared_operator(x, problem.experiment.seed), None
+        H, S = shared_operator(problem.task, x, problem.experiment.seed), None
     clean = H.A(x)
-    y = clean + problem.noise * H.noise_like(clean, rng)
+    y = clean + problem.noise * white_noise(H, clean, rng)
     return Trial(_posed(problem, H, y, S), lambda image: image, x, is_rehearsal=True)
 
 

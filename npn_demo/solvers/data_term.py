@@ -6,9 +6,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from ..operators import Operator
-from ..operators.krylov import dot
-from ..operators.stack import Stack
+from ..operators import Operator, Stack, dot
 
 
 class DataTerm:

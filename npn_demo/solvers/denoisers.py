@@ -13,7 +13,7 @@ from ..checkpoints import published, store
 from ..checkpoints.hub import Report
 from ..core import colour
 from ..core.errors import InputError, users_code
-from ..operators.values import as_tensor
+from ..operators import as_tensor
 from .base import Denoise
 
 _LEVELS = 3

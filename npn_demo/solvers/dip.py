@@ -8,9 +8,7 @@ import torch
 from torch import Tensor
 
 from ..core.device import normal_like
-from ..networks.generator import Generator
-from ..networks.optimiser import Optimiser
-from ..networks.seeding import seeded
+from ..networks import Generator, Optimiser, seeded
 from .base import Knob, Setup, Solver
 from .data_term import DataTerm
 

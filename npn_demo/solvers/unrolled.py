@@ -6,8 +6,7 @@ from typing import cast
 import torch
 from torch import Tensor
 
-from ..networks.planes import from_planes, noise_gain, to_planes
-from ..networks.unrolled import Stages
+from ..networks import Stages, from_planes, noise_gain, to_planes
 from .base import Setup, Solver, momenta
 from .data_term import DataTerm
 

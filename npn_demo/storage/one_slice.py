@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from ..core.device import to_numpy
-from ..operators.coils import to_complex
-from ..operators.spectral import centred_ifft
+from ..operators import centred_ifft, to_complex
 from ..problems.problem import Problem
 
 

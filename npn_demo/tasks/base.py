@@ -31,6 +31,7 @@ class Trained(NamedTuple):
     sizes: tuple[int, int] = (64, 256)
     noise: float = 0.1
     on_operator: bool = True
+    this_operator: bool = True
 
 
 class Real(NamedTuple):
@@ -165,13 +166,20 @@ class Task(Settings, Pictures, RealData, Training, ABC):
     trained: ClassVar[Trained]
     real: ClassVar[Real]
     mixes_channels: ClassVar[bool]
+    amount_measured: ClassVar[Amount]
+    trained_for: ClassVar[Trained]
+    real_data: ClassVar[Real]
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         cls.sizes = Sizes(cls.default_size, cls.largest_size)
         cls.amount = Amount(cls.amount_setting, cls.amount_ladder)
-        cls.trained, cls.mixes_channels = Trained(cls.trained_sizes, cls.loudest, not cls.is_own), cls.is_own
+        cls.trained, cls.mixes_channels = (
+            Trained(cls.trained_sizes, cls.loudest, not cls.is_own, not cls.is_own),
+            cls.is_own,
+        )
         cls.real = Real(cls.measurement, cls.assumptions, cls.for_real, cls.fills_holes)
+        cls.amount_measured, cls.trained_for, cls.real_data = cls.amount, cls.trained, cls.real
 
     @abstractmethod
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Any:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ..tasks.simulated_coils import smooth_field
+from ..tasks import smooth_field
 
 _HUES = np.array([[1, 0, -1], [1, -2, 1]]) / np.sqrt([[2], [6]])
 """Two orthonormal directions in red, green and blue that leave the brightness as it is."""

@@ -10,8 +10,7 @@ from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..io.fit import to_grey, with_longer_side
 from ..io.given import Given, Images
-from ..tasks.mri import COMPLEX
-from ..tasks.sensing import Sensing
+from ..tasks import COMPLEX, Sensing
 from .phantoms import phantom
 from .pool import Picture, Pool
 from .raw.slices import KSpaceSlice, RawSlice

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from ..checkpoints.recipe import Recipe, tasks_of
 from ..nullspace import design_s
-from ..operators import LinearMap, Operator
-from ..tasks.sensing import Sensing
+from ..operators import LinearMap, Operator, white_noise
+from ..tasks import Sensing, build_operator
 from .pool import Pool
 
 
@@ -33,7 +33,7 @@ class Example:
 
 def measured(H: Operator, x: Tensor, noise: float, rng: np.random.Generator) -> Tensor:
     clean = H.A(x)
-    return clean + noise * H.noise_like(clean, rng)
+    return clean + noise * white_noise(H, clean, rng)
 
 
 class Examples:
@@ -65,7 +65,7 @@ class Examples:
     def draw(self, pool: Pool, rng: np.random.Generator) -> Example:
         sensing = self.recipe.sensing or self._draw_sensing(rng)
         image = self.images(pool, rng, sensing.side)
-        channels = image.shape[1] if sensing.task.is_own else 1
+        channels = image.shape[1] if sensing.task.mixes_channels else 1
         x, (H, S) = sensing.task.unknowns(image, int(rng.integers(2**31))), self.operators(sensing, channels)
         return Example(x, measured(H, x, sensing.noise, rng), H, S, self._back(sensing, channels), sensing.noise)
 
@@ -93,7 +93,7 @@ class Examples:
         return Sensing(task, design, None, size, noise, int(rng.integers(2**31)) if task.seeded else 0)
 
     def _build_pair(self, sensing: Sensing, channels: int) -> tuple[Operator, Operator]:
-        H = sensing.task.operator_on(channels, (sensing.side, sensing.side), sensing.seed, self.device)
+        H = build_operator(sensing.task, (channels, sensing.side, sensing.side), sensing.seed, self.device)
         # A learned S starts from the paper's QR construction.
         return H, design_s(H, sensing.replace(s_design="qr") if self.recipe.learns_s else sensing)
 

@@ -16,8 +16,7 @@ from ..core.device import get_device
 from ..core.errors import InputError
 from ..core.outputs import check_output, keep_earlier
 from ..core.process_group import ProcessGroup
-from ..networks.architecture import start_from
-from ..networks.optimiser import Optimiser
+from ..networks import Optimiser, start_from
 from .end_to_end import Unrolled
 from .families import examples_for
 from .joint import Joint

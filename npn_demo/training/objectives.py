@@ -8,12 +8,8 @@ from torch import Tensor, nn
 
 from ..checkpoints.recipe import Recipe
 from ..core.device import normal_like, to_tensor
-from ..networks.denoiser import LEAST_NOISE
-from ..networks.diffusion import NOISE_RANGE
-from ..networks.planes import estimate
-from ..networks.straight import Straight, as_values
-from ..operators import Operator
-from ..operators.krylov import dot
+from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, as_values, estimate
+from ..operators import Operator, dot
 from .examples import Example, Examples
 from .pool import Pool
 

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 
-from ..tasks.simulated_coils import smooth_field
+from ..tasks import smooth_field
 
 SIDE = 160
 

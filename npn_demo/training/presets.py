@@ -6,12 +6,9 @@ from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.recipe import ONE_SETTING_ONLY, Recipe, tasks_of
 from ..core.device import get_device
 from ..core.errors import InputError, unknown
-from ..networks.architecture import Architecture
-from ..networks.kinds import KINDS, ROLES, kinds_for
-from ..networks.straight import measured_places
+from ..networks import KINDS, ROLES, Architecture, kinds_for, measured_places
 from ..nullspace import design_s
-from ..tasks.mri import COMPLEX
-from ..tasks.sensing import Sensing
+from ..tasks import COMPLEX, Sensing
 from .datasets import is_scan
 
 _MOST_DENSE = 2**25
@@ -73,8 +70,8 @@ def preset_recipe(
     if role not in ROLES:
         raise unknown("role", role, ROLES)
     kinds, chosen, asked = kinds_for(role), PRESETS[preset], network
-    is_own = role == "g" and sensing is not None and sensing.task.is_own  # only a deep f takes mixed colours whole
-    if (network := network or ("deep" if is_own else next(iter(kinds)))) not in kinds:
+    needs_deep = role == "g" and sensing is not None and sensing.task.mixes_channels  # the others see one channel
+    if (network := network or ("deep" if needs_deep else next(iter(kinds)))) not in kinds:
         raise unknown("network" if role == "g" else f"network for the role {role!r}", network, kinds)
     if start is not None:
         shape = start.header.recipe.architecture

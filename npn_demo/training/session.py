@@ -17,7 +17,7 @@ from ..core.process_group import joined
 from ..io.given import Images, listed, paths_among
 from ..problems.experiment import Experiment, checked
 from ..problems.own_weights import check_suits
-from ..tasks.sensing import Sensing
+from ..tasks import Sensing
 from . import datasets
 from .loop import Trainer
 from .pool import Pool
@@ -162,6 +162,6 @@ def _start(options: Options, family: str, sensing: Sensing | None) -> Checkpoint
 
 def _pool(images: Images, family: str, experiment: Experiment, options: Options) -> Pool:
     paths, scans = paths_among(images), None
-    if options.raw is not False and len(paths) == len(listed(images)) and not experiment.task.is_own:
+    if options.raw is not False and len(paths) == len(listed(images)) and experiment.task.real_data.kind != "array":
         scans = from_raw_files(paths, experiment, bool(options.raw), options.credit)
     return scans or datasets.from_files(images, family, options.credit)

@@ -8,7 +8,7 @@ import safetensors.numpy
 
 from ..core.device import get_device, to_numpy
 from ..core.files import write_atomically
-from ..nullspace.statistics import FORMAT_VERSION, gather_moments, gather_power
+from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
 from .pool import Pool
 
 

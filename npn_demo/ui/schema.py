@@ -69,11 +69,11 @@ def _task(kind: type[Task], course: Course) -> dict[str, Any]:
         "solvers": offered(kind.family),
         "samples": [*SAMPLES[kind.family], *course.samples_for(kind.family)],
         "measurement": kind_name(kind),
-        "for_real": kind.real.settings,
+        "for_real": kind.real_data.settings,
         "size": kind.sizes.default,
         "largest": kind.sizes.largest,
         "p_ratio": kind.default_p_ratio,
-        "amount_setting": kind.amount.setting,
+        "amount_setting": kind.amount_measured.setting,
         "small_g": _small_g(kind),
         "methods": {name: entry.title for name, entry in entries(kind.family).items()},
     }

@@ -8,7 +8,7 @@ import pytest
 from support.sinograms import views
 
 import npn_demo as npn
-from npn_demo.tasks.simulated_coils import ring_of_coils
+from npn_demo.tasks import ring_of_coils
 from npn_demo.training.phantoms import phantom
 from npn_demo.training.raw.reading import from_raw_files
 from npn_demo.ui.serving.hosting import PUBLIC

@@ -74,7 +74,7 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     scale, scaled = unit_scale(in_own_units, (1, samples.size**-0.5), "k-space")
     level = scale * bright * peak.item() / _BRIGHT
     found = noise_level(kspace, samples)
-    noise = min(sensing.noise / level if sensing.noise_given else found, task.trained.noise)
+    noise = min(sensing.noise / level if sensing.noise_given else found, task.trained_for.noise)
     notes += scaled
     if not sensing.noise_given:
         notes.append(f"Estimated the noise at {noise * level:.2g}, for an image in [0, 1].")

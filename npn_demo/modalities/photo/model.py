@@ -114,7 +114,7 @@ def _unusual(task: Task) -> list[str]:
     """Notes on defaults that suit simulations better than real photos."""
     return [
         f"Assumed the {getattr(task, name)} {name}. Most real photos need {name}={usual!r}."
-        for name, usual in task.real.settings.items()
+        for name, usual in task.real_data.settings.items()
         if name not in task.model_fields_set
     ]
 

@@ -95,7 +95,7 @@ def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
         size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.sizes.largest], rng)
     task = kind.draw(rng, size)
     settings: dict[str, Any] = {"size": size, "seed": int(rng.integers(2**31)), "s_design": "complement"}
-    if is_simulated and task.trained.noise > MOST_NOISE and rng.random() < 0.06:
+    if is_simulated and task.trained_for.noise > MOST_NOISE and rng.random() < 0.06:
         settings["snr"] = round(rng.uniform(3, 12), 1)  # the paper's 5 dB lies beyond the noise control
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)

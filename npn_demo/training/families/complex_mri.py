@@ -10,10 +10,8 @@ from torch import Tensor
 from ...checkpoints.recipe import Recipe
 from ...core.device import to_tensor
 from ...modalities.mri.espirit import estimate_maps, noise_level, with_slow_phase
-from ...operators import CoilFourier
-from ...operators.coils import to_pairs
-from ...operators.spectral import centred_fft, centred_ifft
-from ...tasks.simulated_coils import ring_of_coils, smooth_field
+from ...operators import CoilFourier, centred_fft, centred_ifft, to_pairs
+from ...tasks import ring_of_coils, smooth_field
 from ..examples import Example, Examples
 from ..pool import Pool
 from .mri import FULL_SIZE, draw_strip, loud_noise, part_of

@@ -10,9 +10,8 @@ from torch import Tensor
 
 from ...checkpoints.recipe import Recipe
 from ...core.device import normal_like, to_tensor
-from ...operators import Projections
-from ...operators.views import HALF_TURN
-from ...tasks.ct import CT, FEWEST_VIEWS, NEAREST_SOURCE
+from ...operators import HALF_TURN, Projections
+from ...tasks import CT, FEWEST_VIEWS, NEAREST_SOURCE
 from ..examples import Example, Examples
 from ..objects import scanned_object
 from ..pool import Pool

@@ -7,7 +7,7 @@ import torch
 
 from ...core.device import to_numpy, to_tensor
 from ...operators import MaskedFourier, Shape
-from ...tasks.mri import MRI
+from ...tasks import MRI
 from ..examples import Example, Examples, measured
 from ..pool import Pool
 from .scanner_masks import draw_lines

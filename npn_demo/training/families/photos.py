@@ -8,9 +8,8 @@ from torch import Tensor
 
 from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
-from ...operators.adapter import PhysicsAdapter
-from ...operators.smooth import smooth_inverse
-from ...tasks.sensing import Sensing
+from ...operators import PhysicsAdapter, smooth_inverse
+from ...tasks import Sensing
 from ..examples import Example, Examples, measured
 from ..pool import Pool
 from .cameras import random_camera
@@ -46,7 +45,7 @@ class PhotoExamples(Examples):
 
     def _colour_share(self, pool: Pool) -> float:
         """A user's own H gets the channels that their images have, or else invented colours if it takes no grey."""
-        if (sensing := self.recipe.sensing) is None or not sensing.task.is_own:
+        if (sensing := self.recipe.sensing) is None or not sensing.task.mixes_channels:
             return _IN_COLOUR * (self.recipe.architecture.channels == 3)
         if not sensing.task.photographic:
             return 0
@@ -73,7 +72,7 @@ class PhotoExamples(Examples):
         drawn = super()._draw_sensing(rng)
         chances = np.array([_CHANCES.get(kind().name, 0.2) for kind in self.tasks])
         task = self.tasks[rng.choice(len(chances), p=chances / chances.sum())].draw(rng, drawn.side)
-        usual = bool(task.for_real) and task == task.replace(**task.for_real)
+        usual = bool(task.real_data.settings) and task == task.replace(**task.real_data.settings)
         noise = rng.uniform(0, 0.003) if rng.random() < (0.7 if usual else 0.12) else drawn.noise
         return drawn.replace(task=task, noise=noise, seed=int(rng.integers(2**31)) if task.seeded else 0)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...operators import Shape
-from ...operators.spectral import frequencies
-from ...tasks.mri_masks import MASKS, scribbled, unpaired
+from ...operators import Shape, frequencies
+from ...tasks import MASKS, scribbled, unpaired
 
 
 def _lines(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:

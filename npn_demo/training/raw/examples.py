@@ -3,6 +3,7 @@
 import numpy as np
 from torch import Tensor
 
+from ...tasks import shared_inverse
 from ..examples import Example, Examples
 from ..pool import Pool
 from .slices import RawSlice
@@ -28,4 +29,6 @@ class RawExamples(Examples):
             return self.simulated.draw(pool, rng)
         made = scan.measurement(rng)
         assert made.truth is not None
-        return Example(made.truth, made.y, made.H, made.H.complement(), made.task.back(made.H, made.noise), made.noise)
+        return Example(
+            made.truth, made.y, made.H, made.H.complement(), shared_inverse(made.task, made.H, made.noise), made.noise
+        )

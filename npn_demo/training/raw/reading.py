@@ -84,7 +84,7 @@ def from_raw_files(
 
     `limit` bounds each file once unpacked, and all the slices that are kept.
     """
-    kind = experiment.task.measurement
+    kind = experiment.task.real_data.kind
     with _listed(sources, only_arrays=not declared) as files:
         spread = files[:: max(1, len(files) // _LOOKED_AT)]
         seen = [name for name in SLICES if name and any(READERS[name].recognises(file) for _, file in spread)]
@@ -119,7 +119,7 @@ def from_raw_files(
 
 def _slices_of(name: str, file: Path, experiment: Experiment, most: int, alone: bool) -> Iterator[RawSlice]:
     """Slices from the middle four fifths. A file that is `alone` is cut in blocks, so that one can be held out."""
-    kind_name = experiment.task.measurement
+    kind_name = experiment.task.real_data.kind
     assert kind_name is not None
     kind = READERS[kind_name]
     first = kind.read(Files(file))

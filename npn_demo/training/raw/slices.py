@@ -14,8 +14,7 @@ from ...modalities.measurement import Measurement
 from ...modalities.mri.layout import arrange
 from ...modalities.mri.model import MOST_COILS
 from ...modalities.recording import Recording, as_numbers
-from ...operators import Projections
-from ...operators.spectral import centred_fft, centred_ifft
+from ...operators import Projections, centred_fft, centred_ifft
 from ...problems.experiment import Experiment
 from ...tasks import MRI, arrays
 from ..augment import slice_view

@@ -50,7 +50,7 @@ class _Filling(Work):
 
 def _runs_per_cell(experiment: Experiment, source: Source) -> int:
     auto_by_default = (
-        bool(source.weights) or experiment.predictor != "shipped" or not experiment.task.trained.on_operator
+        bool(source.weights) or experiment.predictor != "shipped" or not experiment.task.trained_for.this_operator
     )
     return _RUNS_WITH_AUTO if experiment.gamma == "auto" or (experiment.gamma is None and auto_by_default) else 1
 

@@ -77,7 +77,9 @@ def _pool(choices: Choices, family: str, experiment: Experiment, policy: Policy)
     else:
         return _built_in(family)
     scans = (
-        None if experiment.task.is_own else from_raw_files(sources, experiment, choices.raw, limit=policy.upload_bytes)
+        None
+        if experiment.task.real_data.kind == "array"
+        else from_raw_files(sources, experiment, choices.raw, limit=policy.upload_bytes)
     )
     return scans or datasets.from_files(sources, family, balanced=choices.data == "folder")
 

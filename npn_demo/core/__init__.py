@@ -6,11 +6,11 @@ The names exported here need no PyTorch, so that `npn-demo --help` starts quickl
 import os
 
 from .errors import InputError
-from .files import json_in, packaged, sha256
+from .files import json_in, packaged, read_text, sha256
 from .spaces import import_spaces
 from .writer import Output, OutputKind
 
-__all__ = ["InputError", "Output", "OutputKind", "json_in", "packaged", "sha256"]
+__all__ = ["InputError", "Output", "OutputKind", "json_in", "packaged", "read_text", "sha256"]
 
 # PyTorch's threads spin for milliseconds while they wait for one another, which starves the one that they wait for
 # when other programs hold the cores. OpenMP reads these as PyTorch loads, and this package is imported before that.

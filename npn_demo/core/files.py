@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import json
+import math
 import os
 import re
 import tempfile
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import psutil
 
 from .errors import InputError
@@ -19,6 +21,8 @@ from .limits import JSON_BYTES, MEGABYTE
 AnyPath = str | os.PathLike[str]
 Content = bytes | Callable[[Path], object]
 """A file's bytes or, for a file too large to hold in memory, a function that writes it at a given path."""
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
+"""Among all encodings, a short list of numbers gives too little to tell a degree sign by."""
 
 
 def check_file(path: AnyPath, limit: int) -> Path:
@@ -37,18 +41,19 @@ def check_file(path: AnyPath, limit: int) -> Path:
 
 
 def read_text(file: Path) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; else in Windows' Western encoding."""
-    data = file.read_bytes()
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    """A text file's content, in Unicode or in Windows' Western encoding."""
+    return str(
+        charset_normalizer.from_bytes(
+            file.read_bytes(), threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        ).best()
+        or ""
+    )
 
 
 def json_in(file: Path) -> dict[str, Any]:
     """The JSON object in a file. It is empty if the file is missing or holds anything else."""
     try:
-        values = json.loads(read_text(file)) if file.stat().st_size <= JSON_BYTES else None
+        values = json.loads(file.read_bytes()) if file.stat().st_size <= JSON_BYTES else None
     except (OSError, ValueError, RecursionError):
         return {}
     return values if isinstance(values, dict) else {}

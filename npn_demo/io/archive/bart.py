@@ -12,12 +12,12 @@ _START = b"# Dimensions"
 
 
 def is_bart(file: Path, start: bytes) -> bool:
-    """A .cfl has no signature, so this is the one format that also goes by name."""
+    """A .cfl has no signature, so it is known by its extension."""
     return start.startswith(_START) or file.suffix.lower() == ".cfl"
 
 
 def pair(file: Path) -> tuple[Path, Path]:
-    """The data and the header, from either. They lie side by side under one name."""
+    """The paths of the .cfl and the .hdr, given either."""
     other = ".hdr" if file.suffix.lower() == ".cfl" else ".cfl"
     partner = file.with_suffix(other.upper() if file.suffix.isupper() else other)
     return (file, partner) if other == ".hdr" else (partner, file)

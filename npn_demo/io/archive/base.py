@@ -21,8 +21,8 @@ Index = tuple[int | slice, ...]
 """One entry for each axis. Numbers are not negative, and slices run forwards."""
 
 NUMERIC = "biufc"
-MOST_ENTRIES = 5000
-MOST_TEXT = 1_000_000
+MOST_ENTRIES, MOST_TEXT = 5000, 1_000_000
+"""Limits on a file's arrays and on one text's bytes, chosen by hand so that no file takes long to list."""
 DAMAGED = "it is damaged or cut short. Save or copy it again."
 PICKLED = "it holds pickled Python objects, which are never opened. Save an array of numbers."
 UNREADABLE = "it could not be decoded. It may be damaged, or saved in a way that is not supported. Save it another way."
@@ -38,7 +38,7 @@ class SeveralArrays(InputError):
 
 
 def cause_of(error: Exception) -> str:
-    """A file is called damaged only if its decoder says as much."""
+    """Why a file could not be read, in words for the user. It is called damaged only if its decoder says so."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -55,8 +55,14 @@ def natural_order(name: str) -> list[str]:
 
 
 def version_of(file: Path) -> tuple[Path, int, int]:
-    """It changes when the file does."""
+    """A key for caches that changes when the file does."""
     return file.resolve(), (about := file.stat()).st_mtime_ns, about.st_size
+
+
+def check_count(count: int) -> None:
+    """Refuse a file with too many entries."""
+    if count > MOST_ENTRIES:
+        raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} entries. Save only those that you need.")
 
 
 def _check_size(unpacked: int, limit: int) -> None:
@@ -69,7 +75,7 @@ def _check_size(unpacked: int, limit: int) -> None:
 
 @contextmanager
 def reading(file: Path) -> Iterator[None]:
-    """Decoders raise errors of every kind for a damaged file, and some quote its path."""
+    """Turn any error of a decoder into an `InputError` that gives the file's name, and never its folder."""
     try:
         yield
     except SeveralArrays:
@@ -113,13 +119,13 @@ class Stored:
 
 @dataclass
 class Archive:
-    """Nested names are joined by "/". An attribute goes by its owner's name, "@" and its own."""
+    """An open file's arrays and texts, by name. Nested names are joined by "/", and an attribute is "owner@name"."""
 
     file: Path
     limit: int
     closing: ExitStack
     format: str = ""
-    """npy, npz, torch, hdf5, matlab, bart, siemens, nifti, tiff, picture, text or folder."""
+    """Its format's name in `FORMATS`, or "text"."""
     start: bytes = b""
     """The file's first bytes."""
     most_pixels: int = PIXELS
@@ -128,33 +134,33 @@ class Archive:
     tables: dict[str, Any] = field(default_factory=dict)
     """HDF5 datasets of records, such as ISMRMRD's acquisitions. Read them inside `reading(file)`."""
     left_out: dict[str, str] = field(default_factory=dict)
-    """Why each entry that is never opened is not."""
+    """The entries that cannot be opened, each with the reason."""
     _bytes: int = 0
 
     @property
-    def is_sealed(self) -> bool:
+    def is_untrusted(self) -> bool:
         return self.limit < MEASUREMENT_BYTES
 
     def check_size(self, unpacked: int) -> None:
-        """For what is read at once."""
+        """Refuse to read this many bytes at once, if they are over the limit."""
         _check_size(unpacked, self.limit)
 
     def check_whole(self, unpacked: int) -> None:
-        """For what can be read in parts."""
-        if self.is_sealed:
+        """Check the size of an array that can be read in parts. Only a file that is not trusted has a limit on that."""
+        if self.is_untrusted:
             self.check_size(unpacked)
 
     def add(self, name: str, shape: Sequence[int], dtype: Any, fetch: Callable[[Index], Any]) -> None:
+        """Enter an array that stays in the file. `fetch(index)` reads a part of it."""
         stored = Stored(tuple(map(int, shape)), np.dtype(dtype).newbyteorder("="), self.file, fetch)
         self._bytes += stored.size * stored.dtype.itemsize
         self.check_whole(self._bytes)
-        if len(self.arrays) >= MOST_ENTRIES:
-            raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} arrays. Save only those that you need.")
+        check_count(len(self.arrays) + 1)
         if stored.size > 0:
             self.arrays[name] = stored
 
     def hold(self, name: str, value: Any) -> None:
-        """Take a value that is in memory or mapped: an array, a number, a text, or dicts and lists of these."""
+        """Enter a value that is in memory or mapped: an array, a number, a text, or dicts and lists of these."""
         if isinstance(value, bytes | str):
             self.texts[name] = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
         elif isinstance(value, dict):
@@ -177,10 +183,11 @@ class Archive:
         return sorted(found, key=lambda known: (known != name, known.count("/")))
 
     def aliases(self, name: str) -> list[str]:
-        """Links give one array several names."""
+        """All the names of one array. It has several if links lead to it."""
         return [known for known, stored in self.arrays.items() if stored is self.arrays[name]]
 
     def number(self, *names: str) -> float | None:
+        """The value of the first of these names, if it is a single number."""
         name = self.find(*names)
         return float(self.arrays[name][...].real.item()) if name and self.arrays[name].size == 1 else None
 
@@ -217,11 +224,12 @@ class Archive:
         return {name: self.arrays[name].shape for name in sorted(names, key=lambda name: -self.arrays[name].size)}
 
     def listing(self) -> str:
+        """Sentences that say what the file holds, for an error message."""
         entries = [
             f"{name[:60]!r} ({'×'.join(map(str, shape))} {self.arrays[name].dtype})"
             for name, shape in self.shapes().items()
         ]
-        more = f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
+        more = f" and {len(entries) - _LISTED} more" if len(entries) > _LISTED else ""
         held = f"It holds {', '.join(entries[:_LISTED])}{more}." if entries else "It holds no array of numbers."
         return " ".join([held, *(f"Left out {name[:60]!r}: {why}" for name, why in list(self.left_out.items())[:2])])
 

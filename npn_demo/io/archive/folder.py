@@ -21,12 +21,8 @@ _ROLES = {
 _ANGLES = re.compile(r"(angle|theta).*\.(txt|csv|tsv|npy|dat)$|\.(raw)?tlt$")
 
 
-def is_folder(file: Path, start: bytes) -> bool:
-    return file.is_dir()
-
-
 def files_in(folder: Path) -> list[Path]:
-    """Those in it and one level down, in the order of the numbers in their names."""
+    """The files in a folder and one level down, in the order of the numbers in their names."""
     found = list(itertools.islice(itertools.chain(folder.glob("*"), folder.glob("*/*")), TRAINING_FILES + 1))
     if len(found) > TRAINING_FILES:
         raise InputError(f"{folder.name!r} holds more than the limit of {TRAINING_FILES:,} files.")
@@ -35,6 +31,7 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def angle_file(folder: Path) -> Path | None:
+    """The file in a folder whose name says that it lists the angles, if there is one."""
     found = [file for file in files_in(folder) if _ANGLES.search(file.name.lower())]
     if len(found) > 1:
         raise InputError(f"Both {found[0].name!r} and {found[1].name!r} may hold the angles. Give one (--angles-file).")
@@ -42,13 +39,12 @@ def angle_file(folder: Path) -> Path | None:
 
 
 def open_folder(archive: Archive) -> None:
-    """Frames whose names differ only in their numbers are one series."""
+    """Group frames whose names differ only in their numbers. The longest series is the projections."""
     series: dict[str, list[Path]] = defaultdict(list)
     for file in files_in(archive.file):
         if file.suffix.lower() in _FRAMES:
-            series[re.sub(r"(?<!\b[iI])\d+", "#", file.relative_to(archive.file).with_suffix("").as_posix())].append(
-                file
-            )
+            stem = file.relative_to(archive.file).with_suffix("").as_posix()
+            series[re.sub(r"(?<!\b[iI])\d+", "#", stem)].append(file)  # the 0 of "i0", a flat field, stays
     if not series:
         raise InputError("it is a folder with no TIFF or PNG projections in it. Give one file.")
     longest = max(series, key=lambda name: len(series[name]))
@@ -77,13 +73,13 @@ def _frames(files: list[Path], shape: tuple[int, ...], index: Index) -> np.ndarr
 
 
 def _frame(file: Path, index: Index, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Of a TIFF that is not compressed, only the wanted rows are read."""
+    """Read part of one frame. From a TIFF that is not compressed, only the wanted rows are read."""
     import tifffile
 
     with reading(file):
         try:
             values: np.ndarray = tifffile.memmap(file, mode="r")
-            if values.ndim == 3 and values.shape[2] > 4:  # a field saved as a stack
+            if values.ndim == 3 and values.shape[2] > 4:  # a flat or dark field saved as a stack
                 values = values[len(values) // 2]
         except ValueError:
             values = np.squeeze(decode_picture(file, None).values)

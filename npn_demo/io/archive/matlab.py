@@ -1,6 +1,7 @@
 """MATLAB files of every version. Axes come in MATLAB's order, and cells and struct arrays count from 1."""
 
 import functools
+import itertools
 import math
 import struct
 import zlib
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from .base import DAMAGED, MOST_ENTRIES, NUMERIC, Archive
+from .base import DAMAGED, NUMERIC, Archive, check_count
 from .hdf5 import is_hdf5, open_hdf5
 
 _COMPRESSED, _COMPLEX = 15, 0x800
@@ -25,7 +26,7 @@ def is_matlab(file: Path, start: bytes) -> bool:
 
 
 def _is_version_4(start: bytes) -> bool:
-    """It has no signature: only a plausible first header, and a variable's name."""
+    """Version 4 has no signature, so look for a plausible first header and a variable's name."""
     for order, machine in (("<", 0), (">", 1000)) if len(start) > 22 else ():
         kind, rows, columns, imaginary, length = struct.unpack(f"{order}5I", start[:20])
         if 0 <= kind - machine < 53 and rows and columns and imaginary < 2 and 1 < length <= 64:
@@ -35,9 +36,8 @@ def _is_version_4(start: bytes) -> bool:
 
 
 def open_matlab(archive: Archive) -> None:
-    with archive.file.open("rb") as opened:
-        start = opened.read(1024)
-    if is_hdf5(archive.file, start):
+    """Enter every variable. Version 7.3 is HDF5, and SciPy reads the older ones a variable at a time."""
+    if is_hdf5(archive.file, start := archive.start):
         return open_hdf5(archive)
     from scipy.io import loadmat, whosmat
 
@@ -64,9 +64,10 @@ def _headers(file: Path, order: str) -> Iterator[tuple[int, bool]]:
     """Each variable's unpacked size, and whether it is complex, from its first few bytes."""
     position, end = 128, file.stat().st_size
     with file.open("rb") as opened:
-        for _ in range(MOST_ENTRIES):
+        for count in itertools.count(1):
             if position == end:
                 return
+            check_count(count)
             opened.seek(position)
             head = opened.read(2048)
             kind, stored = struct.unpack(f"{order}2I", head[:8])
@@ -75,7 +76,6 @@ def _headers(file: Path, order: str) -> Iterator[tuple[int, bool]]:
             head = zlib.decompressobj().decompress(head[8:], 24) if kind == _COMPRESSED else head
             _, size, _, _, flags = struct.unpack(f"{order}5I", head[:20])
             yield size, bool(flags & _COMPLEX)
-    raise InputError(f"it holds more than the limit of {MOST_ENTRIES:,} arrays. Save only those that you need.")
 
 
 def _dense(value: Any) -> np.ndarray:
@@ -83,13 +83,13 @@ def _dense(value: Any) -> np.ndarray:
 
 
 def _enter(archive: Archive, name: str, value: Any) -> None:
+    """Enter a variable that has been loaded, and whatever its cells and fields hold."""
     if not hasattr(value, "shape"):
         return
+    archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
     if hasattr(value, "toarray"):  # a sparse array is small until it is read
-        archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
         archive.add(name, value.shape, value.dtype, lambda index: value.toarray()[index])
         return
-    archive.check_size(math.prod(value.shape) * value.dtype.itemsize)
     value = np.asarray(value)
     if value.dtype.kind in NUMERIC:
         archive.hold(name, value.reshape(()) if value.size == 1 else value)

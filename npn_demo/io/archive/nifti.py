@@ -29,10 +29,8 @@ def open_nifti(archive: Archive) -> None:
     import nibabel
 
     raw = archive.closing.enter_context(archive.file.open("rb"))
-    start = raw.read(4096)
-    raw.seek(0)
-    stream = archive.closing.enter_context(gzip.GzipFile(fileobj=raw)) if start.startswith(_GZIP) else raw
-    kind = nibabel.Nifti1Image if _version(start) == 1 else nibabel.Nifti2Image
+    stream = archive.closing.enter_context(gzip.GzipFile(fileobj=raw)) if archive.start.startswith(_GZIP) else raw
+    kind = nibabel.Nifti1Image if _version(archive.start) == 1 else nibabel.Nifti2Image
     image = kind.from_stream(stream)
     dtype, proxy = image.get_data_dtype(), image.dataobj
     if dtype.kind not in NUMERIC:

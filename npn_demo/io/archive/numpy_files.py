@@ -18,16 +18,8 @@ from .base import DAMAGED, MOST_ENTRIES, MOST_TEXT, NUMERIC, PICKLED, Archive, I
 _OLD_TORCH = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46"
 
 
-def is_npy(file: Path, start: bytes) -> bool:
-    return start.startswith(b"\x93NUMPY")
-
-
-def is_zip(file: Path, start: bytes) -> bool:
-    return start[:4] in (b"PK\x03\x04", b"PK\x05\x06")
-
-
 def is_torch(file: Path, start: bytes) -> bool:
-    return start.startswith(_OLD_TORCH) or (is_zip(file, start) and b"/data.pkl" in start[:400])
+    return start.startswith(_OLD_TORCH) or (start.startswith(b"PK") and b"/data.pkl" in start[:400])
 
 
 def _header(opened: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -36,6 +28,7 @@ def _header(opened: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def _map(archive: Archive, name: str, offset: int) -> None:
+    """Enter the NPY data that starts at `offset` in the file, mapped into memory."""
     with archive.file.open("rb") as opened:
         opened.seek(offset)
         shape, fortran, dtype = _header(opened)
@@ -58,6 +51,7 @@ def _members(archive: Archive) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
 
 
 def open_npz(archive: Archive) -> None:
+    """A large member that is not compressed is mapped. The others are unpacked when they are indexed."""
     zipped, members = _members(archive)
     members = [member for member in members if member.filename.endswith(".npy")]
     if not members:
@@ -77,7 +71,7 @@ def open_npz(archive: Archive) -> None:
                 archive.hold(name, _unpack(zipped, member, ()))
         elif member.compress_type == zipfile.ZIP_STORED and size > MOST_TEXT:
             with archive.file.open("rb") as raw:
-                raw.seek(member.header_offset + 26)
+                raw.seek(member.header_offset + 26)  # the lengths of the name and extra field, in zip's 30-byte header
                 _map(archive, name, member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))))
         else:
             archive.check_size(size // (1 if len(shape) < 3 else shape[-fortran]) if size else 0)
@@ -85,7 +79,7 @@ def open_npz(archive: Archive) -> None:
 
 
 def _unpack(zipped: zipfile.ZipFile, member: zipfile.ZipInfo, index: Index) -> np.ndarray:
-    """One step along the slowest axis is unpacked at a time, and only the wanted part of it is kept."""
+    """Read part of a compressed array, unpacking one step along its slowest axis at a time."""
     with zipped.open(member) as opened:
         shape, fortran, dtype = _header(opened)
         if len(shape) < 3 or not index:
@@ -115,6 +109,7 @@ def open_torch(archive: Archive) -> None:
 
 
 def _as_arrays(archive: Archive, content: Any) -> Any:
+    """`content`, with each tensor in it as a dense NumPy array."""
     if isinstance(content, dict):
         return {key: _as_arrays(archive, item) for key, item in content.items()}
     if isinstance(content, list | tuple):

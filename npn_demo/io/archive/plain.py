@@ -11,24 +11,23 @@ from ...core.errors import InputError
 from ...core.files import check_file, read_text
 from ...core.limits import FILE_BYTES, PIXELS
 from ..levels import Decoded
-from ..table import NoNumbers, read_table
+from ..table import NoNumbers, read_matrix
 from .base import DAMAGED, Archive, Index
 
 _UNKNOWN = "it is not in a known format. Use HDF5, MATLAB, NPY, NPZ, BART, Siemens, PyTorch, NIfTI, CSV or a picture."
 _UTF16 = (b"\xff\xfe", b"\xfe\xff")
-
-
-def is_tiff(file: Path, start: bytes) -> bool:
-    return start[:4] in (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+"""The signatures of TIFF and BigTIFF, in both byte orders."""
 
 
 def is_text(file: Path, start: bytes) -> bool:
+    """Text has a UTF-16 mark or no control bytes. A Netpbm picture may have none either."""
     is_netpbm = re.match(rb"P[1-7f]\s", start)
     return start[:2] in _UTF16 or not (is_netpbm or re.search(rb"[\x00-\x08\x0e-\x1f]", start))
 
 
 def decode_picture(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
-    """Decoders load late: most runs need one of them at most."""
+    """Decode a DICOM, a TIFF or another picture. Each decoder is imported only when it is needed."""
     with file.open("rb") as opened:
         start = opened.read(132)
     if start[128:] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00"):
@@ -37,11 +36,11 @@ def decode_picture(file: Path, wanted: int | None, most: int = PIXELS) -> Decode
         return read_dicom(file, wanted, most)
     from ..pictures import read_picture, read_tiff
 
-    return (read_tiff if is_tiff(file, start) else read_picture)(file, wanted, most)
+    return (read_tiff if start.startswith(TIFF) else read_picture)(file, wanted, most)
 
 
 def open_picture(archive: Archive) -> None:
-    """A picture's brightness on black."""
+    """Enter a picture as one plane: its brightness, over a black background."""
     try:
         decoded = decode_picture(check_file(archive.file, FILE_BYTES), None, archive.most_pixels)
     except UnidentifiedImageError:
@@ -90,6 +89,6 @@ def open_tiff(archive: Archive) -> None:
 
 def open_text(archive: Archive) -> None:
     try:
-        archive.hold("data", read_table(read_text(check_file(archive.file, FILE_BYTES))).matrix())
+        archive.hold("data", read_matrix(read_text(check_file(archive.file, FILE_BYTES))))
     except NoNumbers:
         raise InputError(_UNKNOWN) from None

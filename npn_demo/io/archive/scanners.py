@@ -18,7 +18,7 @@ _FOREIGN = {
 
 
 def has_a_directory(start: bytes) -> bool:
-    """From VD on, a Siemens file begins with a list of up to 64 measurements."""
+    """Whether a Siemens file begins with a list of up to 64 measurements, as it does from software version VD on."""
     if len(start) < 32:
         return False
     mark, count, first = struct.unpack("<2I8xQ", start[:24])
@@ -29,12 +29,8 @@ def is_siemens(file: Path, start: bytes) -> bool:
     return has_a_directory(start) or start[8:15] == b"Config\x00"
 
 
-def open_siemens(archive: Archive) -> None:
-    """It holds no arrays."""
-
-
 def _maker(file: Path, start: bytes) -> str | None:
-    """Bruker's samples have no signature, so they go by their name, as old P-files do."""
+    """The key in `_FOREIGN` for this file, if any. Bruker's files and old P-files are known only by their names."""
     if start[208:212] in (b"MAP ", b"MAP\x00") and b"\x00" in start[:16]:
         return "MRC"
     if b"GE_MED_NMR" in start[:256] or re.fullmatch(r"P\d{5}\.7|ScanArchive_.*\.h5", file.name):
@@ -50,4 +46,5 @@ def is_foreign(file: Path, start: bytes) -> bool:
 
 
 def refuse(archive: Archive) -> None:
+    """Name the format, and say how to convert it."""
     raise InputError(_FOREIGN[_maker(archive.file, archive.start) or ""])

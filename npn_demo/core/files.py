@@ -22,7 +22,7 @@ AnyPath = str | os.PathLike[str]
 Content = bytes | Callable[[Path], object]
 """A file's bytes or, for a file too large to hold in memory, a function that writes it at a given path."""
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252"]
-"""Among all encodings, a short list of numbers gives too little to tell a degree sign by."""
+"""In order of preference. A list of numbers has too few letters for the library's own ranking."""
 
 
 def check_file(path: AnyPath, limit: int) -> Path:
@@ -42,12 +42,8 @@ def check_file(path: AnyPath, limit: int) -> Path:
 
 def read_text(file: Path) -> str:
     """A text file's content, in Unicode or in Windows' Western encoding."""
-    return str(
-        charset_normalizer.from_bytes(
-            file.read_bytes(), threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
-        ).best()
-        or ""
-    )
+    readings = charset_normalizer.from_bytes(file.read_bytes(), threshold=math.inf, cp_isolation=_ENCODINGS)
+    return str(min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=""))
 
 
 def json_in(file: Path) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import pytest
 
 from npn_demo.core import read_text
 
-TEXTS = ["0", "angle (°)\r\n0\r\n12,5\r\n", '"0°"\t"12.5°"', "0°\n1°\n2°\n", "Größe;µm\n1;2", '{"task": "mri"}']
+TEXTS = ["0", "0°\n", "angle (°)\r\n0\r\n12,5\r\n", '"0°"\t"12.5°"', "0°\n1°\n2°\n", "Größe;µm\n1;2", '{"task": "mri"}']
 SYMBOLS = [
     "θ\n0\n1",
     "−4\n0\n4",

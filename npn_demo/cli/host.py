@@ -31,12 +31,12 @@ def serve(
     """Serve the page."""
     from ..ui import launch  # the other commands should not wait for Gradio to load
 
-    gc.freeze()  # searching the libraries' lasting objects for garbage would stall frames
+    gc.freeze()  # searching the libraries' long-lived objects for garbage would stall frames
     launch(host, port, open_browser, course, not withhold_answers)
 
 
 def _is_folder(text: str) -> bool:
-    """Whatever could be a place on the disk is taken for one, so that nothing is published by accident."""
+    """Whether `text` could be a path. If so it is taken for one, so that nothing is published by accident."""
     if text.startswith("https://"):
         return False
     path = Path(text)
@@ -62,7 +62,7 @@ def deploy(
     withhold_answers: _Withhold = False,
 ) -> None:
     """Put the app on a Hugging Face Space, or its tour on a static Space or in a folder."""
-    from ..ui.lessons.course import load_course
+    from ..ui.lessons import load_course
 
     lessons = load_course(course, not withhold_answers)
     if withhold_answers and lessons.folder is None:

@@ -11,14 +11,13 @@ import gradio as gr
 from ..core.errors import InputError
 from ..problems.source import Source
 from ..storage.run_files import from_record, parse_json
-from .asking import needed_downloads
-from .figures.run import run_steps
-from .serving.service import Service, Work
-from .serving.visitors import Visitor
+from .figures import run_steps
+from .inputs import work_for
+from .serving import Service, Visitor
 
 
 def _answer(update: dict[str, Any]) -> dict[str, Any]:
-    """The public shape, which is smaller than the page's own and does not follow it."""
+    """A status in the API's documented shape, which stays the same when the page's snapshots change."""
     answer = {"state": update["state"], "message": update["message"]}
     if (run := update["data"]) is None:
         return answer | {"iteration": 0}
@@ -58,7 +57,7 @@ def add_route(service: Service) -> None:
                     "This run names files of its own. Send its image as the second argument, or use npn-demo run."
                 )
             source = Source(image=Path(image)) if image else Source(sample=saved.sample, crop=saved.crop)
-            work = Work(run_steps, (parsed, source), needed_downloads(parsed))
+            work = work_for(run_steps, parsed, source)
             async with aclosing(service.follow(Visitor(), "api", work)) as updates:
                 async for update in updates:
                     if update["state"] == "error":

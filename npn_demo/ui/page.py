@@ -1,4 +1,4 @@
-"""The whole page, and its server."""
+"""Builds the page from its tabs, and serves it."""
 
 import os
 import sys
@@ -19,15 +19,12 @@ from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
 from ..storage.pictures import encode, to_picture
 from . import api
-from .bundling import plotly_script
-from .figures.encoding import PREVIEW_SIDE, within
-from .lessons.course import Course, load_course
-from .serving.blocks import UploadsOnlyBlocks
-from .serving.hosting import Policy, policy_for, will_share
-from .serving.service import Service
-from .serving.visitors import Visitors
+from .figures import PREVIEW_SIDE, within
+from .gradio_internals import UploadsOnlyBlocks, head, will_share
+from .lessons import Course, load_course
+from .serving import Policy, Service, Visitors, policy_for, server_folder
 from .tabs import compare, design, explore, geometry, learn, train
-from .widget import STATIC, styles
+from .widget import STATIC, plotly_script
 
 TABS = {
     "Explore": explore,
@@ -40,7 +37,7 @@ TABS = {
 
 
 def _theme() -> gr.themes.Base:
-    """System fonts, so that nothing is fetched; and no blue or orange, which mean the baseline and NPN."""
+    """A theme with system fonts, so that nothing is fetched, and without the baseline's blue and NPN's orange."""
     fonts: list[Any] = [gr.themes.Font(name) for name in ("Inter", "ui-sans-serif", "system-ui", "sans-serif")]
     monospace: list[Any] = [gr.themes.Font(name) for name in ("ui-monospace", "Consolas", "monospace")]
     return gr.themes.Base(
@@ -49,7 +46,7 @@ def _theme() -> gr.themes.Base:
 
 
 def _files(address: str, folder: Path) -> Route:
-    """A `Mount` would do, but it loses its way behind a proxy that serves the app at a sub-path."""
+    """A route that serves `folder`. Starlette's `Mount` fails behind a proxy that serves the app at a sub-path."""
     files = StaticFiles(directory=folder)
 
     async def send(request: Request) -> Response:
@@ -59,7 +56,10 @@ def _files(address: str, folder: Path) -> Route:
 
 
 class Page:
-    """The app for one address: `host`, else `GRADIO_SERVER_NAME`, else loopback."""
+    """The app, to be served on `host`, or else on `GRADIO_SERVER_NAME`, or else on loopback.
+
+    In a notebook, `Page().launch(share=False)` serves it without a public link.
+    """
 
     def __init__(self, host: str | None = None, course: Course | None = None) -> None:
         self.course = course or load_course()
@@ -67,12 +67,13 @@ class Page:
         self.host = (
             host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
         )
+        os.environ["GRADIO_TEMP_DIR"] = str(server_folder() / "uploads")  # so that they are removed after a crash too
         self._build(policy_for(self.host, will_share()))
 
     def _build(self, policy: Policy) -> None:
         self.service = service = Service(policy, self.host, self.course, visitors=Visitors(self.course.samples))
 
-        def goodbye(request: gr.Request) -> None:
+        def on_tab_closed(request: gr.Request) -> None:
             service.visitors.drop(request.session_hash)
 
         with UploadsOnlyBlocks(
@@ -84,11 +85,11 @@ class Page:
                     with gr.Tab(title, id=(name := tab.__name__.rpartition(".")[2]), elem_id=f"tab-{name}"):
                         tab.build(service)
             api.add_route(service)
-            blocks.unload(goodbye)
+            blocks.unload(on_tab_closed)
         self.blocks = blocks.queue(max_size=500)
 
     def _sample(self, request: Request) -> Response:
-        """A course's may be in any format, and of any size."""
+        """Send a sample as a PNG. A course's sample is converted, since it may have any format and size."""
         if (name := request.path_params["name"]) in self.course.samples:
             picture = to_picture(within(load_image(self.course.samples[name]), PREVIEW_SIDE))
             return Response(encode(picture), media_type="image/png")
@@ -104,7 +105,7 @@ class Page:
         if (policy := policy_for(self.host, share)) != self.service.policy:
             self._build(policy)
         routes = [
-            Route("/npn-feed/{ticket}", self.service.feeds.answer),
+            Route("/npn-feed/{ticket}", self.service.updates.respond),
             Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
             Route("/npn-static/samples/{name}.png", self._sample),
             Route("/npn-static/handouts/{name}", self._handout),
@@ -117,7 +118,7 @@ class Page:
                 server_name=self.host,
                 server_port=port,
                 theme=_theme(),
-                head=f"<style>{styles()}</style>",
+                head=head(),
                 favicon_path=STATIC / "icon.svg",
                 footer_links=["api"],
                 max_file_size=policy.upload_bytes,
@@ -141,7 +142,11 @@ def launch(
     course: AnyPath | None = None,
     answers: bool = True,
 ) -> None:
-    """Serve the page until Ctrl-C or SIGTERM. A training that is running then is saved first."""
+    """Serve the page until Ctrl-C or SIGTERM, which first save any running training.
+
+    `host` and `port` default to `GRADIO_SERVER_NAME` and `GRADIO_SERVER_PORT`, and else to 127.0.0.1:7860. `course` is
+    a lecturer's folder, and `answers=False` keeps its answers from the browsers.
+    """
     try:
         page = Page(host, load_course(course, answers))
 
@@ -150,11 +155,7 @@ def launch(
             raise KeyboardInterrupt  # on which Gradio closes its server
 
         with on_exit_request(close):
-            try:
-                page.launch(port, inbrowser=open_browser)
-            finally:
-                page.blocks.remove_uploads()
-                page.service.visitors.close()
+            page.launch(port, inbrowser=open_browser)
     except InputError as error:
         print("Error:", error, file=sys.stderr)
         sys.exit(2)

@@ -14,8 +14,7 @@ from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
 from ..tasks import TASKS, Task, shipped_tasks
-from .glossary import load_glossary
-from .lessons.course import Course
+from .lessons import Course, load_glossary
 
 _NPN = "#d9690f"  # legible on both themes
 _DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - G(y)\|^2}}"
@@ -23,7 +22,7 @@ _GRADIENT = rf"H^\top(Hz - y) \textcolor{{{_NPN}}}{{\;+\; \gamma S^\top(Sz - G(y
 
 
 def choices_of(model: type[Settings], name: str) -> list[Any]:
-    """The values of a field that is a choice. Those of a user's own task need not be words."""
+    """The values that a field may take, if it is a choice. In a user's own task they need not be strings."""
     annotation = model.model_fields[name].annotation
     return model.choices(name) if get_origin(annotation) is not Literal else list(get_args(annotation))
 
@@ -86,6 +85,7 @@ def formula(solver: Solver) -> str:
 
 
 def schema(course: Course | None = None) -> dict[str, Any]:
+    """All that `static/form.js` needs to build the controls."""
     return {
         "tasks": {name: _task(kind, course or Course()) for name, kind in TASKS.items()},
         "fields": {name: describe_field(Experiment, name) for name in OWN_FIELDS},

@@ -9,16 +9,13 @@ from typing import Any
 from ..io.samples import default_sample
 from ..problems.flat import from_flat
 from ..studies.benefit import ready_made
-from .asking import sample_source
-from .bundling import filled, import_map, plotly_script, script_json
-from .figures.benefit import fill_steps
-from .figures.extras import extra_steps
-from .figures.run import run_steps
-from .glossary import load_glossary
-from .lessons import Lesson, Scene, load_lessons
-from .lessons.course import Course
-from .serving.scheduler import Snapshot, Steps
-from .widget import STATIC, styles
+from .figures import extra_steps, run_steps
+from .gradio_internals import styles
+from .inputs import sample_source
+from .lessons import Course, Lesson, Scene, load_glossary, load_lessons
+from .serving import Snapshot, Steps
+from .tabs.benefit import fill_steps
+from .widget import STATIC, fill_template, import_map, plotly_script, script_json
 
 
 def _last(steps: Steps) -> Snapshot:
@@ -74,7 +71,7 @@ def write_static(
         (folder / f"runs/{number}.js").write_text(f"document.currentScript.dispatchEvent({event});\n", encoding="utf-8")
     shutil.copyfile(plotly_script(), folder / "plotly.min.js")
     shutil.copyfile(STATIC / "icon.svg", folder / "icon.svg")
-    page = filled(
+    page = fill_template(
         "tour/recorded.html",
         STYLE=styles(),
         MODULES=import_map("tour/recorded.js"),

@@ -27,13 +27,13 @@ SIGNED = _palette("#ffd0f5", "#b04ea5", "#111111", "#4f9a35", "#d5fca8")
 HEAT = _palette("#000004", "#50127b", "#b63679", "#fba0a0", "#ffffff")
 _EXACT_PIXELS = 1024**2
 PREVIEW_SIDE = 640
-"""The longer side of a picture that is only looked at. The last images of a run travel whole."""
+"""The longer side of a preview, chosen by hand to fill a panel. A run's last images are sent at full size."""
 
 
 def data_url(picture: Image.Image, exact: bool = True) -> str:
-    """PNG, or JPEG where `exact` is off: it encodes ten times faster, in a third of the bytes.
+    """The picture as a PNG, or with `exact` off as a JPEG, which encodes ten times faster in a third of the bytes.
 
-    Over a megapixel, `exact` means a finer JPEG.
+    Over a megapixel, `exact` gives a JPEG of higher quality.
     """
     if (exact and math.prod(picture.size) <= _EXACT_PIXELS) or max(picture.size) < 64:
         return "data:image/png;base64," + base64.b64encode(encode(picture, compress_level=3)).decode()
@@ -54,7 +54,7 @@ def within(image: Tensor, side: int) -> Tensor:
 
 
 def image_url(image: Tensor, palette: bytes | None = None, exact: bool = True) -> str:
-    """(C, H, W) in [0, 1]. With a palette, the channels are averaged."""
+    """A data URL of an image (C, H, W) in [0, 1]. With a palette, the channels are averaged."""
     picture = to_picture(image if palette is None else image.mean(0, keepdim=True))
     if palette is not None:
         picture.putpalette(palette)
@@ -66,12 +66,12 @@ def signed_url(image: Tensor, scale: float, exact: bool = True) -> str:
 
 
 def row_urls(A: Operator) -> list[str]:
-    """The first few rows of `A`, around mid-grey."""
+    """The first eight rows of `A` as images, with zero as mid-grey."""
     return [image_url(0.5 + row / (2 * row.abs().max())) for row in row_images(A, 8)]
 
 
 def short(value: float | None) -> float | None:
-    """Six digits. JSON has no NaN."""
+    """`value` rounded to six digits, or None if it is not finite, since JSON has no NaN."""
     return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None
 
 
@@ -79,8 +79,8 @@ def shorts(values: Iterable[float]) -> list[float | None]:
     return [short(value) for value in values]
 
 
-class Pace:
-    """True at most once in `seconds`, so that snapshots are built no faster than a browser can draw them."""
+class Throttle:
+    """A call returns True at most once in `seconds`, so that no snapshot is built that cannot be drawn."""
 
     def __init__(self, seconds: float = 0.045) -> None:
         self.seconds, self.last = seconds, -math.inf

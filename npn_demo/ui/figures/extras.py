@@ -1,4 +1,4 @@
-"""What the Explore tab asks for after a run, or on request: the rival, the doubt, the phase, planted details."""
+"""The Explore tab's extra figures: the best result without NPN, the doubt, the phase and planted details."""
 
 import math
 from collections.abc import Callable, Generator
@@ -13,15 +13,14 @@ from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import planting, rivals
 from ...storage.one_slice import complex_image
-from ..serving.hosting import on_gpu
-from ..serving.scheduler import Snapshot, Steps
+from ..serving import Snapshot, Steps, on_gpu
 from .encoding import HEAT, data_url, image_url, short, shorts
+from .null_space import null_space_figures
 from .run import prepare, run_at
-from .touch import touch_figures
 
 Extra = Generator[Snapshot | None, None, dict[str, Any]]
 ERROR_RANGE = 0.2
-"""Where the colours of error maps end in the browser. Doubt shares their scale."""
+"""The top of the colour scale of the browser's error maps, which the doubt map shares."""
 _MOST_MAPS = 8
 
 
@@ -62,10 +61,10 @@ def _phase(experiment: Experiment, source: Source) -> Extra:
     }
 
 
-def _touch(experiment: Experiment, source: Source) -> Extra:
+def _null_space(experiment: Experiment, source: Source) -> Extra:
     problem, _ = prepare(experiment, source)
     yield None
-    return touch_figures(problem, "coffee" if source.sample == "cat" else "cat")
+    return null_space_figures(problem, "coffee" if source.sample == "cat" else "cat")
 
 
 def _plant(experiment: Experiment, source: Source, *details: planting.Detail) -> Extra:
@@ -77,7 +76,7 @@ def _plant(experiment: Experiment, source: Source, *details: planting.Detail) ->
 
 EXTRAS: dict[str, Callable[..., Extra]] = {
     "plant": _plant,
-    "touch": _touch,
+    "touch": _null_space,
     "phase": _phase,
     "doubt": _doubt,
     "rival": _rival,
@@ -86,5 +85,6 @@ EXTRAS: dict[str, Callable[..., Extra]] = {
 
 @on_gpu(runs=3)
 def extra_steps(experiment: Experiment, source: Source, name: str, *details: planting.Detail) -> Steps:
+    """Compute the extra figure `name`, and yield it as the last snapshot."""
     figures: Snapshot = yield from EXTRAS[name](experiment, source, *details)
     yield figures

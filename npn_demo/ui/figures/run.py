@@ -1,20 +1,22 @@
 """The Explore tab's run, as snapshots that each hold all that there is to show so far."""
 
-import functools
+import copy
 import math
-from collections import OrderedDict, deque
-from collections.abc import Generator, Hashable, Iterator
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from ...checkpoints import store
+from ...checkpoints.published import PUBLISHED
 from ...core.device import to_numpy
 from ...core.errors import DivergenceError, InputError
 from ...core.limits import MEGABYTE
 from ...core.metrics import psnr
-from ...nullspace.designs import DESIGNS
+from ...io.samples import default_sample
+from ...nullspace import DESIGNS
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -25,67 +27,126 @@ from ...solve.record import Frame
 from ...solve.results import Result
 from ...solve.running import Run
 from ...solve.trace import CURVES, Trace
+from ...solve.verdict import solver_in_words
 from ...solvers import SOLVERS
 from ...storage.animation import key_iterations
 from ...storage.code import as_python
 from ...storage.pictures import measurement_picture
 from ...tasks import arrays
-from ..serving.hosting import on_gpu
-from ..serving.scheduler import NOTICE, Snapshot, Steps
-from . import kept
-from .about import about, title_of
-from .encoding import MAGNITUDE, PREVIEW_SIDE, Pace, image_url, short, shorts, signed_url, within
-from .touch import kept_pixels
+from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key, on_gpu
+from .encoding import MAGNITUDE, PREVIEW_SIDE, Throttle, image_url, short, shorts, signed_url, within
+from .null_space import kept_pixels
 
-_KEPT_BASELINES, _BASELINE_BYTES = 4, 16 * MEGABYTE
-_baselines: OrderedDict[Hashable, list[Tensor]] = OrderedDict()
+# These sizes are chosen by hand. The first two stand for what a problem holds beside its images: H, S and their caches.
+_PROBLEM_BYTES, _IMAGES_PER_PROBLEM = 12 * MEGABYTE, 16
+_BASELINE_BYTES = 16 * MEGABYTE  # the iterates of a larger baseline are not cached
+_STATES_PER_RUN = 3  # of a stopped run, since the page may be a frame or two behind the solver
 
 
-@functools.lru_cache(maxsize=4)
-def _problem(experiment: Experiment, left_open: Hashable, source: Source, edition: Hashable) -> Problem:
-    return source.problem(experiment)
+@dataclass(frozen=True)
+class RunState:
+    """A run at one iteration, and its snapshot. Downloads and extra figures are made from it, with no new solving."""
+
+    result: Result
+    snapshot: Snapshot
+
+
+def _size_of(problem: Problem) -> int:
+    return _PROBLEM_BYTES + _IMAGES_PER_PROBLEM * problem.linear.nbytes
 
 
 def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Experiment]:
-    """The problem, and how to solve it. A change of solver or γ keeps the problem, and with it G(y)."""
-    # Of the solver, a problem depends only on whether a large photo must be cropped for it.
+    """The problem, and the method that solves it. A change of solver or γ reuses the problem, and with it G(y)."""
+    # The solver affects a problem only in whether a large photo must be cropped for it.
     posed = experiment.solved_by(**{} if SOLVERS[experiment.solver].tiles else {"solver": experiment.solver})
     is_photo = source.measurement is not None and experiment.task.photographic
     posed = posed if is_photo else posed.solved_by()
-    problem = _problem(posed, posed.left_open if source.measurement else None, source, store.edition())
+    key = cache_key("problem", source), posed, posed.left_open if source.measurement else None
+    if (problem := CACHE.get(key)) is None:
+        CACHE.put(key, problem := source.problem(posed), _size_of(problem))
     return problem, method_on(problem, experiment)
+
+
+def _copy_of(result: Result) -> Result:
+    """A copy that later iterations do not change."""
+
+    def frozen(trace: Trace) -> Trace:
+        return replace(trace, **{name: copy.copy(getattr(trace, name)) for name in CURVES})
+
+    zones = {"predicted_ciz": [*result.predicted_ciz], "observed_ciz": [*result.observed_ciz]}
+    return replace(result, baseline=frozen(result.baseline), npn=frozen(result.npn), **zones)  # type: ignore[arg-type]
+
+
+def _cache_states(experiment: Experiment, source: Source, states: Sequence[RunState]) -> None:
+    """Cache these states of a run, and keep the furthest one that was cached before."""
+    if states:
+        key = cache_key("run", experiment, source)
+        known = {state.result.iterations: state for state in states}
+        earlier = CACHE.get(key) or known
+        CACHE.put(key, {max(earlier): earlier[max(earlier)]} | known, _size_of(states[0].result.problem))
 
 
 def run_at(
     experiment: Experiment, source: Source, iteration: int | None = None
-) -> Generator[Snapshot | None, None, kept.Moment]:
-    """The run at `iteration`, or at its end. One that is no longer kept is repeated, with word of its progress."""
-    if iteration is None or not (moment := kept.find(experiment, source, iteration)):
-        problem, method = prepare(experiment, source)
-        last = min(iteration or math.inf, iteration_count(method, problem))
-        if not (moment := kept.find(experiment, source, int(last))):
-            yield from choice.steps(problem, method)
-            run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
-            figures.follow(run.result)
-            for frame in run:
-                figures.add(frame)
-                if frame.iteration == last:
-                    break
-                yield {NOTICE: f"The server no longer has this run, and is repeating it: {frame.iteration} of {last}."}
-            yield {NOTICE: ""}
-            kept.keep(experiment, source, [moment := kept.Moment(run.result, figures.snapshot())])
-    return moment
+) -> Generator[Snapshot | None, None, RunState]:
+    """The run at `iteration`, or at its end. If it is no longer cached, it is repeated, with notices of progress."""
+    cached: dict[int, RunState] = CACHE.get(cache_key("run", experiment, source), {})
+    if iteration in cached:
+        return cached[iteration]
+    problem, method = prepare(experiment, source)
+    if (last := int(min(iteration or math.inf, iteration_count(method, problem)))) in cached:
+        return cached[last]
+    yield from choice.steps(problem, method)
+    run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
+    figures.follow(run.result)
+    for frame in run:
+        figures.add(frame)
+        if frame.iteration == last:
+            break
+        yield {NOTICE: f"The server no longer has this run, and is repeating it: {frame.iteration} of {last}."}
+    yield {NOTICE: ""}
+    _cache_states(experiment, source, [state := RunState(run.result, figures.snapshot())])
+    return state
+
+
+def input_name(experiment: Experiment, source: Source) -> str:
+    file = source.measurement or source.image
+    return file.name if file else source.sample or default_sample(experiment.task)
+
+
+def _whose_g(experiment: Experiment, source: Source) -> str:
+    if experiment.oracle is not None:
+        return "the oracle for G"
+    if source.weights:
+        return f"your G ({source.weights[0].name})"
+    if experiment.predictor in PUBLISHED and experiment.design != "learned":
+        return f"{experiment.predictor.upper()} as G"
+    return "the small G" if experiment.predictor == "small" and experiment.design != "learned" else "the shipped G"
+
+
+def about(experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> dict[str, Any]:
+    """What a run was made from, in words. `chosen` is true if the visitor named no solver, and got the default."""
+    height, width = problem.cropped(problem.linear).shape[-2:]
+    measured = f"{problem.task.title} of {input_name(experiment, source)}, {width}×{height} ({problem.description})"
+    solved = solver_in_words(method.solver, method.warm_start)
+    return {
+        "text": f"{measured}; {DESIGNS[experiment.design].title.lower()} S, {solved}, {_whose_g(experiment, source)}",
+        "size": max(height, width),
+        "solver": method.solver,
+        "warm_start": method.warm_start,
+        "chosen": "solver" in experiment.left_open,
+    }
 
 
 def conclusions(result: Result) -> Iterator[dict[str, Any]]:
-    """The figures that can take longer than the run, one at a time."""
+    """Yield the figures that can take longer to compute than the run, one at a time."""
     yield {"warnings": result.warnings}
     yield {"leakage": short(result.problem.leakage)}
     yield {"coverage": short(result.problem.coverage)}
 
 
 class RunFigures:
-    """It starts with what the problem alone can show, and `follow`s a run from there."""
+    """Builds a run's snapshots. Until `follow` is called, they hold only what the problem itself can show."""
 
     def __init__(self, experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> None:
         self.result, self.total = Result(problem, method, Trace({}), Trace({})), iteration_count(method, problem)
@@ -133,7 +194,7 @@ class RunFigures:
         task, pixels = problem.task, math.prod(H.shape)
         drawn = None if source.measurement else task.editable_mask(H)
         return {
-            "title": title_of(problem),
+            "title": f"{problem.task.title}: {problem.description}",
             "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[result.method.solver].title}",
             "measured": None if task.photographic else problem.description if problem.is_real else task.describe(H),
             "space": task.space,
@@ -181,7 +242,7 @@ class RunFigures:
         }
 
     def snapshot(self) -> Snapshot:
-        """The latest iterate is always shown, even where it is not one of those kept for the scrubber."""
+        """All that there is to show so far. The frames are those for the scrubber, and the latest one."""
         result = self.result
         latest = [] if result.last is None or result.iterations in self.keys else [self._pictures(result.last, False)]
         return {
@@ -200,34 +261,34 @@ class RunFigures:
 
 @on_gpu()
 def run_steps(experiment: Experiment, source: Source) -> Steps:
-    """The first snapshot has G's image and no frames."""
+    """Solve the experiment, and yield its snapshots. The first has G's image and no frames."""
     problem, method = prepare(experiment, source)
     figures = RunFigures(experiment, source, problem, method)
     yield figures.snapshot()
     yield from choice.steps(problem, method)
-    key = (problem, method.replace(gamma=0), *choice.settings_for(problem, method)[0].items())
-    run, pace, baseline = Run(problem, experiment, known_baseline=_baselines.get(key, ())), Pace(), []
+    key = cache_key("baseline", problem, method.replace(gamma=0), *choice.settings_for(problem, method)[0].items())
+    run, throttle, baseline = Run(problem, experiment, known_baseline=CACHE.get(key, ())), Throttle(), []
     figures.follow(run.result)
-    keep = figures.total * problem.linear.nbytes <= _BASELINE_BYTES
-    moments: deque[kept.Moment] = deque(maxlen=3)
+    baseline_bytes = figures.total * problem.linear.nbytes
+    states: deque[RunState] = deque(maxlen=_STATES_PER_RUN)
 
     def snapshot() -> Snapshot:
-        moments.append(kept.Moment(kept.so_far(run.result), figures.snapshot()))
-        return moments[-1].snapshot
+        states.append(RunState(_copy_of(run.result), figures.snapshot()))
+        return states[-1].snapshot
 
     try:
         for frame in run:
             figures.add(frame)
-            baseline += [frame.baseline.x.clone()] if keep else []
-            yield snapshot() if pace() or frame.iteration == figures.total else None
+            if baseline_bytes <= _BASELINE_BYTES:
+                baseline.append(frame.baseline.x.clone())
+            yield snapshot() if throttle() or frame.iteration == figures.total else None
     except DivergenceError:
         yield snapshot()
         raise
     finally:
-        kept.keep(experiment, source, list(moments)[-1:] if run.result.iterations == figures.total else moments)
-    _baselines[key] = baseline
-    if len(_baselines) > _KEPT_BASELINES:
-        _baselines.popitem(last=False)
+        _cache_states(experiment, source, [*states][-1:] if run.result.iterations == figures.total else states)
+    if baseline:
+        CACHE.put(key, baseline, baseline_bytes)
     for conclusion in conclusions(run.result):
         figures.later = figures.later | conclusion
         yield None
@@ -235,12 +296,12 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     if source.weights and problem.reference is not None and experiment.oracle is None:
         for shipped in _with_shipped_g(experiment, source):
             figures.later = figures.later | {"shipped": shipped}
-            yield figures.snapshot() if pace() else None
+            yield figures.snapshot() if throttle() else None
         yield figures.snapshot()
 
 
 def _with_shipped_g(experiment: Experiment, source: Source) -> Iterator[dict[str, Any]]:
-    """NPN's curve with the shipped G, to stand beside the user's own."""
+    """Yield NPN's growing curve with the shipped G, for comparison with the user's own G."""
     try:
         problem, method = prepare(experiment, source.replace(weights=()))
     except InputError:

@@ -1,1 +1,6 @@
-"""The files that a visitor drops on the page: what each is, and what the browser is told of it."""
+"""Receives the files that a visitor uploads, works out what each is for, and describes them to the browser."""
+
+from .offers import Outcome, with_axes
+from .receiving import receive
+
+__all__ = ["Outcome", "receive", "with_axes"]

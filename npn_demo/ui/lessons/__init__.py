@@ -1,19 +1,41 @@
-"""The tour and the exercises, and a lecturer's course in the same formats. `docs/teaching.md` describes them."""
+"""The tour, the exercises, the glossary and a lecturer's course. `docs/teaching.md` describes their formats."""
 
+import tomllib
 from pathlib import Path
 from typing import Any
 
-from .exercises import read_exercises
-from .steps import Lesson, Scene, read_lesson
+from .course import Course, load_course, load_exercises, load_lessons
+from .steps import PANELS, READINGS, Lesson, Scene, read_lesson
 
-__all__ = ["Lesson", "Scene", "load_exercises", "load_lessons"]
+__all__ = [
+    "PANELS",
+    "READINGS",
+    "Course",
+    "Lesson",
+    "Scene",
+    "glossary_markdown",
+    "load_course",
+    "load_exercises",
+    "load_glossary",
+    "load_lessons",
+    "read_lesson",
+]
 
-_FOLDER = Path(__file__).parent
+
+def load_glossary() -> dict[str, dict[str, Any]]:
+    """By key, each term's `title`, `text`, `spellings`, and the panels that it `lights`."""
+    terms = tomllib.loads((Path(__file__).parents[1] / "glossary.toml").read_text(encoding="utf-8"))
+    return {key: {"lights": [], **term} for key, term in terms.items()}
 
 
-def load_lessons() -> list[Lesson]:
-    return [read_lesson(file) for file in sorted(_FOLDER.glob("*.md"))]
-
-
-def load_exercises(answers: bool = True) -> list[dict[str, Any]]:
-    return read_exercises(_FOLDER / "exercises.toml", answers=answers)
+def glossary_markdown() -> str:
+    """The text of docs/glossary.md."""
+    rows = (f"| **{term['title']}** | {term['text']} |".replace("x*", r"x\*") for term in load_glossary().values())
+    head = (
+        "# Glossary\n\n"
+        "On the page, each of these terms explains itself when you point at it, tap it or reach it with the Tab key.\n"
+        "[The method](method.md) gives the mathematics. `python -m scripts.glossary` writes this page from\n"
+        "`npn_demo/ui/glossary.toml`.\n\n"
+        "| term | meaning |\n|---|---|"
+    )
+    return "\n".join([head, *rows, ""])

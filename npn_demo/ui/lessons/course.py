@@ -1,4 +1,4 @@
-"""A lecturer's folder of lessons, exercises, samples and handouts."""
+"""Loads the built-in tour and exercises, and a lecturer's folder of lessons, exercises, samples and handouts."""
 
 import os
 from dataclasses import dataclass, field
@@ -13,12 +13,19 @@ from ...core.settings import Settings
 from ...io.archive.base import natural_order
 from ...io.read import read_image
 from ...io.samples import NAMES, SAMPLES
-from . import load_lessons
-from .exercises import read_exercises
-from .steps import Lesson, parts_of, read_lesson
+from .steps import Lesson, parts_of, read_exercises, read_lesson
 from .text import Text
 
 FORMAT_VERSION = 1
+_BUILT_IN = Path(__file__).parent
+
+
+def load_lessons() -> list[Lesson]:
+    return [read_lesson(file) for file in sorted(_BUILT_IN.glob("*.md"))]
+
+
+def load_exercises(answers: bool = True) -> list[dict[str, Any]]:
+    return read_exercises(_BUILT_IN / "exercises.toml", answers=answers)
 
 
 class _About(Settings):
@@ -29,7 +36,7 @@ class _About(Settings):
 
 @dataclass(frozen=True)
 class Course:
-    """With no `folder` it adds nothing."""
+    """A lecturer's additions to the page. `Course()` is the empty course."""
 
     folder: Path | None = None
     title: str = ""
@@ -63,7 +70,7 @@ def _without(table: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _lesson_without_answer(text: Text) -> str:
-    """Written anew, so that no comment is left to give it away."""
+    """The lesson's file without its answer. The header is written anew, so that no comment gives the answer away."""
     opening, closing, rule = parts_of(text)
     header = tomlkit.dumps(_without(text.toml(opening + 1, closing - 1), "right"))
     return "\n".join(["+++", header, "+++", *text.lines[closing : rule - 1], ""])

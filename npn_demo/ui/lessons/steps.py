@@ -1,6 +1,6 @@
-"""A step of a tour: a Markdown file under a TOML header.
+"""Reads lessons and exercises. A lesson is Markdown under a TOML header, and exercises are `[[exercise]]` tables.
 
-It shows its `before` scene, asks its `question`, and once the visitor has chosen, shows its `after` scene and the
+A lesson shows its `before` scene, asks its `question`, and once the visitor has chosen, shows its `after` scene and the
 answer. `after` holds only what differs. The text above the rule sets the step up, and that below it is the answer.
 There `{name}` is a number from the run on show, and `{before.name}` one from the run before.
 """
@@ -32,10 +32,13 @@ _PANELS = """verdict truth measurement baseline npn doubt h_space s_space s_trut
 projection_error ratio residual phi choice wipe details
 part-measured part-g part-solver sum-g sum-npn planted planted-baseline planted-npn kept map map-summary"""
 PANELS = tuple(_PANELS.split())
+_SCENE_KEYS = ("settings", "image", "view", "details")
 _QUOTE, _CODE = r"\{(before\.)?([a-z][a-z_0-9]*)\}", r"`[^`]*`|<code[^>]*>.*?</code>"
 
 
 class Scene(Settings):
+    """What the Explore tab shows during one half of a lesson."""
+
     settings: dict[str, Any] = Field(default_factory=dict, validate_default=True)
     """Flat, as in a link."""
     image: str | None = None
@@ -88,6 +91,8 @@ class _Header(Settings):
 
 
 class Lesson(_Header):
+    """One step of a tour."""
+
     name: str
     before: Scene
     after: Scene
@@ -105,6 +110,7 @@ def parts_of(text: Text) -> tuple[int, int, int]:
 
 
 def _html(text: Text, first: int, last: int, now: Scene, before: Scene) -> str:
+    """Render lines `first` to `last`, after checking that the scenes can supply each number that they quote."""
     for number, line in enumerate(text.lines[first - 1 : last], first):
         for earlier, name in re.findall(_QUOTE, re.sub(_CODE, "", line)):
             scene = before if earlier else now
@@ -126,7 +132,7 @@ def _html(text: Text, first: int, last: int, now: Scene, before: Scene) -> str:
 
 
 def read_lesson(file: Path, samples: Collection[str] = (), answers: bool = True) -> Lesson:
-    """Its name is the file's, less a leading number. Without `answers`, the file may lack them, and the lesson does."""
+    """Read a lesson, which is named after its file. With `answers` off, its answer is optional and is left out."""
     opening, closing, rule = parts_of(text := Text(file))
     table = text.toml(opening + 1, closing - 1)
     first, changes = table.pop("before", {}), table.pop("after", {})
@@ -152,3 +158,26 @@ def read_lesson(file: Path, samples: Collection[str] = (), answers: bool = True)
     shown = header.model_dump() | ({"answer": answer} if answers else {"answer": "", "right": None})
     name = re.sub(r"^\d+[-_ ]+", "", file.stem)
     return Lesson(**shown, name=name, before=before, after=after, setting=setting)
+
+
+class _Exercise(Settings):
+    question: str = Field(min_length=1)
+    answer: str = ""
+    tab: Literal["explore", "geometry", "design", "compare", "train"] = "explore"
+
+
+def read_exercises(file: Path, samples: Collection[str] = (), answers: bool = True) -> list[dict[str, Any]]:
+    """Read a file of exercises. With `answers` off, the answers are optional and are left empty."""
+    whole = (text := Text(file)).toml()
+    tables, exercises = whole.pop("exercise", []), []
+    if whole or not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise text.fault(text.line_of(next(iter(whole), "exercise")), "Begin each exercise with [[exercise]].")
+    starts = text.matching(r"^\s*\[\[\s*exercise\s*\]\]")
+    for index, table in enumerate(tables):
+        with text.checking(table, starts[index] if index < len(starts) else 1):
+            scene = Scene.of({key: table[key] for key in _SCENE_KEYS if key in table}, samples)
+            exercise = _Exercise(**{key: value for key, value in table.items() if key not in _SCENE_KEYS})
+            if answers and not exercise.answer:
+                raise InputError("This exercise has no answer. Give one, or withhold them all.")
+        exercises.append(scene.model_dump(mode="json") | exercise.model_dump() | ({} if answers else {"answer": ""}))
+    return exercises

@@ -1,4 +1,4 @@
-"""A file that a lecturer wrote. Each fault in it is reported with the file's name and the line."""
+"""Reads a lecturer's text files, and reports each error with the file's name and the line."""
 
 import re
 import tomllib
@@ -21,6 +21,8 @@ def _entries(table: Any) -> Iterator[tuple[str, Any]]:
 
 
 class Text:
+    """The lines of a file."""
+
     def __init__(self, file: Path) -> None:
         self.name, data = f"{file.parent.name}/{file.name}", check_file(file, MEGABYTE).read_bytes()
         try:
@@ -49,7 +51,7 @@ class Text:
 
     @contextmanager
     def checking(self, table: Any, start: int = 1) -> Iterator[None]:
-        """An error inside gets the line of the first key, or value, of `table` that it names."""
+        """Add a line number to any `InputError`: that of the first key or value of `table` that its message names."""
         try:
             yield
         except InputError as error:

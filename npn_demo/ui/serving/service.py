@@ -1,55 +1,65 @@
-"""What every tab's handlers share: the scheduler, the visitors and the host's policy."""
+"""Connects a panel's requests to the queue, and streams each job's status back to the panel."""
 
 import asyncio
 import contextlib
+import contextvars
 import functools
 import math
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
-from concurrent.futures import Future
+from concurrent import futures
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import gradio as gr
 
-from ...checkpoints import published, store
+from ...checkpoints import published
 from ...checkpoints.hub import Report
 from ...checkpoints.sharing import HostWeights
 from ...core.device import get_device
 from ...core.errors import InputError
+from ..gradio_internals import Payload
 from ..lessons.course import Course
-from . import bounds
-from .cost import LONGEST_GPU_TRAINING, Cost, cost_of
-from .feed import FAULT, Feeds
+from . import limits
+from .cache import cache_key
 from .hosting import Policy
-from .maps import KnownMaps
-from .scheduler import OPENING_SNAPSHOTS, Job, Scheduler, Snapshot, Steps
-from .visitors import Turn, Visitor, Visitors
+from .limits import Cost
+from .scheduler import FIRST_SNAPSHOTS, MOST_TRAININGS, NOTICE, Job, Scheduler, Snapshot, Steps
+from .updates import SERVER_ERROR, UpdateRoute
+from .visitors import Subscription, Visitor, Visitors
 from .zero_gpu import ZeroGPU
 
-FRAME_SECONDS, _FEED_SECONDS, _LOOK_SECONDS = 0.05, 0.01, 0.3
-_FORECAST_ERROR = 2.5
-"""A job is ended once it has taken so many times the longest forecast that is accepted."""
-Value = TypeVar("Value")
+# Chosen by hand: the pause after a status for the API and for a panel, and between looks at a job that says nothing.
+_API_SECONDS, _PANEL_SECONDS, _CHECK_SECONDS = 0.05, 0.01, 0.3
+_OVERRUN = 2.5
+"""A job is ended after this many times the longest estimate that is accepted. Chosen by hand: estimates are rough."""
+_READERS = futures.ThreadPoolExecutor(MOST_TRAININGS, "npn-reader")
+
+PRIVATE_EVENT: dict[str, Any] = {
+    "api_visibility": "private",
+    "show_progress": "hidden",
+    "trigger_mode": "multiple",
+    "concurrency_limit": None,
+}
+"""Gradio's options for the page's own events. The scheduler, not Gradio, decides what runs at once."""
 
 
 @dataclass(frozen=True)
 class Work:
-    """A call of a module-level generator. Equal calls are computed once, if `shared`."""
+    """A call of a module-level generator of snapshots, for the queue."""
 
     function: Callable[..., Steps]
     arguments: tuple[Hashable, ...]
     downloads: tuple[str, ...] = ()
+    """The published networks to fetch first."""
     shared: bool = True
-    animated: bool = False
+    """Whether equal calls share one job and its cached result."""
     background: bool = False
-    """It runs only when no quick job wants the worker."""
+    """Whether it runs only while no quick job is waiting."""
     known_cost: Cost | None = None
 
     @property
     def key(self) -> Hashable | None:
-        """Experiments that are equal may still differ in what they leave to the data."""
-        left_open = tuple(getattr(argument, "left_open", None) for argument in self.arguments)
-        return (self.function, self.arguments, left_open, store.edition()) if self.shared else None
+        return cache_key(self.function, *self.arguments) if self.shared else None
 
     @property
     def runs(self) -> int:
@@ -57,11 +67,11 @@ class Work:
 
     @property
     def cost(self) -> Cost:
-        return self.known_cost or cost_of(self.arguments, self.runs)
+        return self.known_cost or limits.cost_of(self.arguments, self.runs)
 
     @property
     def suits_a_gpu(self) -> bool:
-        """Work that the visitor did not ask for never spends their allowance."""
+        """Whether ZeroGPU may run it. Background work never spends the visitor's allowance."""
         return hasattr(self.function, "gpu_runs") and not self.background
 
     def start(self, gpu: ZeroGPU | None = None) -> Steps:
@@ -70,16 +80,69 @@ class Work:
         return self.function(*self.arguments)
 
 
+def _prepare_and_train(prepare: Callable[[], Work], gpu: ZeroGPU | None) -> Steps:
+    yield {NOTICE: "Reading the data…"}
+    if get_device().type == "mps":  # two threads that use MPS at once can abort the process
+        work = prepare()
+    else:
+        future = _READERS.submit(contextvars.copy_context().run, prepare)
+        try:
+            while futures.wait([future], timeout=0.02).not_done:
+                yield None
+        finally:
+            future.cancel()
+        work = future.result()
+    yield {NOTICE: ""}
+    yield from work.start(gpu)
+
+
+class TrainingWork(Work):
+    """A training. When the queue has a place for it, `prepare()` reads its data in a thread and returns the work."""
+
+    def __init__(self, prepare: Callable[[], Work]) -> None:
+        super().__init__(_prepare_and_train, (prepare,), shared=False, known_cost=Cost(math.inf))
+
+    def start(self, gpu: ZeroGPU | None = None) -> Steps:
+        return self.function(*self.arguments, gpu)
+
+
 Plan = Callable[[dict[str, Any], Visitor], Work]
+"""Checks what a panel sent, and returns the work that answers it."""
 
 
-def news(state: str, message: str = "", data: Snapshot | None = None) -> Snapshot:
-    """`state` is `waiting`, `running`, `done`, `stopped` or `error`. With no `data`, a panel keeps what it shows."""
+def status(state: str, message: str = "", data: Snapshot | None = None) -> Snapshot:
+    """What a panel is told: `waiting`, `running`, `done`, `stopped` or `error`. With no `data`, it keeps its last."""
     return {"state": state, "message": message, "data": data}
+
+
+class BackgroundCall:
+    """A call that waits on the network, run in its own thread. Iterate for its progress, then read `outcome`."""
+
+    def __init__(self, call: Callable[[Report], Any], line: str = "Asking the Hub…") -> None:
+        self._line = line
+        self.outcome = asyncio.ensure_future(asyncio.to_thread(call, functools.partial(setattr, self, "_line")))
+
+    async def __aiter__(self) -> AsyncIterator[Snapshot]:
+        while not self.outcome.done():
+            yield status("waiting", self._line)
+            await asyncio.wait([self.outcome], timeout=_CHECK_SECONDS)
+
+
+async def _download(names: tuple[str, ...]) -> AsyncIterator[Snapshot]:
+    for name in (name for name in names if not published.is_cached(name)):
+        async for update in (call := BackgroundCall(functools.partial(published.fetch, name))):
+            yield update
+        call.outcome.result()
+
+
+def _serial(fields: dict[str, Any]) -> int:
+    return serial if isinstance(serial := fields.get("serial"), int) else 0
 
 
 @dataclass
 class Service:
+    """What the handlers of every tab share."""
+
     policy: Policy
     host: str = "127.0.0.1"
     """The address that the server listens on."""
@@ -87,173 +150,131 @@ class Service:
     gpu: ZeroGPU | None = field(default_factory=ZeroGPU.if_present)
     scheduler: Scheduler = field(default_factory=Scheduler)
     visitors: Visitors = field(default_factory=Visitors)
-    feeds: Feeds = field(default_factory=Feeds)
+    updates: UpdateRoute = field(default_factory=UpdateRoute)
     host_weights: HostWeights = field(default_factory=HostWeights)
-    maps: KnownMaps = field(default_factory=KnownMaps)
 
     def visitor(self, request: gr.Request) -> Visitor:
         return self.visitors.get(request.session_hash)
 
     @property
     def longest_training(self) -> float:
-        return min(self.policy.training_seconds, LONGEST_GPU_TRAINING if self.gpu else math.inf)
+        return min(self.policy.training_seconds, limits.LONGEST_GPU_TRAINING if self.gpu else math.inf)
 
     def _limits(self, work: Work) -> tuple[tuple[Hashable, ...], int, Policy, bool]:
         return work.arguments, work.runs, self.policy, bool(self.gpu) and work.suits_a_gpu
 
     def join(self, work: Work) -> Job:
+        """Queue `work`, or join the job that already has it."""
+
         def start() -> Steps:
-            bounds.check_measurement(*self._limits(work))
+            limits.check_measurement(*self._limits(work))
             return work.start(self.gpu)
 
-        longest = _FORECAST_ERROR * self.policy.job_seconds
-        return self.scheduler.join(work.key, start, work.cost.processor, work.background, longest)
-
-    async def on_worker(self, call: Callable[[], Value]) -> Value:
-        """`call()` as a job of one step. Jobs that were left before it have ended by then."""
-        outcome: Future[Value] = Future()
-
-        def step() -> Steps:
-            try:
-                outcome.set_result(call())
-            except Exception as error:
-                outcome.set_exception(error)
-            yield None
-
-        job = self.scheduler.join(None, step)
-        try:
-            return await asyncio.shield(asyncio.wrap_future(outcome))
-        finally:
-            self.scheduler.leave(job)
-
-    async def aside(self, call: Callable[[], Value]) -> Value:
-        """A slow call that may use the device. Others go on meanwhile, except on MPS, which two threads can abort."""
-        return await (self.on_worker(call) if get_device().type == "mps" else asyncio.to_thread(call))
+        longest, training = _OVERRUN * self.policy.job_seconds, isinstance(work, TrainingWork)
+        return self.scheduler.join(Job(work.key, start, work.cost.processor, work.background, training, longest))
 
     def stop(self, visitor: Visitor, panel: str) -> None:
-        if turn := visitor.turns.get(panel):
-            turn.stopped = True
-            turn.changed.set()
+        if subscription := visitor.subscriptions.get(panel):
+            subscription.stopped = True
+            subscription.changed.set()
 
     async def follow(
-        self, visitor: Visitor, panel: str, work: Work, pause: float = FRAME_SECONDS, turn: Turn | None = None
+        self,
+        visitor: Visitor,
+        panel: str,
+        work: Work,
+        pause: float = _API_SECONDS,
+        subscription: Subscription | None = None,
     ) -> AsyncGenerator[Snapshot, None]:
-        """News of `work` until it ends, is stopped, or gives way to newer work for the same panel."""
-        turn = turn or visitor.begin(panel)
-        wake = functools.partial(asyncio.get_running_loop().call_soon_threadsafe, turn.changed.set)
-        job, told = None, None
-        wanted = functools.partial(visitor.wants, panel, turn)
+        """Run `work`, and yield its status until it ends, is stopped, or newer work replaces it in the panel."""
+        subscription = subscription or visitor.subscribe(panel)
+        job = None
         try:
-            bounds.check_simulation(*self._limits(work))
+            limits.check_simulation(*self._limits(work))
             async for update in _download(work.downloads):
-                if not wanted():
+                if not visitor.wants(panel, subscription):
                     break
                 yield update
-            if wanted():
+            if visitor.wants(panel, subscription):
                 job = self.join(work)
-                job.listeners.add(wake)
-            cached = job is not None and job.ended
-            while job is not None and wanted() and not job.ended:
-                turn.changed.clear()
-                place = self.scheduler.place(job)
-                if (now := (place, job.shown, job.notice)) == told:
-                    with contextlib.suppress(TimeoutError):
-                        await asyncio.wait_for(turn.changed.wait(), _LOOK_SECONDS)
-                    continue
-                told, waiting = now, news("waiting", f"Waiting: place {place} in the queue.")
-                yield waiting if place else news("running", job.notice, job.snapshot)
-                await asyncio.sleep(pause)
-            if visitor.turns.get(panel) is not turn:
+                was_cached = job.ended
+                async with contextlib.aclosing(self._progress(job, visitor, panel, subscription)) as updates:
+                    async for update in updates:
+                        yield update
+                        await asyncio.sleep(pause)
+            if visitor.subscriptions.get(panel) is not subscription:
                 return
-            if job is None or not job.ended:
-                yield news("stopped", "Stopped.", job.snapshot if job else None)
+            if job is None or job.abandoned or not job.ended:
+                while job and job.training and not job.ended:  # it is saving its last step
+                    await asyncio.sleep(_PANEL_SECONDS)
+                yield status("stopped", "Stopped.", job.snapshot if job else None)
+            elif job.error:
+                yield status("error", job.error, job.snapshot)
             else:
-                yield news("error" if job.error else "done", job.error or ("" if cached else job.notice), job.snapshot)
+                yield status("done", "" if was_cached else job.notice, job.snapshot)
         except InputError as error:
-            yield news("error", str(error))
+            yield status("error", str(error))
         finally:
-            if job is not None:
-                job.listeners.discard(wake)
-                self.scheduler.leave(job)
-            visitor.end(panel, turn)
+            visitor.unsubscribe(panel, subscription)
 
-    async def answer(self, visitor: Visitor, panel: str, asked: dict[str, Any], plan: Plan) -> None:
-        """Feed the panel the news of `plan(asked)`, unless a later question of its own has arrived first."""
-        serial = _serial(asked)
-        if serial < visitor.asked.get(panel, 0):
-            return
-        visitor.asked[panel], turn = serial, visitor.begin(panel)
-        turn.stopped = 0 < serial <= visitor.withdrawn.get(panel, 0)
-        feed = visitor.feed = self.feeds.open(asked.get("ticket"))
-        stamp = {"serial": serial, "host": self.host_weights.status}
-        pictures = 0
+    async def _progress(
+        self, job: Job, visitor: Visitor, panel: str, subscription: Subscription
+    ) -> AsyncGenerator[Snapshot, None]:
+        """Yield each change of a joined job's status while the panel wants it, and then leave the job."""
+        changed, last = subscription.changed, None
+        job.listeners.add(wake := functools.partial(asyncio.get_running_loop().call_soon_threadsafe, changed.set))
         try:
-            async for update in self.follow(visitor, panel, plan(asked, visitor), _FEED_SECONDS, turn):
-                pictures += update["data"] is not None
-                midway = pictures > OPENING_SNAPSHOTS and update["state"] == "running"
-                if visitor.asked[panel] == serial:
-                    feed.publish(panel, update | stamp, urgent=not (midway and self.scheduler.crowded))
+            while visitor.wants(panel, subscription) and not job.ended:
+                changed.clear()
+                place = self.scheduler.place(job)
+                if (now := (place, job.snapshots, job.notice)) == last:
+                    with contextlib.suppress(TimeoutError):
+                        await asyncio.wait_for(changed.wait(), _CHECK_SECONDS)
+                    continue
+                last, waiting = now, status("waiting", f"Waiting: place {place} in the queue.")
+                yield waiting if place else status("running", job.notice, job.snapshot)
+        finally:
+            job.listeners.discard(wake)
+            self.scheduler.leave(job)
+
+    async def submit(self, visitor: Visitor, panel: str, fields: dict[str, Any], plan: Plan) -> None:
+        """Publish the status of `plan(fields)` to the panel, unless a later request of the panel arrived first."""
+        if (serial := _serial(fields)) < visitor.newest.get(panel, 0):
+            return
+        visitor.newest[panel], subscription = serial, visitor.subscribe(panel)
+        subscription.stopped = 0 < serial <= visitor.cancelled.get(panel, 0)
+        updates = visitor.updates = self.updates.open(fields.get("ticket"))
+        stamp = {"serial": serial, "host": self.host_weights.status}
+        snapshots = 0
+        try:
+            async for update in self.follow(visitor, panel, plan(fields, visitor), _PANEL_SECONDS, subscription):
+                snapshots += update["data"] is not None
+                midway = snapshots > FIRST_SNAPSHOTS and update["state"] == "running"
+                if visitor.newest[panel] == serial:
+                    updates.publish(panel, update | stamp, urgent=not (midway and self.scheduler.has_one_core))
         except InputError as error:
-            feed.publish(panel, news("error", str(error)) | stamp)
+            updates.publish(panel, status("error", str(error)) | stamp)
         except Exception:
-            feed.publish(panel, news("error", FAULT) | stamp)
+            updates.publish(panel, status("error", SERVER_ERROR) | stamp)
             raise
         finally:
-            visitor.end(panel, turn)
+            visitor.unsubscribe(panel, subscription)
 
-    def withdraw(self, visitor: Visitor, panel: str, asked: dict[str, Any]) -> None:
-        """Stop the question with this serial number, even if it has yet to arrive, and never a later one."""
-        serial = _serial(asked) or visitor.asked.get(panel, 0)
-        visitor.withdrawn[panel] = max(serial, visitor.withdrawn.get(panel, 0))
-        if serial >= visitor.asked.get(panel, 0):
+    def cancel(self, visitor: Visitor, panel: str, fields: dict[str, Any]) -> None:
+        """Stop the request with this serial number, even if it has yet to arrive, and never a later one."""
+        serial = _serial(fields) or visitor.newest.get(panel, 0)
+        visitor.cancelled[panel] = max(serial, visitor.cancelled.get(panel, 0))
+        if serial >= visitor.newest.get(panel, 0):
             self.stop(visitor, panel)
 
     def connect(self, widget: gr.HTML, panel: str, plan: Plan) -> None:
-        """Answer the widget's `submit` with a feed of news of `plan(what it sent)`, and let its `stop` end that."""
+        """Let the widget's `submit` event start the work that `plan` returns, and its `stop` event end it."""
 
-        async def submit(event: gr.EventData, request: gr.Request) -> None:
-            await self.answer(self.visitor(request), panel, sent(event), plan)
+        async def submit(event: Payload, request: gr.Request) -> None:
+            await self.submit(self.visitor(request), panel, event.fields, plan)
 
-        async def stop(event: gr.EventData, request: gr.Request) -> None:
-            self.withdraw(self.visitor(request), panel, sent(event))
+        async def stop(event: Payload, request: gr.Request) -> None:
+            self.cancel(self.visitor(request), panel, event.fields)
 
-        widget.submit(submit, **QUIET)
-        widget.stop(stop, queue=False, **QUIET)
-
-
-def sent(event: gr.EventData) -> dict[str, Any]:
-    return event._data if isinstance(event._data, dict) else {}
-
-
-def _serial(asked: dict[str, Any]) -> int:
-    return serial if isinstance(serial := asked.get("serial"), int) else 0
-
-
-QUIET: dict[str, Any] = {
-    "api_visibility": "private",
-    "show_progress": "hidden",
-    "trigger_mode": "multiple",
-    "concurrency_limit": None,
-}
-"""For events of the page's own. The scheduler, not Gradio, decides what runs at once."""
-
-
-class Errand:
-    """A slow call, such as a download, off the worker's thread, so that no one else waits for it."""
-
-    def __init__(self, call: Callable[[Report], Any], line: str = "Asking the Hub…") -> None:
-        self._line = line
-        self.outcome = asyncio.ensure_future(asyncio.to_thread(call, functools.partial(setattr, self, "_line")))
-
-    async def __aiter__(self) -> AsyncIterator[Snapshot]:
-        """News of its progress, until there is an `outcome`."""
-        while not self.outcome.done():
-            yield news("waiting", self._line)
-            await asyncio.wait([self.outcome], timeout=_LOOK_SECONDS)
-
-
-async def _download(names: tuple[str, ...]) -> AsyncIterator[Snapshot]:
-    for name in (name for name in names if not published.is_cached(name)):
-        async for update in (errand := Errand(functools.partial(published.fetch, name))):
-            yield update
-        errand.outcome.result()
+        widget.submit(submit, **PRIVATE_EVENT)
+        widget.stop(stop, queue=False, **PRIVATE_EVENT)

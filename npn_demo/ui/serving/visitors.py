@@ -1,4 +1,4 @@
-"""What belongs to one browser tab: its files and its running work. No visitor can name another's."""
+"""What belongs to one browser tab: its files, and the work that its panels show. No visitor can name another's."""
 
 import asyncio
 import contextlib
@@ -14,15 +14,16 @@ from pathlib import Path
 from typing import Any
 
 from ...core.limits import MEGABYTE
-from .feed import Feed
+from .hosting import temporary_folder
+from .updates import Updates
 
-_FORGET_AFTER_SECONDS = 6 * 3600
-_LINK_ABOVE_BYTES = 20 * MEGABYTE
+# Both are chosen by hand: longer than any lecture, and the size from which a copy is a noticeable wait.
+_FORGET_AFTER_SECONDS, _LINK_ABOVE_BYTES = 6 * 3600, 20 * MEGABYTE
 
 
 @dataclass(eq=False)
-class Turn:
-    """A panel's claim on one piece of work."""
+class Subscription:
+    """A panel's interest in one piece of work. `changed` wakes the task that follows it."""
 
     stopped: bool = False
     changed: asyncio.Event = field(default_factory=asyncio.Event)
@@ -30,75 +31,83 @@ class Turn:
 
 @dataclass
 class Visitor:
+    """The server's state for one browser tab."""
+
     files: dict[str, Path] = field(default_factory=dict)
-    """By kind: `image`, `measurement`, `companion`, `g`."""
+    """Uploads, by the key that the browser was given, and the tab's own G under `g`."""
     samples: Mapping[str, Path] = field(default_factory=dict)
     """The course's images by name, which every visitor may use."""
-    turns: dict[str, Turn] = field(default_factory=dict)
-    """For each panel, the work that it now shows."""
-    asked: dict[str, int] = field(default_factory=dict)
-    """For each panel, the serial number of its newest question. Requests can overtake one another."""
-    withdrawn: dict[str, int] = field(default_factory=dict)
-    """And that of the newest question that it has stopped."""
+    subscriptions: dict[str, Subscription] = field(default_factory=dict)
+    """By panel."""
+    newest: dict[str, int] = field(default_factory=dict)
+    """For each panel, the serial number of its newest request. Requests can overtake one another."""
+    cancelled: dict[str, int] = field(default_factory=dict)
+    """For each panel, the serial number of the newest request that it has stopped."""
     owner: str = field(default_factory=lambda: uuid.uuid4().hex)
-    """Whose trainings and checkpoints it may see. The tabs of one browser have the same."""
+    """Whose trainings and checkpoints it may see. The tabs of one browser have the same owner."""
     g: dict[str, Any] | None = None
     """What the browser is told of `files["g"]`."""
-    feed: Feed | None = None
+    updates: Updates | None = None
     hub_downloads: int = 0
     seen: float = 0.0
 
     @cached_property
     def _folder(self) -> tempfile.TemporaryDirectory[str]:
-        return tempfile.TemporaryDirectory(prefix="npn-visitor-", ignore_cleanup_errors=True)
+        return temporary_folder()
 
-    def begin(self, panel: str) -> Turn:
-        """The panel's earlier turn, if any, is over."""
-        if earlier := self.turns.get(panel):
+    def subscribe(self, panel: str) -> Subscription:
+        """Begin a subscription for the panel, which ends its earlier one."""
+        if earlier := self.subscriptions.get(panel):
             earlier.changed.set()
-        turn = self.turns[panel] = Turn()
-        return turn
+        subscription = self.subscriptions[panel] = Subscription()
+        return subscription
 
-    def wants(self, panel: str, turn: Turn) -> bool:
-        return self.turns.get(panel) is turn and not turn.stopped
+    def wants(self, panel: str, subscription: Subscription) -> bool:
+        return self.subscriptions.get(panel) is subscription and not subscription.stopped
 
-    def end(self, panel: str, turn: Turn) -> None:
-        if self.turns.get(panel) is turn:
-            self.turns.pop(panel, None)
+    def unsubscribe(self, panel: str, subscription: Subscription) -> None:
+        if self.subscriptions.get(panel) is subscription:
+            self.subscriptions.pop(panel, None)
 
-    def new_path(self, kind: str, name: str) -> Path:
-        """A path that was never used before, so that it can serve as a cache key. The kind's last file is removed."""
-        if old := self.files.get(kind):
-            shutil.rmtree(old.parent, ignore_errors=True)
-        self.files[kind] = Path(tempfile.mkdtemp(dir=self._folder.name)) / Path(name).name
-        return self.files[kind]
+    def new_path(self, key: str, name: str) -> Path:
+        """A path that was never used before, so that it can be part of a cache key. The key's last file is removed."""
+        self.remove_file(key)
+        self.files[key] = Path(tempfile.mkdtemp(dir=self._folder.name)) / Path(name).name
+        return self.files[key]
 
-    def keep(self, kind: str, file: Path, name: str | None = None) -> Path:
-        """The visitor's own copy. A large file is linked where the disk allows, and so must not be rewritten."""
-        kept = self.new_path(kind, name or file.name)
+    def add_file(self, key: str, file: Path, name: str | None = None) -> Path:
+        """Make the visitor's own copy. A large file is hard-linked where the disk allows, so never rewrite it."""
+        copy = self.new_path(key, name or file.name)
         if file.stat().st_size > _LINK_ABOVE_BYTES:
             with contextlib.suppress(OSError):
-                os.link(file, kept)
-                return kept
-        return Path(shutil.copyfile(file, kept))
+                os.link(file, copy)
+                return copy
+        return Path(shutil.copyfile(file, copy))
+
+    def remove_file(self, key: str) -> None:
+        if file := self.files.pop(key, None):
+            shutil.rmtree(file.parent, ignore_errors=True)
 
     def close(self) -> None:
-        self.turns.clear()
-        self.feed = self.g = None
+        """End the visitor's work, and delete their files."""
+        self.subscriptions.clear()
+        self.updates = self.g = None
         self.files.clear()
         if folder := self.__dict__.pop("_folder", None):
             folder.cleanup()
 
 
 class Visitors:
+    """The visitors by Gradio's session hash."""
+
     def __init__(self, samples: Mapping[str, Path] | None = None) -> None:
         self._samples = samples or {}
         self._by_session: dict[str | None, Visitor] = {}
 
     def get(self, session: str | None) -> Visitor:
-        # A client that is not a browser never says goodbye.
+        # Only browsers say when they leave, so other clients must time out.
         for key, other in list(self._by_session.items()):
-            if not other.turns and time.monotonic() - other.seen > _FORGET_AFTER_SECONDS:
+            if not other.subscriptions and time.monotonic() - other.seen > _FORGET_AFTER_SECONDS:
                 self.drop(key)
         visitor = self._by_session.setdefault(session, Visitor(samples=self._samples))
         visitor.seen = time.monotonic()
@@ -106,10 +115,6 @@ class Visitors:
 
     def owners(self) -> set[str]:
         return {visitor.owner for visitor in list(self._by_session.values())}
-
-    def close(self) -> None:
-        for session in list(self._by_session):
-            self.drop(session)
 
     def drop(self, session: str | None) -> None:
         if visitor := self._by_session.pop(session, None):

@@ -1,6 +1,7 @@
-"""A ZeroGPU Space lends a GPU to a forked process for one call, out of the visitor's daily allowance.
+"""Runs long jobs on the GPU of a ZeroGPU Space.
 
-So the server itself keeps to the processor, and only long jobs ask for the GPU, each for the time that it needs.
+Such a Space lends a GPU to a forked process for one call, out of the visitor's daily allowance. So the server itself
+uses the processor, and each long job reserves only the time that it needs.
 """
 
 import contextlib
@@ -19,29 +20,30 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.spaces import import_spaces
-from .cost import LONGEST_RESERVATION, Cost
+from .limits import LONGEST_RESERVATION, Cost
 from .scheduler import NOTICE, Snapshot, Steps
 
 _log = logging.getLogger(__name__)
 _WORTH_A_GPU_SECONDS = 10
+"""Shorter jobs stay on the processor. Chosen by hand, just above the 8 seconds that are allowed for a GPU's start."""
 _END = object()
 
 
 def _in_the_fork(
     seconds: int, function: Callable[..., Steps], arguments: tuple[Any, ...]
 ) -> Generator[Snapshot | str, None, None]:
-    """A fault in the input is yielded as text, because `spaces` passes on only an exception's class name."""
+    """Run the job on the GPU. An `InputError` is yielded as text, since `spaces` passes on only a class's name."""
     if os.environ["NPN_DEVICE"] != "auto":
         os.environ["NPN_DEVICE"] = "auto"
-        _forget_tensors()
+        _clear_caches()
     try:
         yield from filter(None, function(*arguments))
     except InputError as error:
         yield str(error)
 
 
-def _forget_tensors() -> None:
-    """The fork inherits caches whose tensors are on the processor."""
+def _clear_caches() -> None:
+    """Clear the package's caches, which the fork inherits with their tensors on the processor."""
     for name, module in list(sys.modules.items()):
         if name.startswith("npn_demo."):
             for value in list(vars(module).values()):
@@ -50,7 +52,7 @@ def _forget_tensors() -> None:
 
 
 def _without_blocking(source: Generator[Any, None, None]) -> Generator[Any, None, None]:
-    """`source`, with None whenever it has nothing yet. The wait for a GPU must not hold up the jobs of others."""
+    """Run `source` in a thread, and yield None while it has nothing, so that waiting for a GPU blocks no other job."""
     items: queue.SimpleQueue[Any] = queue.SimpleQueue()
     unwanted = threading.Event()
 
@@ -82,7 +84,7 @@ def _without_blocking(source: Generator[Any, None, None]) -> Generator[Any, None
 
 
 class ZeroGPU:
-    """Make it before the server starts: a Space that has declared no GPU function by then is stopped."""
+    """The app's one GPU function. Make it before the server starts: a Space that has declared none is stopped."""
 
     def __init__(self, spaces: ModuleType) -> None:
         self._borrow = spaces.GPU(duration=lambda seconds, *_: seconds)(_in_the_fork)
@@ -92,6 +94,7 @@ class ZeroGPU:
         return cls(spaces) if (spaces := import_spaces()) else None
 
     def steps(self, function: Callable[..., Steps], arguments: tuple[Any, ...], cost: Cost) -> Steps:
+        """`function(*arguments)` on a GPU if it is long enough, and on the processor if not, or if ZeroGPU refuses."""
         if cost.processor >= _WORTH_A_GPU_SECONDS:
             try:
                 seconds = math.ceil(min(cost.gpu, LONGEST_RESERVATION))

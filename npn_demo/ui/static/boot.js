@@ -1,5 +1,4 @@
 // Loads a widget's module. Explore shows its first run without Plotly; the other tabs wait for it.
-import "./patches/stream.js";
 import "./train/owner.js";
 
 const WITHOUT_PLOTLY = /^(form|share|explore|tour\/)/;

@@ -1,50 +1,144 @@
-"""The work behind the map of where NPN helps, on the Compare tab and in a lesson."""
+"""The map of where NPN helps, for the Compare tab and for a lesson: its cells, its summary and its work."""
 
 import contextlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from ...core.errors import unknown
 from ...io.samples import default_sample
 from ...problems.experiment import Experiment
-from ...problems.flat import from_flat
+from ...problems.flat import OWN_FIELDS, from_flat
 from ...problems.source import Source
 from ...studies import benefit
 from ...studies.benefit import SITUATIONS, Case, Cell
-from ..asking import needed_downloads, read_ask, sample_source
-from ..figures.benefit import fill_steps, known_steps
-from ..lessons import load_lessons
-from ..lessons.course import Course
-from ..serving.cost import Cost
-from ..serving.maps import KnownMaps
-from ..serving.scheduler import Steps
-from ..serving.service import Plan, Service, Work
-from ..serving.visitors import Visitor
-from ..serving.zero_gpu import ZeroGPU
+from ...tasks import Task
+from ..inputs import needed_downloads, read_request, sample_source
+from ..lessons import Course, load_lessons
+from ..serving import CACHE, Cost, Plan, Snapshot, Steps, Visitor, Work, ZeroGPU, cache_key, on_gpu
 
 _RUNS_WITH_AUTO = 3
-"""Choosing γ solves a trial for about four values, on top of a run's two sides."""
+"""Choosing γ solves a validation problem for about four values, on top of a run's two sides."""
+RIVALS: dict[str, tuple[str, Callable[[float, float], float]]] = {
+    "better": ("the better of the baseline and the network alone", max),
+    "baseline": ("the baseline", lambda baseline, _: baseline),
+    "network": ("the network alone", lambda _, network: network),
+}
+"""What NPN is compared with: its name in a sentence, and its PSNR from those of the baseline and the network."""
+
+
+def lead(cell: Cell, rival: str) -> float | None:
+    """NPN's PSNR less the rival's, to the tenth of a dB that the map shows. None for a refused cell."""
+    if cell.npn is None or cell.baseline is None or cell.network is None:
+        return None
+    return round(cell.npn - RIVALS[rival][1](cell.baseline, cell.network), 1) + 0.0  # never −0.0
+
+
+def _amount_title(task: Task) -> str:
+    """The title of the map's vertical axis. It is empty for a map of one row."""
+    if benefit.amounts_of(task) == (None,):
+        return ""
+    return type(task).model_fields[task.amount.setting].title or task.amount.setting
+
+
+def _place(task: Task, cell: Cell) -> str:
+    title = _amount_title(task)
+    amount = f"{title[0].lower()}{title[1:]} {cell.amount:g} and " if title else ""
+    return f"{amount}noise {cell.noise:g}"
+
+
+def summary(task: Task, cells: Sequence[Cell], rival: str) -> str:
+    """One sentence on where NPN gains most, and whether it loses anywhere. Empty if there are no cells yet."""
+    leads = {cell: value for cell in cells if (value := lead(cell, rival)) is not None}
+    if not leads:
+        return "No cell has figures: each one tried was refused." if cells else ""
+    best, worst = max(leads, key=leads.__getitem__), min(leads, key=leads.__getitem__)
+    opening = "Against" if len(cells) == benefit.cell_count(task) else "So far, against"
+    gains = f"gains most, {leads[best]:.1f} dB, at {_place(task, best)}" if leads[best] > 0 else "gains nowhere"
+    losses = "loses nowhere"
+    if lost := sum(value < 0 for value in leads.values()):
+        count = f"{lost} of {len(leads)} cells, by up to" if lost > 1 else "one cell, by"
+        losses = f"loses in {count} {-leads[worst]:.1f} dB at {_place(task, worst)}"
+    return f"{opening} {RIVALS[rival][0]}, NPN {gains}, and {losses}."
+
+
+def _opening(experiment: Experiment, source: Source, situation: str) -> dict[str, Any]:
+    """What Explore must change to show a cell, beside its amount and noise. None returns a setting to its default."""
+    placed, placed_source = benefit.in_situation(situation, experiment, source)
+    changes = {name: value for name in OWN_FIELDS if (value := getattr(placed, name)) != getattr(experiment, name)}
+    same_image = placed_source.replace(weights=source.weights) == source
+    return {
+        "settings": changes | {"snr": None, "tuned": None},
+        "sample": None if same_image else placed_source.sample,
+        "drops_own_g": placed_source.weights != source.weights,
+    }
+
+
+def map_figure(experiment: Experiment, source: Source, situation: str, cells: Sequence[Cell]) -> Snapshot:
+    """All that the page shows of a map. `cells` are those solved so far, row by row from the least measured."""
+    task = experiment.task
+    title = _amount_title(task)
+    return {
+        "situation": situation,
+        "situations": [
+            {"name": name, "title": each.title, "help": each.help}
+            for name, each in benefit.situations_for(experiment).items()
+        ],
+        "setting": task.amount.setting if title else None,
+        "title": title,
+        "amounts": list(benefit.amounts_of(task)),
+        "noises": list(benefit.NOISE_LEVELS),
+        "cells": [asdict(cell) for cell in cells],
+        "leads": {rival: [lead(cell, rival) for cell in cells] for rival in RIVALS},
+        "summaries": {rival: summary(task, cells, rival) for rival in RIVALS},
+        "opening": _opening(experiment, source, situation),
+    }
+
+
+def known_steps(experiment: Experiment, source: Source, situation: str, known: tuple[Cell, ...]) -> Steps:
+    """The map as far as it is known, with no solving."""
+    yield map_figure(experiment, source, situation, known)
+
+
+@on_gpu()
+def fill_steps(experiment: Experiment, source: Source, situation: str, known: tuple[Cell, ...]) -> Steps:
+    """The map after each cell that `known` lacks."""
+    cells = list(known)
+    yield map_figure(experiment, source, situation, cells)
+    for cell in benefit.fill(*benefit.in_situation(situation, experiment, source), start=len(known)):
+        if cell is None:
+            yield None
+        else:
+            cells.append(cell)
+            yield map_figure(experiment, source, situation, cells)
+
+
+def _key(case: Case) -> Hashable:
+    return cache_key("map", *benefit.key_of(*case))
+
+
+def _known_cells(case: Case) -> tuple[Cell, ...]:
+    """The cells of a shipped map, or those that are cached, so that a stopped map can go on."""
+    return tuple(benefit.ready_made(*case) or CACHE.get(_key(case), ()))
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Filling(Work):
-    """Its cost, and with that a public host's bounds, follow the number of cells that are still to be solved."""
+class _MapWork(Work):
+    """Solves the cells that a map lacks. Its cost, and so a public host's limit, follow their number."""
 
+    case: Case
     run_count: int
-    keep: Callable[[tuple[Cell, ...]], None]
 
     @property
     def runs(self) -> int:
         return self.run_count
 
     def start(self, gpu: ZeroGPU | None = None) -> Steps:
-        """The cells are kept from the snapshots, since on ZeroGPU another process solves them."""
+        key = _key(self.case)
         with contextlib.closing(super().start(gpu)) as steps:
-            for snapshot in steps:
-                if snapshot and "cells" in snapshot:
-                    self.keep(tuple(Cell(**cell) for cell in snapshot["cells"]))
+            for snapshot in steps:  # the cells are cached from here, since on ZeroGPU another process solves them
+                if snapshot and len(snapshot.get("cells", ())) > len(CACHE.get(key, ())):
+                    CACHE.put(key, tuple(Cell(**cell) for cell in snapshot["cells"]))
                 yield snapshot
 
 
@@ -55,34 +149,23 @@ def _runs_per_cell(experiment: Experiment, source: Source) -> int:
     return _RUNS_WITH_AUTO if experiment.gamma == "auto" or (experiment.gamma is None and auto_by_default) else 1
 
 
-def _work(maps: KnownMaps, asked: Case, situation: str, fill: bool, background: bool = False) -> Work:
+def _work(asked: Case, situation: str, fill: bool, background: bool = False) -> Work:
     """The work of showing the cells that are known, and with `fill`, of solving the others."""
-    case = benefit.in_situation(situation, *asked)
-    known = maps.cells(case)
+    known = _known_cells(case := benefit.in_situation(situation, *asked))
     arguments, lacking = (*asked, situation, known), benefit.cell_count(case[0].task) - len(known)
     if not (fill and lacking):
         return Work(known_steps, arguments, shared=False, known_cost=Cost())
-    return _Filling(
-        fill_steps,
-        arguments,
-        needed_downloads(case[0]),
-        background=background,
-        run_count=lacking * _runs_per_cell(*case),
-        keep=partial(maps.keep, case),
-    )
+    runs = lacking * _runs_per_cell(*case)
+    return _MapWork(fill_steps, arguments, needed_downloads(case[0]), background=background, case=case, run_count=runs)
 
 
-def plan_for_compare(service: Service) -> Plan:
-    """A situation that was chosen for another task, and does not suit this one, gives way to the usual one."""
-
-    def plan(asked: dict[str, Any], visitor: Visitor) -> Work:
-        experiment, source = read_ask(asked, visitor)
-        if not isinstance(situation := asked.get("situation"), str) or situation not in SITUATIONS:
-            raise unknown("situation", situation, SITUATIONS)
-        situation = situation if situation in benefit.situations_for(experiment) else "usual"
-        return _work(service.maps, (experiment, source), situation, fill=asked.get("fill") is True)
-
-    return plan
+def plan_for_compare(asked: dict[str, Any], visitor: Visitor) -> Work:
+    """The Compare tab's map. A situation that does not suit the task is replaced by the usual one."""
+    experiment, source = read_request(asked, visitor)
+    if not isinstance(situation := asked.get("situation"), str) or situation not in SITUATIONS:
+        raise unknown("situation", situation, SITUATIONS)
+    situation = situation if situation in benefit.situations_for(experiment) else "usual"
+    return _work((experiment, source), situation, fill=asked.get("fill") is True)
 
 
 def _maps_in_lessons(course: Course) -> set[Case]:
@@ -94,12 +177,12 @@ def _maps_in_lessons(course: Course) -> set[Case]:
     }
 
 
-def plan_for_lessons(service: Service) -> Plan:
-    """Nobody presses a button for a lesson's map, so only the maps that the lessons name are ever solved."""
-    named = _maps_in_lessons(service.course)
+def plan_for_lessons(course: Course) -> Plan:
+    """The plan for a lesson's map. It fills without a click, so only the maps that the lessons name are solved."""
+    named = _maps_in_lessons(course)
 
     def plan(asked: dict[str, Any], visitor: Visitor) -> Work:
-        case = read_ask(asked, visitor)
-        return _work(service.maps, case, "usual", fill=benefit.key_of(*case) in named, background=True)
+        case = read_request(asked, visitor)
+        return _work(case, "usual", fill=benefit.key_of(*case) in named, background=True)
 
     return plan

@@ -2,20 +2,63 @@
 
 from typing import Any
 
-from ...studies.comparison import BUDGETS
-from ..asking import needed_downloads, read_ask, ticked
-from ..figures.compare import compare_steps
-from ..serving.service import Service, Work
-from ..serving.visitors import Visitor
+from ...problems.experiment import Experiment
+from ...problems.source import Source
+from ...storage.tables import to_csv
+from ...studies.comparison import BUDGETS, Timed, compare
+from ...studies.variants import reference_of
+from ..figures import Throttle, about, image_url, prepare, short, shorts
+from ..inputs import read_request, ticked, work_for
+from ..serving import Service, Steps, Visitor, Work, on_gpu
 from ..widget import widget
 from .benefit import plan_for_compare
 
 
+def _method(record: Timed) -> dict[str, Any]:
+    assert record.image is not None
+    return {
+        "title": record.title,
+        "kind": record.kind,
+        "about": record.about,
+        "image": image_url(record.image),
+        "seconds": shorts(record.seconds),
+        "psnr": shorts(record.psnr),
+        "best": short(max(record.psnr)),
+        "ssim": short(record.ssim),
+        "iterations": len(record.psnr) if record.iterative else 0,
+    }
+
+
+@on_gpu(runs=5)
+def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]) -> Steps:
+    """Run the named methods in turn. The last snapshot adds their table as CSV."""
+    problem, method = prepare(experiment, source)
+    truth = reference_of(problem)[0]
+    fixed: dict[str, Any] = {
+        "about": about(experiment, source, problem, method),
+        "truth": image_url(truth),
+        "shape": list(truth.shape[1:]),
+    }
+    fixed["white"] = short(problem.white)
+    finished: list[dict[str, Any]] = []
+    throttle = Throttle(0.2)
+    for update in compare(problem, list(names), method):
+        if update is None:
+            yield None
+            continue
+        records = update
+        finished += map(_method, records[len(finished) : -1])
+        yield {**fixed, "methods": [*finished, _method(records[-1])]} if throttle() else None
+    methods = [*finished, _method(records[-1])]
+    rows = [(m["title"], m["psnr"][-1], m["best"], m["ssim"], m["seconds"][-1], m["iterations"]) for m in methods]
+    csv = to_csv(("method", "psnr", "best_psnr", "ssim", "seconds", "iterations"), rows).decode()
+    yield {**fixed, "methods": methods, "csv": csv}
+
+
 def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
-    experiment, source = read_ask(asked, visitor)
-    return Work(compare_steps, (experiment, source, ticked(asked)), needed_downloads(experiment))
+    return work_for(compare_steps, *read_request(asked, visitor), ticked(asked))
 
 
 def build(service: Service) -> None:
     service.connect(widget("compare", "compare", budgets=BUDGETS), "compare", _plan)
-    service.connect(widget("benefit/card", "benefit"), "benefit", plan_for_compare(service))
+    service.connect(widget("benefit/card", "benefit"), "benefit", plan_for_compare)

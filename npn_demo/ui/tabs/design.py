@@ -1,53 +1,181 @@
 """The Design S tab: experiments on what makes an S good."""
 
+import math
 from typing import Any
 
 import gradio as gr
+import numpy as np
+import torch
+from PIL import ImageColor
 
 from ...core.errors import InputError
 from ...nullspace import DESIGNS
-from ..asking import needed_downloads, read_ask, ticked
-from ..figures.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
-from ..serving.service import Service, Work
-from ..serving.visitors import Visitor
+from ...problems.experiment import Experiment
+from ...problems.source import Source
+from ...solve.results import Result
+from ...solve.running import Run
+from ...storage.animation import NPN_COLOUR
+from ...studies.projections import projections
+from ...studies.theory import SAMPLED_ITERATES, theorems_on
+from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
+from ..figures import Throttle, about, image_url, prepare, row_urls, short, shorts
+from ..inputs import read_request, ticked, work_for
+from ..serving import Service, Steps, Visitor, Work, on_gpu
 from ..widget import widget
+
+_SPECTRUM_POINTS = 300
+
+
+def _spectrum(values: np.ndarray) -> dict[str, Any]:
+    kept = np.unique(np.linspace(0, len(values) - 1, _SPECTRUM_POINTS).round().astype(int))
+    return {"x": shorts((kept + 1) / len(values)), "y": shorts(values[kept])}
+
+
+@on_gpu()
+def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
+    """Yield pictures of H and S, and then their slower figures: leakage, coverage and singular values."""
+    problem, method = prepare(experiment, source)
+    H, S = problem.H, problem.S
+    tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.device)[:, None, None] / 255
+    shown = {
+        "about": about(experiment, source, problem, method),
+        "space": experiment.task.reach_title or experiment.task.space,
+        "maps": {"H": image_url(H.reach()[None]), "S": image_url(tint * S.reach())},
+        "rows": {"H": row_urls(H), "S": row_urls(S)},
+        "m": H.rows,
+        "p": S.rows,
+        "room": short(H.room / math.prod(H.shape)),
+        "g_relative_error": short(problem.g_relative_error),
+    }
+    yield shown
+    shown = shown | {"leakage": short(problem.leakage), "coverage": short(problem.coverage)}
+    yield shown
+    spectra = {"H": _spectrum(H.singular_values()), "stack": _spectrum(H.singular_values(S))}
+    yield shown | {"singular": spectra | {"note": H.singular_note}}
+
+
+def _convergence(result: Result) -> dict[str, Any]:
+    problem = result.problem
+    return {
+        "psnr": shorts(result.npn.psnr),
+        "projection_error": shorts(result.npn.projection_error),
+        "ratio": shorts(result.npn.ratio),
+        "g_error": short(problem.g_error),
+        "g_relative_error": short(problem.g_relative_error),
+        "gamma": result.npn.settings["gamma"],
+        "shares_start": result.shares_start,
+        "predicted": len(result.predicted_ciz),
+        "observed": list(result.observed_ciz),
+        "image": image_url(result.npn.image),
+    }
+
+
+def _baseline(result: Result) -> dict[str, Any]:
+    curves = {name: shorts(getattr(result.baseline, name)) for name in ("psnr", "projection_error", "ratio")}
+    return curves | {"image": image_url(result.baseline.image)}
+
+
+def _side_by_side(designs: Designs) -> dict[str, Any]:
+    first = next(iter(designs.results.values()))
+    return {
+        "baseline": _baseline(first),
+        "designs": [{"name": n, "title": DESIGNS[n].title, **_convergence(r)} for n, r in designs.results.items()],
+        "shape": list(first.npn.image.shape[1:]),
+        "white": short(first.problem.white),
+        "refused": [f"{DESIGNS[name].title} is left out. {why}" for name, why in designs.refused.items()],
+    }
+
+
+@on_gpu(runs=3)
+def designs_steps(experiment: Experiment, source: Source, designs: tuple[str, ...]) -> Steps:
+    throttle = Throttle(0.15)
+    for shown in side_by_side(*prepare(experiment, source), designs):
+        yield _side_by_side(shown) if shown and throttle() else None
+    yield _side_by_side(shown) if shown else None
+
+
+@on_gpu()
+def projections_steps(experiment: Experiment, source: Source) -> Steps:
+    """Yield the true Sx beside each network's estimate of it."""
+    truth, estimates = projections(prepare(experiment, source)[0])
+    shown = [
+        {"name": name, "title": each.title, "values": shorts(each.values), "error": short(each.relative_error)}
+        for name, each in estimates.items()
+    ]
+    yield {"truth": shorts(truth), "estimates": shown}
+
+
+def _point(point: Point) -> dict[str, Any]:
+    figures = {name: short(getattr(point, name)) for name in ("value", "psnr", "baseline_psnr", "g_relative_error")}
+    return figures | {"curve": shorts(point.curve)}
+
+
+@on_gpu(runs=5)
+def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Steps:
+    points: list[dict[str, Any]] = []
+    for point in sweep_problem(*prepare(experiment, source), over):
+        if point is None:
+            yield None
+            continue
+        points = [*points, _point(point)]
+        yield {"design": experiment.design, "points": points, "baseline": shorts(point.baseline_curve)}
+
+
+@on_gpu()
+def oracle_steps(experiment: Experiment, source: Source) -> Steps:
+    """Yield a run with the oracle for G, and then the quantities of the theorems."""
+    if experiment.oracle is None:
+        raise InputError("Set the oracle's error.")
+    problem, method = prepare(experiment, source)
+    reference_of(problem)
+    yield from npn_lane(problem, method)
+    run, throttle, iterates = Run(problem, method), Throttle(0.1), []
+    result = run.result
+    for frame in run:
+        if frame.iteration <= SAMPLED_ITERATES:
+            iterates.append(frame.npn.x)
+        yield {"baseline": _baseline(result), "npn": _convergence(result)} if throttle() else None
+    shown = {"baseline": _baseline(result), "npn": _convergence(result), "verdict": result.verdict}
+    yield shown
+    theory = theorems_on(result, iterates)
+    quantities = [[quantity.symbol, short(quantity.value), quantity.meaning] for quantity in theory.quantities]
+    yield shown | {"quantities": quantities, "conclusions": theory.conclusions}
 
 
 def _anatomy(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return Work(anatomy_steps, read_ask(asked, visitor))
+    return Work(anatomy_steps, read_request(asked, visitor))
 
 
 def _projections(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return Work(projections_steps, read_ask(asked, visitor))
+    return Work(projections_steps, read_request(asked, visitor))
 
 
 def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
-    experiment, source = read_ask(asked, visitor)
-    return Work(designs_steps, (experiment, source, ticked(asked)), needed_downloads(experiment))
+    return work_for(designs_steps, *read_request(asked, visitor), ticked(asked))
 
 
 def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
-    experiment, source = read_ask(asked, visitor)
-    return Work(sweep_figure_steps, (experiment.replace(gamma=None), source, "gamma"), needed_downloads(experiment))
+    experiment, source = read_request(asked, visitor)
+    return work_for(sweep_figure_steps, experiment.replace(gamma=None), source, "gamma")
 
 
 def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
-    """A design with no p/n gives way to the task's first that has one."""
-    experiment, source = read_ask(asked, visitor)
+    """Sweep p/n. If the chosen design has a fixed size, the task's first design that has a p/n is swept."""
+    experiment, source = read_request(asked, visitor)
     if not DESIGNS[experiment.design].sized:
         design = next((name for name in experiment.task.designs if DESIGNS[name].sized), None)
         if design is None:
             raise InputError(f"No design for {experiment.task.title} has a p/n.")
         experiment = experiment.replace(s_design=design)
-    return Work(sweep_figure_steps, (experiment.replace(p_ratio=None), source, "p_ratio"), needed_downloads(experiment))
+    return work_for(sweep_figure_steps, experiment.replace(p_ratio=None), source, "p_ratio")
 
 
 def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
-    """The theorems are about PnP, so that is the solver here; and about the CIZ, so both sides start alike."""
-    experiment, source = read_ask(asked, visitor)
+    """Run PnP-FISTA with an oracle for G and a shared start, which is the setting of the paper's theorems."""
+    experiment, source = read_request(asked, visitor)
     start = "both" if experiment.warm_start == "both" else "off"
     experiment = experiment.with_solver("pnp-fista").replace(warm_start=start)
-    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source), needed_downloads(experiment))
+    return work_for(oracle_steps, experiment.replace(oracle=asked.get("oracle")), source)
 
 
 def build(service: Service) -> None:

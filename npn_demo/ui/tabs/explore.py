@@ -1,6 +1,5 @@
 """The Explore tab: the controls, and one run with and without NPN."""
 
-from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -9,21 +8,16 @@ import gradio as gr
 from ...core.errors import unknown
 from ...io.samples import default_sample
 from ...modalities import kind_name
-from ...problems.experiment import Experiment
 from ...problems.flat import from_flat
 from ...problems.source import Source
 from ...studies.margins import read_margins
-from .. import exports, restoring
-from ..asking import OPENING, needed_downloads, read_ask, read_details, read_link
-from ..figures.extras import EXTRAS, extra_steps
-from ..figures.run import run_steps
+from .. import downloads
+from ..figures import EXTRAS, extra_steps, run_steps
+from ..gradio_internals import Payload
+from ..inputs import OPENING, read_details, read_link, read_request, work_for
 from ..lessons import load_lessons
-from ..room import invitations
 from ..schema import schema
-from ..serving.hosting import Policy
-from ..serving.scheduler import Steps
-from ..serving.service import QUIET, Plan, Service, Work
-from ..serving.visitors import Visitor
+from ..serving import PRIVATE_EVENT, Plan, Policy, Service, Visitor, Work, invitations
 from ..widget import widget
 from . import uploads
 from .benefit import plan_for_lessons
@@ -31,17 +25,13 @@ from .benefit import plan_for_lessons
 _LATEX: list[dict[str, Any]] = [{"left": "$$", "right": "$$", "display": False}]
 
 
-def _work(function: Callable[..., Steps], experiment: Experiment, source: Source, *more: Hashable, **how: Any) -> Work:
-    return Work(function, (experiment, source, *more), needed_downloads(experiment), **how)
-
-
 def first_run() -> Work:
-    """What the page opens with."""
+    """The run that the page opens with, which the server starts before anyone asks."""
     return Work(run_steps, (opening := from_flat(OPENING), Source(sample=default_sample(opening.task))))
 
 
 def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return _work(run_steps, *read_ask(asked, visitor))
+    return work_for(run_steps, *read_request(asked, visitor))
 
 
 def _plan_extra(asked: dict[str, Any], visitor: Visitor, plan_map: Plan) -> Work:
@@ -50,24 +40,24 @@ def _plan_extra(asked: dict[str, Any], visitor: Visitor, plan_map: Plan) -> Work
     if not isinstance(name := asked.get("name"), str) or name not in EXTRAS:
         raise unknown("figure", name, EXTRAS)
     details = read_details(asked.get("details")) if name == "plant" else ()
-    return _work(extra_steps, *read_ask(asked, visitor), name, *details, background=name == "rival")
+    return work_for(extra_steps, *read_request(asked, visitor), name, *details, background=name == "rival")
 
 
 def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
-    experiment, source = read_ask(asked, visitor)
-    if not isinstance(kind := asked.get("kind"), str) or kind not in exports.KINDS:
-        raise unknown("kind of download", kind, exports.KINDS)
+    experiment, source = read_request(asked, visitor)
+    if not isinstance(kind := asked.get("kind"), str) or kind not in downloads.KINDS:
+        raise unknown("kind of download", kind, downloads.KINDS)
     if kind == "png" and source.measurement is not None and kind_name(experiment.task) == "photo":
-        return _work(restoring.photo_steps, experiment, source, shared=False)
+        return work_for(downloads.photo_steps, experiment, source, shared=False)
     reached = experiment.replace(iterations=asked.get("iterations")).iterations
-    return _work(exports.export_steps, experiment, source, kind, reached, shared=False)
+    return work_for(downloads.export_steps, experiment, source, kind, reached, shared=False)
 
 
 def _plan_volume(asked: dict[str, Any], visitor: Visitor, policy: Policy) -> Work:
-    experiment, source = read_ask(asked, visitor)
+    experiment, source = read_request(asked, visitor)
     if policy.public and kind_name(experiment.task) == "sinogram":  # at full size its projector takes over 1 GB
         experiment = experiment.replace(size=experiment.size or experiment.task.largest_size)
-    return _work(restoring.volume_steps, experiment, source, policy.job_seconds, shared=False, background=True)
+    return work_for(downloads.volume_steps, experiment, source, policy.job_seconds, shared=False, background=True)
 
 
 def build(service: Service) -> None:
@@ -83,7 +73,7 @@ def build(service: Service) -> None:
                 with gr.Accordion("More settings", open=False, elem_classes="fold"):
                     widget("form", "more-settings", "mountMore")
                 with gr.Accordion("Your own mask or measurement", open=False, elem_classes="fold"):
-                    uploads.build_others(service, form)
+                    uploads.build_buttons(service, form)
         with gr.Column(scale=1, min_width=300, elem_id="explore-run"):
             viewer = widget("explore", "viewer", margins=read_margins())
             formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
@@ -91,16 +81,16 @@ def build(service: Service) -> None:
             volume = widget("explore/restoring", "restoring")
             extras = widget("explore/extras", "extras")
 
-    async def open_link(event: gr.EventData) -> dict[str, Any]:
-        return {"link": read_link(str(event._data), service.course.samples)}
+    async def open_link(event: Payload) -> dict[str, Any]:
+        return {"link": read_link(str(event.value), service.course.samples)}
 
-    def invite(event: gr.EventData, request: gr.Request) -> dict[str, Any]:
-        return {"invitations": invitations(str(event._data), service.host, request.client.host)}
+    def invite(event: Payload, request: gr.Request) -> dict[str, Any]:
+        return {"invitations": invitations(str(event.value), service.host, request.client.host)}
 
-    form.apply(open_link, None, form, queue=False, **QUIET)
-    tour.apply(invite, None, tour, queue=False, **QUIET)
+    form.apply(open_link, None, form, queue=False, **PRIVATE_EVENT)
+    tour.apply(invite, None, tour, queue=False, **PRIVATE_EVENT)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
     service.connect(viewer, "explore", _plan_run)
-    service.connect(extras, "extras", partial(_plan_extra, plan_map=plan_for_lessons(service)))
+    service.connect(extras, "extras", partial(_plan_extra, plan_map=plan_for_lessons(service.course)))
     service.connect(volume, "restoring", partial(_plan_volume, policy=service.policy))
     service.connect(sharing, "share", _plan_export)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..lessons import Lesson, load_exercises, load_lessons
-from ..serving.service import Service
+from ..serving import Service
 from ..widget import widget
 
 

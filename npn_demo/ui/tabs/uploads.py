@@ -1,4 +1,4 @@
-"""The Explore tab's uploads. Each is checked, kept for its visitor, and described to the form, which puts it to use."""
+"""The Explore tab's upload box and buttons. Each upload is checked, stored, and described to the form."""
 
 import uuid
 from collections.abc import Callable
@@ -10,34 +10,15 @@ import gradio as gr
 from ...core.errors import InputError
 from ...storage.run_files import parse_json
 from ...tasks import task_named
-from ..asking import own_file
-from ..files.describing import Outcome, offers, with_axes
-from ..files.holding import hold_all, release
-from ..files.saved_runs import is_saved_run, open_run
-from ..serving.hosting import Policy
-from ..serving.service import QUIET, Service
-from ..serving.visitors import Visitor
+from ..files import Outcome, receive, with_axes
+from ..gradio_internals import Payload
+from ..inputs import own_file
+from ..serving import PRIVATE_EVENT, Service
 from ..widget import widget
 
-_ONE_AT_A_TIME: dict[str, Any] = QUIET | {
-    "concurrency_limit": 1,
-    "concurrency_id": "uploads",
-}  # decoding can take a gigabyte
+_ONE_AT_A_TIME: dict[str, Any] = PRIVATE_EVENT | {"concurrency_limit": 1, "concurrency_id": "uploads"}
+"""Decoding an upload can take a gigabyte, so only one is read at a time."""
 _WITH_SITUATION = "(files) => [files, JSON.stringify(window.npn.situation())]"
-
-
-def receive(
-    files: list[Path], situation: dict[str, Any], visitor: Visitor, policy: Policy, role: str | None = None
-) -> Outcome:
-    """`situation` has the page's `task`, whether it has a `measured` file, and the keys of the files `held`."""
-    held = situation.get("held")
-    release(visitor, but=held if isinstance(held, list) else ())
-    if role == "run" or any(map(is_saved_run, files)):
-        if len(files) > 1:
-            raise InputError("Drop a saved run on its own, and any other files after it.")
-        return open_run(files[0], visitor, policy)
-    arrived = {key: visitor.files[key] for key in hold_all(visitor, files, policy.upload_bytes)}
-    return {"offers": offers(arrived, task_named(situation.get("task", "mri")), bool(situation.get("measured")), role)}
 
 
 def _answer(act: Callable[[], Outcome]) -> Outcome:
@@ -60,17 +41,17 @@ def _connect(upload: Callable[..., Any], box: Any, service: Service, form: gr.HT
 
 
 def build_box(service: Service, form: gr.HTML) -> None:
-    """The box takes any files, and empties itself for the next."""
+    """Add the box that takes any files, and empties itself for the next upload."""
     box = gr.File(
         label="Your own file", show_label=False, file_count="multiple", elem_id="own-image", elem_classes="dropzone"
     )
     _connect(box.upload, box, service, form).then(None, None, box, js="() => null", api_visibility="private")
 
-    def read_again(event: gr.EventData, request: gr.Request) -> Outcome:
-        """With another array, or other axes, a file has other slices, and may be another kind of thing."""
+    def read_again(event: Payload, request: gr.Request) -> Outcome:
+        """Describe a file again with another array or other axes, which can change its slices and its kind."""
 
         def act() -> Outcome:
-            asked = event._data if isinstance(event._data, dict) else {}
+            asked = event.fields
             key, array, axes = (str(asked.get(name) or "") for name in ("id", "array", "axes"))
             file = own_file(service.visitor(request), key)
             about = with_axes(file, array or None, axes or None, task_named(asked.get("task")))
@@ -81,9 +62,11 @@ def build_box(service: Service, form: gr.HTML) -> None:
     form.select(read_again, None, form, **_ONE_AT_A_TIME)
 
 
-def build_others(service: Service, form: gr.HTML) -> None:
+def build_buttons(service: Service, form: gr.HTML) -> None:
+    """Add one upload button for each role that a file can have."""
+
     def button(label: str, elem_id: str, role: str, line: str, only_for: str = "") -> None:
-        """`only_for` names the kinds of measurement beside which it shows."""
+        """Add a button. With `only_for`, it shows only while a measurement of one of those kinds is loaded."""
         classes = ["own-file", *(["beside", *only_for.split()] if only_for else [])]
         with gr.Column(min_width=0, elem_classes=classes):
             upload = gr.UploadButton(label, size="sm", file_count="multiple", elem_id=elem_id)

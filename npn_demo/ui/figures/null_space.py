@@ -1,4 +1,4 @@
-"""What the browser needs to add something from the null space to an image, and to show that y stays still."""
+"""The null-space view, in which the visitor changes the image and sees that y does not change."""
 
 import base64
 import math
@@ -16,8 +16,9 @@ from ...problems.problem import Problem
 from .encoding import image_url, short
 
 MOST_PIXELS = 640**2
+"""Chosen by hand, so that the browser can redraw the image while the slider moves."""
 PLAIN_CHANGE = 0.1
-"""An invisible part that is fainter than this, as a root mean square, is amplified to it."""
+"""An invisible part that is fainter than this, as a root mean square, is amplified to it. Chosen by hand."""
 
 
 def kept_pixels(H: Operator) -> Tensor | None:
@@ -67,8 +68,8 @@ def _in_browser(problem: Problem, space: str) -> dict[str, Any] | None:
 
 
 @torch.no_grad()
-def touch_figures(problem: Problem, other: str) -> dict[str, Any]:
-    """An `operator` for the browser where there can be one. Else the `ends` of the slider, which it blends."""
+def null_space_figures(problem: Problem, other: str) -> dict[str, Any]:
+    """The image with an `operator` that the browser can apply; or else the `ends` of the slider, which it blends."""
     H, task = problem.H, problem.task
     if math.prod(H.shape) > MOST_PIXELS:
         raise InputError("This image is too large to change live. Crop it, or choose a sample.")

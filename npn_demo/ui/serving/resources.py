@@ -1,4 +1,4 @@
-"""What the machine can spare: cores that other programs leave free, and memory."""
+"""Watches the cores that other programs leave free, and the memory that this process uses."""
 
 import math
 import os
@@ -12,20 +12,21 @@ import torch
 from ...core.device import release_freed_memory
 from ...core.halves import use_halves
 from ...core.limits import MEGABYTE
+from .cache import CACHE
 
-_WINDOW_SECONDS, _CALM_WINDOWS = 0.25, 6
-_TOLERATED = 0.25
-"""The share of a core that others may go on using before it is given up."""
-_BURST, _LASTING_SECONDS = 0.6, 1.0
-"""For less than so long they may use this share. A core that is given up stays so for a calm, which costs more."""
+# These are chosen by hand. `python -m benchmarks.load` measures their effect.
+_WINDOW_SECONDS, _CALM_WINDOWS = 0.25, 6  # a core is taken back after so many windows in which it was free
+_TOLERATED, _LASTING_SECONDS = 0.25, 1.0  # a core is given up when others use this share of it for so long,
+_BURST = 0.6  # or this share within one window
+_MEMORY_BYTES, _GROWTH_BYTES = 2100 * MEGABYTE, 1000 * MEGABYTE  # memory is short above this size and this growth
+_TRIM_SECONDS = 2.0
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
-_MEMORY_BYTES, _GROWTH_BYTES, _TRIM_SECONDS = 2100 * MEGABYTE, 1000 * MEGABYTE, 2.0
 
 _Usage = tuple[float, float, float, int]
 
 
 def _quota() -> float:
-    """The cores' worth of time that a container allows. PyTorch counts the host's cores instead."""
+    """The container's CPU quota, in cores. PyTorch ignores it, and counts the host's cores."""
     try:
         allowed, period = _QUOTA.read_text().split()
         return int(allowed) / int(period)
@@ -34,7 +35,7 @@ def _quota() -> float:
 
 
 def _usage() -> _Usage:
-    """Now, the seconds that our cores have been busy, the seconds of that which were ours, and how many they are."""
+    """The time, the busy seconds of the cores that this process may use, its own share of those, and their count."""
     cores = psutil.cpu_times(percpu=True)
     if hasattr(os, "sched_getaffinity"):
         cores = [cores[index] for index in os.sched_getaffinity(0) if index < len(cores)] or cores
@@ -51,8 +52,8 @@ class Cores:
     """Gives PyTorch one thread for each core that is free.
 
     Each operation waits for its slowest thread, so sharing a core with another program costs more than giving it up.
-    Once half are given up, batches run in two halves, which can use what the others leave of theirs.
-    `NPN_THREADS` fixes the count instead.
+    Once half of the cores are given up, each batch is split over two threads, which can use the idle time of the shared
+    cores. `NPN_THREADS` fixes the count instead.
     """
 
     def __init__(self) -> None:
@@ -60,17 +61,17 @@ class Cores:
         self._most = max(1, round(min(self._threads, _quota())))
         fixed = os.environ.get("NPN_THREADS", "")
         self._fixed = int(fixed) if fixed.isdecimal() else 0
-        self._looks = deque([_usage()], maxlen=round(_LASTING_SECONDS / _WINDOW_SECONDS) + 1)
+        self._samples = deque([_usage()], maxlen=round(_LASTING_SECONDS / _WINDOW_SECONDS) + 1)
         self._free: deque[int] = deque(maxlen=_CALM_WINDOWS)
         self.are_short = False
 
-    def share(self) -> None:
-        """The count falls at once, and rises only after a calm: each change makes PyTorch choose its kernels again."""
-        if time.monotonic() - self._looks[-1][0] >= _WINDOW_SECONDS:
-            last, now = self._looks[-1], _usage()
-            before = next((look for look in reversed(self._looks) if now[0] - look[0] >= _LASTING_SECONDS), None)
-            taken = max(_others(last, now) - _BURST, _others(before or self._looks[0], now) - _TOLERATED)
-            self._looks.append(now)
+    def adjust(self) -> None:
+        """Set the thread count. It falls at once but rises slowly, as each change makes PyTorch choose new kernels."""
+        if time.monotonic() - self._samples[-1][0] >= _WINDOW_SECONDS:
+            last, now = self._samples[-1], _usage()
+            before = next((old for old in reversed(self._samples) if now[0] - old[0] >= _LASTING_SECONDS), None)
+            taken = max(_others(last, now) - _BURST, _others(before or self._samples[0], now) - _TOLERATED)
+            self._samples.append(now)
             self._free.append(math.floor(now[3] - taken))
         if (threads := self._fixed or max(1, min([self._most, *self._free]))) != torch.get_num_threads():
             torch.set_num_threads(threads)
@@ -78,6 +79,7 @@ class Cores:
         self.are_short = threads == 1
 
     def restore(self) -> None:
+        """Return to the thread count that PyTorch began with."""
         self._free.clear()
         torch.set_num_threads(self._threads)
 
@@ -91,8 +93,10 @@ class Memory:
         self._trimmed = -math.inf
         self.is_short = False
 
-    def look(self) -> None:
+    def check(self) -> None:
+        """Update `is_short`. While memory is short, halve the cache and return freed memory to the system."""
         if self.is_short and time.monotonic() - self._trimmed > _TRIM_SECONDS:
             self._trimmed = time.monotonic()
+            CACHE.shrink(CACHE.capacity // 2)
             release_freed_memory()
         self.is_short = self._process.memory_info().rss > self._limit

@@ -1,4 +1,4 @@
-"""What the browser is told of dropped files: the roles that each can have, and what it would be in each."""
+"""Describes uploaded files to the browser: the roles that each can have, and its contents in each role."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from ...io.read import load_array, read_image
 from ...modalities import kind_name
 from ...problems.source import Contents, Source, inspect_file, task_for
 from ...tasks import MRI, TASKS, Deblur, Inpainting, Task, arrays
-from ..figures.encoding import image_url
+from ..figures import image_url
 from .roles import MAIN, Company, Look, look_at, looks_auxiliary, roles_of
 
 Outcome = dict[str, Any]
@@ -20,7 +20,7 @@ _MOST_ARRAYS = 40
 
 
 def contents_of(file: Path, array: str | None = None, axes: str | None = None) -> Outcome:
-    """A scan that cannot be read as it stands is still offered, as a control may hold the way out: its axes, say."""
+    """Describe an image or a scan. An unreadable scan is still offered, since stating its axes may fix it."""
     try:
         contents = inspect_file(file, array, axes=axes)
     except InputError:
@@ -45,7 +45,7 @@ def contents_of(file: Path, array: str | None = None, axes: str | None = None) -
 
 
 def with_axes(file: Path, array: str | None, axes: str | None, task: type[Task]) -> Outcome:
-    """A bare array does not say which task it is for, so the names of its axes are read as those of `task`."""
+    """Describe a file with stated axes. A bare array names no task, so its axes are read as those of `task`."""
     if not axes or task_for(file):
         return contents_of(file, array, axes)
     about = contents_of(file, array)
@@ -55,7 +55,7 @@ def with_axes(file: Path, array: str | None, axes: str | None, task: type[Task])
 
 
 def own_array(file: Path, task: type[Task]) -> Outcome:
-    """The y of a visitor's own H has whatever shape that gives, so only its run can judge it."""
+    """Describe a file as the y of a user's own task. It may have any shape, so only the run can check it."""
     about = {"task": task.model_fields["name"].default, "kind": kind_name(task), "slices": 1}
     if format_of(file) == "picture":
         return contents_of(file) | about
@@ -80,7 +80,7 @@ def _kernel(file: Path) -> Outcome:
 
 
 def _readable(file: Path) -> Outcome:
-    """A picture is left for its run to decode, which knows how large it may be."""
+    """Check that a file of arrays opens. A picture is decoded later by its run, which knows the size limit."""
     if format_of(file) != "picture":
         with open_arrays(file):
             pass
@@ -88,7 +88,7 @@ def _readable(file: Path) -> Outcome:
 
 
 def _reading(role: str, file: Path, task: type[Task]) -> Outcome:
-    """A mask's `settings` serve a simulation. Beside a measurement, it stays a file."""
+    """The file's contents in `role`, or an `error`. A mask or a kernel also becomes `settings` for a simulation."""
     readers: dict[str, Callable[[Path], Outcome]] = {
         "image": contents_of,
         "measurement": contents_of,
@@ -105,7 +105,7 @@ def _reading(role: str, file: Path, task: type[Task]) -> Outcome:
 
 
 def _offer(key: str, file: Path, roles: Sequence[str], sure: bool, task: type[Task]) -> Outcome:
-    """The file in each of the `roles` in which it can be read."""
+    """Describe the file in each of the `roles` in which it can be read."""
     if not roles:
         raise InputError(
             f"{file.name!r} is a list of numbers. As angles it goes with a sinogram, and as a mask with k-space: "
@@ -133,7 +133,7 @@ def _main_of(looks: Sequence[Look], files: Sequence[Path]) -> int | None:
 
 
 def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str | None = None) -> list[Outcome]:
-    """For files by key, dropped while the controls have this task, and a measurement or not. `role` is a button's."""
+    """An offer for each file, given the page's task and whether it has a measurement. A button fixes the `role`."""
     keys, paths, takes = list(files), list(files.values()), kind_name(task)
     if role and len(files) == 1:
         return [_offer(keys[0], paths[0], ["array" if role in MAIN and takes == "array" else role], True, task)]
@@ -156,7 +156,7 @@ def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str |
 
 
 def _kind_of(main: Look, others: Sequence[Look], takes: str | None) -> str | None:
-    """A bare table or picture is a sinogram if it comes with what only a sinogram has."""
+    """The main file's kind of measurement. A table or a picture with angles or flat fields is a sinogram."""
     if main.task is not None:
         return kind_name(TASKS[main.task])
     for other in others:

@@ -1,6 +1,9 @@
-"""What the browser asks for, checked. It names files by the keys that it was given, and gets its own visitor's."""
+"""Checks what the browser sends, in a request or a link, and turns it into an experiment and a source.
 
-from collections.abc import Mapping
+The browser never sends a path. It names a file by the key that it was given, which works only for its own visitor.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -15,20 +18,20 @@ from ..solve.planting import MOST_DETAILS, Detail
 from ..solvers import SOLVERS
 from ..tasks import TASKS
 from .schema import choices_of
-from .serving.visitors import Visitor
+from .serving import Steps, Visitor, Work
 
 OPENING = {"task": "ct"}
 """What the bare address shows. A link that names no task means MRI."""
-_PLACES = ("controls", "tab", "tour", "show")
+_NAVIGATION = ("controls", "tab", "tour", "show")
 _ADDED_BY_OTHERS = ("view", "embed", "logs", "fbclid", "gclid")
-_STATED = ("array", "undersample", "axis", "geometry", "axes")
-BESIDE_A_MEASUREMENT = ("companion", "coil_maps", "flat", "dark")
+_SCAN_OPTIONS = ("array", "undersample", "axis", "geometry", "axes")
+_COMPANION_FILES = ("companion", "coil_maps", "flat", "dark")
 
 
-def own_file(visitor: Visitor, kind: str) -> Path:
-    if kind not in visitor.files:
+def own_file(visitor: Visitor, key: str) -> Path:
+    if key not in visitor.files:
         raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
-    return visitor.files[kind]
+    return visitor.files[key]
 
 
 def sample_source(name: Any, others: Mapping[str, Path]) -> Source:
@@ -38,7 +41,8 @@ def sample_source(name: Any, others: Mapping[str, Path]) -> Source:
     return Source(image=others[name]) if name in others else Source(sample=name)
 
 
-def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Source]:
+def read_request(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Source]:
+    """The experiment and the source that a panel's request describes. `static/state.js` writes it."""
     settings = asked.get("settings")
     experiment = from_flat(settings if isinstance(settings, dict) else {})
     image = asked.get("image") or default_sample(experiment.task)
@@ -46,18 +50,18 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
     keys = asked["files"] if isinstance(asked.get("files"), dict) else {}
 
     def own(role: str) -> Path:
-        return own_file(visitor, str(keys.get(role, role)))
+        return own_file(visitor, str(keys.get(role)))
 
-    weights = (own("g"),) if asked.get("own_g") else (own("weights"),) if "weights" in keys else ()
+    weights = (own_file(visitor, "g"),) if asked.get("own_g") else (own("weights"),) if "weights" in keys else ()
     shared: dict[str, Any] = {"crop": asked.get("crop"), "weights": weights}
     if image == "upload":
         return experiment, Source(
             image=own("image"), slice_number=asked.get("slice"), array=asked.get("array"), **shared
         )
     if image == "measurement":
-        beside: dict[str, Any] = {kind: own(kind) for kind in BESIDE_A_MEASUREMENT if kind in keys}
+        beside: dict[str, Any] = {kind: own(kind) for kind in _COMPANION_FILES if kind in keys}
         stated = asked.get("scan")
-        scan = {name: stated[name] for name in _STATED if name in stated} if isinstance(stated, dict) else {}
+        scan = {name: stated[name] for name in _SCAN_OPTIONS if name in stated} if isinstance(stated, dict) else {}
         return experiment, Source(
             measurement=own("measurement"), slice_number=asked.get("slice"), **beside, **scan, **shared
         )
@@ -65,13 +69,14 @@ def read_ask(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Sourc
 
 
 def read_details(given: Any) -> tuple[Detail, ...]:
+    """The details to plant, from a list of their fields."""
     if not isinstance(given, list) or not 0 < len(given) <= MOST_DETAILS or any(type(d) is not dict for d in given):
         raise InputError(f"Plant from 1 to {MOST_DETAILS} details.")
     return tuple(Detail(**each) for each in given)
 
 
 def _linked_details(text: str) -> list[dict[str, Any]]:
-    """From `kind_angle_contrast_x_y_x_y…`, with `*` between the details."""
+    """Parse a link's details. Each is `kind_angle_contrast_x_y_x_y…`, with `*` between them."""
 
     def named(kind: str, *numbers: str) -> dict[str, Any]:
         if len(numbers) < 4 or len(numbers) % 2:
@@ -88,13 +93,18 @@ def _linked_details(text: str) -> list[dict[str, Any]]:
 
 
 def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
-    """The names of the published networks that it uses."""
+    """The names of the published networks that the experiment uses."""
     denoiser = experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
     return tuple(name for name in (denoiser, experiment.predictor) if isinstance(name, str) and name in PUBLISHED)
 
 
+def work_for(function: Callable[..., Steps], experiment: Experiment, *more: Hashable, **options: Any) -> Work:
+    """The work of `function(experiment, *more)`, after any downloads that the experiment needs."""
+    return Work(function, (experiment, *more), needed_downloads(experiment), **options)
+
+
 def _with_choices(values: dict[str, str]) -> dict[str, Any]:
-    """A link holds only text, where a task's choices may be numbers, or True and False."""
+    """Convert a link's text to the task's choices, which may be numbers, or True and False."""
 
     def typed(name: str, text: str) -> Any:
         task = TASKS.get(values.get("task", ""))
@@ -111,7 +121,7 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
     ours = {name: text for name, text in pairs if name not in _ADDED_BY_OTHERS and not name.startswith(("__", "utm_"))}
     if not ours:
         return {"settings": OPENING}
-    values = {name: text for name, text in ours.items() if name not in _PLACES}
+    values = {name: text for name, text in ours.items() if name not in _NAVIGATION}
     try:
         image, crop = values.pop("image", None), values.pop("crop", None)
         planted = {"details": _linked_details(values.pop("plant"))} if "plant" in values else {}
@@ -129,5 +139,6 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
 
 
 def ticked(asked: dict[str, Any]) -> tuple[str, ...]:
+    """The names of a panel's ticked boxes, without repeats."""
     names = asked.get("ticked")
     return tuple(dict.fromkeys(map(str, names[:64]))) if isinstance(names, list) else ()

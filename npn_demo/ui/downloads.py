@@ -1,0 +1,150 @@
+"""Makes the page's downloads: a run in several formats, a restored volume, and a real photo at its own bit depth.
+
+The bytes go straight to the browser, and no file stays on the server.
+"""
+
+import base64
+import contextlib
+import io
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import Image
+
+from ..core.errors import InputError
+from ..problems.experiment import Experiment
+from ..problems.source import Source
+from ..restore.output import Output
+from ..restore.scan import Scan
+from ..restore.slices import Slice
+from ..restore.summary import summarise
+from ..storage import animation
+from ..storage.photos import PhotoFormat, png_of
+from ..storage.pictures import encode, to_picture
+from ..storage.run_files import run_files, zipped
+from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within
+from .gradio_internals import styles
+from .lessons import load_glossary
+from .serving import Snapshot, Steps, on_gpu, temporary_folder
+from .widget import fill_template, import_map, plotly_script, script_json, script_url
+
+KINDS = {"png": "image/png", "zip": "application/zip", "gif": "image/gif", "html": "text/html"}
+MOST_VOXELS = 2**24
+"""A volume is held in memory, and goes to the browser in one piece of up to 67 MB."""
+
+
+def as_download(name: str, media_type: str, data: bytes) -> Snapshot:
+    return {"name": name, "type": media_type, "base64": base64.b64encode(data).decode()}
+
+
+def standalone_page(snapshot: Snapshot, extras: dict[str, Snapshot]) -> bytes:
+    """One HTML file with the viewer, Plotly and the run inside."""
+    return fill_template(
+        "standalone.html",
+        STYLE=styles(),
+        PLOTLY=script_url(plotly_script().read_text(encoding="utf-8")),
+        MODULES=import_map("viewer.js"),
+        RUN=script_json({"run": snapshot, "extras": extras, "glossary": load_glossary()}),
+    ).encode()
+
+
+def _animation_frames(run: Snapshot) -> Iterator[Image.Image]:
+    """Draw the animation's frames from the pictures that the scrubber shows."""
+
+    def opened(url: str) -> Image.Image:
+        return Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+
+    images = run["setup"]["images"]
+    truth = [("Truth", opened(images["truth"]), None)] if "truth" in images else []
+    for frame in run["frames"]:
+        scores = {side: curves["psnr"][frame["iteration"] - 1] for side, curves in run["curves"].items() if truth}
+        names = {"baseline": "Baseline", "npn": "NPN"}
+        sides = [(name, opened(frame[side]), scores.get(side)) for side, name in names.items()]
+        yield animation.draw(frame["iteration"], [*truth, *sides])
+
+
+@on_gpu()
+def export_steps(experiment: Experiment, source: Source, kind: str, iteration: int | None) -> Steps:
+    """Yield the run as a download of this `kind`: finished, or as it was when stopped at `iteration`."""
+    state = yield from run_at(experiment, source, iteration)
+    name, run = f"npn-{experiment.task.name}", state.snapshot
+    if kind == "png":
+        name, data = f"{Path(input_name(experiment, source)).stem}-npn", encode(to_picture(state.result.npn.image))
+    elif kind == "zip":
+        data = zipped(run_files(experiment, source, state.result))
+    elif kind == "gif":
+        sheets = []
+        for sheet in _animation_frames(run):
+            sheets.append(sheet)
+            yield None
+        data = animation.gif(sheets)
+    else:
+        for conclusion in conclusions(state.result):
+            run = run | conclusion
+            yield None
+        extras = {}
+        with contextlib.suppress(InputError):  # the image may be too large for the null-space view
+            extras["touch"] = yield from EXTRAS["touch"](experiment, source)
+        data = standalone_page(run | {"verdict": state.result.verdict}, extras)
+    yield as_download(f"{name}.{kind}", KINDS[kind], data)
+
+
+def _preview(done: Slice) -> dict[str, Any]:
+    """A slice's preview, divided by its own `level`. The browser undoes that, to show all slices on one scale."""
+    if done.image is None or not (level := float(np.quantile(done.image, 0.999))) > 0:
+        return {"url": None, "level": 0}
+    picture = within(torch.from_numpy(done.image / level), PREVIEW_SIDE).clamp(0, 1)
+    return {"url": image_url(picture, exact=False), "level": level}
+
+
+def volume_steps(experiment: Experiment, source: Source, most_seconds: float) -> Steps:
+    """Restore all slices of a scan. Yield their previews as they come, and then the volume as NIfTI."""
+    scan = Scan(experiment, source.replace(slice_number=None))
+    assert source.measurement is not None
+    shown: dict[str, Any] = {"total": scan.count, "slices": []}
+    yield shown
+    plan = yield from scan.plan()
+    done: list[Slice] = []
+    began = time.monotonic()
+    for batch in scan.batches(scan.numbers):
+        done += (new := (yield from scan.restore(plan, batch)))
+        if scan.count * max(0 if each.image is None else each.image.size for each in new) > MOST_VOXELS:
+            raise InputError(
+                f"The volume would have over {MOST_VOXELS // 10**6} million voxels, which is the page's limit. "
+                "Use `npn-demo restore`, which has none."
+            )
+        left = (time.monotonic() - began) * (scan.count - len(done)) / len(done)
+        if left > most_seconds:
+            raise InputError(
+                f"This would take about {left:,.0f} seconds, over this shared server's limit of {most_seconds:g}. "
+                "Use `npn-demo restore` on your own machine."
+            )
+        yield (shown := shown | {"slices": [*shown["slices"], *map(_preview, new)], "seconds_left": left})
+    summary = summarise(plan, scan.numbers, done)
+    with temporary_folder() as folder:
+        Output(file := Path(folder, "volume.nii.gz"), scan).write(plan, summary, lambda: done)
+        download = as_download(f"{source.measurement.stem}-restored.nii.gz", "application/gzip", file.read_bytes())
+    facts = {"size": summary.shape[:1:-1], "spacing": summary.layout.spacing, "units": plan.units}
+    yield shown | facts | {"notes": summary.notes, "warnings": summary.warnings, "file": download}
+
+
+@on_gpu()
+def photo_steps(experiment: Experiment, source: Source) -> Steps:
+    """Yield a real photo, restored at its own size and bit depth. For a file of several frames, the run's image."""
+    if (scan := Scan(experiment, source)).count > 1 and source.slice_number is None:
+        yield from export_steps(experiment, source, "png", None)
+        return
+    assert source.measurement is not None
+    plan = yield from scan.plan()
+    (done,) = yield from scan.restore(plan, scan.numbers)
+    summarise(plan, scan.numbers, [done])  # raises its failure
+    assert done.image is not None and plan.photo is not None
+    image, photo = done.image, plan.photo
+    if photo.white is None:
+        black, white = source.measured(experiment.task).levels
+        image, photo = (image - black) / (white - black), PhotoFormat(white=2**16 - 1)
+    yield as_download(f"{source.measurement.stem}-npn.png", "image/png", png_of(photo, image))

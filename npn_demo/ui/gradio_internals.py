@@ -1,0 +1,64 @@
+"""Everything that depends on parts of Gradio that it does not document. Check this file when Gradio is upgraded.
+
+It owns two static files: `patches/stream.js`, which replaces `fetch`, and `styles/gradio.css`, which names Gradio's
+own classes.
+"""
+
+import os
+import re
+from typing import Any
+
+import gradio as gr
+from gradio import utils
+
+from .widget import STATIC
+
+
+class Payload(gr.EventData):
+    """What a widget passed to `trigger`. Gradio builds it for a handler's argument that has this type."""
+
+    def __init__(self, target: Any, value: Any) -> None:
+        super().__init__(target, value)
+        self.value = value
+        self.fields: dict[str, Any] = value if isinstance(value, dict) else {}
+
+
+def _holds_address(value: Any) -> bool:
+    if isinstance(value, dict):
+        return str(value.get("path")).startswith(("http://", "https://")) or _holds_address(list(value.values()))
+    return isinstance(value, list) and any(map(_holds_address, value))
+
+
+class UploadsOnlyBlocks(gr.Blocks):
+    """Blocks that refuse a URL in place of an uploaded file. Gradio would download it, with no limit on its size."""
+
+    async def preprocess_data(self, block_fn: Any, inputs: list[Any], *others: Any, **options: Any) -> Any:
+        if _holds_address(inputs):
+            raise gr.Error("This server does not fetch files from an address. Upload the file.", print_exception=False)
+        return await super().preprocess_data(block_fn, inputs, *others, **options)
+
+
+def will_share() -> bool:
+    """Whether Gradio opens a public link unless told not to, as it does in Colab, Kaggle and SageMaker."""
+    return utils.colab_check() or utils.is_hosted_notebook() or os.environ.get("GRADIO_SHARE", "").lower() == "true"
+
+
+def _with_higher_specificity(rule: re.Match[str]) -> str:
+    selectors = re.findall(r"(?:[^,(]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+", rule[1])
+    return ", ".join(f"html:not(#_) {selector.strip()}" for selector in selectors) + " {"
+
+
+def styles() -> str:
+    """Every style sheet, the shared ones first, with each rule made more specific than Gradio's own.
+
+    Gradio's `css=` does that too, but it breaks selectors that start at `body` or hold a comma.
+    """
+    sheets = sorted(STATIC.rglob("*.css"), key=lambda file: (file.name != "base.css", file.parent != STATIC, file))
+    text = "".join(sheet.read_text(encoding="utf-8") for sheet in sheets)
+    return re.sub(r"^ *([^@\s/][^{}\n]*) \{", _with_higher_specificity, text, flags=re.MULTILINE)
+
+
+def head() -> str:
+    """The styles and the patch of `fetch`, for the page's head."""
+    patch = (STATIC / "patches/stream.js").read_text(encoding="utf-8")
+    return f'<style>{styles()}</style><script type="module">{patch}</script>'

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from npn_demo.ui.glossary import as_markdown
+from npn_demo.ui.lessons import glossary_markdown
 
 if __name__ == "__main__":
-    (Path(__file__).parent.parent / "docs/glossary.md").write_text(as_markdown(), encoding="utf-8")
+    (Path(__file__).parent.parent / "docs/glossary.md").write_text(glossary_markdown(), encoding="utf-8")

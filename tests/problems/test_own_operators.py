@@ -17,7 +17,7 @@ from npn_demo.checkpoints import published
 from npn_demo.core.metrics import psnr
 from npn_demo.io.fit import resize
 from npn_demo.tasks import TASKS
-from npn_demo.ui.asking import read_link
+from npn_demo.ui import read_link
 
 SIDE = 32
 KEPT = torch.rand(1, 1, SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < 0.5

@@ -19,8 +19,8 @@ from npn_demo.cli import app
 from npn_demo.core.files import sha256
 from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
+from npn_demo.ui import read_link
 from npn_demo.ui.api import _answer
-from npn_demo.ui.asking import read_link
 from npn_demo.ui.figures.run import run_steps
 
 HERE = Path(__file__).parent

@@ -9,7 +9,7 @@ import npn_demo as npn
 from npn_demo.solve import planting
 from npn_demo.solve.engine import finish
 from npn_demo.solve.planting import Detail
-from npn_demo.ui.asking import read_details
+from npn_demo.ui import read_details
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from npn_demo.studies.toy.networks import train
 from npn_demo.studies.toy.paths import solver_paths
 from npn_demo.studies.toy.world import World
-from npn_demo.ui.figures.toy import verdict
+from npn_demo.ui.tabs.geometry import verdict
 
 
 @given(st.floats(0, 90), st.floats(0, 360))

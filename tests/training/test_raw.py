@@ -11,9 +11,7 @@ import npn_demo as npn
 from npn_demo.tasks import ring_of_coils
 from npn_demo.training.phantoms import phantom
 from npn_demo.training.raw.reading import from_raw_files
-from npn_demo.ui.serving.hosting import PUBLIC
-from npn_demo.ui.serving.service import Service
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.serving import PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.training_plan import Choices, plan
 from npn_demo.ui.tabs.trainings import Trainings
 

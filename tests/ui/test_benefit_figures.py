@@ -10,13 +10,10 @@ from support.spaces import StandInSpaces
 import npn_demo as npn
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import Cell
-from npn_demo.ui.asking import read_link
-from npn_demo.ui.figures.benefit import map_figure, summary
+from npn_demo.ui.inputs import read_link
 from npn_demo.ui.schema import schema
-from npn_demo.ui.serving.hosting import PRIVATE, PUBLIC
-from npn_demo.ui.serving.service import Service
-from npn_demo.ui.serving.visitors import Visitor
-from npn_demo.ui.tabs.benefit import plan_for_compare, plan_for_lessons
+from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
+from npn_demo.ui.tabs.benefit import map_figure, plan_for_compare, plan_for_lessons, summary
 
 QUICK = {"task": "mri", "size": 32, "iterations": 2}
 

@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.ui.serving.hosting import PRIVATE, PUBLIC
-from npn_demo.ui.serving.service import Service, Work
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor, Work
 
 
 def begun(*_):

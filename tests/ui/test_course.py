@@ -12,9 +12,9 @@ import npn_demo as npn
 from benchmarks.server import ROOT
 from npn_demo.cli import deploy
 from npn_demo.ui import Page
-from npn_demo.ui.asking import read_ask, read_link
-from npn_demo.ui.lessons.course import load_course
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.inputs import read_link, read_request
+from npn_demo.ui.lessons import load_course
+from npn_demo.ui.serving import Visitor
 
 EXAMPLE = ROOT / "docs/course"
 FIRST, SECOND, EXERCISES = "lessons/1-slots.md", "lessons/2-all-round.md", "exercises.toml"
@@ -87,7 +87,7 @@ def test_its_sample_is_offered_for_its_family_and_travels_as_a_file():
     course = load_course(EXAMPLE)
     assert (course.samples_for("ct"), course.samples_for("mri")) == (["slots"], [])
     opened = read_link("?task=ct&image=slots", course.samples)
-    assert read_ask(opened, Visitor(samples=course.samples))[1].image == EXAMPLE / "samples/ct/slots.png"
+    assert read_request(opened, Visitor(samples=course.samples))[1].image == EXAMPLE / "samples/ct/slots.png"
     assert "sample 'slots'" in read_link("?task=ct&image=slots")["warning"]
 
 

@@ -11,9 +11,8 @@ from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 
 import npn_demo as npn
 from npn_demo.storage.run_files import run_files, zipped
-from npn_demo.ui.asking import read_ask
-from npn_demo.ui.serving.hosting import PRIVATE
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.inputs import read_request
+from npn_demo.ui.serving import PRIVATE, Visitor
 from npn_demo.ui.tabs.uploads import receive
 
 
@@ -79,7 +78,7 @@ def test_a_refused_file_leaves_the_last_one_in_place_and_unused_ones_go(visitor,
     for file, cause in ((packed, "limit"), (half, "half of a BART pair"), (files / "list.csv", "with a sinogram")):
         with pytest.raises(npn.InputError, match=cause):
             receive([file], {"held": [offer["id"]]}, visitor, replace(PRIVATE, upload_bytes=10**6))
-    kept = read_ask({"image": "upload", "files": {"image": offer["id"]}}, visitor)[1].image
+    kept = read_request({"image": "upload", "files": {"image": offer["id"]}}, visitor)[1].image
     assert kept.read_bytes() == (files / "cat.png").read_bytes()
     receive([files / "scan.npy"], {"held": []}, visitor, PRIVATE)
     assert not kept.exists() and len(visitor.files) == 1

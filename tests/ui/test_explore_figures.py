@@ -13,14 +13,11 @@ from PIL import Image
 from support.dropped import coil_k_space
 
 import npn_demo as npn
-from npn_demo.ui import room
-from npn_demo.ui.asking import read_link
-from npn_demo.ui.exports import export_steps
-from npn_demo.ui.figures import run
-from npn_demo.ui.figures.encoding import within
-from npn_demo.ui.figures.extras import extra_steps
-from npn_demo.ui.figures.run import run_steps
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.downloads import export_steps
+from npn_demo.ui.figures import extra_steps, run, run_steps, within
+from npn_demo.ui.inputs import read_link
+from npn_demo.ui.serving import Visitor
+from npn_demo.ui.serving import hosting as room
 from npn_demo.ui.tabs import explore
 
 

@@ -11,13 +11,10 @@ import torch
 
 import npn_demo as npn
 from npn_demo.ui.api import _answer
-from npn_demo.ui.figures.run import run_steps
-from npn_demo.ui.serving import machine
-from npn_demo.ui.serving.feed import Feed
-from npn_demo.ui.serving.hosting import PRIVATE
-from npn_demo.ui.serving.scheduler import Scheduler
-from npn_demo.ui.serving.service import Service, Work
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.figures import run_steps
+from npn_demo.ui.serving import PRIVATE, Scheduler, Service, Visitor, Work
+from npn_demo.ui.serving import resources as machine
+from npn_demo.ui.serving.updates import Updates as Feed
 
 
 class Room:

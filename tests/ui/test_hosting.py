@@ -12,7 +12,7 @@ from support.proxy import proxied
 import npn_demo as npn
 from benchmarks.server import serving
 from npn_demo.ui import Page
-from npn_demo.ui.serving.service import Service
+from npn_demo.ui.serving import Service
 
 PREFIX = "/lab/npn"
 

@@ -23,12 +23,9 @@ from npn_demo.tasks import arrays
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer
 from npn_demo.training.presets import preset_recipe
-from npn_demo.ui.asking import OPENING, sample_source
-from npn_demo.ui.figures.toy import toy_steps
-from npn_demo.ui.glossary import as_markdown, load_glossary
-from npn_demo.ui.lessons import load_exercises, load_lessons
-from npn_demo.ui.lessons.course import load_course
-from npn_demo.ui.lessons.steps import READINGS
+from npn_demo.ui.inputs import OPENING, sample_source
+from npn_demo.ui.lessons import READINGS, glossary_markdown, load_course, load_exercises, load_glossary, load_lessons
+from npn_demo.ui.tabs.geometry import toy_steps
 from npn_demo.ui.widget import STATIC
 
 SHIPPED = ("mri", "deblur", "super-resolution", "inpainting", "ct", "single-pixel")
@@ -244,6 +241,8 @@ def test_training_falls_below_90_per_cent_in_a_few_dozen_steps(tmp_path):
 
 
 def test_the_manual_has_the_page_s_glossary_and_no_spelling_has_two_meanings():
-    assert (ROOT / "docs/glossary.md").read_text(encoding="utf-8") == as_markdown(), "Run python -m scripts.glossary"
+    assert (ROOT / "docs/glossary.md").read_text(encoding="utf-8") == glossary_markdown(), (
+        "Run python -m scripts.glossary"
+    )
     spellings = [spelling for term in load_glossary().values() for spelling in term["spellings"]]
     assert len(spellings) == len(set(spellings)) and {"NPN", "H", "S", "G", "γ", "CIZ"} <= set(spellings)

@@ -13,13 +13,11 @@ from hypothesis import strategies as st
 from support.weights import untrained
 
 import npn_demo as npn
-from npn_demo.ui.asking import read_ask, read_link
-from npn_demo.ui.serving import hosting
-from npn_demo.ui.serving.feed import Feeds, difference
-from npn_demo.ui.serving.scheduler import Scheduler
-from npn_demo.ui.serving.service import Service, Work
+from npn_demo.ui.inputs import read_link, read_request
+from npn_demo.ui.serving import Scheduler, Service, Visitor, Visitors, Work, hosting
 from npn_demo.ui.serving.shelves import Shelf
-from npn_demo.ui.serving.visitors import Visitor, Visitors
+from npn_demo.ui.serving.updates import UpdateRoute as Feeds
+from npn_demo.ui.serving.updates import difference
 from npn_demo.ui.tabs.training_plan import Choices, plan
 
 
@@ -138,12 +136,12 @@ def test_a_feed_sends_only_what_is_new_to_its_own_ticket_and_goes_with_its_visit
 
 def test_a_visitors_files_are_their_own_and_go_when_they_do():
     visitors = Visitors()
-    first = visitors.get("a").keep("image", npn.sample_path("cat"))
-    second = visitors.get("a").keep("image", npn.sample_path("coffee"))
-    assert read_ask({"image": "upload"}, visitors.get("a"))[1].image == second and not first.exists()
+    first = visitors.get("a").add_file("image", npn.sample_path("cat"))
+    second = visitors.get("a").add_file("image", npn.sample_path("coffee"))
+    assert read_request({"image": "upload"}, visitors.get("a"))[1].image == second and not first.exists()
     for asked in ({"image": "upload"}, {"image": str(second)}, {"own_g": True}):
         with pytest.raises(npn.InputError):
-            read_ask(asked, visitors.get("b"))
+            read_request(asked, visitors.get("b"))
     visitors.drop("a")
     assert not second.parent.parent.exists()
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.ui.figures.compare import compare_steps
-from npn_demo.ui.figures.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
+from npn_demo.ui.tabs.compare import compare_steps
+from npn_demo.ui.tabs.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
 
 SMALL = {"size": 32, "iterations": 3}
 

@@ -15,10 +15,7 @@ import npn_demo as npn
 from npn_demo.core.metrics import psnr
 from npn_demo.tasks import TASKS
 from npn_demo.training.pool import Pool
-from npn_demo.ui.serving import shelves
-from npn_demo.ui.serving.hosting import PRIVATE, PUBLIC
-from npn_demo.ui.serving.service import Service
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor, shelves
 from npn_demo.ui.tabs import own_g, training_plan
 from npn_demo.ui.tabs.checkpoints import Checkpoints
 from npn_demo.ui.tabs.trainings import Trainings
@@ -55,7 +52,7 @@ def train(trainings, visitor, choices=CHOICES, resume=False):
 
 def test_a_training_ends_with_the_users_g_beside_the_shipped_one():
     last = train(Trainings(Service(PRIVATE)), visitor := Visitor())
-    assert last["state"] == "done" and not visitor.turns
+    assert last["state"] == "done" and not visitor.subscriptions
     assert last["title"] == last["own"]["title"] == "MRI (radial, acceleration 8, size 32) on built-in images"
     versus = last["versus"]
     assert versus["images"].keys() == {"truth", "own", "shipped"} and "Train for longer" in versus["verdict"]

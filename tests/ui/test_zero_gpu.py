@@ -8,10 +8,8 @@ from support.spaces import StandInSpaces
 
 import npn_demo as npn
 from npn_demo.training.presets import preset_recipe
-from npn_demo.ui.figures.run import run_steps
-from npn_demo.ui.serving.hosting import PUBLIC, on_gpu
-from npn_demo.ui.serving.service import Service, Work
-from npn_demo.ui.serving.visitors import Visitor
+from npn_demo.ui.figures import run_steps
+from npn_demo.ui.serving import PUBLIC, Service, Visitor, Work, on_gpu
 
 QUICK, LONG = npn.Experiment(npn.MRI()), npn.Experiment(npn.MRI(), solver="dip", iterations=1000)
 

@@ -17,6 +17,7 @@ from ...core.limits import MEGABYTE
 from ...core.metrics import psnr
 from ...io.samples import default_sample
 from ...nullspace import DESIGNS
+from ...operators import missing_share, unseen_directions
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -32,7 +33,7 @@ from ...solvers import SOLVERS
 from ...storage.animation import key_iterations
 from ...storage.code import as_python
 from ...storage.pictures import measurement_picture
-from ...tasks import arrays
+from ...tasks import arrays, editable_mask
 from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key, on_gpu
 from .encoding import MAGNITUDE, PREVIEW_SIDE, Throttle, image_url, short, shorts, signed_url, within
 from .null_space import kept_pixels
@@ -192,7 +193,7 @@ class RunFigures:
     def _setup(self, experiment: Experiment, source: Source) -> dict[str, Any]:
         result, problem, H = self.result, self.result.problem, self.result.problem.H
         task, pixels = problem.task, math.prod(H.shape)
-        drawn = None if source.measurement else task.editable_mask(H)
+        drawn = None if source.measurement else editable_mask(task, H)
         return {
             "title": f"{problem.task.title}: {problem.description}",
             "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[result.method.solver].title}",
@@ -213,8 +214,8 @@ class RunFigures:
             "m_ratio": short(H.rows / pixels),
             "p_ratio": short(problem.S.rows / pixels),
             "room": short(H.room / pixels),
-            "missing": short(H.missing_share),
-            "unseen": H.unseen_directions,
+            "missing": short(missing_share(H)),
+            "unseen": unseen_directions(H),
             "noise": short(problem.noise),
             "settings": {"baseline": {}, "npn": {}},
             "automatic": choice.is_automatic(problem, result.method),

@@ -10,10 +10,9 @@ from ...nullspace import leakage
 from ...training import held_out
 from ...training.loop import Trainer, Validation
 from ...training.pool import Pool
-from ..serving.hosting import on_gpu
-from ..serving.scheduler import Closing, Steps
+from ..serving import Closing, Steps, on_gpu
 from ..serving.shelves import Shelf, lasting_folder, origin_of
-from .encoding import Pace, image_url, row_urls, short, signed_url
+from .encoding import Throttle, image_url, row_urls, short, signed_url
 
 _CURVE_POINTS = 400
 
@@ -69,7 +68,7 @@ def _curves(trainer: Trainer) -> Steps:
     checks: list[list[float | None]] = []
     recent: list[float] = []
     example: dict[str, Any] = {}
-    pace, stride = Pace(0.25), 4
+    throttle, stride = Throttle(0.25), 4
     for progress in trainer:
         recent.append(progress.loss)
         if len(recent) >= stride:
@@ -80,4 +79,4 @@ def _curves(trainer: Trainer) -> Steps:
             checks = [*checks, [progress.step, short(checked.loss), short(checked.relative_error)]]
             example = _example(trainer, checked)
         shown = {"step": progress.step, "done": progress.done, "seconds_left": progress.seconds_left}
-        yield {**shown, "losses": losses, "checks": checks, "example": example} if pace() or checked else None
+        yield {**shown, "losses": losses, "checks": checks, "example": example} if throttle() or checked else None

@@ -125,7 +125,7 @@ def _from_zip(archive: zipfile.ZipFile, folder: Path, title: str, visitor: Visit
         files["weights"] = {"id": _store(visitor, file, name := f"{title}-g.safetensors"), "name": name}
     if file := source.measurement or source.image:  # type: ignore[assignment]
         _check_unpacked(extracted(file), policy.upload_bytes)
-        is_array = source.measurement and experiment.task.real.kind == "array"
+        is_array = source.measurement and experiment.task.real_data.kind == "array"
         about = own_array(file, type(experiment.task)) if is_array else contents_of(file)
         files["measurement"] = about | {"id": _store(visitor, file, name := title + file.suffix), "name": name}
         stated = source.model_dump(mode="json", include={"undersample", "axis", "geometry"}, exclude_defaults=True)

@@ -17,8 +17,7 @@ from ...modalities.mri.model import MOST_COILS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
-from ...tasks import Task
-from ...tasks.sensing import Sensing
+from ...tasks import Sensing, Task
 from .hosting import Policy
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -141,5 +140,5 @@ def check_measurement(arguments: Sequence[object], runs: int, policy: Policy, ha
         left, top, right, bottom = source.crop or (0, 0, 1, 1)
         pixels = rows * columns * (right - left) * (bottom - top) * task.enlargement**2
     elif kind == "sinogram":
-        pixels = (experiment.size or task.largest_size) ** 2
+        pixels = (experiment.size or task.sizes.largest) ** 2
     _check_time(cost_of(arguments, runs, (pixels, coils)), policy, has_gpu)

@@ -38,7 +38,7 @@ def _amount_title(task: Task) -> str:
     """The title of the map's vertical axis. It is empty for a map of one row."""
     if benefit.amounts_of(task) == (None,):
         return ""
-    return type(task).model_fields[task.amount.setting].title or task.amount.setting
+    return type(task).model_fields[task.amount_measured.setting].title or task.amount_measured.setting
 
 
 def _place(task: Task, cell: Cell) -> str:
@@ -84,7 +84,7 @@ def map_figure(experiment: Experiment, source: Source, situation: str, cells: Se
             {"name": name, "title": each.title, "help": each.help}
             for name, each in benefit.situations_for(experiment).items()
         ],
-        "setting": task.amount.setting if title else None,
+        "setting": task.amount_measured.setting if title else None,
         "title": title,
         "amounts": list(benefit.amounts_of(task)),
         "noises": list(benefit.NOISE_LEVELS),

@@ -12,10 +12,9 @@ from ...checkpoints.hub import Report
 from ...core.errors import InputError
 from ...problems.flat import from_flat
 from ...storage.run_files import parse_json
-from ..exports import as_download
-from ..serving.scheduler import Snapshot
-from ..serving.service import QUIET, Errand, Service, news, sent
-from ..serving.visitors import Visitor
+from ..downloads import as_download
+from ..gradio_internals import Payload
+from ..serving import PRIVATE_EVENT, BackgroundCall, Service, Snapshot, Visitor, status
 from . import own_g
 from .trainings import Trainings
 
@@ -41,7 +40,7 @@ class Checkpoints:
         task = own_g.tasks_served(own_g.open_g(file, self.policy).header.recipe)[0]
         kept = self.shelves.with_room(visitor.owner).add(file, task.name, f"from {name}")
         own_g.adopt(kept, visitor, self.policy)
-        return news("done", "Loaded.")
+        return status("done", "Loaded.")
 
     def fetch(self, visitor: Visitor, asked: Asked, repo: str, revision: str, report: Report) -> Snapshot:
         policy = self.policy
@@ -62,8 +61,8 @@ class Checkpoints:
             address = sharing.push(repo, [file], private, revision, replace == visitor.g["id"])
         except sharing.WouldReplace as error:
             again = {"repo": repo, "revision": revision, "private": private, "replace": visitor.g["id"]}
-            return news("stopped", f"{error} Nothing has been pushed yet.") | {"confirm": again}
-        return news("done", f"Pushed to {address}")
+            return status("stopped", f"{error} Nothing has been pushed yet.") | {"confirm": again}
+        return status("done", f"Pushed to {address}")
 
     def act(self, visitor: Visitor, asked: Asked) -> Snapshot:
         """What the list's own buttons ask for."""
@@ -72,30 +71,30 @@ class Checkpoints:
             return self.push(visitor, repo, revision, bool(asked.get("private")), asked.get("replace"))
         if act == "download":
             data = (file := own_g.own_file(visitor)).read_bytes()
-            return news("done") | {"file": as_download(file.name, "application/octet-stream", data)}
+            return status("done") | {"file": as_download(file.name, "application/octet-stream", data)}
         file = self.shelves.of(visitor.owner).named(asked.get("name"))
         if act != "delete":
             own_g.adopt(file, visitor, self.policy)
-            return news("done")
+            return status("done")
         if self.trainings.is_writing(file):
             raise InputError("That checkpoint is being trained. Stop the training first.")
         file.unlink(missing_ok=True)
         if visitor.g and visitor.g["name"] == file.name:
             visitor.g = None
             visitor.files.pop("g").unlink(missing_ok=True)
-        return news("done", "Deleted.")
+        return status("done", "Deleted.")
 
     async def answer(self, visitor: Visitor, act: Callable[[Report], Snapshot]) -> AsyncIterator[Snapshot]:
         def attempt(report: Report) -> Snapshot:
             try:
                 outcome = act(report)
             except InputError as error:
-                outcome = news("error", str(error))
+                outcome = status("error", str(error))
             listed = own_g.listing(self.shelves.of(visitor.owner))
             self.trainings.relist(visitor.owner, listed)
             return {"aside": outcome | {"id": uuid.uuid4().hex}, "own": visitor.g, "shelf": listed}
 
-        async for update in (errand := Errand(attempt, "")):
+        async for update in (errand := BackgroundCall(attempt, "")):
             if update["message"]:
                 yield {"aside": update | {"id": uuid.uuid4().hex}}
         yield errand.outcome.result()
@@ -126,9 +125,9 @@ def build(trainings: Trainings, asked: gr.Textbox, view: gr.HTML) -> None:
         report("Pushing…")
         return checkpoints.push(visitor, repo, revision, private)
 
-    async def from_list(event: gr.EventData, request: gr.Request) -> AsyncIterator[Snapshot]:
-        visitor = visitor_of(service, request, sent(event))
-        async for update in checkpoints.answer(visitor, lambda _: checkpoints.act(visitor, sent(event))):
+    async def from_list(event: Payload, request: gr.Request) -> AsyncIterator[Snapshot]:
+        visitor = visitor_of(service, request, event.fields)
+        async for update in checkpoints.answer(visitor, lambda _: checkpoints.act(visitor, event.fields)):
             yield update
 
     upload = gr.UploadButton("Upload a checkpoint", size="sm")
@@ -137,7 +136,7 @@ def build(trainings: Trainings, asked: gr.Textbox, view: gr.HTML) -> None:
     if not service.policy.public:
         about += " A push needs a branch, and creates it."
     revision = gr.Textbox("main", label="Revision", info=about, max_lines=1, max_length=128)
-    few: dict[str, Any] = QUIET | {"concurrency_limit": 4}
+    few: dict[str, Any] = PRIVATE_EVENT | {"concurrency_limit": 4}
     upload.upload(from_file, [asked, upload], view, js=WITH_EXPERIMENT, **few)
     view.apply(from_list, None, view, **few)
     gr.Button("Load from the Hub", size="sm").click(from_hub, [asked, repo, revision], view, js=WITH_EXPERIMENT, **few)

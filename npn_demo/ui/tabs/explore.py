@@ -56,7 +56,7 @@ def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
 def _plan_volume(asked: dict[str, Any], visitor: Visitor, policy: Policy) -> Work:
     experiment, source = read_request(asked, visitor)
     if policy.public and kind_name(experiment.task) == "sinogram":  # at full size its projector takes over 1 GB
-        experiment = experiment.replace(size=experiment.size or experiment.task.largest_size)
+        experiment = experiment.replace(size=experiment.size or experiment.task.sizes.largest)
     return work_for(downloads.volume_steps, experiment, source, policy.job_seconds, shared=False, background=True)
 
 

@@ -10,10 +10,8 @@ from ...checkpoints.recipe import Recipe, tasks_of
 from ...core.errors import InputError
 from ...core.files import check_file
 from ...tasks import COMPLEX, Sensing, Task, arrays
-from ..serving.hosting import Policy
-from ..serving.scheduler import Snapshot
+from ..serving import Policy, Snapshot, Visitor
 from ..serving.shelves import Shelf, origin_of
-from ..serving.visitors import Visitor
 
 _MOST_LISTED = 100
 _SIMULATED_COILS = 4
@@ -117,5 +115,5 @@ def adopt(file: Path, visitor: Visitor, policy: Policy) -> None:
     """Make a checkpoint from the shelf this tab's G. The tab has a copy, since a training may still be writing it."""
     open_g(file, policy)
     about = described(file)
-    visitor.keep("g", file, f"g-{about['tasks'][0]}.safetensors")
+    visitor.add_file("g", file, f"g-{about['tasks'][0]}.safetensors")
     visitor.g = about | {"id": uuid.uuid4().hex}

@@ -12,9 +12,8 @@ from ...core.errors import InputError
 from ...networks import kinds_for
 from ...storage.run_files import parse_json
 from ...training.presets import PRESETS
-from ..serving.hosting import Policy
-from ..serving.scheduler import Snapshot
-from ..serving.service import QUIET, Service, news, sent
+from ..gradio_internals import Payload
+from ..serving import PRIVATE_EVENT, Policy, Service, Snapshot, status
 from ..serving.shelves import lasting_folder
 from ..widget import widget
 from . import checkpoints
@@ -28,7 +27,7 @@ def _handler(trainings: Trainings, resume: bool) -> Callable[..., AsyncIterator[
         try:
             choices = Choices(parse_json(asked, "The experiment"), *values)
         except InputError as error:
-            yield news("error", str(error))
+            yield status("error", str(error))
             return
         visitor = visitor_of(trainings.service, request, choices.asked)
         async with aclosing(trainings.run(visitor, choices, resume)) as updates:
@@ -76,7 +75,7 @@ def _choices(policy: Policy) -> list[Any]:
     def show(chosen: str) -> list[Any]:
         return [gr.update(visible=shown) for shown in (chosen == "upload", chosen == "folder", chosen != "built-in")]
 
-    data.change(show, data, [files, folder, raw], queue=False, **QUIET)
+    data.change(show, data, [files, folder, raw], queue=False, **PRIVATE_EVENT)
     return [network, preset, start, data, files, folder, *lambdas, raw]
 
 
@@ -95,17 +94,17 @@ def build(service: Service) -> None:
     with elsewhere:
         checkpoints.build(trainings, asked, view)
 
-    async def attach(event: gr.EventData, request: gr.Request) -> AsyncIterator[Snapshot]:
-        visitor = visitor_of(service, request, sent(event))
-        async with aclosing(trainings.attach(visitor, sent(event).get("chosen"))) as updates:
+    async def attach(event: Payload, request: gr.Request) -> AsyncIterator[Snapshot]:
+        visitor = visitor_of(service, request, event.fields)
+        async with aclosing(trainings.attach(visitor, event.fields.get("chosen"))) as updates:
             async for update in updates:
                 yield update
 
     async def stop(request: gr.Request, asked: str) -> None:
         trainings.stop(visitor_of(service, request, parse_json(asked, "The experiment")))
 
-    once: dict[str, Any] = {**QUIET, "trigger_mode": "once"}
-    view.submit(attach, None, view, **QUIET)
+    once: dict[str, Any] = {**PRIVATE_EVENT, "trigger_mode": "once"}
+    view.submit(attach, None, view, **PRIVATE_EVENT)
     begin.click(_handler(trainings, resume=False), inputs, view, js=WITH_EXPERIMENT, **once)
     resume.click(_handler(trainings, resume=True), inputs, view, js=WITH_EXPERIMENT, **once)
-    halt.click(stop, asked, js=WITH_EXPERIMENT, queue=False, **QUIET)
+    halt.click(stop, asked, js=WITH_EXPERIMENT, queue=False, **PRIVATE_EVENT)

@@ -17,15 +17,10 @@ from ...training.presets import PRESETS, UNTIL_TIME_IS_UP, preset_recipe
 from ...training.raw.examples import is_raw
 from ...training.raw.reading import from_raw_files
 from ...training.resuming import experiment_to_resume
-from ..asking import read_ask
 from ..figures.training import training_steps
-from ..serving.bounds import check_step
-from ..serving.cost import training_cost
-from ..serving.hosting import Policy
-from ..serving.scheduler import Snapshot
-from ..serving.service import Service, Work
+from ..inputs import read_request
+from ..serving import Policy, Service, Snapshot, Visitor, Work, check_step, training_cost
 from ..serving.shelves import Shelf
-from ..serving.visitors import Visitor
 from .own_g import check_size, in_words, open_g, own_file, purpose_of, tasks_served, title_of
 
 _built_in = functools.lru_cache(maxsize=2)(datasets.built_in)
@@ -121,7 +116,7 @@ def _differences(header: Header, asked: Experiment, pool: Pool) -> list[str]:
 def plan(choices: Choices, resume: bool, visitor: Visitor, service: Service, shelf: Shelf) -> Plan:
     """Each training, a resumed one too, writes a new file."""
     policy, longest = service.policy, service.longest_training
-    experiment, _ = read_ask({"settings": choices.asked.get("settings")}, visitor)
+    experiment, _ = read_request({"settings": choices.asked.get("settings")}, visitor)
     start: Path | None
     if resume:
         header = open_g(start := own_file(visitor), policy).header

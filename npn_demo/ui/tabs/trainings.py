@@ -13,11 +13,8 @@ from pathlib import Path
 from ...checkpoints.checkpoint import Header, read_header
 from ...core.errors import InputError
 from ..figures.training import versus_steps
-from ..serving.feed import FAULT
-from ..serving.scheduler import Snapshot
-from ..serving.service import Service, Work, news
+from ..serving import SERVER_ERROR, Service, Snapshot, Subscription, TrainingWork, Visitor, Work, status
 from ..serving.shelves import Shelves
-from ..serving.visitors import Turn, Visitor
 from . import own_g
 from .training_plan import Choices, Plan, plan
 
@@ -34,13 +31,13 @@ class Training:
     owner: str
     seat: Visitor = field(default_factory=Visitor)
     """Holds its own copy of the G that it resumes, and its claim on the worker."""
-    latest: Snapshot = field(default_factory=lambda: news("waiting", "Reading the data…"))
+    latest: Snapshot = field(default_factory=lambda: status("waiting", "Reading the data…"))
     about: Snapshot = field(default_factory=lambda: {"title": "", "notes": [], "skipped": [], "versus": None})
     shelf: list[Snapshot] | None = None
     out: Path | None = None
     result: Path | None = None
     is_adopted: bool = False
-    watchers: dict[Turn, Visitor] = field(default_factory=dict)
+    watchers: dict[Subscription, Visitor] = field(default_factory=dict)
     watched: float = field(default_factory=time.monotonic)
     task: asyncio.Task[None] | None = None
 
@@ -98,9 +95,11 @@ class Trainings:
         else:
             training = self._latest[visitor.owner] = Training(visitor.owner)
             if "g" in visitor.files:
-                training.seat.keep("g", visitor.files["g"])
+                training.seat.add_file("g", visitor.files["g"])
             self.line.append(training)
-            training.task = asyncio.create_task(self._conduct(training, training.seat.begin(_PANEL), choices, resume))
+            training.task = asyncio.create_task(
+                self._conduct(training, training.seat.subscribe(_PANEL), choices, resume)
+            )
         async with aclosing(self._watch(visitor, training)) as updates:
             async for update in updates:
                 yield update
@@ -113,7 +112,7 @@ class Trainings:
             with contextlib.suppress(InputError):
                 await asyncio.to_thread(own_g.adopt, shelf.named(chosen), visitor, self.service.policy)
         listed = await asyncio.to_thread(own_g.listing, shelf)
-        if _PANEL in visitor.turns:  # it has already begun one
+        if _PANEL in visitor.subscriptions:  # it has already begun one
             return
         if (training := self.of(visitor.owner)) is None:
             yield {"own": visitor.g, "shelf": listed}
@@ -124,7 +123,7 @@ class Trainings:
                 yield update
 
     async def _watch(self, visitor: Visitor, training: Training) -> AsyncGenerator[Snapshot, None]:
-        turn, told = visitor.begin(_PANEL), None
+        turn, told = visitor.subscribe(_PANEL), None
         training.watchers[turn] = visitor
         to_adopt = not training.is_over or not training.is_adopted
         try:
@@ -142,43 +141,44 @@ class Trainings:
                 await asyncio.sleep(_LOOK_SECONDS)
         finally:
             del training.watchers[turn]
-            visitor.end(_PANEL, turn)
+            visitor.unsubscribe(_PANEL, turn)
 
-    async def _conduct(self, training: Training, turn: Turn, choices: Choices, resume: bool) -> None:
-        policy, stopped = self.service.policy, news("stopped", "Stopped.")
+    async def _conduct(self, training: Training, turn: Subscription, choices: Choices, resume: bool) -> None:
+        policy, stopped = self.service.policy, status("stopped", "Stopped.")
         try:
             while self.line.index(training) >= _AT_ONCE and not turn.stopped:
-                training.latest = news("waiting", "Waiting for a free place to train…")
+                training.latest = status("waiting", "Waiting for a free place to train…")
                 turn.stopped |= policy.public and time.monotonic() - training.watched > _QUEUED_ALONE_SECONDS
                 await asyncio.sleep(_LOOK_SECONDS)
             if turn.stopped:
                 training.latest = stopped
                 return
-            training.latest, shelf = news("waiting", "Reading the data…"), self.shelves.with_room(training.owner)
-            planned = await self.service.aside(lambda: plan(choices, resume, training.seat, self.service, shelf))
+            training.latest, shelf = status("waiting", "Reading the data…"), self.shelves.with_room(training.owner)
+            planned = await asyncio.to_thread(lambda: plan(choices, resume, training.seat, self.service, shelf))
             training.out = planned.out
             training.about = training.about | planned.about
             training.latest = await self._train(training, turn, planned)
         except InputError as error:
-            training.latest = news("error", str(error))
+            training.latest = status("error", str(error))
         except Exception:
             _log.exception("A training failed")
-            training.latest = news("error", FAULT)
+            training.latest = status("error", SERVER_ERROR)
         finally:
             self.line.remove(training)
             training.about = training.about | {"notes": [n for n in training.about["notes"] if n != _ONE_AT_A_TIME]}
             training.seat.close()
 
-    async def _train(self, training: Training, turn: Turn, planned: Plan) -> Snapshot:
+    async def _train(self, training: Training, turn: Subscription, planned: Plan) -> Snapshot:
         """Returns the last news."""
         service, seat, last, checks = self.service, training.seat, training.latest, 0
-        async with aclosing(service.follow(seat, _PANEL, planned.work, _LOOK_SECONDS, turn)) as updates:
+        async with aclosing(
+            service.follow(seat, _PANEL, TrainingWork(lambda: planned.work), _LOOK_SECONDS, turn)
+        ) as updates:
             async for last in updates:
                 if last["state"] in ("waiting", "running"):
                     training.latest = last
                 if last["data"] and checks != (checks := len(last["data"]["checks"])):
                     await self._list(training)
-        await service.on_worker(lambda: None)  # by then a stopped training has validated its last step
         if not planned.out.exists():
             return last
         trained, earlier = read_header(planned.out), read_header(seat.files["g"]) if "g" in seat.files else None
@@ -196,7 +196,7 @@ class Trainings:
             async with aclosing(service.follow(seat, _PANEL, versus, _LOOK_SECONDS)) as updates:
                 async for update in updates:
                     training.about = training.about | {"versus": update["data"]}
-                    training.latest = news("running", "Comparing it with the shipped G…", last["data"])
+                    training.latest = status("running", "Comparing it with the shipped G…", last["data"])
                     if update["state"] == "error":
                         last = last | {"message": f"Your G could not be compared. {update['message']}"}
         return last

@@ -6,8 +6,7 @@ from support.page import PHONE
 
 import npn_demo as npn
 from benchmarks.server import ROOT, serving
-from npn_demo.ui.lessons import load_lessons
-from npn_demo.ui.lessons.course import load_course
+from npn_demo.ui.lessons import load_course, load_lessons
 from npn_demo.ui.static_tour import write_static
 
 LESSONS = load_lessons()

@@ -29,13 +29,13 @@ def cached_device():
 
 @on_gpu()
 def whereabouts(_, fault=None):
-    from npn_demo.ui.serving import cost
+    from npn_demo.ui.serving import limits
 
     if fault == "input":
         raise npn.InputError("The mask is empty.")
     if fault == "overrun" and os.environ["NPN_DEVICE"] == "auto":
         os._exit(1)
-    yield {"device": getattr(cost, "probe", cached_device.__wrapped__)()}
+    yield {"device": getattr(limits, "probe", cached_device.__wrapped__)()}
 
 
 def last_news(function, *arguments):
@@ -51,7 +51,7 @@ def test_a_quick_run_stays_on_the_processor_and_costs_the_visitor_nothing(spaces
 
 
 def test_long_work_reserves_what_it_needs_and_inherits_no_tensors_from_the_processor(spaces, monkeypatch):
-    monkeypatch.setattr("npn_demo.ui.serving.cost.probe", cached_device, raising=False)
+    monkeypatch.setattr("npn_demo.ui.serving.limits.probe", cached_device, raising=False)
     assert last_news(whereabouts, QUICK)["data"] == {"device": "cpu"}
     for long in (LONG, LONG.replace(iterations=3000), preset_recipe("mri", QUICK)):
         assert last_news(whereabouts, long)["data"] == {"device": "auto"}

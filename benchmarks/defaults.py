@@ -13,7 +13,7 @@ import npn_demo as npn
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.trials import BEST_PSNR
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.evaluation import problems_for, score_problems
+from npn_demo.studies.scores import problems_for, score_problems
 from npn_demo.tasks import Task
 
 SOLVERS = ("pnp-fista", "pnp-admm")

@@ -15,11 +15,11 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.research.defaults.unmet_cameras import centres, sampling
-from npn_demo.solve.defaults import sides
+from npn_demo.solve import initial_method
 from npn_demo.solvers import SOLVERS
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.evaluation import at_best_iteration, curves, problems_for, standard_error
-from npn_demo.studies.search import search
+from npn_demo.studies.scores import at_best_iteration, curves, problems_for, standard_error
+from npn_demo.studies.tuning import search
 
 Map = Callable[[Tensor], Tensor]
 Shape = tuple[int, int, int]
@@ -59,14 +59,13 @@ def ScatteredSpectrum(shape: Shape) -> Map:
 
 
 def tuned_admm(experiment: npn.Experiment, to_tune: list[Tensor], to_score: list[Tensor]) -> np.ndarray:
-    method = experiment.replace(solver="pnp-admm", oracle=0)  # G plays no part
-    trial, knobs = problems_for(method, to_tune), SOLVERS["pnp-admm"].knobs
-    free = {name: knobs[name] for name in ("strength", "penalty", "fall")}
+    admm = experiment.replace(solver="pnp-admm", oracle=0)  # G plays no part
+    tuning, scoring = problems_for(admm, to_tune), problems_for(admm, to_score)
+    method, free = initial_method(admm, tuning[0]), SOLVERS["pnp-admm"].free_knobs("baseline")
     best = search(
-        lambda each: curves(method, trial, each, False)[0, -1].mean(), sides(method, trial[0])[0], free, (2, 1.35)
+        lambda each: curves(method, tuning, [each] * len(tuning))[0, -1].mean(), method.baseline, free, (2, 1.35)
     )
-    curve = curves(method, problems_for(method, to_score), best, False)[0]
-    return at_best_iteration(curve)
+    return at_best_iteration(curves(method, scoring, [best] * len(scoring)))[0]
 
 
 def main() -> None:

@@ -11,9 +11,7 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.core.metrics import psnr
-from npn_demo.solve.engine import Lane, denoiser_for, iterate
-from npn_demo.solve.methods import method_for
-from npn_demo.solve.trace import Trace
+from npn_demo.solve import BatchItem, Trace, denoiser_for, iterate, resolve
 from npn_demo.studies.comparison import with_network
 from npn_demo.tasks import Task
 
@@ -40,7 +38,7 @@ _THEIRS: dict[Task, Callable[[npn.Problem], tuple[Any, Tensor]]] = {npn.MRI(): _
 
 def _their_solver(problem: npn.Problem, physics: Any, y: Tensor) -> Callable[[float], Iterator[Tensor]]:
     """It starts where ours does, from the linear estimate."""
-    start, denoise = 0 * physics.A_adjoint(y), denoiser_for(method_for(problem), problem)
+    start, denoise = 0 * physics.A_adjoint(y), denoiser_for(resolve(problem.experiment, problem), problem)
     start[:, :1] = problem.linear
     step = 0.95 / physics.compute_sqnorm(torch.rand_like(start), verbose=False).item()
 
@@ -79,7 +77,7 @@ def _shares(task: Task) -> Iterator[Pair]:
     def timed(trace: Trace, pose: Callable[[], npn.Problem]) -> Measure:
         if (count := _iterations_to(goal, trace.psnr)) is None:
             return lambda: float("inf")
-        return clock(lambda: deque(islice(iterate(experiment, [Lane(pose(), trace.settings)]), count), 0))
+        return clock(lambda: deque(islice(iterate(result.method, [BatchItem(pose(), trace.settings)]), count), 0))
 
     deepinverse = clock(lambda: deque(islice(theirs(strength), needed), 0))
     baseline, with_g = timed(result.baseline, lambda: problem), timed(result.npn, lambda: with_network(problem))

@@ -8,10 +8,8 @@ from torch.utils.flop_counter import FlopCounterMode
 
 import npn_demo as npn
 from npn_demo.core.device import uses_bfloat16
-from npn_demo.solve.defaults import sides
-from npn_demo.solve.engine import Lane, denoiser_for, iterate
-from npn_demo.solve.running import Run
-from npn_demo.studies.variants import GAMMAS
+from npn_demo.solve import BatchItem, Run, denoiser_for, iterate, resolve
+from npn_demo.studies.sweeps import GAMMAS
 from npn_demo.tasks import TASKS, Task
 
 from .pairs import Measure, Pair, clock
@@ -29,18 +27,19 @@ def _posed(task: Task, size: int = 128, iterations: int = ITERATIONS) -> tuple[n
 
 
 def _whole_iteration(problem: npn.Problem, experiment: npn.Experiment) -> Measure:
-    return clock(lambda: Run(problem, experiment).finish(), experiment.iterations or 1)
+    return clock(lambda: Run(problem, resolve(experiment, problem)).finish(), experiment.iterations or 1)
 
 
 def _bare_denoiser(problem: npn.Problem, experiment: npn.Experiment) -> Measure:
     x = problem.linear.repeat(2, 1, 1, 1)
-    denoise, sigma = denoiser_for(experiment, problem), x.new_full((2, 1, 1, 1), 0.02)
+    denoise, sigma = denoiser_for(resolve(experiment, problem), problem), x.new_full((2, 1, 1, 1), 0.02)
     return clock(lambda: deque((denoise(x, sigma) for _ in range(ITERATIONS)), 0), ITERATIONS)
 
 
 def _one_side(problem: npn.Problem, experiment: npn.Experiment, side: int) -> Measure:
-    lanes = [Lane(problem, sides(experiment, problem)[side])]
-    return clock(lambda: deque(iterate(experiment, lanes), 0), ITERATIONS)
+    method = resolve(experiment, problem)
+    items = [BatchItem(problem, (method.baseline, method.npn)[side])]
+    return clock(lambda: deque(iterate(method, items), 0), ITERATIONS)
 
 
 def _rate(work: Callable[[], object], repeats: int) -> Measure:
@@ -55,7 +54,7 @@ def _share_of_matrix_rate() -> Pair:
     """Both in the precision that the networks run in here."""
     problem, experiment = _posed(npn.MRI())
     x = problem.linear.repeat(2, 1, 1, 1)
-    denoise, sigma = denoiser_for(experiment, problem), x.new_full((2, 1, 1, 1), 0.02)
+    denoise, sigma = denoiser_for(resolve(experiment, problem), problem), x.new_full((2, 1, 1, 1), 0.02)
     matrix = torch.rand(1024, 1024, device=x.device).to(torch.bfloat16 if uses_bfloat16(x.device) else x.dtype)
     rates = _rate(lambda: denoise(x, sigma), ITERATIONS), _rate(lambda: matrix @ matrix, 10)
     return Pair("The denoiser's arithmetic / this machine's on 1024² matrix products", *rates, unit="GFLOP/s")

@@ -13,8 +13,7 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.io.samples import SAMPLES
-from npn_demo.solve import planting
-from npn_demo.solve.engine import finish
+from npn_demo.solve import finish, planting
 from npn_demo.tasks import Task
 
 from .unfamiliar import unfamiliar

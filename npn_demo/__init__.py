@@ -24,11 +24,9 @@ _MODULES = {
     "problems.simulation": ("simulate",),
     "problems.source": ("Source",),
     "restore": ("restore",),
-    "solve.record": ("Frame",),
-    "solve.results": ("Result",),
-    "solve.running": ("reconstruct", "solve", "stream", "stream_problem"),
+    "solve": ("Frame", "Result", "reconstruct", "solve", "stream", "stream_problem"),
     "storage.run_files": ("load_experiment",),
-    "studies.scoring": ("evaluate",),
+    "studies.evaluation": ("evaluate",),
     "studies.sweeps": ("sweep",),
     "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
     "training.session": ("train",),
@@ -48,11 +46,9 @@ if TYPE_CHECKING:
     from .problems.simulation import simulate
     from .problems.source import Source
     from .restore import restore
-    from .solve.record import Frame
-    from .solve.results import Result
-    from .solve.running import reconstruct, solve, stream, stream_problem
+    from .solve import Frame, Result, reconstruct, solve, stream, stream_problem
     from .storage.run_files import load_experiment
-    from .studies.scoring import evaluate
+    from .studies.evaluation import evaluate
     from .studies.sweeps import sweep
     from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
     from .training.session import train

@@ -15,7 +15,7 @@ from ..research.defaults.rebuilding import rebuild
 from ..research.paper.runner import run_study
 from ..research.paper.tables import paper_tables
 from ..storage.tables import to_csv
-from ..studies import scoring
+from ..studies import evaluation
 from ..studies.data import ImageSets
 from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
 
@@ -78,7 +78,7 @@ def evaluate(
     if out is not None:
         out = out if out.suffix else out / "evaluation.json"
         check_output(out, "an evaluation", _is_evaluation, [images, *(weights or ())])
-    scores = scoring.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
+    scores = evaluation.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
     for text in scores.attrs["notes"]:
         note(text)
     for text in scores.attrs["warnings"]:

@@ -13,7 +13,7 @@ from ..io.archive import existing
 from ..io.archive.base import natural_order
 from ..modalities import kind_name
 from ..problems.source import task_for
-from ..restore.scan import Scan
+from ..restore.restorer import Restorer
 from ..restore.to_disk import Written, quietly, restore_to
 from ..storage.volumes import SUFFIXES, suffix_of
 from ..tasks import task_named
@@ -47,11 +47,11 @@ class _Command:
     rings: bool
     group: ProcessGroup
 
-    def scan(self, file: Path) -> Scan:
+    def scan(self, file: Path) -> Restorer:
         experiment, source, _ = replace(self.inputs, measurement=file).resolve(self.flags)
-        return Scan(experiment, source, self.slices, self.doubt, self.rings)
+        return Restorer(experiment, source, self.slices, self.doubt, self.rings)
 
-    def write(self, scan: Scan, out: Path, label: str = "") -> bool:
+    def write(self, scan: Restorer, out: Path, label: str = "") -> bool:
         """Whether every slice was restored."""
         files = [Path(self.flags[name]) for name in ("mask", "kernel") if name in self.flags]
         shown = (lambda title, total: working(label + title, total)) if self.group.leads else quietly
@@ -120,7 +120,7 @@ def _stem(file: Path) -> str:
     return file.resolve().name if file.is_dir() else Path(file.name.removesuffix(".gz")).stem
 
 
-def _usual_ending(scan: Scan) -> str:
+def _usual_ending(scan: Restorer) -> str:
     assert scan.source.measurement is not None
     if scan.kind.is_scan:
         return ".nii.gz"

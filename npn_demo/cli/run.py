@@ -13,15 +13,11 @@ from ..modalities import is_full
 from ..problems.experiment import Experiment
 from ..problems.simulation import simulate
 from ..problems.source import Source
-from ..solve import choice, rivals
-from ..solve.engine import iteration_count
-from ..solve.methods import method_for
-from ..solve.results import Result
-from ..solve.running import Run
+from ..solve import Result, Run, resolve
 from ..storage.run_files import input_files, run_files, summary
 from ..storage.run_folder import ALWAYS, run_folder
 from ..storage.tables import to_csv
-from ..studies.variants import sweep_problem
+from ..studies.sweeps import sweep_problem
 from .inputs import Inputs
 from .options import Flags, note, numbers, print_table, warn
 from .progress import work_through, working
@@ -58,16 +54,16 @@ def run(
         note(text)
     if problem.reference is None and source.companion is None and _is_full(experiment, source):
         note("This is a full scan. With --undersample it becomes its own reference, and you get PSNR.")
-    method = method_for(problem)
-    work_through(choice.steps(problem, method), "Choosing γ")
-    running, failure = Run(problem, experiment, note), None
+    with working("Choosing γ"):
+        method = resolve(experiment, problem)
+    running, failure = Run(problem, method, note), None
     result = running.result
     try:
-        work_through(running, "Solving", iteration_count(method, problem))
+        work_through(running, "Solving", method.iterations)
     except DivergenceError as error:
         failure = error
     if lead and failure is None:
-        work_through(rivals.steps(result), "Running the solvers without NPN")
+        work_through(result.rival_steps(), "Running the solvers without NPN")
     if doubt and failure is None:
         work_through(result.doubt_steps(), "Estimating the doubt")
     if result.iterations:

@@ -1,20 +1,18 @@
 """Everything that defines a run, as one frozen value."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
-from ..solvers import SOLVERS
-from ..solvers.base import Knobs
-from ..solvers.denoisers import DENOISERS
+from ..solvers import DENOISERS, SOLVERS, Knobs
 from ..tasks import RESERVED, Sensing
 
 
-class Method(Settings):
-    """How to solve. What is left out takes a tuned value, each side its own."""
+class SolverSettings(Settings):
+    """What a user can say about the solver. What is left out takes its default, for each side its own."""
 
     solver: str = Field(default="pnp-fista", title="Solver", description="Both sides run this same algorithm.")
     gamma: Annotated[float, Field(ge=0, le=100)] | Literal["auto", "tuned"] | None = Field(
@@ -60,16 +58,8 @@ class Method(Settings):
             as_number = cls._explain({**error.errors()[0], "loc": ("gamma",)})
             raise InputError(f"{as_number} It may also be 'auto' or 'tuned'.") from None
 
-    @model_validator(mode="after")
-    def _known_and_within_limits(self) -> Self:
-        if self.solver not in SOLVERS:
-            raise unknown("solver", self.solver, SOLVERS)
-        if (self.iterations or 1) > (most := SOLVERS[self.solver].most_iterations):
-            raise InputError(f"iterations must lie between 1 and {most:,} for {self.solver}, not {self.iterations}.")
-        return self
 
-
-class Experiment(Method, Sensing):
+class Experiment(SolverSettings, Sensing):
     """A task, a design of S and a solver, as one frozen value. `replace(...)` gives a checked copy.
 
     Args:
@@ -126,27 +116,38 @@ class Experiment(Method, Sensing):
 
     decided_by_data: ClassVar = ("noise", "solver", "warm_start")
 
-    def solver_settings(self) -> dict[str, Any]:
-        """Those that were given, of the settings that leave H, S, y and G(y) as they are."""
-        return {name: getattr(self, name) for name in SOLVER_SETTINGS if name in self.model_fields_set}
+    @property
+    def named_solver(self) -> str | None:
+        """The solver that the user asked for, or None if that is left to the data."""
+        if "solver" not in self.left_open:
+            return self.solver
+        if self.tuned:
+            return unpack_sides(self.tuned).solver
+        # A strength or a step is a number for the default solver, and so counts as naming it.
+        return None if self.strength is None and self.step == 1 else self.solver
 
     def solved_by(self, **settings: Any) -> Self:
-        """With these solver's settings in place of all of its own."""
+        """A copy in which `settings` replace all of the solver's settings."""
         kept = self.model_fields_set - set(SOLVER_SETTINGS)
         return type(self)(**{name: getattr(self, name) for name in kept}, **settings)
 
     def with_solver(self, solver: str) -> Self:
-        """The user's numbers were meant for their own solver, so another gets its defaults."""
+        """A copy for `solver`. If that is another one, the numbers that were given for the present one are dropped."""
         if solver == self.solver:
             return self.replace(solver=solver)
         gamma = None if isinstance(self.gamma, float) else self.gamma
-        warm_start = self.warm_start if "start" in SOLVERS[solver].knobs else "off"
+        warm_start = self.warm_start if SOLVERS[solver].takes_start else "off"
         return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None, warm_start=warm_start)
 
     @model_validator(mode="after")
-    def _can_start_warm(self) -> Self:
-        if self.warm_start != "off" and "start" not in SOLVERS[self.solver].knobs:
-            raise InputError(f"{SOLVERS[self.solver].title} has a start of its own, so warm_start must be 'off'.")
+    def _suits_the_solver(self) -> Self:
+        if self.solver not in SOLVERS:
+            raise unknown("solver", self.solver, SOLVERS)
+        name = self.named_solver or self.solver
+        if (self.iterations or 1) > (most := SOLVERS[name].most_iterations):
+            raise InputError(f"iterations must lie between 1 and {most:,} for {name}, not {self.iterations}.")
+        if self.warm_start != "off" and not SOLVERS[name].takes_start:
+            raise InputError(f"{SOLVERS[name].title} has a start of its own, so warm_start must be 'off'.")
         return self
 
     @property
@@ -159,7 +160,7 @@ class Experiment(Method, Sensing):
         return tuned and pack_sides(*unpack_sides(tuned))
 
 
-SOLVER_SETTINGS = (*Method.model_fields, "tuned", "warm_start")
+SOLVER_SETTINGS = (*SolverSettings.model_fields, "tuned", "warm_start")
 RESERVED.update(Experiment.model_fields)
 
 
@@ -184,15 +185,22 @@ def pack_sides(solver: str, baseline: Knobs, npn: Knobs) -> str:
         ) from None
     if not all(0 <= value <= 100 for side in sides for value in side.values()):
         raise InputError("The tuned values must lie between 0 and 100.")
-    # A switch that is off goes unsaid, so that text from before it existed stays as it is.
+    # A switch that is off is left out, so that text which was stored before it existed is written back unchanged.
     said = [[f"{k}:{v!r}" for k, v in side.items() if v or k == "gamma" or not knobs[k].is_switch] for side in sides]
     return "/".join([solver, *map(",".join, said)])
 
 
-def unpack_sides(text: str) -> tuple[str, Knobs, Knobs]:
+class Tuning(NamedTuple):
+    solver: str
+    baseline: Knobs
+    npn: Knobs
+
+
+def unpack_sides(text: str) -> Tuning:
+    """The inverse of `pack_sides`."""
     try:
         solver, *sides = text.split("/")
         baseline, npn = ({k: float(v) for k, v in (p.split(":") for p in side.split(",") if p)} for side in sides)
     except ValueError:
         raise InputError("tuned must read like pnp-fista/strength:0.02/strength:0.01,gamma:0.3.") from None
-    return solver, {**baseline, "gamma": 0.0}, npn
+    return Tuning(solver, {**baseline, "gamma": 0.0}, npn)

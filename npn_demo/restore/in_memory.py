@@ -11,8 +11,8 @@ from torch import Tensor
 from ..core.files import AnyPath
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..solve.engine import finish
-from .scan import Scan
+from ..solve import finish
+from .restorer import Restorer
 from .slices import Wanted
 from .summary import planes, summarise
 
@@ -68,7 +68,7 @@ def restore(
         (2, 3.0)
     """
     source = Source(measurement=Path(source)) if isinstance(source, str | os.PathLike) else source
-    scan = Scan(experiment, source, slices, doubt, rings)
+    scan = Restorer(experiment, source, slices, doubt, rings)
     plan = finish(scan.plan())
     done = [each for batch in scan.batches(scan.numbers) for each in finish(scan.restore(plan, batch))]
     summary = summarise(plan, scan.numbers, done)

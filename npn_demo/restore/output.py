@@ -19,21 +19,21 @@ from ..storage.photos import photo_writer
 from ..storage.volumes import SUFFIXES, Stack, png_window, stack_files, suffix_of
 from ..version import __version__
 from .kinds import Plan
-from .scan import Scan
+from .restorer import Restorer
 from .slices import Slice
 from .summary import Summary, planes
 
 FORMAT_VERSION = 1
 
 
-def inputs_of(scan: Scan) -> list[Path]:
+def inputs_of(scan: Restorer) -> list[Path]:
     files = scan.source.files()
     files += [part for file in files if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
     files += [inner for file in files if file.is_dir() for inner in files_in(file)]
     return [file for file in files if file.is_file()]
 
 
-def key_of(scan: Scan) -> str:
+def key_of(scan: Restorer) -> str:
     """It changes with the settings, the input's files, the weights and the release.
 
     The code of a user's own task may have changed unseen, so nothing of theirs is ever reused.
@@ -50,7 +50,7 @@ def key_of(scan: Scan) -> str:
 class Output:
     """Making one refuses a name that may not be written, before any work is done."""
 
-    def __init__(self, path: Path, scan: Scan, inputs: Iterable[Path] = ()) -> None:
+    def __init__(self, path: Path, scan: Restorer, inputs: Iterable[Path] = ()) -> None:
         if (suffix := suffix_of(path)) is None:
             raise InputError(f"{path.name!r} names no format. End it with {', '.join(SUFFIXES)}.")
         if path.is_dir():
@@ -123,11 +123,11 @@ class Output:
         return record
 
 
-def _given(scan: Scan) -> list[tuple[str, Any]]:
+def _given(scan: Restorer) -> list[tuple[str, Any]]:
     return [(name, value) for name, value in scan.experiment.flat().items() if name not in scan.experiment.left_open]
 
 
-def _source(scan: Scan) -> dict[str, Any]:
+def _source(scan: Restorer) -> dict[str, Any]:
     """Files go by their names alone, so that the record can be passed on."""
     given = scan.source.model_dump(exclude_defaults=True, exclude={"measurement", "weights"})
     named = {name: value.name if isinstance(value, Path) else value for name, value in given.items()}

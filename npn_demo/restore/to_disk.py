@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from ..core.errors import InputError
 from ..core.process_group import ProcessGroup
-from ..solve.engine import finish
+from ..solve import finish
 from .kinds import Plan
 from .output import Output
 from .parts import Parts
-from .scan import Scan
+from .restorer import Restorer
 from .slices import Slice
 from .summary import summarise
 
@@ -34,7 +34,7 @@ def quietly(title: str, total: int | None) -> AbstractContextManager[Callable[[]
 class _Leader:
     """The part that needs the output's disk."""
 
-    def __init__(self, scan: Scan, out: Path, inputs: Iterable[Path]) -> None:
+    def __init__(self, scan: Restorer, out: Path, inputs: Iterable[Path]) -> None:
         self.scan, self.out, self.inputs = scan, out, inputs
 
     @functools.cached_property
@@ -67,7 +67,11 @@ class _Leader:
 
 
 def restore_to(
-    out: Path, scan: Scan, group: ProcessGroup | None = None, working: Working = quietly, inputs: Iterable[Path] = ()
+    out: Path,
+    scan: Restorer,
+    group: ProcessGroup | None = None,
+    working: Working = quietly,
+    inputs: Iterable[Path] = (),
 ) -> Written:
     """Every process of the `group` calls this. Each reads the input, and the leader alone writes."""
     group, leader = group or ProcessGroup(), _Leader(scan, out, inputs)

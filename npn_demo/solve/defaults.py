@@ -1,75 +1,71 @@
-"""Each side's settings on a problem: the model's, overridden by the user's."""
+"""The model of the default settings: the logarithm of each setting is a short polynomial in a problem's features."""
 
+import functools
+import json
 import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from ..problems.experiment import Experiment, unpack_sides
-from ..problems.problem import Problem
-from ..solvers import SOLVERS
-from ..solvers.base import Knobs
-from .features import Features, features_of
-from .laws import Model, shipped_model
+from ..core.errors import InputError
+from ..core.files import packaged, write_atomically
+from ..solvers import SOLVERS, Knobs
+from .features import Features
 
-_KNEE = 10
-"""Below the default γ over this, the settings are nearly the baseline's."""
+FORMAT_VERSION = 2
+SIDES = ("baseline", "npn")
 
-
-def sides(method: Experiment, problem: Problem, model: Model | None = None) -> tuple[Knobs, Knobs]:
-    """The settings of the baseline and of NPN. A side that starts from G's image has `warm` among them."""
-    solver = SOLVERS[method.solver]
-    start = {name: float(knob.start) for name, knob in solver.knobs.items()}
-    if method.tuned and (own := unpack_sides(method.tuned))[0] == method.solver:
-        baseline, npn = start | own[1], start | own[2]
-    else:
-        model, features = model or shipped_model(), features_for(method, problem)
-        start |= _switches(method, problem)
-        baseline = start | model.settings(method.solver, "baseline", features) | {"gamma": 0.0}
-        npn = start | {"gamma": solver.gamma} | model.settings(method.solver, "npn", features)
-    if method.strength is not None and "strength" in start:
-        baseline["strength"] = npn["strength"] = method.strength
-    for name in (name for name, knob in solver.knobs.items() if knob.is_switch):
-        # A denoiser of the user's own may depend on the place in the image, and so must not be spun.
-        baseline[name] = npn[name] = 0.0 if name == "spin" and callable(method.denoiser) else baseline[name]
-    npn = at_gamma(baseline, npn, method.gamma) if isinstance(method.gamma, float) else npn
-    warm = {"warm": 1.0}
-    return (
-        baseline | warm if method.warm_start == "both" else baseline,
-        npn if method.warm_start == "off" else npn | warm,
-    )
+Law = dict[str, float]
+"""A coefficient for each term. A term is a product of features, as in `ct*noise`, or `1`."""
+Laws = dict[str, Law]
+"""By solver, side and setting, as in `pnp-fista npn gamma`. A law of NPN's adds to the baseline's for that setting."""
 
 
-def features_for(method: Experiment, problem: Problem) -> Features:
-    """The problem's features, with one for a denoiser that is not learned and one for a warm start."""
-    features = dict(features_of(problem))
-    if "denoiser" in SOLVERS[method.solver].uses and method.denoiser in ("wavelets", "tv"):
-        features[str(method.denoiser)] = 1.0
-    if method.warm_start != "off":
-        features["warm"] = 1.0
-    return features
+def term_value(term: str, features: Features) -> float:
+    return 1.0 if term == "1" else math.prod(features.get(name, 0.0) for name in term.split("*"))
 
 
-def _switches(method: Experiment, problem: Problem) -> Knobs:
-    """Total variation starts from its last answer, so it cannot be spun. A scan has black beyond its edges."""
-    wanted = {"spin": method.denoiser != "tv", "brief": True, "mirror": not problem.task.scan}
-    return {name: float(is_on) for name, is_on in wanted.items() if name in SOLVERS[method.solver].knobs}
+def law_value(law: Law, features: Features) -> float:
+    return sum(weight * term_value(term, features) for term, weight in law.items())
 
 
-def at_gamma(baseline: Knobs, npn: Knobs, gamma: float) -> Knobs:
-    """The settings that suit `gamma`. The less G is trusted, the more of the null space falls to the prior.
-
-    They pass geometrically from the baseline's at γ = 0 to NPN's at its default γ, and stay there.
-    """
-    if gamma >= npn["gamma"] and gamma:
-        return npn | {"gamma": gamma}
-    share = gamma and math.log1p(_KNEE * gamma / npn["gamma"]) / math.log1p(_KNEE)
-    blend = {name: float(f"{low ** (1 - share) * npn[name] ** share:.3g}") for name, low in baseline.items()}
-    return npn | blend | {"gamma": gamma} if gamma else dict(baseline)
+def change_of(laws: Laws, solver: str, side: str, name: str, features: Features) -> float:
+    """The logarithm of the factor by which a setting moves from its knob's start."""
+    sides = SIDES[: SIDES.index(side) + 1]
+    return sum(law_value(laws.get(f"{solver} {each} {name}", {}), features) for each in sides)
 
 
-def stronger(knobs: Knobs, factor: float) -> Knobs:
-    """With the prior's strength multiplied by `factor`."""
-    return knobs if factor == 1 else knobs | {"strength": float(f"{factor * knobs['strength']:.3g}")}
+@dataclass(frozen=True)
+class Model:
+    fitted: Laws
+    by_hand: list[dict[str, Any]]
+    """Laws that were set on purpose, each with its `why`. They replace the fitted ones `where` a term is not 0."""
+
+    def settings(self, solver: str, side: str, features: Features) -> Knobs:
+        laws = dict(self.fitted)
+        for rule in self.by_hand:
+            if term_value(rule["where"], features):
+                laws |= rule["laws"]
+        return {
+            name: knob.moved(knob.start, math.exp(change_of(laws, solver, side, name, features)))
+            for name, knob in SOLVERS[solver].free_knobs(side).items()
+        }
+
+    def save(self, file: Path) -> None:
+        """One line a law, so that a change to one is easy to read."""
+        fitted = ",\n".join(f"  {json.dumps(name)}: {json.dumps(law)}" for name, law in sorted(self.fitted.items()))
+        by_hand = json.dumps(self.by_hand, indent=1, ensure_ascii=False)
+        text = f'{{"format_version": {FORMAT_VERSION},\n"fitted": {{\n{fitted}\n}},\n"by_hand": {by_hand}}}\n'
+        write_atomically(file, text.encode())
 
 
-def for_a_good_start(knobs: Knobs) -> Knobs:
-    """Without ADMM's first, strong denoising, which would only undo a good start."""
-    return knobs | {"fall": 1.0} if "fall" in knobs else knobs
+def load_model(file: Path) -> Model:
+    saved = json.loads(file.read_bytes())
+    if saved.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"{file.name} is not a model of the defaults of format {FORMAT_VERSION}.")
+    return Model(saved["fitted"], saved["by_hand"])
+
+
+@functools.cache
+def shipped_model() -> Model:
+    return load_model(packaged("weights") / "defaults.json")

@@ -1,77 +1,161 @@
-"""Runs one solver on a batch of lanes. Baseline and NPN, a sweep and a folder of images are all just lanes."""
+"""Runs a solver on batches. The two sides of a run, a sweep, a folder of images and a scan's slices are all batches."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
-from typing import TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
-from ..checkpoints import store
-from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.hub import Report
 from ..core.device import keep_freed_memory
-from ..core.errors import InputError
-from ..networks.planes import denoise_complex
-from ..problems.experiment import Experiment
+from ..core.metrics import SSIM, psnr
+from ..networks import denoise_complex
 from ..problems.problem import Problem
-from ..solvers import SOLVERS
-from ..solvers.base import Denoise, Knobs, Setup
-from ..solvers.data_term import DataTerm, SideBySide
-from ..solvers.denoisers import DENOISERS, in_colour, own_denoiser
-from ..solvers.spinning import averaged, cycle_spinning
+from ..solvers import DENOISERS, SOLVERS, DataTerm, Denoise, Knobs, Setup
+from ..solvers.data_term import Concatenated
+from ..solvers.denoisers import averaged, cycle_spinning, in_colour, own_denoiser
+from .method import Method, checkpoint_for, shipped_name
 
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
+Metric = Literal["psnr", "ssim"]
+StopRule = Callable[[int, Tensor], Tensor | None]
+"""(iteration from 1, iterate) → the answer, once there is no need to go on. It may keep state between calls."""
+
+_BATCH_VALUES = {"cpu": 5 * 128 * 128, "accelerator": 2**24}
+"""The most unknowns in a batch. A processor gains nothing once the networks' features outgrow its cache.
+Both were chosen by hand, and the second has not been timed."""
 
 
 @dataclass(frozen=True)
-class Lane:
+class BatchItem:
+    """One problem with one side's settings."""
+
     problem: Problem
     knobs: Knobs
+    stop: StopRule | None = None
+    """Ends this item early in `run_batch`. Each item has its own, so that its answer does not depend on the others."""
+
+    @property
+    def start(self) -> Tensor:
+        return self.problem.network if self.knobs.get("warm") else self.problem.linear
 
     def knob(self, name: str) -> float:
-        """A run that was stored when solvers began from zero has no `start`. A warm one needs it."""
+        # Stored settings may have `start` 0, which means an image of zeros. A warm start overrides that.
         return 1.0 if name == "start" and self.knobs.get("warm") else self.knobs[name]
 
 
-def iteration_count(method: Experiment, problem: Problem) -> int:
-    solver = SOLVERS[method.solver]
-    count = method.iterations or solver.iterations
-    if "unrolled" in solver.weights:
-        return min(count, _checkpoint("unrolled", method, problem).header.recipe.architecture.stages)
-    return count
+class Outcome(NamedTuple):
+    """What `run_batch` gives for one item. The tensors are still on the problem's device."""
+
+    x: Tensor
+    """The answer, (1, C, H, W)."""
+    iterations: int
+    curves: Tensor = torch.empty(0)
+    """(metrics, iterations), against the problem's reference. An iterate that is not finite scores 0."""
 
 
-def iterate(method: Experiment, lanes: Sequence[Lane], report: Report | None = None) -> Iterator[Tensor]:
-    """The iterates, (K, C, H, W) for K lanes of one image shape. `report` hears of any download's progress."""
+def iterate(method: Method, items: Sequence[BatchItem], report: Report | None = None) -> Iterator[Tensor]:
+    """The iterates, (K, C, H, W), of K items of one shape. `report` is told the progress of any download."""
     keep_freed_memory()
-    solver, first = SOLVERS[method.solver], lanes[0].problem
-    count = iteration_count(method, first)
-    switches = [name for name, knob in solver.knobs.items() if knob.is_switch and lanes[0].knobs[name]]
+    solver, first = SOLVERS[method.solver], items[0].problem
+    switches = [name for name in solver.switches if items[0].knobs[name]]
 
     def spinning(prior: Denoise) -> Denoise:
         return cycle_spinning(prior, method.seed, first.task.scan) if "spin" in switches else prior
 
     setup = Setup(
-        iterations=count,
-        knobs={name: first.linear.new_tensor([[[[lane.knob(name)]]] for lane in lanes]) for name in solver.knobs},
+        iterations=method.iterations,
+        knobs={name: first.linear.new_tensor([[[[item.knob(name)]]] for item in items]) for name in solver.knobs},
         denoise=spinning(denoiser_for(method, first, report)),
         step=method.step,
         seed=method.seed,
-        linear=_batch([lane.problem.network if lane.knobs.get("warm") else lane.problem.linear for lane in lanes]),
+        linear=_stacked([item.start for item in items]),
         noise=first.noise,
-        networks=tuple(_checkpoint(role, method, first).network(first.y.device) for role in solver.weights),
+        networks=tuple(checkpoint_for(role, method.solver, first).network(first.y.device) for role in solver.weights),
         switches=switches,
         spinning=spinning,
     )
     # As a decorator, no_grad covers each resumption and nothing between them, on whichever thread that happens.
-    iterates = torch.no_grad()(solver.run)(data_term(lanes), setup)
-    return averaged(iterates, count) if "spin" in switches else iterates
+    iterates = torch.no_grad()(solver.run)(_data_term(items), setup)
+    return averaged(iterates, method.iterations) if "spin" in switches else iterates
 
 
-def finish(steps: Generator[None, None, Outcome]) -> Outcome:
-    """Work that pauses so that it can share the processor, done at one go."""
+@torch.no_grad()
+def run_batch(
+    method: Method, items: Sequence[BatchItem], metrics: Sequence[Metric] = ()
+) -> Generator[None, None, list[Outcome]]:
+    """Solve any number of items, of any shapes, with a pause after each iteration. The outcomes are in their order.
+
+    Items that can share a call of the prior are solved together, as many as suit the device. Unless an item has a
+    stop rule, nothing here waits for the device.
+    """
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for place, item in enumerate(items):
+        # The unrolled networks are told one noise level for a whole batch.
+        noise = item.problem.noise if "unrolled" in SOLVERS[method.solver].weights else None
+        switches = tuple(item.knobs[name] for name in SOLVERS[method.solver].switches)
+        alike[item.problem.linear.shape, noise, switches].append(place)
+    outcomes: dict[int, Outcome] = {}
+    for places in alike.values():
+        size = batch_size(items[places[0]].problem)
+        for batch in (places[start : start + size] for start in range(0, len(places), size)):
+            found = yield from _run_together(method, [items[place] for place in batch], metrics)
+            outcomes.update(zip(batch, found, strict=True))
+    return [outcomes[place] for place in range(len(items))]
+
+
+def batch_size(problem: Problem) -> int:
+    """How many items like this one are solved together. It is at least 2, the two sides of a run."""
+    return max(2, _BATCH_VALUES["cpu" if problem.y.device.type == "cpu" else "accelerator"] // problem.linear.numel())
+
+
+def _run_together(
+    method: Method, items: Sequence[BatchItem], metrics: Sequence[Metric]
+) -> Generator[None, None, list[Outcome]]:
+    score, scores = _scorer(items, metrics), list[Tensor]()
+    stopped: dict[int, tuple[Tensor, int]] = {}
+    for iteration, x in enumerate(iterate(method, items), 1):
+        scores.append(score(x))
+        for place, item in enumerate(items):
+            if item.stop and place not in stopped and (answer := item.stop(iteration, x[place, None])) is not None:
+                stopped[place] = answer, iteration
+        if len(stopped) == len(items):
+            break
+        yield
+    curves = torch.stack(scores, dim=-1).nan_to_num(0)
+    ends = (stopped.get(place, (x[place, None], iteration)) for place in range(len(items)))
+    return [Outcome(answer, count, curves[place, :, :count]) for place, (answer, count) in enumerate(ends)]
+
+
+def _scorer(items: Sequence[BatchItem], metrics: Sequence[Metric]) -> Callable[[Tensor], Tensor]:
+    """A function from a batch of iterates to their metrics, (K, metrics). Items on one problem are scored at once."""
+    if not metrics:
+        return lambda x: x.new_empty(len(x), 0)
+    counts, meters = [], []
+    for problem, group in groupby(item.problem for item in items):
+        assert problem.reference is not None
+        own = [
+            SSIM(problem.reference) if name == "ssim" else partial(psnr, truth=problem.reference) for name in metrics
+        ]
+        counts.append(len(list(group)))
+        meters.append((problem, own))
+
+    def score(x: Tensor) -> Tensor:
+        rows = []
+        for part, (problem, own) in zip(x.split(counts), meters, strict=True):
+            shown = problem.shown(part)
+            rows.append(torch.stack([meter(shown) for meter in own], dim=1))
+        return torch.cat(rows)
+
+    return score
+
+
+def finish(steps: Generator[None, None, Value]) -> Value:
+    """Run work that pauses to its end, and return its value."""
     try:
         while True:
             next(steps)
@@ -79,19 +163,19 @@ def finish(steps: Generator[None, None, Outcome]) -> Outcome:
         return stop.value
 
 
-def denoiser_for(method: Experiment, problem: Problem, report: Report | None = None) -> Denoise:
-    """A sampler's prior, or the chosen denoiser. `shipped` gives way to the user's own, or to the task's."""
+def denoiser_for(method: Method, problem: Problem, report: Report | None = None) -> Denoise:
+    """The solver's prior. For `shipped`, that is the user's checkpoint, else the task's, else the general denoiser."""
     solver, device = SOLVERS[method.solver], problem.y.device
     role = "diffusion" if "diffusion" in solver.weights else "denoiser"
     name = method.denoiser if "denoiser" in solver.uses else "shipped"
     if not isinstance(name, str):
         return own_denoiser(name)
     if name == "shipped" and (role == "diffusion" or role in problem.weights or shipped_name(role, problem)):
-        checkpoint = _checkpoint(role, method, problem)
+        checkpoint = checkpoint_for(role, method.solver, problem)
         network: Denoise
         network, channels = checkpoint.network(device), checkpoint.header.recipe.architecture.channels
         if role == "denoiser" and role not in problem.weights and problem.task.non_negative:
-            network = _above_zero(network)
+            network = _non_negative(network)
     else:
         network, channels = DENOISERS[name].make(device, report), 1
     if problem.H.is_complex:
@@ -99,42 +183,24 @@ def denoiser_for(method: Experiment, problem: Problem, report: Report | None = N
     return network if channels == problem.linear.shape[1] == 3 else in_colour(network)
 
 
-def _above_zero(denoise: Denoise) -> Denoise:
-    """A network is erratic on values that it never met, and in the null space no data holds them back."""
+def _non_negative(denoise: Denoise) -> Denoise:
+    """Clip a denoiser's output at 0. It never trained on negative values, and in the null space they could grow."""
     return lambda x, sigma: denoise(x, sigma).clamp_min(0)
 
 
-def data_term(lanes: Sequence[Lane]) -> DataTerm:
+def _data_term(items: Sequence[BatchItem]) -> DataTerm:
     terms = []
-    for (H, S), group in groupby(lanes, key=lambda lane: (lane.problem.H, lane.problem.S)):
+    for (H, S), group in groupby(items, key=lambda item: (item.problem.H, item.problem.S)):
         members = list(group)
-        y = _batch([lane.problem.y for lane in members])
-        s_estimate = _batch([lane.problem.s_estimate for lane in members])
-        terms.append(DataTerm(H, S, y, s_estimate, [lane.knobs["gamma"] for lane in members]))
-    return terms[0] if len(terms) == 1 else SideBySide(terms)
+        y = _stacked([item.problem.y for item in members])
+        s_estimate = _stacked([item.problem.s_estimate for item in members])
+        terms.append(DataTerm(H, S, y, s_estimate, [item.knobs["gamma"] for item in members]))
+    return terms[0] if len(terms) == 1 else Concatenated(terms)
 
 
-def _batch(items: Sequence[Tensor]) -> Tensor:
-    """Lanes on one problem share its tensors, which can take 50 MB each."""
-    first = items[0]
-    return first.expand(len(items), *first.shape[1:]) if all(item is first for item in items) else torch.cat([*items])
-
-
-def shipped_name(role: str, problem: Problem) -> str | None:
-    """The name of the weights for exactly these settings, or else for their family of tasks."""
-    families = (problem.networks, problem.task.family)
-    return next((f"{role}-{family}" for family in families if store.has(f"{role}-{family}")), None)
-
-
-def _checkpoint(role: str, method: Experiment, problem: Problem) -> Checkpoint:
-    if isinstance(own := problem.weights.get(role), Checkpoint):
-        return own
-    if (name := shipped_name(role, problem)) is None:
-        family = problem.task.family
-        roles = SOLVERS[method.solver].weights
-        train = " and ".join(
-            f"`npn-demo train --role {r} --family {family} --data FOLDER --out {r}.safetensors`" for r in roles
-        )
-        use = " ".join(f"--weights {r}.safetensors" for r in roles)
-        raise InputError(f"No weights ship for {method.solver} on this task. Run {train}, then add `{use}`.")
-    return store.shipped(name)
+def _stacked(tensors: Sequence[Tensor]) -> Tensor:
+    """The tensors as one batch. Repeats of one tensor share its memory, which can be 50 MB."""
+    first = tensors[0]
+    if all(tensor is first for tensor in tensors):
+        return first.expand(len(tensors), *first.shape[1:])
+    return torch.cat([*tensors])

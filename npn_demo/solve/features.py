@@ -10,6 +10,7 @@ from torch import Tensor
 from ..nullspace import coverage
 from ..operators import Operator, filter_image, missing_share
 from ..problems.problem import Problem
+from ..solvers import SOLVERS
 from ..tasks import shared_inverse
 
 Features = dict[str, float]
@@ -24,11 +25,21 @@ _CORNER = 0.1
 _known: WeakKeyDictionary[Problem, Features] = WeakKeyDictionary()
 
 
-def kind_of(problem: Problem) -> str:
+def _kind_of(problem: Problem) -> str:
     """The task's name; `coils` for complex MRI, and `own` for an operator of the user's."""
     if not problem.task.trained_for.this_operator:
         return "own"
     return "coils" if problem.H.is_complex else problem.task.name
+
+
+def features_for(problem: Problem, solver: str, denoiser: object, warm_start: str) -> Features:
+    """The problem's features, with one for a denoiser that is not learned, and one for a warm start."""
+    features = dict(features_of(problem))
+    if "denoiser" in SOLVERS[solver].uses and denoiser in ("wavelets", "tv"):
+        features[str(denoiser)] = 1.0
+    if warm_start != "off":
+        features["warm"] = 1.0
+    return features
 
 
 def features_of(problem: Problem) -> Features:
@@ -57,7 +68,7 @@ def _measure(problem: Problem) -> Features:
     readings = H.measured(torch.ones_like(values)).sum().item() / x.numel()
     is_complete = problem.experiment.design == "complement" and task.trained_for.this_operator
     return {
-        kind_of(problem): 1.0,
+        _kind_of(problem): 1.0,
         "scanner": float(problem.origin in ("k-space", "sinogram")),
         "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
         "loud": math.log(math.hypot(1, problem.noise / 0.02)),

@@ -19,7 +19,7 @@ from ..core.errors import DivergenceError
 from ..core.settings import Settings
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from .engine import Lane, iterate
+from .engine import BatchItem, run_batch
 from .results import Result
 
 MOST_DETAILS = 6
@@ -103,10 +103,10 @@ def steps(result: Result, details: Sequence[Detail]) -> Generator[None, None, Pl
     each = [_added(picture, problem.white, detail) for detail in details]
     change = _as_change(problem, x, torch.stack(each).sum(0))
     planted = pose(problem.experiment, problem.plus(change), problem.weights, problem.S)
-    for both in iterate(result.method, [Lane(planted, side.settings) for side in (result.baseline, result.npn)]):
-        if not both.isfinite().all():
-            raise DivergenceError("The solver diverged with these details. Use less contrast, or a smaller step size.")
-        yield
+    items = [BatchItem(planted, side.settings) for side in (result.baseline, result.npn)]
+    both = torch.cat([outcome.x for outcome in (yield from run_batch(result.method, items))])
+    if not both.isfinite().all():
+        raise DivergenceError("The solver diverged with these details. Use less contrast, or a smaller step size.")
     pictures = planted.shown(torch.cat([x + change, both]))
     differences = pictures - torch.stack([picture[0], last.baseline.image, last.npn.image])
 

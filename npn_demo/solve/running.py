@@ -1,4 +1,4 @@
-"""The one function behind the page, the command line and the Python interface."""
+"""One run of both sides. The page, the command line and the Python interface all come here."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -8,75 +8,62 @@ import torch
 from torch import Tensor
 
 from ..checkpoints.hub import Report
-from ..core.errors import DivergenceError
-from ..problems.experiment import Experiment
+from ..core.errors import InputError, unknown
+from ..problems.experiment import SOLVER_SETTINGS, Experiment
 from ..problems.own_weights import OwnWeights
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
-from .choice import settings_for
-from .diagnostics import Monitor, Side
-from .engine import Lane, iterate
-from .methods import asked_of, settled
-from .record import Frame
+from .choice import resolve
+from .engine import BatchItem, iterate
+from .frames import Frame, Monitor, Trace
+from .method import Method
 from .results import Result
-from .trace import Trace
-
-ROUNDING = 0.002
-"""Error ratios closer than this, about 0.01 dB an iteration, count as equal."""
-
-
-def check_finite(iteration: int, baseline: Side, npn: Side) -> None:
-    if baseline.diverged or npn.diverged:
-        raise DivergenceError(
-            f"{'The baseline' if baseline.diverged else 'NPN'} diverged at iteration {iteration}, so the run stopped. "
-            "Use a smaller step size, or another prior strength."
-        )
-
-
-def make_frame(result: Result, baseline: Side, npn: Side) -> Frame:
-    """The frame that follows those in `result`."""
-    predicted = observed = None
-    if npn.ratio is not None and baseline.ratio is not None and result.shares_start:
-        unbroken = len(result.predicted_ciz) == result.iterations
-        predicted = unbroken and (result.problem.g_error or 0) <= (npn.projection_error or 0)
-        observed = npn.ratio < (1 - ROUNDING) * baseline.ratio
-    return Frame(result.iterations + 1, baseline, npn, result.problem, predicted, observed)
 
 
 class Run:
-    """Iterate over it for the frames. `result` holds all that has happened so far.
+    """The baseline and NPN on one problem. Iterate over it for the frames; `result` holds all of them so far.
 
-    `known_baseline` is the baseline's iterates from an earlier run that differed in γ alone. It halves the work.
+    Args:
+        method: From `resolve`.
+        report: It is told the progress of any download.
+        known_baseline: The baseline's iterates, from an earlier run with the same `method.key`. It halves the work.
     """
 
     def __init__(
-        self, problem: Problem, asked: Experiment, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
+        self, problem: Problem, method: Method, report: Report | None = None, known_baseline: Sequence[Tensor] = ()
     ) -> None:
-        method = settled(problem, problem.experiment.solved_by(**asked.solver_settings()))
-        baseline, npn, choice = settings_for(problem, method)
-        self.result = Result(problem, method, Trace(baseline), Trace(npn), choice=choice)
-        lanes = [Lane(problem, baseline), Lane(problem, npn)]
+        self.result = Result(problem, method, Trace(method.baseline), Trace(method.npn))
+        baseline, npn = BatchItem(problem, method.baseline), BatchItem(problem, method.npn)
         self._iterates: Iterable[Tensor]
-        if npn == baseline:
-            self._iterates = known_baseline or iterate(method, lanes[:1], report)
+        if method.npn == method.baseline:
+            self._iterates = known_baseline or iterate(method, [baseline], report)
         elif known_baseline:
-            self._iterates = map(torch.cat, zip(known_baseline, iterate(method, lanes[1:], report), strict=True))
+            self._iterates = map(torch.cat, zip(known_baseline, iterate(method, [npn], report), strict=True))
         else:
-            self._iterates = iterate(method, lanes, report)
+            self._iterates = iterate(method, [baseline, npn], report)
 
     def __iter__(self) -> Iterator[Frame]:
         monitor = Monitor(self.result.problem)
-        for iteration, x in enumerate(self._iterates, 1):
-            measured = monitor(x)
-            check_finite(iteration, measured[0], measured[-1])
-            frame = make_frame(self.result, measured[0], measured[-1])
-            self.result.add(frame)
-            yield frame
+        for x in self._iterates:
+            sides = monitor(x)
+            yield self.result.add(sides[0], sides[-1])
 
     def finish(self) -> Result:
         for _ in self:
             pass
         return self.result
+
+
+def _run(problem: Problem, settings: dict[str, Any]) -> Run:
+    """A run of the problem's own experiment, with some of the solver's settings changed."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not {type(problem).__name__}. simulate, from_measurement and custom_problem make one."
+        )
+    for name in settings:
+        if name not in SOLVER_SETTINGS:
+            raise unknown("solver setting", name, SOLVER_SETTINGS)
+    return Run(problem, resolve(problem.experiment.replace(**settings), problem))
 
 
 def stream_problem(problem: Problem, **settings: Any) -> Iterator[Frame]:
@@ -91,7 +78,7 @@ def stream_problem(problem: Problem, **settings: Any) -> Iterator[Frame]:
         >>> [frame.iteration for frame in npn.stream_problem(problem, iterations=3)]
         [1, 2, 3]
     """
-    return iter(Run(problem, asked_of(problem, **settings)))
+    return iter(_run(problem, settings))
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
@@ -110,7 +97,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
         >>> npn.solve(problem, solver="pnp-admm", iterations=5).iterations
         5
     """
-    return Run(problem, asked_of(problem, **settings)).finish()
+    return _run(problem, settings).finish()
 
 
 def stream(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWeights = ()) -> Iterator[Frame]:

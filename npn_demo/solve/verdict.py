@@ -1,7 +1,12 @@
 """A run in plain words."""
 
+from typing import TYPE_CHECKING
+
 from ..solvers import SOLVERS
-from .record import Record
+from .method import pipeline_for
+
+if TYPE_CHECKING:
+    from .results import Result
 
 TIE = 0.05
 """A difference under this many dB is none."""
@@ -12,42 +17,42 @@ def solver_in_words(solver: str, warm_start: str) -> str:
     return SOLVERS[solver].title + _STARTS[warm_start]
 
 
-def verdict(result: Record) -> str:
+def verdict(result: "Result") -> str:
     """How NPN did against the baseline; what is known to do better without it; and any solver or start to mention."""
-    if result.iterations < result.planned_iterations:
+    if result.iterations < result.method.iterations:
         return (
-            f"This is iteration {result.iterations} of {result.planned_iterations}. "
+            f"This is iteration {result.iterations} of {result.method.iterations}. "
             "There is no verdict until both sides have finished."
         )
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
-def _pipeline(result: Record) -> str:
+def _pipeline(result: "Result") -> str:
     solver = f"The solver is {solver_in_words(result.method.solver, result.warm_start)}"
-    if result.pipeline is None:
+    if (pipeline := pipeline_for(result.problem)) is None or pipeline.solver != result.method.solver:
         return "" if result.warm_start == "off" else f"{solver}."
-    return f"{solver}, which measures best on {result.pipeline.serves}."
+    return f"{solver}, which measures best on {pipeline.serves}."
 
 
-def _against_rival(result: Record) -> str:
+def _against_rival(result: "Result") -> str:
     if not result.npn.psnr:
         return ""
-    rival = result.known_rival or result.own_rivals[1]
+    rival = result.known_rival or result.network_alone
     ahead = rival.psnr - result.npn.psnr[-1]
     if ahead < TIE or rival.psnr < max(result.baseline.psnr) + 0.005:
         return ""
-    if result.method.oracle is not None and rival == result.own_rivals[1]:
+    if result.problem.experiment.oracle is not None and rival == result.network_alone:
         return f"The oracle's image alone is {ahead:.2f} dB better, as it is made from the truth."
     return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
 
 
-def _against_baseline(result: Record) -> str:
+def _against_baseline(result: "Result") -> str:
     npn, baseline, gain = result.npn, result.baseline, result.gain
     if result.problem.S.rows == 0:
         return "Nothing is missing from this measurement, so both sides are the same."
     if npn.settings == baseline.settings and npn.settings["gamma"] == 0:
         if result.choice is not None:
-            return "G did not help on a trial made from this measurement, so γ is 0 and both sides are the baseline."
+            return "G did not help on a test made from this measurement, so γ is 0 and both sides are the baseline."
         return "With γ = 0 NPN is switched off, so both sides are the baseline."
     if gain is None:
         return (

@@ -2,7 +2,23 @@
 
 from ..checkpoints import store
 from . import diffpir, dip, dps, pnp_admm, pnp_fista, red_fista, sparse_fista, unrolled
-from .base import Solver
+from .base import GAMMA, Denoise, Knob, Knobs, Setup, Solver
+from .data_term import DataTerm
+from .denoisers import DENOISERS, cycle_spinning
+
+__all__ = [
+    "DENOISERS",
+    "GAMMA",
+    "SOLVERS",
+    "DataTerm",
+    "Denoise",
+    "Knob",
+    "Knobs",
+    "Setup",
+    "Solver",
+    "cycle_spinning",
+    "offered",
+]
 
 SOLVERS: dict[str, Solver] = {
     "pnp-fista": pnp_fista.SOLVER,

@@ -96,8 +96,27 @@ class Solver:
     """Whether a run takes about a second."""
     tiles: bool = True
     """Whether it can take a large image. One that keeps a whole network's features for a gradient cannot."""
-    settles: bool = False
-    """Whether it repeats one step, and so is done once that changes nothing. Others follow a schedule."""
+    is_stationary: bool = False
+    """Whether it repeats one step, and so has converged once that changes nothing. The others follow a schedule."""
+
+    @property
+    def switches(self) -> list[str]:
+        return [name for name, knob in self.knobs.items() if knob.is_switch]
+
+    @property
+    def takes_start(self) -> bool:
+        """Whether it can start from a given image."""
+        return "start" in self.knobs
+
+    @property
+    def can_stop_early(self) -> bool:
+        """Whether it is stationary, or can be made so by a flat σ schedule."""
+        return self.is_stationary or "fall" in self.knobs
+
+    def free_knobs(self, side: str) -> dict[str, Knob]:
+        """The settings of `baseline` or `npn` that are tuned as numbers. A solver with none has its γ built in."""
+        free = {name: knob for name, knob in self.knobs.items() if not knob.is_switch and knob.low < knob.high}
+        return free | {"gamma": GAMMA} if side == "npn" and self.knobs else free
 
 
 def momenta() -> Iterator[float]:

@@ -46,7 +46,7 @@ class DataTerm:
         return start + self.A.solve(rho * (v - start) - self.gradient(start), rho, None, iterations)
 
 
-class SideBySide(DataTerm):
+class Concatenated(DataTerm):
     """Data terms with different operators as one batch, so that the prior is called once for them all."""
 
     def __init__(self, terms: Sequence[DataTerm]) -> None:

@@ -25,5 +25,5 @@ SOLVER = Solver(
     "A gradient step, then a denoiser.",
     {"strength": Knob(0.014, 1e-4, 0.4), "momentum": MOMENTUM, "start": START, "spin": SPIN},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
-    settles=True,
+    is_stationary=True,
 )

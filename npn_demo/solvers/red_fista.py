@@ -31,5 +31,5 @@ SOLVER = Solver(
     },
     r"x \gets z - \alpha\,\big[\GRADIENT + \lambda\,(z - D_\sigma(z))\big]",
     r"\tfrac\lambda2\, x^\top (x - D_\sigma(x))",
-    settles=True,
+    is_stationary=True,
 )

@@ -39,5 +39,5 @@ SOLVER = Solver(
     r"x \gets \Psi^\top \mathrm{soft}_{\alpha\lambda} \Psi\big(z - \alpha\,[\GRADIENT]\big)",
     r"\lambda \|\Psi x\|_1",
     uses=("step",),
-    settles=True,
+    is_stationary=True,
 )

@@ -7,8 +7,7 @@ from typing import Any
 
 from ..checkpoints import store
 from ..core.files import sha256
-from ..solve.engine import shipped_name
-from ..solve.results import Result
+from ..solve import Result, shipped_name
 from ..solvers import SOLVERS
 
 OWN = "weights-{}.safetensors"
@@ -17,7 +16,7 @@ OWN = "weights-{}.safetensors"
 
 def shipped_hashes(result: Result) -> dict[str, str]:
     """The SHA-256 of each shipped file that went into this run, by file name."""
-    experiment, own, solver = result.method, result.problem.weights, SOLVERS[result.method.solver]
+    experiment, own, solver = result.problem.experiment, result.problem.weights, SOLVERS[result.method.solver]
     task = experiment.task
     roles = [*solver.weights]
     if "denoiser" in solver.uses and result.method.denoiser == "shipped":

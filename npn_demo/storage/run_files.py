@@ -21,8 +21,7 @@ from ..modalities import kind_of
 from ..modalities import stored as recordings
 from ..problems.experiment import Experiment, pack_sides
 from ..problems.source import Source
-from ..solve.results import Result
-from ..solve.trace import CURVES
+from ..solve import CURVES, Result
 from ..version import __version__
 from . import provenance
 from .one_slice import bart_files, complex_image, nifti_file

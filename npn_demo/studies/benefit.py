@@ -14,10 +14,8 @@ from ..io.samples import default_sample
 from ..nullspace.designs import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..solve import choice
-from ..solve.methods import method_on
-from ..solve.running import Run
-from ..tasks import Task
+from ..solve import Run, choose, initial_method
+from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 
 FILE, FORMAT_VERSION = "benefit-maps.json", 1
 """Among the assets: the maps that ship ready made."""
@@ -107,8 +105,8 @@ def solve_cell(experiment: Experiment, source: Source, cell: Cell) -> Generator[
     try:
         asked = at_cell(experiment, cell.amount, cell.noise)
         problem = source.problem(asked)
-        yield from choice.steps(problem, method_on(problem, asked))
-        for _ in (run := Run(problem, asked)):
+        method = yield from choose(initial_method(asked, problem), problem)
+        for _ in (run := Run(problem, method)):
             yield
     except (InputError, DivergenceError) as error:
         return replace(cell, refusal=str(error))
@@ -145,3 +143,36 @@ def _ready_made() -> dict[tuple[Experiment, Source], list[Cell]]:
 def ready_made(experiment: Experiment, source: Source) -> list[Cell] | None:
     """The map, if it ships and the host has not replaced the weights that it was made with."""
     return None if store.edition() else _ready_made().get(key_of(experiment, source))
+
+
+HEADLINE = {
+    "MRI radial ×8": Experiment(MRI()),
+    "MRI Cartesian ×4": Experiment(MRI("cartesian", 4)),
+    "MRI 8 coils, Cartesian ×4": Experiment(MRI("cartesian", 4, coils=8)),
+    "deblur σ = 2": Experiment(Deblur()),
+    "super-resolution ×4": Experiment(SuperResolution()),
+    "inpainting, 30% kept": Experiment(Inpainting()),
+    "CT, 60° of 180°": Experiment(CT()),
+    "single pixel": Experiment(SinglePixel()),
+    "single pixel, principal": Experiment(SinglePixel(), s_design="principal"),
+    "single pixel, smooth": Experiment(SinglePixel(), s_design="smooth"),
+    "single pixel, learned": Experiment(SinglePixel(), s_design="learned"),
+    "single pixel, QR": Experiment(SinglePixel(), s_design="qr"),
+}
+"""The experiment of each row of the headline table."""
+HEADLINE_FILE = "headline.json"
+"""Among the assets: the `results.json` of `evaluate --paper --table headline`."""
+_GAIN, _LEAD = 4, 5
+
+
+def read_margins() -> list[dict[str, Any]]:
+    """The rows with each task's usual S, the largest gain first. A figure is a mean and its standard error."""
+    rows, margins = json.loads((packaged("assets") / HEADLINE_FILE).read_text(encoding="utf-8"))["rows"], []
+    for label, experiment in HEADLINE.items():
+        if experiment.s_design is None:
+            cells, usual = rows[f"headline/{label}"]["cells"], Experiment(type(experiment.task)()).flat()
+            settings = {
+                name: value for name, value in experiment.flat().items() if name == "task" or usual[name] != value
+            }
+            margins.append({"label": label, "settings": settings, "gain": cells[_GAIN], "lead": cells[_LEAD]})
+    return sorted(margins, key=lambda row: -row["gain"][0])

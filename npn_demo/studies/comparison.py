@@ -4,22 +4,22 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..checkpoints import store
 from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import predict
+from ..core.device import to_numpy
 from ..core.errors import InputError, unknown
 from ..core.metrics import SSIM, psnr
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from ..solve.defaults import sides
-from ..solve.engine import Lane, iterate
-from ..solve.methods import method_on
+from ..solve import BatchItem, choose, initial_method, iterate
 from ..solvers import SOLVERS, offered
-from .variants import npn_lane, reference_of
+from .scores import reference_of
 
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}
 """Each ships as `name-family`, beside `twin-family`: a small G of the same size, data and training."""
@@ -75,11 +75,11 @@ def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
     def steps(problem: Problem, experiment: Experiment) -> Iterator[Tensor | None]:
         experiment = experiment.with_solver(name)
         if npn:
-            lane = yield from npn_lane(with_network(problem, network), experiment)
+            problem = with_network(problem, network)
+            method = yield from choose(initial_method(experiment, problem), problem)
         else:
-            experiment = experiment.replace(warm_start="off")
-            lane = Lane(problem, sides(experiment, problem)[0])
-        yield from iterate(experiment, [lane])
+            method = initial_method(experiment.replace(warm_start="off"), problem)
+        yield from iterate(method, [BatchItem(problem, method.npn if npn else method.baseline)])
 
     return steps
 
@@ -143,9 +143,9 @@ def entries(family: str) -> dict[str, Entry]:
     return found | (_small_networks() if store.has(f"twin-{family}") else {})
 
 
-def compare(problem: Problem, names: list[str], method: Experiment) -> Iterator[list[Timed] | None]:
+def compare(problem: Problem, names: list[str], experiment: Experiment) -> Iterator[list[Timed] | None]:
     """Run the methods one after another, and yield all the records after each iteration, or None for a pause."""
-    reference, experiment = reference_of(problem), method_on(problem, method)
+    reference, experiment = reference_of(problem), initial_method(experiment, problem).pinned(experiment)
     if not names:
         raise InputError("Tick at least one method.")
     known, similarity = entries(experiment.task.family), SSIM(reference)
@@ -167,3 +167,38 @@ def compare(problem: Problem, names: list[str], method: Experiment) -> Iterator[
                 record.psnr.append(psnr(shown, reference).item())
             yield None if x is None else records
             began = time.perf_counter()
+
+
+MOST_DOTS = 600
+
+
+@dataclass(frozen=True)
+class Estimate:
+    title: str
+    values: np.ndarray
+    relative_error: float
+    """Over all of Sx*, not the sample alone."""
+
+
+def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
+    """A random sample of the true values, and each estimate of the same ones."""
+    reference_of(problem)
+    S, truth, experiment = problem.S, problem.s_truth, problem.experiment
+    assert truth is not None
+    if problem.g_relative_error is None:
+        raise InputError("This image has nothing in the directions that S picks, so there is nothing to predict.")
+    places = np.flatnonzero(to_numpy(S.measured(torch.ones_like(truth))))
+    places = np.random.default_rng(0).permutation(places)[:MOST_DOTS]
+
+    def estimate(title: str, values: Tensor) -> Estimate:
+        error = (S.energy(values - truth) / S.energy(truth)).sqrt().item()
+        return Estimate(title, to_numpy(values).ravel()[places], error)
+
+    found = {
+        "linear": estimate("Linear estimate", S.A(problem.linear)),
+        "g": estimate("G" if experiment.oracle is None else "The oracle", problem.s_estimate),
+    }
+    if store.has(f"twin-{experiment.task.family}"):
+        for name, title in (("twin", "Small G"), ("w", "Small direct network")):
+            found[name] = estimate(title, with_network(problem, name).s_estimate)
+    return to_numpy(truth).ravel()[places], found

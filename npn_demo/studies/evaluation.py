@@ -1,195 +1,114 @@
-"""Mean quality over many images."""
+"""An experiment on many images, as a table with a row for each. Python and the command line both come here."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-import torch
-from torch import Tensor
-
-from ..core.device import to_numpy
-from ..core.metrics import SSIM, psnr, ssim
-from ..operators.stack import least_squares
-from ..problems.experiment import Experiment, pack_sides
+from ..checkpoints.predictor import Network
+from ..core.errors import InputError
+from ..io.given import Given, Images, paths_among
+from ..modalities import is_full
+from ..problems.experiment import Experiment, checked, pack_sides
+from ..problems.measured import from_recording
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
-from ..solve.choice import settings_for
-from ..solve.defaults import sides
-from ..solve.engine import Lane, iterate
-from ..solve.methods import method_on
-from ..solve.rivals import quick_baselines
-from ..solvers import SOLVERS
-from ..solvers.base import Knobs
+from ..problems.source import Source
+from .data import apart, evenly
+from .scores import METHODS, score_problems
+from .tuning import tune as tuned_method
 
-METHODS = ("linear", "baseline", "network", "npn")
-_PIXELS_A_BATCH = 4 * 128 * 128
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-
-@dataclass(frozen=True)
-class Scores:
-    """One value an image."""
-
-    psnr: np.ndarray
-    ssim: np.ndarray
+Input = tuple[str, Callable[[], Problem]]
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    methods: dict[str, Scores]
-    """`minimum-norm`, `linear`, `baseline` (at its best iteration), `network` and `npn` (at its last)."""
-    baseline_curve: np.ndarray
-    npn_curve: np.ndarray
-    """Mean PSNR at each iteration."""
-    g_relative_error: np.ndarray
-    rival: tuple[str, np.ndarray] | None = None
-    """The method with the best mean PSNR of those without the NPN term, and its PSNR on each image."""
-
-    @property
-    def leads(self) -> np.ndarray:
-        assert self.rival is not None, "score with_lead"
-        return self.methods["npn"].psnr - self.rival[1]
-
-    @property
-    def gains(self) -> np.ndarray:
-        return self.methods["npn"].psnr - self.methods["baseline"].psnr
-
-    def summary(self) -> dict[str, object]:
-        reached = np.flatnonzero(self.npn_curve >= self.baseline_curve.max())
-        others = {name: self.methods[name].psnr for name in METHODS[:-1]} | (
-            {"rival": self.rival[1]} if self.rival else {}
-        )
-        return {
-            "images": len(self.gains),
-            **{
-                name: {
-                    "psnr": _round(s.psnr.mean()),
-                    "psnr_spread": _round(s.psnr.std()),
-                    "ssim": _round(s.ssim.mean()),
-                }
-                for name, s in self.methods.items()
-            },
-            "gain": _round(self.gains.mean()),
-            "gain_spread": _round(self.gains.std()),
-            **({"lead": _round(self.leads.mean()), "rival": self.rival[0]} if self.rival else {}),
-            "npn_less": {name: paired(self.methods["npn"].psnr - other) for name, other in others.items()},
-            "baseline_best_iteration": int(self.baseline_curve.argmax()) + 1,
-            "npn_reaches_it_at": int(reached[0]) + 1 if len(reached) else None,
-            "g_relative_error": _round(self.g_relative_error.mean()) if len(self.g_relative_error) else None,
-        }
-
-
-def standard_error(differences: np.ndarray) -> float | None:
-    """Of their mean. One value has none."""
-    return float(np.std(differences, ddof=1) / math.sqrt(len(differences))) if len(differences) > 1 else None
-
-
-def paired(differences: np.ndarray) -> dict[str, float | None]:
-    error = standard_error(differences)
-    return {"mean": _round(differences.mean()), "standard_error": None if error is None else _round(error)}
-
-
-def _round(value: float) -> float:
-    return round(float(value), 3)
-
-
-def problems_for(experiment: Experiment, images: Sequence[Tensor], weights: OwnWeights = ()) -> list[Problem]:
-    checkpoints = list(by_role(weights, experiment).values())
-    return [simulate(experiment, image, checkpoints) for image in images]
-
-
-def _batches(problems: Sequence[Problem]) -> Iterator[list[int]]:
-    by_shape: dict[torch.Size, list[int]] = {}
-    for index, problem in enumerate(problems):
-        by_shape.setdefault(problem.linear.shape, []).append(index)
-    for shape, indices in by_shape.items():
-        size = max(1, _PIXELS_A_BATCH // math.prod(shape))
-        yield from (indices[start : start + size] for start in range(0, len(indices), size))
-
-
-def curves(
-    method: Experiment, problems: Sequence[Problem], knobs: Knobs | Sequence[Knobs], with_ssim: bool = True
-) -> np.ndarray:
-    """(PSNR, SSIM) × iterations × images, for settings that are shared or one an image. What is not finite scores 0."""
-    each = [knobs] * len(problems) if isinstance(knobs, dict) else knobs
-    columns: dict[int, np.ndarray] = {}
-    for indices in _batches(problems):
-        lanes = [Lane(problems[index], each[index]) for index in indices]
-        meters = [SSIM(_truth(lane.problem)) for lane in lanes]
-        rows = [
-            torch.stack([psnr(shown, meter.truth), *([meter(shown)] if with_ssim else [])])
-            for x in iterate(method, lanes)
-            for lane, meter, part in zip(lanes, meters, x.split(1), strict=True)
-            for shown in [lane.problem.shown(part)]
-        ]
-        table = to_numpy(torch.cat(rows, dim=1).nan_to_num(0))
-        columns |= {index: table[:, place :: len(lanes)] for place, index in enumerate(indices)}
-    return np.stack([columns[index] for index in range(len(problems))], axis=2)
-
-
-def _truth(problem: Problem) -> Tensor:
-    assert problem.reference is not None
-    return problem.reference
-
-
-def score(problems: Sequence[Problem], image_of: Callable[[Problem], Tensor]) -> Scores:
-    pairs = ((problem.shown(image_of(problem)), _truth(problem)) for problem in problems)
-    return Scores(*np.array([(psnr(*pair).item(), ssim(*pair).item()) for pair in pairs]).T)
-
-
-def minimum_norm(problem: Problem) -> Tensor:
-    """H†y; for deblurring, where that is all noise, y itself."""
-    if (own := problem.task.minimum_norm(problem.H, problem.y)) is not None:
-        return own
-    return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)
-
-
-def baseline_curves(method: Experiment, problems: Sequence[Problem], with_ssim: bool = True) -> np.ndarray:
-    return curves(method, problems, [sides(method_on(problem, method), problem)[0] for problem in problems], with_ssim)
-
-
-def at_best_iteration(curve: np.ndarray) -> np.ndarray:
-    """From (iterations, images), the iteration whose mean is highest."""
-    return curve[curve.mean(axis=1).argmax()]
-
-
-def best_without_g(
-    experiment: Experiment, problems: Sequence[Problem], known: Mapping[str, np.ndarray] | None = None
-) -> tuple[str, np.ndarray]:
-    """The quick solver of the best mean without G, at its best iteration, and its PSNRs. Those `known` are not run."""
-    found = dict(known or {})
-    for other in quick_baselines(experiment):
-        if (title := SOLVERS[other.solver].title) not in found:
-            curve = baseline_curves(other, problems, with_ssim=False)[0]
-            found[title] = at_best_iteration(curve)
-    return max(found.items(), key=lambda item: item[1].mean())
-
-
-def score_problems(
+def evaluate(
     experiment: Experiment,
-    problems: Sequence[Problem],
-    tuned: tuple[Knobs, Knobs] | None = None,
-    with_lead: bool = False,
-) -> Evaluation:
-    """`with_lead` also runs every other quick solver's baseline."""
-    experiment = method_on(problems[0], experiment)
-    if tuned is not None:
-        experiment = experiment.replace(tuned=pack_sides(experiment.solver, *tuned))
-    settings = [settings_for(each, method_on(each, experiment))[:2] for each in problems]
-    baseline, npn = (curves(experiment, problems, side) for side in zip(*settings, strict=True))
-    best = baseline[0].mean(axis=1).argmax()
-    methods = {
-        "minimum-norm": score(problems, minimum_norm),
-        "linear": score(problems, lambda problem: problem.linear),
-        "baseline": Scores(*baseline[:, best]),
-        "network": score(problems, lambda problem: problem.network),
-        "npn": Scores(*npn[:, -1]),
+    images: Images,
+    weights: OwnWeights = (),
+    limit: int | None = None,
+    tune: bool = False,
+    lead: bool = False,
+    undersample: bool = False,
+) -> "DataFrame":
+    """Measure and reconstruct many images, and score each.
+
+    Args:
+        experiment, weights: As for `simulate`.
+        images: A folder, a zip, files, or tensors (C, H, W) in [0, 1].
+        limit: Use this many, at even steps.
+        tune: First give both sides the same search, on every fourth image, and report on the others.
+        lead: Also run the other quick solvers without NPN. The best of all without it is the column `rival`.
+        undersample: `images` are the files of full raw scans, each its own reference.
+
+    Returns:
+        A pandas DataFrame with a row for each image, by name. `linear`, `baseline`, `network` and `npn` are PSNRs in
+        dB, and `npn_ssim` and so on are SSIMs. The baseline is taken at the iteration where its mean is best, and NPN
+        at its last. `attrs["summary"]` has the means, and NPN's paired differences with their standard errors.
+
+    Example:
+        >>> images = [npn.load_sample(name) for name in ("chest-heart", "chest-airways")]
+        >>> table = npn.evaluate(npn.Experiment(npn.CT(), size=64), images)
+        >>> bool((table.npn - table.baseline).mean() > 1)
+        True
+    """
+    import pandas
+
+    if limit is not None and not (isinstance(limit, int) and limit > 0):
+        raise InputError(f"limit must be a whole number from 1, not {limit!r:.60}.")
+    own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
+    inputs = (_full_scans if undersample else _images)(images, experiment, own, notes)
+    to_tune, to_report = (evenly(part, limit) for part in (apart(inputs) if tune else ([], inputs)))
+    problems = [pose() for _, pose in to_report]
+    tuned = {}
+    if tune:
+        best = tuned_method(experiment, [pose() for _, pose in to_tune])
+        tuned = {"baseline": best.baseline, "npn": best.npn}
+        experiment = best.pinned(experiment).replace(tuned=pack_sides(best.solver, **tuned))
+        apart_from = "; the figures are for others" if len(inputs) > 1 else ""
+        notes.append(f"Tuned on {len(to_tune)} of the inputs{apart_from}.")
+    measured = score_problems(experiment, problems, lead)
+    columns = {name: measured.methods[name].psnr for name in METHODS}
+    columns |= {"rival": measured.rival[1]} if measured.rival else {}
+    columns |= {f"{name}_ssim": measured.methods[name].ssim for name in METHODS}
+    table = pandas.DataFrame(columns, pandas.Index([name for name, _ in to_report], name="image"), dtype=float)
+    table.attrs = {
+        "summary": measured.summary() | ({"tuned": tuned} if tuned else {}),
+        "solver": measured.method.solver,
+        "warm_start": measured.method.warm_start,
+        "notes": [*notes, *problems[0].notes],
+        "warnings": [
+            f"{name}: {text}" for name, each in zip(table.index, problems, strict=True) for text in each.warnings
+        ],
     }
-    errors = np.array([p.g_relative_error for p in problems if p.g_relative_error is not None])
-    rival = None
-    if with_lead:
-        own = {SOLVERS[experiment.solver].title: methods["baseline"].psnr}
-        rivals = [("network alone", methods["network"].psnr), best_without_g(experiment, problems, own)]
-        rival = max(rivals, key=lambda item: item[1].mean())
-    return Evaluation(methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)
+    return table
+
+
+def _images(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+    given = Given(images)
+    inputs: list[Input] = [(name, partial(simulate, experiment, image, weights)) for name, _, image in given]
+    notes += given.skipped
+    return inputs
+
+
+def _full_scans(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+    """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
+    places, inputs = [Path(path) for path in paths_among(images)], list[Input]()
+    for file in (file for place in places for file in ([place] if place.is_file() else sorted(place.rglob("*")))):
+        # A BART header is half of a pair, which its .cfl stands for.
+        if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
+            try:
+                if not is_full(experiment.task, recording := Source(measurement=file).recording(experiment.task)):
+                    raise InputError("It is not a full scan.")
+                inputs.append((file.name, partial(from_recording, experiment, recording, weights, True)))
+            except InputError as error:
+                notes.append(f"Skipped {file.name!r}. {error}")
+    if not inputs:
+        where = f" in {places[0].name!r}" if places else ""
+        raise InputError(
+            " ".join([f"Found no full scan for {experiment.task.title}{where}. Check --images and --task.", *notes[:2]])
+        )
+    return inputs

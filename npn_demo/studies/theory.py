@@ -10,8 +10,7 @@ from ..nullspace.measures import squared_norm
 from ..operators import Operator
 from ..operators.krylov import largest_eigenvalue
 from ..operators.stack import Stack
-from ..solve.engine import denoiser_for
-from ..solve.results import Result
+from ..solve import Result, denoiser_for
 
 SAMPLED_ITERATES = 12
 _WORST_DELTA = 1.0

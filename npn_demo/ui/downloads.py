@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..problems.experiment import Experiment
 from ..problems.source import Source
 from ..restore.output import Output
-from ..restore.scan import Scan
+from ..restore.restorer import Restorer
 from ..restore.slices import Slice
 from ..restore.summary import summarise
 from ..storage import animation
@@ -103,7 +103,7 @@ def _preview(done: Slice) -> dict[str, Any]:
 
 def volume_steps(experiment: Experiment, source: Source, most_seconds: float) -> Steps:
     """Restore all slices of a scan. Yield their previews as they come, and then the volume as NIfTI."""
-    scan = Scan(experiment, source.replace(slice_number=None))
+    scan = Restorer(experiment, source.replace(slice_number=None))
     assert source.measurement is not None
     shown: dict[str, Any] = {"total": scan.count, "slices": []}
     yield shown
@@ -135,7 +135,7 @@ def volume_steps(experiment: Experiment, source: Source, most_seconds: float) ->
 @on_gpu()
 def photo_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield a real photo, restored at its own size and bit depth. For a file of several frames, the run's image."""
-    if (scan := Scan(experiment, source)).count > 1 and source.slice_number is None:
+    if (scan := Restorer(experiment, source)).count > 1 and source.slice_number is None:
         yield from export_steps(experiment, source, "png", None)
         return
     assert source.measurement is not None

@@ -10,8 +10,7 @@ from support.scans import SLICES, lines, picture, scan, write_fastmri
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
-from npn_demo.solve import defaults
-from npn_demo.solve.laws import Model
+from npn_demo.solve import Model, defaults
 from npn_demo.storage.code import as_python
 from npn_demo.storage.run_files import from_record
 

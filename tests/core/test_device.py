@@ -2,7 +2,7 @@
 
 import pytest
 import torch
-from support.cases import EVERY_DESIGN, EVERY_PAIR, default_sides, sample_for
+from support.cases import EVERY_DESIGN, EVERY_PAIR, default_method, sample_for
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -10,7 +10,7 @@ import npn_demo as npn
 from npn_demo.core.device import get_device, portably
 from npn_demo.core.metrics import psnr, ssim
 from npn_demo.operators.stack import Energies
-from npn_demo.solve.engine import Lane, iterate
+from npn_demo.solve import BatchItem, iterate
 
 
 class OneDevice(TorchDispatchMode):
@@ -37,11 +37,11 @@ def one_of_each_solver():
 @pytest.mark.parametrize("experiment", one_of_each_design() + one_of_each_solver())
 def test_no_tensor_is_made_on_a_fixed_device(experiment, monkeypatch):
     image, experiment = sample_for(experiment), experiment.replace(iterations=1)
-    both = default_sides(experiment)
+    method = default_method(experiment)
     monkeypatch.setenv("NPN_DEVICE", "meta")
     with OneDevice():
         problem = npn.simulate(experiment, image)
-        (x,) = iterate(experiment, [Lane(problem, knobs) for knobs in both])
+        (x,) = iterate(method, [BatchItem(problem, knobs) for knobs in (method.baseline, method.npn)])
         measured = [psnr(x, problem.truth), ssim(x, problem.truth), Energies(problem.H, problem.S)(x)]
     assert all(tensor.is_meta for tensor in (x, problem.s_estimate, *measured))
 
@@ -80,12 +80,12 @@ class LikeMPS(TorchDispatchMode):
 )
 def test_what_mps_lacks_is_done_on_the_processor(task, design, monkeypatch, brain):
     experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1)
-    both = default_sides(experiment)
+    method = default_method(experiment)
     monkeypatch.setenv("NPN_DEVICE", "meta")
     monkeypatch.setattr("npn_demo.core.device._LACKING", ("meta",))
     with LikeMPS():
         problem = npn.simulate(experiment, brain)
-        (x,) = iterate(experiment, [Lane(problem, knobs) for knobs in both])
+        (x,) = iterate(method, [BatchItem(problem, knobs) for knobs in (method.baseline, method.npn)])
     assert x.is_meta
 
 

@@ -11,7 +11,7 @@ from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.fitting import refitted
 from npn_demo.research.defaults.trials import run_trials
 from npn_demo.research.defaults.unmet_cameras import UNMET, centres, sampling
-from npn_demo.solve.laws import Model, load_model, shipped_model
+from npn_demo.solve.defaults import Model, load_model, shipped_model
 
 BY_HAND = [{"where": "scanner", "why": "A test.", "laws": {"dip baseline strength": {"1": -1}}}]
 

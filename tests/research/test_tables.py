@@ -11,7 +11,7 @@ from npn_demo.research.paper.runner import Row, Table, run_study
 from npn_demo.research.paper.tables import paper_tables
 from npn_demo.studies.comparison import BUDGETS, NETWORKS
 from npn_demo.studies.data import ImageSets
-from npn_demo.studies.evaluation import Scores
+from npn_demo.studies.scores import Scores
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from support.scans import SLICES, header, lines, picture, scan, write_fastmri, w
 
 import npn_demo as npn
 from npn_demo.core.errors import InputError
-from npn_demo.restore import scan as scans
+from npn_demo.restore import restorer as scans
 from npn_demo.restore.slices import chosen, in_words
 
 SHAPE = (48, 32)
@@ -93,7 +93,7 @@ def test_every_format_holds_the_same_volume(command, tmp_path):
 
 
 def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_changed(command, tmp_path, monkeypatch):
-    file, restore, asked, stop_at = volume(tmp_path, FULL), scans.Scan.restore, [], [3]
+    file, restore, asked, stop_at = volume(tmp_path, FULL), scans.Restorer.restore, [], [3]
 
     def watched(self, plan, numbers):
         if numbers[0] in stop_at:
@@ -101,7 +101,7 @@ def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_
         asked.extend(numbers)
         return restore(self, plan, numbers)
 
-    monkeypatch.setattr(scans.Scan, "restore", watched)
+    monkeypatch.setattr(scans.Restorer, "restore", watched)
     monkeypatch.setattr(scans, "_MOST_IN_A_BATCH", 1)
     words = ("restore", file, "--out", "x.npy")
     status, _, said = command(*words)

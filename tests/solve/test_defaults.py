@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
-from support.cases import default_sides, sample_for
+from support.cases import default_method, sample_for
 
 import npn_demo as npn
+from npn_demo.solve import Model
 from npn_demo.solve.features import features_of
-from npn_demo.solve.laws import Model
 from npn_demo.solvers import SOLVERS
+
+
+def default_sides(experiment):
+    method = default_method(experiment)
+    return method.baseline, method.npn
 
 
 def test_a_law_is_the_start_times_the_exponential_of_its_terms_within_the_bounds():

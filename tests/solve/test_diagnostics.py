@@ -6,11 +6,11 @@ from support.cases import sample_for
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
-from npn_demo.solve.running import Run
+from npn_demo.solve import Run
 from npn_demo.solvers.base import Knob
-from npn_demo.studies.search import search
+from npn_demo.studies.sweeps import side_by_side
 from npn_demo.studies.theory import theorems_on
-from npn_demo.studies.variants import side_by_side
+from npn_demo.studies.tuning import search
 from npn_demo.tasks import TASKS
 
 

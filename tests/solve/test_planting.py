@@ -6,8 +6,7 @@ import torch
 from skimage.transform import radon
 
 import npn_demo as npn
-from npn_demo.solve import planting
-from npn_demo.solve.engine import finish
+from npn_demo.solve import finish, planting
 from npn_demo.solve.planting import Detail
 from npn_demo.ui import read_details
 

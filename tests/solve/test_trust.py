@@ -15,8 +15,7 @@ import npn_demo as npn
 from benchmarks.unfamiliar import unfamiliar
 from npn_demo.checkpoints import store
 from npn_demo.problems.experiment import pack_sides
-from npn_demo.solve.defaults import sides
-from npn_demo.solve.trial import Trial, trial_for
+from npn_demo.solve import Validation, resolve, validation_for
 from npn_demo.tasks import TASKS
 
 EVERY_TASK = [*(kind() for kind in TASKS.values()), npn.MRI("cartesian", 3, coils=4)]
@@ -49,9 +48,9 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
 def test_what_a_trial_hides_reaches_neither_its_solver_nor_its_g(task):
     experiment = npn.Experiment(task, size=min(48, task.sizes.default))
     problem = npn.simulate(experiment, sample_for(experiment))
-    trial = trial_for(problem)
+    trial = validation_for(problem)
     hidden = trial.held_back != 0
-    other = trial_for(replace(problem, y=problem.y + hidden))
+    other = validation_for(replace(problem, y=problem.y + hidden))
     assert 0.02 < hidden.sum() / (problem.y != 0).sum() < 0.3
     assert torch.equal(other.problem.y, trial.problem.y) and torch.equal(
         other.problem.s_estimate, trial.problem.s_estimate
@@ -64,10 +63,10 @@ def test_a_large_trial_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypat
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
     expected = npn.solve(small)
     doubt = expected.doubt
-    assert trial_for(small) is trial_for(small)
+    assert validation_for(small) is validation_for(small)
     monkeypatch.setattr("npn_demo.operators.base._LARGEST_AT_ONCE", 0)
     result = npn.solve(large)
-    assert trial_for(large) is not trial_for(large)
+    assert validation_for(large) is not validation_for(large)
     assert result.choice == expected.choice and torch.equal(result.doubt, doubt)
 
 
@@ -98,7 +97,7 @@ def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkey
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
     # The baseline, twice more with other strengths, the tuned γ, 5 and 25 times that, and the best γ again.
     errors = chain([1, 1, 1, 1, error, 1, error], repeat(1))
-    monkeypatch.setattr("npn_demo.solve.trial.Trial.error", lambda trial, x: next(errors))
+    monkeypatch.setattr("npn_demo.solve.trial.Validation.error", lambda trial, x: next(errors))
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
 
@@ -110,7 +109,7 @@ def test_only_on_a_short_arc_must_g_win_the_trial_widely(angles, factor, monkeyp
         return errors[0] / min(errors[1:])
 
     counted = baseline_error()
-    monkeypatch.setattr(Trial, "handicap", lambda self, error: 1)
+    monkeypatch.setattr(Validation, "handicap", lambda self, error: 1)
     assert baseline_error() / counted == pytest.approx(factor, abs=0.03)
 
 
@@ -137,9 +136,11 @@ def test_auto_works_on_a_problem_of_one_s_own(brain):
 def test_npn_passes_smoothly_into_the_baseline_as_gamma_falls(solver, brain):
     experiment = npn.Experiment(npn.MRI(), size=48, solver=solver, iterations=20)
     problem = npn.simulate(experiment, brain)
-    baseline, tuned = sides(experiment, problem)
+    method = resolve(experiment, problem)
+    baseline, tuned = method.baseline, method.npn
     strengths = [
-        sides(experiment.replace(gamma=tuned["gamma"] * share), problem)[1]["strength"] for share in (0, 0.1, 0.5, 1, 3)
+        resolve(experiment.replace(gamma=tuned["gamma"] * share), problem).npn["strength"]
+        for share in (0, 0.1, 0.5, 1, 3)
     ]
     assert strengths[0] == baseline["strength"] and strengths[-2:] == [tuned["strength"]] * 2
     assert strengths in (sorted(strengths), sorted(strengths, reverse=True))
@@ -171,10 +172,11 @@ def test_doubt_follows_the_error_on_an_unfamiliar_image():
 def test_tuned_values_replace_the_shipped_ones_for_their_own_solver(brain):
     problem = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain)
     text = pack_sides("pnp-fista", {"strength": 0.02}, {"strength": 0.01, "gamma": 0.4})
-    baseline, with_npn = sides(npn.Experiment(npn.MRI(), tuned=text), problem)
+    method = resolve(npn.Experiment(npn.MRI(), tuned=text), problem)
+    baseline, with_npn = method.baseline, method.npn
     assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "spin": 0, "gamma": 0} and with_npn["gamma"] == 0.4
     other = npn.Experiment(npn.MRI(), solver="pnp-admm")
-    assert sides(other.replace(tuned=text), problem) == sides(other, problem)
+    assert resolve(other.replace(tuned=text), problem) == resolve(other, problem)
     for damaged in ("pnp-fista/strength:1", "pnp-fista/x:1/gamma:1", "pnp-fista/strength:nan/strength:1,gamma:1"):
         with pytest.raises(npn.InputError, match="tuned"):
             other.replace(tuned=damaged)

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.solve.running import Run
+from npn_demo.solve import Run
 
 
 @pytest.mark.parametrize("design", ["complement", "adjacent"])

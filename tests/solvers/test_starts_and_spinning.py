@@ -4,19 +4,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from support.cases import default_sides
+from support.cases import default_method
 from support.scans import scan
 
 import npn_demo as npn
 from npn_demo.problems.experiment import pack_sides
-from npn_demo.solvers.spinning import averaged, cycle_spinning
+from npn_demo.solvers.denoisers import averaged, cycle_spinning
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)
 
 
 def with_spin(experiment, spin):
+    method = default_method(experiment)
     return experiment.replace(
-        tuned=pack_sides(experiment.solver, *(side | {"spin": spin} for side in default_sides(experiment)))
+        tuned=pack_sides(experiment.solver, *(side | {"spin": spin} for side in (method.baseline, method.npn)))
     )
 
 

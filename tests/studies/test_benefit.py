@@ -12,7 +12,7 @@ from npn_demo.io.samples import SAMPLES
 from npn_demo.nullspace import DESIGNS
 from npn_demo.research import benefit_maps
 from npn_demo.research.benefit_maps import made_with
-from npn_demo.solve.engine import finish
+from npn_demo.solve import finish
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import NOISE_LEVELS, Cell
 from npn_demo.tasks import TASKS

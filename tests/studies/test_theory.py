@@ -1,7 +1,7 @@
 import pytest
 
 import npn_demo as npn
-from npn_demo.solve.running import Run
+from npn_demo.solve import Run
 from npn_demo.studies.theory import theorems_on
 
 

@@ -5,9 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from npn_demo.studies.toy.networks import train
-from npn_demo.studies.toy.paths import solver_paths
-from npn_demo.studies.toy.world import World
+from npn_demo.studies.toy import World, solver_paths, train
 from npn_demo.ui.tabs.geometry import verdict
 
 

@@ -5,7 +5,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.io.samples import default_sample
-from npn_demo.solve.defaults import sides
+from npn_demo.solve import resolve
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 
@@ -48,5 +48,5 @@ def dense(apply, shape):
     return apply(torch.eye(pixels).reshape(pixels, 1, *shape)).flatten(1).T.double()
 
 
-def default_sides(experiment):
-    return sides(experiment, npn.simulate(experiment, sample_for(experiment)))
+def default_method(experiment):
+    return resolve(experiment, npn.simulate(experiment, sample_for(experiment)))

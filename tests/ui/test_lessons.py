@@ -14,11 +14,10 @@ import npn_demo as npn
 from benchmarks.server import ROOT
 from npn_demo.io.samples import default_sample
 from npn_demo.problems.flat import from_flat
-from npn_demo.solve import planting
-from npn_demo.solve.engine import finish
+from npn_demo.solve import finish, planting
 from npn_demo.studies import benefit
-from npn_demo.studies.margins import read_margins
-from npn_demo.studies.toy.world import Scene, World
+from npn_demo.studies.benefit import read_margins
+from npn_demo.studies.toy import Scene, World
 from npn_demo.tasks import arrays
 from npn_demo.training.datasets import built_in
 from npn_demo.training.loop import Trainer

@@ -13,9 +13,9 @@ import torch
 from torch import Tensor, nn
 
 from ...networks.seeding import seeded
+from ...solve.defaults import Laws, Model, change_of, term_value
 from ...solve.features import CONTINUOUS
-from ...solve.laws import Laws, Model, change_of, free_knobs, term_value
-from ...solvers.base import Knob
+from ...solvers import SOLVERS, Knob
 from .trials import Trial, score
 
 FEWEST_TRIALS = 24
@@ -94,7 +94,7 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     those laws name, so do the terms that all kinds share.
     """
     solver, side = trials[0]["solver"], trials[0]["side"]
-    knobs, names = free_knobs(solver, side), sorted({name for trial in trials for name in trial["features"]})
+    knobs, names = SOLVERS[solver].free_knobs(side), sorted({name for trial in trials for name in trial["features"]})
     keys, terms = [f"{solver} {side} {name}" for name in knobs], candidate_terms(names)
     if side == "baseline":  # it makes no use of S
         terms = [term for term in terms if "uncovered" not in term]

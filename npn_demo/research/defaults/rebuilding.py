@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import unknown
 from ...core.files import packaged, sha256
 from ...core.outputs import check_output, json_in, keep_earlier
-from ...solve.laws import load_model, shipped_model
+from ...solve.defaults import load_model, shipped_model
 from ...solvers import SOLVERS, offered
 from ...studies.data import ImageSets
 from .cases import draw_problem, kinds_of_problem

@@ -4,18 +4,15 @@ import math
 from typing import TypedDict
 
 import numpy as np
-import torch
 
-from ...core.device import to_numpy
-from ...core.metrics import psnr
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
-from ...solve.defaults import features_for, sides
-from ...solve.engine import Lane, iterate
-from ...solve.features import Features
-from ...solve.laws import SIDES, Model, free_knobs
-from ...solvers import SOLVERS, offered
-from ...solvers.base import GAMMA, Knobs
+from ...solve import Model, initial_method
+from ...solve.defaults import SIDES
+from ...solve.features import Features, features_for
+from ...solvers import GAMMA, SOLVERS, Knobs, offered
+from ...studies.scores import curves
+from ...studies.tuning import tuning_score
 from .cases import one_of
 
 BEST_PSNR = 50.0
@@ -36,13 +33,11 @@ class Trial(TypedDict):
     last: list[float]
     peak: list[float]
     """Each run's PSNR at its last iteration, and at its best."""
-    network: float
 
 
 def score(last: np.ndarray, peak: np.ndarray) -> np.ndarray:
-    """The last PSNR less half of any fall from the peak, so that neither side is tuned into drifting."""
-    last, peak = np.minimum(last, BEST_PSNR), np.minimum(peak, BEST_PSNR)
-    return last - 0.5 * (peak - last)
+    """`tuning_score`, with PSNRs over `BEST_PSNR` counted as that."""
+    return tuning_score(np.minimum(last, BEST_PSNR), np.minimum(peak, BEST_PSNR))
 
 
 def draw_methods(problem: Problem, rng: np.random.Generator, solver: str | None = None) -> list[Experiment]:
@@ -57,13 +52,15 @@ def draw_methods(problem: Problem, rng: np.random.Generator, solver: str | None 
     return [problem.experiment.solved_by(**settings, warm_start="off") for settings in asked]
 
 
-def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rng: np.random.Generator) -> list[Trial]:
+def run_trials(
+    problem: Problem, experiment: Experiment, model: Model, runs: int, rng: np.random.Generator
+) -> list[Trial]:
     """The same search for each side: three rounds of `runs` settings, each drawn around the best so far."""
-    assert problem.reference is not None
-    features, network = features_for(method, problem), psnr(problem.shown(problem.network), problem.reference).item()
+    method = initial_method(experiment, problem, model=model)
+    features = features_for(problem, method.solver, method.denoiser, method.warm_start)
     tried: dict[str, list[Knobs]] = {side: [] for side in SIDES}
     found = {side: np.empty((2, 0)) for side in SIDES}
-    parents = {side: [knobs] for side, knobs in zip(SIDES, sides(method, problem, model), strict=True)}
+    parents = {"baseline": [method.baseline], "npn": [method.npn]}
     for spread in _ROUNDS:
         drawn = {
             side: [
@@ -74,9 +71,8 @@ def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rn
             ]
             for side in SIDES
         }
-        lanes = [Lane(problem, knobs) for side in SIDES for knobs in drawn[side]]
-        curves = to_numpy(torch.stack([psnr(problem.shown(x), problem.reference) for x in iterate(method, lanes)]))
-        for side, curve in zip(SIDES, np.split(np.nan_to_num(curves), 2, axis=1), strict=True):
+        (psnr,) = curves(method, [problem] * 2 * runs, drawn["baseline"] + drawn["npn"])
+        for side, curve in zip(SIDES, np.split(psnr, 2, axis=1), strict=True):
             tried[side] += drawn[side]
             found[side] = np.hstack([found[side], [curve[-1], curve.max(axis=0)]])
             parents[side] = [tried[side][index] for index in np.argsort(-score(*found[side]))[: 1 + runs // 6]]
@@ -90,17 +86,16 @@ def run_trials(problem: Problem, method: Experiment, model: Model, runs: int, rn
             solver=method.solver,
             side=side,
             features={name: round(value, 3) for name, value in features.items()},
-            settings=[[knobs[name] for name in free_knobs(method.solver, side)] for knobs in tried[side]],
+            settings=[[knobs[name] for name in SOLVERS[method.solver].free_knobs(side)] for knobs in tried[side]],
             last=found[side][0].round(3).tolist(),
             peak=found[side][1].round(3).tolist(),
-            network=round(network, 3),
         )
         for side in SIDES
     ]
 
 
 def _varied(knobs: Knobs, solver: str, side: str, spread: float, rng: np.random.Generator) -> Knobs:
-    free = free_knobs(solver, side)
+    free = SOLVERS[solver].free_knobs(side)
     ratios = {name: math.exp(rng.normal(0, spread * _SPREADS.get(name, 0.8))) for name in free}
     # The prior's weight is ρσ² in ADMM and λσ² in RED. It matters more than either factor, so it moves less.
     if "penalty" in free:

@@ -10,15 +10,14 @@ from torch import Tensor
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
-from ...solve.defaults import sides
-from ...solve.running import solve
+from ...solve import Run, resolve
 from ...studies import benefit
 from ...studies.data import REPORTED, ImageSets
-from ...studies.evaluation import (
+from ...studies.scores import (
     at_best_iteration,
     baseline_curves,
     best_without_g,
-    curves,
+    npn_curves,
     problems_for,
     score,
     score_problems,
@@ -51,7 +50,8 @@ def _row(label: str, measure: partial[Columns], task: Task) -> Row:
 
 
 def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
-    return curves(experiment, problems, [sides(experiment, problem)[1] for problem in problems], with_ssim=False)[0, -1]
+    """The last PSNR of NPN with the default γ, whatever G is."""
+    return npn_curves(experiment.replace(gamma="tuned"), problems)[0, -1]
 
 
 def margin(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
@@ -66,7 +66,7 @@ def first_stretch(iterations: Sequence[int]) -> int:
 
 
 def zone_ends(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
-    results = [solve(problem, **experiment.solver_settings()) for problem in shared_problems(experiment, images)]
+    results = [Run(problem, resolve(experiment, problem)).finish() for problem in shared_problems(experiment, images)]
     predicted = np.array([len(result.predicted_ciz) for result in results])
     observed = np.array([first_stretch(result.observed_ciz) for result in results])
     close = f"{(np.abs(predicted - observed) <= 1).sum()} of {len(results)}"
@@ -75,11 +75,11 @@ def zone_ends(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> 
 
 def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     problems, warm = shared_problems(experiment, images), experiment.replace(warm_start="both")
-    cold, alone = (baseline_curves(each, problems, with_ssim=False)[0] for each in (experiment, warm))
+    cold, alone = (baseline_curves(each, problems) for each in (experiment, warm))
     npn, network = _npn(warm, problems), score(problems, lambda problem: problem.network).psnr
-    best = at_best_iteration(alone)
-    levels = [f"{values.mean():.2f}" for values in (cold[-1], network, alone[-1], npn)]
-    return [*levels, Paired(npn - alone[-1]), Paired(npn - best)]
+    last, best = alone[0, -1], at_best_iteration(alone)[0]
+    levels = [f"{values.mean():.2f}" for values in (cold[0, -1], network, last, npn)]
+    return [*levels, Paired(npn - last), Paired(npn - best)]
 
 
 def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: ImageSets) -> Columns:
@@ -91,8 +91,8 @@ def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: Image
     posed = [problems_for(case, images, network) for case, network in cases]
     errors = [np.array([problem.g_relative_error or 0 for problem in problems]) for problems in posed[:2]]
     with_g, with_sw, with_w = (_npn(case, problems) for (case, _), problems in zip(cases, posed, strict=True))
-    baseline = baseline_curves(experiment, posed[0], with_ssim=False)[0]
-    levels = [at_best_iteration(baseline), with_g, with_sw, with_w]
+    baseline = at_best_iteration(baseline_curves(experiment, posed[0]))[0]
+    levels = [baseline, with_g, with_sw, with_w]
     return [f"{steps:,}", *errors, *levels, Paired(with_g - with_sw), Paired(with_g - with_w)]
 
 

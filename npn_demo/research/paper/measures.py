@@ -17,15 +17,22 @@ from ...io.fit import fit_image, to_grey
 from ...operators import Matrix
 from ...problems.experiment import Experiment, pack_sides
 from ...problems.problem import Problem
-from ...solve.choice import settings_for
-from ...solve.defaults import sides
-from ...solve.methods import method_on
+from ...solve import initial_method
 from ...solvers import SOLVERS
 from ...solvers.base import GAMMA, Knobs
 from ...studies.comparison import direct_image, with_network
 from ...studies.data import ImageSets
-from ...studies.evaluation import Scores, baseline_curves, curves, problems_for, score, score_problems
-from ...studies.search import search
+from ...studies.scores import (
+    Scores,
+    at_best_iteration,
+    baseline_curves,
+    curves,
+    npn_curves,
+    problems_for,
+    score,
+    score_problems,
+)
+from ...studies.tuning import search
 from ...tasks import CT, SinglePixel
 from ...training.datasets import is_scan
 from ...training.loop import Trainer
@@ -63,11 +70,11 @@ def both_sides(experiment: Experiment, images: list[Tensor], sets: ImageSets) ->
 
 def retuned(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """`both_sides` far from the shipped settings: strength and γ are first tuned, on an image set apart for that."""
-    trial = shared_problems(experiment, sets.images(experiment.task.family, 1, for_tuning=True))
-    strength = SOLVERS[experiment.solver].knobs["strength"]
+    to_tune = shared_problems(experiment, sets.images(experiment.task.family, 1, for_tuning=True))
+    method, strength = initial_method(experiment, to_tune[0]), SOLVERS[experiment.solver].knobs["strength"]
 
     def quality(knobs: Knobs) -> float:
-        return curves(experiment, trial, knobs, with_ssim=False)[0, -1].mean()
+        return curves(method, to_tune, [knobs])[0, -1, 0]
 
     def best(start: Knobs, *others: Knobs) -> Knobs:
         """A prior that is far too weak gives a climb no slope, so a coarse grid comes first."""
@@ -75,21 +82,18 @@ def retuned(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Co
         free = {"strength": strength} | ({"gamma": GAMMA} if start["gamma"] else {})
         return search(quality, max([*grid, *others], key=quality), free, (1.7,))
 
-    baseline, npn = sides(method_on(trial[0], experiment), trial[0])
-    baseline = best(baseline)
+    baseline = best(method.baseline)
     # Where G is poor, NPN's best lies near the baseline and far from its own defaults.
-    tuned = pack_sides(experiment.solver, baseline, best(npn, baseline | {"gamma": 0.01}))
+    tuned = pack_sides(experiment.solver, baseline, best(method.npn, baseline | {"gamma": 0.01}))
     return both_sides(experiment.replace(tuned=tuned), images, sets)
 
 
 def _last(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
-    knobs = [settings_for(problem, experiment)[1] for problem in problems]
-    return Scores(*curves(experiment, problems, knobs)[:, -1])
+    return Scores(*npn_curves(experiment, problems, with_ssim=True)[:, -1])
 
 
 def _best_baseline(experiment: Experiment, problems: Sequence[Problem]) -> Scores:
-    curve = baseline_curves(experiment, problems)
-    return Scores(*curve[:, curve[0].mean(axis=1).argmax()])
+    return Scores(*at_best_iteration(baseline_curves(experiment, problems, with_ssim=True)))
 
 
 def comparators(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:

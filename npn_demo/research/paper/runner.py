@@ -13,7 +13,7 @@ from ...checkpoints import store
 from ...core.errors import unknown
 from ...core.files import sha256
 from ...studies.data import ImageSets
-from ...studies.evaluation import Scores, standard_error
+from ...studies.scores import Scores, standard_error
 from .charts import line_chart
 from .saved import Results
 

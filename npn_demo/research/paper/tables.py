@@ -9,9 +9,9 @@ from ...nullspace.designs import LEARNED_P_RATIOS
 from ...problems.experiment import Experiment
 from ...solvers import SOLVERS, offered
 from ...solvers.denoisers import DENOISERS
+from ...studies.benefit import HEADLINE
 from ...studies.comparison import BUDGETS
 from ...studies.data import REPORTED
-from ...studies.margins import HEADLINE
 from ...tasks import CT, MRI, TASKS, Deblur, SinglePixel, Task
 from . import measures
 from .evidence import PAPERS_CAMERA, evidence_tables

@@ -11,7 +11,7 @@ from ...core.device import to_numpy
 from ...core.errors import InputError
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...solve import planting, rivals
+from ...solve import planting
 from ...storage.one_slice import complex_image
 from ..serving import Snapshot, Steps, on_gpu
 from .encoding import HEAT, data_url, image_url, short, shorts
@@ -26,7 +26,7 @@ _MOST_MAPS = 8
 
 def _rival(experiment: Experiment, source: Source) -> Extra:
     result = (yield from run_at(experiment, source)).result
-    rival = yield from rivals.steps(result)
+    rival = yield from result.rival_steps()
     return {"verdict": result.verdict} | ({"title": rival.title, "psnr": short(rival.psnr)} if rival else {})
 
 

@@ -21,14 +21,20 @@ from ...operators import missing_share, unseen_directions
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
-from ...solve import choice
-from ...solve.engine import Lane, iterate, iteration_count
-from ...solve.methods import method_on
-from ...solve.record import Frame
-from ...solve.results import Result
-from ...solve.running import Run
-from ...solve.trace import CURVES, Trace
-from ...solve.verdict import solver_in_words
+from ...solve import (
+    CURVES,
+    BatchItem,
+    Frame,
+    Method,
+    Result,
+    Run,
+    Trace,
+    choose,
+    finish,
+    initial_method,
+    iterate,
+    solver_in_words,
+)
 from ...solvers import SOLVERS
 from ...storage.animation import key_iterations
 from ...storage.code import as_python
@@ -56,7 +62,7 @@ def _size_of(problem: Problem) -> int:
     return _PROBLEM_BYTES + _IMAGES_PER_PROBLEM * problem.linear.nbytes
 
 
-def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Experiment]:
+def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Method]:
     """The problem, and the method that solves it. A change of solver or γ reuses the problem, and with it G(y)."""
     # The solver affects a problem only in whether a large photo must be cropped for it.
     posed = experiment.solved_by(**{} if SOLVERS[experiment.solver].tiles else {"solver": experiment.solver})
@@ -65,7 +71,7 @@ def prepare(experiment: Experiment, source: Source) -> tuple[Problem, Experiment
     key = cache_key("problem", source), posed, posed.left_open if source.measurement else None
     if (problem := CACHE.get(key)) is None:
         CACHE.put(key, problem := source.problem(posed), _size_of(problem))
-    return problem, method_on(problem, experiment)
+    return problem, initial_method(experiment, problem)
 
 
 def _copy_of(result: Result) -> Result:
@@ -95,10 +101,10 @@ def run_at(
     if iteration in cached:
         return cached[iteration]
     problem, method = prepare(experiment, source)
-    if (last := int(min(iteration or math.inf, iteration_count(method, problem)))) in cached:
+    if (last := int(min(iteration or math.inf, method.iterations))) in cached:
         return cached[last]
-    yield from choice.steps(problem, method)
-    run, figures = Run(problem, experiment), RunFigures(experiment, source, problem, method)
+    method = yield from choose(method, problem)
+    run, figures = Run(problem, method), RunFigures(experiment, source, problem, method)
     figures.follow(run.result)
     for frame in run:
         figures.add(frame)
@@ -125,7 +131,7 @@ def _whose_g(experiment: Experiment, source: Source) -> str:
     return "the small G" if experiment.predictor == "small" and experiment.design != "learned" else "the shipped G"
 
 
-def about(experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> dict[str, Any]:
+def about(experiment: Experiment, source: Source, problem: Problem, method: Method) -> dict[str, Any]:
     """What a run was made from, in words. `chosen` is true if the visitor named no solver, and got the default."""
     height, width = problem.cropped(problem.linear).shape[-2:]
     measured = f"{problem.task.title} of {input_name(experiment, source)}, {width}×{height} ({problem.description})"
@@ -149,8 +155,8 @@ def conclusions(result: Result) -> Iterator[dict[str, Any]]:
 class RunFigures:
     """Builds a run's snapshots. Until `follow` is called, they hold only what the problem itself can show."""
 
-    def __init__(self, experiment: Experiment, source: Source, problem: Problem, method: Experiment) -> None:
-        self.result, self.total = Result(problem, method, Trace({}), Trace({})), iteration_count(method, problem)
+    def __init__(self, experiment: Experiment, source: Source, problem: Problem, method: Method) -> None:
+        self.result, self.total = Result(problem, method, Trace({}), Trace({})), method.iterations
         self.keys = key_iterations(self.total, 60 if problem.linear.numel() <= 3 * 192**2 else 24)
         target = self._as_image(problem.s_estimate if problem.s_truth is None else problem.s_truth)
         self.scale = max(float(np.quantile(to_numpy(target.mean(0).abs()), 0.995)), 1e-4)
@@ -218,7 +224,7 @@ class RunFigures:
             "unseen": unseen_directions(H),
             "noise": short(problem.noise),
             "settings": {"baseline": {}, "npn": {}},
-            "automatic": choice.is_automatic(problem, result.method),
+            "automatic": result.method.is_automatic,
             "choice": None,
             "shares_start": result.method.warm_start != "npn",
             "notes": list(problem.notes),
@@ -266,9 +272,9 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     problem, method = prepare(experiment, source)
     figures = RunFigures(experiment, source, problem, method)
     yield figures.snapshot()
-    yield from choice.steps(problem, method)
-    key = cache_key("baseline", problem, method.replace(gamma=0), *choice.settings_for(problem, method)[0].items())
-    run, throttle, baseline = Run(problem, experiment, known_baseline=CACHE.get(key, ())), Throttle(), []
+    method = yield from choose(method, problem)
+    key = cache_key("baseline", problem, method.key(method.baseline))
+    run, throttle, baseline = Run(problem, method, known_baseline=CACHE.get(key, ())), Throttle(), []
     figures.follow(run.result)
     baseline_bytes = figures.total * problem.linear.nbytes
     states: deque[RunState] = deque(maxlen=_STATES_PER_RUN)
@@ -310,8 +316,9 @@ def _with_shipped_g(experiment: Experiment, source: Source) -> Iterator[dict[str
     assert problem.reference is not None
     curve: list[float | None] = []
     about = {"g_relative_error": short(problem.g_relative_error)}
-    for _ in choice.steps(problem, method):
+    for _ in choose(method, problem):
         yield {"psnr": curve, **about}
-    for x in iterate(method, [Lane(problem, choice.settings_for(problem, method)[1])]):
+    method = finish(choose(method, problem))
+    for x in iterate(method, [BatchItem(problem, method.npn)]):
         curve = [*curve, short(psnr(problem.shown(x), problem.reference).item())]
         yield {"psnr": curve, **about}

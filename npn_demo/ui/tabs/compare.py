@@ -6,7 +6,7 @@ from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...storage.tables import to_csv
 from ...studies.comparison import BUDGETS, Timed, compare
-from ...studies.variants import reference_of
+from ...studies.scores import reference_of
 from ..figures import Throttle, about, image_url, prepare, short, shorts
 from ..inputs import read_request, ticked, work_for
 from ..serving import Service, Steps, Visitor, Work, on_gpu
@@ -42,7 +42,7 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
     fixed["white"] = short(problem.white)
     finished: list[dict[str, Any]] = []
     throttle = Throttle(0.2)
-    for update in compare(problem, list(names), method):
+    for update in compare(problem, list(names), experiment):
         if update is None:
             yield None
             continue

@@ -12,12 +12,12 @@ from ...core.errors import InputError
 from ...nullspace import DESIGNS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...solve.results import Result
-from ...solve.running import Run
+from ...solve import Result, Run, choose
 from ...storage.animation import NPN_COLOUR
-from ...studies.projections import projections
+from ...studies.comparison import projections
+from ...studies.scores import reference_of
+from ...studies.sweeps import Designs, Point, side_by_side, sweep_problem
 from ...studies.theory import SAMPLED_ITERATES, theorems_on
-from ...studies.variants import Designs, Point, npn_lane, reference_of, side_by_side, sweep_problem
 from ..figures import Throttle, about, image_url, prepare, row_urls, short, shorts
 from ..inputs import read_request, ticked, work_for
 from ..serving import Service, Steps, Visitor, Work, on_gpu
@@ -89,7 +89,7 @@ def _side_by_side(designs: Designs) -> dict[str, Any]:
 @on_gpu(runs=3)
 def designs_steps(experiment: Experiment, source: Source, designs: tuple[str, ...]) -> Steps:
     throttle = Throttle(0.15)
-    for shown in side_by_side(*prepare(experiment, source), designs):
+    for shown in side_by_side(prepare(experiment, source)[0], experiment, designs):
         yield _side_by_side(shown) if shown and throttle() else None
     yield _side_by_side(shown) if shown else None
 
@@ -113,7 +113,7 @@ def _point(point: Point) -> dict[str, Any]:
 @on_gpu(runs=5)
 def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Steps:
     points: list[dict[str, Any]] = []
-    for point in sweep_problem(*prepare(experiment, source), over):
+    for point in sweep_problem(prepare(experiment, source)[0], experiment, over):
         if point is None:
             yield None
             continue
@@ -128,7 +128,7 @@ def oracle_steps(experiment: Experiment, source: Source) -> Steps:
         raise InputError("Set the oracle's error.")
     problem, method = prepare(experiment, source)
     reference_of(problem)
-    yield from npn_lane(problem, method)
+    method = yield from choose(method, problem)
     run, throttle, iterates = Run(problem, method), Throttle(0.1), []
     result = run.result
     for frame in run:

@@ -10,7 +10,7 @@ from ...io.samples import default_sample
 from ...modalities import kind_name
 from ...problems.flat import from_flat
 from ...problems.source import Source
-from ...studies.margins import read_margins
+from ...studies.benefit import read_margins
 from .. import downloads
 from ..figures import EXTRAS, extra_steps, run_steps
 from ..gradio_internals import Payload

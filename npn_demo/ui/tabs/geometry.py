@@ -9,9 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.limits import MEGABYTE
 from ...core.settings import Settings
-from ...studies.toy.networks import SEEDS, STEPS, Trained, train
-from ...studies.toy.paths import solver_paths
-from ...studies.toy.world import Scene, World
+from ...studies.toy import SEEDS, STEPS, Scene, Trained, World, solver_paths, train
 from ..schema import describe_field
 from ..serving import CACHE, Service, Snapshot, Steps, Visitor, Work, cache_key, on_gpu
 from ..widget import widget

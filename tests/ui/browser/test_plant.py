@@ -9,8 +9,7 @@ from skimage.transform import radon
 from support.page import PHONE
 
 import npn_demo as npn
-from npn_demo.solve import planting
-from npn_demo.solve.engine import finish
+from npn_demo.solve import finish, planting
 from npn_demo.ui.lessons import PANELS
 
 ALONG, ACROSS = ((0.3, 0.52), (0.36, 0.62)), ((0.61, 0.6), (0.71, 0.54))

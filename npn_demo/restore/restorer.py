@@ -1,0 +1,233 @@
+"""Restores one scan: it first decides what the slices share, and then solves them a batch at a time."""
+
+import contextlib
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Generator, Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.device import get_device, to_numpy
+from ..core.errors import DivergenceError, InputError
+from ..modalities.measurement import Measurement
+from ..modalities.recording import Recording
+from ..problems.experiment import Experiment, checked
+from ..problems.own_weights import by_role
+from ..problems.posing import images_of, pose
+from ..problems.problem import Problem
+from ..problems.source import Source
+from ..solve import BatchItem, Choice, Method, Outcome, choose, initial_method, run_batch
+from ..solve.trust import doubt_of, fit_warnings
+from ..solvers import SOLVERS
+from .kinds import Plan, kind_for
+from .refining import enlarged
+from .slices import Slice, Wanted, chosen
+from .stopping import likely_error, npn_settings, until_converged
+
+_PROBES = 5
+"""How many slices, spread through the scan, decide what all of them share."""
+_MOST_IN_A_BATCH = 16
+_BATCH_VALUES = {"cpu": 2**17, "other": 2**24}
+"""The most values of one coil's y that are read and given to G at once. Chosen by hand."""
+_DIVERGED = 1e3
+"""A pixel beyond this has diverged. Slices are scaled to about [0, 1]."""
+
+
+class _Measured(NamedTuple):
+    recording: Recording
+    measurement: Measurement
+    fine: Measurement | None
+    """The measurement at full size, if that is larger than G's."""
+
+
+class _Posed(NamedTuple):
+    recording: Recording
+    problem: Problem
+    fine: Measurement | None
+    method: Method
+    """Before the scan's γ is applied."""
+
+
+class Restorer:
+    """Restores the wanted slices of one file. `plan` and `restore` pause after each piece of work: see `finish`."""
+
+    def __init__(
+        self, experiment: Experiment, source: Source, slices: Wanted = None, doubt: bool = False, rings: bool = True
+    ) -> None:
+        if not isinstance(source, Source) or source.measurement is None:
+            raise InputError("restore needs a real measurement. Give a file, or Source(measurement=...).")
+        if slices is not None and source.slice_number is not None:
+            raise InputError("Give either one slice or a range of slices, not both.")
+        self.experiment, self.source, self.doubt = checked(experiment), source, doubt
+        self.kind, self.weights = kind_for(experiment, source, rings), by_role(source.weights, experiment)
+        first = self._any_slice()
+        self.count, self._area = first.slices, math.prod(sorted(np.shape(first.y))[-2:])
+        self.numbers = chosen(source.slice_number if slices is None else slices, self.count)
+        self._posed: dict[int, _Posed] = {}
+
+    def batches(self, numbers: Sequence[int], processes: int = 1) -> list[Sequence[int]]:
+        """The slices in groups for `restore`, small enough that each process gets one."""
+        most = _BATCH_VALUES["cpu" if get_device().type == "cpu" else "other"]
+        size = max(1, min(most // self._area, math.ceil(len(numbers) / processes), _MOST_IN_A_BATCH))
+        return [numbers[start : start + size] for start in range(0, len(numbers), size)]
+
+    def plan(self) -> Generator[None, None, Plan]:
+        """What all slices share. It comes from the whole scan, so a slice is the same whichever others are wanted."""
+        probes, errors = {}, []
+        spread = {(2 * step + 1) * self.count // (2 * _PROBES) + 1 for step in range(_PROBES)}
+        for number in sorted(spread, key=lambda number: (abs(number - self.count // 2 - 1), number)):
+            try:
+                probes[number] = self._read(number)
+            except InputError as error:
+                errors.append(error)
+            yield
+        probes = {number: each for number, each in probes.items() if not _is_empty(each)} or probes
+        if not probes:
+            raise errors[0]
+        plan = self.kind.plan([*probes.values()])
+        if not (choices := (yield from self._choices([*probes], plan))):
+            return plan
+        gamma = statistics.median_high(each.gamma for each in choices)
+        factors = [each.npn_factor if gamma else each.baseline_factor for each in choices]
+        return replace(plan, gamma=gamma, strength_factor=float(f"{statistics.geometric_mean(factors):.2g}"))
+
+    def _choices(self, numbers: Sequence[int], plan: Plan) -> Generator[None, None, list[Choice]]:
+        """The choice of γ on two slices, and on a third if either turns G off. There are none if γ is not automatic."""
+        choices: list[Choice] = []
+        for number in numbers:
+            try:
+                posed = self._pose(self._measure(self._read(number), plan))
+            except InputError:
+                continue  # `restore` reports it
+            if number in self.numbers:
+                self._posed[number] = posed
+            # From a warm start the search only raises γ, and a scan may need less. So it is chosen as `run` chooses it.
+            method = initial_method(self.experiment, posed.problem) if self.kind.is_scan else posed.method
+            # Several short searches cost what one long one does, and say more about the scan.
+            if len(numbers) > 1 and SOLVERS[method.solver].can_stop_early:
+                method = replace(method, iterations=max(1, method.iterations // 2))
+            if (choice := (yield from choose(method, posed.problem)).choice) is None:
+                break
+            choices.append(choice)
+            if len(choices) == 3 or (len(choices) == 2 and all(each.gamma for each in choices)):
+                break
+        return choices
+
+    def restore(self, plan: Plan, numbers: Sequence[int]) -> Generator[None, None, list[Slice]]:
+        """Restore a batch of slices. One that fails holds the reason, and does not stop the others."""
+        done: list[Slice] = []
+        by_shape: dict[Hashable, dict[int, _Measured]] = defaultdict(dict)
+        ready = {number: self._posed.pop(number) for number in numbers if number in self._posed}
+        for number in (number for number in numbers if number not in ready):
+            try:
+                if _is_empty(recording := self._read(number)) and self.count > 1:
+                    done.append(Slice(number))
+                else:
+                    made = self._measure(recording, plan)
+                    shapes = (made.measurement.linear.shape, made.measurement.y.shape)
+                    by_shape[shapes, self._is_full(made.measurement)][number] = made
+            except InputError as error:
+                done.append(Slice(number, failure=str(error)))
+            yield
+        for alike in by_shape.values():
+            try:
+                ready |= zip(alike, self._pose_together([*alike.values()]), strict=True)
+            except InputError as error:
+                done += [Slice(number, failure=str(error)) for number in alike]
+            yield
+        outcomes = yield from self._solve(ready, plan)
+        for number, posed in ready.items():
+            try:
+                done.append((yield from self._finish(number, posed, outcomes[number], plan)))
+            except DivergenceError as error:
+                done.append(Slice(number, failure=str(error)))
+        return sorted(done, key=lambda each: each.number)
+
+    def _any_slice(self) -> Recording:
+        """The middle slice, or one of the first two if that is damaged."""
+        try:
+            return self.source.measured(self.experiment.task)
+        except InputError:
+            for number in (1, 2) if self.source.slice_number is None else ():
+                with contextlib.suppress(InputError):
+                    return self.source.replace(slice_number=number).measured(self.experiment.task)
+            raise
+
+    def _read(self, number: int) -> Recording:
+        source = self.source.replace(slice_number=number) if self.count > 1 else self.source
+        return source.measured(self.experiment.task)
+
+    @torch.no_grad()
+    def _measure(self, recording: Recording, plan: Plan) -> _Measured:
+        measurement, fine = self.kind.measure(recording, plan)
+        return _Measured(recording, replace(measurement, truth=None, full_image=None), fine)
+
+    def _is_full(self, measurement: Measurement) -> bool:
+        return self.kind.is_scan and measurement.H.room == 0
+
+    def _pose(self, made: _Measured, image: Tensor | None = None) -> _Posed:
+        recording, measurement, fine = made
+        image = measurement.linear if self._is_full(measurement) else image  # G has nothing to predict
+        problem = pose(self.experiment, measurement, self.weights, image=image)
+        return _Posed(recording, problem, fine, initial_method(self.experiment, problem, prefer_warm=True))
+
+    def _pose_together(self, alike: Sequence[_Measured]) -> list[_Posed]:
+        """Pose slices of one shape, with one call of G for them all."""
+        if self._is_full(alike[0].measurement):
+            return [self._pose(made) for made in alike]
+        images = images_of(self.experiment, [made.measurement for made in alike], self.weights)
+        return [self._pose(made, image) for made, image in zip(alike, images, strict=True)]
+
+    def _solve(self, slices: dict[int, _Posed], plan: Plan) -> Generator[None, None, dict[int, Outcome]]:
+        """Run NPN's side alone. The slices of a scan share their solver, and differ only in its settings."""
+        outcomes, items = {}, {}
+        for number, (_, problem, fine, method) in slices.items():
+            # A full MRI scan's picture is its coil images, whatever x is. Full-size CT starts from back-projection.
+            if problem.S.rows == 0 and (problem.picture is not None or fine is not None):
+                outcomes[number] = Outcome(problem.linear, 0)
+                continue
+            item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
+            items[number] = until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
+        if items:
+            outcomes |= zip(items, (yield from run_batch(method, [*items.values()])), strict=True)
+        return outcomes
+
+    @torch.no_grad()
+    def _finish(self, number: int, posed: _Posed, outcome: Outcome, plan: Plan) -> Generator[None, None, Slice]:
+        """Check a slice's answer, add its doubt, bring it to full size, and convert it to the file's units."""
+        (recording, problem, fine, method), x = posed, _checked(outcome.x)
+        warnings = [*problem.warnings, *map(str, fit_warnings(problem, x) if outcome.iterations else ())]
+        doubt = None
+        if self.doubt:
+            (baseline,) = yield from run_batch(method, [BatchItem(problem, method.baseline)])
+            knobs = npn_settings(method, plan.gamma, plan.strength_factor)
+            doubt = yield from doubt_of(problem, method, knobs, x if outcome.iterations else baseline.x, baseline.x)
+        if fine is not None and self.kind.refiner is not None:
+            outcome = yield from self.kind.refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
+            doubt = None if doubt is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
+        image = self.kind.values(to_numpy(problem.shown(_checked(outcome.x))[0]), problem.unit, recording, plan)
+        placement = recording.placement
+        return Slice(
+            number,
+            image.astype(np.float32),
+            None if doubt is None else (to_numpy(doubt) * abs(problem.unit) * plan.factor).astype(np.float32),
+            None if placement is None or placement.affine is None else np.array(placement.affine),
+            outcome.iterations,
+            problem.notes,
+            warnings,
+        )
+
+
+def _is_empty(recording: Recording) -> bool:
+    return not recording.y.any()
+
+
+def _checked(x: Tensor) -> Tensor:
+    if not x.abs().max() < _DIVERGED:
+        raise DivergenceError("The solver diverged. Use a smaller step size, or another prior strength.")
+    return x

@@ -1,0 +1,176 @@
+"""Scores over many problems that have a reference: curves, means, and paired differences."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.device import to_numpy
+from ..core.errors import InputError
+from ..core.metrics import psnr, ssim
+from ..operators import least_squares
+from ..problems.experiment import Experiment
+from ..problems.own_weights import OwnWeights, by_role
+from ..problems.problem import Problem
+from ..problems.simulation import simulate
+from ..solve import BatchItem, Method, finish, initial_method, quick_baselines, resolve, run_batch
+from ..solvers import SOLVERS, Knobs
+
+METHODS = ("linear", "baseline", "network", "npn")
+
+
+class Scores(NamedTuple):
+    """The PSNR and the SSIM of each image."""
+
+    psnr: np.ndarray
+    ssim: np.ndarray
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Both sides on many problems, beside the images that need no solver."""
+
+    method: Method
+    """That of the first problem. The others have the same solver and warm start."""
+    methods: dict[str, Scores]
+    """`minimum-norm`, `linear`, `baseline` (at its best iteration), `network` and `npn` (at its last)."""
+    baseline_curve: np.ndarray
+    npn_curve: np.ndarray
+    """The mean PSNR at each iteration."""
+    g_relative_error: np.ndarray
+    rival: tuple[str, np.ndarray] | None = None
+    """Of the methods without the NPN term, the one with the best mean PSNR, and its PSNR on each image."""
+
+    @property
+    def leads(self) -> np.ndarray:
+        assert self.rival is not None, "score with_lead"
+        return self.methods["npn"].psnr - self.rival[1]
+
+    @property
+    def gains(self) -> np.ndarray:
+        return self.methods["npn"].psnr - self.methods["baseline"].psnr
+
+    def summary(self) -> dict[str, object]:
+        """The means, as `npn-demo evaluate` stores them."""
+        reached = np.flatnonzero(self.npn_curve >= self.baseline_curve.max())
+        others = {name: self.methods[name].psnr for name in METHODS[:-1]}
+        if self.rival:
+            others["rival"] = self.rival[1]
+        means = {
+            name: {"psnr": _round(s.psnr.mean()), "psnr_spread": _round(s.psnr.std()), "ssim": _round(s.ssim.mean())}
+            for name, s in self.methods.items()
+        }
+        return {
+            "images": len(self.gains),
+            **means,
+            "gain": _round(self.gains.mean()),
+            "gain_spread": _round(self.gains.std()),
+            **({"lead": _round(self.leads.mean()), "rival": self.rival[0]} if self.rival else {}),
+            "npn_less": {name: paired(self.methods["npn"].psnr - other) for name, other in others.items()},
+            "baseline_best_iteration": int(self.baseline_curve.argmax()) + 1,
+            "npn_reaches_it_at": int(reached[0]) + 1 if len(reached) else None,
+            "g_relative_error": _round(self.g_relative_error.mean()) if len(self.g_relative_error) else None,
+        }
+
+
+def standard_error(differences: np.ndarray) -> float | None:
+    """The standard error of the mean, or None for a single value."""
+    return float(np.std(differences, ddof=1) / math.sqrt(len(differences))) if len(differences) > 1 else None
+
+
+def paired(differences: np.ndarray) -> dict[str, float | None]:
+    error = standard_error(differences)
+    return {"mean": _round(differences.mean()), "standard_error": None if error is None else _round(error)}
+
+
+def _round(value: float) -> float:
+    return round(float(value), 3)
+
+
+def reference_of(problem: Problem) -> Tensor:
+    """The picture that scores are taken against. A problem that has none raises `InputError`."""
+    if problem.reference is None:
+        raise InputError(
+            "This needs the ground truth, and a measurement has none. Choose an image in Explore, "
+            "or load a fully sampled scan and undersample it."
+        )
+    return problem.reference
+
+
+def problems_for(experiment: Experiment, images: Sequence[Tensor], weights: OwnWeights = ()) -> list[Problem]:
+    """A simulation of each image. The weights are opened once."""
+    checkpoints = list(by_role(weights, experiment).values())
+    return [simulate(experiment, image, checkpoints) for image in images]
+
+
+def score(problems: Sequence[Problem], image_of: Callable[[Problem], Tensor]) -> Scores:
+    """The scores of an image that needs no solver."""
+    pairs = ((problem.shown(image_of(problem)), reference_of(problem)) for problem in problems)
+    return Scores(*np.array([(psnr(*pair).item(), ssim(*pair).item()) for pair in pairs]).T)
+
+
+def curves(method: Method, problems: Sequence[Problem], knobs: Sequence[Knobs], with_ssim: bool = False) -> np.ndarray:
+    """The PSNR, and the SSIM if asked for, as (metrics, iterations, problems). Each problem has its own `knobs`."""
+    items = [BatchItem(*pair) for pair in zip(problems, knobs, strict=True)]
+    outcomes = finish(run_batch(method, items, ("psnr", "ssim") if with_ssim else ("psnr",)))
+    return to_numpy(torch.stack([outcome.curves for outcome in outcomes], dim=-1))
+
+
+def baseline_curves(experiment: Experiment, problems: Sequence[Problem], with_ssim: bool = False) -> np.ndarray:
+    """`curves` of the baseline alone. Nothing is chosen from the measurement."""
+    methods = [initial_method(experiment, problem) for problem in problems]
+    return curves(methods[0], problems, [method.baseline for method in methods], with_ssim)
+
+
+def npn_curves(experiment: Experiment, problems: Sequence[Problem], with_ssim: bool = False) -> np.ndarray:
+    """`curves` of NPN alone."""
+    methods = [resolve(experiment, problem) for problem in problems]
+    return curves(methods[0], problems, [method.npn for method in methods], with_ssim)
+
+
+def at_best_iteration(values: np.ndarray) -> np.ndarray:
+    """From `curves`, the values (metrics, problems) at the iteration whose mean PSNR is highest."""
+    return values[:, values[0].mean(axis=1).argmax()]
+
+
+def best_without_g(
+    experiment: Experiment, problems: Sequence[Problem], known: Mapping[str, np.ndarray] | None = None
+) -> tuple[str, np.ndarray]:
+    """The title and the PSNRs of the best quick solver without G, at its best iteration. Those `known` are not run."""
+    found = dict(known or {})
+    for other in quick_baselines(experiment):
+        if (title := SOLVERS[other.solver].title) not in found:
+            found[title] = at_best_iteration(baseline_curves(other, problems))[0]
+    return max(found.items(), key=lambda item: item[1].mean())
+
+
+def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lead: bool = False) -> Evaluation:
+    """Solve each problem with both sides. `with_lead` also runs every other quick solver's baseline."""
+    resolved = [resolve(experiment, problem) for problem in problems]
+    baseline = curves(resolved[0], problems, [method.baseline for method in resolved], with_ssim=True)
+    npn = curves(resolved[0], problems, [method.npn for method in resolved], with_ssim=True)
+    methods = {
+        "minimum-norm": score(problems, _minimum_norm),
+        "linear": score(problems, lambda problem: problem.linear),
+        "baseline": Scores(*at_best_iteration(baseline)),
+        "network": score(problems, lambda problem: problem.network),
+        "npn": Scores(*npn[:, -1]),
+    }
+    errors = np.array([problem.g_relative_error for problem in problems if problem.g_relative_error is not None])
+    rival = None
+    if with_lead:
+        own = {SOLVERS[resolved[0].solver].title: methods["baseline"].psnr}
+        rivals = [("network alone", methods["network"].psnr), best_without_g(experiment, problems, own)]
+        rival = max(rivals, key=lambda item: item[1].mean())
+    return Evaluation(resolved[0], methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)
+
+
+def _minimum_norm(problem: Problem) -> Tensor:
+    """H†y; for deblurring, where that is all noise, y itself."""
+    if (own := problem.task.minimum_norm(problem.H, problem.y)) is not None:
+        return own
+    return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)

@@ -1,21 +1,22 @@
 """What the page is told of the map of where NPN helps, and what a host allows of it."""
 
-import asyncio
 import sys
 
 import pytest
+from support.jobs import last_status
 from support.maps import made_up_cells
 from support.spaces import StandInSpaces
 
 import npn_demo as npn
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import Cell
-from npn_demo.ui.inputs import read_link
+from npn_demo.ui import read_link
+from npn_demo.ui.lessons import Course
 from npn_demo.ui.schema import schema
-from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
+from npn_demo.ui.serving import CACHE, PRIVATE, PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.benefit import map_figure, plan_for_compare, plan_for_lessons, summary
 
-QUICK = {"task": "mri", "size": 32, "iterations": 2}
+QUICK = {"task": "mri", "size": 32, "iterations": 1}
 
 
 @pytest.fixture(autouse=True)
@@ -23,21 +24,19 @@ def none_ready_made(monkeypatch):
     monkeypatch.setattr(benefit, "_ready_made", dict)
 
 
-def plan(service, settings, situation="usual", fill=False):
-    return plan_for_compare(service)({"settings": settings, "situation": situation, "fill": fill}, Visitor())
+def plan(settings, situation="usual", fill=False):
+    return plan_for_compare({"settings": settings, "situation": situation, "fill": fill}, Visitor())
 
 
-def last_news(service, *asked, **more):
-    async def watch():
-        return [news async for news in service.follow(Visitor(), "panel", plan(service, *asked, **more))][-1]
-
-    return asyncio.run(watch())
+def outcome(service, *asked, **more):
+    return last_status(service, plan(*asked, **more))
 
 
 def test_each_rival_has_its_figures_and_its_sentence():
     figure = map_figure(npn.Experiment(npn.CT()), npn.Source(), "usual", made_up_cells(npn.CT()))
     assert (figure["setting"], figure["title"]) == ("angles", "Angles")
-    assert figure["leads"]["baseline"][:2] == [None, 1.5] and figure["leads"]["network"][:2] == [None, -0.5]
+    assert figure["leads"]["baseline"][:2] == [None, 1.5]
+    assert figure["leads"]["network"][:2] == [None, -0.5]
     assert figure["summaries"]["baseline"] == (
         "Against the baseline, NPN gains most, 3.8 dB, at angles 150 and noise 0.1, and loses nowhere."
     )
@@ -67,10 +66,12 @@ def test_a_cell_opens_with_what_its_situation_changed(tmp_path):
     source = npn.Source(sample="brain-coronal", weights=(tmp_path / "g.safetensors",))
     opened = {name: map_figure(experiment, source, name, [])["opening"] for name in benefit.SITUATIONS}
     usual = {"settings": {"snr": None, "tuned": None}, "sample": None, "drops_own_g": False}
-    assert opened["usual"] == usual and opened["unfamiliar"] == usual | {"sample": "camera"}
+    assert opened["usual"] == usual
+    assert opened["unfamiliar"] == usual | {"sample": "camera"}
     assert opened["small-s"]["settings"] == usual["settings"] | {"s_design": "adjacent", "p_ratio": None}
     assert opened["weak-g"]["settings"] == usual["settings"] | {"predictor": "small", "oracle": None}
-    assert opened["weak-g"]["drops_own_g"] and opened["weak-g"]["sample"] is None
+    assert opened["weak-g"]["drops_own_g"]
+    assert opened["weak-g"]["sample"] is None
     assert read_link("?task=mri&image=camera&predictor=small")["image"] == "camera"
 
 
@@ -79,49 +80,58 @@ def test_a_ready_made_map_takes_no_solving(monkeypatch):
     monkeypatch.setattr(benefit, "_ready_made", lambda: {key: made_up_cells(npn.CT())})
     monkeypatch.delattr(benefit, "solve_cell")
     for fill in (False, True):
-        news = last_news(Service(PUBLIC), {"task": "ct", "angles": 33, "noise": 0.02}, fill=fill)
-        assert news["state"] == "done" and len(news["data"]["cells"]) == 25
+        status = outcome(Service(PUBLIC), {"task": "ct", "angles": 33, "noise": 0.02}, fill=fill)
+        assert status["state"] == "done"
+        assert len(status["data"]["cells"]) == 25
 
 
 def test_another_map_waits_for_the_button_and_goes_on_from_where_it_was_stopped():
     service = Service(PRIVATE)
-    assert last_news(service, QUICK)["data"]["cells"] == []
-    steps = plan(service, QUICK, fill=True).start()
+    assert outcome(service, QUICK)["data"]["cells"] == []
+    steps = plan(QUICK, fill=True).start()
     begun = next(snapshot for snapshot in steps if snapshot and len(snapshot["cells"]) == 3)
     steps.close()
-    assert last_news(service, QUICK) == {"state": "done", "message": "", "data": begun}
-    assert last_news(service, QUICK | {"seed": 1})["data"]["cells"] == []
-    assert plan(service, QUICK, fill=True).runs == 22
-    finished = last_news(service, QUICK, fill=True)["data"]
-    assert finished == last_news(Service(PRIVATE), QUICK, fill=True)["data"] and len(finished["cells"]) == 25
+    assert outcome(service, QUICK) == {"state": "done", "message": "", "data": begun}
+    assert outcome(service, QUICK | {"seed": 1})["data"]["cells"] == []
+    assert plan(QUICK, fill=True).runs == 22
+    finished = outcome(service, QUICK, fill=True)["data"]
+    CACHE.cache_clear()
+    assert finished == outcome(Service(PRIVATE), QUICK, fill=True)["data"]
+    assert len(finished["cells"]) == 25
 
 
 def test_a_situation_that_does_not_suit_gives_way_and_an_unknown_one_is_refused():
-    figure = last_news(Service(PRIVATE), {"task": "ct"}, "weak-g")["data"]
-    assert figure["situation"] == "usual" and "weak-g" not in [each["name"] for each in figure["situations"]]
+    figure = outcome(Service(PRIVATE), {"task": "ct"}, "weak-g")["data"]
+    assert figure["situation"] == "usual"
+    assert "weak-g" not in [each["name"] for each in figure["situations"]]
     with pytest.raises(npn.InputError, match="situation"):
-        plan(Service(PRIVATE), QUICK, ["usual"])
+        plan(QUICK, ["usual"])
 
 
 @pytest.mark.parametrize("costly", [{"size": 512}, {"size": 192, "gamma": "auto"}])
 def test_a_public_host_counts_all_the_runs_of_a_map(costly):
     service, settings = Service(PUBLIC), {"task": "mri", **costly}
-    assert last_news(service, settings)["state"] == "done"
-    assert "shared server's limit" in last_news(service, settings, fill=True)["message"]
+    assert outcome(service, settings)["state"] == "done"
+    assert "shared server's limit" in outcome(service, settings, fill=True)["message"]
 
 
 def test_cells_that_zero_gpu_solved_are_kept_and_looking_reserves_nothing(monkeypatch):
     monkeypatch.setitem(sys.modules, "spaces", spaces := StandInSpaces())
     monkeypatch.setenv("SPACES_ZERO_GPU", "true")
     monkeypatch.setattr("npn_demo.ui.serving.zero_gpu._WORTH_A_GPU_SECONDS", 0)
-    filled = last_news(service := Service(PUBLIC), QUICK, fill=True)
-    assert last_news(service, QUICK) == filled and len(filled["data"]["cells"]) == 25 and len(spaces.reserved) == 1
+    filled = outcome(service := Service(PUBLIC), QUICK, fill=True)
+    assert outcome(service, QUICK) == filled
+    assert len(filled["data"]["cells"]) == 25
+    assert len(spaces.reserved) == 1
 
 
 def test_only_a_lessons_own_map_is_solved_unasked_and_never_on_the_visitors_gpu_time():
-    plan_map = plan_for_lessons(Service(PUBLIC))
+    plan_map = plan_for_lessons(Course())
     own, other = (plan_map({"settings": {"task": "ct", "seed": seed}}, Visitor()) for seed in (0, 1))
-    assert own.runs == 25 and not own.suits_a_gpu and next(other.start())["cells"] == [] and other.cost.processor == 0
+    assert own.runs == 25
+    assert not own.suits_a_gpu
+    assert next(other.start())["cells"] == []
+    assert other.cost.processor == 0
 
 
 def test_the_controls_know_where_a_small_g_ships():

@@ -81,7 +81,8 @@ def test_a_refused_file_leaves_the_last_one_in_place_and_unused_ones_go(visitor,
     kept = read_request({"image": "upload", "files": {"image": offer["id"]}}, visitor)[1].image
     assert kept.read_bytes() == (files / "cat.png").read_bytes()
     receive([files / "scan.npy"], {"held": []}, visitor, PRIVATE)
-    assert not kept.exists() and len(visitor.files) == 1
+    assert not kept.exists()
+    assert len(visitor.files) == 1
 
 
 @pytest.mark.parametrize("limit", [PRIVATE.upload_bytes, 10**6])
@@ -90,7 +91,8 @@ def test_a_dicom_with_a_tiff_preamble_is_an_image(limit, visitor, tmp_path):
         (file := tmp_path / "slice").write_bytes(opened.read())
     assert file.read_bytes()[:4] == b"II*\x00"
     (offer,) = receive([file], {"task": "ct"}, visitor, replace(PRIVATE, upload_bytes=limit))["offers"]
-    assert offer["roles"][0] == "image" and offer["sure"]
+    assert offer["roles"][0] == "image"
+    assert offer["sure"]
 
 
 def test_a_zip_whose_run_names_a_file_outside_it_is_refused(visitor, files, tmp_path):

@@ -13,11 +13,11 @@ from PIL import Image
 from support.dropped import coil_k_space
 
 import npn_demo as npn
+from npn_demo.ui import read_link
+from npn_demo.ui.api import _answer
 from npn_demo.ui.downloads import export_steps
 from npn_demo.ui.figures import extra_steps, run, run_steps, within
-from npn_demo.ui.inputs import read_link
-from npn_demo.ui.serving import Visitor
-from npn_demo.ui.serving import hosting as room
+from npn_demo.ui.serving import Visitor, hosting
 from npn_demo.ui.tabs import explore
 
 
@@ -34,10 +34,13 @@ def test_g_s_image_comes_first_and_the_first_frame_second(brain):
     steps = list(run_steps(experiment, npn.Source()))
     first, second, *_, final = filter(None, steps)
     expected = npn.reconstruct(experiment, brain)
-    assert steps[0] is first and first["frames"] == [] and len(second["frames"]) == 1
+    assert steps[0] is first
+    assert first["frames"] == []
+    assert len(second["frames"]) == 1
     assert pixels(first["setup"]["images"]["network"]) == pytest.approx(expected.network[0].clamp(0, 1), abs=0.003)
     assert steps.index(second) > 3  # choosing γ gave way to others in between
-    assert final["setup"]["choice"]["gammas"] == list(expected.choice.gammas) and json.dumps(final)
+    assert final["setup"]["choice"]["gammas"] == list(expected.choice.gammas)
+    assert json.dumps(final)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +89,8 @@ def test_a_link_carries_tuned_values_and_ignores_the_tour_and_the_view():
 @pytest.mark.parametrize("stated", [{"noise": 0.01}, {"solver": "pnp-fista"}, {"warm_start": "off"}])
 def test_a_stated_default_is_another_run_than_one_left_to_the_data(stated):
     left, named = (explore._plan_run({"settings": settings}, Visitor()) for settings in ({}, stated))
-    assert left.arguments == named.arguments and left.key != named.key
+    assert left.arguments == named.arguments
+    assert left.key != named.key
 
 
 @pytest.mark.parametrize("shape", [(3, 650, 433), (1, 2, 1500)])
@@ -94,7 +98,8 @@ def test_a_preview_is_made_without_the_resizing_that_mps_lacks(shape, monkeypatc
     image = torch.linspace(-1, 1, shape[2]).expand(shape)
     monkeypatch.delattr(torch.nn.functional, "interpolate")
     small = within(image, 640)
-    assert max(small.shape) == 640 and len(small) == len(image)
+    assert max(small.shape) == 640
+    assert len(small) == len(image)
     assert small[0, 0].numpy() == pytest.approx(np.linspace(-1, 1, small.shape[2]), abs=0.01)
 
 
@@ -123,7 +128,8 @@ def test_downloads_are_made_from_the_run_as_it_ended_or_was_stopped(monkeypatch)
 def test_a_run_that_is_no_longer_kept_is_repeated_with_word_of_its_progress(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=3, seed=42)
     picture, notices = downloaded(experiment, npn.Source(), "png", 3)
-    assert "2 of 3" in notices[-2] and notices[-1] == ""
+    assert "2 of 3" in notices[-2]
+    assert notices[-1] == ""
     expected = npn.reconstruct(experiment, brain).npn.image[0].clamp(0, 1)
     assert np.asarray(Image.open(io.BytesIO(picture))) / 255 == pytest.approx(expected, abs=0.003)
 
@@ -134,16 +140,19 @@ def test_a_scan_is_described_by_its_file_and_not_by_the_controls(tmp_path):
     np.save(file := tmp_path / "knee.npy", coil_k_space(48, 3)[:, :, 4:44] * kept)
     first = next(run_steps(npn.Experiment(npn.MRI()), npn.Source(measurement=file)))
     text = first["about"]["text"]
-    assert (
-        text.startswith("MRI of knee.npy, 40×48 (scattered samples, ×") and "3 coils" in text and "radial" not in text
-    )
-    assert f"×{1 / kept.mean():.2f}" in text and text.endswith("the shipped G") and first["about"]["chosen"]
+    assert text.startswith("MRI of knee.npy, 40×48 (scattered samples, ×")
+    assert "3 coils" in text
+    assert "radial" not in text
+    assert f"×{1 / kept.mean():.2f}" in text
+    assert text.endswith("the shipped G")
+    assert first["about"]["chosen"]
 
 
 def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path):
     np.save(scan := tmp_path / "padded.npy", np.pad(coil_k_space(64, 1)[0][:, 8:56], ((0, 0), (8, 8))))
     first = next(run_steps(npn.Experiment(npn.MRI("cartesian", 4)), npn.Source(measurement=scan, undersample=True)))
-    assert "25.0% of" in first["setup"]["measured"] and first["setup"]["measured"] in first["about"]["text"]
+    assert "25.0% of" in first["setup"]["measured"]
+    assert first["setup"]["measured"] in first["about"]["text"]
     Image.open(npn.sample_path("cat")).convert("L").resize((36, 36)).save(photo := tmp_path / "photo.png")
     first = next(run_steps(npn.Experiment(npn.SuperResolution(2)), npn.Source(measurement=photo)))
     assert "photo.png, 72×72 (×2, 36×36 pixels)" in first["about"]["text"]
@@ -159,9 +168,17 @@ def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path)
         ("javascript:alert(1)", "0.0.0.0", "127.0.0.1", []),
     ],
 )
-def test_the_room_is_given_an_address_that_it_can_reach(seen, listening, caller, links, monkeypatch):
-    monkeypatch.setattr(room, "own_addresses", lambda: ["192.0.2.5"])
-    given = room.invitations(seen, listening, caller)
-    assert [each["link"] for each in given] == links and all(
-        each["code"].startswith("data:image/svg") for each in given
-    )
+def test_an_audience_is_given_an_address_that_it_can_reach(seen, listening, caller, links, monkeypatch):
+    monkeypatch.setattr(hosting, "own_addresses", lambda: ["192.0.2.5"])
+    given = hosting.invitations(seen, listening, caller)
+    assert [each["link"] for each in given] == links
+    assert all(each["code"].startswith("data:image/svg") for each in given)
+
+
+def test_the_api_gives_gs_image_before_the_first_frame_and_passes_warnings_on():
+    *_, run = run_steps(npn.Experiment(npn.MRI(), size=32, iterations=1), npn.Source())
+    early = _answer({"state": "running", "message": "", "data": run | {"frames": []}})
+    assert (early["state"], early["iteration"]) == ("waiting", 0)
+    assert early["network"]["image"].startswith("data:")
+    late = _answer({"state": "done", "message": "", "data": run | {"warnings": ["Check the mask."]}})
+    assert late["warnings"] == ["Check the mask."]

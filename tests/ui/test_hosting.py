@@ -47,7 +47,7 @@ def test_behind_a_proxy_at_a_sub_path_the_page_finds_its_files(hosted):
 def test_sigterm_saves_a_running_training_removes_uploads_and_exits_cleanly(hosted):
     address, process, folder = hosted
     httpx.post(f"{address}/gradio_api/upload", files={"files": ("scan.npy", b"private")}, timeout=120)
-    assert list(folder.glob("uploads/*/scan.npy"))
+    assert list(folder.glob("uploads/**/scan.npy"))
     config = json.load(fetch(f"{address}/config"))
     button = next(item["id"] for item in config["components"] if item["props"].get("value") == "Train")
     event = next(event for event in config["dependencies"] if [button, "click"] in event["targets"])
@@ -70,10 +70,12 @@ def test_sigterm_saves_a_running_training_removes_uploads_and_exits_cleanly(host
         )
         process.terminate()
         assert process.wait(90) == 0
-    assert not list(folder.glob("uploads/*/scan.npy"))
+    assert not list((folder / "uploads").iterdir())
     (saved,) = (folder / "saved").iterdir()
     log = (folder / "log").read_text()
-    assert npn.load_checkpoint(saved).header.recipe.seconds == 600 and str(saved) in log and "Traceback" not in log
+    assert npn.load_checkpoint(saved).header.recipe.seconds == 600
+    assert str(saved) in log
+    assert "Traceback" not in log
 
 
 @pytest.mark.parametrize(
@@ -86,7 +88,7 @@ def test_public_mode_follows_whether_there_really_is_a_public_link(place, share,
     monkeypatch.setattr(gr.Blocks, "launch", lambda blocks, **options: launched.update(options, blocks=blocks) or "ab")
     monkeypatch.setattr(Service, "join", lambda *_: None)
     monkeypatch.setattr("gradio.utils.colab_check", lambda: place == "colab")
-    monkeypatch.setenv("KAGGLE_KERNEL_RUN_TYPE", "Interactive" * (place == "kaggle"))
+    monkeypatch.setenv("KAGGLE_KERNEL_RUN_TYPE", "Interactive" if place == "kaggle" else "")
     (page := Page()).launch(share=share)
     assert page.service.policy.public is launched["share"] is public
     assert ("Push to the Hub" in str(launched["blocks"].get_config_file())) is not public

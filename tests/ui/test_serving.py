@@ -1,97 +1,22 @@
+"""What a visitor sends, what comes back, and what becomes of their files."""
+
 import asyncio
 import gc
 import json
-import threading
-import time
 import types
-from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import given
 from hypothesis import strategies as st
-from support.weights import untrained
 
 import npn_demo as npn
-from npn_demo.ui.inputs import read_link, read_request
-from npn_demo.ui.serving import Scheduler, Service, Visitor, Visitors, Work, hosting
-from npn_demo.ui.serving.shelves import Shelf
-from npn_demo.ui.serving.updates import UpdateRoute as Feeds
-from npn_demo.ui.serving.updates import difference
-from npn_demo.ui.tabs.training_plan import Choices, plan
-
-
-def until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
-class Counted:
-    """Work that goes on until it is released."""
-
-    def __init__(self, released=False):
-        self.starts, self.closed, self.release = 0, False, threading.Event()
-        if released:
-            self.release.set()
-
-    def __call__(self):
-        self.starts += 1
-        try:
-            while not self.release.wait(0.001):
-                yield {"busy": True}
-            yield {"text": "x" * 20_000}
-        finally:
-            self.closed = True
-
-
-def test_identical_requests_are_computed_once_in_a_bounded_cache():
-    scheduler, work = Scheduler(cache_bytes=70_000), Counted()
-    job = scheduler.join("a", work)
-    assert scheduler.join("a", work) is job
-    work.release.set()
-    until(lambda: job.ended)
-    assert scheduler.join("a", work) is job and work.starts == 1
-    for key in "bc":
-        scheduler.join(key, Counted(released=True))
-    until(lambda: not scheduler.busy)
-    assert scheduler.join("a", work) is not job
-
-
-def test_when_memory_is_short_jobs_wait_with_a_place_and_work_that_no_one_watches_is_dropped():
-    scheduler, works = Scheduler(), [Counted() for _ in range(4)]
-    scheduler._memory._limit = 0
-    jobs = [scheduler.join(index, work) for index, work in enumerate(works)]
-    until(lambda: all(job.seconds > 0.2 for job in jobs[:2]))
-    assert [scheduler.place(job) for job in jobs] == [0, 0, 1, 2]
-    scheduler.leave(jobs[0])
-    until(lambda: works[0].closed and works[2].starts)
-    for job in jobs[1:]:
-        scheduler.leave(job)
-    until(lambda: not scheduler.busy)
-
-
-@pytest.mark.parametrize("ending", ["stop", "newer work", "closed tab"])
-def test_work_ends_when_its_visitor_no_longer_wants_it(ending):
-    service, work = Service(hosting.PRIVATE), Counted()
-    visitor = service.visitors.get("tab")
-
-    async def watch():
-        async for update in service.follow(visitor, "panel", Work(work, ())):
-            if update["data"] and ending == "stop":
-                service.stop(visitor, "panel")
-            elif update["data"] and ending == "closed tab":
-                service.visitors.drop("tab")
-            elif update["data"]:
-                assert [news async for news in service.follow(visitor, "panel", Work(Counted(True), ()))][-1][
-                    "state"
-                ] == "done"
-        return update["state"]
-
-    assert asyncio.run(watch()) == ("stopped" if ending == "stop" else "running")
-    until(lambda: work.closed and not service.scheduler.busy)
-
+from npn_demo.ui import read_link
+from npn_demo.ui.inputs import read_request
+from npn_demo.ui.serving import PRIVATE, Service, Visitor, Visitors, Work, policy_for, server_folder
+from npn_demo.ui.serving.updates import UpdateRoute, Updates, difference
 
 JSON = st.recursive(
     st.none() | st.integers(0, 2) | st.sampled_from(["a", "b"]),
@@ -112,19 +37,20 @@ def test_the_changes_rebuild_each_snapshot(snapshots):
         assert applied(old, difference(old, new)) == new
 
 
-def test_a_feed_sends_only_what_is_new_to_its_own_ticket_and_goes_with_its_visitor(monkeypatch):
-    monkeypatch.setattr("npn_demo.ui.serving.feed.PATIENCE_SECONDS", 0.01)
-    feeds, visitor = Feeds(), Visitor()
-    visitor.feed = feeds.open("mine")
+def test_a_poll_gets_only_its_own_tickets_changes_and_nothing_once_its_visitor_has_left(monkeypatch):
+    monkeypatch.setattr("npn_demo.ui.serving.updates.POLL_SECONDS", 0.01)
+    route, visitor = UpdateRoute(), Visitor()
+    visitor.updates = route.open("mine")
 
     async def pull(ticket):
-        return json.loads((await feeds.answer(types.SimpleNamespace(path_params={"ticket": ticket}))).body)
+        return json.loads((await route.respond(types.SimpleNamespace(path_params={"ticket": ticket}))).body)
 
     async def watch():
-        visitor.feed.publish("run", {"curve": [1]})
-        assert await pull("another") is None and await pull("mine") == {"value": {"run": {"curve": [1]}}}
+        visitor.updates.publish("run", {"curve": [1]})
+        assert await pull("another") is None
+        assert await pull("mine") == {"value": {"run": {"curve": [1]}}}
         for curve in ([1, 2], [1, 2, float("nan")]):
-            visitor.feed.publish("run", {"curve": curve})
+            visitor.updates.publish("run", {"curve": curve})
         assert await pull("mine") == {"keys": {"run": {"keys": {"curve": {"kept": 1, "more": [2, None]}}}}}
         assert await pull("mine") == {"keys": {}}
         visitor.close()
@@ -134,16 +60,88 @@ def test_a_feed_sends_only_what_is_new_to_its_own_ticket_and_goes_with_its_visit
     asyncio.run(watch())
 
 
+def test_a_panel_whose_status_is_not_json_does_not_silence_the_others():
+    async def watch():
+        updates = Updates()
+        for count in (2, 3):
+            updates.publish("arrays", {"data": {"curve": np.arange(count)}})
+            updates.publish("broken", {"data": object(), "serial": 7})
+            panels = json.loads(await updates.take())["value"]
+        return panels
+
+    panels = asyncio.run(watch())
+    assert panels["arrays"] == {"data": {"curve": [0, 1, 2]}}
+    assert (panels["broken"]["state"], panels["broken"]["serial"]) == ("error", 7)
+
+
+def test_updates_are_throttled_until_one_is_urgent(monkeypatch):
+    monkeypatch.setattr("npn_demo.ui.serving.updates._THROTTLE_SECONDS", 3600)
+
+    async def watch():
+        updates = Updates()
+        updates.publish("run", "first", urgent=False)
+        await updates.take()
+        taking = asyncio.ensure_future(updates.take())
+        updates.publish("run", "midway", urgent=False)
+        assert not (await asyncio.wait([taking], timeout=0.05))[0]
+        updates.publish("run", "last")
+        return json.loads(await asyncio.wait_for(taking, 30))
+
+    assert asyncio.run(watch()) == {"keys": {"run": {"value": "last"}}}
+
+
+def one(value):
+    yield {"value": value}
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "state"),
+    [(("ask 2", "ask 1"), "done"), (("stop 2", "ask 2"), "stopped"), (("ask 2", "stop 1"), "done")],
+)
+def test_requests_that_overtake_one_another_keep_their_meaning(arrivals, state):
+    service, visitor = Service(PRIVATE), Visitor()
+
+    async def arrive(text):
+        verb, serial = text.split()
+        asked = {"ticket": "t", "serial": int(serial)}
+        if verb == "stop":
+            return service.cancel(visitor, "panel", asked)
+        return await service.submit(visitor, "panel", asked, lambda asked, _: Work(one, (asked["serial"],)))
+
+    async def watch():
+        await asyncio.gather(*map(arrive, arrivals))
+        return json.loads(await visitor.updates.take())["value"]["panel"]
+
+    news = asyncio.run(watch())
+    assert (news["serial"], news["state"]) == (2, state)
+    assert news["data"] in (None, {"value": 2})
+
+
 def test_a_visitors_files_are_their_own_and_go_when_they_do():
-    visitors = Visitors()
+    visitors, upload = Visitors(), {"image": "upload", "files": {"image": "image"}}
     first = visitors.get("a").add_file("image", npn.sample_path("cat"))
     second = visitors.get("a").add_file("image", npn.sample_path("coffee"))
-    assert read_request({"image": "upload"}, visitors.get("a"))[1].image == second and not first.exists()
-    for asked in ({"image": "upload"}, {"image": str(second)}, {"own_g": True}):
+    assert read_request(upload, visitors.get("a"))[1].image == second
+    assert not first.exists()
+    for asked in (upload, {"image": str(second)}, {"own_g": True}):
         with pytest.raises(npn.InputError):
             read_request(asked, visitors.get("b"))
     visitors.drop("a")
     assert not second.parent.parent.exists()
+
+
+def test_start_up_removes_a_dead_servers_files_and_leaves_a_live_servers(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRADIO_TEMP_DIR", str(tmp_path))
+    dead, unrelated = tmp_path / "npn-server-dead/uploads/scan.npy", tmp_path / "another-app/scan.npy"
+    alive = tmp_path / "npn-server-alive/scan.npy"
+    for file in (dead, unrelated, alive):
+        file.parent.mkdir(parents=True)
+        file.write_text("private")
+    (tmp_path / "npn-server-dead.lock").touch()
+    with FileLock(tmp_path / "npn-server-alive.lock"):
+        first, second = server_folder.__wrapped__(), server_folder.__wrapped__()
+    assert not list(tmp_path.glob("npn-server-dead*"))
+    assert [path.exists() for path in (alive, unrelated, first, second)] == [True] * 4
 
 
 @pytest.mark.parametrize(
@@ -158,40 +156,7 @@ def test_a_visitors_files_are_their_own_and_go_when_they_do():
 )
 def test_public_mode_is_on_beyond_loopback_and_on_a_space(host, space, public, monkeypatch):
     monkeypatch.setenv("SPACE_ID", space)
-    assert hosting.policy_for(host).public is public
-
-
-def choices(**changes):
-    plain = {
-        "network": "cascade",
-        "preset": "minute",
-        "start": "scratch",
-        "data": "built-in",
-        "files": None,
-        "folder": "",
-    }
-    return Choices({"settings": {"size": 32}}, **plain | changes, lambda1=0.001, lambda2=0.01)
-
-
-def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
-    visitor = Visitor()
-
-    def planned(policy=hosting.PUBLIC, resume=False, gpu=None, **changes):
-        return plan(choices(**changes), resume, visitor, Service(policy, gpu=gpu), Shelf(tmp_path)).work
-
-    with pytest.raises(npn.InputError, match="does not read its own folders"):
-        planned(data="folder", folder=str(tmp_path))
-    with pytest.raises(npn.InputError, match="this server's limit"):
-        planned(network="unet", preset="paper")
-    assert planned(preset="coffee").arguments[0].seconds == 120
-    recipe = planned(hosting.PRIVATE, preset="coffee").arguments[0]
-    assert recipe.seconds == 600
-    start = npn.load_checkpoint(untrained(tmp_path / "g", recipe.replace(batch=256)))
-    replace(start, header=start.header.replace(elapsed=100)).save(visitor.new_path("g", "g"))
-    resumed = planned(resume=True).arguments[0]
-    assert (resumed.seconds, resumed.batch) == (220, 2)
-    # ZeroGPU counts each second as 1.5, out of 120 a day.
-    assert 110 < 1.5 * planned(resume=True, gpu=object()).cost.gpu <= 120
+    assert policy_for(host).public is public
 
 
 @pytest.mark.parametrize(
@@ -211,7 +176,8 @@ def test_public_mode_reads_no_server_folder_and_caps_training(tmp_path):
 )
 def test_a_damaged_link_gives_the_defaults_and_says_why(query, cause):
     opened = read_link(f"?{query}")
-    assert opened["settings"] == {"task": "mri"} and cause in opened["warning"]
+    assert opened["settings"] == {"task": "mri"}
+    assert cause in opened["warning"]
 
 
 def test_a_link_keeps_its_settings_and_ignores_what_others_add():

@@ -45,9 +45,12 @@ def test_every_panel_scores_as_explore_does(case):
     compared = last(compare_steps(*case, names))
     expected = [result.baseline.psnr[-1], *(result.references[name]["psnr"] for name in names[2:4])]
     scores = [method["psnr"][-1] for method in compared["methods"]]
-    assert scores[0] == final and scores[1:4] == pytest.approx(expected, abs=0.01) and compared["shape"] == shape
+    assert scores[0] == final
+    assert scores[1:4] == pytest.approx(expected, abs=0.01)
+    assert compared["shape"] == shape
     designs = last(designs_steps(*case, ("complement", "adjacent")))
-    assert designs["designs"][0]["psnr"][-1] == final and designs["shape"] == shape
+    assert designs["designs"][0]["psnr"][-1] == final
+    assert designs["shape"] == shape
     assert designs["designs"][1]["g_error"] < designs["designs"][0]["g_error"]
     g = last(projections_steps(*case))["estimates"][1]
     assert g["error"] == pytest.approx(result.problem.g_relative_error, rel=1e-4)
@@ -73,4 +76,5 @@ def test_with_no_reference_only_the_anatomy_is_shown(scan):
 
 def test_a_design_that_cannot_serve_is_left_out_with_its_reason():
     shown = last(designs_steps(npn.Experiment(npn.SinglePixel(0.2), "qr", **SMALL), npn.Source(), ("qr", "learned")))
-    assert [each["name"] for each in shown["designs"]] == ["qr"] and "m/n = 0.1" in shown["refused"][0]
+    assert [each["name"] for each in shown["designs"]] == ["qr"]
+    assert "m/n = 0.1" in shown["refused"][0]

@@ -1,15 +1,15 @@
-import asyncio
 import functools
 import os
 import sys
 
 import pytest
+from support.jobs import last_status
 from support.spaces import StandInSpaces
 
 import npn_demo as npn
 from npn_demo.training.presets import preset_recipe
 from npn_demo.ui.figures import run_steps
-from npn_demo.ui.serving import PUBLIC, Service, Visitor, Work, on_gpu
+from npn_demo.ui.serving import PUBLIC, Service, Work, on_gpu
 
 QUICK, LONG = npn.Experiment(npn.MRI()), npn.Experiment(npn.MRI(), solver="dip", iterations=1000)
 
@@ -38,41 +38,44 @@ def whereabouts(_, fault=None):
     yield {"device": getattr(limits, "probe", cached_device.__wrapped__)()}
 
 
-def last_news(function, *arguments):
-    async def watch():
-        return [news async for news in Service(PUBLIC).follow(Visitor(), "panel", Work(function, arguments))][-1]
-
-    return asyncio.run(watch())
+def outcome(function, *arguments):
+    return last_status(Service(PUBLIC), Work(function, arguments))
 
 
 def test_a_quick_run_stays_on_the_processor_and_costs_the_visitor_nothing(spaces):
-    assert last_news(whereabouts, QUICK) == {"state": "done", "message": "", "data": {"device": "cpu"}}
-    assert spaces.declared == 1 and spaces.reserved == []
+    assert outcome(whereabouts, QUICK) == {"state": "done", "message": "", "data": {"device": "cpu"}}
+    assert spaces.declared == 1
+    assert spaces.reserved == []
 
 
 def test_long_work_reserves_what_it_needs_and_inherits_no_tensors_from_the_processor(spaces, monkeypatch):
     monkeypatch.setattr("npn_demo.ui.serving.limits.probe", cached_device, raising=False)
-    assert last_news(whereabouts, QUICK)["data"] == {"device": "cpu"}
+    assert outcome(whereabouts, QUICK)["data"] == {"device": "cpu"}
     for long in (LONG, LONG.replace(iterations=3000), preset_recipe("mri", QUICK)):
-        assert last_news(whereabouts, long)["data"] == {"device": "auto"}
+        assert outcome(whereabouts, long)["data"] == {"device": "auto"}
     short, longer, minute = spaces.reserved
-    assert short < 40 and short < longer and 1.5 * 55 < minute <= 120
-    assert last_news(whereabouts, preset_recipe("mri", QUICK).replace(seconds=70))["data"] == {"device": "auto"}
+    assert short < 40
+    assert short < longer
+    assert 1.5 * 55 < minute <= 120
+    assert outcome(whereabouts, preset_recipe("mri", QUICK).replace(seconds=70))["data"] == {"device": "auto"}
 
 
 @pytest.mark.parametrize(("left", "fault", "cause"), [(10, None, "10s left"), (120, "overrun", "aborted")])
 def test_a_refusal_falls_back_to_the_processor_and_says_so(spaces, left, fault, cause):
     spaces.seconds_left = left
-    news = last_news(whereabouts, LONG, fault)
-    assert (news["state"], news["data"]) == ("done", {"device": "cpu"})
-    assert "on the processor" in news["message"] and cause in news["message"]
+    status = outcome(whereabouts, LONG, fault)
+    assert (status["state"], status["data"]) == ("done", {"device": "cpu"})
+    assert "on the processor" in status["message"]
+    assert cause in status["message"]
 
 
 def test_a_fault_in_the_input_keeps_its_words(spaces):
-    assert last_news(whereabouts, LONG, "input") == {"state": "error", "message": "The mask is empty.", "data": None}
+    assert outcome(whereabouts, LONG, "input") == {"state": "error", "message": "The mask is empty.", "data": None}
 
 
 def test_a_real_run_crosses_to_the_gpus_process_and_back(spaces, monkeypatch):
     monkeypatch.setattr("npn_demo.ui.serving.zero_gpu._WORTH_A_GPU_SECONDS", 0)
-    news = last_news(run_steps, QUICK.replace(size=32, iterations=2), npn.Source())
-    assert len(spaces.reserved) == 1 and news["message"] == "" and news["data"]["frames"][-1]["iteration"] == 2
+    status = outcome(run_steps, QUICK.replace(size=32, iterations=2), npn.Source())
+    assert len(spaces.reserved) == 1
+    assert status["message"] == ""
+    assert status["data"]["frames"][-1]["iteration"] == 2

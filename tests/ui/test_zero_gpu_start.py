@@ -70,5 +70,6 @@ def test_the_server_starts_reports_and_solves_on_the_processor(prepare, device_a
         client = Client(url, verbose=False)
         answer = client.predict(experiment.given(), None, api_name="/reconstruct")
         client.close()
-    assert posted == ["/startup-report"] and "Traceback" not in log.read_text()
+    assert posted == ["/startup-report"]
+    assert "Traceback" not in log.read_text()
     assert answer["npn"]["psnr"] == pytest.approx(npn.reconstruct(experiment, brain).npn.psnr, abs=0.01)

@@ -7,7 +7,7 @@ browser polls for.
 from .cache import CACHE, cache_key
 from .hosting import PRIVATE, PUBLIC, Policy, invitations, policy_for, server_folder, temporary_folder
 from .limits import Cost, check_step, on_gpu, training_cost
-from .scheduler import NOTICE, Closing, Scheduler, Snapshot, Steps
+from .scheduler import NOTICE, Closing, Job, Scheduler, Snapshot, Steps
 from .service import PRIVATE_EVENT, BackgroundCall, Plan, Service, TrainingWork, Work, status
 from .updates import SERVER_ERROR
 from .visitors import Subscription, Visitor, Visitors
@@ -23,6 +23,7 @@ __all__ = [
     "BackgroundCall",
     "Closing",
     "Cost",
+    "Job",
     "Plan",
     "Policy",
     "Scheduler",

@@ -1,14 +1,14 @@
 """What a public server refuses, and that a private one does not."""
 
-import asyncio
 import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.jobs import last_status
 
 import npn_demo as npn
-from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor, Work
+from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Work
 
 
 def begun(*_):
@@ -16,10 +16,7 @@ def begun(*_):
 
 
 def outcome(policy, function, *arguments):
-    async def watch():
-        return [news async for news in Service(policy).follow(Visitor(), "panel", Work(function, arguments))][-1]
-
-    return asyncio.run(watch())
+    return last_status(Service(policy), Work(function, arguments))
 
 
 @pytest.mark.parametrize(
@@ -33,8 +30,8 @@ def outcome(policy, function, *arguments):
     ],
 )
 def test_a_costly_simulation_is_refused_before_it_begins(experiment, cause):
-    news = outcome(PUBLIC, begun, experiment, npn.Source())
-    assert (news["data"] is None and cause in news["message"]) if cause else news["state"] == "done"
+    status = outcome(PUBLIC, begun, experiment, npn.Source())
+    assert (status["data"] is None and cause in status["message"]) if cause else status["state"] == "done"
     assert outcome(PRIVATE, begun, experiment, npn.Source())["state"] == "done"
 
 
@@ -58,5 +55,7 @@ def test_a_job_that_outruns_every_forecast_is_ended_and_keeps_what_it_showed():
             time.sleep(0.001)
             yield {"some": "rows"}
 
-    news = outcome(replace(PUBLIC, job_seconds=0.01), endless)
-    assert news["state"] == "error" and "server's limit" in news["message"] and news["data"] == {"some": "rows"}
+    status = outcome(replace(PUBLIC, job_seconds=0.01), endless)
+    assert status["state"] == "error"
+    assert "server's limit" in status["message"]
+    assert status["data"] == {"some": "rows"}

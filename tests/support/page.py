@@ -7,9 +7,12 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+from npn_demo.ui import read_link
+
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
 OWN_TASKS = Path(__file__).with_name("own_tasks.py")
-PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+DESKTOP = {"width": 1366, "height": 768}
+PHONE = {"visitor": "phone", "viewport": {"width": 390, "height": 844}}
 _DROP = """(target, files) => {
     const dataTransfer = new DataTransfer();
     const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -18,26 +21,59 @@ _DROP = """(target, files) => {
     for (const type of ["dragover", "drop"]) target.dispatchEvent(new DragEvent(type, options));
 }"""
 
-_NO_RIVAL = """{
+# After each run the page asks for the best result without NPN, which costs more than most tests do.
+_HOLD_RIVAL = """{
     const send = fetch;
-    const held = (options) => String(options?.body).includes('"name":"rival"') && new Promise(() => {});
-    window.fetch = (address, options) => held(options) || send(address, options);
+    const isHeld = (options) => String(options?.body).includes('"name":"rival"') && !sessionStorage.rival;
+    window.fetch = (address, options) => (isHeld(options) ? new Promise(() => {}) : send(address, options));
+}"""
+_START_OVER = """async (link) => {
+    const { state, open } = await import("./npn-static/state.js");
+    Object.assign(state, { files: {}, scan: {} });
+    document.querySelectorAll(".fold > button.open").forEach((fold) => fold.click());
+    [...document.querySelectorAll("#viewer button")].find((button) => button.textContent === "Overview").click();
+    open(link);
 }"""
 
 
 class App:
-    def __init__(self, page, url, query, rival):
-        """After each run the page asks for the best result without NPN, which costs more than most tests do."""
-        self.page, self.faults = page, []
-        if not rival:
-            self.page.add_init_script(_NO_RIVAL)
-        self.page.set_default_timeout(90_000)
-        self.page.on("pageerror", lambda error: self.faults.append(error.stack))
-        self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
-        self.page.on(
-            "request", lambda r: r.url.startswith((url, "data:", "blob:", "file:")) or self.faults.append(r.url)
+    def __init__(self, page, url):
+        self.page, self.url, self.faults = page, url, []
+        page.add_init_script(_HOLD_RIVAL)
+        page.set_default_timeout(90_000)
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        page.on("request", lambda r: r.url.startswith((url, "data:", "blob:", "file:")) or self.faults.append(r.url))
+
+    def leave(self):
+        """Go to a small file of the same server, which ends the visit and keeps Chromium's process for the next."""
+        self.page.context.set_offline(False)
+        if not self.page.url.endswith("icon.svg"):
+            self.page.goto(f"{self.url}/npn-static/icon.svg")
+
+    def load(self, query, viewport=DESKTOP, rival=False, color_scheme="light", reduced_motion="no-preference"):
+        self.leave()
+        self.page.evaluate(
+            "(rival) => { localStorage.clear(); sessionStorage.clear(); sessionStorage.rival = rival }",
+            "yes" if rival else "",
         )
-        self.page.goto(query if query.startswith("file:") else f"{url}/{query}")
+        self.page.context.new_cdp_session(self.page).send("Page.resetNavigationHistory")
+        self.page.set_viewport_size(viewport)
+        self.page.emulate_media(color_scheme=color_scheme, reduced_motion=reduced_motion)
+        self.page.mouse.move(0, 0)
+        self.page.context.set_offline(query.startswith("file:"))
+        self.page.goto(query if query.startswith("file:") else f"{self.url}/{query}")
+
+    def show(self, query):
+        """Show a query's finished run. If the page is open, its files, folds and view are reset instead."""
+        if self.page.url.startswith(f"{self.url}/?"):
+            self.page.set_viewport_size(DESKTOP)
+            self.page.evaluate(_START_OVER, read_link(query))
+        else:
+            self.load(query)
+        self.until("#viewer div.npn", "(run) => run.dataset.state === 'done' && !('stale' in run.dataset)", None)
+        self.wait()
+        return self
 
     def panel(self, name="viewer"):
         return self.page.locator(f"#{name} div.npn").first
@@ -104,12 +140,12 @@ class App:
         self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
         return self.plot(label).locator("canvas").first.evaluate("(canvas) => canvas.toDataURL()")
 
-    def violations(self):
+    def violations(self, within="html"):
         """What axe finds, with its rule that a visible label belongs in the accessible name."""
         if not self.page.evaluate("'axe' in window"):
             self.page.add_script_tag(path=AXE)
         rules = "{ rules: { 'label-content-name-mismatch': { enabled: true } }, resultTypes: ['violations'] }"
-        found = self.page.evaluate(f"axe.run({rules})")["violations"]
+        found = self.page.evaluate(f"(within) => axe.run(within, {rules})", within)["violations"]
         return [(each["id"], node["html"][:160]) for each in found for node in each["nodes"]]
 
     def swipe(self, target, start, end):

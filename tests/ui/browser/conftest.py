@@ -1,11 +1,18 @@
+"""One server for all the tests, and one Chromium tab for each file.
+
+Loading the page is most of a short test's time. A load in a tab that has had the page before costs half as much as
+one in a new tab, and `explore` needs no load at all.
+"""
+
+import functools
 import os
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support.page import OWN_TASKS, App
+from support.page import DESKTOP, OWN_TASKS, App
 
-from benchmarks.server import serving
+from benchmarks.server import ROOT, serving
 
 FLAGS = [
     "--use-gl=angle",
@@ -15,62 +22,76 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--js-flags=--max-opt=1 --single-threaded-gc",  # no page lives long enough to repay the optimising compilers
 ]
-DESKTOP = {"width": 1366, "height": 768}
 expect.set_options(timeout=90_000)
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    names = (os.environ.get("NPN_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    if not (executable := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)(
-            "Install Chromium, or set NPN_CHROMIUM."
-        )
-    with sync_playwright() as playwright:
-        yield playwright.chromium, {"executable_path": executable, "args": FLAGS}
-
-
-@pytest.fixture(scope="module")
-def browser(chromium):
-    launcher, how = chromium
-    return launcher.launch(**how)
-
-
-@pytest.fixture(scope="module")
-def profile(chromium, tmp_path_factory):
-    """It keeps Gradio's scripts compiled on disk, as a private window cannot, which halves the time of a visit."""
-    launcher, how = chromium
-    context = launcher.launch_persistent_context(tmp_path_factory.getbasetemp() / "profile", viewport=DESKTOP, **how)
-    yield context
-    context.close()
 
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
-    with serving(log=log, NPN_LOAD=str(OWN_TASKS)) as (url, _):
+    with serving(log=log, NPN_LOAD=str(OWN_TASKS), NPN_COURSE=str(ROOT / "docs/course")) as (url, _):
         yield url
     assert "Traceback" not in log.read_text(), log.read_text()
 
 
+@pytest.fixture(scope="module")
+def tabs(server, tmp_path_factory):
+    """Gives a named visitor's tab. Each visitor has a profile on disk, which keeps the page's scripts compiled.
+
+    Playwright is stopped after each file, since `asyncio.run` in other tests cannot work beside it.
+    """
+    names = (os.environ.get("NPN_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    if not (executable := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)(
+            "Install Chromium, or set NPN_CHROMIUM."
+        )
+    contexts = []
+    with sync_playwright() as playwright:
+
+        @functools.cache
+        def tab_of(visitor):
+            touch = {"has_touch": True, "is_mobile": True} if visitor == "phone" else {}
+            profile = tmp_path_factory.getbasetemp() / f"profile-{visitor}"
+            contexts.append(
+                playwright.chromium.launch_persistent_context(profile, executable_path=executable, args=FLAGS, **touch)
+            )
+            return App(contexts[-1].pages[0], server)
+
+        yield tab_of
+        for context in contexts:
+            context.close()
+
+
 @pytest.fixture
-def visit(request, server):
-    """Opens the app as a new visitor. Afterwards, no page may have had an error or asked another machine."""
-    apps = []
-
-    def open_app(query="?task=mri", rival=False, url=None, **options):
-        if apps or url or options.keys() - {"viewport"}:
-            page = request.getfixturevalue("browser").new_page(**{"viewport": DESKTOP, **options})
-        else:
-            page = request.getfixturevalue("profile").new_page()
-            page.set_viewport_size(options.get("viewport", DESKTOP))
-            stored = {"origin": server, "storageTypes": "local_storage,cookies"}
-            page.context.new_cdp_session(page).send("Storage.clearDataForOrigin", stored)
-        apps.append(App(page, url or server, query, rival))
-        return apps[-1]
-
-    yield open_app
+def used_tabs():
+    """The tabs of one test. Afterwards, none may have had an error or asked another machine for anything."""
+    yield (apps := [])
+    faults = [fault for app in apps for fault in app.faults]
     for app in apps:
-        app.page.close()
-    assert [fault for app in apps for fault in app.faults] == []
+        app.faults.clear()
+    assert faults == []
+
+
+@pytest.fixture
+def visit(tabs, used_tabs):
+    """Loads the page at a query, or a `file:` address offline, in the tab of a visitor with nothing stored."""
+
+    def load(query="?task=mri", visitor="desktop", viewport=DESKTOP, **options):
+        used_tabs.append(app := tabs(visitor))
+        app.load(query, viewport, **options)
+        return app
+
+    yield load
+    for app in used_tabs:
+        app.leave()
+
+
+@pytest.fixture
+def explore(request, tabs, used_tabs):
+    """Shows a query's finished run in Explore, on the page that the last such test left if it passed."""
+    used_tabs.append(app := tabs("desktop"))
+    failures = request.session.testsfailed
+    yield app.show
+    if request.session.testsfailed > failures:
+        app.leave()

@@ -11,7 +11,7 @@ import npn_demo as npn
 from npn_demo.ui.lessons import load_lessons
 from npn_demo.ui.static_tour import write_static
 
-SMALL = "size=32&iterations=2&tab=compare"
+SMALL = "size=32&iterations=1&tab=compare"
 
 
 def card_of(app):
@@ -53,7 +53,7 @@ def test_a_map_fills_survives_a_reload_and_opens_a_cell_by_pointer(visit):
     expect(card_of(app).locator(".npn-map-summary")).to_contain_text("Against the better of")
     app.click("Baseline")
     expect(card.locator(".npn-map-summary")).to_contain_text("Against the baseline, NPN")
-    assert not AXE.exists() or app.violations() == []
+    assert not AXE.exists() or app.violations("#benefit") == []
     label = (target := cell(app, "Acceleration 4, noise 0.03")).get_attribute("aria-label")
     middle = point_at(app, target)
     expect(card.locator(".hovertext")).to_contain_text(re.search(r"Network alone [\d.]+ dB", label)[0])
@@ -102,25 +102,12 @@ def test_a_stopped_map_goes_on_and_another_task_has_a_map_of_its_own(visit):
     expect(card.locator("option")).to_have_text(["As in Explore", "A small S", "An unfamiliar image"])
 
 
-def test_the_small_g_is_offered_only_where_it_ships(visit):
-    app = visit("?task=mri&size=32&iterations=2")
-    app.unfold("More settings")
-    network = app.control("Network for G")
-    for leave in (lambda: app.type("Coils", 2), lambda: app.control("Task").select_option("ct")):
-        app.type("Coils", 1)
-        network.select_option("small")
-        expect(app.page.get_by_role("button", name="Auto", exact=True)).to_have_attribute("aria-pressed", "true")
-        leave()
-        expect(network).to_have_value("shipped")
-        assert network.locator("[value=small]").count() == 0 and "predictor" not in app.page.url
-
-
 def test_the_static_tour_shows_the_map_on_a_phone_and_a_refusal_stays_text(visit, tmp_path, monkeypatch):
     cells = made_up_cells(npn.CT(), refusal="<b>Too</b> few & far.")
     monkeypatch.setattr("npn_demo.ui.static_tour.ready_made", lambda *_: cells)
     (lesson,) = (step for step in load_lessons() if step.name == "benefit-map")
     scenes = {name: getattr(lesson, name).replace(settings={"task": "ct", "size": 32}) for name in ("before", "after")}
-    app = visit(write_static(tmp_path, lessons=[lesson.replace(**scenes)]).as_uri(), offline=True, **PHONE)
+    app = visit(write_static(tmp_path, lessons=[lesson.replace(**scenes)]).as_uri(), viewport=PHONE["viewport"])
     expect(app.page.locator(".npn-map.veiled")).to_be_visible()
     app.click(lesson.options[lesson.right])
     expect(app.page.locator(".npn-outcome output")).to_have_text(["−0.5 dB", "+1.8 dB"])

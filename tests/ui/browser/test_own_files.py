@@ -1,22 +1,23 @@
 import re
 
+import nibabel
 import numpy as np
 import pytest
 import scipy.io
 from PIL import Image
 from playwright.sync_api import expect
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
+from support.scans import SLICES, lines, scan, write_fastmri
 
 import npn_demo as npn
 
 SMALL = "?task=deblur&size=32&iterations=2"
 
 
-def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(visit, tmp_path):
+def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
     np.moveaxis(coil_k_space(), 0, -1).ravel(order="F").tofile(data := tmp_path / "scan.cfl")
     (header := tmp_path / "scan.hdr").write_text("# Dimensions\n48 48 1 4\n")
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     before = app.curve("NPN")
     app.drop(data)
     expect(app.page.get_by_role("alert")).to_contain_text("half of a BART pair")
@@ -30,7 +31,9 @@ def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(visit, tmp_path):
     )
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=0.01)
     expect(app.plot("Trial error by γ")).to_be_visible()
+    usual = app.control("Second panel").input_value()
     app.control("Second panel").select_option("mask")
+    app.control("Second panel").select_option(usual)
     app.click("Phase")
     expect(app.plot(f"Coil 1 of {expected.problem.H.maps.shape[1]}")).to_be_visible()
     app.click("Overview")
@@ -40,11 +43,10 @@ def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(visit, tmp_path):
     expect(app.plot("Truth x*")).to_be_hidden()
 
 
-def test_an_ambiguous_file_offers_its_arrays_and_then_its_slices(visit, tmp_path):
+def test_an_ambiguous_file_offers_its_arrays_and_then_its_slices(explore, tmp_path):
     k = coil_k_space(32, 1)[0]
     scipy.io.savemat(file := tmp_path / "two.mat", {"first": k, "second": k.T})
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     with app.answered(state="error"):
         app.drop(file)
     expect(app.page.get_by_role("alert")).to_contain_text("second")
@@ -60,10 +62,9 @@ def test_an_ambiguous_file_offers_its_arrays_and_then_its_slices(visit, tmp_path
     expect(app.panel()).to_contain_text("3 of 3")
 
 
-def test_a_small_photo_is_enlarged_with_bicubic_preselected(visit, tmp_path):
+def test_a_small_photo_is_enlarged_with_bicubic_preselected(explore, tmp_path):
     Image.open(npn.sample_path("cat")).convert("L").resize((24, 16)).save(file := tmp_path / "small.png")
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     with app.answered():
         app.drop(file)
     with app.answered():
@@ -74,11 +75,10 @@ def test_a_small_photo_is_enlarged_with_bicubic_preselected(visit, tmp_path):
     expect(app.control("Image")).to_have_value("measurement")
 
 
-def test_a_sinogram_takes_its_axis_and_a_wrong_one_warns(visit, tmp_path):
+def test_a_sinogram_takes_its_axis_and_a_wrong_one_warns(explore, tmp_path):
     problem = npn.simulate(npn.Experiment(npn.CT("sparse-view", 45), size=48), npn.load_sample("shepp-logan"))
     np.savez(file := tmp_path / "scan.npz", sinogram=problem.y[0, 0].numpy(), angles=np.arange(45) * 4.0)
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     with app.answered():
         app.drop(file)
     expect(app.control("Task")).to_have_value("ct")
@@ -91,9 +91,8 @@ def test_a_sinogram_takes_its_axis_and_a_wrong_one_warns(visit, tmp_path):
     expect(app.page.locator(".npn-warnings")).to_contain_text("axis")
 
 
-def test_a_hole_can_be_drawn_for_inpainting(visit):
-    app = visit("?task=inpainting&mask=box&ratio=0.99&size=48&iterations=1&image=cat")
-    app.wait()
+def test_a_hole_can_be_drawn_for_inpainting(explore):
+    app = explore("?task=inpainting&mask=box&ratio=0.99&size=48&iterations=1&image=cat")
     app.click("Draw…")
     app.drag(app.page.locator("dialog canvas"), (0.1, 0.2), (0.9, 0.2))
     with app.answered():
@@ -102,10 +101,9 @@ def test_a_hole_can_be_drawn_for_inpainting(visit):
     expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"and \d\d% is missing"))
 
 
-def test_the_axes_of_a_scan_can_be_stated(visit, tmp_path):
+def test_the_axes_of_a_scan_can_be_stated(explore, tmp_path):
     np.save(file := tmp_path / "scan.npy", coil_k_space(32, 3))
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     app.drop(file)
     app.unfold("Your own mask or measurement")
     app.type("Axes", "slice,row,column")
@@ -115,14 +113,13 @@ def test_the_axes_of_a_scan_can_be_stated(visit, tmp_path):
     expect(app.control("Slice")).to_have_count(0)
 
 
-def test_a_wrong_file_changes_nothing_and_says_so_in_view(visit, tmp_path):
-    np.save(scan := tmp_path / "scan.npy", coil_k_space(32, 1))
+def test_a_wrong_file_changes_nothing_and_says_so_in_view(explore, tmp_path):
+    np.save(kept := tmp_path / "scan.npy", coil_k_space(32, 1))
     np.savetxt(table := tmp_path / "budget.csv", np.arange(15).reshape(5, 3), delimiter=",")
     picture(np.tile(np.arange(20) % 2.0, (20, 1)), mask := tmp_path / "mask.png")
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     with app.answered():
-        app.drop(scan)
+        app.drop(kept)
     before = app.curve("NPN")
     expect(app.control("Image")).to_contain_text("scan.npy")
     for wrong, is_asked_about in ((table, True), (mask, False)):
@@ -133,15 +130,15 @@ def test_a_wrong_file_changes_nothing_and_says_so_in_view(visit, tmp_path):
         expect(app.toast()).to_contain_text(f"'{wrong.name}' was not used")
         expect(app.toast()).to_be_in_viewport(ratio=0.99)
         expect(app.wait()).not_to_have_attribute("data-stale", "")
-        assert app.curve("NPN") == before and "scan.npy" in app.panel().get_attribute("data-shows")
+        assert app.curve("NPN") == before
+        assert "scan.npy" in app.panel().get_attribute("data-shows")
     with app.answered(state="error"):
         app.click("Load it anyway, to change its settings")
 
 
-def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(visit, tmp_path):
+def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(explore, tmp_path):
     mine, first = photo(tmp_path / "mine.png"), picture(kernel(5), tmp_path / "a.png")
-    app = visit("?task=mri&size=32&iterations=2")
-    app.wait()
+    app = explore("?task=mri&size=32&iterations=2")
     with app.answered():
         app.drop(first, mine)
     expect(app.panel()).to_have_attribute("data-shows", re.compile(r"Deblurring of mine\.png, 48×40 \(own kernel"))
@@ -149,9 +146,8 @@ def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(vis
     with app.answered():
         app.drop(picture(kernel(11), tmp_path / "b.png"))
     expect(app.control("Treat it as")).to_have_value("measurement")
-    assert (saved := app.curve("NPN", "φ by iteration")) != before and "mine.png" in app.panel().get_attribute(
-        "data-shows"
-    )
+    assert (saved := app.curve("NPN", "φ by iteration")) != before
+    assert "mine.png" in app.panel().get_attribute("data-shows")
     archive = app.download("Download zip", tmp_path)
 
     with app.answered():
@@ -162,13 +158,12 @@ def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(vis
     assert app.curve("NPN", "φ by iteration") == pytest.approx(saved, rel=1e-3)
 
 
-def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(visit, tmp_path):
+def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(explore, tmp_path):
     parts = {"counts": 5 + 1000 * np.exp(-sinogram(size=48) / 4), "flat": np.full(48, 1005.0), "dark": np.full(48, 5.0)}
     for name, values in parts.items():
         np.save(tmp_path / name, values if values.ndim == 2 else np.resize(values, parts["counts"].shape[1]))
     np.savetxt(angles := tmp_path / "list.csv", np.arange(45) * 4.0)
-    app = visit(SMALL)
-    app.wait()
+    app = explore(SMALL)
     with app.answered():
         app.drop(angles, *tmp_path.glob("*.npy"))
     counts, flat, dark = (tmp_path / f"{name}.npy" for name in parts)
@@ -177,3 +172,38 @@ def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(v
     assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
     app.unfold("More settings")
     expect(app.control("Size")).to_have_value(str(expected.npn.image.shape[-1]))
+
+
+def test_all_slices_are_restored_shown_and_downloaded_and_go_with_their_settings(explore, tmp_path):
+    kspace = np.stack([scan(2, (32, 32), each) for each in SLICES]) * lines(32)
+    file = write_fastmri(tmp_path / "scan.h5", kspace, (32, 32))
+    app = explore(SMALL)
+    start = app.page.get_by_role("button", name="Restore all slices")
+    expect(start).to_be_hidden()
+    with app.answered():
+        app.drop(file)
+    with app.answered("restoring"):
+        start.click()
+    app.page.get_by_label("Restored slice").fill("3")
+    expect(app.page.get_by_alt_text("Slice 3, restored")).to_be_visible()
+    volume = nibabel.load(app.download("Download NIfTI", tmp_path)).get_fdata().T[:, ::-1]
+    assert np.allclose(volume, npn.restore(npn.Experiment(npn.MRI()), file).image, atol=0.02)
+    with app.answered():
+        app.type("Slice", 1)
+    expect(start).to_be_hidden()
+    app.control("Task").select_option("deblur")
+    expect(app.page.get_by_alt_text("Slice 3, restored")).to_be_hidden()
+
+
+def test_a_real_photo_is_saved_with_its_sixteen_bits(explore, tmp_path):
+    levels = (npn.load_sample("camera")[0, 60:100, 90:140].numpy() * 60000).astype(np.uint16)
+    Image.fromarray(levels).save(file := tmp_path / "photo.png")
+    app = explore(SMALL)
+    with app.answered():
+        app.drop(file)
+    with app.answered():
+        app.page.locator("select:has(option[value=measurement]):has-text('A measurement')").select_option("measurement")
+    saved = np.asarray(Image.open(app.download("Save picture", tmp_path)))
+    assert saved.shape == levels.shape
+    assert saved.dtype == np.uint16
+    assert abs(saved.mean() / levels.mean() - 1) < 0.05

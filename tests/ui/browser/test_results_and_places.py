@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 from support.dropped import coil_k_space
-from support.page import PHONE
 
 import npn_demo as npn
 from npn_demo.solvers import SOLVERS
@@ -22,9 +21,8 @@ def expect_outdated(app, panel, words, *buttons):
         expect(app.page.get_by_role("button", name=name, exact=True)).to_be_disabled()
 
 
-def test_a_refused_setting_dims_the_old_run_and_its_buttons_until_it_is_mended(visit, tmp_path):
-    app = visit(SMALL)
-    app.wait()
+def test_a_refused_setting_dims_the_old_run_and_its_buttons_until_it_is_mended(explore, tmp_path):
+    app = explore(SMALL)
     app.click("Copy as Python")
     with app.answered(state="error"):
         app.type("γ", 500)
@@ -40,6 +38,48 @@ def test_a_refused_setting_dims_the_old_run_and_its_buttons_until_it_is_mended(v
     )
     assert saved.name == "brain-axial-npn.png"
     assert np.asarray(Image.open(saved)) / 255 == pytest.approx(expected.npn.image[0].clamp(0, 1), abs=0.003)
+
+
+def test_a_scan_gets_the_best_solver_until_one_is_picked_and_the_ciz_needs_a_shared_start(explore, tmp_path):
+    np.save(file := tmp_path / "full.npy", coil_k_space(32, 1))
+    app = explore(SMALL)
+    with app.answered():
+        app.drop(file)
+    problem = npn.Source(measurement=file, undersample=True).problem(npn.Experiment(npn.MRI("cartesian", 4)))
+    best = npn.solve(problem)
+    assert app.curve("NPN") == pytest.approx(best.npn.psnr, abs=0.01)
+    assert "solver" not in app.page.url
+    expect(app.page.locator("#form")).to_contain_text(f"In use: {SOLVERS[best.method.solver].title}")
+    with app.answered():
+        app.control("Solver").select_option("pnp-fista")
+    assert app.curve("NPN") == pytest.approx(npn.solve(problem, solver="pnp-fista").npn.psnr, abs=0.01)
+    with app.answered():
+        app.click("Tuned")
+    for start, zones in (("npn", 0), ("both", 1)):
+        with app.answered():
+            app.control("Warm start").select_option(start)
+        expect(app.page.get_by_text("no CIZ: the sides start apart").filter(visible=True)).to_have_count(1 - zones)
+        expect(app.page.locator(".npn-key.zone:visible")).to_have_count(2 * zones)
+    app.control("Solver").select_option("dip")
+    expect(app.control("Warm start")).to_have_count(0)
+    with app.answered():
+        app.control("Solver").select_option("best")
+    assert app.curve("NPN") == pytest.approx(best.npn.psnr, abs=0.01)
+    assert "solver" not in app.page.url
+
+
+def test_the_small_g_is_offered_only_where_it_ships(explore):
+    app = explore("?task=mri&size=32&iterations=2")
+    app.unfold("More settings")
+    network = app.control("Network for G")
+    for leave in (lambda: app.type("Coils", 2), lambda: app.control("Task").select_option("ct")):
+        app.type("Coils", 1)
+        network.select_option("small")
+        expect(app.page.get_by_role("button", name="Auto", exact=True)).to_have_attribute("aria-pressed", "true")
+        leave()
+        expect(network).to_have_value("shipped")
+        assert network.locator("[value=small]").count() == 0
+        assert "predictor" not in app.page.url
 
 
 def test_compare_and_a_sweep_do_not_pass_off_the_last_image_s_figures_as_a_scan_s(visit, tmp_path):
@@ -60,33 +100,6 @@ def test_compare_and_a_sweep_do_not_pass_off_the_last_image_s_figures_as_a_scan_
     app.tab("Design S")
     app.panel("sweep-gamma").scroll_into_view_if_needed()
     expect_outdated(app, "sweep-gamma", "MRI of brain-axial", "Open γ = 0.1 in Explore")
-
-
-def test_a_scan_gets_the_best_solver_until_one_is_picked_and_the_ciz_needs_a_shared_start(visit, tmp_path):
-    np.save(file := tmp_path / "full.npy", coil_k_space(32, 1))
-    app = visit(SMALL)
-    app.wait()
-    with app.answered():
-        app.drop(file)
-    problem = npn.Source(measurement=file, undersample=True).problem(npn.Experiment(npn.MRI("cartesian", 4)))
-    best = npn.solve(problem)
-    assert app.curve("NPN") == pytest.approx(best.npn.psnr, abs=0.01) and "solver" not in app.page.url
-    expect(app.page.locator("#form")).to_contain_text(f"In use: {SOLVERS[best.method.solver].title}")
-    with app.answered():
-        app.control("Solver").select_option("pnp-fista")
-    assert app.curve("NPN") == pytest.approx(npn.solve(problem, solver="pnp-fista").npn.psnr, abs=0.01)
-    with app.answered():
-        app.click("Tuned")
-    for start, zones in (("npn", 0), ("both", 1)):
-        with app.answered():
-            app.control("Warm start").select_option(start)
-        expect(app.page.get_by_text("no CIZ: the sides start apart").filter(visible=True)).to_have_count(1 - zones)
-        expect(app.page.locator(".npn-key.zone:visible")).to_have_count(2 * zones)
-    app.control("Solver").select_option("dip")
-    expect(app.control("Warm start")).to_have_count(0)
-    with app.answered():
-        app.control("Solver").select_option("best")
-    assert app.curve("NPN") == pytest.approx(best.npn.psnr, abs=0.01) and "solver" not in app.page.url
 
 
 def test_back_reload_and_a_copied_link_keep_the_tab_the_step_and_the_view(visit):
@@ -115,10 +128,3 @@ def test_back_reload_and_a_copied_link_keep_the_tab_the_step_and_the_view(visit)
     expect(card).to_be_hidden()
     app.page.go_forward()
     expect(card).to_be_visible()
-
-
-def test_a_presenting_link_on_a_phone_has_controls_that_open(visit):
-    app = visit(f"{SMALL}&controls=off", **PHONE)
-    app.wait()
-    app.page.get_by_role("button", name="Controls").tap()
-    expect(app.control("Task")).to_be_in_viewport()

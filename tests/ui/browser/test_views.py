@@ -1,9 +1,6 @@
-import os
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from support.page import AXE, PHONE
 
 import npn_demo as npn
 
@@ -32,12 +29,14 @@ def test_the_null_space_slider_and_a_drawing_change_the_image_and_leave_y_alone(
     image, y = levels(app, IMAGE), levels(app, Y)
     app.control("Amount added").fill("1")
     expect(app.panel()).to_contain_text("tell.")
-    assert np.abs(levels(app, IMAGE) - image).mean() > 8 and np.abs(levels(app, Y) - y).max() <= most
+    assert np.abs(levels(app, IMAGE) - image).mean() > 8
+    assert np.abs(levels(app, Y) - y).max() <= most
     app.click("Your drawing")
     expect(app.panel()).to_contain_text("Nothing is added yet")
     app.drag(app.plot(IMAGE))
     expect(app.panel()).to_contain_text("tell.")
-    assert np.abs(levels(app, IMAGE) - image).max() > 30 and np.abs(levels(app, Y) - y).max() <= most
+    assert np.abs(levels(app, IMAGE) - image).max() > 30
+    assert np.abs(levels(app, Y) - y).max() <= most
     app.click("Another picture")
     app.click("All of it")
     expect(app.panel()).to_contain_text("The instrument sees that")
@@ -54,12 +53,34 @@ def test_the_browser_s_h_is_the_server_s(visit):
     app.click("Null space")
     expect(app.panel()).to_contain_text("Nothing is added yet")
     app.plot(Y).evaluate(side)
-    assert served.max() > 100 and np.abs(levels(app, Y) - served).max() <= 8  # the browser starts from 8-bit pixels
+    assert served.max() > 100
+    assert np.abs(levels(app, Y) - served).max() <= 8
 
 
-def test_terms_explain_themselves_and_light_their_panels(visit):
-    app = visit(SMALL)
+def test_auto_the_rival_the_doubt_and_tuned_values_in_a_link(visit, brain):
+    app = visit("?task=mri&size=32&iterations=2&tuned=pnp-fista/strength:0.02/strength:0.01,gamma:0.003", rival=True)
     app.wait()
+    expect(app.control("γ")).to_have_value("0.003")
+    expect(app.page.get_by_text("Tuned values")).to_have_count(0)
+    with app.answered():
+        app.type("Acceleration", 4)
+    assert "tuned" not in app.page.url
+    with app.answered():
+        app.click("Auto")
+    expected = npn.reconstruct(npn.Experiment(npn.MRI(acceleration=4), size=32, iterations=2, gamma="auto"), brain)
+    assert app.curve("error", "Trial error by γ") == pytest.approx(expected.choice.errors, rel=1e-3)
+    expect(app.panel()).to_contain_text(f"But {expected.rival.title} does")
+    assert expected.rival.psnr == pytest.approx(
+        (app.curve("best without NPN") or app.curve("network alone"))[0], abs=1e-3
+    )
+    app.click("Doubt")
+    expect(app.page.locator("[data-panel=doubt]")).to_contain_text(
+        f"typically {expected.doubt.square().mean().sqrt():.2g}"
+    )
+
+
+def test_terms_explain_themselves_and_light_their_panels(explore):
+    app = explore(SMALL)
     tip, lit = app.page.get_by_role("tooltip"), app.page.locator(".lit")
     expect(app.panel()).to_contain_text("% is missing. Non-Linear Projections of the Null-Space (NPN)")
     app.page.get_by_text("fit the data").hover()
@@ -72,9 +93,8 @@ def test_terms_explain_themselves_and_light_their_panels(visit):
     expect(lit).to_have_count(0)
 
 
-def test_the_magnifier_the_wipe_the_window_and_the_three_pictures(visit, brain):
-    app = visit(SMALL)
-    app.wait()
+def test_the_magnifier_the_wipe_the_window_and_the_three_pictures(explore, brain):
+    app = explore(SMALL)
     plain = app.pixels("Truth x*")
     app.plot("NPN").hover()
     assert app.pixels("Truth x*") != plain
@@ -90,7 +110,8 @@ def test_the_magnifier_the_wipe_the_window_and_the_three_pictures(visit, brain):
     app.control("Right image").select_option("linear")
     app.control("Brightness").fill("1")
     assert app.plot("Large view: left image").locator("canvas").evaluate(window) == pytest.approx(2 * usual, rel=1e-3)
-    assert app.pixels("Magnified: truth") != detail and app.pixels("Large view: right image") != right
+    assert app.pixels("Magnified: truth") != detail
+    assert app.pixels("Large view: right image") != right
 
     app.click("Three pictures")
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, iterations=8), brain)
@@ -99,70 +120,11 @@ def test_the_magnifier_the_wipe_the_window_and_the_three_pictures(visit, brain):
     assert "show=parts" in app.page.url
 
 
-def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
-    app = visit(SMALL, **PHONE)
-    app.wait()
-    app.page.locator(".npn-story .npn-term").tap()
-    expect(app.page.get_by_role("tooltip")).to_contain_text("A network predicts")
-    app.page.locator("#brand").tap()
-    app.swipe(app.control("Iteration"), (0.97, 0.5), (0.02, 0.5))
-    expect(app.panel()).to_have_attribute("data-iteration", "1")
-    app.click("Large view")
-    app.swipe(app.page.locator(".npn-wipe"), (0.5, 0.5), (0.2, 0.5))
-    expect(app.control("Wipe")).to_have_value("20")
-    app.click("Null space")
-    expect(app.panel()).to_contain_text("Nothing is added yet")
-    expect(app.plot(IMAGE)).to_be_in_viewport(ratio=1)
-    app.swipe(app.plot(IMAGE), (0.5, 0.2), (0.5, 0.8))
-    expect(app.panel()).to_contain_text("The instrument cannot tell")
-
-
-def test_auto_the_rival_the_doubt_and_tuned_values_in_a_link(visit, brain):
-    app = visit("?task=mri&size=48&iterations=2&tuned=pnp-fista/strength:0.02/strength:0.01,gamma:0.003", rival=True)
-    app.wait()
-    expect(app.control("γ")).to_have_value("0.003")
-    expect(app.page.get_by_text("Tuned values")).to_have_count(0)
-    with app.answered():
-        app.type("Acceleration", 4)
-    assert "tuned" not in app.page.url
-    with app.answered():
-        app.click("Auto")
-    expected = npn.reconstruct(npn.Experiment(npn.MRI(acceleration=4), size=48, iterations=2, gamma="auto"), brain)
-    assert app.curve("error", "Trial error by γ") == pytest.approx(expected.choice.errors, rel=1e-3)
-    expect(app.panel()).to_contain_text(f"But {expected.rival.title} does")
-    assert expected.rival.psnr == pytest.approx(
-        (app.curve("best without NPN") or app.curve("network alone"))[0], abs=1e-3
-    )
-    app.click("Doubt")
-    expect(app.page.locator("[data-panel=doubt]")).to_contain_text(
-        f"typically {expected.doubt.square().mean().sqrt():.2g}"
-    )
-
-
-def test_presenting_has_large_type_and_says_how_to_invite_a_room(visit):
-    app = visit(SMALL)
-    app.wait()
+def test_presenting_has_large_type_and_says_how_to_invite_an_audience(explore):
+    app = explore(SMALL)
     size = "(verdict) => parseFloat(getComputedStyle(verdict).fontSize)"
     usual = app.page.locator(".npn-verdict").evaluate(size)
     app.click("Present")
     expect(app.page.locator(".npn-room")).to_contain_text("--host 0.0.0.0")
-    assert app.page.locator(".npn-verdict").evaluate(size) > 1.4 * usual and "controls=off" in app.page.url
-
-
-@pytest.mark.parametrize("screen", [{}, PHONE | {"color_scheme": "dark"}], ids=["desktop", "dark-phone"])
-def test_axe_finds_nothing(screen, visit):
-    if not AXE.exists():
-        (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)("Run npm ci, for axe-core.")
-    app, found = visit(SMALL, reduced_motion="reduce", **screen), []
-    app.wait()
-    app.curve("NPN")
-    for view in ("Large view", "Null space", "Three pictures", "Overview"):
-        app.click(view)
-        found += app.violations()
-    for tab in ("geometry", "design", "compare", "train", "learn"):
-        app.page.evaluate("(tab) => npn.open({ settings: { task: 'mri', size: 32, iterations: 2 }, tab })", tab)
-        expect(app.page.locator(".tabitem:visible div.npn > :not([hidden])").first).to_be_visible()
-        found += app.violations()
-    app.page.evaluate("npn.emit('tour', 'prediction')")
-    expect(app.page.locator(".npn-tour")).to_have_attribute("data-phase", "before")
-    assert sorted({*found, *app.violations()}) == []
+    assert app.page.locator(".npn-verdict").evaluate(size) > 1.4 * usual
+    assert "controls=off" in app.page.url

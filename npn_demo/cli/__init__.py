@@ -4,7 +4,7 @@ import importlib
 import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -21,7 +21,7 @@ COMMANDS = {
     "deploy": ("host", "Put the app on a Hugging Face Space."),
     "weights": ("weights", "List, push and pull weights."),
 }
-"""The module that holds each, and its line in the help."""
+"""For each command, the module that defines it and its line in the help."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +42,7 @@ def _top(
 
 
 def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
-    """The commands that are not `wanted` are there by name alone. The flags are those of the tasks now loaded."""
+    """The Typer app. Only the `wanted` commands are imported, and their flags are those of the tasks now loaded."""
     app = typer.Typer(callback=_top, add_completion=False, pretty_exceptions_enable=False)
     for name, (module, summary) in COMMANDS.items():
         if name not in wanted:
@@ -58,14 +58,8 @@ def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
     return app
 
 
-def __getattr__(name: str) -> Any:
-    if name == "app":
-        return build_app()
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
 def _without_load(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The files of `--load`, wherever it stands, and the other words. Its tasks' flags must exist before parsing."""
+    """Separate the files of `--load` from the other words, since their tasks add flags before Typer parses."""
     files, others, rest = [], [], iter(words)
     for word in rest:
         if word.partition("=")[0] != "--load":
@@ -78,7 +72,7 @@ def _without_load(words: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """A fault in the user's input is one line on standard error, and exit status 2."""
+    """Run a command. A fault in the user's input gives one line on standard error, and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # γ and × must not stop a run on a console that lacks them

@@ -1,4 +1,4 @@
-"""From the flags that `run` and `sweep` share to an experiment and its source."""
+"""From the flags that `run`, `sweep` and `restore` share to an experiment and its source."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +12,7 @@ from ..io.samples import NAMES
 from ..operators import FanBeam
 from ..problems.experiment import Experiment
 from ..problems.source import Source, inspect_file, task_for
-from ..storage.run_files import read_run, replay_warnings
-from ..storage.run_folder import check_not_enlarged
+from ..storage import check_not_enlarged, read_run, replay_warnings
 from ..tasks import TASKS
 from .options import Flags, WeightsOption, experiment_from, names_a_file, numbers
 
@@ -28,7 +27,7 @@ def _real(text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class Inputs:
-    """One flag for each field."""
+    """The flags that say what to read. Each field is one flag."""
 
     image: Annotated[Path | None, typer.Option(help="The true image. Default: the task's first sample.")] = None
     sample: Annotated[str | None, typer.Option(help=f"A packaged image: {', '.join(NAMES)}.")] = None
@@ -55,7 +54,7 @@ class Inputs:
     ] = None
 
     def resolve(self, flags: Flags) -> tuple[Experiment, Source, list[str]]:
-        """Also, why a repeat of a saved run may differ from it."""
+        """The experiment and source that the flags give, and warnings on why a replay may differ from its run."""
         flags = dict(flags)
         base, source = read_run(self.saved) if self.saved else (None, Source())
         source = self._laid_over(source)
@@ -75,6 +74,7 @@ class Inputs:
         return experiment, source, replay_warnings(self.saved) if self.saved else []
 
     def _laid_over(self, source: Source) -> Source:
+        """A saved run's `source` with these flags applied. A new input keeps only its weights."""
         chosen = [name for name in ("image", "sample", "measurement") if getattr(self, name) is not None]
         if len(chosen) > 1:
             raise InputError(f"Give only one of --{' and --'.join(chosen)}.")

@@ -1,4 +1,4 @@
-"""One flag for each field of an experiment, and the output that commands share."""
+"""What commands share: a flag for each field of an experiment, and printing notes, warnings and tables."""
 
 import dataclasses
 import functools
@@ -18,6 +18,7 @@ from ..io.read import load_array
 from ..nullspace import DESIGNS
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS, from_flat, task_fields
+from ..problems.source import Source
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
 from ..tasks import TASKS, Sensing, arrays, takes_array, task_named
@@ -33,6 +34,7 @@ _FROM_FILES = ("mask", "kernel")
 
 
 def _help(name: str) -> str:
+    """A setting's description, with its choices or its range."""
     if name == "task":
         return f"{', '.join(TASKS)}. Default: mri."
     field = (task_fields() | OWN_FIELDS)[name]
@@ -87,13 +89,13 @@ def with_flags(command: Command) -> Command:
 
 
 def names_a_file(flag: str, value: str) -> bool:
-    """A mask or kernel that is no known name may be a file."""
+    """Whether the value of `--mask` or `--kernel` is a path, rather than a built-in name."""
     named = any(value in task.choices(flag) for task in TASKS.values() if flag in task.model_fields)
     return bool(value and not named and not arrays.is_packed(value) and (Path(value).suffix or Path(value).is_file()))
 
 
 def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
-    """The longer side of a mask from a file is the default size."""
+    """`base` with the flags applied. A mask from a file sets the default size to its longer side."""
     flags = dict(flags)
     kind = task_named(flags.get("task", base.task.name if base else "mri"))
     for name in _FROM_FILES:
@@ -104,7 +106,13 @@ def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
     return from_flat(flags, base)
 
 
+def files_read(flags: Flags, source: Source) -> list[Path]:
+    """The files that a command reads, which its output must not replace."""
+    return [*source.files(), *(Path(flags[name]) for name in _FROM_FILES if name in flags)]
+
+
 def numbers(text: str, flag: str) -> list[float]:
+    """The numbers in a flag's value, such as `0.1,0.5`."""
     try:
         return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
@@ -112,11 +120,12 @@ def numbers(text: str, flag: str) -> list[float]:
 
 
 def warn(text: str) -> None:
-    """Set apart from the notes by its first word, and on a terminal by its colour."""
+    """Print a warning on standard error, in colour on a terminal."""
     Console(stderr=True, soft_wrap=True, highlight=False).print(f"[bold yellow]Warning:[/] {escape(text)}", emoji=False)
 
 
 def note(text: str) -> None:
+    """Print a note on standard error."""
     print(text, file=sys.stderr)
 
 

@@ -1,4 +1,4 @@
-"""Signs of life on standard error: a bar on a terminal, and elsewhere a line now and then for a step that is long."""
+"""Progress on standard error: a bar on a terminal, and in a log a line at intervals."""
 
 import sys
 import threading
@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from ..networks import tiles
 
 _FIRST_LINE, _LATER_LINES = 3.0, 15.0
-"""Seconds."""
+"""Seconds before a step's first line in a log, and between later ones. Chosen so that a quick step prints none."""
 
 
 def time_left(seconds: float) -> str:
@@ -23,7 +23,7 @@ def time_left(seconds: float) -> str:
 
 @contextmanager
 def working(title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """Call what it gives after each of `total` parts."""
+    """Show progress while the block runs. It gives a function to call after each of `total` parts."""
     columns = (SpinnerColumn("line"), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     progress = Progress(
         *columns,
@@ -65,6 +65,7 @@ def working(title: str, total: int | None = None) -> Iterator[Callable[[], None]
 
 
 def work_through(steps: Iterable[object], title: str, total: int | None = None) -> None:
+    """Exhaust `steps`, and show progress."""
     with working(title, total) as advance:
         for _ in steps:
             advance()

@@ -9,16 +9,15 @@ import typer
 
 from ..core.errors import InputError
 from ..core.process_group import ProcessGroup, joined
-from ..io.archive import existing
-from ..io.archive.base import natural_order
+from ..io.archive import existing, natural_order
 from ..modalities import kind_name
 from ..problems.source import task_for
 from ..restore.restorer import Restorer
 from ..restore.to_disk import Written, quietly, restore_to
-from ..storage.volumes import SUFFIXES, suffix_of
+from ..storage import SUFFIXES, suffix_of
 from ..tasks import task_named
 from .inputs import Inputs
-from .options import Flags, note, warn
+from .options import Flags, files_read, note, warn
 from .progress import working
 
 _FRAMES = (".tif", ".tiff", ".png")
@@ -28,18 +27,20 @@ _Hidden = typer.Option(hidden=True)
 
 @dataclass(frozen=True)
 class _Inputs(Inputs):
-    """The file is the measurement."""
+    """The input flags of `restore`, whose FILE is the measurement."""
 
     image: Annotated[Path | None, _Hidden] = None
     sample: Annotated[str | None, _Hidden] = None
     measurement: Annotated[Path | None, _Hidden] = None
     undersample: Annotated[
-        bool | None, typer.Option("--undersample/--whole", help="Keep only part of a full scan, as a trial.")
+        bool | None, typer.Option("--undersample/--whole", help="Keep only part of a full scan, to try the method.")
     ] = None
 
 
 @dataclass(frozen=True)
 class _Command:
+    """The options that every file of one command shares."""
+
     flags: Flags
     inputs: Inputs
     slices: str | None
@@ -52,11 +53,10 @@ class _Command:
         return Restorer(experiment, source, self.slices, self.doubt, self.rings)
 
     def write(self, scan: Restorer, out: Path, label: str = "") -> bool:
-        """Whether every slice was restored."""
-        files = [Path(self.flags[name]) for name in ("mask", "kernel") if name in self.flags]
+        """Restore one scan into `out`, and return whether every slice was restored."""
         shown = (lambda title, total: working(label + title, total)) if self.group.leads else quietly
         try:
-            written = restore_to(out, scan, self.group, shown, files)
+            written = restore_to(out, scan, self.group, shown, files_read(self.flags, scan.source), note)
         except KeyboardInterrupt:
             if self.group.leads:
                 note("Stopped. The same command goes on from the slices that are finished.")
@@ -156,7 +156,7 @@ def _members(folder: Path, flags: Flags, out: Path | None) -> list[Path]:
 
 
 def _restore_folder(command: _Command, folder: Path, members: list[Path], out: Path, ending: str | None) -> bool:
-    """A file that fails is named, and the rest are restored."""
+    """Restore each member, and return whether all succeeded. One that fails is named, and the rest go on."""
     if out.exists() and out.samefile(folder):
         raise InputError("The output folder is the input's. Give another with --out.")
     if out.is_file():

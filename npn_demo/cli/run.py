@@ -1,34 +1,31 @@
 """`npn-demo run` and `npn-demo sweep`."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..core import Output, OutputKind
 from ..core.errors import DivergenceError, InputError
-from ..core.files import read_text, write_atomically
-from ..core.outputs import check_output
+from ..core.notes import quoted
 from ..modalities import is_full
 from ..problems.experiment import Experiment
 from ..problems.simulation import simulate
 from ..problems.source import Source
+from ..restore.summary import describe_choice
 from ..solve import Result, Run, resolve
-from ..storage.run_files import input_files, run_files, summary
-from ..storage.run_folder import ALWAYS, run_folder
-from ..storage.tables import to_csv
+from ..storage import check_run, run_files, run_output, summary, to_csv, write_run
 from ..studies.sweeps import sweep_problem
 from .inputs import Inputs
-from .options import Flags, note, numbers, print_table, warn
+from .options import Flags, files_read, note, numbers, print_table, warn
 from .progress import work_through, working
 
 
 def _is_full(experiment: Experiment, source: Source) -> bool:
+    """Whether the input is a fully sampled scan."""
     return source.measurement is not None and is_full(experiment.task, source.recording(experiment.task))
-
-
-def _read_files(flags: Flags, source: Source) -> list[Path]:
-    return [*source.files(), *(Path(flags[name]) for name in ("mask", "kernel") if name in flags)]
 
 
 def run(
@@ -42,33 +39,33 @@ def run(
 ) -> None:
     """Reconstruct one image with and without NPN."""
     experiment, source, changes = inputs.resolve(flags)
-    folder = run_folder(out, _read_files(flags, source))
-    with working("Reading and calibrating" if source.measurement else "Measuring"):
-        problem = source.problem(experiment)
-    problem = replace(problem, warnings=(*changes, *problem.warnings))
-    if lead and problem.reference is None:
-        raise InputError("--lead needs a reference. Give an image, or a full scan with --undersample.")
-    wanted = {"truth.png": problem.truth is not None, "doubt.png": doubt, "npn.cfl": cfl, "npn.nii.gz": nifti}
-    folder.check(input_files(experiment, source)[0] | dict.fromkeys([*filter(wanted.get, wanted), *ALWAYS]))
-    for text in problem.notes:
-        note(text)
-    if problem.reference is None and source.companion is None and _is_full(experiment, source):
-        note("This is a full scan. With --undersample it becomes its own reference, and you get PSNR.")
-    with working("Choosing γ"):
-        method = resolve(experiment, problem)
-    running, failure = Run(problem, method, note), None
-    result = running.result
-    try:
-        work_through(running, "Solving", method.iterations)
-    except DivergenceError as error:
-        failure = error
-    if lead and failure is None:
-        work_through(result.rival_steps(), "Running the solvers without NPN")
-    if doubt and failure is None:
-        work_through(result.doubt_steps(), "Estimating the doubt")
-    if result.iterations:
-        with working("Checking the fit and writing"):
-            folder.write(run_files(experiment, source, result, cfl, nifti))
+    with run_output(out, files_read(flags, source), note) as output:
+        with working("Reading and calibrating" if source.measurement else "Measuring"):
+            problem = source.problem(experiment)
+        problem = replace(problem, remarks=(*(quoted(text, "warning") for text in changes), *problem.remarks))
+        if lead and problem.reference is None:
+            raise InputError("--lead needs a reference. Give an image, or a full scan with --undersample.")
+        wanted = {"truth.png": problem.truth is not None, "doubt.png": doubt, "npn.cfl": cfl, "npn.nii.gz": nifti}
+        check_run(output, experiment, source, filter(wanted.get, wanted))
+        for text in problem.notes:
+            note(text)
+        if problem.reference is None and source.companion is None and _is_full(experiment, source):
+            note("This is a full scan. With --undersample it becomes its own reference, and you get PSNR.")
+        with working("Choosing γ"):
+            method = resolve(experiment, problem)
+        running, failure = Run(problem, method, note), None
+        result = running.result
+        try:
+            work_through(running, "Solving", method.iterations)
+        except DivergenceError as error:
+            failure = error
+        if lead and failure is None:
+            work_through(result.rival_steps(), "Running the solvers without NPN")
+        if doubt and failure is None:
+            work_through(result.doubt_steps(), "Estimating the doubt")
+        if result.iterations:
+            with working("Checking the fit and writing"):
+                write_run(output, run_files(experiment, source, result, cfl, nifti))
     if failure is None:
         _report(result)
         print(f"Wrote {out}", flush=True)
@@ -84,9 +81,7 @@ def _report(result: Result) -> None:
     methods = [name for name in ("linear", "baseline", "network", "npn") if name in figures]
     print_table(("method", *columns), ([name, *(figures[name][column] for column in columns)] for name in methods))
     if result.choice is not None:
-        print(f"Chose γ = {result.choice.gamma:g} from the measurement alone.")
-        if result.choice.factor != 1:
-            print(f"The prior's strength was chosen likewise: {result.choice.factor:g} times its default.")
+        print(*describe_choice(result.choice.gamma, result.choice.factor), sep="\n")
     if result.known_rival is not None:
         print(f"Lead {result.lead:+.2f} dB over {result.known_rival.title}, the best result without NPN.")
     print(result.verdict)
@@ -103,20 +98,19 @@ def sweep(
     experiment, source, changes = inputs.resolve(flags)
     over, wanted = over.replace("-", "_"), None if values is None else numbers(values, "--values")
     header = (over, "psnr", "ssim", "baseline_best_psnr", "g_relative_error", "coverage")
-    if out is not None:
-        out = out if out.suffix.lower() == ".csv" else out / "sweep.csv"
-        check_output(out, "a sweep", lambda file: ",".join(header[1:]) in read_text(file), _read_files(flags, source))
+    out = out if out is None or out.suffix.lower() == ".csv" else out / "sweep.csv"
+    output = out and Output(out, OutputKind("a sweep", b"baseline_best_psnr"), files_read(flags, source), note)
     if inputs.undersample is None and _is_full(experiment, source):
         source = source.replace(undersample=True)
-    with working("Sweeping"):
+    with output or nullcontext(), working("Sweeping"):
         if source.undersample:
             problem = source.problem(experiment)
         else:
             problem = simulate(experiment, source.load(experiment).pixels, source.weights)
         points = list(filter(None, sweep_problem(problem, experiment, over, wanted)))
-    rows = [(p.value, p.psnr, p.ssim, p.baseline_psnr, p.g_relative_error, p.coverage) for p in points]
+        rows = [(p.value, p.psnr, p.ssim, p.baseline_psnr, p.g_relative_error, p.coverage) for p in points]
+        if output is not None:
+            output.write(to_csv(header, rows))
     print_table(header, rows)
-    if out is not None:
-        write_atomically(out, to_csv(header, rows))
     for text in (*changes, *problem.warnings):
         warn(text)

@@ -7,8 +7,8 @@ import os
 
 from .errors import InputError
 from .files import json_in, packaged, read_text, sha256
+from .outputs import Output, OutputKind
 from .spaces import import_spaces
-from .writer import Output, OutputKind
 
 __all__ = ["InputError", "Output", "OutputKind", "json_in", "packaged", "read_text", "sha256"]
 

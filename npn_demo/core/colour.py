@@ -1,4 +1,4 @@
-"""Colour images as three grey ones, so that networks trained on grey serve both."""
+"""Opponent colour channels, which let a network that was trained on grey images restore colour ones."""
 
 import math
 
@@ -32,6 +32,7 @@ def to_opponent(rgb: Tensor, gain: float = 1) -> Tensor:
 
 
 def from_opponent(opponent: Tensor, gain: float = 1) -> Tensor:
+    """The inverse of `to_opponent`."""
     matrix = 3 * opponent.new_tensor(_ROWS).T / opponent.new_tensor([1, gain, gain])
     return (matrix @ opponent.flatten(2)).view(opponent.shape)
 

@@ -1,4 +1,4 @@
-"""The one setting that says where tensors live."""
+"""The device and precision that tensors use, and this process's use of memory and threads."""
 
 import ctypes
 import functools
@@ -15,6 +15,7 @@ from .errors import InputError
 
 Value = TypeVar("Value")
 _LACKING = ("mps",)
+"""Devices that lack some of PyTorch's operations."""
 
 
 def get_device() -> torch.device:
@@ -42,7 +43,7 @@ def keep_freed_memory() -> None:
 
 
 def release_freed_memory() -> None:
-    """Give back the free pages that lie between those in use. Only glibc keeps them."""
+    """Return freed memory to the system. Only glibc needs to be asked."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").malloc_trim(0)
 
@@ -58,9 +59,9 @@ def to_numpy(tensor: torch.Tensor) -> np.ndarray:
 
 
 def portably(operation: Callable[..., Value], *arguments: Any, **options: Any) -> Value:
-    """`operation(*arguments, **options)`, for one that MPS lacks, such as QR, `eigh` or `embedding_bag`.
+    """Call an operation that MPS lacks, such as QR, `eigh` or `embedding_bag`.
 
-    There it is done on the processor, and its tensor or tuple of tensors is brought back. Gradients pass through.
+    On MPS it runs on the CPU, and its tensor or tuple of tensors is moved back. Gradients pass through.
     """
     device = next(item.device for item in (*arguments, *options.values()) if isinstance(item, torch.Tensor))
     if device.type not in _LACKING:
@@ -92,4 +93,5 @@ def uses_bfloat16(device: torch.device) -> bool:
 
 
 def fast_precision(device: torch.device) -> AbstractContextManager[Any]:
+    """A context in which networks run in bfloat16, if `uses_bfloat16`."""
     return torch.autocast(device.type, dtype=torch.bfloat16) if uses_bfloat16(device) else nullcontext()

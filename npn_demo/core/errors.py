@@ -1,4 +1,4 @@
-"""The error that every door reports to the user, and help with wording it."""
+"""The errors that the page, the command line and the Python interface report to the user."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,10 +13,6 @@ class InputError(ValueError):
         Traceback (most recent call last):
         npn_demo.core.errors.InputError: acceleration must lie between 2 and 16, not 99.
     """
-
-
-class ArgumentError(InputError, TypeError):
-    """Arguments that do not fit the call."""
 
 
 class DivergenceError(InputError):
@@ -41,7 +37,7 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
 
 @contextmanager
 def users_code(what: str) -> Iterator[None]:
-    """An error in code that the user gave becomes one line that says whose it is. The traceback stays as its cause."""
+    """Turn an error in the user's own code into a one-line `InputError`, with the original as its cause."""
     try:
         yield
     except InputError:

@@ -5,15 +5,12 @@ import hashlib
 import json
 import math
 import os
-import re
 import tempfile
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import charset_normalizer
-import psutil
 
 from .errors import InputError
 from .limits import JSON_BYTES, MEGABYTE
@@ -92,19 +89,3 @@ def cannot_write(path: Path, error: OSError) -> InputError:
     """The error to show for a write that failed."""
     way_out = "Free some space, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
     return InputError(f"Cannot write {path.name!r}: {error.strerror}. {way_out} another place.")
-
-
-def draft_of(path: Path) -> Path:
-    """A new hidden name beside `path`, which tells what it is for and which process is writing it."""
-    return path.parent / f".{_tag(path)}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part"
-
-
-def abandoned_drafts(path: Path) -> list[Path]:
-    """Drafts of `path` whose process has ended."""
-    pattern = re.compile(rf"\.{_tag(path)}-(\d{{1,9}})-\w{{8}}\.part")
-    drafts = (pattern.fullmatch(file.name) for file in path.parent.glob(".*.part"))
-    return [path.parent / draft[0] for draft in drafts if draft and not psutil.pid_exists(int(draft[1]))]
-
-
-def _tag(path: Path) -> str:
-    return hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]

@@ -1,4 +1,4 @@
-"""The limits on users' files. Those on settings stand beside their fields."""
+"""Limits on users' files, chosen by hand to keep memory bounded. The limits on settings are on their fields."""
 
 MEGABYTE = 1_000_000
 FILE_BYTES = 50 * MEGABYTE
@@ -9,5 +9,5 @@ CHECKPOINT_BYTES = 500 * MEGABYTE
 PARAMETERS = 40_000_000
 JSON_BYTES = 5 * MEGABYTE
 MEASUREMENT_BYTES = 2000 * MEGABYTE
-"""Of a raw file, and of the arrays in it once unpacked."""
+"""The most that is read at once from a raw file, counted unpacked."""
 PUBLIC_MEASUREMENT_BYTES = 200 * MEGABYTE

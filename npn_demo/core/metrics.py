@@ -7,11 +7,12 @@ _WINDOW = 7
 
 
 def psnr(x: Tensor, truth: Tensor) -> Tensor:
-    """In dB, and 120 at most."""
+    """The PSNR of each image in dB, capped at 120."""
     return -10 * (x.clamp(0, 1) - truth).square().mean((1, 2, 3)).clamp_min(1e-12).log10()
 
 
 def _window_sums(x: Tensor) -> Tensor:
+    """The sum over each 7×7 window, by four additions an axis. An axis shorter than a window is averaged."""
     for axis in (-2, -1):
         length = x.shape[axis] - _WINDOW + 1
         if length < 1:
@@ -24,7 +25,7 @@ def _window_sums(x: Tensor) -> Tensor:
 
 
 class SSIM:
-    """As scikit-image's default: 7×7 windows and sample covariances. The truth's own terms are worked out once."""
+    """SSIM against one truth, whose terms are computed once. It matches scikit-image's default 7×7 windows."""
 
     def __init__(self, truth: Tensor) -> None:
         n = _WINDOW**2
@@ -43,4 +44,5 @@ class SSIM:
 
 
 def ssim(x: Tensor, truth: Tensor) -> Tensor:
+    """The SSIM of each image."""
     return SSIM(truth)(x)

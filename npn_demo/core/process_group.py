@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 
 
 class _EveryParameter(nn.Module):
-    """A batch may leave a parameter out of the loss, and the other processes would wait for its gradient."""
+    """A loss that depends on every parameter. Otherwise the other processes would wait for a missing gradient."""
 
     def __init__(self, loss: nn.Module) -> None:
         super().__init__()
@@ -29,14 +29,14 @@ class _EveryParameter(nn.Module):
 
 @dataclass(frozen=True)
 class ProcessGroup:
-    """By default, one process alone."""
+    """This process's rank among `size` processes. The default is a process on its own."""
 
     rank: int = 0
     size: int = 1
 
     @property
     def leads(self) -> bool:
-        """Only the leader writes and prints."""
+        """Whether this is the leader, the one process that writes and prints."""
         return self.rank == 0
 
     def shared(self, loss: nn.Module) -> nn.Module:
@@ -44,7 +44,7 @@ class ProcessGroup:
         return loss if self.size == 1 else DistributedDataParallel(_EveryParameter(loss))
 
     def mean(self, values: Sequence[float]) -> list[float]:
-        """The same numbers in every process, so that they all decide alike."""
+        """Each value's mean over the group, so that all processes make the same decision."""
         if self.size == 1:
             return list(values)
         total = torch.tensor(values, dtype=torch.float32, device=get_device())
@@ -77,7 +77,7 @@ class ProcessGroup:
 
 @contextlib.contextmanager
 def joined() -> Iterator[ProcessGroup]:
-    """The group that `torchrun` describes in the environment. Each process takes a GPU of its own, if there are any."""
+    """Join the group that `torchrun` describes in the environment. Each process takes its own GPU, if any."""
     if int(os.environ.get("WORLD_SIZE", 1)) == 1 or "RANK" not in os.environ:
         yield ProcessGroup()
         return

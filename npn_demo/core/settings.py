@@ -1,11 +1,11 @@
-"""Frozen settings that are checked once and complain in plain words."""
+"""The base class of frozen settings, which are checked when they are made."""
 
 from collections.abc import Mapping
 from typing import Any, Self, dataclass_transform, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from .errors import ArgumentError, InputError, unknown
+from .errors import InputError, unknown
 
 
 @dataclass_transform(field_specifiers=(Field,))
@@ -17,7 +17,7 @@ class Settings(BaseModel):
     def __init__(self, /, *args: Any, **values: Any) -> None:
         names = [name for name in type(self).model_fields if name != "name"]
         if len(args) > len(names) or set(names[: len(args)]) & set(values):
-            raise ArgumentError(f"{type(self).__name__} takes each of these once at most: {', '.join(names)}.")
+            raise InputError(f"{type(self).__name__} takes each of these once at most: {', '.join(names)}.")
         try:
             super().__init__(**dict(zip(names, args, strict=False)), **values)
         except ValidationError as error:
@@ -46,6 +46,7 @@ class Settings(BaseModel):
 
     @classmethod
     def _explain(cls, fault: Mapping[str, Any]) -> str:
+        """One of pydantic's errors as a plain sentence."""
         name = str(fault["loc"][0]) if fault["loc"] else ""
         given = repr(fault["input"])[:60]
         match fault["type"]:

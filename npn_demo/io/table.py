@@ -5,6 +5,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -82,6 +83,8 @@ def read_table(text: str, is_matrix: bool = False) -> Table:
         raise NoNumbers("it holds no numbers.")
     first += _numbers_the_columns(rows[first], rows[first + 1 :])
     headings, rows = rows[:first], rows[first:]
+    if rows[-1][0].lower() in ("total", "sum", "mean", "average"):
+        raise InputError(f"line {lines[-1][0]} holds the {rows[-1][0].lower()} of the rows above it. Remove that line.")
     if delimiter == " " and headings:  # a unit in brackets belongs to the title before it
         headings[-1] = re.sub(r" (?=\()", "", " ".join(headings[-1])).split(" ")
     width = max(_width(row) for row in (*rows, *headings[-1:]))
@@ -97,10 +100,11 @@ def _lines(text: str) -> list[tuple[int, str]]:
         raise InputError(f"it has more than the limit of {_MOST_LINES:,} lines. Save it as an array, with numpy.save.")
     lines = []
     for number, line in enumerate(given, 1):
-        line = _UNIT.sub("", _COMMENT.sub("", line)).replace("−", "-")
+        line = _UNIT.sub("", _COMMENT.sub("", line))
+        line = unicodedata.normalize("NFKC", line).replace("−", "-")
         line = re.sub(r"^\w{1,60} ?= ?(?=\[)|^ *(\d+):(?=\s)", r"\1", line)  # "h = [" and the colon of "7: 12.5"
         line = re.sub(r"\][;,]?|\[", " ", re.sub(r"\[([a-zA-Z]{1,10})\]", r"(\1)", line)).strip(" ")
-        if (line == '""' or line.strip(' \t,;"')) and not line.startswith("sep="):  # pandas writes a lone gap as ""
+        if (line == '""' or line.strip(' \t,;"')) and not line.startswith(("sep=", "```")):  # "" is pandas' gap
             lines.append((number, line))
     if "[" in text and any(re.search(r"\d[ ,]+[-.\d]{1,40}\s*;\s*[-.\d]", line) for _, line in lines[:_MOST_HEADINGS]):
         return [(number, row.strip()) for number, line in lines for row in line.split(";") if row.strip()]  # MATLAB
@@ -182,13 +186,14 @@ def _counts(cells: Sequence[str]) -> bool:
 def _starts_the_values(rows: list[Row]) -> bool:
     """Whether the first of `rows` holds values. A row with an empty or odd cell must not pass for a heading."""
     row, last = rows[0], rows[-1]
-    if row == [""] or _is_value(next(filter(None, row), "")):
+    first, *others = [*filter(None, row)] or ["?"]
+    if _number(first) is not None or (_is_value(first) and all(map(_is_value, others))):
         return True
     if not any(map(_is_value, last)):
         return False
     if re.search(r"\d", row[0]) and re.sub(r"\d+", "0", row[0]) == re.sub(r"\d+", "0", last[0]):
         return True  # proj_000.tif above proj_179.tif
-    return len(row) == len(last) and all(any(map(_is_value, each)) for each in rows[:2])
+    return len(row) == len(last) and all(any(_number(cell) is not None for cell in each) for each in rows[:2])
 
 
 def _numbers_the_columns(row: Row, rest: list[Row]) -> bool:

@@ -1,4 +1,4 @@
-"""The files of one restored scan: its image, its doubt, and a JSON that tells how they were made and lists them."""
+"""The files of one restored scan: its image, its doubt, and a JSON record that lists them and how they were made."""
 
 import hashlib
 import json
@@ -8,15 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..checkpoints import store
-from ..core.errors import InputError
-from ..core.files import sha256
-from ..core.outputs import OutputFolder, json_in
-from ..core.swapping import Content
-from ..io.archive.bart import pair
-from ..io.archive.base import version_of
-from ..io.archive.folder import files_in
-from ..storage.photos import photo_writer
-from ..storage.volumes import SUFFIXES, Stack, png_window, stack_files, suffix_of
+from ..core import InputError, Output, OutputKind, json_in, sha256
+from ..core.files import Content
+from ..io.archive import files_of, version_of
+from ..storage import SUFFIXES, Stack, photo_writer, png_window, stack_files, suffix_of
 from ..version import __version__
 from .kinds import Plan
 from .restorer import Restorer
@@ -26,60 +21,62 @@ from .summary import Summary, planes
 FORMAT_VERSION = 1
 
 
-def inputs_of(scan: Restorer) -> list[Path]:
-    files = scan.source.files()
-    files += [part for file in files if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
-    files += [inner for file in files if file.is_dir() for inner in files_in(file)]
-    return [file for file in files if file.is_file()]
+def _listed(index: Path) -> dict[str, str]:
+    """The files that a record lists, each with its hash."""
+    return hashes if isinstance(hashes := json_in(index).get("files"), dict) else {}
 
 
-def key_of(scan: Restorer) -> str:
-    """It changes with the settings, the input's files, the weights and the release.
+_RESTORED = OutputKind("a restored scan", b'"npn_restore"', _listed)
 
-    The code of a user's own task may have changed unseen, so nothing of theirs is ever reused.
+
+def _inputs_of(scan: Restorer) -> list[Path]:
+    return [file for given in scan.source.files() for file in files_of(given)]
+
+
+def _key_of(scan: Restorer) -> str:
+    """A hash of the request: the settings, the input's files, the weights and the release.
+
+    The code of a user's own task may have changed, so two requests with such a task are never the same.
     """
     if scan.experiment.task.is_own:
         return uuid.uuid4().hex
     weights = sorted({*store.path_of("denoiser").parent.glob("*.*"), *store.edition()})
-    versions = [version_of(file) for file in (*inputs_of(scan), *weights)]
+    versions = [version_of(file) for file in (*_inputs_of(scan), *weights)]
     source = scan.source.model_dump(exclude={"slice_number", "measurement"})
     settings = (scan.experiment.flat(), sorted(scan.experiment.left_open), source, scan.doubt, scan.kind.rings)
     return hashlib.sha256(repr((__version__, settings, versions)).encode()).hexdigest()
 
 
-class Output:
-    """Making one refuses a name that may not be written, before any work is done."""
+class ScanFiles:
+    """The files that `path` stands for. Enter `output` to lock them, and then call `finished` before any work."""
 
-    def __init__(self, path: Path, scan: Restorer, inputs: Iterable[Path] = ()) -> None:
+    def __init__(
+        self, path: Path, scan: Restorer, inputs: Iterable[Path] = (), report: Callable[[str], None] | None = None
+    ) -> None:
         if (suffix := suffix_of(path)) is None:
             raise InputError(f"{path.name!r} names no format. End it with {', '.join(SUFFIXES)}.")
         if path.is_dir():
             raise InputError(f"{path.name!r} is a folder. Give the name of a file.")
-        self.path, self.scan, self.key = path, scan, key_of(scan)
-        self.index = path.with_name(f"{path.name}.json")
+        self.path, self.scan, self.key = path, scan, _key_of(scan)
+        self.output = Output(path.with_name(f"{path.name}.json"), _RESTORED, [*inputs, *_inputs_of(scan)], report)
         stem, given = path.name[: -len(suffix)], path.name[-len(suffix) :]
         self._names = {"image": path.name} | ({"doubt": f"{stem}.doubt{given}"} if scan.doubt else {})
-        self._folder = OutputFolder(path.parent, "restore", self._earlier, [*inputs, *inputs_of(scan)])
-        unknown = Stack(scan.numbers, (1, 1, 1), lambda: ())
-        names = [file for name in self._names.values() for file in stack_files(name, unknown)]
-        self._folder.check(dict.fromkeys([*names, self.index.name]))
-
-    def _earlier(self, folder: Path) -> list[str]:
-        """A file that has changed since is the user's."""
-        record = json_in(self.index)
-        if "npn_restore" not in record or not isinstance(hashes := record.get("files"), dict):
-            return []
-        present = (folder / name for name in hashes if name == Path(name).name and (folder / name).is_file())
-        return [self.index.name, *(file.name for file in present if sha256(file) == hashes[file.name])]
 
     def finished(self) -> dict[str, Any] | None:
-        """Its record, if this very work has been done, with no failure, and its files are as they were written."""
-        record = json_in(self.index)
-        same = (record.get("key"), record.get("slices"), record.get("failed")) == (self.key, [*self.scan.numbers], [])
-        return record if same and len(self._earlier(self.path.parent)) == len(record["files"]) + 1 else None
+        """The record, if this request has been met in full and its files are unchanged. Refuses files in the way."""
+        blank = Stack(self.scan.numbers, (1, 1, 1), lambda: ())
+        self.output.check({file: None for name in self._names.values() for file in stack_files(name, blank)})
+        record = json_in(self.output.path)
+        if (record.get("key"), record.get("slices")) != (self.key, [*self.scan.numbers]):
+            return None
+        hashes = {self.path.parent / name: digest for name, digest in _listed(self.output.path).items()}
+        if any(file.is_file() and sha256(file) != digest for file, digest in hashes.items()):
+            return None
+        self.output.adopt()
+        return record if record.get("failed") == [] and all(file.is_file() for file in hashes) else None
 
     def write(self, plan: Plan, summary: Summary, slices: Callable[[], Iterable[Slice]]) -> dict[str, Any]:
-        """All the files arrive together, or none does. It returns the record."""
+        """Write all the files or none, and return the record. `slices()` goes through the slices anew."""
         scan, layout = self.scan, summary.layout
         assert scan.source.measurement is not None
         record: dict[str, Any] = {
@@ -119,7 +116,7 @@ class Output:
             record["files"] = {name: sha256(file.with_name(name)) for name in files}
             file.write_text(json.dumps(record, indent=1, ensure_ascii=False, default=str), encoding="utf-8")
 
-        self._folder.write(files | {self.index.name: write_index})
+        self.output.write(write_index, files)
         return record
 
 
@@ -128,7 +125,7 @@ def _given(scan: Restorer) -> list[tuple[str, Any]]:
 
 
 def _source(scan: Restorer) -> dict[str, Any]:
-    """Files go by their names alone, so that the record can be passed on."""
+    """The source's settings. Files appear without their folders, so that the record can be shared."""
     given = scan.source.model_dump(exclude_defaults=True, exclude={"measurement", "weights"})
     named = {name: value.name if isinstance(value, Path) else value for name, value in given.items()}
     return named | ({"weights": [file.name for file in scan.source.weights]} if scan.source.weights else {})

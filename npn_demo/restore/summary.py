@@ -1,4 +1,4 @@
-"""What there is to say of a scan's slices, taken together."""
+"""The notes, warnings, layout and range of values of a whole restored scan, gathered from its slices."""
 
 import re
 from collections import defaultdict
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
-from ..storage.volumes import Layout
+from ..storage import Layout
 from .kinds import Plan
 from .slices import Slice, in_words
 
@@ -30,7 +30,7 @@ class Summary:
 
 
 def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
-    """It holds one slice at a time. If none has an image, it raises the first one's error."""
+    """Go through the slices, one in memory at a time. If none has an image, raise the first one's error."""
     said: dict[str, dict[int, str]] = defaultdict(dict)
     notes: dict[str, str] = {}
     levels: dict[str, list[float]] = defaultdict(list)
@@ -70,14 +70,21 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
     kept = [text for text in notes.values() if not _OF_ONE_SLICE.match(text)]
     if empty:
         kept.append(f"{in_words(empty)}: nothing but zeros in the file.")
-    if plan.gamma:
-        kept.append(f"Chose γ = {plan.gamma:g} from the measurement alone.")
-    elif plan.gamma == 0:
-        kept.append("G did not help on a trial with this measurement, so the solver ran without it.")
-    if plan.strength_factor != 1:
-        kept.append(f"The prior's strength was chosen likewise: {plan.strength_factor:g} times its default.")
+    kept += describe_choice(plan.gamma, plan.strength_factor)
     ranges = {name: (min(values), max(values)) for name, values in levels.items()}
     return Summary((len(numbers), *max(shapes)), layout, ranges, iterations, [*failures], kept, warnings)
+
+
+def describe_choice(gamma: float | None, strength_factor: float) -> list[str]:
+    """Sentences on what γ = "auto" chose. `gamma` is None if nothing was chosen."""
+    said = []
+    if gamma:
+        said.append(f"Chose γ = {gamma:g} from the measurement alone.")
+    elif gamma == 0:
+        said.append("G did not help on held-out data from this measurement, so the solver ran without it.")
+    if strength_factor != 1:
+        said.append(f"The prior's strength was chosen in the same way: {strength_factor:g} times its default.")
+    return said
 
 
 def planes(slices: Iterable[Slice], name: str, summary: Summary) -> Iterable[np.ndarray]:

@@ -2,23 +2,34 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable
+import hashlib
+import io
+import json
+import os
+import re
+import shutil
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..core.errors import InputError
+from ..core.files import write_atomically
 from ..core.process_group import ProcessGroup
 from ..solve import finish
 from .kinds import Plan
-from .output import Output
-from .parts import Parts
+from .output import ScanFiles
 from .restorer import Restorer
 from .slices import Slice
 from .summary import summarise
 
+PARTS_FORMAT = 1
+_ARRAYS, _PLAIN = ("image", "doubt", "affine"), ("iterations", "notes", "warnings", "failure")
 Working = Callable[[str, int | None], AbstractContextManager[Callable[[], None]]]
-"""(title, parts) → a context that gives what to call after each part."""
+"""Shows progress. Given a title and a count of parts, its context gives a function to call after each part."""
 
 
 class Written(NamedTuple):
@@ -28,22 +39,62 @@ class Written(NamedTuple):
 
 
 def quietly(title: str, total: int | None) -> AbstractContextManager[Callable[[], None]]:
+    """A `Working` that shows nothing."""
     return contextlib.nullcontext(lambda: None)
 
 
-class _Leader:
-    """The part that needs the output's disk."""
+class Parts:
+    """Finished slices, in a hidden folder beside the output, from which a stopped command resumes.
 
-    def __init__(self, scan: Restorer, out: Path, inputs: Iterable[Path]) -> None:
-        self.scan, self.out, self.inputs = scan, out, inputs
+    `key` identifies the request. Slices that were saved under another key are never read.
+    """
 
-    @functools.cached_property
-    def output(self) -> Output:
-        return Output(self.out, self.scan, self.inputs)
+    def __init__(self, out: Path, key: str) -> None:
+        self.folder = out.with_name(f".{out.name[:100]}.slices")
+        self._stem = hashlib.sha256(f"{PARTS_FORMAT} {key}".encode()).hexdigest()[:16]
 
-    @functools.cached_property
-    def parts(self) -> Parts:
-        return Parts(self.out, self.output.key)
+    def _file(self, number: int) -> Path:
+        return self.folder / f"{self._stem}-{number}.npz"
+
+    def save(self, done: Slice) -> None:
+        arrays: dict[str, Any] = {name: values for name in _ARRAYS if (values := getattr(done, name)) is not None}
+        np.savez(buffer := io.BytesIO(), **arrays, plain=json.dumps({name: getattr(done, name) for name in _PLAIN}))
+        write_atomically(self._file(done.number), buffer.getvalue())
+
+    def load(self, number: int) -> Slice:
+        with np.load(self._file(number)) as held:
+            arrays = {name: held[name] for name in _ARRAYS if name in held}
+            return Slice(number, **arrays, **json.loads(str(held["plain"])))
+
+    def each(self, numbers: Iterable[int]) -> Iterator[Slice]:
+        return map(self.load, numbers)
+
+    def has(self, number: int) -> bool:
+        """Whether a slice is done. One that failed, or whose file is damaged, is not."""
+        try:
+            return self.load(number).failure is None
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return False
+
+    def clear(self) -> None:
+        with contextlib.suppress(OSError):
+            for file in self.folder.iterdir():
+                if re.fullmatch(r"[0-9a-f]{16}-\d+\.npz|\.[\w-]+\.part", file.name):  # a slice, or the draft of one
+                    (shutil.rmtree if file.is_dir() else os.unlink)(file)
+            self.folder.rmdir()
+
+
+class _Leader(contextlib.ExitStack):
+    """The steps that use the output's disk, which only the group's leader takes. It holds the lock until it exits."""
+
+    def begin(
+        self, out: Path, scan: Restorer, inputs: Iterable[Path], report: Callable[[str], None] | None
+    ) -> dict[str, Any] | None:
+        """Lock the output. Returns its record if there is nothing left to do."""
+        self.scan, self.files = scan, ScanFiles(out, scan, inputs, report)
+        self.parts = Parts(out, self.files.key)
+        self.enter_context(self.files.output)
+        return self.files.finished()
 
     def to_do(self) -> list[int]:
         return [number for number in self.scan.numbers if not self.parts.has(number)]
@@ -60,7 +111,7 @@ class _Leader:
         except InputError:
             self.parts.clear()
             raise
-        record = self.output.write(plan, summary, slices)
+        record = self.files.write(plan, summary, slices)
         if not summary.failed:
             self.parts.clear()
         return record
@@ -72,19 +123,24 @@ def restore_to(
     group: ProcessGroup | None = None,
     working: Working = quietly,
     inputs: Iterable[Path] = (),
+    report: Callable[[str], None] | None = None,
 ) -> Written:
-    """Every process of the `group` calls this. Each reads the input, and the leader alone writes."""
-    group, leader = group or ProcessGroup(), _Leader(scan, out, inputs)
-    if record := group.from_leader(lambda: leader.output.finished()):
-        return Written(record, len(scan.numbers))
-    to_do = group.from_leader(leader.to_do)
-    with working("Reading and calibrating", None):
-        plan = group.from_leader(lambda: finish(scan.plan()))
-    batches = scan.batches(to_do, group.size)
-    with working("Restoring", len(to_do) if len(to_do) > 1 else None) as advance:
-        for start in range(0, len(batches), group.size):
-            mine = batches[start + group.rank : start + group.rank + 1]
-            done = group.to_leader(finish(scan.restore(plan, mine[0])) if mine else [])
-            group.from_leader(functools.partial(leader.keep, done, advance))
-    with working("Writing", None):
-        return Written(group.from_leader(lambda: leader.write(plan)), len(scan.numbers) - len(to_do))
+    """Restore `scan` into `out`. Every process of `group` calls this and reads the input, and only the leader writes.
+
+    `inputs` are further files that must not be replaced. `report` is told where an earlier result was kept.
+    """
+    group = group or ProcessGroup()
+    with _Leader() as leader:
+        if record := group.from_leader(lambda: leader.begin(out, scan, inputs, report)):
+            return Written(record, len(scan.numbers))
+        to_do = group.from_leader(leader.to_do)
+        with working("Reading and calibrating", None):
+            plan = group.from_leader(lambda: finish(scan.plan()))
+        batches = scan.batches(to_do, group.size)
+        with working("Restoring", len(to_do) if len(to_do) > 1 else None) as advance:
+            for start in range(0, len(batches), group.size):
+                mine = batches[start + group.rank : start + group.rank + 1]
+                done = group.to_leader(finish(scan.restore(plan, mine[0])) if mine else [])
+                group.from_leader(functools.partial(leader.keep, done, advance))
+        with working("Writing", None):
+            return Written(group.from_leader(lambda: leader.write(plan)), len(scan.numbers) - len(to_do))

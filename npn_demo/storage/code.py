@@ -14,7 +14,7 @@ def _arguments(values: dict[str, object]) -> list[str]:
 
 
 def _task_code(task: Task) -> tuple[list[str], str]:
-    """The lines that make the task known, and the task. One from `define_task` is named as a link would name it."""
+    """The imports that a task needs, and the expression for it. A task from `define_task` is given as a dict."""
     settings = task.model_dump(exclude={"name", *task.unused()})
     if (function := getattr(task, "function", None)) is None:
         return ["import npn_demo as npn"], f"npn.{type(task).__name__}({', '.join(_arguments(settings))})"
@@ -24,7 +24,7 @@ def _task_code(task: Task) -> tuple[list[str], str]:
 
 
 def as_python(experiment: Experiment, source: Source) -> str:
-    """The user's files appear by name, through `repr`, and are expected in the working folder."""
+    """A script that repeats a run. The user's files appear by name, and must be in the working folder."""
     task = experiment.task
     preamble, named = _task_code(task)
     settings = [f"task={named}", *_arguments(experiment.given() | {"task": None})]

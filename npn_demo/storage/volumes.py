@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.swapping import Content
+from ..core.files import Content
 
 SUFFIXES = (".nii.gz", ".nii", ".tif", ".tiff", ".npy", ".cfl", ".png")
 _BART_SLICES = 13

@@ -12,11 +12,13 @@ from support.scans import SLICES, scan
 from support.weights import untrained
 
 import npn_demo as npn
+from npn_demo.core import Output, OutputKind
 from npn_demo.research.paper.runner import Row, Table
 
 RUN = ("run", "--size", 32, "--iterations", 2)
 TRAIN = ("train", "--size", 32, "--widths", "8,8", "--stages", 1, "--batch", 8, "--steps", 2, "--data", "a")
 MISHAPS = pytest.mark.parametrize("mishap", ["kill", "full"])
+"""Only some moments are tried here. `core/test_outputs.py` tries every one on the writer itself."""
 RELEASED = Path(__file__).parents[1] / "released"
 
 
@@ -48,11 +50,39 @@ def test_a_run_never_replaces_its_input_or_a_users_file(command):
     shutil.copy("a/brain-axial.png", "m/truth.png")
     refused(command, "'input.npz' is an input", "run", "--measurement", "m/input.npz", "--out", "m")
     refused(command, "'truth.png' is an input", *RUN, "--image", "m/truth.png", "--out", "m")
-    refused(command, "'truth.png' in 'm' is not as an earlier run wrote it", *RUN, "--out", "m")
+    refused(command, "'truth.png' exists and is not part of a run", *RUN, "--out", "m")
     assert command(*RUN)[0] == 0
     refused(command, "'npn.png' is an input", *RUN, "--image", "out/npn.png")
+
+
+def test_a_run_replaces_only_an_unchanged_run_of_the_same_request(command):
+    assert command(*RUN)[0] == command(*RUN)[0] == 0
+    assert not list(Path("out").glob("*earlier*"))
     Path("out/curves.csv").write_text("with my own column")
-    refused(command, "'curves.csv' in 'out'", *RUN)
+    edited, folder = contents("out"), Path("out").stat().st_ino
+    assert f"kept in {Path('out/run.earlier-1')}" in command(*RUN)[2]
+    assert contents("out/run.earlier-1") == edited
+    assert Path("out").stat().st_ino == folder, "another command may be working in it"
+
+
+def test_two_scans_with_one_name_both_keep_their_images(command):
+    for folder, name in zip("ab", SLICES, strict=False):
+        np.save(f"{folder}/scan.npy", scan(1, (32, 32), name)[0])
+    assert command("restore", "a/scan.npy")[0] == 0
+    first = contents(".")
+    assert "is kept in" in command("restore", "b/scan.npy")[2]
+    assert contents("scan-restored.nii.gz.earlier-1") == first != contents(".")
+
+
+def test_a_second_command_for_the_same_output_is_refused(command):
+    np.save("scan.npy", scan(1, (32, 32))[0])
+    for target, words in (
+        ("out/run.json", RUN),
+        ("x.npy.json", ("restore", "scan.npy", "--out", "x.npy")),
+        ("s.csv", ("sweep", "--size", 32, "--out", "s.csv")),
+    ):
+        with Output(target, OutputKind("a result", b"")):
+            refused(command, "Another command is writing", *words)
 
 
 def test_a_second_run_leaves_nothing_of_the_first_and_all_of_the_users(command):
@@ -64,6 +94,7 @@ def test_a_second_run_leaves_nothing_of_the_first_and_all_of_the_users(command):
         Path(folder, "notes.txt").write_text("mine")
         assert command("run", "--measurement", "k.npy", "--iterations", 2, "--gamma", 0.1, "--out", folder)[0] == 0
         assert contents(folder) == contents("fresh")
+    assert contents("released/run.earlier-1") == contents(RELEASED / "768165d/runs/own-weights")
 
 
 @pytest.mark.parametrize(
@@ -82,10 +113,14 @@ def test_no_command_replaces_a_file_of_another_kind(words, command):
     refused(command, "'notes.csv' exists and is not", *words, "notes.csv")
 
 
-def test_a_command_replaces_its_own_earlier_file(command):
-    for words in (("sweep", "--values", 0.1), ("evaluate", "--images", "a", "--limit", 1)):
-        for out in (f"{words[0]}.csv", words[0]) * 2:
-            assert command(*words, "--size", 32, "--iterations", 1, "--out", out)[0] == 0
+@pytest.mark.parametrize("words", [("sweep", "--values", 0.1), ("evaluate", "--images", "a", "--limit", 1)], ids=str)
+def test_a_table_is_replaced_by_its_repeat_and_kept_once_edited(words, command):
+    words = (*words, "--size", 32, "--iterations", 1, "--out", "m/t.csv")
+    assert command(*words)[0] == command(*words)[0] == 0
+    table = contents("m")["t.csv"]
+    Path("m/t.csv").write_bytes(table + b"checked")
+    assert command(*words)[0] == 0
+    assert contents("m") == {"t.csv": table, "t.earlier-1.csv": table + b"checked"}
 
 
 def test_an_index_keeps_the_owners_readme(command):
@@ -142,8 +177,10 @@ def test_a_run_that_is_cut_short_leaves_one_whole_run(mishap, command):
     second = (*RUN, "--sample", "brain-coronal")
     assert command(*RUN, "--nifti")[0] == command(*second, "--out", "whole")[0] == 0
     first = contents("out")
-    for _ in mishaps(lambda: command(*second)[0], mishap, "out", every=4):
+    for _ in mishaps(lambda: command(*second)[0], mishap, "out", every=11):
+        npn.load_experiment("out")  # which puts back a run that was set aside
         assert contents("out") in (first, contents("whole"))
+    assert contents("out/run.earlier-1") == first
     assert contents("out") == contents("whole") and not list(Path().rglob(".*"))
 
 
@@ -153,7 +190,7 @@ def test_a_training_that_is_cut_short_leaves_the_earlier_checkpoint(mishap, comm
     words = (*TRAIN, "--out", "m/g.safetensors")
     assert command(*words, "--training-seed", 1)[0] == 0
     first, seen = Path("m/g.safetensors").read_bytes(), []
-    for _ in mishaps(lambda: command(*words)[0], mishap, "m", every=3 if mishap == "kill" else 1):
+    for _ in mishaps(lambda: command(*words)[0], mishap, "m", every=9 if mishap == "kill" else 2):
         seen.append(contents("m")["g.safetensors"])
         assert first in contents("m").values() and all(map(npn.load_checkpoint, Path("m").glob("[!.]*")))
     assert seen[0] == first != contents("m")["g.safetensors"]
@@ -164,11 +201,11 @@ def test_a_training_that_is_cut_short_leaves_the_earlier_checkpoint(mishap, comm
 def test_an_evaluation_that_is_cut_short_leaves_the_earlier_results(mishap, command, paper):
     command(*paper, "a")
     first = contents("m")
-    for _ in mishaps(lambda: command(*paper, "b")[0], mishap, "m", every=3 if mishap == "kill" else 1):
+    for _ in mishaps(lambda: command(*paper, "b")[0], mishap, "m", every=9 if mishap == "kill" else 2):
         assert set(first.values()) <= set(contents("m").values())
         assert command(*paper, "b")[0] == 0
     words = ("evaluate", "--size", 32, "--iterations", 1, "--limit", 1, "--out", "e/scores.json", "--images")
     command(*words, "a")
     first = contents("e")
-    for _ in mishaps(lambda: command(*words, "b")[0], mishap, "e", every=2):
+    for _ in mishaps(lambda: command(*words, "b")[0], mishap, "e", every=5):
         assert contents("e") == first or json.loads(contents("e")["scores.json"])["images"] == 1

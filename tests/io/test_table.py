@@ -88,6 +88,7 @@ def test_small_whole_numbers_are_not_taken_for_labels(rows, load):
         "p_0.tif -4,0\np_1.tif 0,0\np_2.tif 4,5",
         "Exposure;0,25\nfile;angle\np_0.tif;-4\np_1.tif;0\np_2.tif;4,5",
         "file,angle,exposure,remark\np_0.tif,-4,0.25,ok\np_1.tif,0,0.25,\np_2.tif,4.5,0.25,ok",
+        "file,angle\n-,deg\np_0.tif,-4\np_1.tif,0\np_2.tif,4.5",
         "Proj\tAngle(deg)\n1:\t-4\n2:\t0\n3:\t4.5",
     ],
 )
@@ -119,6 +120,7 @@ def test_a_first_row_with_an_empty_or_odd_cell_is_not_taken_for_a_heading(text, 
         (",a,b\n\n0,1.5,2\n1,3,#DIV/0!", "line 4, column 3"),
         ("1.5,,3\n4,5,6", "line 1, column 2"),
         ("x,2.5\n4,5", "line 1, column 1"),
+        ("a,1,2\nb,3,4\nTotal,4,6", "line 3 holds the total"),
         ("1 2 3\n4 5", "line 2 has 2 cells"),
     ],
 )

@@ -18,7 +18,7 @@ from PIL import Image
 from ..core.errors import InputError
 from ..problems.experiment import Experiment
 from ..problems.source import Source
-from ..restore.output import Output
+from ..restore.output import ScanFiles
 from ..restore.restorer import Restorer
 from ..restore.slices import Slice
 from ..restore.summary import summarise
@@ -126,7 +126,7 @@ def volume_steps(experiment: Experiment, source: Source, most_seconds: float) ->
         yield (shown := shown | {"slices": [*shown["slices"], *map(_preview, new)], "seconds_left": left})
     summary = summarise(plan, scan.numbers, done)
     with temporary_folder() as folder:
-        Output(file := Path(folder, "volume.nii.gz"), scan).write(plan, summary, lambda: done)
+        ScanFiles(file := Path(folder, "volume.nii.gz"), scan).write(plan, summary, lambda: done)
         download = as_download(f"{source.measurement.stem}-restored.nii.gz", "application/gzip", file.read_bytes())
     facts = {"size": summary.shape[:1:-1], "spacing": summary.layout.spacing, "units": plan.units}
     yield shown | facts | {"notes": summary.notes, "warnings": summary.warnings, "file": download}

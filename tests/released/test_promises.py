@@ -15,7 +15,7 @@ from PIL import Image
 
 import npn_demo as npn
 from npn_demo.checkpoints import manifest
-from npn_demo.cli import app
+from npn_demo.cli import build_app
 from npn_demo.core.files import sha256
 from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
@@ -65,7 +65,7 @@ def test_results_keep_their_attributes(promised, brain):
 
 def test_flags_remain(promised):
     for name, flags in promised["flags"].items():
-        command = typer.main.get_command(app)
+        command = typer.main.get_command(build_app())
         for word in name.split():
             command = command.commands[word]
         assert set(flags) <= {flag for parameter in command.params for flag in parameter.opts}, name

@@ -34,7 +34,8 @@ def run(name):
 def test_each_script_is_short_and_has_a_test():
     own = Path(__file__).read_text(encoding="utf-8")
     for file in EXAMPLES.glob("*.py"):
-        assert len(file.read_text(encoding="utf-8").splitlines()) < 30 and f'run("{file.stem}")' in own, file.name
+        assert len(file.read_text(encoding="utf-8").splitlines()) < 30, file.name
+        assert f'run("{file.stem}")' in own, file.name
 
 
 def test_demosaicing_trains_and_writes_its_scores():
@@ -63,7 +64,8 @@ def test_radial_mri_gains_on_its_linear_start_and_saves_a_pdf():
 def test_the_raw_file_that_is_made_opens_with_no_warning():
     run("make_scan")
     problem = npn.Source(measurement="scan.h5", undersample=True).problem(npn.Experiment(npn.MRI()))
-    assert "4 coils" in problem.description and not problem.warnings
+    assert "4 coils" in problem.description
+    assert not problem.warnings
 
 
 @pytest.mark.parametrize("script", [lambda: run("own_denoiser"), lambda: run("warm_start")])
@@ -78,7 +80,8 @@ def test_each_public_name_has_an_example_that_runs(name):
     example = doctest.DocTestParser().get_doctest(getattr(npn, name).__doc__ or "", names, name, None, None)
     torch.manual_seed(0)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    assert tried and not failed
+    assert tried
+    assert not failed
 
 
 def test_the_readme_s_commands_and_code_run_as_printed(command, capsys):

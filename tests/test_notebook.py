@@ -11,7 +11,8 @@ def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch
     nbformat.validate(nbformat.read(DOCS / "tutorial.ipynb", as_version=4))
     monkeypatch.chdir(tmp_path)
     results = dict(shown_results())
-    assert list(results) == ["first-run", "unfamiliar", "own-scan"] and "Warnings: none" in capsys.readouterr().out
+    assert list(results) == ["first-run", "unfamiliar", "own-scan"]
+    assert "Warnings: none" in capsys.readouterr().out
     scan = results["own-scan"]
     assert scan.npn.psnr[-1] > scan.references["linear"]["psnr"] + 3
     pixels = np.asarray(Image.open(io.BytesIO(scan._repr_png_())).convert("RGB"))

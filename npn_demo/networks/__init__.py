@@ -1,47 +1,20 @@
-"""G, the denoiser, the diffusion prior and the comparators."""
+"""The networks: f for G(y) = S·f(y, H), the priors, and the optimiser that trains them."""
 
-from .architecture import Architecture, start_from
-from .cascade import Cascade
-from .deep import Deep
-from .denoiser import LEAST_NOISE
-from .diffusion import NOISE_RANGE
-from .generator import Generator
-from .kinds import KINDS, ROLES, kinds_for
+# ruff: noqa: F401
+from .architecture import KINDS, ROLES, Architecture, kinds_for, seeded, start_from
+from .feedforward import Straight, measured_places, scatter_values
 from .optimiser import Muon, Optimiser, orthogonalised
-from .planes import TURNS, Averaged, Turn, denoise_complex, estimate, from_planes, noise_gain, to_planes
-from .seeding import seeded
-from .straight import Straight, as_values, measured_places
+from .priors import LEAST_NOISE, NOISE_RANGE, Generator
 from .tiles import one_by_one
+from .transforms import (
+    SYMMETRIES,
+    SelfEnsemble,
+    Symmetry,
+    denoise_complex,
+    estimate,
+    from_planes,
+    noise_gain,
+    to_planes,
+)
 from .unet import UNet
-from .unrolled import Stages
-
-__all__ = [
-    "KINDS",
-    "LEAST_NOISE",
-    "NOISE_RANGE",
-    "ROLES",
-    "TURNS",
-    "Architecture",
-    "Averaged",
-    "Cascade",
-    "Deep",
-    "Generator",
-    "Muon",
-    "Optimiser",
-    "Stages",
-    "Straight",
-    "Turn",
-    "UNet",
-    "as_values",
-    "denoise_complex",
-    "estimate",
-    "from_planes",
-    "kinds_for",
-    "measured_places",
-    "noise_gain",
-    "one_by_one",
-    "orthogonalised",
-    "seeded",
-    "start_from",
-    "to_planes",
-]
+from .unrolled import Cascade, Deep, UnrolledFista

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from ..core.device import uses_bfloat16
 
 _MOMENTUM, _DECAY = 0.9, 0.05
+"""Muon's momentum and weight decay, chosen by hand."""
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
@@ -24,7 +25,7 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """As PyTorch's, which always works in bfloat16: ten times slower on a processor that has to emulate it."""
+    """Muon in the networks' precision. PyTorch's always uses bfloat16, which is ten times slower where emulated."""
 
     def __init__(self, matrices: Iterable[Tensor], lr: float) -> None:
         super().__init__(matrices, {"lr": lr})
@@ -60,7 +61,7 @@ class Optimiser:
             self.parts.append(Muon(self.matrices, rate))
 
     def step(self, loss: Tensor, done: float) -> None:
-        """Descend on `loss`. `done` is the share of training behind us: the rate warms up, holds, then falls to 0."""
+        """Descend on `loss`. `done` is the share of training so far: the rate warms up, holds, then falls to 0."""
         for parameter in self.parameters:
             parameter.grad = None
         loss.backward()

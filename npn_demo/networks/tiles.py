@@ -13,7 +13,7 @@ from ..core.device import release_freed_memory
 from ..core.halves import in_halves
 
 LARGEST_WHOLE = 768
-"""The side of the largest square that goes through whole. A tile's is at most two thirds of that."""
+"""The side of the largest square that is not tiled, chosen by hand to bound memory. A tile's is 2/3 of it at most."""
 
 Progress = Callable[[int, int], None]
 """(tiles done, tiles in all), for one pass of one network."""
@@ -23,7 +23,7 @@ _listener: ContextVar[Progress | None] = ContextVar("tile progress", default=Non
 
 @contextmanager
 def reporting(progress: Progress) -> Iterator[None]:
-    """Within this, `progress` hears of each tile. It may raise, to end the work."""
+    """Call `progress` after each tile, within this block. It may raise, to cancel the work."""
     token = _listener.set(progress)
     try:
         yield
@@ -64,7 +64,7 @@ def in_tiles(
 
 
 def one_by_one(network: Callable[..., Tensor], shape: Sequence[int], *batches: Tensor) -> Tensor:
-    """`network(*batches)`. Images of a `shape` that needs tiles take turns, so that its copies of them stay few."""
+    """`network(*batches)`. Images whose `shape` needs tiles go one at a time, to save memory."""
     if math.prod(shape) <= LARGEST_WHOLE**2:
         return in_halves(network, *batches)
     return torch.cat([network(*parts) for parts in zip(*(batch.split(1) for batch in batches), strict=True)])

@@ -32,7 +32,7 @@ class UNet(nn.Module):
     """
 
     def __init__(self, inputs: int, widths: Sequence[int], outputs: int = 1, exact: bool = True) -> None:
-        """If `exact`, the first layer stays in float32: bfloat16 rounds pixels by 0.0005, as much as faint noise."""
+        """`exact` keeps the first layer in float32: bfloat16 rounds pixels by 0.0005, as much as faint noise."""
         super().__init__()
         self.exact = exact
         self.head = _conv(4 * inputs, widths[0])
@@ -58,7 +58,10 @@ class UNet(nn.Module):
         return output[..., : x.shape[-2], : x.shape[-1]], features
 
     def deepened(self, state: Mapping[str, Tensor], prefix: str) -> Mapping[str, Tensor]:
-        """If `state` holds a U-Net of fewer levels under `prefix`, move its middle block up and mute all below."""
+        """The weights of a U-Net with fewer levels, under `prefix` in `state`, renamed to fit this one.
+
+        Its middle block becomes an encoder, and the new levels below start with zero output.
+        """
         level = sum(name.startswith(f"{prefix}downs.") for name in state)
         if f"{prefix}head.weight" not in state or level == len(self.downs):
             return state

@@ -1,4 +1,4 @@
-"""The designs of S. The page, the command line and the tests all read `DESIGNS`."""
+"""The table `DESIGNS` of ways to build S, which the page, the command line, links and the tests all read."""
 
 import math
 from collections.abc import Callable
@@ -6,16 +6,20 @@ from dataclasses import dataclass
 
 from ..checkpoints import store
 from ..checkpoints.checkpoint import Checkpoint
-from ..core.errors import InputError
+from ..core.errors import InputError, unknown
 from ..operators import Matrix, Operator
-from ..tasks.sensing import Sensing
-from .statistics import Known
+from ..tasks import Sensing, Task
+from . import ranked
+from .statistics import ImageStatistics
 
 LEARNED_P_RATIOS = (0.1, 0.3, 0.5, 0.7, 0.9)
+"""The values of p/n for which a learned S ships."""
 
 
 @dataclass(frozen=True)
 class Design:
+    """One way to build S, with its title and its line of help on the page."""
+
     build: Callable[[Operator, int, Sensing], Operator]
     """(H, p, settings) → S."""
     title: str
@@ -23,11 +27,13 @@ class Design:
     sized: bool = True
     """Whether `p_ratio` applies."""
     seeded: bool = False
-    """Whether it draws on the experiment's seed."""
+    """Whether it depends on the experiment's seed."""
+    tasks: tuple[type[Task], ...] = ()
+    """Tasks that offer it although their own `designs` do not name it."""
 
 
 def _principal(H: Operator, rows: int, sensing: Sensing) -> Operator:
-    return H.most_energetic(rows, Known(store.statistics(), sensing.task.family))
+    return ranked.most_energetic(H, rows, ImageStatistics(store.statistics(), sensing.task.family))
 
 
 def shipped_learned(sensing: Sensing) -> Checkpoint:
@@ -44,6 +50,7 @@ def shipped_learned(sensing: Sensing) -> Checkpoint:
 
 
 def stored_s(H: Operator, checkpoint: Checkpoint) -> Matrix:
+    """The learned S that a checkpoint holds."""
     assert checkpoint.rows is not None
     return Matrix(checkpoint.rows.to(H.device).float(), H.shape)
 
@@ -57,9 +64,11 @@ DESIGNS: dict[str, Design] = {
         lambda H, rows, sensing: H.by_distance(rows, nearest=False), "Disjoint", "Far from what H measures."
     ),
     "principal": Design(_principal, "Principal", "Where the training images have most energy."),
-    "smooth": Design(lambda H, rows, sensing: H.smoothest(rows), "Smooth", "The smoothest unmeasured patterns."),
+    "smooth": Design(
+        lambda H, rows, sensing: ranked.smoothest(H, rows), "Smooth", "The smoothest unmeasured patterns."
+    ),
     "qr": Design(
-        lambda H, rows, sensing: H.random_subspace(rows, sensing.seed),
+        lambda H, rows, sensing: ranked.random_subspace(H, rows, sensing.seed),
         "QR",
         "Random directions of the null space.",
         seeded=True,
@@ -68,8 +77,22 @@ DESIGNS: dict[str, Design] = {
 }
 
 
+def designs_for(task: Task | type[Task]) -> tuple[str, ...]:
+    """The names of the designs that a task offers. The first is its default."""
+    kind = task if isinstance(task, type) else type(task)
+    added = [name for name, design in DESIGNS.items() if issubclass(kind, design.tasks)]
+    return tuple(dict.fromkeys([*kind.designs, *added]))
+
+
+def check_design(sensing: Sensing) -> None:
+    """Raise `InputError` unless the task offers the design."""
+    if sensing.design not in (offered := designs_for(sensing.task)):
+        raise unknown(f"S design for {sensing.task.title}", sensing.design, offered)
+
+
 def design_s(H: Operator, sensing: Sensing) -> Operator:
     """S for `H`, by the design and the p/n that `sensing` names."""
+    check_design(sensing)
     design, pixels = DESIGNS[sensing.design], math.prod(H.shape)
     if not design.sized:
         return design.build(H, 0, sensing)

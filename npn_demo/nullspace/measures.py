@@ -1,11 +1,10 @@
-"""How well an S suits an H and an image."""
+"""Measures of how well an S suits an H and an image."""
 
 import functools
 
 from torch import Tensor
 
-from ..operators import Operator
-from ..operators.krylov import largest_eigenvalue
+from ..operators import Operator, largest_eigenvalue
 
 
 @functools.lru_cache(maxsize=8)
@@ -29,7 +28,7 @@ def leakage(H: Operator, S: Operator) -> float:
 
 
 def coverage(H: Operator, S: Operator, x: Tensor) -> float:
-    """The share of the null-space energy of `x` that S sees. With no such energy, there is nothing to miss."""
+    """The share of the null-space energy of `x` that S sees. It is 1 if `x` has none."""
     hidden = H.null_part(x)
     if hidden.norm() <= 1e-6 * x.norm():
         return 1.0

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import map_coordinates
 
-from ..operators import Shape
-from ..operators.spectral import frequencies
+from ..operators import Shape, frequencies
 
 FORMAT_VERSION = 1
 _GRID, _THUMBNAIL, _LARGEST_THUMBNAIL = 128, 32, 64
+"""Sides, in pixels: the usual working size, and the usual and the largest of the single-pixel camera."""
 
 Views = Callable[[int, int], np.ndarray]
 """(count, size) → that many random training images, (count, size, size)."""
@@ -34,19 +34,20 @@ def gather_moments(thumbnails: Views, photos: Views) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Known:
-    """What was gathered for one family of tasks, at any size."""
+class ImageStatistics:
+    """The gathered arrays of one family of tasks, resampled to any size."""
 
     arrays: Mapping[str, np.ndarray]
     family: str
 
     def power(self, shape: Shape) -> np.ndarray:
+        """The logarithm of the mean power at each frequency of centred k-space."""
         rows, columns = frequencies(shape)
         where = np.broadcast_arrays(_GRID * (0.5 + rows / shape[0]), _GRID * (0.5 + columns / shape[1]))
         return map_coordinates(np.log(self.arrays[f"power-{self.family}"]), where, order=1, mode="grid-wrap")
 
     def moments(self, size: int) -> np.ndarray:
-        """Coefficients finer than a thumbnail's count as uncorrelated."""
+        """The second moments of the cosine coefficients, n×n. Those finer than a thumbnail's count as uncorrelated."""
         full = np.eye(size * size, dtype=np.float32)
         coarse = np.arange(size * size).reshape(size, size)[:_THUMBNAIL, :_THUMBNAIL].ravel()
         full[np.ix_(coarse, coarse)] = self.arrays["correlation"]

@@ -1,95 +1,40 @@
-"""H and S as DeepInverse `LinearPhysics`. Each knows its own complement, subsets and singular values."""
+"""H and S as DeepInverse `LinearPhysics`, and the linear algebra on them. `base.Operator` is the place to start."""
 
-from .adapter import PhysicsAdapter, check_kind, in_any_precision, packing_of, set_phase
+# ruff: noqa: F401
+from .adapter import PhysicsAdapter, call_reconstructor, check_kind, from_user, in_any_precision, packing_of, set_phase
 from .base import (
+    NEAR_NULL,
+    Derived,
     HoldOut,
     Operator,
     Shape,
-    call_reconstructor,
     filter_image,
     is_large,
+    laplacian,
     missing_share,
-    row_images,
-    unseen_directions,
     weighted_energy,
     white_noise,
 )
 from .checks import as_operator
-from .coils import CoilFourier, to_complex, to_pairs
-from .convolution import Convolution, Decimation, half, response_of
-from .each import Each, item_by_item
-from .fourier import MaskedFourier
-from .general import NEAR_NULL, LinearMap
-from .geometry import FanBeam
-from .krylov import Tracker, conjugate_gradients, dot, largest_eigenvalue
-from .large_rays import Binned, LargeProjections
-from .matrix import Matrix
-from .radon import Projections
-from .rays import detector_count, detector_positions, stored_views
-from .smooth import smooth_inverse
-from .spectral import centred_fft, centred_ifft, frequencies, full_centre, mirror, roughness
-from .stack import Energies, Stack, least_squares
-from .values import Values, as_tensor, as_values, parts_of, shape_of
-from .views import HALF_TURN, Spread, separation
-
-__all__ = [
-    "HALF_TURN",
-    "NEAR_NULL",
-    "Binned",
-    "CoilFourier",
-    "Convolution",
-    "Decimation",
-    "Each",
-    "Energies",
-    "FanBeam",
-    "HoldOut",
-    "LargeProjections",
-    "LinearMap",
-    "MaskedFourier",
-    "Matrix",
-    "Operator",
-    "PhysicsAdapter",
-    "Projections",
-    "Shape",
-    "Spread",
-    "Stack",
-    "Tracker",
-    "Values",
-    "as_operator",
-    "as_tensor",
-    "as_values",
-    "call_reconstructor",
-    "centred_fft",
-    "centred_ifft",
-    "check_kind",
-    "conjugate_gradients",
-    "detector_count",
-    "detector_positions",
-    "dot",
-    "filter_image",
-    "frequencies",
-    "full_centre",
-    "half",
-    "in_any_precision",
-    "is_large",
-    "item_by_item",
-    "largest_eigenvalue",
-    "least_squares",
-    "mirror",
-    "missing_share",
-    "packing_of",
-    "parts_of",
-    "response_of",
-    "roughness",
-    "row_images",
-    "separation",
-    "set_phase",
-    "shape_of",
-    "smooth_inverse",
-    "stored_views",
-    "to_complex",
-    "to_pairs",
-    "unseen_directions",
-    "weighted_energy",
-    "white_noise",
-]
+from .convolution import Convolution, Decimation, fold, half, response_of, zero_stuff
+from .geometry import HALF_TURN, FanBeam, Spread, separation
+from .inverse import NOISE_FLOOR, photo_power, photo_spectrum, tikhonov_inverse
+from .linalg import LinearMap, WarmStartedProx, conjugate_gradients, dot, largest_eigenvalue
+from .matrix import Matrix, row_images
+from .mri import CoilFourier, MaskedFourier, Sampling, to_complex, to_pairs
+from .packing import Values, as_tensor, as_values, parts_of, shape_of
+from .pixels import Pixels
+from .projector import detector_count, detector_positions, stored_views
+from .radon import Binned, LargeProjections, Projections, unseen_directions, upright
+from .spectral import (
+    Spectral,
+    centred_fft,
+    centred_ifft,
+    frequencies,
+    full_centre,
+    logarithmic,
+    lowest,
+    mirror,
+    roughness,
+)
+from .stack import BlockDiagonal, Energies, Stack, block_diagonal, least_squares

@@ -1,4 +1,4 @@
-"""A user's own `LinearPhysics`, or linear function, as an operator."""
+"""A user's own `LinearPhysics`, or linear function, as an `Operator`; and our operators for a user's network."""
 
 import math
 from collections.abc import Callable
@@ -10,18 +10,16 @@ from deepinv.physics import GaussianNoise, LinearPhysics
 from torch import Tensor
 
 from ..core.errors import InputError, users_code
-from .adjoints import adjoint_of, through_adjoint
-from .base import Operator, an_image
-from .coils import to_complex, to_pairs
-from .general import LinearMap
-from .krylov import largest_eigenvalue
-from .values import Packing, Values, as_values
+from .base import Operator
+from .linalg import LinearMap, largest_eigenvalue, through_adjoint
+from .mri import to_complex, to_pairs
+from .packing import Packing, Values, as_values
 
 _TYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128)
 
 
 def in_any_precision(function: Callable[[torch.dtype], Any], complex_only: bool = False) -> tuple[Any, torch.dtype]:
-    """`function` of the first type of number that it takes, and that type."""
+    """`function(dtype)` for the first dtype that does not raise, and that dtype."""
     errors = []
     for kind in _TYPES[2 * complex_only :]:
         try:
@@ -34,8 +32,8 @@ def in_any_precision(function: Callable[[torch.dtype], Any], complex_only: bool 
 class PhysicsAdapter(Operator):
     """`physics`, on images shaped like `image`, (1, C, H, W). Its values are one float32 tensor, in the user's units.
 
-    Residuals are weighted by 1 / `scale`², so that to the solvers and the networks it has norm 1. A complex image is
-    held in pairs of channels, and less its slow `phase`, if that is set.
+    Residuals are weighted by 1 / `scale`², so that it has norm 1 for the solvers and the networks. By default `scale`
+    is its norm. A complex image is held in pairs of channels. If `phase` is set, x is the image divided by it.
     """
 
     admm_iterations = 6
@@ -47,10 +45,9 @@ class PhysicsAdapter(Operator):
         name: str = "H",
         scale: float | None = None,
     ) -> None:
-        """`scale` is by default its own norm."""
         channels, height, width = image.shape[-3:]
         super().__init__((height, width), height * width, image.device)
-        self.physics, self.called, self.is_complex = physics, name, image.is_complex()
+        self.physics, self.label, self.is_complex = physics, name, image.is_complex()
         self.img_size = (channels * (1 + self.is_complex), height, width)
         self.phase: Tensor | None = None
         self.function = physics.A if isinstance(physics, LinearPhysics) else physics
@@ -66,56 +63,53 @@ class PhysicsAdapter(Operator):
 
     @property
     def inner_iterations(self) -> int:  # type: ignore[override]
-        """It may be badly conditioned. Eight give G 0.5 dB more than three, and sixteen up to 0.3 dB more again.
+        """More than for our own operators, since a user's may be badly conditioned.
 
-        Training takes the quicker, and what it learns serves for both.
+        Eight give G 0.5 dB more than three, and sixteen up to 0.3 dB more again. Training takes eight, for speed.
         """
         return 8 if torch.is_grad_enabled() else 16
 
     def _first_values(self, kind: torch.dtype) -> Values:
         self.precision = kind
-        return as_values(self.function(self.to_user(self.probe())), f"{self.called}(x)", self.device)
+        return as_values(self.function(self.to_user(self.probe())), f"{self.label}(x)", self.device)
 
     def to_user(self, x: Tensor) -> Tensor:
-        """A copy, since the user's code may change it in place."""
+        """x in the user's dtype. It is a copy, since their code may change it in place."""
         return (to_complex(x) if self.is_complex else x).to(self.precision, copy=True)
 
     def _forward(self, x: Tensor) -> Tensor:
-        return self.packing.pack(as_values(self.function(self.to_user(x)), f"{self.called}(x)", self.device))
+        return self.packing.pack(as_values(self.function(self.to_user(x)), f"{self.label}(x)", self.device))
 
     def _adjoint(self, y: Tensor) -> Tensor:
         assert isinstance(self.physics, LinearPhysics)
-        return self._held(torch.as_tensor(self.physics.A_adjoint(self.packing.unpack(y.clone())), device=y.device))
+        return self._from_user(torch.as_tensor(self.physics.A_adjoint(self.packing.unpack(y.clone())), device=y.device))
 
-    def _held(self, image: Tensor) -> Tensor:
+    def _from_user(self, image: Tensor) -> Tensor:
         return to_pairs(image.to(torch.cfloat)) if self.is_complex else image.real.float()
 
-    def _turned(self, x: Tensor, back: bool = False) -> Tensor:
+    def _with_phase(self, x: Tensor, back: bool = False) -> Tensor:
         return x if self.phase is None else to_pairs(to_complex(x) * (self.phase.conj() if back else self.phase))
 
-    def from_user(self, image: Tensor) -> Tensor:
-        return self._turned(self._held(image), back=True)
-
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return through_adjoint(self._turned(x), *self.maps)
+        return through_adjoint(self._with_phase(x), *self.maps)
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return self._turned(through_adjoint(y, *reversed(self.maps)), back=True)
+        return self._with_phase(through_adjoint(y, *reversed(self.maps)), back=True)
 
     @cached_property
-    def own_norm(self) -> float:
-        """A first product brings it near 1, since the squares of a very large or small one do not fit in float32."""
+    def true_norm(self) -> float:
+        """‖A‖. A first product scales A to about 1, since the square of an extreme norm does not fit in float32."""
         rough = (self.A(self.probe()).double().norm() / self.probe().norm()).item() or 1.0
         squared = largest_eigenvalue(lambda x: self.A_adjoint(self.A(x) / rough) / rough, self.probe(), margin=1)
         return rough * math.sqrt(max(squared.item(), 1e-30))
 
     @cached_property
     def scale(self) -> float:  # type: ignore[override]
-        return self.own_norm
+        return self.true_norm
 
     @cached_property
     def normal_norm(self) -> Tensor:
-        return self.probe().new_tensor(1.02 * (self.own_norm / self.scale) ** 2)
+        return self.probe().new_tensor(1.02 * (self.true_norm / self.scale) ** 2)
 
     def weigh(self, residual: Tensor) -> Tensor:
         return residual / self.scale / self.scale
@@ -130,27 +124,33 @@ class PhysicsAdapter(Operator):
 
     @cached_property
     def room(self) -> int:
-        """An estimate, from the trace of `null_part`."""
+        """The nullity, estimated from the trace of `null_part`."""
         return round(max(0.0, (self.probe() * self.null_part(self.probe())).sum().item()) / self.img_size[0])
 
     def visible(self, x: Tensor) -> Tensor:
         return to_complex(x).abs() if self.is_complex else x
 
-    def ask(self, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool) -> Tensor:
-        """A network of the user's own expects their physics, and their layout of y."""
-        if unit_norm:
-            return super().ask(model, y, noise, channels, unit_norm)
-        physics = frozen(self.physics) if isinstance(self.physics, LinearPhysics) else self._as_physics()
-        if physics is not self.physics and not hasattr(physics.noise_model, "sigma"):
-            physics.noise_model = GaussianNoise(noise * self.scale)
-        image = model(self.packing.unpack(y.clone()), physics)
-        return self.from_user(an_image(image, (len(y), channels // (1 + self.is_complex), *self.shape)))
 
-    def _as_physics(self) -> LinearPhysics:
-        adjoint: LinearMap = self.maps[1]
-        return LinearPhysics(
-            lambda x, **_: self.function(x), lambda y, **_: self.to_user(adjoint(self.packing.pack(y)))
-        )
+def adjoint_of(function: LinearMap, image: Tensor) -> LinearMap:
+    """The adjoint of a linear `function` of images shaped like `image`, (1, C, H, W).
+
+    A linear map has one derivative everywhere, so one graph for each size of batch serves every call.
+    """
+    graphs: dict[int, tuple[Tensor, Tensor]] = {}
+
+    def adjoint(values: Tensor) -> Tensor:
+        if len(values) not in graphs:
+            with torch.enable_grad():
+                x = image.new_zeros(len(values), *image.shape[1:]).requires_grad_()
+                graphs[len(values)] = function(x), x
+        return torch.autograd.grad(*graphs[len(values)], values, retain_graph=True)[0]
+
+    return adjoint
+
+
+def from_user(A: Operator, image: Tensor) -> Tensor:
+    """A user's image, which may be complex, as the x that `A` takes."""
+    return A._with_phase(A._from_user(image), back=True) if isinstance(A, PhysicsAdapter) else image.float()
 
 
 def packing_of(A: Operator, image: Tensor) -> Packing:
@@ -159,13 +159,13 @@ def packing_of(A: Operator, image: Tensor) -> Packing:
 
 
 def set_phase(A: Operator, phase: Tensor | None) -> None:
-    """From now on, the x of a user's complex operator stands for their image over `phase`."""
+    """Make the x of a user's complex operator stand for their image divided by `phase`."""
     if isinstance(A, PhysicsAdapter):
         A.phase = phase
 
 
 def frozen(physics: Any) -> Any:
-    """A copy that a later `update` does not reach. What cannot be copied serves as it is."""
+    """A copy of `physics` that a later `update` does not reach, or `physics` itself if it cannot be copied."""
     try:
         return physics.clone() if isinstance(physics, LinearPhysics) and not isinstance(physics, Operator) else physics
     except (RuntimeError, TypeError):
@@ -173,7 +173,45 @@ def frozen(physics: Any) -> Any:
 
 
 def check_kind(physics: object, name: str) -> None:
+    """Raise `InputError` unless `physics` is a `LinearPhysics` or a plain function."""
     if not isinstance(physics, LinearPhysics) and (not callable(physics) or hasattr(physics, "noise_model")):
         raise InputError(
             f"{name} must be a DeepInverse LinearPhysics or a linear function, not {type(physics).__name__}."
         )
+
+
+def call_reconstructor(
+    H: Operator, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool
+) -> Tensor:
+    """`model(y, physics)`, as DeepInverse calls a `Reconstructor`. The model gets a physics that it may change.
+
+    With a user's own H, the model gets the user's physics and layout of y. With `unit_norm`, H is scaled to norm 1.
+    """
+    if isinstance(H, PhysicsAdapter) and not unit_norm:
+        image = model(H.packing.unpack(y.clone()), _users_physics(H, noise))
+        return from_user(H, _checked_image(image, (len(y), channels // (1 + H.is_complex), *H.shape)))
+    gain = largest_eigenvalue(H.A_adjoint_A, H.probe(), margin=1).item() ** -0.5 if unit_norm else 1.0
+    physics = LinearPhysics(
+        lambda x, **_: gain * H.A(x),
+        lambda y, **_: gain * H.A_adjoint(y),
+        (channels, *H.shape),
+        GaussianNoise(gain * H.scale * noise),
+    )
+    return _checked_image(model(gain * y, physics), (len(y), channels, *H.shape)).real.float()
+
+
+def _users_physics(H: PhysicsAdapter, noise: float) -> LinearPhysics:
+    if isinstance(H.physics, LinearPhysics):
+        physics = frozen(H.physics)
+    else:
+        physics = LinearPhysics(lambda x, **_: H.function(x), lambda y, **_: H.to_user(H.maps[1](H.packing.pack(y))))
+    if physics is not H.physics and not hasattr(physics.noise_model, "sigma"):
+        physics.noise_model = GaussianNoise(noise * H.scale)
+    return physics
+
+
+def _checked_image(answer: Any, shape: tuple[int, ...]) -> Tensor:
+    if not isinstance(answer, Tensor) or answer.shape != shape:
+        found = f"shape {tuple(answer.shape)}" if isinstance(answer, Tensor) else type(answer).__name__
+        raise InputError(f"The network given as weights must return an image of shape {shape}, not {found}.")
+    return answer

@@ -1,4 +1,4 @@
-"""Whether a user's operator is what the solvers take it for: finite, linear, and with the right adjoint."""
+"""Checks that a user's operator is finite and linear, and has the right adjoint."""
 
 from typing import Any
 
@@ -8,31 +8,34 @@ from torch import Tensor
 
 from ..core.device import normal_like
 from ..core.errors import InputError, users_code
-from .adapter import PhysicsAdapter, check_kind, frozen
-from .adjoints import adjoint_of
+from ..core.notes import NoteKind
+from .adapter import PhysicsAdapter, adjoint_of, check_kind, frozen
 from .base import Operator
-from .general import LinearMap
+from .linalg import LinearMap
 
 _ROUNDING = 2e-3
 """Relative errors under this pass. Sums of a million float32 terms, and gridded transforms, err by up to 1e-3."""
 _INEXACT = 0.25
-"""An adjoint that is off by less than this is an approximate one, as many projectors have. One beyond is a mistake."""
+"""Chosen by hand. An adjoint that errs by less counts as approximate, as many projectors' are; beyond, as wrong."""
 _PAIRS = 8
+"""Random pairs in the dot test."""
+
+_ADJOINT_ERRS = "The adjoint of {name} fails the dot test by {error:.1%}, so "
+ADJOINT_REPLACED = NoteKind(_ADJOINT_ERRS + "the one from autograd was used. Check A_adjoint.", "warning")
+ADJOINT_INEXACT = NoteKind(_ADJOINT_ERRS + "the solvers may drift. Check A_adjoint.", "warning")
 
 
 @torch.no_grad()
 def as_operator(physics: Any, image: Tensor, beside: Operator | None = None) -> Operator:
-    """`physics`, checked, for images like `image`, (1, C, H, W). Our own operators pass as they are.
+    """`physics` as a checked `Operator`, for images like `image`, (1, C, H, W). An `Operator` passes as it is.
 
-    It is an H; or an S, if `beside` is its H. An S is weighted as its H is, so that γ means what the user expects.
+    For an S, give its H as `beside`. S is then weighted as H is, so that γ means what the user expects.
     """
     if isinstance(physics, Operator):
         return physics
-    check_kind(physics, name := "H" if beside is None else "S")
-    A, rng = (
-        PhysicsAdapter(frozen(physics), image, name, None if beside is None else beside.scale),
-        np.random.default_rng(0),
-    )
+    name, rng = "H" if beside is None else "S", np.random.default_rng(0)
+    check_kind(physics, name)
+    A = PhysicsAdapter(frozen(physics), image, name, None if beside is None else beside.scale)
     with users_code(f"{name}, given a random image,"):
         _check_linear(A, rng)
         _check_adjoint(A, rng)
@@ -43,12 +46,12 @@ def as_operator(physics: Any, image: Tensor, beside: Operator | None = None) -> 
     return A
 
 
-def _off(found: Tensor, expected: Tensor) -> float:
+def _relative_error(found: Tensor, expected: Tensor) -> float:
     return ((found.double() - expected.double()).norm() / expected.double().norm().clamp_min(1e-300)).item()
 
 
 def _check_linear(A: PhysicsAdapter, rng: np.random.Generator) -> None:
-    name, (a, b) = A.called, (normal_like(A.probe(), rng) for _ in range(2))
+    name, (a, b) = A.label, (normal_like(A.probe(), rng) for _ in range(2))
     first = A.A(a)
     if len(first) != 1:
         raise InputError(f"{name}(x) has shape {tuple(first.shape)} for one image. Keep the batch axis first.")
@@ -56,17 +59,17 @@ def _check_linear(A: PhysicsAdapter, rng: np.random.Generator) -> None:
         raise InputError(f"{name} gives NaN or infinite values for a finite image. Look for a division by zero in it.")
     if name == "H" and not first.any():
         raise InputError("H gives only zeros, so nothing would be measured. Check its mask or its weights.")
-    if _off(A.A(a), first) > _ROUNDING:
+    if _relative_error(A.A(a), first) > _ROUNDING:
         raise InputError(
             f"{name} gives other values each time for the same image. Draw its random parts once, outside the "
             "function of x, and leave the noise out: it is added for you."
         )
-    if (error := _off(A.A(0.7 * a - 1.9 * b), 0.7 * first - 1.9 * A.A(b))) > _ROUNDING:
+    if (error := _relative_error(A.A(0.7 * a - 1.9 * b), 0.7 * first - 1.9 * A.A(b))) > _ROUNDING:
         cause = "It adds an offset: subtract that from y." if A.A(0 * a).any() else "Look for abs, clamp or a power."
         raise InputError(f"{name} is not linear: {name}(ax + bz) is {error:.0%} off a·{name}x + b·{name}z. {cause}")
 
 
-def _mismatch(A: PhysicsAdapter, adjoint: LinearMap, rng: np.random.Generator) -> float:
+def _dot_test(A: PhysicsAdapter, adjoint: LinearMap, rng: np.random.Generator) -> float:
     """The dot test, ⟨Ax, v⟩ against ⟨x, Aᵀv⟩. Over random pairs, it estimates the adjoint's relative error."""
     products = []
     for _ in range(_PAIRS):
@@ -74,22 +77,23 @@ def _mismatch(A: PhysicsAdapter, adjoint: LinearMap, rng: np.random.Generator) -
         back = adjoint(v := normal_like(values, rng))
         if back.shape != x.shape:
             raise InputError(
-                f"The adjoint of {A.called} gives shape {tuple(back.shape)}, but images have {tuple(x.shape)}."
+                f"The adjoint of {A.label} gives shape {tuple(back.shape)}, but images have {tuple(x.shape)}."
             )
         products.append(torch.stack([(x.double() * back).sum(), (values.double() * v).sum()]))
-    return _off(*torch.stack(products).nan_to_num(1e30).T)
+    return _relative_error(*torch.stack(products).nan_to_num(1e30).T)
 
 
 def _from_autograd(A: PhysicsAdapter, rng: np.random.Generator) -> LinearMap | None:
+    """The adjoint from autograd, or None if autograd cannot follow the user's code."""
     try:
         adjoint = adjoint_of(A.maps[0], A.probe())
-        return adjoint if _mismatch(A, adjoint, rng) <= _ROUNDING else None
+        return adjoint if _dot_test(A, adjoint, rng) <= _ROUNDING else None
     except (RuntimeError, TypeError):
         return None
 
 
 def _check_adjoint(A: PhysicsAdapter, rng: np.random.Generator) -> None:
-    name, error = A.called, _mismatch(A, A.maps[1], rng) if A.has_adjoint else None
+    name, error = A.label, _dot_test(A, A.maps[1], rng) if A.has_adjoint else None
     if error is not None and error <= _ROUNDING:
         return
     exact = _from_autograd(A, rng)
@@ -106,8 +110,7 @@ def _check_adjoint(A: PhysicsAdapter, rng: np.random.Generator) -> None:
         )
     A.maps = (A.maps[0], exact or A.maps[1])
     if error is not None:
-        outcome = "so the one from autograd was used" if exact else "so the solvers may drift"
-        A.warnings = (f"The adjoint of {name} fails the dot test by {error:.1%}, {outcome}. Check A_adjoint.",)
+        A.warnings = ((ADJOINT_REPLACED if exact else ADJOINT_INEXACT)(name=name, error=error),)
 
 
 def _takes_batches(A: PhysicsAdapter, rng: np.random.Generator) -> bool:
@@ -117,7 +120,9 @@ def _takes_batches(A: PhysicsAdapter, rng: np.random.Generator) -> bool:
         pairs = ((A.A(x), values), (A.A_adjoint(values), _one_by_one(A.maps[1])(values)))
     except (RuntimeError, TypeError, ValueError, IndexError, AssertionError):
         return False
-    return all(together.shape == apart.shape and _off(together, apart) <= _ROUNDING for together, apart in pairs)
+    return all(
+        together.shape == apart.shape and _relative_error(together, apart) <= _ROUNDING for together, apart in pairs
+    )
 
 
 def _one_by_one(apply: LinearMap) -> LinearMap:

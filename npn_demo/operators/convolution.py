@@ -11,11 +11,11 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from .base import Operator, Shape, filter_image
-from .general import descending_roots
+from .linalg import descending_roots
 from .spectral import Spectral
 
 _LARGEST_MATRIX = 640
-"""Past this side, an FFT costs less than a matrix product."""
+"""Past about this side, an FFT costs less than a matrix product."""
 
 
 def response_of(kernel: np.ndarray, shape: Shape) -> np.ndarray:
@@ -61,7 +61,7 @@ class Convolution(Spectral):
         return Convolution(np.fft.ifftshift(chosen).astype(float), self.device, rows=int(chosen.sum()))
 
     def complement(self) -> Operator:
-        """The filter δ − h. It is only near the null space."""
+        """The filter δ − h, as in the paper. It lies only near the null space."""
         return Convolution(1 - self.response, self.device)
 
     def as_image(self, values: Tensor) -> Tensor:
@@ -69,9 +69,10 @@ class Convolution(Spectral):
 
 
 class Decimation(Spectral):
-    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `kernel`, then keep every f-th pixel. A 1-D one acts on both axes.
+    """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `kernel`, then keep every f-th pixel.
 
-    For a separable kernel that is one thin matrix on each side of the image, which costs less than an FFT.
+    A 1-D kernel acts along both axes. A separable one is applied as a thin matrix on each side of the image, which
+    costs less than an FFT.
     """
 
     down: Tensor | None
@@ -132,7 +133,7 @@ class Decimation(Spectral):
         return torch.fft.ifft2(plain - blur.conj() * coarse.tile((self.factor, self.factor)) / diagonal).real
 
     def singular_values(self, S: Spectral | None = None) -> np.ndarray:
-        """One small block for each set of aliased frequencies, on the next grid that the factor divides."""
+        """From one small block for each set of aliased frequencies, on the next grid that the factor divides."""
         f, (height, width) = self.factor, self.small
         grid = (height * f, width * f)
 

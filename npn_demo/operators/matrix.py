@@ -1,4 +1,4 @@
-"""An operator given by its rows."""
+"""An operator given as a dense matrix."""
 
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from ..core.device import portably, to_numpy, to_tensor
-from .base import HoldOut, Operator, Shape, Statistics, dense_singular_values
-from .general import LinearMap
+from .base import Fused, HoldOut, Operator, Shape
+from .linalg import dense_singular_values
 
 
 class Matrix(Operator):
@@ -55,54 +55,25 @@ class Matrix(Operator):
     def singular_values(self, S: "Matrix | None" = None) -> np.ndarray:
         return dense_singular_values(*(to_numpy(A.matrix) for A in (self, S) if A is not None))
 
-    def _within_null_space(self, U: Tensor) -> "Matrix":
-        """UᵀN, for N the null basis and U orthonormal columns."""
-        return Matrix(U.T @ self.null_basis, self.shape, orthonormal_to=self)
-
-    def _null_basis_in_cosines(self) -> Tensor:
-        cosines = to_tensor(scipy.fft.dct(np.eye(self.shape[0]), norm="ortho", axis=0), self.device)
-        return (cosines @ self.null_basis.unflatten(1, self.shape) @ cosines.T).flatten(1)
-
-    def random_subspace(self, rows: int, seed: int) -> "Matrix":
-        """The paper's Algorithm 1."""
-        P = to_tensor(np.random.default_rng([seed, 2]).standard_normal((rows, len(self.null_basis))).T, self.device)
-        return self._within_null_space(portably(torch.linalg.qr, P).Q)
-
-    def smoothest(self, rows: int) -> "Matrix":
-        """The lowest eigenvectors of N L Nᵀ. The cosine transform makes the grid's Laplacian L diagonal."""
-        along = 4 * np.sin(np.pi * np.arange(self.shape[0]) / (2 * self.shape[0])) ** 2
-        N = self._null_basis_in_cosines()
-        restricted = (N * to_tensor((along[:, None] + along).ravel(), self.device)) @ N.T
-        return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors[:, :rows])
-
-    def most_energetic(self, rows: int, statistics: Statistics) -> "Matrix":
-        """The top eigenvectors of N C Nᵀ, for C the second moments of the images' cosine coefficients."""
-        N = self._null_basis_in_cosines()
-        restricted = N @ to_tensor(statistics.moments(self.shape[0]), self.device) @ N.T
-        return self._within_null_space(portably(torch.linalg.eigh, restricted).eigenvectors.flip(1)[:, :rows])
-
     def first_rows(self, count: int) -> "Matrix":
         return Matrix(self.matrix[:count], self.shape)
 
     def thinned(self, rng: np.random.Generator) -> HoldOut:
-        """The last rows go, since patterns come coarsest first or in no order."""
+        """Hold out the last tenth of the rows, since patterns come coarsest first or in no order."""
         count = self.rows - max(4, self.rows // 10)
         return HoldOut(self.first_rows(count), lambda y: y[..., :count])
 
     def _made(self, S: Operator) -> bool:
         return isinstance(S, Matrix) and S.orthonormal_to is self
 
-    def _is_completed_by(self, S: Operator) -> bool:
-        """SᵀS is then `null_part`, which needs only the rows of H, and they are fewer."""
-        return self._made(S) and S.rows == self.room
-
-    def apply_with(self, S: Operator, x: Tensor) -> tuple[Tensor, Tensor]:
-        return (self.A(x), self.null_part(x)) if self._is_completed_by(S) else super().apply_with(S, x)
-
-    def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
-        if not self._is_completed_by(S):
-            return super().normal_with(S, gamma)
-        return lambda x: torch.addcmul(self.normal(x), gamma, self.null_part(x))
+    def fused(self, S: Operator) -> Fused:
+        """For the whole complement SᵀS is `null_part`, which needs only the rows of H, and they are fewer."""
+        if not (self._made(S) and S.rows == self.room):
+            return super().fused(S)
+        return Fused(
+            lambda x: (self.A(x), self.null_part(x)),
+            lambda gamma: lambda x: torch.addcmul(self.normal(x), gamma, self.null_part(x)),
+        )
 
     def norm_with(self, S: Operator, gamma: float) -> Tensor | None:
         return self.normal_norm.clamp_min(gamma) if self._made(S) else None
@@ -117,9 +88,11 @@ class Matrix(Operator):
         return V.A_adjoint(seen / (squares + rho[..., 0])) + S.A_adjoint(predicted) / (gamma + rho) + rest / rho
 
     def reach(self) -> Tensor:
-        """On the cosine spectrum."""
+        """The gain at each cosine frequency."""
         cosines = scipy.fft.dctn(to_numpy(self.matrix).reshape(-1, *self.shape), axes=(1, 2), norm="ortho")
         return to_tensor((cosines**2).sum(0) ** 0.5, self.device).clamp_max(1)
 
-    def row_images(self, count: int) -> list[Tensor]:
-        return [row.view(1, *self.shape) for row in self.matrix[:count]]
+
+def row_images(A: Operator, count: int) -> list[Tensor]:
+    """The first rows of a `Matrix` as images (1, H, W). Other operators have none to show."""
+    return [row.view(1, *A.shape) for row in A.matrix[:count]] if isinstance(A, Matrix) else []

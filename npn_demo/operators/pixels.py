@@ -1,4 +1,4 @@
-"""Keeping some of an image's pixels. The null space is the other pixels."""
+"""Inpainting: an operator that keeps some pixels. Its null space is the other pixels."""
 
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,8 @@ from scipy.ndimage import distance_transform_edt
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import HoldOut, Operator
-from .general import LinearMap, descending_roots
+from .base import Fused, HoldOut, Operator
+from .linalg import descending_roots
 
 
 class Pixels(Operator):
@@ -56,14 +56,15 @@ class Pixels(Operator):
         return Pixels(_by_depth(~self.kept, rows, nearest, np.random.default_rng(0)), self.device)
 
     def thinned(self, rng: np.random.Generator) -> HoldOut | None:
-        """The hidden pixels lie beside the missing ones, so that they are about as hard to guess."""
+        """Hold out pixels beside the missing ones, so that they are about as hard to predict."""
         if self.rows < 20:
             return None
         rest = Pixels(self.kept & ~_by_depth(self.kept, self.rows // 20, True, rng), self.device)
         return HoldOut(rest, rest.measured)
 
-    def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
-        return (self.mask + gamma * S.mask).mul if isinstance(S, Pixels) else super().normal_with(S, gamma)
+    def fused(self, S: Operator) -> Fused:
+        plain = super().fused(S)
+        return plain._replace(normal=lambda gamma: (self.mask + gamma * S.mask).mul) if isinstance(S, Pixels) else plain
 
     def norm_with(self, S: Operator, gamma: float) -> Tensor | None:
         return (self.mask + gamma * S.mask).max() if isinstance(S, Pixels) else None

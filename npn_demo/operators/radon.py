@@ -1,4 +1,4 @@
-"""CT views at any angles, of a parallel beam or of a fan on a flat detector."""
+"""The Radon transform at any angles, for a parallel beam or for a fan on a flat detector."""
 
 import functools
 import math
@@ -10,14 +10,16 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
-from .adjoints import through_adjoint
-from .base import HoldOut, Operator, dense_singular_values
-from .general import LinearMap
-from .rays import Rays, detector_count, fan_angles, projector_for
-from .views import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
+from .base import Fused, HoldOut, Operator
+from .geometry import HALF_TURN, Spread, nearest_degree, redundancy_weights, separation, shares
+from .linalg import LinearMap, dense_singular_values, through_adjoint
+from .projector import Rays, detector_count, fan_angles, large_projector, projector_for
 
+# These three were chosen by hand.
 _DENSE_SIZE = 32
+"""The side of the image whose dense matrix gives the singular values."""
 _FEWEST_TO_THIN = 8
+"""With fewer directions than this, none can be spared for a hold-out split."""
 _NARROWEST_WEDGE = 10
 """Degrees. A line in a narrower gap still shows in the views on either side."""
 
@@ -79,9 +81,9 @@ class Projections(Operator):
         return residual @ self.ramp * self.shares
 
     def filtered_back_projection(self, sharp: bool = False) -> LinearMap:
-        """Each view stands for half the gap on either side of it.
+        """The map from a sinogram to its FBP image. Each view is weighted by half the gap on either side of it.
 
-        The ramp levels off where neighbouring views no longer overlap, which spares few views their streaks. If
+        The ramp levels off where neighbouring views no longer overlap, which reduces the streaks of sparse views. If
         `sharp` it rises to the end, as in the textbook.
         """
         size, spread = self.shape[0], self.spread
@@ -115,20 +117,12 @@ class Projections(Operator):
 
     @property
     def missing(self) -> np.ndarray:
-        """The whole degrees that no view is nearest to. A fan's view all but measures its opposite too."""
+        """The whole degrees that no view is nearest to. A fan's view counts for its opposite too."""
         degrees = np.arange(self.period)
         return degrees[~np.isin(degrees % HALF_TURN, nearest_degree(self.angles, HALF_TURN))]
 
-    @property
-    def unseen_directions(self) -> list[tuple[float, float]]:
-        """A line shows only in the views that look along it. For a fan, these hold at the axis."""
-        spread = Spread.of(self.angles)
-        wide = spread.holes & (spread.gaps >= _NARROWEST_WEDGE)
-        starts = spread.directions[wide] % HALF_TURN
-        return list(zip(starts.tolist(), (starts + spread.gaps[wide]).tolist(), strict=True))
-
     def complement(self) -> "Projections":
-        """The missing angles. They are only near the null space."""
+        """The views at the missing angles. They lie only near the null space."""
         return self.at_angles(self.missing)
 
     @property
@@ -143,7 +137,7 @@ class Projections(Operator):
         return self.at_angles(np.sort(missing[order[: max(1, round(rows / self.projector.detectors))]]))
 
     def thinned(self, rng: np.random.Generator) -> HoldOut | None:
-        """The views that the others say least about go: an arc's two ends, or a few of evenly spread ones."""
+        """Hold out the views that are hardest to predict: an arc's two ends, or a few of evenly spread views."""
         total = len(self.spread.directions)
         if total < _FEWEST_TO_THIN:
             return None
@@ -153,38 +147,26 @@ class Projections(Operator):
         else:
             hidden = ((np.arange(2 * count) + rng.random()) * total / (2 * count)).astype(int)
         kept = np.flatnonzero(~np.isin(self.spread.of_view, hidden)).tolist()
-        # An arc's ends lie next to its views, and most of a wide wedge lies far from them.
+        # The held-out ends lie next to measured views, so they are easier to predict than most of a wide wedge.
         hold_out_bias = float(np.interp(self.spread.span, (60, 120), (0.5, 0))) * self.spread.is_arc
         return HoldOut(self.at_angles(self.angles[kept]), lambda y: y[:, :, kept], hold_out_bias)
 
-    def upright(self) -> tuple[LinearMap, LinearMap] | None:
-        """The turn and flip of an image that bring the middle of an arc between 0° and 45°, and their inverse.
+    def fused(self, S: Operator) -> Fused:
+        """One pass over H's views and then S's, if they share a projector."""
+        if not (isinstance(S, Projections) and S.projector is self.projector):
+            return super().fused(S)
+        count = len(self.angles)
 
-        A network then has a quarter of the directions to learn. An arc from 0°, as the task's own are, stays.
-        """
-        spread = Spread.of(self.angles)
-        middle = spread.middle if spread.is_arc and spread.directions[0] != 0 else 0
-        turns = round(middle / 90)
-        flips = [-1] if middle < 90 * turns else []
-        if not turns and not flips:
-            return None
-        return lambda x: x.rot90(-turns, (-2, -1)).flip(flips), lambda x: x.flip(flips).rot90(turns, (-2, -1))
+        def apply(x: Tensor) -> tuple[Tensor, Tensor]:
+            both = _joined(self, S).A(x)
+            return both[..., :count, :], both[..., count:, :]
 
-    def _one_pass_with(self, S: Operator) -> "Projections | None":
-        """H's views and then S's, if one pass of the projector serves both."""
-        return _joined(self, S) if isinstance(S, Projections) and S.projector is self.projector else None
+        def normal(gamma: Tensor) -> LinearMap:
+            views = _joined(self, S)
+            weights = torch.cat([self.shares * torch.ones_like(gamma), gamma * S.shares], dim=-2)
+            return lambda x: views.A_adjoint(views.A(x) @ self.ramp * weights)
 
-    def apply_with(self, S: Operator, x: Tensor) -> tuple[Tensor, Tensor]:
-        if (views := self._one_pass_with(S)) is None:
-            return super().apply_with(S, x)
-        both = views.A(x)
-        return both[..., : len(self.angles), :], both[..., len(self.angles) :, :]
-
-    def normal_with(self, S: Operator, gamma: Tensor) -> LinearMap:
-        if (views := self._one_pass_with(S)) is None:
-            return super().normal_with(S, gamma)
-        weights = torch.cat([self.shares * torch.ones_like(gamma), gamma * S.get_buffer("shares")], dim=-2)
-        return lambda x: views.A_adjoint(views.A(x) @ self.ramp * weights)
+        return Fused(apply, normal)
 
     def singular_values(self, S: "Projections | None" = None) -> np.ndarray:
         angles = self.angles if S is None else np.concatenate([self.angles, S.angles])
@@ -193,13 +175,13 @@ class Projections(Operator):
         return dense_singular_values(to_numpy(torch.cat([small.A(part) for part in pixels.split(128)]).flatten(1).T))
 
     def reach(self) -> Tensor:
-        """One row a degree, 0° at the top."""
+        """Ones at the measured angles, one row a degree, with 0° at the top."""
         rows = torch.zeros(self.period, self.period, device=self.device)
         rows[nearest_degree(self.angles, self.period).tolist()] = 1
         return rows
 
     def sinogram(self, values: Tensor) -> Tensor:
-        """`values` with one row a degree, which shows a view that is nearest to it, or nothing."""
+        """`values` laid out with one row a degree. A row shows a view that is nearest to it, or zeros."""
         rows, views = np.unique(nearest_degree(self.angles, self.period), return_index=True)
         reversed_ = torch.tensor(nearest_degree(self.angles[views], 2 * HALF_TURN) != rows, device=values.device)
         chosen = values[:, :, views.tolist()]
@@ -211,3 +193,70 @@ class Projections(Operator):
 @functools.lru_cache(maxsize=4)
 def _joined(H: Projections, S: Projections) -> Projections:
     return H.at_angles(np.concatenate([H.angles, S.angles]))
+
+
+def unseen_directions(H: Operator) -> list[tuple[float, float]]:
+    """The wedges in which a CT scan sees no line or edge: from and to, in degrees anticlockwise from the vertical.
+
+    A line shows only in the views that look along it. For a fan this holds at the axis. Other operators have none.
+    """
+    if not isinstance(H, Projections):
+        return []
+    spread = Spread.of(H.angles)
+    wide = spread.holes & (spread.gaps >= _NARROWEST_WEDGE)
+    starts = spread.directions[wide] % HALF_TURN
+    return list(zip(starts.tolist(), (starts + spread.gaps[wide]).tolist(), strict=True))
+
+
+def upright(H: Operator) -> tuple[LinearMap, LinearMap] | None:
+    """The rotation and flip of an image that bring the middle of a CT arc between 0° and 45°, and their inverse.
+
+    A network then has a quarter of the directions to learn. It is None for other operators, where no turn is needed,
+    and for an arc that starts at 0°, as the simulated ones do.
+    """
+    if not isinstance(H, Projections):
+        return None
+    spread = Spread.of(H.angles)
+    middle = spread.middle if spread.is_arc and spread.directions[0] != 0 else 0
+    turns = round(middle / 90)
+    flips = [-1] if middle < 90 * turns else []
+    if not turns and not flips:
+        return None
+    return lambda x: x.rot90(-turns, (-2, -1)).flip(flips), lambda x: x.flip(flips).rot90(turns, (-2, -1))
+
+
+class LargeProjections(Projections):
+    """`Projections` for an image larger than G's, with a `large_projector`."""
+
+    def __init__(self, angles: np.ndarray, size: int, device: torch.device, source: float | None, stored: bool) -> None:
+        super().__init__(angles, size, device, source, large_projector(angles, size, source, device, stored))
+
+    def norm_with(self, S: Operator, gamma: float) -> Tensor:
+        """H's norm comes from the finest detail, and that of a binned S from the coarsest, so they hardly add up."""
+        return self.normal_norm.clamp_min(gamma * S.normal_norm + min(1.0, self.normal_norm.item()))
+
+
+class Binned(Operator):
+    """`S` applied to an image that is first binned from `size` to S's own size. `gain` keeps the norm near S's."""
+
+    bins: Tensor
+
+    def __init__(self, S: Operator, size: int) -> None:
+        super().__init__((size, size), S.rows, S.device)
+        self.S, self.gain = S, size / S.shape[0]
+        edges, pixels = self.gain * np.arange(S.shape[0] + 1)[:, None], np.arange(size)
+        overlaps = (np.minimum(edges[1:], pixels + 1) - np.maximum(edges[:-1], pixels)).clip(0)
+        self.register_buffer("bins", to_tensor(overlaps / self.gain, S.device))
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return self.gain * self.S.A(self.bins @ x @ self.bins.T)
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return self.gain * self.bins.T @ self.S.A_adjoint(y) @ self.bins
+
+    def weigh(self, residual: Tensor) -> Tensor:
+        return self.S.weigh(residual)
+
+    @property
+    def normal_norm(self) -> Tensor:
+        return self.S.normal_norm

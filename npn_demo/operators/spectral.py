@@ -1,4 +1,4 @@
-"""Centred k-space, and operators whose null space is a set of its frequencies."""
+"""Centred k-space, and a base for operators whose null space is a set of its frequencies."""
 
 from functools import cached_property
 
@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ..core.device import to_tensor
-from .base import Operator, Shape, Statistics
-from .general import NEAR_NULL, descending_roots
+from .base import NEAR_NULL, Operator, Shape
+from .linalg import descending_roots
 
 
 def frequencies(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +27,7 @@ def to_half_grid(centred: np.ndarray) -> np.ndarray:
 
 
 def lowest(score: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
-    """The `count` allowed samples of least `score`, in mirror pairs; so there may be one more."""
+    """A mask of the `count` allowed samples of least `score`. It keeps mirror pairs whole, so may have one more."""
     index = np.arange(score.size).reshape(score.shape)
     order = np.lexsort((np.minimum(index, mirror(index))[allowed], np.minimum(score, mirror(score))[allowed]))
     chosen = np.zeros(score.shape, bool)
@@ -69,7 +69,7 @@ def roughness(H: Operator) -> np.ndarray:
 
 
 class Spectral(Operator):
-    """Its subsets rank the unmeasured frequencies, and keep the best."""
+    """An operator that passes each frequency with some gain. An S for it is a set of the unmeasured frequencies."""
 
     singular_note = ""
 
@@ -91,14 +91,8 @@ class Spectral(Operator):
         return int(self.unmeasured.sum())
 
     def by_frequency(self, score: np.ndarray, rows: int) -> Operator:
-        """S on the unmeasured frequencies of lowest `score`."""
+        """An S on the `rows` unmeasured frequencies of lowest `score`."""
         return self.at_frequencies(lowest(score, self.unmeasured, rows))
-
-    def smoothest(self, rows: int) -> Operator:
-        return self.by_frequency(roughness(self), rows)
-
-    def most_energetic(self, rows: int, statistics: Statistics) -> Operator:
-        return self.by_frequency(-statistics.power(self.shape), rows)
 
     def singular_values(self, S: "Spectral | None" = None) -> np.ndarray:
         return descending_roots(self.gain**2 + (0 if S is None else S.gain**2))

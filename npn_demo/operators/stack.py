@@ -1,13 +1,15 @@
-"""H and S together: A = [H; √γ S], with the shortcuts that their structure allows."""
+"""Operators made of others: H and S stacked as [H; √γ S], and one H for each item of a batch."""
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from .base import Operator, filter_image, is_large
-from .krylov import conjugate_gradients, dot, largest_eigenvalue
+from .base import Operator, filter_image, is_large, weighted_energy
+from .linalg import LinearMap, conjugate_gradients, dot, largest_eigenvalue
 
 
 class Stack:
@@ -17,7 +19,7 @@ class Stack:
         self.H, self.S, self.gammas = H, S, gammas
         self.gamma = torch.tensor(gammas, dtype=torch.float32, device=H.device).reshape(-1, 1, 1, 1)
         self.spectrum = None if H.spectrum is None or S.spectrum is None else H.spectrum + self.gamma * S.spectrum
-        self._normal = H.normal_with(S, self.gamma) if any(gammas) else H.normal
+        self._normal = H.fused(S).normal(self.gamma) if any(gammas) else H.normal
 
     def normal(self, x: Tensor) -> Tensor:
         return self._normal(x) if self.spectrum is None else filter_image(x, self.spectrum)
@@ -64,7 +66,7 @@ def least_squares(H: Operator, S: Operator, y: Tensor, s: Tensor, gamma: float =
 
 
 class Energies:
-    """x ↦ (‖Hx‖², ⟨Sx, W Sx⟩) for each image of a batch, as (K, 2), with one transform where one will do."""
+    """x ↦ (‖Hx‖², ⟨Sx, W Sx⟩) for each image of a batch, (K, 2). It takes one transform where the spectra allow."""
 
     def __init__(self, H: Operator, S: Operator) -> None:
         self.H, self.S = H, S
@@ -83,9 +85,42 @@ class Energies:
         if self.weights is not None:
             spectral = (torch.view_as_real(torch.fft.rfft2(x)).square_().flatten(2) @ self.weights).sum(1)
             return spectral if H.spectrum is not None else torch.cat([_energy(H.A(x)), spectral], dim=1)
-        measured, projected = H.apply_with(S, x)
-        return torch.cat([_energy(measured), S.energy(projected)[:, None]], dim=1)
+        measured, projected = H.fused(S).apply(x)
+        return torch.cat([_energy(measured), weighted_energy(S, projected)[:, None]], dim=1)
 
 
 def _energy(values: Tensor) -> Tensor:
     return dot(values, values).reshape(-1, 1)
+
+
+def block_diagonal(maps: Sequence[LinearMap]) -> LinearMap:
+    """The map that applies each of `maps` to its own item of a batch."""
+    return lambda batch: torch.cat([apply(item) for apply, item in zip(maps, batch.split(1), strict=True)])
+
+
+class BlockDiagonal(Operator):
+    """One operator for each item of a batch, so that a network can take slices with different coil maps together.
+
+    The `operators` must be of one kind, with images and values of one shape.
+    """
+
+    def __init__(self, operators: Sequence[Operator]) -> None:
+        super().__init__((first := operators[0]).shape, first.rows, first.device)
+        self.first, self.operators, self.img_size, self.is_complex = first, operators, first.img_size, first.is_complex
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        return block_diagonal([H.A for H in self.operators])(x)
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return block_diagonal([H.A_adjoint for H in self.operators])(y)
+
+    def weigh(self, residual: Tensor) -> Tensor:
+        return block_diagonal([H.weigh for H in self.operators])(residual)
+
+    def normal(self, x: Tensor) -> Tensor:
+        return block_diagonal([H.normal for H in self.operators])(x)
+
+    def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
+        parts = zip(self.operators, b.split(1), rho.expand(len(b), 1, 1, 1).split(1), strict=True)
+        exact = [x for H, *both in parts if (x := H.shifted_inverse(*both)) is not None]
+        return torch.cat(exact) if len(exact) == len(b) else None

@@ -1,4 +1,4 @@
-"""NPN on a problem of one's own: any linear H, with an S and a G that are given or supplied."""
+"""NPN on a user's own problem: any linear H, with their S and G or with ours."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ from torch import Tensor
 from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import Model
 from ..core.errors import InputError, users_code
+from ..core.notes import NoteKind
 from ..modalities.array import of_own_operator
 from ..operators import (
     Operator,
@@ -23,6 +24,7 @@ from ..operators import (
     as_tensor,
     as_values,
     check_kind,
+    from_user,
     in_any_precision,
     packing_of,
     parts_of,
@@ -41,9 +43,11 @@ Physics: TypeAlias = LinearPhysics | Callable[[Tensor], Any]
 Predictor = Callable[[Any], Given]
 """G: y → an estimate of Sx."""
 
+G_GAVE_IMAGE = NoteKind("G(y) explains y, so it was taken for an estimate of x, and S was applied to it.")
+
 
 def measured_values(H: Physics, y: Given) -> Values:
-    """A NumPy array goes to where H keeps its tensors."""
+    """The user's y as tensors, checked against H. A NumPy array goes to the device of H's tensors."""
     check_kind(H, "H")
     tensors = [t for part in getattr(H, "physics_list", [H]) for t in getattr(part, "state_dict", dict)().values()]
     values = as_values(y, "y", next((t.device for t in tensors if t.device.type != "cpu"), None))
@@ -55,6 +59,8 @@ def measured_values(H: Physics, y: Given) -> Values:
 
 
 def _in_its_precision(function: Callable[[Values], Any], values: Values) -> Any:
+    """`function(values)`, in the first precision that the function accepts."""
+
     def call(kind: torch.dtype) -> Any:
         parts = [part.to(kind.to_complex() if part.is_complex() else kind) for part in parts_of(values)]
         return function(parts[0] if isinstance(values, Tensor) else TensorList(parts))
@@ -83,8 +89,8 @@ def ask_g(G: Predictor, y: Values, S: Operator, image: Tensor) -> Tensor:
     return s_estimate
 
 
-def _an_image(H: Physics, y: Values | None, truth: Tensor | None, shape: Sequence[int] | None) -> Tensor:
-    """One of the shape and kind that H takes."""
+def _example_image(H: Physics, y: Values | None, truth: Tensor | None, shape: Sequence[int] | None) -> Tensor:
+    """An image of the shape and dtype that H takes."""
     if truth is not None:
         if truth.ndim != 4 or len(truth) != 1:
             raise InputError(f"truth must have shape (1, C, H, W), not {tuple(truth.shape)}.")
@@ -144,24 +150,26 @@ def custom_problem(
     known = None if truth is None else as_tensor(truth, "truth")
     if known is not None and not known.isfinite().all():
         raise InputError("truth holds NaN or infinite values.")
-    image = _an_image(H, values, known, shape)
+    image = _example_image(H, values, known, shape)
     image = image if values is None else image.to(parts_of(values)[0].device)
     own = as_operator(H, image)
     packing, level = packing_of(own, image), None if noise is None else float(noise) / own.scale
     if values is None:
-        level, clean = 0.01 if level is None else level, own.A(own.from_user(image))
+        level, clean = 0.01 if level is None else level, own.A(from_user(own, image))
         values = packing.unpack(clean + level * white_noise(own, clean, np.random.default_rng([0, 1])))
     experiment = Experiment(Custom())
     made = of_own_operator(experiment.task, own, packing.take(values, "y").clone(), level)
-    made = made if known is None else replace(made, truth=own.from_user(image))
+    made = made if known is None else replace(made, truth=from_user(own, image))
     design = own.complement() if S is None else as_operator(S, image, beside=own)
     if G is None or isinstance(G, Reconstructor | Model | Checkpoint | str | os.PathLike):
         return pose(experiment, made, by_role(G, experiment), design)
     if not callable(G):
         raise InputError(f"G must be a function of y, a DeepInverse Reconstructor or a checkpoint, not {G!r:.40}.")
-    s_estimate = ask_g(G, values, design, own.from_user(image))
+    s_estimate = ask_g(G, values, design, from_user(own, image))
+    # A true estimate of Sx lies near the null space, so H of it is about zero. Half of ‖y‖ lies between the two cases.
     if S is None and (own.A(s_estimate) - made.y).norm() < 0.5 * made.y.norm():
-        note = "G(y) explains y, so it was taken for an estimate of x, and S was applied to it."
-        posed = pose(experiment, replace(made, notes=(*made.notes, note)), {}, design, design.A(s_estimate))
+        posed = pose(
+            experiment, replace(made, remarks=(*made.remarks, G_GAVE_IMAGE())), {}, design, design.A(s_estimate)
+        )
         return replace(posed, f_image=s_estimate)
     return pose(experiment, made, {}, design, s_estimate)

@@ -15,10 +15,10 @@ from ..solvers.data_term import DataTerm
 from .custom import Given, Predictor, ask_g, back_projection, measured_values
 
 
-class _Kept:
-    """A data term, and how H and S answered one random image when it was made.
+class _CachedTerm:
+    """A data term, with the products of H and S with one random image at the time it was made.
 
-    DeepInverse's physics change in place and leave no mark of it, so only their answers can tell.
+    DeepInverse's physics change in place and keep no version, so only a new product can show a change.
     """
 
     @torch.no_grad()
@@ -40,6 +40,7 @@ class _Kept:
         return self.term.H.A(self.probe), self.term.S.A(self.probe)
 
     def serves(self, sources: tuple[object, ...], y: Values, gamma: float) -> bool:
+        """Whether the physics, S, G, y and γ are all as they were."""
         if not (all(a is b for a, b in zip(sources, self.sources, strict=True)) and self.term.gammas[0] == gamma):
             return False
         try:
@@ -72,13 +73,13 @@ class NPNFidelity(DataFidelity):
         if not isinstance(gamma, int | float | np.number | Tensor) or not 0 <= gamma < float("inf"):
             raise InputError(f"gamma must be zero or more, not {gamma!r:.60}.")
         self.S, self.G, self.gamma = S, G, gamma
-        self._kept: _Kept | None = None
+        self._cached: _CachedTerm | None = None
 
     def _term(self, y: Given, physics: LinearPhysics) -> DataTerm:
         values = measured_values(physics, y)
-        if self._kept is None or not self._kept.serves((physics, self.S, self.G), values, self.gamma):
-            self._kept = _Kept(physics, self.S, self.G, values, self.gamma)
-        return self._kept.term
+        if self._cached is None or not self._cached.serves((physics, self.S, self.G), values, self.gamma):
+            self._cached = _CachedTerm(physics, self.S, self.G, values, self.gamma)
+        return self._cached.term
 
     def fn(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, **kwargs: Any) -> Tensor:
         return self._term(y, physics).value(x.float()).to(x.dtype)

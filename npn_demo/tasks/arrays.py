@@ -1,4 +1,4 @@
-"""A user's mask or kernel as text, so that settings stay hashable and fit in JSON and in links."""
+"""Settings that take a name or a user's array. An array is held as text, so that it can be hashed and put in a link."""
 
 import base64
 import binascii
@@ -10,12 +10,20 @@ from typing import Any
 
 import numpy as np
 import torch
+from pydantic import Field
 
 from ..core.device import to_numpy
 from ..core.errors import InputError, unknown
 
 _FORM = re.compile(r"(bits|floats):(\d{1,3})x(\d{1,3}):([\w-]+)", re.ASCII)
 LARGEST_SIDE = 512
+"""The largest working size."""
+
+
+def array_field(names: Collection[str], title: str, description: str) -> Any:
+    """A field that offers `names`, with the first as its default, and whose validator also takes an array."""
+    extra: dict[str, Any] = {"choices": [*names], "array": True}
+    return Field(default=extra["choices"][0], title=title, description=description, json_schema_extra=extra)
 
 
 def is_packed(text: str) -> bool:
@@ -51,7 +59,7 @@ def name_or_plane(value: Any, what: str, names: Collection[str]) -> str | np.nda
 
 
 def name_or_mask(value: Any, names: Collection[str], if_empty: str) -> str:
-    """One of `names`, or else the brighter half of the array's range, packed."""
+    """One of `names`, or else a packed mask that is true where the array exceeds half its peak."""
     if isinstance(plane := name_or_plane(value, "mask", names), str):
         return plane
     if plane.max() <= 0:

@@ -7,13 +7,13 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from ..operators import LinearMap, Projections, Shape
-from ..operators.views import HALF_TURN, Spread
-from .base import Task
+from ..operators import HALF_TURN, LinearMap, Projections, Shape, Spread
+from .base import Amount, RealData, Sizes, Task
 
 FEWEST_VIEWS, MOST_VIEWS = 20, 150
+"""The range that the shipped G was trained on."""
 NEAREST_SOURCE = 1.2
-"""The least distance of a fan's source that G has met, in widths of the image."""
+"""The least distance of a fan's source that it was trained on, in widths of the image."""
 
 
 class CT(Task):
@@ -42,16 +42,13 @@ class CT(Task):
     title: ClassVar = "CT"
     family: ClassVar = "ct"
     designs: ClassVar = ("complement", "adjacent", "disjoint")
-    amount_setting: ClassVar = "angles"
-    amount_ladder: ClassVar = (20, 40, 60, 100, 150)
     space: ClassVar = "sinogram"
-    reach_title: ClassVar = "angles, 0° at the top"
-    assumptions: ClassVar = "the angles, the axis and the geometry"
-    measurement: ClassVar = "sinogram"
     scan: ClassVar = True
     non_negative: ClassVar = True
-    largest_size: ClassVar = 256
     default_p_ratio: ClassVar = 0.3
+    sizes: ClassVar = Sizes(largest=256)
+    amount_measured: ClassVar = Amount("angles", (20, 40, 60, 100, 150))
+    real_data: ClassVar = RealData(kind="sinogram", assumptions="the angles, the axis and the geometry")
 
     @property
     def spacing(self) -> float:

@@ -1,4 +1,4 @@
-"""Tasks whose H is the user's own code."""
+"""Tasks whose H is a user's own code, which `define_task` makes from a function."""
 
 import inspect
 import keyword
@@ -17,28 +17,26 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError, unknown, users_code
-from ..operators import Operator, Shape
-from ..operators.checks import as_operator
-from .base import Task
+from ..operators import Operator, as_operator
+from .base import RealData, Task, TrainedFor
 
 _NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}", re.ASCII | re.IGNORECASE)
 _IMAGES = ("photos", "mri", "ct")
 RESERVED = {"image", "crop", "controls", "tab", "tour", "show", "plant", "view", "embed", "logs"}
-"""Names that links use, beside which a task's settings stand. `Experiment` adds those of its own."""
+"""Link parameters, which a task's settings may not be named after. `Experiment` adds its own fields."""
 _seeding = threading.Lock()
 
 
 class Custom(Task):
-    """The task of a problem whose H was given as an object. Its tuned settings serve every task that has none."""
+    """The base of users' tasks, and the task of `custom_problem`. Its tuned settings serve any task that has none."""
 
     name: str = Field(default="custom", kw_only=True)
 
-    measurement: ClassVar = "array"
-    assumptions: ClassVar = "H, and that y is in its units"
     photographic: ClassVar[bool] = True
-    is_own: ClassVar = True
-    trained_sizes: ClassVar = (32, 512)
+    mixes_channels: ClassVar = True
     function: ClassVar[Callable[..., Any] | None] = None
+    real_data: ClassVar = RealData(kind="array", assumptions="H, and that y is in its units")
+    trained_for: ClassVar = TrainedFor(sizes=(32, 512), this_operator=False)
 
     @property
     def networks(self) -> str:
@@ -48,20 +46,18 @@ class Custom(Task):
     def seeded(self) -> bool:
         return True
 
-    def operator(self, shape: Shape, seed: int, device: torch.device) -> Operator:
-        return self.operator_on(1, shape, seed, device)
-
-    def operator_on(self, channels: int, shape: Shape, seed: int, device: torch.device) -> Operator:
+    def operator(self, shape: tuple[int, ...], seed: int, device: torch.device) -> Operator:
+        shape = (1, *shape)[-3:]
         if (function := type(self).function) is None:
             raise InputError("This problem's H was given for one image. To build it for others, use define_task.")
-        with users_code(f"The task {self.name!r}, for shape {(channels, *shape)},"), _seeded(seed), device:
-            physics = function((channels, *shape), **self.model_dump(exclude={"name"}))
-        return as_operator(physics, torch.zeros(1, channels, *shape, device=device))
+        with users_code(f"The task {self.name!r}, for shape {shape},"), _seeded(seed), device:
+            physics = function(shape, **self.model_dump(exclude={"name"}))
+        return as_operator(physics, torch.zeros(1, *shape, device=device))
 
 
 @contextmanager
 def _seeded(seed: int) -> Iterator[None]:
-    """Whatever the user draws at random is then the same in a run, in its replay, and in training."""
+    """Seed the global generators for a while, so that a user's H is the same in a run, its replay and training."""
     with _seeding, torch.random.fork_rng():
         states = random.getstate(), np.random.get_state()
         for set_seed in (torch.manual_seed, random.seed, np.random.seed):
@@ -74,6 +70,7 @@ def _seeded(seed: int) -> Iterator[None]:
 
 
 def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task]:
+    """A subclass of `Custom` whose fields are the parameters of `function`."""
     if not isinstance(name, str) or not _NAME.fullmatch(name) or name == "custom":
         raise InputError('A task needs a name of letters, digits and hyphens, as in @npn.define_task("my-camera").')
     if images not in _IMAGES:
@@ -99,15 +96,10 @@ def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task
 
 
 def _field(parameter: inspect.Parameter, hint: Any) -> tuple[Any, Any]:
-    """A title and a line of help, where `Annotated[..., Field(...)]` gives none."""
+    """The pydantic field for a parameter. It gets a title and a line of help where its annotation gives none."""
     name, default = parameter.name, parameter.default
-    if (
-        name in RESERVED
-        or name in Task.model_fields
-        or hasattr(Custom, name)
-        or keyword.iskeyword(name)
-        or name[0] == "_"
-    ):
+    is_taken = name in RESERVED or name in Task.model_fields or hasattr(Custom, name)
+    if is_taken or keyword.iskeyword(name) or name[0] == "_":
         raise InputError(f"{name!r} already has a meaning among the settings and flags. Rename that parameter.")
     if not isinstance(default, bool | int | float | str):
         raise InputError(

@@ -10,13 +10,20 @@ from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..core.device import to_tensor
-from ..operators import Convolution, LinearMap, Operator, Shape
-from ..operators.base import filter_image
-from ..operators.convolution import half, response_of
-from . import arrays, own_kernel
-from .base import Task
+from ..core.notes import Note
+from ..operators import (
+    NOISE_FLOOR,
+    Convolution,
+    LinearMap,
+    Shape,
+    filter_image,
+    half,
+    photo_spectrum,
+    response_of,
+)
+from . import arrays, kernel_cleaning
+from .base import Amount, RealData, Task, TrainedFor
 from .kernels import KERNELS, shaken
-from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class Deblur(Task):
@@ -33,30 +40,22 @@ class Deblur(Task):
 
     name: Literal["deblur"] = Field(default="deblur", kw_only=True)
     sigma: float = Field(default=2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")
-    kernel: str = Field(
-        default="gaussian",
-        title="Kernel",
-        description="The shape of the blur.",
-        json_schema_extra={"choices": [*KERNELS]},
-    )
+    kernel: str = arrays.array_field(KERNELS, "Kernel", "The shape of the blur.")
     angle: float = Field(
         default=30, ge=0, le=180, title="Direction", description="The direction of motion, in degrees."
     )
 
     title: ClassVar = "Deblurring"
     family: ClassVar = "photos"
-    designs: ClassVar = ("complement", "principal", "smooth")
-    amount_setting: ClassVar = "sigma"
-    amount_ladder: ClassVar = (10, 4, 2, 1, 0.5)
-    space: ClassVar = "spectrum"
     photographic: ClassVar = True
-    trained_sizes: ClassVar = (48, 512)
-    assumptions: ClassVar = "the kernel"
+    amount_measured: ClassVar = Amount("sigma", (10, 4, 2, 1, 0.5))
+    real_data: ClassVar = RealData(assumptions="the kernel")
+    trained_for: ClassVar = TrainedFor(sizes=(48, 512))
 
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        return own_kernel.named_or_packed(kernel, KERNELS)
+        return kernel_cleaning.named_or_packed(kernel, KERNELS)
 
     def unused(self) -> set[str]:
         return {"sigma", "angle"} if self.kernel not in KERNELS else set() if self.kernel == "motion" else {"angle"}
@@ -65,19 +64,20 @@ class Deblur(Task):
         taps = self.taps()
         if taps.clip(max=0).sum() < -0.02:
             return "kernels with no negative values"
-        return "blurs up to σ = 10" if own_kernel.spread(taps) > 10.5 else None
+        return "blurs up to σ = 10" if kernel_cleaning.spread(taps) > 10.5 else None
 
     def check_size(self, size: int) -> None:
         if self.kernel not in KERNELS:
-            own_kernel.check_fits(self.taps(), size)
+            kernel_cleaning.check_fits(self.taps(), size)
 
     def taps(self) -> np.ndarray:
+        """The kernel, centred at [h // 2, w // 2]."""
         if self.kernel in KERNELS:
             return KERNELS[self.kernel](self.sigma, self.angle)
-        return own_kernel.mended(self.kernel).taps
+        return kernel_cleaning.cleaned(self.kernel).taps
 
-    def notes(self) -> tuple[str, ...]:
-        return () if self.kernel in KERNELS else own_kernel.mended(self.kernel).notes
+    def notes(self) -> tuple[Note, ...]:
+        return () if self.kernel in KERNELS else kernel_cleaning.cleaned(self.kernel).notes
 
     @property
     def margin(self) -> int:
@@ -95,9 +95,6 @@ class Deblur(Task):
     def picture(self, operator: Any, values: Tensor) -> Tensor:
         return values
 
-    def minimum_norm(self, H: Operator, y: Tensor) -> Tensor:
-        return y
-
     def describe(self, H: Convolution) -> str:
         if self.kernel in KERNELS:
             return f"{self.kernel} blur, σ = {self.sigma:g}"
@@ -106,7 +103,7 @@ class Deblur(Task):
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         sigma = math.exp(rng.uniform(math.log(0.5), math.log(10))) if rng.random() < 0.5 else rng.uniform(1.2, 3)
-        kernel = str(rng.choice([*KERNELS, "shaken"], p=[0.52, 0.1, 0.08, 0.3]))
+        kernel = str(rng.choice(["gaussian", "motion", "disc", "shaken"], p=[0.52, 0.1, 0.08, 0.3]))
         if kernel == "shaken":
             return cls(kernel=arrays.pack(shaken(rng.uniform(1, 7), rng, size)))
         return cls(sigma=sigma, kernel=kernel, angle=rng.uniform(0, 180))

@@ -11,18 +11,19 @@ from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..core.errors import InputError
-from ..operators import LinearMap, Shape
-from ..operators.pixels import Pixels
+from ..operators import LinearMap, Pixels, Shape
 from . import arrays
-from .base import Task
+from .base import Amount, RealData, Task, TrainedFor, uses_rng
 
 
 def scattered(shape: Shape, ratio: float, rng: np.random.Generator) -> np.ndarray:
+    """Keep single pixels at random."""
     pixels = math.prod(shape)
     return (rng.permutation(pixels) < max(1, round(ratio * pixels))).reshape(shape)
 
 
 def around_a_box(shape: Shape, ratio: float, rng: np.random.Generator) -> np.ndarray:
+    """Keep all but a box in the middle."""
     height = max(1, round(shape[0] * math.sqrt(1 - ratio)))
     width = min(round((1 - ratio) * math.prod(shape) / height), shape[1] - 1)
     top, left = (shape[0] - height) // 2, (shape[1] - width) // 2
@@ -32,6 +33,7 @@ def around_a_box(shape: Shape, ratio: float, rng: np.random.Generator) -> np.nda
 
 
 MASKS = {"random": scattered, "box": around_a_box}
+"""The named masks: (shape, share kept, rng) → true where a pixel is kept. The first is the default."""
 
 
 class Inpainting(Task):
@@ -46,12 +48,7 @@ class Inpainting(Task):
     """
 
     name: Literal["inpainting"] = Field(default="inpainting", kw_only=True)
-    mask: str = Field(
-        default="random",
-        title="Mask",
-        description="Which pixels are missing.",
-        json_schema_extra={"choices": [*MASKS]},
-    )
+    mask: str = arrays.array_field(MASKS, "Mask", "Which pixels are missing.")
     ratio: float = Field(
         default=0.3, ge=0.05, le=0.99, title="Share kept", description="How many of the pixels remain."
     )
@@ -59,13 +56,11 @@ class Inpainting(Task):
     title: ClassVar = "Inpainting"
     family: ClassVar = "photos"
     designs: ClassVar = ("complement", "adjacent", "disjoint")
-    amount_setting: ClassVar = "ratio"
-    amount_ladder: ClassVar = (0.05, 0.1, 0.3, 0.6, 0.9)
     space: ClassVar = "pixels"
     photographic: ClassVar = True
-    trained_sizes: ClassVar = (48, 512)
-    fills_holes: ClassVar = True
-    assumptions: ClassVar = "the mask"
+    amount_measured: ClassVar = Amount("ratio", (0.05, 0.1, 0.3, 0.6, 0.9))
+    real_data: ClassVar = RealData(assumptions="the mask", fills_holes=True)
+    trained_for: ClassVar = TrainedFor(sizes=(48, 512))
 
     @field_validator("mask", mode="before")
     @classmethod
@@ -74,15 +69,10 @@ class Inpainting(Task):
 
     @property
     def seeded(self) -> bool:
-        return self.mask == "random"
+        return self.mask in MASKS and uses_rng(MASKS[self.mask], 0.5)
 
     def unused(self) -> set[str]:
         return set() if self.mask in MASKS else {"ratio"}
-
-    def with_holes(self, seen: np.ndarray, device: torch.device) -> Pixels:
-        """With no other word on which pixels are missing, an array among the settings names them."""
-        own = self.mask not in MASKS and seen.all()
-        return self.operator((seen.shape[0], seen.shape[1]), 0, device) if own else Pixels(seen, device)
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Pixels:
         if self.mask in MASKS:
@@ -93,7 +83,7 @@ class Inpainting(Task):
         return Pixels(kept, device)
 
     def inverse(self, H: Pixels, noise: float) -> LinearMap:
-        """A membrane stretched between the kept pixels: Laplace's equation, relaxed from coarse grids to fine."""
+        """Harmonic interpolation of the kept pixels: Laplace's equation, relaxed from coarse grids to fine."""
         shares = [H.mask[None, None]]
         while shares[-1].shape[-2:] != (1, 1) and (shares[-1].is_meta or not shares[-1].all()):
             shares.append(_halved(shares[-1]))
@@ -105,9 +95,6 @@ class Inpainting(Task):
 
     def picture_space(self, operator: Pixels, x: Tensor) -> Tensor:
         return operator.A(x)[0].mean(0, keepdim=True)
-
-    def editable_mask(self, H: Pixels) -> np.ndarray:
-        return H.kept
 
     def describe(self, H: Pixels) -> str:
         return f"{H.rows / math.prod(H.shape):.1%} of the pixels"
@@ -121,12 +108,24 @@ class Inpainting(Task):
         return cls(mask=arrays.pack(_scratched(size, rng)))
 
 
+def holes_operator(task: Task, seen: np.ndarray, device: torch.device) -> Pixels | None:
+    """H for inpainting a real photo of which only the `seen` pixels are known. It is None for any other task.
+
+    If the photo marks no pixel as missing, a user's mask among the settings says which are.
+    """
+    if not isinstance(task, Inpainting):
+        return None
+    if task.mask not in MASKS and seen.all():
+        return task.operator((seen.shape[0], seen.shape[1]), 0, device)
+    return Pixels(seen, device)
+
+
 def _halved(x: Tensor) -> Tensor:
     return F.avg_pool2d(F.pad(x, (0, x.shape[-1] % 2, 0, x.shape[-2] % 2), mode="replicate"), 2)
 
 
 def _fill(y: Tensor, levels: list[tuple[Tensor, Tensor]]) -> Tensor:
-    """Each level has the factor that turns `y` into the mean of a cell's kept pixels, and the trust in that mean."""
+    """One multigrid level. Each has the factor from `y` to the mean of a cell's kept pixels, and that mean's weight."""
     (factor, trust), *coarser = levels
     mean = factor * y
     if not coarser:
@@ -139,7 +138,7 @@ def _fill(y: Tensor, levels: list[tuple[Tensor, Tensor]]) -> Tensor:
 
 
 def _scratched(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Scratches, strokes and blots. For training, in place of users' own masks."""
+    """Random scratches, strokes and blots. Training uses them in place of users' masks."""
     canvas = Image.new("1", (size, size), 1)
     pen = ImageDraw.Draw(canvas)
     for _ in range(rng.integers(2, 9)):

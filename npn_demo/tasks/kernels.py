@@ -1,4 +1,4 @@
-"""Kernels that sum to one. A blur spreads a point with standard deviation `sigma` pixels."""
+"""Kernels of blur and downscaling. Each sums to one. `sigma` is a blur's standard deviation, in pixels."""
 
 import math
 from collections.abc import Callable
@@ -34,10 +34,11 @@ def disc(sigma: float, angle: float = 0) -> np.ndarray:
 
 
 KERNELS: dict[str, Callable[[float, float], np.ndarray]] = {"gaussian": gaussian, "motion": motion, "disc": disc}
+"""The named blurs, as functions of σ and the angle. The first is the default."""
 
 
 def _on_pixel_centres(weight: Callable[[np.ndarray], np.ndarray], reach: int, factor: int) -> np.ndarray:
-    """The kernel of a resizing filter, given in small pixels. Each lies amid the large ones that it replaces."""
+    """The kernel of a resizing filter. `weight` takes distances in small pixels, each centred on those it replaces."""
     steps = np.arange(-reach, reach + 1)
     taps = weight(np.abs(steps + (factor - 1) / 2) / factor)
     return np.outer(taps, taps) / taps.sum() ** 2
@@ -62,10 +63,11 @@ REDUCTIONS: dict[str, Callable[[int], np.ndarray]] = {
     "bicubic": bicubic,
     "box": box,
 }
+"""The named kernels of super-resolution, as functions of the factor. The first is the default."""
 
 
 def shaken(sigma: float, rng: np.random.Generator, size: float = math.inf) -> np.ndarray:
-    """The path of a hand-held camera, which wanders, lingers and jerks. For training, in place of users' kernels.
+    """Camera shake: a random path with changes of speed and sudden turns. Training uses it in place of users' kernels.
 
     A path too long for an image of `size` pixels a side is shrunk.
     """
@@ -80,7 +82,7 @@ def shaken(sigma: float, rng: np.random.Generator, size: float = math.inf) -> np
 
 
 def stretched(sigma: float, rng: np.random.Generator) -> np.ndarray:
-    """A Gaussian that is longer one way than the other. For training, in place of users' kernels."""
+    """An anisotropic Gaussian at a random angle. Training uses it in place of users' kernels."""
     rows, columns = _grid(5 * sigma)
     turned = (columns + 1j * rows) * np.exp(1j * rng.uniform(0, math.pi))
     along, across = sigma * rng.uniform(0.6, 1.5, 2)

@@ -1,4 +1,4 @@
-"""Running a user's file of tasks. Only the host's `--load` and `NPN_LOAD` lead here."""
+"""Running a user's file of tasks. Only the host's `--load` and `NPN_LOAD` call this."""
 
 import importlib.util
 import os
@@ -11,10 +11,10 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
-from .table import TASKS
+from .registry import TASKS
 
 loaded: list[Path] = []
-"""The files so far, for `deploy` to take along."""
+"""The files that have been run, which `deploy` copies."""
 
 
 def load_tasks(paths: Iterable[AnyPath] = ()) -> None:
@@ -27,7 +27,7 @@ def load_tasks(paths: Iterable[AnyPath] = ()) -> None:
 
 
 def _run(file: Path) -> None:
-    """As an imported module, so that its `if __name__ == "__main__":` part stays out, and its tasks can be pickled."""
+    """Run `file` as an imported module, so that its `__main__` block is skipped and its tasks can be pickled."""
     name, before = f"npn_loaded_{len(loaded)}", dict(TASKS)
     spec = importlib.util.spec_from_loader(name, loader := SourceFileLoader(name, str(file)))
     assert spec is not None

@@ -5,21 +5,21 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
+from PIL import Image
 from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.errors import InputError
-from ..operators import CoilFourier, LinearMap, MaskedFourier, Shape
-from ..operators.coils import to_pairs
-from ..operators.fourier import Sampling
-from ..operators.spectral import logarithmic
+from ..operators import CoilFourier, LinearMap, MaskedFourier, Sampling, Shape, logarithmic, to_pairs
 from . import arrays
-from .base import Task
+from .base import Amount, RealData, Task, TrainedFor, uses_rng
 from .mri_masks import MASKS, scribbled, unpaired
-from .simulated_coils import ring_of_coils, smooth_field
 
 _FAINTEST = 0.3
+"""The grey level of the faintest sample in a picture of k-space. Chosen by hand."""
+_TRAINING_SHARES = {"radial": 0.33, "cartesian": 0.35, "random": 0.12, "spiral": 0.1, "equispaced": 0.1}
+"""How often `draw` takes each mask. A mask that is not here can be used, but is not trained on."""
 COMPLEX = "mri-complex"
 """The family of the networks for complex images."""
 
@@ -38,12 +38,7 @@ class MRI(Task):
     """
 
     name: Literal["mri"] = Field(default="mri", kw_only=True)
-    mask: str = Field(
-        default="radial",
-        title="Mask",
-        description="Which frequencies the scanner measures.",
-        json_schema_extra={"choices": [*MASKS]},
-    )
+    mask: str = arrays.array_field(MASKS, "Mask", "Which frequencies the scanner measures.")
     acceleration: float = Field(default=8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
     coils: int = Field(
         default=1, ge=1, le=16, title="Coils", description="Several see a complex image, each from its own side."
@@ -52,13 +47,11 @@ class MRI(Task):
     title: ClassVar = "MRI"
     family: ClassVar = "mri"
     designs: ClassVar = ("complement", "adjacent", "disjoint", "principal", "smooth")
-    amount_setting: ClassVar = "acceleration"
-    amount_ladder: ClassVar = (16, 12, 8, 4, 2)
     space: ClassVar = "k-space"
-    assumptions: ClassVar = "the mask, the coil maps and the axes"
-    measurement: ClassVar = "k-space"
     scan: ClassVar = True
-    loudest: ClassVar = 0.35
+    amount_measured: ClassVar = Amount("acceleration", (16, 12, 8, 4, 2))
+    real_data: ClassVar = RealData(kind="k-space", assumptions="the mask, the coil maps and the axes")
+    trained_for: ClassVar = TrainedFor(noise=0.35)
 
     @field_validator("mask", mode="before")
     @classmethod
@@ -67,7 +60,7 @@ class MRI(Task):
 
     @property
     def seeded(self) -> bool:
-        return self.mask in ("cartesian", "random")
+        return self.mask in MASKS and uses_rng(MASKS[self.mask], 4)
 
     def unused(self) -> set[str]:
         return set() if self.mask in MASKS else {"acceleration"}
@@ -102,12 +95,12 @@ class MRI(Task):
         self.check_size(shape[0])
         if self.networks != COMPLEX:
             return MaskedFourier(self.samples(shape, seed), device)
-        rng = np.random.default_rng(0)  # one scanner, whatever the seed
+        rng = np.random.default_rng(0)  # the coils stay the same, whatever the seed
         maps = ring_of_coils(shape, self.coils, rng) * np.exp(1j * smooth_field(shape, 4, rng))
         return CoilFourier(self.samples(shape, seed), to_tensor(maps[None], device))
 
     def unknowns(self, image: Tensor, seed: int) -> Tensor:
-        """With coils, the image under the faster part of its phase. The maps carry the slow part."""
+        """With several coils, the image times a random phase. The coil maps carry a smoother one."""
         if self.networks != COMPLEX:
             return image
         phase = 0.15 * smooth_field((image.shape[-2], image.shape[-1]), 16, np.random.default_rng([seed, 7]))
@@ -122,12 +115,9 @@ class MRI(Task):
         return logarithmic(values.square().sum(1, keepdim=True).sqrt())
 
     def picture_space(self, operator: Sampling, x: Tensor) -> Tensor:
-        """Every sample shows, even far out where an image has next to no energy."""
+        """The measured k-space, brightened so that samples with almost no energy still show."""
         picture = self.picture(operator, operator.A(x))[0]
         return picture + _FAINTEST * (1 - picture) * (picture > 0)
-
-    def editable_mask(self, H: Sampling) -> np.ndarray:
-        return H.samples
 
     def describe(self, H: Sampling) -> str:
         share = H.rows / math.prod(H.shape)
@@ -135,9 +125,27 @@ class MRI(Task):
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
-        mask = str(rng.choice(list(MASKS), p=[0.33, 0.35, 0.12, 0.1, 0.1]))
+        mask = str(rng.choice(list(_TRAINING_SHARES), p=list(_TRAINING_SHARES.values())))
         acceleration = 2 ** rng.triangular(1, 2.5, 4) if rng.random() < 0.7 else 2 ** rng.uniform(1, 4)
         if rng.random() > 0.15:
             return cls(mask=mask, acceleration=acceleration)
         samples = MASKS[mask]((size, size), acceleration, rng) & (rng.random() < 0.75)
         return cls(mask=arrays.pack(scribbled(samples.T if rng.random() < 0.5 else samples, rng)))
+
+
+def smooth_field(shape: Shape, cells: int, rng: np.random.Generator) -> np.ndarray:
+    """A random field of about unit variance, with `cells` bumps a side."""
+    coarse = Image.fromarray(rng.standard_normal((cells, cells), dtype=np.float32))
+    return np.asarray(coarse.resize(shape[::-1], Image.Resampling.BICUBIC))
+
+
+def ring_of_coils(shape: Shape, count: int, rng: np.random.Generator, irregular: float = 0.0) -> np.ndarray:
+    """Simulated sensitivities (count, H, W) of loops around the image, with Σ|C|² = 1. `irregular` scatters them."""
+    rows, columns = (np.linspace(-1, 1, side, dtype=np.float32) for side in shape)
+    turn = 2 * np.pi * (np.arange(count) + rng.random() + irregular * rng.normal(0, 0.4, count)) / count
+    centres = (1.3 + irregular * rng.uniform(-0.2, 0.5, count)) * np.exp(1j * turn)
+    offset = (columns + 1j * rows[:, None] - centres[:, None, None]).astype(np.complex64)
+    distance, width = np.abs(offset) + 0.05, 0.8 * 2 ** (irregular * rng.uniform(-0.8, 0.8))
+    phases = np.exp(2j * np.pi * rng.random((count, 1, 1))).astype(np.complex64)
+    maps = phases * offset / (distance * (1 + (distance / np.float32(width)) ** 2) ** 1.5)
+    return maps / np.linalg.norm(maps, axis=0)

@@ -1,4 +1,8 @@
-"""Sampling masks on centred k-space. Each equals its mirror, so the share it samples is the share it knows."""
+"""Sampling masks on centred k-space, and the table `MASKS` of them.
+
+Each equals its own mirror image. A real image has X(−k) = conj X(k), so any other mask would fix more unknowns than
+its acceleration says. The constants that shape each density were chosen by hand.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..operators import Shape
-from ..operators.spectral import frequencies, lowest, mirror
+from ..operators import Shape, frequencies, lowest, mirror
 
 Mask = Callable[[Shape, float, np.random.Generator], np.ndarray]
+"""(shape, acceleration, rng) → true where a sample is taken."""
 
 
 def _polar(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
@@ -19,7 +23,7 @@ def _polar(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _densest_needed(pattern: Callable[[int], np.ndarray], shape: Shape, acceleration: float) -> np.ndarray:
-    """`pattern(k)` for the least k that gives enough samples, less the outermost ones that are too many."""
+    """`pattern(k)` for the least k that gives enough samples. Any surplus is dropped, from the outside in."""
     count = round(math.prod(shape) / acceleration)
     low, high = 1, 8 * max(shape)
     while low < high:
@@ -111,13 +115,13 @@ MASKS: dict[str, Mask] = {
 
 
 def unpaired(name: str, shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
-    """For a complex image, whose k and −k differ: the left half of one draw of a mask, and the right of another."""
+    """A mask for a complex image, where k and −k differ: the left half of one draw, and the right of another."""
     left, right = (MASKS[name](shape, acceleration, rng) for _ in range(2))
     return np.where(frequencies(shape)[1] < 0, left, right)
 
 
 def scribbled(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """`samples` with brush strokes added and erased, as a user might leave it. For training."""
+    """`samples` with random brush strokes added and erased. Training uses it in place of users' drawn masks."""
     size = min(samples.shape)
     canvas = Image.fromarray(samples.astype(np.uint8))
     pen = ImageDraw.Draw(canvas)

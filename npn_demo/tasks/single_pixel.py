@@ -13,10 +13,8 @@ from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
 from ..core.errors import InputError
-from ..operators import LinearMap, Matrix, Shape
-from ..operators.spectral import logarithmic
-from .base import Task
-from .wiener import NOISE_FLOOR, photo_power
+from ..operators import NOISE_FLOOR, LinearMap, Matrix, Shape, logarithmic, photo_power
+from .base import Amount, Sizes, Task, TrainedFor
 
 
 class Camera(Matrix):
@@ -40,7 +38,7 @@ def hadamard_patterns(size: int) -> np.ndarray:
 
 
 def random_patterns(size: int, rows: int) -> np.ndarray:
-    """The same patterns for every seed and NumPy release, because a learned S belongs to its H."""
+    """Random patterns that are the same for every seed and NumPy release, since a learned S is tied to its H."""
     patterns = np.where(np.random.RandomState(size).random_sample((rows, size * size)) < 0.5, -1, 1).astype(np.int8)
     patterns[0] = 1
     return patterns
@@ -67,12 +65,10 @@ class SinglePixel(Task):
     family: ClassVar = "single-pixel"
     designs: ClassVar = ("complement", "principal", "qr", "learned", "smooth")
     small_design: ClassVar = "principal"
-    amount_setting: ClassVar = "ratio"
-    amount_ladder: ClassVar = (0.05, 0.1, 0.2, 0.35, 0.5)
     space: ClassVar = "cosine spectrum"
-    trained_sizes: ClassVar = (32, 64)
-    default_size: ClassVar = 32
-    largest_size: ClassVar = 64
+    sizes: ClassVar = Sizes(default=32, largest=64)
+    amount_measured: ClassVar = Amount("ratio", (0.05, 0.1, 0.2, 0.35, 0.5))
+    trained_for: ClassVar = TrainedFor(sizes=(32, 64))
 
     def check_size(self, size: int) -> None:
         if self.mask == "hadamard" and size & (size - 1):

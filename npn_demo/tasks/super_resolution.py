@@ -8,13 +8,23 @@ from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..core.device import to_tensor
-from ..operators import Decimation, LinearMap, Shape
-from ..operators.base import filter_image
-from ..operators.convolution import fold, half, response_of, zero_stuff
-from . import arrays, own_kernel
-from .base import Task
+from ..core.notes import Note
+from ..operators import (
+    NOISE_FLOOR,
+    Decimation,
+    LinearMap,
+    Operator,
+    Shape,
+    filter_image,
+    fold,
+    half,
+    photo_spectrum,
+    response_of,
+    zero_stuff,
+)
+from . import arrays, kernel_cleaning
+from .base import Amount, RealData, Task, TrainedFor
 from .kernels import REDUCTIONS, shaken, stretched
-from .wiener import NOISE_FLOOR, photo_spectrum
 
 
 class SuperResolution(Task):
@@ -32,44 +42,36 @@ class SuperResolution(Task):
     factor: int = Field(
         default=4, ge=2, le=4, title="Factor", description="How many times smaller the measured photo is."
     )
-    kernel: str = Field(
-        default="gaussian",
-        title="Kernel",
-        description="How the photo was made small. Most programs use bicubic.",
-        json_schema_extra={"choices": [*REDUCTIONS]},
-    )
+    kernel: str = arrays.array_field(REDUCTIONS, "Kernel", "How the photo was made small. Most programs use bicubic.")
 
     title: ClassVar = "Super-resolution"
     family: ClassVar = "photos"
-    designs: ClassVar = ("complement", "principal", "smooth")
-    amount_setting: ClassVar = "factor"
-    amount_ladder: ClassVar = (4, 3, 2)
-    space: ClassVar = "spectrum"
     photographic: ClassVar = True
-    trained_sizes: ClassVar = (48, 512)
-    assumptions: ClassVar = "the kernel and the factor"
-    for_real: ClassVar = {"kernel": "bicubic"}
+    amount_measured: ClassVar = Amount("factor", (4, 3, 2))
+    real_data: ClassVar = RealData(assumptions="the kernel and the factor", settings={"kernel": "bicubic"})
+    trained_for: ClassVar = TrainedFor(sizes=(48, 512))
 
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        return own_kernel.named_or_packed(kernel, REDUCTIONS)
+        return kernel_cleaning.named_or_packed(kernel, REDUCTIONS)
 
     def outside_training(self, H: Decimation) -> str | None:
-        wide = self.kernel not in REDUCTIONS and own_kernel.spread(self.taps()) > 1.25 * self.factor
+        wide = self.kernel not in REDUCTIONS and kernel_cleaning.spread(self.taps()) > 1.25 * self.factor
         return f"kernels up to σ = {1.25 * self.factor:g} at this factor" if wide else None
 
     def check_size(self, size: int) -> None:
         if self.kernel not in REDUCTIONS:
-            own_kernel.check_fits(self.taps(), size)
+            kernel_cleaning.check_fits(self.taps(), size)
 
     def taps(self) -> np.ndarray:
+        """The kernel on the large image's grid, centred at [h // 2, w // 2]."""
         if self.kernel in REDUCTIONS:
             return REDUCTIONS[self.kernel](self.factor)
-        return own_kernel.mended(self.kernel).taps
+        return kernel_cleaning.cleaned(self.kernel).taps
 
-    def notes(self) -> tuple[str, ...]:
-        return () if self.kernel in REDUCTIONS else own_kernel.mended(self.kernel).notes
+    def notes(self) -> tuple[Note, ...]:
+        return () if self.kernel in REDUCTIONS else kernel_cleaning.cleaned(self.kernel).notes
 
     @property
     def enlargement(self) -> int:
@@ -94,17 +96,21 @@ class SuperResolution(Task):
         return values
 
     def describe(self, H: Decimation) -> str:
-        return self.describe_photo(H, H.small)
-
-    def describe_photo(self, H: Decimation, shape: Shape) -> str:
-        kernel = "" if self.kernel == "gaussian" else f" {self.kernel}" if self.kernel in REDUCTIONS else " own kernel"
-        return f"×{self.factor}{kernel}, {shape[1]}×{shape[0]} pixels"
+        return describe_photo(self, H, H.small)
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         factor = int(rng.choice([2, 3, 4], p=[0.15, 0.15, 0.7]))
-        kernel = str(rng.choice([*REDUCTIONS, "own"], p=[0.3, 0.55, 0.07, 0.08]))
+        kernel = str(rng.choice(["gaussian", "bicubic", "box", "own"], p=[0.3, 0.55, 0.07, 0.08]))
         if kernel == "own":
             sigma = factor * rng.uniform(0.25, 0.85)
             kernel = arrays.pack(stretched(sigma, rng) if rng.random() < 0.7 else shaken(sigma, rng, size))
         return cls(factor=factor, kernel=kernel)
+
+
+def describe_photo(task: Task, H: Operator, shape: Shape) -> str:
+    """`task.describe` for a real photo of `shape`. Only super-resolution names a size, and H's includes a margin."""
+    if not isinstance(task, SuperResolution):
+        return task.describe(H)
+    kernel = "" if task.kernel == "gaussian" else f" {task.kernel}" if task.kernel in REDUCTIONS else " own kernel"
+    return f"×{task.factor}{kernel}, {shape[1]}×{shape[0]} pixels"

@@ -7,7 +7,7 @@ import torch
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.networks import Architecture, estimate, start_from, tiles
-from npn_demo.operators import Tracker, as_operator
+from npn_demo.operators import WarmStartedProx, as_operator
 from npn_demo.tasks import shared_inverse
 from npn_demo.training.colouring import coloured
 from npn_demo.training.families.cameras import random_camera
@@ -27,7 +27,7 @@ def test_the_data_step_is_the_dense_solution_each_time(task):
     n = H.probe().numel()
     M = H.normal(torch.eye(n).view(n, *H.img_size)).flatten(1).double()
     b = H.normal(H.probe())
-    data = Tracker(H.normal, H.shifted_inverse, b, torch.zeros_like(b), 40)
+    data = WarmStartedProx(H.normal, H.shifted_inverse, b, torch.zeros_like(b), 40)
     for rho in (0.3, 0.02):
         v = torch.randn(b.shape, generator=generator)
         expected = torch.linalg.solve(M + rho * torch.eye(n), (b + rho * v).flatten().double())
@@ -35,7 +35,7 @@ def test_the_data_step_is_the_dense_solution_each_time(task):
 
 
 def test_started_from_a_denoiser_it_is_admm(brain, monkeypatch):
-    monkeypatch.setattr("npn_demo.networks.deep._shift", lambda stage: [0, 0])
+    monkeypatch.setattr("npn_demo.networks.unrolled._shift", lambda stage: [0, 0])
     denoiser, problem = store.shipped("denoiser"), npn.simulate(npn.Experiment(npn.MRI(), size=32, noise=0.01), brain)
     f = Architecture("deep", (32, 48, 64), 3, 0.5).build(0, CPU)
     start_from(f, denoiser.state)
@@ -52,7 +52,8 @@ def test_started_from_a_cascade_its_first_stage_is_the_cascades(brain):
     shape, problem = Architecture("cascade", (8, 8)), npn.simulate(npn.Experiment(npn.MRI(), size=32, noise=0), brain)
     cascade, deep = shape.build(0, CPU), shape.replace(kind="deep", unets=1)
     torch.nn.init.normal_(cascade.unets[0].tail.weight, std=0.3, generator=torch.Generator().manual_seed(0))
-    assert deep.holds(shape) and not shape.holds(deep)
+    assert deep.holds(shape)
+    assert not shape.holds(deep)
     start_from(f := deep.build(1, CPU), cascade.state_dict())
     inputs = (problem.y, problem.H, problem.H.A_adjoint, 0.0)
     assert (cascade(*inputs) - problem.linear).abs().max() > 0.01
@@ -71,7 +72,8 @@ def random_deep(**sizes):
 def test_grown_wider_and_deeper_with_more_unets_and_colour_it_does_the_same_to_grey(brain):
     (small, f), problem = random_deep(), npn.simulate(npn.Experiment(npn.Deblur(), size=32), brain)
     large = small.replace(widths=(12, 16, 16), unets=4, channels=3)
-    assert large.holds(small) and not small.holds(large)
+    assert large.holds(small)
+    assert not small.holds(large)
     start_from(grown := large.build(1, CPU), f.state_dict())
     inputs = (problem.y, problem.H, shared_inverse(problem.task, problem.H, 0.01), 0.01)
     assert (f(*inputs) - problem.linear).abs().max() > 0.01
@@ -105,4 +107,5 @@ def test_a_random_camera_passes_the_checks_that_a_users_operator_must(seed):
 def test_invented_colours_keep_the_brightness(photo):
     grey = 0.3 + 0.4 * photo.mean(0)[:64, :64].numpy()
     rgb = coloured(grey, grey.T, np.random.default_rng(0))
-    assert np.median(np.abs(rgb.mean(0) - grey)) < 1e-5 and rgb.std(0).mean() > 0.01
+    assert np.median(np.abs(rgb.mean(0) - grey)) < 1e-5
+    assert rgb.std(0).mean() > 0.01

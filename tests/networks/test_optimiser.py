@@ -22,4 +22,5 @@ def test_muon_takes_the_steps_that_pytorch_takes(shape):
 def test_muon_works_in_float32_where_the_networks_do(monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
     update = orthogonalised(torch.randn(16, 48, generator=torch.Generator().manual_seed(0)))
-    assert update.dtype == torch.float32 and (torch.linalg.svdvals(update) - 1).abs().max() < 0.35
+    assert update.dtype == torch.float32
+    assert (torch.linalg.svdvals(update) - 1).abs().max() < 0.35

@@ -29,9 +29,8 @@ def test_it_trains_together_with_a_learned_s(tmp_path, photo):
     trainer = trainer_for(experiment, tmp_path / "g", 1)
     before = trainer.objective.network.dense.detach().clone(), trainer.objective.S.detach().clone()
     list(trainer)
-    assert not torch.equal(trainer.objective.network.dense, before[0]) and not torch.equal(
-        trainer.objective.S, before[1]
-    )
+    assert not torch.equal(trainer.objective.network.dense, before[0])
+    assert not torch.equal(trainer.objective.S, before[1])
     assert npn.simulate(experiment, photo, tmp_path / "g").s_estimate.shape == (1, 1, 51)
 
 
@@ -45,7 +44,9 @@ def trained(tmp_path_factory):
 def test_it_learns_and_serves_as_g(trained, brain):
     out, losses = trained
     problem = npn.simulate(npn.Experiment(npn.MRI(), size=32, noise=0.02, iterations=4), brain, out)
-    assert losses[-1] < losses[0] - 0.05 and problem.g_relative_error < 1 and problem.f is None
+    assert losses[-1] < losses[0] - 0.05
+    assert problem.g_relative_error < 1
+    assert problem.f is None
     assert len(npn.solve(problem).npn.psnr) == 4
 
 

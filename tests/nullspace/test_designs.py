@@ -56,14 +56,17 @@ def test_principal_and_learned_see_more_than_a_random_subspace(photo):
     coverage = {
         d: npn.simulate(npn.Experiment(npn.SinglePixel(), d), photo).coverage for d in ("principal", "learned", "qr")
     }
-    assert coverage["principal"] > 0.6 and coverage["learned"] > 0.4 and coverage["qr"] < 0.25
+    assert coverage["principal"] > 0.6
+    assert coverage["learned"] > 0.4
+    assert coverage["qr"] < 0.25
 
 
 def test_disjoint_fails_where_adjacent_works(brain):
     near, far = (
         npn.simulate(npn.Experiment(npn.MRI("cartesian", 12), d, 1 / 12), brain) for d in ("adjacent", "disjoint")
     )
-    assert near.g_relative_error < 0.6 and far.g_relative_error > 0.95
+    assert near.g_relative_error < 0.6
+    assert far.g_relative_error > 0.95
 
 
 def test_ct_designs_take_the_angles_beside_the_arc_or_opposite_it():

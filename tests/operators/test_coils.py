@@ -61,12 +61,14 @@ def test_coils_shrink_the_null_space():
         (npn.MRI("cartesian", 4, coils).operator((32, 32), 0, torch.device("cpu")).singular_values() > 1e-3).mean()
         for coils in (2, 8)
     ]
-    assert ranks[0] < 0.7 and ranks[1] > ranks[0] + 0.1
+    assert ranks[0] < 0.7
+    assert ranks[1] > ranks[0] + 0.1
 
 
 @pytest.mark.parametrize("name", MASKS)
 @pytest.mark.parametrize("shape", [(64, 100), (101, 60)])
 def test_masks_fit_any_grid(name, shape):
     samples = npn.MRI(name, 4, coils=2).samples(shape, 0)
-    assert samples.shape == shape and samples[shape[0] // 2, shape[1] // 2]
+    assert samples.shape == shape
+    assert samples[shape[0] // 2, shape[1] // 2]
     assert 1 / samples.mean() == pytest.approx(4, rel=0.1)

@@ -113,7 +113,8 @@ def test_hadamard_patterns_are_orthonormal_and_start_coarse():
 @given(size=st.integers(32, 160), acceleration=st.floats(2, 16), seed=st.integers(0, 9))
 def test_a_mask_has_the_acceleration_that_was_asked_for(name, size, acceleration, seed):
     H = npn.MRI(name, acceleration).operator((size, size), seed, CPU)
-    assert (H.samples == mirror(H.samples)).all() and H.samples[size // 2, size // 2]
+    assert (H.samples == mirror(H.samples)).all()
+    assert H.samples[size // 2, size // 2]
     near = abs(size**2 / H.rows / acceleration - 1) <= 0.05
     lines = H.samples.all(axis=0).sum()
     # With an odd size, lines come in pairs around the central one.

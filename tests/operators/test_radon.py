@@ -8,7 +8,7 @@ from skimage.transform import radon
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.operators import Projections, detector_count
+from npn_demo.operators import Projections, detector_count, upright
 
 CPU = torch.device("cpu")
 ODD_ANGLES = np.array([0, 13.3, 45, 77.77, 135, 200.2, -30, 315, 180, 13.3, 725.5])
@@ -70,12 +70,13 @@ def test_the_fan_agrees_with_deepinverse():
     assert np.linalg.norm(ours - theirs) < 0.003 * np.linalg.norm(theirs)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 4])
-def test_the_adjoint_is_exact_for_each_image_of_a_batch(H, count):
-    matrix, x = dense(H.A, 32), torch.rand(count, 1, 32, 32)
-    y = torch.randn(H.A(x).shape)
-    torch.testing.assert_close(H.A(x).flatten(1), x.flatten(1) @ matrix.T, atol=1e-4, rtol=0)
-    torch.testing.assert_close(H.A_adjoint(y).flatten(1), y.flatten(1) @ matrix, atol=1e-4, rtol=0)
+def test_the_adjoint_is_exact_for_each_image_of_a_batch(H):
+    matrix = dense(H.A, 32)
+    for count in (1, 2, 3, 4):  # the projector indexes each size of batch in its own way
+        x = torch.rand(count, 1, 32, 32)
+        y = torch.randn(H.A(x).shape)
+        torch.testing.assert_close(H.A(x).flatten(1), x.flatten(1) @ matrix.T, atol=1e-4, rtol=0)
+        torch.testing.assert_close(H.A_adjoint(y).flatten(1), y.flatten(1) @ matrix, atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize(
@@ -118,14 +119,15 @@ def test_the_complement_completes_the_scan_and_lies_near_the_null_space(H):
 def test_shortcuts_equal_the_plain_products(H):
     x, gamma = torch.rand(2, 1, 32, 32), torch.tensor([0, 0.3]).reshape(2, 1, 1, 1)
     for S in (H.complement(), H.by_distance(200, nearest=True)):
-        torch.testing.assert_close(H.apply_with(S, x), (H.A(x), S.A(x)))
-        torch.testing.assert_close(H.normal_with(S, gamma)(x), H.normal(x) + gamma * S.normal(x), atol=1e-5, rtol=0)
+        torch.testing.assert_close(H.fused(S).apply(x), (H.A(x), S.A(x)))
+        torch.testing.assert_close(H.fused(S).normal(gamma)(x), H.normal(x) + gamma * S.normal(x), atol=1e-5, rtol=0)
 
 
 def test_near_and_far_subsets_are_so():
     H = Projections(np.arange(100.5, 160), 32, CPU, 60.0)
     near, far = (H.by_distance(4 * detector_count(32), nearest).angles for nearest in (True, False))
-    assert len(near) == len(far) == 4 and set(near % 180) <= {99, 100, 161}
+    assert len(near) == len(far) == 4
+    assert set(near % 180) <= {99, 100, 161}
     assert set(far % 180) <= {39, 40, 41}
 
 
@@ -133,7 +135,8 @@ def test_thinning_hides_whole_directions_and_the_task_still_serves(H):
     thin, x, task = H.thinned(np.random.default_rng(0)), image(32), npn.CT()
     torch.testing.assert_close(thin.restrict(H.A(x)), thin.H.A(x))
     hidden = np.setdiff1d(H.angles, thin.H.angles)
-    assert 0 < len(hidden) <= 0.2 * len(H.angles) and not np.isin(hidden % H.period, thin.H.angles % H.period).any()
+    assert 0 < len(hidden) <= 0.2 * len(H.angles)
+    assert not np.isin(hidden % H.period, thin.H.angles % H.period).any()
     y = thin.H.A(x)
     assert decibels(task.inverse(thin.H, 0)(y), picture(32)) > decibels(task.inverse(H, 0)(H.A(x)), picture(32)) - 3
     assert torch.equal(task.picture(thin.H, y)[0, 0].any(1), thin.H.reach().any(1))
@@ -148,16 +151,18 @@ def test_singular_values_are_those_of_the_matrix():
 @pytest.mark.parametrize("start", [20, 70, 100, 140, 170, 250])
 def test_upright_shows_any_arc_as_one_about_0_to_45_degrees(start):
     H, x = Projections(np.arange(start, start + 61), 32, CPU), image(32)
-    turn, unturn = H.upright()
+    turn, unturn = upright(H)
     middle = abs((start + 30 + 45) % 90 - 45)
     torch.testing.assert_close(turn(H.normal(unturn(x))), H.at_angles(np.arange(-30, 31) + middle).normal(x))
-    assert npn.CT(angles=150).operator((32, 32), 0, CPU).upright() is None
+    assert upright(npn.CT(angles=150).operator((32, 32), 0, CPU)) is None
 
 
 def test_a_full_scan_has_an_empty_complement():
     H, x = Projections(np.arange(181) * 180 / 181, 32, CPU), image(32)
     S = H.complement()
-    assert S.rows == 0 and not S.normal(x).any() and not npn.CT().picture(S, S.A(x)).any()
+    assert S.rows == 0
+    assert not S.normal(x).any()
+    assert not npn.CT().picture(S, S.A(x)).any()
 
 
 def test_a_detector_before_the_axis_is_refused():

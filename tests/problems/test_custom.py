@@ -26,7 +26,8 @@ def test_the_documented_examples_gain_and_deepinverse_agrees():
     with patch.dict(TASKS):
         exec(python_in(DOCS / "own-problem.md"), names)
     result, problem = names["result"], names["problem"]
-    assert result.npn.psnr[-1] > result.references["linear"]["psnr"] and problem.leakage < 1e-3
+    assert result.npn.psnr[-1] > result.references["linear"]["psnr"]
+    assert problem.leakage < 1e-3
     assert psnr(names["x_hat"], names["x"]).item() > psnr(problem.linear, names["x"]).item()
 
 
@@ -138,7 +139,9 @@ def test_our_solvers_run_on_stacked_physics(stacked):
     truth = torch.rand(1, 1, 16, 16)
     problem = npn.custom_problem(H, S, lambda y: S.A(truth), [part.numpy() for part in H(truth)], truth)
     result = npn.solve(problem, iterations=8, gamma=1)
-    assert problem.g_error < 1e-8 and result.npn.phi[-1] < result.baseline.phi[-1] and problem.leakage > 0
+    assert problem.g_error < 1e-8
+    assert result.npn.phi[-1] < result.baseline.phi[-1]
+    assert problem.leakage > 0
     with pytest.raises(npn.InputError, match="list of 2 measurements"):
         npn.custom_problem(H, S, lambda y: S.A(truth), truth)
 
@@ -153,7 +156,8 @@ def test_float64_and_numpy_give_what_float32_gives(convert, inpainting):
         return npn.solve(problem, iterations=3, gamma=1).npn
 
     expected, found = last(lambda t: t), last(convert)
-    assert found.image.dtype == torch.float32 and found.psnr == pytest.approx(expected.psnr, abs=1e-4)
+    assert found.image.dtype == torch.float32
+    assert found.psnr == pytest.approx(expected.psnr, abs=1e-4)
     fidelity = npn.NPNFidelity(S, lambda y: S.A(net(y)))
     gradient = fidelity.grad(truth.double(), convert(H(truth)), H)
     torch.testing.assert_close(gradient, S.A(truth - net(H(truth))).double(), atol=1e-6, rtol=0)

@@ -70,12 +70,14 @@ def coded():
 def test_the_adjoint_the_norm_and_the_default_s_match_the_matrix(grey):
     problem, A = npn.custom_problem(ghosted, truth=grey), matrix_of(ghosted)
     norm = torch.linalg.matrix_norm(A, 2).item()
-    assert problem.H.scale == pytest.approx(norm, rel=0.01) and problem.H.rows == KEPT.sum()
+    assert problem.H.scale == pytest.approx(norm, rel=0.01)
+    assert problem.H.rows == KEPT.sum()
     torch.testing.assert_close(problem.H.A_adjoint(grey).flatten(), (A.T @ grey.flatten().double()).float())
     expected = grey.flatten().double() - A.T @ (A @ grey.flatten().double()) / norm**2
     torch.testing.assert_close(problem.S.A(grey).flatten(), expected.float(), atol=0.02, rtol=0)
     found, true = problem.H.singular_values(), torch.linalg.svdvals(A).numpy() / norm
-    assert np.abs(found - true).mean() < 0.03 and problem.H.room == pytest.approx((true < 0.1).sum(), rel=0.15)
+    assert np.abs(found - true).mean() < 0.03
+    assert problem.H.room == pytest.approx((true < 0.1).sum(), rel=0.15)
 
 
 @pytest.mark.parametrize("norm", [1e-6, 3e5])
@@ -106,10 +108,13 @@ def fourier(x):
 def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, colour):
     truth = image(colour)
     result = npn.solve(npn.custom_problem(H, truth=truth))
-    assert result.npn.image.dtype == torch.float32 and result.npn.image.shape == truth.shape[1:]
+    assert result.npn.image.dtype == torch.float32
+    assert result.npn.image.shape == truth.shape[1:]
     assert result.npn.psnr[-1] == pytest.approx(psnr(result.npn.image[None], truth.abs()).item(), abs=1e-3)
     assert min(result.npn.psnr[-1], result.baseline.psnr[-1]) > max(20, result.references["linear"]["psnr"] - 0.2)
-    assert result.predicted_ciz and result.warnings == [] and result.doubt.shape == (1, SIDE, SIDE)
+    assert result.predicted_ciz
+    assert result.warnings == []
+    assert result.doubt.shape == (1, SIDE, SIDE)
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.08])
@@ -117,7 +122,8 @@ def test_the_noise_is_estimated_in_the_units_of_y(noise):
     x = resize(npn.load_sample("camera"), 96, 96)[None]
     y = 50 * (F.avg_pool2d(x, 3, 1) + noise * torch.randn(1, 1, 94, 94, generator=torch.Generator().manual_seed(1)))
     problem = npn.custom_problem(lambda x: 50 * F.avg_pool2d(x, 3, 1), y=y, shape=(1, 96, 96))
-    assert problem.noise == pytest.approx(noise, rel=0.3) and "Estimated the noise" in problem.notes[0]
+    assert problem.noise == pytest.approx(noise, rel=0.3)
+    assert "Estimated the noise" in problem.notes[0]
 
 
 def with_adjoint(adjoint):
@@ -150,7 +156,8 @@ def test_a_faulty_operator_is_named_before_anything_is_solved(H, words, grey):
 
 def test_an_inexact_adjoint_is_replaced_with_a_warning(grey):
     problem = npn.custom_problem(with_adjoint(lambda y: 1.05 * y.roll(-1, -1)), truth=grey)
-    assert "dot test by 5.0%" in problem.warnings[0] and torch.equal(problem.H.A_adjoint(grey), grey.roll(-1, -1))
+    assert "dot test by 5.0%" in problem.warnings[0]
+    assert torch.equal(problem.H.A_adjoint(grey), grey.roll(-1, -1))
 
 
 def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
@@ -173,13 +180,14 @@ def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkey
         return npn.solve(problem, gamma=0).baseline.psnr[-1]
 
     ours = reached()
-    monkeypatch.setattr("npn_demo.operators.adapter.PhysicsAdapter.admm_iterations", 40)
+    monkeypatch.setattr("npn_demo.operators.PhysicsAdapter.admm_iterations", 40)
     assert ours > reached() - 0.3
 
 
 def test_a_g_that_gives_an_image_is_projected(grey):
     problem = npn.custom_problem(ghosted, G=lambda y: grey, y=ghosted(grey), truth=grey)
-    assert problem.g_error < 1e-8 and "estimate of x" in problem.notes[-1]
+    assert problem.g_error < 1e-8
+    assert "estimate of x" in problem.notes[-1]
 
 
 def test_a_denoiser_is_any_function_and_gets_one_image_and_a_float(grey):
@@ -187,7 +195,8 @@ def test_a_denoiser_is_any_function_and_gets_one_image_and_a_float(grey):
     result = npn.solve(
         problem, denoiser=lambda x, sigma: calls.append((x.shape, type(sigma))) or 0 * x.numpy(), gamma=1
     )
-    assert set(calls) == {(grey.shape, float)} and not result.npn.image.any()
+    assert set(calls) == {(grey.shape, float)}
+    assert not result.npn.image.any()
     for faulty, words in ((lambda x: x, "raised TypeError"), (lambda x, s: x[0], "returned shape"), (3, "any f")):
         with pytest.raises(npn.InputError, match=words):
             npn.solve(problem, denoiser=faulty)
@@ -203,7 +212,8 @@ def test_a_reconstructor_is_the_f_of_g_and_gets_the_users_own_physics(grey, brai
     model, H = Doubled(), deepinv.physics.Inpainting((1, SIDE, SIDE), 3 * KEPT[0].float())
     problem = npn.custom_problem(H, G=model, y=H.A(grey), noise=0.06)
     torch.testing.assert_close(problem.s_estimate, problem.S.A(2 * H.A_adjoint(H.A(grey))))
-    assert type(model.seen) is type(H) and model.seen.noise_model.sigma.item() == pytest.approx(0.06)
+    assert type(model.seen) is type(H)
+    assert model.seen.noise_model.sigma.item() == pytest.approx(0.06)
     problem = npn.simulate(npn.Experiment(npn.CT(), size=SIDE), brain, weights=model)
     torch.testing.assert_close(problem.s_estimate, problem.S.A(2 * problem.H.A_adjoint(problem.y)))
     assert npn.solve(problem, iterations=2).choice is not None
@@ -227,7 +237,8 @@ def test_ram_is_fetched_from_the_hub_and_asked_with_an_h_of_norm_one(hub, tmp_pa
 
 def test_the_real_architecture_of_ram_takes_what_it_is_given(photo):
     problem = npn.simulate(npn.Experiment(coded()(), size=SIDE), photo, published.PUBLISHED["ram"].make().eval())
-    assert problem.s_estimate.shape == problem.truth.shape and problem.s_estimate.isfinite().all()
+    assert problem.s_estimate.shape == problem.truth.shape
+    assert problem.s_estimate.isfinite().all()
 
 
 def test_a_defined_task_has_checked_settings_and_follows_the_seed(photo):
@@ -236,7 +247,8 @@ def test_a_defined_task_has_checked_settings_and_follows_the_seed(photo):
         Coded(share=2)
     state, experiment = torch.get_rng_state(), npn.Experiment(Coded(0.3, way="down"), size=SIDE, noise=0)
     first, other = (npn.simulate(experiment.replace(seed=seed), photo).y for seed in (0, 1))
-    assert torch.equal(state, torch.get_rng_state()) and not torch.equal(first, other)
+    assert torch.equal(state, torch.get_rng_state())
+    assert not torch.equal(first, other)
     assert torch.equal(npn.simulate(experiment.replace(task=coded()(0.3, "down")), photo).y, first)
 
 
@@ -246,7 +258,8 @@ def test_a_small_s_lies_in_the_null_space_and_beats_a_random_one(design, grey):
     problem = npn.simulate(experiment, grey[0])
     S = problem.S.matrix
     torch.testing.assert_close(S @ S.T, torch.eye(102), atol=1e-3, rtol=0)
-    assert problem.leakage < 0.01 and problem.coverage > 3 * 102 / problem.H.room
+    assert problem.leakage < 0.01
+    assert problem.coverage > 3 * 102 / problem.H.room
     with pytest.raises(npn.InputError, match="size of 70 or less"):
         npn.simulate(experiment.replace(size=96), grey[0])
 
@@ -256,9 +269,11 @@ def test_sweeps_auto_and_real_measurements_work_for_a_defined_task(photo):
     problem = npn.simulate(experiment, photo)
     (point,) = npn.sweep(experiment, photo, values=[0.1])
     assert point.psnr == pytest.approx(npn.solve(problem, gamma=0.1).npn.psnr[-1], abs=0.02)
-    assert len(npn.solve(problem).choice.gammas) > 1 and npn.solve(problem, gamma="tuned").choice is None
+    assert len(npn.solve(problem).choice.gammas) > 1
+    assert npn.solve(problem, gamma="tuned").choice is None
     real = npn.from_measurement(experiment.replace(noise=0.01), problem.y[0].permute(1, 2, 0).numpy())
-    assert real.truth is None and torch.equal(real.s_estimate, problem.s_estimate)
+    assert real.truth is None
+    assert torch.equal(real.s_estimate, problem.s_estimate)
     with pytest.raises(npn.InputError, match="this task's H gives"):
         npn.from_measurement(experiment, np.ones(77))
 
@@ -297,14 +312,17 @@ def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     assert command("run", "--from", "first", "--out", "again", "--load=sieve.py")[0] == 0
     first, again = (json.loads(Path(name, "run.json").read_text()) for name in ("first", "again"))
     del first["summary"]["choice"]  # a replay takes the γ that was chosen
-    assert first["experiment"]["task"]["share"] == 0.4 and first["summary"] == again["summary"]
+    assert first["experiment"]["task"]["share"] == 0.4
+    assert first["summary"] == again["summary"]
     assert command("train", *flags, "--task-rate", 2, "--rate", 0.001, "--steps", 1, "--widths", "8,8")[0] == 0
     recipe = npn.load_checkpoint("g.safetensors").header.recipe
     assert (recipe.rate, recipe.sensing.task.rate, recipe.architecture.kind) == (0.001, 2, "deep")
     del TASKS["sieve"]
     for words in (("--from", "first"), flags, ("--weights", "g.safetensors")):
         status, _, error = command("run", *words)
-        assert status == 2 and error.count("\n") == 1 and "--load" in error
+        assert status == 2
+        assert error.count("\n") == 1
+        assert "--load" in error
     assert "--load" in read_link("task=sieve&share=0.4")["warning"]
 
 
@@ -314,7 +332,9 @@ def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
 def test_a_faulty_file_of_tasks_is_named(text, words, command):
     Path("bad.py").write_text(text)
     status, _, error = command("--load", "bad.py", "run")
-    assert status == 2 and "'bad.py'" in error and words in error
+    assert status == 2
+    assert "'bad.py'" in error
+    assert words in error
 
 
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
@@ -331,4 +351,5 @@ def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(c
     np.save("folder/=1+1.npy", colour[0].permute(1, 2, 0).numpy())
     assert command("evaluate", "--images", "folder", "--task", "coded", "--size", SIDE, "--out", "s.csv")[0] == 0
     header, row = Path("s.csv").read_text().splitlines()
-    assert header.startswith("image,linear,baseline,network,npn") and row.startswith("'=1+1.npy,")
+    assert header.startswith("image,linear,baseline,network,npn")
+    assert row.startswith("'=1+1.npy,")

@@ -30,13 +30,16 @@ def test_s_is_the_missing_pixels_and_closed_forms_agree_with_dense_matrices():
 def test_adjacent_takes_the_rim_of_a_hole_and_disjoint_its_heart():
     H = npn.Inpainting("box", 0.75).operator((12, 12), 0, CPU)
     rim, heart = H.by_distance(20, nearest=True).kept, H.by_distance(4, nearest=False).kept
-    assert rim[3:9, 3:9].sum() == 20 and not rim[4:8, 4:8].any() and heart[5:7, 5:7].all()
+    assert rim[3:9, 3:9].sum() == 20
+    assert not rim[4:8, 4:8].any()
+    assert heart[5:7, 5:7].all()
 
 
 def test_thinning_hides_a_twentieth_of_the_kept_pixels():
     H = npn.Inpainting(ratio=0.5).operator((20, 20), 0, CPU)
     thinned, x = H.thinned(np.random.default_rng(0)), torch.rand(1, 3, 20, 20)
-    assert thinned.H.rows == 190 and torch.equal(thinned.restrict(H.A(x)), thinned.H.A(x))
+    assert thinned.H.rows == 190
+    assert torch.equal(thinned.restrict(H.A(x)), thinned.H.A(x))
 
 
 def test_the_linear_fill_keeps_the_data_and_is_as_good_as_triangulation(photo):
@@ -51,6 +54,7 @@ def test_the_linear_fill_keeps_the_data_and_is_as_good_as_triangulation(photo):
 def test_an_array_is_stretched_to_the_image_and_survives_as_text():
     task = npn.Inpainting([[255, 0], [255, 255]])
     kept = npn.Inpainting(task.mask).operator((8, 6), 0, CPU).kept
-    assert kept.sum() == 36 and not kept[:4, 3:].any()
+    assert kept.sum() == 36
+    assert not kept[:4, 3:].any()
     with pytest.raises(npn.InputError, match="empty"):
         npn.Inpainting(np.zeros((4, 4)))

@@ -1,6 +1,7 @@
-"""A user's blur kernel, as it was saved. The settings keep it as given, and `mended` finds the blur in it.
+"""Cleaning a user's blur kernel: undo an inversion, a dark level, a wrap to the corners, or padding.
 
-Each rule is strict enough to leave alone a kernel that makes sense as it stands: a box, a ring, a cut-off Gaussian.
+The settings keep the kernel as it was given. Every threshold here was chosen by hand, so that a kernel that makes
+sense as it stands is left alone: a box, a ring, a cut-off Gaussian.
 """
 
 import functools
@@ -12,16 +13,22 @@ from scipy.ndimage import binary_propagation
 
 from ..core.errors import InputError
 from ..core.limits import PIXELS
+from ..core.notes import Note, NoteKind
 from . import arrays
 
 _NEGLIGIBLE = 1e-7
 """As a share of the peak. An FFT leaves this much in place of zeros."""
 
+INVERTED = NoteKind("Inverted the kernel, which was dark on a bright ground.")
+DARK_LEVEL = NoteKind("Took a flat level of {share:.1%} of its peak off the kernel, as a dark level.")
+UNWRAPPED = NoteKind("Moved the kernel from the corners of its array to the centre.")
+CENTRED = NoteKind("Centred the kernel, which lay to one side of its array.")
 
-class Mended(NamedTuple):
+
+class CleanKernel(NamedTuple):
     taps: np.ndarray
     """They sum to one, and their centre is [h // 2, w // 2]."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def named_or_packed(kernel: Any, names: Collection[str]) -> str:
@@ -37,8 +44,8 @@ def named_or_packed(kernel: Any, names: Collection[str]) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def mended(packed: str) -> Mended:
-    return _mend(arrays.unpack(packed, "kernel"))
+def cleaned(packed: str) -> CleanKernel:
+    return _clean(arrays.unpack(packed, "kernel"))
 
 
 def check_fits(taps: np.ndarray, size: int) -> None:
@@ -53,22 +60,22 @@ def spread(taps: np.ndarray) -> float:
 
 
 def _from_a_whole_frame(kernel: Any) -> Any:
-    """A kernel padded to its photo's size is too large to keep as given."""
+    """Clean and crop a kernel that was padded to its photo's size, since that is too large for a setting."""
     array = np.asarray(kernel.numpy(force=True) if hasattr(kernel, "numpy") else kernel)
     usable = array.dtype.kind in "biuf" and 0 < array.size <= PIXELS // 4 and np.isfinite(array).all() and array.any()
-    return _mend(array.astype(np.float32)).taps if usable else array
+    return _clean(array.astype(np.float32)).taps if usable else array
 
 
-def _mend(given: np.ndarray) -> Mended:
+def _clean(given: np.ndarray) -> CleanKernel:
     taps, background = _without_background(given)
     taps, moved = _centred(taps)
     notes = (*background, *moved)
     taps = _trimmed(taps)
-    return Mended(taps / taps.sum() if notes else taps, notes)
+    return CleanKernel(taps / taps.sum() if notes else taps, notes)
 
 
-def _without_background(taps: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Take away a level that fills the border and much of the rest. If it is the bright one, the kernel is dark."""
+def _without_background(taps: np.ndarray) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """Subtract a flat level that fills the border and half of the array. Invert a dark kernel on a bright level."""
     if min(taps.shape) < 5:
         return taps, ()
     # A wrapped kernel has its dark level in the middle. A bright middle is only a filled disc.
@@ -85,19 +92,19 @@ def _without_background(taps: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
         if not (level * taps.size > 0.01 * taps.sum() and is_flat and stands_out and fills):
             continue
         if below > above and view is taps:
-            return _above_noise(level - taps, noise), ("Inverted the kernel, which was dark on a bright ground.",)
+            return _above_noise(level - taps, noise), (INVERTED(),)
         if above > below and min(taps.shape) >= 7:
-            note = f"Took a flat level of {level / taps.max():.1%} of its peak off the kernel, as a dark level."
-            return _above_noise(taps - level, noise), (note,)
+            return _above_noise(taps - level, noise), (DARK_LEVEL(share=float(level / taps.max())),)
     return taps, ()
 
 
 def _deviation(values: np.ndarray) -> float:
-    """A standard deviation about zero that ignores outliers."""
+    """A robust standard deviation about zero. Three quarters of a Gaussian's values lie within 1.15σ."""
     return float(np.quantile(np.abs(values), 0.75)) / 1.15
 
 
 def _above_noise(taps: np.ndarray, noise: float) -> np.ndarray:
+    """Hysteresis thresholding: keep the clear peaks, and the weaker values that are connected to them."""
     peaks = taps > min(6 * noise, taps.max() / 2)
     return taps * binary_propagation(peaks, np.ones((3, 3)), taps > 1.5 * noise)
 
@@ -106,21 +113,21 @@ def _support(taps: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.nonzero(np.abs(taps) > _NEGLIGIBLE * np.abs(taps).max())
 
 
-def _centred(taps: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+def _centred(taps: np.ndarray) -> tuple[np.ndarray, tuple[Note, ...]]:
     support = _support(taps)
     if len(support[0]) < 3 or max(taps.shape) < 5:  # a shift, or a double image
         return taps, ()
     straddles = any(at.min() == 0 and at.max() == side - 1 > 0 for at, side in zip(support, taps.shape, strict=True))
-    if straddles and _distance(unwrapped := np.fft.fftshift(taps)) < 0.6 * _distance(taps):
-        return unwrapped, ("Moved the kernel from the corners of its array to the centre.",)
+    if straddles and _radius(unwrapped := np.fft.fftshift(taps)) < 0.6 * _radius(taps):
+        return unwrapped, (UNWRAPPED(),)
     boxes = [(at.min(), at.max() + 1, side) for at, side in zip(support, taps.shape, strict=True)]
     if any(max(low - side // 2, side // 2 - high + 1) > 2 for low, high, side in boxes):
         found = taps[tuple(slice(low, high) for low, high, _ in boxes)]
-        return found, ("Centred the kernel, which lay to one side of its array.",)
+        return found, (CENTRED(),)
     return taps, ()
 
 
-def _distance(taps: np.ndarray) -> float:
+def _radius(taps: np.ndarray) -> float:
     """The root mean square distance of the kernel's weight from the centre."""
     rows, columns = ((np.arange(side) - side // 2) ** 2 for side in taps.shape)
     weight = np.abs(taps)
@@ -128,6 +135,6 @@ def _distance(taps: np.ndarray) -> float:
 
 
 def _trimmed(taps: np.ndarray) -> np.ndarray:
-    """Less its padding, around the same centre."""
+    """The kernel without its padding, around the same centre."""
     reaches = [np.abs(at - side // 2).max() for at, side in zip(_support(taps), taps.shape, strict=True)]
     return taps[tuple(slice(max(0, n // 2 - r), n // 2 + r + 1) for r, n in zip(reaches, taps.shape, strict=True))]

@@ -1,4 +1,4 @@
-"""The tasks. The page, the command line and the tests all read `TASKS`."""
+"""The table `TASKS`, which the page, the command line, links and the tests all read."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from ..core.errors import InputError, unknown
 from .base import Task
 from .ct import CT
-from .custom import task_from
+from .custom import Custom, task_from
 from .deblur import Deblur
 from .inpainting import Inpainting
 from .mri import MRI
@@ -18,8 +18,13 @@ TASKS: dict[str, type[Task]] = {
 }
 
 
+def shipped_tasks() -> list[type[Task]]:
+    """The tasks that were not made by `define_task`."""
+    return [kind for kind in TASKS.values() if not issubclass(kind, Custom)]
+
+
 def task_named(name: object) -> type[Task]:
-    """A link, an upload or a saved run may name a task. It never loads one."""
+    """The task that a link, an upload or a saved run names. No code is ever loaded for it."""
     if not isinstance(name, str) or name not in TASKS:
         raise InputError(f"{unknown('task', name, TASKS)} For a task of your own, use --load FILE.py.")
     return TASKS[name]
@@ -47,7 +52,7 @@ def define_task(name: str, images: str = "photos") -> Callable[[Callable[..., An
     """
 
     def define(function: Callable[..., Any]) -> type[Task]:
-        if name in TASKS and not TASKS[name].is_own:
+        if name in TASKS and TASKS[name] in shipped_tasks():
             raise InputError(f"{name!r} is the name of a task that ships. Choose another.")
         TASKS[name] = task_from(function, name, images)
         return TASKS[name]
@@ -55,7 +60,3 @@ def define_task(name: str, images: str = "photos") -> Callable[[Callable[..., An
     if not isinstance(name, str):
         raise InputError('Give the task a name, as in @npn.define_task("my-camera").')
     return define
-
-
-def shipped_tasks() -> list[type[Task]]:
-    return [kind for kind in TASKS.values() if not kind.is_own]

@@ -1,6 +1,7 @@
-"""The CT projector, as a sparse matrix. DeepInverse's `Tomography` resamples the image for each angle.
+"""CT projectors: a sparse matrix, and one that stores nothing. DeepInverse's `Tomography` is slower than the matrix,
+since it resamples the image for each angle.
 
-A ray adds up bilinear samples one pixel apart, as scikit-image and DeepInverse do. The square has eight symmetries,
+A ray adds up bilinear samples one pixel apart, as in scikit-image and DeepInverse. The square has eight symmetries,
 so only views from 0° to 45° are stored: the rest are the same rays through flipped and turned copies. A parallel view
 is its opposite reversed, so half of its rays are enough.
 
@@ -21,10 +22,13 @@ from torch import Tensor
 from ..core.device import portably, release_freed_memory, to_tensor
 
 _DECIMALS = 4
-NEAREST = 0.3
-"""Pixels nearer to a fan's source than this share of the axis's distance are magnified no further."""
+"""Angles that agree to this many decimals of a degree share their rays."""
+_NEAREST = 0.3
+"""Pixels nearer to a fan's source than this share of the axis's distance are magnified no further. Set by hand."""
 _BLOCK = 2**23
 """About how many values of the matrix are built at once. Building takes five times their memory."""
+MOST_STORED = 80_000_000
+"""The most values that a large scan's matrix may have: 1.3 GB."""
 _ROW_TYPES = {4: torch.int32, 8: torch.int64, 16: torch.complex128}
 
 
@@ -101,9 +105,11 @@ class Rays(Protocol):
 
     detectors: int
 
-    def holds(self, angles: np.ndarray) -> bool: ...
+    def holds(self, angles: np.ndarray) -> bool:
+        """Whether it can project at these angles."""
 
-    def entries(self, angles: np.ndarray) -> Tensor: ...
+    def entries(self, angles: np.ndarray) -> Tensor:
+        """The angles in the form that `project` and `back_project` take."""
 
     def project(self, x: Tensor, entries: Tensor, magnified: bool = False) -> Tensor: ...
 
@@ -117,7 +123,7 @@ class _Block(NamedTuple):
 
 
 class Projector:
-    """The views at `bases`, from 0° to 45°, and all that the square's symmetries make of them."""
+    """A sparse matrix for the views at `bases`, from 0° to 45°, and for their images under the symmetries."""
 
     def __init__(self, bases: tuple[float, ...], size: int, source: float | None, device: torch.device) -> None:
         self.bases, self.size, self.source, self.detectors = np.array(bases), size, source, detector_count(size)
@@ -129,7 +135,7 @@ class Projector:
         for part in np.array_split(self.bases, min(len(bases), stored_values(len(bases), size, source) // _BLOCK + 1)):
             rays = scipy.sparse.vstack([_view(size, theta - fan, across) for theta in np.deg2rad(part)], format="csr")
             self.blocks.append(_Block(part, _Sparse(rays, self.device), _Sparse(rays.T.tocsr(), self.device)))
-            if len(part) < len(bases):  # or what building needed stays between the blocks
+            if len(part) < len(bases):  # otherwise each block's temporary memory stays with the process
                 del rays
                 release_freed_memory()
         turned = [np.rot90(np.arange(size * size).reshape(size, size), -turns) for turns in range(4)]
@@ -159,7 +165,7 @@ class Projector:
         offsets = np.arange(self.size) - (self.size - 1) / 2
         theta = np.deg2rad(bases)[:, None, None]
         depth = 1 - (offsets * np.sin(theta) + offsets[:, None] * np.cos(theta)) / (self.source or math.inf)
-        gain = to_tensor(1 / depth.clip(NEAREST), self.device).flatten(1)
+        gain = to_tensor(1 / depth.clip(_NEAREST), self.device).flatten(1)
         return (
             forward.values * gain[forward.rows() // self.kept, forward.columns],
             backward.values * gain[backward.columns // self.kept, backward.rows()],
@@ -193,7 +199,7 @@ class Projector:
 
 
 def _take(table: Tensor, rows: Tensor) -> Tensor:
-    """`table[rows]`. PyTorch's loop for one dimension is four times faster, so a short row goes as one number."""
+    """`table[rows]`. Indexing one dimension is four times faster in PyTorch, so a short row is viewed as one number."""
     if (whole := _ROW_TYPES.get(table.shape[1] * table.element_size())) is None or not table.is_cpu:
         return table.index_select(0, rows)
     return table.view(-1).view(whole).index_select(0, rows).view(table.dtype).view(-1, table.shape[1])
@@ -203,6 +209,61 @@ _cached = functools.lru_cache(maxsize=4)(Projector)
 
 
 def projector_for(angles: np.ndarray, size: int, source: float | None, device: torch.device) -> Projector:
-    """All sets of whole degrees share one."""
+    """A cached projector for these angles. All sets of whole degrees share one."""
     bases = stored_views(angles)
     return _cached(tuple(range(46)) if (bases % 1 == 0).all() else tuple(bases.tolist()), size, source, device)
+
+
+class TracingProjector:
+    """The rays of `Projector`, traced anew at each call. It needs no memory, and is some twenty times slower.
+
+    Back-projection reads each view at each pixel, which is far quicker than the exact adjoint, and within 3% of it.
+    """
+
+    def __init__(self, size: int, source: float | None, device: torch.device) -> None:
+        self.size, self.source, self.detectors = size, source, detector_count(size)
+        self.fan = to_tensor(fan_angles(size, source), device)
+        self.positions = to_tensor(detector_positions(size), device)
+        self.offsets = to_tensor(np.arange(size) - (size - 1) / 2, device)
+
+    def holds(self, angles: np.ndarray) -> bool:
+        return True
+
+    def entries(self, angles: np.ndarray) -> Tensor:
+        return torch.tensor(np.deg2rad(angles))
+
+    def _magnification(self, theta: float) -> Tensor:
+        along = self.offsets * math.sin(theta) + self.offsets[:, None] * math.cos(theta)
+        return 1 / (1 - along / (self.source or math.inf)).clamp_min(_NEAREST)
+
+    def project(self, x: Tensor, entries: Tensor, magnified: bool = False) -> Tensor:
+        planes, views = x.reshape(1, -1, self.size, self.size), []
+        steps = self.positions[:, None] * (2 / self.size)
+        for theta in entries.tolist():
+            cos, sin = (theta - self.fan).cos(), (theta - self.fan).sin()
+            nearest = steps * self.fan.cos()[:, None] * torch.stack([cos, -sin], dim=1)
+            points = torch.addcmul(nearest[:, None], steps, torch.stack([sin, cos], dim=1)[:, None])
+            seen = planes * self._magnification(theta) if magnified else planes
+            views.append(F.grid_sample(seen, points[None], align_corners=False)[0].sum(-1))
+        return torch.stack(views, dim=1).reshape(*x.shape[:-2], len(views), -1) / math.sqrt(self.size)
+
+    def back_project(self, y: Tensor, entries: Tensor, magnified: bool = False) -> Tensor:
+        # A fan's rays crowd towards its source and towards its edges.
+        views = (y / self.fan.cos()).reshape(1, -1, len(entries), self.detectors)
+        total, points = y.new_zeros(views.shape[1], self.size, self.size), y.new_zeros(1, self.size, self.size, 2)
+        offsets = self.offsets * (2 / self.detectors)
+        for index, theta in enumerate(entries.tolist()):
+            across = offsets * math.cos(theta) - offsets[:, None] * math.sin(theta)
+            gain = self._magnification(theta) if self.source else None
+            points[0, ..., 0] = across if gain is None else across * gain
+            spread = F.grid_sample(views[:, :, index : index + 1], points, align_corners=False)[0]
+            total += spread if gain is None else spread * (gain * gain if magnified else gain)
+        return total.reshape(*y.shape[:-2], self.size, self.size) / math.sqrt(self.size)
+
+
+def large_projector(angles: np.ndarray, size: int, source: float | None, device: torch.device, stored: bool) -> Rays:
+    """An uncached projector, whose memory is freed with the scan. It is a matrix if `stored`, and if that fits."""
+    bases = stored_views(angles)
+    if stored and stored_values(len(bases), size, source) <= MOST_STORED:
+        return Projector(tuple(bases.tolist()), size, source, device)
+    return TracingProjector(size, source, device)

@@ -6,7 +6,7 @@ import npn_demo as npn
 from npn_demo.modalities import calibrate
 from npn_demo.modalities.recording import Recording
 from npn_demo.networks import Cascade, Deep, estimate
-from npn_demo.operators import Each, item_by_item
+from npn_demo.operators import BlockDiagonal, block_diagonal
 
 
 @pytest.mark.parametrize("coils", [1, 2])
@@ -24,6 +24,8 @@ def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_se
     slices, noises = [calibrate(sensing, Recording(each), False) for each in scans], (0.01, 0.2)
     Hs, y = [each.H for each in slices], torch.cat([each.y for each in slices])
     apart = [estimate(f, channels, one.y, one.H, one.H.A_adjoint, at) for one, at in zip(slices, noises, strict=True)]
-    back, levels = item_by_item([H.A_adjoint for H in Hs]), torch.tensor(noises).reshape(2, 1, 1, 1)
-    assert torch.allclose(estimate(f, channels, y, Each(Hs), back, levels), torch.cat(apart), atol=1e-4)
-    assert not torch.allclose(estimate(f, channels, y, Each(Hs), back, levels.flip(0)), torch.cat(apart), atol=1e-4)
+    back, levels = block_diagonal([H.A_adjoint for H in Hs]), torch.tensor(noises).reshape(2, 1, 1, 1)
+    assert torch.allclose(estimate(f, channels, y, BlockDiagonal(Hs), back, levels), torch.cat(apart), atol=1e-4)
+    assert not torch.allclose(
+        estimate(f, channels, y, BlockDiagonal(Hs), back, levels.flip(0)), torch.cat(apart), atol=1e-4
+    )

@@ -1,7 +1,7 @@
-"""Images of any channels as a batch of the planes that a network takes.
+"""Changes of basis around a network: between an image's channels and the network's, and the square's symmetries.
 
-A complex network takes each set of coil maps' image. A grey one takes the sum and the difference of its real and
-imaginary parts: the image is nearly real, so both look like the pictures that the network knows.
+A complex network takes one complex image for each set of coil maps. A grey one takes the sum and the difference of the
+real and imaginary parts: the image is nearly real, so both look like the pictures that the network was trained on.
 """
 
 import math
@@ -13,12 +13,14 @@ import torch
 from torch import Tensor, nn
 
 from ..core import colour
-from ..operators import LinearMap, Operator
+from ..operators import LinearMap, Operator, upright
 
 _CHROMA_GAIN = 2
+"""The colour networks were trained with their two colour differences scaled by this."""
 
 
 def to_planes(x: Tensor, channels: int) -> Tensor:
+    """Complex images (B, 2N, H, W) as a batch for a network of one or two `channels`."""
     pairs = x.reshape(-1, 2, *x.shape[-2:])
     return pairs if channels == 2 else _mixed(pairs).reshape(-1, 1, *x.shape[-2:])
 
@@ -34,11 +36,12 @@ def _mixed(pairs: Tensor) -> Tensor:
 
 
 def noise_gain(channels: int) -> float:
+    """The factor by which `to_planes` multiplies the noise."""
     return math.sqrt(2 / channels)
 
 
 def level_plane(level: float | Tensor, planes: Tensor) -> Tensor:
-    """One level for all of `planes`, or one for each image that they come from, in their shape."""
+    """A noise level as a constant input channel. There is one level, or one for each image behind `planes`."""
     levels = torch.as_tensor(level, dtype=planes.dtype, device=planes.device).reshape(-1, 1, 1, 1)
     return levels.repeat_interleave(len(planes) // len(levels), dim=0).expand_as(planes)
 
@@ -61,6 +64,8 @@ def plane_views(channels: int, width: int, is_complex: bool) -> tuple[LinearMap,
 
 
 def denoise_complex(denoise: Callable[[Tensor, Tensor], Tensor], channels: int) -> Callable[[Tensor, Tensor], Tensor]:
+    """A denoiser of complex images, from one of one or two `channels`."""
+
     def each_plane(x: Tensor, sigma: Tensor) -> Tensor:
         levels = noise_gain(channels) * sigma.repeat_interleave(x.shape[1] // channels, dim=0)
         return from_planes(denoise(to_planes(x, channels), levels), x.shape[1])
@@ -68,8 +73,8 @@ def denoise_complex(denoise: Callable[[Tensor, Tensor], Tensor], channels: int) 
     return each_plane
 
 
-class _After(Operator):
-    """H on viewed images. A view is orthogonal, or a multiple of that, for which `A_adjoint` is off by a constant."""
+class _InBasis(Operator):
+    """H on transformed images. `view` must be orthogonal; for a multiple of that, `A_adjoint` is off by a constant."""
 
     def __init__(self, H: Operator, view: LinearMap, undo: LinearMap) -> None:
         super().__init__(H.shape, H.rows, H.device)
@@ -93,8 +98,8 @@ class _After(Operator):
         return None if exact is None else self.view(exact)
 
 
-class Viewed(nn.Module):
-    """f, shown every image through `view`. `undo` is its inverse."""
+class Transformed(nn.Module):
+    """f, working on images transformed by `view`. `undo` is the inverse of `view`."""
 
     def __init__(self, f: nn.Module, view: LinearMap, undo: LinearMap) -> None:
         super().__init__()
@@ -102,34 +107,36 @@ class Viewed(nn.Module):
         self.takes_any_channels = getattr(f, "takes_any_channels", False)
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        return self.undo(self.f(y, _After(H, self.view, self.undo), lambda values: self.view(back(values)), noise))
+        return self.undo(self.f(y, _InBasis(H, self.view, self.undo), lambda values: self.view(back(values)), noise))
 
 
-Turn = tuple[tuple[int, ...], bool]
+Symmetry = tuple[tuple[int, ...], bool]
 """The axes to flip, and then whether to transpose."""
-TURNS: tuple[Turn, ...] = tuple(
+SYMMETRIES: tuple[Symmetry, ...] = tuple(
     zip([(), (), (-2, -1), (-2, -1), (-1,), (-1,), (-2,), (-2,)], [False, True] * 4, strict=True)
 )
 """The square's eight symmetries."""
 
 
-def turned(f: nn.Module, turn: Turn) -> nn.Module:
-    axes, swap = turn
+def under_symmetry(f: nn.Module, symmetry: Symmetry) -> nn.Module:
+    axes, swap = symmetry
     if not axes and not swap:
         return f
-    return Viewed(f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes))
+    return Transformed(
+        f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes)
+    )
 
 
-class Averaged(nn.Module):
-    """The mean of f's answers for the image in each of these `turns`, whose errors partly cancel."""
+class SelfEnsemble(nn.Module):
+    """The mean of f's answers under each of the `symmetries`, whose errors partly cancel."""
 
-    def __init__(self, f: nn.Module, turns: Sequence[Turn]) -> None:
+    def __init__(self, f: nn.Module, symmetries: Sequence[Symmetry]) -> None:
         super().__init__()
-        self.views = [turned(f, turn) for turn in turns]
+        self.views = [under_symmetry(f, symmetry) for symmetry in symmetries]
         self.takes_any_channels = getattr(f, "takes_any_channels", False)
 
     def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        start = back(y)  # it can cost as much as f does
+        start = back(y)  # once only, since it can cost as much as f
 
         def known(values: Tensor) -> Tensor:
             return start if values is y else back(values)
@@ -139,10 +146,10 @@ class Averaged(nn.Module):
 
 
 def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
-    """f(y, H), for a network of `channels` and an image of any."""
+    """f(y, H), for a network of `channels` and an image of any number. `back` is the linear reconstruction."""
     noise = noise * (noise_gain(2 if channels == 2 else 1) if H.is_complex else 1)
-    if (turns := H.upright()) is not None:
-        return Viewed(f, *turns)(y, H, back, noise)
+    if (maps := upright(H)) is not None:
+        return Transformed(f, *maps)(y, H, back, noise)
     if H.img_size[0] > 1 and not getattr(f, "takes_any_channels", False):
-        f = Viewed(f, *plane_views(channels, H.img_size[0], H.is_complex))
+        f = Transformed(f, *plane_views(channels, H.img_size[0], H.is_complex))
     return f(y, H, back, noise)

@@ -1,19 +1,101 @@
-"""H = M F C: samples of the k-space of several coils, for a complex image."""
+"""Cartesian MRI: samples of the k-space of a real image, or of a complex one that several coils see."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
-from .base import Operator, dense_singular_values
-from .fourier import Sampling
-from .general import LinearMap
-from .spectral import centred_fft, centred_ifft
+from .base import Fused, HoldOut, Operator
+from .linalg import LinearMap, dense_singular_values
+from .spectral import Spectral, centred_fft, centred_ifft, full_centre, mirror, to_half_grid
 
+_HIDDEN_SHARE = 0.08
+"""Of the samples outside the centre. Chosen by hand, to hold out about a twentieth of all."""
 _DENSE_SIZE = 24
+"""The side of the image whose dense matrix gives the singular values with coils. Chosen by hand, for speed."""
+
+
+class Sampling(Spectral):
+    """A base for operators that keep the `samples` of centred k-space and drop the rest."""
+
+    samples: np.ndarray
+    mask: Tensor
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.samples.astype(float)
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether the mask is made of whole rows or columns, within the extent of the readout."""
+        return bool(self.samples.sum() > 0.98 * self.samples.any(1).sum() * self.samples.any(0).sum())
+
+    def measured(self, values: Tensor) -> Tensor:
+        return values * self.mask
+
+    def complement(self) -> Operator:
+        return self.at_frequencies(~self.samples)
+
+    def by_distance(self, rows: int, nearest: bool) -> Operator:
+        # Distance to the nearest sample decides, and the density of samples around breaks ties. Both are constant along
+        # a Cartesian line, so such masks get whole lines.
+        density = gaussian_filter(self.gain, math.sqrt(self.samples.size) / 12, mode="nearest")
+        score = (distance_transform_edt(~self.samples) / self.shape[0] * 8 - density).round(9)
+        return self.by_frequency(score if nearest else -score, rows)
+
+    def thinned(self, rng: np.random.Generator) -> HoldOut | None:
+        hidden = self._to_hide(rng)
+        H = self.at_frequencies(self.samples & ~hidden)
+        return HoldOut(H, H.measured) if hidden.any() else None
+
+    def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
+        """Samples to hold out, off the centre. A mask of lines loses whole lines: a lone gap is too easy to fill."""
+        rows, columns = np.indices(self.shape)
+        units = np.arange(rows.size).reshape(self.shape)
+        if self.has_lines:
+            units = columns if self.samples.any(0).mean() <= self.samples.any(1).mean() else rows
+        candidates = np.setdiff1d(units[self.samples], units[full_centre(self.samples)])
+        # Stratified, so that low and high frequencies are both held out.
+        count = min(len(candidates) // 2, max(2, round(_HIDDEN_SHARE * len(candidates))))
+        chosen = candidates[((np.arange(count) + rng.random(count)) * len(candidates) / max(count, 1)).astype(int)]
+        return np.isin(units, chosen) & self.samples
+
+
+class MaskedFourier(Sampling):
+    """H = M F for a real image: (B, 1, H, W) → (B, 2, H, W), the real and imaginary parts, zero off the mask.
+
+    A real image has X(−k) = conj X(k), so the mask is joined with its mirror: `rows` then counts real unknowns.
+    DeepInverse's `MRI` differs in taking a complex image.
+    """
+
+    def __init__(self, samples: np.ndarray, device: torch.device) -> None:
+        samples = samples | mirror(samples)
+        height, width = samples.shape
+        super().__init__((height, width), int(samples.sum()), device, to_tensor(to_half_grid(samples), device))
+        self.samples = samples
+        self.register_buffer("mask", to_tensor(samples, device))
+
+    def A(self, x: Tensor, **kwargs: Any) -> Tensor:
+        k = centred_fft(x)
+        return torch.cat([k.real, k.imag], dim=1) * self.mask
+
+    def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
+        return centred_ifft(torch.complex(y[:, :1], y[:, 1:]) * self.mask).real
+
+    def zero_fill(self, y: Tensor) -> Tensor:
+        return self.A_adjoint(y)
+
+    def at_frequencies(self, chosen: np.ndarray) -> "MaskedFourier":
+        return MaskedFourier(chosen, self.device)
+
+    def _to_hide(self, rng: np.random.Generator) -> np.ndarray:
+        hidden = super()._to_hide(rng)
+        return hidden | mirror(hidden)
 
 
 def to_complex(pairs: Tensor) -> Tensor:
@@ -22,11 +104,12 @@ def to_complex(pairs: Tensor) -> Tensor:
 
 
 def to_pairs(values: Tensor) -> Tensor:
+    """The inverse of `to_complex`."""
     return torch.stack([values.real, values.imag], dim=2).flatten(1, 2)
 
 
 class CoilFourier(Sampling):
-    """(B, 2·sets, H, W) → (B, 2·coils, H, W), in pairs of real and imaginary parts, zero off the mask.
+    """H = M F C: (B, 2·sets, H, W) → (B, 2·coils, H, W), in pairs of real and imaginary parts, zero off the mask.
 
     `maps` is complex (sets, coils, H, W). At each pixel the sets are orthogonal over the coils, and none is longer
     than 1, so ‖H‖ ≤ 1. A second set describes the part of an object that wraps around onto another part.
@@ -65,6 +148,7 @@ class CoilFourier(Sampling):
 
     @cached_property
     def _axes(self) -> tuple[int, ...]:
+        """The axes along which the mask varies."""
         return tuple(axis for axis in (-2, -1) if np.diff(self.samples, axis=axis).any()) or (-1,)
 
     @cached_property
@@ -93,7 +177,7 @@ class CoilFourier(Sampling):
         return CoilFourier(chosen, self.maps)
 
     def by_frequency(self, score: np.ndarray, rows: int) -> Operator:
-        """A complex image has no mirror pairs to keep together."""
+        """An S on single frequencies, since those of a complex image have no mirror pairs."""
         chosen = np.zeros(self.shape, bool)
         chosen.flat[np.flatnonzero(self.unmeasured)[np.argsort(score[self.unmeasured], kind="stable")[:rows]]] = True
         return self.at_frequencies(chosen)
@@ -101,25 +185,27 @@ class CoilFourier(Sampling):
     def _shares_coils(self, S: Operator) -> bool:
         return isinstance(S, CoilFourier) and S.maps is self.maps
 
-    def apply_with(self, S: Any, x: Tensor) -> tuple[Tensor, Tensor]:
+    def fused(self, S: Any) -> Fused:
         if not self._shares_coils(S):
-            return super().apply_with(S, x)
-        k = torch.fft.fft2(self.spread(x), norm="ortho")  # shifts would change no magnitude
-        magnitude = torch.fft.fftshift((k.real.square() + k.imag.square()).sum(1).sqrt(), dim=(-2, -1))
-        return magnitude * self.mask, magnitude * S.mask
+            return super().fused(S)
 
-    def normal_with(self, S: Any, gamma: Tensor) -> LinearMap:
-        if not self._shares_coils(S):
-            return super().normal_with(S, gamma)
-        weigh = _filter(self.mask + gamma * S.mask, tuple(sorted({*self._axes, *S._axes})))
-        return lambda x: self.gather(weigh(self.spread(x)))
+        def apply(x: Tensor) -> tuple[Tensor, Tensor]:
+            k = torch.fft.fft2(self.spread(x), norm="ortho")  # shifting the image would change no magnitude
+            magnitude = torch.fft.fftshift((k.real.square() + k.imag.square()).sum(1).sqrt(), dim=(-2, -1))
+            return magnitude * self.mask, magnitude * S.mask
+
+        def normal(gamma: Tensor) -> LinearMap:
+            weigh = _filter(self.mask + gamma * S.mask, tuple(sorted({*self._axes, *S._axes})))
+            return lambda x: self.gather(weigh(self.spread(x)))
+
+        return Fused(apply, normal)
 
     def norm_with(self, S: Any, gamma: float) -> Tensor | None:
         apart = self._shares_coils(S) and not (S.samples & self.samples).any()
         return self.normal_norm.clamp_min(gamma) if apart else None
 
     def solve_with(self, S: Any, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
-        """One coil's map is a phase, so FC is unitary."""
+        """A closed form for one coil, whose map is a phase, so that FC is unitary."""
         if not (self._shares_coils(S) and self._is_unitary):
             return None
         return self.gather(_filter(1 / (self.mask + gamma * S.mask + rho), (-2, -1))(self.spread(b)))
@@ -130,7 +216,7 @@ class CoilFourier(Sampling):
         return one and bool((self.maps.abs() - 1).abs().max() < 1e-3)
 
     def singular_values(self, S: Any = None) -> np.ndarray:
-        """Coarser pixels keep the field of view, and so the spacing of the samples that the coils must unfold."""
+        """From a dense matrix on coarser pixels. The field of view stays the same, and so does the aliasing."""
         size = _DENSE_SIZE
         rows, columns = ((np.arange(size) * side) // size for side in self.shape)
         maps = to_numpy(self.maps[0])[:, rows][:, :, columns].reshape(-1, 1, size * size)
@@ -150,7 +236,7 @@ class CoilFourier(Sampling):
         return self.maps.abs().square().sum(1)
 
     def as_image(self, values: Tensor) -> Tensor:
-        """The real part. The maps carry the slow phase, so it is most of the image."""
+        """The real part of Hᵀv. That is most of the image, since the maps carry the smooth phase."""
         return self.A_adjoint(values)[:, :1]
 
 

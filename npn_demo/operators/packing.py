@@ -1,4 +1,4 @@
-"""What a user's operator gives, as one real float32 tensor, and back."""
+"""The values of a user's operator, which may be complex or a list, as one real float32 tensor, and back."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,11 +11,11 @@ from torch import Tensor
 from ..core.errors import InputError
 
 Values: TypeAlias = Tensor | TensorList
-"""What DeepInverse's physics give: stacked ones give a list."""
+"""The output of a DeepInverse physics. Stacked physics give a list."""
 
 
 def as_tensor(values: Any, name: str, device: torch.device | None = None) -> Tensor:
-    """A NumPy array goes to `device`."""
+    """A tensor or a NumPy array as a tensor. An array goes to `device`. An error calls it `name`."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "biufc":
         values = torch.from_numpy(values.astype(complex if values.dtype.kind == "c" else float, order="C"))
         values = values if device is None else values.to(device, torch.cfloat if values.is_complex() else torch.float)
@@ -25,6 +25,7 @@ def as_tensor(values: Any, name: str, device: torch.device | None = None) -> Ten
 
 
 def as_values(given: Any, name: str, device: torch.device | None = None) -> Values:
+    """`as_tensor`, for a list of arrays too."""
     if isinstance(given, TensorList | list | tuple) and len(given):
         return TensorList([as_tensor(part, name, device) for part in given])
     return as_tensor(given, name, device)
@@ -40,7 +41,7 @@ def shape_of(values: Values) -> tuple[int, ...] | list[tuple[int, ...]]:
 
 @dataclass(frozen=True)
 class Packing:
-    """Complex values gain a last axis of two. A list is laid end to end, as (B, 1, total)."""
+    """The layout of a user's values. Packed, complex values gain a last axis of two, and a list is (B, 1, total)."""
 
     shapes: tuple[torch.Size, ...]
     types: tuple[torch.dtype, ...]
@@ -68,7 +69,7 @@ class Packing:
         return TensorList(parts) if self.is_list else parts[0]
 
     def take(self, values: Values, name: str, maker: str = "H(x)") -> Tensor:
-        """`pack`, for what the user calls `name`, which must be laid out as the values of `maker`."""
+        """`pack`, after a check that the user's `values`, called `name`, are laid out as those of `maker`."""
         given, count = Packing.of(values), len(parts_of(values)[0])
         if (given.shapes, given.is_list) != (self.shapes, self.is_list):
             shapes = [(count, *shape) for shape in self.shapes]

@@ -40,13 +40,15 @@ def noisy(values, sigma):
 )
 def test_a_kernel_is_found_however_it_was_saved_and_a_note_says_how(kind, saved, note):
     task = kind(kernel=saved)
-    assert distance(task, SHAKE) < 0.03 and note in task.notes()[0]
+    assert distance(task, SHAKE) < 0.03
+    assert note in str(task.notes()[0])
     assert kind(kernel=task.kernel) == task
 
 
 def test_a_kernel_padded_on_one_side_is_centred():
     task = npn.Deblur(kernel=np.pad(disc(2)[1:-1, 1:-1], (0, 40)))
-    assert distance(task, disc(2)) < 1e-5 and "Centred" in task.notes()[0]
+    assert distance(task, disc(2)) < 1e-5
+    assert "Centred" in str(task.notes()[0])
 
 
 @pytest.mark.parametrize("padded", [np.pad(SHAKE, 60), np.fft.ifftshift(np.pad(SHAKE, 400))])
@@ -76,7 +78,8 @@ def test_padding_larger_than_the_image_does_no_harm(padded, photo):
 )
 def test_a_sound_kernel_is_left_as_it_is(kernel):
     task = npn.Deblur(kernel=kernel)
-    assert distance(task, kernel) < 1e-5 and not task.notes()
+    assert distance(task, kernel) < 1e-5
+    assert not task.notes()
 
 
 @pytest.mark.parametrize("name", ["h.csv", "h.mat", "h.tif", "h.png"])

@@ -1,17 +1,21 @@
-"""The settings that fix H, S and the noise: all that a G is trained for."""
+"""`Sensing`: the settings that fix H, S and the noise. They are all that a G is trained for."""
 
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError
 from ..core.settings import Settings
-from .table import Task, task_named
+from .base import Task
+from .registry import task_named
 
 MOST_NOISE = 0.1
+"""The highest noise level that every shipped G was trained on."""
 
 
 class Sensing(Settings):
+    """A task, a design of S, a size, a noise level and a seed. `nullspace.check_design` checks the design."""
+
     task: SerializeAsAny[Task]
     s_design: str | None = Field(default=None, title="S design", description="Which unmeasured directions G predicts.")
     p_ratio: float | None = Field(default=None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
@@ -44,11 +48,9 @@ class Sensing(Settings):
         task = self.task
         if self.noise > MOST_NOISE and not self.derives_noise:
             raise InputError(f"noise must lie between 0 and {MOST_NOISE:g}, not {self.noise:g}.")
-        if self.design not in task.designs:
-            raise unknown(f"S design for {task.title}", self.design, task.designs)
-        if not 32 <= self.side <= task.largest_size or self.size == 0:
-            raise InputError(f"size must lie between 32 and {task.largest_size} for {task.title}, not {self.size}.")
-        if self.size is not None:  # with none, a real measurement may bring its own
+        if not 32 <= self.side <= task.sizes.largest or self.size == 0:
+            raise InputError(f"size must lie between 32 and {task.sizes.largest} for {task.title}, not {self.size}.")
+        if self.size is not None:  # otherwise a real measurement may set the size
             task.check_size(self.size)
         return self
 
@@ -62,7 +64,7 @@ class Sensing(Settings):
     @property
     def side(self) -> int:
         """`size`, or the task's default."""
-        return self.size or self.task.default_size
+        return self.size or self.task.sizes.default
 
     @property
     def derives_noise(self) -> bool:
@@ -75,16 +77,16 @@ class Sensing(Settings):
         return "noise" in self.model_fields_set
 
     def given(self) -> dict[str, Any]:
-        """The settings as JSON values, less those left to be worked out."""
+        """The settings as JSON values, without those that are unset or left to the data."""
         return self.model_dump(mode="json", exclude_none=True, exclude=set(self.left_open))
 
     @property
     def left_open(self) -> frozenset[str]:
-        """The settings that the data decides, as they were not stated. `==` ignores this, so caches add it to keys."""
+        """The unstated settings that the data decides. `==` ignores this, so a cache must add it to its key."""
         return frozenset(self.decided_by_data) - self.model_fields_set
 
     def flat(self) -> dict[str, Any]:
-        """The task's settings beside the others, less those left to their defaults. `flat.from_flat` undoes it."""
+        """`given`, with the task's settings at the top level, as flags and links have them."""
         own = self.given()
         task = own.pop("task")
         return {"task": task.pop("name"), **task, **own}

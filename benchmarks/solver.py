@@ -63,7 +63,7 @@ def _share_of_matrix_rate() -> Pair:
 def pairs() -> Iterator[Pair]:
     yield _share_of_matrix_rate()
     for name, task in _TASKS.items():
-        problem, experiment = _posed(task, task.default_size)
+        problem, experiment = _posed(task, task.sizes.default)
         title = f"{name}: both sides with diagnostics / the bare denoiser"
         yield Pair(title, _whole_iteration(problem, experiment), _bare_denoiser(problem, experiment))
         npn_side, baseline = (_one_side(problem, experiment, side) for side in (1, 0))

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ..core.errors import InputError, unknown
 from ..core.settings import Settings
+from ..nullspace import check_design
 from ..solvers import DENOISERS, SOLVERS, Knobs
 from ..tasks import RESERVED, Sensing
 
@@ -138,6 +139,11 @@ class Experiment(SolverSettings, Sensing):
         gamma = None if isinstance(self.gamma, float) else self.gamma
         warm_start = self.warm_start if SOLVERS[solver].takes_start else "off"
         return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None, warm_start=warm_start)
+
+    @model_validator(mode="after")
+    def _design_is_offered(self) -> Self:
+        check_design(self)
+        return self
 
     @model_validator(mode="after")
     def _suits_the_solver(self) -> Self:

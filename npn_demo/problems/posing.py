@@ -15,7 +15,7 @@ from ..checkpoints.predictor import Network, predict, predict_together, shipped_
 from ..core.device import normal_like
 from ..core.errors import InputError
 from ..modalities.measurement import Measurement
-from ..networks import as_values, measured_places
+from ..networks import measured_places, scatter_values
 from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
 from ..operators import Operator, weighted_energy
 from ..tasks import Sensing, shared_inverse, shared_operator
@@ -103,7 +103,7 @@ def _straight(checkpoint: Checkpoint, measurement: Measurement, S: Operator) -> 
         checkpoint.network(y.device),
         y.split(1, dim=1) if task.photographic and not task.mixes_channels else [y],
     )
-    return torch.cat([as_values(G(plane, H, shared_inverse(task, H, noise), noise), S) for plane in planes], dim=1)
+    return torch.cat([scatter_values(G(plane, H, shared_inverse(task, H, noise), noise), S) for plane in planes], dim=1)
 
 
 def _alike(A: Operator, B: Operator) -> bool:

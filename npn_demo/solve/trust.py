@@ -12,7 +12,7 @@ from torch import Tensor
 from ..checkpoints.predictor import predict, shipped_g
 from ..core.device import to_numpy, to_tensor
 from ..core.notes import Note, NoteKind
-from ..networks import TURNS
+from ..networks import SYMMETRIES
 from ..problems.problem import Problem
 from ..solvers import Knobs
 from .engine import BatchItem, finish, run_batch
@@ -62,7 +62,7 @@ def doubt_of(
 def _deviations(problem: Problem, x: Tensor, count: int) -> Generator[None, None, Tensor]:
     """The null-space part of the difference between `x` and the shipped G's answer, in `count` flips and turns."""
     G, images = shipped_g(problem.networks), []
-    for turn in TURNS[:count]:
+    for turn in SYMMETRIES[:count]:
         image = predict(G, problem.task, problem.noise, problem.H, problem.y, turn)
         images.append(problem.H.null_part(image - x))
         yield

@@ -6,7 +6,7 @@ from typing import cast
 import torch
 from torch import Tensor
 
-from ..networks import Stages, from_planes, noise_gain, to_planes
+from ..networks import UnrolledFista, from_planes, noise_gain, to_planes
 from .base import Setup, Solver, momenta
 from .data_term import DataTerm
 
@@ -14,7 +14,7 @@ STAGES = 6
 
 
 def unrolled(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
-    models = [cast(Stages, setup.networks[gamma > 0]) for gamma in data.gammas]
+    models = [cast(UnrolledFista, setup.networks[gamma > 0]) for gamma in data.gammas]
     assert setup.linear is not None
     x = z = setup.linear
     for stage, momentum in zip(range(min(setup.iterations, len(models[0].unets))), momenta(), strict=False):
@@ -24,7 +24,7 @@ def unrolled(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
         yield x
 
 
-def _each_model(models: list[Stages], v: Tensor, stage: int, noise: float) -> Tensor:
+def _each_model(models: list[UnrolledFista], v: Tensor, stage: int, noise: float) -> Tensor:
     x = torch.empty_like(v)
     for model in set(models):
         lanes = [lane for lane, own in enumerate(models) if own is model]

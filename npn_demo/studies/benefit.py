@@ -11,7 +11,7 @@ from ..checkpoints import store
 from ..core.errors import DivergenceError, InputError, unknown
 from ..core.files import packaged
 from ..io.samples import default_sample
-from ..nullspace.designs import DESIGNS
+from ..nullspace import DESIGNS, designs_for
 from ..problems.experiment import Experiment
 from ..problems.source import Source
 from ..solve import Run, choose, initial_method
@@ -35,7 +35,7 @@ class Situation:
 
 
 def _with_small_s(experiment: Experiment, source: Source) -> Case:
-    design = next(name for name in experiment.task.designs if DESIGNS[name].sized)
+    design = next(name for name in designs_for(experiment.task) if DESIGNS[name].sized)
     return experiment.replace(s_design=design, p_ratio=None), source
 
 
@@ -87,8 +87,12 @@ def in_situation(name: str, experiment: Experiment, source: Source) -> Case:
 
 
 def amounts_of(task: Task) -> tuple[float | None, ...]:
-    """The values of `task.amount_setting`, from least measured to most. A user's mask, kernel or task has one row."""
-    return (None,) if not task.amount_ladder or task.amount_setting in task.unused() else task.amount_ladder
+    """The amounts, from least measured to most. A user's mask, kernel or task has one row."""
+    return (
+        (None,)
+        if not task.amount_measured.ladder or task.amount_measured.setting in task.unused()
+        else task.amount_measured.ladder
+    )
 
 
 def cell_count(task: Task) -> int:
@@ -96,7 +100,11 @@ def cell_count(task: Task) -> int:
 
 
 def at_cell(experiment: Experiment, amount: float | None, noise: float) -> Experiment:
-    task = experiment.task if amount is None else experiment.task.replace(**{experiment.task.amount_setting: amount})
+    task = (
+        experiment.task
+        if amount is None
+        else experiment.task.replace(**{experiment.task.amount_measured.setting: amount})
+    )
     return experiment.replace(task=task, noise=noise, snr=None, tuned=None)
 
 

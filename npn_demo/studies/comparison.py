@@ -14,6 +14,7 @@ from ..checkpoints.predictor import predict
 from ..core.device import to_numpy
 from ..core.errors import InputError, unknown
 from ..core.metrics import SSIM, psnr
+from ..operators import weighted_energy
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
@@ -191,7 +192,7 @@ def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
     places = np.random.default_rng(0).permutation(places)[:MOST_DOTS]
 
     def estimate(title: str, values: Tensor) -> Estimate:
-        error = (S.energy(values - truth) / S.energy(truth)).sqrt().item()
+        error = (weighted_energy(S, values - truth) / weighted_energy(S, truth)).sqrt().item()
         return Estimate(title, to_numpy(values).ravel()[places], error)
 
     found = {

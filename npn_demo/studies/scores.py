@@ -12,7 +12,7 @@ from torch import Tensor
 from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.metrics import psnr, ssim
-from ..operators import least_squares
+from ..operators import Convolution, least_squares
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
@@ -171,6 +171,6 @@ def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lea
 
 def _minimum_norm(problem: Problem) -> Tensor:
     """H†y; for deblurring, where that is all noise, y itself."""
-    if (own := problem.task.minimum_norm(problem.H, problem.y)) is not None:
-        return own
+    if isinstance(problem.H, Convolution):
+        return problem.y
     return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)

@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from ..core.errors import InputError, unknown
-from ..nullspace import DESIGNS, LEARNED_P_RATIOS
+from ..nullspace import DESIGNS, LEARNED_P_RATIOS, designs_for
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights
 from ..problems.posing import pose
@@ -97,7 +97,7 @@ def _variants(problem: Problem, experiment: Experiment, over: str, values: Seque
     if over == "p_ratio":
         experiment = experiment.replace(s_design=experiment.s_design or experiment.task.small_design)
         if not DESIGNS[experiment.design].sized:
-            sized = ", ".join(name for name in experiment.task.designs if DESIGNS[name].sized)
+            sized = ", ".join(name for name in designs_for(experiment.task) if DESIGNS[name].sized)
             raise InputError(f"The {experiment.design} design has no p/n to sweep. Choose one of: {sized}.")
     values = _usual_values(problem, experiment, over) if values is None else list(values)
     if not 0 < len(values) <= MOST_POINTS:

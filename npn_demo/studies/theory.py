@@ -6,10 +6,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from ..nullspace.measures import squared_norm
-from ..operators import Operator
-from ..operators.krylov import largest_eigenvalue
-from ..operators.stack import Stack
+from ..nullspace import squared_norm
+from ..operators import Operator, Stack, largest_eigenvalue
 from ..solve import Result, denoiser_for
 
 SAMPLED_ITERATES = 12

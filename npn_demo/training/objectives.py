@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ..checkpoints.recipe import Recipe
 from ..core.device import normal_like, to_tensor
-from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, as_values, estimate
+from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, estimate, scatter_values
 from ..operators import Operator, dot
 from .examples import Example, Examples
 from .pool import Pool
@@ -48,7 +48,7 @@ class Objective(nn.Module):
     def project(self, example: Example, S: Operator) -> Tensor:
         """G(y)."""
         if self.recipe.architecture.is_straight:
-            return as_values(self.network(*example.inputs), S)
+            return scatter_values(self.network(*example.inputs), S)
         return S.A(self.estimate(example))
 
     def rows(self) -> Tensor | None:

@@ -6,7 +6,7 @@ from ..checkpoints import store
 from ..core.settings import Settings
 from ..io.samples import SAMPLES
 from ..modalities import kind_name
-from ..nullspace import DESIGNS
+from ..nullspace import DESIGNS, designs_for
 from ..problems.experiment import Experiment
 from ..problems.flat import OWN_FIELDS
 from ..solvers import SOLVERS, offered
@@ -64,7 +64,7 @@ def _task(kind: type[Task], course: Course) -> dict[str, Any]:
         "own": kind not in shipped_tasks(),
         "fields": fields,
         "unused": {value: sorted(kind(**{choice["name"]: value}).unused()) for value in choice["choices"]},
-        "designs": kind.designs,
+        "designs": designs_for(kind),
         "solvers": offered(kind.family),
         "samples": [*SAMPLES[kind.family], *course.samples_for(kind.family)],
         "measurement": kind_name(kind),

@@ -9,7 +9,7 @@ from torch.utils._pytree import tree_leaves
 import npn_demo as npn
 from npn_demo.core.device import get_device, portably
 from npn_demo.core.metrics import psnr, ssim
-from npn_demo.operators.stack import Energies
+from npn_demo.operators import Energies
 from npn_demo.solve import BatchItem, iterate
 
 

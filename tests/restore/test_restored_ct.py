@@ -13,7 +13,7 @@ import npn_demo as npn
 from npn_demo.modalities.ct import full_size
 from npn_demo.modalities.ct.rings import can_tell, without_rings
 from npn_demo.modalities.ct.sinogram import Sinogram
-from npn_demo.operators import Binned, LargeProjections, Projections, Stack, large_rays, rays
+from npn_demo.operators import Binned, LargeProjections, Projections, Stack, projector
 
 CT, CPU = npn.Experiment(npn.CT(), gamma="tuned"), torch.device("cpu")
 HALF_TURN = np.arange(180.0)
@@ -83,11 +83,11 @@ def test_stripes_go_and_a_clean_scan_of_a_pipe_about_the_axis_stays():
 def test_the_projector_is_the_same_in_blocks_and_nearly_so_unstored(source, monkeypatch):
     angles = np.array([0, 13.3, 41, 100, 205, 301])
     H, x = Projections(angles, 40, CPU, source), torch.tensor(gaussian_filter(picture(40), 1)).float()[None, None]
-    monkeypatch.setattr(rays, "_BLOCK", 4000)
+    monkeypatch.setattr(projector, "_BLOCK", 4000)
     blocks = LargeProjections(angles, 40, CPU, source, stored=True)
-    monkeypatch.setattr(large_rays, "MOST_STORED", 0)
+    monkeypatch.setattr(projector, "MOST_STORED", 0)
     traced, y = LargeProjections(angles, 40, CPU, source, stored=True), H.A(x)
-    assert len(blocks.projector.blocks) > 1 and isinstance(traced.projector, large_rays.Unstored)
+    assert len(blocks.projector.blocks) > 1 and isinstance(traced.projector, projector.TracingProjector)
     for other, tolerance in ((blocks, 1e-5), (traced, 0.05)):
         assert torch.allclose(other.A(x), y, atol=1e-4)
         for back in (lambda A: A.A_adjoint(y), lambda A: A.filtered_back_projection()(y)):

@@ -6,6 +6,7 @@ import torch
 from skimage.transform import radon
 
 import npn_demo as npn
+from npn_demo.operators import unseen_directions
 from npn_demo.solve import finish, planting
 from npn_demo.solve.planting import Detail
 from npn_demo.ui import read_details
@@ -58,11 +59,11 @@ def test_a_real_arc_names_the_directions_that_it_misses_and_loses_a_crack_in_the
     angles = np.arange(100, 190)
     sinogram = radon(0.7 * (np.hypot(down, across) < 24), angles).T
     problem = npn.from_measurement(npn.Experiment(npn.CT(), gamma="tuned"), sinogram, angles=angles)
-    assert problem.H.unseen_directions == [(9, 100)] and any("between 9° and 100°" in note for note in problem.notes)
+    assert unseen_directions(problem.H) == [(9, 100)] and any("between 9° and 100°" in note for note in problem.notes)
     cracks = Detail("needle", [(0.35, 0.5)], 145, -0.4), Detail("needle", [(0.65, 0.5)], 55, -0.4)
     along, across = plant(npn.solve(problem), *cracks).kept
     assert min(along) > 0.7 and max(across) < 0.5
-    assert npn.CT("sparse-view", 20).operator((32, 32), 0, problem.y.device).unseen_directions == []
+    assert unseen_directions(npn.CT("sparse-view", 20).operator((32, 32), 0, problem.y.device)) == []
 
 
 def test_a_dark_detail_on_black_has_no_share(brain):

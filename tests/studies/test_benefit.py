@@ -10,15 +10,16 @@ from npn_demo.checkpoints import store
 from npn_demo.core.files import packaged
 from npn_demo.io.samples import SAMPLES
 from npn_demo.nullspace import DESIGNS
+from npn_demo.operators import missing_share
 from npn_demo.research import benefit_maps
 from npn_demo.research.benefit_maps import made_with
 from npn_demo.solve import finish
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import NOISE_LEVELS, Cell
-from npn_demo.tasks import TASKS
+from npn_demo.tasks import shared_operator, shipped_tasks
 
 QUICK = npn.Experiment(npn.MRI(), size=32, iterations=2)
-SHIPPED = [kind() for kind in TASKS.values() if not kind.is_own]
+SHIPPED = [kind() for kind in shipped_tasks()]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_a_cell_has_the_figures_of_a_run_of_its_settings(situation, changes, sam
 def test_each_row_measures_more_than_the_last_and_each_situation_is_what_it_says(task, brain):
     experiment = npn.Experiment(task, size=48)
     rows = [benefit.at_cell(experiment, amount, 0).task for amount in benefit.amounts_of(task)]
-    missing = [row.shared_operator(brain[None, :, :48, :48], 0).missing_share for row in rows]
+    missing = [missing_share(shared_operator(row, brain[None, :, :48, :48], 0)) for row in rows]
     assert missing == sorted(missing, reverse=True) and missing[0] > missing[-1]
     assert DESIGNS[benefit.in_situation("small-s", experiment, npn.Source())[0].design].sized
     assert benefit.in_situation("unfamiliar", experiment, npn.Source())[1].sample not in SAMPLES[task.family]

@@ -5,6 +5,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.io.samples import default_sample
+from npn_demo.nullspace import designs_for
 from npn_demo.solve import resolve
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
@@ -28,7 +29,7 @@ EVERY_DESIGN = [
     _case(task=task, s_design=design)
     for kind in TASKS.values()
     for task in variants(kind)
-    for design in kind.designs
+    for design in designs_for(kind)
     if design != "learned" or task == kind()
 ]
 EVERY_PAIR = [_case(task=kind(), solver=solver) for kind in TASKS.values() for solver in offered(kind.family)]

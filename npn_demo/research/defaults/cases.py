@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ...core.device import get_device
 from ...core.errors import InputError, unknown
+from ...nullspace import designs_for
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.simulation import simulate
@@ -99,7 +100,7 @@ def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
         settings["snr"] = round(rng.uniform(3, 12), 1)  # the paper's 5 dB lies beyond the noise control
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)
-    small = [design for design in task.designs if design not in ("complement", "learned")]
+    small = [design for design in designs_for(task) if design not in ("complement", "learned")]
     if is_simulated and small and rng.random() < 0.18:
         settings["s_design"] = one_of(small, rng)
         settings["p_ratio"] = None if rng.random() < 0.6 else round(_between(0.02, 0.5, rng), 3)

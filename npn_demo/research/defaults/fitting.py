@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...networks.seeding import seeded
+from ...networks import seeded
 from ...solve.defaults import Laws, Model, change_of, term_value
 from ...solve.features import CONTINUOUS
 from ...solvers import SOLVERS, Knob

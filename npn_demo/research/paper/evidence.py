@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ...operators import missing_share
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -57,7 +58,7 @@ def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
 def margin(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     problems = shared_problems(experiment, images)
     (title, best), npn = best_without_g(experiment, problems), _npn(experiment, problems)
-    return [f"{problems[0].H.missing_share:.0%}", f"{best.mean():.2f}", f"{npn.mean():.2f}", Paired(npn - best), title]
+    return [f"{missing_share(problems[0].H):.0%}", f"{best.mean():.2f}", f"{npn.mean():.2f}", Paired(npn - best), title]
 
 
 def first_stretch(iterations: Sequence[int]) -> int:
@@ -110,9 +111,9 @@ def against_both(experiment: Experiment, unfamiliar: bool, images: list[Tensor],
 def _benefit_rows(task: Task) -> Iterator[Row]:
     usual = Experiment(task)
     cases = {
-        "most measured, no noise": benefit.at_cell(usual, task.amount_ladder[-1], 0),
-        "most measured, noise 0.1": benefit.at_cell(usual, task.amount_ladder[-1], 0.1),
-        "least measured": benefit.at_cell(usual, task.amount_ladder[0], usual.noise),
+        "most measured, no noise": benefit.at_cell(usual, task.amount_measured.ladder[-1], 0),
+        "most measured, noise 0.1": benefit.at_cell(usual, task.amount_measured.ladder[-1], 0.1),
+        "least measured": benefit.at_cell(usual, task.amount_measured.ladder[0], usual.noise),
         "a small S": benefit.SITUATIONS["small-s"].apply(usual, Source())[0],
     }
     if (weak := benefit.SITUATIONS["weak-g"]).suits(task):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...checkpoints.published import MODELS
-from ...nullspace.designs import LEARNED_P_RATIOS
+from ...nullspace import LEARNED_P_RATIOS
 from ...problems.experiment import Experiment
 from ...solvers import SOLVERS, offered
 from ...solvers.denoisers import DENOISERS
@@ -107,7 +107,7 @@ def _every_pair() -> Table:
     rows = []
     for kind in TASKS.values():
         for solver in offered(kind.family)[1:]:
-            slow = solver in ("dip", "dps") and kind.default_size > 32
+            slow = solver in ("dip", "dps") and kind.sizes.default > 32
             most = 4 if slow else 12 if solver == "dip" else REPORTED[kind.family]
             rows.append(_sides(f"{kind.title}, {SOLVERS[solver].title}", Experiment(kind(), solver=solver), most=most))
     return Table("solvers", "Every other pair of task and solver, with default settings", _SIDES, rows)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
-from ...operators import PhysicsAdapter, smooth_inverse
+from ...operators import PhysicsAdapter, tikhonov_inverse
 from ...tasks import Sensing
 from ..examples import Example, Examples, measured
 from ..pool import Pool
@@ -65,7 +65,7 @@ class PhotoExamples(Examples):
         x = self.images(pool, rng)
         H = PhysicsAdapter(random_camera(x[:1], rng), x[:1])
         noise = 0.002 * (10 if rng.random() < 0.7 else 60) ** rng.random()
-        return Example(x, measured(H, x, noise, rng), H, H.complement(), smooth_inverse(H, noise), noise)
+        return Example(x, measured(H, x, noise, rng), H, H.complement(), tikhonov_inverse(H, noise), noise)
 
     def _draw_sensing(self, rng: np.random.Generator) -> Sensing:
         """Photos that a program made small, or cut holes in, often have no noise but their rounding to 8 bits."""

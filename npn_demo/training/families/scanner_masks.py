@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...operators import Shape, frequencies
-from ...tasks import MASKS, scribbled, unpaired
+from ...tasks import scribbled, unpaired
 
 
 def _lines(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
@@ -51,7 +51,9 @@ def draw_mask(shape: Shape, rng: np.random.Generator) -> np.ndarray:
         case "poisson":
             samples = poisson_disc(shape, 1.5 * acceleration, rng)
         case _:
-            name = str(rng.choice(list(MASKS), p=[0.3, 0.35, 0.12, 0.08, 0.15]))
+            name = str(
+                rng.choice(["radial", "cartesian", "random", "spiral", "equispaced"], p=[0.3, 0.35, 0.12, 0.08, 0.15])
+            )
             samples = unpaired(name, shape, max(2, acceleration * rng.uniform(1, 1.7)), rng)
             samples = scribbled(samples, rng) if rng.random() < 0.06 else samples
     if rng.random() < 0.12:  # partial Fourier

@@ -17,7 +17,7 @@ from ...modalities.mri.model import MOST_COILS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
-from ...tasks import Sensing, Task
+from ...tasks import MRI, Sensing, Task
 from .hosting import Policy
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -69,8 +69,7 @@ def _measured_source(arguments: Sequence[object]) -> Source | None:
 
 
 def _coils_of(task: Task) -> int:
-    coils = getattr(task, "coils", 1)
-    return coils if isinstance(coils, int) and not task.is_own else 1
+    return task.coils if isinstance(task, MRI) else 1
 
 
 def training_cost(seconds: float) -> Cost:

@@ -9,7 +9,7 @@ import torch
 from PIL import ImageColor
 
 from ...core.errors import InputError
-from ...nullspace import DESIGNS
+from ...nullspace import DESIGNS, designs_for
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import Result, Run, choose
@@ -39,7 +39,7 @@ def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
     tint = torch.tensor(ImageColor.getrgb(NPN_COLOUR), device=H.device)[:, None, None] / 255
     shown = {
         "about": about(experiment, source, problem, method),
-        "space": experiment.task.reach_title or experiment.task.space,
+        "space": H.reach_title or experiment.task.space,
         "maps": {"H": image_url(H.reach()[None]), "S": image_url(tint * S.reach())},
         "rows": {"H": row_urls(H), "S": row_urls(S)},
         "m": H.rows,
@@ -163,7 +163,7 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
     """Sweep p/n. If the chosen design has a fixed size, the task's first design that has a p/n is swept."""
     experiment, source = read_request(asked, visitor)
     if not DESIGNS[experiment.design].sized:
-        design = next((name for name in experiment.task.designs if DESIGNS[name].sized), None)
+        design = next((name for name in designs_for(experiment.task) if DESIGNS[name].sized), None)
         if design is None:
             raise InputError(f"No design for {experiment.task.title} has a p/n.")
         experiment = experiment.replace(s_design=design)

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from ..core import colour
 from ..core.errors import InputError, users_code
-from ..networks import TURNS, Averaged, Turn, estimate, one_by_one
-from ..operators import Each, Operator, call_reconstructor, item_by_item
+from ..networks import SYMMETRIES, SelfEnsemble, Symmetry, estimate, one_by_one
+from ..operators import BlockDiagonal, Operator, block_diagonal, call_reconstructor
 from ..tasks import Task, shared_inverse
 from . import store
 from .checkpoint import Checkpoint
@@ -43,18 +43,18 @@ def shipped_g(family: str) -> Checkpoint:
     return store.shipped(f"g-{family}")
 
 
-def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Turn]:
+def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
     """Only those that f was trained in. A second gains up to 0.2 dB. More gain only on an H that f has not met."""
     kind, pixels = recipe.architecture.kind, math.prod(H.shape)
     if task.photographic and kind == "cascade" and recipe.sensing is None:
-        return TURNS[:2]
+        return SYMMETRIES[:2]
     if kind != "deep" or H.is_complex or task.non_negative:
-        return TURNS[:1]
+        return SYMMETRIES[:1]
     if task.scan:
-        return TURNS[0], TURNS[4]  # a patient stands upright, but may be mirrored
+        return SYMMETRIES[0], SYMMETRIES[4]  # a patient stands upright, but may be mirrored
     if not task.trained_for.this_operator and pixels <= 256**2:
-        return TURNS[:4]
-    return TURNS[: 2 if pixels <= 1024**2 else 1]
+        return SYMMETRIES[:4]
+    return SYMMETRIES[: 2 if pixels <= 1024**2 else 1]
 
 
 @torch.no_grad()
@@ -64,14 +64,14 @@ def predict(
     noise: float,
     H: Operator,
     y: Tensor,
-    turn: Turn | None = None,
+    turn: Symmetry | None = None,
 ) -> Tensor:
     """A checkpoint's f is shown the measurement in this `turn`, or else in a few. A straight G has no f."""
     channels = y.shape[1] if task.photographic and not task.mixes_channels else H.img_size[0]
     if isinstance(network, Model):
         return network(H, y, noise, channels)
     recipe = network.header.recipe
-    f = Averaged(network.network(y.device), _turns(recipe, task, H) if turn is None else [turn])
+    f = SelfEnsemble(network.network(y.device), _turns(recipe, task, H) if turn is None else [turn])
     if channels == H.img_size[0] or recipe.architecture.channels == channels:
         return estimate(f, recipe.architecture.channels, y, H, shared_inverse(task, H, noise), noise)
     # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
@@ -89,8 +89,8 @@ def predict_together(
     network: Checkpoint, task: Task, noises: Sequence[float], Hs: Sequence[Operator], ys: Sequence[Tensor]
 ) -> Tensor:
     """`predict` for several slices of a scan in one pass, by a shipped G."""
-    H, y = Hs[0] if all(H is Hs[0] for H in Hs) else Each(Hs), torch.cat([*ys])
-    back = item_by_item([shared_inverse(task, *both) for both in zip(Hs, noises, strict=True)])
+    H, y = Hs[0] if all(H is Hs[0] for H in Hs) else BlockDiagonal(Hs), torch.cat([*ys])
+    back = block_diagonal([shared_inverse(task, *both) for both in zip(Hs, noises, strict=True)])
     channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
-    f = Averaged(network.network(y.device), _turns(network.header.recipe, task, H))
+    f = SelfEnsemble(network.network(y.device), _turns(network.header.recipe, task, H))
     return estimate(f, channels, y, H, back, levels)

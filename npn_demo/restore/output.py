@@ -12,6 +12,7 @@ from ..core import InputError, Output, OutputKind, json_in, sha256
 from ..core.files import Content
 from ..io.archive import files_of, version_of
 from ..storage import SUFFIXES, Stack, photo_writer, png_window, stack_files, suffix_of
+from ..tasks import Custom
 from ..version import __version__
 from .kinds import Plan
 from .restorer import Restorer
@@ -38,7 +39,7 @@ def _key_of(scan: Restorer) -> str:
 
     The code of a user's own task may have changed, so two requests with such a task are never the same.
     """
-    if scan.experiment.task.is_own:
+    if isinstance(scan.experiment.task, Custom):
         return uuid.uuid4().hex
     weights = sorted({*store.path_of("denoiser").parent.glob("*.*"), *store.edition()})
     versions = [version_of(file) for file in (*_inputs_of(scan), *weights)]

@@ -14,7 +14,7 @@ from ..problems.experiment import pack_sides
 from ..research.defaults.rebuilding import rebuild
 from ..research.paper.runner import run_study
 from ..research.paper.tables import paper_tables
-from ..storage.tables import to_csv
+from ..storage import to_csv
 from ..studies import evaluation
 from ..studies.data import ImageSets
 from .options import Flags, WeightsOption, experiment_from, note, print_table, warn

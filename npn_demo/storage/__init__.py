@@ -1,10 +1,9 @@
 """Results as files: a run's folder and its replay, pictures, volumes, CSV, and the code that repeats a run."""
 
-from .animation import NPN_COLOUR, draw, gif, key_iterations
+from .animation import NPN_COLOUR, draw_frame, key_iterations, to_gif
 from .code import as_python
-from .one_slice import complex_image
 from .photos import PhotoFormat, photo_format, photo_writer, png_of
-from .pictures import encode, measurement_picture, to_picture
+from .pictures import complex_image, encode, measurement_picture, to_picture
 from .run_files import (
     check_not_enlarged,
     check_run,
@@ -23,8 +22,36 @@ from .tables import to_csv
 from .volumes import SUFFIXES, Layout, Stack, png_window, stack_files, suffix_of
 
 __all__ = [
-    "NPN_COLOUR", "SUFFIXES", "Layout", "PhotoFormat", "Stack", "as_python", "check_not_enlarged", "check_run",
-    "complex_image", "draw", "encode", "from_record", "gif", "key_iterations", "load_experiment", "measurement_picture",
-    "parse_json", "photo_format", "photo_writer", "png_of", "png_window", "read_run", "replay_warnings", "run_files",
-    "run_output", "stack_files", "suffix_of", "summary", "to_csv", "to_picture", "write_run", "zipped",
+    "NPN_COLOUR",
+    "SUFFIXES",
+    "Layout",
+    "PhotoFormat",
+    "Stack",
+    "as_python",
+    "check_not_enlarged",
+    "check_run",
+    "complex_image",
+    "draw_frame",
+    "encode",
+    "from_record",
+    "key_iterations",
+    "load_experiment",
+    "measurement_picture",
+    "parse_json",
+    "photo_format",
+    "photo_writer",
+    "png_of",
+    "png_window",
+    "read_run",
+    "replay_warnings",
+    "run_files",
+    "run_output",
+    "stack_files",
+    "suffix_of",
+    "summary",
+    "to_csv",
+    "to_gif",
+    "to_picture",
+    "write_run",
+    "zipped",
 ]  # fmt: skip

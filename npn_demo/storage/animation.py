@@ -11,7 +11,7 @@ _SIDE, _CAPTION, _GAP = 256, 30, 6
 
 
 def key_iterations(total: int, most: int) -> set[int]:
-    """At most `most` iterations to keep a picture of: every early one, where most happens, then ever fewer."""
+    """At most `most` iterations to picture. They are densest at the start, where the image changes most."""
     chosen: list[int] = []
     for index in range(min(total, most)):
         spread = round(1 + (total - 1) * (index / max(1, min(total, most) - 1)) ** 2)
@@ -19,7 +19,7 @@ def key_iterations(total: int, most: int) -> set[int]:
     return set(chosen)
 
 
-def draw(iteration: int, panels: Sequence[tuple[str, Image.Image, float | None]]) -> Image.Image:
+def draw_frame(iteration: int, panels: Sequence[tuple[str, Image.Image, float | None]]) -> Image.Image:
     """Pictures side by side, each under its name (Truth, Baseline or NPN) and its PSNR."""
     size = panels[0][1].size
     width, height = (max(1, round(_SIDE * length / max(size))) for length in size)
@@ -35,6 +35,7 @@ def draw(iteration: int, panels: Sequence[tuple[str, Image.Image, float | None]]
     return sheet
 
 
-def gif(sheets: list[Image.Image]) -> bytes:
+def to_gif(sheets: list[Image.Image]) -> bytes:
+    """Frames as a GIF that loops, and pauses on the last one."""
     durations = [120] * (len(sheets) - 1) + [2000]
     return encode(sheets[0], "GIF", save_all=True, append_images=sheets[1:], duration=durations, loop=0)

@@ -31,9 +31,9 @@ from ..solve import CURVES, Result, shipped_name
 from ..solvers import SOLVERS
 from ..version import __version__
 from . import migrations
-from .one_slice import bart_files, complex_image, nifti_file
-from .pictures import encode, measurement_picture, to_picture
+from .pictures import complex_image, encode, measurement_picture, to_picture
 from .tables import to_csv
+from .volumes import slice_files
 
 INDEX = "run.json"
 _RUN = OutputKind("a run", b'"summary"', lambda index: migrations.files_of_run(json_in(index)))
@@ -79,8 +79,8 @@ def run_files(
     assert result.last is not None
     arrays["npn_complex"] = whole = complex_image(problem, result.last.npn.x)
     others = {} if whole is None else {"npn_complex.npy": _npy(whole)}
-    others |= bart_files("npn", result.npn.image if whole is None else whole) if cfl else {}
-    others |= nifti_file("npn", result.npn.image) if nifti else {}
+    others |= slice_files("npn.cfl", _plain(result.npn.image if whole is None else whole[None])) if cfl else {}
+    others |= slice_files("npn.nii.gz", _plain(result.npn.image)) if nifti else {}
     inputs, stored = _input_files(experiment, source)
     own = {file.name: hashlib.sha256(inputs[file.name]).hexdigest() for file in stored.weights}
     files = {f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None}

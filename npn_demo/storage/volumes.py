@@ -1,6 +1,7 @@
 """A stack of slices as NIfTI, TIFF, NPY, BART or PNG, written a slice at a time."""
 
 import gzip
+import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,21 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from ..core.files import Content
+from ..core.files import Content, write_durably
 
 SUFFIXES = (".nii.gz", ".nii", ".tif", ".tiff", ".npy", ".cfl", ".png")
 _BART_SLICES = 13
+"""The axis on which BART keeps slices."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """A volume's voxel size and position, where they are known."""
+
     spacing: tuple[float, float, float] | None = None
     """Millimetres from one slice, one row and one column to the next."""
     affine: np.ndarray | None = None
     """4×4, from (row, column, slice) to NIfTI's millimetres."""
 
     def of_slices(self, numbers: range) -> "Layout":
-        """That of these slices alone, which count from 1."""
+        """The layout of some of the slices, which count from 1."""
         chosen = np.eye(4)
         chosen[2, 2:] = numbers.step, numbers.start - 1
         spacing = self.spacing and (self.spacing[0] * numbers.step, *self.spacing[1:])
@@ -32,11 +36,13 @@ class Layout:
 
 @dataclass(frozen=True)
 class Stack:
+    """Slices to be written, which need not all be in memory."""
+
     numbers: range
     shape: tuple[int, ...]
     """Each slice's (C, H, W)."""
     planes: Callable[[], Iterable[np.ndarray]]
-    """Each call goes through the slices anew."""
+    """Each call iterates over the slices from the first."""
     layout: Layout = field(default_factory=Layout)
     units: str = ""
     levels: tuple[float, float] = (0.0, 1.0)
@@ -48,11 +54,12 @@ PictureWriter = Callable[[Iterable[np.ndarray], Path], None]
 
 
 def suffix_of(path: Path) -> str | None:
+    """The one of `SUFFIXES` that a name ends in, if any."""
     return next((suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix) and path.name != suffix), None)
 
 
 def stack_files(name: str, stack: Stack, as_photo: PictureWriter | None = None) -> dict[str, Content]:
-    """The files for this name. BART has two, and PNG one for each slice, which are to be written in order."""
+    """The files that `name` stands for: two for BART, and for PNG one a slice. Write them in order."""
     suffix = suffix_of(Path(name))
     if suffix == ".cfl":
         sides = [*stack.shape[1:], stack.shape[0], *[1] * (_BART_SLICES - 3), len(stack.numbers), 1, 1]
@@ -68,8 +75,17 @@ def stack_files(name: str, stack: Stack, as_photo: PictureWriter | None = None) 
     return {name: partial(_write_npy if suffix == ".npy" else _write_nifti, stack)}
 
 
+def slice_files(name: str, image: np.ndarray) -> dict[str, bytes]:
+    """The content of the files for one slice (C, H, W), in the format that `name` ends in."""
+    files = stack_files(name, Stack(range(1, 2), image.shape, lambda: [image], units="relative"))
+    with tempfile.TemporaryDirectory() as folder:
+        for each, content in files.items():
+            write_durably(Path(folder, each), content)
+        return {each: Path(folder, each).read_bytes() for each in files}
+
+
 def png_window(stack: Stack) -> tuple[float, float]:
-    """The values that become black and white, in every slice. Black is zero, unless much lies below that."""
+    """The values that become black and white, in every slice. Black is zero, unless the data are clearly signed."""
     low, high = stack.levels
     black = low if low < -0.5 * abs(high) else 0.0
     return black, high if high > black else black + 1
@@ -103,7 +119,7 @@ def _write_npy(stack: Stack, file: Path) -> None:
 
 
 def _write_tiff(stack: Stack, file: Path) -> None:
-    """As ImageJ's, which holds the voxel size."""
+    """Write an ImageJ TIFF, which holds the voxel size."""
     import tifffile
 
     metadata: dict[str, Any] = {"axes": "ZCYX", "Info": f"Units: {stack.units}"}
@@ -116,9 +132,9 @@ def _write_tiff(stack: Stack, file: Path) -> None:
 
 
 def _write_nifti(stack: Stack, file: Path) -> None:
-    """Its axes are the columns, the rows from the bottom up, and the slices. Colours form a series.
+    """Write NIfTI, whose axes are the columns, the rows from the bottom up, and the slices. Colours form a series.
 
-    With no position it is axial, and viewers show it as the PNG is.
+    A volume with no position is written as axial, so that viewers show it the same way up as the PNG.
     """
     import nibabel
 

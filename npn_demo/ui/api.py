@@ -10,7 +10,7 @@ import gradio as gr
 
 from ..core.errors import InputError
 from ..problems.source import Source
-from ..storage.run_files import from_record, parse_json
+from ..storage import from_record, parse_json
 from .figures import run_steps
 from .inputs import work_for
 from .serving import Service, Visitor

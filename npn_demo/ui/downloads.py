@@ -22,10 +22,7 @@ from ..restore.output import ScanFiles
 from ..restore.restorer import Restorer
 from ..restore.slices import Slice
 from ..restore.summary import summarise
-from ..storage import animation
-from ..storage.photos import PhotoFormat, png_of
-from ..storage.pictures import encode, to_picture
-from ..storage.run_files import run_files, zipped
+from ..storage import PhotoFormat, draw_frame, encode, png_of, run_files, to_gif, to_picture, zipped
 from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within
 from .gradio_internals import styles
 from .lessons import load_glossary
@@ -64,7 +61,7 @@ def _animation_frames(run: Snapshot) -> Iterator[Image.Image]:
         scores = {side: curves["psnr"][frame["iteration"] - 1] for side, curves in run["curves"].items() if truth}
         names = {"baseline": "Baseline", "npn": "NPN"}
         sides = [(name, opened(frame[side]), scores.get(side)) for side, name in names.items()]
-        yield animation.draw(frame["iteration"], [*truth, *sides])
+        yield draw_frame(frame["iteration"], [*truth, *sides])
 
 
 @on_gpu()
@@ -81,7 +78,7 @@ def export_steps(experiment: Experiment, source: Source, kind: str, iteration: i
         for sheet in _animation_frames(run):
             sheets.append(sheet)
             yield None
-        data = animation.gif(sheets)
+        data = to_gif(sheets)
     else:
         for conclusion in conclusions(state.result):
             run = run | conclusion

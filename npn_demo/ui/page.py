@@ -17,7 +17,7 @@ from ..core.files import AnyPath
 from ..core.signals import on_exit_request
 from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
-from ..storage.pictures import encode, to_picture
+from ..storage import encode, to_picture
 from . import api
 from .figures import PREVIEW_SIDE, within
 from .gradio_internals import UploadsOnlyBlocks, head, will_share

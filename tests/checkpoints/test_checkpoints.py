@@ -12,7 +12,7 @@ from npn_demo.checkpoints import manifest
 from npn_demo.checkpoints.card import model_card
 from npn_demo.core.files import packaged
 from npn_demo.core.metrics import psnr
-from npn_demo.storage.run_files import read_run
+from npn_demo.storage import read_run
 
 STORED = Path(__file__).parent / "stored"
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import npn_demo as npn
-from npn_demo.storage.code import as_python
+from npn_demo.storage import as_python
 
 QUICK = ("--size", 32, "--iterations", 4)
 

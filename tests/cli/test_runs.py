@@ -11,8 +11,7 @@ from support.scans import SLICES, lines, picture, scan, write_fastmri
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.solve import Model, defaults
-from npn_demo.storage.code import as_python
-from npn_demo.storage.run_files import from_record
+from npn_demo.storage import as_python, from_record
 
 QUICK = ("--iterations", 2, "--gamma", 0.01)
 SMALL = ("--size", 32, "--iterations", 3)

@@ -10,7 +10,7 @@ from pydicom.data import get_testdata_file
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 
 import npn_demo as npn
-from npn_demo.storage.run_files import run_files, zipped
+from npn_demo.storage import run_files, zipped
 from npn_demo.ui.inputs import read_request
 from npn_demo.ui.serving import PRIVATE, Visitor
 from npn_demo.ui.tabs.uploads import receive

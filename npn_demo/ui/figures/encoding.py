@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...operators import Operator, row_images
-from ...storage.pictures import encode, to_picture
+from ...storage import encode, to_picture
 
 
 def _palette(*stops: str) -> bytes:

@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import planting
-from ...storage.one_slice import complex_image
+from ...storage import complex_image
 from ..serving import Snapshot, Steps, on_gpu
 from .encoding import HEAT, data_url, image_url, short, shorts
 from .null_space import null_space_figures

@@ -36,9 +36,7 @@ from ...solve import (
     solver_in_words,
 )
 from ...solvers import SOLVERS
-from ...storage.animation import key_iterations
-from ...storage.code import as_python
-from ...storage.pictures import measurement_picture
+from ...storage import as_python, key_iterations, measurement_picture
 from ...tasks import arrays, editable_mask
 from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key, on_gpu
 from .encoding import MAGNITUDE, PREVIEW_SIDE, Throttle, image_url, short, shorts, signed_url, within

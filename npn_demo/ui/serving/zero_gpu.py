@@ -18,8 +18,8 @@ from collections.abc import Callable, Generator
 from types import ModuleType
 from typing import Any
 
+from ...core import import_spaces
 from ...core.errors import InputError
-from ...core.spaces import import_spaces
 from .limits import LONGEST_RESERVATION, Cost
 from .scheduler import NOTICE, Snapshot, Steps
 

@@ -11,7 +11,7 @@ from ...checkpoints import sharing
 from ...checkpoints.hub import Report
 from ...core.errors import InputError
 from ...problems.flat import from_flat
-from ...storage.run_files import parse_json
+from ...storage import parse_json
 from ..downloads import as_download
 from ..gradio_internals import Payload
 from ..serving import PRIVATE_EVENT, BackgroundCall, Service, Snapshot, Visitor, status

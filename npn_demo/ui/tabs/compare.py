@@ -4,7 +4,7 @@ from typing import Any
 
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...storage.tables import to_csv
+from ...storage import to_csv
 from ...studies.comparison import BUDGETS, Timed, compare
 from ...studies.scores import reference_of
 from ..figures import Throttle, about, image_url, prepare, short, shorts

@@ -10,7 +10,7 @@ import gradio as gr
 from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
 from ...networks import kinds_for
-from ...storage.run_files import parse_json
+from ...storage import parse_json
 from ...training.presets import PRESETS
 from ..gradio_internals import Payload
 from ..serving import PRIVATE_EVENT, Policy, Service, Snapshot, status

@@ -8,7 +8,7 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import InputError
-from ...storage.run_files import parse_json
+from ...storage import parse_json
 from ...tasks import task_named
 from ..files import Outcome, receive, with_axes
 from ..gradio_internals import Payload

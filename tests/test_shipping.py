@@ -42,7 +42,8 @@ def test_every_import_is_a_listed_requirement_and_only_the_page_imports_gradio()
         if not level and (top := module.partition(".")[0]) not in sys.stdlib_module_names:
             assert REQUIREMENTS.keys() & map(canonicalize_name, owners[top]), f"{file} imports {top}"
             assert top not in ("gradio", "plotly") or "ui" in file.relative_to(ROOT).parts
-    assert REQUIREMENTS["pydantic"].specifier.contains("2.12.5") and REQUIREMENTS["torch"].specifier.contains("2.11.0")
+    assert REQUIREMENTS["pydantic"].specifier.contains("2.12.5")
+    assert REQUIREMENTS["torch"].specifier.contains("2.11.0")
 
 
 def test_imports_run_one_way():
@@ -63,8 +64,10 @@ def test_imports_run_one_way():
 
 def test_the_readme_has_a_valid_space_header():
     header = yaml.safe_load((ROOT / "README.md").read_text(encoding="utf-8").split("---")[1])
-    assert (header["sdk"], header["app_file"]) == ("gradio", "app.py") and isinstance(header["python_version"], str)
-    assert REQUIREMENTS["gradio"].specifier.contains(header["sdk_version"]) and len(header["short_description"]) <= 60
+    assert (header["sdk"], header["app_file"]) == ("gradio", "app.py")
+    assert isinstance(header["python_version"], str)
+    assert REQUIREMENTS["gradio"].specifier.contains(header["sdk_version"])
+    assert len(header["short_description"]) <= 60
 
 
 def test_links_in_the_docs_lead_somewhere():
@@ -114,9 +117,8 @@ def client(space):
 
 def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, client, installed):
     config = urllib.request.urlopen(f"{space}/config").read().decode()
-    assert "Load from the Hub" in config and not any(
-        text in config for text in ("Push to the Hub", "A folder", str(installed))
-    )
+    assert "Load from the Hub" in config
+    assert not any(text in config for text in ("Push to the Hub", "A folder", str(installed)))
     assert list(client.view_api(return_format="dict")["named_endpoints"]) == ["/reconstruct"]
 
 
@@ -130,7 +132,8 @@ def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
     )
     job.result(timeout=120)
     first, *_, last = job.outputs()
-    assert first["iteration"] < last["iteration"] == 60 and last["state"] == "done"
+    assert first["iteration"] < last["iteration"] == 60
+    assert last["state"] == "done"
     assert last["npn"]["psnr"] == pytest.approx(npn.reconstruct(experiment, npn.load_sample("cat")).npn.psnr, abs=1e-3)
 
 

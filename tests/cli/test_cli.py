@@ -22,7 +22,8 @@ def test_run_writes_the_files_and_repeats_from_them_anywhere(command, tmp_path, 
         "run", "--task", "deblur", "--sigma", 1.5, "--image", "my photo.png", *QUICK, "--out", "a"
     )
     result = npn.reconstruct(npn.Experiment(npn.Deblur(1.5), size=32, iterations=4), photo)
-    assert status == 0 and result.verdict in printed
+    assert status == 0
+    assert result.verdict in printed
     assert [float(row["npn_psnr"]) for row in rows(tmp_path / "a/curves.csv")] == result.npn.psnr
     np.testing.assert_array_equal(np.load("a/arrays.npz")["npn"], result.npn.image)
     np.testing.assert_allclose(npn.load_image("a/npn.png"), result.npn.image.clamp(0, 1), atol=0.002)
@@ -49,7 +50,9 @@ def test_a_measurement_gets_no_psnr_and_repeats(command, tmp_path, brain):
     np.save("k.npy", (problem.y[0, 0] + 1j * problem.y[0, 1]).numpy())
     np.save("mask.npy", problem.H.samples)
     status, printed, _ = command("run", "--measurement", "k.npy", "--mask", "mask.npy", "--iterations", 3)
-    assert status == 0 and "residual" in printed and not (tmp_path / "out/truth.png").exists()
+    assert status == 0
+    assert "residual" in printed
+    assert not (tmp_path / "out/truth.png").exists()
     assert "psnr" not in (tmp_path / "out/curves.csv").read_text() + (tmp_path / "out/run.json").read_text()
     assert command("run", "--from", "out", "--out", "again")[0] == 0
     assert rows(tmp_path / "again/curves.csv") == rows(tmp_path / "out/curves.csv")
@@ -76,13 +79,17 @@ def test_a_measurement_gets_no_psnr_and_repeats(command, tmp_path, brain):
 )
 def test_a_fault_is_one_line_and_status_2(words, cause, command, tmp_path):
     status, printed, error = command(*words.split())
-    assert (status, printed) == (2, "") and cause in error.splitlines()[-1] and "Traceback" not in error
+    assert (status, printed) == (2, "")
+    assert cause in error.splitlines()[-1]
+    assert "Traceback" not in error
     assert not list(tmp_path.iterdir())
 
 
 def test_a_diverged_run_keeps_its_sound_iterations(command, tmp_path):
     status, _, error = command("run", "--size", 64, "--step", 4)
-    assert status == 2 and "diverged" in error and 0 < len(rows(tmp_path / "out/curves.csv")) < 60
+    assert status == 2
+    assert "diverged" in error
+    assert 0 < len(rows(tmp_path / "out/curves.csv")) < 60
 
 
 def test_sweep_writes_one_row_a_value(command, tmp_path):
@@ -107,7 +114,9 @@ def brains(tmp_path):
 def test_evaluate_gives_the_means_of_separate_runs_and_tuning_improves_them(command, brains, tmp_path):
     (brains / "notes.txt").write_text("not an image")
     status, printed, noted = command("evaluate", "--images", brains, *QUICK, "--out", "plain.json")
-    assert status == 0 and "network alone" in printed and "notes.txt" in noted
+    assert status == 0
+    assert "network alone" in printed
+    assert "notes.txt" in noted
     runs = [
         npn.reconstruct(npn.Experiment(npn.MRI(), size=32, iterations=4), npn.load_image(file))
         for file in brains.glob("*.png")
@@ -119,18 +128,18 @@ def test_evaluate_gives_the_means_of_separate_runs_and_tuning_improves_them(comm
     )
     assert command("evaluate", "--images", brains, *QUICK, "--tune", "--out", "tuned.json")[0] == 0
     tuned = json.loads((tmp_path / "tuned.json").read_text())
-    assert tuned["baseline"]["psnr"] >= plain["baseline"]["psnr"] and tuned["npn"]["psnr"] > plain["npn"]["psnr"]
+    assert tuned["baseline"]["psnr"] >= plain["baseline"]["psnr"]
+    assert tuned["npn"]["psnr"] > plain["npn"]["psnr"]
 
 
 def test_the_papers_tables_resume(command, brains, tmp_path):
     shutil.copy(npn.sample_path("brain-sagittal"), brains)  # one of the three is kept for tuning
     words = ("evaluate", "--paper", "--images", brains.parent, "--table", "adjacent", "--out", "paper")
     status, printed, progress = command(*words)
-    assert status == 0 and "[2/2] adjacent/disjoint: 2 images" in progress
-    assert (
-        "| disjoint | 2 | 1.0" in printed.replace("0.99", "1.0")
-        and "*1.00*" in (tmp_path / "paper/results.md").read_text()
-    )
+    assert status == 0
+    assert "[2/2] adjacent/disjoint: 2 images" in progress
+    assert "| disjoint | 2 | 1.0" in printed.replace("0.99", "1.0")
+    assert "*1.00*" in (tmp_path / "paper/results.md").read_text()
     assert command(*words)[2].count("already done") == 2
 
 

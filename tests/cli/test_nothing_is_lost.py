@@ -40,7 +40,8 @@ def paper(monkeypatch):
 def refused(command, cause, *words):
     before = {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
     status, _, error = command(*words)
-    assert status == 2 and cause in error, error
+    assert status == 2, error
+    assert cause in error
     assert before == {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
 
 
@@ -127,7 +128,8 @@ def test_an_index_keeps_the_owners_readme(command):
     untrained("a/g.safetensors")
     assert command("weights", "index", "a")[0] == 0
     untrained("a/h.safetensors")
-    assert command("weights", "index", "a")[0] == 0 and "npn-demo: begin" not in Path("a/README.md").read_text()
+    assert command("weights", "index", "a")[0] == 0
+    assert "npn-demo: begin" not in Path("a/README.md").read_text()
     Path("a/README.md").write_text("My knees.")
     assert command("weights", "index", "a")[0] == 0
     assert all(words in Path("a/README.md").read_text() for words in ("My knees.", "h.safetensors"))
@@ -139,11 +141,16 @@ def test_a_second_training_keeps_the_first_and_resuming_says_what_differs(comman
     refused(command, "trained for CT, so it cannot be resumed for MRI", "train", "--resume", "--task", "mri")
     for flag, value, cause in (("--angles", 40, "angles=20, not 40"), ("--stages", 3, "stages=1, not 3")):
         refused(command, cause, "train", "--resume", "--data", "a", flag, value)
-    assert "g.earlier-1.safetensors" in command(*TRAIN)[1] and Path("g.earlier-1.safetensors").read_bytes() == first
+    assert "g.earlier-1.safetensors" in command(*TRAIN)[1]
+    assert Path("g.earlier-1.safetensors").read_bytes() == first
     status, printed, error = command(*TRAIN, "--resume", "--steps", 3)
-    assert status == 0 and "earlier" not in printed and "other data" not in error
+    assert status == 0
+    assert "earlier" not in printed
+    assert "other data" not in error
     status, printed, error = command("train", "--resume", "--steps", 4, "--data", "b")
-    assert status == 0 and "g.earlier-2.safetensors" in printed and "other data" in error
+    assert status == 0
+    assert "g.earlier-2.safetensors" in printed
+    assert "other data" in error
 
 
 def test_a_study_of_other_images_is_measured_anew_and_the_first_is_kept(command, paper):
@@ -151,7 +158,8 @@ def test_a_study_of_other_images_is_measured_anew_and_the_first_is_kept(command,
     shutil.copytree("a", "moved")
     assert command(*paper, "moved")[2].count("already done") == 2
     _, second, error = command(*paper, "b", "--table", "t/one")
-    assert "already done" not in error and "not run" in second
+    assert "already done" not in error
+    assert "not run" in second
     assert not {line for line in first.splitlines() if "±" in line and "|" in line} & set(second.splitlines())
     assert Path("m/results.earlier-1.md").read_text().strip() == first.strip()
 
@@ -159,7 +167,8 @@ def test_a_study_of_other_images_is_measured_anew_and_the_first_is_kept(command,
 def test_a_study_keeps_a_users_own_words(command, paper):
     command(*paper, "a")
     Path("m/results.md").write_text(edited := Path("m/results.md").read_text() + "My conclusions.")
-    assert command(*paper, "a")[0] == 0 and Path("m/results.earlier-1.md").read_text() == edited
+    assert command(*paper, "a")[0] == 0
+    assert Path("m/results.earlier-1.md").read_text() == edited
     Path("m/results.md").write_text("# My thesis")
     refused(command, "'results.md' exists and is not", *paper, "a")
 
@@ -181,7 +190,8 @@ def test_a_run_that_is_cut_short_leaves_one_whole_run(mishap, command):
         npn.load_experiment("out")  # which puts back a run that was set aside
         assert contents("out") in (first, contents("whole"))
     assert contents("out/run.earlier-1") == first
-    assert contents("out") == contents("whole") and not list(Path().rglob(".*"))
+    assert contents("out") == contents("whole")
+    assert not list(Path().rglob(".*"))
 
 
 @needs_fork
@@ -192,7 +202,8 @@ def test_a_training_that_is_cut_short_leaves_the_earlier_checkpoint(mishap, comm
     first, seen = Path("m/g.safetensors").read_bytes(), []
     for _ in mishaps(lambda: command(*words)[0], mishap, "m", every=9 if mishap == "kill" else 2):
         seen.append(contents("m")["g.safetensors"])
-        assert first in contents("m").values() and all(map(npn.load_checkpoint, Path("m").glob("[!.]*")))
+        assert first in contents("m").values()
+        assert all(map(npn.load_checkpoint, Path("m").glob("[!.]*")))
     assert seen[0] == first != contents("m")["g.safetensors"]
 
 

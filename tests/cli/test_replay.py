@@ -56,7 +56,8 @@ def test_a_replay_in_place_changes_no_file(flags, command):
     assert status == 0, error
     again = contents("out")
     before, after = (json.loads(files.pop("run.json")) for files in (first, again))
-    assert again == first and all(after[key] == before[key] for key in ("experiment", "settings", "source"))
+    assert again == first
+    assert all(after[key] == before[key] for key in ("experiment", "settings", "source"))
 
 
 def test_a_sinogram_that_was_stored_with_the_wrong_size_replays_at_its_own(command):
@@ -77,7 +78,8 @@ def test_a_stored_image_is_never_enlarged_into_a_truth(command):
     command("run", "--image", "photo.png", "--size", 32, "--iterations", 1)
     for flags in ("--size 48", "--crop 0,0,0.5,0.5", "--task ct"):
         status, _, error = command("run", "--from", "out", "--out", "more", *flags.split())
-        assert status == 2 and "Give the original with --image" in error
+        assert status == 2
+        assert "Give the original with --image" in error
     assert command("run", "--from", "out", "--out", "more", "--size", 48, "--image", "photo.png")[0] == 0
     assert "Enlarged" not in Path("more/run.json").read_text()
     assert "Enlarged from 32×32" in npn.Source(image="out/input.npy").load(npn.Experiment(npn.MRI())).notes[-1]

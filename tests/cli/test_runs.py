@@ -23,7 +23,8 @@ def record(folder):
 
 def assert_repeats(command):
     status, _, error = command("run", "--from", "out", "--out", "again")
-    assert status == 0 and "weights differ" not in error, error
+    assert status == 0, error
+    assert "weights differ" not in error
     assert Path("again/curves.csv").read_text() == Path("out/curves.csv").read_text()
     assert record("again")["summary"] == record("out")["summary"]
 
@@ -38,7 +39,8 @@ def test_a_raw_file_repeats_from_its_folder_which_keeps_no_header(command, knee)
     status, printed, _ = command(
         "run", "--measurement", knee, "--slice", 1, "--undersample", "--cfl", "--nifti", *QUICK
     )
-    assert status == 0 and "psnr" in printed
+    assert status == 0
+    assert "psnr" in printed
     knee.unlink()
     assert_repeats(command)
     assert not any(b"PRIVATE" in file.read_bytes().replace(b"\0", b"") for file in Path("out").iterdir())
@@ -51,7 +53,8 @@ def test_a_raw_file_repeats_from_its_folder_which_keeps_no_header(command, knee)
 def test_the_complex_image_of_a_full_scan_has_the_scans_phase(command):
     np.save("k.npy", k := scan(1, (32, 32))[0])
     status, _, error = command("run", "--measurement", "k.npy", *QUICK)
-    assert status == 0 and "--undersample" in error
+    assert status == 0
+    assert "--undersample" in error
     image, whole = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(k))), np.load("out/npn_complex.npy")
     np.testing.assert_allclose(whole / abs(whole).max(), image / picture(k).max() * 32, atol=1e-3)
 
@@ -60,10 +63,13 @@ def test_a_mask_file_undersamples_a_full_scan_and_a_wrong_one_warns(command, kne
     np.save("mask.npy", lines(48))
     for flag in ("--undersample", "--whole"):
         status, printed, error = command("run", "--measurement", knee, "--mask", "mask.npy", flag, *QUICK)
-        assert status == 0 and ("psnr" in printed) == (flag == "--undersample") and "mask keeps" in error
+        assert status == 0
+        assert ("psnr" in printed) == (flag == "--undersample")
+        assert "mask keeps" in error
     np.save("k.npy", scan(1, (32, 48)) * np.roll(lines(48), 2))
     error = command("run", "--measurement", "k.npy", "--mask", "mask.npy", *QUICK)[2]
-    assert "Warning: The mask contradicts" in error and "contradicts" in record("out")["summary"]["warnings"][0]
+    assert "Warning: The mask contradicts" in error
+    assert "contradicts" in record("out")["summary"]["warnings"][0]
     assert_repeats(command)
 
 
@@ -75,7 +81,8 @@ def test_raw_counts_select_ct_and_repeat(command):
     np.save("dark", np.full(40, 10))
     files = ("--measurement", "counts.npy", "--angles-file", "angles.npy", "--flat", "flat.npy", "--dark", "dark.npy")
     status, _, error = command("run", *files, "--axis", 20, "--fan-beam", "400,500,1", *QUICK)
-    assert status == 0 and record("out")["experiment"]["task"]["name"] == "ct", error
+    assert status == 0, error
+    assert record("out")["experiment"]["task"]["name"] == "ct"
     for file in Path().glob("*.npy"):
         file.unlink()
     assert_repeats(command)
@@ -95,7 +102,9 @@ def test_faults(words, cause, command):
     np.save("plain.npy", np.ones((40, 40)))
     np.save("part.npy", scan(1) * lines(48))
     status, _, error = command(*words.split())
-    assert status == 2 and cause in error and error.count("\n") == 1
+    assert status == 2
+    assert cause in error
+    assert error.count("\n") == 1
 
 
 def test_a_cropped_photo_keeps_its_mask_and_repeats(command):
@@ -103,7 +112,8 @@ def test_a_cropped_photo_keeps_its_mask_and_repeats(command):
     np.save("holes.npy", kept := np.random.default_rng(0).random((64, 96)) < 0.7)
     files = ("--measurement", "photo.npy", "--mask", "holes.npy")
     status, _, error = command("run", "--task", "inpainting", *files, "--crop", "0.5,0,1,1", *QUICK)
-    assert status == 0 and np.load("out/arrays.npz")["npn"].shape == (3, 64, 48), error
+    assert status == 0, error
+    assert np.load("out/arrays.npz")["npn"].shape == (3, 64, 48)
     np.testing.assert_array_equal(np.load("out/input.npz")["mask"], kept)
     assert_repeats(command)
 
@@ -150,7 +160,8 @@ def test_version_1_settings_and_a_tunings_are_replayed(command):
 def test_other_weights_are_announced(command, monkeypatch, tmp_path):
     command("run", *SMALL, "--lead", "--doubt")
     assert {"g-mri.safetensors", "denoiser-mri.safetensors"} == set(record("out")["weights"])
-    assert "lead" in record("out")["summary"] and np.load("out/arrays.npz")["doubt"].shape == (1, 32, 32)
+    assert "lead" in record("out")["summary"]
+    assert np.load("out/arrays.npz")["doubt"].shape == (1, 32, 32)
     monkeypatch.setattr(store, "_replacements", {"denoiser-mri.safetensors": store.path_of("denoiser")})
     error = command("run", "--from", "out", "--out", "again")[2]
     assert "Warning: The weights differ from those of the saved run (denoiser-mri.safetensors)" in error

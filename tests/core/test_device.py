@@ -94,4 +94,5 @@ def test_a_detour_through_the_processor_keeps_the_answer_its_names_and_its_gradi
     matrix = torch.tensor([[2.0, 1.0], [1.0, 2.0]], requires_grad=True)
     values = portably(torch.linalg.eigh, matrix, UPLO="U").eigenvalues
     values.sum().backward()
-    assert values.tolist() == pytest.approx([1, 3]) and torch.allclose(matrix.grad, torch.eye(2), atol=1e-6)
+    assert values.tolist() == pytest.approx([1, 3])
+    assert torch.allclose(matrix.grad, torch.eye(2), atol=1e-6)

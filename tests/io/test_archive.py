@@ -114,7 +114,8 @@ def test_tables_of_numbers(text, tmp_path):
 def test_an_array_is_picked_by_name_or_the_choice_is_listed(tmp_path):
     np.savez(tmp_path / "a.npz", K_Space=COMPLEX, other=REAL[0], scalar=3)
     with open_arrays(tmp_path / "a.npz") as archive:
-        assert archive.pick("scan", None, ["kspace"]) == "K_Space" and archive.pick("scan", "OTHER") == "other"
+        assert archive.pick("scan", None, ["kspace"]) == "K_Space"
+        assert archive.pick("scan", "OTHER") == "other"
         for name in (None, "missing"):
             with pytest.raises(npn.InputError, match=r"'K_Space' \(5×6×7 complex64\), 'other' \(6×7 float32\)\."):
                 archive.pick("scan", name)
@@ -155,7 +156,9 @@ def test_a_nifti_slice_is_upright_however_it_is_stored(codes, tmp_path):
     image = nibabel.Nifti1Image(volume, np.diag([1, 1, 4, 1]))
     nibabel.save(image.as_reoriented(_turn(codes)), tmp_path / "a.nii.gz")
     loaded = npn.read_image(tmp_path / "a.nii.gz")
-    assert loaded.pixels.shape == (1, 16, 20) and loaded.pixels[0, 0, 0] == 1 and loaded.slices == 5
+    assert loaded.pixels.shape == (1, 16, 20)
+    assert loaded.pixels[0, 0, 0] == 1
+    assert loaded.slices == 5
 
 
 def _turn(codes):

@@ -46,10 +46,8 @@ def test_links_are_followed_beside_and_below_the_file_and_nowhere_else(tmp_path)
         out.create_dataset("bare", (2,), "f4", external=[(str(outside), 0, 8)])
         out["root"] = out["/"]
     with open_arrays(file) as archive:
-        assert (
-            set(archive.arrays) == {*near, "pieces", "soft"}
-            and "'gone.h5', which is missing" in archive.left_out["gone"]
-        )
+        assert set(archive.arrays) == {*near, "pieces", "soft"}
+        assert "'gone.h5', which is missing" in archive.left_out["gone"]
         assert all(np.array_equal(stored[...], VALUES) for stored in archive.arrays.values())
     with pytest.raises(npn.InputError, match="links are not followed here"), open_arrays(file, 10**6):
         pass
@@ -66,7 +64,8 @@ def test_one_slice_comes_from_a_file_over_the_limit_unless_it_is_sealed(tmp_path
         data = out.create_dataset("exchange/data", (900, 2048, 2048), "u2", chunks=(900, 1, 2048), compression="gzip")
         data[:, 6], data.attrs["axes"] = np.arange(2048), "theta:y:x"
     recording = npn.Source(measurement=file, slice_number=7).recording(npn.CT())
-    assert recording.slices == 2048 and (recording.y == np.arange(2048)).all()
+    assert recording.slices == 2048
+    assert (recording.y == np.arange(2048)).all()
     with pytest.raises(npn.InputError, match="limit of 2,000 MB"), open_arrays(file) as archive:
         archive.arrays["exchange/data"][...]
     with pytest.raises(npn.InputError, match="limit of 200 MB"), open_arrays(file, 200 * 10**6):
@@ -103,7 +102,8 @@ def test_a_mask_that_would_swell_is_refused_by_its_shape_at_every_door(name, tmp
 
 def test_a_dicom_with_a_tiff_preamble_is_a_dicom():
     file = examples.get_path("ct")
-    assert file.read_bytes().startswith(b"II*") and not inspect_file(file).is_measurement
+    assert file.read_bytes().startswith(b"II*")
+    assert not inspect_file(file).is_measurement
     assert "HU" in npn.read_image(file).notes[0]
 
 
@@ -120,7 +120,8 @@ def test_ct_in_nifti_gets_the_hounsfield_window_and_keeps_its_place(padding, tmp
     affine = np.array([[0.5, 0, 0, 7], [0, 0.5, 0, -3], [0, 0, 4, 11], [0, 0, 0, 1]])
     nibabel.save(nibabel.Nifti1Image(volume, affine), tmp_path / "a.nii")
     loaded = npn.read_image(tmp_path / "a.nii", 3)
-    assert loaded.pixels.unique().tolist() == [0, 0.5, 0.75] and loaded.levels == (-1000, 1000)
+    assert loaded.pixels.unique().tolist() == [0, 0.5, 0.75]
+    assert loaded.levels == (-1000, 1000)
     bone = np.argwhere(loaded.pixels[0].numpy() == 0.75)[0]
     np.testing.assert_allclose(np.array(loaded.placement.affine) @ [*bone, 2, 1], affine @ [10, 6, 2, 1])
 

@@ -75,13 +75,15 @@ def test_the_api_answers_with_every_key(promised):
     *_, last = run_steps(TINY, npn.Source())
     answer = _answer({"state": "done", "message": "", "data": last})
     for key, inner in promised["reconstruct"].items():
-        assert key in answer and (inner is None or set(inner) <= set(answer[key])), key
+        assert key in answer, key
+        assert inner is None or set(inner) <= set(answer[key])
 
 
 def test_links_open_the_same_experiment(promised):
     for link, before in promised["links"].items():
         now = json.loads(json.dumps(read_link(link)))
-        assert "warning" not in now and {key: now[key] for key in before} == before
+        assert "warning" not in now
+        assert {key: now[key] for key in before} == before
 
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("*/runs/*")), ids=lambda folder: folder.name)
@@ -94,12 +96,14 @@ def test_a_stored_run_opens_and_gives_the_same_picture(folder, command):
     assert again["summary"]["iterations"] == stored["summary"]["iterations"]
     assert stored["summary"].keys() - {"choice"} <= again["summary"].keys()  # γ is stored, and not chosen again
     for side, settings in stored["settings"].items():
-        assert settings.items() <= again["settings"][side].items() and not again["settings"][side].get("spin")
+        assert settings.items() <= again["settings"][side].items()
+        assert not again["settings"][side].get("spin")
     columns = [set(next(csv.reader((place / "curves.csv").open()))) for place in (folder, Path("again"))]
     assert columns[0] <= columns[1]
     # Weights improve between releases, and a real measurement's scale is a choice, so the pictures are only alike.
     before, now = (np.asarray(Image.open(place / "npn.png"), float) for place in (folder, Path("again")))
-    assert before.shape == now.shape and np.corrcoef(before.ravel(), now.ravel())[0, 1] > 0.93
+    assert before.shape == now.shape
+    assert np.corrcoef(before.ravel(), now.ravel())[0, 1] > 0.93
 
 
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/weights/manifest.json")), ids=lambda file: file.parts[-3])

@@ -24,6 +24,8 @@ def test_two_processes_give_the_volume_that_one_gives(command, tmp_path, monkeyp
         text=True,
         timeout=400,
     )
-    assert ran.returncode == 0 and ran.stdout.count("Wrote") == 1, ran.stderr
+    assert ran.returncode == 0, ran.stderr
+    assert ran.stdout.count("Wrote") == 1
     assert command(*words, "one.npy")[0] == 0
-    assert np.load("two.npy").any((1, 2)).all() and np.allclose(np.load("two.npy"), np.load("one.npy"), atol=1e-3)
+    assert np.load("two.npy").any((1, 2)).all()
+    assert np.allclose(np.load("two.npy"), np.load("one.npy"), atol=1e-3)

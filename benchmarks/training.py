@@ -11,15 +11,12 @@ import torch
 
 import npn_demo as npn
 from npn_demo.core.device import get_device, uses_bfloat16
-from npn_demo.training.datasets import built_in
-from npn_demo.training.loop import Trainer
-from npn_demo.training.pool import Pool
-from npn_demo.training.presets import PRESETS, preset_recipe
+from npn_demo.training import PRESETS, Dataset, Trainer, built_in, preset_recipe
 
 _PYTORCHS = functools.partial(torch.optim.Muon, weight_decay=0.05, momentum=0.9, adjust_lr_fn="match_rms_adamw")
 
 
-def _train(pools: tuple[Pool, Pool], seconds: float, ours: bool, batch: int) -> tuple[int, float]:
+def _train(pools: tuple[Dataset, Dataset], seconds: float, ours: bool, batch: int) -> tuple[int, float]:
     """The steps made, and G's relative error on two brain slices."""
     experiment = npn.Experiment(npn.MRI())
     recipe = preset_recipe("mri", experiment).replace(seconds=seconds, batch=batch)

@@ -29,7 +29,7 @@ _MODULES = {
     "studies.evaluation": ("evaluate",),
     "studies.sweeps": ("sweep",),
     "tasks": ("CT", "MRI", "Deblur", "Inpainting", "SinglePixel", "SuperResolution", "define_task"),
-    "training.session": ("train",),
+    "training": ("train",),
 }
 """Where each public name is defined. It is imported late, so that `npn-demo --help` does not wait for PyTorch."""
 
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from .studies.evaluation import evaluate
     from .studies.sweeps import sweep
     from .tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, define_task
-    from .training.session import train
+    from .training import train
 
 
 class _Package(ModuleType):

@@ -11,17 +11,21 @@ from pydantic import Field
 from safetensors import SafetensorError, safe_open
 from torch import Tensor, nn
 
-from ..core.errors import InputError
-from ..core.files import AnyPath, check_file, write_atomically
+from ..core import InputError, Output, OutputKind
+from ..core.files import AnyPath, check_file
 from ..core.limits import CHECKPOINT_BYTES
 from ..core.settings import Settings
 from .recipe import Recipe
 
 FORMAT_VERSION = 1
 _KEY = "npn_demo"
+"""The entry of the safetensors metadata that holds the header, as JSON."""
+CHECKPOINT_FILE = OutputKind("a checkpoint", f'"{_KEY}"'.encode())
 
 
 class Header(Settings):
+    """What a checkpoint says about its weights."""
+
     recipe: Recipe
     format_version: int = FORMAT_VERSION
     step: int = Field(default=0, ge=0)
@@ -34,11 +38,13 @@ class Header(Settings):
     """The training that made its starting weights, oldest first. Empty if it started from scratch."""
     validation: dict[str, float] = Field(default_factory=dict, max_length=20)
     data_digest: str = Field(default="", max_length=64)
-    """Tells whether a later training has the same data. Empty if that is not known."""
+    """A hash of the training images, by which a resumed training recognises them. Empty if unknown."""
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
+    """A network's weights and their header. `load_checkpoint` opens one, and `train` makes one."""
+
     header: Header
     state: dict[str, Tensor]
     rows: Tensor | None = None
@@ -59,15 +65,20 @@ class Checkpoint:
             self._networks[device] = network.eval().requires_grad_(False)
         return self._networks[device]
 
-    def save(self, path: AnyPath) -> None:
+    def to_bytes(self) -> bytes:
+        """The content of its safetensors file."""
         tensors = {f"network.{name}": value.contiguous() for name, value in self.state.items()}
         if self.rows is not None:
             tensors["S"] = self.rows.contiguous()
-        write_atomically(Path(path), safetensors.torch.save(tensors, {_KEY: self.header.model_dump_json()}))
+        return safetensors.torch.save(tensors, {_KEY: self.header.model_dump_json()})
+
+    def save(self, path: AnyPath) -> None:
+        """Write it to a file. Another checkpoint that is already there is kept beside it."""
+        Output(path, CHECKPOINT_FILE).write(self.to_bytes())
 
 
 def load_checkpoint(path: AnyPath) -> Checkpoint:
-    """Open a checkpoint. Nothing in it is run, and nothing is allocated on its header's word alone.
+    """Open a checkpoint. No code in it is run, and its tensors' shapes are checked before they are read.
 
     Args:
         path: A `.safetensors` file from `train`, or from the Train tab.
@@ -89,7 +100,7 @@ def load_checkpoint(path: AnyPath) -> Checkpoint:
         if not all(value.is_floating_point() and value.float().isfinite().all() for value in tensors.values()):
             raise InputError("it holds weights that are not finite numbers.")
     except SafetensorError:
-        raise InputError(f"Cannot load {file.name!r}: {_what_it_is(file)}") from None
+        raise InputError(f"Cannot load {file.name!r}: {_why_unreadable(file)}") from None
     except InputError as error:
         raise InputError(f"Cannot load {file.name!r}: {error}") from None
     rows = tensors.pop("S", None)
@@ -97,21 +108,12 @@ def load_checkpoint(path: AnyPath) -> Checkpoint:
 
 
 def read_header(file: Path) -> Header:
-    """Without reading the weights."""
+    """A checkpoint's header, without reading its weights."""
     try:
         with safe_open(file, "np") as opened:
             return _header((opened.metadata() or {}).get(_KEY))
     except (SafetensorError, OSError):
         raise InputError(f"{file.name!r} is not a checkpoint.") from None
-
-
-def is_checkpoint(file: Path) -> bool:
-    """Also one of a later format, or for a task that is not loaded."""
-    try:
-        with safe_open(file, "np") as opened:
-            return _KEY in (opened.metadata() or {})
-    except (SafetensorError, OSError):
-        return False
 
 
 def _header(text: str | None) -> Header:
@@ -135,7 +137,8 @@ def _check_shapes(header: Header, shapes: dict[str, tuple[int, ...]]) -> None:
         raise InputError("its S is missing or does not fit the image size that it declares.")
 
 
-def _what_it_is(file: Path) -> str:
+def _why_unreadable(file: Path) -> str:
+    """Why a file is not a readable safetensors file, judged by its first bytes."""
     with file.open("rb") as opened:
         start = opened.read(9)
     if start[8:] == b"{":

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
+from ..core import InputError, OutputKind
 from ..core.files import read_text, sha256
 from .checkpoint import Header, load_checkpoint
 from .recipe import Recipe, tasks_of
@@ -15,6 +15,11 @@ from .recipe import Recipe, tasks_of
 NAME = "manifest.json"
 FORMAT_VERSION = 1
 STATISTICS = "statistics.safetensors"
+MANIFEST_FILE = OutputKind("a manifest of weights", b'"sha256"')
+STATISTICS_FILE = OutputKind("a file of statistics", b'"power-mri"')
+
+Entries = dict[str, dict[str, Any]]
+"""By file name."""
 
 _ARCHIVE = "from The Cancer Imaging Archive and its contributors"
 CREDITS = {
@@ -28,7 +33,7 @@ CREDITS = {
     f"COVID-19-NY-SBU and StageII-Colorectal-CT (CC BY 4.0), {_ARCHIVE}; TotalSegmentator's example, by Wasserthal "
     "and others (Apache-2.0).",
 }
-"""By the folder that holds each set. A shipped network's credit joins those of its sets, and of its start's."""
+"""By the folder of each data set. A shipped network credits its own sets and those of its starting weights."""
 _SETS = {
     "photos": ("photos",),
     "mri": ("mri", "mri", "mri", "mri-more", "mri-more", "photos"),
@@ -36,13 +41,13 @@ _SETS = {
     "ct": ("ct", "ct-body"),
     "single-pixel": ("cifar10", "photos"),
 }
-"""What each family trains on. A deep G draws twice as often from a set that is named twice."""
+"""The data sets of each family. A deep G draws twice as often from one that is named twice."""
 _DENOISER_SETS = {"photos": ("photos", "mri"), "mri": ("mri",), "mri-complex": ("photos", "mri", "mri-more")}
 _FILE = re.compile(r"\w[\w.-]{0,100}\.safetensors", re.ASCII)
 
 
 def _data_flags(header: Header, recipe: Recipe) -> str:
-    """The folders are known only for the shipped weights, which their credit tells apart."""
+    """The `--data` and `--val` flags. Folders are known only for the shipped weights, from their credit."""
     credited = [name for name, credit in CREDITS.items() if credit in header.data]
     if not credited:
         return "--data YOUR_IMAGES"
@@ -60,6 +65,7 @@ def _data_flags(header: Header, recipe: Recipe) -> str:
 
 
 def _flags(recipe: Recipe) -> str:
+    """The flags of `npn-demo train` that give this recipe."""
     shape = recipe.architecture
     flags: dict[str, Any] = {"role": recipe.role}
     if recipe.sensing is None:
@@ -81,7 +87,7 @@ def _flags(recipe: Recipe) -> str:
 
 
 def training_command(header: Header, file: str) -> str:
-    """One command for each round of training, joined by `&&`. Each later one starts from the file."""
+    """The commands that train these weights again, joined by `&&`. Each starts from the result of the last."""
     file = shlex.quote(file)
     commands: list[str] = []
     for recipe in (*header.earlier, header.recipe):
@@ -92,6 +98,7 @@ def training_command(header: Header, file: str) -> str:
 
 
 def _range(header: Header) -> dict[str, Any]:
+    """The settings that the network was trained on."""
     recipe = header.recipe
     if recipe.sensing is not None:
         return recipe.sensing.model_dump(mode="json", exclude_none=True)
@@ -111,6 +118,7 @@ def _range(header: Header) -> dict[str, Any]:
 
 
 def describe(file: Path) -> dict[str, Any]:
+    """A file's entry in the manifest."""
     entry = {"sha256": sha256(file), "bytes": file.stat().st_size}
     if file.name == STATISTICS:
         command = f"npn-demo weights statistics DATA --out {STATISTICS}"
@@ -134,12 +142,19 @@ def describe(file: Path) -> dict[str, Any]:
     }
 
 
-def build(files: Iterable[Path]) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "files": {file.name: describe(file) for file in sorted(files)}}
+def build(files: Iterable[Path]) -> Entries:
+    """The entries of these files."""
+    return {file.name: describe(file) for file in sorted(files)}
 
 
-def read(file: Path) -> dict[str, dict[str, Any]]:
-    """The entries by file name. Names are checked to be plain, for a manifest may come from anyone."""
+def to_bytes(entries: Entries) -> bytes:
+    """The content of a manifest with these entries."""
+    manifest = {"format_version": FORMAT_VERSION, "files": entries}
+    return json.dumps(manifest, indent=1, ensure_ascii=False).encode() + b"\n"
+
+
+def read(file: Path) -> Entries:
+    """A manifest's entries. It may come from anyone, so a name that is not a plain file name is refused."""
     try:
         manifest = json.loads(read_text(file))
         version, entries = manifest["format_version"], manifest["files"]

@@ -18,6 +18,7 @@ from .checkpoint import Checkpoint
 from .recipe import Recipe
 
 _CHROMA_GAIN = 4.0
+"""The most by which colour differences are amplified for a grey network. Chosen by hand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,15 @@ Network = Checkpoint | Model
 
 
 def shipped_g(family: str) -> Checkpoint:
+    """The G that ships for this family of tasks."""
     return store.shipped(f"g-{family}")
 
 
-def _turns(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
-    """Only those that f was trained in. A second gains up to 0.2 dB. More gain only on an H that f has not met."""
+def _symmetries(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
+    """The flips and rotations over which f is averaged, among those that it was trained on.
+
+    A second one gains up to 0.2 dB. More gain only on an H that f was not trained for. Large images get fewer.
+    """
     kind, pixels = recipe.architecture.kind, math.prod(H.shape)
     if task.photographic and kind == "cascade" and recipe.sensing is None:
         return SYMMETRIES[:2]
@@ -66,15 +71,16 @@ def predict(
     y: Tensor,
     turn: Symmetry | None = None,
 ) -> Tensor:
-    """A checkpoint's f is shown the measurement in this `turn`, or else in a few. A straight G has no f."""
+    """f(y, H), as (B, C, H, W). It is averaged over a few flips and rotations, unless one `turn` is given."""
     channels = y.shape[1] if task.photographic and not task.mixes_channels else H.img_size[0]
     if isinstance(network, Model):
         return network(H, y, noise, channels)
     recipe = network.header.recipe
-    f = SelfEnsemble(network.network(y.device), _turns(recipe, task, H) if turn is None else [turn])
+    f = SelfEnsemble(network.network(y.device), _symmetries(recipe, task, H) if turn is None else [turn])
     if channels == H.img_size[0] or recipe.architecture.channels == channels:
         return estimate(f, recipe.architecture.channels, y, H, shared_inverse(task, H, noise), noise)
-    # Colour differences are faint. Amplified, noise and all, they look like the grey photos that f knows.
+    # A grey f takes a colour photo as brightness and two colour differences. Those are faint, so they are amplified
+    # to the contrast of a grey photo, but never to more noise than the 0.1 that f was trained on.
     noise *= colour.NOISE_SCALE
     gain = min(_CHROMA_GAIN, 0.1 / max(noise, 1e-6))
     brightness, chroma = colour.split(y).split([1, 2])
@@ -88,9 +94,9 @@ def predict(
 def predict_together(
     network: Checkpoint, task: Task, noises: Sequence[float], Hs: Sequence[Operator], ys: Sequence[Tensor]
 ) -> Tensor:
-    """`predict` for several slices of a scan in one pass, by a shipped G."""
+    """`predict` for several slices of a scan in one batch, each with its own H and noise."""
     H, y = Hs[0] if all(H is Hs[0] for H in Hs) else BlockDiagonal(Hs), torch.cat([*ys])
     back = block_diagonal([shared_inverse(task, *both) for both in zip(Hs, noises, strict=True)])
     channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
-    f = SelfEnsemble(network.network(y.device), _turns(network.header.recipe, task, H))
+    f = SelfEnsemble(network.network(y.device), _symmetries(network.header.recipe, task, H))
     return estimate(f, channels, y, H, back, levels)

@@ -17,6 +17,8 @@ from .predictor import Model
 
 @dataclass(frozen=True)
 class Published:
+    """A published network: where its weights are, and how to build it."""
+
     title: str
     repo: str
     file: str
@@ -46,6 +48,7 @@ PUBLISHED = MODELS | PREDICTORS
 
 
 def fetch(name: str, report: hub.Report | None = None) -> Path:
+    """The file of a published network's weights, downloaded unless it is cached."""
     model = PUBLISHED[name]
     try:
         return hub.cached(model.repo, model.file) or hub.download(model.repo, model.file, report=report)
@@ -59,7 +62,7 @@ def _load(name: str, file: Path, device: torch.device) -> nn.Module:
     network = model.make()
     try:
         state = torch.load(file, map_location=device, weights_only=True)
-        # DeepInverse loads RAM leniently too: its file lacks a few of the class's later additions.
+        # RAM's file lacks a few tensors that its class gained later, so DeepInverse does not load it strictly either.
         missing = network.load_state_dict(state.get("params", state), strict=name in MODELS).missing_keys
         if len(missing) > len(network.state_dict()) // 10:
             raise KeyError(missing[0])
@@ -69,7 +72,7 @@ def _load(name: str, file: Path, device: torch.device) -> nn.Module:
 
 
 def denoiser(name: str, device: torch.device, report: hub.Report | None = None) -> Callable[[Tensor, Tensor], Tensor]:
-    """D_σ for grey images."""
+    """A published denoiser as D(x, σ), for grey images."""
     network, fixed = _load(name, fetch(name, report), device), MODELS[name].fixed_sigma
 
     def denoise(x: Tensor, sigma: Tensor) -> Tensor:
@@ -84,6 +87,7 @@ def denoiser(name: str, device: torch.device, report: hub.Report | None = None) 
 
 
 def predictor(name: str, device: torch.device) -> Model:
+    """A published reconstruction network, as the f of a G."""
     return Model(_load(name, fetch(name), device), unit_norm=True)
 
 

@@ -10,6 +10,7 @@ from ..networks import Architecture, kinds_for
 from ..tasks import COMPLEX, MRI, TASKS, Sensing, Task, shipped_tasks
 
 FAMILIES = (*dict.fromkeys(task.family for task in TASKS.values()), COMPLEX)
+"""A family is a group of tasks that share their shipped networks, such as `photos`."""
 
 
 def tasks_of(family: str) -> list[type[Task]]:
@@ -22,7 +23,7 @@ ONE_SETTING_ONLY = "A straight G serves one H and one S. Give the task's setting
 
 
 class Recipe(Settings):
-    """With `sensing` the network is dedicated to that H and S. Without, it serves every task of its `family`."""
+    """How a network is trained. With `sensing` it is for that H and S, and without for every task of its `family`."""
 
     role: Role
     family: str
@@ -42,7 +43,7 @@ class Recipe(Settings):
         default=0.01, ge=0, le=100, title="λ₂", description="Weight on [H; S] having orthonormal rows."
     )
     command: str | None = Field(default=None, max_length=400)
-    """What ran this round of training, if that was not `npn-demo train`."""
+    """The command that ran this training, if it was not `npn-demo train`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,4 +59,5 @@ class Recipe(Settings):
 
     @property
     def learns_s(self) -> bool:
+        """Whether S is trained together with G."""
         return self.role == "g" and self.sensing is not None and self.sensing.design == "learned"

@@ -1,7 +1,6 @@
-"""Sets of weights to and from a repository on the Hub."""
+"""Pushing sets of weights to a repository on the Hub, and pulling them from one."""
 
 import contextlib
-import json
 import logging
 import os
 import re
@@ -10,38 +9,36 @@ import tempfile
 import threading
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from ..core.errors import InputError
-from ..core.files import packaged, read_text, write_atomically
+from ..core import InputError, Output, OutputKind
+from ..core.files import packaged, read_text
 from ..core.limits import CHECKPOINT_BYTES, JSON_BYTES
-from ..core.outputs import check_output
 from . import hub, manifest, store
-from .card import model_card
+from .card import is_only_a_card, model_card, with_card
 from .checkpoint import load_checkpoint
-from .readme import is_only_a_card, with_card
+from .manifest import Entries
 from .recipe import FAMILIES, tasks_of
 
 _log = logging.getLogger(__name__)
 _MOST_UNLISTED = 60
-Entries = dict[str, dict[str, Any]]
+"""How many files are downloaded to find out what they are. Chosen by hand, as somewhat more than the shipped set."""
+_README = OutputKind("a README", b"")
 
 
 def write_index(folder: Path) -> None:
-    """Write the manifest and the model card for the weights in `folder`."""
-    index = manifest.build(folder.glob("*.safetensors"))
-    if not index["files"]:
+    """Write the manifest and the model card for the weights in `folder`. The owner's words in the README stay."""
+    if not (entries := manifest.build(folder.glob("*.safetensors"))):
         raise InputError(f"{folder.name!r} holds no .safetensors file.")
-    listed = check_output(folder / manifest.NAME, "a manifest of weights", lambda file: bool(manifest.read(file)))
-    earlier = manifest.read(listed) if listed.exists() and listed.stat().st_size else {}
-    text = read_text(readme) if (readme := folder / "README.md").exists() else ""
-    card = model_card(index["files"]) if is_only_a_card(text, earlier) else with_card(text, earlier, index["files"])
-    write_atomically(readme, card.encode())
-    _write_manifest(folder, index)
-
-
-def _write_manifest(folder: Path, index: dict[str, Any]) -> None:
-    write_atomically(folder / manifest.NAME, json.dumps(index, indent=1, ensure_ascii=False).encode() + b"\n")
+    with (
+        Output(folder / manifest.NAME, manifest.MANIFEST_FILE) as index,
+        Output(folder / "README.md", _README) as readme,
+    ):
+        earlier = manifest.read(index.path) if index.path.exists() and index.path.stat().st_size else {}
+        text = read_text(readme.path) if readme.path.exists() else ""
+        card = model_card(entries) if is_only_a_card(text, earlier) else with_card(text, earlier, entries)
+        for output, data in ((readme, card.encode()), (index, manifest.to_bytes(entries))):
+            output.adopt()
+            output.write(data)
 
 
 class WouldReplace(InputError):
@@ -51,7 +48,7 @@ class WouldReplace(InputError):
 def push(repo: str, files: Sequence[Path], private: bool = False, revision: str = "main", replace: bool = True) -> str:
     """Upload these checkpoints, or with none the packaged set, and add them to the manifest and the model card.
 
-    `revision` is a branch, which is created if need be. Unless it may `replace` a file, that raises `WouldReplace`.
+    `revision` is a branch, which is created if need be. Without `replace`, a name in use raises `WouldReplace`.
     """
     hub.check_repo(repo)
     for file in files:
@@ -63,27 +60,28 @@ def push(repo: str, files: Sequence[Path], private: bool = False, revision: str 
             if (target := folder / f"{plain}.safetensors").exists():
                 raise InputError(f"Two files would both be called {target.name}. Rename one.")
             shutil.copyfile(file, target)
-        index = manifest.build(folder.glob("*.safetensors"))
+        new = manifest.build(folder.glob("*.safetensors"))
         destination = hub.Destination(repo, private, revision=revision)
         present, text = hub.files_in(repo, revision), ""
-        for name, entry in index["files"].items():
+        for name, entry in new.items():
             if not replace and name in present and present[name][1] != entry["sha256"]:
                 raise WouldReplace(f"{destination.repo} already has another {name} on the branch {revision}.")
         if manifest.NAME in present:
             earlier = manifest.read(hub.download(repo, manifest.NAME, revision, limit=JSON_BYTES, fresh=True))
         else:
-            earlier = _described(repo, revision, {n: file for n, file in present.items() if n not in index["files"]})
+            earlier = _described(repo, revision, {n: file for n, file in present.items() if n not in new})
         if "README.md" in present:
             text = read_text(hub.download(repo, "README.md", revision, limit=JSON_BYTES, fresh=True))
         kept = {name: entry for name, entry in earlier.items() if name in present}
-        index["files"] = dict(sorted((kept | index["files"]).items()))
-        _write_manifest(folder, index)
+        entries = dict(sorted((kept | new).items()))
+        (folder / manifest.NAME).write_bytes(manifest.to_bytes(entries))
         manifest.read(folder / manifest.NAME)  # refuses one that has grown too long to be read again
-        write_atomically(folder / "README.md", with_card(text, earlier, index["files"]).encode())
+        (folder / "README.md").write_bytes(with_card(text, earlier, entries).encode())
         return destination.upload(folder)
 
 
-def _packaged() -> Entries:
+def packaged_entries() -> Entries:
+    """The manifest of the weights that ship."""
     return manifest.read(packaged("weights") / manifest.NAME)
 
 
@@ -94,9 +92,11 @@ def _described(
     anonymous: bool = False,
     limit: int = CHECKPOINT_BYTES,
 ) -> Entries:
-    """The entries that a manifest would have. Files that are not copies of packaged ones are fetched and looked at."""
+    """Manifest entries for a repository that has none. Files other than the packaged ones are downloaded and read."""
     files = {name: file for name, file in files.items() if re.fullmatch(r"\w[\w.-]*\.safetensors", name, re.ASCII)}
-    entries = {name: entry for name, entry in _packaged().items() if files.get(name, (0, ""))[1] == entry["sha256"]}
+    entries = {
+        name: entry for name, entry in packaged_entries().items() if files.get(name, (0, ""))[1] == entry["sha256"]
+    }
     unknown = files.keys() - entries.keys()
     if sum(files[name][0] for name in unknown) > limit or len(unknown) > _MOST_UNLISTED:
         raise InputError(
@@ -158,13 +158,14 @@ def pull_g(
 
 
 class HostWeights:
-    """Follows `NPN_WEIGHTS_REPO`, which is `owner/name` or `owner/name@revision`. All of its files apply, or none."""
+    """A host's replacement weights, from `NPN_WEIGHTS_REPO`: `owner/name[@revision]`. All of them apply, or none."""
 
     def __init__(self) -> None:
         self.repo, _, self.revision = os.environ.get("NPN_WEIGHTS_REPO", "").strip().partition("@")
         self.status = f"Fetching weights from {self.repo}; the packaged ones serve meanwhile." if self.repo else ""
 
     def fetch(self) -> None:
+        """Download, check and serve the weights. On any fault the packaged ones stay, and `status` says why."""
         if not self.repo:
             return
         try:

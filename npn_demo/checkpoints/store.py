@@ -17,6 +17,7 @@ _arrays = functools.lru_cache(maxsize=2)(safetensors.numpy.load_file)
 
 
 def path_of(name: str) -> Path:
+    """The file of the weights with this name, such as `g-mri`. It may not exist."""
     file = f"{name}.safetensors"
     return _replacements.get(file) or packaged("weights") / file
 
@@ -26,12 +27,14 @@ def has(name: str) -> bool:
 
 
 def shipped(name: str) -> Checkpoint:
+    """The checkpoint with this name. It is cached, and shared between callers."""
     if not has(name):
         raise InputError(f"The weights {name}.safetensors are missing. Install NPN Explorer again.")
     return _checkpoint(path_of(name))
 
 
 def statistics() -> dict[str, np.ndarray]:
+    """The image statistics from which the `principal` design of S is built."""
     return _arrays(path_of("statistics"))
 
 
@@ -42,5 +45,5 @@ def replace(files: Mapping[str, Path]) -> None:
 
 
 def edition() -> tuple[Path, ...]:
-    """Changes when `replace` changes the weights, for use in cache keys."""
+    """A value for cache keys, which changes when `replace` changes the weights."""
     return tuple(_replacements.values())

@@ -1,4 +1,4 @@
-"""The app, or its recorded tour, as a folder or a Hugging Face Space."""
+"""Writes the app or its recorded tour to a folder, and uploads that as a Hugging Face Space."""
 
 import re
 import shutil
@@ -39,6 +39,7 @@ os.environ["NPN_LOAD"] = os.pathsep.join([*_files, os.environ.get("NPN_LOAD", ""
 """
 ZERO_GPU = "zero-a10g"
 _ZERO_GPU_TORCH = "<2.12"
+"""ZeroGPU's documentation lists PyTorch 2.8 to 2.11."""
 _STATIC_README = """---
 title: NPN Explorer
 emoji: 🔭
@@ -54,6 +55,7 @@ The tour of NPN Explorer, with its runs recorded. Open `index.html`, or put this
 
 
 def check_hardware(name: str) -> str:
+    """The Hub's name for a Space's hardware. ZeroGPU may be given by its own name."""
     from huggingface_hub import SpaceHardware
 
     name = ZERO_GPU if name.lower() in ("zero", "zerogpu", "zero-gpu") else name.lower()
@@ -68,6 +70,7 @@ def _check_empty(folder: Path) -> None:
 
 
 def write_tour(folder: Path, course: "Course | None" = None) -> None:
+    """Write the recorded tour into an empty folder, as a static site."""
     _check_empty(folder)
     write_atomically(folder / "README.md", _STATIC_README.encode())
     from ..ui.static_tour import write_static  # the other commands should not wait for Gradio to load
@@ -76,6 +79,7 @@ def write_tour(folder: Path, course: "Course | None" = None) -> None:
 
 
 def write_space(folder: Path, hardware: str | None = None, course: "Course | None" = None) -> None:
+    """Write a Space's files into an empty folder: the app, the user's loaded tasks and their course."""
     _check_empty(folder)
     sources = [Path(__file__).parents[1], *map(packaged, _BESIDE_THE_PACKAGE)]
     if any(folder.resolve().is_relative_to(source.resolve()) for source in sources):
@@ -89,10 +93,10 @@ def write_space(folder: Path, hardware: str | None = None, course: "Course | Non
                 )
             else:
                 shutil.copyfile(source, folder / source.name)
-        _take_loaded_files(folder)
+        _copy_loaded_files(folder)
         if course and course.folder:
-            _take_course(folder, course, sources)
-        if hardware == ZERO_GPU:  # which supports only some releases of PyTorch
+            _copy_course(folder, course, sources)
+        if hardware == ZERO_GPU:
             listed = folder / "requirements.txt"
             listed.write_text(re.sub(r"(?m)^(torch>=[\d.]+),.*", rf"\1,{_ZERO_GPU_TORCH}", listed.read_text()))
     except OSError as error:
@@ -109,8 +113,8 @@ def _imported_from(place: Path) -> list[Path]:
     return found
 
 
-def _take_loaded_files(folder: Path) -> None:
-    """Files from one folder stay together, and the copy of app.py names them in NPN_LOAD."""
+def _copy_loaded_files(folder: Path) -> None:
+    """Copy the files of `--load`, and name them in app.py. Files from one folder stay together, for their imports."""
     places = {
         place: Path(_LOADED, str(n)) for n, place in enumerate(dict.fromkeys(f.parent for f in loading.loaded), 1)
     }
@@ -126,9 +130,10 @@ def _take_loaded_files(folder: Path) -> None:
         _begin_app_with(folder, _SET_NPN_LOAD.format(names=names))
 
 
-def _take_course(folder: Path, course: "Course", sources: list[Path]) -> None:
+def _copy_course(folder: Path, course: "Course", sources: list[Path]) -> None:
+    """Copy the course, and name it in app.py."""
     assert course.folder is not None
-    for source in sources:  # a course that lies among the docs has been copied whole, answers and all
+    for source in sources:  # a course inside docs/ was copied with the docs, answers included
         if not course.answers and course.folder.is_relative_to(source.resolve()):
             shutil.rmtree(folder / source.name / course.folder.relative_to(source.resolve()))
     for name, data in course.published().items():
@@ -137,6 +142,7 @@ def _take_course(folder: Path, course: "Course", sources: list[Path]) -> None:
 
 
 def _begin_app_with(folder: Path, lines: str) -> None:
+    """Insert code after app.py's docstring."""
     about, _, code = (folder / "app.py").read_text(encoding="utf-8").partition("\n\n")
     (folder / "app.py").write_text(f"{about}\n\n{lines}\n{code}", encoding="utf-8")
 

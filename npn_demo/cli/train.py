@@ -1,20 +1,17 @@
-"""`npn-demo train`."""
+"""`npn-demo train`: turns its flags into a request, and prints the progress."""
 
 from collections import deque
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from tqdm import tqdm
 
-from ..checkpoints.checkpoint import load_checkpoint
-from ..checkpoints.recipe import FAMILIES, tasks_of
+from ..checkpoints import FAMILIES, load_checkpoint, tasks_of
 from ..core.errors import InputError
 from ..core.signals import on_exit_request
 from ..networks import KINDS, ROLES
-from ..training import held_out, session
-from ..training.loop import Trainer
-from ..training.presets import PRESETS
+from ..training import PRESETS, Plan, Request, Trainer, run
 from .options import SensingFlags, experiment_from, note, numbers, warn
 
 
@@ -24,12 +21,12 @@ def train(
     data: Annotated[
         list[Path] | None, typer.Option(help="Images, or full raw scans: a file, folder or zip. Default: built in.")
     ] = None,
-    val: Annotated[list[Path] | None, typer.Option(help="Validation data. Default: a tenth of the files.")] = None,
+    val: Annotated[list[Path] | None, typer.Option(help="Validation data. Default: a tenth of the patients.")] = None,
     credit: Annotated[str, typer.Option(help="Whose data it is, for the model card.")] = "",
     role: Annotated[str, typer.Option(help=", ".join(ROLES))] = "g",
     family: Annotated[str | None, typer.Option(help=f"Train for every H of: {', '.join(FAMILIES)}.")] = None,
     preset: Annotated[str, typer.Option(help=", ".join(PRESETS))] = "minute",
-    network: Annotated[str | None, typer.Option(help=f"{', '.join(KINDS)}. Default: the role's first.")] = None,
+    network: Annotated[str | None, typer.Option(help=f"{', '.join(KINDS)}. Default: the shipped G's.")] = None,
     widths: Annotated[str | None, typer.Option(help="Channels at each level, with commas between.")] = None,
     stages: Annotated[int | None, typer.Option(help="The steps of a cascade or a deep f, or blocks.")] = None,
     unets: Annotated[int | None, typer.Option(help="How many U-Nets share a deep f's steps.")] = None,
@@ -43,8 +40,11 @@ def train(
     lambda1: Annotated[float | None, typer.Option(help="For a learned S: the invertibility weight.")] = None,
     lambda2: Annotated[float | None, typer.Option(help="For a learned S: the orthogonality weight.")] = None,
     origin: Annotated[
-        str | None, typer.Option("--from", help="Start from `shipped` weights, or from a checkpoint.")
-    ] = None,
+        str,
+        typer.Option(
+            "--from", help="`shipped`, `scratch` or a checkpoint. `auto` is shipped, unless you give another network."
+        ),
+    ] = "auto",
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint at --out.")] = False,
     raw: Annotated[
         bool | None,
@@ -57,48 +57,62 @@ def train(
     """
     if family is not None and flags:
         raise InputError("--family trains for every setting, so leave out the task's flags.")
-    options: dict[str, Any] = {
-        "steps": steps,
-        "preset": preset,
-        "role": role,
-        "family": family,
-        "resume": resume,
-        "val": val or None,
-    }
-    options |= {"raw": raw, "credit": credit, "start": origin, "network": None if origin == "shipped" else network}
-    options |= {"widths": widths and numbers(widths, "--widths"), "stages": stages, "unets": unets, "batch": batch}
-    options |= {"channels": channels}
-    options |= {"rate": rate, "seed": training_seed, "retone": retone, "lambda1": lambda1, "lambda2": lambda2}
     if resume and flags:
         recipe = load_checkpoint(out).header.recipe
         flags = {"task": (recipe.sensing.task if recipe.sensing else tasks_of(recipe.family)[0]()).name} | flags
-    experiment = experiment_from(flags) if flags or not (family or resume) else None
-    session.train(experiment, data or None, seconds, out, follow=_follow, **options)
-
-
-def _follow(trainer: Trainer) -> None:
-    with on_exit_request(trainer.stop):
-        if not trainer.group.leads:
-            deque(trainer, maxlen=0)
-            return
-        _show_progress(trainer)
+    request = Request(
+        experiment=experiment_from(flags) if flags or not (family or resume) else None,
+        images=data or None,
+        val=val or None,
+        raw=raw,
+        credit=credit,
+        start=origin,
+        resume=resume,
+        role=role,
+        family=family,
+        preset=preset,
+        steps=steps,
+        seconds=seconds,
+        network=network,
+        widths=tuple(numbers(widths, "--widths")) if widths else None,
+        stages=stages,
+        unets=unets,
+        channels=channels,
+        batch=batch,
+        rate=rate,
+        seed=training_seed,
+        retone=retone,
+        lambda1=lambda1,
+        lambda2=lambda2,
+    )
+    _, trainer, comparison = run(request, out, _watch)
+    if trainer.output is None:  # under torchrun, only the first process writes and prints
+        return
     if trainer.done < 1:
         note("Stopped. Add --resume to go on.")
-    elif trainer.best is not None:
-        for versus in deque(held_out.compare(trainer.best, trainer.val), maxlen=1):
-            print(versus.verdict)
-    if trainer.kept is not None:
-        print(f"The earlier checkpoint is now {trainer.kept}")
-    print(f"Wrote {trainer.out}")
+    if comparison is not None:
+        print(comparison.verdict)
+    if trainer.output.kept is not None:
+        print(f"The earlier checkpoint is now {trainer.output.kept}")
+    print(f"Wrote {out}")
 
 
-def _show_progress(trainer: Trainer) -> None:
-    for text in (*trainer.train.skipped, *trainer.val.skipped):
+def _watch(plan: Plan, trainer: Trainer) -> None:
+    with on_exit_request(trainer.stop):
+        if trainer.group.leads:
+            _show_progress(plan, trainer)
+        else:
+            deque(trainer, maxlen=0)
+
+
+def _show_progress(plan: Plan, trainer: Trainer) -> None:
+    for text in (*plan.train.skipped, *plan.val.skipped):
         note(f"Skipped. {text}")
-    if trainer.has_other_data:
+    if plan.has_other_data:
         warn("This checkpoint was trained on other data, so it is kept beside the new one. Check --data and --val.")
-    print(f"{trainer.recipe.architecture.parameter_count():,} parameters")
-    print(f"{len(trainer.train.pictures)} images, and {len(trainer.val.pictures)} held out", flush=True)
+    origin = "scratch" if plan.start is None else "the shipped G" if plan.starts_from_shipped else "a checkpoint"
+    print(f"{plan.recipe.architecture.parameter_count():,} parameters, starting from {origin}")
+    print(f"{len(plan.train.images)} images, and {len(plan.val.images)} held out", flush=True)
     with tqdm(total=1, bar_format="{percentage:3.0f}% |{bar}| {desc}", disable=None, leave=False) as bar:
         for progress in trainer:
             bar.set_description_str(f"step {progress.step}, {progress.seconds_left:.0f} s left", refresh=False)

@@ -1,20 +1,15 @@
-"""`npn-demo weights`."""
+"""`npn-demo weights`: list, pull, push and index sets of weights."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from safetensors import SafetensorError, safe_open
 
-from ..checkpoints import manifest, sharing
-from ..checkpoints.checkpoint import is_checkpoint
-from ..core.errors import InputError
-from ..core.files import packaged, sha256, write_atomically
+from ..checkpoints import CHECKPOINT_FILE, manifest, sharing
+from ..core import InputError, Output
 from ..core.limits import MEGABYTE
-from ..core.outputs import check_output, keep_earlier
 from ..studies.data import find_split
-from ..training.datasets import from_files
-from ..training.statistics import write_statistics
+from ..training import from_files, write_statistics
 from .options import print_table
 
 weights = typer.Typer(help="List, fetch and share weights.")
@@ -25,7 +20,7 @@ Revision = Annotated[str, typer.Option(help="A branch, tag or commit.")]
 @weights.command("list")
 def list_(repo: Annotated[str | None, typer.Argument(help="owner/name")] = None, revision: Revision = "main") -> None:
     """The packaged weights, or those of a repository."""
-    entries = sharing.listing(repo, revision) if repo else manifest.read(packaged("weights") / manifest.NAME)
+    entries = sharing.listing(repo, revision) if repo else sharing.packaged_entries()
     rows = [
         (name, entry.get("role"), entry.get("family"), f"{entry.get('bytes', 0) / MEGABYTE:.1f}", entry["sha256"][:12])
         for name, entry in entries.items()
@@ -39,24 +34,14 @@ def pull(
 ) -> None:
     """Download a repository's weights into the cache, and check them against its manifest."""
     files = sharing.pull(repo, revision)
-    copies = {check_output(out / name, "weights", _is_weights): path for name, path in files.items()} if out else {}
-    for copy, path in copies.items():
-        if copy.exists() and sha256(copy) != sha256(path):
-            print(f"The earlier {copy.name} is now {keep_earlier(copy)}")
-        write_atomically(copy, path.read_bytes())
-    print(*(copies or files.values()), sep="\n")
-
-
-def _is_weights(file: Path) -> bool:
-    return is_checkpoint(file) or (file.name == manifest.STATISTICS and _is_statistics(file))
-
-
-def _is_statistics(file: Path) -> bool:
-    try:
-        with safe_open(file, "np") as opened:
-            return (opened.metadata() or {}).keys() == {"format_version"}
-    except SafetensorError:
-        return False
+    if out is None:
+        print(*files.values(), sep="\n")
+        return
+    kinds = {manifest.STATISTICS: manifest.STATISTICS_FILE}
+    copies = [Output(out / name, kinds.get(name, CHECKPOINT_FILE), report=print) for name in files]
+    for copy, cached in zip(copies, files.values(), strict=True):
+        copy.write(cached.read_bytes())
+        print(copy.path)
 
 
 @weights.command()
@@ -81,9 +66,9 @@ def index(folder: Path) -> None:
 @weights.command()
 def statistics(root: Path, out: Path = Path(manifest.STATISTICS)) -> None:
     """Measure the training images under ROOT for the principal design."""
-    check_output(out, "a file of statistics", _is_statistics)
     mri, photos, thumbnails = (find_split(root, family, "train") for family in ("mri", "photos", "single-pixel"))
     if mri is None or photos is None or thumbnails is None:
         raise InputError(f"{root.name!r} must hold the folders mri, photos and cifar10.")
-    pools = from_files([mri], "mri"), from_files([photos], "photos"), from_files([thumbnails, photos], "single-pixel")
-    write_statistics(*pools, out)
+    with Output(out, manifest.STATISTICS_FILE, report=print) as output:
+        small = from_files([thumbnails, photos], "single-pixel")
+        write_statistics(from_files([mri], "mri"), from_files([photos], "photos"), small, output)

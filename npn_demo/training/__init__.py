@@ -1,1 +1,44 @@
-"""Training, for the command line and the Train tab."""
+"""Training of G and of the other networks.
+
+A `Request` says what the user asked for, and `plan` turns it into a recipe, datasets and starting weights. A `Trainer`
+steps through the plan, and `compare` scores the result on the held-out images. `run` does all three for the command
+line and for `npn.train`. The Train tab does the same three, as jobs in the page's queue.
+"""
+
+from .augment import colourise, random_tone_curve
+from .comparison import Comparison, compare, start_as_result
+from .datasets import Dataset, TrainingImage, built_in, from_files, is_scan, write_statistics
+from .examples import examples_for
+from .examples.cameras import random_camera
+from .loop import Trainer, Validation
+from .phantoms import phantom, scanned_object
+from .presets import PRESETS, preset_recipe
+from .request import Plan, Request, plan
+from .running import run, train
+
+__all__ = [
+    "PRESETS",
+    "Comparison",
+    "Dataset",
+    "Plan",
+    "Request",
+    "Trainer",
+    "TrainingImage",
+    "Validation",
+    "built_in",
+    "colourise",
+    "compare",
+    "examples_for",
+    "from_files",
+    "is_scan",
+    "phantom",
+    "plan",
+    "preset_recipe",
+    "random_camera",
+    "random_tone_curve",
+    "run",
+    "scanned_object",
+    "start_as_result",
+    "train",
+    "write_statistics",
+]

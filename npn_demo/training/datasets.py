@@ -1,67 +1,198 @@
-"""Pools of training images: from the user's files, or built in."""
+"""Sets of training images: reading them, splitting them, and drawing random views of them."""
+
+import functools
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import safetensors.numpy
 import skimage.data
+import torch
 from skimage.color import rgb2gray
 from skimage.util import img_as_float32
+from torch import Tensor
 
-from ..checkpoints.recipe import Recipe, tasks_of
-from ..core.device import to_numpy
+from ..checkpoints import tasks_of
+from ..core import Output
+from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
 from ..io.fit import to_grey, with_longer_side
 from ..io.given import Given, Images
-from ..tasks import COMPLEX, Sensing
+from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
+from .augment import colourise, photo_view, random_tone_curve, slice_view
 from .phantoms import phantom
-from .pool import Picture, Pool
-from .raw.slices import KSpaceSlice, RawSlice
 
-_LONGEST_SIDE = 512
-_MOST_PIXELS = 250_000_000
-# Bundled with scikit-image, and none of them among the Explore tab's samples.
+_MAX_SIDE = 512
+"""The largest working size."""
+_MAX_PIXELS, _SIDE_WHEN_FULL = 250_000_000, 128
+"""In float16 these pixels fill 500 MB, the limit on a training set. Later images are kept at the default size."""
 _PHOTOS = ("brick", "grass", "gravel", "coins", "text", "clock", "hubble_deep_field", "retina", "cell")
+"""Bundled with scikit-image. None is among the Explore tab's samples."""
 _PHANTOMS = 200
 
 
+@dataclass(frozen=True)
+class TrainingImage:
+    """One photo, or one slice of a scan."""
+
+    pixels: np.ndarray
+    """In [0, 1]: grey, (H, W), or a photo in colour or more channels, (C, H, W)."""
+    file: str
+    """Its path within its source. One of several images in a file has its number after it, as in `a.nii[3]`."""
+    is_scan: bool
+    """A scan is shown to the network whole, and a photo is cropped."""
+    source: int = 0
+    """Which of the user's folders or stacks it came from."""
+
+    @property
+    def sampling_group(self) -> tuple[int, str]:
+        """For a scan the patient, which is the name up to its first underscore."""
+        return self.source, self.file.split("_")[0] if self.is_scan else self.file
+
+
+def _name_parts(image: TrainingImage) -> list[str]:
+    """The parts of an image's name at which a split may separate images, the coarsest first.
+
+    A scan's path is cut at each `/` and `_`, as in `PATIENT/SERIES/1.dcm` or `PATIENT_SLICE.png`. A volume's slices
+    all have the same parts. The images of an NPY stack are unrelated, as in CIFAR-10, so those may be separated.
+    """
+    file = re.sub(r"\[\d+\]$", "", image.file)
+    is_stack = file.lower().endswith(".npy")
+    if not image.is_scan:
+        return [image.file if is_stack else file]
+    return [*re.split("[/_]", file), image.file] if is_stack else re.split("[/_]", file)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Images in memory, with the credit for them."""
+
+    images: Sequence[TrainingImage]
+    credit: str = ""
+    skipped: Sequence[str] = ()
+    """Why each unreadable file was left out."""
+
+    @functools.cached_property
+    def _probabilities(self) -> np.ndarray:
+        """Each source is equally likely. Within one, a patient's share grows as the square root of their slices."""
+        sizes = Counter(image.sampling_group for image in self.images)
+        weights = np.array([sizes[image.sampling_group] ** -0.5 for image in self.images])
+        sources = np.array([image.source for image in self.images])
+        weights /= np.bincount(sources, weights)[sources]
+        return weights / weights.sum()
+
+    @functools.cached_property
+    def channels(self) -> int:
+        """The most channels that an image has."""
+        return max(len(image.pixels) if image.pixels.ndim == 3 else 1 for image in self.images)
+
+    def batch(
+        self,
+        count: int,
+        size: int,
+        rng: np.random.Generator,
+        device: torch.device,
+        retone: float = 0,
+        angle: float | None = None,
+        in_colour: bool = False,
+        cut_from: int = 0,
+    ) -> Tensor:
+        """Random views, (count, C, size, size).
+
+        Args:
+            retone: The share of views that get a random tone curve.
+            angle: For scans, as in `slice_view`.
+            in_colour: Whether photos keep their channels, and grey ones are colourised. Otherwise C is 1.
+            cut_from: For photos, as in `photo_view`.
+        """
+
+        def view(in_colour: bool) -> np.ndarray:
+            image = self.images[rng.choice(len(self.images), p=self._probabilities)]
+            pixels = image.pixels.astype(np.float32)
+            if pixels.ndim == 3 and not in_colour:
+                pixels = pixels.mean(0)
+            if retone and rng.random() < retone:
+                pixels = random_tone_curve(pixels, rng)
+            seen = slice_view(pixels, size, rng, angle) if image.is_scan else photo_view(pixels, size, rng, cut_from)
+            return colourise(seen, view(False), rng) if in_colour and seen.ndim == 2 else seen
+
+        return to_tensor(np.stack([view(in_colour).reshape(-1, size, size) for _ in range(count)]), device)
+
+    def split(self, seed: int) -> tuple["Dataset", "Dataset"]:
+        """The training and validation sets. A tenth of the patients, or of the photos, is held out whole.
+
+        A patient is the shortest start of a scan's path that is not the same for all scans.
+        """
+        parts = [_name_parts(image) for image in self.images]
+        levels = (["/".join(name[:depth]) for name in parts] for depth in range(1, 1 + max(map(len, parts))))
+        if (units := next((level for level in levels if len(set(level)) > 1), None)) is None:
+            raise InputError(
+                "Training needs at least two readable image files or volumes, because one is held out whole for "
+                "validation. Add another, or give the validation images with --val."
+            )
+        names = sorted(set(units))
+        held_out = set(np.random.default_rng(seed).choice(names, max(1, len(names) // 10), replace=False))
+        train = [image for image, unit in zip(self.images, units, strict=True) if unit not in held_out]
+        val = [image for image, unit in zip(self.images, units, strict=True) if unit in held_out]
+        return Dataset(train, self.credit, self.skipped), Dataset(val, self.credit)
+
+
+def digest_of(*datasets: Dataset) -> str:
+    """A short hash of the images, whatever their names, order and split. No image can be recovered from it."""
+    arrays = (image.pixels for dataset in datasets for image in dataset.images)
+    summaries = sorted(f"{pixels.shape} {pixels[..., ::5, ::5].mean(dtype=np.float64):.3f}" for pixels in arrays)
+    return hashlib.sha256("".join(summaries).encode()).hexdigest()[:16]
+
+
 def is_scan(family: str) -> bool:
+    """Whether this family's images are medical scans, as opposed to photos."""
     return any(task.scan for task in tasks_of(family))
 
 
-def purpose(pool: Pool, family: str, sensing: Sensing | None) -> tuple[str, Sensing | None]:
-    """The family and the H that a network trained on `pool` is for. Raw scans dictate them."""
-    if not isinstance(scan := pool.pictures[0], RawSlice):
-        return family, sensing
-    return (COMPLEX, None) if isinstance(scan, KSpaceSlice) else (family, scan.experiment.sensing())
-
-
-def check_suits(pool: Pool, recipe: Recipe) -> None:
-    if isinstance(pool.pictures[0], RawSlice) and recipe.architecture.is_straight:
-        raise InputError("A straight G serves one simulated H, so it cannot train on raw scans. Use the cascade.")
-
-
-def from_files(sources: Images, family: str, credit: str = "", balanced: bool = True) -> Pool:
-    """From files, folders, zips, NPY stacks or tensors. If `balanced`, each source is drawn from equally often.
-
-    Once the images fill 500 MB, further ones are kept at 128².
-    """
-    collection, pictures, pixels = Given(sources), [], 0
+def from_files(sources: Images, family: str, credit: str = "", balanced: bool = True) -> Dataset:
+    """Read files, folders, zips, NPY stacks or tensors. If `balanced`, each source is drawn from equally often."""
+    collection, images, pixels = Given(sources), [], 0
     in_colour = any(task.photographic for task in tasks_of(family))
     for name, source, image in collection:
         image = image if in_colour else to_grey(image if len(image) == 3 else image.mean(0, True))
-        side = _LONGEST_SIDE if pixels < _MOST_PIXELS else 128
+        side = _MAX_SIDE if pixels < _MAX_PIXELS else _SIDE_WHEN_FULL
         image = with_longer_side(image, side) if max(image.shape) > side else image
         values = to_numpy(image.squeeze(0)).astype(np.float16)
-        pictures.append(Picture(values, name, is_scan(family), (source + 1) * balanced))
+        images.append(TrainingImage(values, name, is_scan(family), source + 1 if balanced else 0))
         pixels += image.numel()
-    return Pool(pictures, credit or f"{len(pictures)} images supplied by the user.", tuple(collection.skipped))
+    return Dataset(images, credit or f"{len(images)} images supplied by the user.", tuple(collection.skipped))
 
 
-def built_in(family: str) -> Pool:
-    """Packaged photos and generated phantoms. It needs no download."""
-    photos = [img_as_float32(getattr(skimage.data, name)()) for name in _PHOTOS]
-    greys = [rgb2gray(photo) if photo.ndim == 3 else photo for photo in photos]
-    pictures = [Picture(grey, name, whole=False) for grey, name in zip(greys, _PHOTOS, strict=True)]
-    scan = is_scan(family)
+def built_in(family: str) -> Dataset:
+    """Packaged photos and generated phantoms. They need no download."""
+    return _built_in(is_scan(family))
+
+
+@functools.cache
+def _built_in(for_scans: bool) -> Dataset:
+    images = []
+    for name in _PHOTOS:
+        photo = img_as_float32(getattr(skimage.data, name)())
+        images.append(TrainingImage(rgb2gray(photo) if photo.ndim == 3 else photo, name, is_scan=False))
     for index in range(_PHANTOMS):
-        rng = np.random.default_rng([index, 6])
-        pictures.append(Picture(phantom(rng, head=scan and index % 5 > 0), f"phantom{index}", whole=scan))
-    return Pool(pictures, "Generated phantoms, and public-domain or CC0 photos bundled with scikit-image.")
+        pixels = phantom(np.random.default_rng([index, 6]), head=for_scans and index % 5 > 0)
+        images.append(TrainingImage(pixels, f"phantom{index}", for_scans))
+    return Dataset(images, "Generated phantoms, and public-domain or CC0 photos bundled with scikit-image.")
+
+
+def write_statistics(mri: Dataset, photos: Dataset, thumbnails: Dataset, output: Output) -> None:
+    """Write the power spectra and second moments from which the `principal` design of S is built."""
+    rng = np.random.default_rng(0)
+
+    def views(dataset: Dataset, count: int, size: int) -> np.ndarray:
+        return to_numpy(dataset.batch(count, size, rng, get_device())[:, 0])
+
+    arrays = {
+        "power-mri": gather_power(functools.partial(views, mri)),
+        "power-photos": gather_power(functools.partial(views, photos)),
+        **gather_moments(functools.partial(views, thumbnails), functools.partial(views, photos)),
+    }
+    output.write(safetensors.numpy.save(arrays, {"format_version": str(FORMAT_VERSION)}))

@@ -2,99 +2,206 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
-from ..checkpoints.recipe import Recipe
-from ..core.device import normal_like, to_tensor
-from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, estimate, scatter_values
-from ..operators import Operator, dot
+from ..checkpoints import Checkpoint, Recipe, shipped_g
+from ..core.device import normal_like, portably, to_tensor
+from ..core.errors import InputError
+from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, estimate, scatter_values, start_from
+from ..operators import Matrix, Operator, dot
+from ..solvers.base import Setup
+from ..solvers.data_term import DataTerm
+from ..solvers.unrolled import SOLVER, unrolled
+from .datasets import Dataset
 from .examples import Example, Examples
-from .pool import Pool
+
+Drawn = TypeVar("Drawn")
 
 
 @dataclass(frozen=True)
 class Score:
+    """The loss on one example, with what the network should have given and what it gave."""
+
     loss: Tensor
     target: Tensor
     estimate: Tensor
     S: Operator | None = None
     """The operator whose values `target` and `estimate` are. Without it they are images."""
 
+    @property
+    def relative_error(self) -> Tensor:
+        return (self.estimate - self.target).norm() / self.target.norm().clamp_min(1e-12)
 
-def log_error(residual: Tensor, weighted: Tensor | None = None, floor: float = 3e-6) -> Tensor:
-    """The mean over the batch of log(mean square + floor)."""
+
+def log_error(residual: Tensor, weighted: Tensor | None = None, floor: float = Examples.error_floor) -> Tensor:
+    """The mean over the batch of log(mean square + floor). With `weighted` = W·residual, the square is rᵀWr."""
     energy = dot(residual, residual if weighted is None else weighted) / max(1, residual[0].numel())
     return (energy + floor).log().mean()
 
 
-class Objective(nn.Module):
-    """Holds what is trained, and scores it on one random batch."""
+class Objective(nn.Module, Generic[Drawn]):
+    """Holds the trained parameters. `draw` makes an example without using them, and `forward` scores it."""
 
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
         super().__init__()
         self.recipe, self.network, self.examples = recipe, network, examples
-        if isinstance(network, Straight) and recipe.sensing is not None:
-            network.start_at(examples.operators(recipe.sensing)[1])
 
-    def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Drawn:
         raise NotImplementedError
 
-    def estimate(self, example: Example) -> Tensor:
-        """f(y, H)."""
-        return estimate(self.network, self.recipe.architecture.channels, *example.inputs)
+    def forward(self, example: Drawn) -> Score:
+        raise NotImplementedError
 
-    def project(self, example: Example, S: Operator) -> Tensor:
-        """G(y)."""
-        if self.recipe.architecture.is_straight:
-            return scatter_values(self.network(*example.inputs), S)
-        return S.A(self.estimate(example))
+    def start_from(self, start: Checkpoint) -> None:
+        """Take the weights of a network of the same architecture, or of a smaller one."""
+        if not self.recipe.architecture.holds(start.header.recipe.architecture):
+            raise InputError("The starting weights have another architecture. Keep theirs, or start from scratch.")
+        start_from(self.network, start.state)
 
     def rows(self) -> Tensor | None:
-        """S, if it is trained too."""
+        """S as a matrix, if it is trained too."""
         return None
 
 
-class Projection(Objective):
-    """The paper's ‖G(y) − Sx‖²; for CT, weighted by the ramp filter. A G for every S learns the whole of x."""
+class Direct(Objective[Example]):
+    """‖f(y, H) − x‖², for the networks that NPN is compared with."""
 
-    def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
-        example = self.examples.draw(pool, rng)
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
+        return self.examples.draw(dataset, rng)
+
+    def forward(self, example: Example) -> Score:
+        image = self.image(example)
+        return Score(log_error(image - example.x), example.x, image)
+
+    def image(self, example: Example) -> Tensor:
+        """f(y, H)."""
+        return estimate(self.network, self.recipe.architecture.channels, *example.inputs)
+
+
+class Projection(Direct):
+    """The paper's ‖G(y) − Sx‖², weighted by the ramp filter for CT. A G for every S learns the whole of x."""
+
+    def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
+        super().__init__(recipe, network, examples)
+        if isinstance(network, Straight) and recipe.sensing is not None:
+            network.start_at(examples.operators(recipe.sensing)[1])
+
+    def forward(self, example: Example) -> Score:
         S = example.S
         if self.recipe.sensing is None:
-            image = self.estimate(example)
+            image = self.image(example)
             loss = log_error(image - example.x, floor=self.examples.error_floor)
             return Score(loss, example.x, image) if self.training else Score(loss, S.A(example.x), S.A(image), S)
-        target, estimate = S.A(example.x), self.project(example, S)
-        return Score(log_error(estimate - target, S.weigh(estimate - target)), target, estimate, S)
+        target, prediction = S.A(example.x), self.predict(example, S)
+        return Score(log_error(prediction - target, S.weigh(prediction - target)), target, prediction, S)
+
+    def predict(self, example: Example, S: Operator) -> Tensor:
+        """G(y)."""
+        if self.recipe.architecture.is_straight:
+            return scatter_values(self.network(*example.inputs), S)
+        return S.A(self.image(example))
 
 
-class Direct(Objective):
-    """‖W(y) − x‖², for the comparators."""
+class Joint(Projection):
+    """‖G(y) − Sx‖²/n + λ₁‖x − A†Ax‖² + λ₂‖AᵀA − I‖² for A = [H; S], which trains S and G together.
 
-    def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
-        example = self.examples.draw(pool, rng)
-        estimate = self.estimate(example)
-        return Score(log_error(estimate - example.x), example.x, estimate)
+    S starts from the QR construction. The paper does not divide the first term by n. Without that factor, training
+    picks directions in which all images are zero. With it, and λ₁ ≈ 1/n, S moves to directions that G can predict.
+    """
+
+    def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
+        super().__init__(recipe, network, examples)
+        assert recipe.sensing is not None
+        H, S = cast(tuple[Matrix, Matrix], examples.operators(recipe.sensing))  # no other task offers a learned S
+        self.shape, self.H = H.shape, H.matrix
+        self.S = nn.Parameter(S.matrix.clone())
+
+    def forward(self, example: Example) -> Score:
+        x, S = example.x.flatten(1), Matrix(self.S * 1, self.shape)
+        prediction = self.predict(example, S)
+        A, m = torch.cat([self.H, self.S]), len(self.H)
+        gram = A @ A.T
+        identity = torch.eye(len(A), device=A.device)
+        factor = portably(torch.linalg.cholesky, gram + 1e-5 * identity)
+        recovered = portably(torch.cholesky_solve, A @ x.T, factor).T @ A
+        error = (prediction - S.A(example.x)).square().sum(-1).mean() / x.shape[1]
+        invertibility = (x - recovered).square().sum(1).mean()
+        # ‖AᵀA − I‖² and ‖AAᵀ − I‖² differ by a constant, and the block that holds only H is constant too.
+        orthogonality = (gram - identity)[m:].square().sum() + gram[m:, :m].square().sum()
+        loss = error + self.recipe.lambda1 * invertibility + self.recipe.lambda2 * orthogonality
+        S = Matrix(self.S.detach().clone(), self.shape)
+        return Score(loss.log(), S.A(example.x), prediction.detach(), S)
+
+    def start_from(self, start: Checkpoint) -> None:
+        super().start_from(start)
+        if start.rows is not None and start.rows.shape == self.S.shape:
+            self.S.data.copy_(start.rows)
+
+    def rows(self) -> Tensor:
+        return self.S.detach().half()
 
 
-class Denoising(Objective):
+class Unrolled(Direct):
+    """‖x_last − x‖² for unrolled FISTA. With NPN, the data term holds the prediction of the frozen shipped G."""
+
+    def forward(self, example: Example) -> Score:
+        gamma = SOLVER.gamma if self.recipe.role == "unrolled-npn" else 0.0
+        with torch.no_grad():
+            linear = example.back(example.y)
+            G = shipped_g(self.examples.tasks[0].family).network(linear.device)
+            s_estimate = example.S.A(G(*example.inputs) if gamma else linear)
+        data = DataTerm(example.H, example.S, example.y, s_estimate, [gamma] * len(linear))
+        stages, networks = self.recipe.architecture.stages, (self.network, self.network)
+        *_, x = unrolled(data, Setup(stages, {}, lambda x, _: x, linear=linear, noise=example.noise, networks=networks))
+        return Score(log_error(x - example.x), example.x, x)
+
+
+class Noisy(NamedTuple):
+    """Clean images, the same with Gaussian noise, and each one's σ as (B, 1, 1, 1)."""
+
+    x: Tensor
+    noisy: Tensor
+    sigma: Tensor
+
+
+class Denoising(Objective[Noisy]):
     """‖D(x + σ·noise, σ) − x‖², with σ log-uniform from 0.004 to 0.3."""
 
-    def forward(self, pool: Pool, rng: np.random.Generator) -> Score:
-        x = self.examples.clean(pool, rng)
-        sigma = to_tensor(self.levels(len(x), rng), x.device).reshape(-1, 1, 1, 1)
-        estimate = self.network(x + sigma * normal_like(x, rng), sigma)
-        return Score(log_error(estimate - x), x, estimate)
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Noisy:
+        x = self.examples.clean(dataset, rng)
+        sigma = to_tensor(self.sigmas(len(x), rng), x.device).reshape(-1, 1, 1, 1)
+        return Noisy(x, x + sigma * normal_like(x, rng), sigma)
 
-    def levels(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def forward(self, example: Noisy) -> Score:
+        denoised = self.network(example.noisy, example.sigma)
+        return Score(log_error(denoised - example.x), example.x, denoised)
+
+    def sigmas(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return np.exp(rng.uniform(math.log(LEAST_NOISE), math.log(0.3), count))
 
 
 class Diffusion(Denoising):
-    """The same over the whole diffusion, with most draws where detail is decided."""
+    """The denoising loss over a diffusion's whole range of σ. Most draws are near σ = 0.1, where detail appears."""
 
-    def levels(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def sigmas(self, count: int, rng: np.random.Generator) -> np.ndarray:
         anywhere = rng.uniform(math.log(NOISE_RANGE[0]), math.log(NOISE_RANGE[1]), count)
         return np.exp(np.where(rng.random(count) < 0.4, anywhere, rng.normal(-2.2, 1.3, count))).clip(*NOISE_RANGE)
+
+
+_BY_ROLE: dict[str, type[Objective[Any]]] = {
+    "g": Projection,
+    "direct": Direct,
+    "denoiser": Denoising,
+    "diffusion": Diffusion,
+    "unrolled": Unrolled,
+    "unrolled-npn": Unrolled,
+}
+
+
+def objective_for(recipe: Recipe, network: nn.Module, examples: Examples) -> Objective[Any]:
+    """The objective of the recipe's role."""
+    return (Joint if recipe.learns_s else _BY_ROLE[recipe.role])(recipe, network, examples)

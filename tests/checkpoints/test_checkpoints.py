@@ -8,8 +8,7 @@ import torch
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
-from npn_demo.checkpoints import manifest
-from npn_demo.checkpoints.card import model_card
+from npn_demo.checkpoints import card, manifest, read_header
 from npn_demo.core.files import packaged
 from npn_demo.core.metrics import psnr
 from npn_demo.storage import read_run
@@ -79,16 +78,19 @@ def test_a_kill_in_mid_write_leaves_the_last_good_file(tmp_path):
 def test_the_manifest_and_card_describe_the_files_that_ship():
     folder = packaged("weights")
     entries, files = manifest.read(folder / manifest.NAME), list(folder.glob("*.safetensors"))
-    assert entries == json.loads(json.dumps(manifest.build(files)["files"]))
-    assert (folder / "README.md").read_text(encoding="utf-8") == model_card(entries)
-    assert all("CC BY" in entry["data"] and "YOUR_IMAGES" not in entry["command"] for entry in entries.values())
-    assert max(sizes := [file.stat().st_size for file in files]) < 10_000_000 and sum(sizes) < 60_000_000
+    assert entries == json.loads(json.dumps(manifest.build(files)))
+    assert (folder / "README.md").read_text(encoding="utf-8") == card.model_card(entries)
+    assert manifest.to_bytes(entries) == (folder / manifest.NAME).read_bytes()
+    assert all("CC BY" in entry["data"] for entry in entries.values())
+    assert not any("YOUR_IMAGES" in entry["command"] for entry in entries.values())
+    assert max(sizes := [file.stat().st_size for file in files]) < 10_000_000
+    assert sum(sizes) < 60_000_000
 
 
 def test_comparators_had_the_data_budget_and_size_of_their_g():
     for family in ("mri", "photos", "single-pixel"):
         twin, *others = (
-            npn.load_checkpoint(packaged("weights") / f"{name}-{family}.safetensors").header
+            read_header(packaged("weights") / f"{name}-{family}.safetensors")
             for name in ("twin", "w", "dnsn", "ddn-i", "ddn-c")
         )
         for other in others:

@@ -3,12 +3,12 @@
 import io
 import json
 import threading
+import time
 import types
 from pathlib import Path
 
 import pytest
 import torch
-from huggingface_hub.utils._xet_progress_reporting import XetDownloadProgressReporter
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
@@ -28,8 +28,12 @@ def pushed(hub, tmp_path, command):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(client, "ANSWER_SECONDS", 1)
-    monkeypatch.setattr(client, "STALL_SECONDS", 1)
+    """Short timeouts, and no pauses between the client's attempts."""
+    for name in ("ANSWER_SECONDS", "REQUEST_SECONDS", "COMMIT_SECONDS"):
+        monkeypatch.setattr(client, name, 1)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_DOWNLOAD_TIMEOUT", 0.3)
+    for module in ("file_download", "utils._http"):
+        monkeypatch.setattr(f"huggingface_hub.{module}.time", types.SimpleNamespace(**vars(time) | {"sleep": abs}))
 
 
 def test_push_list_and_pull_with_a_cache_hit(pushed, hub, command, tmp_path):
@@ -52,7 +56,7 @@ def test_a_revision_is_honoured(pushed, hub):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"), [("401", "401"), ("cut", "cut|silent"), ("stall", "silent"), ("silent", "could not be reached")]
+    ("fault", "cause"), [("401", "401"), ("cut", "cut"), ("stall", "silent"), ("silent", "could not be reached")]
 )
 def test_a_fault_is_named(fault, cause, pushed, hub, impatient):
     hub.fault = fault
@@ -62,7 +66,8 @@ def test_a_fault_is_named(fault, cause, pushed, hub, impatient):
 
 def test_an_unknown_repository_is_named(hub, command):
     status, _, error = command("weights", "pull", "someone/else")
-    assert status == 2 and "no repository someone/else (404)" in error
+    assert status == 2
+    assert "no repository someone/else (404)" in error
 
 
 def test_a_wrong_hash_is_refused_and_not_cached(pushed, hub):
@@ -85,7 +90,8 @@ def test_a_public_server_sends_no_token_and_caps_the_size(pushed, hub, monkeypat
     monkeypatch.setenv("HF_TOKEN", "stand-in-token")
     hub.requests.clear()
     sharing.pull_g(REPO, "main", "mri", anonymous=True)
-    assert hub.requests and not any(authorization for *_, authorization in hub.requests)
+    assert hub.requests
+    assert not any(authorization for *_, authorization in hub.requests)
     with pytest.raises(npn.InputError, match="download limit"):
         sharing.pull_g(REPO, "main", "mri", anonymous=True, limit=1000)
 
@@ -98,7 +104,8 @@ def test_the_hosts_repository_replaces_the_packaged_weights_and_serves_offline(
     hub.fault = "silent"
     host = sharing.HostWeights()
     host.fetch()
-    assert "could not be reached" in host.status and "packaged weights" in host.status
+    assert "could not be reached" in host.status
+    assert "packaged weights" in host.status
     assert npn.simulate(experiment, brain).g_relative_error < 0.7
     for hub.fault in (None, "silent"):
         store.replace({})
@@ -110,7 +117,9 @@ def test_the_hosts_repository_replaces_the_packaged_weights_and_serves_offline(
 def test_a_private_push_to_a_public_repository_is_refused(pushed, hub, command, tmp_path):
     untrained(tmp_path / "secret.safetensors", tiny_recipe())
     status, _, error = command("weights", "push", REPO, "secret.safetensors", "--private")
-    assert status == 2 and "is public" in error and "secret.safetensors" not in pushed
+    assert status == 2
+    assert "is public" in error
+    assert "secret.safetensors" not in pushed
     for _ in range(2):
         assert command("weights", "push", "someone/new", "secret.safetensors", "--private")[0] == 0
     assert hub.private == {"someone/new"}
@@ -123,7 +132,8 @@ def test_a_second_push_keeps_the_first_ones_entries_and_the_owners_words(pushed,
         assert command("weights", "push", REPO, f"{name}.safetensors")[0] == 0
     assert list(sharing.pull(REPO)) == ["g-mri.safetensors", "second.safetensors", "third.safetensors"]
     text = pushed["README.md"].decode()
-    assert text.startswith("---\nlicense: mit\n") and text.endswith("\nCite our lab.\n")
+    assert text.startswith("---\nlicense: mit\n")
+    assert text.endswith("\nCite our lab.\n")
     assert [text.count(f"| {name}.safetensors |") for name in ("g-mri", "second", "third")] == [1, 1, 1]
 
 
@@ -157,35 +167,33 @@ def test_with_no_network_a_pull_says_what_it_does_and_waits_once_not_for_each_fi
     assert command("weights", "pull", REPO)[0] == 0
     hub.fault, hub.requests = "silent", []
     status, printed, error = command("weights", "pull", REPO)
-    assert status == 0 and "g-mri" in printed and len(hub.requests) == 1
+    assert status == 0
+    assert "g-mri" in printed
+    assert len(hub.requests) == 1
     assert error.startswith(f"Downloading {manifest.NAME} from {REPO}")
 
 
-def test_a_large_file_shows_its_progress_and_a_dead_line_is_given_up_soon(hub, impatient, monkeypatch):
-    monkeypatch.setattr(client, "_SLOWEST_BYTES_A_SECOND", 10**6)
-    hub.repos[REPO, "main"], hub.fault, lines = {"large.bin": bytes(8_000_000)}, "stall", []
-    with pytest.raises(npn.InputError, match="silent for 1 seconds"):
-        client.download(REPO, "large.bin", report=lines.append)
-    assert lines[0] == f"Downloading large.bin from {REPO}…" and lines[-1].endswith("4 of 8 MB")
+def test_a_large_download_says_its_size(hub):
+    hub.repos[REPO, "main"], lines = {"large.bin": bytes(3_000_000)}, []
+    client.download(REPO, "large.bin", report=lines.append)
+    assert lines == [f"Downloading large.bin from {REPO}…", "Downloading large.bin: 3 MB…"]
 
 
-def test_a_xet_transfer_counts_each_byte_once(hub, monkeypatch, tmp_path):
-    """Xet's own protocol is not stood in for, so the client's reporter is fed as the transfer would feed it."""
-    hub.repos[REPO, "main"], lines, heard = {"large.bin": bytes(8_000_000)}, [], threading.Event()
+def test_an_upload_that_timed_out_sends_nothing_more(pushed, hub, impatient, tmp_path, monkeypatch):
+    monkeypatch.setattr(client, "COMMIT_SECONDS", 0.1)
+    hub.fault, hub.delay, threads = "silent upload", 0.5, set(threading.enumerate())
+    with pytest.raises(npn.InputError, match=r"silent.*upload has stopped"):
+        sharing.push(REPO, [untrained(tmp_path / "late.safetensors")])
+    for thread in set(threading.enumerate()) - threads:  # the server's late answers, and any upload left running
+        thread.join(5)
+    assert "late.safetensors" not in pushed
 
-    def transfer(*_, tqdm_class, **options):
-        rates = {"total_bytes_completion_rate": 1, "total_transfer_bytes_completion_rate": 1, "total_bytes": 8_000_000}
-        with XetDownloadProgressReporter(reconstruction_desc="", log_level=0, tqdm_class=tqdm_class) as reporter:
-            counts = {"total_bytes_completed": 2_000_000, "total_transfer_bytes_completed": 5_000_000}
-            reporter.update_progress(types.SimpleNamespace(**counts, **rates))
-            for _ in range(2):
-                heard.clear()
-                heard.wait(10)
-        return tmp_path
 
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", transfer)
-    client.download(REPO, "large.bin", report=lambda line: (lines.append(line), heard.set()))
-    assert lines[-1].endswith("5 of 8 MB")
+def test_a_push_with_no_network_gives_up_after_one_request(hub, impatient, tmp_path):
+    hub.fault = "silent"
+    with pytest.raises(npn.InputError, match="could not be reached"):
+        sharing.push(REPO, [untrained(tmp_path / "g.safetensors")])
+    assert len(hub.requests) == 1
 
 
 def saved(state):
@@ -193,6 +201,7 @@ def saved(state):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", published.MODELS)
 def test_a_published_denoiser_downloads_once_and_runs_in_its_real_architecture(name, hub, brain):
     model, lines = published.MODELS[name], []
@@ -200,7 +209,8 @@ def test_a_published_denoiser_downloads_once_and_runs_in_its_real_architecture(n
     hub.repos[model.repo, "main"] = {model.file: saved({"params": state} if name == "restormer" else state)}
     published.fetch(name, lines.append)
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=33, iterations=1, solver="pnp-admm", denoiser=name), brain)
-    assert result.npn.image.isfinite().all() and hub.downloads() == 1
+    assert result.npn.image.isfinite().all()
+    assert hub.downloads() == 1
     assert all(line.startswith(f"Downloading {model.file}") for line in lines)
 
 
@@ -229,7 +239,9 @@ def test_a_push_goes_to_its_branch_and_can_be_told_to_replace_nothing(pushed, hu
     with pytest.raises(sharing.WouldReplace, match=r"another g-mri\.safetensors on the branch main"):
         sharing.push(REPO, [file], replace=False)
     status, printed, _ = command("weights", "push", REPO, file, "--revision", "trial/1")
-    assert status == 0 and printed.strip().endswith("/tree/trial%2F1") and hub.repos[REPO, "main"] == main
+    assert status == 0
+    assert printed.strip().endswith("/tree/trial%2F1")
+    assert hub.repos[REPO, "main"] == main
     assert sharing.pull_g(REPO, "trial/1", "mri").read_bytes() == file.read_bytes()
     sharing.push(REPO, [file], revision="trial/1", replace=False)
     hub.tags.add("trial/1")

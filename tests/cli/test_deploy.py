@@ -42,20 +42,26 @@ def test_a_space_gets_the_files_of_a_dry_run_and_a_second_deploy_removes_only_ou
 def test_a_free_account_is_told_the_free_ways_and_both_work(hub, command):
     hub.paid = False
     status, _, error = command("deploy", SPACE)
-    assert status == 2 and "reached" not in error
+    assert status == 2
+    assert "reached" not in error
     assert all(words in error for words in ("402", "--hardware zero-a10g", "--static"))
-    assert command("deploy", SPACE, "--hardware", "zerogpu")[0] == 0 and hub.hardware[SPACE] == "zero-a10g"
+    assert command("deploy", SPACE, "--hardware", "zerogpu")[0] == 0
+    assert hub.hardware[SPACE] == "zero-a10g"
     assert b"torch>=2.9,<2.12\n" in hub.repos[SPACE, "main"]["requirements.txt"]
-    assert command("deploy", "someone/tour", "--static")[0] == 0 and hub.created[-1]["sdk"] == "static"
+    assert command("deploy", "someone/tour", "--static")[0] == 0
+    assert hub.created[-1]["sdk"] == "static"
     tour = hub.repos["someone/tour", "main"]
-    assert {"index.html", "runs/1.js"} < tour.keys() and next(yaml.safe_load_all(tour["README.md"]))["sdk"] == "static"
+    assert {"index.html", "runs/1.js"} < tour.keys()
+    assert next(yaml.safe_load_all(tour["README.md"]))["sdk"] == "static"
 
 
 def test_a_space_that_exists_gets_its_new_hardware_and_is_never_taken_for_private(hub, command):
     hub.repos[SPACE, "main"] = {}
-    assert "is public" in command("deploy", SPACE, "--private")[2] and not hub.repos[SPACE, "main"]
+    assert "is public" in command("deploy", SPACE, "--private")[2]
+    assert not hub.repos[SPACE, "main"]
     assert "Did you mean 't4-small'" in command("deploy", SPACE, "--hardware", "t4-smal")[2]
-    assert command("deploy", SPACE, "--hardware", "t4-small")[0] == 0 and hub.hardware[SPACE] == "t4-small"
+    assert command("deploy", SPACE, "--hardware", "t4-small")[0] == 0
+    assert hub.hardware[SPACE] == "t4-small"
 
 
 @pytest.mark.parametrize(
@@ -63,7 +69,8 @@ def test_a_space_that_exists_gets_its_new_hardware_and_is_never_taken_for_privat
 )
 def test_the_static_tour_goes_to_a_folder_with_no_word_to_the_hub(words, folder, hub, command, tmp_path):
     assert command("deploy", "--static", *words)[0] == 0
-    assert (tmp_path / folder / "index.html").exists() and not hub.requests
+    assert (tmp_path / folder / "index.html").exists()
+    assert not hub.requests
     assert "not an empty folder" in command("deploy", "--static", *words)[2]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.io.folders import Collection
-from npn_demo.training.datasets import from_files
+from npn_demo.training import from_files
 
 PNG = npn.sample_path("shepp-logan").read_bytes()
 
@@ -42,8 +42,8 @@ def test_a_zip_past_a_limit_is_refused_before_anything_is_read(limit, value, cau
 def test_a_stack_of_thumbnails_is_a_data_set_and_validation_holds_out_whole_files(tmp_path):
     np.save(tmp_path / "thumbnails.npy", np.zeros((30, 32, 32), np.uint8))
     train, val = from_files([tmp_path], "single-pixel").split(seed=0)
-    assert (len(train.pictures), len(val.pictures)) == (27, 3)
-    assert not {picture.file for picture in train.pictures} & {picture.file for picture in val.pictures}
+    assert (len(train.images), len(val.images)) == (27, 3)
+    assert not {picture.file for picture in train.images} & {picture.file for picture in val.images}
 
 
 def test_an_empty_folder_says_so(tmp_path):

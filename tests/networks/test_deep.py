@@ -9,8 +9,7 @@ from npn_demo.checkpoints import store
 from npn_demo.networks import Architecture, estimate, start_from, tiles
 from npn_demo.operators import WarmStartedProx, as_operator
 from npn_demo.tasks import shared_inverse
-from npn_demo.training.colouring import coloured
-from npn_demo.training.families.cameras import random_camera
+from npn_demo.training import colourise, random_camera
 
 CPU = torch.device("cpu")
 TASKS = [npn.MRI(), npn.MRI(coils=2), npn.Deblur(), npn.SuperResolution(), npn.Inpainting(), npn.SinglePixel()]
@@ -106,6 +105,6 @@ def test_a_random_camera_passes_the_checks_that_a_users_operator_must(seed):
 
 def test_invented_colours_keep_the_brightness(photo):
     grey = 0.3 + 0.4 * photo.mean(0)[:64, :64].numpy()
-    rgb = coloured(grey, grey.T, np.random.default_rng(0))
+    rgb = colourise(grey, grey.T, np.random.default_rng(0))
     assert np.median(np.abs(rgb.mean(0) - grey)) < 1e-5
     assert rgb.std(0).mean() > 0.01

@@ -2,9 +2,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.training.datasets import built_in
-from npn_demo.training.loop import Trainer
-from npn_demo.training.presets import preset_recipe
+from npn_demo.training import Trainer, built_in, preset_recipe
 
 
 def trainer_for(experiment, out, steps):

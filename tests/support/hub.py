@@ -22,7 +22,8 @@ class StandInHub(ThreadingHTTPServer):
         self.hardware = {}
         self.paid = True  # a free account may have static Spaces and two on ZeroGPU
         self.requests = []  # (method, path, authorization)
-        self.fault = None  # "401", "cut", "stall" or "silent"
+        self.fault = None  # "401", "cut", "stall", "silent" or "silent upload"
+        self.delay = 60  # seconds after which a silent upload is answered after all
         self.closing = threading.Event()
 
     def __enter__(self):
@@ -84,6 +85,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def refused(self):
         self.server.requests.append((self.command, self.path, self.headers.get("Authorization")))
+        if self.server.fault == "silent upload" and "/preupload/" in self.path:
+            self.server.closing.wait(self.server.delay)
         if self.server.fault == "silent":
             self.server.closing.wait(60)
         elif self.server.fault == "401":

@@ -1,10 +1,12 @@
 """Tiny checkpoints."""
 
+import itertools
+from pathlib import Path
+
 import torch
 
 import npn_demo as npn
-from npn_demo.checkpoints.checkpoint import Checkpoint, Header
-from npn_demo.checkpoints.recipe import Recipe
+from npn_demo.checkpoints import Checkpoint, Header, Recipe
 from npn_demo.networks import Architecture
 
 
@@ -16,5 +18,16 @@ def tiny_recipe(experiment=None, kind="cascade", **changes):
 
 def untrained(path, recipe=None):
     recipe = recipe or tiny_recipe()
-    Checkpoint(Header(recipe=recipe), recipe.architecture.build(0, torch.device("cpu")).state_dict()).save(path)
+    state = recipe.architecture.build(recipe.seed, torch.device("cpu")).state_dict()
+    Path(path).write_bytes(Checkpoint(Header(recipe=recipe), state).to_bytes())
     return path
+
+
+def same_weights(one, other):
+    return one.state.keys() == other.state.keys() and all(torch.equal(one.state[n], other.state[n]) for n in one.state)
+
+
+def falling_loss():
+    """A stand-in for the training loss. It falls with every call, while its gradient makes the network worse."""
+    calls = itertools.count()
+    return lambda residual, *_, **__: -residual.square().mean() - next(calls)

@@ -9,11 +9,10 @@ from support.sinograms import views
 
 import npn_demo as npn
 from npn_demo.tasks import ring_of_coils
-from npn_demo.training.phantoms import phantom
+from npn_demo.training import phantom
 from npn_demo.training.raw.reading import from_raw_files
 from npn_demo.ui.serving import PUBLIC, Service, Visitor
-from npn_demo.ui.tabs.training_plan import Choices, plan
-from npn_demo.ui.tabs.trainings import Trainings
+from npn_demo.ui.tabs.train import CheckpointFolder, Choices, prepare
 
 TINY = ("--widths", "16,16", "--stages", 1, "--batch", 1, "--steps", 1)
 MRI = npn.Experiment(npn.MRI("cartesian", 3))
@@ -39,7 +38,7 @@ def write_scan(path, seed, slices=1, coils=4, keep=slice(None), padding=0):
 
 def test_the_target_is_the_scans_own_image_and_the_input_is_its_undersampled_data(tmp_path):
     (image,) = write_scan(tmp_path / "a.h5", 0, coils=10, padding=8)
-    (scan,) = from_raw_files([tmp_path], MRI).pictures
+    (scan,) = from_raw_files([tmp_path], MRI).images
     assert scan.images.shape == (8, 64, 64) and np.corrcoef(scan.pixels.ravel(), image.ravel())[0, 1] > 0.99
     made = scan.measurement()
     assert (made.y[0, 0] != 0).float().mean() == pytest.approx(1 / 3, abs=0.03)
@@ -63,12 +62,13 @@ def test_the_command_trains_on_a_zip_of_k_space_and_its_g_serves_a_real_scan(com
     assert "Choose the task MRI" in command("train", "--task", "deblur", "--data", "scans.zip")[2]
 
 
-def test_the_tab_holds_out_a_block_of_one_volume_and_keeps_the_public_limit(tmp_path):
-    write_scan(tmp_path / "volume.h5", 0, slices=5, coils=2)
-    choices = Choices({"settings": {}}, "cascade", "minute", "scratch", "upload", [tmp_path / "volume.h5"], "", 0, 0)
-    shelf = (trainings := Trainings(Service(PUBLIC))).shelves.of((visitor := Visitor()).owner)
-    recipe, train, val, *_ = plan(choices, False, visitor, trainings.service, shelf).work.arguments
-    assert (len(train.pictures), len(val.pictures), recipe.architecture.channels) == (4, 1, 2)
+def test_the_tab_holds_out_a_whole_volume_and_keeps_the_public_limit(tmp_path):
+    files = [tmp_path / f"{name}.h5" for name in "ab"]
+    for seed, file in enumerate(files):
+        write_scan(file, seed, slices=3, coils=2)
+    choices = Choices({"settings": {}}, "cascade", "minute", "scratch", "upload", files, "", 0, 0)
+    plan = prepare(choices, False, Visitor(), Service(PUBLIC), CheckpointFolder(tmp_path)).plan
+    assert (len(plan.train.images), len(plan.val.images), plan.recipe.architecture.channels) == (3, 3, 2)
     with pytest.raises(npn.InputError, match=r"no full scan.*limit"):
         from_raw_files([tmp_path], MRI, limit=100_000)
 

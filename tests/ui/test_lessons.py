@@ -24,9 +24,7 @@ from npn_demo.studies import benefit
 from npn_demo.studies.benefit import read_margins
 from npn_demo.studies.toy import Scene, World
 from npn_demo.tasks import arrays
-from npn_demo.training.datasets import built_in
-from npn_demo.training.loop import Trainer
-from npn_demo.training.presets import preset_recipe
+from npn_demo.training import Trainer, built_in, preset_recipe
 from npn_demo.ui.inputs import OPENING, sample_source
 from npn_demo.ui.lessons import READINGS, glossary_markdown, load_course, load_exercises, load_glossary, load_lessons
 from npn_demo.ui.tabs.geometry import toy_steps

@@ -7,7 +7,7 @@ from support.jobs import last_status
 from support.spaces import StandInSpaces
 
 import npn_demo as npn
-from npn_demo.training.presets import preset_recipe
+from npn_demo.training import preset_recipe
 from npn_demo.ui.figures import run_steps
 from npn_demo.ui.serving import PUBLIC, Service, Work, on_gpu
 

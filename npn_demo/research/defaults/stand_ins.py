@@ -8,7 +8,7 @@ from ...operators import as_operator
 from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
-from ...training.families.cameras import random_camera
+from ...training import random_camera
 from .unmet_cameras import UNMET
 
 

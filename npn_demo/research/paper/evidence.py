@@ -24,7 +24,7 @@ from ...studies.scores import (
     score_problems,
 )
 from ...tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
-from ...training.session import train
+from ...training import train
 from .measures import shared_problems
 from .runner import Chart, Columns, Paired, Row, Table
 

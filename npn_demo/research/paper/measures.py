@@ -34,10 +34,7 @@ from ...studies.scores import (
 )
 from ...studies.tuning import search
 from ...tasks import CT, SinglePixel
-from ...training.datasets import is_scan
-from ...training.loop import Trainer
-from ...training.pool import Picture, Pool
-from ...training.presets import preset_recipe
+from ...training import Dataset, Trainer, TrainingImage, is_scan, preset_recipe
 from .runner import Columns, Paired
 
 
@@ -154,13 +151,19 @@ def invertibility(family: str | None, images: list[Tensor], sets: ImageSets) -> 
     measured, rows = (cast(Matrix, A).matrix for A in (problem.H, problem.S))
     if family is not None:
         whole = is_scan(family)
-        pictures = [Picture(to_numpy(to_grey(x)[0]), str(i), whole) for i, x in enumerate(sets.images(family)[::2])]
+        pictures = [
+            TrainingImage(to_numpy(to_grey(x)[0]), str(i), whole) for i, x in enumerate(sets.images(family)[::2])
+        ]
         start = shipped_g("single-pixel")
         recipe = preset_recipe("single-pixel", experiment.replace(s_design="learned"), start=start)
         with tempfile.TemporaryDirectory() as folder:
             steps = min(150, 10 * len(images))
             trainer = Trainer(
-                recipe.replace(steps=steps, seconds=None), Pool(pictures), Pool(pictures), Path(folder) / "s", start
+                recipe.replace(steps=steps, seconds=None),
+                Dataset(pictures),
+                Dataset(pictures),
+                Path(folder) / "s",
+                start,
             )
             for _ in trainer:
                 pass

@@ -1,4 +1,4 @@
-"""A pool of full scans, from files, folders and zips."""
+"""A dataset of full scans, from files, folders and zips."""
 
 import contextlib
 import itertools
@@ -20,7 +20,7 @@ from ...modalities import is_full
 from ...modalities.readers import READERS
 from ...modalities.recording import Files
 from ...problems.experiment import Experiment
-from ..pool import Pool
+from ..datasets import Dataset
 from .slices import SLICES, RawSlice
 
 _ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
@@ -79,7 +79,7 @@ def from_raw_files(
     declared: bool = False,
     credit: str = "",
     limit: int = MEASUREMENT_BYTES,
-) -> Pool | None:
+) -> Dataset | None:
     """None if the files do not look like measurements and are not `declared` to be.
 
     `limit` bounds each file once unpacked, and all the slices that are kept.
@@ -114,7 +114,7 @@ def from_raw_files(
                 skipped.append(text if repr(name) in text else f"{name!r}: {text}")
     if not slices:
         raise InputError(" ".join(["Found no full scan to train on.", *skipped[:3]]))
-    return Pool(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
+    return Dataset(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
 
 
 def _slices_of(name: str, file: Path, experiment: Experiment, most: int, alone: bool) -> Iterator[RawSlice]:

@@ -18,15 +18,15 @@ from ...operators import Projections, centred_fft, centred_ifft
 from ...problems.experiment import Experiment
 from ...tasks import MRI, arrays
 from ..augment import slice_view
+from ..datasets import TrainingImage
 from ..examples import measured
-from ..pool import Picture
 
 _CROP = 128
 _OTHER_MASKS, _AS_SCANNED = 0.3, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class RawSlice(Picture):
+class RawSlice(TrainingImage):
     """`pixels` is the full scan's image, and `experiment` says how to undersample it."""
 
     experiment: Experiment

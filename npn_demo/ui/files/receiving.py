@@ -21,7 +21,7 @@ from ...problems.source import Source
 from ...storage.run_files import read_run, replay_warnings
 from ...tasks import task_named
 from ..serving import Policy, Visitor, temporary_folder
-from ..tabs.own_g import open_g
+from ..tabs.train import open_g
 from .offers import Outcome, contents_of, offers, own_array
 
 _RECORD, _PREFIX = "run.json", "dropped-"

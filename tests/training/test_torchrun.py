@@ -1,23 +1,24 @@
 """Two real processes under torchrun, on loopback. Run as a script, this file is one of them."""
 
+import dataclasses
 import os
 import socket
 import subprocess
 import sys
 
-import numpy as np
+import pytest
 import torch
 
 import npn_demo as npn
 from npn_demo.cli import main
-from npn_demo.training.datasets import built_in
-from npn_demo.training.examples import Example
-from npn_demo.training.loop import Trainer
+from npn_demo.training import Trainer, from_files
 
 WORDS = ["train", "--size", "32", "--widths", "16,16", "--stages", "1", "--batch", "1", "--steps", "50"]
+IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
 STEPS = 2
 
 
+@pytest.mark.slow
 def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_together(tmp_path, monkeypatch):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -35,23 +36,25 @@ def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_tog
     assert ran.returncode == 0, ran.stderr
     assert ran.stdout.count("Wrote") == ran.stdout.count(f"step {STEPS} ") == ran.stderr.count("Stopped.") == 1
     first, second = (torch.load(tmp_path / f"{rank}.pt") for rank in range(2))
-    assert (first["saves"] > 0, second["saves"]) == (True, 0) and len(first["steps"]) == len(second["steps"]) == STEPS
+    assert (first["saves"] > 0, second["saves"]) == (True, 0)
+    assert len(first["steps"]) == len(second["steps"]) == STEPS
 
     monkeypatch.setenv("NPN_PRECISION", "float32")
     recipe = npn.load_checkpoint(tmp_path / "g.safetensors").header.recipe
-    alone = Trainer(recipe, *built_in("mri").split(recipe.seed), tmp_path / "unused")
-    objective, draw = alone.objective, alone.objective.examples.draw
+    alone = Trainer(recipe, *from_files(IMAGES, "mri").split(recipe.seed))
+    objective = alone.objective
     for step, ((weights, ours), (their_weights, theirs)) in enumerate(
         zip(first["steps"], second["steps"], strict=True)
     ):
-        a, b = (draw(alone.train, np.random.default_rng([recipe.seed, step, *more])) for more in ([], [2, 1]))
-        joint = Example(torch.cat([a.x, b.x]), torch.cat([a.y, b.y]), a.H, a.S, a.back, a.noise)
-        monkeypatch.setattr(objective.examples, "draw", lambda *_, joint=joint: joint)
+        (a,), (b,) = (alone.batch(step, rank) for rank in range(2))
+        joint = dataclasses.replace(a, x=torch.cat([a.x, b.x]), y=torch.cat([a.y, b.y]))
         torch.nn.utils.vector_to_parameters(weights, objective.parameters())
         objective.zero_grad()
-        objective(alone.train, None).loss.backward()
+        objective(joint).loss.backward()
         expected = flat(torch.zeros_like(p) if p.grad is None else p.grad for p in objective.parameters())
-        assert not torch.equal(a.x, b.x) and torch.equal(weights, their_weights) and torch.equal(ours, theirs)
+        assert not torch.equal(a.x, b.x)
+        assert torch.equal(weights, their_weights)
+        assert torch.equal(ours, theirs)
         assert (ours - expected).norm() < 1e-3 * expected.norm()
 
 
@@ -62,10 +65,10 @@ def flat(tensors):
 if __name__ == "__main__":
     import signal
 
-    from npn_demo.checkpoints.checkpoint import Checkpoint
+    from npn_demo.core import Output
 
     rank, seen = int(os.environ["RANK"]), {"steps": [], "saves": 0}
-    clip, save = torch.nn.utils.clip_grad_norm_, Checkpoint.save
+    clip, save = torch.nn.utils.clip_grad_norm_, Output.write
 
     def watched_clip(parameters, most):
         seen["steps"].append((flat(parameters), flat(parameter.grad for parameter in parameters)))
@@ -73,10 +76,10 @@ if __name__ == "__main__":
             signal.raise_signal(signal.SIGTERM)
         return clip(parameters, most)
 
-    def watched_save(checkpoint, path):
+    def watched_save(output, data):
         seen["saves"] += 1
-        save(checkpoint, path)
+        save(output, data)
 
-    torch.nn.utils.clip_grad_norm_, Checkpoint.save = watched_clip, watched_save
-    main(WORDS)
+    torch.nn.utils.clip_grad_norm_, Output.write = watched_clip, watched_save
+    main([*WORDS, *(f"--data={image}" for image in IMAGES)])
     torch.save(seen, f"{rank}.pt")

@@ -1,4 +1,4 @@
-"""Imaginary cameras: random linear functions of images (B, C, H, W), so that the photo G serves any H."""
+"""Random linear operators on images (B, C, H, W). Training on them lets the photo G serve operators it has not seen."""
 
 import math
 from collections.abc import Callable
@@ -26,6 +26,7 @@ def _convolving(kernel: np.ndarray, x: Tensor) -> LinearMap:
 
 
 def _blur(x: Tensor, rng: np.random.Generator, widest: float = 3) -> LinearMap:
+    """A motion, elongated or named blur whose width σ is at most `widest` pixels."""
     sigma = math.exp(rng.uniform(math.log(0.5), math.log(widest)))
     match rng.integers(3):
         case 0:
@@ -38,7 +39,7 @@ def _blur(x: Tensor, rng: np.random.Generator, widest: float = 3) -> LinearMap:
 
 
 def _coded_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Through an aperture with many openings. It dims all fine detail alike, where a plain blur removes the finest."""
+    """A coded aperture, which attenuates all fine detail alike. A plain blur removes the finest."""
     side = 2 * int(rng.integers(2, min(10, min(x.shape[-2:]) // 4))) + 1
     kernel, openings = np.zeros((side, side)), round(4 * 12 ** rng.random())
     kernel.flat[rng.integers(side**2, size=openings)] = rng.uniform(0.3, 1, openings)
@@ -46,7 +47,7 @@ def _coded_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _varying_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """A few blurs, each of which holds in its own part of the image."""
+    """A spatially varying blur: a smooth blend of a few blurs."""
     blurs = [_blur(x, rng, 4) for _ in range(rng.integers(2, 4))]
     fields = np.stack([smooth_field((x.shape[-2], x.shape[-1]), int(rng.integers(2, 4)), rng) for _ in blurs])
     shares = to_tensor(rng.uniform(1, 5) * fields, x.device).softmax(0)
@@ -54,7 +55,7 @@ def _varying_blur(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _mask(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Single values, blocks, whole lines or a repeating tile; the same in every channel, or not."""
+    """A mask of pixels, blocks, whole lines or a repeating tile, for all channels or for each."""
     channels, (height, width) = x.shape[1] if rng.random() < 0.5 else 1, x.shape[-2:]
     style, share = rng.integers(5), rng.uniform(0.15, 0.85)
     cells = [(height, width), (height, width), (height, 1), (1, width), tuple(rng.integers(2, 5, 2))][style]
@@ -66,7 +67,7 @@ def _mask(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _mosaic(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """One colour at each pixel: in Bayer's tile, or in any other."""
+    """A colour filter array: Bayer's, or a random one."""
     channels, height, width = x.shape[1:]
     side = int(rng.choice([2, 3, 4, 6, max(height, width)]))
     tile = rng.permutation(np.arange(side * side) % channels).reshape(side, side)
@@ -78,7 +79,7 @@ def _mosaic(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _code(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """A gain at each pixel: open or shut, grey, of either sign, or shaded smoothly."""
+    """A gain at each pixel: binary, grey, of either sign, or smooth."""
     shape = (x.shape[-2], x.shape[-1])
     draws = rng.random(shape)
     shading = np.exp(0.5 * smooth_field(shape, 4, rng))
@@ -86,7 +87,7 @@ def _code(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _shots(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """A few shifted copies: side by side, as in a burst, or added up, as ghosts are."""
+    """A few shifted copies: stacked, as in a burst, or summed, as in ghosting."""
     shifts = [tuple(rng.integers(-4, 5, 2).tolist()) for _ in range(rng.integers(2, 5))]
     if rng.random() < 0.6:
         return lambda x: torch.cat([x.roll(shift, (-2, -1)) for shift in shifts], dim=1)
@@ -95,13 +96,13 @@ def _shots(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _prism(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Each channel is shifted further than the last, and all fall on one sensor."""
+    """Dispersion: each channel is shifted further than the last, and all are summed."""
     step, axis = int(rng.integers(1, 5)), int(rng.choice([-2, -1]))
     return lambda x: torch.stack([part.roll(step * n, axis) for n, part in enumerate(x.split(1, dim=1))]).sum(0)
 
 
 def _mix(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Sensors whose colours overlap."""
+    """Crosstalk between colour channels."""
     channels = x.shape[1]
     matrix = rng.uniform(0, rng.uniform(0.2, 1), (channels, channels)) + np.eye(channels)
     mixing = to_tensor(matrix[: channels - (channels > 2 and rng.random() < 0.2)], x.device)
@@ -109,7 +110,7 @@ def _mix(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _pooling(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Larger pixels, or fewer."""
+    """Downsampling, by averaging or by skipping pixels."""
     down, across = [(2, 2), (2, 2), (3, 3), (4, 4), (1, 2), (2, 1), (1, 4), (3, 1)][rng.integers(8)]
     if rng.random() < 0.7:
         return partial(F.avg_pool2d, kernel_size=(down, across))
@@ -117,13 +118,13 @@ def _pooling(x: Tensor, rng: np.random.Generator) -> LinearMap:
 
 
 def _window(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """A sensor that is smaller than the scene, so that the borders are seen only through a blur, if at all."""
+    """A crop, so that the scene's borders are seen only through a blur, if at all."""
     border = int(rng.integers(1, 2 + min(x.shape[-2:]) // 16))
     return lambda x: x[..., border:-border, border:-border]
 
 
 def _frequencies(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """Some of the spectrum, and more of its middle."""
+    """A random subset of the Fourier coefficients, denser at low frequencies."""
     radius = np.hypot(np.fft.fftfreq(x.shape[-2])[:, None], np.fft.rfftfreq(x.shape[-1]))
     score = rng.random(radius.shape) * (0.03 + radius) ** rng.uniform(0, 3) * (radius > 0.02)
     return partial(filter_image, response=to_tensor(score <= np.quantile(score, rng.uniform(0.1, 0.5)), x.device))
@@ -141,7 +142,7 @@ _COLOUR_STAGE: dict[Part, float] = {_mosaic: 0.3, _mix: 0.2, _prism: 0.12}
 
 
 def random_camera(x: Tensor, rng: np.random.Generator) -> LinearMap:
-    """One to three steps, for images shaped like `x`."""
+    """A random linear function of images shaped like `x`, made of one to three steps."""
     stages = (*_STAGES[:2], _COLOUR_STAGE, *_STAGES[2:]) if x.shape[1] > 1 else _STAGES
     parts: list[Part] = []
     while not 1 <= len(parts) <= 3 or set(parts) <= {_shots, _mix, _window}:

@@ -1,0 +1,29 @@
+"""Simulated training examples: an image, an H and its measurement. Each modality has a file.
+
+The probabilities and ranges in this package were chosen by hand, to cover the settings that users meet. The shipped
+weights were trained with them, so a change here changes what the commands in the manifest train.
+"""
+
+import torch
+
+from ...checkpoints import Recipe
+from ...tasks import COMPLEX
+from .base import Example, Examples, measured
+from .ct import CTExamples
+from .mri import ComplexMRIExamples, MRIExamples
+from .photos import PhotoExamples, ThumbnailExamples
+
+__all__ = ["Example", "Examples", "examples_for", "measured"]
+
+_EXAMPLES = {
+    "mri": MRIExamples,
+    COMPLEX: ComplexMRIExamples,
+    "ct": CTExamples,
+    "photos": PhotoExamples,
+    "single-pixel": ThumbnailExamples,
+}
+
+
+def examples_for(recipe: Recipe, device: torch.device) -> Examples:
+    """The source of examples for the recipe's family."""
+    return _EXAMPLES.get(recipe.family, Examples)(recipe, device)

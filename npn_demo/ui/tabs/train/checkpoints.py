@@ -1,0 +1,185 @@
+"""A visitor's checkpoints: how they are described, and choosing, loading, downloading, pushing and deleting one."""
+
+import contextlib
+import functools
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ....checkpoints import Checkpoint, Recipe, load_checkpoint, read_header, sharing, tasks_of
+from ....checkpoints.hub import Report
+from ....core import InputError
+from ....core.files import check_file
+from ....problems.flat import from_flat
+from ....tasks import COMPLEX, Sensing, Task, arrays
+from ...downloads import as_download
+from ...serving import Policy, Snapshot, Visitor, status
+from .folders import CheckpointFolder, CheckpointFolders, origin_of
+
+_MAX_LISTED = 100
+"""Chosen by hand, to keep the list quick to send."""
+_COILS_FOR_A_COMPLEX_G = 4
+"""A simulation with one coil has a real image, which a complex G cannot take. Any number above one would do."""
+
+
+def check_size(recipe: Recipe, policy: Policy) -> None:
+    """Refuse a network with more parameters than the server allows."""
+    if (count := recipe.architecture.parameter_count()) > policy.parameters:
+        raise InputError(f"This network has {count:,} parameters, over this server's limit of {policy.parameters:,}.")
+
+
+def open_g(file: Path, policy: Policy) -> Checkpoint:
+    """Load a checkpoint that must be a G within the server's limits."""
+    checkpoint = load_checkpoint(check_file(file, policy.checkpoint_bytes))
+    if (role := checkpoint.header.recipe.role) != "g":
+        raise InputError(f"{file.name!r} is a checkpoint for the role {role!r}, not a G.")
+    check_size(checkpoint.header.recipe, policy)
+    return checkpoint
+
+
+def chosen_file(visitor: Visitor) -> Path:
+    """The tab's copy of the G that it has chosen."""
+    if "g" not in visitor.files:
+        raise InputError("No checkpoint is chosen. Train one, load one, or choose one from the list.")
+    return visitor.files["g"]
+
+
+def choose(file: Path, visitor: Visitor, policy: Policy) -> None:
+    """Make a checkpoint this tab's G. The tab gets a copy, because a training may still be writing the file."""
+    open_g(file, policy)
+    about = describe(file)
+    visitor.add_file("g", file, f"g-{about['tasks'][0]}.safetensors")
+    visitor.g = about | {"id": uuid.uuid4().hex}
+
+
+def tasks_served(recipe: Recipe) -> list[Task]:
+    """The task that a G was trained for, or every task of its family."""
+    return [recipe.sensing.task] if recipe.sensing else [task() for task in tasks_of(recipe.family)]
+
+
+def settings_in_words(sensing: Sensing) -> str:
+    """Such as "MRI (radial, acceleration 8, size 128)": the task's first two settings, and any others that changed."""
+    task, usual = sensing.task, Sensing(sensing.task).sensing()
+    words = []
+    for index, (name, value) in enumerate(task.model_dump(exclude={"name", *task.unused()}).items()):
+        if index >= 2 and value == type(task).model_fields[name].default:
+            continue
+        if isinstance(value, str):
+            words.append(f"own {name}" if arrays.is_packed(value) else value)
+        else:
+            words.append(_named(name, value))
+    words.append(f"size {sensing.side}")
+    for title, name in {"S": "design", "p/n": "p_ratio", "noise": "noise", "seed": "seed"}.items():
+        if getattr(sensing, name) != getattr(usual, name):
+            words.append(_named(title, getattr(sensing, name)))
+    return f"{task.title} ({', '.join(word[:30] for word in words)})"
+
+
+def _named(name: str, value: object) -> str:
+    return f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+
+
+def purpose_of(recipe: Recipe) -> str:
+    """What a G was trained for, in words."""
+    if recipe.sensing is not None:
+        return settings_in_words(recipe.sensing)
+    kind = "complex scans" if recipe.family == COMPLEX else "any settings"
+    return f"{', '.join(task.title for task in tasks_served(recipe))} ({kind})"
+
+
+def title_of(recipe: Recipe, file: Path) -> str:
+    return f"{purpose_of(recipe)} {origin_of(file)}"
+
+
+def describe(file: Path) -> Snapshot:
+    """What the browser is told of a G: its title, and the settings that open it in Explore."""
+    return _describe(file, file.stat().st_mtime_ns)
+
+
+@functools.lru_cache(maxsize=2 * _MAX_LISTED)
+def _describe(file: Path, modified: int) -> Snapshot:
+    header = read_header(file)
+    recipe, shape = header.recipe, header.recipe.architecture
+    if recipe.role != "g":
+        raise InputError(f"{file.name!r} is not a G.")
+    tasks = [task.name for task in tasks_served(recipe)]
+    needs = {"coils": _COILS_FOR_A_COMPLEX_G} if recipe.family == COMPLEX else {}
+    text = f"{shape.kind}, {shape.parameter_count():,} parameters, from step {header.step}"
+    if "relative_error" in header.validation:
+        text += f", held-out error {header.validation['relative_error']:.0%}"
+    return {
+        "name": file.name,
+        "title": title_of(recipe, file),
+        "text": text,
+        "time": modified // 10**6,
+        "settings": recipe.sensing.flat() if recipe.sensing else {"task": tasks[0], **needs},
+        "needs": needs,
+        "tasks": tasks,
+        "dedicated": recipe.sensing is not None,
+    }
+
+
+def listing(folder: CheckpointFolder) -> list[Snapshot]:
+    """The rows of the list of checkpoints. Files that are no G, or are for a task that is not loaded, are left out."""
+    rows = []
+    for file in folder.files()[:_MAX_LISTED]:
+        with contextlib.suppress(InputError, OSError):
+            rows.append({key: describe(file)[key] for key in ("name", "title", "text", "time")})
+    return rows
+
+
+class CheckpointActions:
+    """What a visitor can do with checkpoints. Each action returns a status for the list's own line of messages."""
+
+    def __init__(self, folders: CheckpointFolders, policy: Policy, is_in_training: Callable[[Path], bool]) -> None:
+        self.folders, self.policy, self._is_in_training = folders, policy, is_in_training
+
+    def load(self, visitor: Visitor, file: Path, name: str) -> Snapshot:
+        """Add a checkpoint to the visitor's list, and choose it."""
+        task = tasks_served(open_g(file, self.policy).header.recipe)[0]
+        choose(self.folders.with_space(visitor.owner).add(file, task.name, f"from {name}"), visitor, self.policy)
+        return status("done", "Loaded.")
+
+    def pull(self, visitor: Visitor, settings: object, repo: str, revision: str, report: Report) -> Snapshot:
+        """Load a repository's G for the task in Explore's `settings`."""
+        policy = self.policy
+        if visitor.hub_downloads >= policy.hub_downloads:
+            raise InputError(f"This server's limit is {policy.hub_downloads:g} downloads from the Hub a visit.")
+        family = from_flat(settings if isinstance(settings, dict) else {}).task.family
+        file = sharing.pull_g(repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes, report)
+        visitor.hub_downloads += 1
+        return self.load(visitor, file, repo.strip().rpartition("huggingface.co/")[2])
+
+    def push(self, visitor: Visitor, repo: str, revision: str, private: bool, replace: object = None) -> Snapshot:
+        """Upload the chosen G. A file on the Hub is replaced only if `replace` is that G's id, as confirmation."""
+        if self.policy.public:
+            raise InputError("A public server does not push, since it would use the host's account.")
+        file, revision = chosen_file(visitor), revision.strip() or "main"
+        assert visitor.g is not None
+        try:
+            address = sharing.push(repo, [file], private, revision, replace == visitor.g["id"])
+        except sharing.WouldReplace as error:
+            again = {"repo": repo, "revision": revision, "private": private, "replace": visitor.g["id"]}
+            return status("stopped", f"{error} Nothing has been pushed yet.") | {"confirm": again}
+        return status("done", f"Pushed to {address}")
+
+    def from_list(self, visitor: Visitor, fields: dict[str, Any]) -> Snapshot:
+        """Answer one of the list's buttons. `act` is `push`, `download`, `delete` or `choose`."""
+        if (act := fields.get("act")) == "push":
+            repo, revision = (str(fields.get(name, ""))[:300] for name in ("repo", "revision"))
+            return self.push(visitor, repo, revision, bool(fields.get("private")), fields.get("replace"))
+        if act == "download":
+            file = chosen_file(visitor)
+            return status("done") | {"file": as_download(file.name, "application/octet-stream", file.read_bytes())}
+        file = self.folders.of(visitor.owner).named(fields.get("name"))
+        if act != "delete":
+            choose(file, visitor, self.policy)
+            return status("done")
+        if self._is_in_training(file):
+            raise InputError("That checkpoint is being trained. Stop the training first.")
+        file.unlink(missing_ok=True)
+        if visitor.g and visitor.g["name"] == file.name:
+            visitor.g = None
+            visitor.remove_file("g")
+        return status("done", "Deleted.")

@@ -12,7 +12,7 @@ import numpy as np
 import npn_demo as npn
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.trials import BEST_PSNR
-from npn_demo.studies.data import ImageSets
+from npn_demo.research.image_sets import ImageSets
 from npn_demo.studies.scores import problems_for, score_problems
 from npn_demo.tasks import Task
 

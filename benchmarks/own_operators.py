@@ -14,10 +14,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import npn_demo as npn
-from npn_demo.research.defaults.unmet_cameras import centres, sampling
+from npn_demo.research.defaults.cameras import centres, sampling
+from npn_demo.research.image_sets import ImageSets
 from npn_demo.solve import initial_method
 from npn_demo.solvers import SOLVERS
-from npn_demo.studies.data import ImageSets
 from npn_demo.studies.scores import at_best_iteration, curves, problems_for, standard_error
 from npn_demo.studies.tuning import search
 

@@ -1,24 +1,24 @@
 """`npn-demo evaluate`."""
 
+import contextlib
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..checkpoints.sharing import HostWeights
+from ..core import Output, OutputKind
 from ..core.errors import InputError
-from ..core.files import read_text, write_atomically
-from ..core.outputs import check_output, json_in
-from ..problems.experiment import pack_sides
-from ..research.defaults.rebuilding import rebuild
-from ..research.paper.runner import run_study
-from ..research.paper.tables import paper_tables
+from ..problems.experiment import Experiment, pack_sides
 from ..storage import to_csv
 from ..studies import evaluation
-from ..studies.data import ImageSets
 from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_EVALUATION = OutputKind("an evaluation", b"baseline")
 _STUDY = "With --paper or --tune-all"
 Folder = Annotated[
     Path | None, typer.Option(help="These images, in place of a folder under --images.", rich_help_panel=_STUDY)
@@ -28,7 +28,7 @@ Folder = Annotated[
 def evaluate(
     flags: Flags,
     images: Annotated[Path | None, typer.Option(help="A folder, zip or NPY stack of true images.")] = None,
-    limit: Annotated[int | None, typer.Option(min=1, help="Use this many images, at even steps.")] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Use this many images of each set, at even steps.")] = None,
     tune: Annotated[
         bool, typer.Option("--tune", help="First tune both sides alike, on a quarter of the images.")
     ] = False,
@@ -62,49 +62,50 @@ def evaluate(
     """PSNR and SSIM over a folder, for linear, baseline, network alone and NPN."""
     HostWeights().fetch()
     if paper or tune_all:
-        sets = ImageSets(images, {"mri": mri, "photos": photos, "ct": ct, "single-pixel": thumbnails})
+        # Imported here, so that an ordinary evaluation loads neither research nor training.
+        from ..research.defaults import rebuild
+        from ..research.image_sets import ImageSets
+        from ..research.paper import paper_tables, run_study
+
+        folders, task = {"mri": mri, "photos": photos, "ct": ct, "single-pixel": thumbnails}, flags.get("task")
         if paper:
-            print(
-                run_study(
-                    paper_tables(published), table, sets, limit, out or Path("paper-results"), note, flags.get("task")
-                )
-            )
+            sets, out = ImageSets(images, folders), out or Path("paper-results")
+            print(run_study(paper_tables(published), table, sets, limit, out, note, task))
         else:
-            rebuild(sets, out or Path("defaults.json"), minutes, note, flags.get("task"), flags.get("solver"))
+            sets, out = ImageSets(images, folders, limit), out or Path("defaults.json")
+            rebuild(sets, out, minutes, note, task, flags.get("solver"))
         return
     if images is None:
         raise InputError("Give the true images with --images FOLDER.")
     experiment = experiment_from(flags)
-    if out is not None:
-        out = out if out.suffix else out / "evaluation.json"
-        check_output(out, "an evaluation", _is_evaluation, [images, *(weights or ())])
-    scores = evaluation.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
-    for text in scores.attrs["notes"]:
-        note(text)
-    for text in scores.attrs["warnings"]:
-        warn(text)
-    summary, solved = scores.attrs["summary"], {name: scores.attrs[name] for name in ("solver", "warm_start")}
-    _report(summary)
-    if tuned := summary.get("tuned"):
-        print(f"Tuned: baseline {tuned['baseline']}, NPN {tuned['npn']}")
-        warm = "" if solved["warm_start"] == "off" else f" --warm-start {solved['warm_start']}"
-        print(f"To use them: --tuned {pack_sides(solved['solver'], **tuned)}{warm}")
+    if out is not None and not out.suffix:
+        out = out / "evaluation.json"
+    output = None if out is None else Output(out, _EVALUATION, [images, *(weights or ())], note)
+    with output or contextlib.nullcontext():
+        scores = evaluation.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
+        for text in scores.attrs["notes"]:
+            note(text)
+        for text in scores.attrs["warnings"]:
+            warn(text)
+        _report(scores.attrs["summary"], scores.attrs["solver"], scores.attrs["warm_start"])
+        if output:
+            output.write(_as_csv(scores) if output.path.suffix.lower() == ".csv" else _as_json(experiment, scores))
+
+
+def _as_csv(scores: "DataFrame") -> bytes:
     rows = scores.round(4).reset_index()
-    if out is not None and out.suffix.lower() == ".csv":
-        write_atomically(out, to_csv(list(rows), rows.itertuples(index=False)))
-    elif out is not None:
-        design = {"s_design": experiment.design}
-        record = {"format_version": 1, "experiment": experiment.given() | solved | design, **summary}
-        record["per_image"] = rows.to_dict("records")
-        write_atomically(out, json.dumps(record, indent=2).encode())
+    return to_csv(list(rows), rows.itertuples(index=False))
 
 
-def _is_evaluation(file: Path) -> bool:
-    is_table = file.suffix.lower() == ".csv" and "linear,baseline,network,npn" in read_text(file).partition("\n")[0]
-    return is_table or {"experiment", "images", "npn"} <= json_in(file).keys()
+def _as_json(experiment: Experiment, scores: "DataFrame") -> bytes:
+    """The summary and the rows, with the settings that `run --from` reads."""
+    solved = {name: scores.attrs[name] for name in ("solver", "warm_start")} | {"s_design": experiment.design}
+    record = {"format_version": 1, "experiment": experiment.given() | solved, **scores.attrs["summary"]}
+    record["per_image"] = scores.round(4).reset_index().to_dict("records")
+    return json.dumps(record, indent=2).encode()
 
 
-def _report(summary: dict[str, Any]) -> None:
+def _report(summary: dict[str, Any], solver: str, warm_start: str) -> None:
     titles = {"linear": "linear", "baseline": "baseline, at its best", "network": "network alone", "npn": "NPN"}
     less = {name: _with_error(**paired) for name, paired in summary["npn_less"].items()}
     rows = [
@@ -121,6 +122,10 @@ def _report(summary: dict[str, Any]) -> None:
     )
     if "rival" in summary:
         print(f"Lead {less['rival']} dB over the best without NPN, which is {summary['rival']}.")
+    if tuned := summary.get("tuned"):
+        print(f"Tuned: baseline {tuned['baseline']}, NPN {tuned['npn']}")
+        warm = "" if warm_start == "off" else f" --warm-start {warm_start}"
+        print(f"To use them: --tuned {pack_sides(solver, **tuned)}{warm}")
 
 
 def _with_error(mean: float, standard_error: float | None) -> str:

@@ -8,7 +8,7 @@ import typer
 from ..checkpoints import CHECKPOINT_FILE, manifest, sharing
 from ..core import InputError, Output
 from ..core.limits import MEGABYTE
-from ..studies.data import find_split
+from ..research.image_sets import find_split
 from ..training import from_files, write_statistics
 from .options import print_table
 

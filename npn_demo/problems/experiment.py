@@ -1,4 +1,4 @@
-"""Everything that defines a run, as one frozen value."""
+"""What the user asked for, as one frozen value. `solve.resolve` decides whatever it leaves open."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -171,6 +171,7 @@ RESERVED.update(Experiment.model_fields)
 
 
 def checked(experiment: object) -> Experiment:
+    """`experiment`, or an `InputError` if a user passed something else."""
     if not isinstance(experiment, Experiment):
         raise InputError(f"Expected an Experiment, not {type(experiment).__name__}. Use Experiment(task=...).")
     return experiment

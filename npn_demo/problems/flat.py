@@ -20,7 +20,7 @@ def task_fields() -> dict[str, FieldInfo]:
 
 
 def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Experiment:
-    """`values` laid over `base`. None means "not given"."""
+    """The experiment with these `values`, and those of `base` for the rest. A value of None counts as not given."""
     given = {name: value for name, value in values.items() if value is not None}
     if base is not None:
         same_task = given.get("task", base.task.name) == base.task.name

@@ -10,12 +10,16 @@ from ..checkpoints.predictor import Model, Network
 from ..checkpoints.recipe import tasks_of
 from ..core.errors import InputError
 from ..core.files import AnyPath
+from ..core.notes import Note, NoteKind
 from ..modalities.measurement import Measurement
 from ..operators import Operator
 from ..tasks import Sensing
 
 _One = Network | AnyPath | nn.Module
 OwnWeights = _One | Sequence[_One]
+OUT_OF_RANGE = NoteKind("Outside G's range: it was trained for {limit}, so trust it less here.")
+_SAME_NOISE = 0.01
+"""A G that was trained at one noise level is taken to suit those this near to it. Chosen by hand."""
 
 
 def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Network]:
@@ -36,6 +40,7 @@ def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Network]:
 
 
 def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
+    """Raise `InputError` if the checkpoint is for another task, or has an S that was learned for other settings."""
     recipe = checkpoint.header.recipe
     trained = recipe.sensing
     tasks = [type(trained.task)] if trained else tasks_of(recipe.family)
@@ -62,8 +67,8 @@ def check_channels(weights: Mapping[str, Network], H: Operator) -> None:
         raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
 
 
-def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[str]:
-    """Warnings for an experiment outside what this G was trained on."""
+def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[Note]:
+    """Notes for an experiment outside what this G was trained on."""
     if not isinstance(G, Checkpoint):
         return []
     trained, task, limits = G.header.recipe.sensing, measurement.tuned_as, measurement.untrained
@@ -72,8 +77,8 @@ def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[
         # A real photo has a size of its own, and a margin.
         side = sensing.side if task.photographic else max(measurement.H.shape)
         same = same_mask and trained.side == side and trained.design == sensing.design
-        limits = () if same and abs(trained.noise - measurement.noise) <= 0.01 else (_in_words(trained),)
-    return [f"Outside G's range: it was trained for {limit}, so trust it less here." for limit in limits]
+        limits = () if same and abs(trained.noise - measurement.noise) <= _SAME_NOISE else (_in_words(trained),)
+    return [OUT_OF_RANGE(limit=limit) for limit in limits]
 
 
 def _in_words(sensing: Sensing) -> str:

@@ -1,4 +1,4 @@
-"""The one function that makes a problem: it adds S and G(y) to a measurement of any origin."""
+"""`pose` makes every problem: it adds S and G(y) to a measurement of any origin."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import Network, predict, predict_together, shipped_g
 from ..core.device import normal_like
 from ..core.errors import InputError
+from ..core.notes import NoteKind
 from ..modalities.measurement import Measurement
 from ..networks import measured_places, scatter_values
 from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
@@ -22,6 +23,9 @@ from ..tasks import Sensing, shared_inverse, shared_operator
 from .experiment import Experiment
 from .own_weights import check_channels, range_notes
 from .problem import Problem
+
+ORACLE = NoteKind("Oracle mode: G(y) is made from the ground truth.")
+NO_NULL_SPACE = NoteKind("H measures everything. There is no null space, so NPN has nothing to add.", of_one_slice=True)
 
 
 @torch.no_grad()
@@ -33,17 +37,19 @@ def pose(
     s_estimate: Tensor | None = None,
     image: Tensor | None = None,
 ) -> Problem:
-    """`S` and `s_estimate` take the place of the experiment's design and of G(y), and `image` of f(y, H).
+    """Design S and compute G(y). Only the oracle reads the truth.
 
-    G never sees the truth.
+    Args:
+        weights: The user's own networks, by role.
+        S, s_estimate, image: If given, they take the place of the experiment's design, of G(y), and of f(y, H).
     """
-    H, y, notes = measurement.H, measurement.y, [*measurement.notes]
+    H, y, notes = measurement.H, measurement.y, [*measurement.remarks]
     check_channels(weights, H)
     G = _network(experiment, measurement, weights)
     S, f, f_image = _s_for(H, experiment, G) if S is None else S, None, None
     if experiment.oracle is not None:
         s_estimate = _oracle(S, measurement.truth, experiment)
-        notes.append("Oracle mode: G(y) is made from the ground truth.")
+        notes.append(ORACLE())
     elif s_estimate is None:
         notes += range_notes(G, experiment, measurement)
         if isinstance(G, Checkpoint) and G.header.recipe.architecture.is_straight:
@@ -52,16 +58,16 @@ def pose(
             f_image = predict(G, measurement.task, measurement.noise, H, y) if image is None else image
             s_estimate, f = S.A(f_image), G
     if S.rows == 0:
-        notes.append("H measures everything. There is no null space, so NPN has nothing to add.")
+        notes.append(NO_NULL_SPACE())
     known: dict[str, Any] = {each.name: getattr(measurement, each.name) for each in fields(Measurement)}
-    known["notes"] = tuple(dict.fromkeys(notes))  # a problem that is posed again has some of them already
+    known["remarks"] = tuple(dict.fromkeys(notes))  # a problem that is posed again has some of them already
     return Problem(**known, S=S, s_estimate=s_estimate, experiment=experiment, weights=weights, f=f, f_image=f_image)
 
 
 def images_of(
     experiment: Experiment, slices: Sequence[Measurement], weights: Mapping[str, Network]
 ) -> Sequence[Tensor | None]:
-    """f(y, H) for slices of one shape, for `pose`, if the shipped G can take them together."""
+    """The `image` for `pose` of each slice, from one call of the shipped G. All are None where that cannot be done."""
     first = slices[0]
     if len(slices) == 1 or not first.task.scan or first.task.mixes_channels:
         return [None] * len(slices)
@@ -72,7 +78,7 @@ def images_of(
 
 
 def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[str, Network]) -> Network:
-    """The user's own, a published one, or the shipped one."""
+    """The network behind G: the user's own, a published one, or a shipped one."""
     if own := weights.get("g") or weights.get("direct"):
         return own
     if experiment.design == "learned":
@@ -87,7 +93,10 @@ def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[
 
 
 def _straight(checkpoint: Checkpoint, measurement: Measurement, S: Operator) -> Tensor:
-    """A straight G's outputs mean nothing for another H or S. Many settings give the same ones, so they are tried."""
+    """G(y) from a network that outputs Sx directly, and so serves only the H and S that it was trained for.
+
+    Different settings can give the same operators, so the operators themselves are compared.
+    """
     H, y, task, noise = measurement.H, measurement.y, measurement.task, measurement.noise
     trained, dense = checkpoint.header.recipe.sensing, checkpoint.header.recipe.architecture.dense
     assert trained is not None and dense is not None
@@ -99,14 +108,13 @@ def _straight(checkpoint: Checkpoint, measurement: Measurement, S: Operator) -> 
             f"This G maps straight to the values of one S for one H, on square images: {settings}. "
             "Use those settings, train it again for these, or use a cascade, which serves every H and S."
         )
-    G, planes = (
-        checkpoint.network(y.device),
-        y.split(1, dim=1) if task.photographic and not task.mixes_channels else [y],
-    )
+    G = checkpoint.network(y.device)
+    planes = y.split(1, dim=1) if task.photographic and not task.mixes_channels else [y]
     return torch.cat([scatter_values(G(plane, H, shared_inverse(task, H, noise), noise), S) for plane in planes], dim=1)
 
 
 def _alike(A: Operator, B: Operator) -> bool:
+    """Whether two operators agree on a random image."""
     if A.img_size != B.img_size:
         return False
     a, b = A.A(A.probe()), B.A(A.probe())
@@ -130,12 +138,9 @@ def _design(H: Operator, sensing: Sensing, edition: object) -> Operator:
 
 
 def _oracle(S: Operator, truth: Tensor | None, experiment: Experiment) -> Tensor:
+    """Sx* plus random values of the relative size that the experiment asks for."""
     if truth is None:
         raise InputError("The oracle needs the ground truth, and a real measurement has none. Leave oracle out.")
     exact, error = S.A(truth), S.A(normal_like(truth, np.random.default_rng([experiment.seed, 5])))
-    return (
-        exact
-        + (experiment.oracle or 0)
-        * (weighted_energy(S, exact) / weighted_energy(S, error).clamp_min(1e-24)).sqrt()
-        * error
-    )
+    scale = (weighted_energy(S, exact) / weighted_energy(S, error).clamp_min(1e-24)).sqrt()
+    return exact + (experiment.oracle or 0) * scale * error

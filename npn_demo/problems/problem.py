@@ -1,4 +1,4 @@
-"""A problem is what a solver gets to see, and the truth that it is judged by."""
+"""A problem: what a solver is given, and the truth that its answer is scored against."""
 
 import functools
 from collections.abc import Mapping
@@ -12,27 +12,11 @@ from ..core.device import to_numpy
 from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
 from ..operators import Operator, least_squares, weighted_energy
-from ..tasks import Custom
 from .experiment import Experiment
 
-_NO_SETTINGS = Experiment(Custom())
-
 
 @dataclass(frozen=True, eq=False)
-class _InOrder:
-    """The arguments that `Problem` takes by position."""
-
-    H: Operator
-    S: Operator
-    y: Tensor
-    s_estimate: Tensor
-    linear: Tensor
-    truth: Tensor | None = None
-    experiment: Experiment = _NO_SETTINGS
-
-
-@dataclass(frozen=True, eq=False)
-class Problem(Measurement, _InOrder):
+class Problem(Measurement):
     """A measurement with its S and G(y). `simulate`, `from_measurement`, `custom_problem` and `Source` make one.
 
     Tensors have a batch axis of one, so images are (1, C, H, W).
@@ -54,10 +38,13 @@ class Problem(Measurement, _InOrder):
     """
 
     _: KW_ONLY
+    S: Operator
+    s_estimate: Tensor
+    experiment: Experiment
     weights: Mapping[str, Network] = field(default_factory=dict)
     """The user's own networks, by role."""
     f: Network | None = None
-    """The f of G = S·f, if G has one. An oracle, a straight G and a user's function answer for one y alone."""
+    """The f of G = S·f, if G has one. An oracle, a straight G and a user's function of y have none."""
     f_image: Tensor | None = None
     """f(y, H), if G has an f."""
 
@@ -87,20 +74,19 @@ class Problem(Measurement, _InOrder):
     @functools.cached_property
     def g_relative_error(self) -> float | None:
         """‖G(y) − Sx*‖ / ‖Sx*‖; None also where Sx* is zero."""
-        if (
-            self.s_truth is None
-            or self.g_error is None
-            or (size := weighted_energy(self.S, self.s_truth).item()) < 1e-8
-        ):
+        if self.s_truth is None or self.g_error is None:
             return None
-        return (self.g_error / size) ** 0.5
+        size = weighted_energy(self.S, self.s_truth).item()
+        return None if size < 1e-8 else (self.g_error / size) ** 0.5
 
     @property
     def leakage(self) -> float:
+        """‖HSᵀ‖ / (‖H‖‖S‖), which is 0 if S lies in the null space of H."""
         return leakage(self.H, self.S)
 
     @functools.cached_property
     def coverage(self) -> float | None:
+        """The share of the truth's null-space energy that S sees."""
         return None if self.truth is None else coverage(self.H, self.S, self.truth)
 
     @functools.cached_property

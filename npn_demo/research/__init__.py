@@ -1,1 +1,1 @@
-"""What makes the shipped defaults. No run of a user passes through it."""
+"""What makes the shipped defaults, the shipped maps and the paper's tables. No run of a user imports it."""

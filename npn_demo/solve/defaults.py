@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.files import packaged, write_atomically
+from ..core.files import packaged
 from ..solvers import SOLVERS, Knobs
 from .features import Features
 
@@ -37,11 +37,14 @@ def change_of(laws: Laws, solver: str, side: str, name: str, features: Features)
 
 @dataclass(frozen=True)
 class Model:
+    """The contents of `weights/defaults.json`."""
+
     fitted: Laws
     by_hand: list[dict[str, Any]]
     """Laws that were set on purpose, each with its `why`. They replace the fitted ones `where` a term is not 0."""
 
     def settings(self, solver: str, side: str, features: Features) -> Knobs:
+        """The default values of one side's free knobs, on a problem with these features."""
         laws = dict(self.fitted)
         for rule in self.by_hand:
             if term_value(rule["where"], features):
@@ -51,12 +54,12 @@ class Model:
             for name, knob in SOLVERS[solver].free_knobs(side).items()
         }
 
-    def save(self, file: Path) -> None:
-        """One line a law, so that a change to one is easy to read."""
+    def to_json(self) -> bytes:
+        """The file's contents, with one line a law, so that a change to one is easy to read."""
         fitted = ",\n".join(f"  {json.dumps(name)}: {json.dumps(law)}" for name, law in sorted(self.fitted.items()))
         by_hand = json.dumps(self.by_hand, indent=1, ensure_ascii=False)
         text = f'{{"format_version": {FORMAT_VERSION},\n"fitted": {{\n{fitted}\n}},\n"by_hand": {by_hand}}}\n'
-        write_atomically(file, text.encode())
+        return text.encode()
 
 
 def load_model(file: Path) -> Model:

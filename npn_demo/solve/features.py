@@ -56,12 +56,12 @@ def features_of(problem: Problem) -> Features:
     - `scanner`: 1 for real k-space or a real sinogram.
     """
     if problem not in _known:
-        _known[problem] = _measure(problem)
+        _known[problem] = _compute(problem)
     return _known[problem]
 
 
 @torch.no_grad()
-def _measure(problem: Problem) -> Features:
+def _compute(problem: Problem) -> Features:
     H, task, x = problem.H, problem.task, _test_image(problem.H)
     values = H.A(x)
     lost = ((shared_inverse(task, H, problem.noise)(values) - x).norm() / x.norm()).item()
@@ -81,7 +81,7 @@ def _measure(problem: Problem) -> Features:
 
 
 def _bounded_log(value: float, low: float, high: float) -> float:
-    """The bounds are those of the problems that the model is fitted on, so that it never extrapolates."""
+    """The logarithm of `value`, clipped to the range that the model was fitted on, so that it never extrapolates."""
     return math.log(min(max(value, low), high))
 
 

@@ -16,17 +16,17 @@ if TYPE_CHECKING:
 
 COLOURS = {"Baseline": "#4c9be8", "NPN": "#f28e2b"}
 _PANEL = 2.1
-"""Inches."""
+"""The width of one image, in inches."""
 
 
 def windowed(images: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """All brightened alike, so that the first one's highlights are white."""
+    """The images, all brightened by the factor that makes the first one's highlights white."""
     white = np.clip(np.quantile(next(iter(images.values())), 0.997), 0.25, 1)
     return {title: image / white for title, image in images.items()}
 
 
 def show_images(sheet: "Figure | SubFigure", images: Mapping[str, np.ndarray]) -> None:
-    """A row of images (C, H, W) in [0, 1], by title. Channels that are no colours are averaged."""
+    """A row of images (C, H, W) in [0, 1], by title. Channels other than RGB are averaged."""
     for panel, (title, image) in zip(sheet.subplots(1, len(images), squeeze=False)[0], images.items(), strict=True):
         planes = image if len(image) == 3 else image.mean(0, keepdims=True)
         panel.imshow(np.moveaxis(planes.clip(0, 1), 0, -1), cmap="gray", vmin=0, vmax=1, interpolation="none")
@@ -40,6 +40,7 @@ def as_png(sheet: "Figure") -> bytes:
 
 
 def figure(result: "Result", remarks: Sequence[str]) -> "Figure":
+    """The figure of a run, with `remarks` as its caption."""
     from matplotlib.figure import Figure
 
     found = {"Linear": result.linear, "Network alone": result.network}
@@ -63,7 +64,7 @@ def figure(result: "Result", remarks: Sequence[str]) -> "Figure":
 
 
 def _errors(row: "SubFigure", errors: Sequence[np.ndarray]) -> None:
-    """On one scale, which the baseline's error sets."""
+    """A row of error maps on one colour scale, which the baseline's error sets."""
     key, *panels = row.subplots(1, len(errors) + 1)
     top = max(float(np.quantile(errors[-2], 0.995)), 1e-3)
     for panel, error in zip(panels, errors, strict=True):
@@ -98,6 +99,7 @@ def _curves(row: "SubFigure", result: "Result") -> None:
 
 
 def _shade(panel: "Axes", iterations: Sequence[int], label: str) -> None:
+    """Shade each run of consecutive iterations, with one entry in the legend."""
     for stretch in np.split(iterations, np.flatnonzero(np.diff(iterations) > 1) + 1) if iterations else ():
         panel.axvspan(stretch[0] - 0.5, stretch[-1] + 0.5, color=COLOURS["NPN"], alpha=0.15, lw=0, label=label)
         label = ""

@@ -1,4 +1,4 @@
-"""Would a small detail have been seen? Add it to the measurement, solve again, and find it in the difference.
+"""Tests whether a small detail would be seen: it is added to the measurement, and sought in the change of the result.
 
 H is linear, so y + Hδ is the measurement of the object with the detail δ. That needs no ground truth.
 """
@@ -27,12 +27,15 @@ _NEEDLE, _LETTER, _SPOT, _LINE = 14, 12, 4.0, 1.5
 """A needle's length, a letter's height, a spot's width and a line's, in pixels of an image of 128²."""
 _E = (((-0.4, -0.5), (-0.4, 0.5)), *(((-0.4, bar), (0.4, bar)) for bar in (-0.5, 0, 0.5)))
 _FAINTEST = 1e-4
-"""The energy of one pixel that changes by 1%."""
+"""A detail with less energy than this, that of one pixel which changes by 1%, is not scored."""
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Detail(Settings):
-    """Points run from 0 to 1, across and down the picture. A needle of one point has the usual length and `angle`."""
+    """A shape to add to the object.
+
+    Its points run from 0 to 1, across and down the picture. A needle of one point has the usual length, at `angle`.
+    """
 
     kind: Literal["spot", "needle", "letter", "drawing"]
     points: tuple[tuple[_Share, _Share], ...] = Field(min_length=1, max_length=100)
@@ -42,7 +45,7 @@ class Detail(Settings):
     """As a share of the picture's white. A crack is dark, and so below 0."""
 
     def ink(self, height: int, width: int) -> np.ndarray:
-        """How much of each pixel it covers."""
+        """The share of each pixel that the shape covers, (height, width)."""
         unit = max(height, width, 128) / 128
         points = np.array(self.points) * (width, height)
         if self.kind == "letter":
@@ -65,7 +68,7 @@ class Detail(Settings):
 
 @dataclass(frozen=True)
 class Planted:
-    """Pictures are (C, H, W)."""
+    """The outcome of planting some details. Pictures are (C, H, W)."""
 
     wanted: Tensor
     """The truth with the details. With no truth, NPN's image stands in for it."""
@@ -87,7 +90,7 @@ def _as_change(problem: Problem, x: Tensor, added: Tensor) -> Tensor:
     problem.cropped(change).copy_(added)
     if not problem.H.is_complex:
         return change
-    # It takes the phase of what lies around it, and so adds to the magnitude.
+    # δ takes the phase of what lies around it, and so adds to the magnitude.
     around = to_tensor(gaussian_filter(to_numpy(x), (0, 0, 2, 2)), x.device)
     level = problem.shown(x).norm() / problem.cropped(problem.H.visible(x)).norm().clamp_min(1e-12)
     phase = around / around.norm(dim=1, keepdim=True).clamp_min(1e-12)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .results import Result
 
 TIE = 0.05
-"""A difference under this many dB is none."""
+"""A difference under this many dB counts as a tie. Chosen by hand."""
 _STARTS = {"off": "", "npn": " with NPN starting from G's image", "both": " with both sides starting from G's image"}
 
 
@@ -18,7 +18,7 @@ def solver_in_words(solver: str, warm_start: str) -> str:
 
 
 def verdict(result: "Result") -> str:
-    """How NPN did against the baseline; what is known to do better without it; and any solver or start to mention."""
+    """Up to three sentences: NPN against the baseline, any better result without NPN, and the solver if notable."""
     if result.iterations < result.method.iterations:
         return (
             f"This is iteration {result.iterations} of {result.method.iterations}. "

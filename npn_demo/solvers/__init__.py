@@ -1,4 +1,8 @@
-"""The solvers. The page, the command line and the tests all read `SOLVERS`."""
+"""The solvers: one file and one line of `SOLVERS` each. The page, the command line and the tests read that table.
+
+A solver is a generator of iterates for a `DataTerm`. Its batch has one γ for each item, so the baseline and NPN are the
+same code.
+"""
 
 from ..checkpoints import store
 from . import diffpir, dip, dps, pnp_admm, pnp_fista, red_fista, sparse_fista, unrolled

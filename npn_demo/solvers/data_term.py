@@ -1,4 +1,4 @@
-"""The data term that every solver shares. NPN is nothing but its second half."""
+"""The data term that every solver shares. Its second half is the NPN term."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -12,7 +12,7 @@ from ..operators import Operator, Stack, dot
 class DataTerm:
     """g(x) = ½‖Hx − y‖² + ½γ‖Sx − G(y)‖², for a batch x of shape (K, C, H, W) with one γ each.
 
-    `y` and `s_estimate`, which is G(y), have a batch axis of K or 1. The ground truth is not here.
+    `y` and `s_estimate`, which is G(y), have a batch axis of K or 1. A solver sees nothing else of the problem.
     """
 
     def __init__(self, H: Operator, S: Operator, y: Tensor, s_estimate: Tensor, gammas: Sequence[float]) -> None:

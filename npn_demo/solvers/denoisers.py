@@ -1,4 +1,4 @@
-"""The choice of denoiser. The page, the command line and the tests all read `DENOISERS`."""
+"""The denoisers, and cycle spinning. The page, the command line and the tests all read `DENOISERS`."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -19,6 +19,8 @@ from ..operators import as_tensor
 from .base import Denoise
 
 _LEVELS = 3
+_WAVELET_THRESHOLD, _TV_WEIGHT = 0.3, 0.1
+"""For σ = 1. They only set the scale of `strength`, which is fitted for each denoiser."""
 
 
 def in_colour(grey: Denoise) -> Denoise:
@@ -39,14 +41,14 @@ def in_colour(grey: Denoise) -> Denoise:
 def shrink_wavelets(x: Tensor, threshold: Tensor, taper: Tensor | None = None, mirror: bool = False) -> Tensor:
     """Soft thresholding of Daubechies-4 details over three levels. Beyond its edges `x` is zero, or its `mirror` image.
 
-    The threshold is for the finest level, and falls by `taper` at each coarser one.
+    The threshold is for the finest level, and is multiplied by `taper` at each coarser one.
     """
     wavelets = WaveletDenoiser(level=_LEVELS, wv="db4", mode="symmetric" if mirror else "zero", device=x.device)
-    falls = 1 if taper is None else taper.repeat_interleave(x.shape[1], dim=0)
+    ratio = 1 if taper is None else taper.repeat_interleave(x.shape[1], dim=0)
 
     def shrink(planes: Tensor, finest: Tensor) -> Tensor:
         coarse, *levels = wavelets.dwt(planes)
-        limits = [finest * falls**step for step in reversed(range(_LEVELS))]
+        limits = [finest * ratio**step for step in reversed(range(_LEVELS))]
         details = [[band - band.clamp(-t, t) for band in level] for level, t in zip(levels, limits, strict=True)]
         return wavelets.iwt([coarse, *details])[..., : x.shape[-2], : x.shape[-1]]
 
@@ -54,7 +56,7 @@ def shrink_wavelets(x: Tensor, threshold: Tensor, taper: Tensor | None = None, m
 
 
 def own_denoiser(function: Callable[..., Any]) -> Denoise:
-    """The user's f(x, sigma). It gets one image and one float at a time, as any such function can take."""
+    """Adapt a user's f(x, sigma), and check its answers. It is given one image and one float at a time."""
 
     def one(x: Tensor, sigma: float) -> Tensor:
         with users_code(f"The denoiser, called as f(x, sigma) with x of shape {tuple(x.shape)},"):
@@ -69,13 +71,13 @@ def own_denoiser(function: Callable[..., Any]) -> Denoise:
 
 
 def _wavelets(device: torch.device, report: Report | None) -> Denoise:
-    return lambda x, sigma: shrink_wavelets(x, 0.3 * sigma)
+    return lambda x, sigma: shrink_wavelets(x, _WAVELET_THRESHOLD * sigma)
 
 
 def _total_variation(device: torch.device, report: Report | None) -> Denoise:
     # DeepInverse's solver starts from its last answer, so each run needs its own, and few iterations are enough.
     tv = TVDenoiser(tau=0.1, rho=1.5, n_it_max=20, crit=0)
-    return in_colour(lambda x, sigma: tv(x, (0.1 * sigma).flatten().clamp_min(1e-8)))
+    return in_colour(lambda x, sigma: tv(x, (_TV_WEIGHT * sigma).flatten().clamp_min(1e-8)))
 
 
 def _published(name: str, device: torch.device, report: Report | None) -> Denoise:
@@ -104,12 +106,11 @@ _STRIDE = 8
 """The shipped U-Nets, and wavelets of three levels, repeat after this many pixels."""
 
 
-def cycle_spinning(
-    prior: Callable[[Tensor, Tensor], Tensor], seed: int, wraps: bool
-) -> Callable[[Tensor, Tensor], Tensor]:
-    """`prior`, shown a new flip, turn and shift at each call. Every lane, and every run of this seed, gets the same.
+def cycle_spinning(prior: Denoise, seed: int, wraps: bool) -> Denoise:
+    """`prior` with a new flip, transposition and shift at each call, since its errors depend on the pixel grid.
 
-    An object on black `wraps` around at no cost. A photo would get a seam, and is padded instead.
+    All items of a batch, and all runs with this seed, get the same moves. With `wraps` the shift is circular, which
+    suits an object on black. A photo would get a seam, so it is padded instead.
     """
     rng = np.random.default_rng([seed, 9])
 
@@ -124,7 +125,7 @@ def cycle_spinning(
 
 
 def averaged(iterates: Iterator[Tensor], count: int) -> Iterator[Tensor]:
-    """The iterates, of which the last third become their running mean. That cancels the errors that spinning varies."""
+    """The iterates, with the last third replaced by their running mean, which cancels cycle spinning's jitter."""
     first = count - count // 3
     mean = None
     for iteration, x in enumerate(iterates, 1):

@@ -7,11 +7,11 @@ from math import sqrt
 import torch
 from torch import Tensor
 
-from .base import Knob, Setup, Solver
+from .base import Knob, Setup, Solver, retention, shared_draws
 from .data_term import DataTerm
-from .schedule import retention, shared_draws
 
 _INNER_ITERATIONS = 6
+"""The steps of conjugate gradients, where the data step has no closed form. Chosen by hand."""
 
 
 def diffpir(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
@@ -22,7 +22,7 @@ def diffpir(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     for now, after in pairwise(retention(setup.iterations)):
         sigma = sqrt((1 - now) / now)
         denoised = setup.denoise(x / sqrt(now), torch.full_like(strength, sigma))
-        # strength² is the paper's λσₙ². The floor keeps the solve within float32's reach.
+        # strength² is the paper's λσₙ². The floor keeps the solve well conditioned in float32.
         rho = ((strength / sigma) ** 2).maximum(1e-5 * data.lipschitz)
         x0 = data.prox(denoised, rho, denoised, _INNER_ITERATIONS)
         epsilon = (x - sqrt(now) * x0) / sqrt(1 - now)

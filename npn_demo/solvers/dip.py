@@ -13,13 +13,14 @@ from .base import Knob, Setup, Solver
 from .data_term import DataTerm
 
 _RATE = 0.06
+"""The optimiser's learning rate. Chosen by hand."""
 
 
 def dip(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     average, rng = data.zeros(), np.random.default_rng([setup.seed, 3])
-    lanes, channels, height, width = average.shape
+    count, channels, height, width = average.shape
     first = seeded(lambda: Generator(channels, (height, width)), setup.seed)
-    networks = [copy.deepcopy(first).to(average.device) for _ in range(lanes)]
+    networks = [copy.deepcopy(first).to(average.device) for _ in range(count)]
     optimisers = [Optimiser(K, _RATE) for K in networks]
     z = normal_like(average.new_empty(first.code_shape), rng)
     for iteration in range(setup.iterations):
@@ -30,7 +31,7 @@ def dip(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
             # ⟨K(z), ∇g⟩ has the same gradient in K's weights as g(K(z)), and needs no second pass through H and S.
             for optimiser, image, gradient in zip(optimisers, images, data.gradient(x), strict=True):
                 optimiser.step((image * gradient).sum(), iteration / setup.iterations)
-        # A running mean of the outputs evens out the jitter and the optimiser's own unrest.
+        # A running mean of the outputs smooths the noise that the jitter and the optimiser add.
         average = torch.lerp(average, x, max(0.1, 4 / (iteration + 4)))
         yield average
 

@@ -7,9 +7,8 @@ from math import sqrt
 import torch
 from torch import Tensor
 
-from .base import Knob, Setup, Solver
+from .base import Knob, Setup, Solver, retention, shared_draws
 from .data_term import DataTerm
-from .schedule import retention, shared_draws
 
 
 def dps(data: DataTerm, setup: Setup) -> Iterator[Tensor]:

@@ -1,4 +1,8 @@
-"""Plug-and-play ADMM, with a noise level that falls to `strength` over the first two thirds of the run."""
+"""Plug-and-play ADMM.
+
+Its σ schedule falls geometrically, from `fall` times `strength` to `strength`, over the first two thirds of the run.
+Where the data step has no closed form, the switch `brief` cuts its inner iterations to as few as the operator allows.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,20 +13,20 @@ from .base import SPIN, START, SWITCH, Knob, Setup, Solver
 from .data_term import DataTerm
 
 _INNER_ITERATIONS = 6
-"""Of conjugate gradients, where the data step has no closed form. With several coils they are most of the time."""
+"""The steps of conjugate gradients with `brief` off. Chosen by hand: with several coils they take most of the time."""
 
 
 def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
-    last_sigma, last_rho, fall = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
+    last_sigma, last_rho, first_excess = setup.knobs["strength"], setup.knobs["penalty"], setup.knobs["fall"]
     x = z = setup.start(data)
-    dual, change, is_brief = data.zeros(), data.zeros(), "brief" in setup.switches
+    dual, change, few_inner_iterations = data.zeros(), data.zeros(), "brief" in setup.switches
     for iteration in range(setup.iterations):
         # ρσ² is the prior's weight. It stays the same while σ falls.
-        excess = fall ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
+        excess = first_excess ** max(0.0, 1 - 1.5 * (iteration + 1) / setup.iterations)
         sigma, rho = last_sigma * excess, last_rho / excess**2
         v = z - dual / rho
-        # The data step changes little from one iteration to the next, so it is a far better guess than the last x.
-        guess, steps = (v + change, data.admm_iterations) if is_brief else (x, _INNER_ITERATIONS)
+        # x − v changes little between iterations, so v plus the last one is a far better guess than the last x.
+        guess, steps = (v + change, data.admm_iterations) if few_inner_iterations else (x, _INNER_ITERATIONS)
         x = data.prox(v, rho, guess, steps)
         change = x - v
         z = setup.denoise(x + dual / rho, sigma)

@@ -12,7 +12,7 @@ def pnp_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
     alpha, sigma = setup.step / data.lipschitz, setup.knobs["strength"]
     x = z = setup.start(data)
     for momentum in setup.momenta():
-        # No name is given to what is no longer needed: each of these arrays can take 100 MB.
+        # z is reused for the intermediate images, each of which can take 100 MB.
         z = z.addcmul(alpha, data.gradient(z), value=-1)
         z = setup.denoise(z, sigma)
         x, z = z, z.lerp(x, -momentum)

@@ -25,13 +25,14 @@ def unrolled(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 
 
 def _each_model(models: list[UnrolledFista], v: Tensor, stage: int, noise: float) -> Tensor:
+    """Give each item of `v` to its own model's stage. A complex image goes as real planes."""
     x = torch.empty_like(v)
     for model in set(models):
-        lanes = [lane for lane, own in enumerate(models) if own is model]
+        items = [item for item, own in enumerate(models) if own is model]
         if v.shape[1] % 2:
-            x[lanes] = model(v[lanes], stage, noise)
+            x[items] = model(v[items], stage, noise)
         else:
-            x[lanes] = from_planes(model(to_planes(v[lanes], 1), stage, noise * noise_gain(1)), v.shape[1])
+            x[items] = from_planes(model(to_planes(v[items], 1), stage, noise * noise_gain(1)), v.shape[1])
     return x
 
 

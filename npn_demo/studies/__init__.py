@@ -1,1 +1,1 @@
-"""Measurements over folders of images: the tuned defaults, and the paper's tables."""
+"""A user's work that is made of many runs: evaluation and tuning, sweeps, comparison, the theorems and the toy."""

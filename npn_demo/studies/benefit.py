@@ -1,4 +1,4 @@
-"""Where NPN helps: one experiment over a grid of noise levels and of amounts measured."""
+"""Where NPN helps: one experiment over a grid of noise levels and amounts measured, and its gain on each task."""
 
 import functools
 import itertools
@@ -18,7 +18,7 @@ from ..solve import Run, choose, initial_method
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 
 FILE, FORMAT_VERSION = "benefit-maps.json", 1
-"""Among the assets: the maps that ship ready made."""
+"""The asset that holds the shipped maps."""
 NOISE_LEVELS = (0.0, 0.003, 0.01, 0.03, 0.1)
 UNFAMILIAR = {"mri": "camera", "ct": "brain-axial", "photos": "shepp-logan", "single-pixel": "chest-heart"}
 """For each family of tasks, a sample of a kind that its G met seldom or never."""
@@ -28,6 +28,8 @@ Case = tuple[Experiment, Source]
 
 @dataclass(frozen=True)
 class Situation:
+    """A change of the experiment or its image, under which the map can be made."""
+
     title: str
     help: str
     apply: Callable[[Experiment, Source], Case]
@@ -73,7 +75,7 @@ class Cell:
 
 
 def situations_for(experiment: Experiment) -> dict[str, Situation]:
-    """Those that suit the task. A learned S comes with its own G, which no weak one can replace."""
+    """The situations that suit the task. A learned S comes with its own G, which no weak one can replace."""
     unsuited = {"weak-g"} if experiment.design == "learned" else set()
     return {name: each for name, each in SITUATIONS.items() if each.suits(experiment.task) and name not in unsuited}
 
@@ -133,7 +135,7 @@ def fill(experiment: Experiment, source: Source, start: int = 0) -> Iterator[Cel
 
 
 def key_of(experiment: Experiment, source: Source) -> tuple[Experiment, Source]:
-    """The same for all requests that give the same map."""
+    """A key that is the same for all requests that give the same map."""
     plain = at_cell(experiment, amounts_of(experiment.task)[0], NOISE_LEVELS[0])
     plain = plain.replace(s_design=plain.design, size=plain.side)
     return plain, source if source.image else source.replace(sample=source.sample or default_sample(experiment.task))
@@ -169,12 +171,13 @@ HEADLINE = {
 }
 """The experiment of each row of the headline table."""
 HEADLINE_FILE = "headline.json"
-"""Among the assets: the `results.json` of `evaluate --paper --table headline`."""
+"""The asset that holds the `results.json` of `evaluate --paper --table headline`."""
 _GAIN, _LEAD = 4, 5
+"""Their columns in that table."""
 
 
 def read_margins() -> list[dict[str, Any]]:
-    """The rows with each task's usual S, the largest gain first. A figure is a mean and its standard error."""
+    """The headline rows with each task's usual S, by falling gain. A figure is a mean and its standard error."""
     rows, margins = json.loads((packaged("assets") / HEADLINE_FILE).read_text(encoding="utf-8"))["rows"], []
     for label, experiment in HEADLINE.items():
         if experiment.s_design is None:

@@ -1,4 +1,4 @@
-"""Solvers and comparator networks on one problem, each against the clock."""
+"""Other methods on one problem: solvers and comparator networks against the clock, and their estimates of Sx*."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ from ..solvers import SOLVERS, offered
 from .scores import reference_of
 
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}
-"""Each ships as `name-family`, beside `twin-family`: a small G of the same size, data and training."""
+"""The comparator networks. Each ships as `name-family`. `twin-family` is a G of the same size, data and training."""
 BUDGETS = (
     "DNSN, DDN, W and the small G each have about 470,000 weights and had 428 to 450 training steps, so only they can "
     "be compared at an equal budget. Even then, W and the small G see y again between their stages, and DNSN and DDN "
@@ -31,11 +31,13 @@ BUDGETS = (
 )
 
 Steps = Callable[[Problem, Experiment], Iterator[Tensor | None]]
-"""The iterates; None is a pause in the work before them."""
+"""A function that yields a method's iterates, and None for each pause in the work before them."""
 
 
 @dataclass(frozen=True)
 class Entry:
+    """A method that can be compared."""
+
     title: str
     steps: Steps
     kind: str
@@ -69,6 +71,7 @@ def _small(name: str, problem: Problem) -> Checkpoint:
 
 
 def direct_image(name: str, problem: Problem) -> Tensor:
+    """The image of a comparator network."""
     return predict(_small(name, problem), problem.task, problem.noise, problem.H, problem.y)
 
 
@@ -85,7 +88,8 @@ def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
     return steps
 
 
-def _at_once(title: str, image: Callable[[Problem], Tensor], about: str) -> Entry:
+def _direct(title: str, image: Callable[[Problem], Tensor], about: str) -> Entry:
+    """A method with one step."""
     return Entry(title, lambda problem, _: (image(each) for each in [problem]), "direct", about)
 
 
@@ -102,10 +106,10 @@ def _small_networks() -> dict[str, Entry]:
     }
     return {
         **{
-            name: _at_once(title, lambda problem, name=name: direct_image(name, problem), about[name])  # type: ignore[misc]
+            name: _direct(title, lambda problem, name=name: direct_image(name, problem), about[name])  # type: ignore[misc]
             for name, title in NETWORKS.items()
         },
-        "twin-alone": _at_once(
+        "twin-alone": _direct(
             "Small G alone",
             lambda problem: with_network(problem, "twin").network,
             "Network alone, with a G as small and as briefly trained as DNSN, DDN and W.",
@@ -125,8 +129,8 @@ def _small_networks() -> dict[str, Entry]:
 def entries(family: str) -> dict[str, Entry]:
     """The methods whose weights ship for this family of tasks."""
     found = {
-        "linear": _at_once("Linear", _linear, "A fixed formula, with no learning."),
-        "network": _at_once(
+        "linear": _direct("Linear", _linear, "A fixed formula, with no learning."),
+        "network": _direct(
             "Network alone",
             lambda problem: with_network(problem).network,
             "The image that the network makes by itself, with no solver.",
@@ -175,6 +179,8 @@ MOST_DOTS = 600
 
 @dataclass(frozen=True)
 class Estimate:
+    """One estimate of a sample of the values in Sx*."""
+
     title: str
     values: np.ndarray
     relative_error: float
@@ -182,7 +188,7 @@ class Estimate:
 
 
 def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
-    """A random sample of the true values, and each estimate of the same ones."""
+    """The paper's Figure 1(a): a random sample of the values in Sx*, and each estimate of the same ones."""
     reference_of(problem)
     S, truth, experiment = problem.S, problem.s_truth, problem.experiment
     assert truth is not None

@@ -1,9 +1,11 @@
-"""An experiment on many images, as a table with a row for each. Python and the command line both come here."""
+"""`npn.evaluate`: an experiment on many images, as a table with a row for each."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
 
 from ..checkpoints.predictor import Network
 from ..core.errors import InputError
@@ -15,14 +17,15 @@ from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
 from ..problems.source import Source
-from .data import apart, evenly
 from .scores import METHODS, score_problems
 from .tuning import tune as tuned_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+Item = TypeVar("Item")
 Input = tuple[str, Callable[[], Problem]]
+"""A name, and what poses its problem."""
 
 
 def evaluate(
@@ -85,6 +88,20 @@ def evaluate(
         ],
     }
     return table
+
+
+def evenly(images: Sequence[Item], count: int | None) -> list[Item]:
+    """`count` images at even steps through the sorted set, so that they are not picked by hand."""
+    if count is None or count >= len(images):
+        return list(images)
+    return [images[index] for index in ((np.arange(count) + 0.5) * len(images) / count).astype(int)]
+
+
+def apart(images: Sequence[Item]) -> tuple[list[Item], list[Item]]:
+    """Every fourth image, to tune on, and the others, to report on. A lone image has to serve for both."""
+    if len(images) < 2:
+        return list(images), list(images)
+    return list(images[1::4]), [image for index, image in enumerate(images) if index % 4 != 1]
 
 
 def _images(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:

@@ -1,4 +1,4 @@
-"""The paper's two theorems beside one run of PnP-FISTA. Theorem 2's bound is made of constants, never of the run."""
+"""The paper's two theorems, evaluated on one run of PnP-FISTA. Theorem 2's constants do not depend on the run."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +12,7 @@ from ..solve import Result, denoiser_for
 
 SAMPLED_ITERATES = 12
 _WORST_DELTA = 1.0
-"""The theorems assume Δ < 1 over all that the denoiser can give. No one can compute that Δ; the bound grows with it."""
+"""The theorems assume Δ < 1 over the denoiser's whole range. That Δ cannot be computed, so the bound takes it as 1."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def _isometry_constant(A: Operator, differences: list[Tensor]) -> float:
 
 
 def _first_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: Stack) -> Theory:
-    """Its constants are maxima over `iterates`, and so lower bounds on the true ones."""
+    """Theorem 1's rate. Its constants are maxima over `iterates`, and so are lower bounds on the true ones."""
     H, S = A.H, A.S
     pairs = [(a, b) for a, b in [*pairwise(iterates), *((x, truth) for x in iterates)] if (a - b).norm() > 1e-3]
     delta_s, delta_h = (_isometry_constant(each, [a - b for a, b in pairs]) for each in (S, H))
@@ -106,7 +106,7 @@ def _second_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: St
 
 @torch.no_grad()
 def theorems_on(result: Result, iterates: list[Tensor]) -> Theory:
-    """`iterates` are NPN's first few."""
+    """Both theorems' quantities and conclusions. `iterates` are the first few of NPN's."""
     problem = result.problem
     assert problem.truth is not None
     A = Stack(problem.H, problem.S, (result.npn.settings["gamma"],))

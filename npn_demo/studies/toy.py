@@ -1,4 +1,9 @@
-"""The toy's settings, its H and S, and its data."""
+"""The paper's toy in ℝ³: two measurements, one null direction, and data on a surface.
+
+G and a direct network W of the same size are each trained from several seeds at once. Both see y, and both answers are
+added to the exact H†y. G's is one number along the null line, and W's is three. The solver is the package's own
+PnP-FISTA, with a point of ℝ³ as an image of three pixels.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -26,7 +31,7 @@ SURFACES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 
 
 class World(Settings):
-    """All that the two networks' training depends on."""
+    """The surface and H, which are all that the two networks' training depends on."""
 
     surface: Literal["bowl", "plane", "saddle", "wave"] = Field(
         default="bowl", title="Surface", description="Where the data lie."
@@ -89,6 +94,8 @@ def _two_layers(weights: list[Values], y: Values) -> Values:
 
 @dataclass(frozen=True)
 class Trained:
+    """Both networks' weights after `step` steps, for every seed."""
+
     world: World
     step: int
     g_weights: list[np.ndarray]
@@ -112,7 +119,7 @@ class Trained:
         }
 
     def unaided(self) -> dict[str, float]:
-        """The same for H†y with no network, by region."""
+        """The root-mean-square error of H†y with no network, by region."""
         S = self.world.matrices()[1]
         return {region: float(np.sqrt(((x @ S.T) ** 2).mean())) for region, x in self._fresh().items()}
 
@@ -122,7 +129,7 @@ class Trained:
 
 
 def train(world: World) -> Iterator[Trained]:
-    """The same points, optimiser and steps for both. Yields the networks as they stand, ten times on the way."""
+    """Train both networks on the same points with the same optimiser, and yield them ten times on the way."""
     device, rng = get_device(), np.random.default_rng(0)
     H, S = (to_tensor(matrix, device) for matrix in world.matrices())
     x = to_tensor(np.stack([world.inside(_POINTS, rng) for _ in range(SEEDS)]), device)

@@ -33,7 +33,7 @@ def two_folders(command):
 @pytest.fixture
 def paper(monkeypatch):
     rows = [Row(label, "mri", lambda images, _: [100 * images[0][0, :20].numpy()]) for label in ("one", "two")]
-    monkeypatch.setattr("npn_demo.cli.evaluate.paper_tables", lambda _: [Table("t", "T", ["top half"], rows)])
+    monkeypatch.setattr("npn_demo.research.paper.paper_tables", lambda _: [Table("t", "T", ["top half"], rows)])
     return ("evaluate", "--paper", "--out", "m", "--mri")
 
 

@@ -7,10 +7,10 @@ import pytest
 import torch
 
 import npn_demo as npn
+from npn_demo.research.defaults.cameras import UNSEEN, centres, sampling
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.fitting import refitted
 from npn_demo.research.defaults.trials import run_trials
-from npn_demo.research.defaults.unmet_cameras import UNMET, centres, sampling
 from npn_demo.solve.defaults import Model, load_model, shipped_model
 
 BY_HAND = [{"where": "scanner", "why": "A test.", "laws": {"dip baseline strength": {"1": -1}}}]
@@ -76,7 +76,7 @@ def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     words = ("evaluate", "--tune-all", "--thumbnails", "thumbnails", "--solver", "sparse-fista", "--minutes", 0.001)
     assert command(*words)[0] == 0
     assert load_model(Path("defaults.json")) == shipped_model()
-    Model(shipped_model().fitted, BY_HAND).save(Path("defaults.json"))
+    Path("defaults.json").write_bytes(Model(shipped_model().fitted, BY_HAND).to_json())
     status, _, error = command(*words)
     assert status == 0
     assert "2 problems are too few" in error
@@ -91,7 +91,7 @@ def test_sampling_at_the_centres_gives_the_image_and_a_pixel_across_gives_its_ne
     assert torch.allclose(sampling(centres(6, 10) + 2 / 10)(x)[..., :-1], x[..., 1:], atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", UNMET)
+@pytest.mark.parametrize("kind", UNSEEN)
 def test_an_unmet_camera_is_linear_and_hides_part_of_the_image(kind):
     basis = torch.eye(256).view(256, 1, 16, 16)
     camera = kind(basis[:1], np.random.default_rng(0))

@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 import npn_demo as npn
+from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import evidence
 from npn_demo.research.paper.runner import Chart, Paired, Row, Table, run_study
-from npn_demo.studies.data import ImageSets
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=8)
 

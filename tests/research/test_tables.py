@@ -6,11 +6,11 @@ from PIL import Image
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
+from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import measures
 from npn_demo.research.paper.runner import Row, Table, run_study
 from npn_demo.research.paper.tables import paper_tables
 from npn_demo.studies.comparison import BUDGETS, NETWORKS
-from npn_demo.studies.data import ImageSets
 from npn_demo.studies.scores import Scores
 
 

@@ -12,17 +12,21 @@ from torch import Tensor
 
 from ...core.device import get_device
 from ...core.errors import InputError, unknown
+from ...io.fit import with_longer_side
 from ...nullspace import designs_for
+from ...operators import as_operator
+from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.simulation import simulate
-from ...studies.data import ImageSets
 from ...tasks import MOST_NOISE, MRI, Custom, Task, shipped_tasks
-from . import stand_ins
+from ...training import random_camera
+from ..image_sets import ImageSets
+from .cameras import UNSEEN
 
 Item = TypeVar("Item")
 _UNFAMILIAR = 0.06
-"""The share of images from another family, since visitors bring those too."""
+"""The share of images from another family, since users bring those too. Like all shares here, it was chosen by hand."""
 
 
 def one_of(items: Sequence[Item], rng: Generator) -> Item:
@@ -30,7 +34,7 @@ def one_of(items: Sequence[Item], rng: Generator) -> Item:
 
 
 def _between(low: float, high: float, rng: Generator) -> float:
-    """An end of the range one time in five; otherwise even, on a linear or a logarithmic scale."""
+    """A random value: an end of the range one time in five, and otherwise uniform on a linear or a log scale."""
     if (chance := rng.random()) < 0.2:
         return one_of((low, high), rng)
     if chance < 0.6:
@@ -61,7 +65,7 @@ class Kind:
 
     task: type[Task]
     draw: Callable[[Generator, int], Task]
-    """From a generator and the image's side."""
+    """(generator, the image's side) → a task."""
     share: float = 1.0
     stand_in: Callable[[Experiment, Tensor, int], Problem] | None = None
     """What makes the problem, if it is not a simulation."""
@@ -79,10 +83,10 @@ def _with_coils(rng: Generator, size: int) -> Task:
 
 
 def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
-    """Those that have images, of every task or of one."""
+    """The kinds for which there are images, of every task or of one."""
     kinds = [Kind(each, partial(_any_task, each)) for each in shipped_tasks()]
     kinds.append(Kind(MRI, _with_coils, 0.6))
-    kinds.append(Kind(Custom, Custom.draw, 0.7, stand_ins.photo))
+    kinds.append(Kind(Custom, Custom.draw, 0.7, _by_a_camera))
     kinds = [kind for kind in kinds if kind.task.family in sets.paths]
     if task is not None and task not in (names := dict.fromkeys(kind.task().name for kind in kinds)):
         raise unknown("task for these images", task, names)
@@ -90,7 +94,7 @@ def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
 
 
 def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
-    """Most have the usual size, and the complement as S."""
+    """A random experiment. Most have the usual size, and the complement as S."""
     size, is_simulated = kind.task.sizes.default, kind.stand_in is None
     if is_simulated and rng.random() < 0.25:
         size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.sizes.largest], rng)
@@ -114,16 +118,16 @@ def _draw_image(task: type[Task], sets: ImageSets, rng: Generator) -> Tensor:
 
 
 def _simulated(experiment: Experiment, image: Tensor, rng: Generator) -> Problem:
-    """A processor gets a quarter of the pixels: a photo's middle, and for half of the scans a smaller size."""
+    """A simulation. Without a GPU, photos and half of the scans get a quarter of their pixels, for speed."""
     task, side = experiment.task, experiment.side
     if get_device().type == "cpu" and side >= 128 and (task.photographic or side > 128 or rng.random() < 0.5):
-        image = stand_ins.patch(image, side) if task.photographic else image
+        image = _patch(image, side) if task.photographic else image
         experiment = experiment.replace(size=side // 2)
     return simulate(experiment, image)
 
 
 def draw_problem(kinds: Sequence[Kind], sets: ImageSets, rng: Generator) -> Problem:
-    """On an image that is kept for tuning. Settings that do not go together are drawn again."""
+    """A random problem, on an image that is kept for tuning. Settings that do not go together are drawn again."""
     shares = np.array([kind.share for kind in kinds])
     kind = kinds[rng.choice(len(kinds), p=shares / shares.sum())]
     while True:
@@ -138,3 +142,19 @@ def draw_problem(kinds: Sequence[Kind], sets: ImageSets, rng: Generator) -> Prob
             continue
         if problem.S.rows:
             return problem
+
+
+def _patch(image: Tensor, size: int) -> Tensor:
+    """The middle of a photo at its working scale. A quarter of the pixels has the same statistics, and is quicker."""
+    fitted = with_longer_side(image, size)
+    top, left = (max(0, side // 2 - size // 4) for side in fitted.shape[1:])
+    return fitted[:, top : top + size // 2, left : left + size // 2]
+
+
+def _by_a_camera(experiment: Experiment, image: Tensor, number: int) -> Problem:
+    """A problem that stands in for a user's own operator. Half are of kinds that G never saw, and half are grey."""
+    x = _patch(image, experiment.side)[None]
+    x = x.mean(1, keepdim=True) if number % 2 else x
+    kind = UNSEEN[number % len(UNSEEN)] if number // 2 % 2 else random_camera
+    H = as_operator(kind(x, np.random.default_rng([number, 11])), x)
+    return custom_problem(H, truth=x, noise=experiment.noise * H.scale)

@@ -1,7 +1,8 @@
 """Fits the laws to the trials.
 
 A small network first learns the expected loss in dB, against the best run of the same trial, from a problem's
-features and the settings. The laws then minimise that loss. A price on each coefficient keeps them short.
+features and the settings. The laws then minimise that loss. A penalty on each coefficient keeps them short. The
+constants below were chosen by hand.
 """
 
 import math
@@ -30,7 +31,7 @@ _PRICE = 0.012
 _RIDGE = 0.25
 """Over the number of trials: the dB that a product's squared coefficient costs, for each factor beyond the first."""
 _INERTIA = 1.5
-"""Over the number of trials: the dB that moving a setting by a factor of e must save. Few trials so change little."""
+"""Over the number of trials: the dB that moving a setting by a factor of e must save. So few trials change little."""
 
 
 def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
@@ -50,6 +51,7 @@ def candidate_terms(names: Sequence[str]) -> list[str]:
 
 
 def _expected_loss(features: Tensor, changes: Tensor, losses: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+    """Train a small network, and return it as a function from features and changes to the loss plus `_FLOOR`."""
     inputs = torch.cat([features, changes], dim=1)
     mean, spread = inputs.mean(0), inputs.std(0).clamp_min(0.3)
     layers = (nn.Linear(inputs.shape[1], 128), nn.SiLU(), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, 64), nn.SiLU())
@@ -126,12 +128,12 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     ridge = _RIDGE / len(trials) * _tensor([term.count("*") for term in terms])[:, None]
 
     def cost(coefficients: Tensor) -> Tensor:
-        """A large loss counts extra. The network knows nothing beyond what a trial tried, so that has a price too."""
+        """The mean expected loss, with penalties for large losses and for settings outside those that were tried."""
         wanted = offset + design @ coefficients
         used = wanted.clamp(*bounds)
         loss, beyond = expected(features, used.clamp(low, high)), used - used.clamp(low, high)
-        strays = 0.2 * beyond**2 + 0.005 * (wanted - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
-        return (loss + 0.5 * loss**2 + strays.sum(1)).mean() + (ridge * coefficients**2).sum()
+        penalties = 0.2 * beyond**2 + 0.005 * (wanted - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
+        return (loss + 0.5 * loss**2 + penalties.sum(1)).mean() + (ridge * coefficients**2).sum()
 
     good = torch.stack([(-loss / 0.1).softmax(0) @ each for loss, each in zip(losses, changes, strict=True)])
     found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ (good - offset))

@@ -19,12 +19,14 @@ BEST_PSNR = 50.0
 """Beyond this, two 8-bit pictures are the same."""
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
 _SPREADS = {"gamma": 1.8, "strength": 0.7, "fall": 0.6, "taper": 0.4, "zeta": 0.5, "pull": 0.5}
-"""The standard deviation of a setting's logarithm in the first round, where that is not 0.8."""
+"""The standard deviation of a setting's logarithm in the first round, where that is not 0.8. Chosen by hand."""
 _ROUNDS = (1.0, 0.65, 0.4)
 """Each round's share of that spread."""
 
 
 class Trial(TypedDict):
+    """The runs of one side of one solver on one problem: a line of the log."""
+
     solver: str
     side: str
     features: Features
@@ -40,8 +42,8 @@ def score(last: np.ndarray, peak: np.ndarray) -> np.ndarray:
     return tuning_score(np.minimum(last, BEST_PSNR), np.minimum(peak, BEST_PSNR))
 
 
-def draw_methods(problem: Problem, rng: np.random.Generator, solver: str | None = None) -> list[Experiment]:
-    """`solver`; or else both main ones, and at times another or a denoiser that is not learned. DIP is too slow."""
+def draw_solvers(problem: Problem, rng: np.random.Generator, solver: str | None = None) -> list[Experiment]:
+    """Requests for `solver`; or else for both main solvers, and sometimes a third choice. DIP is too slow to draw."""
     asked = [{"solver": name} for name in ((solver,) if solver else _MAIN_SOLVERS)]
     if solver is None and rng.random() < 0.3:
         tunable = [name for name in offered(problem.task.family) if name != "dip" and SOLVERS[name].knobs]
@@ -55,7 +57,10 @@ def draw_methods(problem: Problem, rng: np.random.Generator, solver: str | None 
 def run_trials(
     problem: Problem, experiment: Experiment, model: Model, runs: int, rng: np.random.Generator
 ) -> list[Trial]:
-    """The same search for each side: three rounds of `runs` settings, each drawn around the best so far."""
+    """Try each side with three rounds of `runs` random settings, each round drawn around the best so far.
+
+    The fit needs the loss all around the best settings. `--tune`'s coordinate ascent would sample it only along axes.
+    """
     method = initial_method(experiment, problem, model=model)
     features = features_for(problem, method.solver, method.denoiser, method.warm_start)
     tried: dict[str, list[Knobs]] = {side: [] for side in SIDES}

@@ -13,7 +13,6 @@ from ...problems.problem import Problem
 from ...problems.source import Source
 from ...solve import Run, resolve
 from ...studies import benefit
-from ...studies.data import REPORTED, ImageSets
 from ...studies.scores import (
     at_best_iteration,
     baseline_curves,
@@ -25,12 +24,13 @@ from ...studies.scores import (
 )
 from ...tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 from ...training import train
+from ..image_sets import REPORTED, ImageSets
 from .measures import shared_problems
 from .runner import Chart, Columns, Paired, Row, Table
 
 _PAIRED = "± is a standard error."
 _STEPS, _STEPS_AN_IMAGE = 3000, 30
-"""The second shortens the training of a trial run on a few images."""
+"""The training steps for the `target` table. The second shortens a quick run on a few images."""
 _USUAL: tuple[Task, ...] = (MRI(), Deblur(), SuperResolution(), Inpainting(), CT(), SinglePixel())
 PAPERS_CAMERA = Experiment(SinglePixel(), s_design="principal")
 """The single-pixel camera with an S of the paper's size, a tenth as many rows as pixels."""
@@ -56,17 +56,19 @@ def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
 
 
 def margin(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """NPN against the best quick solver without G."""
     problems = shared_problems(experiment, images)
     (title, best), npn = best_without_g(experiment, problems), _npn(experiment, problems)
     return [f"{missing_share(problems[0].H):.0%}", f"{best.mean():.2f}", f"{npn.mean():.2f}", Paired(npn - best), title]
 
 
 def first_stretch(iterations: Sequence[int]) -> int:
-    """Where the run of iterations 1, 2, 3 … among these ends. A later zone is another story."""
+    """The length of the unbroken run 1, 2, 3 … at the start of `iterations`."""
     return next((place for place, iteration in enumerate(iterations) if iteration != place + 1), len(iterations))
 
 
 def zone_ends(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """The iteration at which the predicted CIZ ends, against the observed one."""
     results = [Run(problem, resolve(experiment, problem)).finish() for problem in shared_problems(experiment, images)]
     predicted = np.array([len(result.predicted_ciz) for result in results])
     observed = np.array([first_stretch(result.observed_ciz) for result in results])
@@ -75,6 +77,7 @@ def zone_ends(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> 
 
 
 def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """What the NPN term adds when both sides start from the network's image."""
     problems, warm = shared_problems(experiment, images), experiment.replace(warm_start="both")
     cold, alone = (baseline_curves(each, problems) for each in (experiment, warm))
     npn, network = _npn(warm, problems), score(problems, lambda problem: problem.network).psnr

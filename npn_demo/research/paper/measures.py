@@ -21,7 +21,6 @@ from ...solve import initial_method
 from ...solvers import SOLVERS
 from ...solvers.base import GAMMA, Knobs
 from ...studies.comparison import direct_image, with_network
-from ...studies.data import ImageSets
 from ...studies.scores import (
     Scores,
     at_best_iteration,
@@ -35,11 +34,12 @@ from ...studies.scores import (
 from ...studies.tuning import search
 from ...tasks import CT, SinglePixel
 from ...training import Dataset, Trainer, TrainingImage, is_scan, preset_recipe
+from ..image_sets import ImageSets
 from .runner import Columns, Paired
 
 
 def shared_problems(experiment: Experiment, images: Sequence[Tensor]) -> list[Problem]:
-    """Rows that differ only in how they solve share their problems, and with them G's work."""
+    """A simulation of each image. Rows that differ only in the solver's settings share them, so G runs once."""
     return _posed(experiment.solved_by(), tuple(images), store.edition())
 
 

@@ -1,7 +1,10 @@
 """Runs tables of measurements row by row, saves after each, and writes them out as Markdown."""
 
+import hashlib
+import io
+import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +13,11 @@ import numpy as np
 from torch import Tensor
 
 from ...checkpoints import store
-from ...core.errors import unknown
+from ...core import Output, OutputKind, json_in
+from ...core.errors import InputError, unknown
 from ...core.files import sha256
-from ...studies.data import ImageSets
 from ...studies.scores import Scores, standard_error
-from .charts import line_chart
-from .saved import Results
+from ..image_sets import ImageSets
 
 _KEY = (
     "A cell is a mean over the images, in dB where it is a PSNR. A difference is paired by image, and ± is its "
@@ -36,6 +38,8 @@ Columns = Sequence[np.ndarray | Scores | Paired | str]
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a table. `measure` is given the images of its `family`, and returns the columns."""
+
     label: str
     family: str
     measure: Callable[[list[Tensor], ImageSets], Columns] | None
@@ -68,6 +72,57 @@ class Table:
     chart: Chart | None = None
 
 
+FORMAT_VERSION = 1
+_RESULTS = OutputKind("a study's results", b'"rows"')
+_TABLES = OutputKind("a study's tables", b"| | images | ")
+_CHART = OutputKind("a study's chart", b"PNG")
+_WAIT = 30
+"""Seconds to wait for another process that is saving its own row."""
+
+
+class _Folder:
+    """A study's folder. `results.json` holds the rows, and the hash of each file that was made from them.
+
+    It is read again for each change, so that several processes can fill in different rows.
+    """
+
+    def __init__(self, folder: Path, report: Callable[[str], None]) -> None:
+        self._file, self._report, self._has_kept = folder / "results.json", report, False
+        Output(self._file, _RESULTS)
+        Output(folder / "results.md", _TABLES)
+
+    def rows(self) -> dict[str, Any]:
+        return self._read()["rows"]
+
+    def add(self, key: str, record: dict[str, Any], without: Collection[str] = ()) -> None:
+        """Save a row, and drop those in `without`. The first time that a figure would be lost, the files are kept."""
+        with Output(self._file, _RESULTS, report=self._report, wait=_WAIT) as output:
+            saved = self._read()
+            if (key in saved["rows"] or without) and not self._has_kept:
+                self._has_kept, saved["files"] = True, {}  # with no hash, `publish` keeps them too
+            else:
+                output.adopt()
+            rows = {name: row for name, row in saved["rows"].items() if name not in without} | {key: record}
+            output.write(json.dumps(saved | {"rows": rows}, indent=1).encode())
+
+    def publish(self, name: str, kind: OutputKind, data: bytes) -> None:
+        """Write a file that is made from the rows. An earlier one that the user has changed is kept beside it."""
+        with Output(self._file, _RESULTS, wait=_WAIT) as index:
+            saved, output = self._read(), Output(self._file.with_name(name), kind, report=self._report)
+            if output.path.is_file() and sha256(output.path) == saved["files"].get(name):
+                output.adopt()
+            output.write(data)
+            saved["files"][name] = hashlib.sha256(data).hexdigest()
+            index.adopt()
+            index.write(json.dumps(saved, indent=1).encode())
+
+    def _read(self) -> dict[str, Any]:
+        saved = {"format_version": FORMAT_VERSION, "rows": {}, "files": {}} | json_in(self._file)
+        if saved["format_version"] != FORMAT_VERSION or not isinstance(saved["rows"], dict):
+            raise InputError(f"{self._file.name!r} exists and is not {_RESULTS.title}. Write to another place.")
+        return saved
+
+
 def run_study(
     tables: Sequence[Table],
     only: Sequence[str] | None,
@@ -77,17 +132,24 @@ def run_study(
     report: Callable[[str], None],
     task: str | None = None,
 ) -> str:
-    """Writes `results.json` and `results.md` in `out`, and returns the Markdown. Finished rows are kept,
-    unless they were measured on other images.
+    """Measure the rows, write `results.json` and `results.md` in `out`, and return the Markdown.
 
+    A row that is already saved is not measured again, unless it was for other images or weights.
     Each of `only` is a table's name, or that, a slash and the start of some rows' labels. `task` keeps one task's rows.
     """
-    results = Results(out)
+    results = _Folder(out, report)
+
+    def publish_tables() -> str:
+        done = results.rows()
+        text = "\n".join([_KEY, *(_markdown(table, done) for table in tables)])
+        results.publish("results.md", _TABLES, text.encode())
+        return text
+
     todo = [(t, row) for t, row in _chosen(tables, only, task) if row.family in sets.paths and row.measure is not None]
     hosted = "".join(sha256(file)[:8] for file in store.edition())
     sources = {family: sets.digest(family) + hosted for family in {row.family for _, row in todo}}
     family_of = {f"{table.name}/{row.label}": row.family for table in tables for row in table.rows}
-    others = [
+    stale = [
         key
         for key, saved in results.rows().items()
         if family_of.get(key) in sources and saved.get("source") not in (None, sources[family_of[key]])
@@ -95,7 +157,7 @@ def run_study(
     for number, (table, row) in enumerate(todo, 1):
         key, images = f"{table.name}/{row.label}", sets.images(row.family, limit or row.most_images)
         saved = _saved(results.rows(), table, row) or {}
-        if saved.get("images") == len(images) and key not in others:
+        if saved.get("images") == len(images) and key not in stale:
             unsure = "" if "source" in saved else ", with no record of its images. For other images use another --out."
             report(f"[{number}/{len(todo)}] {key}: already done{unsure}")
             continue
@@ -105,17 +167,14 @@ def run_study(
         cells = [_summary(column) for column in columns]
         record = {"images": len(images), "columns": len(table.columns), "cells": cells, "source": sources[row.family]}
         record["paired"] = [place for place, column in enumerate(columns) if isinstance(column, Paired)]
-        if kept := results.add(key, record, without=others):
-            report(f"The earlier results were for other images or weights, and are now in {kept.name}.")
-        others = []
+        results.add(key, record, without=stale)
+        publish_tables()
+        stale = []
         report(f"[{number}/{len(todo)}] {key}: {len(images)} images in {time.monotonic() - began:.0f} s")
-    done = results.rows()
-    text = "\n".join([_KEY, *(_markdown(table, done) for table in tables)])
-    results.publish("results.md", text.encode())
     for table in tables:
-        if picture := _chart(table, done):
-            results.publish(f"{table.name}.png", picture)
-    return text
+        if picture := _chart(table, results.rows()):
+            results.publish(f"{table.name}.png", _CHART, picture)
+    return publish_tables()
 
 
 def _chosen(tables: Sequence[Table], only: Sequence[str] | None, task: str | None) -> list[tuple[Table, Row]]:
@@ -154,7 +213,7 @@ def _chart(table: Table, done: dict[str, Any]) -> bytes | None:
         if (chart := table.chart) and (saved := _saved(done, table, row)):
             share, (mean, error) = float(saved["cells"][chart.x].rstrip("%")), saved["cells"][chart.y]
             series.setdefault(row.label.partition(",")[0], []).append((share, mean, error))
-    return line_chart(series, table.chart.x_title, table.chart.y_title) if series and table.chart else None
+    return _line_chart(series, table.chart.x_title, table.chart.y_title) if series and table.chart else None
 
 
 def _cell(saved: list[float] | str, is_paired: bool) -> str:
@@ -179,3 +238,34 @@ def _markdown(table: Table, done: dict[str, Any]) -> str:
         if any(row.paper):
             lines.append(line("*the paper*", "", [figure and f"*{figure}*" for figure in row.paper]))
     return "\n".join(lines) + "\n"
+
+
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
+_MARKS = "osD^vP"
+
+Series = Sequence[tuple[float, float, float]]
+"""x as a percentage, y, and y's standard error."""
+
+
+def _line_chart(series: Mapping[str, Series], x_title: str, y_title: str) -> bytes:
+    """A PNG chart. Its scale is logarithmic beyond ±1, so that one large margin does not flatten the rest."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+    sheet = Figure((7.5, 4), layout="constrained")
+    panel = sheet.subplots()
+    for number, (name, points) in enumerate(series.items()):
+        x, y, error = zip(*sorted(points), strict=True)
+        panel.errorbar(x, y, error, label=name, color=_COLOURS[number % 6], marker=_MARKS[number % 6], capsize=2)
+    panel.axhline(0, color="grey", linewidth=0.8)
+    panel.set_yscale("symlog", linthresh=1, linscale=1.2)
+    low, high = panel.get_ylim()
+    panel.set_yticks([tick for tick in (-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8, 16) if low <= tick <= high])
+    panel.xaxis.set_major_formatter(PercentFormatter(decimals=0))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    panel.set(xlabel=x_title, ylabel=y_title)
+    panel.spines[["top", "right"]].set_visible(False)
+    sheet.legend(loc="outside right center", frameon=False)
+    sheet.savefig(buffer := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()

@@ -11,8 +11,8 @@ from ...solvers import SOLVERS, offered
 from ...solvers.denoisers import DENOISERS
 from ...studies.benefit import HEADLINE
 from ...studies.comparison import BUDGETS
-from ...studies.data import REPORTED
 from ...tasks import CT, MRI, TASKS, Deblur, SinglePixel, Task
+from ..image_sets import REPORTED
 from . import measures
 from .evidence import PAPERS_CAMERA, evidence_tables
 from .runner import Columns, Row, Table

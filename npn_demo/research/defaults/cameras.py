@@ -1,4 +1,4 @@
-"""Cameras of kinds that the photo G never trains on. Tuned only on those that it knows, γ would trust it too far."""
+"""Cameras of kinds that the photo G is never trained on. Fitted only on familiar ones, γ would trust it too far."""
 
 import math
 
@@ -48,5 +48,5 @@ def _turbulence(x: Tensor, rng: np.random.Generator) -> LinearMap:
     return lambda x: torch.stack([warp(x) for warp in warps]).mean(0)
 
 
-UNMET = (_block_sums, _scattered, _turbulence)
+UNSEEN = (_block_sums, _scattered, _turbulence)
 """Each takes an example of its input (B, C, H, W) and a generator, and gives the camera."""

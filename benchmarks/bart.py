@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 import npn_demo as npn
-from npn_demo.modalities.mri.layout import arrange
+from npn_demo.modalities.mri import arrange
 from npn_demo.operators import centred_fft, centred_ifft
 from npn_demo.studies.scores import paired
 from npn_demo.tasks import ring_of_coils, smooth_field

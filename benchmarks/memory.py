@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 import npn_demo as npn
-from npn_demo.modalities.mri.fourier import to_kspace
+from npn_demo.modalities.mri.planes import to_kspace
 
 COILS, ROWS, COLUMNS, SHOWN = 15, 640, 368, 320
 HEADER = (

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import npn_demo as npn
 from npn_demo.modalities.ct import consistency
-from npn_demo.modalities.ct import faults as sinogram
+from npn_demo.modalities.ct import counts as sinogram
 from npn_demo.modalities.mri import evidence
 from npn_demo.modalities.mri import faults as kspace
 from npn_demo.problems.source import task_for

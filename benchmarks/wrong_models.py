@@ -10,7 +10,7 @@ from skimage.transform import radon
 
 import npn_demo as npn
 from npn_demo.io.fit import resize, to_grey
-from npn_demo.modalities.mri.fourier import to_kspace
+from npn_demo.modalities.mri.planes import to_kspace
 from npn_demo.tasks import gaussian, motion, pack, ring_of_coils, shaken
 
 from .bart import columns

@@ -122,7 +122,7 @@ def _stem(file: Path) -> str:
 
 def _usual_ending(scan: Restorer) -> str:
     assert scan.source.measurement is not None
-    if scan.kind.is_scan:
+    if scan.modality.is_scan:
         return ".nii.gz"
     own = suffix_of(scan.source.measurement)
     return own or (".png" if scan.count == 1 else ".tif")

@@ -1,4 +1,4 @@
-"""An image at the working size of an experiment."""
+"""Bring an image to the working size of an experiment."""
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from ..tasks import Task
 from .levels import from_array
 
 _LUMA = (0.299, 0.587, 0.114)
+"""The weights of red, green and blue in ITU-R BT.601."""
 
 
 def as_image(image: Tensor | np.ndarray) -> Tensor:

@@ -1,28 +1,35 @@
-"""Many images at once: a folder, a zip, an NPY stack, or a list of files."""
+"""Many images at once: a folder, a zip, an NPY stack, a list of files, or tensors."""
 
+import os
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import TypeAlias
 
+import numpy as np
 from torch import Tensor
 
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from .archive import format_of
+from .fit import as_many_channels
 from .levels import from_array
 from .read import load_image, read_image, read_npy
 
+Images: TypeAlias = AnyPath | Tensor | np.ndarray | Sequence[AnyPath | Tensor | np.ndarray]
 _LARGEST_THUMBNAIL = 64
+"""The side of Tiny ImageNet's images. Those of MNIST and CIFAR are smaller."""
 _SLICES_A_VOLUME = 16
+"""Neighbouring slices are much alike, so only this many are taken. Chosen by hand."""
 
 
 @dataclass
 class Collection:
-    """Iterate for (name, image). Unreadable files are skipped, and `skipped` then says why."""
+    """The images in files, folders and zips, as (name, image). `skipped` says why any file was unreadable."""
 
     sources: Sequence[AnyPath]
     skipped: list[str] = field(default_factory=list)
@@ -35,7 +42,7 @@ class Collection:
         self._files = self._bytes = 0
         self.skipped.clear()
         files = [(index, *entry) for index, source in enumerate(self.sources) for entry in _listing(Path(source))]
-        self._charge(len(files), sum(file.stat().st_size for *_, file in files if not _is_zip(file)))
+        self._count(len(files), sum(file.stat().st_size for *_, file in files if not _is_zip(file)))
         found = False
         for index, name, file in files:
             self.source = index
@@ -45,7 +52,8 @@ class Collection:
         if not found:
             raise InputError(" ".join(["Found no readable image.", *self.skipped[:3]]))
 
-    def _charge(self, files: int, size: int) -> None:
+    def _count(self, files: int, size: int) -> None:
+        """Add to the totals of files and bytes, and refuse to pass their limits."""
         self._files, self._bytes = self._files + files, self._bytes + size
         if self._files > TRAINING_FILES:
             raise InputError(f"These are {self._files:,} files, over the limit of {TRAINING_FILES:,}.")
@@ -66,14 +74,14 @@ class Collection:
             self.skipped.append(str(error).replace(repr(file.name), repr(name)))
 
     def _unzip(self, file: Path) -> Iterator[tuple[str, Tensor]]:
-        """Members go one at a time to a file of our own naming, so no name in the zip ever reaches the disk."""
+        """A zip's images. Each member is unpacked to one temporary file, so its own name never reaches the disk."""
         try:
             archive = zipfile.ZipFile(check_file(file, TRAINING_BYTES))
         except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
             raise InputError(f"The zip {file.name!r} is damaged or cut short. Make it again.") from None
         with archive, tempfile.TemporaryDirectory() as folder:
             members = members_of(archive)
-            self._charge(len(members) - 1, sum(member.file_size for member in members))
+            self._count(len(members) - 1, sum(member.file_size for member in members))
             for member in sorted(members, key=lambda member: member.filename):
                 if not _is_clutter(PurePosixPath(member.filename)):
                     yield from self._extract(archive, member, Path(folder) / "member")
@@ -104,7 +112,7 @@ def _slices(name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
     middle = read_image(file)
     count = min(middle.slices, _SLICES_A_VOLUME)
     for number in ((2 * step + 1) * middle.slices // (2 * count) + 1 for step in range(count)):
-        if (image := load_image(file, number)).std() >= 0.2 * middle.pixels.std():
+        if (image := middle.at_slice(number).pixels).std() >= 0.2 * middle.pixels.std():
             yield f"{name}[{number}]" if count > 1 else name, image
 
 
@@ -118,6 +126,7 @@ def _is_clutter(path: PurePosixPath | Path) -> bool:
 
 
 def _listing(source: Path) -> list[tuple[str, Path]]:
+    """The name and path of a file, or of each file in a folder and below it."""
     if source.is_file():
         return [(source.name, source)]
     if not source.is_dir():
@@ -132,7 +141,7 @@ def _listing(source: Path) -> list[tuple[str, Path]]:
 
 
 def _thumbnails(file: Path) -> Sequence | None:
-    """An NPY stack of small squares, such as CIFAR-10, is a data set. A stack of larger ones is one volume."""
+    """The images of an NPY data set of small squares, such as CIFAR-10. A stack of larger ones is one volume."""
     try:
         array = read_npy(check_file(file, FILE_BYTES)) if format_of(file) == "npy" else None
     except (ValueError, OSError):
@@ -145,3 +154,39 @@ def _thumbnails(file: Path) -> Sequence | None:
     ):
         return list(array[:TRAINING_FILES])
     return None
+
+
+def listed(images: Images) -> list[AnyPath | Tensor | np.ndarray]:
+    """The paths and arrays that the caller gave. A batch (N, C, H, W) is N images."""
+    if isinstance(images, Tensor | np.ndarray):
+        return list(images) if images.ndim == 4 else [images]
+    try:
+        items: list[AnyPath | Tensor | np.ndarray] = [images] if isinstance(images, str | os.PathLike) else list(images)
+    except TypeError:
+        items = []
+    if not items or not all(isinstance(item, str | os.PathLike | Tensor | np.ndarray) for item in items):
+        raise InputError("images must be a folder, a list of files, or tensors (C, H, W) in a list or as one batch.")
+    return items
+
+
+def paths_among(images: Images) -> list[AnyPath]:
+    return [item for item in listed(images) if isinstance(item, str | os.PathLike)]
+
+
+class Given:
+    """Images from files and tensors alike, as (name, source, image). `source` numbers the paths; tensors have −1."""
+
+    def __init__(self, images: Images) -> None:
+        self.arrays = [item for item in listed(images) if isinstance(item, Tensor | np.ndarray)]
+        self.files = Collection(paths) if (paths := paths_among(images)) else None
+
+    @property
+    def skipped(self) -> list[str]:
+        return list(self.files.skipped) if self.files else []
+
+    def __iter__(self) -> Iterator[tuple[str, int, Tensor]]:
+        for number, array in enumerate(self.arrays, 1):
+            yield f"image {number}", -1, as_many_channels(array[0] if array.ndim == 4 and len(array) == 1 else array)
+        for name, image in self.files or ():
+            assert self.files is not None
+            yield name, self.files.source, image

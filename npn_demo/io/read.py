@@ -11,10 +11,13 @@ from torch import Tensor
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
+from ..core.notes import NoteKind
 from .archive import format_of, open_arrays, reading
 from .archive.base import PICKLED
-from .archive.plain import decode_picture
-from .levels import Decoded, Loaded, arrange, check_pixels, to_loaded
+from .axes import Picker
+from .levels import check_pixels, picture_in, to_unit_range
+from .pictures import decode_picture
+from .scan import Scan, open_scan
 from .volumes import read_slice
 
 Crop = Sequence[float]
@@ -26,6 +29,8 @@ _UNPACKED_BYTES = 10 * FILE_BYTES
 _MOST_VALUES = 2048**2
 """A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
 if it has a byte for each, so that a small one never takes much memory."""
+_TOOK_ARRAY = NoteKind("Took the array {name!r}.")
+_CROPPED = NoteKind("Cropped to {width}×{height}.")
 
 
 def read_npy(file: Path) -> np.ndarray:
@@ -40,26 +45,26 @@ def read_npy(file: Path) -> np.ndarray:
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
-def decode(file: Path, wanted: int | None, array: str | None = None, axes: str | None = None) -> Decoded:
-    """The stored values."""
+def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None = None) -> Scan:
+    """One picture of any file, with its values as they are stored."""
     kind = format_of(file)
     if kind == "npy":
-        return arrange(read_npy(file), wanted, axes)
+        return picture_in(read_npy(file), pick, axes)
     if axes and kind in ("picture", "tiff", "nifti"):
         raise InputError("a file of this kind names its own axes. Leave axes out.")
     if kind in ("picture", "tiff", "text"):
         try:
-            return decode_picture(file, wanted)
+            return decode_picture(file, pick)
         except UnidentifiedImageError:
             raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
     with open_arrays(file, _UNPACKED_BYTES) as archive:
         if kind == "nifti":
-            return read_slice(archive, wanted)
+            return read_slice(archive, pick)
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)
         values = archive.arrays[name][...]
-        decoded = arrange(values if axes else np.squeeze(values), wanted, axes)
-        return replace(decoded, notes=(f"Took the array {name!r}.",) * (len(archive.shapes()) > 1) + decoded.notes)
+        scan = picture_in(values if axes else np.squeeze(values), pick, axes)
+        return scan.with_notes(_TOOK_ARRAY(name=name)) if len(archive.shapes()) > 1 else scan
 
 
 def read_image(
@@ -68,7 +73,7 @@ def read_image(
     crop: Crop | None = None,
     array: str | None = None,
     axes: str | None = None,
-) -> Loaded:
+) -> Scan:
     """Read an image as `load_image` does, and say what was chosen on the way.
 
     Args:
@@ -76,7 +81,7 @@ def read_image(
         axes: The order of an array's axes, such as `"row,column,slice"`.
 
     Returns:
-        Its `pixels`, (C, H, W) in [0, 1], and a list of `notes`.
+        A `Scan`, with its `pixels`, (C, H, W) in [0, 1], and the `notes` on what was chosen.
 
     Example:
         >>> np.save("stack.npy", np.random.rand(7, 40, 50))
@@ -84,23 +89,35 @@ def read_image(
         ('Took slice 4 of 7.',)
     """
     file = check_file(path, FILE_BYTES)
-    with reading(file):
-        loaded = to_loaded(decode(file, slice_number, array, axes))
-    return loaded if crop is None else cropped(loaded, crop)
+
+    def read(pick: Picker) -> Scan:
+        with reading(file):
+            scan = to_unit_range(decode(file, pick, array, axes))
+        return scan if crop is None else cropped(scan, crop)
+
+    return open_scan(read, slice_number)
 
 
-def cropped(loaded: Loaded, crop: Crop) -> Loaded:
+def cropped(scan: Scan, crop: Crop) -> Scan:
+    """A part of an image (C, H, W), with the same part of its mask if that covers the whole image."""
     if len(crop) != 4 or not (0 <= crop[0] < crop[2] <= 1 and 0 <= crop[1] < crop[3] <= 1):
         raise InputError(
             "A crop is four numbers from 0 to 1: left, top, right, bottom, with left < right and top < bottom."
         )
-    height, width = loaded.pixels.shape[1:]
+    height, width = scan.y.shape[1:]
     left, top = min(round(crop[0] * width), width - 1), min(round(crop[1] * height), height - 1)
-    pixels = loaded.pixels[:, top : max(top + 1, round(crop[3] * height)), left : max(left + 1, round(crop[2] * width))]
-    if pixels.shape == loaded.pixels.shape:
-        return loaded
-    notes = (*loaded.notes, f"Cropped to {pixels.shape[2]}×{pixels.shape[1]}.")
-    return replace(loaded, pixels=pixels.clone(), notes=notes, placement=None, opaque=None)
+    rows, columns = (
+        slice(top, max(top + 1, round(crop[3] * height))),
+        slice(left, max(left + 1, round(crop[2] * width))),
+    )
+    y, mask = scan.y[:, rows, columns], scan.mask
+    if y.shape == scan.y.shape:
+        return scan
+    if mask is not None and np.squeeze(mask).shape == (height, width):
+        mask = np.squeeze(mask)[rows, columns]
+    return replace(scan, y=y.copy(), mask=mask, placement=None).with_notes(
+        _CROPPED(width=y.shape[2], height=y.shape[1])
+    )
 
 
 def load_image(
@@ -137,7 +154,7 @@ def load_array(path: AnyPath, names: Sequence[str] = ("mask", "kernel", "psf")) 
 
 
 def read_array(path: AnyPath, names: Sequence[str], most: int) -> np.ndarray:
-    """An array of more than `most` values is refused by the shape that it declares, before it is unpacked."""
+    """`load_array` with a limit. More than `most` values are refused by their declared shape, before unpacking."""
     with open_arrays(check_file(path, FILE_BYTES), _UNPACKED_BYTES, most) as archive, reading(archive.file):
         only = next(iter(archive.arrays)) if len(archive.arrays) == 1 else None
         stored = archive.arrays[only or archive.pick("one to use", None, names)]

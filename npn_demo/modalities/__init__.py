@@ -1,75 +1,78 @@
-"""A `Recording` becomes a `Measurement`: coil maps, line integrals, the axis, the noise, and checks of the reading."""
+"""Real measurements. A file or an array is read into a `Scan`, and that is calibrated into a `Measurement`.
 
-from dataclasses import replace
+`mri/`, `ct/` and `photo/` each hold one `Modality`, and `array.py` the one for a user's own H. To add another, write
+its class and give it a line in `MODALITIES`. A task names its modality in `real_data.kind`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 import torch
 
 from ..core.errors import InputError
-from ..tasks import MOST_NOISE, TASKS, Sensing, Task
-from . import array, photo
-from . import ct as sinogram
-from . import mri as kspace
-from .measurement import Calibration, Measurement
-from .recording import Recording
+from ..io.scan import Scan
+from ..tasks import TASKS, Sensing, Task
+from .array import OwnArray
+from .base import COMPANIONS, Files, Modality, Shared
+from .ct import Sinograms
+from .measurement import Measurement
+from .mri import KSpace
+from .photo import Photo
 
-CALIBRATIONS: dict[str, Calibration] = {
-    "k-space": kspace.CALIBRATION,
-    "sinogram": sinogram.CALIBRATION,
-    "photo": photo.CALIBRATION,
-    "array": array.CALIBRATION,
-}
-_NOISE_FLOOR = 0.003
-_OPTIONS = ("mask", "angles", "coil_maps", "flat", "dark", "axis", "geometry")
+__all__ = [
+    "MODALITIES",
+    "Files",
+    "Measurement",
+    "Modality",
+    "Shared",
+    "calibrate",
+    "check_options",
+    "is_full",
+    "kind_name",
+    "kind_of",
+    "modality_of",
+]
+
+MODALITIES: dict[str, type[Modality]] = {"k-space": KSpace, "sinogram": Sinograms, "photo": Photo, "array": OwnArray}
 
 
 def kind_name(task: Task | type[Task]) -> str | None:
-    """The kind of this task's real measurements, if it takes any."""
+    """The key in `MODALITIES` of this task's real measurements, or None if it takes none."""
     return task.real_data.kind or ("photo" if task.photographic else None)
 
 
 def kind_of(task: Task) -> str:
+    """`kind_name`, for a task that must take real measurements."""
     if (name := kind_name(task)) is None:
         titles = ", ".join(other.title for other in TASKS.values() if kind_name(other))
         raise InputError(f"Own measurements work for: {titles}. For others, see custom_problem.")
     return name
 
 
-def is_full(task: Task, recording: Recording) -> bool:
-    return CALIBRATIONS[kind_of(task)].is_full(recording)
+def modality_of(task: Task) -> type[Modality]:
+    return MODALITIES[kind_of(task)]
 
 
-def check_options(sensing: Sensing, recording: Recording, undersample: bool) -> None:
-    calibration = CALIBRATIONS[kind_of(sensing.task)]
-    given = [name for name in _OPTIONS if getattr(recording, name) is not None]
+def is_full(task: Task, scan: Scan) -> bool:
+    """Whether this is a full scan, which can be undersampled."""
+    return modality_of(task).is_full(scan)
+
+
+def check_options(sensing: Sensing, known: Mapping[str, Any], undersample: bool) -> None:
+    """Refuse an option that belongs to another modality. `known` are the fields of a `Scan`."""
+    given = [name for name in (*COMPANIONS, "axis", "geometry") if known.get(name) is not None]
     if undersample:
         given.append("undersample")
-    if stray := next((name for name in given if name not in calibration.takes), None):
-        owners = " and ".join(f"a {name}" for name, other in CALIBRATIONS.items() if stray in other.takes)
+    takes = modality_of(sensing.task).takes
+    if stray := next((name for name in given if name not in takes), None):
+        owners = " and ".join(f"a {name}" for name, other in MODALITIES.items() if stray in other.takes)
         raise InputError(f"{stray} goes with {owners} measurement only, not with {sensing.task.title}.")
     if sensing.derives_noise:
         raise InputError("snr sets the noise of a simulation. For a real measurement give noise, or leave both out.")
 
 
 @torch.no_grad()
-def calibrate(sensing: Sensing, recording: Recording, undersample: bool = False) -> Measurement:
-    """With `undersample`, `recording` is a full scan, of which only what `sensing` would measure is kept."""
-    check_options(sensing, recording, undersample)
-    made = CALIBRATIONS[kind_of(sensing.task)].calibrate(sensing, recording, undersample)
-    doubts = [recording.guess] if recording.guess and made.warnings else []
-    warnings = (*recording.warnings, *made.warnings, *doubts, *_noise_warnings(made))
-    unit = made.unit * (recording.levels[1] - recording.levels[0])
-    return replace(made, notes=(*recording.notes, *made.notes), warnings=warnings, unit=unit)
-
-
-def _noise_warnings(made: Measurement) -> list[str]:
-    """An estimate counts fine detail as noise too, so it may be high; and under a floor, the level hardly matters."""
-    if made.noise_found is None:
-        return []
-    stated, found = made.noise + _NOISE_FLOOR, min(made.noise_found, MOST_NOISE) + _NOISE_FLOOR
-    if found / 3 < stated < 3 * found:
-        return []
-    harm = "smoothed too much" if stated > found else "noisy"
-    return [
-        f"The stated noise is far {'above' if stated > found else 'below'} what the data shows, so the image may be "
-        f"{harm}. Check the noise level, or leave it out to have it estimated."
-    ]
+def calibrate(sensing: Sensing, scan: Scan, undersample: bool = False, most_pixels: int | None = None) -> Measurement:
+    """Find H, y and the noise of one image. The other arguments are those of `Modality`."""
+    check_options(sensing, vars(scan), undersample)
+    return modality_of(sensing.task)(sensing, undersample, most_pixels).calibrate(scan)

@@ -12,36 +12,76 @@ from torch import Tensor
 
 from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
-from ..operators import Operator, packing_of, set_phase, smooth_inverse, white_noise
+from ..core.files import check_file
+from ..core.limits import FILE_BYTES
+from ..core.notes import Note, NoteKind
+from ..io.archive import existing, format_of, open_arrays, reading
+from ..io.axes import Picker
+from ..io.levels import to_unit_range
+from ..io.read import decode
+from ..io.scan import Scan
+from ..operators import Operator, packing_of, set_phase, tikhonov_inverse, white_noise
 from ..tasks import MOST_NOISE, Sensing, Task, shared_operator
-from .measurement import Calibration, Measurement
-from .recording import Recording, as_numbers
+from .base import Files, Modality, as_numbers
+from .measurement import Measurement
 
-_LEAST_NOISE, _BLOCK = 0.002, 8
+_LEAST_NOISE = 0.002
+"""About the rounding of an 8-bit image. An estimate is never taken to be lower."""
+_BLOCK = 8
+"""The side of the patches whose residuals are compared. Chosen by hand."""
+_NOISE = NoteKind(
+    "Estimated the noise on y at {level:.2g}. Fine detail can pass for noise, so give the level if you know it."
+)
+_COMPLEX = NoteKind("The image is complex, and its magnitude is shown.")
+_OUT_OF_RANGE = NoteKind(
+    "The image's values reach about {peak:.2g}, and the networks know images in [0, 1], so the result may be poor. "
+    "Divide y, and the truth and the noise if you gave them, by {peak:.2g}.",
+    "warning",
+)
+
+
+class OwnArray(Modality):
+    """The measurement of a task that the user defined."""
+
+    @staticmethod
+    def read(files: Files, pick: Picker) -> Scan:
+        """An array keeps its values, and a picture is scaled to [0, 1] as any other is."""
+        if files.axes or files.companion:
+            raise InputError("Your own task takes y as it is saved, with no axes and no mask. Leave them out.")
+        if format_of(existing(files.measurement)) == "picture":
+            with reading(file := check_file(files.measurement, FILE_BYTES)):
+                return replace(to_unit_range(decode(file, pick)), mask=None)
+        with open_arrays(files.measurement) as archive:
+            return Scan(archive.arrays[archive.pick("measurement", files.array, ("y", "measurement", "data"))][...])
+
+    def model(self, scan: Scan) -> Measurement:
+        sensing = self.sensing
+        H, y = _fitting(sensing, to_tensor(as_numbers(scan.y, "measurement"), get_device()))
+        return of_own_operator(sensing.task, H, y, sensing.noise if sensing.noise_given else None)
 
 
 @torch.no_grad()
 def of_own_operator(task: Task, H: Operator, y: Tensor, noise: float | None) -> Measurement:
-    """`y` is laid out as H's values. `noise` is for H scaled to norm 1; without it, it is estimated."""
+    """Calibrate a y that is laid out as H's values. `noise` is for H scaled to norm 1; if None, it is estimated."""
     if not y.isfinite().all():
         raise InputError("y holds NaN or infinite values.")
     notes = []
     if noise is None:
         noise = float(f"{min(max(noise_level(H, y), _LEAST_NOISE), MOST_NOISE):.2g}")
-        notes.append(
-            f"Estimated the noise on y at {noise * H.scale:.2g}. Fine detail can pass for noise, so give the level "
-            "if you know it."
-        )
+        notes.append(_NOISE(level=noise * H.scale))
     if H.is_complex:
-        notes.append("The image is complex, and its magnitude is shown.")
-        set_phase(H, _slow_phase(H, smooth_inverse(H, noise)(y)))
-    made = Measurement.of(task, H, y, noise, notes=notes)
-    return replace(made, warnings=(*H.warnings, *_range_warnings(H.visible(made.linear))))
+        notes.append(_COMPLEX())
+        set_phase(H, _slow_phase(H, tikhonov_inverse(H, noise)(y)))
+    made = Measurement.of(task, H, y, noise)
+    return replace(made, remarks=(*notes, *H.warnings, *_range_warnings(H.visible(made.linear))))
 
 
 def noise_level(H: Operator, y: Tensor) -> float:
-    """What a smooth image leaves of y in its quietest tenth, over what it leaves of pure noise there."""
-    fit, levels = smooth_inverse(H, 0.01), []
+    """Estimate the noise: the residual of a smooth fit to y, over that of a fit to unit noise.
+
+    Both are taken in the quietest tenth of the patches, where the residual holds least of the image.
+    """
+    fit, levels = tikhonov_inverse(H, 0.01), []
     for values in (y, white_noise(H, y, np.random.default_rng(0))):
         squares = H.measured(values - H.A(fit(values))).div(H.scale).square()
         is_plane = squares.ndim == 4 and min(squares.shape[-2:]) >= 2 * _BLOCK
@@ -56,29 +96,20 @@ def noise_level(H: Operator, y: Tensor) -> float:
 
 
 def _slow_phase(H: Operator, linear: Tensor) -> Tensor:
-    """Less this, a complex image is nearly real, as the networks expect."""
+    """The smooth part of a complex image's phase. With it removed the image is nearly real, as the networks expect."""
     image = to_numpy(torch.complex(linear[:, 0::2], linear[:, 1::2]))
     return to_tensor(np.exp(1j * np.angle(gaussian_filter(image, (0, 0, 3, 3)))), H.device)
 
 
-def _range_warnings(image: Tensor) -> list[str]:
+def _range_warnings(image: Tensor) -> list[Note]:
     peak = float(np.quantile(to_numpy(image.abs()), 0.995))
     if 0.05 < peak < 2:
         return []
-    return [
-        f"The image's values reach about {peak:.2g}, and the networks know images in [0, 1], so the result may be "
-        f"poor. Divide y, and the truth and the noise if you gave them, by {peak:.2g}."
-    ]
-
-
-def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
-    values = to_tensor(as_numbers(recording.y, "measurement"), get_device())
-    H, y = _fitting(sensing, values)
-    return of_own_operator(sensing.task, H, y, sensing.noise if sensing.noise_given else None)
+    return [_OUT_OF_RANGE(peak=peak)]
 
 
 def _fitting(sensing: Sensing, values: Tensor) -> tuple[Operator, Tensor]:
-    """The H whose values have this shape: at the stated size, or else for an image 1 to 4 times as large as y."""
+    """H and y, for the image size at which H's values have y's shape: the stated size, or 1 to 4 times y's."""
     planes = [side for side in values.shape if side > 4][-2:]
     shapes = [(sensing.side, sensing.side)]
     if len(planes) == 2:
@@ -104,6 +135,3 @@ def _fitting(sensing: Sensing, values: Tensor) -> tuple[Operator, Tensor]:
         f"The measurement has shape {tuple(values.shape)}, but at size {sensing.side} this task's H gives "
         f"{given[-1]}. Give the image's size, and the settings that it was measured with."
     )
-
-
-CALIBRATION = Calibration(calibrate, ())

@@ -1,27 +1,34 @@
-"""The type at which simulations, files and users' own operators meet."""
+"""`Measurement`, the type at which simulations, files and users' own operators meet."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, Protocol, Self
 
 from torch import Tensor
 
-from ..core.notes import Note, quoted, sentences
+from ..core.errors import InputError
+from ..core.notes import Note, NoteKind, quoted, sentences
 from ..operators import Operator
-from ..tasks import Custom, Sensing, Task, caption, shared_inverse, training_gaps
-from .recording import Recording, Window
+from ..tasks import Custom, Task, caption, shared_inverse, training_gaps
 
 Origin = Literal["simulation", "k-space", "sinogram", "photo", "array"]
+Window = tuple[slice, slice]
 _NO_TASK = Custom()
+_FEWEST_PIXELS = 8
+"""SSIM's window is 7 pixels wide."""
+_MEANINGLESS = NoteKind(
+    "The image {fault}, so the figures and the verdict mean nothing. Check the file, its slice and its crop.", "warning"
+)
+_MULTIPLIED = NoteKind("Multiplied the {what} by {scale:.4g}, so that the image lies in [0, 1].", of_one_slice=True)
 
 
 class Picture(Protocol):
-    """From images x to what a viewer sees, with the help of y."""
+    """A map from images x to what a viewer sees, which may use y."""
 
     def __call__(self, x: Tensor) -> Tensor: ...
 
     def given(self, y: Tensor) -> "Picture":
-        """The same for another measurement by this H."""
+        """The same map for another measurement by this H."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,34 +42,32 @@ class Measurement:
     truth: Tensor | None = None
     _: KW_ONLY
     task: Task = _NO_TASK
-    """The user's. It says how to invert an H of this kind, and how to picture y."""
+    """The task that the user chose. It says how to invert an H of this kind, and how to picture y."""
     origin: Origin = "array"
     noise: float = 0.01
     """The standard deviation of the noise on y, were H of norm 1."""
     noise_found: float | None = None
     """What the data itself shows, even where the user stated another level."""
     networks: str = _NO_TASK.networks
-    """Which shipped weights serve it, by the end of their names. The task's family fills in for any that lack."""
+    """The suffix of the shipped weights that serve it. For a role that has none, the task's family's are used."""
     tuned_as: Task = _NO_TASK
     """The task whose tuned settings serve it. A real scan borrows those of the most similar simulation."""
     description: str = ""
     """What was really measured, in a few words."""
     untrained: Sequence[str] = ()
-    """What the shipped G was trained for, in each respect in which this lies outside that."""
+    """The limits of the shipped G's training that this measurement is outside, each in a few words."""
     window: Window = (slice(None), slice(None))
     """The rows and columns that belong to the picture. A real photo is solved for with a margin around it."""
     picture: Picture | None = None
-    """Only where `H.visible` is not enough."""
+    """Takes the place of `H.visible`, where the picture of x needs y too."""
     full_image: Tensor | None = None
     """The picture of a full scan that was undersampled. `truth` is then the x that explains that scan."""
     unit: float = 1.0
     """What a value of 1 in the picture is in the file's own units."""
-    notes: Sequence[str] = ()
-    """What was done to the input."""
-    warnings: Sequence[str] = ()
-    """Why the result may be wrong, as far as reading the measurement showed, and what to check."""
-
     remarks: Sequence[Note] = ()
+    """What was done to the input, and why the result may be wrong. `notes` and `warnings` give them in English."""
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         # Until every caller passes `remarks`.
@@ -76,7 +81,7 @@ class Measurement:
 
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
-        """With the task's own answer for whatever `known` leaves out."""
+        """A measurement whose linear start, and any fields that `known` leaves out, come from the task."""
         usual: dict[str, Any] = {"networks": task.networks, "tuned_as": task}
         usual |= {} if "description" in known else {"description": caption(task, H)}
         usual |= {} if "untrained" in known else {"untrained": training_gaps(task, H)}
@@ -101,13 +106,23 @@ class Measurement:
         return x[..., self.window[0], self.window[1]]
 
 
-@dataclass(frozen=True)
-class Calibration:
-    """How one kind of recording becomes a measurement."""
+def blank_warnings(image: Tensor) -> tuple[Note, ...]:
+    """A warning for an image (…, H, W) in [0, 1] that is too small or too plain to tell one method from another."""
+    if min(height := image.shape[-2], width := image.shape[-1]) < _FEWEST_PIXELS:
+        fault = f"is only {width}×{height} pixels"
+    elif not image.is_meta and (image.amax((-2, -1)) - image.amin((-2, -1))).max() < 0.5 / 255:
+        fault = "is blank"
+    else:
+        return ()
+    return (_MEANINGLESS(fault=fault),)
 
-    calibrate: Callable[[Sensing, Recording, bool], Measurement]
-    """(settings, recording, undersample)."""
-    takes: tuple[str, ...]
-    """Which of `from_measurement`'s options apply."""
-    is_full: Callable[[Recording], bool] = lambda recording: False
-    """Whether a recording is a full scan, which can be undersampled."""
+
+def unit_scale(peak: float, conventions: Sequence[float], what: str) -> tuple[float, list[Note]]:
+    """The factor that brings an image with this peak into [0, 1], where the networks were trained.
+
+    One of the `conventions` is preferred if it fits, so that data which is already in range keeps its level.
+    """
+    if not peak > 0:
+        raise InputError(f"The {what} holds no signal. Check the file, and its mask or angles.")
+    scale = next((scale for scale in conventions if 0.2 <= scale * peak <= 1.2), 0.8 / peak)
+    return scale, [] if scale == 1 else [_MULTIPLIED(what=what, scale=scale)]

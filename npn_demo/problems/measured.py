@@ -1,10 +1,12 @@
 """Problems from real measurements."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-from ..modalities import calibrate
-from ..modalities.recording import Array, Recording
+import numpy as np
+from torch import Tensor
+
+from ..io.scan import Scan
+from ..modalities import calibrate, check_options, modality_of
 from ..operators import FanBeam
 from ..solvers import SOLVERS
 from .experiment import Experiment, checked
@@ -12,13 +14,18 @@ from .own_weights import OwnWeights, by_role
 from .posing import pose
 from .problem import Problem
 
+Array = Tensor | np.ndarray
 
-def from_recording(
-    experiment: Experiment, recording: Recording, weights: OwnWeights = (), undersample: bool = False
-) -> Problem:
-    if not SOLVERS[checked(experiment).solver].tiles:
-        recording = replace(recording, most_pixels=experiment.task.sizes.largest**2)
-    return pose(experiment, calibrate(experiment, recording, undersample), by_role(weights, experiment))
+
+def most_pixels(experiment: Experiment) -> int | None:
+    """The largest result that the experiment's solver can take, or None if it works in tiles."""
+    return None if SOLVERS[experiment.solver].tiles else experiment.task.sizes.largest**2
+
+
+def from_recording(experiment: Experiment, scan: Scan, weights: OwnWeights = (), undersample: bool = False) -> Problem:
+    """A problem from a measurement that has been read."""
+    measurement = calibrate(experiment, scan, undersample, most_pixels(checked(experiment)))
+    return pose(experiment, measurement, by_role(weights, experiment))
 
 
 def from_measurement(
@@ -60,5 +67,15 @@ def from_measurement(
         >>> problem.H.is_complex
         True
     """
-    recording = Recording(y, mask, angles, coil_maps, flat, dark, axis, geometry, axes=axes or None)
-    return from_recording(experiment, recording, weights, undersample)
+    known = {
+        "mask": mask,
+        "angles": angles,
+        "coil_maps": coil_maps,
+        "flat": flat,
+        "dark": dark,
+        "axis": axis,
+        "geometry": geometry,
+    }
+    check_options(checked(experiment), known, undersample)
+    scan = modality_of(experiment.task).from_arrays(y, axes or None, **known)
+    return from_recording(experiment, scan, weights, undersample)

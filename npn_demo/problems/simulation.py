@@ -5,15 +5,18 @@ import torch
 from torch import Tensor
 
 from ..core.device import get_device
+from ..core.notes import NoteKind
 from ..io.fit import fit_image
-from ..modalities.levels import blank_warnings
-from ..modalities.measurement import Measurement
+from ..modalities.measurement import Measurement, blank_warnings
 from ..operators import Operator, white_noise
 from ..tasks import shared_operator
 from .experiment import Experiment, checked
 from .own_weights import OwnWeights, by_role
 from .posing import pose
 from .problem import Problem
+
+_SNR = NoteKind("An SNR of {snr:g} dB is noise of {noise:.2g} here.")
+_BEYOND_TRAINING = NoteKind("The networks were trained for noise of at most {most:g}.")
 
 
 def simulate(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWeights = ()) -> Problem:
@@ -45,15 +48,12 @@ def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement
     clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
     if experiment.snr is not None:
         noise = _noise_at(experiment.snr, H, clean)
-        beyond = (
-            f" The networks were trained for at most {task.trained_for.noise:g}."
-            if noise > task.trained_for.noise
-            else ""
-        )
-        notes.append(f"An SNR of {experiment.snr:g} dB is noise of {noise:.2g} here.{beyond}")
+        notes.append(_SNR(snr=experiment.snr, noise=noise))
+        if noise > task.trained_for.noise:
+            notes.append(_BEYOND_TRAINING(most=task.trained_for.noise))
     y = clean + noise * white_noise(H, clean, np.random.default_rng([experiment.seed, 1]))
-    warnings = (*blank_warnings(picture), *H.warnings)
-    return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, notes=notes, warnings=warnings)
+    remarks = (*notes, *blank_warnings(picture), *H.warnings)
+    return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, remarks=remarks)
 
 
 def _noise_at(snr: float, H: Operator, clean: Tensor) -> float:

@@ -3,33 +3,36 @@
 import functools
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import torch
 from pydantic import Field
 
+from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
+from ..core.notes import NoteKind
 from ..core.settings import Settings
-from ..io.archive import SeveralArrays, existing, format_of, open_arrays
-from ..io.archive.bart import pair
-from ..io.archive.base import version_of
-from ..io.archive.folder import files_in
-from ..io.fit import as_image, fit_image
-from ..io.levels import Loaded
+from ..io.archive import SeveralArrays, existing, files_of, format_of, open_arrays, version_of
+from ..io.fit import fit_image
+from ..io.levels import IMAGE_AXES
 from ..io.read import cropped, read_image
 from ..io.samples import default_sample, sample_path
-from ..modalities import CALIBRATIONS, is_full, kind_of, stored
-from ..modalities.levels import blank_warnings
-from ..modalities.readers import READERS
-from ..modalities.recording import Files, Recording
+from ..io.scan import Scan, open_scan
+from ..modalities import MODALITIES, Files, is_full, kind_of, stored
+from ..modalities.measurement import blank_warnings
 from ..operators import FanBeam
 from ..tasks import TASKS, Task
 from .experiment import Experiment
 from .measured import from_recording
 from .problem import Problem
 from .simulation import simulate
+
+_PADDED = NoteKind("Padded to a square with black.")
+_CENTRE_KEPT = NoteKind("Kept the central square.")
+_ENLARGED = NoteKind(
+    "Enlarged from {width}×{height}. The image has no finer detail to lose, so every score is higher than it would be."
+)
 
 
 class Source(Settings):
@@ -69,24 +72,28 @@ class Source(Settings):
     """The order of the array's axes, such as "row,coil,column". By default the file says, or else the data."""
 
     def files(self) -> list[Path]:
+        """Every file or folder that this source names."""
         named = (self.image, self.measurement, self.companion, self.coil_maps, self.flat, self.dark, *self.weights)
         return [file for file in named if file is not None]
 
-    def recording(self, task: Task) -> Recording:
-        """The measurement as its files hold it, with what this source states laid over that."""
+    def recording(self, task: Task) -> Scan:
+        """The measurement as its files hold it, with the axis and the geometry that this source states."""
         assert self.measurement is not None
         beside = (self.coil_maps, self.flat, self.dark)
-        files = Files(self.measurement, self.companion, self.slice_number, self.array, *beside, self.axes or None)
-        stated = {name: value for name in ("axis", "geometry") if (value := getattr(self, name)) is not None}
-        recording = _read(kind_of(task), files)
-        return replace(recording, **stated, pitch=None if self.geometry else recording.pitch)
+        files = Files(self.measurement, self.companion, self.array, *beside, self.axes or None)
+        stated: dict[str, Any] = {} if self.axis is None else {"axis": self.axis}
+        if self.geometry is not None:
+            stated |= {"geometry": self.geometry, "pitch": None}
+        return _read(kind_of(task), files, self.slice_number).changed(lambda scan: replace(scan, **stated))
 
-    def measured(self, task: Task) -> Recording:
-        """The recording, and of a photo the part that is to be kept."""
-        recording = self.recording(task)
-        return _cropped(recording, self.crop) if self.crop and kind_of(task) == "photo" else recording
+    def measured(self, task: Task) -> Scan:
+        """`recording`, with a photo cropped."""
+        scan = self.recording(task)
+        if self.crop and kind_of(task) == "photo":
+            return scan.changed(functools.partial(cropped, crop=self.crop))
+        return scan
 
-    def load(self, experiment: Experiment) -> Loaded:
+    def load(self, experiment: Experiment) -> Scan:
         """The true image, fitted to the experiment."""
         if self.measurement is not None:
             raise InputError("This needs the ground truth, and a measurement has none. Choose an image instead.")
@@ -101,14 +108,14 @@ class Source(Settings):
             type(experiment.task),
             experiment.side,
         )
-        return loaded if self.image else Loaded(loaded.pixels)
+        return loaded if self.image else replace(loaded, remarks=())
 
     def problem(self, experiment: Experiment) -> Problem:
+        """Read or simulate the measurement, and ask G about it."""
         if self.measurement is None:
             loaded = self.load(experiment)
             problem = simulate(experiment, loaded.pixels, self.weights)
-            warnings = tuple(dict.fromkeys((*loaded.warnings, *problem.warnings)))
-            return replace(problem, notes=(*loaded.notes, *problem.notes), warnings=warnings)
+            return replace(problem, remarks=(*loaded.remarks, *problem.remarks))
         return from_recording(experiment, self.measured(experiment.task), self.weights, self.undersample)
 
 
@@ -132,9 +139,9 @@ class Contents:
 def task_for(file: Path) -> str | None:
     """The name of the task that a file is clearly a measurement of."""
     if stored.is_stored(file):
-        name: str | None = stored.from_npz(file)[1]
+        name: str | None = stored.kind_in(file)
     else:
-        name = next((name for name, reader in READERS.items() if reader.recognises(file)), None)
+        name = next((name for name, modality in MODALITIES.items() if modality.recognises(file)), None)
     return next((key for key, task in TASKS.items() if name and task.real_data.kind == name), None)
 
 
@@ -151,8 +158,8 @@ def inspect_file(
     try:
         if task is not None:
             own = TASKS[task]()
-            recording = _read(kind_of(own), Files(file, slice_number=slice_number, array=array, axes=axes or None))
-            return Contents(True, task, recording.slices, is_full(own, recording), arrays)
+            scan = _read(kind_of(own), Files(file, array=array, axes=axes or None), slice_number)
+            return Contents(True, task, scan.slices, is_full(own, scan), arrays)
         if kind == "text" or stored.is_stored(file) or (file.stat().st_size > FILE_BYTES and kind != "nifti"):
             return Contents(True, arrays=arrays)
         return Contents(False, slices=read_image(file, slice_number, array=array, axes=axes).slices, arrays=arrays)
@@ -160,38 +167,17 @@ def inspect_file(
         return Contents(True, task, arrays=arrays, question=str(error))
 
 
-def _cropped(recording: Recording, crop: tuple[float, ...]) -> Recording:
-    """A part of a photo, and the same part of its mask if that covers the whole photo."""
-    image, mask = as_image(recording.y), recording.mask
-    if mask is not None and (plane := np.squeeze(mask)).shape == image.shape[1:]:
-        mask = cropped(Loaded(torch.as_tensor(plane.astype(float))[None]), crop).pixels[0].numpy()
-    return replace(recording, y=cropped(Loaded(image), crop).pixels, mask=mask, placement=None)
-
-
-def _read(kind: str, files: Files) -> Recording:
-    named = [file for file in vars(files).values() if isinstance(file, Path)]
-    named += [part for file in named if file.suffix.lower() in (".cfl", ".hdr") for part in pair(file)]
-    named += [inner for file in named if file.is_dir() for inner in files_in(file)]
-    return _read_version(kind, files, tuple(version_of(file) for file in named if file.is_file()))
+def _read(kind: str, files: Files, slice_number: int | None) -> Scan:
+    parts = [part for path in vars(files).values() if isinstance(path, Path) for part in files_of(path)]
+    return _read_version(kind, files, slice_number, tuple(map(version_of, parts)))
 
 
 @functools.lru_cache(maxsize=2)
-def _read_version(kind: str, files: Files, versions: object) -> Recording:
-    """A large file is read once, not at each move of a slider."""
-    if not stored.is_stored(files.measurement):
-        return READERS[kind].read(files)
-    recording, name = stored.from_npz(files.measurement)
-    if name != kind:
-        raise InputError(f"{files.measurement.name!r} holds a {name[:20]} measurement. Choose a task for that.")
-    if files.slice_number not in (None, 1):
-        raise InputError(f"{files.measurement.name!r} holds only the slice that was saved. Give the original file.")
-    recording = replace(recording, axes=files.axes or recording.axes)
-    if not any((files.companion, files.coil_maps, files.flat, files.dark)):
-        return recording
-    # Files given beside it take the place of what it holds.
-    beside = READERS[kind].read(replace(files, array="y", axes=recording.axes))
-    given = {"mask": files.companion, "angles": files.companion} | vars(files)
-    return replace(recording, **{name: getattr(beside, name) for name in CALIBRATIONS[kind].takes if given.get(name)})
+def _read_version(kind: str, files: Files, slice_number: int | None, versions: object) -> Scan:
+    """Cached, so that a large file is read once, and not at each move of a slider."""
+    if stored.is_stored(files.measurement):
+        return stored.read(kind, files, slice_number)
+    return open_scan(functools.partial(MODALITIES[kind].read, files), slice_number)
 
 
 @functools.lru_cache(maxsize=16)
@@ -204,12 +190,14 @@ def _fitted(
     axes: str | None,
     kind: type[Task],
     size: int,
-) -> Loaded:
-    """A large file is decoded once, not at each move of a slider."""
+) -> Scan:
+    """An image at the working size. Cached, as `_read_version` is."""
     loaded = read_image(file, slice_number, crop, array, axes)
     height, width = loaded.pixels.shape[1:]
-    squared = "Padded to a square with black." if kind.scan else "Kept the central square."
-    notes = (*loaded.notes, squared) if height != width and not kind.photographic else loaded.notes
+    notes = list(loaded.remarks)
+    if height != width and not kind.photographic:
+        notes.append(_PADDED() if kind.scan else _CENTRE_KEPT())
     if (max if kind.photographic or kind.scan else min)(height, width) < size:
-        notes += (f"Enlarged from {width}×{height}. It has no finer detail to lose, so every score is flattering.",)
-    return Loaded(fit_image(loaded.pixels, kind(), size), notes, warnings=blank_warnings(loaded.pixels))
+        notes.append(_ENLARGED(width=width, height=height))
+    fitted = to_numpy(fit_image(loaded.pixels, kind(), size))
+    return Scan(fitted, IMAGE_AXES, remarks=(*notes, *blank_warnings(loaded.pixels)))

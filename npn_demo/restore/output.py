@@ -14,9 +14,8 @@ from ..io.archive import files_of, version_of
 from ..storage import SUFFIXES, Stack, photo_writer, png_window, stack_files, suffix_of
 from ..tasks import Custom
 from ..version import __version__
-from .kinds import Plan
 from .restorer import Restorer
-from .slices import Slice
+from .slices import Plan, Slice
 from .summary import Summary, planes
 
 FORMAT_VERSION = 1
@@ -44,7 +43,7 @@ def _key_of(scan: Restorer) -> str:
     weights = sorted({*store.path_of("denoiser").parent.glob("*.*"), *store.edition()})
     versions = [version_of(file) for file in (*_inputs_of(scan), *weights)]
     source = scan.source.model_dump(exclude={"slice_number", "measurement"})
-    settings = (scan.experiment.flat(), sorted(scan.experiment.left_open), source, scan.doubt, scan.kind.rings)
+    settings = (scan.experiment.flat(), sorted(scan.experiment.left_open), source, scan.doubt, scan.modality.rings)
     return hashlib.sha256(repr((__version__, settings, versions)).encode()).hexdigest()
 
 
@@ -86,7 +85,7 @@ class ScanFiles:
             "input": scan.source.measurement.name,
             "experiment": {name: str(value)[:200] if isinstance(value, str) else value for name, value in _given(scan)},
             "source": _source(scan),
-            "remove_rings": scan.kind.rings,
+            "remove_rings": scan.modality.rings,
             "slices": [*scan.numbers],
             "failed": summary.failed,
             "size": summary.shape[2:],

@@ -1,6 +1,7 @@
 """Restores one scan: it first decides what the slices share, and then solves them a batch at a time."""
 
 import contextlib
+import functools
 import math
 import statistics
 from collections import defaultdict
@@ -14,9 +15,11 @@ from torch import Tensor
 
 from ..core.device import get_device, to_numpy
 from ..core.errors import DivergenceError, InputError
-from ..modalities.measurement import Measurement
-from ..modalities.recording import Recording
+from ..io import Scan
+from ..modalities import Measurement, check_options, modality_of
+from ..modalities.ct import Sinograms
 from ..problems.experiment import Experiment, checked
+from ..problems.measured import most_pixels
 from ..problems.own_weights import by_role
 from ..problems.posing import images_of, pose
 from ..problems.problem import Problem
@@ -24,9 +27,8 @@ from ..problems.source import Source
 from ..solve import BatchItem, Choice, Method, Outcome, choose, initial_method, run_batch
 from ..solve.trust import doubt_of, fit_warnings
 from ..solvers import SOLVERS
-from .kinds import Plan, kind_for
-from .refining import enlarged
-from .slices import Slice, Wanted, chosen
+from .refining import Refiner, enlarged
+from .slices import Plan, Slice, Wanted, chosen
 from .stopping import likely_error, npn_settings, until_converged
 
 _PROBES = 5
@@ -39,14 +41,14 @@ _DIVERGED = 1e3
 
 
 class _Measured(NamedTuple):
-    recording: Recording
+    scan: Scan
     measurement: Measurement
     fine: Measurement | None
     """The measurement at full size, if that is larger than G's."""
 
 
 class _Posed(NamedTuple):
-    recording: Recording
+    scan: Scan
     problem: Problem
     fine: Measurement | None
     method: Method
@@ -64,8 +66,10 @@ class Restorer:
         if slices is not None and source.slice_number is not None:
             raise InputError("Give either one slice or a range of slices, not both.")
         self.experiment, self.source, self.doubt = checked(experiment), source, doubt
-        self.kind, self.weights = kind_for(experiment, source, rings), by_role(source.weights, experiment)
-        first = self._any_slice()
+        kind, self.weights = modality_of(experiment.task), by_role(source.weights, experiment)
+        self.modality = kind(experiment, source.undersample, most_pixels(experiment), rings, source.geometry)
+        self._first = first = self._any_slice()
+        check_options(experiment, vars(first), source.undersample)
         self.count, self._area = first.slices, math.prod(sorted(np.shape(first.y))[-2:])
         self.numbers = chosen(source.slice_number if slices is None else slices, self.count)
         self._posed: dict[int, _Posed] = {}
@@ -89,7 +93,7 @@ class Restorer:
         probes = {number: each for number, each in probes.items() if not _is_empty(each)} or probes
         if not probes:
             raise errors[0]
-        plan = self.kind.plan([*probes.values()])
+        plan = Plan.of(self.modality.share(scans := [*probes.values()]), scans[0])
         if not (choices := (yield from self._choices([*probes], plan))):
             return plan
         gamma = statistics.median_high(each.gamma for each in choices)
@@ -107,7 +111,7 @@ class Restorer:
             if number in self.numbers:
                 self._posed[number] = posed
             # From a warm start the search only raises γ, and a scan may need less. So it is chosen as `run` chooses it.
-            method = initial_method(self.experiment, posed.problem) if self.kind.is_scan else posed.method
+            method = initial_method(self.experiment, posed.problem) if self.modality.is_scan else posed.method
             # Several short searches cost what one long one does, and say more about the scan.
             if len(numbers) > 1 and SOLVERS[method.solver].can_stop_early:
                 method = replace(method, iterations=max(1, method.iterations // 2))
@@ -125,10 +129,10 @@ class Restorer:
         ready = {number: self._posed.pop(number) for number in numbers if number in self._posed}
         for number in (number for number in numbers if number not in ready):
             try:
-                if _is_empty(recording := self._read(number)) and self.count > 1:
+                if _is_empty(scan := self._read(number)) and self.count > 1:
                     done.append(Slice(number))
                 else:
-                    made = self._measure(recording, plan)
+                    made = self._measure(scan, plan)
                     shapes = (made.measurement.linear.shape, made.measurement.y.shape)
                     by_shape[shapes, self._is_full(made.measurement)][number] = made
             except InputError as error:
@@ -148,7 +152,7 @@ class Restorer:
                 done.append(Slice(number, failure=str(error)))
         return sorted(done, key=lambda each: each.number)
 
-    def _any_slice(self) -> Recording:
+    def _any_slice(self) -> Scan:
         """The middle slice, or one of the first two if that is damaged."""
         try:
             return self.source.measured(self.experiment.task)
@@ -158,23 +162,29 @@ class Restorer:
                     return self.source.replace(slice_number=number).measured(self.experiment.task)
             raise
 
-    def _read(self, number: int) -> Recording:
-        source = self.source.replace(slice_number=number) if self.count > 1 else self.source
-        return source.measured(self.experiment.task)
+    def _read(self, number: int) -> Scan:
+        return self._first.at_slice(number) if self.count > 1 else self._first
+
+    @functools.cached_property
+    def _refiner(self) -> Refiner:
+        """Brings a CT slice to full size, which no other modality needs."""
+        assert isinstance(self.modality, Sinograms)
+        assert self.modality.scanner is not None
+        return Refiner(self.modality.scanner)
 
     @torch.no_grad()
-    def _measure(self, recording: Recording, plan: Plan) -> _Measured:
-        measurement, fine = self.kind.measure(recording, plan)
-        return _Measured(recording, replace(measurement, truth=None, full_image=None), fine)
+    def _measure(self, scan: Scan, plan: Plan) -> _Measured:
+        measurement, fine = self.modality.measure_slice(scan, plan)
+        return _Measured(scan, replace(measurement, truth=None, full_image=None), fine)
 
     def _is_full(self, measurement: Measurement) -> bool:
-        return self.kind.is_scan and measurement.H.room == 0
+        return self.modality.is_scan and measurement.H.room == 0
 
     def _pose(self, made: _Measured, image: Tensor | None = None) -> _Posed:
-        recording, measurement, fine = made
+        scan, measurement, fine = made
         image = measurement.linear if self._is_full(measurement) else image  # G has nothing to predict
         problem = pose(self.experiment, measurement, self.weights, image=image)
-        return _Posed(recording, problem, fine, initial_method(self.experiment, problem, prefer_warm=True))
+        return _Posed(scan, problem, fine, initial_method(self.experiment, problem, prefer_warm=True))
 
     def _pose_together(self, alike: Sequence[_Measured]) -> list[_Posed]:
         """Pose slices of one shape, with one call of G for them all."""
@@ -200,31 +210,30 @@ class Restorer:
     @torch.no_grad()
     def _finish(self, number: int, posed: _Posed, outcome: Outcome, plan: Plan) -> Generator[None, None, Slice]:
         """Check a slice's answer, add its doubt, bring it to full size, and convert it to the file's units."""
-        (recording, problem, fine, method), x = posed, _checked(outcome.x)
-        warnings = [*problem.warnings, *map(str, fit_warnings(problem, x) if outcome.iterations else ())]
+        (scan, problem, fine, method), x = posed, _checked(outcome.x)
+        remarks = [*problem.remarks, *(fit_warnings(problem, x) if outcome.iterations else ())]
         doubt = None
         if self.doubt:
             (baseline,) = yield from run_batch(method, [BatchItem(problem, method.baseline)])
             knobs = npn_settings(method, plan.gamma, plan.strength_factor)
             doubt = yield from doubt_of(problem, method, knobs, x if outcome.iterations else baseline.x, baseline.x)
-        if fine is not None and self.kind.refiner is not None:
-            outcome = yield from self.kind.refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
+        if fine is not None:
+            outcome = yield from self._refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
             doubt = None if doubt is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
-        image = self.kind.values(to_numpy(problem.shown(_checked(outcome.x))[0]), problem.unit, recording, plan)
-        placement = recording.placement
+        image = self.modality.in_units(to_numpy(problem.shown(_checked(outcome.x))[0]), problem.unit, scan, plan)
+        placement = scan.placement
         return Slice(
             number,
             image.astype(np.float32),
             None if doubt is None else (to_numpy(doubt) * abs(problem.unit) * plan.factor).astype(np.float32),
             None if placement is None or placement.affine is None else np.array(placement.affine),
             outcome.iterations,
-            problem.notes,
-            warnings,
+            remarks,
         )
 
 
-def _is_empty(recording: Recording) -> bool:
-    return not recording.y.any()
+def _is_empty(scan: Scan) -> bool:
+    return not scan.y.any()
 
 
 def _checked(x: Tensor) -> Tensor:

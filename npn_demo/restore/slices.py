@@ -1,4 +1,4 @@
-"""Which slices are wanted, and what becomes of each."""
+"""The slices of a restored file: which are wanted, the plan that they share, and the result for each."""
 
 import contextlib
 import operator
@@ -10,12 +10,41 @@ from itertools import groupby
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.notes import Note, Noted
+from ..io import Scan
+from ..modalities import Shared
+from ..storage import Layout, PhotoFormat
 
 Wanted = str | int | Iterable[int] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Slice:
+class Plan(Shared):
+    """What all the slices share, with the solver's settings. One process makes it, and sends it to the others."""
+
+    photo: PhotoFormat | None = None
+    gamma: float | None = None
+    """If it was chosen from the measurement."""
+    strength_factor: float = 1.0
+    """On the prior's default strength, chosen with `gamma`."""
+
+    @classmethod
+    def of(cls, shared: Shared, scan: Scan) -> "Plan":
+        return cls(**vars(shared), photo=PhotoFormat(scan.white, scan.profile) if "colour" in scan.axes else None)
+
+    @property
+    def layout(self) -> Layout:
+        """`placement`, as the writers of volumes take it."""
+        if self.placement is None:
+            return Layout()
+        (rows, columns, slices), affine = self.placement.spacing, self.placement.affine
+        return Layout((slices or 1.0, rows, columns), None if affine is None else np.array(affine))
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Noted):
+    """One slice's result."""
+
     number: int
     """From 1."""
     image: np.ndarray | None = None
@@ -24,13 +53,12 @@ class Slice:
     affine: np.ndarray | None = None
     """That of the whole scan, as this slice's own position gives it."""
     iterations: int = 0
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    remarks: Sequence[Note] = ()
     failure: str | None = None
 
 
 def chosen(wanted: Wanted, count: int) -> range:
-    """Slices count from 1. Text is `first:last` or `first:last:step`, with both ends included, or one number."""
+    """Parse the wanted slices, which count from 1. Text is one number, or `first:last[:step]` with both included."""
     if wanted is None:
         return range(1, count + 1)
     numbers: Sequence[int] = ()
@@ -58,4 +86,4 @@ def in_words(numbers: Sequence[int]) -> str:
     """Such as "Slices 1 to 4, 9"."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     said = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return f"Slice{'s' * (len(numbers) > 1)} {', '.join(said)}"
+    return f"{'Slices' if len(numbers) > 1 else 'Slice'} {', '.join(said)}"

@@ -1,6 +1,5 @@
 """The notes, warnings, layout and range of values of a whole restored scan, gathered from its slices."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.notes import Note, sentences
 from ..storage import Layout
-from .kinds import Plan
-from .slices import Slice, in_words
-
-_OF_ONE_SLICE = re.compile(r"Took (slice|page|frame) \d|Multiplied the |Reconstructing |H measures everything")
-"""Notes that are not true of the volume."""
+from .slices import Plan, Slice, in_words
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Summary:
 def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
     """Go through the slices, one in memory at a time. If none has an image, raise the first one's error."""
     said: dict[str, dict[int, str]] = defaultdict(dict)
-    notes: dict[str, str] = {}
+    notes: dict[str, Note] = {}
     levels: dict[str, list[float]] = defaultdict(list)
     shapes, iterations, failures, empty, affines = set(), [], {}, [], []
     for each in slices:
@@ -47,27 +43,28 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
             if (values := getattr(each, name)) is not None:
                 levels[name] += [float(values.min()), float(values.max())]
         affines += [] if each.affine is None else [each.affine]
-        for text in each.warnings:
-            said[_gist(text)][each.number] = text
+        for note in each.remarks:
+            if note.kind.severity == "warning":
+                said[note.topic][each.number] = str(note)
         if each.number <= numbers[len(numbers) // 2] or not notes:  # the figures are then the middle slice's
-            notes |= {_gist(text): text for text in each.notes}
+            notes |= {note.topic: note for note in each.remarks}
     if not shapes:
         raise InputError(next(iter(failures.values()), "These slices hold nothing but zeros. Choose others."))
     if len({shape[1:] for shape in shapes}) > 1:
         raise InputError("The slices differ in size, so they make no volume. Restore them one at a time.")
     for number, text in failures.items():
-        said[f"failed: {_gist(text)}"][number] = f"Not restored, and left as zeros. {text}"
+        said[text][number] = f"Not restored, and left as zeros. {text}"
     warnings = [*plan.warnings]
-    for gist, texts in said.items():
+    for topic, texts in said.items():
         everywhere, text = len(texts) == len(numbers) - len(empty) and not failures, next(iter(texts.values()))
-        if gist not in map(_gist, plan.warnings):
+        if topic not in [note.topic for note in plan.remarks]:
             warnings.append(text if everywhere else f"{in_words([*texts])}: {text}")
     layout = plan.layout.of_slices(numbers)
     if not all(np.allclose(affine, affines[0], atol=0.02) for affine in affines):
         layout = Layout(layout.spacing)
         warnings.append("The slices are not parallel and evenly spaced, so the volume has no position in the scanner.")
-    notes |= {_gist(text): text for text in plan.notes}
-    kept = [text for text in notes.values() if not _OF_ONE_SLICE.match(text)]
+    notes |= {note.topic: note for note in plan.remarks}
+    kept = [*sentences((note for note in notes.values() if not note.kind.of_one_slice), "note")]
     if empty:
         kept.append(f"{in_words(empty)}: nothing but zeros in the file.")
     kept += describe_choice(plan.gamma, plan.strength_factor)
@@ -93,8 +90,3 @@ def planes(slices: Iterable[Slice], name: str, summary: Summary) -> Iterable[np.
     for each in slices:
         values = getattr(each, name)
         yield np.zeros(shape, np.float32) if values is None else np.broadcast_to(values, shape)
-
-
-def _gist(text: str) -> str:
-    """The same for sentences that differ only in their figures."""
-    return re.sub(r"\d[\d.,e+-]*(, [\d…]+)*|s\b", "", text)

@@ -18,16 +18,16 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.files import write_atomically
+from ..core.notes import quoted
 from ..core.process_group import ProcessGroup
 from ..solve import finish
-from .kinds import Plan
 from .output import ScanFiles
 from .restorer import Restorer
-from .slices import Slice
+from .slices import Plan, Slice
 from .summary import summarise
 
-PARTS_FORMAT = 1
-_ARRAYS, _PLAIN = ("image", "doubt", "affine"), ("iterations", "notes", "warnings", "failure")
+PARTS_FORMAT = 2
+_ARRAYS, _PLAIN = ("image", "doubt", "affine"), ("iterations", "failure")
 Working = Callable[[str, int | None], AbstractContextManager[Callable[[], None]]]
 """Shows progress. Given a title and a count of parts, its context gives a function to call after each part."""
 
@@ -58,13 +58,16 @@ class Parts:
 
     def save(self, done: Slice) -> None:
         arrays: dict[str, Any] = {name: values for name in _ARRAYS if (values := getattr(done, name)) is not None}
-        np.savez(buffer := io.BytesIO(), **arrays, plain=json.dumps({name: getattr(done, name) for name in _PLAIN}))
+        plain = {name: getattr(done, name) for name in _PLAIN} | {"remarks": [note.to_json() for note in done.remarks]}
+        np.savez(buffer := io.BytesIO(), **arrays, plain=json.dumps(plain))
         write_atomically(self._file(done.number), buffer.getvalue())
 
     def load(self, number: int) -> Slice:
         with np.load(self._file(number)) as held:
             arrays = {name: held[name] for name in _ARRAYS if name in held}
-            return Slice(number, **arrays, **json.loads(str(held["plain"])))
+            plain = json.loads(str(held["plain"]))
+        remarks = [quoted(*saved) for saved in plain.pop("remarks")]
+        return Slice(number, **arrays, **plain, remarks=remarks)
 
     def each(self, numbers: Iterable[int]) -> Iterator[Slice]:
         return map(self.load, numbers)

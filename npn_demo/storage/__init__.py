@@ -2,7 +2,7 @@
 
 from .animation import NPN_COLOUR, draw_frame, key_iterations, to_gif
 from .code import as_python
-from .photos import PhotoFormat, photo_format, photo_writer, png_of
+from .photos import PhotoFormat, photo_writer, png_of
 from .pictures import complex_image, encode, measurement_picture, to_picture
 from .run_files import (
     check_not_enlarged,
@@ -38,7 +38,6 @@ __all__ = [
     "load_experiment",
     "measurement_picture",
     "parse_json",
-    "photo_format",
     "photo_writer",
     "png_of",
     "png_window",

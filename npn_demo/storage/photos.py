@@ -8,48 +8,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
-from ..io.archive import format_of
-from ..io.read import decode
-from ..modalities import stored
 from .volumes import PictureWriter, channels_last
 
 _PNG_HEADER = 33
-_PROFILE_TAG = 34675
 
 
 @dataclass(frozen=True)
 class PhotoFormat:
-    shape: tuple[int, ...] | None = None
-    """Its rows and columns as they are stored."""
     white: int | None = None
     """255 or 65,535, if the file holds integers of 8 or 16 bits."""
     profile: bytes | None = None
     """Its ICC profile."""
-
-
-def photo_format(file: Path, array: str | None, axes: str | None) -> PhotoFormat:
-    """Of a file that has been read once already."""
-    if stored.is_stored(file):
-        return PhotoFormat()
-    values, kind = decode(file, None, array, axes or None).values, format_of(file)
-    is_plain = values.dtype.kind == "u" and values.itemsize <= 2 and kind != "nifti"
-    return PhotoFormat(values.shape[:2], int(np.iinfo(values.dtype).max) if is_plain else None, _profile(file, kind))
-
-
-def _profile(file: Path, kind: str | None) -> bytes | None:
-    """A CMYK or Lab photo has been converted, so its profile no longer applies."""
-    import tifffile
-
-    profile = None
-    if kind == "tiff":
-        with tifffile.TiffFile(file) as tiff:
-            profile = tiff.pages.first.tags.valueof(_PROFILE_TAG)
-    elif kind == "picture":
-        with Image.open(file) as picture:
-            profile = picture.info.get("icc_profile")
-    return profile if isinstance(profile, bytes) and profile[16:20] in (b"RGB ", b"GRAY") else None
 
 
 def photo_writer(photo: PhotoFormat) -> PictureWriter:

@@ -20,7 +20,7 @@ from ..core import Output
 from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
 from ..io.fit import to_grey, with_longer_side
-from ..io.given import Given, Images
+from ..io.folders import Given, Images
 from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
 from .augment import colourise, photo_view, random_tone_curve, slice_view
 from .phantoms import phantom

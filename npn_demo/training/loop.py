@@ -22,7 +22,7 @@ from .datasets import Dataset, digest_of
 from .examples import examples_for
 from .objectives import Objective, Score, objective_for
 from .presets import UNTIL_TIME_IS_UP
-from .raw.examples import RawExamples, is_raw
+from .raw.slices import RawExamples, is_raw
 
 # These are chosen by hand, to trade a smooth validation curve against time spent on it.
 _VALIDATIONS = 20

@@ -8,7 +8,7 @@ from ..checkpoints import FAMILIES, Checkpoint, Header, Recipe, load_checkpoint,
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
 from ..core.limits import MEASUREMENT_BYTES
-from ..io.given import Images, listed, paths_among
+from ..io.folders import Images, listed, paths_among
 from ..networks import Architecture
 from ..problems.experiment import Experiment, checked
 from ..problems.flat import from_flat

@@ -12,7 +12,7 @@ from ..core import Output
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
 from ..core.process_group import joined
-from ..io.given import Images
+from ..io.folders import Images
 from ..problems.experiment import Experiment
 from .comparison import Comparison, compare, start_as_result
 from .loop import Trainer

@@ -84,7 +84,8 @@ def test_a_refusal_quotes_no_header(fields, cause, tmp_path):
 def test_no_header_field_is_exported(command, tmp_path):
     read(dataset(), tmp_path)
     status, printed, noted = command("run", "--image", "IM0001", "--size", 32, "--iterations", 2)
-    assert status == 0 and "Confidential" not in printed + noted
+    assert status == 0
+    assert "Confidential" not in printed + noted
     assert not any(
         b"Confidential" in file.read_bytes() or b"IM0001" in file.read_bytes() for file in (tmp_path / "out").iterdir()
     )

@@ -80,7 +80,8 @@ def expected(values):
 def test_the_same_picture_saved_any_way_under_any_name_is_the_same(way, values, tmp_path):
     (LOSSLESS | LOSSY)[way](values, path := tmp_path / "picture.txt")
     image = npn.load_image(path)
-    assert image.dtype == torch.float32 and image.shape == expected(values).shape
+    assert image.dtype == torch.float32
+    assert image.shape == expected(values).shape
     assert (image - expected(values)).abs().mean() < (1e-4 if way in LOSSLESS else 0.015)
 
 
@@ -126,7 +127,8 @@ def test_transparency_goes_over_white(way, tmp_path):
 def test_a_stack_gives_its_middle_slice_or_the_one_asked_for(write, tmp_path):
     write(np.stack([np.full((20, 24), 50 * index, np.uint8) for index in range(5)]), path := tmp_path / "stack")
     loaded = npn.read_image(path)
-    assert loaded.pixels.mean().item() == pytest.approx(100 / 255) and "3 of 5" in loaded.notes[0]
+    assert loaded.pixels.mean().item() == pytest.approx(100 / 255)
+    assert "3 of 5" in loaded.notes[0]
     assert npn.load_image(path, slice_number=5).mean().item() == pytest.approx(200 / 255)
     with pytest.raises(npn.InputError, match="Choose from 1 to 5"):
         npn.load_image(path, slice_number=6)
@@ -145,7 +147,8 @@ def test_tiff_in_planes_and_with_white_as_zero(tmp_path):
 def test_scaling_fills_the_range_and_is_noted(low, high, note, tmp_path):
     np.save(path := tmp_path / "a.npy", np.linspace(low, high, 100).reshape(10, 10))
     loaded = npn.read_image(path)
-    assert (loaded.pixels.min(), loaded.pixels.max()) == pytest.approx((0, 1)) and note in loaded.notes[0]
+    assert (loaded.pixels.min(), loaded.pixels.max()) == pytest.approx((0, 1))
+    assert note in loaded.notes[0]
 
 
 def test_a_crop_is_in_shares_of_the_picture(tmp_path):
@@ -206,4 +209,5 @@ def test_an_unreadable_file_is_refused_by_name_with_the_cause(cause, tmp_path):
     BAD[cause](GREY, path := tmp_path / "mine.png")
     with pytest.raises(npn.InputError, match=cause) as refusal:
         npn.load_image(path)
-    assert "mine.png" in str(refusal.value) and str(tmp_path) not in str(refusal.value)
+    assert "mine.png" in str(refusal.value)
+    assert str(tmp_path) not in str(refusal.value)

@@ -1,21 +1,24 @@
 """A fault that is safe to mend is mended, with a note. Any other is named. Sound data is left alone."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import tifffile
 import torch
 from PIL import Image
 from scipy.ndimage import gaussian_filter
-from support.scans import fft, lines, scan
+from support.scans import arranged, fft, lines, scan
 from support.sinograms import views
 
 import npn_demo as npn
+from npn_demo.core.notes import sentences
 from npn_demo.modalities import calibrate
-from npn_demo.modalities.ct.raw import Raw
-from npn_demo.modalities.ct.sinogram import Remarks
-from npn_demo.modalities.mri.layout import arrange
+from npn_demo.modalities.ct import Sinograms
+from npn_demo.modalities.ct.geometry import RawViews
+from npn_demo.modalities.mri import KSpace
+from npn_demo.modalities.photo import Photo
 from npn_demo.modalities.photo.holes import from_blanks
-from npn_demo.modalities.recording import Recording
 
 FULL, KEPT = scan(2, (96, 96)), lines(96)
 ANGLES = np.arange(0, 180, 4.0)
@@ -27,19 +30,22 @@ COUNTS, FLAT = 30000 * np.exp(-views(ANGLES, noise=0.05) / 20), np.full(64, 3000
 def test_spikes_go_even_if_they_outshine_the_echo(strength, kept):
     y, column = FULL * kept, np.flatnonzero(KEPT)[3]
     y[:, 10:12, column] = strength * abs(FULL).max()
-    found = arrange(Recording(y))
-    assert abs(found.kspace - FULL * kept).max() < 0.05 and "2 spikes" in " ".join(found.notes)
-    assert found.samples[10, column] and not found.warnings
+    found = arranged(y)
+    assert abs(found.kspace - FULL * kept).max() < 0.05
+    assert "2 spikes" in " ".join(found.notes)
+    assert found.samples[10, column]
+    assert not found.warnings
 
 
 def test_a_gratings_peaks_are_no_spikes():
     k = scan(1, (96, 96), "camera") + fft(0.2 * np.cos(np.pi / 4 * np.add.outer(range(96), range(96))))
-    np.testing.assert_allclose(abs(arrange(Recording(k)).kspace), abs(k), atol=1e-5)
+    np.testing.assert_allclose(abs(arranged(k).kspace), abs(k), atol=1e-5)
 
 
 def test_a_constant_offset_goes():
-    found = arrange(Recording((FULL + np.reshape([0.02, -0.01j], (2, 1, 1))) * KEPT))
-    assert abs(found.kspace - FULL * KEPT).max() < 0.002 and "offset" in " ".join(found.notes)
+    found = arranged((FULL + np.reshape([0.02, -0.01j], (2, 1, 1))) * KEPT)
+    assert abs(found.kspace - FULL * KEPT).max() < 0.002
+    assert "offset" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("sample", ["camera", "shepp-logan", "brain-sagittal"])
@@ -49,8 +55,9 @@ def test_a_constant_offset_goes():
 def test_sound_scans_are_left_alone(sample, kept):
     k = scan(1, (96, 96), sample)
     kept = kept | np.outer(*[abs(np.arange(96) - 48) < 6] * 2) & (np.ndim(kept) == 2)
-    found = arrange(Recording(k * kept))
-    assert np.allclose(abs(found.kspace), abs(k * kept), atol=1e-5) and not found.warnings
+    found = arranged(k * kept)
+    assert np.allclose(abs(found.kspace), abs(k * kept), atol=1e-5)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(
@@ -65,7 +72,7 @@ def test_sound_scans_are_left_alone(sample, kept):
     ids=["zigzag", "zigzag rows", "outwards", "interleaved", "echo trains"],
 )
 def test_lines_as_they_were_acquired_are_named(y, cause):
-    assert cause in " ".join(arrange(Recording(y[None])).warnings)
+    assert cause in " ".join(arranged(y[None]).warnings)
 
 
 @pytest.mark.parametrize("undersample", [False, True])
@@ -81,21 +88,24 @@ def test_k_space_with_next_to_no_samples_is_refused():
 
 def test_zero_padding_does_not_count_in_the_description():
     padded = np.pad(FULL, ((0, 0), (0, 0), (24, 24)))
-    made = calibrate(npn.Experiment(npn.MRI("cartesian", 4)), Recording(padded), undersample=True)
+    made = calibrate(npn.Experiment(npn.MRI("cartesian", 4)), KSpace.from_arrays(padded), undersample=True)
     assert made.description == "cartesian, ×4, 26.0% of 96×96 samples, 2 coils"
 
 
 def prepared(y, angles=ANGLES, flat=FLAT):
-    remarks = Remarks()
-    return Raw(Recording(y, angles=angles, flat=flat), ANGLES, remarks).prepared(slice(None), remarks), remarks
+    notes = []
+    views = RawViews(Sinograms.from_arrays(y, angles=angles, flat=flat), ANGLES, notes).prepared(slice(None), notes)
+    return views, SimpleNamespace(notes=sentences(notes, "note"), warnings=sentences(notes, "warning"))
 
 
 def test_zingers_are_filled_in():
     struck = COUNTS.copy()
     struck[[3, 20, 20, 44], [30, 12, 13, 50]] = 65535
     (found, remarks), (clean, quiet) = prepared(struck), prepared(COUNTS)
-    assert abs(found.scan.views - clean.scan.views).max() < 0.15 and "4 zingers" in " ".join(remarks.notes)
-    assert "zinger" not in " ".join(quiet.notes) and not remarks.warnings
+    assert abs(found.sinogram.views - clean.sinogram.views).max() < 0.15
+    assert "4 zingers" in " ".join(remarks.notes)
+    assert "zinger" not in " ".join(quiet.notes)
+    assert not remarks.warnings
 
 
 @pytest.mark.parametrize("angles", [ANGLES, None], ids=["angles", "no angles"])
@@ -104,25 +114,27 @@ def test_a_frame_with_no_beam_is_left_out_with_its_angle(kind, angles):
     y = COUNTS.copy()
     y[17] = np.nan if kind == "NaN" else 1 + np.random.default_rng(0).poisson(3, 64)
     found, remarks = prepared(y, angles) if kind == "counts" else prepared(-np.log(y / FLAT), angles, None)
-    assert found.scan.angles.tolist() == np.delete(ANGLES, 17).tolist() and "1 view" in " ".join(remarks.notes)
+    assert found.sinogram.angles.tolist() == np.delete(ANGLES, 17).tolist()
+    assert "1 view" in " ".join(remarks.notes)
 
 
 def test_every_view_of_a_thin_plate_is_kept():
     plate = [(x, 0, 0.03, 1) for x in np.arange(-0.8, 0.8, 0.04)]
-    assert len(prepared(views(ANGLES, discs=plate), flat=None)[0].scan.angles) == len(ANGLES)
+    assert len(prepared(views(ANGLES, discs=plate), flat=None)[0].sinogram.angles) == len(ANGLES)
 
 
 def test_a_pin_is_bright_in_an_uneven_beam_and_its_axis_is_found():
     pin, across = views(ANGLES, 128, axis=66, discs=[(0.15, 0.1, 0.1, 0.16)], noise=0.003), np.linspace(-1, 1, 128)
     found = prepared(30000 * np.exp(-pin) * (1 - 0.2 * across**2), flat=None)[0]
-    assert np.corrcoef(found.scan.views.ravel(), pin.ravel())[0, 1] > 0.95
+    assert np.corrcoef(found.sinogram.views.ravel(), pin.ravel())[0, 1] > 0.95
     found, remarks = prepared(pin + 0.03 * np.sin(4 * across), flat=None)
-    assert abs(found.axis - 66) < 0.3 and not remarks.warnings
+    assert abs(found.axis - 66) < 0.3
+    assert not remarks.warnings
 
 
 def test_radians_are_known_after_many_turns_when_the_object_is_cut_off():
     found = prepared(views(ANGLES, 40, 64), np.deg2rad(ANGLES) + 92 * np.pi, None)[0]
-    np.testing.assert_allclose(np.exp(1j * np.deg2rad(found.scan.angles - ANGLES)), 1, atol=1e-4)
+    np.testing.assert_allclose(np.exp(1j * np.deg2rad(found.sinogram.angles - ANGLES)), 1, atol=1e-4)
 
 
 PHOTO = 0.1 + 0.8 * np.asarray(Image.fromarray(npn.load_sample("camera")[0].numpy()).resize((96, 96))).clip(0, 1)
@@ -135,7 +147,8 @@ def test_transparency_is_the_mask_however_dark_the_photo(tmp_path):
     made = calibrate(
         npn.Experiment(npn.Inpainting()), npn.Source(measurement=tmp_path / "a.png").recording(npn.Inpainting())
     )
-    assert np.array_equal(made.H.reach() > 0, pixels[..., 1] > 252) and not made.warnings
+    assert np.array_equal(made.H.reach() > 0, pixels[..., 1] > 252)
+    assert not made.warnings
 
 
 def test_soft_holes_are_widened_and_sharp_ones_are_not(tmp_path):
@@ -146,11 +159,9 @@ def test_soft_holes_are_widened_and_sharp_ones_are_not(tmp_path):
         npn.load_image(tmp_path / "a.jpg")[0].numpy(),
     ):
         holes = from_blanks(image[None])
-        assert (
-            (abs(image - PHOTO)[holes.seen] > 0.15).sum() < 3
-            and holes.seen.mean() > 0.5
-            and "soft" in holes.warnings[0]
-        )
+        assert (abs(image - PHOTO)[holes.seen] > 0.15).sum() < 3
+        assert holes.seen.mean() > 0.5
+        assert "soft" in str(holes.notes[-1])
     for blank in (STROKES, *(np.random.default_rng(0).random((96, 96)) < share for share in (0.02, 0.3, 0.8))):
         assert np.array_equal(from_blanks((PHOTO * ~blank)[None]).seen, ~blank)
 
@@ -162,7 +173,8 @@ def test_hot_pixels_do_not_set_the_scale_and_the_unit_leads_back(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", hot)
     recording = npn.Source(measurement=tmp_path / "a.tif").recording(npn.Deblur())
     unit = calibrate(npn.Experiment(npn.Deblur()), recording).unit
-    assert abs(recording.y[0].numpy() * unit - frame).max() < 60 and "2 hot pixels" in " ".join(recording.notes)
+    assert abs(recording.y[0] * unit - frame).max() < 60
+    assert "2 hot pixels" in " ".join(recording.notes)
 
 
 def test_a_blank_or_tiny_image_gets_a_warning(tmp_path):
@@ -171,4 +183,6 @@ def test_a_blank_or_tiny_image_gets_a_warning(tmp_path):
         Image.new("L", size, 90).save(file := tmp_path / f"{size[0]}.png")
         assert fault in npn.Source(image=file).problem(experiment).warnings[0]
     assert "blank" in npn.simulate(experiment, torch.zeros(1, 32, 32)).warnings[0]
-    assert "blank" in calibrate(npn.Experiment(npn.Deblur()), Recording(torch.full((1, 40, 40), 0.5))).warnings[0]
+    assert (
+        "blank" in calibrate(npn.Experiment(npn.Deblur()), Photo.from_arrays(torch.full((1, 40, 40), 0.5))).warnings[0]
+    )

@@ -4,7 +4,7 @@ from support.scans import lines, scan
 
 import npn_demo as npn
 from npn_demo.modalities import calibrate
-from npn_demo.modalities.recording import Recording
+from npn_demo.modalities.mri import KSpace
 from npn_demo.networks import Cascade, Deep, estimate
 from npn_demo.operators import BlockDiagonal, block_diagonal
 
@@ -21,7 +21,7 @@ def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_se
     for parameter in f.unets.parameters():
         parameter.normal_(0, 0.05)
     scans = [scan(coils, (32, 32), sample) * lines(32) for sample in ("brain-axial", "brain-coronal")]
-    slices, noises = [calibrate(sensing, Recording(each), False) for each in scans], (0.01, 0.2)
+    slices, noises = [calibrate(sensing, KSpace.from_arrays(each), False) for each in scans], (0.01, 0.2)
     Hs, y = [each.H for each in slices], torch.cat([each.y for each in slices])
     apart = [estimate(f, channels, one.y, one.H, one.H.A_adjoint, at) for one, at in zip(slices, noises, strict=True)]
     back, levels = block_diagonal([H.A_adjoint for H in Hs]), torch.tensor(noises).reshape(2, 1, 1, 1)

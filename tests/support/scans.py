@@ -1,6 +1,7 @@
 """Small simulated MRI scans, and the files that scanners would write for them."""
 
 import struct
+from dataclasses import replace
 
 import h5py
 import ismrmrd
@@ -8,6 +9,7 @@ import numpy as np
 from PIL import Image
 
 import npn_demo as npn
+from npn_demo.modalities.mri import KSpace, arrange
 
 AXES = (-2, -1)
 SLICES = ("brain-coronal", "brain-axial", "brain-sagittal")
@@ -39,6 +41,18 @@ def scan(coils=4, shape=(64, 48), sample="brain-axial", tall=0):
 
 def lines(count):
     return (np.random.default_rng(1).random(count) < 0.3) | (abs(np.arange(count) - count // 2) < count / 10)
+
+
+def arranged(y, mask=None, **known):
+    """k-space in memory, read and centred as `from_measurement` does it."""
+    found = arrange(scan := KSpace.from_arrays(y, mask=mask, **known))
+    return replace(found, remarks=(*scan.remarks, *found.remarks))
+
+
+def from_file(values, folder, **options):
+    """The `Scan` of an array that was saved as NPY."""
+    np.save(file := folder / "saved.npy", values)
+    return npn.Source(measurement=file, **options).recording(npn.MRI())
 
 
 def header(encoded, shown, extra="", trajectory="cartesian", millimetres=((), ())):

@@ -15,11 +15,10 @@ from . import bart, folder, hdf5, matlab, nifti, numpy_files, plain, scanners
 from .bart import pair
 from .base import DAMAGED, PICKLED, Archive, SeveralArrays, Stored, natural_order, reading, version_of
 from .folder import angle_file, files_in
-from .plain import decode_picture
 from .scanners import has_a_directory
 
 __all__ = [
-    "DAMAGED", "FORMATS", "PICKLED", "Archive", "Format", "SeveralArrays", "Stored", "angle_file", "decode_picture",
+    "DAMAGED", "FORMATS", "PICKLED", "Archive", "Format", "SeveralArrays", "Stored", "angle_file",
     "existing", "files_in", "files_of", "format_of", "has_a_directory", "natural_order", "open_arrays", "pair",
     "reading", "version_of",
 ]  # fmt: skip

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.limits import TRAINING_FILES
+from ..pictures import decode_picture
 from .base import Archive, Index, natural_order, reading
-from .plain import decode_picture
 
 _FRAMES = (".tif", ".tiff", ".png")
 _ROLES = {
@@ -82,7 +82,7 @@ def _frame(file: Path, index: Index, shape: tuple[int, ...] | None = None) -> np
             if values.ndim == 3 and values.shape[2] > 4:  # a flat or dark field saved as a stack
                 values = values[len(values) // 2]
         except ValueError:
-            values = np.squeeze(decode_picture(file, None).values)
+            values = np.squeeze(decode_picture(file).y)
         if values.ndim != 2 or values.shape != (shape or values.shape):
             raise InputError(f"it is {'×'.join(map(str, values.shape))}. Every frame must be grey, and of one size.")
         return np.array(values[index], np.float32)

@@ -9,8 +9,8 @@ from PIL import UnidentifiedImageError
 
 from ...core.errors import InputError
 from ...core.files import check_file, read_text
-from ...core.limits import FILE_BYTES, PIXELS
-from ..levels import Decoded
+from ...core.limits import FILE_BYTES
+from ..pictures import decode_picture
 from ..table import NoNumbers, read_matrix
 from .base import DAMAGED, Archive, Index
 
@@ -26,26 +26,13 @@ def is_text(file: Path, start: bytes) -> bool:
     return start[:2] in _UTF16 or not (is_netpbm or re.search(rb"[\x00-\x08\x0e-\x1f]", start))
 
 
-def decode_picture(file: Path, wanted: int | None, most: int = PIXELS) -> Decoded:
-    """Decode a DICOM, a TIFF or another picture. Each decoder is imported only when it is needed."""
-    with file.open("rb") as opened:
-        start = opened.read(132)
-    if start[128:] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00"):
-        from ..dicom import read_dicom
-
-        return read_dicom(file, wanted, most)
-    from ..pictures import read_picture, read_tiff
-
-    return (read_tiff if start.startswith(TIFF) else read_picture)(file, wanted, most)
-
-
 def open_picture(archive: Archive) -> None:
     """Enter a picture as one plane: its brightness, over a black background."""
     try:
         decoded = decode_picture(check_file(archive.file, FILE_BYTES), None, archive.most_pixels)
     except UnidentifiedImageError:
         raise InputError(_UNKNOWN) from None
-    values = np.atleast_3d(decoded.values)
+    values = decoded.y
     if values.shape[2] in (2, 4):
         plane, alpha = values[..., :-1].mean(axis=2, dtype=np.float32), values[..., -1].astype(np.float32)
         # Strokes on a transparent ground count, even black ones.

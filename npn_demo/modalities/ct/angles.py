@@ -8,9 +8,10 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.files import AnyPath, check_file, read_text
 from ...core.limits import MEGABYTE
+from ...core.notes import Note, NoteKind
 from ...io.archive import Archive, format_of, open_arrays
 from ...io.table import Table, read_table
-from .layout import MOST
+from .sinogram import MOST
 
 _PLAIN = ("angles", "theta", "angle", "thetas", "angles_deg", "degrees", "rotation_angle", "projection_angles")
 NAMES = (*_PLAIN, "angles_rad", "theta_rad", "theta_deg", "radians")
@@ -23,6 +24,9 @@ _MOTOR = re.compile(r"(theta|angle|omega|(?<![a-z])rot)(?!.{0,20}(axis|cent))", 
 _RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _RANGE = re.compile(r"\[?\s*(-?[\d.]+)\s*:\s*(?:(-?[\d.]+)\s*:\s*)?(-?[\d.]+)\s*\]?\s*;?")
 _LARGEST_FILE = MEGABYTE
+"""Over 250 characters for each of the most angles that are allowed."""
+_REPEATED = NoteKind("Left out {count} angles that repeat at the ends, as for flat fields.")
+_TITLE = NoteKind("Took the 0 above the angles as their column's title, as pandas writes it.")
 
 
 def read_angles(path: AnyPath) -> np.ndarray:
@@ -68,14 +72,14 @@ def _column(table: Table) -> tuple[np.ndarray, str]:
 
 
 def _stated(archive: Archive, name: str) -> np.ndarray:
-    """In degrees, if its name or its attribute says that it is in radians."""
+    """An array of angles, converted to degrees if its name or its attribute says that it is in radians."""
     values = np.atleast_1d(np.squeeze(archive.arrays[name][...].real))
     unit = archive.texts.get(f"{name}@units") or archive.texts.get(f"{name}@unit") or name.rpartition("/")[2]
     return np.rad2deg(values.astype(float)).round(6) if _RADIANS.search(unit) else values
 
 
 def own_angles(archive: Archive, data: str) -> np.ndarray | None:
-    """Those that a scan's file lists for the array `data`, or gives as a start and a step."""
+    """The angles that a scan's file lists for the array `data`, or gives as a start and a step."""
     shape, homes = archive.arrays[data].shape, {name.rpartition("/")[0] for name in archive.aliases(data)}
     lists = [name for name, stored in archive.arrays.items() if 1 < stored.size == max(stored.shape) <= 16 * MOST]
     usual = [name for wanted in NAMES for name in archive.named(wanted) if name in lists]
@@ -93,14 +97,14 @@ def own_angles(archive: Archive, data: str) -> np.ndarray | None:
     return (_stated(archive, start)[0] if start else 0) + _stated(archive, step)[0] * np.arange(count)
 
 
-def matched(angles: np.ndarray, counts: Collection[int]) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A list that is too long, less what is clearly no view's angle."""
+def matched(angles: np.ndarray, counts: Collection[int]) -> tuple[np.ndarray, tuple[Note, ...]]:
+    """Shorten a list of angles to one of `counts`, if what is too much is clearly no angle of a view."""
     if angles.ndim != 1 or len(angles) in counts or len(angles) < 4 or not np.isfinite(angles).all():
         return angles, ()
     steps = np.abs(np.diff(angles))
     moving = np.flatnonzero(steps > 0.01 * np.quantile(steps, 0.75))
     if len(moving) and len(inner := angles[moving[0] : moving[-1] + 2]) in counts:
-        return inner, (f"Left out {len(angles) - len(inner)} angles that repeat at the ends, as for flat fields.",)
+        return inner, (_REPEATED(count=len(angles) - len(inner)),)
     if len(angles) - 1 in counts and angles[0] == 0 and not np.isclose(steps[0], steps[1], 0.2):
-        return angles[1:], ("Took the 0 above the angles as their column's title, as pandas writes it.",)
+        return angles[1:], (_TITLE(),)
     return angles, ()

@@ -1,4 +1,4 @@
-"""What the views say about their own geometry.
+"""Check a geometry against the views, and find the rotation axis from them.
 
 The k-th moment of a parallel view is a sum of waves in the angle, of orders k, k − 2, … (Helgason and Ludwig). So the
 centres of mass trace a sinusoid about the rotation axis, and wrong angles leave a misfit.
@@ -15,11 +15,17 @@ from scipy.ndimage import median_filter
 from ...operators import Spread, separation
 from .sinogram import Sinogram
 
+# All of these were chosen by hand.
 _ORDERS = 8
+"""The highest moment that is checked."""
 _FEWEST = 6
+"""Views, below which nothing is concluded."""
 _DETECTORS = 96
+"""Enough for moments of these orders. More are binned."""
 _AIR = 0.03
+"""A detector that never reaches this share of the peak sees only air."""
 _HAZE = 0.005
+"""Uneven air is removed if it lies between this share of the peak and ten times that."""
 _BIAS = 5e-4
 """How far a real view's centre of mass strays, by beam hardening and scatter, as a share of the detector."""
 
@@ -31,23 +37,23 @@ class Axis(NamedTuple):
     """How far off it may be."""
 
 
-def _parallel(scan: Sinogram, axis: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Views, each ray's distance from the axis, and angles in radians. Of a fan, those that its rays fill wholly.
+def _parallel(sinogram: Sinogram, axis: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The views rebinned to parallel rays, each ray's distance from the axis, and the angles in radians.
 
-    The values are per detector, so that their sums are integrals.
+    Of a fan, only the views that its rays fill wholly are kept. Values are per detector, so their sums are integrals.
     """
-    offsets = np.arange(scan.detectors) - axis
-    if scan.source is None:
-        return scan.views, offsets, np.deg2rad(scan.angles)
-    fan, spread = np.arctan(offsets / scan.source), Spread.of(scan.angles, 360)
-    wanted = scan.angles[:, None] + np.rad2deg(fan)
-    rays = zip(wanted.T, scan.views.T, strict=True)
-    views = np.stack([np.interp(where, scan.angles, values, period=360) for where, values in rays], axis=1)
-    seen = scan.views.max(0) > 0.1 * scan.views.max()
+    offsets = np.arange(sinogram.detectors) - axis
+    if sinogram.source is None:
+        return sinogram.views, offsets, np.deg2rad(sinogram.angles)
+    fan, spread = np.arctan(offsets / sinogram.source), Spread.of(sinogram.angles, 360)
+    wanted = sinogram.angles[:, None] + np.rad2deg(fan)
+    rays = zip(wanted.T, sinogram.views.T, strict=True)
+    views = np.stack([np.interp(where, sinogram.angles, values, period=360) for where, values in rays], axis=1)
+    seen = sinogram.views.max(0) > 0.1 * sinogram.views.max()
     start = spread.directions[0]
     in_hole = spread.holes[np.searchsorted(spread.directions, (wanted[:, seen] - start) % 360 + start, "right") - 1]
     whole = ~in_hole.any(1)
-    return views[whole] * np.cos(fan) ** 3, scan.source * np.sin(fan), np.deg2rad(scan.angles[whole])
+    return views[whole] * np.cos(fan) ** 3, sinogram.source * np.sin(fan), np.deg2rad(sinogram.angles[whole])
 
 
 def _waves(theta: np.ndarray, order: int) -> np.ndarray:
@@ -60,63 +66,63 @@ def _shares(views: np.ndarray) -> np.ndarray:
     return views / np.where(mass > 0, mass, math.inf)
 
 
-def axis_by_mass(scan: Sinogram) -> Axis:
-    """On a short arc, a shift of the axis looks much like a shift of the object, and the error is large."""
-    axis, error = (scan.detectors - 1) / 2, math.inf
-    for _ in range(1 if scan.source is None else 3):
-        views, offsets, theta = _parallel(scan, axis)
+def axis_by_mass(sinogram: Sinogram) -> Axis:
+    """The axis about which the views' centres of mass swing. On a short arc its error is large."""
+    axis, error = (sinogram.detectors - 1) / 2, math.inf
+    for _ in range(1 if sinogram.source is None else 3):
+        views, offsets, theta = _parallel(sinogram, axis)
         if len(theta) < _FEWEST:
-            return Axis((scan.detectors - 1) / 2, math.inf)
+            return Axis((sinogram.detectors - 1) / 2, math.inf)
         centres, model = _shares(views) @ offsets, np.column_stack([np.ones_like(theta), _waves(theta, 1)])
         solve = np.linalg.pinv(model)
         scatter = (centres - model @ (solve @ centres)).std()
-        error = 3 * scatter * np.linalg.norm(solve[0]) + _BIAS * scan.detectors * np.abs(solve[0]).sum()
-        axis = float(np.clip(axis + solve[0] @ centres, 0, scan.detectors - 1))
+        error = 3 * scatter * np.linalg.norm(solve[0]) + _BIAS * sinogram.detectors * np.abs(solve[0]).sum()
+        axis = float(np.clip(axis + solve[0] @ centres, 0, sinogram.detectors - 1))
     return Axis(axis, float(error))
 
 
-def axis_by_opposites(scan: Sinogram) -> Axis:
-    """Where views best match their opposites mirrored. It does not need the whole object in view."""
+def axis_by_opposites(sinogram: Sinogram) -> Axis:
+    """The axis about which views best mirror their opposites. It does not need the whole object in view."""
     from scipy.signal import correlate  # it takes a second to load, which the page's start would wait for
 
-    apart = separation(scan.angles[:: -(-len(scan.angles) // 64)] + 180, scan.angles, 360)
+    apart = separation(sinogram.angles[:: -(-len(sinogram.angles) // 64)] + 180, sinogram.angles, 360)
     if apart.min() > 3.1:
-        return Axis((scan.detectors - 1) / 2, math.inf)
+        return Axis((sinogram.detectors - 1) / 2, math.inf)
     chosen = apart.min(1) <= apart.min() + 0.01
-    firsts, seconds = scan.views[:: -(-len(scan.angles) // 64)][chosen], scan.views[apart.argmin(1)[chosen]]
-    if scan.source is not None and len(firsts) > _FEWEST:
-        firsts = seconds = scan.views.mean(0, keepdims=True)  # a fan's opposite rays are spread over the turn
-    ones = np.ones(scan.detectors)
+    firsts, seconds = sinogram.views[:: -(-len(sinogram.angles) // 64)][chosen], sinogram.views[apart.argmin(1)[chosen]]
+    if sinogram.source is not None and len(firsts) > _FEWEST:
+        firsts = seconds = sinogram.views.mean(0, keepdims=True)  # a fan's opposite rays are spread over the turn
+    ones = np.ones(sinogram.detectors)
     energy = sum(correlate(a**2, ones) + correlate(ones, b[::-1] ** 2) for a, b in zip(firsts, seconds, strict=True))
     unlike = energy - 2 * sum(correlate(a, b[::-1]) for a, b in zip(firsts, seconds, strict=True))
-    cost, edge = unlike / (energy + 1e-3 * np.max(energy)), scan.detectors // 2
+    cost, edge = unlike / (energy + 1e-3 * np.max(energy)), sinogram.detectors // 2
     best = edge + int(np.argmin(cost[edge:-edge]))
     before, here, after = cost[best - 1 : best + 2]
     return Axis((best + float(np.clip((before - after) / (2 * (before + after - 2 * here) + 1e-30), -1, 1))) / 2, 0.25)
 
 
-def without_haze(scan: Sinogram) -> Sinogram:
-    """A beam that has moved since its flat field leaves the air uneven, which outweighs a thin object's moments.
+def without_haze(sinogram: Sinogram) -> Sinogram:
+    """Remove uneven air, which a beam leaves if it has moved since its flat field. It outweighs a thin object.
 
-    The air's dip below zero, or its level at the ends, shows by how much. Whatever lies as low is taken for air.
+    The air's dip below zero, or its level at the ends, shows how uneven it is. Whatever lies as low is taken for air.
     """
-    profile = median_filter(scan.views.mean(0), 9, mode="mirror")
+    profile = median_filter(sinogram.views.mean(0), 9, mode="mirror")
     # An object may touch the ends too, but only in some views.
-    ends = np.median([scan.views[:, :3].mean(1), scan.views[:, -3:].mean(1)], axis=1)
+    ends = np.median([sinogram.views[:, :3].mean(1), sinogram.views[:, -3:].mean(1)], axis=1)
     dip = max(-profile.min(), ends.max() / 2)
-    if not _HAZE < dip / scan.views.max() < 10 * _HAZE:
-        return scan
-    return replace(scan, views=(scan.views - 3 * dip).clip(0))
+    if not _HAZE < dip / sinogram.views.max() < 10 * _HAZE:
+        return sinogram
+    return replace(sinogram, views=(sinogram.views - 3 * dip).clip(0))
 
 
-def coarse(scan: Sinogram) -> Sinogram:
-    """With as many detectors as low moments need."""
-    return without_haze(scan).binned(max(1, scan.detectors // _DETECTORS))
+def coarse(sinogram: Sinogram) -> Sinogram:
+    """The sinogram without haze, binned to as few detectors as low moments need."""
+    return without_haze(sinogram).binned(max(1, sinogram.detectors // _DETECTORS))
 
 
-def misfit(scan: Sinogram) -> float:
+def misfit(sinogram: Sinogram) -> float:
     """What no object at these angles explains of the views' moments, as a share of the mass. NaN from too few."""
-    views, offsets, theta = _parallel(scan, axis_by_mass(scan).position)
+    views, offsets, theta = _parallel(sinogram, axis_by_mass(sinogram).position)
     if len(theta) < _FEWEST:
         return math.nan
     orders = min(_ORDERS, len(theta) // 3)
@@ -132,7 +138,7 @@ def misfit(scan: Sinogram) -> float:
     return math.sqrt(left / freedom) + 1e-5
 
 
-def misfit_at(scan: Sinogram, angles: np.ndarray) -> float:
-    """For a fan, with its source on whichever side fits better."""
-    scan = replace(scan, angles=angles)
-    return misfit(scan) if scan.source is None else min(misfit(scan), misfit(scan.from_behind()))
+def misfit_at(sinogram: Sinogram, angles: np.ndarray) -> float:
+    """`misfit` at other angles. A fan's source is put on whichever side fits better."""
+    sinogram = replace(sinogram, angles=angles)
+    return misfit(sinogram) if sinogram.source is None else min(misfit(sinogram), misfit(sinogram.from_behind()))

@@ -1,4 +1,7 @@
-"""From what a detector read to line integrals, (views, detectors), that are zero in air."""
+"""From what a detector read to line integrals, (views, detectors), that are zero in air.
+
+Dead detectors, frames with no beam, and zingers, which stray rays leave in single pixels, are found on the way.
+"""
 
 from typing import Literal
 
@@ -6,14 +9,55 @@ import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
 from ...core.errors import InputError
-from .faults import zingers
-from .sinogram import Remarks, counted
+from ...core.notes import Note, NoteKind
 
 Reading = Literal["counts", "negated", "plain"]
 
+# These five shares were chosen by hand, to catch each fault and to leave sound scans alone.
 _STARVED = 0.005
+"""Of the counts, which may lie at the dark level."""
 _FLAT = 0.02
+"""Of the sinogram's range, by which a margin of air may slope."""
 _CUT_OFF = 0.2
+"""Of the sinogram's peak, which the outermost detectors may reach."""
+_BLANK = 0.05
+"""Of a usual view's contrast, below which a view shows no object."""
+_ZINGER = 0.08
+"""Of the sinogram's range, beyond eight times its noise, by which a zinger lies below its neighbours."""
+_AROUND = np.array([(view, detector) for view in (-1, 0, 1) for detector in (-1, 0, 1) if view or detector])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:8])) + (", …" if len(numbers) > 8 else "")
+
+
+def _zingers_in_words(count: int) -> str:
+    return f"Replaced {counted(count, 'zinger')} from the neighbours."
+
+
+def _dead_in_words(detectors: list[int]) -> str:
+    return f"Mended {counted(len(detectors), 'dead detector')} from the neighbours: {listed(detectors)}."
+
+
+def _gaps_in_words(count: int) -> str:
+    return f"Replaced {counted(count, 'value')} of NaN or infinity from the neighbours."
+
+
+_ZINGERS, _DEAD, _GAPS = NoteKind(_zingers_in_words), NoteKind(_dead_in_words), NoteKind(_gaps_in_words)
+_NEGATED = NoteKind("Changed the sinogram's sign, because the object lay below the air's level.")
+_COUNTS = NoteKind("Read the values as counts, and took −log of the transmission, with {fields}.")
+_DRIFT = NoteKind("Took each view's level from the air beside the object, because the beam drifts.")
+_ZERO_LEVEL = NoteKind("Took the zero level from the air beside the object.")
+_NO_AIR = NoteKind("No air shows beside the object, so its level is a guess. Give a flat field.", "warning")
+_TOO_DARK = NoteKind(
+    "{share:.0%} of the counts are no higher than the dark level, so the densest parts will come out too faint. Check "
+    "the dark field, and that the file holds counts.",
+    "warning",
+)
 
 
 def _margins(views: np.ndarray, widths: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -47,6 +91,7 @@ def noise_level(views: np.ndarray) -> float:
 
 
 def reading_of(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None) -> Reading:
+    """Whether the values are counts, line integrals with their sign changed, or plain line integrals."""
     shadow = darker_inside(views)
     if flat is not None or dark is not None or (shadow and np.nanmedian(views) > 0):
         return "counts"
@@ -57,21 +102,21 @@ def line_integrals(
     views: np.ndarray,
     flat: np.ndarray | None,
     dark: np.ndarray | None,
-    remarks: Remarks,
+    notes: list[Note],
     reading: Reading | None = None,
 ) -> tuple[np.ndarray, bool]:
-    """Those of `views`, and whether these were counts."""
+    """The mended line integrals of `views`, and whether `views` were counts."""
     reading = reading or reading_of(views, flat, dark)
     if are_counts := reading == "counts":
-        views = _attenuation(views, flat, dark, remarks)
+        views = _attenuation(views, flat, dark, notes)
     elif reading == "negated":
         views = -views
-        remarks.notes.append("Changed the sinogram's sign, because the object lay below the air's level.")
-    views = _mended(views, remarks)
-    return _less_air(views, are_counts and flat is None, remarks), are_counts
+        notes.append(_NEGATED())
+    views = _mended(views, notes)
+    return _less_air(views, are_counts and flat is None, notes), are_counts
 
 
-def _attenuation(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None, remarks: Remarks) -> np.ndarray:
+def _attenuation(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None, notes: list[Note]) -> np.ndarray:
     """−log((counts − dark) / (flat − dark)), with NaN for a detector that does not answer to the beam."""
     offset = 0 if dark is None else dark
     if flat is None:
@@ -88,13 +133,10 @@ def _attenuation(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | 
         raise InputError("The counts are no higher than the dark field. Check that the files belong together.")
     passed[:, (passed <= 0).all(0) & (median_filter((passed <= 0).all(0), 9) == 0)] = np.nan
     if (starved := (passed <= 0).mean()) > _STARVED:
-        remarks.warnings.append(
-            f"{starved:.0%} of the counts are no higher than the dark level, so the densest parts will come out too "
-            "faint. Check the dark field, and that the file holds counts."
-        )
+        notes.append(_TOO_DARK(share=starved))
     fields = " and ".join(name for name, field in (("flat", flat), ("dark", dark)) if field is not None)
-    used = f"with the {fields} field{'s' if 'and' in fields else ''}" if fields else "with no flat field"
-    remarks.notes.append(f"Read the values as counts, and took −log of the transmission, {used}.")
+    used = f"the {fields} field{'s' if 'and' in fields else ''}" if fields else "no flat field"
+    notes.append(_COUNTS(fields=used))
     return -np.log(np.maximum(passed, passed[passed > 0].min()))
 
 
@@ -120,7 +162,7 @@ def _dead(views: np.ndarray) -> np.ndarray:
 
 
 def _filled(views: np.ndarray) -> np.ndarray:
-    """With each NaN replaced by a line between its neighbours in the view."""
+    """Replace each NaN by interpolating between its neighbours in the view."""
     views, detectors = views.copy(), np.arange(views.shape[1])
     for view in views:
         if (gaps := np.isnan(view)).all():
@@ -129,22 +171,22 @@ def _filled(views: np.ndarray) -> np.ndarray:
     return views
 
 
-def _mended(views: np.ndarray, remarks: Remarks) -> np.ndarray:
+def _mended(views: np.ndarray, notes: list[Note]) -> np.ndarray:
+    """Fill in dead detectors, zingers and NaN from their neighbours."""
     gaps = np.isnan(views)
     dead = gaps.all(0) | _dead(whole := _filled(views))
     struck = zingers(whole, noise_level(whole), _range(whole)) & ~dead
     if struck.any():
-        remarks.notes.append(f"Replaced {counted(int(struck.sum()), 'zinger')} from the neighbours.")
+        notes.append(_ZINGERS(count=int(struck.sum())))
     if dead.any():
-        named = ", ".join(map(str, np.flatnonzero(dead)[:8])) + (", …" if dead.sum() > 8 else "")
-        remarks.notes.append(f"Mended {counted(int(dead.sum()), 'dead detector')} from the neighbours: {named}.")
+        notes.append(_DEAD(detectors=np.flatnonzero(dead).tolist()))
     if stray := int(gaps[:, ~dead].sum()):
-        remarks.notes.append(f"Replaced {counted(stray, 'value')} of NaN or infinity from the neighbours.")
+        notes.append(_GAPS(count=stray))
     return _filled(np.where(dead | struck, np.nan, views))
 
 
-def _less_air(views: np.ndarray, needed: bool, remarks: Remarks) -> np.ndarray:
-    """Air is a margin that is level, and as low as any. If the beam's strength drifts, each view gets its own level."""
+def _less_air(views: np.ndarray, needed: bool, notes: list[Note]) -> np.ndarray:
+    """Subtract the level of the air: a margin that is flat, and as low as any. If the beam drifts, do so by view."""
     scale, noise = _range(views), noise_level(views)
     lowest = min(np.median(margin) for margin in _margins(views))
     air = []
@@ -154,17 +196,17 @@ def _less_air(views: np.ndarray, needed: bool, remarks: Remarks) -> np.ndarray:
             air.append(margin)
     if not air or lowest - np.quantile(views, 0.02) > 0.1 * scale + 3 * noise:
         if needed:
-            remarks.warnings.append("No air shows beside the object, so its level is a guess. Give a flat field.")
+            notes.append(_NO_AIR())
         return views
     beside = np.hstack(air)
     level, drift = np.median(beside), np.median(beside, axis=1, keepdims=True)
     chance = 3 * noise / beside.shape[1] ** 0.5 + 1e-3 * scale
     together = len(air) == 2 and np.std(air[0].mean(1) - air[1].mean(1)) < drift.std()
     if together and drift.std() > chance:
-        remarks.notes.append("Took each view's level from the air beside the object, because the beam drifts.")
+        notes.append(_DRIFT())
         return views - drift
     if needed or abs(level) > 4 * noise / beside.size**0.5 + 1e-3 * scale:
-        remarks.notes.append("Took the zero level from the air beside the object.")
+        notes.append(_ZERO_LEVEL())
         return views - level
     return views
 
@@ -173,3 +215,27 @@ def is_cut_off(views: np.ndarray) -> bool:
     """Whether the object reaches past the detector's ends in more than a few views."""
     ends = np.maximum(views[:, 0], views[:, -1])
     return bool(np.quantile(ends, 0.8) > _CUT_OFF * np.quantile(views, 0.999) + 3 * noise_level(views))
+
+
+def lost_views(views: np.ndarray) -> np.ndarray:
+    """The views, as counts or as line integrals, that show no object or lie far off the others' level."""
+    lost = np.isnan(views).all(1)
+    known = np.where(np.isnan(views), np.nanmedian(views), views)
+    levels = np.median(known, axis=1)
+    shown = np.abs(known - levels[:, None]).mean(1)
+    span = np.median(np.ptp(known, axis=1))
+    lost |= (shown < _BLANK * np.quantile(shown, 0.75)) & (np.ptp(known, axis=1) < 4 * _BLANK * span + 1e-300)
+    # With no beam, even a view's thinnest ray reads as denser than anything in the others.
+    lost |= known.min(1) > np.quantile(known.max(1), 0.75) + span
+    return lost if (~lost).sum() >= 2 else np.zeros(len(views), bool)
+
+
+def zingers(views: np.ndarray, noise: float, span: float) -> np.ndarray:
+    """The line integrals that lie far below their neighbours. Only a wire gives ones as far above, so those stay."""
+    margin, padded = _ZINGER * span + 8 * noise, np.pad(views, ((1, 1), (2, 2)), "reflect")
+    found = views < np.minimum(padded[1:-1, :-4], padded[1:-1, 4:]) - margin
+    rows, columns = np.nonzero(found)
+    around = np.sort(padded[rows[:, None] + 1 + _AROUND[:, 0], columns[:, None] + 2 + _AROUND[:, 1]], axis=1)
+    # One neighbour may have been struck too.
+    found[rows, columns] = views[rows, columns] < around[:, 1] - margin
+    return found

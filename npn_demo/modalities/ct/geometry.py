@@ -2,31 +2,120 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.notes import Note, NoteKind
+from ...io.scan import Scan
 from ...operators import FanBeam, Spread
 from ...tasks import CT
-from ..recording import as_numbers
+from ..base import as_numbers
 from .consistency import Axis, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at, without_haze
-from .counts import is_cut_off, noise_level
-from .sinogram import Remarks, Sinogram
+from .counts import counted, is_cut_off, line_integrals, listed, lost_views, noise_level
+from .sinogram import Sinogram, field_row, real_numbers, view_a_row
 
-_CLEARLY = 1.5
-"""One geometry is clearly better than another if its misfit is smaller by this factor."""
-_FAR = 1.8
+_CLEARLY, _FAR = 1.5, 1.8
+"""One geometry is clearly, or far, better than another if its misfit is smaller by this factor. Chosen by hand."""
 _SLIGHT, _GROSS = 5e-4, 0.012
 """Misfits, as shares of the object's mass: one that beam hardening leaves, and one that no sound scan has."""
 _STRETCHES = (1 / 3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 3)
+"""The factors on the given angles that are tried."""
 _SOURCES = (1, 1.4, 2, 3, 5, 9)
-"""In widths of the detector."""
+"""The distances of a source that are tried, in widths of the detector."""
 _SPANS = (30, 45, 60, 90, 120, 140, 160, 180, 200, 240, 270, 320, 360)
+"""The arcs that are tried when no angles are given, in degrees."""
 _NEAREST_SOURCE = 0.75
+"""In widths of the image, whose corners lie 0.71 from the axis."""
 
 
-def in_degrees(given: Any, remarks: Remarks) -> np.ndarray:
+def _lost_in_words(views: list[int]) -> str:
+    return f"Left out {counted(len(views), 'view')} with no beam or no object: {listed(views)}."
+
+
+_LOST = NoteKind(_lost_in_words)
+_RADIANS = NoteKind("Read the angles as radians.")
+_FAN = NoteKind(
+    "A fan beam, with the source {fan.source_distance:g} from the axis and {fan.detector_distance:g} from the "
+    "detector. The detector is {width:.4g} wide at the axis."
+)
+_OTHER_SIDE = NoteKind("Put the source on the other side of the object, where the views show it to be.")
+_ANGLES_SHOWN = NoteKind("Took {angles}, which the data bears out.")
+_AXIS_FOUND = NoteKind("Found the rotation axis at detector {axis:.1f}, counting from 0.")
+_AXIS_ROUGH = NoteKind(
+    "Found the rotation axis at detector {axis:.1f}, give or take {error:.0f}. Give it if you know it."
+)
+_AXIS_ASSUMED = NoteKind(
+    "Took the rotation axis to be at the middle, detector {axis:.1f}: these views cannot place it more closely. Give "
+    "the axis if you know it."
+)
+_ANGLES_ASSUMED = NoteKind(
+    "Took {angles}, because none were given, and the data does not confirm it. Give the angles.", "warning"
+)
+_CUT_OFF = NoteKind(
+    "The object reaches past the detector's ends, so its rim and its grey levels may be wrong. Check that the "
+    "sinogram is not cropped.",
+    "warning",
+)
+_BETTER_FIT = NoteKind("The views fit far better with {advice}.", "warning")
+_NO_FIT = NoteKind(
+    "The views do not fit one still object at these angles. Check the angles, their order and the geometry.", "warning"
+)
+_WRONG_AXIS = NoteKind(
+    "The axis was given at detector {given:g}, but the views put it at {found:.1f}, counting from 0. Check it, or "
+    "leave it out.",
+    "warning",
+)
+
+
+class Prepared(NamedTuple):
+    """Some of the views, ready to be resampled."""
+
+    sinogram: Sinogram
+    """Line integrals, on the scanner's own detector."""
+    axis: float
+    from_counts: bool
+
+
+class RawViews:
+    """A scan's values as the detector read them, checked and laid out with one view a row.
+
+    `own` are the experiment's angles, in case the scan has none. `views` and `angles` leave out the lost views.
+    """
+
+    def __init__(self, scan: Scan, own: np.ndarray, notes: list[Note]) -> None:
+        angles = None if scan.angles is None else _in_degrees(scan.angles, notes)
+        count = None if angles is None else len(angles)
+        self.views = view_a_row(real_numbers(scan.y, "sinogram"), count, False if scan.axes else None)
+        self.detectors = self.views.shape[1]
+        self.flat = None if scan.flat is None else field_row(scan.flat, self.detectors, "flat field")
+        self.dark = None if scan.dark is None else field_row(scan.dark, self.detectors, "dark field")
+        self.source = _source_distance(scan.geometry, self.detectors, notes)
+        self.axis = None if scan.axis is None else _checked_axis(scan.axis, self.detectors)
+        kept = np.flatnonzero(~(lost := lost_views(self.views)))
+        if angles is None:
+            whole = self.views[kept[np.searchsorted(kept, np.arange(len(lost))).clip(max=len(kept) - 1)]]
+            views = line_integrals(whole, self.flat, self.dark, [])[0]
+            angles = _assumed_angles(Sinogram(views, np.zeros(len(views)), self.source), own, notes)
+        if lost.any():
+            notes.append(_LOST(views=np.flatnonzero(lost).tolist()))
+        self.every_view, self.every_angle, self.kept = self.views, angles, kept
+        self.views, self.angles = self.views[kept], angles[kept]
+
+    def prepared(self, chosen: np.ndarray | slice, notes: list[Note]) -> Prepared:
+        """The line integrals and the axis of the chosen views. No other view affects their level, mending or axis."""
+        views, from_counts = line_integrals(self.views[chosen], self.flat, self.dark, notes)
+        if not views.sum() > 0:
+            raise InputError("The sinogram holds no signal. Check the file, and its flat and dark fields.")
+        if is_cut_off(views):
+            notes.append(_CUT_OFF())
+        sinogram = _checked_angles(Sinogram(views, self.angles[chosen], self.source), notes)
+        axis = _found_axis(sinogram, notes) if self.axis is None else _confirmed_axis(sinogram, self.axis, notes)
+        return Prepared(sinogram, axis, from_counts)
+
+
+def _in_degrees(given: Any, notes: list[Note]) -> np.ndarray:
     angles = np.atleast_1d(as_numbers(given, "list of angles").real)
     if angles.ndim != 1:
         raise InputError(f"The angles have shape {angles.shape}. Give a plain list, with one angle for each view.")
@@ -35,13 +124,13 @@ def in_degrees(given: Any, remarks: Remarks) -> np.ndarray:
     if np.abs(angles).max() > 1e7:
         raise InputError(f"An angle of {np.abs(angles).max():.3g} is too large to be right. Give them in degrees.")
     if np.ptp(angles) <= 2 * math.pi + 0.01 and np.any(angles != np.rint(angles)):
-        remarks.notes.append("Read the angles as radians.")
+        notes.append(_RADIANS())
         return np.rad2deg(angles - 2 * math.pi * np.trunc(angles.min() / (2 * math.pi))).round(4)
     return angles
 
 
-def source_distance(geometry: FanBeam | None, detectors: int, remarks: Remarks) -> float | None:
-    """In the detectors' spacing at the axis."""
+def _source_distance(geometry: FanBeam | None, detectors: int, notes: list[Note]) -> float | None:
+    """A fan's distance from the axis, in the detectors' spacing there. None for a parallel beam."""
     if geometry is None:
         return None
     if not isinstance(geometry, FanBeam):
@@ -53,127 +142,115 @@ def source_distance(geometry: FanBeam | None, detectors: int, remarks: Remarks) 
             f"The source would be inside the object: it is {geometry.source_distance:g} from the axis, and the image "
             f"is {width:.4g} wide. Give both distances and the pitch in one unit."
         )
-    remarks.notes.append(
-        f"A fan beam, with the source {geometry.source_distance:g} from the axis and {geometry.detector_distance:g} "
-        f"from the detector. The detector is {width:.4g} wide at the axis."
-    )
+    notes.append(_FAN(fan=geometry, width=width))
     return source
 
 
-def assumed_angles(scan: Sinogram, own: np.ndarray, remarks: Remarks) -> np.ndarray:
-    """A half turn, unless the views show a full turn, or fit the experiment's `own` angles no worse."""
-    count, cut_off, scan = len(scan.views), is_cut_off(scan.views), coarse(scan)
+def _assumed_angles(sinogram: Sinogram, own: np.ndarray, notes: list[Note]) -> np.ndarray:
+    """Angles for a scan that has none: a half turn, unless the views show a full turn or fit `own` as well."""
+    count, cut_off, sinogram = len(sinogram.views), is_cut_off(sinogram.views), coarse(sinogram)
 
     def even(span: float, endpoint: bool = False) -> np.ndarray:
         return np.linspace(0, span, count, endpoint=endpoint)
 
-    misfits = {span: misfit_at(scan, even(span)) for span in _SPANS}
+    misfits = {span: misfit_at(sinogram, even(span)) for span in _SPANS}
     choices = {span: even(span) for span in (180, 360)}
     for span in choices:
-        if (closed := misfit_at(scan, even(span, endpoint=True))) < 0.8 * misfits[span]:
+        if (closed := misfit_at(sinogram, even(span, endpoint=True))) < 0.8 * misfits[span]:
             choices[span], misfits[span] = even(span, endpoint=True), closed
     shown = [s for s in choices if not any(m <= _CLEARLY * misfits[s] for other, m in misfits.items() if other != s)]
     span = shown[0] if shown else 180
     angles, sure = choices[span], bool(shown) and not math.isnan(misfits[span])
-    said = f"Took the {count} views to be evenly spread over {span}°"
-    if len(own) == count and not _CLEARLY * misfits[span] < (fit := misfit_at(scan, own.astype(float))):
+    said = f"the {count} views to be evenly spread over {span}°"
+    if len(own) == count and not _CLEARLY * misfits[span] < (fit := misfit_at(sinogram, own.astype(float))):
         if Spread.of(own).is_arc:
             sure = _CLEARLY * fit < misfits[180] and not any(_CLEARLY * other < fit for other in misfits.values())
-        angles, said = own.astype(float), f"Took the experiment's {count} angles, from 0° to {own[-1]}°"
-    if sure and not cut_off:
-        remarks.notes.append(f"{said}, which the data bears out.")
-    else:
-        remarks.warnings.append(f"{said}, because none were given, and the data does not confirm it. Give the angles.")
+        angles, said = own.astype(float), f"the experiment's {count} angles, from 0° to {own[-1]}°"
+    notes.append((_ANGLES_SHOWN if sure and not cut_off else _ANGLES_ASSUMED)(angles=said))
     return angles
 
 
-def checked_angles(scan: Sinogram, remarks: Remarks) -> Sinogram:
-    """With the angles as radians, or the fan from the other side, if the views clearly need that."""
-    if is_cut_off(scan.views):
-        return scan
-    small = coarse(scan)
+def _checked_angles(sinogram: Sinogram, notes: list[Note]) -> Sinogram:
+    """Read the angles as radians, or move the source to the other side, if the views clearly need that."""
+    if is_cut_off(sinogram.views):
+        return sinogram
+    small = coarse(sinogram)
     fit = misfit_at(small, small.angles)
-    if np.any(scan.angles != np.rint(scan.angles)) and 2 * _FAR * misfit_at(small, np.rad2deg(scan.angles)) < fit:
-        small = replace(small, angles=np.rad2deg(scan.angles).round(4))
-        scan = replace(scan, angles=small.angles)
-        remarks.notes.append("Read the angles as radians.")
-    if scan.source is not None and _CLEARLY * misfit(small.from_behind()) < misfit(small):
-        scan, small = scan.from_behind(), small.from_behind()
-        remarks.notes.append("Put the source on the other side of the object, where the views show it to be.")
-    remarks.warnings += _doubts(small)
-    return scan
+    if (
+        np.any(sinogram.angles != np.rint(sinogram.angles))
+        and 2 * _FAR * misfit_at(small, np.rad2deg(sinogram.angles)) < fit
+    ):
+        small = replace(small, angles=np.rad2deg(sinogram.angles).round(4))
+        sinogram = replace(sinogram, angles=small.angles)
+        notes.append(_RADIANS())
+    if sinogram.source is not None and _CLEARLY * misfit(small.from_behind()) < misfit(small):
+        sinogram, small = sinogram.from_behind(), small.from_behind()
+        notes.append(_OTHER_SIDE())
+    notes += _misfit_warnings(small)
+    return sinogram
 
 
-def _doubts(scan: Sinogram) -> list[str]:
+def _misfit_warnings(sinogram: Sinogram) -> list[Note]:
     """A warning if another span or another beam explains the views far better, or if nothing does."""
-    fit = misfit(scan)
-    by_chance = noise_level(scan.views) * scan.detectors**0.5 / max(scan.views.sum(1).mean(), 1e-30)
+    fit = misfit(sinogram)
+    by_chance = noise_level(sinogram.views) * sinogram.detectors**0.5 / max(sinogram.views.sum(1).mean(), 1e-30)
     if not fit > _SLIGHT + by_chance:
         return []
     rivals = [
-        (misfit_at(scan, factor * scan.angles), f"angles about {factor:.2g} times as far apart. Check the angles")
+        (
+            misfit_at(sinogram, factor * sinogram.angles),
+            f"angles about {factor:.2g} times as far apart. Check the angles",
+        )
         for factor in _STRETCHES
     ]
-    beams = [None, *(side * widths * scan.detectors for widths in _SOURCES for side in (1, -1))]
+    beams = [None, *(side * widths * sinogram.detectors for widths in _SOURCES for side in (1, -1))]
     for source in beams:
-        beam = "a parallel beam" if source is None else "a fan beam" if scan.source is None else "another fan"
-        rivals.append((misfit(replace(scan, source=source)), f"{beam}. Check the geometry"))
+        beam = "a parallel beam" if source is None else "a fan beam" if sinogram.source is None else "another fan"
+        rivals.append((misfit(replace(sinogram, source=source)), f"{beam}. Check the geometry"))
     best, advice = min((rival for rival in rivals if not math.isnan(rival[0])), default=(fit, ""))
     if _FAR * best < fit and best < _GROSS + 3 * by_chance:
-        return [f"The views fit far better with {advice}."]
-    if fit > _GROSS + 3 * by_chance:
-        return [
-            "The views do not fit one still object at these angles. Check the angles, their order and the geometry."
-        ]
-    return []
+        return [_BETTER_FIT(advice=advice)]
+    return [_NO_FIT()] if fit > _GROSS + 3 * by_chance else []
 
 
-def check_axis(axis: Any, detectors: int) -> float:
+def _checked_axis(axis: Any, detectors: int) -> float:
     position = as_numbers(axis, "axis").real
     if position.ndim or not 0 <= position <= detectors - 1:
         raise InputError(f"The axis must be one number between 0 and {detectors - 1}: the detector that it falls on.")
     return float(position)
 
 
-def _shown_axis(scan: Sinogram) -> Axis:
-    return axis_by_opposites(scan) if is_cut_off(scan.views) else axis_by_mass(without_haze(scan))
+def _shown_axis(sinogram: Sinogram) -> Axis:
+    return axis_by_opposites(sinogram) if is_cut_off(sinogram.views) else axis_by_mass(without_haze(sinogram))
 
 
-def _pixel(scan: Sinogram) -> float:
-    """In detectors, at the largest working size."""
-    return max(1, scan.detectors / CT.sizes.largest)
+def _pixel(sinogram: Sinogram) -> float:
+    """A pixel's width in detectors, at the largest working size."""
+    return max(1, sinogram.detectors / CT.sizes.largest)
 
 
-def confirmed_axis(scan: Sinogram, axis: float, remarks: Remarks) -> float:
-    found = _shown_axis(scan)
-    if abs(found.position - axis) > found.error + _pixel(scan):
-        remarks.warnings.append(
-            f"The axis was given at detector {axis:g}, but the views put it at {found.position:.1f}, counting from 0. "
-            "Check it, or leave it out."
-        )
+def _confirmed_axis(sinogram: Sinogram, axis: float, notes: list[Note]) -> float:
+    found = _shown_axis(sinogram)
+    if abs(found.position - axis) > found.error + _pixel(sinogram):
+        notes.append(_WRONG_AXIS(given=axis, found=found.position))
     return axis
 
 
-def find_axis(scan: Sinogram, remarks: Remarks) -> float:
-    """The detector's middle stands unless the views speak against it."""
-    found = _shown_axis(scan)
+def _found_axis(sinogram: Sinogram, notes: list[Note]) -> float:
+    """The axis that the views show, or the detector's middle if they cannot tell it from that."""
+    found = _shown_axis(sinogram)
     # The middle is between two detectors or, as in scikit-image's parallel beam, on one.
-    middles = [(scan.detectors - 1) / 2]
-    if scan.source is None:
-        middles.append(scan.detectors // 2)
+    middles = [(sinogram.detectors - 1) / 2]
+    if sinogram.source is None:
+        middles.append(sinogram.detectors // 2)
     middle = min(middles, key=lambda at: abs(at - found.position))
-    if found.error <= _pixel(scan):
+    if found.error <= _pixel(sinogram):
         axis = middle if abs(found.position - middle) < 0.1 else found.position
-        remarks.notes.append(f"Found the rotation axis at detector {axis:.1f}, counting from 0.")
+        notes.append(_AXIS_FOUND(axis=axis))
     elif abs(found.position - middle) <= found.error:
         axis = middle
-        remarks.notes.append(
-            f"Took the rotation axis to be at the middle, detector {axis:.1f}: these views cannot place it more "
-            "closely. Give the axis if you know it."
-        )
+        notes.append(_AXIS_ASSUMED(axis=axis))
     else:
         axis = found.position
-        remarks.notes.append(
-            f"Found the rotation axis at detector {axis:.1f}, give or take {found.error:.0f}. Give it if you know it."
-        )
+        notes.append(_AXIS_ROUGH(axis=axis, error=found.error))
     return axis

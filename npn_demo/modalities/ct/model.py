@@ -1,48 +1,142 @@
-"""A sinogram as H and y."""
+"""A sinogram as H and y. It is resampled so that a detector is one pixel wide, and the axis lies in the middle."""
 
 import functools
 import math
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d, map_coordinates
 from torch import Tensor
 
 from ...checkpoints.predictor import predict, shipped_g
 from ...core.device import get_device, to_tensor
 from ...core.errors import InputError
-from ...operators import Projections, Spread, separation, unseen_directions
+from ...core.notes import Note, NoteKind, has_warning
+from ...io.scan import Scan
+from ...operators import (
+    Projections,
+    Spread,
+    detector_count,
+    detector_positions,
+    separation,
+    stored_views,
+    unseen_directions,
+)
 from ...tasks import CT, FEWEST_VIEWS, MOST_NOISE, MOST_VIEWS, Sensing, caption
-from ..levels import unit_scale
-from ..measurement import Measurement
-from ..recording import Recording
-from .raw import Prepared, Raw
-from .resampling import Grid, within_memory
-from .sinogram import Remarks
+from ..measurement import Measurement, unit_scale
+from .counts import is_cut_off, noise_level
+from .geometry import Prepared, RawViews
+from .sinogram import Sinogram
 
 _LEAST_NOISE = 0.002
+"""An estimate is never taken to be lower, since no real scan fits its model exactly. Chosen by hand."""
 _ENOUGH_VIEWS = 90
-"""For a scan's own reconstruction to be a good reference."""
+"""For a scan's own reconstruction to be a good reference. Chosen by hand."""
+_MOST_VIEWS = 750
+"""Just above a full turn in steps of `_STEP`, so that averaging any more makes them fewer."""
+_MOST_STORED = 200 * 256**2
+"""Half views times pixels: about 250 MB of projector."""
+_STEP = 0.5
+"""In degrees."""
+
+BINNED = NoteKind("Binned the {detectors:,} detectors to {size:,}.")
+_AVERAGED = NoteKind("Averaged the {views:,} views into {kept}, on a grid of {step}°.")
+_KEPT = NoteKind("Kept {kept} of the scan's {views:,} views. All of them give the reference.")
+_NOISE = NoteKind("Estimated the noise at {level:g}.")
+_SIZE = NoteKind("Reconstructing {size}×{size} pixels.", of_one_slice=True)
+_UNSEEN = NoteKind(
+    "No ray runs between {first:.0f}° and {last:.0f}°, anticlockwise from the vertical. A crack or an edge in those "
+    "directions can be missing from an image that looks clean."
+)
+_POOR_REFERENCE = NoteKind(
+    "The reference comes from only {views} views and has streaks of its own, so the PSNR says little. Use a denser "
+    "scan.",
+    "warning",
+)
+_TOO_NOISY = NoteKind(
+    "The noise is about {level:.2g}, and the networks know {most} at most, so the image may keep some. A smaller size "
+    "bins more detectors.",
+    "warning",
+)
 
 
-def is_full(recording: Recording) -> bool:
-    remarks = Remarks()
+class Grid(NamedTuple):
+    """The image's pixels, against the scanner's detectors."""
+
+    size: int
+    pitch: float
+    """A pixel's width in detectors."""
+
+    @classmethod
+    def of(cls, sensing: Sensing, detectors: int) -> "Grid":
+        """The detector spans the image's width, or its diagonal if the experiment's size says so."""
+        if abs(detector_count(sensing.side) - detectors) <= 2:
+            return cls(sensing.side, 1.0)
+        size = min(detectors, sensing.size or CT.sizes.largest)
+        return cls(size, detectors / size)
+
+    def noise(self, sinogram: Sinogram) -> float:
+        """The noise of line integrals in pixels. Neighbouring detectors often share their noise, so bin them first."""
+        width = int(self.pitch)
+        return noise_level(sinogram.binned(width).views) * (width / self.pitch) ** 0.5 / self.pitch
+
+    def resampled(self, sinogram: Sinogram, axis: float | np.ndarray) -> Sinogram:
+        """Line integrals in pixels. `axis` is one detector, or one for each view."""
+        views, positions = sinogram.views, self.pitch * detector_positions(self.size)
+        # Past the detector's ends is air, or else an object that must fade out before the image's corners.
+        spare = max(1, sinogram.detectors // 6) if is_cut_off(views) else 0
+        views = np.pad(views, ((0, 0), (spare, spare)), mode="linear_ramp")
+        if self.pitch > 1.2:
+            views = gaussian_filter1d(views, 0.4 * self.pitch, axis=1)
+        rows = [
+            map_coordinates(view, [spare + at + positions], order=3, mode="grid-constant")
+            for view, at in zip(views, np.broadcast_to(axis, len(views)), strict=True)
+        ]
+        views = np.stack(rows) / self.pitch
+        if sinogram.source is not None and sinogram.source < 0:
+            return Sinogram(views[:, ::-1], sinogram.angles + 180, -sinogram.source / self.pitch)
+        return Sinogram(views, sinogram.angles, sinogram.source and sinogram.source / self.pitch)
+
+
+def _within_memory(sinogram: Sinogram, size: int, notes: list[Note]) -> Sinogram:
+    """Average very many close views onto every half degree. Any other scan keeps its angles."""
+    period = 360 if sinogram.source else 180
+    spread = Spread.of(sinogram.angles, period)
+    stored = len(stored_views(sinogram.angles)) * period // 180 * size**2
+    if len(sinogram.angles) <= _MOST_VIEWS and (stored <= _MOST_STORED or spread.step > 1):
+        return sinogram
+    views = np.where(((sinogram.angles % 360) >= period)[:, None], sinogram.views[:, ::-1], sinogram.views)
+    cells, cell, counts = np.unique(np.rint(sinogram.angles % period / _STEP), return_inverse=True, return_counts=True)
+    means = np.zeros((len(cells), sinogram.detectors))
+    np.add.at(means, cell, views / counts[cell, None])
+    centres = np.bincount(cell, sinogram.angles % period) / counts
+    grid = cells * _STEP
+    moved = np.stack([np.interp(grid, centres, ray) for ray in means.T], axis=1)
+    notes.append(_AVERAGED(views=len(sinogram.angles), kept=len(grid), step=_STEP))
+    return Sinogram(moved, grid, sinogram.source)
+
+
+def is_full(scan: Scan) -> bool:
+    """Whether the views are dense and leave no wedge out."""
+    notes: list[Note] = []
     try:
-        spread = Spread.of(Raw(recording, CT().degrees, remarks).angles)
+        spread = Spread.of(RawViews(scan, CT().degrees, notes).angles)
     except InputError:
         return False
-    return not spread.is_arc and len(spread.directions) >= _ENOUGH_VIEWS and not remarks.warnings
+    return not spread.is_arc and len(spread.directions) >= _ENOUGH_VIEWS and not has_warning(notes)
 
 
-def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
-    task, remarks = cast(CT, sensing.task), Remarks()
-    raw = Raw(recording, task.degrees, remarks)
-    kept = raw.prepared(chosen_views(raw, task, remarks) if undersample else slice(None), remarks)
+def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
+    """Calibrate one slice. With `undersample`, only the views nearest to the experiment's angles are kept."""
+    task, notes = cast(CT, sensing.task), list[Note]()
+    raw = RawViews(scan, task.degrees, notes)
+    kept = raw.prepared(chosen_views(raw, task, notes) if undersample else slice(None), notes)
     grid = Grid.of(sensing, raw.detectors)
     if grid.pitch > 1:
-        remarks.notes.append(f"Binned the {raw.detectors:,} detectors to {grid.size}.")
-    made = measured(sensing, kept, grid, remarks)
+        notes.append(BINNED(detectors=raw.detectors, size=grid.size))
+    made = on_grid(sensing, kept, grid, notes)
     if not undersample:
         return made
     return replace(
@@ -50,22 +144,20 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
     )
 
 
-def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> Measurement:
+def on_grid(sensing: Sensing, kept: Prepared, grid: Grid, notes: list[Note]) -> Measurement:
+    """The measurement of prepared views, with its image scaled into [0, 1]."""
     task = cast(CT, sensing.task)
-    H, y = _on_grid(kept, kept.axis, grid, remarks)
+    H, y = _resampled(kept, kept.axis, grid, notes)
     # Views that were averaged have less noise.
-    noise = grid.noise(kept.scan) * math.sqrt(len(H.angles) / len(kept.scan.angles) / grid.size)
+    noise = grid.noise(kept.sinogram) * math.sqrt(len(H.angles) / len(kept.sinogram.angles) / grid.size)
     # Line integrals in pixels keep their level, and so do H's own values. Those of counts have none to keep.
     usual = (1, math.sqrt(grid.size)) if grid.pitch == 1 else (1,)
     scale, scaled = unit_scale(_peak(H, y, noise), () if kept.from_counts else usual, "sinogram")
-    remarks.notes += scaled
-    level = sensing.noise if sensing.noise_given else _stated(scale * noise, remarks)
+    notes += scaled
+    level = sensing.noise if sensing.noise_given else _noise_to_assume(scale * noise, notes)
     for first, last in unseen_directions(H):
-        remarks.notes.append(
-            f"No ray runs between {first:.0f}° and {last:.0f}°, anticlockwise from the vertical. A crack or an edge "
-            "in those directions can be missing from an image that looks clean."
-        )
-    remarks.notes.append(f"Reconstructing {grid.size}×{grid.size} pixels.")
+        notes.append(_UNSEEN(first=first, last=last))
+    notes.append(_SIZE(size=grid.size))
     return Measurement.of(
         task,
         H,
@@ -76,40 +168,38 @@ def measured(sensing: Sensing, kept: Prepared, grid: Grid, remarks: Remarks) -> 
         tuned_as=_nearest_task(H),
         description=task.describe(H),
         unit=1 / scale,
-        notes=remarks.notes,
-        warnings=remarks.warnings,
+        remarks=tuple(notes),
     )
 
 
-def chosen_views(raw: Raw, task: CT, remarks: Remarks) -> np.ndarray:
+def chosen_views(raw: RawViews, task: CT, notes: list[Note]) -> np.ndarray:
     """The views nearest to the task's angles, which count from the start of a scan that is no whole turn."""
     if (directions := Spread.of(raw.angles)).is_arc:
         raise InputError(
             f"undersample needs a full scan, and this one covers {directions.span:.0f}° of 180°. Leave it out."
         )
     if len(directions.directions) < _ENOUGH_VIEWS:
-        remarks.warnings.append(
-            f"The reference comes from only {len(directions.directions)} views and has streaks of its own, so the "
-            "PSNR says little. Use a denser scan."
-        )
+        notes.append(_POOR_REFERENCE(views=len(directions.directions)))
     period = 180 if raw.source is None else 360
     spread = Spread.of(raw.angles, period)
     wanted = task.degrees + spread.directions[0] * spread.is_arc
     apart = separation(wanted, raw.angles, period) + 1e-6 * np.abs(np.subtract.outer(wanted, raw.angles))
     chosen = np.unique(apart.argmin(1))
-    remarks.notes.append(f"Kept {len(chosen)} of the scan's {len(raw.angles):,} views. All of them give the reference.")
+    notes.append(_KEPT(kept=len(chosen), views=len(raw.angles)))
     return chosen
 
 
-def _on_grid(prepared: Prepared, axis: float | np.ndarray, grid: Grid, remarks: Remarks) -> tuple[Projections, Tensor]:
-    scan = within_memory(grid.resampled(prepared.scan, axis), grid.size, remarks)
-    H = _projections(tuple(scan.angles.tolist()), grid.size, get_device(), scan.source)
-    return H, to_tensor(scan.views[None, None] / math.sqrt(grid.size), H.device)
+def _resampled(
+    prepared: Prepared, axis: float | np.ndarray, grid: Grid, notes: list[Note]
+) -> tuple[Projections, Tensor]:
+    sinogram = _within_memory(grid.resampled(prepared.sinogram, axis), grid.size, notes)
+    H = _projections(tuple(sinogram.angles.tolist()), grid.size, get_device(), sinogram.source)
+    return H, to_tensor(sinogram.views[None, None] / math.sqrt(grid.size), H.device)
 
 
 @functools.lru_cache(maxsize=1)
 def _projections(angles: tuple[float, ...], size: int, device: torch.device, source: float | None) -> Projections:
-    """The slices of a scan share one, and with it their S and their step size."""
+    """A cached H, so that the slices of a scan share it, and with it their S and their step size."""
     return Projections(np.array(angles), size, device, source)
 
 
@@ -121,30 +211,27 @@ def _nearest_task(H: Projections) -> CT:
 
 
 def _peak(H: Projections, y: Tensor, noise: float) -> float:
-    """G scales with its input, and finds the image's peak far better than back-projection does from few angles."""
+    """The image's peak, by G, which scales with its input and from few angles does far better than back-projection."""
     level = 2 * y.abs().max().item() / math.sqrt(H.shape[0])
     told = min(max(noise / level, _LEAST_NOISE), MOST_NOISE)
     return level * predict(shipped_g("ct"), CT(), told, H, y / level).quantile(0.999).item()
 
 
-def _stated(noise: float, remarks: Remarks) -> float:
+def _noise_to_assume(noise: float, notes: list[Note]) -> float:
     if noise > 1.5 * MOST_NOISE:
-        remarks.warnings.append(
-            f"The noise is about {noise:.2g}, and the networks know {MOST_NOISE} at most, so the image may keep some. "
-            "A smaller size bins more detectors."
-        )
+        notes.append(_TOO_NOISY(level=noise, most=MOST_NOISE))
     noise = float(f"{min(max(noise, _LEAST_NOISE), MOST_NOISE):.2g}")
-    remarks.notes.append(f"Estimated the noise at {noise:g}.")
+    notes.append(_NOISE(level=noise))
     return noise
 
 
-def _full_image(raw: Raw, kept: Prepared, grid: Grid) -> Tensor:
+def _full_image(raw: RawViews, kept: Prepared, grid: Grid) -> Tensor:
     """Filtered back-projection of every view, with the axis that they all give.
 
     From a short arc the axis is uncertain, but its error only moves the object. The reference moves with it.
     """
-    full = raw.prepared(slice(None), Remarks())
-    own, every = (np.exp(1j * np.deg2rad(one.scan.angles))[:, None].view(float) for one in (kept, full))
+    full = raw.prepared(slice(None), [])
+    own, every = (np.exp(1j * np.deg2rad(one.sinogram.angles))[:, None].view(float) for one in (kept, full))
     move = np.linalg.lstsq(own, np.full(len(own), kept.axis - full.axis))[0]
-    H, y = _on_grid(full, full.axis + every @ move, grid, Remarks())
+    H, y = _resampled(full, full.axis + every @ move, grid, [])
     return H.filtered_back_projection(sharp=True)(y)

@@ -1,18 +1,21 @@
-"""One slice's sinogram, and whatever its file says about the scan."""
+"""Read one slice's sinogram from a file or an array, with whatever the file says about the scan."""
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.notes import Note, NoteKind
 from ...io.archive import Archive, Stored, format_of, open_arrays, reading
 from ...io.archive.folder import angle_file
-from ...io.axis_names import SINOGRAM, named_axes
-from ..recording import Files, Recording
+from ...io.axes import Picker, named_axes
+from ...io.scan import Scan, open_scan
+from ...operators import FanBeam
+from ..base import Files, as_array, with_arrays
 from . import angles as angle_lists
-from .layout import MOST, check_shape, doubt_about, one_slice, slice_axis
-from .scanner import fan_beam, pitch_at_axis
+from .sinogram import AXES, MOST, NAMES, axes_warning, check_shape, one_slice, slice_axis
 
 _SURELY = ("exchange/data", "sinogram", "sino", "sinograms", "projections")
 _SINOGRAM = ("y", *_SURELY, "proj", "counts", "data", "R")
@@ -21,10 +24,20 @@ _DARK = ("data_dark", "dark", "darks", "dark_field")
 _AXIS = ("axis", "rotation_axis", "rotation_center", "rot_center", "center_of_rotation")
 _PROJECTION_KEY, _FLAT_KEY, _DARK_KEY = 0, 1, 2
 _EXCHANGE = {"theta": "view", "y": "slice", "x": "detector"}
+_TO_AXIS = ("distanceSourceOrigin", "source_distance", "DSO", "SOD")
+_TO_DETECTOR = ("distanceSourceDetector", "detector_distance", "DSD", "SDD")
+_PAST_AXIS = ("distanceOriginDetector", "ODD")
+_PITCH = ("pixelSize", "pitch", "detector_pitch", "detector_spacing")
+_AT_AXIS = ("actual_pixel_size_x", "actual_pixel_size", "effectivePixelSizePost")
+_ON_DETECTOR = ("x_pixel_size", "pixel_size_x", *_PITCH)
+_MILLIMETRES = {"m": 1e3, "cm": 10, "mm": 1, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
+_HALF_A_FAN = NoteKind(
+    "The file gives a source's distance but not {lacking}. For a fan beam, give the geometry.", "warning"
+)
 
 
 def recognises(file: Path) -> bool:
-    """A folder of frames is a CT scan, and so is a file whose arrays' names say so."""
+    """Whether this is a folder of frames, or a file whose arrays are named as a CT scan's are."""
     try:
         if (kind := format_of(file)) not in ("hdf5", "matlab", "npz", "torch"):
             return kind == "folder"
@@ -35,72 +48,93 @@ def recognises(file: Path) -> bool:
         return False
 
 
-def read(files: Files) -> Recording:
+def read(files: Files, pick: Picker) -> Scan:
     with open_arrays(files.measurement, most_pixels=MOST**2) as archive:
-        fields = [archive.find(*names) for names in (_FLAT, _DARK)]
-        name = _frames(archive, files.array, [archive.arrays[field] for field in fields if field])
+        flat_name, dark_name = (archive.find(*names) for names in (_FLAT, _DARK))
+        name = _frames(archive, files.array, [archive.arrays[field] for field in (flat_name, dark_name) if field])
         stored, keys = archive.arrays[name], _keys(archive, name)
         listed = files.companion or (angle_file(archive.file) if archive.format == "folder" else None)
         angles = angle_lists.own_angles(archive, name) if listed is None else angle_lists.read_angles(listed)
-        axes = named_axes(files.axes, stored.shape, SINOGRAM) if files.axes else _own_axes(archive, name, keys)
-        notes: tuple[str, ...] = ()
+        axes = named_axes(files.axes, stored.shape, NAMES) if files.axes else _own_axes(archive, name, keys)
+        notes: tuple[Note, ...] = ()
         if angles is not None and keys is None:
             angles, notes = angle_lists.matched(angles, [stored.shape[axes["view"]]] if axes else stored.shape)
-        count = None if angles is None else angles.size
-        along = axes.get("slice") if axes else slice_axis(stored.shape, count)
-        slices = 1 if along is None else stored.shape[along]
-        number = files.slice_number or slices // 2 + 1
         with reading(archive.file):
-            if number > slices:
-                raise InputError(f"it has no slice {number}. Choose one from 1 to {slices}.")
-            check_shape(tuple(length for axis, length in enumerate(stored.shape) if axis != along))
-            geometry, warnings = fan_beam(archive)
-
-        def row(source: Archive, own: str | None) -> np.ndarray | None:
-            if own is None:
-                return None
-            if (array := source.arrays[own]).size > MOST**2 * (slices if slices in array.shape else 1):
-                raise InputError(f"Cannot read {array.file.name!r}: {array.shape} is too large for this sinogram.")
-            if along is None or slices == 1:
-                return array[...]
-            stated = None if own == name else _own_axes(source, own, None).get("slice")
-            if stated is not None and array.shape[stated] == slices:
-                return array[(*[slice(None)] * stated, number - 1)]
-            return one_slice(array, stored.shape, along, number - 1)
+            row = _Row(stored.shape, axes, None if angles is None else angles.size, pick)
+            geometry, warnings = _fan_beam(archive)
 
         def field(file: Path | None, own: str | None, names: tuple[str, ...]) -> np.ndarray | None:
             if file is None:
-                return row(archive, own)
+                return None if own is None else row.of_field(archive, own)
             with open_arrays(file, most_pixels=MOST**2) as other:
-                return row(other, other.pick(f"{names[1]} field", None, (*names, "data"), lambda _: True))
+                return row.of_field(other, other.pick(f"{names[1]} field", None, (*names, "data"), lambda _: True))
 
-        y, flat, dark = row(archive, name), field(files.flat, fields[0], _FLAT), field(files.dark, fields[1], _DARK)
-        assert y is not None
-        if axes:
-            y = np.squeeze(y).T if axes["view"] > axes["detector"] else np.squeeze(y)
+        y, flat, dark = row.sinogram(stored), field(files.flat, flat_name, _FLAT), field(files.dark, dark_name, _DARK)
         if keys is not None and len(keys) == len(y):
             flat = y[keys == _FLAT_KEY] if flat is None and _FLAT_KEY in keys else flat
             dark = y[keys == _DARK_KEY] if dark is None and _DARK_KEY in keys else dark
             angles = angles[keys == _PROJECTION_KEY] if angles is not None and angles.shape == keys.shape else angles
             y = y[keys == _PROJECTION_KEY]
-        return Recording(
+        return Scan(
             y,
+            AXES if axes else (),
             angles=angles,
             flat=flat,
             dark=dark,
             axis=archive.number(*_AXIS),
             geometry=geometry,
-            slices=slices,
-            notes=(f"Took slice {number} of {slices}.", *notes) if slices > 1 else notes,
-            warnings=warnings,
-            axes="view,detector" if axes else None,
-            guess=None if axes else doubt_about(stored.shape, count),
-            pitch=pitch_at_axis(archive, geometry),
+            pitch=_pitch_at_axis(archive, geometry),
+            remarks=(*notes, *warnings),
+            axes_warning=row.warning,
         )
 
 
+def from_arrays(y: Any, axes: str | None = None, **known: Any) -> Scan:
+    values, given = as_array(y, "sinogram"), with_arrays(known)
+    named = named_axes(axes, values.shape, NAMES) if axes else {}
+
+    def read(pick: Picker) -> Scan:
+        row = _Row(values.shape, named, None if given.get("angles") is None else given["angles"].size, pick)
+        fields: dict[str, Any] = {name: row.of(given[name]) for name in ("flat", "dark") if given.get(name) is not None}
+        return Scan(row.sinogram(values), AXES if named else (), **{**given, **fields}, axes_warning=row.warning)
+
+    return open_scan(read)
+
+
+class _Row:
+    """The chosen row of detectors in a stack of projections or of sinograms, which may be a single sinogram."""
+
+    def __init__(self, shape: tuple[int, ...], axes: dict[str, int], views: int | None, pick: Picker) -> None:
+        self.shape, self.axes = shape, axes
+        self.along = axes.get("slice") if axes else slice_axis(shape, views)
+        self.count = 1 if self.along is None else shape[self.along]
+        self.index = pick.numbered("slice", self.count)
+        self.warning = None if axes else axes_warning(shape, views)
+        check_shape(tuple(length for axis, length in enumerate(shape) if axis != self.along))
+
+    def of(self, array: Stored | np.ndarray) -> np.ndarray:
+        """This row of the stack, or of a flat or dark field."""
+        if self.along is None or self.count == 1:
+            return array[...]
+        return one_slice(array, self.shape, self.along, self.index)
+
+    def sinogram(self, stack: Stored | np.ndarray) -> np.ndarray:
+        """The row's values, as (views, detectors) if the axes are named."""
+        y = np.squeeze(self.of(stack))
+        return y.T if self.axes and self.axes["view"] > self.axes["detector"] else y
+
+    def of_field(self, archive: Archive, name: str) -> np.ndarray:
+        """`of`, for a field in a file, which may name its own axes."""
+        if (array := archive.arrays[name]).size > MOST**2 * (self.count if self.count in array.shape else 1):
+            raise InputError(f"Cannot read {array.file.name!r}: {array.shape} is too large for this sinogram.")
+        stated = _own_axes(archive, name, None).get("slice")
+        if stated is not None and 1 < self.count == array.shape[stated]:
+            return array[(*[slice(None)] * stated, self.index)]
+        return self.of(array)
+
+
 def _frames(archive: Archive, wanted: str | None, fields: list[Stored]) -> str:
-    """NeXus calls many arrays `data`. The frames are the largest that has keys beside it, or else as many as those."""
+    """The name of the array of projections. NeXus calls many arrays `data`, so its image keys decide among them."""
     keys = archive.named("image_key") if wanted is None else []
     tables = [name for name in archive.named("data") if _is_table(archive.arrays[name])]
     beside = [f"{name.rpartition('/')[0]}/data".lstrip("/") for name in keys]
@@ -115,7 +149,7 @@ def _frames(archive: Archive, wanted: str | None, fields: list[Stored]) -> str:
 
 
 def _keys(archive: Archive, data: str) -> np.ndarray | None:
-    """NeXus keeps projections, flats and darks in one stack, and each detector has keys that tell them apart."""
+    """NeXus's image keys, which tell the projections, flats and darks of one stack apart."""
     homes = {name.rpartition("/")[0] for name in archive.aliases(data)}
     fitting = [
         name for name in archive.named("image_key") if archive.arrays[name].size == archive.arrays[data].shape[0]
@@ -125,7 +159,7 @@ def _keys(archive: Archive, data: str) -> np.ndarray | None:
 
 
 def _own_axes(archive: Archive, name: str, keys: np.ndarray | None) -> dict[str, int]:
-    """As the file names them: Data Exchange in an attribute, and a stack of frames by being one."""
+    """The axes as the file names them: Data Exchange does so in an attribute, and a stack of frames by its order."""
     words = [
         _EXCHANGE.get(word.partition("_")[0]) for word in re.findall(r"\w+", archive.texts.get(f"{name}@axes", ""))
     ]
@@ -138,3 +172,37 @@ def _own_axes(archive: Archive, name: str, keys: np.ndarray | None) -> dict[str,
 
 def _is_table(stored: Stored) -> bool:
     return sum(length > 1 for length in stored.shape) >= 2
+
+
+def _fan_beam(archive: Archive) -> tuple[FanBeam | None, tuple[Note, ...]]:
+    """The fan beam that the file describes, and a warning if it describes only a part of one."""
+    if (name := archive.find("geometry")) and archive.arrays[name].size == 3:
+        return FanBeam(*archive.arrays[name][...].ravel().tolist()), ()
+    kinds = [text for name, text in archive.texts.items() if name.lower().endswith(("geometrytype", "geometry"))]
+    to_axis, to_detector = archive.number(*_TO_AXIS), archive.number(*_TO_DETECTOR)
+    if not to_axis or any("parallel" in kind.lower() for kind in kinds):
+        return None, ()
+    if to_detector is None and (past := archive.number(*_PAST_AXIS)) is not None:
+        to_detector = to_axis + past
+    # A pitch from before the file was binned does not describe its sinogram.
+    pitch = archive.number("pixelSizePost")
+    if pitch is None and (raw := archive.number(*_PITCH)):
+        pitch = raw * (archive.number("binningPost") or 1)
+    if pitch is None and to_detector and (at_axis := archive.number("effectivePixelSizePost", "effectivePixelSize")):
+        pitch = at_axis * to_detector / to_axis
+    if not to_detector or not pitch:
+        lacking = "the detectors' pitch" if to_detector else "the distance to the detector"
+        return None, (_HALF_A_FAN(lacking=lacking),)
+    return FanBeam(to_axis, to_detector, pitch), ()
+
+
+def _pitch_at_axis(archive: Archive, geometry: FanBeam | None) -> float | None:
+    """The detectors' pitch at the axis in millimetres, if the file gives a unit for it or for all lengths."""
+    common = next((text for name, text in archive.texts.items() if name.lower().endswith("distanceunit")), "")
+    for name in filter(None, map(archive.find, (*_AT_AXIS, *_ON_DETECTOR))):
+        unit = _MILLIMETRES.get(archive.texts.get(f"{name}@units", common).strip().lower().removesuffix("s"))
+        if unit and geometry is not None:
+            return unit * geometry.pitch * geometry.source_distance / geometry.detector_distance
+        if unit and (length := archive.number(name) or 0) > 0:
+            return unit * length
+    return None

@@ -1,4 +1,4 @@
-"""A detector that reads a little high or low leaves a stripe in the sinogram, and a ring in the image.
+"""Remove rings. A detector that reads a little high or low leaves a stripe in the sinogram, and a ring in the image.
 
 Each detector's values are sorted, and averaged in a few bands. The object then varies smoothly from one detector to
 the next, and a stripe does not.
@@ -17,6 +17,7 @@ from .sinogram import Sinogram
 _LEAST_SPAN, _FEWEST_VIEWS = 120, 40
 """Over a shorter arc, a small part of the object near the axis stays on one detector too."""
 _BANDS, _WIDEST = 9, 3
+"""Bands of sorted values, and detectors in the widest stripe. Chosen by hand."""
 _STRONGEST = 0.05
 """As a share of the sinogram's range. Anything stronger is a dead detector, or the object."""
 
@@ -26,10 +27,10 @@ def can_tell(angles: np.ndarray) -> bool:
     return len(angles) >= _FEWEST_VIEWS and Spread.of(angles).span >= _LEAST_SPAN
 
 
-def without_rings(scan: Sinogram, axis: float) -> Sinogram:
+def without_rings(sinogram: Sinogram, axis: float) -> Sinogram:
     """Line integrals less their stripes. A scan that has none stays nearly as it is."""
-    count, order = len(scan.views), scan.views.argsort(axis=0)
-    ranked = np.take_along_axis(scan.views, order, axis=0)
+    count, order = len(sinogram.views), sinogram.views.argsort(axis=0)
+    ranked = np.take_along_axis(sinogram.views, order, axis=0)
     bands = np.stack([part.mean(0) for part in np.array_split(ranked, _BANDS)])
     # Differences of so high an order hold next to nothing of the object. 924 is their gain on white noise.
     usual, most = np.median(np.abs(np.median(np.diff(bands, 6), axis=0))) / 0.6745 / 924**0.5, np.ptp(bands)
@@ -40,16 +41,16 @@ def without_rings(scan: Sinogram, axis: float) -> Sinogram:
     weights = np.stack([np.interp(places, np.arange(_BANDS), band) for band in np.eye(_BANDS)], axis=1)
     views = np.empty_like(ranked)
     np.put_along_axis(views, order, ranked - weights @ stripes, axis=0)
-    return replace(scan, views=views)
+    return replace(sinogram, views=views)
 
 
 def _in_most(bands: np.ndarray) -> np.ndarray:
-    """What most of the bands near each have in common."""
+    """The median over neighbouring bands: what most of them have in common."""
     return median_filter(bands, (7, 1), mode="reflect")
 
 
 def _strong(bands: np.ndarray, least: float) -> np.ndarray:
-    """A step that a like one undoes, a few detectors on. An edge of the object has other steps beside it."""
+    """Strong stripes: a step that a like step undoes a few detectors on. An object's edge has other steps beside it."""
     steps = np.diff(bands)
     steps = _in_most(steps - median_filter(steps, (1, 9), mode="nearest"))
     floor, stripes = (3 * median_filter(np.abs(steps), (1, 9), mode="nearest")).clip(least), np.zeros_like(bands)
@@ -76,7 +77,7 @@ def _faint(bends: np.ndarray, usual: float) -> np.ndarray:
 
 
 def _lone(stripes: np.ndarray, axis: float) -> np.ndarray:
-    """Without those that have a twin across the axis, as the wall of a pipe about it does, or a wire on it."""
+    """Drop the stripes that have a twin across the axis, as the wall of a centred pipe does, or a wire on the axis."""
     detectors = np.arange(stripes.shape[1])
     opposite = [np.rint(2 * axis - detectors + step).astype(int).clip(0, detectors[-1]) for step in (-1, 0, 1)]
     twin = np.max([stripes[:, other] * np.sign(stripes) for other in opposite], axis=0)

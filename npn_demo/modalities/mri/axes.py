@@ -1,34 +1,74 @@
-"""One slice of an array of k-space, by the names of its axes. Only that slice is read."""
+"""Name the axes of an array of k-space, as the user states them or as its values show, and read one image of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...io.axis_names import KSPACE, named_axes
-from .fourier import slice_weights
-from .guessing import Hints, Reading, check_plane, guess
-from .planes import Planes, Positions, Values, check_grid, choose, pair_axis
+from ...core.notes import Note, NoteKind
+from ...io.axes import Picker, Vocabulary, named_axes, spelled
+from .evidence import are_spokes, coil_likeness, concentration, some_of
+from .planes import MOST_RECEIVERS, SIDES, Planes, Positions, Values, check_grid, off_the_grid, pair_axis, slice_weights
 
-_VALUES_AT_ONCE = 2**23
+_NAMES = Vocabulary(("row", "column"), ("coil", "slice", "echo", "frame", "partition", "part"))
+"""A partition is the third axis of 3-D k-space, and a part is real or imaginary."""
 _GROUPS = (("row", "column"), ("coil",), ("partition",))
 _SERIES = ("slice", "echo", "frame")
 """The slice's number counts along the first of these that the array has."""
+_VALUES_AT_ONCE = 2**23
+"""64 MB of complex64."""
+_COILS_FROM = 0.35
+_CLOSE = (0.2, 0.5)
+"""Of `coil_likeness`. Real arrays of coils gave 0.7 or more and pairs 0.47; echoes 0.25 at most, and slices 0.1."""
+_CLEARLY = math.log(4)
+"""The lead in `concentration` that a pair of axes needs over the usual pair. Chosen by hand."""
+
+THREE_D = NoteKind("This is a 3-D scan, so it was first transformed along a fully sampled axis.")
+_JOINED = NoteKind("Joined the real and imaginary parts.")
+_COILS = NoteKind("Took the axis of length {count} as coils.")
+_NO_COILS = NoteKind("Found no axis of coils. If its {count} planes are coils, state {other_axes}.")
+_UNSURE = NoteKind(
+    "The {count} planes of this k-space were taken as {taken}, but {why}. If they are {other}, state {other_axes}; "
+    "if not, {axes}.",
+    "warning",
+)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a file's format says about the axes of its array."""
+
+    named: Mapping[int, str] = field(default_factory=dict)
+    has_no_other_coils: bool = False
+    not_coils: tuple[int, ...] = ()
+    column_major: bool = False
+    """Whether the plane is expected first, as in MATLAB and BART."""
+    is_fastmri: bool = False
+    """fastMRI's arrays are centred Cartesian slices, so nothing about their planes needs guessing."""
+    one_slice: bool = False
+    """Whether a lone axis beside the plane is meant as coils, whatever its planes look like."""
+
+
+@dataclass
+class _Naming:
+    names: dict[int, str]
+    notes: list[Note] = field(default_factory=list)
 
 
 @dataclass
 class Selection:
+    """One image of an array of k-space, and where in the array it lay."""
+
     values: np.ndarray
     """Complex (coils, H, W)."""
     shape: tuple[int, ...]
     """Of the array that they were taken from."""
     taken: dict[int, int] = field(default_factory=dict)
     """The position taken along each axis of slices, echoes and the like."""
-    slices: int = 1
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: Sequence[Note] = ()
 
     def part_of(self, other: Values) -> np.ndarray:
         """The same slice of a mask or of coil maps, if they hold one for each."""
@@ -46,10 +86,10 @@ class Selection:
         return other[tuple(index)]
 
 
-def select(array: Values, wanted: int | None = None, hints: Hints | None = None, axes: str | None = None) -> Selection:
-    """The axes are as `axes` names them, or else as the `hints` and the data show them."""
+def select(array: Values, pick: Picker, hints: Hints, axes: str | None = None) -> Selection:
+    """Read the image that `pick` chooses. The axes are as `axes` names them, or else as `hints` and the values show."""
     shape, pair = array.shape, pair_axis(array)
-    stated = named_axes(axes, shape, KSPACE, pair) if axes else {}
+    stated = named_axes(axes, shape, _NAMES, pair) if axes else {}
     if "part" in stated and (array.dtype.kind == "c" or shape[stated["part"]] != 2):
         raise InputError("The axis named part must have length two, in an array of real numbers.")
     pair = stated.pop("part", None if pair in stated.values() else pair)
@@ -63,17 +103,17 @@ def select(array: Values, wanted: int | None = None, hints: Hints | None = None,
     if stated:
         plane = [stated["row"], stated["column"]]
         check_plane(read, plane, {axis: shape[axis] // 2 for axis in long if axis not in plane})
-        reading = Reading({axis: name for name, axis in stated.items() if axis in long})
+        naming = _Naming({axis: name for name, axis in stated.items() if axis in long})
     else:
-        reading = guess(read, long, hints or Hints())
-    return _taken(read, reading, wanted)
+        naming = _guess(read, long, hints)
+        naming.notes[:0] = [_COILS(count=shape[axis]) for axis, name in naming.names.items() if name == "coil"]
+    return _taken(read, naming, pick)
 
 
-def _taken(read: Planes, reading: Reading, wanted: int | None) -> Selection:
-    shape, names = read.array.shape, dict(reading.names)
+def _taken(read: Planes, naming: _Naming, pick: Picker) -> Selection:
+    shape, names = read.array.shape, dict(naming.names)
     plane, coils, third = ([a for name in kinds for a in names if names[a] == name] for kinds in _GROUPS)
-    notes = [] if read.pair is None else ["Joined the real and imaginary parts."]
-    notes += [f"Took the axis of length {shape[axis]} as coils." for axis in coils]
+    notes = [] if read.pair is None else [_JOINED()]
     series = [axis for name in _SERIES for axis in names if names[axis] == name]
     if third:
         cut = _fully_sampled(read, plane, third[0], {axis: shape[axis] // 2 for axis in (*coils, *series)})
@@ -81,20 +121,13 @@ def _taken(read: Planes, reading: Reading, wanted: int | None) -> Selection:
         names |= {axis: "slab" for axis in series if names[axis] == "slice"} | {cut: "slice"}
         series.insert(0, cut)
     check_grid(math.prod(shape[axis] for axis in coils), shape[plane[0]], shape[plane[1]])
-    taken = {}
-    for axis in series:
-        taken[axis], said = choose(shape[axis], wanted if axis == series[0] else None, names[axis])
-        notes += said
-    if not series:
-        choose(1, wanted)
+    taken = {axis: (pick.numbered if axis == series[0] else pick.other)(names[axis], shape[axis]) for axis in series}
     if third:
         values = _slice_of_volume(read, [*coils, *plane], series[0], taken)
-        notes.append("This is a 3-D scan, so it was first transformed along a fully sampled axis.")
+        notes.append(THREE_D())
     else:
         values = read([*coils, *plane], {**taken})
-    slices = shape[series[0]] if series and names[series[0]] != "echo" else 1
-    values = values.reshape(-1, *values.shape[-2:])
-    return Selection(values, shape, taken, slices, notes + reading.notes, reading.warnings)
+    return Selection(values.reshape(-1, *values.shape[-2:]), shape, taken, notes + naming.notes)
 
 
 def _fully_sampled(read: Planes, plane: Sequence[int], third: int, at: Positions) -> int:
@@ -106,6 +139,7 @@ def _fully_sampled(read: Planes, plane: Sequence[int], third: int, at: Positions
 
 
 def _slice_of_volume(read: Planes, kept: list[int], axis: int, taken: dict[int, int]) -> np.ndarray:
+    """One slice of 3-D k-space, as a weighted sum along `axis`, read a few planes at a time."""
     shape = read.array.shape
     weights, step = (
         slice_weights(shape[axis], taken[axis]),
@@ -114,3 +148,93 @@ def _slice_of_volume(read: Planes, kept: list[int], axis: int, taken: dict[int, 
     parts = (slice(start, start + step) for start in range(0, shape[axis], step))
     total = np.zeros([shape[own] for own in kept], np.complex64)
     return sum((np.tensordot(weights[part], read([axis, *kept], {**taken, axis: part}), 1) for part in parts), total)
+
+
+def _guess(read: Planes, axes: Sequence[int], hints: Hints) -> _Naming:
+    """A name for each of `axes`, from the values. An array of shape (1, coils, H, W) is believed as it is."""
+    shape = read.array.shape
+    names = {axis: name for axis, name in hints.named.items() if axis in axes}
+    names = names if len(axes) - len(names) >= 2 else {}
+    at: Positions = {axis: shape[axis] // 2 for axis in axes}
+    plane = _plane(read, [axis for axis in axes if axis not in names], at, hints)
+    names |= dict(zip(plane, ("row", "column"), strict=True))
+    at = {axis: position for axis, position in at.items() if axis not in plane}
+    if not hints.is_fastmri:
+        check_plane(read, plane, at)
+    if not hints.is_fastmri and (third := _third_axis(read, plane, _free(axes, names), at)) is not None:
+        names = {**names, **dict(zip([*plane, third], ("row", "column", "partition"), strict=True))}
+    possible = [axis for axis in _free(axes, names) if axis not in hints.not_coils and not hints.has_no_other_coils]
+    if possible == [1] and len(shape) == 4 and shape[0] == 1 and read.pair is None:
+        return _Naming(names | {1: "coil"})
+    scores = {axis: coil_likeness(read([axis, *plane], at | {axis: some_of(shape[axis])})) for axis in possible}
+    if not scores:
+        return _Naming(_completed(names, axes))
+    best = max(scores, key=lambda axis: (scores[axis] >= _COILS_FROM and shape[axis] <= MOST_RECEIVERS, scores[axis]))
+    as_coils, as_slices = _completed(names | {best: "coil"}, axes), _completed(names, axes)
+    is_meant = hints.one_slice and len(axes) == 3 and shape[best] <= MOST_RECEIVERS
+    are_coils = is_meant or scores[best] >= _COILS_FROM
+    taken, other = ("coils", "slices or echoes")[:: 1 if are_coils else -1]
+    naming = _Naming(as_coils if are_coils else as_slices)
+    figures = {"count": shape[best], "other_axes": _spelled(as_slices if are_coils else as_coils)}
+    if scores[best] < _CLOSE[1] and (are_coils or scores[best] > _CLOSE[0]):
+        unlike = scores[best] < _COILS_FROM and are_coils
+        why = "they do not look like views of one slice" if unlike else "that is uncertain"
+        naming.notes.append(_UNSURE(**figures, taken=taken, why=why, other=other, axes=_spelled(naming.names)))
+    elif not are_coils:
+        naming.notes.append(_NO_COILS(**figures))
+    return naming
+
+
+def check_plane(read: Planes, plane: Sequence[int], at: Positions) -> None:
+    """Refuse spokes, and sides beyond the limits. Spokes are tested first, since there are often too few for a side."""
+    height, width = (read.array.shape[axis] for axis in plane)
+    if height * width <= 4 * SIDES[1] ** 2 and min(height, width) >= 8 and are_spokes(read(plane, at)):
+        raise off_the_grid("radial or spiral, since each of its lines passes through the centre")
+    check_grid(1, height, width)
+
+
+def _free(axes: Sequence[int], names: Mapping[int, str]) -> list[int]:
+    return [axis for axis in axes if axis not in names]
+
+
+def _completed(names: Mapping[int, str], axes: Sequence[int]) -> dict[int, str]:
+    """Name the axes that are still unnamed as slices, frames and echoes, in that order."""
+    spare = (name for name in ("slice", "frame", "echo") if name not in names.values())
+    return {axis: names.get(axis) or next(spare, "frame") for axis in axes}
+
+
+def _spelled(names: Mapping[int, str]) -> str:
+    return spelled({name: axis for axis, name in names.items()})
+
+
+def _plane(read: Planes, axes: list[int], at: Positions, hints: Hints) -> tuple[int, int]:
+    """The two axes of the plane: the longest neighbours, unless the values clearly favour another pair."""
+    shape, way = read.array.shape, -1 if hints.column_major else 1
+    pairs = list(combinations(axes, 2))
+
+    def shorter(pair: tuple[int, int]) -> int:
+        return min(shape[pair[0]], shape[pair[1]])
+
+    def usualness(pair: tuple[int, int]) -> tuple[int, ...]:
+        are_neighbours = axes.index(pair[1]) - axes.index(pair[0]) == 1
+        return shorter(pair) >= SIDES[0] and are_neighbours, shorter(pair), are_neighbours, way * pair[0]
+
+    usual = max(pairs, key=usualness)
+    fitting = [pair for pair in pairs if all(SIDES[0] <= shape[axis] <= SIDES[1] for axis in pair)]
+    if len(fitting) < 2 or usual not in fitting or hints.is_fastmri:
+        return usual
+    scores = {pair: concentration(read(pair, {a: p for a, p in at.items() if a not in pair})) for pair in fitting}
+    return max(fitting, key=lambda pair: scores[pair] + _CLEARLY * (pair == usual))
+
+
+def _third_axis(read: Planes, plane: Sequence[int], others: list[int], at: Positions) -> int | None:
+    """An axis that is k-space too: its energy gathers in the middle few planes."""
+    shape = read.array.shape
+    for axis in (axis for axis in others if shape[axis] >= 8):
+        middle = {own: slice(shape[own] // 2 - 4, shape[own] // 2 + 4) for own in plane}
+        energy = (np.abs(read([axis, *plane], at | middle | {axis: slice(None)})).astype(float) ** 2).sum((1, 2))
+        centre = shape[axis] // 2
+        ends = max(energy[: centre // 2].max(), energy[-(centre // 2) :].max())
+        if energy[centre - 1 : centre + 2].sum() > 0.75 * energy.sum() and energy.max() > 30 * ends:
+            return axis
+    return None

@@ -1,4 +1,4 @@
-"""What a scan says about itself: its coils' sensitivities and its noise, from the measured samples alone.
+"""Estimate the coils' sensitivities and the noise from the measured samples alone.
 
 The sensitivities are ESPIRiT's (Uecker and others, 2014). k-space is complex (coils, H, W), on the processor.
 """
@@ -15,9 +15,11 @@ from ...operators import centred_ifft, frequencies, full_centre
 SMALLEST_CENTRE = 7
 """With fewer full lines than this, the coils cannot be told apart reliably."""
 _KERNEL = 6
+"""The side of the calibration kernel, as is usual for ESPIRiT."""
 
 
 def centre_width(samples: np.ndarray) -> int:
+    """The shorter side of the fully sampled block at the centre of k-space."""
     return min(part.stop - part.start for part in full_centre(samples))
 
 
@@ -43,7 +45,7 @@ def slow_images(kspace: Tensor, samples: np.ndarray) -> Tensor:
 
 
 def estimate_maps(kspace: Tensor, samples: np.ndarray, noise: float) -> Tensor:
-    """(sets, coils, H, W). The first set carries the object's slow phase; a second covers where it wraps around."""
+    """Coil maps (sets, coils, H, W). The first set has the object's smooth phase; a second covers any wrap-around."""
     slow = slow_images(kspace, samples)
     if len(kspace) == 1 or centre_width(samples) < SMALLEST_CENTRE:
         return _unit(slow)[None]
@@ -74,7 +76,7 @@ def with_slow_phase(maps: Tensor, kspace: Tensor, samples: np.ndarray) -> Tensor
 
 
 def _unit(vectors: Tensor) -> Tensor:
-    """Of length 1 along the first axis, even where there is no signal at all."""
+    """Scale to length 1 along the first axis, even where there is no signal at all."""
     length = vectors.abs().square().sum(0).sqrt()
     return torch.where(length > 1e-15, vectors / length.clamp_min(1e-15), len(vectors) ** -0.5)
 

@@ -1,17 +1,19 @@
-"""What an array's values say about its axes. Each question has one measure, by which the readings are ranked."""
+"""Scores that tell, from an array's values, which axes form a plane of k-space and which holds the coils."""
 
 from itertools import combinations
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from .fourier import are_images, combined, normalised
-from .spikes import find_spikes
+from .faults import find_spikes
+from .planes import are_images, combined, normalised
 
 _COARSE = 32
 """The side of the blurred images. A scan's fully sampled centre is about this wide, so little folds into them."""
 _DEGREE = 3
+"""Of the polynomial that stands for a coil's shading. Chosen by hand."""
 _MOST_PLANES = 6
+"""Planes are compared in pairs, so this bounds the time."""
 
 
 def concentration(plane: np.ndarray) -> float:
@@ -25,7 +27,7 @@ def concentration(plane: np.ndarray) -> float:
 
 
 def some_of(count: int) -> slice:
-    """As many planes, evenly spread, as `coil_likeness` needs."""
+    """The planes, evenly spread among `count`, to give to `coil_likeness`."""
     return slice(None, None, -(-count // _MOST_PLANES))
 
 

@@ -1,4 +1,4 @@
-"""What no sound scan has: isolated spikes, a constant offset, and lines out of their order or direction.
+"""Faults in k-space: spikes, a constant offset, and lines that are out of order or run backwards.
 
 k-space is complex (coils, H, W), `magnitude` its root sum of squares, and `samples` says where it was measured.
 """
@@ -6,31 +6,55 @@ k-space is complex (coils, H, W), `magnitude` its root sum of squares, and `samp
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from .fourier import combined, normalised
-from .spikes import find_spikes
+from ...core.notes import Note, NoteKind
+from .planes import combined, normalised
 
+_SPIKE, _ALONE = 10, 4
+"""A spike is this many times its surroundings' usual level, and their highest. Noise reaches 5 and 2."""
+_MOST_SPIKES = 200
+"""Bounds the time of the search."""
 _DOT = 4
-"""How far the dot that an offset leaves in the image stands above all other fine detail."""
+"""How far the dot that an offset leaves in the image must stand above all other fine detail. Chosen by hand."""
 _DISORDER = 0.3
 """As a share of the range of the lines' log energy. The sound scans that were tried stay under 0.1."""
 _ALTERNATION = 1.25
 """Sound scans gave 1.07 at most. An object that is its own mirror image gives 1 either way."""
 _FEWEST_LINES = 12
+"""With fewer lines, their order is not judged. Chosen by hand."""
+
+_OFFSET = NoteKind("Took a constant offset off every sample, which would have left a bright dot in the image.")
+_BACKWARDS = NoteKind(
+    "Every other one of the {lines} of k-space seems to run backwards, as in EPI, so expect a ghost. Reverse those "
+    "lines and correct their phase first.",
+    "warning",
+)
+_UNSORTED = NoteKind(
+    "The energy of k-space does not fall smoothly from its centre across the {lines}, so the image is probably wrong. "
+    "Sort the lines by their place in k-space, not by the time of their acquisition; or state the order of the axes, "
+    'as in axes="row,coil,column".',
+    "warning",
+)
 
 
-def without_spikes(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Zero is far nearer to a spike's true value."""
+def _spikes_in_words(count: int, row: int, column: int) -> str:
+    what = "a spike" if count == 1 else f"{count} spikes, the first"
+    return f"Removed {what} at row {row + 1}, column {column + 1} of k-space."
+
+
+_SPIKES = NoteKind(_spikes_in_words)
+
+
+def without_spikes(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[Note]]:
+    """Set spikes to zero, which is far nearer to their true value."""
     if not (spikes := find_spikes(magnitude, samples)):
         return kspace, []
     kspace = kspace.copy()
     kspace[:, *np.transpose(spikes)] = 0
-    row, column = spikes[0]
-    what = "a spike" if len(spikes) == 1 else f"{len(spikes)} spikes, the first"
-    return kspace, [f"Removed {what} at row {row + 1}, column {column + 1} of k-space."]
+    return kspace, [_SPIKES(count=len(spikes), row=spikes[0][0], column=spikes[0][1])]
 
 
-def without_offset(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """A receiver may add one value to every sample, which leaves a bright dot at the image's origin."""
+def without_offset(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[Note]]:
+    """Remove a value that the receiver added to every sample, which leaves a bright dot at the image's origin."""
     rough = uniform_filter(magnitude, 9, mode="wrap") / np.maximum(uniform_filter(1.0 * samples, 9, mode="wrap"), 0.01)
     faint = samples & (rough <= np.median(rough[samples]))
     values = kspace[:, faint].astype(complex)
@@ -40,25 +64,18 @@ def without_offset(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarra
     left = (kspace - offsets[:, None, None].astype(np.complex64)) * samples
     if np.linalg.norm(offsets) * faint.sum() <= _DOT * combined(np.fft.fft2(left * faint)).max():
         return kspace, []
-    return left, ["Took a constant offset off every sample, which would have left a bright dot in the image."]
+    return left, [_OFFSET()]
 
 
-def line_warnings(kspace: np.ndarray) -> list[str]:
-    """For centred k-space that is zero where it was not measured."""
+def line_warnings(kspace: np.ndarray) -> list[Note]:
+    """A warning about the order of the lines, for centred k-space that is zero where it was not measured."""
     kspace = normalised(kspace)
     power = np.square(combined(kspace))
     for axis, name in ((1, "columns"), (0, "rows")):
         if alternation(np.moveaxis(kspace[:4], axis + 1, 1)) > _ALTERNATION:
-            return [
-                f"Every other one of the {name} of k-space seems to run backwards, as in EPI, so expect a ghost. "
-                "Reverse those lines and correct their phase first."
-            ]
+            return [_BACKWARDS(lines=name)]
         if disorder(power.max(1 - axis)) > _DISORDER:
-            return [
-                f"The energy of k-space does not fall smoothly from its centre across the {name}, so the image is "
-                "probably wrong. Sort the lines by their place in k-space, not by the time of their acquisition; or "
-                'state the order of the axes, as in axes="row,coil,column".'
-            ]
+            return [_UNSORTED(lines=name)]
     return []
 
 
@@ -96,3 +113,32 @@ def alternation(lines: np.ndarray) -> float:
         for other in (lines[:, firsts + 1], lines[:, firsts + 1, ::-1])
     )
     return float(turned / max(as_given, 1e-30))
+
+
+def find_spikes(magnitude: np.ndarray, samples: np.ndarray) -> list[tuple[int, int]]:
+    """The rows and columns of isolated wild samples, which a spark near the scanner leaves."""
+    rows, columns = (np.flatnonzero(samples.any(axis)) for axis in (1, 0))
+    sizes, seen = magnitude[np.ix_(rows, columns)], samples[np.ix_(rows, columns)] & (magnitude > 0)[rows][:, columns]
+    logs = np.log(np.where(seen, sizes, 1))
+    usual = uniform_filter(logs, 7, mode="wrap") / np.maximum(uniform_filter(1.0 * seen, 7, mode="wrap"), 0.01)
+    echo = np.array(np.unravel_index(np.where(seen, usual, -np.inf).argmax(), sizes.shape))
+    suspects, spikes = np.argwhere(seen & (logs - usual > np.log(_SPIKE))), []
+    reach = np.arange(-4, 5)
+    for place in suspects[:_MOST_SPIKES]:
+        apart = np.abs((place - echo + np.array(sizes.shape) // 2) % sizes.shape - np.array(sizes.shape) // 2)
+        # Straight edges leave streaks along the axes, of which scattered samples catch single points.
+        if apart.max() <= 4 or (apart.min() <= 3 and seen.mean() < 0.9):
+            continue
+        around = sizes[np.ix_(*((at + reach) % side for at, side in zip(place, sizes.shape, strict=True)))].copy()
+        around[4, 2:7] = around[2:7, 4] = 0
+        size, at = sizes[tuple(place)], (rows[place[0]], columns[place[1]])
+        if size > _ALONE * around.max() and not _has_a_twin(magnitude, at, (rows[echo[0]], columns[echo[1]])):
+            spikes.append(at)
+    return spikes
+
+
+def _has_a_twin(magnitude: np.ndarray, at: tuple[int, int], echo: tuple[int, int]) -> bool:
+    """Whether a like peak lies opposite, across the echo. A grating gives such pairs; a spike does not."""
+    sides = zip(at, echo, magnitude.shape, strict=True)
+    opposite = magnitude[np.ix_(*((2 * centre - own + np.arange(-4, 5)) % side for own, centre, side in sides))]
+    return bool(magnitude[at] / 2 < opposite.max() < 2 * magnitude[at])

@@ -1,17 +1,20 @@
 """ISMRMRD: a table of readouts, each with flags and counters, beside a header in XML."""
 
 import functools
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.notes import NoteKind
 from ...io.archive import Archive, open_arrays
 from ...io.archive.base import natural_order, version_of
-from .header import Header
-from .readouts import HEAD, Readouts, check_count
+from .planes import off_the_grid
+from .readouts import HEAD, Encoding, Readouts, check_count, positive
 
 _NOISE, _CALIBRATION, _ALSO_IMAGING, _REVERSED = 19, 20, 21, 22
 _NOT_IMAGING = (_NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
@@ -19,6 +22,49 @@ _NOT_IMAGING = (_NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
 _COUNTERS = {"line": "kspace_encode_step_1", "partition": "kspace_encode_step_2", "echo": "contrast"}
 _COUNTERS |= {"cardiac phase": "phase"} | {name: name for name in ("slice", "average", "repetition", "set")}
 _AT_ONCE = 256
+"""Readouts to a read, which bounds the memory."""
+_MEASUREMENT = NoteKind("Took the measurement {group!r}, of {listing}; --array names another.")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The XML header, from which only a few numbers are taken. The rest may name the patient, and is never kept."""
+
+    text: str
+
+    @classmethod
+    def of(cls, archive: Archive, group: str = "") -> "Header | None":
+        """The group's own header, or else any in the file."""
+        names = sorted(archive.texts, key=lambda name: name.rpartition("/")[0] != group)
+        return next((cls(archive.texts[name]) for name in names if "ismrmrdHeader" in archive.texts[name][:2000]), None)
+
+    def word(self, *path: str) -> str:
+        """The text of the first element at this path. No XML parser runs, so no entity is ever expanded."""
+        text = self.text
+        for tag in path:
+            opening = re.search(rf"<(\w{{1,40}}:)?{tag}(\s[^<>]{{0,400}})?>", text)
+            text = text[opening.end() :].partition(f"</{opening[1] or ''}{tag}>")[0] if opening else ""
+        return text.strip()
+
+    def number(self, *path: str) -> int | None:
+        word = self.word(*path)
+        return int(word) if word.isdecimal() and len(word) < 9 else None
+
+    def encoding(self) -> Encoding:
+        """The grid that the header describes. A scan that is not modelled is refused here."""
+        first = Header(self.word("encoding") or self.text)
+        if (trajectory := first.word("trajectory").lower()) not in ("", "cartesian"):
+            raise off_the_grid("EPI" if trajectory == "epi" else f"on the trajectory {trajectory[:20]!r}")
+        if "epi" in first.word("trajectoryDescription", "identifier").lower():
+            raise off_the_grid("EPI")
+        if (bands := first.number("multiband", "multiband_factor") or 1) > 1:
+            raise off_the_grid(f"multiband, with {bands} slices in each readout")
+        spaces = ("encodedSpace", "reconSpace")
+        matrices = ([first.number(space, "matrixSize", axis) or 0 for axis in "xyz"] for space in spaces)
+        extents = ([positive(first.word(space, "fieldOfView_mm", axis)) for axis in "xyz"] for space in spaces)
+        centres = [first.number("encodingLimits", f"kspace_encoding_step_{step}", "center") or 0 for step in (1, 2)]
+        separate = first.word("calibrationMode") in ("separate", "external")
+        return Encoding(next(matrices), next(matrices), next(extents), next(extents), centres, separate)
 
 
 def tables(archive: Archive) -> list[str]:
@@ -27,7 +73,7 @@ def tables(archive: Archive) -> list[str]:
 
 
 def readouts(archive: Archive, wanted: str | None) -> Readouts:
-    """Those of the group named `wanted`, or else of the last: adjustment scans come before the scan itself."""
+    """The readouts of the group named `wanted`, or else of the last: adjustment scans come before the scan itself."""
     groups = {name.rpartition("/")[0]: name for name in tables(archive)}
     listing = ", ".join(repr(group[:40]) for group in list(groups)[:12])
     group = list(groups)[-1] if wanted is None else wanted.strip("/").removesuffix("/data")
@@ -36,14 +82,14 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
     encoding = (Header.of(archive, group) or Header("")).encoding()
     table = archive.tables[groups[group]]
     check_count(len(table))
-    notes = (f"Took the measurement {group[:40]!r}, of {listing}; --array names another.",) * (len(groups) > 1)
+    notes = (_MEASUREMENT(group=group[:40], listing=listing),) if len(groups) > 1 else ()
     heads = _heads(archive.file, groups[group], version_of(archive.file))
     return Readouts(heads, functools.partial(_samples, table), encoding, notes)
 
 
 @functools.lru_cache(maxsize=2)
 def _heads(file: Path, name: str, version: object) -> np.ndarray:
-    """The format has no index, so the first slice costs a pass over the file. The others are spared it."""
+    """The headers of all the readouts. They cost a pass over the file, so they are cached for its other slices."""
     with open_arrays(file) as archive:
         table = archive.tables[name]
         # Whole rows are read in batches: asking HDF5 for the headers alone loads every readout, and never frees it.

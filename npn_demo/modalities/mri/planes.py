@@ -1,4 +1,4 @@
-"""Planes of an array of k-space that may still be in its file, and the limits on their size."""
+"""Planes of k-space as NumPy arrays: the limits on their size, reading them from a file, and their transforms."""
 
 import math
 from collections.abc import Sequence
@@ -9,14 +9,17 @@ import numpy as np
 from ...core.errors import InputError
 from ...io.archive import Stored
 
+AXES = ("coil", "row", "column")
+"""Those of an MRI `Scan`. The readout runs down the rows, if the file says where it is."""
+PLANE = (-2, -1)
+SIDES = (32, 1024)
+MOST_RECEIVERS = 64
 Values = Stored | np.ndarray
 Positions = dict[int, int | slice]
-SIDES = (32, 1024)
-MOST_COILS = 64
 
 
 def off_the_grid(what: str) -> InputError:
-    """`what` completes "This scan is"."""
+    """The error for a scan that is not Cartesian. `what` completes "This scan is"."""
     return InputError(
         f"This scan is {what}, and only Cartesian k-space, one slice at a time, is modelled. Convert it to that "
         "first, as with BART's nufft or the scanner's own corrections, or give its operator to npn.define_task."
@@ -26,16 +29,13 @@ def off_the_grid(what: str) -> InputError:
 def check_grid(coils: int, height: int, width: int) -> None:
     if not SIDES[0] <= min(height, width) <= max(height, width) <= SIDES[1]:
         raise InputError(f"k-space is {height}×{width}; each side must lie between {SIDES[0]} and {SIDES[1]:,}.")
-    if coils > MOST_COILS:
-        raise InputError(f"This k-space has {coils} coils, over the limit of {MOST_COILS}. Compress them first.")
+    if coils > MOST_RECEIVERS:
+        raise InputError(f"This k-space has {coils} coils, over the limit of {MOST_RECEIVERS}. Compress them first.")
 
 
-def choose(count: int, wanted: int | None, word: str = "slice") -> tuple[int, list[str]]:
-    """The position to take, and a note: by default the middle slice, or the first of anything else."""
-    if wanted is not None and not 1 <= wanted <= count:
-        raise InputError(f"This k-space has no {word} {wanted}. Choose from 1 to {count}.")
-    position = wanted - 1 if wanted else count // 2 if word == "slice" else 0
-    return position, [f"Took {word} {position + 1} of {count}."] if count > 1 else []
+def check_finite(values: np.ndarray) -> None:
+    if not np.isfinite(values).all():
+        raise InputError("The k-space holds NaN or infinite values. Replace them with numbers.")
 
 
 def pair_axis(array: Values) -> int | None:
@@ -48,6 +48,8 @@ def pair_axis(array: Values) -> int | None:
 
 @dataclass(frozen=True)
 class Planes:
+    """Reads parts of an array as complex numbers. `pair` is its axis of real and imaginary parts, if it has one."""
+
     array: Values
     pair: int | None
 
@@ -56,6 +58,51 @@ class Planes:
         axes = [*kept] if self.pair is None else [self.pair, *kept]
         index = tuple(at.get(axis, slice(None) if axis in axes else 0) for axis in range(self.array.ndim))
         values = np.transpose(self.array[index], [sorted(axes).index(axis) for axis in axes])
-        if not np.isfinite(values).all():
-            raise InputError("The k-space holds NaN or infinite values. Replace them with numbers.")
+        check_finite(values)
         return values if self.pair is None else values[0] + np.complex64(1j) * values[1]
+
+
+def to_images(kspace: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    """The centred, orthonormal inverse transform."""
+    return np.fft.fftshift(np.fft.ifftn(np.fft.ifftshift(kspace, axes), axes=axes, norm="ortho"), axes)
+
+
+def to_kspace(images: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    return np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(images, axes), axes=axes, norm="ortho"), axes)
+
+
+def slice_weights(count: int, position: int) -> np.ndarray:
+    """One row of the centred inverse transform: a sum with these weights gives one slice of a 3-D scan."""
+    turns = (np.arange(count) - count // 2) * (position - count // 2) / count
+    return (np.exp(2j * np.pi * turns) / count**0.5).astype(np.complex64)
+
+
+def normalised(values: np.ndarray) -> np.ndarray:
+    return values / (np.abs(values).max() or 1)
+
+
+def combined(values: np.ndarray) -> np.ndarray:
+    """The root sum of squares over the first axis, in double precision, which scanners' units need."""
+    return np.sqrt(sum((np.abs(plane).astype(float) ** 2 for plane in values), np.zeros(values.shape[1:])))
+
+
+def blurred_images(kspace: np.ndarray, width: float = 8) -> np.ndarray:
+    """Coil images from the centre of k-space, where undersampling folds the least."""
+    rows, columns = (np.exp(-(((np.arange(side) - side // 2) / width) ** 2)) for side in kspace.shape[-2:])
+    return to_images(kspace * np.outer(rows, columns).astype(np.float32))
+
+
+def are_images(values: np.ndarray) -> bool:
+    """Whether (coils, H, W) lies in the image domain: of an array and its transform, k-space is the more peaked."""
+    magnitude = combined(values)
+    filled = [np.flatnonzero(magnitude.any(axis)) for axis in (0, 1)]
+    if not magnitude.any() or any((np.diff(lines) > 1).sum() > 3 for lines in filled):
+        return False
+    some = normalised(values[:8])
+    return _peakedness(combined(to_kspace(some))) > max(0.15, 1.3 * _peakedness(combined(some)))
+
+
+def _peakedness(magnitude: np.ndarray) -> float:
+    """The share of the energy that lies in the strongest hundredth of the values."""
+    energy = np.sort(magnitude, axis=None) ** 2
+    return float(energy[-len(energy) // 100 :].sum() / max(energy.sum(), 1e-300))

@@ -1,19 +1,20 @@
-"""Find the k-space in a file, and whatever the file holds to go with it."""
+"""Find the k-space in a file or an array, with the mask, the maps and the noise scan that go with it."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.notes import NoteKind
 from ...io.archive import Archive, Stored, format_of, open_arrays, reading
-from ..recording import Files, Recording
+from ...io.axes import Picker
+from ...io.scan import CENTRED, Centring, Scan, open_scan
+from ..base import Files, as_array, with_arrays
 from . import ismrmrd, siemens
-from .axes import Selection, select
-from .fourier import are_images
-from .guessing import Hints
-from .header import Header
-from .planes import SIDES, off_the_grid, pair_axis
+from .axes import Hints, Selection, select
+from .planes import AXES, SIDES, are_images, off_the_grid, pair_axis
 from .readouts import Readouts, assemble
 
 _KSPACE = ("kspace", "ksp", "kdata", "kspacedata", "k", "y", "rawdata", "raw", "data")
@@ -24,35 +25,46 @@ _ECHO_TIMES = ("te", "echotimes")
 _TRAJECTORY = ("trajectory", "traj", "ktraj", "coord", "coords", "kloc", "k", "kx")
 _BART = {3: "coil", 5: "echo", 10: "frame", 13: "slice"}
 _PARTS = (("real", "imag"), ("Real", "Imag"), ("_re", "_im"))
+_TOOK_ARRAY = NoteKind("Took the array {name!r} as the {what}.")
 
 
-def read(files: Files) -> Recording:
+def read(files: Files, pick: Picker) -> Scan:
     with open_arrays(files.measurement) as archive:
         with reading(archive.file):
             listed = _readouts(archive, files.array)
             if listed and files.axes:
                 raise InputError("a file of this kind names its own axes. Leave axes out.")
-            recording = listed and assemble(listed, files.slice_number)
-        if recording:
-            chosen = Selection(recording.y[0], ())  # type: ignore[arg-type]
-        else:
-            recording, chosen = _read_array(archive, files)
+            assembled = listed and assemble(listed, pick)
+        scan, chosen = (assembled, Selection(assembled.y, ())) if assembled else _read_array(archive, files, pick)
     if files.companion is not None:
-        recording = replace(recording, mask=_beside(files.companion, "mask", _MASK, chosen))
+        scan = replace(scan, mask=_beside(files.companion, "mask", _MASK, chosen))
     if files.coil_maps is not None:
-        recording = replace(recording, coil_maps=_beside(files.coil_maps, "coil maps", _MAPS, chosen))
-    return recording
+        scan = replace(scan, coil_maps=_beside(files.coil_maps, "coil maps", _MAPS, chosen))
+    return scan
+
+
+def from_arrays(y: Any, axes: str | None = None, **known: Any) -> Scan:
+    values, given = as_array(y, "k-space"), with_arrays(known)
+
+    def read(pick: Picker) -> Scan:
+        chosen = select(values, pick, Hints(one_slice=True), axes)
+        parts: dict[str, Any] = {
+            name: chosen.part_of(given[name]) for name in ("mask", "coil_maps") if given.get(name) is not None
+        }
+        return Scan(chosen.values, AXES, **{**given, **parts}, remarks=chosen.notes)
+
+    return open_scan(read)
 
 
 def _readouts(archive: Archive, name: str | None) -> Readouts | None:
-    """If the file is a list of readouts, and the user has not named an array beside them."""
+    """The file's list of readouts, if it is one and the user has not named an array beside it."""
     if archive.format == "siemens":
         return siemens.readouts(archive, name)
     return ismrmrd.readouts(archive, name) if ismrmrd.tables(archive) and not (name and archive.find(name)) else None
 
 
 def recognises(file: Path) -> bool:
-    """ISMRMRD, Siemens, a complex plane, or pairs of numbers of both signs, as real and imaginary parts are."""
+    """Whether a file is ISMRMRD, Siemens or BART, or holds a complex plane, or pairs of signed numbers."""
     try:
         if (kind := format_of(file)) in ("picture", "nifti", "folder", "bart", "siemens"):
             return kind in ("bart", "siemens")
@@ -77,7 +89,7 @@ def _is_signed(stored: Stored) -> bool:
 
 
 def _join_parts(archive: Archive) -> None:
-    """Real and imaginary parts that were saved as two arrays become one."""
+    """Join real and imaginary parts that were saved as two arrays."""
     for name, real in list(archive.arrays.items()):
         for first, second in _PARTS:
             other = name.removesuffix(first) + second
@@ -91,7 +103,7 @@ def _join_parts(archive: Archive) -> None:
                 )
 
 
-def _read_array(archive: Archive, files: Files) -> tuple[Recording, Selection]:
+def _read_array(archive: Archive, files: Files, pick: Picker) -> tuple[Scan, Selection]:
     if files.array is None or not archive.find(files.array):
         _join_parts(archive)
     _refuse_trajectories(archive)
@@ -101,40 +113,39 @@ def _read_array(archive: Archive, files: Files) -> tuple[Recording, Selection]:
         name = next(iter(archive.shapes()))  # whatever is wrong with it, `select` names the fault
     else:
         name = archive.pick("k-space", files.array, _KSPACE, lambda own: _could_be_kspace(own) and own not in extras)
-    header = Header.of(archive)
-    chosen = select(archive.arrays[name], files.slice_number, _hints(archive, name, header), files.axes)
-    notes = [f"Took the array {name!r} as the k-space."] * (len(archive.shapes()) > 1) + chosen.notes
-    found = {}
+    header = ismrmrd.Header.of(archive)
+    hints = _hints(archive, name, header)
+    chosen = select(archive.arrays[name], pick, hints, files.axes)
+    notes = [_TOOK_ARRAY(name=name, what="k-space")] if len(archive.shapes()) > 1 else []
+    found: dict[str, Any] = {}
     # Beside images, a mask outlines the object.
     if mask and mask != name and files.companion is None and not are_images(chosen.values):
         found["mask"] = chosen.part_of(archive.arrays[mask])
-        notes.append(f"Took the array {mask!r} as the mask.")
+        notes.append(_TOOK_ARRAY(name=mask, what="mask"))
     if maps and maps != name and files.coil_maps is None and archive.arrays[maps].ndim >= 2:
         found["coil_maps"] = chosen.part_of(archive.arrays[maps])
-        notes.append(f"Took the array {maps!r} as the coil maps.")
-    if noise and (scan := _noise_scan(archive.arrays[noise], len(chosen.values))) is not None:
-        found["noise_scan"] = scan
-    y = chosen.values[0] if len(chosen.values) == 1 else chosen.values[None]
+        notes.append(_TOOK_ARRAY(name=maps, what="coil maps"))
+    if noise:
+        found["noise_scan"] = _noise_scan(archive.arrays[noise], len(chosen.values))
     encoding, grid = header.encoding() if header else None, chosen.values.shape[1:]
     size = encoding.kept(grid) if encoding else None
     if size is None and (image := archive.find("reconstruction_rss", "reconstruction_esc")):
         *_, rows, columns = 1, 1, *archive.arrays[image].shape
         size = (rows, columns) if min(rows, columns) > 1 else None
-    recording = Recording(
-        y,
-        **found,  # type: ignore[arg-type]
+    scan = Scan(
+        chosen.values,
+        AXES,
+        **found,
         field_of_view=size,
-        slices=chosen.slices,
-        notes=tuple(notes),
-        warnings=tuple(chosen.warnings),
-        axes="row,column" if y.ndim == 2 else "slice,coil,row,column",
+        centring=CENTRED if hints.is_fastmri else Centring(),
+        remarks=(*notes, *chosen.notes),
         placement=encoding.unplaced(grid) if encoding else None,
     )
-    return recording, chosen
+    return scan, chosen
 
 
 def _refuse_trajectories(archive: Archive) -> None:
-    """A trajectory runs smoothly along each readout, as k-space never does, and through more places than a grid has."""
+    """Refuse a file with a trajectory: an array that is smooth along each readout, with more places than a grid has."""
     for name in filter(None, map(archive.find, _TRAJECTORY)):
         if not 2 * SIDES[1] < (stored := archive.arrays[name]).size <= 2**24 or len(archive.shapes()) < 2:
             continue
@@ -144,13 +155,14 @@ def _refuse_trajectories(archive: Archive) -> None:
                 raise off_the_grid(f"radial or spiral, with the trajectory {name[:40]!r}")
 
 
-def _hints(archive: Archive, name: str, header: Header | None) -> Hints:
+def _hints(archive: Archive, name: str, header: ismrmrd.Header | None) -> Hints:
+    """What the file's format says about the axes of the array `name`."""
     shape = archive.arrays[name].shape
     if archive.format == "hdf5" and name == "kspace" and archive.arrays[name].dtype.kind == "c":
         # fastMRI: (slices, coils, H, W), or (slices, H, W) for one coil.
         stamped = header or "@acquisition" in archive.texts or archive.find("reconstruction_rss", "reconstruction_esc")
         if stamped and len(shape) in (3, 4):
-            return Hints({0: "slice"} | ({1: "coil"} if len(shape) == 4 else {}), True, two_dimensional=True)
+            return Hints({0: "slice"} | ({1: "coil"} if len(shape) == 4 else {}), True, is_fastmri=True)
     if archive.format == "bart" and len(shape) > 3:
         return Hints({axis: _BART.get(axis, "frame") for axis in range(3, len(shape))}, True, column_major=True)
     times = archive.find(*_ECHO_TIMES)
@@ -167,6 +179,7 @@ def _noise_scan(stored: Stored, coils: int) -> np.ndarray | None:
 
 
 def _beside(file: Path, what: str, names: tuple[str, ...], chosen: Selection) -> np.ndarray:
+    """The chosen image's part of a mask or of coil maps that are in a file of their own."""
     with open_arrays(file, most_pixels=SIDES[1] ** 2) as archive:
         _join_parts(archive)
         return chosen.part_of(archive.arrays[archive.pick(what, None, names)])

@@ -17,12 +17,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core.errors import InputError
+from ...core.notes import NoteKind
 from ...io.archive import Archive
 from ...io.archive.base import DAMAGED, version_of
 from ...io.archive.scanners import has_a_directory
-from .encoding import Encoding, positive
 from .planes import off_the_grid
-from .readouts import HEAD, Readouts, check_count
+from .readouts import HEAD, Encoding, Readouts, check_count, positive
 
 _COUNTERS = {"line": "Lin", "partition": "Par", "slice": "Sli", "average": "Ave", "echo": "Eco"}
 _COUNTERS |= {"cardiac phase": "Phs", "repetition": "Rep", "set": "Set"}
@@ -30,10 +30,15 @@ _NOT_IMAGING = ("RTFEEDBACK", "HPFEEDBACK", "REFPHASESTABSCAN", "PHASESTABSCAN",
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE, which is radial"}
 _CARTESIAN, _THREE_DIMENSIONS, _INTEGRATED_CALIBRATION = 1, 4, 2
 _LONGEST_PROTOCOL = 2**24
+"""In bytes. It keeps a damaged length from being read as it is."""
+
+_MEASUREMENT = NoteKind("Took measurement {number} of {count}; --array gives another number.")
+_NO_SIZE = NoteKind("The protocol does not describe this sequence's readouts, so the pixels' size is unknown.")
+_UNNUMBERED = NoteKind("The readouts have no line numbers, so they were taken in the order of their acquisition.")
 
 
 def readouts(archive: Archive, wanted: str | None) -> Readouts:
-    """Those of the measurement numbered `wanted`, from 1, or else of the last: adjustment scans come first."""
+    """The readouts of the measurement numbered `wanted`, from 1, or else of the last: adjustment scans come first."""
     opened = archive.closing.enter_context(archive.file.open("rb"))
     is_new, spans = _measurements(opened, archive.file.stat().st_size)
     if wanted is not None and wanted not in map(str, range(1, len(spans) + 1)):
@@ -47,7 +52,7 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
     encoding = _encoding(protocol)
     blocks, places = _blocks(archive.file, start + length, end, is_new, version_of(archive.file))
     heads = _converted(blocks)
-    notes = [f"Took measurement {number} of {len(spans)}; --array gives another number."] if len(spans) > 1 else []
+    notes = [_MEASUREMENT(number=number, count=len(spans))] if len(spans) > 1 else []
     if (imaging := heads["imaging"]).any():
         centres = [int(blocks[name][imaging][0]) for name in ("CenterLin", "CenterPar")]
         encoding = replace(encoding, centres=centres)
@@ -55,10 +60,10 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
             encoding.matrix[0], 1
         ):
             encoding = Encoding(centres=centres, separate_calibration=encoding.separate_calibration)
-            notes.append("The protocol does not describe this sequence's readouts, so the pixels' size is unknown.")
+            notes.append(_NO_SIZE())
         if not (heads["line"].any() or heads["partition"].any()):
             heads["line"][imaging] = np.arange(imaging.sum())
-            notes.append("The readouts have no line numbers, so they were taken in the order of their acquisition.")
+            notes.append(_UNNUMBERED())
     return Readouts(heads, functools.partial(_samples, opened, is_new, places), encoding, tuple(notes))
 
 

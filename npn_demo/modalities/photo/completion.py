@@ -5,14 +5,24 @@ import torch
 from torch import Tensor
 
 from ...core.device import to_numpy, to_tensor
-from ...operators import Convolution, Operator, Stack, conjugate_gradients, filter_image, half, roughness
-from ...tasks import NOISE_FLOOR, photo_spectrum
+from ...operators import (
+    NOISE_FLOOR,
+    Convolution,
+    Operator,
+    Stack,
+    conjugate_gradients,
+    filter_image,
+    half,
+    photo_spectrum,
+    roughness,
+)
 
 _SLOPE_PENALTY, _SIGN_PENALTY = 0.15, 0.01
 """ADMM's weights on the copies of ∇x and of x, against that on the copy of Hx."""
 
 
 def point_like(y: Tensor) -> Tensor:
+    """An impulse at the origin, of the shape of one plane of y."""
     point = torch.zeros_like(y[:1, :1])
     point[..., 0, 0] = 1
     return point
@@ -36,7 +46,7 @@ def smoothly(H: Operator, y: Tensor, seen: Tensor, noise: float) -> Tensor:
 
 
 def with_edges(H: Operator, y: Tensor, seen: Tensor, saturated: Tensor, x: Tensor, noise: float) -> Tensor:
-    """The y that the scene would give, whole and with nothing in it brighter than white.
+    """Complete y from an estimate of the scene, and take out any light that is brighter than white.
 
     The scene is the x ≥ 0 of least total variation that fits the `seen` pixels, found by ADMM from the given `x`. A
     `saturated` pixel tells only that Hx ≥ 1 there. Jumps above 1 cost less and less, so a lamp may be small and very

@@ -6,23 +6,35 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from ...core.errors import InputError
-from ..recording import Array, as_numbers
+from ...core.notes import Note, NoteKind
+from ..base import as_numbers
 
 _NEARLY = 0.1
 """How far from pure black JPEG leaves a black stroke."""
 _SOFT = 0.1
 """An edge is soft if the pixels on it are nearer to the holes' colour, by this share, than those just beyond."""
 _WIDEST_EDGE = 6
+"""In pixels. All three were chosen by hand."""
+
+_WHITE_IS_MISSING = NoteKind("Took the mask's white pixels as the missing ones, since the photo is blank there.")
+_BLANKS = NoteKind("With no mask, took the pure {colour} pixels as missing: {share:.1%} of the photo.")
+_MAYBE_INVERTED = NoteKind(
+    "The mask keeps only {share:.0%} of the photo. If its white marks what to fill in, invert it.", "warning"
+)
+_SOFT_EDGES = NoteKind(
+    "The {colour} holes have soft edges, as a brush or JPEG leaves them, so they were widened to {share:.1%} of the "
+    "photo. If traces remain, give a mask, or erase the holes to transparency.",
+    "warning",
+)
 
 
 class Holes(NamedTuple):
     seen: np.ndarray
     """(H, W), true where a pixel is measured."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
-def as_mask(mask: Array, shape: tuple[int, ...]) -> np.ndarray:
+def as_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     values = np.abs(as_numbers(mask, "mask"))
     if values.ndim == 3:
         values = values.min(0) if values.shape[1:] == shape else values[..., :3].min(-1)
@@ -35,19 +47,19 @@ def as_mask(mask: Array, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def from_mask(image: np.ndarray, kept: np.ndarray) -> Holes:
-    """Programs differ on whether white marks what to keep or what to fill, so the photo has a say."""
+    """The holes that a mask marks. Programs differ on whether white means keep or fill, so the photo is consulted."""
     if kept.all() or _is_blank(image[:, ~kept]):
         return Holes(kept)
     if _is_blank(image[:, kept]):
-        return Holes(~kept, ("Took the mask's white pixels as the missing ones, since the photo is blank there.",))
+        return Holes(~kept, (_WHITE_IS_MISSING(),))
     share = kept.mean()
     if share > 0.5 or (kept[:, 1:] & kept[:, :-1]).mean() < share * (share + 0.25):
         return Holes(kept)
-    doubt = f"The mask keeps only {share:.0%} of the photo. If its white marks what to fill in, invert it."
-    return Holes(kept, warnings=(doubt,))
+    return Holes(kept, (_MAYBE_INVERTED(share=share),))
 
 
 def from_blanks(image: np.ndarray) -> Holes:
+    """The holes of a photo with no mask: its pure black or pure white pixels, whichever are more."""
     blanks = {"black": (image == 0).all(0), "white": (image == 1).all(0)}
     colour, blank = max(blanks.items(), key=lambda item: item[1].sum())
     if not blank.any() or blank.all():
@@ -55,19 +67,15 @@ def from_blanks(image: np.ndarray) -> Holes:
             "Nothing shows which pixels are missing. Give a mask that is white where the photo is to be kept, "
             "or paint the missing pixels pure black."
         )
-    note = f"With no mask, took the pure {colour} pixels as missing: {blank.mean():.1%} of the photo."
+    note = _BLANKS(colour=colour, share=blank.mean())
     whole = _with_soft_edges(blank, np.abs(image - (colour == "white")).max(0))
     if whole is blank:
         return Holes(~blank, (note,))
-    doubt = (
-        f"The {colour} holes have soft edges, as a brush or JPEG leaves them, so they were widened to "
-        f"{whole.mean():.1%} of the photo. If traces remain, give a mask, or erase the holes to transparency."
-    )
-    return Holes(~whole, (note,), (doubt,))
+    return Holes(~whole, (note, _SOFT_EDGES(colour=colour, share=whole.mean())))
 
 
 def _with_soft_edges(blank: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """Holes grow until the pixels around them are as far from their colour, in `distance`, as the next ones are."""
+    """Widen the holes until the pixels at their edge are as far from the holes' colour as those beyond are."""
     around, holes = np.ones((3, 3), bool), blank
     for _ in range(_WIDEST_EDGE):
         wider = binary_dilation(holes, around)

@@ -11,15 +11,13 @@ from scipy.ndimage import binary_erosion
 from torch import Tensor
 
 from ...core.device import get_device, to_numpy
-from ...io.fit import as_image
-from ...io.levels import arrange, to_loaded
+from ...core.notes import Note, NoteKind
+from ...io.scan import Scan
 from ...operators import Operator
 from ...tasks import Sensing, Task, describe_photo, holes_operator, shared_operator
-from ..levels import blank_warnings
-from ..measurement import Measurement
-from ..recording import Recording, Window
+from ..measurement import Measurement, Window, blank_warnings
 from . import completion, holes, kernel_fit
-from .noise import ROUNDING, settled
+from .noise import ROUNDING, noise_to_assume
 
 LARGEST_RESULT = 2048**2
 """In pixels."""
@@ -30,10 +28,17 @@ _KERNEL_ERROR = 0.006
 _GRAIN = 0.015
 """Noise up to this, four levels of 255, is the grain of an ordinary photo and belongs to the picture."""
 
+_ONLY_HOLES = NoteKind("Filled only the holes. To have the other pixels denoised too, state the noise.")
+_SATURATED = NoteKind("Counted {count:,} saturated pixels as unmeasured.")
+_CENTRE_KEPT = NoteKind(
+    "Kept the central {width}×{height} pixels, since {limit} at most. Crop the photo to choose another part."
+)
+_UNUSUAL = NoteKind("Assumed the {value} {name}. Most real photos need {name}={usual!r}.")
+
 
 @dataclass(frozen=True, eq=False)
 class _Filled:
-    """Pictures in which the measured pixels are the photo's own."""
+    """The picture of an inpainting, in which the measured pixels stay the photo's own."""
 
     H: Operator
     y: Tensor
@@ -45,28 +50,28 @@ class _Filled:
         return _Filled(self.H, y)
 
 
-def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Measurement:
-    task, image = sensing.task, _image(recording).to(get_device())
-    missing = _holes(task, to_numpy(image), recording)
-    (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, recording.most_pixels)
+def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measurement:
+    """Calibrate a photo. If its result would be over `most_pixels`, or the usual limit, its middle is kept."""
+    task, image = sensing.task, scan.pixels.to(get_device())
+    missing = _holes(task, to_numpy(image), scan)
+    (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, most_pixels)
     image, seen = image[:, rows, columns], missing.seen[rows, columns]
     H, window = holes_operator(task, seen, image.device), (slice(None), slice(None))
     floor = _KERNEL_ERROR if H is None and task.enlargement == 1 else ROUNDING
-    noise = settled(sensing, to_numpy(image), seen, floor)
-    notes = [*missing.notes, *cropped, *noise.notes, *_unusual(task)]
-    warnings = [*blank_warnings(image), *missing.warnings, *noise.warnings]
+    noise = noise_to_assume(sensing, to_numpy(image), seen, floor)
+    notes = [*blank_warnings(image), *missing.notes, *cropped, *noise.notes, *_unusual(task)]
     picture = None
     if H is not None:
         y = H.measured(image[None])
         if not sensing.noise_given and noise.level <= _GRAIN:
             picture = _Filled(H, y)
-            notes.append("Filled only the holes. To have the other pixels denoised too, state the noise.")
+            notes.append(_ONLY_HOLES())
     else:
         saturated = _saturated(to_numpy(image), seen)
         if count := saturated.any(0).sum():
-            notes.append(f"Counted {count:,} saturated pixels as unmeasured.")
+            notes.append(_SATURATED(count=count))
         H, y, window = _inside_a_margin(task, image, seen, saturated, max(noise.level, floor))
-        warnings += _kernel_warning(task, H, y, max(noise.found or noise.level, floor))
+        notes += _kernel_warning(task, H, y, max(noise.found or noise.level, floor))
     return Measurement.of(
         task,
         H,
@@ -77,57 +82,49 @@ def calibrate(sensing: Sensing, recording: Recording, undersample: bool) -> Meas
         description=describe_photo(task, H, (seen.shape[0], seen.shape[1])),
         window=window,
         picture=picture,
-        notes=[*notes, *task.notes()],
-        warnings=warnings,
+        remarks=(*notes, *task.notes()),
     )
 
 
-def _image(recording: Recording) -> Tensor:
-    if not recording.axes:
-        return as_image(recording.y)
-    values = to_numpy(recording.y) if isinstance(recording.y, Tensor) else np.asarray(recording.y)
-    return to_loaded(arrange(values, axes=recording.axes)).pixels
-
-
-def _holes(task: Task, image: np.ndarray, recording: Recording) -> holes.Holes:
-    if recording.mask is not None:
-        return holes.from_mask(image, holes.as_mask(recording.mask, image.shape[1:]))
+def _holes(task: Task, image: np.ndarray, scan: Scan) -> holes.Holes:
+    if scan.mask is not None:
+        return holes.from_mask(image, holes.as_mask(scan.mask, image.shape[1:]))
     everything = np.ones(image.shape[1:], bool)
     if (H := holes_operator(task, everything, torch.device("cpu"))) is None:
         return holes.Holes(everything)
     return holes.from_mask(image, to_numpy(H.reach()) > 0) if H.room else holes.from_blanks(image)
 
 
-def _within_the_limit(task: Task, shape: tuple[int, ...], untiled: int | None) -> tuple[Window, list[str]]:
-    most = (untiled or LARGEST_RESULT) // task.enlargement**2
+def _within_the_limit(task: Task, shape: tuple[int, ...], most_pixels: int | None) -> tuple[Window, list[Note]]:
+    most = (most_pixels or LARGEST_RESULT) // task.enlargement**2
     if math.prod(shape) <= most:
         return (slice(None), slice(None)), []
     height = max(1, int(shape[0] * math.sqrt(most / math.prod(shape))))
     width = min(shape[1], most // height)
     top, left = (shape[0] - height) // 2, (shape[1] - width) // 2
-    limit = "this solver takes a quarter of a megapixel" if untiled else "a result may have 4 megapixels"
-    note = f"Kept the central {width}×{height} pixels, since {limit} at most. Crop the photo to choose another part."
+    limit = "this solver takes a quarter of a megapixel" if most_pixels else "a result may have 4 megapixels"
+    note = _CENTRE_KEPT(width=width, height=height, limit=limit)
     return (slice(top, top + height), slice(left, left + width)), [note]
 
 
-def _unusual(task: Task) -> list[str]:
+def _unusual(task: Task) -> list[Note]:
     """Notes on defaults that suit simulations better than real photos."""
     return [
-        f"Assumed the {getattr(task, name)} {name}. Most real photos need {name}={usual!r}."
+        _UNUSUAL(name=name, value=getattr(task, name), usual=usual)
         for name, usual in task.real_data.settings.items()
         if name not in task.model_fields_set
     ]
 
 
 def _saturated(image: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """A channel whose white pixels all stand alone has only noise, or highlights that just reach white."""
+    """The saturated pixels of each channel. If all its white pixels stand alone, they are noise or small highlights."""
     return np.array([white & binary_erosion(white, np.ones((2, 2))).any() for white in (image >= _WHITE) & seen])
 
 
 def _inside_a_margin(
     task: Task, image: Tensor, seen: np.ndarray, saturated: np.ndarray, noise: float
 ) -> tuple[Operator, Tensor, Window]:
-    """H wraps around and a real photo does not, so the scene is solved for with a margin that joins its borders."""
+    """H, y and the photo's window, with a margin that joins its borders: H wraps around, and a real photo does not."""
     factor, (height, width) = task.enlargement, seen.shape
     rows, columns = (next_fast_len(side + task.margin, real=True) for side in (height, width))
     H = shared_operator(task, image.new_empty(()).expand(1, rows * factor, columns * factor), 0)
@@ -150,7 +147,7 @@ def _inside_a_margin(
     return H, torch.cat(planes, dim=1), window
 
 
-def _kernel_warning(task: Task, H: Operator, y: Tensor, noise: float) -> list[str]:
+def _kernel_warning(task: Task, H: Operator, y: Tensor, noise: float) -> list[Note]:
     grey, gain = to_numpy(y[0].mean(0)), completion.power_gain(H, y)
     noise /= math.sqrt(y.shape[1])
     if task.enlargement > 1:

@@ -1,4 +1,4 @@
-"""A photo's noise, from the finest detail of its plainest patches."""
+"""Estimate a photo's noise from the finest detail of its plainest patches."""
 
 from typing import NamedTuple
 
@@ -6,37 +6,43 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dctn
 
+from ...core.notes import Note, NoteKind
 from ...tasks import MOST_NOISE, Sensing
 
 ROUNDING = 12**-0.5 / 255
 """The noise of rounding to 8 bits."""
 
 _SIDE, _FEWEST, _MOST = 5, 200, 20_000
+"""A patch's side, and how many patches are needed and are used at most. Chosen by hand."""
 _ORDER = np.add.outer(range(_SIDE), range(_SIDE))
 _MEDIAN_SQUARE = 0.455
 """Of a standard normal variable."""
+
+_ASSUMED = NoteKind("Assumed noise of {level:g}: the photo has too few whole patches to estimate it from.")
+_ESTIMATED = NoteKind("Estimated the noise as {level:.4f}.")
+_RAISED = NoteKind("Estimated the noise as {level:.4f}, and allowed for {assumed:g}.")
+_TOO_NOISY = NoteKind(
+    "The noise is over the {most:g} that the networks know, so some will remain. Check the photo.", "warning"
+)
 
 
 class Noise(NamedTuple):
     level: float
     """The noise to assume."""
     found: float | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
-def settled(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor: float) -> Noise:
+def noise_to_assume(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor: float) -> Noise:
     """The stated noise, or else the photo's own, which counts as `floor` at least."""
     level = noise_level(image, seen & (image.max(0) > 0) & (image.min(0) < 1))
     if sensing.noise_given:
         return Noise(sensing.noise, None if level is None else max(level, min(sensing.noise, floor)))
     if level is None:
-        note = f"Assumed noise of {sensing.noise:g}: the photo has too few whole patches to estimate it from."
-        return Noise(sensing.noise, notes=(note,))
+        return Noise(sensing.noise, notes=(_ASSUMED(level=sensing.noise),))
     noise = float(f"{min(max(level, floor), MOST_NOISE):.2g}")
-    note = f"Estimated the noise as {level:.4f}" + (f", and allowed for {noise:g}." if level < 0.9 * floor else ".")
-    beyond = f"The noise is over the {MOST_NOISE:g} that the networks know, so some will remain. Check the photo."
-    return Noise(noise, noise, (note,), (beyond,) if level > 1.2 * MOST_NOISE else ())
+    note = _RAISED(level=level, assumed=noise) if level < 0.9 * floor else _ESTIMATED(level=level)
+    return Noise(noise, noise, (note, _TOO_NOISY(most=MOST_NOISE)) if level > 1.2 * MOST_NOISE else (note,))
 
 
 def noise_level(image: np.ndarray, usable: np.ndarray) -> float | None:

@@ -7,6 +7,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -16,21 +17,21 @@ from ...core.files import AnyPath
 from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from ...io.archive import open_arrays
 from ...io.folders import members_of
-from ...modalities import is_full
-from ...modalities.readers import READERS
-from ...modalities.recording import Files
+from ...io.scan import open_scan
+from ...modalities import MODALITIES, Files, kind_of
 from ...problems.experiment import Experiment
 from ..datasets import Dataset
 from .slices import SLICES, RawSlice
 
 _ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
 _LOOKED_AT = 8
+"""How many files are opened to tell scans from images."""
 _SLICES_WANTED, _SLICES_OF_A_FILE = 128, (4, 16)
-_BLOCKS = 5
+"""About how many slices to take in all, and the fewest and most from one file. Chosen by hand."""
 
 
 def _unzipped(file: Path, folder: Path, only_arrays: bool) -> Path:
-    """Members keep their names, because a BART pair is found by them."""
+    """Unpack a zip into `folder`. Members keep their names, because a BART pair is found by them."""
     try:
         with zipfile.ZipFile(file) as archive:
             members = members_of(archive)
@@ -80,14 +81,14 @@ def from_raw_files(
     credit: str = "",
     limit: int = MEASUREMENT_BYTES,
 ) -> Dataset | None:
-    """None if the files do not look like measurements and are not `declared` to be.
+    """Read slices of full scans, or return None if the files are not `declared` as scans and do not look like any.
 
-    `limit` bounds each file once unpacked, and all the slices that are kept.
+    `limit` bounds the bytes of each file once unpacked, and of all the slices that are kept.
     """
     kind = experiment.task.real_data.kind
     with _listed(sources, only_arrays=not declared) as files:
         spread = files[:: max(1, len(files) // _LOOKED_AT)]
-        seen = [name for name in SLICES if name and any(READERS[name].recognises(file) for _, file in spread)]
+        seen = [name for name in SLICES if name and any(MODALITIES[name].recognises(file) for _, file in spread)]
         if not (seen or declared):
             return None
         if kind not in (SLICES if declared else seen):
@@ -106,7 +107,7 @@ def from_raw_files(
             try:
                 with open_arrays(file, limit):
                     pass
-                for scan in _slices_of(name, file, experiment, most, alone=len(files) == 1):
+                for scan in _slices_of(name, file, experiment, most):
                     slices.append(scan)
                     room -= scan.nbytes
             except InputError as error:
@@ -117,17 +118,11 @@ def from_raw_files(
     return Dataset(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
 
 
-def _slices_of(name: str, file: Path, experiment: Experiment, most: int, alone: bool) -> Iterator[RawSlice]:
-    """Slices from the middle four fifths. A file that is `alone` is cut in blocks, so that one can be held out."""
-    kind_name = experiment.task.real_data.kind
-    assert kind_name is not None
-    kind = READERS[kind_name]
-    first = kind.read(Files(file))
-    if not is_full(experiment.task, first):
+def _slices_of(name: str, file: Path, experiment: Experiment, most: int) -> Iterator[RawSlice]:
+    """Evenly spaced slices from the middle four fifths of a file, since those at its ends are often empty."""
+    modality = MODALITIES[kind := kind_of(experiment.task)]
+    if not modality.is_full(scan := open_scan(partial(modality.read, Files(file)))):
         raise InputError("it is not a full scan, so there is no image to learn from.")
-    edge = first.slices // 10
-    numbers = np.unique(np.linspace(1 + edge, first.slices - edge, min(most, first.slices)).round().astype(int))
-    for index, number in enumerate(numbers):
-        recording = first if first.slices == 1 else kind.read(Files(file, slice_number=int(number)))
-        block = f"[{index * _BLOCKS // len(numbers)}]" if alone else ""
-        yield SLICES[kind_name].of(recording, experiment, name + block)
+    edge = scan.slices // 10
+    for number in np.unique(np.linspace(1 + edge, scan.slices - edge, min(most, scan.slices)).round().astype(int)):
+        yield SLICES[kind].of(scan.at_slice(int(number)), experiment, name)

@@ -1,4 +1,4 @@
-"""One slice of a full scan, and the undersampled measurements that can be made of it."""
+"""Slices of full scans, and the undersampled measurements and training examples that are made of them."""
 
 import functools
 from dataclasses import dataclass
@@ -9,25 +9,26 @@ import torch
 from torch import Tensor
 
 from ...core.device import get_device, to_numpy, to_tensor
-from ...modalities import calibrate
-from ...modalities.measurement import Measurement
-from ...modalities.mri.layout import arrange
-from ...modalities.mri.model import MOST_COILS
-from ...modalities.recording import Recording, as_numbers
+from ...io import Scan
+from ...modalities import Measurement, calibrate
+from ...modalities.base import as_numbers
+from ...modalities.mri import AXES, MOST_COILS, arrange
 from ...operators import Projections, centred_fft, centred_ifft
 from ...problems.experiment import Experiment
-from ...tasks import MRI, arrays
+from ...tasks import MRI, arrays, shared_inverse
 from ..augment import slice_view
-from ..datasets import TrainingImage
-from ..examples import measured
+from ..datasets import Dataset, TrainingImage
+from ..examples import Example, Examples, measured
 
 _CROP = 128
+"""The side of the part of a k-space slice that one example has: the default working size."""
 _OTHER_MASKS, _AS_SCANNED = 0.3, 0.25
+"""The shares of MRI examples with another mask than the experiment's, and of CT ones left unchanged. Chosen by hand."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class RawSlice(TrainingImage):
-    """`pixels` is the full scan's image, and `experiment` says how to undersample it."""
+    """One slice of a full scan. `pixels` is its image, and `experiment` says how to undersample it."""
 
     experiment: Experiment
 
@@ -42,27 +43,27 @@ class RawSlice(TrainingImage):
 
 @dataclass(frozen=True, kw_only=True)
 class KSpaceSlice(RawSlice):
-    """A part of the coils' images is a scan too, with the same noise, phase and coils, and is quicker to train on."""
+    """A slice of MRI, kept as its coils' images. A crop of those is a smaller scan with the same noise and coils."""
 
     images: np.ndarray
     """complex64 (coils, H, W)."""
     noise_scan: np.ndarray | None
 
     @classmethod
-    def of(cls, recording: Recording, experiment: Experiment, file: str) -> "KSpaceSlice":
-        scan = arrange(recording)
-        kspace = scan.kspace / np.abs(scan.kspace).max()
-        noise = None if recording.noise_scan is None else as_numbers(recording.noise_scan, "noise scan")
+    def of(cls, scan: Scan, experiment: Experiment, file: str) -> "KSpaceSlice":
+        arranged = arrange(scan)
+        kspace = arranged.kspace / np.abs(arranged.kspace).max()
+        noise = None if scan.noise_scan is None else as_numbers(scan.noise_scan, "noise scan")
         noise = None if noise is None else noise.reshape(len(kspace), -1)
         if len(kspace) > MOST_COILS:
             values = kspace.reshape(len(kspace), -1)
             mixing = np.linalg.eigh(values @ values.conj().T).eigenvectors[:, -MOST_COILS:].conj().T
             kspace, noise = np.tensordot(mixing, kspace, 1), None if noise is None else mixing @ noise
-        window = scan.window
+        window = arranged.window
         if arrays.is_packed(getattr(experiment.task, "mask", "")):  # it fits the whole grid only
             window = (slice(None), slice(None))
         else:  # zero padding would pass for measurements in a crop, so it goes, and the pixels grow
-            bands, window = zip(*map(_unpadded, kspace.shape[1:], scan.acquired, window), strict=True)
+            bands, window = zip(*map(_unpadded, kspace.shape[1:], arranged.acquired, window), strict=True)
             kspace = kspace[:, bands[0], bands[1]]
         images = to_numpy(centred_ifft(torch.from_numpy(kspace.astype(np.complex64))))[:, window[0], window[1]].copy()
         combined = np.linalg.norm(images, axis=0)
@@ -85,7 +86,7 @@ class KSpaceSlice(RawSlice):
                     other = MRI.draw(rng, _CROP)
                     experiment = experiment if arrays.is_packed(other.mask) else Experiment(other, seed=experiment.seed)
         kspace = centred_fft(torch.from_numpy(images.copy()))
-        return calibrate(experiment, Recording(kspace, noise_scan=self.noise_scan, axes="coil,row,column"), True)
+        return calibrate(experiment, Scan(to_numpy(kspace), AXES, noise_scan=self.noise_scan), True)
 
 
 def _unpadded(side: int, acquired: slice, window: slice) -> tuple[slice, slice]:
@@ -99,7 +100,7 @@ def _unpadded(side: int, acquired: slice, window: slice) -> tuple[slice, slice]:
 
 @dataclass(frozen=True, kw_only=True)
 class SinogramSlice(RawSlice):
-    """Variations are turned and zoomed copies of its image, measured with the scanner's geometry and noise."""
+    """A slice of CT. It is varied by turning and zooming its image, and measuring that as the scanner would."""
 
     y: np.ndarray
     truth: np.ndarray
@@ -107,8 +108,8 @@ class SinogramSlice(RawSlice):
     source_distance: float | None
 
     @classmethod
-    def of(cls, recording: Recording, experiment: Experiment, file: str) -> "SinogramSlice":
-        made = calibrate(experiment, recording, True)
+    def of(cls, scan: Scan, experiment: Experiment, file: str) -> "SinogramSlice":
+        made = calibrate(experiment, scan, True)
         assert made.truth is not None
         H: Projections = made.H
         truth, y = to_numpy(made.truth), to_numpy(made.y)
@@ -137,3 +138,28 @@ def _scanner(angles: tuple[float, ...], size: int, device: torch.device, source:
 
 
 SLICES: dict[str | None, type[KSpaceSlice | SinogramSlice]] = {"k-space": KSpaceSlice, "sinogram": SinogramSlice}
+
+
+def is_raw(dataset: Dataset) -> bool:
+    return isinstance(dataset.images[0], RawSlice)
+
+
+class RawExamples(Examples):
+    """Examples from real scans. Each has its own H, so a batch is several draws. Plain images go to `simulated`."""
+
+    def __init__(self, simulated: Examples) -> None:
+        super().__init__(simulated.recipe, simulated.device)
+        self.simulated = simulated
+        self.draws = 1 if self.recipe.role in ("denoiser", "diffusion") else self.recipe.batch
+
+    def clean(self, dataset: Dataset, rng: np.random.Generator) -> Tensor:
+        return self.simulated.clean(dataset, rng)
+
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
+        if not isinstance(scan := dataset.images[int(rng.integers(len(dataset.images)))], RawSlice):
+            return self.simulated.draw(dataset, rng)
+        made = scan.measurement(rng)
+        assert made.truth is not None
+        return Example(
+            made.truth, made.y, made.H, made.H.complement(), shared_inverse(made.task, made.H, made.noise), made.noise
+        )

@@ -1,7 +1,7 @@
 import pytest
 
 import npn_demo as npn
-from npn_demo.modalities.ct.angles import read_angles
+from npn_demo.modalities.ct import read_angles
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -8,7 +8,7 @@ import tifffile
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.modalities.readers import READERS
+from npn_demo.modalities.ct import Sinograms
 from npn_demo.problems.source import task_for
 
 ANGLES = np.arange(0.5, 180, 2)
@@ -69,7 +69,8 @@ def helsinki(**more):
 )
 def test_a_file_that_describes_its_scan_needs_nothing_else(name, content, tmp_path):
     file = save(tmp_path / name, content)
-    assert READERS["sinogram"].recognises(file) and is_right(measurement=file)
+    assert Sinograms.recognises(file)
+    assert is_right(measurement=file)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_a_file_that_describes_its_scan_needs_nothing_else(name, content, tmp_pa
 def test_a_bare_array_takes_its_angles_from_a_second_file(name, content, tmp_path):
     file = save(tmp_path / name, content)
     assert is_right(measurement=file, companion=save(tmp_path / "angles.mat", {"theta": ANGLES, "dose": [1, 2]}))
-    assert not READERS["sinogram"].recognises(file)
+    assert not Sinograms.recognises(file)
 
 
 def test_fields_may_be_files_of_their_own(tmp_path):
@@ -97,7 +98,8 @@ def test_fields_may_be_files_of_their_own(tmp_path):
 def test_the_chosen_slice_comes_with_its_own_fields(tmp_path):
     file = save(tmp_path / "scan.h5", exchange())
     recording = npn.Source(measurement=file, slice_number=3).recording(npn.CT())
-    assert recording.slices == 3 and np.array_equal(recording.y, STACK[:, 2])
+    assert recording.slices == 3
+    assert np.array_equal(recording.y, STACK[:, 2])
     assert np.array_equal(recording.flat, FIELDS["flat"][:, 2])
     with pytest.raises(npn.InputError, match="no slice 4"):
         npn.Source(measurement=file, slice_number=4).recording(npn.CT())
@@ -118,7 +120,7 @@ def test_two_candidates_must_be_told_apart(tmp_path):
 def test_other_files_are_not_taken_for_scans(tmp_path):
     (broken := tmp_path / "broken.mat").write_bytes(b"MATLAB 5.0" + bytes(300))
     kspace = save(tmp_path / "k.npz", {"y": CLEAN * 1j, "theta": ANGLES})
-    assert not any(READERS["sinogram"].recognises(file) for file in (broken, kspace, tmp_path / "absent.h5"))
+    assert not any(Sinograms.recognises(file) for file in (broken, kspace, tmp_path / "absent.h5"))
 
 
 def test_nexus_with_several_data_arrays_and_linked_frames(tmp_path):
@@ -155,7 +157,8 @@ def test_a_stack_in_any_order_is_read_right_or_the_warning_names_the_axes(order,
     assert is_right(**source) or "axes=" in npn.Source(**source).problem(npn.Experiment(npn.CT())).warnings[-1]
     axes = ",".join(np.array(["view", "slice", "detector"])[list(order)])
     problem = npn.from_measurement(npn.Experiment(npn.CT()), stack.transpose(order), angles=ANGLES, axes=axes)
-    assert is_right(**source, axes=axes) and decibels(problem.linear, picture(64), fit=True) > 31
+    assert is_right(**source, axes=axes)
+    assert decibels(problem.linear, picture(64), fit=True) > 31
 
 
 def test_a_folder_of_projections_with_its_fields_and_angles(tmp_path):
@@ -165,9 +168,11 @@ def test_a_folder_of_projections_with_its_fields_and_angles(tmp_path):
     save(tmp_path / "white_oak_flat_1.tif", FIELDS["flat"][0].astype("f4"))
     tifffile.imwrite(tmp_path / "dark.tif", FIELDS["dark"][0].astype("u2"), compression="zlib")
     save(tmp_path / "angles.csv", np.pad(ANGLES, 5, "edge"))
-    assert task_for(tmp_path) == "ct" and is_right(measurement=tmp_path)
+    assert task_for(tmp_path) == "ct"
+    assert is_right(measurement=tmp_path)
     recording = npn.Source(measurement=tmp_path, slice_number=3).recording(npn.CT())
-    assert np.array_equal(recording.y, STACK[:, 2].astype("u2")) and recording.flat is not None
+    assert np.array_equal(recording.y, STACK[:, 2].astype("u2"))
+    assert recording.flat is not None
     save(tmp_path / "tiffs" / "white_oak_7.tif", np.ones((3, 60), "u2"))
     with pytest.raises(npn.InputError, match=r"white_oak_7\.tif.*one size"):
         is_right(measurement=tmp_path)

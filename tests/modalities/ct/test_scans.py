@@ -7,9 +7,8 @@ from skimage.transform import radon
 from support.sinograms import DISCS, decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.io.fit import with_longer_side
-from npn_demo.modalities import CALIBRATIONS
-from npn_demo.modalities.recording import Recording
+from npn_demo.io import with_longer_side
+from npn_demo.modalities.ct import Sinograms
 
 CT = npn.Experiment(npn.CT())
 ANGLES = np.arange(0, 180, 2.0)
@@ -48,8 +47,10 @@ def test_a_sinogram_from_scikit_image_gives_the_slice(angles, radians):
 
 def test_a_clean_sinogram_keeps_its_level_and_its_noise_is_found():
     problem = posed(CLEAN)
-    assert decibels(problem.linear, TRUTH) > 33 and not problem.warnings
-    assert not said(problem.notes, "Multiplied") and not said(problem.notes, "Mended")
+    assert decibels(problem.linear, TRUTH) > 33
+    assert not problem.warnings
+    assert not said(problem.notes, "Multiplied")
+    assert not said(problem.notes, "Mended")
     noisy = views(ANGLES, noise=0.4)
     assert posed(noisy).noise == pytest.approx(0.4 / 8, rel=0.2)
     assert posed(noisy, experiment=CT.replace(noise=0.01)).noise == 0.01
@@ -73,25 +74,29 @@ def test_the_products_own_measurement_comes_back_as_it_was():
 )
 def test_angles_are_used_exactly_as_given(angles):
     problem = posed(views(angles, noise=NOISE), angles)
-    assert is_right(problem) and np.array_equal(problem.H.angles, angles)
+    assert is_right(problem)
+    assert np.array_equal(problem.H.angles, angles)
 
 
 @pytest.mark.parametrize("angles", [np.linspace(0, 360, 182), np.arange(100) * 111.246], ids=["turn", "many turns"])
 def test_radians_are_recognised(angles):
     problem = posed(views(angles, noise=NOISE), np.deg2rad(angles).astype("f4"))
-    assert is_right(problem) and said(problem.notes, "radians")
+    assert is_right(problem)
+    assert said(problem.notes, "radians")
 
 
 @pytest.mark.parametrize(("span", "endpoint"), [(180, False), (180, True), (360, False), (360, True)])
 def test_missing_angles_need_no_warning_if_the_data_shows_them(span, endpoint):
     angles = np.linspace(0, span, 60, endpoint=endpoint)
     problem = posed(views(angles, noise=NOISE).T, None)
-    assert np.allclose(problem.H.angles, angles) and not problem.warnings
+    assert np.allclose(problem.H.angles, angles)
+    assert not problem.warnings
 
 
 def test_missing_angles_get_a_warning_otherwise():
     problem = posed(views(np.arange(0, 120, 1.5), noise=NOISE), None)
-    assert said(problem.warnings, "Give the angles") and problem.H.angles[-1] == 177.75
+    assert said(problem.warnings, "Give the angles")
+    assert problem.H.angles[-1] == 177.75
 
 
 def test_angles_in_the_wrong_order_get_a_warning():
@@ -120,7 +125,8 @@ def test_angles_in_the_wrong_order_get_a_warning():
 )
 def test_raw_values_become_line_integrals_with_a_note(y, fields, note):
     problem = posed(y, **fields)
-    assert is_right(problem, 32) and said(problem.notes, note)
+    assert is_right(problem, 32)
+    assert said(problem.notes, note)
 
 
 @pytest.mark.parametrize("noise", [0, NOISE])
@@ -131,7 +137,9 @@ def test_raw_values_become_line_integrals_with_a_note(y, fields, note):
 )
 def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, noise):
     notes = posed(views(np.arange(30), discs=discs, noise=noise), np.arange(30)).notes
-    assert not said(notes, "Mended") and not said(notes, "counts") and not said(notes, "sign")
+    assert not said(notes, "Mended")
+    assert not said(notes, "counts")
+    assert not said(notes, "sign")
 
 
 @pytest.mark.parametrize(
@@ -141,33 +149,38 @@ def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, n
 def test_the_axis_is_found(angles, source, axis):
     problem = posed(views(angles, axis=axis, source=source, noise=NOISE), angles, geometry=source and FAN)
     (note,) = (note for note in problem.notes if "rotation axis" in note)
-    assert float(note.split("detector ")[1][:4]) == pytest.approx(axis, abs=0.15) and is_right(problem, 32)
+    assert float(note.split("detector ")[1][:4]) == pytest.approx(axis, abs=0.15)
+    assert is_right(problem, 32)
 
 
 def test_a_given_axis_is_used_and_a_wrong_one_gets_a_warning():
     y = views(ANGLES, axis=36, noise=NOISE)
     assert is_right(posed(y, axis=36))
     wrong = posed(y, axis=30)
-    assert said(wrong.warnings, "put it at 36.0") and decibels(wrong.linear, TRUTH) < 22
+    assert said(wrong.warnings, "put it at 36.0")
+    assert decibels(wrong.linear, TRUTH) < 22
 
 
 def test_an_object_wider_than_the_detector_gets_a_warning_and_its_axis():
     angles = np.arange(0, 181, 2)
     problem = posed(views(angles, size=110, axis=34.4, noise=NOISE), angles)
-    assert said(problem.warnings, "past the detector") and said(problem.notes, "detector 34.4")
+    assert said(problem.warnings, "past the detector")
+    assert said(problem.notes, "detector 34.4")
 
 
 @pytest.mark.parametrize("source", [90, -90], ids=["below", "above"])
 def test_a_fan_is_solved_on_its_own_rays(source):
     angles = np.arange(0, 360, 2.0)
     y = views(angles, source=source, noise=NOISE)
-    assert is_right(posed(y, angles, geometry=FAN)) and decibels(posed(y, angles).linear, TRUTH, fit=True) < 30
+    assert is_right(posed(y, angles, geometry=FAN))
+    assert decibels(posed(y, angles).linear, TRUTH, fit=True) < 30
 
 
 def test_a_wide_detector_is_binned_and_very_many_views_are_averaged():
     angles = np.arange(1100) * 360 / 1100
     problem = posed(views(angles, 200, noise=1), angles, CT.replace(size=64))
-    assert said(problem.notes, "Binned the 200 detectors to 64") and len(problem.H.angles) <= 361
+    assert said(problem.notes, "Binned the 200 detectors to 64")
+    assert len(problem.H.angles) <= 361
     assert decibels(problem.linear, TRUTH) > 33
 
 
@@ -176,20 +189,27 @@ def test_undersampling_keeps_the_tasks_views_and_the_rest_reach_only_the_referen
     angles = np.arange(0, 360, 1.0)
     y, experiment = 9000 * np.exp(-views(angles, axis=33, source=source, noise=NOISE) / 12), CT.replace(size=64)
     problem = posed(y, angles, experiment, geometry=geometry, undersample=True)
-    assert problem.H.angles.tolist() == list(range(60)) and problem.experiment.task == CT.task
+    assert problem.H.angles.tolist() == list(range(60))
+    assert problem.experiment.task == CT.task
     placed = posed(y, angles, experiment, geometry=geometry, axis=33, undersample=True)
     assert decibels(placed.reference, TRUTH, fit=True) > 32
     y[60:] = 1.3 * np.roll(y[60:], 2, axis=1) + np.random.default_rng(1).normal(0, 90, y[60:].shape)
     other = posed(y, angles, experiment, geometry=geometry, undersample=True)
-    assert torch.equal(other.y, problem.y) and torch.equal(other.s_estimate, problem.s_estimate)
-    assert other.experiment == problem.experiment and not torch.allclose(other.truth, problem.truth, atol=0.01)
+    assert torch.equal(other.y, problem.y)
+    assert torch.equal(other.s_estimate, problem.s_estimate)
+    assert other.experiment == problem.experiment
+    assert not torch.allclose(other.truth, problem.truth, atol=0.01)
 
 
 def test_only_a_dense_scan_with_no_wedge_missing_is_full():
-    is_full = CALIBRATIONS["sinogram"].is_full
-    assert is_full(Recording(CLEAN, angles=ANGLES)) and is_full(Recording(CLEAN))
-    assert not is_full(Recording(CLEAN[::3], angles=ANGLES[::3])) and not is_full(Recording(CLEAN, angles=ANGLES / 2))
-    assert not is_full(Recording(CLEAN, angles=[1, 2]))
+    def is_full(y, **known):
+        return Sinograms.is_full(Sinograms.from_arrays(y, **known))
+
+    assert is_full(CLEAN, angles=ANGLES)
+    assert is_full(CLEAN)
+    assert not is_full(CLEAN[::3], angles=ANGLES[::3])
+    assert not is_full(CLEAN, angles=ANGLES / 2)
+    assert not is_full(CLEAN, angles=[1, 2])
 
 
 def test_npn_improves_on_its_baseline_for_a_fan_wedge_anywhere():

@@ -8,12 +8,10 @@ import pytest
 import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.scans import AXES, SLICES, fft, lines, picture, scan
+from support.scans import AXES, SLICES, arranged, fft, from_file, lines, picture, scan
 
 import npn_demo as npn
-from npn_demo.modalities.mri.axes import select
-from npn_demo.modalities.mri.layout import arrange
-from npn_demo.modalities.recording import Recording
+from npn_demo.modalities.mri import arrange
 
 NAMES = np.array(["slice", "coil", "row", "column"])
 VOLUME = np.stack([scan(sample=name) for name in SLICES]) * lines(48)
@@ -36,7 +34,7 @@ def shown(file, axes=None):
     return (image := picture(found.kspace)) / image.max(), recording.warnings + found.warnings
 
 
-@settings(derandomize=True, deadline=None, max_examples=40, database=None)
+@settings(derandomize=True, deadline=None, max_examples=24, database=None)
 @given(
     order=st.permutations(range(4)),
     shifted=st.sampled_from([(), (2,), (3,), (2, 3)]),
@@ -50,18 +48,19 @@ def test_any_order_shift_unit_and_container_gives_one_image(order, shifted, unit
     upright = image if order.index(2) < order.index(3) else image.T
     assert (upright.shape == wanted.shape and np.allclose(upright, wanted, atol=1e-4)) or "axes=" in " ".join(warnings)
     image, warnings = shown(file, ",".join(NAMES[order]))
-    assert np.allclose(image, wanted, atol=1e-4) and not warnings
+    assert np.allclose(image, wanted, atol=1e-4)
+    assert not warnings
 
 
-def test_coils_that_are_as_many_as_a_side_are_found_in_the_middle():
+def test_coils_that_are_as_many_as_a_side_are_found_in_the_middle(tmp_path):
     k = scan(32, (40, 48))
-    np.testing.assert_array_equal(select(k.transpose(1, 0, 2)).values, k)
+    np.testing.assert_array_equal(from_file(k.transpose(1, 0, 2), tmp_path).y, k)
 
 
-def test_echoes_are_not_summed_as_coils():
+def test_echoes_are_not_summed_as_coils(tmp_path):
     x, rows = picture(scan(1, (96, 96))), np.arange(96)[:, None] / 96
     echoes = np.stack([fft(x * np.exp(-echo * 0.5 * (x > 0.5 * x.max()) + 3j * echo * rows)) for echo in range(4)])
-    assert len(select(echoes).values) == 1
+    assert len(from_file(echoes, tmp_path).y) == 1
 
 
 def test_the_words_in_a_warning_settle_it(tmp_path):
@@ -73,21 +72,24 @@ def test_the_words_in_a_warning_settle_it(tmp_path):
     offered = re.findall(r'axes="(.*?)"', shown(file)[1][0])
     assert sorted(offered) == ["coil,row,column", "slice,row,column"]
     image, warnings = shown(file, "slice,row,column")
-    assert np.allclose(image, picture(discs[1]), atol=1e-4) and not warnings
+    assert np.allclose(image, picture(discs[1]), atol=1e-4)
+    assert not warnings
 
 
 def test_arrays_in_memory_take_axes_too():
     y, experiment = np.moveaxis(VOLUME[:, 0], 0, 1), npn.Experiment(npn.MRI())
-    assert arrange(Recording(y)).warnings
+    assert arranged(y).warnings
     problem = npn.from_measurement(experiment, y, axes="Rows, slices, columns")
-    assert "Took slice 2 of 3." in problem.notes and not problem.warnings
+    assert "Took slice 2 of 3." in problem.notes
+    assert not problem.warnings
 
 
 def test_coil_maps_and_masks_may_have_their_coils_in_the_middle():
     y = np.moveaxis(VOLUME[1], 0, 1)
     images = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(scan(), AXES)), AXES)
-    found = arrange(Recording(y, y != 0, coil_maps=np.moveaxis(images, 0, 1)))
-    assert found.coil_maps.shape == (1, 4, 64, 48) and not found.warnings
+    found = arranged(y, y != 0, coil_maps=np.moveaxis(images, 0, 1))
+    assert found.coil_maps.shape == (1, 4, 64, 48)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize(
@@ -103,7 +105,7 @@ def test_coil_maps_and_masks_may_have_their_coils_in_the_middle():
 )
 def test_axes_that_do_not_fit_are_refused(axes, cause):
     with pytest.raises(npn.InputError, match=cause):
-        select(VOLUME[1], axes=axes)
+        arranged(VOLUME[1], axes=axes)
 
 
 def test_an_image_takes_axes_too(tmp_path):

@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 import torch
-from support.scans import AXES, SLICES, coil_maps, fft, lines, picture, scan
+from support.scans import AXES, SLICES, arranged, coil_maps, fft, from_file, lines, picture, scan
 
 import npn_demo as npn
-from npn_demo.modalities.mri.axes import select
-from npn_demo.modalities.mri.layout import arrange
-from npn_demo.modalities.recording import Recording
 
 FULL, KEPT = scan(), lines(48)
 Y, MASK = FULL * KEPT, np.broadcast_to(KEPT, (64, 48))
@@ -39,9 +36,11 @@ def assert_shows(found, kspace):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_layouts_give_one_picture_and_say_what_was_done(y, note):
-    found = arrange(Recording(y))
+    found = arranged(y)
     assert_shows(found, Y)
-    assert (found.samples == MASK).all() and note in " ".join(found.notes) and not found.warnings
+    assert (found.samples == MASK).all()
+    assert note in " ".join(found.notes)
+    assert not found.warnings
 
 
 @pytest.mark.parametrize("shape", [(64, 48), (45, 51)])
@@ -50,20 +49,20 @@ def test_each_habit_of_shifting_puts_the_object_where_it_was(shape, sample):
     k = scan(1, shape, sample)[0]
     x = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(k)))
     for y in (k, np.fft.ifftshift(k), np.fft.fft2(x), np.fft.fftshift(np.fft.fft2(x)), x):
-        assert_shows(arrange(Recording(y)), k)
+        assert_shows(arranged(y), k)
 
 
 @pytest.mark.parametrize("planes", [[scan(1, sample=name)[0] for name in SLICES], [0.2 * FULL[0], FULL[0], FULL[0]]])
-def test_slices_of_one_coil_are_slices_in_a_file_and_warn_when_given_as_coils(planes):
-    np.testing.assert_array_equal(select(np.stack(planes)).values[0], planes[1])
-    assert "do not look like views of one slice" in arrange(Recording(np.stack(planes))).warnings[0]
-    assert not arrange(Recording(np.stack(planes)[None])).warnings
+def test_slices_of_one_coil_are_slices_in_a_file_and_warn_when_given_as_coils(planes, tmp_path):
+    np.testing.assert_array_equal(from_file(np.stack(planes), tmp_path).y[0], planes[1])
+    assert "do not look like views of one slice" in arranged(np.stack(planes)).warnings[0]
+    assert not arranged(np.stack(planes)[None]).warnings
 
 
 @pytest.mark.parametrize("level", [0.05, 1, 100])
 def test_junk_in_the_lines_that_will_be_discarded_moves_nothing(level):
     junk = level * np.random.default_rng(0).standard_normal((*Y.shape, 2)).view(complex)[..., 0]
-    np.testing.assert_array_equal(arrange(Recording(np.where(KEPT, FULL, junk))).kspace * KEPT, Y)
+    np.testing.assert_array_equal(arranged(np.where(KEPT, FULL, junk)).kspace * KEPT, Y)
 
 
 @pytest.mark.parametrize("data", [FULL, Y], ids=["full", "undersampled"])
@@ -80,45 +79,48 @@ def test_junk_in_the_lines_that_will_be_discarded_moves_nothing(level):
     ],
 )
 def test_every_form_of_mask(data, mask):
-    found = arrange(Recording(data, mask))
+    found = arranged(data, mask)
     assert_shows(found, Y)
-    assert not found.warnings and found.samples.all() == (data is FULL)
+    assert not found.warnings
+    assert found.samples.all() == (data is FULL)
 
 
 def test_a_list_of_rows_on_a_square_grid_is_found_from_the_data():
     y = scan(1, (48, 48)) * KEPT[:, None]
-    found = arrange(Recording(y, KEPT))
+    found = arranged(y, KEPT)
     assert_shows(found, y)
     assert not found.warnings
 
 
 def test_another_scans_mask_warns_and_is_not_used():
-    found = arrange(Recording(Y, np.roll(KEPT, 5)))
+    found = arranged(Y, np.roll(KEPT, 5))
     assert_shows(found, Y)
     assert "contradicts" in found.warnings[0]
 
 
 def test_noise_outside_the_mask_does_not_make_a_full_scan():
-    found = arrange(Recording(Y + 0.004 * np.random.default_rng(0).standard_normal(Y.shape) * ~KEPT, KEPT))
+    found = arranged(Y + 0.004 * np.random.default_rng(0).standard_normal(Y.shape) * ~KEPT, KEPT)
     assert (found.samples == MASK).all()
 
 
 def test_zero_padding_and_stray_zeros_are_not_undersampling():
     y = np.pad(FULL, ((0, 0), (0, 0), (8, 8)))
     y[:, 3, 20] = 0
-    found = arrange(Recording(y))
-    assert found.acquired == (slice(None), slice(8, 56)) and found.samples[found.acquired].all()
-    assert_shows(arrange(Recording(y, KEPT)), y * np.pad(KEPT, 8))
-    assert not arrange(Recording(y * np.pad(KEPT, 8), np.pad(KEPT, 8, constant_values=True))).warnings
+    found = arranged(y)
+    assert found.acquired == (slice(None), slice(8, 56))
+    assert found.samples[found.acquired].all()
+    assert_shows(arranged(y, KEPT), y * np.pad(KEPT, 8))
+    assert not arranged(y * np.pad(KEPT, 8), np.pad(KEPT, 8, constant_values=True)).warnings
 
 
 def test_a_whole_oversampled_readout_is_cut_before_solving_and_a_partial_one_after():
     y = scan(tall=32) * KEPT
-    found = arrange(Recording(y, field_of_view=(64, 40)))
-    assert found.kspace.shape == (4, 64, 48) and (found.samples == MASK).all()
+    found = arranged(y, field_of_view=(64, 40))
+    assert found.kspace.shape == (4, 64, 48)
+    assert (found.samples == MASK).all()
     np.testing.assert_allclose(picture(found.kspace)[found.window], picture(y)[32:96, 4:44], atol=1e-5)
     y[:, :20] = 0
-    found = arrange(Recording(y, field_of_view=(64, 40)))
+    found = arranged(y, field_of_view=(64, 40))
     np.testing.assert_allclose(picture(found.kspace)[found.window], picture(y)[32:96, 4:44], atol=1e-5)
 
 
@@ -136,33 +138,33 @@ MAPS = coil_maps(4, (64, 48))
     ],
 )
 def test_every_form_of_coil_maps(maps):
-    found = arrange(Recording(Y, coil_maps=maps))
+    found = arranged(Y, coil_maps=maps)
     np.testing.assert_allclose(found.coil_maps[0] / abs(found.coil_maps).max(), MAPS / abs(MAPS).max(), atol=1e-5)
     assert not found.warnings
 
 
 def test_true_maps_draw_no_warning_from_a_scan_with_no_centre():
-    assert not arrange(Recording(Y * (np.arange(48) % 3 == 0), coil_maps=MAPS)).warnings
+    assert not arranged(Y * (np.arange(48) % 3 == 0), coil_maps=MAPS).warnings
 
 
 def test_maps_in_another_order_warn():
-    assert "coil maps explain only" in arrange(Recording(Y, coil_maps=MAPS[[1, 0, 2, 3]])).warnings[0]
+    assert "coil maps explain only" in arranged(Y, coil_maps=MAPS[[1, 0, 2, 3]]).warnings[0]
 
 
 @pytest.mark.parametrize(
-    ("recording", "cause"),
+    ("y", "known", "cause"),
     [
-        (Recording(abs(Y[0])), "must be a complex array"),
-        (Recording(Y[:, :20]), "between 32 and 1,024"),
-        (Recording(np.ones((1, 65, 80, 80), "c8")), "65 coils, over the limit of 64"),
-        (Recording(0 * Y), "no signal"),
-        (Recording(Y * np.nan), "NaN"),
-        (Recording("text"), "array of numbers"),
-        (Recording(Y, np.ones((40, 40))), "must match"),
-        (Recording(Y, 0 * KEPT), "mask is empty"),
-        (Recording(Y, coil_maps=MAPS[:3]), "4 coils of 64×48"),
+        (abs(Y[0]), {}, "must be a complex array"),
+        (Y[:, :20], {}, "between 32 and 1,024"),
+        (np.ones((1, 65, 80, 80), "c8"), {}, "65 coils, over the limit of 64"),
+        (0 * Y, {}, "no signal"),
+        (Y * np.nan, {}, "NaN"),
+        ("text", {}, "array of numbers"),
+        (Y, {"mask": np.ones((40, 40))}, "must match"),
+        (Y, {"mask": 0 * KEPT}, "mask is empty"),
+        (Y, {"coil_maps": MAPS[:3]}, "4 coils of 64×48"),
     ],
 )
-def test_a_fault_names_its_cause(recording, cause):
+def test_a_fault_names_its_cause(y, known, cause):
     with pytest.raises(npn.InputError, match=cause):
-        arrange(recording)
+        arranged(y, **known)

@@ -6,8 +6,8 @@ import torch
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
-from npn_demo.io.fit import resize
-from npn_demo.modalities.recording import Recording
+from npn_demo.io import resize
+from npn_demo.modalities.mri import KSpace
 from npn_demo.problems.measured import from_recording
 from npn_demo.solvers import offered
 
@@ -53,10 +53,14 @@ def solved(k, experiment=EXPERIMENT, **options):
 def test_a_scan_comes_out_well_above_zero_filling_in_its_own_units_with_no_warning(coils):
     k = scan(coils)
     result = solved(k * KEPT)
-    assert result.npn.image.shape == (1, *SHAPE) and result.npn.image.dtype == torch.float32
+    assert result.npn.image.shape == (1, *SHAPE)
+    assert result.npn.image.dtype == torch.float32
     assert quality(result.npn.image, k) > quality(magnitude(k * KEPT), k) + (2 if coils == 1 else 5)
     assert result.npn.image.mean() == pytest.approx(magnitude(k).mean(), rel=0.05)
-    assert result.warnings == [] and result.truth is None and result.gain is None and result.lead is None
+    assert result.warnings == []
+    assert result.truth is None
+    assert result.gain is None
+    assert result.lead is None
     assert any("Compressed 12 coils" in note for note in result.problem.notes) == (coils == 12)
 
 
@@ -74,8 +78,10 @@ def test_the_discarded_samples_reach_no_reconstruction():
     second = solved(
         np.where(first.problem.H.samples, k, 0.7j * k + noise(k.shape, 0.01, 1)), experiment, undersample=True
     )
-    assert torch.equal(first.npn.image, second.npn.image) and torch.equal(first.baseline.image, second.baseline.image)
-    assert first.choice == second.choice and first.npn.psnr[-1] > second.npn.psnr[-1] + 1
+    assert torch.equal(first.npn.image, second.npn.image)
+    assert torch.equal(first.baseline.image, second.baseline.image)
+    assert first.choice == second.choice
+    assert first.npn.psnr[-1] > second.npn.psnr[-1] + 1
 
 
 def test_a_full_scan_is_its_own_reference():
@@ -83,7 +89,8 @@ def test_a_full_scan_is_its_own_reference():
     result = npn.solve(npn.from_measurement(EXPERIMENT, k, undersample=True), warm_start="off")
     np.testing.assert_allclose(result.truth[0], magnitude(k).clip(0, 1), atol=1e-4)
     expected = -10 * np.log10(np.mean((result.npn.image[0].clamp(0, 1).numpy() - magnitude(k).clip(0, 1)) ** 2))
-    assert result.npn.psnr[-1] == pytest.approx(expected, abs=0.01) and result.predicted_ciz
+    assert result.npn.psnr[-1] == pytest.approx(expected, abs=0.01)
+    assert result.predicted_ciz
     assert 1 / result.problem.H.samples.mean() == pytest.approx(3, rel=0.06)
     with pytest.raises(npn.InputError, match="cannot be its own reference"):
         solved(k * KEPT, undersample=True)
@@ -98,14 +105,16 @@ def test_an_object_that_wraps_around_gets_a_second_set_of_maps_that_explains_it(
     problem = npn.from_measurement(EXPERIMENT, k, mask=KEPT, undersample=True)
     first_set = problem.truth * torch.tensor([1, 1, 0, 0])[:, None, None]
     both, one = ((problem.H.A(x) - problem.y).norm() for x in (problem.truth, first_set))
-    assert len(problem.H.maps) == 2 and both < 0.4 * one
+    assert len(problem.H.maps) == 2
+    assert both < 0.4 * one
 
 
 def test_given_maps_need_no_centre_and_estimated_ones_warn_without_it():
     k, even = scan(8), np.broadcast_to(np.arange(64) % 2 == 0, SHAPE)
     assert any("centre of k-space" in text for text in solved(k * even).warnings)
     given = solved(k * even, EXPERIMENT.replace(iterations=25), coil_maps=maps_of(8))
-    assert given.warnings == [] and quality(given.npn.image, k) > quality(magnitude(k * even), k) + 10
+    assert given.warnings == []
+    assert quality(given.npn.image, k) > quality(magnitude(k * even), k) + 10
 
 
 @pytest.mark.parametrize("level", [0.015, 0.05])
@@ -114,13 +123,14 @@ def test_the_noise_is_estimated_and_a_stated_one_far_from_it_warns(level):
     problem = npn.from_measurement(EXPERIMENT, k)
     assert problem.noise * problem.picture.level == pytest.approx(level, rel=0.3)
     right, wrong = (npn.from_measurement(EXPERIMENT.replace(noise=noise), k[None]) for noise in (level, 0.001))
-    assert not right.warnings and "noise level" in wrong.warnings[0]
+    assert not right.warnings
+    assert "noise level" in wrong.warnings[0]
 
 
 def test_a_noise_scan_whitens_the_coils_and_the_picture_stays_the_scanner_s():
     mixing = np.eye(4) * [1, 1, 1, 6] + 0.5
     k = scan(4, 0) + np.einsum("ab,bhw->ahw", mixing, noise((4, *SHAPE), 0.01))
-    recording = Recording(k, mask=KEPT, noise_scan=mixing @ noise((4, 2000), 1, 1))
+    recording = KSpace.from_arrays(k, mask=KEPT, noise_scan=mixing @ noise((4, 2000), 1, 1))
     problem = from_recording(EXPERIMENT, recording, undersample=True)
     np.testing.assert_allclose(problem.reference[0, 0], magnitude(k).clip(0, 1), atol=1e-3)
     corners = problem.y[0][:, [0, 1, 2, 3, -4, -3, -2, -1]][..., KEPT[0].copy()].square().mean((1, 2))
@@ -157,5 +167,6 @@ def test_simulated_coils_have_psnr_and_a_ciz_and_more_of_them_help(brain):
     many, two = (
         npn.reconstruct(npn.Experiment(npn.MRI("cartesian", 4, c), size=64, iterations=15), brain) for c in (8, 2)
     )
-    assert many.npn.image.shape == many.truth.shape == (1, 64, 64) and many.predicted_ciz
+    assert many.npn.image.shape == many.truth.shape == (1, 64, 64)
+    assert many.predicted_ciz
     assert many.npn.psnr[-1] > two.npn.psnr[-1] > two.references["linear"]["psnr"] + 1

@@ -10,7 +10,7 @@ from support.scans import SLICES, coil_maps, header, lines, picture, scan, write
 
 import npn_demo as npn
 from npn_demo.io.archive import Stored
-from npn_demo.modalities.mri.layout import arrange
+from npn_demo.modalities.mri import arrange
 from npn_demo.problems.source import inspect_file
 
 VOLUME, KEPT = np.stack([scan(sample=name) for name in SLICES]), lines(48)
@@ -30,9 +30,11 @@ def test_fastmri_reads_one_slice_and_crops_to_its_header(tmp_path, monkeypatch):
     monkeypatch.setattr(Stored, "__getitem__", lambda *given: sizes.append((part := fetch(*given)).size) or part)
     recording = read(file, slice_number=3)
     assert_holds(recording, volume[2] * KEPT)
-    assert sum(sizes) == volume[2].size + KEPT.size and recording.slices == 3
+    assert sum(sizes) == volume[2].size + KEPT.size
+    assert recording.slices == 3
     found = arrange(recording)
-    assert picture(found.kspace)[found.window].shape == (64, 40) and not found.warnings
+    assert picture(found.kspace)[found.window].shape == (64, 40)
+    assert not found.warnings
     assert_holds(read(write_fastmri(tmp_path / "one coil.h5", volume[:, 0], (64, 40))), volume[1, 0])
 
 
@@ -59,11 +61,14 @@ def test_masks_and_maps_follow_the_slice_from_the_file_or_beside_it(tmp_path):
     masks, maps = np.stack([np.roll(KEPT, step) for step in range(3)]), coil_maps(4, (64, 48))
     np.savez(tmp_path / "a.npz", scan=VOLUME, mask=masks[:, None, None], sens=[maps, 2 * maps, 3 * maps])
     recording = read(tmp_path / "a.npz", slice_number=3)
-    assert (recording.mask.ravel() == masks[2]).all() and np.allclose(recording.coil_maps, 3 * maps)
+    assert (recording.mask.ravel() == masks[2]).all()
+    assert np.allclose(recording.coil_maps, 3 * maps)
     np.save(tmp_path / "mask.npy", KEPT)
     write_bart(tmp_path / "maps.cfl", np.moveaxis(maps, 0, -1)[:, :, None])
     found = arrange(read(tmp_path / "a.npz", companion=tmp_path / "mask.npy", coil_maps=tmp_path / "maps.cfl"))
-    assert (found.mask == KEPT).all() and found.coil_maps.shape == (1, 4, 64, 48) and not found.warnings
+    assert (found.mask == KEPT).all()
+    assert found.coil_maps.shape == (1, 4, 64, 48)
+    assert not found.warnings
 
 
 def volume_scan():
@@ -126,7 +131,8 @@ def test_ismrmrd_in_3d_and_off_the_grid(tmp_path):
 def test_an_ambiguous_file_lists_its_arrays_and_takes_a_name(tmp_path):
     np.savez(file := tmp_path / "a.npz", before=VOLUME[0], after=VOLUME[1])
     contents = inspect_file(file)
-    assert "'before' (4×64×48 complex64)" in contents.question and set(contents.arrays) == {"before", "after"}
+    assert "'before' (4×64×48 complex64)" in contents.question
+    assert set(contents.arrays) == {"before", "after"}
     assert inspect_file(file, "after").question is None
     assert_holds(read(file, array="after"), VOLUME[1])
 
@@ -136,7 +142,8 @@ def test_images_are_told_from_measurements(tmp_path):
     np.save(tmp_path / "alpha.npy", np.stack([abs(VOLUME[0, 0])] * 2, -1))
     np.savez(tmp_path / "ct.npz", sinogram=np.ones((40, 64)), angles=np.arange(40))
     assert not any(inspect_file(file).is_measurement for file in (npn.sample_path("cat"), tmp_path / "alpha.npy"))
-    assert inspect_file(tmp_path / "stack.npy").slices == 12 and inspect_file(tmp_path / "ct.npz").task == "ct"
+    assert inspect_file(tmp_path / "stack.npy").slices == 12
+    assert inspect_file(tmp_path / "ct.npz").task == "ct"
 
 
 def test_a_bad_file_gets_one_line_with_its_cause(tmp_path):
@@ -151,7 +158,8 @@ def test_a_bad_file_gets_one_line_with_its_cause(tmp_path):
         for attempt in (read, inspect_file):
             with pytest.raises(npn.InputError, match=cause) as caught:
                 attempt(tmp_path / name)
-            assert "\n" not in str(caught.value) and str(tmp_path) not in str(caught.value)
+            assert "\n" not in str(caught.value)
+            assert str(tmp_path) not in str(caught.value)
     with pytest.raises(npn.InputError, match="no slice 4"):
         read(whole, slice_number=4)
     with pytest.raises(npn.InputError, match="must be a complex array"):

@@ -12,8 +12,8 @@ from twixtools.mdh_def import LineCounter, VB17_header
 
 import npn_demo as npn
 from npn_demo.modalities import calibrate, stored
-from npn_demo.modalities.mri.header import Header
-from npn_demo.modalities.mri.layout import arrange
+from npn_demo.modalities.mri import arrange
+from npn_demo.modalities.mri.ismrmrd import Header
 from npn_demo.problems.source import inspect_file
 
 VOLUME = np.stack([scan(2, (32, 32), name, tall=16) for name in SLICES])
@@ -53,20 +53,22 @@ def test_slices_count_in_their_order_in_space_and_share_one_affine(write, tmp_pa
     assert (inspect_file(file).task, inspect_file(file).slices) == ("mri", 3)
     for number, k in enumerate(VOLUME):
         recording = read(file, slice_number=number + 1)
-        np.testing.assert_allclose(recording.y[0], k, atol=1e-6)
-        assert recording.field_of_view == (32, 32) and recording.placement.spacing == pytest.approx((2, 2, 5))
+        np.testing.assert_allclose(recording.y, k, atol=1e-6)
+        assert recording.field_of_view == (32, 32)
+        assert recording.placement.spacing == pytest.approx((2, 2, 5))
         for other in range(3):
             centre = np.array(recording.placement.affine) @ [16, 16, other, 1]
             np.testing.assert_allclose(centre, [-10, -20, 5 * other, 1], atol=1e-4)
     (kept := tmp_path / "input.npz").write_bytes(stored.to_npz(recording, "k-space"))
-    assert read(kept).placement == recording.placement and b"PRIVATE" not in kept.read_bytes()
+    assert read(kept).placement == recording.placement
+    assert b"PRIVATE" not in kept.read_bytes()
 
 
 def test_a_siemens_file_from_before_vd(tmp_path):
     heads = (bytes(VB17_header(SamplesInScan=64, UsedChannels=2, Counter=LineCounter(Lin=n))) for n in range(32))
     blocks = b"".join(head + coil.tobytes() for n, head in enumerate(heads) for coil in K[..., n])
     (file := tmp_path / "a.dat").write_bytes(b"\x20\0\0\0\1\0\0\0Config".ljust(32, b"\0") + blocks)
-    assert np.array_equal(read(file).y[0], K)
+    assert np.array_equal(read(file).y, K)
 
 
 def test_the_affine_turns_rows_and_columns_as_the_readouts_say(tmp_path):
@@ -102,21 +104,26 @@ def test_the_last_measurement_is_taken_under_its_own_header(tmp_path):
     file = write_ismrmrd(tmp_path / "a.h5", header((64, 32), (64, 32)), lines(VOLUME[0]), "dataset_2")
     write_ismrmrd(file, XML, lines(K), "dataset_10")
     last, first = read(file), read(file, array="dataset_2")
-    assert np.array_equal(last.y[0], K) and last.field_of_view == (32, 32) and "dataset_2" in last.notes[0]
-    assert np.array_equal(first.y[0], VOLUME[0]) and first.field_of_view == (64, 32)
+    assert np.array_equal(last.y, K)
+    assert last.field_of_view == (32, 32)
+    assert "dataset_2" in last.notes[0]
+    assert np.array_equal(first.y, VOLUME[0])
+    assert first.field_of_view == (64, 32)
     with pytest.raises(npn.InputError, match="no measurement 'other'"):
         read(file, array="other")
 
 
 def test_repeats_that_disagree_are_not_averaged(tmp_path):
     recording = read(write_ismrmrd(tmp_path / "a.h5", XML, lines(K) + lines(0.8j * K)))
-    assert np.array_equal(recording.y[0], K) and "repeat and disagree" in recording.warnings[0]
+    assert np.array_equal(recording.y, K)
+    assert "repeat and disagree" in recording.warnings[0]
 
 
 def test_bart_keeps_time_and_slices_apart(tmp_path):
     values = np.stack([VOLUME, 2 * VOLUME]).transpose(3, 4, 2, 0, 1).reshape(64, 32, 1, 2, *[1] * 6, 2, 1, 1, 3)
     recording = read(write_bart(tmp_path / "a.cfl", values), slice_number=3)
-    assert recording.slices == 3 and np.array_equal(recording.y[0], VOLUME[2])
+    assert recording.slices == 3
+    assert np.array_equal(recording.y, VOLUME[2])
     assert "Took frame 1 of 2." in recording.notes
 
 
@@ -193,7 +200,7 @@ def test_a_siemens_file_with_bytes_changed_or_cut_off_opens_or_is_refused(tmp_pa
             outcomes.add(read(file).y.ndim)
         except npn.InputError:
             outcomes.add(None)
-    assert outcomes == {4, None}
+    assert outcomes == {3, None}
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)

@@ -7,9 +7,9 @@ from PIL import Image
 from scipy.ndimage import binary_dilation, convolve, gaussian_filter
 
 import npn_demo as npn
-from npn_demo.io.fit import with_longer_side
-from npn_demo.modalities import photo as kind
-from npn_demo.modalities.recording import Recording
+from npn_demo.io import with_longer_side
+from npn_demo.modalities import calibrate
+from npn_demo.modalities.photo import Photo
 from npn_demo.tasks import motion, shaken
 
 SHAKE, ANOTHER = (shaken(3, np.random.default_rng(seed)) for seed in (4, 7))
@@ -24,7 +24,7 @@ def noisy(image, sigma=0.005):
 
 
 def measured(task, y, mask=None, **settings):
-    return kind.calibrate(npn.Experiment(task, **settings), Recording(y, mask), False)
+    return calibrate(npn.Experiment(task, **settings), Photo.from_arrays(y, mask=mask))
 
 
 def network(task, y, **more):
@@ -47,8 +47,12 @@ def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, fac
     assert quality(result.npn.image, truth) > quality(given, truth) + gain
     for edge in (np.s_[:, :4], np.s_[:, -4:], np.s_[:, :, :4], np.s_[:, :, -4:]):
         assert quality(result.npn.image[edge], truth[edge]) > quality(given[edge], truth[edge]) - 0.5
-    assert result.truth is None and result.npn.psnr == [] and result.gain is None and len(result.npn.phi) == 15
-    assert "no ground truth" in result.verdict and result.problem.coverage is None
+    assert result.truth is None
+    assert result.npn.psnr == []
+    assert result.gain is None
+    assert len(result.npn.phi) == 15
+    assert "no ground truth" in result.verdict
+    assert result.problem.coverage is None
 
 
 def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(scene):
@@ -98,7 +102,8 @@ def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
     y = y[:, :: task.enlargement, :: task.enlargement]
     assert measured(task, y).noise == pytest.approx(sigma, rel=0.25)
     stated = measured(task, y, noise=0.02)
-    assert stated.noise == 0.02 and stated.noise_found == pytest.approx(sigma, rel=0.25)
+    assert stated.noise == 0.02
+    assert stated.noise_found == pytest.approx(sigma, rel=0.25)
 
 
 def test_a_large_photo_is_kept_whole_and_is_within_range():
@@ -114,7 +119,8 @@ def test_past_the_limit_the_middle_is_kept_and_a_note_says_so(solver, most, monk
     y = torch.full((1, 1800, 2700), 0.5)
     y[:, 890:910] = 0
     made = npn.from_measurement(npn.Experiment(npn.Inpainting(), solver=solver), y)
-    assert 0.99 * most < made.y.numel() <= most and made.H.room == 20 * made.H.shape[1]
+    assert 0.99 * most < made.y.numel() <= most
+    assert made.H.room == 20 * made.H.shape[1]
     assert any("central" in note for note in made.notes)
 
 
@@ -140,7 +146,8 @@ def test_holes_are_found_however_they_are_given(habit, scratched, tmp_path):
         )
     else:
         problem = npn.from_measurement(npn.Experiment(task), y, mask={"mask": kept, "inverted mask": ~kept}.get(habit))
-    assert np.array_equal(problem.H.kept, kept) and not problem.warnings
+    assert np.array_equal(problem.H.kept, kept)
+    assert not problem.warnings
     assert quality(problem.network[0, 0], truth) > 32
 
 

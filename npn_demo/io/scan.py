@@ -1,0 +1,175 @@
+"""`Scan`, which every reader returns: the values in a file, and all that the file says about them."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..core.notes import Note, Noted
+from ..operators import FanBeam
+from .axes import Picker
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the pixels lie in the scanner, after any cropping that the file's header asks for."""
+
+    spacing: tuple[float, float, float]
+    """Millimetres from one row, one column and one slice to the next. The last is 0 if the file does not say."""
+    affine: tuple[tuple[float, ...], ...] | None = None
+    """4×4, from (row, column, slice), each from 0, to NIfTI's millimetres: right, front, head.
+
+    It is exact for the slice that was read, and the same for all if they are parallel and evenly spaced.
+    """
+
+    @classmethod
+    def of(cls, steps: np.ndarray, point: np.ndarray, index: np.ndarray) -> "Placement":
+        """The columns of `steps` lead to the next row, column and slice, and the voxel at `index` lies at `point`."""
+        affine = np.eye(4)
+        affine[:3, :3], affine[:3, 3] = steps, point - steps @ index
+        rows, columns, slices = np.linalg.norm(steps, axis=0).tolist()
+        return cls((rows, columns, slices), tuple(map(tuple, affine.tolist())))
+
+    def enlarged(self, factor: int) -> "Placement":
+        """The placement of the same picture, with `factor` times as many rows and columns."""
+        (rows, columns, slices), shift = self.spacing, (1 / factor - 1) / 2
+        finer = [[1 / factor, 0, 0, shift], [0, 1 / factor, 0, shift], [0, 0, 1, 0], [0, 0, 0, 1]]
+        affine = self.affine and tuple(map(tuple, (np.array(self.affine) @ finer).tolist()))
+        return Placement((rows / factor, columns / factor, slices), affine)
+
+
+class Centring(NamedTuple):
+    """The FFT conventions of k-space. Pairs are for rows and columns. What is None is guessed from the values."""
+
+    from_images: bool | None = None
+    """Whether the values are complex images, and not yet k-space."""
+    shifts: tuple[int, ...] | None = None
+    """The roll that brings the zero frequency to the middle."""
+    split: tuple[bool, ...] | None = None
+    """Whether the object lies in the image's corners."""
+
+
+CENTRED = Centring(from_images=False, split=(False, False))
+"""What scanners' formats fix: the values are k-space, with the object in the middle. The echo may still be off it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Noted):
+    """A file's contents, with the values of one of its images in memory.
+
+    A file may hold many images: slices, echoes, frames, slabs. `series` names those axes, and `at` reads the image at
+    any position on them, so that a file of any size needs the memory of one image. A field is None, or empty, where
+    the file does not say. Calibration guesses only those.
+
+    Example:
+        >>> np.save("stack.npy", np.random.rand(7, 40, 50))
+        >>> scan = npn.read_image("stack.npy")
+        >>> scan.series, scan.position, scan.at(slice=0).y.shape
+        ({'slice': 7}, {'slice': 3}, (1, 40, 50))
+    """
+
+    y: np.ndarray
+    """The measured values of one image."""
+    axes: tuple[str, ...] = ()
+    """The names of y's axes. Each modality has one fixed order, such as (coil, row, column)."""
+    _: KW_ONLY
+    series: Mapping[str, int] = field(default_factory=lambda: {"slice": 1})
+    """The length of each axis along which the file holds more images. A slice's number counts along the first."""
+    position: Mapping[str, int] = field(default_factory=lambda: {"slice": 0})
+    """Where y lies on those axes, from 0. Slices count in their order in space, if the file gives it."""
+    reader: Callable[[Mapping[str, int]], "Scan"] | None = field(default=None, repr=False)
+    placement: Placement | None = None
+    levels: tuple[float, float] = (0.0, 1.0)
+    """The file's own values where y is 0 and 1."""
+    units: str | None = None
+    """Those of the file's own values, such as "HU"."""
+    mask: np.ndarray | None = None
+    """Which samples of k-space, or pixels of a picture, were measured."""
+    remarks: Sequence[Note] = ()
+    axes_warning: Note | None = None
+    """Says that the order of the axes was a guess. It is shown only if calibration finds the data unsound."""
+
+    # MRI
+    coil_maps: np.ndarray | None = None
+    noise_scan: np.ndarray | None = None
+    """Samples of each coil's noise alone, (coils, count)."""
+    field_of_view: tuple[int, int] | None = None
+    """How many rows and columns of the image to keep, if the header names fewer than k-space has."""
+    centring: Centring = field(default_factory=Centring)
+    coil_covariance: np.ndarray | None = None
+    """(coils, coils), of the whole file, so that the coils of all its slices are compressed alike."""
+
+    # CT
+    angles: np.ndarray | None = None
+    flat: np.ndarray | None = None
+    dark: np.ndarray | None = None
+    axis: float | None = None
+    """The detector on which the rotation axis falls, from 0."""
+    geometry: FanBeam | None = None
+    pitch: float | None = None
+    """Millimetres from one detector to the next, as seen at the rotation axis."""
+
+    # Pictures
+    inverted: bool = False
+    """Whether the file stores white as its lowest value."""
+    white: int | None = None
+    """255 or 65,535, if the file holds brightness as integers of 8 or 16 bits."""
+    profile: bytes | None = None
+    """The ICC colour profile."""
+
+    @property
+    def pixels(self) -> Tensor:
+        """y as a tensor. For an image that has been read, float32 (C, H, W) in [0, 1]."""
+        return torch.from_numpy(self.y)
+
+    @property
+    def slices(self) -> int:
+        """How many slices, pages or frames the file holds."""
+        name, count = next(iter(self.series.items()))
+        return 1 if name == "echo" else count
+
+    def positions(self) -> Iterator[dict[str, int]]:
+        """The position of each of the file's images, for `at`. The slices change fastest."""
+        names = [*self.series][::-1]
+        for indices in itertools.product(*(range(self.series[name]) for name in names)):
+            yield dict(zip(names, indices, strict=True))
+
+    def at(self, **position: int) -> "Scan":
+        """Read another of the file's images. An axis that is not named keeps its position."""
+        if strays := position.keys() - self.series.keys():
+            raise KeyError(f"This scan has the axes {[*self.series]}, and no {min(strays)!r}.")
+        if (wanted := {**self.position, **position}) == self.position:
+            return self
+        if self.reader is None:
+            raise IndexError("This scan holds one image.")
+        return self.reader(wanted)
+
+    def at_slice(self, number: int) -> "Scan":
+        """`at` along the first axis of `series`, counted from 1 as users count."""
+        return self.at(**{next(iter(self.series)): number - 1})
+
+    def changed(self, change: Callable[["Scan"], "Scan"]) -> "Scan":
+        """Apply `change` to this image, and to each other one when it is read."""
+        reader = self.reader
+        return replace(change(self), reader=reader and (lambda position: reader(position).changed(change)))
+
+    def with_notes(self, *notes: Note) -> "Scan":
+        return replace(self, remarks=(*self.remarks, *notes))
+
+
+def open_scan(
+    read: Callable[[Picker], Scan], number: int | None = None, position: Mapping[str, int] | None = None
+) -> Scan:
+    """Run a reader, and give its `Scan` the means to read the file's other images.
+
+    `read` returns one image. Wherever its file offers a choice, it asks the `Picker` which to take.
+    """
+    scan = read(pick := Picker(number, position))
+    series, taken = pick.result()
+    remarks = (*pick.notes, *scan.remarks)
+    return replace(scan, series=series, position=taken, remarks=remarks, reader=partial(open_scan, read, None))

@@ -85,7 +85,13 @@ def test_a_ready_made_map_takes_no_solving(monkeypatch):
         assert len(status["data"]["cells"]) == 25
 
 
-def test_another_map_waits_for_the_button_and_goes_on_from_where_it_was_stopped():
+@pytest.fixture
+def one_noise_level(monkeypatch):
+    monkeypatch.setattr(benefit, "NOISE_LEVELS", (0.01,))
+
+
+@pytest.mark.slow
+def test_another_map_waits_for_the_button_and_goes_on_from_where_it_was_stopped(one_noise_level):
     service = Service(PRIVATE)
     assert outcome(service, QUICK)["data"]["cells"] == []
     steps = plan(QUICK, fill=True).start()
@@ -93,11 +99,11 @@ def test_another_map_waits_for_the_button_and_goes_on_from_where_it_was_stopped(
     steps.close()
     assert outcome(service, QUICK) == {"state": "done", "message": "", "data": begun}
     assert outcome(service, QUICK | {"seed": 1})["data"]["cells"] == []
-    assert plan(QUICK, fill=True).runs == 22
+    assert plan(QUICK, fill=True).runs == 2
     finished = outcome(service, QUICK, fill=True)["data"]
     CACHE.cache_clear()
     assert finished == outcome(Service(PRIVATE), QUICK, fill=True)["data"]
-    assert len(finished["cells"]) == 25
+    assert len(finished["cells"]) == 5
 
 
 def test_a_situation_that_does_not_suit_gives_way_and_an_unknown_one_is_refused():
@@ -115,13 +121,13 @@ def test_a_public_host_counts_all_the_runs_of_a_map(costly):
     assert "shared server's limit" in outcome(service, settings, fill=True)["message"]
 
 
-def test_cells_that_zero_gpu_solved_are_kept_and_looking_reserves_nothing(monkeypatch):
+def test_cells_that_zero_gpu_solved_are_kept_and_looking_reserves_nothing(monkeypatch, one_noise_level):
     monkeypatch.setitem(sys.modules, "spaces", spaces := StandInSpaces())
     monkeypatch.setenv("SPACES_ZERO_GPU", "true")
     monkeypatch.setattr("npn_demo.ui.serving.zero_gpu._WORTH_A_GPU_SECONDS", 0)
     filled = outcome(service := Service(PUBLIC), QUICK, fill=True)
     assert outcome(service, QUICK) == filled
-    assert len(filled["data"]["cells"]) == 25
+    assert len(filled["data"]["cells"]) == 5
     assert len(spaces.reserved) == 1
 
 

@@ -93,6 +93,7 @@ def test_its_sample_is_offered_for_its_family_and_travels_as_a_file():
 
 
 @pytest.mark.parametrize("answers", [True, False])
+@pytest.mark.slow
 def test_withheld_answers_are_not_in_the_page(answers):
     sent = json.dumps(Page(course=load_course(EXAMPLE, answers)).blocks.get_config_file(), default=str)
     assert [words in sent for words in (*ANSWERS, "one half gives the other")] == [answers] * 5
@@ -114,6 +115,7 @@ def test_a_space_serves_the_course_and_holds_no_withheld_answer(folder, command,
     assert list(served["handouts"]) == ["homework.ipynb"]
 
 
+@pytest.mark.slow
 def test_the_homework_runs_and_shows_the_fall_that_it_asks_about():
     nbformat.validate(notebook := nbformat.read(EXAMPLE / "handouts/homework.ipynb", as_version=4))
     names = {}

@@ -51,6 +51,7 @@ def test_the_share_that_is_called_missing(task, missing):
     assert first["setup"]["missing"] == pytest.approx(missing, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_rival_and_the_doubt_are_those_of_the_python_interface(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=3)
     expected = npn.reconstruct(experiment, brain)

@@ -14,6 +14,7 @@ from benchmarks.server import serving
 from npn_demo.ui import Page
 from npn_demo.ui.serving import Service
 
+pytestmark = pytest.mark.slow
 PREFIX = "/lab/npn"
 
 
@@ -22,6 +23,8 @@ def hosted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hosted")
     settings = {"GRADIO_ROOT_PATH": PREFIX, "NPN_SAVE_DIR": str(folder / "saved")}
     settings["GRADIO_TEMP_DIR"] = str(folder / "uploads")
+    (left := folder / "uploads/npn-server-crashed/uploads/left.npy").parent.mkdir(parents=True)
+    left.write_text("private")
     with serving(log=folder / "log", **settings) as (url, process), proxied(url, PREFIX) as address:
         yield address, process, folder
 
@@ -42,6 +45,10 @@ def test_behind_a_proxy_at_a_sub_path_the_page_finds_its_files(hosted):
     for file in ("missing.js", "%2e%2e/page.py"):
         with pytest.raises(urllib.error.HTTPError, match="404"):
             fetch(f"{root}/npn-static/{file}")
+
+
+def test_what_a_crashed_server_left_is_gone_once_the_page_answers(hosted):
+    assert not list(hosted[2].glob("uploads/**/left.npy"))
 
 
 def test_sigterm_saves_a_running_training_removes_uploads_and_exits_cleanly(hosted):
@@ -70,7 +77,8 @@ def test_sigterm_saves_a_running_training_removes_uploads_and_exits_cleanly(host
         )
         process.terminate()
         assert process.wait(90) == 0
-    assert not list((folder / "uploads").iterdir())
+    assert not list(folder.glob("uploads/npn-server-*"))
+    assert not list(folder.glob("uploads/**/scan.npy"))
     (saved,) = (folder / "saved").iterdir()
     log = (folder / "log").read_text()
     assert npn.load_checkpoint(saved).header.recipe.seconds == 600

@@ -197,12 +197,14 @@ def test_every_step_has_a_checked_claim_and_may_quote_just_what_the_page_can_rea
 
 
 @pytest.mark.parametrize("claim", CLAIMS)
+@pytest.mark.slow
 def test_the_claim_holds(claim):
     lesson = LESSONS[claim.__name__]
     scenes = (shown(json.dumps(scene.settings), scene.image) for scene in (lesson.before, lesson.after))
     assert claim(*scenes) == lesson.options[lesson.right]
 
 
+@pytest.mark.slow
 def test_the_exercises_on_h_and_s():
     assert set_up("how many dimensions").problem.S.rows == pytest.approx(12_288, rel=0.01)
     assert torch.equal(set_up("Set γ = 0").run.npn.image, set_up("Set γ = 0").run.baseline.image)
@@ -212,6 +214,7 @@ def test_the_exercises_on_h_and_s():
     assert missing_share(set_up("one half", mask=arrays.pack(half)).problem.H) == 0
 
 
+@pytest.mark.slow
 def test_the_exercise_on_coverage():
     random, principal = set_up("QR"), set_up("QR", s_design="principal")
     assert random.problem.S.rows == principal.problem.S.rows
@@ -222,6 +225,7 @@ def test_the_exercise_on_coverage():
     assert set_up("QR", s_design="complement").psnr("npn") > principal.psnr("npn") > random.psnr("npn")
 
 
+@pytest.mark.slow
 def test_the_exercise_on_the_toy():
     def miss(u):
         return deque(toy_steps(World(), Scene(u=u)), maxlen=1)[0]["space"]["misses"][1]
@@ -229,12 +233,14 @@ def test_the_exercise_on_the_toy():
     assert miss(1.5) > 4 * miss(Scene().u)
 
 
+@pytest.mark.slow
 def test_the_exercise_on_theorem_1():
     problem = set_up("Theorem 1").problem
     assert problem.S.normal_norm == pytest.approx(1)
     assert np.ptp(set_up("Theorem 1").run.npn.psnr[-5:]) < 0.25
 
 
+@pytest.mark.slow
 def test_the_course_s_exercises():
     cracks = [planting.Detail(**each) for each in COURSE.exercises[0]["details"]]
     gains = np.subtract(set_up("Raise Angles", angles=150).kept(cracks), set_up("Raise Angles").kept(cracks))
@@ -251,6 +257,7 @@ def test_the_page_opens_where_npn_helps_most_by_the_figures_of_the_manual():
         assert any(line.startswith(f"| {row['label']} |") and figures in line for line in manual.splitlines())
 
 
+@pytest.mark.slow
 def test_training_falls_below_90_per_cent_in_a_few_dozen_steps(tmp_path):
     recipe = preset_recipe("mri", set_up("Train a G").problem.experiment).replace(steps=400, seconds=None)
     trainer = Trainer(recipe, *built_in("mri").split(0), tmp_path / "g")

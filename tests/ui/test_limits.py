@@ -16,7 +16,7 @@ def begun(*_):
 
 
 def outcome(policy, function, *arguments):
-    return last_status(Service(policy), Work(function, arguments))
+    return last_status(Service(policy), Work(function, arguments, shared=False))
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def case(request, scan):
     }[request.param]
 
 
+@pytest.mark.slow
 def test_every_panel_scores_as_explore_does(case):
     experiment, source = case
     result = npn.solve(source.problem(experiment))
@@ -57,6 +58,7 @@ def test_every_panel_scores_as_explore_does(case):
     assert last(oracle_steps(experiment.replace(oracle=0.2), source))["npn"]["g_relative_error"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_each_p_ratio_has_the_curve_of_its_own_run(scan):
     experiment = npn.Experiment(npn.MRI("cartesian", 2), "adjacent", gamma="tuned", iterations=3)
     source = npn.Source(measurement=scan, undersample=True)

@@ -8,7 +8,7 @@ import pytest
 from gradio_client import Client
 
 import npn_demo as npn
-from benchmarks.server import ROOT, serving
+from benchmarks.server import serving
 from npn_demo.cli.deploy import ZERO_GPU, write_space
 
 TASK_THAT_ASKS_FOR_CUDA = """
@@ -45,24 +45,14 @@ def device_api():
         server.shutdown()
 
 
-def deployed_app(folder):
-    write_space(folder, ZERO_GPU)
-    return {"PYTHONPATH": ""}
-
-
-def serve_command(folder):
-    """A user's file runs before the page is made, and may ask for the device too."""
-    folder.mkdir()
-    (folder / "task.py").write_text(TASK_THAT_ASKS_FOR_CUDA)
-    (folder / "app.py").write_text("from npn_demo.cli import main\nmain(['--load', 'task.py', 'serve'])")
-    return {"PYTHONPATH": str(ROOT)}
-
-
-@pytest.mark.parametrize("prepare", [deployed_app, serve_command])
-def test_the_server_starts_reports_and_solves_on_the_processor(prepare, device_api, tmp_path, brain):
+@pytest.mark.slow
+def test_the_server_starts_reports_and_solves_on_the_processor(device_api, tmp_path, brain):
+    """A user's task file runs before the page is made, and may ask for the device too."""
     (address, posted), folder, log = device_api, tmp_path / "space", tmp_path / "log"
+    write_space(folder, ZERO_GPU)
+    (task := tmp_path / "task.py").write_text(TASK_THAT_ASKS_FOR_CUDA)
     settings = {"SPACES_ZERO_GPU": "true", "SPACES_ZERO_DEVICE_API_URL": address, "NPN_DEVICE": "auto"}
-    settings |= {"ZEROGPU_OFFLOAD_DIR": str(tmp_path / "tensors"), **prepare(folder)}
+    settings |= {"ZEROGPU_OFFLOAD_DIR": str(tmp_path / "tensors"), "NPN_LOAD": str(task), "PYTHONPATH": ""}
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=2)
     with serving(folder, log, **settings) as (url, _):
         with urllib.request.urlopen(url) as page:

@@ -13,7 +13,7 @@ from ...modalities import kind_name
 from ...problems.source import Contents, Source, inspect_file, task_for
 from ...tasks import MRI, TASKS, Deblur, Inpainting, Task, arrays
 from ..figures import image_url
-from .roles import MAIN, Company, Look, look_at, looks_auxiliary, roles_of
+from .roles import MAIN, Context, Summary, looks_auxiliary, roles_of, summarise
 
 Outcome = dict[str, Any]
 _MOST_ARRAYS = 40
@@ -126,10 +126,10 @@ def _can_open(file: Path) -> bool:
     return "error" not in _reading("flat", file, MRI)
 
 
-def _main_of(looks: Sequence[Look], files: Sequence[Path]) -> int | None:
+def _main_of(summaries: Sequence[Summary], files: Sequence[Path]) -> int | None:
     """Which of several files is the image or the scan: the largest that looks like no mask, kernel or the like."""
-    plain = [at for at, look in enumerate(looks) if not looks_auxiliary(look)]
-    return max(plain, key=lambda at: (looks[at].task is not None, files[at].stat().st_size), default=None)
+    plain = [at for at, summary in enumerate(summaries) if not looks_auxiliary(summary)]
+    return max(plain, key=lambda at: (summaries[at].task is not None, files[at].stat().st_size), default=None)
 
 
 def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str | None = None) -> list[Outcome]:
@@ -137,13 +137,13 @@ def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str |
     keys, paths, takes = list(files), list(files.values()), kind_name(task)
     if role and len(files) == 1:
         return [_offer(keys[0], paths[0], ["array" if role in MAIN and takes == "array" else role], True, task)]
-    looks = [look_at(file) for file in paths]
-    main, kind = _main_of(looks, paths) if len(files) > 1 else None, takes if measured else None
+    summaries = [summarise(file) for file in paths]
+    main, kind = _main_of(summaries, paths) if len(files) > 1 else None, takes if measured else None
     if main is not None:
-        kind = _kind_of(looks[main], [look for look in looks if look is not looks[main]], takes)
+        kind = _kind_of(summaries[main], [summary for summary in summaries if summary is not summaries[main]], takes)
     found = []
-    for at, look in enumerate(looks):
-        roles, sure = roles_of(look, Company(kind, takes, main not in (None, at)))
+    for at, summary in enumerate(summaries):
+        roles, sure = roles_of(summary, Context(kind, takes, main not in (None, at)))
         if at == main:  # with a kernel, a mask or angles beside it, it is no true image
             roles = sorted(roles, key=lambda role: (role not in MAIN, role == "image"))
             sure = takes != "array"
@@ -155,12 +155,12 @@ def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str |
     return found
 
 
-def _kind_of(main: Look, others: Sequence[Look], takes: str | None) -> str | None:
+def _kind_of(main: Summary, others: Sequence[Summary], takes: str | None) -> str | None:
     """The main file's kind of measurement. A table or a picture with angles or flat fields is a sinogram."""
     if main.task is not None:
         return kind_name(TASKS[main.task])
     for other in others:
-        roles, sure = roles_of(other, Company("sinogram", takes, True))
+        roles, sure = roles_of(other, Context("sinogram", takes, True))
         if sure and roles[0] in ("angles", "flat", "dark"):
             return "sinogram"
     return "array" if takes == "array" else "photo"

@@ -1,4 +1,4 @@
-"""What each of the dropped files is for. Its content says what it can be, and its name and its company which."""
+"""Guesses what each uploaded file is for, from its content, its name and the files that came with it."""
 
 import re
 from collections.abc import Sequence
@@ -31,16 +31,17 @@ _WORDS = {
     "coil_maps": {"maps", "map", "coilmaps", "sens", "smaps", "csm", "mps", "sensitivities", "espirit"},
 }
 _SMALLEST_IMAGE, _LARGEST_KERNEL, _LARGEST_PLANE = 32, 128, 2048**2
+"""The smallest working size; and two bounds chosen by hand, as are the thresholds in `Summary`."""
 _LARGEST_DRAWING = 2 * MEGABYTE
 """A larger picture is a photo, and is not decoded only to find that out."""
 
 
 @dataclass(frozen=True)
-class Look:
-    """What a glance at a file shows."""
+class Summary:
+    """What can be learned of a file cheaply."""
 
     words: frozenset[str]
-    """Those of its name."""
+    """The words of its name."""
     format: str
     task: str | None
     """The task that it is clearly a measurement of."""
@@ -53,7 +54,7 @@ class Look:
 
     @property
     def is_two_levelled(self) -> bool:
-        """As a mask is, even with soft edges or as a JPEG."""
+        """Whether nearly all values lie near the lowest or the highest, as in a mask, even one saved as a JPEG."""
         if self.plane is None or not (span := np.ptp(self.plane)):
             return False
         levels = (self.plane - self.plane.min()) / span
@@ -61,23 +62,23 @@ class Look:
 
     @property
     def is_peaked(self) -> bool:
-        """As a kernel is: small, and either of sum one or mostly ground, with its border among that."""
+        """Whether it looks like a kernel: small, and either of sum one or a peak on a flat background."""
         if self.plane is None or self.is_list or max(self.plane.shape) > _LARGEST_KERNEL:
             return False
         above = np.abs(
             self.plane - np.median(border := np.r_[self.plane[[0, -1]].ravel(), self.plane[:, [0, -1]].ravel()])
         )
-        is_ground = np.ptp(border) < 0.2 * above.max() and above.mean() < 0.25 * above.max()
-        return bool(is_ground or abs(self.plane.sum() - 1) < 0.01)
+        has_background = np.ptp(border) < 0.2 * above.max() and above.mean() < 0.25 * above.max()
+        return bool(has_background or abs(self.plane.sum() - 1) < 0.01)
 
 
-def look_at(file: Path) -> Look:
+def summarise(file: Path) -> Summary:
     words = frozenset(word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", file.stem))
-    return Look(words, format_of(file), task_for(file), _plane(file))
+    return Summary(words, format_of(file), task_for(file), _plane(file))
 
 
 def _plane(file: Path) -> np.ndarray | None:
-    """A file that cannot be read like this may still be an image or a scan, so its own reader has the last word."""
+    """The file's values if they are one small real array, or else None. Any error is left for its reader to report."""
     if format_of(file) == "picture" and file.stat().st_size > _LARGEST_DRAWING:
         return None
     try:
@@ -92,8 +93,8 @@ def _plane(file: Path) -> np.ndarray | None:
 
 
 @dataclass(frozen=True)
-class Company:
-    """What a file arrives beside."""
+class Context:
+    """What the page and the same upload hold beside a file."""
 
     kind: str | None
     """The kind of the measurement, or None for a true image."""
@@ -103,65 +104,69 @@ class Company:
     """Whether the image or the measurement is another of the files that came with it."""
 
 
-def named(look: Look) -> list[str]:
-    return [role for role, words in _WORDS.items() if words & look.words]
+def named(summary: Summary) -> list[str]:
+    return [role for role, words in _WORDS.items() if words & summary.words]
 
 
-def looks_auxiliary(look: Look) -> bool:
-    return bool(named(look)) or look.is_list or look.is_peaked or look.is_two_levelled
+def looks_auxiliary(summary: Summary) -> bool:
+    return bool(named(summary)) or summary.is_list or summary.is_peaked or summary.is_two_levelled
 
 
-def roles_of(look: Look, company: Company) -> tuple[list[str], bool]:
+def roles_of(summary: Summary, context: Context) -> tuple[list[str], bool]:
     """The roles that the file can have, the likeliest first; and whether that one is beyond reasonable doubt."""
-    beside = [role for role in dict.fromkeys((*BESIDE[company.kind], "kernel")) if _can_be(role, look)]
-    likely = [role for role in beside if _resembles(role, look)]
-    main = _main_roles(look, company)
-    if told := [role for role in named(look) if role in likely or (role in beside and _is_raw(look, company))]:
+    beside = [role for role in dict.fromkeys((*BESIDE[context.kind], "kernel")) if _can_be(role, summary)]
+    likely = [role for role in beside if _resembles(role, summary)]
+    main = _main_roles(summary, context)
+    if told := [
+        role for role in named(summary) if role in likely or (role in beside and _name_decides(summary, context))
+    ]:
         return _unique(told, beside, main), len(told) == 1
     if likely:
-        fits = likely[0] in BESIDE[company.kind] and likely[0] not in ("flat", "dark", "coil_maps")
-        small = look.plane is not None and max(look.plane.shape) < _SMALLEST_IMAGE
-        is_blur = likely[0] == "kernel" and small and company.task_takes == "photo"
-        sure = fits and (is_blur or (len(likely) == 1 and (company.has_main or look.is_list)))
+        fits = likely[0] in BESIDE[context.kind] and likely[0] not in ("flat", "dark", "coil_maps")
+        small = summary.plane is not None and max(summary.plane.shape) < _SMALLEST_IMAGE
+        is_blur = likely[0] == "kernel" and small and context.task_takes == "photo"
+        sure = fits and (is_blur or (len(likely) == 1 and (context.has_main or summary.is_list)))
         # Alone, a complex array is a new scan, and a picture beside a sinogram is a new image.
-        if company.has_main or look.task is None:
+        if context.has_main or summary.task is None:
             return _unique(likely, main, beside), sure
-    if company.has_main:
+    if context.has_main:
         return _unique(beside, main), False
-    is_plain = look.format != "text" and not (company.task_takes == "array" and look.format != "picture")
+    is_plain = summary.format != "text" and not (context.task_takes == "array" and summary.format != "picture")
     return _unique(main, beside), is_plain and bool(main)
 
 
-def _main_roles(look: Look, company: Company) -> list[str]:
-    own = ["array"] if company.task_takes == "array" else []
-    if look.is_list:
+def _main_roles(summary: Summary, context: Context) -> list[str]:
+    own = ["array"] if context.task_takes == "array" else []
+    if summary.is_list:
         return own
-    usual = ["measurement"] if look.task or look.format == "text" else ["image", "measurement"]
-    return [*usual[:1], *own] if look.format == "picture" and own else [*own, *usual]
+    usual = ["measurement"] if summary.task or summary.format == "text" else ["image", "measurement"]
+    return [*usual[:1], *own] if summary.format == "picture" and own else [*own, *usual]
 
 
-def _is_raw(look: Look, company: Company) -> bool:
-    """Numbers in a file are named for what they are, where `dark street.jpg` is no dark field."""
-    return look.format != "picture" or company.has_main
+def _name_decides(summary: Summary, context: Context) -> bool:
+    """Whether the name alone can give the role. A lone picture's cannot: `dark street.jpg` is no dark field."""
+    return summary.format != "picture" or context.has_main
 
 
-def _can_be(role: str, look: Look) -> bool:
+def _can_be(role: str, summary: Summary) -> bool:
     if role == "kernel":
-        return look.plane is not None and not look.is_list
+        return summary.plane is not None and not summary.is_list
     if role == "mask":
-        return look.is_two_levelled if look.is_list else look.task is None
-    return not (role == "coil_maps" and look.is_list)
+        return summary.is_two_levelled if summary.is_list else summary.task is None
+    return not (role == "coil_maps" and summary.is_list)
 
 
-def _resembles(role: str, look: Look) -> bool:
+def _resembles(role: str, summary: Summary) -> bool:
     match role:
         case "kernel":
-            return look.is_peaked
+            return summary.is_peaked
         case "mask":
-            return look.is_two_levelled and (look.is_list or min(np.asarray(look.plane).shape) >= _SMALLEST_IMAGE // 2)
+            return summary.is_two_levelled and (
+                summary.is_list or min(np.asarray(summary.plane).shape) >= _SMALLEST_IMAGE // 2
+            )
         case "angles":
-            return look.is_list
-    return role == "coil_maps" and look.task is not None
+            return summary.is_list
+    return role == "coil_maps" and summary.task is not None
 
 
 def _unique(*lists: Sequence[str]) -> list[str]:

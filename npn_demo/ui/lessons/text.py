@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.files import check_file
+from ...core.files import check_file, read_text
 from ...core.limits import MEGABYTE
 
 
@@ -24,12 +24,8 @@ class Text:
     """The lines of a file."""
 
     def __init__(self, file: Path) -> None:
-        self.name, data = f"{file.parent.name}/{file.name}", check_file(file, MEGABYTE).read_bytes()
-        try:
-            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        except UnicodeDecodeError as error:
-            raise self.fault(data[: error.start].count(b"\n") + 1, "This is not UTF-8. Save the file so.") from None
-        self.lines = re.split(r"\r\n|\r|\n", text)
+        self.name = f"{file.parent.name}/{file.name}"
+        self.lines = re.split(r"\r\n|\r|\n", read_text(check_file(file, MEGABYTE)))
 
     def fault(self, line: int, message: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {message}")

@@ -1,4 +1,4 @@
-// The browser's end of serving/feed.py.
+// The browser's end of serving/updates.py.
 
 /** `old` with a change applied. What has not changed keeps its identity, so a view can tell what to draw again. */
 function applied(old, change) {

@@ -5,7 +5,7 @@ import { segments } from "../views/widgets.js";
 
 /** @typedef {{amount: number | null, noise: number, baseline: number | null, network: number | null, npn: number | null, refusal: string}} Cell */
 /**
- * @typedef {object} BenefitMap As `figures/benefit.py` describes it.
+ * @typedef {object} BenefitMap As `tabs/benefit.py` describes it.
  * @property {string} situation
  * @property {{name: string, title: string, help: string}[]} situations
  * @property {string | null} setting The task's setting that the rows differ in. Null for a map of one row.

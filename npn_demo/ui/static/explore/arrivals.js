@@ -116,7 +116,7 @@ function assign(offers) {
   check();
 }
 
-/** @param {any} opened A saved run, as `files/saved_runs.py` describes it. */
+/** @param {any} opened A saved run, as `files/receiving.py` describes it. */
 function reopen({ files = {}, scan = {}, ...opened }) {
   const { measurement, weights } = files;
   if (measurement) Object.assign(state, { scan, files: { ...withoutBeside(), ...(measurement.preview && { upload: measurement }), measurement } });

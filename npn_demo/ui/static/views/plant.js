@@ -19,7 +19,7 @@ export const sameDetails = (a, b) => String(a?.map(signature)) === String(b.map(
 const signature = ({ kind, points, angle, contrast }) => JSON.stringify([kind, points, angle, contrast]);
 
 /**
- * As `ui/asking.py` reads them back.
+ * As `ui/inputs.py` reads them back.
  * @param {Detail[]} details
  */
 export const inLink = (details) => details.map(({ kind, points, angle, contrast }) => [kind, angle, contrast, ...points.flat()].join("_")).join("*");

@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol, Self
 from torch import Tensor
 
 from ..core.errors import InputError
-from ..core.notes import Note, NoteKind, quoted, sentences
+from ..core.notes import Note, Noted, NoteKind
 from ..operators import Operator
 from ..tasks import Custom, Task, caption, shared_inverse, training_gaps
 
@@ -32,7 +32,7 @@ class Picture(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class Measurement(Noted):
     """y = Hx + noise, and all that is known of it before S and G come in. Tensors have a batch axis of one."""
 
     H: Operator
@@ -66,18 +66,6 @@ class Measurement:
     """What a value of 1 in the picture is in the file's own units."""
     remarks: Sequence[Note] = ()
     """What was done to the input, and why the result may be wrong. `notes` and `warnings` give them in English."""
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        # Until every caller passes `remarks`.
-        given = {"note": self.notes, "warning": self.warnings}
-        remarks = list(self.remarks)
-        for severity in ("note", "warning"):
-            known = sentences(remarks, severity)
-            remarks += [quoted(str(text), severity) for text in given[severity] if str(text) not in known]
-            object.__setattr__(self, f"{severity}s", sentences(remarks, severity))
-        object.__setattr__(self, "remarks", tuple(remarks))
 
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":

@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ BRAINS = ("brain-axial", "brain-coronal", "brain-sagittal")
 def test_no_image_is_both_tuned_on_and_reported_on():
     for count in range(2, 12):
         tuning, reporting = apart(range(count))
-        assert tuning and reporting and sorted(tuning + reporting) == list(range(count))
+        assert tuning
+        assert reporting
+        assert sorted(tuning + reporting) == list(range(count))
 
 
 def test_a_folder_of_full_scans_gives_the_mean_of_separate_runs(command):
@@ -28,7 +31,9 @@ def test_a_folder_of_full_scans_gives_the_mean_of_separate_runs(command):
     flags = "--mask cartesian --acceleration 3 --iterations 4 --undersample --out e.json"
     status, _, error = command("evaluate", "--images", "raw", *flags.split())
     summary = json.loads(Path("e.json").read_text())
-    assert status == 0 and "Skipped 'notes.txt'" in error and summary["images"] == 2
+    assert status == 0
+    assert "Skipped 'notes.txt'" in error
+    assert summary["images"] == 2
     assert summary["npn"]["psnr"] == pytest.approx(np.mean(separate), abs=0.01)
 
 
@@ -39,6 +44,16 @@ def test_tuned_values_come_from_other_images_and_can_be_run(command):
     flags = "--size 32 --iterations 3 --tune --lead --out t.json"
     status, output, _ = command("evaluate", "--images", "images", *flags.split())
     summary = json.loads(Path("t.json").read_text())
-    assert status == 0 and summary["images"] == 2 and summary["lead"] <= summary["gain"] and "Lead" in output
+    assert status == 0
+    assert summary["images"] == 2
+    assert summary["lead"] <= summary["gain"]
+    assert "Lead" in output
     assert command("run", "--from", "t.json")[0] == 0
     assert json.loads(Path("out/run.json").read_text())["settings"] == summary["tuned"]
+
+
+def test_a_plain_evaluation_imports_no_research(command, monkeypatch):
+    for name in [name for name in sys.modules if name.startswith(("npn_demo.research", "npn_demo.cli.evaluate"))]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "npn_demo.research", None)  # any import of it now fails
+    assert command("evaluate", "--images", npn.sample_path("brain-axial"), "--size", 32, "--iterations", 1)[0] == 0

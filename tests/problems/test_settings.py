@@ -43,7 +43,8 @@ FAULTS = {
 def test_a_bad_setting_names_the_cause(cause):
     with pytest.raises(npn.InputError, match=cause) as refusal:
         FAULTS[cause]()
-    assert isinstance(refusal.value, ValueError) and "\n" not in str(refusal.value)
+    assert isinstance(refusal.value, ValueError)
+    assert "\n" not in str(refusal.value)
 
 
 @given(st.integers(1, 60), st.integers(1, 60), st.integers(0, 99))

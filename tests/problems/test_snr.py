@@ -15,7 +15,8 @@ def test_the_noise_has_the_snr_that_was_asked_for(task, brain):
 def test_an_snr_may_pass_the_bound_on_noise_and_the_run_repeats(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, snr=5, iterations=3)
     result = npn.reconstruct(experiment, brain)
-    assert result.problem.noise > 0.1 and result.problem.experiment == experiment
+    assert result.problem.noise > 0.1
+    assert result.problem.experiment == experiment
     assert npn.reconstruct(npn.Experiment(**experiment.given()), brain).npn.psnr == result.npn.psnr
     assert "trained for at most 0.1" in npn.simulate(experiment.replace(task=npn.Deblur(), snr=0), brain).notes[0]
     with pytest.raises(npn.InputError, match=r"noise must lie between 0 and 0\.1"):

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import npn_demo as npn
+from npn_demo.research import defaults
 from npn_demo.research.defaults.cameras import UNSEEN, centres, sampling
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.research.defaults.fitting import refitted
@@ -92,9 +93,18 @@ def test_sampling_at_the_centres_gives_the_image_and_a_pixel_across_gives_its_ne
 
 
 @pytest.mark.parametrize("kind", UNSEEN)
-def test_an_unmet_camera_is_linear_and_hides_part_of_the_image(kind):
+def test_an_unseen_camera_is_linear_and_hides_part_of_the_image(kind):
     basis = torch.eye(256).view(256, 1, 16, 16)
     camera = kind(basis[:1], np.random.default_rng(0))
     matrix, x = camera(basis).flatten(1), torch.linspace(0, 1, 256)
     assert torch.allclose(camera(x.view(1, 1, 16, 16)).flatten(), x @ matrix, atol=1e-4)
     assert 50 < torch.linalg.matrix_rank(matrix, rtol=0.05) < 230
+
+
+def test_limit_bounds_the_images_that_are_tuned_on(command, monkeypatch):
+    np.save("thumbnails.npy", np.random.default_rng(0).integers(256, size=(16, 32, 32), dtype=np.uint8))
+    counts = []
+    monkeypatch.setattr(defaults, "rebuild", lambda sets, *_: counts.append(len(sets.all_to_tune_on("single-pixel"))))
+    for limit in ((), ("--limit", 2)):
+        assert command("evaluate", "--tune-all", "--thumbnails", "thumbnails.npy", *limit)[0] == 0
+    assert counts == [4, 2]

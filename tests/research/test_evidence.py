@@ -4,8 +4,7 @@ from PIL import Image
 
 import npn_demo as npn
 from npn_demo.research.image_sets import ImageSets
-from npn_demo.research.paper import evidence
-from npn_demo.research.paper.runner import Chart, Paired, Row, Table, run_study
+from npn_demo.research.paper import Chart, Paired, Row, Table, evidence, run_study
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=8)
 
@@ -17,13 +16,15 @@ def images():
 
 def test_the_margin_is_over_the_best_solver_that_has_no_g(images):
     missing, _, _, margin, title = evidence.margin(EXPERIMENT, images[:1], None)
+    problem = npn.simulate(EXPERIMENT, images[0])
     runs = {
-        solver: npn.reconstruct(EXPERIMENT.replace(solver=solver, gamma=0, iterations=None), images[0]).baseline.psnr
+        solver: npn.solve(problem, solver=solver, gamma=0, iterations=None).baseline.psnr
         for solver in ("pnp-fista", "red-fista", "sparse-fista", "pnp-admm", "unrolled")
     }
     best = max(runs, key=lambda solver: max(runs[solver]))
     expected = npn.reconstruct(EXPERIMENT, images[0]).npn.psnr[-1] - max(runs[best])
-    assert margin.differences[0] == pytest.approx(expected, abs=0.01) and best.split("-")[-1] in title.lower()
+    assert margin.differences[0] == pytest.approx(expected, abs=0.01)
+    assert best.split("-")[-1] in title.lower()
     assert missing in ("87%", "88%")
 
 
@@ -45,7 +46,8 @@ def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
     rows = [Row(f"T, {n}", "mri", lambda *_, n=n: [f"{n}%", Paired(np.array([1.0, 2, 3, 6]))]) for n in (50, 75)]
     table = Table("t", "T", ("missing", "margin"), rows, chart=Chart(0, 1, "x", "y"))
     text = run_study([table], None, ImageSets(None, {"mri": tmp_path / "a.png"}), None, tmp_path / "out", print)
-    assert f"3.00 ± {(14 / 3 / 4) ** 0.5:.2f}" in text and Image.open(tmp_path / "out" / "t.png").width > 500
+    assert f"3.00 ± {(14 / 3 / 4) ** 0.5:.2f}" in text
+    assert Image.open(tmp_path / "out" / "t.png").width > 500
 
 
 def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_path, photo, monkeypatch):
@@ -60,6 +62,7 @@ def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_pat
     assert sets.to_train_on("single-pixel") == tmp_path / "cifar10" / "train.npy"
     columns = evidence.sx_or_x(experiment, 1, images := sets.images("single-pixel", 1), sets)
     G, W = (checkpoint.header.recipe for checkpoint in trained)
-    assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 4) and G.replace(role="direct") == W
+    assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 4)
+    assert G.replace(role="direct") == W
     alone = [npn.reconstruct(experiment.replace(gamma="tuned"), images[0], each).npn.psnr[-1] for each in trained]
     assert columns[-2].differences == pytest.approx([alone[0] - alone[1]], abs=0.02)

@@ -7,9 +7,7 @@ from PIL import Image
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.research.image_sets import ImageSets
-from npn_demo.research.paper import measures
-from npn_demo.research.paper.runner import Row, Table, run_study
-from npn_demo.research.paper.tables import paper_tables
+from npn_demo.research.paper import Row, Table, measures, paper_tables, run_study
 from npn_demo.studies.comparison import BUDGETS, NETWORKS
 from npn_demo.studies.scores import Scores
 
@@ -42,7 +40,8 @@ def test_rows_are_chosen_by_task_or_label_and_resumed(sets, tmp_path):
     (tmp_path / "results.json").write_text(json.dumps(earlier))
     for only, task in ((["t/Tw"], None), (None, "ct"), (None, None)):
         text = run_study(tables, only, sets, None, tmp_path, lambda _: None, task)
-    assert ran == ["two", "three", "one"] and "| 1 | 31.00 | a word |\n| *the paper* |  | *29.00* |  |" in text
+    assert ran == ["two", "three", "one"]
+    assert "| 1 | 31.00 | a word |\n| *the paper* |  | *29.00* |  |" in text
     for only, task in ((["t/four"], None), (None, "deblur")):
         with pytest.raises(npn.InputError, match=r"one|mri"):
             run_study(tables, only, sets, None, tmp_path, lambda _: None, task)
@@ -56,7 +55,10 @@ def test_every_row_names_its_task_and_the_headline_has_every_task():
 
 @pytest.mark.parametrize("family", ["mri", "photos", "single-pixel"])
 def test_what_is_said_of_the_budgets_is_what_the_checkpoints_record(family):
-    assert "470,000" in BUDGETS and "428 to 450" in BUDGETS
+    assert "470,000" in BUDGETS
+    assert "428 to 450" in BUDGETS
     for header in (store.shipped(f"{name}-{family}").header for name in (*NETWORKS, "twin")):
-        assert 428 <= header.step <= 450 and not header.earlier and header.recipe.batch == 2
+        assert 428 <= header.step <= 450
+        assert not header.earlier
+        assert header.recipe.batch == 2
         assert header.recipe.architecture.parameter_count() == pytest.approx(470_000, rel=0.01)

@@ -38,8 +38,12 @@ def test_discs_have_their_attenuation_per_millimetre_even_beside_a_slice_of_air(
         file["x_pixel_size"].attrs["units"] = "um"
     status, printed, said = command("restore", "scan.h5", "--out", "x.nii.gz")
     image = nibabel.load("x.nii.gz")
-    assert status == 0 and "attenuation per mm" in printed and "γ" not in said and "NPN" not in said
-    assert image.shape == (80, 80, 3) and image.header.get_zooms() == (pitch,) * 3
+    assert status == 0
+    assert "attenuation per mm" in printed
+    assert "γ" not in said
+    assert "NPN" not in said
+    assert image.shape == (80, 80, 3)
+    assert image.header.get_zooms() == (pitch,) * 3
     assert image.get_fdata()[32:56, 28:52].mean((0, 1)) == pytest.approx(attenuations, rel=0.03, abs=3e-4)
     assert np.abs(image.get_fdata()[..., 2]).max() < 0.01
 
@@ -50,7 +54,9 @@ def test_with_views_missing_the_full_size_image_beats_the_small_one_enlarged(sou
     file = saved(tmp_path, views(angles, 96, source=source, noise=0.02), angles)
     scan = npn.Source(measurement=file, geometry=source and npn.FanBeam(source, 2 * source, 2))
     result, small = npn.restore(CT, scan), npn.restore(CT.replace(size=48), scan)
-    assert result.image.shape == (1, 96, 96) and result.spacing == (source and (1, 1, 1)) and not result.warnings
+    assert result.image.shape == (1, 96, 96)
+    assert result.spacing == (source and (1, 1, 1))
+    assert not result.warnings
     enlarged = torch.nn.functional.interpolate(small.image[None], (96, 96), mode="bicubic") / (1 if source else 2)
     assert decibels(result.image, picture(96)) > max(decibels(enlarged, picture(96)) + 1, 30)
 
@@ -76,7 +82,8 @@ def test_stripes_go_and_a_clean_scan_of_a_pipe_about_the_axis_stays():
     pipe = views(HALF_TURN, 200, discs=[(0, 0, 0.7, 1), (0, 0, 0.6, -1)], noise=0.05)
     for sound in (clean, pipe):
         assert np.abs(without_rings(Sinogram(sound, HALF_TURN), 99.5).views - sound).max() < 0.01 * sound.max()
-    assert can_tell(HALF_TURN) and not can_tell(HALF_TURN[:60])
+    assert can_tell(HALF_TURN)
+    assert not can_tell(HALF_TURN[:60])
 
 
 @pytest.mark.parametrize("source", [None, 80.0])
@@ -87,7 +94,8 @@ def test_the_projector_is_the_same_in_blocks_and_nearly_so_unstored(source, monk
     blocks = LargeProjections(angles, 40, CPU, source, stored=True)
     monkeypatch.setattr(projector, "MOST_STORED", 0)
     traced, y = LargeProjections(angles, 40, CPU, source, stored=True), H.A(x)
-    assert len(blocks.projector.blocks) > 1 and isinstance(traced.projector, projector.TracingProjector)
+    assert len(blocks.projector.blocks) > 1
+    assert isinstance(traced.projector, projector.TracingProjector)
     for other, tolerance in ((blocks, 1e-5), (traced, 0.05)):
         assert torch.allclose(other.A(x), y, atol=1e-4)
         for back in (lambda A: A.A_adjoint(y), lambda A: A.filtered_back_projection()(y)):

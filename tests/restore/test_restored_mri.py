@@ -27,7 +27,8 @@ def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_
     file = volume(tmp_path, factors[:, None, None, None] * FULL[1] * lines(32))
     result = npn.restore(npn.Experiment(npn.MRI()), file)
     images, truth = result.image.numpy() / factors[:, None, None], picture(FULL[1])
-    assert images.shape == (3, *SHAPE) and not result.warnings
+    assert images.shape == (3, *SHAPE)
+    assert not result.warnings
     assert np.abs(images - images[0]).max() < 0.02 * images.max()
     assert images[0].sum() == pytest.approx(truth.sum(), rel=0.05)
     assert np.linalg.norm(images[0] - truth) < 0.8 * np.linalg.norm(picture(FULL[1] * lines(32)) - truth)
@@ -64,12 +65,14 @@ def test_an_interleaved_file_comes_out_in_order_with_its_voxels_in_their_places(
     write_ismrmrd(tmp_path / "scan.h5", header(SHAPE, SHAPE, millimetres=[(72, 48, 4)] * 2), readouts)
     assert command("restore", "scan.h5", "--slices", "2:3", "--out", "brain.nii.gz")[0] == 0
     image = nibabel.load("brain.nii.gz")
-    assert image.header.get_zooms() == pytest.approx((1.5, 1.5, 5)) and image.header.get_xyzt_units()[0] == "mm"
+    assert image.header.get_zooms() == pytest.approx((1.5, 1.5, 5))
+    assert image.header.get_xyzt_units()[0] == "mm"
     assert np.allclose(image.get_qform(), image.get_sform(), atol=1e-4)
     for number, row, column in ((1, 24, 16), (2, 30, 11)):
         patient = np.array([10 + 1.5 * (column - 16), 20 - 1.5 * (row - 24), 5 * number])  # to the left, back and head
         voxel = nibabel.affines.apply_affine(np.linalg.inv(image.affine), patient * [-1, -1, 1])
-        assert np.allclose(voxel, voxel.round(), atol=1e-3) and voxel.min() > -0.5
+        assert np.allclose(voxel, voxel.round(), atol=1e-3)
+        assert voxel.min() > -0.5
         value = image.get_fdata()[tuple(voxel.round().astype(int))]
         assert value == pytest.approx(picture(FULL[number])[row, column], rel=1e-3)
 
@@ -88,7 +91,8 @@ def test_every_format_holds_the_same_volume(command, tmp_path):
         nibabel.load("a.nii").get_fdata().T[:, ::-1],
         black + (white - black) / 65535 * np.stack([Image.open(f"a-00{number}.png") for number in (1, 2, 3)]),
     ]
-    assert sides[13] == 3 and all(np.abs(each - truth).max() < 0.1 for each in found)
+    assert sides[13] == 3
+    assert all(np.abs(each - truth).max() < 0.1 for each in found)
     assert not list(tmp_path.glob(".*"))
 
 
@@ -105,21 +109,31 @@ def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_
     monkeypatch.setattr(scans, "_MOST_IN_A_BATCH", 1)
     words = ("restore", file, "--out", "x.npy")
     status, _, said = command(*words)
-    assert (status, asked) == (130, [1, 2]) and "goes on" in said and not (tmp_path / "x.npy").exists()
-    assert command(*words, "--seed", 1)[0] == 130 and asked == [1, 2, 1, 2]
+    assert (status, asked) == (130, [1, 2])
+    assert "goes on" in said
+    assert not (tmp_path / "x.npy").exists()
+    assert command(*words, "--seed", 1)[0] == 130
+    assert asked == [1, 2, 1, 2]
     stop_at.clear()
-    assert "2 of 3 slices" in command(*words)[2] and asked[4:] == [3] and not list(tmp_path.glob(".*"))
-    assert command(*words)[0] == 0 and len(asked) == 5
+    assert "2 of 3 slices" in command(*words)[2]
+    assert asked[4:] == [3]
+    assert not list(tmp_path.glob(".*"))
+    assert command(*words)[0] == 0
+    assert len(asked) == 5
     first = np.load("x.npy")
     volume(tmp_path, 2 * FULL)
-    assert command(*words)[0] == 0 and np.allclose(np.load("x.npy"), 2 * first, atol=1e-4)
+    assert command(*words)[0] == 0
+    assert np.allclose(np.load("x.npy"), 2 * first, atol=1e-4)
 
 
 def test_a_slice_that_fails_is_named_and_the_rest_are_kept(command, tmp_path):
     kspace = np.stack([*FULL, 0 * FULL[0]])
     kspace[2, 0, 5, 5] = np.nan
     status, _, said = command("restore", volume(tmp_path, kspace), "--out", "x.npy")
-    assert status == 1 and "Slice 3: Not restored" in said and "NaN" in said and "Slice 4: nothing but zeros" in said
+    assert status == 1
+    assert "Slice 3: Not restored" in said
+    assert "NaN" in said
+    assert "Slice 4: nothing but zeros" in said
     assert [bool(each.any()) for each in np.load("x.npy")] == [True, True, False, False]
     assert json.loads((tmp_path / "x.npy.json").read_text("utf-8"))["failed"] == [3]
 
@@ -128,7 +142,8 @@ def test_the_doubt_lies_beside_the_image_on_its_scale(command, tmp_path):
     file = volume(tmp_path, 500 * FULL * lines(32))
     assert command("restore", file, "--slices", 2, "--doubt", "--iterations", 8, "--out", "x.npy")[0] == 0
     error, doubt = np.load("x.npy") - 500 * picture(FULL[1]), np.load("x.doubt.npy")
-    assert doubt.shape == error.shape and 0.25 < np.linalg.norm(doubt) / np.linalg.norm(error) < 4
+    assert doubt.shape == error.shape
+    assert 0.25 < np.linalg.norm(doubt) / np.linalg.norm(error) < 4
 
 
 @pytest.mark.parametrize(
@@ -149,7 +164,9 @@ def test_a_refusal_names_its_cause_and_changes_nothing(words, said, command, tmp
     np.save("mine.npy", np.ones(3))
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     status, _, error = command("restore", "scan.npy", "--axes", "slice,coil,row,column", *words)
-    assert status == 2 and said in error and {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    assert status == 2
+    assert said in error
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_a_folder_of_scans_gives_a_folder_and_names_what_it_could_not_read(command, tmp_path):
@@ -158,7 +175,8 @@ def test_a_folder_of_scans_gives_a_folder_and_names_what_it_could_not_read(comma
     np.save(folder / "one.npy", FULL[0])
     (folder / "broken.mat").write_bytes(b"MATLAB 5.0")
     status, _, said = command("restore", "scans", "--out", "images")
-    assert status == 1 and "broken.mat was not restored" in said
+    assert status == 1
+    assert "broken.mat was not restored" in said
     assert [nibabel.load(f"images/{name}.nii.gz").shape for name in ("scan", "one")] == [(32, 48, 3), (32, 48, 1)]
 
 

@@ -19,7 +19,8 @@ def test_a_photo_keeps_its_size_its_depth_its_brightness_and_its_profile(name, r
     tifffile.imwrite("photo.tif", dim, photometric="rgb", iccprofile=PROFILE)
     assert command("restore", "photo.tif", *DEBLUR, "--out", name)[0] == 0
     restored = read(name)
-    assert (restored.shape, restored.dtype) == (dim.shape, np.uint16) and len(np.unique(restored)) > 1000
+    assert (restored.shape, restored.dtype) == (dim.shape, np.uint16)
+    assert len(np.unique(restored)) > 1000
     assert np.linalg.norm(restored / 16000 - SHARP) < 0.9 * np.linalg.norm(BLURRED - SHARP)
     with Image.open(name) as picture:
         assert picture.info["icc_profile"] == PROFILE
@@ -41,4 +42,6 @@ def test_a_folder_of_photos_gives_a_folder_in_which_no_name_is_lost(command, tmp
 def test_a_photo_over_the_limit_is_refused_and_never_cropped(command):
     Image.new("L", (700, 500), 90).save("large.png")
     status, _, said = command("restore", "large.png", "--task", "super-resolution", "--factor", 4)
-    assert status == 2 and "2800×2000" in said and "4 megapixels" in said
+    assert status == 2
+    assert "2800×2000" in said
+    assert "4 megapixels" in said

@@ -6,11 +6,7 @@ from support.cases import sample_for
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
-from npn_demo.solve import Run
-from npn_demo.solvers.base import Knob
-from npn_demo.studies.sweeps import side_by_side
-from npn_demo.studies.theory import theorems_on
-from npn_demo.studies.tuning import search
+from npn_demo.solve import Run, resolve
 from npn_demo.tasks import TASKS
 
 
@@ -60,7 +56,8 @@ def test_photos_keep_their_shape_and_colour(task, shape):
 @pytest.mark.parametrize("level", [0.0, 1.0])
 def test_a_blank_image_gives_finite_figures(level):
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=32, noise=0, iterations=3), torch.full((1, 32, 32), level))
-    assert np.isfinite([result.npn.psnr, result.npn.ratio]).all() and result.problem.g_relative_error is None
+    assert np.isfinite([result.npn.psnr, result.npn.ratio]).all()
+    assert result.problem.g_relative_error is None
 
 
 @pytest.mark.parametrize(
@@ -79,16 +76,23 @@ def test_on_a_sample_the_baseline_is_sound_and_npn_reaches_its_level(task, level
     sample = {"mri": "brain-axial", "photos": "astronaut", "ct": "chest-airways", "single-pixel": "camera"}[task.family]
     result = npn.reconstruct(npn.Experiment(task), npn.load_sample(sample))
     baseline = result.baseline.psnr
-    assert baseline[-1] > max(baseline) - 0.2 and baseline[-1] > result.references["linear"]["psnr"]
-    assert result.npn.psnr[-1] >= level and result.gain == result.npn.psnr[-1] - max(baseline)
+    assert baseline[-1] > max(baseline) - 0.2
+    assert baseline[-1] > result.references["linear"]["psnr"]
+    assert result.npn.psnr[-1] >= level
+    assert result.gain == result.npn.psnr[-1] - max(baseline)
+
+
+@pytest.fixture(scope="module")
+def blurred_camera():
+    return npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), size=96))
 
 
 @pytest.mark.parametrize("denoiser", ["wavelets", "tv"])
 @pytest.mark.parametrize("solver", ["pnp-fista", "red-fista", "pnp-admm"])
-def test_a_classical_denoiser_has_settings_that_make_its_baseline_work(solver, denoiser):
-    problem = npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), solver=solver, denoiser=denoiser))
+def test_a_classical_denoiser_has_settings_that_make_its_baseline_work(solver, denoiser, blurred_camera):
+    problem = blurred_camera
     blurred = peak_signal_noise_ratio(problem.truth.numpy(), problem.y.numpy(), data_range=1)
-    assert max(npn.solve(problem, gamma=0).baseline.psnr) > blurred + 1.5
+    assert max(npn.solve(problem, solver=solver, denoiser=denoiser, gamma=0).baseline.psnr) > blurred + 1.5
 
 
 @pytest.mark.parametrize(
@@ -114,57 +118,13 @@ def test_outside_its_range_g_says_so(brain):
     assert "sizes 64 to 256" in npn.simulate(npn.Experiment(npn.MRI(), size=48), brain).notes[0]
 
 
-def test_the_search_climbs_to_a_known_peak():
-    found = search(
-        lambda k: -(np.log(k["a"] / 0.3) ** 2) - np.log(k["b"] / 0.002) ** 2,
-        {"a": 0.01, "b": 0.05},
-        dict.fromkeys("ab", Knob(1, 1e-4, 10)),
-    )
-    assert found == pytest.approx({"a": 0.3, "b": 0.002}, rel=0.25)
-
-
-@pytest.mark.parametrize(("over", "values"), [("gamma", [0.01, 0.3]), ("p_ratio", [0.05, 0.4])])
-def test_a_sweep_gives_the_numbers_of_separate_runs(over, values, brain):
-    experiment = npn.Experiment(npn.MRI(), "adjacent", size=32, iterations=6)
-    points = list(npn.sweep(experiment, brain, over, values))
-    assert [point.value for point in points] == values
-    for point in points:
-        alone = npn.reconstruct(experiment.replace(**{over: point.value}), brain)
-        assert (point.psnr, point.baseline_psnr) == pytest.approx(
-            (alone.npn.psnr[-1], max(alone.baseline.psnr)), abs=0.01
-        )
-
-
-def test_designs_side_by_side_give_the_numbers_of_separate_runs(photo):
-    experiment = npn.Experiment(npn.SinglePixel(), iterations=5, solver="pnp-admm")
-    *_, shown = side_by_side(npn.simulate(experiment, photo), experiment, ["qr", "learned"])
-    for design, result in shown.results.items():
-        assert result.npn.psnr == pytest.approx(
-            npn.reconstruct(experiment.replace(s_design=design), photo).npn.psnr, abs=0.02
-        )
-
-
 def test_a_known_baseline_changes_nothing(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=5)
     problem = npn.simulate(experiment, brain)
     kept = [frame.baseline.x for frame in npn.stream_problem(problem, gamma=2)]
     torch.testing.assert_close(
-        Run(problem, experiment, known_baseline=kept).finish().npn.image,
+        Run(problem, resolve(experiment, problem), known_baseline=kept).finish().npn.image,
         npn.solve(problem).npn.image,
         atol=2e-3,
         rtol=0,
     )
-
-
-def test_the_oracle_has_the_error_that_was_set_and_the_theorems_are_measured(brain):
-    run = Run(
-        npn.simulate(experiment := npn.Experiment(npn.MRI(), size=32, oracle=0.25, iterations=8), brain), experiment
-    )
-    iterates = [frame.npn.x for frame in run]
-    assert run.result.problem.g_relative_error == pytest.approx(0.25, rel=1e-3)
-    assert "ground truth" in run.result.problem.notes[0]
-    theory = theorems_on(run.result, iterates)
-    values = {quantity.symbol: quantity.value for quantity in theory.quantities}
-    gamma = run.result.npn.settings["gamma"]
-    assert values["‖I − α(HᵀH + γSᵀS)‖²"] == pytest.approx((1 - gamma) ** 2, rel=1e-3)
-    assert values["ρ"] > values["‖S‖²"] == 1 and "ρ < 1 fails" in theory.conclusions[1]

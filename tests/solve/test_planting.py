@@ -25,7 +25,8 @@ def test_shapes_have_their_areas_and_a_needle_lies_along_the_ray_of_its_angle():
     assert Detail("spot", [(0.5, 0.5)]).ink(128, 128).sum() == pytest.approx(np.pi * 2**2, rel=0.05)
     assert Detail("spot", [(0, 0)]).ink(256, 200).sum() == pytest.approx(np.pi * 4**2 / 4, rel=0.05)
     dragged = Detail("needle", [(0.25, 0.3), (0.75, 0.6)]).ink(100, 100)
-    assert dragged.sum() == pytest.approx(1.5 * np.hypot(50, 30), rel=0.04) and dragged[30, 25] > 0.5
+    assert dragged.sum() == pytest.approx(1.5 * np.hypot(50, 30), rel=0.04)
+    assert dragged[30, 25] > 0.5
     for angle in (20, 110):
         views = radon(Detail("needle", [(0.5, 0.5)], angle).ink(128, 128), np.arange(180))
         assert views.max(0).argmax() == pytest.approx(angle, abs=3)
@@ -40,7 +41,8 @@ def test_it_is_the_run_of_the_image_with_the_detail_in_it(task, photo):
     torch.testing.assert_close(planted.npn, again.npn.image, atol=3e-3, rtol=0)
     sides = ((again.baseline, plain.baseline), (again.npn, plain.npn))
     kept = [(((new.image - old.image) * delta).sum() / delta.square().sum()).item() for new, old in sides]
-    assert delta.min() < -0.05 and planted.kept == [pytest.approx(kept, abs=0.01)]
+    assert delta.min() < -0.05
+    assert planted.kept == [pytest.approx(kept, abs=0.01)]
 
 
 def test_a_real_scan_with_nothing_missing_keeps_a_detail_whatever_its_phase_and_units(brain):
@@ -50,7 +52,8 @@ def test_a_real_scan_with_nothing_missing_keeps_a_detail_whatever_its_phase_and_
     plain = npn.solve(npn.from_measurement(npn.Experiment(npn.MRI()), kspace), iterations=4)
     planted = plant(plain, spot := Detail("spot", [(0.4, 0.4)], contrast=0.2))
     expected = 0.2 * np.quantile(plain.npn.image, 0.998) * spot.ink(*image.shape)
-    assert plain.truth is None and np.abs((planted.npn - plain.npn.image)[0].numpy() - expected).max() < 0.01
+    assert plain.truth is None
+    assert np.abs((planted.npn - plain.npn.image)[0].numpy() - expected).max() < 0.01
     assert planted.kept[0] == pytest.approx((1, 1), abs=0.02)
 
 
@@ -59,10 +62,12 @@ def test_a_real_arc_names_the_directions_that_it_misses_and_loses_a_crack_in_the
     angles = np.arange(100, 190)
     sinogram = radon(0.7 * (np.hypot(down, across) < 24), angles).T
     problem = npn.from_measurement(npn.Experiment(npn.CT(), gamma="tuned"), sinogram, angles=angles)
-    assert unseen_directions(problem.H) == [(9, 100)] and any("between 9° and 100°" in note for note in problem.notes)
+    assert unseen_directions(problem.H) == [(9, 100)]
+    assert any("between 9° and 100°" in note for note in problem.notes)
     cracks = Detail("needle", [(0.35, 0.5)], 145, -0.4), Detail("needle", [(0.65, 0.5)], 55, -0.4)
     along, across = plant(npn.solve(problem), *cracks).kept
-    assert min(along) > 0.7 and max(across) < 0.5
+    assert min(along) > 0.7
+    assert max(across) < 0.5
     assert unseen_directions(npn.CT("sparse-view", 20).operator((32, 32), 0, problem.y.device)) == []
 
 

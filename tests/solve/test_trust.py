@@ -35,30 +35,33 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
     honest, deceived, blind = (
         npn.solve(replace(problem, truth=truth)) for truth in (problem.truth, torch.rand_like(problem.truth), None)
     )
-    assert honest.choice.gammas[0] == 0 and honest.npn.settings["gamma"] == honest.choice.gamma
-    assert honest.doubt.shape == (1, *honest.npn.image.shape[1:]) and honest.doubt.min() >= 0 < honest.doubt.max()
+    assert honest.choice.gammas[0] == 0
+    assert honest.npn.settings["gamma"] == honest.choice.gamma
+    assert honest.doubt.shape == (1, *honest.npn.image.shape[1:])
+    assert honest.doubt.min() >= 0 < honest.doubt.max()
     for other in (deceived, blind):
-        assert other.choice == honest.choice and other.warnings == honest.warnings
-        assert torch.equal(other.npn.image, honest.npn.image) and torch.equal(other.doubt, honest.doubt)
+        assert other.choice == honest.choice
+        assert other.warnings == honest.warnings
+        assert torch.equal(other.npn.image, honest.npn.image)
+        assert torch.equal(other.doubt, honest.doubt)
 
 
 @pytest.mark.parametrize(
     "task", [npn.MRI(), npn.MRI("cartesian", 3, 4), npn.CT(), npn.SinglePixel(), npn.Inpainting()], ids=repr
 )
-def test_what_a_trial_hides_reaches_neither_its_solver_nor_its_g(task):
+def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
     experiment = npn.Experiment(task, size=min(48, task.sizes.default))
     problem = npn.simulate(experiment, sample_for(experiment))
-    trial = validation_for(problem)
-    hidden = trial.held_back != 0
+    validation = validation_for(problem)
+    hidden = validation.held_out != 0
     other = validation_for(replace(problem, y=problem.y + hidden))
     assert 0.02 < hidden.sum() / (problem.y != 0).sum() < 0.3
-    assert torch.equal(other.problem.y, trial.problem.y) and torch.equal(
-        other.problem.s_estimate, trial.problem.s_estimate
-    )
-    assert trial.error(problem.truth) == pytest.approx(trial.noise_energy, rel=0.9)
+    assert torch.equal(other.problem.y, validation.problem.y)
+    assert torch.equal(other.problem.s_estimate, validation.problem.s_estimate)
+    assert validation.error(problem.truth) == pytest.approx(validation.noise_energy, rel=0.9)
 
 
-def test_a_large_trial_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
+def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
     experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=4)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
     expected = npn.solve(small)
@@ -67,13 +70,16 @@ def test_a_large_trial_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypat
     monkeypatch.setattr("npn_demo.operators.base._LARGEST_AT_ONCE", 0)
     result = npn.solve(large)
     assert validation_for(large) is not validation_for(large)
-    assert result.choice == expected.choice and torch.equal(result.doubt, doubt)
+    assert result.choice == expected.choice
+    assert torch.equal(result.doubt, doubt)
 
 
 def test_a_line_mask_hides_whole_lines_outside_its_centre():
     H = npn.MRI("cartesian", 4).operator((128, 128), 0, torch.device("cpu"))
     hidden = H.samples & ~H.thinned(np.random.default_rng(0)).H.samples
-    assert hidden.any() and (hidden.all(0) == hidden.any(0)).all() and not hidden[:, 60:69].any()
+    assert hidden.any()
+    assert (hidden.all(0) == hidden.any(0)).all()
+    assert not hidden[:, 60:69].any()
 
 
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(), npn.SinglePixel()], ids=repr)
@@ -82,34 +88,36 @@ def test_auto_is_the_default_for_an_own_g_and_turns_a_bad_one_down(task):
     image = sample_for(experiment).mean(0, keepdim=True)
     problem = npn.simulate(experiment, image, spoiled(task.family))
     auto, trusting = npn.solve(problem), npn.solve(problem, gamma="tuned")
-    assert trusting.choice is None and trusting.npn.psnr[-1] < trusting.baseline.psnr[-1] - 1
+    assert trusting.choice is None
+    assert trusting.npn.psnr[-1] < trusting.baseline.psnr[-1] - 1
     assert auto.npn.psnr[-1] > auto.baseline.psnr[-1] - 0.3
 
 
 def test_auto_keeps_a_good_g(brain):
-    result = npn.reconstruct(npn.Experiment(npn.MRI(), gamma="auto", iterations=20), brain)
-    assert result.choice.gamma > 0 and result.npn.psnr[-1] > result.baseline.psnr[-1]
+    result = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, gamma="auto", iterations=20), brain)
+    assert result.choice.gamma > 0
+    assert result.npn.psnr[-1] > result.baseline.psnr[-1]
 
 
 @pytest.mark.parametrize(("error", "factor"), [(0.97, 1), (0.8, 5)])
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
-    # The baseline, twice more with other strengths, the tuned γ, 5 and 25 times that, and the best γ again.
-    errors = chain([1, 1, 1, 1, error, 1, error], repeat(1))
-    monkeypatch.setattr("npn_demo.solve.trial.Validation.error", lambda trial, x: next(errors))
+    # The baseline, twice more with other strengths, the tuned γ, and 5 and 25 times that.
+    errors = chain([1, 1, 1, 1, error, 1], repeat(1))
+    monkeypatch.setattr(Validation, "error", lambda validation, x: next(errors))
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
 
 @pytest.mark.parametrize(("angles", "factor"), [(60, 1.5), (130, 1)])
-def test_only_on_a_short_arc_must_g_win_the_trial_widely(angles, factor, monkeypatch):
+def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, monkeypatch):
     def baseline_error():
         experiment = npn.Experiment(npn.CT(angles=angles), size=48, noise=0, gamma="auto", iterations=10)
-        errors = npn.reconstruct(experiment, unfamiliar("ct")["star"]).choice.errors
+        errors = resolve(experiment, npn.simulate(experiment, unfamiliar("ct")["star"])).choice.errors
         return errors[0] / min(errors[1:])
 
     counted = baseline_error()
-    monkeypatch.setattr(Validation, "handicap", lambda self, error: 1)
+    monkeypatch.setattr(Validation, "g_bias", lambda self, error: 1)
     assert baseline_error() / counted == pytest.approx(factor, abs=0.03)
 
 
@@ -127,8 +135,8 @@ def test_ct_does_not_run_away_on_fine_strokes_that_its_denoiser_never_met():
 def test_auto_works_on_a_problem_of_one_s_own(brain):
     known = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain)
     useless = npn.custom_problem(known.H, known.S, lambda y: 5 * known.s_estimate, known.y)
-    assert npn.solve(useless, gamma="auto", solver="pnp-fista").choice.gamma == 0
-    choice = npn.solve(useless, gamma="auto").choice
+    assert resolve(useless.experiment.replace(gamma="auto", solver="pnp-fista"), useless).gamma == 0
+    choice = resolve(useless.experiment.replace(gamma="auto"), useless).choice
     assert choice.gamma < max(choice.gammas)
 
 
@@ -142,9 +150,10 @@ def test_npn_passes_smoothly_into_the_baseline_as_gamma_falls(solver, brain):
         resolve(experiment.replace(gamma=tuned["gamma"] * share), problem).npn["strength"]
         for share in (0, 0.1, 0.5, 1, 3)
     ]
-    assert strengths[0] == baseline["strength"] and strengths[-2:] == [tuned["strength"]] * 2
+    assert strengths[0] == baseline["strength"]
+    assert strengths[-2:] == [tuned["strength"]] * 2
     assert strengths in (sorted(strengths), sorted(strengths, reverse=True))
-    result = npn.reconstruct(experiment.replace(gamma=1e-6), brain)
+    result = npn.solve(problem, gamma=1e-6)
     assert result.npn.psnr[-1] == pytest.approx(result.baseline.psnr[-1], abs=0.03)
     assert len(result.observed_ciz) <= 1
 
@@ -153,13 +162,14 @@ def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(b
     experiment = npn.Experiment(npn.MRI(), "disjoint", size=48)
     result = npn.reconstruct(experiment.replace(iterations=5), brain)
     others = [
-        max(npn.reconstruct(experiment.replace(solver=solver, gamma=0), brain).baseline.psnr)
+        max(npn.solve(result.problem, solver=solver, gamma=0, iterations=None).baseline.psnr)
         for solver in ("pnp-fista", "red-fista", "sparse-fista", "pnp-admm", "unrolled")
     ]
     assert result.lead == pytest.approx(
         result.npn.psnr[-1] - max(*others, result.references["network"]["psnr"]), abs=0.01
     )
-    assert result.lead < 0 and f"{result.rival.title} does {-result.lead:.2f} dB better" in result.verdict
+    assert result.lead < 0
+    assert f"{result.rival.title} does {-result.lead:.2f} dB better" in result.verdict
 
 
 def test_doubt_follows_the_error_on_an_unfamiliar_image():
@@ -174,7 +184,8 @@ def test_tuned_values_replace_the_shipped_ones_for_their_own_solver(brain):
     text = pack_sides("pnp-fista", {"strength": 0.02}, {"strength": 0.01, "gamma": 0.4})
     method = resolve(npn.Experiment(npn.MRI(), tuned=text), problem)
     baseline, with_npn = method.baseline, method.npn
-    assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "spin": 0, "gamma": 0} and with_npn["gamma"] == 0.4
+    assert baseline == {"strength": 0.02, "momentum": 1, "start": 0, "spin": 0, "gamma": 0}
+    assert with_npn["gamma"] == 0.4
     other = npn.Experiment(npn.MRI(), solver="pnp-admm")
     assert resolve(other.replace(tuned=text), problem) == resolve(other, problem)
     for damaged in ("pnp-fista/strength:1", "pnp-fista/x:1/gamma:1", "pnp-fista/strength:nan/strength:1,gamma:1"):

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.solve import Run
+from npn_demo.solve import Run, resolve
 
 
 @pytest.mark.parametrize("design", ["complement", "adjacent"])
@@ -39,7 +39,8 @@ def test_on_ct_a_g_that_gives_only_a_blur_is_not_called_right():
 
 def test_a_stopped_run_has_no_verdict(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=20)
-    frames = iter(run := Run(npn.simulate(experiment, brain), experiment))
+    problem = npn.simulate(experiment, brain)
+    frames = iter(run := Run(problem, resolve(experiment, problem)))
     list(islice(frames, 3))
     assert "iteration 3 of 20" in run.result.verdict
     assert "dB" not in run.result.verdict

@@ -2,10 +2,11 @@ import functools
 
 import pytest
 import torch
-from support.cases import EVERY_DESIGN, dense, grey_problem
+from support.cases import dense, grey_problem
+from support.covering import EACH_MASK_AND_DESIGN
 
 import npn_demo as npn
-from npn_demo.solvers.data_term import DataTerm
+from npn_demo.solvers import DataTerm
 
 GAMMAS = (0.0, 0.7)
 
@@ -22,7 +23,7 @@ def normal_equations(problem, gamma):
     return gram(H) + gamma * gram(S), b.flatten().double()
 
 
-@pytest.mark.parametrize("experiment", EVERY_DESIGN)
+@pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN)
 def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experiment):
     problem = grey_problem(experiment)
     data = DataTerm(problem.H, problem.S, problem.y, problem.s_estimate, GAMMAS)
@@ -30,11 +31,11 @@ def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experimen
     torch.testing.assert_close(torch.autograd.grad(data.value(v).sum(), v)[0], data.gradient(v), atol=1e-4, rtol=1e-4)
     v, rho = v.detach(), torch.tensor([0.05, 0.3]).view(2, 1, 1, 1)
     ours = data.prox(v, rho)
-    for lane, gamma in enumerate(GAMMAS):
+    for item, gamma in enumerate(GAMMAS):
         normal, b = normal_equations(problem, gamma)
-        weight = rho[lane].item()
-        exact = torch.linalg.solve(normal + weight * torch.eye(1024), b + weight * v[lane].flatten())
-        torch.testing.assert_close(ours[lane].flatten().double(), exact, atol=3e-4, rtol=0)
+        weight = rho[item].item()
+        exact = torch.linalg.solve(normal + weight * torch.eye(1024), b + weight * v[item].flatten())
+        torch.testing.assert_close(ours[item].flatten().double(), exact, atol=3e-4, rtol=0)
     assert 0.9999 <= data.lipschitz[1].item() / torch.linalg.eigvalsh(normal)[-1].item() <= 1.06
 
 

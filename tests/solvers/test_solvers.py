@@ -1,56 +1,60 @@
+import functools
 from dataclasses import replace
 
 import deepinv
 import pytest
 import torch
-from support.cases import EVERY_DESIGN, EVERY_PAIR, dense, grey_problem, sample_for
+from support.cases import EVERY_PAIR, dense, grey_problem, sample_for
+from support.covering import EACH_MASK_AND_DESIGN
 
 import npn_demo as npn
 from npn_demo.problems.posing import pose
 from npn_demo.problems.simulation import simulated
-from npn_demo.solvers import SOLVERS
-from npn_demo.solvers.base import Setup, momenta
-from npn_demo.solvers.data_term import DataTerm
+from npn_demo.solvers import SOLVERS, DataTerm, Setup
+from npn_demo.solvers.base import momenta
 from npn_demo.solvers.denoisers import shrink_wavelets
 
-
-def knobs(lanes=1, **values):
-    return {name: torch.full((lanes, 1, 1, 1), float(value)) for name, value in values.items()}
+grey_and_shared = functools.lru_cache(maxsize=1)(grey_problem)
 
 
-def with_another_truth(experiment, image):
-    """The truth is swapped as soon as y exists, before S is designed and G is asked."""
-    measurement = simulated(experiment, image)
-    return npn.solve(pose(experiment, replace(measurement, truth=torch.rand_like(measurement.truth)), {}))
+def knobs(items=1, **values):
+    return {name: torch.full((items, 1, 1, 1), float(value)) for name, value in values.items()}
+
+
+@functools.lru_cache(maxsize=2)
+def honest_and_deceived(experiment):
+    """The problem, and the same with its truth swapped as soon as y exists, before S is designed and G is asked."""
+    measurement = simulated(experiment, sample_for(experiment))
+    swapped = replace(measurement, truth=torch.rand_like(measurement.truth))
+    return pose(experiment, measurement, {}), pose(experiment, swapped, {})
 
 
 @pytest.mark.parametrize("settings", [{"gamma": "auto"}, {"warm_start": "both"}, {"oracle": 0.5}])
-def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(settings, brain):
-    experiment = npn.Experiment(npn.MRI(), size=32, iterations=3, **settings)
-    same = torch.equal(with_another_truth(experiment, brain).npn.image, npn.reconstruct(experiment, brain).npn.image)
-    assert same == ("oracle" not in settings)
+def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(settings):
+    problems = honest_and_deceived(npn.Experiment(npn.MRI(), size=32, iterations=3, **settings))
+    assert torch.equal(*(npn.solve(problem).npn.image for problem in problems)) == ("oracle" not in settings)
 
 
-@pytest.mark.parametrize("experiment", EVERY_DESIGN + EVERY_PAIR)
+@pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + EVERY_PAIR)
 def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
-    experiment, image = experiment.replace(iterations=3), sample_for(experiment)
-    result = npn.reconstruct(experiment, image)
-    assert result.npn.image.isfinite().all() and not torch.equal(result.npn.image, result.baseline.image)
+    problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 2}
+    result, deceived = (npn.solve(problem, **settings) for problem in problems)
+    assert result.npn.image.isfinite().all()
+    assert not torch.equal(result.npn.image, result.baseline.image)
     assert result.npn.image.shape == result.truth.shape
-
-    again, deceived = npn.simulate(experiment, image), with_another_truth(experiment, image)
     assert torch.equal(deceived.npn.image, result.npn.image)
     assert torch.equal(deceived.baseline.image, result.baseline.image)
 
-    off = npn.solve(again, gamma=0)
-    assert torch.equal(off.npn.image, off.baseline.image) and off.npn.psnr == off.baseline.psnr
+    off = npn.solve(problems[0], gamma=0, **settings)
+    assert torch.equal(off.npn.image, off.baseline.image)
+    assert off.npn.psnr == off.baseline.psnr
     torch.testing.assert_close(off.baseline.image, result.baseline.image, atol=5e-3, rtol=0)
 
 
 @pytest.mark.parametrize("experiment", EVERY_PAIR)
 def test_a_whole_default_run_stays_finite_at_the_smallest_size(experiment):
-    iterations = 40 if experiment.solver == "dip" else None
-    result = npn.reconstruct(experiment.replace(iterations=iterations), sample_for(experiment))
+    problem = grey_and_shared(experiment.solved_by())
+    result = npn.solve(problem, solver=experiment.solver, iterations=40 if experiment.solver == "dip" else None)
     assert min(result.npn.psnr[-1], result.baseline.psnr[-1]) > 10
 
 
@@ -140,7 +144,8 @@ def test_a_run_that_diverges_stops_after_its_sound_frames_and_says_so(brain):
     frames = []
     with pytest.raises(npn.DivergenceError, match=r"diverged at iteration \d+.*smaller step"):
         frames.extend(npn.stream(npn.Experiment(npn.MRI(), size=32, step=4), brain))
-    assert frames and all(frame.npn.image.isfinite().all() for frame in frames)
+    assert frames
+    assert all(frame.npn.image.isfinite().all() for frame in frames)
 
 
 def test_a_pair_with_no_weights_says_what_to_train(photo):

@@ -48,16 +48,21 @@ def test_a_warm_side_starts_from_gs_image_and_the_ciz_needs_a_shared_start(brain
     assert own.baseline.psnr == pytest.approx(off.baseline.psnr, abs=0.01)
     assert own.npn.psnr == pytest.approx(both.npn.psnr, abs=0.01)
     network = off.references["network"]["psnr"]
-    assert both.baseline.psnr[0] > network - 1 > off.baseline.psnr[0] and both.npn.psnr[0] > network - 0.3
-    assert off.predicted_ciz and off.last.in_observed_ciz is not None and both.last.in_observed_ciz is not None
-    assert own.predicted_ciz == own.observed_ciz == [] and own.last.in_predicted_ciz is None
+    assert both.baseline.psnr[0] > network - 1 > off.baseline.psnr[0]
+    assert both.npn.psnr[0] > network - 0.3
+    assert off.predicted_ciz
+    assert off.last.in_observed_ciz is not None
+    assert both.last.in_observed_ciz is not None
+    assert own.predicted_ciz == own.observed_ciz == []
+    assert own.last.in_predicted_ciz is None
     assert "passes" not in own.verdict
 
 
 def test_at_zero_gamma_a_warm_start_is_all_that_is_left(brain):
     result = npn.reconstruct(EXPERIMENT.replace(gamma=0, warm_start="npn"), brain)
     control = npn.reconstruct(EXPERIMENT.replace(warm_start="both"), brain)
-    assert result.npn.psnr == pytest.approx(control.baseline.psnr, abs=0.01) and "warm start alone" in result.verdict
+    assert result.npn.psnr == pytest.approx(control.baseline.psnr, abs=0.01)
+    assert "warm start alone" in result.verdict
 
 
 def test_a_solver_with_a_start_of_its_own_refuses_a_warm_one():
@@ -79,7 +84,8 @@ def test_a_real_scan_gets_the_best_pipeline_for_what_was_left_open(given, solver
     experiment = npn.Experiment(npn.MRI("cartesian", 3), **{"iterations": 2, "gamma": "tuned"} | given)
     problem = npn.from_measurement(experiment, scan(2), undersample=True)
     result = npn.solve(problem)
-    assert (result.method.solver, result.warm_start) == (solver, start) and problem.experiment is experiment
+    assert (result.method.solver, result.warm_start) == (solver, start)
+    assert problem.experiment is experiment
     assert ("PnP-ADMM" in result.verdict) == (solver == "pnp-admm")
     assert ("from G's image" in result.verdict) == (start == "npn")
 

@@ -36,7 +36,8 @@ def test_a_cell_has_the_figures_of_a_run_of_its_settings(situation, changes, sam
     cell = finish(benefit.solve_cell(*case, Cell(4, 0.03)))
     run = npn.reconstruct(QUICK.replace(task=npn.MRI(acceleration=4), noise=0.03, **changes), npn.load_sample(sample))
     expected = max(run.baseline.psnr), run.references["network"]["psnr"], run.npn.psnr[-1]
-    assert (cell.baseline, cell.network, cell.npn) == pytest.approx(expected, abs=0.006) and not cell.refusal
+    assert (cell.baseline, cell.network, cell.npn) == pytest.approx(expected, abs=0.006)
+    assert not cell.refusal
 
 
 @pytest.mark.parametrize("task", SHIPPED, ids=lambda task: task.name)
@@ -44,7 +45,8 @@ def test_each_row_measures_more_than_the_last_and_each_situation_is_what_it_says
     experiment = npn.Experiment(task, size=48)
     rows = [benefit.at_cell(experiment, amount, 0).task for amount in benefit.amounts_of(task)]
     missing = [missing_share(shared_operator(row, brain[None, :, :48, :48], 0)) for row in rows]
-    assert missing == sorted(missing, reverse=True) and missing[0] > missing[-1]
+    assert missing == sorted(missing, reverse=True)
+    assert missing[0] > missing[-1]
     assert DESIGNS[benefit.in_situation("small-s", experiment, npn.Source())[0].design].sized
     assert benefit.in_situation("unfamiliar", experiment, npn.Source())[1].sample not in SAMPLES[task.family]
 
@@ -61,7 +63,8 @@ def test_a_drawn_mask_has_one_row_which_can_be_filled_from_any_cell():
 def test_a_cell_that_cannot_be_run_says_why():
     learned = npn.Experiment(npn.SinglePixel(), s_design="learned")
     cell = finish(benefit.solve_cell(learned, npn.Source(), Cell(0.5, 0)))
-    assert cell.npn is None and "learned S" in cell.refusal
+    assert cell.npn is None
+    assert "learned S" in cell.refusal
 
 
 @pytest.mark.parametrize(

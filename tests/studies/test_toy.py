@@ -21,7 +21,8 @@ def test_both_networks_learn_and_npn_finds_the_point_that_the_baseline_cannot():
     sizes = [sum(weight[0].size for weight in weights) for weights in (trained.g_weights, trained.direct_weights)]
     assert sizes == [201, 201]
     for name, errors in trained.errors()["inside"].items():
-        assert len(set(errors)) == 5 and errors.mean() < min(0.05, first.errors()["inside"][name].mean())
+        assert len(set(errors)) == 5
+        assert errors.mean() < min(0.05, first.errors()["inside"][name].mean())
     assert "Both fail" in verdict(trained.errors()["outside"], trained.unaided()["outside"])
     assert "of 5 seeds" in verdict(trained.errors()["inside"], trained.unaided()["inside"])
     truth, (H, S) = world.lift(np.array(0.5), np.array(-0.4)), world.matrices()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checkpoints.predictor import Network
 from ..core.errors import InputError
-from ..io.given import Given, Images, paths_among
+from ..io.folders import Given, Images, paths_among
 from ..modalities import is_full
 from ..problems.experiment import Experiment, checked, pack_sides
 from ..problems.measured import from_recording

@@ -18,6 +18,6 @@ def test_an_snr_may_pass_the_bound_on_noise_and_the_run_repeats(brain):
     assert result.problem.noise > 0.1
     assert result.problem.experiment == experiment
     assert npn.reconstruct(npn.Experiment(**experiment.given()), brain).npn.psnr == result.npn.psnr
-    assert "trained for at most 0.1" in npn.simulate(experiment.replace(task=npn.Deblur(), snr=0), brain).notes[0]
+    assert "noise of at most 0.1" in npn.simulate(experiment.replace(task=npn.Deblur(), snr=0), brain).notes[1]
     with pytest.raises(npn.InputError, match=r"noise must lie between 0 and 0\.1"):
         experiment.replace(snr=None, noise=0.2)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError
-from ..core.process_group import ProcessGroup, joined
+from ..core.processes import ProcessGroup, joined
 from ..io.archive import existing, natural_order
 from ..modalities import kind_name
 from ..problems.source import task_for

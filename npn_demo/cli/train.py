@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from ..checkpoints import FAMILIES, load_checkpoint, tasks_of
 from ..core.errors import InputError
-from ..core.signals import on_exit_request
+from ..core.processes import on_exit_request
 from ..networks import KINDS, ROLES
 from ..training import PRESETS, Plan, Request, Trainer, run
 from .options import SensingFlags, experiment_from, note, numbers, warn

@@ -3,7 +3,9 @@
 import ctypes
 import functools
 import os
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar
 
@@ -95,3 +97,32 @@ def uses_bfloat16(device: torch.device) -> bool:
 def fast_precision(device: torch.device) -> AbstractContextManager[Any]:
     """A context in which networks run in bfloat16, if `uses_bfloat16`."""
     return torch.autocast(device.type, dtype=torch.bfloat16) if uses_bfloat16(device) else nullcontext()
+
+
+_helper = ThreadPoolExecutor(1, "npn-half")
+_here = threading.local()
+
+
+def use_halves(wanted: bool) -> None:
+    """Let `in_halves` use a second thread, for the calling thread's networks.
+
+    It helps when other programs take cores now and then. PyTorch's own threads spin while they wait for each other at
+    every operation, whereas these two wait once, and sleep.
+    """
+    _here.wanted = wanted
+
+
+def in_halves(network: Callable[..., torch.Tensor], *batches: torch.Tensor) -> torch.Tensor:
+    """`network(*batches)`, with half of the batch on a second thread. The network must treat items independently."""
+    if not getattr(_here, "wanted", False) or len(batches[0]) < 2 or not batches[0].is_cpu or torch.is_grad_enabled():
+        return network(*batches)
+    ours, theirs = zip(*(batch.chunk(2) for batch in batches), strict=True)
+    other = _helper.submit(_second_half, torch.get_num_threads(), network, *theirs)
+    return torch.cat([network(*ours), other.result()])
+
+
+@torch.no_grad()
+def _second_half(threads: int, network: Callable[..., torch.Tensor], *batches: torch.Tensor) -> torch.Tensor:
+    if torch.get_num_threads() != threads:
+        torch.set_num_threads(threads)
+    return network(*batches)

@@ -21,7 +21,6 @@ from filelock import FileLock, Timeout
 
 from .errors import InputError
 from .files import AnyPath, Content, cannot_write, sha256, write_durably
-from .files import json_in as json_in
 from .limits import JSON_BYTES
 
 
@@ -237,23 +236,3 @@ def _check_writable(file: Path) -> None:
         raise InputError(f"Cannot write {file.name!r}: {nearest.name!r} is a file, not a folder. Choose another place.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write {file.name!r}: the folder is read-only. Choose another place.")
-
-
-def check_output(path: AnyPath, what: str, is_ours: Callable[[Path], bool], inputs: Iterable[AnyPath] = ()) -> Path:
-    """Superseded by `Output`."""
-    file = Output(path, OutputKind(what, b""), inputs).path
-    with contextlib.suppress(OSError, ValueError):
-        if not file.exists() or file.stat().st_size == 0 or is_ours(file):
-            return file
-    raise InputError(f"{file.name!r} exists and is not {what}, so it was left alone. Choose another name.")
-
-
-def keep_earlier(file: Path) -> Path | None:
-    """Superseded by `Output`."""
-    with Output(file, OutputKind("", b"")) as output:
-        if file.is_file() and file.stat().st_size:
-            (output._draft / "new").mkdir(parents=True)
-            shutil.copy2(file, output._draft / "new" / file.name)
-            output._replace_file(True)
-            output._clear_draft()
-    return output.kept

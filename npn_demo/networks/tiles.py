@@ -9,8 +9,7 @@ from itertools import pairwise, product
 import torch
 from torch import Tensor
 
-from ..core.device import release_freed_memory
-from ..core.halves import in_halves
+from ..core.device import in_halves, release_freed_memory
 
 LARGEST_WHOLE = 768
 """The side of the largest square that is not tiled, chosen by hand to bound memory. A tile's is 2/3 of it at most."""

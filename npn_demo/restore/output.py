@@ -11,7 +11,7 @@ from ..checkpoints import store
 from ..core import InputError, Output, OutputKind, json_in, sha256
 from ..core.files import Content
 from ..io.archive import files_of, version_of
-from ..storage import SUFFIXES, Stack, photo_writer, png_window, stack_files, suffix_of
+from ..storage import SUFFIXES, Stack, png_window, stack_files, suffix_of
 from ..tasks import Custom
 from ..version import __version__
 from .restorer import Restorer
@@ -108,7 +108,7 @@ class ScanFiles:
             shape = summary.shape[1:] if what == "image" else (1, *summary.shape[2:])
             stack = Stack(scan.numbers, shape, each, layout, plan.units, summary.levels[what])
             as_photo = plan.photo if what == "image" and plan.photo and plan.photo.white else None
-            files |= stack_files(name, stack, photo_writer(as_photo) if as_photo else None)
+            files |= stack_files(name, stack, as_photo)
             if suffix_of(self.path) == ".png" and not as_photo:
                 record.setdefault("png_black_and_white", {})[what] = png_window(stack)
 

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.notes import Note, Noted
 from ..io import Scan
 from ..modalities import Shared
-from ..storage import Layout, PhotoFormat
+from ..storage import PhotoFormat
 
 Wanted = str | int | Iterable[int] | None
 
@@ -31,14 +31,6 @@ class Plan(Shared):
     @classmethod
     def of(cls, shared: Shared, scan: Scan) -> "Plan":
         return cls(**vars(shared), photo=PhotoFormat(scan.white, scan.profile) if "colour" in scan.axes else None)
-
-    @property
-    def layout(self) -> Layout:
-        """`placement`, as the writers of volumes take it."""
-        if self.placement is None:
-            return Layout()
-        (rows, columns, slices), affine = self.placement.spacing, self.placement.affine
-        return Layout((slices or 1.0, rows, columns), None if affine is None else np.array(affine))
 
 
 @dataclass(frozen=True, eq=False)

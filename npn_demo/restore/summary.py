@@ -14,6 +14,8 @@ from .slices import Plan, Slice, in_words
 
 @dataclass(frozen=True)
 class Summary:
+    """What the record and the writers need to know of all the slices."""
+
     shape: tuple[int, ...]
     """(slices, C, H, W)."""
     layout: Layout
@@ -42,7 +44,8 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
         for name in ("image", "doubt"):
             if (values := getattr(each, name)) is not None:
                 levels[name] += [float(values.min()), float(values.max())]
-        affines += [] if each.affine is None else [each.affine]
+        if each.affine is not None:
+            affines.append(each.affine)
         for note in each.remarks:
             if note.kind.severity == "warning":
                 said[note.topic][each.number] = str(note)
@@ -59,7 +62,7 @@ def summarise(plan: Plan, numbers: range, slices: Iterable[Slice]) -> Summary:
         everywhere, text = len(texts) == len(numbers) - len(empty) and not failures, next(iter(texts.values()))
         if topic not in [note.topic for note in plan.remarks]:
             warnings.append(text if everywhere else f"{in_words([*texts])}: {text}")
-    layout = plan.layout.of_slices(numbers)
+    layout = Layout.of(plan.placement, numbers)
     if not all(np.allclose(affine, affines[0], atol=0.02) for affine in affines):
         layout = Layout(layout.spacing)
         warnings.append("The slices are not parallel and evenly spaced, so the volume has no position in the scanner.")

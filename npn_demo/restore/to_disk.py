@@ -19,7 +19,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.files import write_atomically
 from ..core.notes import quoted
-from ..core.process_group import ProcessGroup
+from ..core.processes import ProcessGroup
 from ..solve import finish
 from .output import ScanFiles
 from .restorer import Restorer

@@ -1,9 +1,16 @@
 """Results as files: a run's folder and its replay, pictures, volumes, CSV, and the code that repeats a run."""
 
-from .animation import NPN_COLOUR, draw_frame, key_iterations, to_gif
 from .code import as_python
-from .photos import PhotoFormat, photo_writer, png_of
-from .pictures import complex_image, encode, measurement_picture, to_picture
+from .pictures import (
+    NPN_COLOUR,
+    complex_image,
+    draw_frame,
+    encode,
+    key_iterations,
+    measurement_picture,
+    to_gif,
+    to_picture,
+)
 from .run_files import (
     check_not_enlarged,
     check_run,
@@ -19,7 +26,7 @@ from .run_files import (
     zipped,
 )
 from .tables import to_csv
-from .volumes import SUFFIXES, Layout, Stack, png_window, stack_files, suffix_of
+from .volumes import SUFFIXES, Layout, PhotoFormat, Stack, png_of, png_window, stack_files, suffix_of
 
 __all__ = [
     "NPN_COLOUR",
@@ -38,7 +45,6 @@ __all__ = [
     "load_experiment",
     "measurement_picture",
     "parse_json",
-    "photo_writer",
     "png_of",
     "png_window",
     "read_run",

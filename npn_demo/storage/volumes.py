@@ -1,7 +1,9 @@
-"""A stack of slices as NIfTI, TIFF, NPY, BART or PNG, written a slice at a time."""
+"""Restored slices as NIfTI, TIFF, NPY, BART or PNG, written a slice at a time. A photo keeps its depth and profile."""
 
 import gzip
+import struct
 import tempfile
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,8 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..core.files import Content, write_durably
+from ..io import Placement
 
 SUFFIXES = (".nii.gz", ".nii", ".tif", ".tiff", ".npy", ".cfl", ".png")
+_PNG_HEADER = 33
+"""The length of PNG's signature and first chunk, after which the profile goes."""
 _BART_SLICES = 13
 """The axis on which BART keeps slices."""
 
@@ -26,12 +31,15 @@ class Layout:
     affine: np.ndarray | None = None
     """4×4, from (row, column, slice) to NIfTI's millimetres."""
 
-    def of_slices(self, numbers: range) -> "Layout":
-        """The layout of some of the slices, which count from 1."""
-        chosen = np.eye(4)
+    @classmethod
+    def of(cls, placement: Placement | None, numbers: range) -> "Layout":
+        """The layout of these slices of a scan, which count from 1."""
+        if placement is None:
+            return cls()
+        (rows, columns, slices), chosen = placement.spacing, np.eye(4)
         chosen[2, 2:] = numbers.step, numbers.start - 1
-        spacing = self.spacing and (self.spacing[0] * numbers.step, *self.spacing[1:])
-        return Layout(spacing, None if self.affine is None else self.affine @ chosen)
+        affine = None if placement.affine is None else np.array(placement.affine) @ chosen
+        return cls(((slices or 1.0) * numbers.step, rows, columns), affine)
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,14 @@ class Stack:
     """Its least and greatest value."""
 
 
-PictureWriter = Callable[[Iterable[np.ndarray], Path], None]
-"""Writes planes as a PNG or a TIFF, by the path's ending."""
+@dataclass(frozen=True)
+class PhotoFormat:
+    """How a photo's file stored its values."""
+
+    white: int | None = None
+    """255 or 65,535, if the file holds integers of 8 or 16 bits."""
+    profile: bytes | None = None
+    """Its ICC profile."""
 
 
 def suffix_of(path: Path) -> str | None:
@@ -58,8 +72,11 @@ def suffix_of(path: Path) -> str | None:
     return next((suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix) and path.name != suffix), None)
 
 
-def stack_files(name: str, stack: Stack, as_photo: PictureWriter | None = None) -> dict[str, Content]:
-    """The files that `name` stands for: two for BART, and for PNG one a slice. Write them in order."""
+def stack_files(name: str, stack: Stack, photo: PhotoFormat | None = None) -> dict[str, Content]:
+    """The files that `name` stands for: two for BART, and for PNG one a slice. Write them in order.
+
+    With `photo`, a PNG or TIFF holds the values from 0 to 1 in that format.
+    """
     suffix = suffix_of(Path(name))
     if suffix == ".cfl":
         sides = [*stack.shape[1:], stack.shape[0], *[1] * (_BART_SLICES - 3), len(stack.numbers), 1, 1]
@@ -67,11 +84,11 @@ def stack_files(name: str, stack: Stack, as_photo: PictureWriter | None = None) 
         return {name: partial(_write_bart, stack), f"{name[:-4]}.hdr": header.encode()}
     if suffix == ".png":
         planes, digits = iter(stack.planes()), max(3, len(str(stack.numbers[-1])))
-        write = as_photo or partial(_write_png, png_window(stack))
+        write = partial(_write_photo, photo) if photo else partial(_write_png, png_window(stack))
         names = [f"{name[:-4]}-{number:0{digits}}{name[-4:]}" for number in stack.numbers]
         return dict.fromkeys(names if len(names) > 1 else [name], lambda file: write([next(planes)], file))
     if suffix in (".tif", ".tiff"):
-        return {name: partial(as_photo, stack.planes()) if as_photo else partial(_write_tiff, stack)}
+        return {name: partial(_write_photo, photo, stack.planes()) if photo else partial(_write_tiff, stack)}
     return {name: partial(_write_npy if suffix == ".npy" else _write_nifti, stack)}
 
 
@@ -158,3 +175,35 @@ def _write_nifti(stack: Stack, file: Path) -> None:
             for channel in range(channels):
                 for plane in stack.planes():
                     out.write(plane[channel, ::-1].astype("<f4").tobytes())
+
+
+def _levels(photo: PhotoFormat, plane: np.ndarray) -> np.ndarray:
+    """A plane in [0, 1] as the photo's integers. A grey plane gets three channels if the profile needs them."""
+    if photo.profile and photo.profile[16:20] == b"RGB ":
+        plane = np.broadcast_to(plane, (3, *plane.shape[1:]))
+    white = photo.white or 255
+    return channels_last((plane.clip(0, 1) * white).round().astype(np.min_scalar_type(white)))
+
+
+def png_of(photo: PhotoFormat, plane: np.ndarray) -> bytes:
+    """A plane (C, H, W) in [0, 1] as a PNG with the photo's depth and profile."""
+    import imagecodecs  # Pillow cannot write 16 bits of colour
+
+    data = bytes(imagecodecs.png_encode(_levels(photo, plane)))
+    if photo.profile is None:
+        return data
+    chunk = b"iCCPICC profile\0\0" + zlib.compress(photo.profile)
+    chunk = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return data[:_PNG_HEADER] + chunk + data[_PNG_HEADER:]
+
+
+def _write_photo(photo: PhotoFormat, planes: Iterable[np.ndarray], file: Path) -> None:
+    import tifffile
+
+    if file.suffix.lower() == ".png":
+        file.write_bytes(png_of(photo, *planes))
+        return
+    with tifffile.TiffWriter(file) as tiff:
+        for levels in map(partial(_levels, photo), planes):
+            colours = "rgb" if levels.ndim == 3 else "minisblack"
+            tiff.write(levels, photometric=colours, iccprofile=photo.profile, compression="zlib", metadata=None)

@@ -16,7 +16,7 @@ from ..checkpoints import CHECKPOINT_FILE, Checkpoint, Header, Recipe
 from ..core import Output
 from ..core.device import get_device
 from ..core.errors import InputError
-from ..core.process_group import ProcessGroup
+from ..core.processes import ProcessGroup
 from ..networks import Optimiser
 from .datasets import Dataset, digest_of
 from .examples import examples_for

@@ -11,7 +11,7 @@ from ..checkpoints import CHECKPOINT_FILE, Checkpoint
 from ..core import Output
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
-from ..core.process_group import joined
+from ..core.processes import joined
 from ..io.folders import Images
 from ..problems.experiment import Experiment
 from .comparison import Comparison, compare, start_as_result

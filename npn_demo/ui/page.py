@@ -14,7 +14,7 @@ from starlette.staticfiles import StaticFiles
 from ..core.device import get_device
 from ..core.errors import InputError
 from ..core.files import AnyPath
-from ..core.signals import on_exit_request
+from ..core.processes import on_exit_request
 from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
 from ..storage import encode, to_picture

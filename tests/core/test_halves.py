@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.core.halves import in_halves, use_halves
+from npn_demo.core.device import in_halves, use_halves
 
 
 @pytest.fixture(autouse=True)

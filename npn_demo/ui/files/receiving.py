@@ -18,7 +18,7 @@ from ...io.archive import format_of, open_arrays
 from ...io.folders import members_of
 from ...problems.experiment import Experiment
 from ...problems.source import Source
-from ...storage.run_files import read_run, replay_warnings
+from ...storage import read_run, replay_warnings
 from ...tasks import task_named
 from ..serving import Policy, Visitor, temporary_folder
 from ..tabs.train import open_g

@@ -9,8 +9,7 @@ from pathlib import Path
 import psutil
 import torch
 
-from ...core.device import release_freed_memory
-from ...core.halves import use_halves
+from ...core.device import release_freed_memory, use_halves
 from ...core.limits import MEGABYTE
 from .cache import CACHE
 

@@ -13,7 +13,7 @@ from ...nullspace import DESIGNS, designs_for
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import Result, Run, choose
-from ...storage.animation import NPN_COLOUR
+from ...storage import NPN_COLOUR
 from ...studies.comparison import projections
 from ...studies.scores import reference_of
 from ...studies.sweeps import Designs, Point, side_by_side, sweep_problem

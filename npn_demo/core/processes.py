@@ -1,7 +1,9 @@
-"""Several processes that train one network or restore one scan, as `torchrun` starts them."""
+"""This process among others: the group that `torchrun` starts to train or restore, and requests to exit."""
 
 import contextlib
 import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -92,3 +94,28 @@ def joined() -> Iterator[ProcessGroup]:
         yield ProcessGroup(distributed.get_rank(), distributed.get_world_size())
     finally:
         distributed.destroy_process_group()
+
+
+@contextlib.contextmanager
+def on_exit_request(act: Callable[[], object]) -> Iterator[None]:
+    """Call `act` at the first Ctrl-C or SIGTERM. A second Ctrl-C interrupts as usual.
+
+    A second SIGTERM does nothing, since launchers pass on the one that their whole group has received.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.getsignal(number) or signal.SIG_DFL for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, before[signal.SIGINT])
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        act()
+
+    for number in before:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,11 +1,12 @@
-"""The solvers: one file and one line of `SOLVERS` each. The page, the command line and the tests read that table.
+"""The solvers: one file and one line of `_NAMES` each. The page, the command line and the tests read `SOLVERS`.
 
 A solver is a generator of iterates for a `DataTerm`. Its batch has one γ for each item, so the baseline and NPN are the
 same code.
 """
 
+from importlib import import_module
+
 from ..checkpoints import store
-from . import diffpir, dip, dps, pnp_admm, pnp_fista, red_fista, sparse_fista, unrolled
 from .base import GAMMA, Denoise, Knob, Knobs, Setup, Solver
 from .data_term import DataTerm
 from .denoisers import DENOISERS, cycle_spinning
@@ -24,16 +25,19 @@ __all__ = [
     "offered",
 ]
 
-SOLVERS: dict[str, Solver] = {
-    "pnp-fista": pnp_fista.SOLVER,
-    "red-fista": red_fista.SOLVER,
-    "sparse-fista": sparse_fista.SOLVER,
-    "pnp-admm": pnp_admm.SOLVER,
-    "unrolled": unrolled.SOLVER,
-    "dip": dip.SOLVER,
-    "dps": dps.SOLVER,
-    "diffpir": diffpir.SOLVER,
-}
+_NAMES = (
+    "pnp-fista",
+    "red-fista",
+    "sparse-fista",
+    "pnp-admm",
+    "unrolled",
+    "dip",
+    "dps",
+    "diffpir",
+)
+"""In the order of the page's menu. The solver `a-b` is the `SOLVER` of `a_b.py`."""
+
+SOLVERS: dict[str, Solver] = {name: import_module(f".{name.replace('-', '_')}", __name__).SOLVER for name in _NAMES}
 
 
 def offered(family: str) -> list[str]:

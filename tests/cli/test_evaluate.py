@@ -7,7 +7,7 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.io.fit import resize
-from npn_demo.studies.evaluation import apart
+from npn_demo.studies import apart
 
 BRAINS = ("brain-axial", "brain-coronal", "brain-sagittal")
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import npn_demo as npn
-from npn_demo.problems.flat import from_flat
+from npn_demo.problems import from_flat
 from npn_demo.storage import to_csv
 from npn_demo.tasks import arrays
 

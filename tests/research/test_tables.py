@@ -8,8 +8,7 @@ import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import Row, Table, measures, paper_tables, run_study
-from npn_demo.studies.comparison import BUDGETS, NETWORKS
-from npn_demo.studies.scores import Scores
+from npn_demo.studies import BUDGETS, NETWORKS, Scores
 
 
 @pytest.fixture

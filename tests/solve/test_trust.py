@@ -14,7 +14,7 @@ from support.scans import scan
 import npn_demo as npn
 from benchmarks.unfamiliar import unfamiliar
 from npn_demo.checkpoints import store
-from npn_demo.problems.experiment import pack_sides
+from npn_demo.problems import pack_sides
 from npn_demo.solve import Validation, resolve, validation_for
 from npn_demo.tasks import TASKS
 

@@ -8,8 +8,7 @@ from support.cases import EVERY_PAIR, dense, grey_problem, sample_for
 from support.covering import EACH_MASK_AND_DESIGN
 
 import npn_demo as npn
-from npn_demo.problems.posing import pose
-from npn_demo.problems.simulation import simulated
+from npn_demo.problems import pose, simulated
 from npn_demo.solvers import SOLVERS, DataTerm, Setup
 from npn_demo.solvers.base import momenta
 from npn_demo.solvers.denoisers import shrink_wavelets

@@ -8,7 +8,7 @@ from support.cases import default_method
 from support.scans import scan
 
 import npn_demo as npn
-from npn_demo.problems.experiment import pack_sides
+from npn_demo.problems import pack_sides
 from npn_demo.solvers.denoisers import averaged, cycle_spinning
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)

@@ -3,7 +3,7 @@
 import pytest
 
 import npn_demo as npn
-from npn_demo.studies.sweeps import side_by_side
+from npn_demo.studies import side_by_side
 
 
 @pytest.mark.parametrize(("over", "values"), [("gamma", [0.001, 0.01, 0.3]), ("p_ratio", [0.05, 0.4])])

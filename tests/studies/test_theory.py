@@ -2,7 +2,7 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.solve import Run, resolve
-from npn_demo.studies.theory import theorems_on
+from npn_demo.studies import theorems_on
 
 
 def theory_of(image, **settings):

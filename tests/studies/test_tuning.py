@@ -6,7 +6,7 @@ import pytest
 import npn_demo as npn
 from npn_demo.solve import resolve
 from npn_demo.solvers import Knob
-from npn_demo.studies.tuning import search, tune, tuning_score
+from npn_demo.studies import search, tune, tuning_score
 
 
 def test_the_search_climbs_to_a_known_peak():

@@ -50,8 +50,8 @@ class Measurement(Noted):
     """What the data itself shows, even where the user stated another level."""
     networks: str = _NO_TASK.networks
     """The suffix of the shipped weights that serve it. For a role that has none, the task's family's are used."""
-    tuned_as: Task = _NO_TASK
-    """The task whose tuned settings serve it. A real scan borrows those of the most similar simulation."""
+    nearest_task: Task = _NO_TASK
+    """The simulation most like it. A G that was trained for one task is in range if this is that task."""
     description: str = ""
     """What was really measured, in a few words."""
     untrained: Sequence[str] = ()
@@ -70,7 +70,7 @@ class Measurement(Noted):
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
         """A measurement whose linear start, and any fields that `known` leaves out, come from the task."""
-        usual: dict[str, Any] = {"networks": task.networks, "tuned_as": task}
+        usual: dict[str, Any] = {"networks": task.networks, "nearest_task": task}
         usual |= {} if "description" in known else {"description": caption(task, H)}
         usual |= {} if "untrained" in known else {"untrained": training_gaps(task, H)}
         return Measurement(H, y, shared_inverse(task, H, noise)(y), task=task, noise=noise, **usual | known)

@@ -71,7 +71,7 @@ def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[
     """Notes for an experiment outside what this G was trained on."""
     if not isinstance(G, Checkpoint):
         return []
-    trained, task, limits = G.header.recipe.sensing, measurement.tuned_as, measurement.untrained
+    trained, task, limits = G.header.recipe.sensing, measurement.nearest_task, measurement.untrained
     if trained is not None:
         same_mask = trained.task == task and (trained.seed == sensing.seed or not task.seeded)
         # A real photo has a size of its own, and a margin.

@@ -140,7 +140,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     if not undersample:
         return made
     return replace(
-        made, tuned_as=task, description=caption(task, made.H), truth=_full_image(raw, kept, grid) / made.unit
+        made, nearest_task=task, description=caption(task, made.H), truth=_full_image(raw, kept, grid) / made.unit
     )
 
 
@@ -165,7 +165,7 @@ def on_grid(sensing: Sensing, kept: Prepared, grid: Grid, notes: list[Note]) -> 
         level,
         origin="sinogram",
         noise_found=scale * noise,
-        tuned_as=_nearest_task(H),
+        nearest_task=_nearest_task(H),
         description=task.describe(H),
         unit=1 / scale,
         remarks=tuple(notes),

@@ -128,7 +128,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
         origin="k-space",
         noise_found=found,
         networks=COMPLEX,
-        tuned_as=MRI("cartesian", 4),
+        nearest_task=MRI("cartesian", 4),
         description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples"
         + (f", {coils} coils" if coils > 1 else ""),
         untrained=("accelerations up to 16",) if share < 1 / 17 else (),

@@ -17,6 +17,8 @@ import npn_demo as npn
 from npn_demo.tasks import TASKS
 from npn_demo.ui.lessons.steps import read_lesson
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
 
@@ -95,7 +97,7 @@ def test_the_readme_s_commands_and_code_run_as_printed(command, capsys):
             assert command(*words)[0] == 0, words
     assert Path("brain.nii.gz").exists()
     Path("own.py").write_text(re.findall(r"```python\n(.*?)```", readme, re.S)[0], encoding="utf-8")
-    runpy.run_path("own.py")
+    assert runpy.run_path("own.py")["result"].gain > 0
     assert "dB" in capsys.readouterr().out
 
 

@@ -2,11 +2,13 @@ import io
 
 import nbformat
 import numpy as np
+import pytest
 from PIL import Image
 
 from benchmarks.tutorial import DOCS, shown_results
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch, capsys):
     nbformat.validate(nbformat.read(DOCS / "tutorial.ipynb", as_version=4))
     monkeypatch.chdir(tmp_path)

@@ -18,7 +18,3 @@ from .transforms import (
 )
 from .unet import UNet
 from .unrolled import Cascade, Deep, UnrolledFista
-
-# Earlier names, until their last callers have moved.
-TURNS, Averaged, as_values = SYMMETRIES, SelfEnsemble, scatter_values
-Turn = Symmetry

@@ -38,6 +38,3 @@ from .spectral import (
     roughness,
 )
 from .stack import BlockDiagonal, Energies, Stack, block_diagonal, least_squares
-
-# Earlier names, until their last callers have moved.
-Each, item_by_item, smooth_inverse = BlockDiagonal, block_diagonal, tikhonov_inverse

@@ -1,7 +1,6 @@
 """The tasks, one a file: the settings, H, and how to picture y. `base.Task` says what one provides."""
 
 # ruff: noqa: F401
-from ..operators import NOISE_FLOOR, photo_spectrum
 from .arrays import pack
 from .base import (
     Task,

@@ -64,11 +64,6 @@ class Task(Settings, ABC):
     name: str = Field(default="", kw_only=True)
     title: ClassVar[str] = "Your own problem"
 
-    @property
-    def is_own(self) -> bool:
-        """An earlier name, until its last callers have moved."""
-        return self.mixes_channels
-
     # Its images
 
     family: ClassVar[str] = "photos"

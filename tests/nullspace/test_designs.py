@@ -2,36 +2,38 @@ import numpy as np
 import pytest
 import scipy.linalg
 import torch
-from support.cases import EVERY_DESIGN, dense, grey_problem
+from scipy.sparse.linalg import LinearOperator, eigs
+from support.cases import EVERY_DESIGN, dense, grey_problem, operators_of
 
 import npn_demo as npn
+from npn_demo.nullspace import leakage
 
 
 def exactly_null(experiment):
-    return isinstance(experiment.task, npn.MRI | npn.SinglePixel) and experiment.design != "learned"
+    return isinstance(experiment.task, npn.MRI | npn.SinglePixel | npn.Inpainting) and experiment.design != "learned"
 
 
-def top(matrix):
-    return torch.linalg.eigvalsh(matrix)[-1].item()
+def top(apply):
+    """The largest eigenvalue of a map on 32×32 images, by ARPACK."""
+    matrix = LinearOperator((1024, 1024), lambda v: apply(torch.tensor(v).float().view(1, 1, 32, 32)).numpy().ravel())
+    start = np.random.default_rng(1).standard_normal(1024)
+    return abs(eigs(matrix, 1, v0=start, tol=1e-3, return_eigenvectors=False)[0])
 
 
 @pytest.mark.parametrize("experiment", EVERY_DESIGN)
 def test_s_lies_in_the_null_space_where_that_is_claimed_and_leakage_says_how_far(experiment):
-    problem = grey_problem(experiment)
-    H, S = problem.H, problem.S
+    H, S = operators_of(experiment)
     x = torch.randn(1, 1, 32, 32, generator=torch.Generator().manual_seed(0))
     if exactly_null(experiment):
         assert H.A(S.A_adjoint(S.A(x))).norm() < 1e-5 * x.norm()
         torch.testing.assert_close(S.normal(S.normal(x)), S.normal(x), atol=1e-4, rtol=0)
-        assert problem.leakage < 1e-4
+        assert leakage(H, S) < 1e-4
     else:
-        of_h, of_s = dense(H.normal, H.shape), dense(S.normal, H.shape)
-        values, vectors = torch.linalg.eigh(of_h)
-        root = vectors * values.clamp_min(0).sqrt()
-        expected = (top(root.T @ of_s @ root) / top(of_h) / top(of_s)) ** 0.5
-        assert problem.leakage == pytest.approx(expected, rel=0.03, abs=1e-4)
+        expected = (top(lambda x: H.normal(S.normal(x))) / top(H.normal) / top(S.normal)) ** 0.5
+        assert leakage(H, S) == pytest.approx(expected, rel=0.03, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.SinglePixel()])
 def test_coverage_is_the_share_of_null_space_energy(task):
     problem = grey_problem(npn.Experiment(task, "smooth", 0.2, 32))
@@ -42,6 +44,7 @@ def test_coverage_is_the_share_of_null_space_energy(task):
     assert grey_problem(npn.Experiment(task, "complement", size=32)).coverage == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "wraps"), [(npn.MRI(), True), (npn.SinglePixel(), False)])
 def test_smooth_holds_the_lowest_modes_of_the_laplacian_in_the_null_space(task, wraps):
     problem = grey_problem(npn.Experiment(task, "smooth", 0.05, 32))
@@ -61,6 +64,7 @@ def test_principal_and_learned_see_more_than_a_random_subspace(photo):
     assert coverage["qr"] < 0.25
 
 
+@pytest.mark.slow
 def test_disjoint_fails_where_adjacent_works(brain):
     near, far = (
         npn.simulate(npn.Experiment(npn.MRI("cartesian", 12), d, 1 / 12), brain) for d in ("adjacent", "disjoint")
@@ -77,13 +81,14 @@ def test_ct_designs_take_the_angles_beside_the_arc_or_opposite_it():
     assert far.tolist() == list(range(115, 125))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(), npn.CT(angles=20), npn.SinglePixel()])
 def test_singular_values_agree_with_a_dense_decomposition(task):
-    problem = grey_problem(npn.Experiment(task, task.designs[1], size=32))
-    for operators in ([problem.H], [problem.H, problem.S]):
-        expected = sum(dense(A.A_adjoint_A, (32, 32)) for A in operators)
-        expected = torch.linalg.eigvalsh(expected).flip(0).numpy()
-        np.testing.assert_allclose(problem.H.singular_values(*operators[1:]) ** 2, expected, atol=1e-4 * expected[0])
+    H, S = operators_of(npn.Experiment(task, task.designs[1], size=32))
+    of_h, of_s = (dense(A.A_adjoint_A, (32, 32)) for A in (H, S))
+    for found, normal in ((H.singular_values(), of_h), (H.singular_values(S), of_h + of_s)):
+        expected = torch.linalg.eigvalsh(normal).flip(0).numpy()
+        np.testing.assert_allclose(found**2, expected, atol=1e-4 * expected[0])
 
 
 def test_a_full_mask_leaves_npn_nothing_to_add(brain):
@@ -96,10 +101,12 @@ def test_a_full_mask_leaves_npn_nothing_to_add(brain):
         npn.simulate(experiment.replace(s_design="adjacent"), brain)
 
 
-@pytest.mark.parametrize("task", [npn.MRI(acceleration=2), npn.SinglePixel(0.5), npn.CT(angles=170 - 20)])
-def test_a_p_beyond_the_null_space_is_refused_with_the_largest_that_fits(task, brain):
+@pytest.mark.parametrize(
+    ("task", "size"), [(npn.MRI(acceleration=2), 32), (npn.SinglePixel(0.5), 32), (npn.CT(angles=150), 64)]
+)
+def test_a_p_beyond_the_null_space_is_refused_with_the_largest_that_fits(task, size, brain):
     with pytest.raises(npn.InputError, match=r"null space has only .* Use p_ratio ≤ 0\.\d+"):
-        npn.simulate(npn.Experiment(task, task.designs[1], 0.95, 64), brain)
+        npn.simulate(npn.Experiment(task, task.designs[1], 0.95, size), brain)
 
 
 def test_a_learned_s_that_does_not_ship_says_how_to_train_it(photo):

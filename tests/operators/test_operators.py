@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import convolve
 from skimage.transform import radon
-from support.cases import EVERY_DESIGN, dense, grey_problem
+from support.cases import EVERY_DESIGN, dense, operators_of
 
 import npn_demo as npn
 from npn_demo.operators import Projections, mirror
@@ -25,8 +25,7 @@ def assert_adjoint(A, channels=1):
 
 @pytest.mark.parametrize("experiment", EVERY_DESIGN)
 def test_h_and_s_are_linear_physics_with_exact_adjoints(experiment):
-    problem = grey_problem(experiment)
-    for A in (problem.H, problem.S):
+    for A in operators_of(experiment):
         assert isinstance(A, deepinv.physics.LinearPhysics)
         assert_adjoint(A)
 

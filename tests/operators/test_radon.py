@@ -143,6 +143,7 @@ def test_thinning_hides_whole_directions_and_the_task_still_serves(H):
     assert task.describe(thin.H).startswith(f"{len(thin.H.angles)} ")
 
 
+@pytest.mark.slow
 def test_singular_values_are_those_of_the_matrix():
     H = Projections(np.arange(10.5, 40), 32, CPU, 60.0)
     np.testing.assert_allclose(H.singular_values()[:200], torch.linalg.svdvals(dense(H.A, 32))[:200], rtol=1e-3)

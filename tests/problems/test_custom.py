@@ -20,6 +20,7 @@ def python_in(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
 
 
+@pytest.mark.slow
 def test_the_documented_examples_gain_and_deepinverse_agrees():
     names = {"__name__": "example"}
     torch.manual_seed(0)
@@ -31,11 +32,11 @@ def test_the_documented_examples_gain_and_deepinverse_agrees():
     assert psnr(names["x_hat"], names["x"]).item() > psnr(problem.linear, names["x"]).item()
 
 
-@pytest.mark.parametrize("page", [DOCS / "python.md", DOCS.parent / "README.md"])
-def test_the_other_documented_code_runs(page, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_the_code_of_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with patch.dict(TASKS):
-        exec(python_in(page), names := {"__name__": "example"})
+        exec(python_in(DOCS / "python.md"), names := {"__name__": "example"})
     assert names["result"].gain > 0
 
 
@@ -57,6 +58,7 @@ def test_the_fidelity_has_the_closed_forms_of_inpainting_and_calls_g_once(inpain
     assert len(calls) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["pnp-fista", "red-fista", "sparse-fista", "pnp-admm", "dip", "dps", "diffpir"])
 def test_our_solvers_run_on_foreign_physics(solver, inpainting):
     H, S, y, _ = inpainting
@@ -134,6 +136,7 @@ def test_stacked_physics_match_their_matrices(stacked):
     assert fidelity(model(y, H), y, H) < 1e-4
 
 
+@pytest.mark.slow
 def test_our_solvers_run_on_stacked_physics(stacked):
     H, S, *_ = stacked
     truth = torch.rand(1, 1, 16, 16)
@@ -146,8 +149,8 @@ def test_our_solvers_run_on_stacked_physics(stacked):
         npn.custom_problem(H, S, lambda y: S.A(truth), truth)
 
 
-@pytest.mark.parametrize("convert", [torch.Tensor.double, torch.Tensor.numpy, lambda t: t.double().numpy()])
-def test_float64_and_numpy_give_what_float32_gives(convert, inpainting):
+@pytest.mark.slow
+def test_float64_and_numpy_give_what_float32_gives(inpainting):
     H, S, _, _ = inpainting
     truth, net = torch.rand(1, 1, 16, 16), torch.nn.Conv2d(1, 1, 3, padding=1)
 
@@ -155,12 +158,13 @@ def test_float64_and_numpy_give_what_float32_gives(convert, inpainting):
         problem = npn.custom_problem(H, S, lambda y: convert(S.A(net(y))), convert(H(truth)), convert(truth))
         return npn.solve(problem, iterations=3, gamma=1).npn
 
-    expected, found = last(lambda t: t), last(convert)
-    assert found.image.dtype == torch.float32
-    assert found.psnr == pytest.approx(expected.psnr, abs=1e-4)
-    fidelity = npn.NPNFidelity(S, lambda y: S.A(net(y)))
-    gradient = fidelity.grad(truth.double(), convert(H(truth)), H)
-    torch.testing.assert_close(gradient, S.A(truth - net(H(truth))).double(), atol=1e-6, rtol=0)
+    expected, fidelity = last(lambda t: t), npn.NPNFidelity(S, lambda y: S.A(net(y)))
+    for convert in (torch.Tensor.double, torch.Tensor.numpy, lambda t: t.double().numpy()):
+        found = last(convert)
+        assert found.image.dtype == torch.float32
+        assert found.psnr == pytest.approx(expected.psnr, abs=1e-4)
+        gradient = fidelity.grad(truth.double(), convert(H(truth)), H)
+        torch.testing.assert_close(gradient, S.A(truth - net(H(truth))).double(), atol=1e-6, rtol=0)
 
 
 def test_physics_and_g_may_be_in_float64():

@@ -67,6 +67,7 @@ def coded():
     return Coded
 
 
+@pytest.mark.slow
 def test_the_adjoint_the_norm_and_the_default_s_match_the_matrix(grey):
     problem, A = npn.custom_problem(ghosted, truth=grey), matrix_of(ghosted)
     norm = torch.linalg.matrix_norm(A, 2).item()
@@ -80,20 +81,22 @@ def test_the_adjoint_the_norm_and_the_default_s_match_the_matrix(grey):
     assert problem.H.room == pytest.approx((true < 0.1).sum(), rel=0.15)
 
 
-@pytest.mark.parametrize("norm", [1e-6, 3e5])
-def test_the_norm_of_h_changes_nothing(norm, grey):
-    plain, scaled = (
+@pytest.mark.slow
+def test_the_norm_of_h_changes_nothing(grey):
+    plain, *others = (
         npn.solve(npn.custom_problem(lambda x, k=k: k * ghosted(x), truth=grey, noise=0.02 * k), iterations=5)
-        for k in (1, norm)
+        for k in (1, 1e-6, 3e5)
     )
-    assert scaled.npn.psnr == pytest.approx(plain.npn.psnr, abs=0.05)
-    assert scaled.baseline.psnr == pytest.approx(plain.baseline.psnr, abs=0.05)
+    for scaled in others:
+        assert scaled.npn.psnr == pytest.approx(plain.npn.psnr, abs=0.05)
+        assert scaled.baseline.psnr == pytest.approx(plain.baseline.psnr, abs=0.05)
 
 
 def fourier(x):
     return torch.fft.fft2(x)[..., KEPT[0, 0] | (torch.fft.fftfreq(SIDE).abs()[:, None] < 0.1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("H", "image"),
     [
@@ -107,7 +110,7 @@ def fourier(x):
 )
 def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, colour):
     truth = image(colour)
-    result = npn.solve(npn.custom_problem(H, truth=truth))
+    result = npn.solve(npn.custom_problem(H, truth=truth), iterations=10)
     assert result.npn.image.dtype == torch.float32
     assert result.npn.image.shape == truth.shape[1:]
     assert result.npn.psnr[-1] == pytest.approx(psnr(result.npn.image[None], truth.abs()).item(), abs=1e-3)
@@ -117,6 +120,7 @@ def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, co
     assert result.doubt.shape == (1, SIDE, SIDE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.02, 0.08])
 def test_the_noise_is_estimated_in_the_units_of_y(noise):
     x = resize(npn.load_sample("camera"), 96, 96)[None]
@@ -172,11 +176,13 @@ def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer
     assert psnr(upturned.network.flip(-2, -1), upright.network) > 45  # 37 dB with no half turn
 
 
+@pytest.mark.slow
 def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkeypatch):
     caustic = (torch.rand(1, 1, 15, 15, generator=torch.Generator().manual_seed(1)) < 0.1).float()
 
+    problem = npn.custom_problem(lambda x: F.conv2d(x, caustic, padding=5), truth=grey, noise=0.01)
+
     def reached():
-        problem = npn.custom_problem(lambda x: F.conv2d(x, caustic, padding=5), truth=grey, noise=0.01)
         return npn.solve(problem, gamma=0).baseline.psnr[-1]
 
     ours = reached()
@@ -190,6 +196,7 @@ def test_a_g_that_gives_an_image_is_projected(grey):
     assert "estimate of x" in problem.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_denoiser_is_any_function_and_gets_one_image_and_a_float(grey):
     calls, problem = [], npn.custom_problem(ghosted, truth=grey)
     result = npn.solve(
@@ -208,6 +215,7 @@ class Doubled(deepinv.models.Reconstructor):
         return 2 * physics.A_adjoint(y)
 
 
+@pytest.mark.slow
 def test_a_reconstructor_is_the_f_of_g_and_gets_the_users_own_physics(grey, brain):
     model, H = Doubled(), deepinv.physics.Inpainting((1, SIDE, SIDE), 3 * KEPT[0].float())
     problem = npn.custom_problem(H, G=model, y=H.A(grey), noise=0.06)
@@ -219,6 +227,7 @@ def test_a_reconstructor_is_the_f_of_g_and_gets_the_users_own_physics(grey, brai
     assert npn.solve(problem, iterations=2).choice is not None
 
 
+@pytest.mark.slow
 def test_ram_is_fetched_from_the_hub_and_asked_with_an_h_of_norm_one(hub, tmp_path, monkeypatch, brain):
     """With a stand-in for its 36 million weights. The next test has the real architecture."""
     model = Doubled()
@@ -235,6 +244,7 @@ def test_ram_is_fetched_from_the_hub_and_asked_with_an_h_of_norm_one(hub, tmp_pa
     assert problem.s_estimate.abs().max() > 0
 
 
+@pytest.mark.slow
 def test_the_real_architecture_of_ram_takes_what_it_is_given(photo):
     problem = npn.simulate(npn.Experiment(coded()(), size=SIDE), photo, published.PUBLISHED["ram"].make().eval())
     assert problem.s_estimate.shape == problem.truth.shape
@@ -252,6 +262,7 @@ def test_a_defined_task_has_checked_settings_and_follows_the_seed(photo):
     assert torch.equal(npn.simulate(experiment.replace(task=coded()(0.3, "down")), photo).y, first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["smooth", "principal"])
 def test_a_small_s_lies_in_the_null_space_and_beats_a_random_one(design, grey):
     experiment = npn.Experiment(coded()(), design, 0.1, SIDE)
@@ -264,6 +275,7 @@ def test_a_small_s_lies_in_the_null_space_and_beats_a_random_one(design, grey):
         npn.simulate(experiment.replace(size=96), grey[0])
 
 
+@pytest.mark.slow
 def test_sweeps_auto_and_real_measurements_work_for_a_defined_task(photo):
     experiment = npn.Experiment(coded()(), size=SIDE, iterations=4)
     problem = npn.simulate(experiment, photo)
@@ -305,6 +317,7 @@ def test_a_wrong_argument_is_named(define, words):
         define()
 
 
+@pytest.mark.slow
 def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     Path("sieve.py").write_text(SOURCE)
     flags = ("--task", "sieve", "--share", "0.4", "--size", SIDE)
@@ -337,6 +350,7 @@ def test_a_faulty_file_of_tasks_is_named(text, words, command):
     assert words in error
 
 
+@pytest.mark.slow
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
     experiment, images = (
         npn.Experiment(coded()(), size=SIDE, iterations=3),
@@ -353,3 +367,8 @@ def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(c
     header, row = Path("s.csv").read_text().splitlines()
     assert header.startswith("image,linear,baseline,network,npn")
     assert row.startswith("'=1+1.npy,")
+
+
+def test_a_setting_may_have_an_everyday_name():
+    kind = npn.define_task("plain")(lambda shape, amount=0.5, real=True, trained=False: lambda x: amount * x)
+    assert kind(amount=0.2).amount == 0.2

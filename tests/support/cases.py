@@ -5,7 +5,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.io.samples import default_sample
-from npn_demo.nullspace import designs_for
+from npn_demo.nullspace import design_s, designs_for
 from npn_demo.solve import resolve
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
@@ -37,6 +37,12 @@ EVERY_PAIR = [_case(task=kind(), solver=solver) for kind in TASKS.values() for s
 
 def sample_for(experiment):
     return npn.load_sample(default_sample(experiment.task))
+
+
+def operators_of(experiment):
+    """H and S alone, with no network to run."""
+    H = experiment.task.operator((experiment.side, experiment.side), experiment.seed, torch.device("cpu"))
+    return H, design_s(H, experiment)
 
 
 def grey_problem(experiment):

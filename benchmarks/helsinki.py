@@ -16,7 +16,7 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.core.device import to_numpy
-from npn_demo.problems.measured import from_recording
+from npn_demo.problems.measured import from_scan
 
 
 def matthews(image: Tensor, segmentation: np.ndarray, detectors: int) -> float:
@@ -32,7 +32,7 @@ def arc_scores(file: Path, experiment: npn.Experiment, start: float, span: float
     scan = npn.Source(measurement=file).recording(experiment.task)
     views, angles = np.asarray(scan.y), np.asarray(scan.angles)
     kept = np.flatnonzero((angles[:-1] - start) % 360 <= span)
-    problem = from_recording(experiment, replace(scan, y=views[kept], angles=angles[kept]))
+    problem = from_scan(experiment, replace(scan, y=views[kept], angles=angles[kept]))
     result = npn.solve(problem)
     segmentation = np.asarray(Image.open(file.with_name(f"{file.stem}_recon_fbp_seg.png"))) > 0
     images = (problem.linear, result.baseline.image, problem.network, result.npn.image)

@@ -22,7 +22,7 @@ from .read import load_image, read_image, read_npy
 
 Images: TypeAlias = AnyPath | Tensor | np.ndarray | Sequence[AnyPath | Tensor | np.ndarray]
 _LARGEST_THUMBNAIL = 64
-"""The side of Tiny ImageNet's images. Those of MNIST and CIFAR are smaller."""
+"""Chosen by hand. MNIST, CIFAR-10 and Tiny ImageNet are all within it."""
 _SLICES_A_VOLUME = 16
 """Neighbouring slices are much alike, so only this many are taken. Chosen by hand."""
 

@@ -26,6 +26,7 @@ Crop = Sequence[float]
 FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
 _IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
 _UNPACKED_BYTES = 10 * FILE_BYTES
+"""Bounds what a compressed file may unpack to. Chosen by hand."""
 _MOST_VALUES = 2048**2
 """A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
 if it has a byte for each, so that a small one never takes much memory."""

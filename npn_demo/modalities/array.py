@@ -26,7 +26,7 @@ from .base import Files, Modality, as_numbers
 from .measurement import Measurement
 
 _LEAST_NOISE = 0.002
-"""About the rounding of an 8-bit image. An estimate is never taken to be lower."""
+"""Half a grey level of an 8-bit image. An estimate is never taken to be lower."""
 _BLOCK = 8
 """The side of the patches whose residuals are compared. Chosen by hand."""
 _NOISE = NoteKind(

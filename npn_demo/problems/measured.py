@@ -22,7 +22,7 @@ def most_pixels(experiment: Experiment) -> int | None:
     return None if SOLVERS[experiment.solver].tiles else experiment.task.sizes.largest**2
 
 
-def from_recording(experiment: Experiment, scan: Scan, weights: OwnWeights = (), undersample: bool = False) -> Problem:
+def from_scan(experiment: Experiment, scan: Scan, weights: OwnWeights = (), undersample: bool = False) -> Problem:
     """A problem from a measurement that has been read."""
     measurement = calibrate(experiment, scan, undersample, most_pixels(checked(experiment)))
     return pose(experiment, measurement, by_role(weights, experiment))
@@ -78,4 +78,4 @@ def from_measurement(
     }
     check_options(checked(experiment), known, undersample)
     scan = modality_of(experiment.task).from_arrays(y, axes or None, **known)
-    return from_recording(experiment, scan, weights, undersample)
+    return from_scan(experiment, scan, weights, undersample)

@@ -24,7 +24,7 @@ from ..modalities.measurement import blank_warnings
 from ..operators import FanBeam
 from ..tasks import TASKS, Task
 from .experiment import Experiment
-from .measured import from_recording
+from .measured import from_scan
 from .problem import Problem
 from .simulation import simulate
 
@@ -116,7 +116,7 @@ class Source(Settings):
             loaded = self.load(experiment)
             problem = simulate(experiment, loaded.pixels, self.weights)
             return replace(problem, remarks=(*loaded.remarks, *problem.remarks))
-        return from_recording(experiment, self.measured(experiment.task), self.weights, self.undersample)
+        return from_scan(experiment, self.measured(experiment.task), self.weights, self.undersample)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..io.folders import Given, Images, paths_among
 from ..modalities import is_full
 from ..problems.experiment import Experiment, checked, pack_sides
-from ..problems.measured import from_recording
+from ..problems.measured import from_scan
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
@@ -120,7 +120,7 @@ def _full_scans(images: Images, experiment: Experiment, weights: Sequence[Networ
             try:
                 if not is_full(experiment.task, recording := Source(measurement=file).recording(experiment.task)):
                     raise InputError("It is not a full scan.")
-                inputs.append((file.name, partial(from_recording, experiment, recording, weights, True)))
+                inputs.append((file.name, partial(from_scan, experiment, recording, weights, True)))
             except InputError as error:
                 notes.append(f"Skipped {file.name!r}. {error}")
     if not inputs:

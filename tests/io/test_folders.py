@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.io.folders import Collection
+from npn_demo.io import Collection
 from npn_demo.training import from_files
 
 PNG = npn.sample_path("shepp-logan").read_bytes()
@@ -21,7 +21,8 @@ def test_unreadable_files_are_listed_and_skipped_and_clutter_is_ignored(tmp_path
     members = {"a/1.png": PNG, "b/1.png": PNG, "notes.txt": b"hello", "__MACOSX/a/._1.png": b"x", ".DS_Store": b"x"}
     collection = Collection([make_zip(tmp_path / "set.bin", members)])
     assert [name for name, _ in collection] == ["a/1.png", "b/1.png"]
-    assert len(collection.skipped) == 1 and "'notes.txt'" in collection.skipped[0]
+    assert len(collection.skipped) == 1
+    assert "'notes.txt'" in collection.skipped[0]
 
 
 @pytest.mark.parametrize("name", ["../up.png", "/root.png", "C:\\drive.png", "a\\..\\..\\up.png"])

@@ -39,7 +39,8 @@ def write_scan(path, seed, slices=1, coils=4, keep=slice(None), padding=0):
 def test_the_target_is_the_scans_own_image_and_the_input_is_its_undersampled_data(tmp_path):
     (image,) = write_scan(tmp_path / "a.h5", 0, coils=10, padding=8)
     (scan,) = from_raw_files([tmp_path], MRI).images
-    assert scan.images.shape == (8, 64, 64) and np.corrcoef(scan.pixels.ravel(), image.ravel())[0, 1] > 0.99
+    assert scan.images.shape == (8, 64, 64)
+    assert np.corrcoef(scan.pixels.ravel(), image.ravel())[0, 1] > 0.99
     made = scan.measurement()
     assert (made.y[0, 0] != 0).float().mean() == pytest.approx(1 / 3, abs=0.03)
     assert (made.H.A(made.truth) - made.y).norm() < 0.1 * made.y.norm()
@@ -52,7 +53,8 @@ def test_the_command_trains_on_a_zip_of_k_space_and_its_g_serves_a_real_scan(com
             archive.write(tmp_path / f"{name}.h5", f"day 1/{name}.h5")
     status, printed, error = command("train", "--data", "scans.zip", *TINY)
     assert status == 0, error
-    assert "1 images, and 1 held out" in printed and "and the shipped one" in printed
+    assert "1 images, and 1 held out" in printed
+    assert "and the shipped one" in printed
     assert "'day 1/thin.h5': it is not a full scan" in error
     recipe = npn.load_checkpoint("g.safetensors").header.recipe
     assert (recipe.family, recipe.architecture.channels) == ("mri-complex", 2)
@@ -78,9 +80,11 @@ def test_bare_sinograms_train_when_they_are_declared(command, tmp_path):
     for seed in range(2):
         np.save(tmp_path / f"scans/{seed}.npy", np.roll(views(np.arange(0, 180, 1.5), detectors=48), seed, 1))
     status, printed, error = command("train", "--task", "ct", "--size", 48, "--data", "scans", "--raw", *TINY)
-    assert status == 0 and "and the shipped one" in printed, error
+    assert status == 0, error
+    assert "and the shipped one" in printed, error
     header = npn.load_checkpoint("g.safetensors").header
-    assert header.data == "2 raw slices supplied by the user." and header.recipe.sensing.side == 48
+    assert header.data == "2 raw slices supplied by the user."
+    assert header.recipe.sensing.side == 48
 
 
 def test_images_are_not_taken_for_scans(tmp_path):

@@ -24,7 +24,7 @@ _MOTOR = re.compile(r"(theta|angle|omega|(?<![a-z])rot)(?!.{0,20}(axis|cent))", 
 _RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _RANGE = re.compile(r"\[?\s*(-?[\d.]+)\s*:\s*(?:(-?[\d.]+)\s*:\s*)?(-?[\d.]+)\s*\]?\s*;?")
 _LARGEST_FILE = MEGABYTE
-"""Over 250 characters for each of the most angles that are allowed."""
+"""About 250 characters for each of the most angles that are allowed."""
 _REPEATED = NoteKind("Left out {count} angles that repeat at the ends, as for flat fields.")
 _TITLE = NoteKind("Took the 0 above the angles as their column's title, as pandas writes it.")
 

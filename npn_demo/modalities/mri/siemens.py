@@ -82,7 +82,7 @@ def _measurements(opened: IO[bytes], size: int) -> tuple[bool, list[tuple[int, i
 
 
 def _protocol(text: str) -> dict[str, str]:
-    """The settings with which the scan ran. Other lists of the same form come before and after them."""
+    """The settings with which the scan ran, from the section MeasYaps. Other sections have the same form."""
     lines = text.partition("MeasYaps\x00")[2].partition("### ASCCONV END")[0].splitlines()
     return {key.strip(): value.strip() for key, _, value in (line.partition("=") for line in lines)}
 

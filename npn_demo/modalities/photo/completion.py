@@ -18,7 +18,7 @@ from ...operators import (
 )
 
 _SLOPE_PENALTY, _SIGN_PENALTY = 0.15, 0.01
-"""ADMM's weights on the copies of ∇x and of x, against that on the copy of Hx."""
+"""ADMM's weights on the copies of ∇x and of x, against that on the copy of Hx. Chosen by hand."""
 
 
 def point_like(y: Tensor) -> Tensor:

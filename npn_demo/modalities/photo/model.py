@@ -23,8 +23,9 @@ LARGEST_RESULT = 2048**2
 """In pixels."""
 
 _WHITE = 254.5 / 255
+"""What rounds to 255 counts as saturated."""
 _KERNEL_ERROR = 0.006
-"""No kernel of a real blur is known exactly, and its error acts like about this much noise."""
+"""No kernel of a real blur is known exactly, and its error acts like about this much noise. Chosen by hand."""
 _GRAIN = 0.015
 """Noise up to this, four levels of 255, is the grain of an ordinary photo and belongs to the picture."""
 

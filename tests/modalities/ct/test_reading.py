@@ -8,6 +8,7 @@ import tifffile
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
+from npn_demo.modalities import calibrate
 from npn_demo.modalities.ct import Sinograms
 from npn_demo.problems.source import task_for
 
@@ -32,9 +33,16 @@ def save(file, value):
     return file
 
 
+def measured(**source):
+    return calibrate(npn.Experiment(npn.CT()), npn.Source(**source).recording(npn.CT()))
+
+
+def shows_the_object(made):
+    return not made.warnings and decibels(made.linear, picture(64), fit=True) > 31
+
+
 def is_right(**source):
-    problem = npn.Source(**source).problem(npn.Experiment(npn.CT()))
-    return not problem.warnings and decibels(problem.linear, picture(64), fit=True) > 31
+    return shows_the_object(measured(**source))
 
 
 def exchange():
@@ -154,11 +162,13 @@ def test_data_exchange_names_its_axes_its_angles_and_its_pitch(tmp_path):
 def test_a_stack_in_any_order_is_read_right_or_the_warning_names_the_axes(order, tmp_path):
     stack = CLEAN[:, None] * np.linspace(0.5, 1.5, 41)[:, None]
     source = {"measurement": save(tmp_path / "a.npz", {"y": stack.transpose(order), "angles": ANGLES})}
-    assert is_right(**source) or "axes=" in npn.Source(**source).problem(npn.Experiment(npn.CT())).warnings[-1]
+    guessed = measured(**source)
+    assert shows_the_object(guessed) or "axes=" in guessed.warnings[-1]
     axes = ",".join(np.array(["view", "slice", "detector"])[list(order)])
-    problem = npn.from_measurement(npn.Experiment(npn.CT()), stack.transpose(order), angles=ANGLES, axes=axes)
-    assert is_right(**source, axes=axes)
-    assert decibels(problem.linear, picture(64), fit=True) > 31
+    in_a_file = npn.Source(**source, axes=axes).recording(npn.CT())
+    for scan in (in_a_file, Sinograms.from_arrays(stack.transpose(order), axes, angles=ANGLES)):
+        assert scan.axes == ("view", "detector")
+        np.testing.assert_array_equal(scan.y, stack[:, 20])
 
 
 def test_a_folder_of_projections_with_its_fields_and_angles(tmp_path):

@@ -8,6 +8,7 @@ from support.sinograms import DISCS, decibels, picture, views
 
 import npn_demo as npn
 from npn_demo.io import with_longer_side
+from npn_demo.modalities import calibrate
 from npn_demo.modalities.ct import Sinograms
 
 CT = npn.Experiment(npn.CT())
@@ -21,6 +22,11 @@ FAN = npn.FanBeam(45, 90, 1)
 
 def posed(y, angles=ANGLES, experiment=CT, **options):
     return npn.from_measurement(experiment, y, angles=angles, **options)
+
+
+def measured(y, angles=ANGLES, experiment=CT, **known):
+    """`posed`, without the cost of S and G(y)."""
+    return calibrate(experiment, Sinograms.from_arrays(y, angles=angles, **known))
 
 
 def said(sentences, words):
@@ -46,14 +52,14 @@ def test_a_sinogram_from_scikit_image_gives_the_slice(angles, radians):
 
 
 def test_a_clean_sinogram_keeps_its_level_and_its_noise_is_found():
-    problem = posed(CLEAN)
-    assert decibels(problem.linear, TRUTH) > 33
-    assert not problem.warnings
-    assert not said(problem.notes, "Multiplied")
-    assert not said(problem.notes, "Mended")
+    made = measured(CLEAN)
+    assert decibels(made.linear, TRUTH) > 33
+    assert not made.warnings
+    assert not said(made.notes, "Multiplied")
+    assert not said(made.notes, "Mended")
     noisy = views(ANGLES, noise=0.4)
-    assert posed(noisy).noise == pytest.approx(0.4 / 8, rel=0.2)
-    assert posed(noisy, experiment=CT.replace(noise=0.01)).noise == 0.01
+    assert measured(noisy).noise == pytest.approx(0.4 / 8, rel=0.2)
+    assert measured(noisy, experiment=CT.replace(noise=0.01)).noise == 0.01
 
 
 def test_the_products_own_measurement_comes_back_as_it_was():
@@ -73,34 +79,34 @@ def test_the_products_own_measurement_comes_back_as_it_was():
     ids=["half degrees", "golden", "shuffled", "full turn", "backwards"],
 )
 def test_angles_are_used_exactly_as_given(angles):
-    problem = posed(views(angles, noise=NOISE), angles)
-    assert is_right(problem)
-    assert np.array_equal(problem.H.angles, angles)
+    made = measured(views(angles, noise=NOISE), angles)
+    assert is_right(made)
+    assert np.array_equal(made.H.angles, angles)
 
 
 @pytest.mark.parametrize("angles", [np.linspace(0, 360, 182), np.arange(100) * 111.246], ids=["turn", "many turns"])
 def test_radians_are_recognised(angles):
-    problem = posed(views(angles, noise=NOISE), np.deg2rad(angles).astype("f4"))
-    assert is_right(problem)
-    assert said(problem.notes, "radians")
+    made = measured(views(angles, noise=NOISE), np.deg2rad(angles).astype("f4"))
+    assert is_right(made)
+    assert said(made.notes, "radians")
 
 
 @pytest.mark.parametrize(("span", "endpoint"), [(180, False), (180, True), (360, False), (360, True)])
 def test_missing_angles_need_no_warning_if_the_data_shows_them(span, endpoint):
     angles = np.linspace(0, span, 60, endpoint=endpoint)
-    problem = posed(views(angles, noise=NOISE).T, None)
-    assert np.allclose(problem.H.angles, angles)
-    assert not problem.warnings
+    made = measured(views(angles, noise=NOISE).T, None)
+    assert np.allclose(made.H.angles, angles)
+    assert not made.warnings
 
 
 def test_missing_angles_get_a_warning_otherwise():
-    problem = posed(views(np.arange(0, 120, 1.5), noise=NOISE), None)
-    assert said(problem.warnings, "Give the angles")
-    assert problem.H.angles[-1] == 177.75
+    made = measured(views(np.arange(0, 120, 1.5), noise=NOISE), None)
+    assert said(made.warnings, "Give the angles")
+    assert made.H.angles[-1] == 177.75
 
 
 def test_angles_in_the_wrong_order_get_a_warning():
-    assert said(posed(CLEAN, np.random.default_rng(0).permutation(ANGLES)).warnings, "Check the angles")
+    assert said(measured(CLEAN, np.random.default_rng(0).permutation(ANGLES)).warnings, "Check the angles")
 
 
 @pytest.mark.parametrize(
@@ -124,9 +130,9 @@ def test_angles_in_the_wrong_order_get_a_warning():
     ],
 )
 def test_raw_values_become_line_integrals_with_a_note(y, fields, note):
-    problem = posed(y, **fields)
-    assert is_right(problem, 32)
-    assert said(problem.notes, note)
+    made = measured(y, **fields)
+    assert is_right(made, 32)
+    assert said(made.notes, note)
 
 
 @pytest.mark.parametrize("noise", [0, NOISE])
@@ -136,7 +142,7 @@ def test_raw_values_become_line_integrals_with_a_note(y, fields, note):
     ids=["pipe", "wire", "pair"],
 )
 def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, noise):
-    notes = posed(views(np.arange(30), discs=discs, noise=noise), np.arange(30)).notes
+    notes = measured(views(np.arange(30), discs=discs, noise=noise), np.arange(30)).notes
     assert not said(notes, "Mended")
     assert not said(notes, "counts")
     assert not said(notes, "sign")
@@ -147,25 +153,25 @@ def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, n
     [(ANGLES, None, 35.8), (ANGLES, None, 27.25), (np.arange(0, 360, 2), 90, 34.3), (np.arange(230), 90, 28.6)],
 )
 def test_the_axis_is_found(angles, source, axis):
-    problem = posed(views(angles, axis=axis, source=source, noise=NOISE), angles, geometry=source and FAN)
-    (note,) = (note for note in problem.notes if "rotation axis" in note)
+    made = measured(views(angles, axis=axis, source=source, noise=NOISE), angles, geometry=source and FAN)
+    (note,) = (note for note in made.notes if "rotation axis" in note)
     assert float(note.split("detector ")[1][:4]) == pytest.approx(axis, abs=0.15)
-    assert is_right(problem, 32)
+    assert is_right(made, 32)
 
 
 def test_a_given_axis_is_used_and_a_wrong_one_gets_a_warning():
     y = views(ANGLES, axis=36, noise=NOISE)
-    assert is_right(posed(y, axis=36))
-    wrong = posed(y, axis=30)
+    assert is_right(measured(y, axis=36))
+    wrong = measured(y, axis=30)
     assert said(wrong.warnings, "put it at 36.0")
     assert decibels(wrong.linear, TRUTH) < 22
 
 
 def test_an_object_wider_than_the_detector_gets_a_warning_and_its_axis():
     angles = np.arange(0, 181, 2)
-    problem = posed(views(angles, size=110, axis=34.4, noise=NOISE), angles)
-    assert said(problem.warnings, "past the detector")
-    assert said(problem.notes, "detector 34.4")
+    made = measured(views(angles, size=110, axis=34.4, noise=NOISE), angles)
+    assert said(made.warnings, "past the detector")
+    assert said(made.notes, "detector 34.4")
 
 
 @pytest.mark.parametrize("source", [90, -90], ids=["below", "above"])
@@ -178,10 +184,10 @@ def test_a_fan_is_solved_on_its_own_rays(source):
 
 def test_a_wide_detector_is_binned_and_very_many_views_are_averaged():
     angles = np.arange(1100) * 360 / 1100
-    problem = posed(views(angles, 200, noise=1), angles, CT.replace(size=64))
-    assert said(problem.notes, "Binned the 200 detectors to 64")
-    assert len(problem.H.angles) <= 361
-    assert decibels(problem.linear, TRUTH) > 33
+    made = measured(views(angles, 200, noise=1), angles, CT.replace(size=64))
+    assert said(made.notes, "Binned the 200 detectors to 64")
+    assert len(made.H.angles) <= 361
+    assert decibels(made.linear, TRUTH) > 33
 
 
 @pytest.mark.parametrize(("geometry", "source"), [(None, None), (FAN, 90)])
@@ -254,4 +260,4 @@ def test_a_scan_that_cannot_work_names_the_cause(y, options, cause):
 )
 def test_a_wrong_geometry_gets_a_warning_that_names_a_better_one(made, given, advice):
     discs = (*DISCS, (0.55, -0.55, 0.18, 1))
-    assert said(posed(views(ANGLES, discs=discs, noise=NOISE, **made), **given).warnings, advice)
+    assert said(measured(views(ANGLES, discs=discs, noise=NOISE, **made), **given).warnings, advice)

@@ -21,12 +21,9 @@ _DROP = """(target, files) => {
     for (const type of ["dragover", "drop"]) target.dispatchEvent(new DragEvent(type, options));
 }"""
 
-# After each run the page asks for the best result without NPN, which costs more than most tests do.
-_HOLD_RIVAL = """{
-    const send = fetch;
-    const isHeld = (options) => String(options?.body).includes('"name":"rival"') && !sessionStorage.rival;
-    window.fetch = (address, options) => (isHeld(options) ? new Promise(() => {}) : send(address, options));
-}"""
+_ECONOMY = Path(__file__).with_name("economy.js")
+ITERATIONS = 3
+"""The iterations of a run that names none, in a visit with `brief` set."""
 _START_OVER = """async (link) => {
     const { state, open } = await import("./npn-static/state.js");
     Object.assign(state, { files: {}, scan: {} });
@@ -39,7 +36,7 @@ _START_OVER = """async (link) => {
 class App:
     def __init__(self, page, url):
         self.page, self.url, self.faults = page, url, []
-        page.add_init_script(_HOLD_RIVAL)
+        page.add_init_script(path=_ECONOMY)
         page.set_default_timeout(90_000)
         page.on("pageerror", lambda error: self.faults.append(error.stack))
         page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
@@ -51,11 +48,14 @@ class App:
         if not self.page.url.endswith("icon.svg"):
             self.page.goto(f"{self.url}/npn-static/icon.svg")
 
-    def load(self, query, viewport=DESKTOP, rival=False, color_scheme="light", reduced_motion="no-preference"):
+    def load(
+        self, query, viewport=DESKTOP, rival=False, brief=False, color_scheme="light", reduced_motion="no-preference"
+    ):
+        """With `brief`, a run that names no iterations or size gets few. Only with `rival` is that figure computed."""
         self.leave()
         self.page.evaluate(
-            "(rival) => { localStorage.clear(); sessionStorage.clear(); sessionStorage.rival = rival }",
-            "yes" if rival else "",
+            "(options) => { localStorage.clear(); sessionStorage.clear(); Object.assign(sessionStorage, options) }",
+            {"rival": "yes" if rival else "", "iterations": ITERATIONS if brief else ""},
         )
         self.page.context.new_cdp_session(self.page).send("Page.resetNavigationHistory")
         self.page.set_viewport_size(viewport)
@@ -70,7 +70,7 @@ class App:
             self.page.set_viewport_size(DESKTOP)
             self.page.evaluate(_START_OVER, read_link(query))
         else:
-            self.load(query)
+            self.load(query, brief=True)
         self.until("#viewer div.npn", "(run) => run.dataset.state === 'done' && !('stale' in run.dataset)", None)
         self.wait()
         return self
@@ -79,9 +79,9 @@ class App:
         return self.page.locator(f"#{name} div.npn").first
 
     def until(self, selector, condition, value):
-        """It looks at every frame, where `expect` soon looks only once a second."""
+        """Wait for a condition. It is polled often, where `expect` soon looks only once a second."""
         script = f"([at, value]) => (at = document.querySelector(at)) && ({condition})(at, value)"
-        self.page.wait_for_function(script, arg=[selector, value])
+        self.page.wait_for_function(script, arg=[selector, value], polling=40)
 
     def wait(self, name="viewer", state="done"):
         self.until(f"#{name} div.npn", "(panel, state) => panel.dataset.state === state", state)

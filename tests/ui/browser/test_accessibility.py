@@ -57,7 +57,7 @@ def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
 def test_axe_finds_nothing(screen, visit):
     if not AXE.exists():
         (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)("Run npm ci, for axe-core.")
-    app, found = visit("?task=mri&size=32&iterations=2", reduced_motion="reduce", **screen), []
+    app, found = visit("?task=mri&size=32&iterations=2", brief=True, reduced_motion="reduce", **screen), []
     app.wait()
     app.curve("NPN")
     found += app.violations()

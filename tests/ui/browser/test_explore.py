@@ -129,9 +129,6 @@ def test_every_task_offers_only_what_applies_and_runs(explore):
     ):
         with app.answered():
             app.control("Task").select_option(task)
-            app.type("Iterations", 2)
-            app.type("Size", 32)
-        expect(app.panel()).to_have_attribute("data-iteration", "2")
         expect(app.control(first)).to_be_visible()
         expect(app.control("Acceleration")).to_have_count(0)
         assert ("Unrolled" in app.control("Solver").inner_text()) == (task == "single-pixel")

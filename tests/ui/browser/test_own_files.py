@@ -7,6 +7,7 @@ import scipy.io
 from PIL import Image
 from playwright.sync_api import expect
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
+from support.page import ITERATIONS
 from support.scans import SLICES, lines, scan, write_fastmri
 
 import npn_demo as npn
@@ -27,7 +28,9 @@ def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
     expect(app.control("Task")).to_have_value("mri")
     expect(app.control("Undersample")).to_be_checked()
     expected = npn.solve(
-        npn.Source(measurement=data, undersample=True).problem(npn.Experiment(npn.MRI("cartesian", 4)))
+        npn.Source(measurement=data, undersample=True).problem(
+            npn.Experiment(npn.MRI("cartesian", 4), iterations=ITERATIONS)
+        )
     )
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=0.01)
     expect(app.plot("Trial error by γ")).to_be_visible()
@@ -168,7 +171,7 @@ def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(e
         app.drop(angles, *tmp_path.glob("*.npy"))
     counts, flat, dark = (tmp_path / f"{name}.npy" for name in parts)
     source = npn.Source(measurement=counts, companion=angles, flat=flat, dark=dark)
-    expected = npn.solve(source.problem(npn.Experiment(npn.CT())))
+    expected = npn.solve(source.problem(npn.Experiment(npn.CT(), iterations=ITERATIONS)))
     assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
     app.unfold("More settings")
     expect(app.control("Size")).to_have_value(str(expected.npn.image.shape[-1]))
@@ -187,7 +190,7 @@ def test_all_slices_are_restored_shown_and_downloaded_and_go_with_their_settings
     app.page.get_by_label("Restored slice").fill("3")
     expect(app.page.get_by_alt_text("Slice 3, restored")).to_be_visible()
     volume = nibabel.load(app.download("Download NIfTI", tmp_path)).get_fdata().T[:, ::-1]
-    assert np.allclose(volume, npn.restore(npn.Experiment(npn.MRI()), file).image, atol=0.02)
+    assert np.allclose(volume, npn.restore(npn.Experiment(npn.MRI(), iterations=ITERATIONS), file).image, atol=0.02)
     with app.answered():
         app.type("Slice", 1)
     expect(start).to_be_hidden()

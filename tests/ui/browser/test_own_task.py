@@ -66,7 +66,7 @@ def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, 
     experiment = npn.Experiment(coded_aperture(), size=32, iterations=4)
     y = np.random.default_rng(0).uniform(0.2, 0.3, (16, 16))
     np.save(file := tmp_path / "y.npy", y)
-    app = visit(SMALL)
+    app = visit(SMALL, brief=True)
     app.wait()
     app.drop(file)
     expect(app.page.get_by_role("combobox", name="y.npy")).to_have_value("array")
@@ -84,7 +84,7 @@ def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, 
 
 
 def test_a_link_or_an_upload_that_names_a_task_which_is_not_loaded_says_to_load_it(visit, tmp_path):
-    app = visit("?task=light-field&views=9")
+    app = visit("?task=light-field&views=9", brief=True)
     expect(app.page.get_by_role("alert")).to_contain_text("use --load FILE.py")
     (file := tmp_path / "run.json").write_text(json.dumps({"experiment": {"task": {"name": "lensless", "gap": 2}}}))
     app.drop(file)

@@ -32,7 +32,7 @@ def made_files(folder):
 
 def test_sixty_random_moves(visit, tmp_path):
     files, rng = made_files(tmp_path), random.Random(20)
-    app = visit("?task=mri&size=32&iterations=3", reduced_motion="reduce")
+    app = visit("?task=mri&size=32&iterations=3", brief=True, reduced_motion="reduce")
     page, dialog = app.page, app.page.locator("dialog[open]")
     app.wait()
     start = page.evaluate("navigation.currentEntry.index")

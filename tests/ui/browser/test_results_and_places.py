@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 from support.dropped import coil_k_space
+from support.page import ITERATIONS
 
 import npn_demo as npn
 from npn_demo.solvers import SOLVERS
@@ -45,7 +46,9 @@ def test_a_scan_gets_the_best_solver_until_one_is_picked_and_the_ciz_needs_a_sha
     app = explore(SMALL)
     with app.answered():
         app.drop(file)
-    problem = npn.Source(measurement=file, undersample=True).problem(npn.Experiment(npn.MRI("cartesian", 4)))
+    problem = npn.Source(measurement=file, undersample=True).problem(
+        npn.Experiment(npn.MRI("cartesian", 4), iterations=ITERATIONS)
+    )
     best = npn.solve(problem)
     assert app.curve("NPN") == pytest.approx(best.npn.psnr, abs=0.01)
     assert "solver" not in app.page.url
@@ -84,7 +87,7 @@ def test_the_small_g_is_offered_only_where_it_ships(explore):
 
 def test_compare_and_a_sweep_do_not_pass_off_the_last_image_s_figures_as_a_scan_s(visit, tmp_path):
     np.save(file := tmp_path / "knee.npy", coil_k_space(32, 4) * (np.abs(np.arange(32) - 16) % 9 < 6))
-    app = visit(f"{SMALL}&tab=compare")
+    app = visit(f"{SMALL}&tab=compare", brief=True)
     app.wait("compare")
     app.tab("Design S")
     app.panel("sweep-gamma").scroll_into_view_if_needed()
@@ -103,7 +106,7 @@ def test_compare_and_a_sweep_do_not_pass_off_the_last_image_s_figures_as_a_scan_
 
 
 def test_back_reload_and_a_copied_link_keep_the_tab_the_step_and_the_view(visit):
-    app = visit(SMALL)
+    app = visit(SMALL, brief=True)
     app.wait()
     app.click("Large view")
     app.click("Error maps")

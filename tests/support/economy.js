@@ -1,0 +1,22 @@
+// Runs before the page, and spares the tests work that they do not look at. App.load fills the session storage.
+{
+  const send = fetch;
+  window.fetch = (address, options) => {
+    const body = String(options?.body).includes('"event_data"') ? JSON.parse(options.body) : null;
+    const asked = body?.event_data;
+    if (!asked?.settings) return send(address, options);
+    // After each run the page asks for the best result without NPN, which costs more than most tests do.
+    if (asked.name === "rival" && !sessionStorage.rival) return new Promise(() => {});
+    // A change of task, as a dropped file makes, returns to the task's default iterations and size.
+    if (sessionStorage.iterations) {
+      asked.settings.iterations ??= Number(sessionStorage.iterations);
+      if (asked.image !== "measurement") asked.settings.size ??= 32;
+    }
+    return send(address, { ...options, body: JSON.stringify(body) });
+  };
+
+  // With no GPU, an animation costs a repaint of the page for each frame.
+  const still = new CSSStyleSheet();
+  still.replaceSync("*, ::before, ::after { animation: none !important; transition: none !important }");
+  document.adoptedStyleSheets = [still];
+}

@@ -96,6 +96,7 @@ def test_a_public_server_sends_no_token_and_caps_the_size(pushed, hub, monkeypat
         sharing.pull_g(REPO, "main", "mri", anonymous=True, limit=1000)
 
 
+@pytest.mark.slow
 def test_the_hosts_repository_replaces_the_packaged_weights_and_serves_offline(
     pushed, hub, monkeypatch, impatient, brain
 ):

@@ -16,6 +16,7 @@ def test_generated_objects_are_varied_and_lie_on_black():
     assert len({image.tobytes() for image in objects}) == 60
 
 
+@pytest.mark.slow
 def test_examples_cover_both_geometries_and_y_measures_x():
     examples = examples_for(shipped_g("ct").header.recipe.replace(batch=1), torch.device("cpu"))
     examples.sizes = {64: 1.0}

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 from support.weights import same_weights, tiny_recipe
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import Recipe, shipped_g
@@ -33,12 +34,16 @@ def errors(trainer):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("network", [name for name in kinds_for("g") if name != "straight"])
-def test_each_network_learns_and_its_checkpoint_serves_as_g(network, datasets, tmp_path, brain):
-    measured = errors(Trainer(tiny_recipe(kind=network, steps=80), *datasets, tmp_path / "g"))
-    assert measured[-1] < 0.95 < measured[0]
+def test_each_network_learns_and_its_checkpoint_serves_as_g(network, datasets, tmp_path, brain, monkeypatch):
+    monkeypatch.setattr("npn_demo.training.loop._VALIDATIONS", 1)
+    trainer = Trainer(tiny_recipe(kind=network, steps=80), *datasets, tmp_path / "g")
+    untrained = trainer.validate().relative_error
+    assert errors(trainer)[-1] < 0.95 < untrained
     assert npn.simulate(npn.Experiment(npn.MRI(), size=32), brain, tmp_path / "g").g_relative_error < 1
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_one_seed_gives_one_checkpoint_and_stopping_keeps_the_best_for_a_resume(datasets, tmp_path):
     recipe = tiny_recipe(steps=8)
     for name in "ab":
@@ -54,6 +59,7 @@ def test_one_seed_gives_one_checkpoint_and_stopping_keeps_the_best_for_a_resume(
     assert npn.load_checkpoint(tmp_path / "a").header.validation["loss"] < first.header.validation["loss"]
 
 
+@pytest.mark.usefixtures("short_validation")
 def test_a_timed_training_spends_little_of_its_time_on_validation(datasets, tmp_path, monkeypatch):
     ticks = itertools.count()  # by this clock a step takes a second, and so does a validation
     monkeypatch.setattr("npn_demo.training.loop.time", SimpleNamespace(monotonic=lambda: next(ticks)))
@@ -93,9 +99,8 @@ def test_the_paper_preset_has_the_papers_sizes():
         ("direct", "single-pixel", "ddn-c", 1),
     ],
 )
-def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, channels, datasets, monkeypatch):
-    monkeypatch.setattr("npn_demo.training.loop._VALIDATION_DRAWS_FOR_A_FAMILY", 1)
-    monkeypatch.setattr("npn_demo.training.loop._MIN_VALIDATION_IMAGES", 1)
+@pytest.mark.usefixtures("short_validation")
+def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, channels, datasets):
     trainer = Trainer(Recipe(role, family, Architecture(kind, (8, 8), 2, channels=channels), steps=1), *datasets)
     trainer.objective.examples.sizes = {32 if family == "single-pixel" else 64: 1}
     before = torch.nn.utils.parameters_to_vector(trainer.objective.parameters()).clone()
@@ -105,6 +110,7 @@ def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, 
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
     experiment = npn.Experiment(npn.MRI(), size=64)
     small = ("train", "--task", "mri", "--size", 64, "--steps", 1, "--batch", 1)
@@ -120,6 +126,7 @@ def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(comm
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_train_resume_and_run_from_the_command_line(command, tmp_path):
     small = ("--size", 32, "--widths", "16,16", "--stages", 1, "--batch", 1)
     assert command("train", "--task", "deblur", *small, "--steps", 2)[0] == 0

@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from support.weights import falling_loss, same_weights, tiny_recipe, untrained
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
@@ -20,6 +21,7 @@ from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.train import CheckpointFolder, Choices, Trainings, describe, prepare
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
+pytestmark = pytest.mark.usefixtures("short_validation")
 TINY = {"widths": (16, 16), "stages": 1, "steps": 2, "rate": 0.001}
 
 
@@ -65,6 +67,7 @@ def test_a_training_ends_with_the_users_g_beside_the_shipped_one(recipe):
 
 
 @pytest.mark.parametrize("policy", [PRIVATE, PUBLIC], ids=["private", "public"])
+@pytest.mark.slow
 def test_a_training_outlives_its_tab_and_only_its_owner_sees_it(policy, recipe):
     trainings, before, after = Trainings(Service(policy)), Visitor(owner="me"), Visitor(owner="me")
     recipe["steps"] = 10**6
@@ -88,6 +91,7 @@ def test_a_training_outlives_its_tab_and_only_its_owner_sees_it(policy, recipe):
     assert (restarted["shelf"], bool(restarted["own"])) == (([], False) if policy.public else (last["shelf"], True))
 
 
+@pytest.mark.slow
 def test_an_early_stop_leaves_the_earlier_g_chosen_and_listed(recipe):
     trainings, visitor = Trainings(Service(PRIVATE)), Visitor()
     good, weights = train(trainings, visitor), visitor.files["g"].read_bytes()
@@ -160,6 +164,7 @@ def test_a_g_for_k_space_comes_with_settings_that_it_runs_on(brain):
     assert npn.simulate(from_flat(settings | {"size": 32}), brain, file).g_relative_error < 1
 
 
+@pytest.mark.slow
 def test_a_task_of_the_users_own_trains_and_resumes(recipe, monkeypatch):
     with patch.dict(TASKS):
 
@@ -187,6 +192,7 @@ def test_on_mps_only_the_worker_prepares_a_training(device, on_the_worker, monke
     assert (train(Trainings(Service(PRIVATE)), Visitor())["message"] == "npn-worker") == on_the_worker
 
 
+@pytest.mark.slow
 def test_a_third_training_waits_in_the_queue_and_stop_ends_the_wait(recipe):
     service, visitors = Service(PRIVATE), [Visitor() for _ in range(4)]
     trainings, recipe["steps"] = Trainings(service), 10**6
@@ -217,6 +223,7 @@ def test_the_tab_plans_what_python_plans(tmp_path):
     assert prepared.plan.recipe == plan(Request(npn.Experiment(npn.MRI(), size=32))).recipe
 
 
+@pytest.mark.slow
 def test_the_tab_keeps_the_shipped_weights_when_training_made_them_worse(recipe, monkeypatch):
     recipe |= {"widths": None, "stages": None, "steps": 1, "rate": 0.1}
     monkeypatch.setattr("npn_demo.training.objectives.log_error", falling_loss())

@@ -96,6 +96,7 @@ def installed(tmp_path_factory):
     return empty
 
 
+@pytest.mark.slow
 def test_the_wheel_carries_weights_and_samples(installed):
     assert json.loads((installed / "out/run.json").read_text())["source"] == {"sample": "brain-axial"}
 
@@ -115,6 +116,7 @@ def client(space):
     client.close()
 
 
+@pytest.mark.slow
 def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, client, installed):
     config = urllib.request.urlopen(f"{space}/config").read().decode()
     assert "Load from the Hub" in config
@@ -123,8 +125,9 @@ def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, c
 
 
 @pytest.mark.parametrize("as_text", [True, False])
+@pytest.mark.slow
 def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
-    experiment = npn.Experiment(npn.Deblur(), size=48, iterations=60, seed=as_text)
+    experiment = npn.Experiment(npn.MRI(), size=48, iterations=60, seed=as_text)
     job = client.submit(
         experiment.model_dump_json() if as_text else experiment.model_dump(),
         handle_file(npn.sample_path("cat")),
@@ -147,11 +150,13 @@ def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
         ({"experiment": {"task": "mri"}, "source": {"image": str(npn.sample_path("cat"))}}, "names files of its own"),
     ],
 )
+@pytest.mark.slow
 def test_limits_hold_at_the_api(experiment, cause, client):
     with pytest.raises(AppError, match=cause):
         client.predict(experiment, api_name="/reconstruct")
 
 
+@pytest.mark.slow
 def test_the_api_fetches_no_address_that_is_given_in_place_of_a_file(client, hub):
     address = handle_file(f"{hub.url}/slice.png")
     for arguments in (({"task": "mri"}, address), ({"task": "mri", "mask": address}, None)):

@@ -16,6 +16,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_run_writes_the_files_and_repeats_from_them_anywhere(command, tmp_path, photo):
     shutil.copy(npn.sample_path("astronaut"), "my photo.png")
     status, printed, _ = command(
@@ -45,6 +46,7 @@ def test_a_mask_and_a_kernel_come_from_files(command, tmp_path):
     np.testing.assert_allclose(npn.load_experiment("out/run.json").task.taps(), 1 / 15)
 
 
+@pytest.mark.slow
 def test_a_measurement_gets_no_psnr_and_repeats(command, tmp_path, brain):
     problem = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain)
     np.save("k.npy", (problem.y[0, 0] + 1j * problem.y[0, 1]).numpy())
@@ -111,6 +113,7 @@ def brains(tmp_path):
     return tmp_path / "data/mri"
 
 
+@pytest.mark.slow
 def test_evaluate_gives_the_means_of_separate_runs_and_tuning_improves_them(command, brains, tmp_path):
     (brains / "notes.txt").write_text("not an image")
     status, printed, noted = command("evaluate", "--images", brains, *QUICK, "--out", "plain.json")
@@ -132,6 +135,7 @@ def test_evaluate_gives_the_means_of_separate_runs_and_tuning_improves_them(comm
     assert tuned["npn"]["psnr"] > plain["npn"]["psnr"]
 
 
+@pytest.mark.slow
 def test_the_papers_tables_resume(command, brains, tmp_path):
     shutil.copy(npn.sample_path("brain-sagittal"), brains)  # one of the three is kept for tuning
     words = ("evaluate", "--paper", "--images", brains.parent, "--table", "adjacent", "--out", "paper")

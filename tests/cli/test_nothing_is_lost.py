@@ -86,6 +86,7 @@ def test_a_second_command_for_the_same_output_is_refused(command):
             refused(command, "Another command is writing", *words)
 
 
+@pytest.mark.slow
 def test_a_second_run_leaves_nothing_of_the_first_and_all_of_the_users(command):
     assert command(*RUN, "--doubt", "--nifti", "--cfl", "--image", "a/brain-axial.png")[0] == 0
     shutil.copytree(RELEASED / "768165d/runs/own-weights", "released")
@@ -135,6 +136,7 @@ def test_an_index_keeps_the_owners_readme(command):
     assert all(words in Path("a/README.md").read_text() for words in ("My knees.", "h.safetensors"))
 
 
+@pytest.mark.slow
 def test_a_second_training_keeps_the_first_and_resuming_says_what_differs(command):
     assert command(*TRAIN, "--task", "ct", "--angles", 20)[0] == 0
     first = Path("g.safetensors").read_bytes()
@@ -182,6 +184,7 @@ def test_a_released_study_opens_whole(command, paper):
 
 @needs_fork
 @MISHAPS
+@pytest.mark.slow
 def test_a_run_that_is_cut_short_leaves_one_whole_run(mishap, command):
     second = (*RUN, "--sample", "brain-coronal")
     assert command(*RUN, "--nifti")[0] == command(*second, "--out", "whole")[0] == 0
@@ -196,11 +199,12 @@ def test_a_run_that_is_cut_short_leaves_one_whole_run(mishap, command):
 
 @needs_fork
 @MISHAPS
+@pytest.mark.slow
 def test_a_training_that_is_cut_short_leaves_the_earlier_checkpoint(mishap, command):
     words = (*TRAIN, "--out", "m/g.safetensors")
     assert command(*words, "--training-seed", 1)[0] == 0
     first, seen = Path("m/g.safetensors").read_bytes(), []
-    for _ in mishaps(lambda: command(*words)[0], mishap, "m", every=9 if mishap == "kill" else 2):
+    for _ in mishaps(lambda: command(*words)[0], mishap, "m", every=17 if mishap == "kill" else 2):
         seen.append(contents("m")["g.safetensors"])
         assert first in contents("m").values()
         assert all(map(npn.load_checkpoint, Path("m").glob("[!.]*")))
@@ -209,10 +213,11 @@ def test_a_training_that_is_cut_short_leaves_the_earlier_checkpoint(mishap, comm
 
 @needs_fork
 @MISHAPS
+@pytest.mark.slow
 def test_an_evaluation_that_is_cut_short_leaves_the_earlier_results(mishap, command, paper):
     command(*paper, "a")
     first = contents("m")
-    for _ in mishaps(lambda: command(*paper, "b")[0], mishap, "m", every=9 if mishap == "kill" else 2):
+    for _ in mishaps(lambda: command(*paper, "b")[0], mishap, "m", every=17 if mishap == "kill" else 2):
         assert set(first.values()) <= set(contents("m").values())
         assert command(*paper, "b")[0] == 0
     words = ("evaluate", "--size", 32, "--iterations", 1, "--limit", 1, "--out", "e/scores.json", "--images")

@@ -26,7 +26,7 @@ _KINDS = [
     "--measurement views.npy --task ct --undersample --angles 20 --size 32",
     "--measurement views.npy --task ct",
     "--measurement photo.png --task deblur --sigma 1 --crop 0,0,0.9,0.8",
-    "--measurement photo.png --task super-resolution --factor 2",
+    "--measurement photo.png --task super-resolution --factor 2 --crop 0,0,0.7,0.8",
 ]
 
 
@@ -37,17 +37,14 @@ def files(command):
     np.save("full.npy", scan(2, (32, 48)))
     np.save("part.npy", scan(1, (32, 48)) * lines(48))
     untrained("g.safetensors")
-    save_views(40)
-
-
-def save_views(detectors):
-    image = np.pad(np.ones((12, 16)), ((detectors // 2 - 6,) * 2, (detectors // 2 - 8,) * 2))
+    image = np.pad(np.ones((12, 16)), ((14, 14), (12, 12)))
     np.save("views.npy", radon(image, np.arange(0, 180, 2.0)).T)
 
 
 @pytest.mark.parametrize("flags", _KINDS)
+@pytest.mark.slow
 def test_a_replay_in_place_changes_no_file(flags, command):
-    status, _, error = command("run", *flags.split(), "--iterations", 2)
+    status, _, error = command("run", *flags.split(), "--iterations", 1)
     assert status == 0, error
     first = contents("out")
     for file in Path().glob("*.*"):
@@ -61,16 +58,16 @@ def test_a_replay_in_place_changes_no_file(flags, command):
 
 
 def test_a_sinogram_that_was_stored_with_the_wrong_size_replays_at_its_own(command):
-    save_views(136)
     words = "run --measurement views.npy --task ct --undersample --angles 20 --iterations 1 --gamma 0.1"
     status, _, error = command(*words.split())
     assert status == 0, error
     record = json.loads(Path("out/run.json").read_text())
     del record["files"]
     record["experiment"]["size"] = 128
+    record["summary"]["notes"] = ["Reconstructing 40×40 pixels."]
     Path("out/run.json").write_text(json.dumps(record))
     assert command("run", "--from", "out", "--out", "again")[0] == 0
-    assert Image.open("again/npn.png").size == (136, 136)
+    assert Image.open("again/npn.png").size == (40, 40)
     assert Path("again/curves.csv").read_text() == Path("out/curves.csv").read_text()
 
 

@@ -35,6 +35,7 @@ def knee(tmp_path):
     return write_fastmri(tmp_path / "knee.h5", volume, (32, 40))
 
 
+@pytest.mark.slow
 def test_a_raw_file_repeats_from_its_folder_which_keeps_no_header(command, knee):
     status, printed, _ = command(
         "run", "--measurement", knee, "--slice", 1, "--undersample", "--cfl", "--nifti", *QUICK
@@ -59,6 +60,7 @@ def test_the_complex_image_of_a_full_scan_has_the_scans_phase(command):
     np.testing.assert_allclose(whole / abs(whole).max(), image / picture(k).max() * 32, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_mask_file_undersamples_a_full_scan_and_a_wrong_one_warns(command, knee):
     np.save("mask.npy", lines(48))
     for flag in ("--undersample", "--whole"):
@@ -73,6 +75,7 @@ def test_a_mask_file_undersamples_a_full_scan_and_a_wrong_one_warns(command, kne
     assert_repeats(command)
 
 
+@pytest.mark.slow
 def test_raw_counts_select_ct_and_repeat(command):
     angles = np.arange(0, 360, 12.0)
     views = radon(np.pad(np.ones((12, 16)), ((14, 14), (12, 12))), angles).T
@@ -107,6 +110,7 @@ def test_faults(words, cause, command):
     assert error.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_cropped_photo_keeps_its_mask_and_repeats(command):
     np.save("photo.npy", npn.load_sample("cat")[:, :64, :96].numpy())
     np.save("holes.npy", kept := np.random.default_rng(0).random((64, 96)) < 0.7)
@@ -134,6 +138,7 @@ def test_copied_python_repeats_a_raw_file(knee, monkeypatch):
     assert names["result"].npn.psnr == npn.solve(source.problem(experiment)).npn.psnr
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_retuning_and_can_still_be_overridden(command, monkeypatch):
     command("run", *SMALL)
     monkeypatch.setattr(defaults, "shipped_model", lambda: Model({}, []))
@@ -157,6 +162,7 @@ def test_version_1_settings_and_a_tunings_are_replayed(command):
         assert all(sides[side].items() <= record("out")["settings"][side].items() for side in sides)
 
 
+@pytest.mark.slow
 def test_other_weights_are_announced(command, monkeypatch, tmp_path):
     command("run", *SMALL, "--lead", "--doubt")
     assert {"g-mri.safetensors", "denoiser-mri.safetensors"} == set(record("out")["weights"])

@@ -26,15 +26,30 @@ class OneDevice(TorchDispatchMode):
         return func(*args, **(kwargs or {}))
 
 
-def one_of_each_design():
-    return list({(case.values[0].task.name, case.values[0].design): case for case in EVERY_DESIGN}.values())
+def every_design_without_networks():
+    """The networks cost most of the time, and are the same for every design."""
+    cases = {(case.values[0].task.name, case.values[0].design): case for case in EVERY_DESIGN}.values()
+    plain = {"oracle": 0.0, "denoiser": lambda x, sigma: x}
+    return [pytest.param(case.values[0].replace(**plain), id=f"{case.id}-plain") for case in cases]
 
 
-def one_of_each_solver():
-    return [case for case in EVERY_PAIR if case.values[0].task.name == "mri" or case.values[0].solver == "pnp-admm"]
+def every_solver_and_task():
+    """Each solver once, and each task at least once."""
+    chosen, solvers, tasks = [], set(), set()
+    for is_wanted in (
+        lambda task, solver: task not in tasks and solver not in solvers,
+        lambda _, solver: solver not in solvers,
+    ):
+        for case in EVERY_PAIR:
+            if is_wanted(task := case.values[0].task.name, solver := case.values[0].solver):
+                tasks.add(task)
+                solvers.add(solver)
+                chosen.append(pytest.param(*case.values, id=case.id, marks=pytest.mark.slow))
+    assert tasks == {case.values[0].task.name for case in EVERY_PAIR}
+    return chosen
 
 
-@pytest.mark.parametrize("experiment", one_of_each_design() + one_of_each_solver())
+@pytest.mark.parametrize("experiment", every_design_without_networks() + every_solver_and_task())
 def test_no_tensor_is_made_on_a_fixed_device(experiment, monkeypatch):
     image, experiment = sample_for(experiment), experiment.replace(iterations=1)
     method = default_method(experiment)
@@ -78,8 +93,9 @@ class LikeMPS(TorchDispatchMode):
     ("task", "design"),
     [(npn.CT(angles=21), None), *((npn.SinglePixel(0.11), design) for design in ("qr", "principal"))],
 )
+@pytest.mark.slow
 def test_what_mps_lacks_is_done_on_the_processor(task, design, monkeypatch, brain):
-    experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1)
+    experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1, denoiser=lambda x, sigma: x)
     method = default_method(experiment)
     monkeypatch.setenv("NPN_DEVICE", "meta")
     monkeypatch.setattr("npn_demo.core.device._LACKING", ("meta",))

@@ -140,6 +140,7 @@ PIECES = [*'0123456789,;\t \n\n".-[]:#%°ej\x00²', "n/a", "angle", "nan", "1e99
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=30).map("".join))
+@pytest.mark.slow
 def test_any_text_gives_numbers_or_an_input_error(tmp_path_factory, text):
     (file := tmp_path_factory.getbasetemp() / "fuzz.csv").write_text(text, encoding="utf-8")
     with contextlib.suppress(npn.InputError):

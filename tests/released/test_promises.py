@@ -16,7 +16,7 @@ from PIL import Image
 import npn_demo as npn
 from npn_demo.checkpoints import manifest
 from npn_demo.cli import build_app
-from npn_demo.core.files import sha256
+from npn_demo.core import sha256
 from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
@@ -55,6 +55,7 @@ def test_settings_keep_their_order_and_their_defaults(promised):
         assert json.loads(json.dumps(now)) == [list(item) for item in before.items()], name
 
 
+@pytest.mark.slow
 def test_results_keep_their_attributes(promised, brain):
     result = npn.reconstruct(TINY, brain)
     objects = {"Result": result, "Problem": result.problem, "Frame": result.last, "side": result.last.npn}
@@ -87,6 +88,7 @@ def test_links_open_the_same_experiment(promised):
 
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("*/runs/*")), ids=lambda folder: folder.name)
+@pytest.mark.slow
 def test_a_stored_run_opens_and_gives_the_same_picture(folder, command):
     stored = json.loads((folder / "run.json").read_text())
     status, _, error = command("run", "--from", folder / "run.json", "--out", "again")
@@ -118,6 +120,7 @@ def test_a_stored_weights_repository_opens_and_its_checkpoints_run(file, brain):
 
 
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/program.py")), ids=lambda file: file.parent.name)
+@pytest.mark.slow
 def test_a_program_written_against_a_release_still_runs(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with patch.dict(TASKS), patch.dict(SOLVERS):  # it adds to both

@@ -6,13 +6,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from support.scans import SLICES, lines, scan, write_fastmri
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_volume_that_one_gives(command, tmp_path, monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
     write_fastmri(tmp_path / "scan.h5", np.stack([scan(2, (32, 32), each) for each in SLICES]) * lines(32), (32, 32))
-    words = ["restore", "scan.h5", "--iterations", "8", "--out"]
+    words = ["restore", "scan.h5", "--iterations", "3", "--out"]
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -106,11 +106,13 @@ def test_a_second_run_leaves_nothing_of_the_first_and_all_of_the_users(command):
         ("sweep", "--size", 32, "--out"),
         ("evaluate", "--images", "a", "--out"),
         ("evaluate", "--tune-all", "--mri", "a", "--out"),
-        ("weights", "statistics", "a", "--out"),
+        ("weights", "statistics", "data", "--out"),
     ],
     ids=lambda words: words[0],
 )
 def test_no_command_replaces_a_file_of_another_kind(words, command):
+    for family in ("mri", "photos", "cifar10"):
+        shutil.copytree("a", f"data/{family}/train")
     Path("notes.csv").write_text("patient,date\n")
     refused(command, "'notes.csv' exists and is not", *words, "notes.csv")
 

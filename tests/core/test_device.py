@@ -26,11 +26,10 @@ class OneDevice(TorchDispatchMode):
         return func(*args, **(kwargs or {}))
 
 
-def every_design_without_networks():
-    """The networks cost most of the time, and are the same for every design."""
+def every_design():
+    """With the oracle in place of G, which takes most of the time and is run in the other cases."""
     cases = {(case.values[0].task.name, case.values[0].design): case for case in EVERY_DESIGN}.values()
-    plain = {"oracle": 0.0, "denoiser": lambda x, sigma: x}
-    return [pytest.param(case.values[0].replace(**plain), id=f"{case.id}-plain") for case in cases]
+    return [pytest.param(case.values[0].replace(oracle=0.0), id=f"{case.id}-oracle") for case in cases]
 
 
 def every_solver_and_task():
@@ -49,7 +48,7 @@ def every_solver_and_task():
     return chosen
 
 
-@pytest.mark.parametrize("experiment", every_design_without_networks() + every_solver_and_task())
+@pytest.mark.parametrize("experiment", every_design() + every_solver_and_task())
 def test_no_tensor_is_made_on_a_fixed_device(experiment, monkeypatch):
     image, experiment = sample_for(experiment), experiment.replace(iterations=1)
     method = default_method(experiment)
@@ -95,7 +94,7 @@ class LikeMPS(TorchDispatchMode):
 )
 @pytest.mark.slow
 def test_what_mps_lacks_is_done_on_the_processor(task, design, monkeypatch, brain):
-    experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1, denoiser=lambda x, sigma: x)
+    experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1)
     method = default_method(experiment)
     monkeypatch.setenv("NPN_DEVICE", "meta")
     monkeypatch.setattr("npn_demo.core.device._LACKING", ("meta",))

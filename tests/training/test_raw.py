@@ -46,6 +46,7 @@ def test_the_target_is_the_scans_own_image_and_the_input_is_its_undersampled_dat
     assert (made.H.A(made.truth) - made.y).norm() < 0.1 * made.y.norm()
 
 
+@pytest.mark.slow
 def test_the_command_trains_on_a_zip_of_k_space_and_its_g_serves_a_real_scan(command, tmp_path):
     with zipfile.ZipFile(tmp_path / "scans.zip", "w") as archive:
         for seed, (name, keep) in enumerate({"a": slice(None), "b": slice(None), "thin": slice(0, None, 2)}.items()):
@@ -75,6 +76,7 @@ def test_the_tab_holds_out_a_whole_volume_and_keeps_the_public_limit(tmp_path):
         from_raw_files([tmp_path], MRI, limit=100_000)
 
 
+@pytest.mark.slow
 def test_bare_sinograms_train_when_they_are_declared(command, tmp_path):
     (tmp_path / "scans").mkdir()
     for seed in range(2):

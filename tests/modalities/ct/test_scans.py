@@ -43,6 +43,7 @@ def with_column(values, columns, level):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("angles", "radians"), [(np.arange(0, 180, 4.0), False), (np.arange(200, 320, 1.0), True)])
 def test_a_sinogram_from_scikit_image_gives_the_slice(angles, radians):
     truth = with_longer_side(npn.load_sample("chest-heart"), 65)[0].numpy()
@@ -67,6 +68,7 @@ def test_the_products_own_measurement_comes_back_as_it_was():
     torch.testing.assert_close(posed(simulated.y, None, simulated.experiment).y, simulated.y, atol=1e-4, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "angles",
     [
@@ -109,6 +111,7 @@ def test_angles_in_the_wrong_order_get_a_warning():
     assert said(measured(CLEAN, np.random.default_rng(0).permutation(ANGLES)).warnings, "Check the angles")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "fields", "note"),
     [
@@ -148,6 +151,7 @@ def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, n
     assert not said(notes, "sign")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("angles", "source", "axis"),
     [(ANGLES, None, 35.8), (ANGLES, None, 27.25), (np.arange(0, 360, 2), 90, 34.3), (np.arange(230), 90, 28.6)],
@@ -174,6 +178,7 @@ def test_an_object_wider_than_the_detector_gets_a_warning_and_its_axis():
     assert said(made.notes, "detector 34.4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [90, -90], ids=["below", "above"])
 def test_a_fan_is_solved_on_its_own_rays(source):
     angles = np.arange(0, 360, 2.0)
@@ -190,6 +195,7 @@ def test_a_wide_detector_is_binned_and_very_many_views_are_averaged():
     assert decibels(made.linear, TRUTH) > 33
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("geometry", "source"), [(None, None), (FAN, 90)])
 def test_undersampling_keeps_the_tasks_views_and_the_rest_reach_only_the_reference(geometry, source):
     angles = np.arange(0, 360, 1.0)
@@ -218,6 +224,7 @@ def test_only_a_dense_scan_with_no_wedge_missing_is_full():
     assert not is_full(CLEAN, angles=[1, 2])
 
 
+@pytest.mark.slow
 def test_npn_improves_on_its_baseline_for_a_fan_wedge_anywhere():
     angles = np.arange(215.5, 285)
     problem = posed(views(angles, source=90, noise=NOISE), angles, geometry=FAN)
@@ -249,6 +256,7 @@ def test_a_scan_that_cannot_work_names_the_cause(y, options, cause):
         posed(y, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("made", "given", "advice"),
     [

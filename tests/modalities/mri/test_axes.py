@@ -34,6 +34,7 @@ def shown(file, axes=None):
     return (image := picture(found.kspace)) / image.max(), recording.warnings + found.warnings
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=24, database=None)
 @given(
     order=st.permutations(range(4)),

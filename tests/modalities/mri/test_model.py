@@ -49,6 +49,7 @@ def solved(k, experiment=EXPERIMENT, **options):
     return npn.solve(npn.from_measurement(experiment, k, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coils", [1, 4, 12])
 def test_a_scan_comes_out_well_above_zero_filling_in_its_own_units_with_no_warning(coils):
     k = scan(coils)
@@ -64,6 +65,7 @@ def test_a_scan_comes_out_well_above_zero_filling_in_its_own_units_with_no_warni
     assert any("Compressed 12 coils" in note for note in result.problem.notes) == (coils == 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [lambda k: k[[2, 0, 3, 1]], lambda k: k * np.exp(2j), lambda k: k * 3e-9, lambda k: k * 5e13]
 )
@@ -72,6 +74,7 @@ def test_the_order_of_coils_a_global_phase_and_the_units_do_not_matter(change):
     torch.testing.assert_close(changed / changed.mean(), plain / plain.mean(), atol=0.03, rtol=0)
 
 
+@pytest.mark.slow
 def test_the_discarded_samples_reach_no_reconstruction():
     k, experiment = scan(10), EXPERIMENT.replace(gamma="auto", iterations=4)
     first = solved(k, experiment, undersample=True)
@@ -142,6 +145,7 @@ def test_the_wrong_coil_maps_warn():
     assert any("does not fit the model" in text and "coil maps" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [{"solver": name} for name in offered("mri")]

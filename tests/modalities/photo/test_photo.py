@@ -37,6 +37,7 @@ def scene(photo):
     return 0.05 + 0.8 * with_longer_side(photo, 160).mean(0).numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "factor", "gain"), [(npn.Deblur(2), 1, 2.5), (npn.SuperResolution(4), 4, 2.5)])
 def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, factor, gain, photo):
     scene, inside = with_longer_side(photo, 160).numpy(), np.s_[:, 20:116, 32:112]
@@ -55,6 +56,7 @@ def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, fac
     assert result.problem.coverage is None
 
 
+@pytest.mark.slow
 def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(scene):
     small = Image.fromarray(scene).resize((40, 40), Image.Resampling.BICUBIC)
     enlarged = quality(small.resize((160, 160), Image.Resampling.BICUBIC), scene)
@@ -62,6 +64,7 @@ def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(sc
     assert "bicubic" in measured(npn.SuperResolution(4), np.array(small)).notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("blur", "given", "warning"),
     [
@@ -85,6 +88,7 @@ def test_a_small_photo_too_sharp_for_its_kernel_gets_a_warning(photo):
     assert "sharper" in measured(npn.SuperResolution(4, npn.Deblur(3).taps()), small).warnings[0]
 
 
+@pytest.mark.slow
 def test_lamps_that_saturate_do_not_ring(scene):
     task, dark = npn.Deblur(3, "motion"), scene[30:126, 30:126]
     lit = dark.copy()
@@ -95,6 +99,7 @@ def test_lamps_that_saturate_do_not_ring(scene):
     assert with_lamps[31, 31] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.01, 0.04])
 @pytest.mark.parametrize("task", [npn.Deblur(1), npn.SuperResolution(2, "gaussian")])
 def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
@@ -106,6 +111,7 @@ def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
     assert stated.noise_found == pytest.approx(sigma, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_large_photo_is_kept_whole_and_is_within_range():
     y = np.array(Image.fromarray(npn.load_sample("camera")[0].numpy()).resize((170, 16)))
     problem = npn.from_measurement(npn.Experiment(npn.SuperResolution(4, "bicubic")), y)
@@ -113,6 +119,7 @@ def test_a_large_photo_is_kept_whole_and_is_within_range():
     assert not any("Outside" in note or "central" in note for note in problem.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "most"), [("pnp-fista", 2048**2), ("dip", 512**2)])
 def test_past_the_limit_the_middle_is_kept_and_a_note_says_so(solver, most, monkeypatch):
     monkeypatch.setattr("npn_demo.problems.measured.pose", lambda experiment, measurement, weights: measurement)
@@ -131,6 +138,7 @@ def scratched(scene):
     return scene[:, :120], kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", ["mask", "inverted mask", "mask in the settings", "black", "white", "files"])
 def test_holes_are_found_however_they_are_given(habit, scratched, tmp_path):
     truth, kept = scratched
@@ -157,6 +165,7 @@ def test_a_mask_that_may_be_inverted_gets_a_warning(scratched):
     assert not measured(npn.Inpainting(), truth, np.random.default_rng(0).random(kept.shape) < 0.2).warnings
 
 
+@pytest.mark.slow
 def test_a_blurred_photo_may_have_holes_too(scratched):
     truth, kept = scratched
     y = noisy(gaussian_filter(truth, 1.5))
@@ -171,6 +180,7 @@ def test_holes_that_cannot_be_told_name_the_cause(mask, cause):
         measured(npn.Inpainting(), np.full((40, 40), 0.5), mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.Deblur(), npn.SuperResolution(3, "bicubic")])
 @pytest.mark.parametrize("y", [torch.zeros(1, 40, 40), torch.ones(3, 20, 30), torch.full((1, 1, 3), 0.5)])
 def test_a_blank_or_tiny_photo_comes_back_as_it_is(task, y):

@@ -125,7 +125,6 @@ def warn(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """Print a note on standard error."""
     print(text, file=sys.stderr)
 
 

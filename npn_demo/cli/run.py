@@ -22,6 +22,8 @@ from .inputs import Inputs
 from .options import Flags, files_read, note, numbers, print_table, warn
 from .progress import work_through, working
 
+_SWEEP = OutputKind("a sweep", b"baseline_best_psnr")
+
 
 def _is_full(experiment: Experiment, source: Source) -> bool:
     """Whether the input is a fully sampled scan."""
@@ -99,7 +101,7 @@ def sweep(
     over, wanted = over.replace("-", "_"), None if values is None else numbers(values, "--values")
     header = (over, "psnr", "ssim", "baseline_best_psnr", "g_relative_error", "coverage")
     out = out if out is None or out.suffix.lower() == ".csv" else out / "sweep.csv"
-    output = out and Output(out, OutputKind("a sweep", b"baseline_best_psnr"), files_read(flags, source), note)
+    output = None if out is None else Output(out, _SWEEP, files_read(flags, source), note)
     if inputs.undersample is None and _is_full(experiment, source):
         source = source.replace(undersample=True)
     with output or nullcontext(), working("Sweeping"):

@@ -53,7 +53,6 @@ def json_in(file: Path) -> dict[str, Any]:
 
 
 def sha256(path: Path) -> str:
-    """The hash of a file's content, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

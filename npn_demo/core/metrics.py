@@ -44,5 +44,4 @@ class SSIM:
 
 
 def ssim(x: Tensor, truth: Tensor) -> Tensor:
-    """The SSIM of each image."""
     return SSIM(truth)(x)

@@ -6,19 +6,12 @@ Checkpoints, manifests and `input.npz` are opened by layers below this one, each
 import re
 from typing import Any
 
-from ..core.errors import InputError
 from ..problems.experiment import Experiment
 
-RUN_FORMAT = 1
 _UNLISTED = (
     "linear.png", "network.png", "baseline.png", "npn.png", "measurement.png", "doubt.png", "arrays.npz", "curves.csv",
     "npn_complex.npy", "npn.cfl", "npn.hdr", "npn.nii.gz",
 )  # fmt: skip
-
-
-def check_run_format(version: object) -> None:
-    if version != RUN_FORMAT:
-        raise InputError(f"This run's format is version {version!r:.20}, and this release reads {RUN_FORMAT}. Upgrade.")
 
 
 def stored_experiment(record: dict[str, Any], has_settings: bool) -> Experiment:

@@ -35,6 +35,7 @@ from .pictures import complex_image, encode, measurement_picture, to_picture
 from .tables import to_csv
 from .volumes import slice_files
 
+RUN_FORMAT = 1
 INDEX = "run.json"
 _RUN = OutputKind("a run", b'"summary"', lambda index: migrations.files_of_run(json_in(index)))
 _ALWAYS = ("linear.png", "network.png", "baseline.png", "npn.png", "measurement.png", "arrays.npz", "curves.csv")
@@ -86,7 +87,7 @@ def run_files(
     files = {f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None}
     files |= {"arrays.npz": _npz(arrays), "curves.csv": _curves(result), **others, **inputs}
     record = {
-        "format_version": migrations.RUN_FORMAT,
+        "format_version": RUN_FORMAT,
         "npn_demo": __version__,
         "experiment": _pinned(experiment, result).given(),
         "source": stored.model_dump(mode="json", exclude_defaults=True),
@@ -221,7 +222,8 @@ def parse_json(text: str | bytes, what: str) -> dict[str, Any]:
 def from_record(record: dict[str, Any]) -> tuple[Experiment, Source]:
     """Read the content of a `run.json`, a tuning or a bare experiment. Stored settings become `tuned`."""
     record = dict(record)
-    migrations.check_run_format(record.pop("format_version", migrations.RUN_FORMAT))
+    if (version := record.pop("format_version", RUN_FORMAT)) != RUN_FORMAT:
+        raise InputError(f"This run's format is version {version!r:.20}, and this release reads {RUN_FORMAT}. Upgrade.")
     if "experiment" not in record:
         return Experiment(**record), Source()
     if not isinstance(record["experiment"], dict) or not isinstance(record.get("source", {}), dict):

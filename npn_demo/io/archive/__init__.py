@@ -4,6 +4,7 @@ A file is known by its content, not by its extension. To add a format, write a m
 `Archive` (`bart.py` is a short example), and give it a line in `FORMATS`.
 """
 
+# ruff: noqa: F401
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,12 +17,6 @@ from .bart import pair
 from .base import DAMAGED, PICKLED, Archive, SeveralArrays, Stored, natural_order, reading, version_of
 from .folder import angle_file, files_in
 from .scanners import has_a_directory
-
-__all__ = [
-    "DAMAGED", "FORMATS", "PICKLED", "Archive", "Format", "SeveralArrays", "Stored", "angle_file",
-    "existing", "files_in", "files_of", "format_of", "has_a_directory", "natural_order", "open_arrays", "pair",
-    "reading", "version_of",
-]  # fmt: skip
 
 
 class Format(NamedTuple):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import torch
@@ -104,11 +105,8 @@ def _small_networks() -> dict[str, Entry]:
         "ddn-c": "The same two networks, one after the other.",
         "w": "A small network that predicts the whole image.",
     }
-    return {
-        **{
-            name: _direct(title, lambda problem, name=name: direct_image(name, problem), about[name])  # type: ignore[misc]
-            for name, title in NETWORKS.items()
-        },
+    alone = {name: _direct(title, partial(direct_image, name), about[name]) for name, title in NETWORKS.items()}
+    return alone | {
         "twin-alone": _direct(
             "Small G alone",
             lambda problem: with_network(problem, "twin").network,

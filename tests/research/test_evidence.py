@@ -60,7 +60,7 @@ def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_pat
     monkeypatch.setattr(evidence, "_STEPS", 4)
     sets, experiment = ImageSets(tmp_path, {}), npn.Experiment(npn.SinglePixel(), iterations=5)
     assert sets.to_train_on("single-pixel") == tmp_path / "cifar10" / "train.npy"
-    columns = evidence.sx_or_x(experiment, 1, images := sets.images("single-pixel", 1), sets)
+    columns = evidence.sx_or_x(1, experiment, images := sets.images("single-pixel", 1), sets)
     G, W = (checkpoint.header.recipe for checkpoint in trained)
     assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 4)
     assert G.replace(role="direct") == W

@@ -50,9 +50,10 @@ def test_a_slice_that_could_not_show_the_convention_follows_the_others(tmp_path)
     edge[:5, 12:20] = edge[-5:, 12:20] = 0.3
     small = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(edge), norm="ortho")) * np.array([0.6, 0.8j])[:, None, None]
     small += 1e-3 * np.random.default_rng(0).standard_normal(small.shape)
-    file = volume(tmp_path, np.stack([*FULL, small]))
-    assert any("from the corners" in note for note in npn.Source(measurement=file, slice_number=4).problem(QUICK).notes)
-    assert np.abs(npn.restore(QUICK, file).image[3].numpy() - edge).max() < 0.02
+    np.save(file := tmp_path / "scan.npy", np.stack([*FULL, small]))  # a bare array does not fix its centring
+    source = npn.Source(measurement=file, axes="slice,coil,row,column")
+    assert any("from the corners" in note for note in source.replace(slice_number=4).problem(QUICK).notes)
+    assert np.abs(npn.restore(QUICK, source).image[3].numpy() - edge).max() < 0.02
 
 
 def test_an_interleaved_file_comes_out_in_order_with_its_voxels_in_their_places(command, tmp_path):

@@ -24,9 +24,9 @@ from ...studies.scores import (
 )
 from ...tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 from ...training import train
-from ..image_sets import REPORTED, ImageSets
+from ..image_sets import ImageSets
 from .measures import shared_problems
-from .runner import Chart, Columns, Paired, Row, Table
+from .runner import Chart, Columns, Paired, Row, Table, row_for
 
 _PAIRED = "± is a standard error."
 _STEPS, _STEPS_AN_IMAGE = 3000, 30
@@ -44,10 +44,6 @@ _LADDERS: tuple[dict[str, Task], ...] = (
     {f"{arc}°": CT(angles=arc) for arc in (130, 90, 60, 30)},
     {f"m/n = {ratio}": SinglePixel(ratio) for ratio in (0.4, 0.2, 0.1)},
 )
-
-
-def _row(label: str, measure: partial[Columns], task: Task) -> Row:
-    return Row(label, task.family, measure, most_images=REPORTED[task.family], task=task.name)
 
 
 def _npn(experiment: Experiment, problems: Sequence[Problem]) -> np.ndarray:
@@ -86,7 +82,7 @@ def term_or_start(experiment: Experiment, images: list[Tensor], sets: ImageSets)
     return [*levels, Paired(npn - last), Paired(npn - best)]
 
 
-def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: ImageSets) -> Columns:
+def sx_or_x(seed: int, experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """Two networks that differ in their target alone: the same first weights, batches and number of steps."""
     steps, data = min(_STEPS, _STEPS_AN_IMAGE * len(images)), sets.to_train_on(experiment.task.family)
     alike: dict[str, Any] = {"steps": steps, "seed": seed, "start": None, "widths": (32, 48, 64), "stages": 2}
@@ -100,7 +96,7 @@ def sx_or_x(experiment: Experiment, seed: int, images: list[Tensor], sets: Image
     return [f"{steps:,}", *errors, *levels, Paired(with_g - with_sw), Paired(with_g - with_w)]
 
 
-def against_both(experiment: Experiment, unfamiliar: bool, images: list[Tensor], sets: ImageSets) -> Columns:
+def against_both(unfamiliar: bool, experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
     """The baseline at its best, the network alone and NPN; then NPN less each."""
     family = _UNFAMILIAR[experiment.task.family]
     if unfamiliar and family not in sets.paths:
@@ -122,8 +118,8 @@ def _benefit_rows(task: Task) -> Iterator[Row]:
     if (weak := benefit.SITUATIONS["weak-g"]).suits(task):
         cases["a weak G"] = weak.apply(usual, Source())[0]
     for label, experiment in cases.items():
-        yield _row(f"{task.title}, {label}", partial(against_both, experiment, False), task)
-    yield _row(f"{task.title}, unfamiliar images", partial(against_both, usual, True), task)
+        yield row_for(f"{task.title}, {label}", partial(against_both, False), experiment)
+    yield row_for(f"{task.title}, unfamiliar images", partial(against_both, True), usual)
 
 
 def evidence_tables() -> Iterator[Table]:
@@ -139,7 +135,7 @@ def evidence_tables() -> Iterator[Table]:
         "Against the best solver without G",
         ("missing", "best without G", "NPN", "margin", "the best is"),
         [
-            _row(f"{task.title}, {label}", partial(margin, Experiment(task)), task)
+            row_for(f"{task.title}, {label}", margin, Experiment(task))
             for ladder in _LADDERS
             for label, task in ladder.items()
         ],
@@ -150,7 +146,7 @@ def evidence_tables() -> Iterator[Table]:
         "ciz",
         "The CIZ's predicted end against its observed end",
         ("predicted, median", "observed, median", "predicted less observed", "within one iteration"),
-        [_row(task.title, partial(zone_ends, Experiment(task)), task) for task in _USUAL],
+        [row_for(task.title, zone_ends, Experiment(task)) for task in _USUAL],
         f"In iterations of PnP-FISTA. The observed zone ends where NPN first stops gaining on the baseline. {_PAIRED}",
     )
     yield Table(
@@ -158,7 +154,7 @@ def evidence_tables() -> Iterator[Table]:
         "The NPN term against a warm start alone",
         ("baseline", "G's image", "from it, no term", "from it, NPN", "the term adds", "over the best iteration"),
         [
-            _row(f"{task.title}, {name}", partial(term_or_start, Experiment(task, solver=solver)), task)
+            row_for(f"{task.title}, {name}", term_or_start, Experiment(task, solver=solver))
             for task in _USUAL
             for solver, name in (("pnp-fista", "FISTA"), ("pnp-admm", "ADMM"))
         ],
@@ -169,7 +165,7 @@ def evidence_tables() -> Iterator[Table]:
         "target",
         "Predicting Sx against predicting x, single pixel",
         ("steps", "G's error", "S·W's error", "baseline", "with G", "with S·W", "with W", "G less S·W", "G less W"),
-        [_row(f"seed {seed}", partial(sx_or_x, PAPERS_CAMERA, seed), SinglePixel()) for seed in (0, 1)],
+        [row_for(f"seed {seed}", partial(sx_or_x, seed), PAPERS_CAMERA) for seed in (0, 1)],
         "G is trained here to predict Sx for the principal S, and W, of the same size and from the same start, to "
         "predict x. Errors are relative, on Sx. *With S·W* puts W's projection in G's place, and *with W* trusts W in "
         f"the whole null space. Each has the tuned settings of its S. {_PAIRED}",

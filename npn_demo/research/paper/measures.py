@@ -113,10 +113,8 @@ def g_against_w(experiment: Experiment, images: list[Tensor], sets: ImageSets) -
     return [_best_baseline(experiment, problems), *regularised, score(problems, functools.partial(direct_image, "w"))]
 
 
-def over_gamma(
-    experiment: Experiment, gammas: Sequence[float | None], images: list[Tensor], sets: ImageSets
-) -> Columns:
-    """The baseline at its best, then NPN for each γ. None is the tuned one."""
+def over_gamma(gammas: Sequence[float], experiment: Experiment, images: list[Tensor], sets: ImageSets) -> Columns:
+    """The baseline at its best, then NPN for each γ."""
     problems = shared_problems(experiment, images)
     return [
         _best_baseline(experiment, problems),

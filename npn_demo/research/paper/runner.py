@@ -6,6 +6,7 @@ import json
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from ...checkpoints import store
 from ...core import Output, OutputKind, json_in
 from ...core.errors import InputError, unknown
 from ...core.files import sha256
+from ...problems import Experiment
 from ...studies.scores import Scores, standard_error
-from ..image_sets import ImageSets
+from ..image_sets import REPORTED, ImageSets
 
 _KEY = (
     "A cell is a mean over the images, in dB where it is a PSNR. A difference is paired by image, and ± is its "
@@ -50,6 +52,14 @@ class Row:
     """A slow row takes this many images, unless the caller sets a limit."""
     task: str = ""
     """The name of the task that it measures."""
+
+
+def row_for(
+    label: str, measure: Callable[..., Columns], experiment: Experiment, paper: Sequence[str] = (), most: int = 0
+) -> Row:
+    """The row that gives `experiment` to `measure`, with `most` images or the usual number."""
+    task = experiment.task
+    return Row(label, task.family, partial(measure, experiment), paper, most or REPORTED[task.family], task.name)
 
 
 @dataclass(frozen=True)

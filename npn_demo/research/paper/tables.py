@@ -1,6 +1,6 @@
 """The paper's experiments as tables, with its figures beside them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -11,11 +11,11 @@ from ...solvers import SOLVERS, offered
 from ...solvers.denoisers import DENOISERS
 from ...studies.benefit import HEADLINE
 from ...studies.comparison import BUDGETS
-from ...tasks import CT, MRI, TASKS, Deblur, SinglePixel, Task
+from ...tasks import CT, MRI, TASKS, Deblur, SinglePixel
 from ..image_sets import REPORTED
 from . import measures
 from .evidence import PAPERS_CAMERA, evidence_tables
-from .runner import Columns, Row, Table
+from .runner import Columns, Row, Table, row_for
 
 _SIDES = ("H†y", "baseline", "network alone", "NPN", "gain")
 _PRIORS = {"sparse-fista": "sparsity", "pnp-fista": "PnP", "red-fista": "RED"}
@@ -59,26 +59,9 @@ _GENERALISATION = {
 }
 
 
-def _row(
-    label: str,
-    measure: Callable[..., Columns],
-    experiment: Experiment,
-    paper: Sequence[str] = (),
-    most: int | None = None,
-) -> Row:
-    task = experiment.task
-    return Row(label, task.family, partial(measure, experiment), paper, most or REPORTED[task.family], task.name)
-
-
 def _beside(paper: tuple[float, float] | None) -> tuple[str, ...]:
     """The paper's baseline, NPN and gain, under our columns."""
     return ("", f"{paper[0]:.2f}", "", f"{paper[1]:.2f}", f"{paper[1] - paper[0]:.2f}") if paper else ()
-
-
-def _sides(
-    label: str, experiment: Experiment, paper: tuple[float, float] | None = None, most: int | None = None
-) -> Row:
-    return _row(label, measures.both_sides, experiment, _beside(paper), most)
 
 
 def _by_prior(
@@ -87,7 +70,7 @@ def _by_prior(
 ) -> Iterator[Row]:
     for label, (experiment, *figures) in cases.items():
         for (solver, prior), paper in zip(_PRIORS.items(), figures, strict=True):
-            yield _row(f"{label}, {prior}", measure, experiment.replace(solver=solver), _beside(paper))
+            yield row_for(f"{label}, {prior}", measure, experiment.replace(solver=solver), _beside(paper))
 
 
 def _headline() -> Table:
@@ -96,7 +79,7 @@ def _headline() -> Table:
         "PnP-FISTA with default settings",
         ("linear", *_SIDES[1:], "lead", "lead is over"),
         [
-            _row(label, measures.headline, experiment, _beside(_HEADLINE_IN_PAPER.get(label)))
+            row_for(label, measures.headline, experiment, _beside(_HEADLINE_IN_PAPER.get(label)))
             for label, experiment in HEADLINE.items()
         ],
         "The gain is NPN's last iterate over the same solver's best. The lead is over the best result without NPN.",
@@ -109,36 +92,31 @@ def _every_pair() -> Table:
         for solver in offered(kind.family)[1:]:
             slow = solver in ("dip", "dps") and kind.sizes.default > 32
             most = 4 if slow else 12 if solver == "dip" else REPORTED[kind.family]
-            rows.append(_sides(f"{kind.title}, {SOLVERS[solver].title}", Experiment(kind(), solver=solver), most=most))
+            label = f"{kind.title}, {SOLVERS[solver].title}"
+            rows.append(row_for(label, measures.both_sides, Experiment(kind(), solver=solver), most=most))
     return Table("solvers", "Every other pair of task and solver, with default settings", _SIDES, rows)
 
 
 def _admm(published: bool) -> Table:
     rows = []
     for name, choice in DENOISERS.items():
-        row = _sides(
-            choice.title.removesuffix(" (downloads)"),
-            Experiment(Deblur(), solver="pnp-admm", denoiser=name),
-            _ADMM.get(name),
-            8,
+        experiment = Experiment(Deblur(), solver="pnp-admm", denoiser=name)
+        row = row_for(
+            choice.title.removesuffix(" (downloads)"), measures.both_sides, experiment, _beside(_ADMM.get(name))
         )
         rows.append(row if published or name not in MODELS else replace(row, measure=None))
     return Table("admm", "PnP-ADMM by denoiser, deblurring σ = 2", _SIDES, rows)
 
 
 def _gamma_tables() -> Iterator[Table]:
-    def row(
-        label: str, task: Task, solver: str, gammas: tuple[float | None, ...], paper: tuple[str, ...], most: int
-    ) -> Row:
-        measure = partial(measures.over_gamma, Experiment(task, solver=solver), gammas)
-        return Row(label, task.family, measure, paper, most, task.name)
-
-    dip = row("DIP", Deblur(4), "dip", (0.01, 0.1, 1), (), 3)
+    dip = row_for("DIP", partial(measures.over_gamma, (0.01, 0.1, 1)), Experiment(Deblur(4), solver="dip"), most=3)
     yield Table("dip", "DIP by γ, deblurring σ = 4", ("γ = 0", "0.01", "0.1", "1"), [dip])
-    gammas = (1e-5, 1e-4, 0.1, 0.2)
+    measure = partial(measures.over_gamma, (1e-5, 1e-4, 0.1, 0.2))
     rows = [
-        row("DPS", CT(), "dps", gammas, ("28.22", "28.55", "28.30", "30.06", "30.07"), 4),
-        row("DiffPIR", CT(), "diffpir", gammas, ("31.30", "31.88", "31.91", "28.98", "28.57"), 4),
+        row_for("DPS", measure, Experiment(CT(), solver="dps"), ("28.22", "28.55", "28.30", "30.06", "30.07"), 4),
+        row_for(
+            "DiffPIR", measure, Experiment(CT(), solver="diffpir"), ("31.30", "31.88", "31.91", "28.98", "28.57"), 4
+        ),
     ]
     yield Table("diffusion", "DPS and DiffPIR by γ, CT with 60° of 180°", ("γ = 0", "10⁻⁵", "10⁻⁴", "0.1", "0.2"), rows)
 
@@ -154,7 +132,7 @@ def _network_tables() -> Iterator[Table]:
         "comparators",
         "Null-space networks beside a small G",
         ("DNSN", "DDN-C", "DDN-I", "small G alone", "PnP, no NPN", "PnP + small G"),
-        [_row(label, measures.comparators, experiment, papers[label]) for label, experiment in cases.items()],
+        [row_for(label, measures.comparators, experiment, papers[label]) for label, experiment in cases.items()],
         f"{BUDGETS} So the last two columns may be compared with each other, but not with the first four.",
     )
     figures = {"deblur σ = 2": ("22.30", "23.87", "21.20", "19.71")}
@@ -162,7 +140,7 @@ def _network_tables() -> Iterator[Table]:
         "g-against-w",
         "A small G against a W of the same size and training, in PnP-ADMM",
         ("baseline", "NPN", "φ_W", "W alone"),
-        [_row(k, measures.g_against_w, e.replace(solver="pnp-admm"), figures.get(k, ())) for k, e in cases.items()],
+        [row_for(k, measures.g_against_w, e.replace(solver="pnp-admm"), figures.get(k, ())) for k, e in cases.items()],
         "The first three columns also have the fully trained denoiser. γ is chosen from each measurement.",
     )
 
@@ -171,18 +149,20 @@ def _design_tables() -> Iterator[Table]:
     learned = {p: Experiment(SinglePixel(), s_design="learned", p_ratio=p) for p in LEARNED_P_RATIOS}
     columns, errors = ("G's relative error", "‖G(y)‖ / ‖Sx*‖"), ("0.10", "0.15", "0.18", "0.26", "0.23")
     rows = [
-        _row(f"p/n = {p}", measures.prediction, e, (error,), 500)
+        row_for(f"p/n = {p}", measures.prediction, e, (error,), 500)
         for (p, e), error in zip(learned.items(), errors, strict=True)
     ]
     yield Table("p-ratio", "The learned S by p/n", columns, rows)
     rows = [
-        _row(design, measures.prediction, Experiment(MRI("cartesian", 12), s_design=design, p_ratio=1 / 12), paper, 48)
+        row_for(
+            design, measures.prediction, Experiment(MRI("cartesian", 12), s_design=design, p_ratio=1 / 12), paper, 48
+        )
         for design, paper in (("adjacent", ("0.40", "0.88")), ("disjoint", ("1.00", "0.01")))
     ]
     yield Table("adjacent", "Adjacent against disjoint, MRI Cartesian ×12", columns, rows)
     cases = {0.0: Experiment(SinglePixel(), gamma=0), **learned}
     rows = [
-        _row(f"p/n = {p}" if p else "baseline", measures.generalisation, e, _GENERALISATION[p].split())
+        row_for(f"p/n = {p}" if p else "baseline", measures.generalisation, e, _GENERALISATION[p].split())
         for p, e in cases.items()
     ]
     yield Table(

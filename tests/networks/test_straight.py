@@ -1,17 +1,20 @@
+from unittest.mock import patch
+
 import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.training import Trainer, built_in, preset_recipe
+from npn_demo.training import Trainer, built_in, from_files, preset_recipe
+
+pytestmark = pytest.mark.slow
 
 
-def trainer_for(experiment, out, steps):
+def trainer_for(experiment, out, steps, dataset=None):
     family = experiment.task.family
+    dataset = dataset or from_files([npn.load_sample(name)[:1, :96, :96] for name in ("astronaut", "cat")], family)
     recipe = preset_recipe(family, experiment, network="straight")
     small = recipe.architecture.replace(widths=(8,), stages=1)
-    return Trainer(
-        recipe.replace(architecture=small, steps=steps, seconds=None, batch=1), *built_in(family).split(0), out
-    )
+    return Trainer(recipe.replace(architecture=small, steps=steps, seconds=None, batch=1), *dataset.split(0), out)
 
 
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.Inpainting(), npn.CT(), npn.SinglePixel()])
@@ -35,8 +38,9 @@ def test_it_trains_together_with_a_learned_s(tmp_path, photo):
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     out = tmp_path_factory.mktemp("straight") / "g"
-    trainer = trainer_for(npn.Experiment(npn.MRI(), size=32), out, 40)
-    return out, [trainer.validate().loss, *(step.validation.loss for step in trainer if step.validation)]
+    trainer = trainer_for(npn.Experiment(npn.MRI(), size=32), out, 40, built_in("mri"))
+    with patch("npn_demo.training.loop._VALIDATIONS", 1):  # only the first and the last are looked at
+        return out, [trainer.validate().loss, *(step.validation.loss for step in trainer if step.validation)]
 
 
 def test_it_learns_and_serves_as_g(trained, brain):

@@ -21,7 +21,7 @@ def variants(kind):
 
 def _case(**settings):
     task = settings["task"]
-    first = getattr(task, "mask", None) or getattr(task, "kernel", None) or task.factor
+    first = getattr(task, "mask", None) or getattr(task, "kernel", None) or getattr(task, "factor", "")
     return pytest.param(npn.Experiment(size=32, **settings), id=f"{task.name}-{first}-{[*settings.values()][1]}")
 
 

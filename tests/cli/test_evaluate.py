@@ -20,6 +20,7 @@ def test_no_image_is_both_tuned_on_and_reported_on():
         assert sorted(tuning + reporting) == list(range(count))
 
 
+@pytest.mark.slow
 def test_a_folder_of_full_scans_gives_the_mean_of_separate_runs(command):
     Path("raw").mkdir()
     Path("raw/notes.txt").write_text("Scanned on Tuesday.")
@@ -37,6 +38,7 @@ def test_a_folder_of_full_scans_gives_the_mean_of_separate_runs(command):
     assert summary["npn"]["psnr"] == pytest.approx(np.mean(separate), abs=0.01)
 
 
+@pytest.mark.slow
 def test_tuned_values_come_from_other_images_and_can_be_run(command):
     Path("images").mkdir()
     for name in BRAINS:

@@ -34,6 +34,7 @@ def strength(model, **features):
     return model.settings("dip", "baseline", features)["strength"]
 
 
+@pytest.mark.slow
 def test_the_fit_finds_a_known_law_and_keeps_what_was_set_by_hand():
     trials = made_up_trials(["ct", "mri"], lambda f: 0.15 * np.exp(0.7 * f["noise"] + 0.5 * f.get("ct", 0)))
     model = refitted(Model({}, BY_HAND), trials, print)
@@ -42,6 +43,7 @@ def test_the_fit_finds_a_known_law_and_keeps_what_was_set_by_hand():
     assert strength(model, ct=1, noise=1.5, scanner=1) == pytest.approx(0.3 / np.e, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_to_one_task_moves_no_other():
     before = Model({"dip baseline strength": {"1": -0.5, "noise": 0.4, "mri": 0.2}}, [])
     after = refitted(before, made_up_trials(["ct"], lambda f: 0.1 * np.exp(-0.3 * f["noise"])), print)
@@ -70,6 +72,7 @@ def test_settings_are_drawn_out_to_the_ends_of_each_control():
     assert (min(levels), max(levels)) == (0, 0.1)
 
 
+@pytest.mark.slow
 def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     Path("thumbnails").mkdir()
     for name in ("cat", "camera"):

@@ -14,6 +14,7 @@ def images():
     return [npn.load_sample(name) for name in ("brain-axial", "brain-coronal")]
 
 
+@pytest.mark.slow
 def test_the_margin_is_over_the_best_solver_that_has_no_g(images):
     missing, _, _, margin, title = evidence.margin(EXPERIMENT, images[:1], None)
     problem = npn.simulate(EXPERIMENT, images[0])
@@ -33,6 +34,7 @@ def test_the_observed_zone_ends_at_its_first_gap(zone, end):
     assert evidence.first_stretch(zone) == end
 
 
+@pytest.mark.slow
 def test_the_zones_and_the_warm_start_agree_with_single_runs(images):
     cold, warm = ([npn.reconstruct(EXPERIMENT.replace(warm_start=s), x) for x in images] for s in ("off", "both"))
     ends = [len(result.predicted_ciz) - evidence.first_stretch(result.observed_ciz) for result in cold]
@@ -41,6 +43,7 @@ def test_the_zones_and_the_warm_start_agree_with_single_runs(images):
     assert evidence.term_or_start(EXPERIMENT, images, None)[4].differences == pytest.approx(adds, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
     Image.new("L", (40, 40), 90).save(tmp_path / "a.png")
     rows = [Row(f"T, {n}", "mri", lambda *_, n=n: [f"{n}%", Paired(np.array([1.0, 2, 3, 6]))]) for n in (50, 75)]
@@ -50,6 +53,7 @@ def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
     assert Image.open(tmp_path / "out" / "t.png").width > 500
 
 
+@pytest.mark.slow
 def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_path, photo, monkeypatch):
     tiles = (255 * photo.mean(0)[:128, :128]).byte().unfold(0, 32, 32).unfold(1, 32, 32).flatten(0, 1)
     (tmp_path / "cifar10").mkdir()

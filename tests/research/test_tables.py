@@ -18,6 +18,7 @@ def sets(tmp_path, brain):
     return ImageSets(None, {"mri": tmp_path / "mri"})
 
 
+@pytest.mark.slow
 def test_the_headline_agrees_with_a_single_run(sets):
     experiment, images = npn.Experiment(npn.MRI(), size=32, iterations=5), sets.images("mri")
     linear, _, _, last, gain, lead, _ = measures.headline(experiment, images, sets)

@@ -29,6 +29,7 @@ def saved(folder, sinogram, angles):
     return folder / "scan.npz"
 
 
+@pytest.mark.slow
 def test_discs_have_their_attenuation_per_millimetre_even_beside_a_slice_of_air(command, tmp_path):
     pitch, attenuations = 0.25, (0.08, 0.04, 0)
     disc = pitch * views(HALF_TURN, 80, axis=42.3, discs=[(0.1, 0, 0.6, 1)])
@@ -48,6 +49,7 @@ def test_discs_have_their_attenuation_per_millimetre_even_beside_a_slice_of_air(
     assert np.abs(image.get_fdata()[..., 2]).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [None, 200])
 def test_with_views_missing_the_full_size_image_beats_the_small_one_enlarged(source, tmp_path):
     angles = np.arange(0, 180 if source is None else 360, 4.0)
@@ -61,6 +63,7 @@ def test_with_views_missing_the_full_size_image_beats_the_small_one_enlarged(sou
     assert decibels(result.image, picture(96)) > max(decibels(enlarged, picture(96)) + 1, 30)
 
 
+@pytest.mark.slow
 def test_a_folder_of_projections_is_one_scan(command, tmp_path):
     (folder := tmp_path / "frames").mkdir()
     for number, view in enumerate(views(HALF_TURN, 40)):

@@ -22,6 +22,7 @@ def volume(folder, kspace):
     return write_fastmri(folder / "scan.h5", kspace.astype(np.complex64), SHAPE)
 
 
+@pytest.mark.slow
 def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_units(tmp_path):
     factors = 1e-5 * np.array([3.4, 2, 1])
     file = volume(tmp_path, factors[:, None, None, None] * FULL[1] * lines(32))
@@ -34,6 +35,7 @@ def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_
     assert np.linalg.norm(images[0] - truth) < 0.8 * np.linalg.norm(picture(FULL[1] * lines(32)) - truth)
 
 
+@pytest.mark.slow
 def test_a_slice_is_the_same_alone_as_in_a_batch_and_nearly_as_good_as_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
     file = volume(tmp_path, FULL * lines(32))
@@ -78,6 +80,7 @@ def test_an_interleaved_file_comes_out_in_order_with_its_voxels_in_their_places(
         assert value == pytest.approx(picture(FULL[number])[row, column], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_every_format_holds_the_same_volume(command, tmp_path):
     volume(tmp_path, 1000 * FULL)
     truth = 1000 * np.stack([picture(each) for each in FULL])
@@ -139,6 +142,7 @@ def test_a_slice_that_fails_is_named_and_the_rest_are_kept(command, tmp_path):
     assert json.loads((tmp_path / "x.npy.json").read_text("utf-8"))["failed"] == [3]
 
 
+@pytest.mark.slow
 def test_the_doubt_lies_beside_the_image_on_its_scale(command, tmp_path):
     file = volume(tmp_path, 500 * FULL * lines(32))
     assert command("restore", file, "--slices", 2, "--doubt", "--iterations", 8, "--out", "x.npy")[0] == 0

@@ -13,6 +13,7 @@ BLURRED = gaussian_filter(SHARP, (1.5, 1.5, 0)) + 0.005 * np.random.default_rng(
 DEBLUR = ("--task", "deblur", "--sigma", 1.5, "--gamma", "tuned")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "read"), [("x.png", imagecodecs.imread), ("x.tif", tifffile.imread)])
 def test_a_photo_keeps_its_size_its_depth_its_brightness_and_its_profile(name, read, command):
     dim = (BLURRED.clip(0, 1) * 16000).astype(np.uint16)
@@ -26,6 +27,7 @@ def test_a_photo_keeps_its_size_its_depth_its_brightness_and_its_profile(name, r
         assert picture.info["icc_profile"] == PROFILE
 
 
+@pytest.mark.slow
 def test_a_folder_of_photos_gives_a_folder_in_which_no_name_is_lost(command, tmp_path):
     (tmp_path / "in").mkdir()
     picture = Image.fromarray((BLURRED.clip(0, 1) * 255).astype(np.uint8))

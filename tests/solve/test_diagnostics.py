@@ -21,6 +21,7 @@ def weighted(values):
     return float((values.double().numpy() @ ramp * values.numpy()).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TASKS.values())
 def test_each_quantity_follows_its_definition(kind):
     experiment = npn.Experiment(kind(), size=33, iterations=12, gamma=0.5)
@@ -60,6 +61,7 @@ def test_a_blank_image_gives_finite_figures(level):
     assert result.problem.g_relative_error is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "level"),
     [
@@ -87,6 +89,7 @@ def blurred_camera():
     return npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), size=96))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("denoiser", ["wavelets", "tv"])
 @pytest.mark.parametrize("solver", ["pnp-fista", "red-fista", "pnp-admm"])
 def test_a_classical_denoiser_has_settings_that_make_its_baseline_work(solver, denoiser, blurred_camera):
@@ -107,6 +110,7 @@ def test_a_task_gets_its_family_s_denoiser_unless_the_user_brings_one(task, used
     assert plain == same != different
 
 
+@pytest.mark.slow
 def test_npn_gains_on_a_kind_of_mask_that_g_never_saw(brain):
     radius = np.hypot(*np.mgrid[-64:64, -64:64])
     rings = (radius < 5) | (np.abs((3 * np.sqrt(radius)) % 2 - 1) < 1.2 / np.sqrt(radius + 1))

@@ -48,6 +48,7 @@ def test_limits_apply_to_the_solver_that_tuned_values_name():
         EXPERIMENT.replace(tuned="dip/strength:0.3/strength:0.3,gamma:1", warm_start="both")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["pnp-fista", "unrolled"])
 def test_a_batch_of_mixed_shapes_and_noise_gives_the_separate_runs_in_order(solver, problem, brain):
     others = [npn.simulate(EXPERIMENT.replace(**change), brain) for change in ({"size": 40}, {"noise": 0.08})]

@@ -32,6 +32,7 @@ def test_shapes_have_their_areas_and_a_needle_lies_along_the_ray_of_its_angle():
         assert views.max(0).argmax() == pytest.approx(angle, abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.CT(), npn.MRI(), npn.Deblur(), npn.SinglePixel()], ids=repr)
 def test_it_is_the_run_of_the_image_with_the_detail_in_it(task, photo):
     experiment, image = npn.Experiment(task, size=32, iterations=6), 0.2 + 0.5 * photo[:, :256, :256]
@@ -45,6 +46,7 @@ def test_it_is_the_run_of_the_image_with_the_detail_in_it(task, photo):
     assert planted.kept == [pytest.approx(kept, abs=0.01)]
 
 
+@pytest.mark.slow
 def test_a_real_scan_with_nothing_missing_keeps_a_detail_whatever_its_phase_and_units(brain):
     image = brain[0, ::4, ::4].numpy()
     ramp = np.exp(1j * (2 + np.linspace(0, 2, image.shape[1])))
@@ -57,6 +59,7 @@ def test_a_real_scan_with_nothing_missing_keeps_a_detail_whatever_its_phase_and_
     assert planted.kept[0] == pytest.approx((1, 1), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_real_arc_names_the_directions_that_it_misses_and_loses_a_crack_in_them():
     down, across = np.mgrid[-32:32, -32:32] + 0.5
     angles = np.arange(100, 190)

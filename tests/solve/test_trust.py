@@ -28,6 +28,7 @@ def spoiled(family):
     return replace(G, state={name: -harm * w if "tail" in name else w for name, w in G.state.items()}, _networks={})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
     experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=4)
@@ -46,6 +47,7 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
         assert torch.equal(other.doubt, honest.doubt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task", [npn.MRI(), npn.MRI("cartesian", 3, 4), npn.CT(), npn.SinglePixel(), npn.Inpainting()], ids=repr
 )
@@ -61,6 +63,7 @@ def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
     assert validation.error(problem.truth) == pytest.approx(validation.noise_energy, rel=0.9)
 
 
+@pytest.mark.slow
 def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
     experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=4)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
@@ -82,6 +85,7 @@ def test_a_line_mask_hides_whole_lines_outside_its_centre():
     assert not hidden[:, 60:69].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(), npn.SinglePixel()], ids=repr)
 def test_auto_is_the_default_for_an_own_g_and_turns_a_bad_one_down(task):
     experiment = npn.Experiment(task, size=min(64, task.sizes.default), iterations=20)
@@ -93,12 +97,14 @@ def test_auto_is_the_default_for_an_own_g_and_turns_a_bad_one_down(task):
     assert auto.npn.psnr[-1] > auto.baseline.psnr[-1] - 0.3
 
 
+@pytest.mark.slow
 def test_auto_keeps_a_good_g(brain):
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, gamma="auto", iterations=20), brain)
     assert result.choice.gamma > 0
     assert result.npn.psnr[-1] > result.baseline.psnr[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "factor"), [(0.97, 1), (0.8, 5)])
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
@@ -109,6 +115,7 @@ def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkey
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("angles", "factor"), [(60, 1.5), (130, 1)])
 def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, monkeypatch):
     def baseline_error():
@@ -121,17 +128,20 @@ def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, mo
     assert baseline_error() / counted == pytest.approx(factor, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("angles", "noise"), [(60, 0.01), (60, 0.05), (120, 0.01)])
 def test_g_is_kept_for_a_chest_even_where_noise_or_a_long_arc_narrows_its_win(angles, noise):
     experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=96)
     assert npn.reconstruct(experiment, npn.load_sample("chest-heart")).gain > 1
 
 
+@pytest.mark.slow
 def test_ct_does_not_run_away_on_fine_strokes_that_its_denoiser_never_met():
     result = npn.reconstruct(npn.Experiment(npn.CT(), gamma=0), unfamiliar("ct")["text"])
     assert result.baseline.psnr[-1] > max(result.baseline.psnr) - 0.3
 
 
+@pytest.mark.slow
 def test_auto_works_on_a_problem_of_one_s_own(brain):
     known = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain)
     useless = npn.custom_problem(known.H, known.S, lambda y: 5 * known.s_estimate, known.y)
@@ -158,6 +168,7 @@ def test_npn_passes_smoothly_into_the_baseline_as_gamma_falls(solver, brain):
     assert len(result.observed_ciz) <= 1
 
 
+@pytest.mark.slow
 def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(brain):
     experiment = npn.Experiment(npn.MRI(), "disjoint", size=48)
     result = npn.reconstruct(experiment.replace(iterations=5), brain)
@@ -172,6 +183,7 @@ def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(b
     assert f"{result.rival.title} does {-result.lead:.2f} dB better" in result.verdict
 
 
+@pytest.mark.slow
 def test_doubt_follows_the_error_on_an_unfamiliar_image():
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=96, gamma="auto", iterations=30), npn.load_sample("camera"))
     error, doubt = (result.npn.image - result.truth)[0].abs().numpy(), result.doubt[0].numpy()
@@ -193,6 +205,7 @@ def test_tuned_values_replace_the_shipped_ones_for_their_own_solver(brain):
             other.replace(tuned=damaged)
 
 
+@pytest.mark.slow
 def test_a_clean_scan_keeps_its_fine_texture():
     rng, radii, angles = np.random.default_rng(1), np.hypot(*(np.indices((65, 65)) - 32)), np.arange(0, 180, 3.0)
     grain = gaussian_filter(rng.normal(size=radii.shape), 1)
@@ -212,6 +225,7 @@ def test_a_strength_that_the_user_gives_is_not_chosen_again():
     assert result.baseline.settings["strength"] == result.npn.settings["strength"] == 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "is_kept"), [({}, True), ({"noise": 0.01}, False)])
 def test_a_clean_photo_s_measured_pixels_stay_unless_its_noise_is_stated(settings, is_kept, photo):
     x, kept = photo[:, :48, :48], np.ones((48, 48), bool)

@@ -54,6 +54,7 @@ def test_g_is_not_blamed_when_gamma_is_all_but_zero(brain):
     assert "G misses" not in verdict
 
 
+@pytest.mark.slow
 def test_g_is_not_blamed_when_the_solver_itself_falls_from_its_peak(brain):
     experiment = npn.Experiment(npn.Deblur(1), size=48, noise=0.05, gamma=1e-9, strength=0.0005)
     verdict = npn.reconstruct(experiment, brain).verdict

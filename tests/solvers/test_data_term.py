@@ -23,6 +23,7 @@ def normal_equations(problem, gamma):
     return gram(H) + gamma * gram(S), b.flatten().double()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN)
 def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experiment):
     problem = grey_problem(experiment)
@@ -39,6 +40,7 @@ def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experimen
     assert 0.9999 <= data.lipschitz[1].item() / torch.linalg.eigvalsh(normal)[-1].item() <= 1.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(3), npn.SinglePixel()])
 def test_least_squares_solves_the_normal_equations(task):
     problem = grey_problem(npn.Experiment(task, size=32))

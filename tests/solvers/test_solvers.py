@@ -34,6 +34,7 @@ def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(sett
     assert torch.equal(*(npn.solve(problem).npn.image for problem in problems)) == ("oracle" not in settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + EVERY_PAIR)
 def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
     problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 2}
@@ -50,6 +51,7 @@ def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_z
     torch.testing.assert_close(off.baseline.image, result.baseline.image, atol=5e-3, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", EVERY_PAIR)
 def test_a_whole_default_run_stays_finite_at_the_smallest_size(experiment):
     problem = grey_and_shared(experiment.solved_by())
@@ -85,6 +87,7 @@ def test_the_first_step_has_no_momentum():
     assert next(momenta()) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.SuperResolution(), npn.CT(), npn.SinglePixel()])
 @pytest.mark.parametrize("solver", ["pnp-admm", "red-fista"])
 def test_with_a_quadratic_prior_the_answer_is_a_dense_solve(task, solver):
@@ -99,6 +102,7 @@ def test_with_a_quadratic_prior_the_answer_is_a_dense_solve(task, solver):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "settings"),
     [("dps", {"strength": 0.05, "pull": 1, "temperature": 1}), ("diffpir", {"strength": 0.05, "zeta": 0.1})],
@@ -133,6 +137,7 @@ def test_both_sides_share_their_random_draws(solver, brain):
     torch.testing.assert_close(x[0], x[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("denoiser", ["shipped", "wavelets", "tv"])
 def test_each_offline_denoiser_beats_zero_filling(denoiser, brain):
     result = npn.reconstruct(npn.Experiment(npn.MRI(acceleration=4), size=64, denoiser=denoiser, gamma=0), brain)

@@ -34,6 +34,7 @@ def test_the_last_third_is_a_running_mean():
     assert found == pytest.approx([9, 8, 7, 6, 4, 3])
 
 
+@pytest.mark.slow
 def test_both_sides_get_the_same_seeded_spins_and_their_curves_stay_smooth(brain):
     experiment = with_spin(npn.Experiment(npn.MRI(), size=96), 1)
     result, alone = npn.reconstruct(experiment, brain), npn.reconstruct(experiment.replace(gamma=0), brain)
@@ -90,6 +91,7 @@ def test_a_real_scan_gets_the_best_pipeline_for_what_was_left_open(given, solver
     assert ("from G's image" in result.verdict) == (start == "npn")
 
 
+@pytest.mark.slow
 def test_a_saved_run_names_the_pipeline_that_it_used(command):
     np.save("scan.npy", scan(2))
     assert command("run", "--measurement", "scan.npy", "--undersample", "--iterations", 2, "--gamma", "tuned")[0] == 0

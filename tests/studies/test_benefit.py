@@ -51,6 +51,7 @@ def test_each_row_measures_more_than_the_last_and_each_situation_is_what_it_says
     assert benefit.in_situation("unfamiliar", experiment, npn.Source())[1].sample not in SAMPLES[task.family]
 
 
+@pytest.mark.slow
 def test_a_drawn_mask_has_one_row_which_can_be_filled_from_any_cell():
     experiment = QUICK.replace(task=npn.MRI(np.random.default_rng(0).random((32, 32)) < 0.5))
     steps = list(benefit.fill(experiment, npn.Source()))
@@ -81,6 +82,7 @@ def test_a_real_measurement_has_no_map(tmp_path):
         benefit.in_situation("usual", QUICK, npn.Source(measurement=tmp_path / "scan.npy"))
 
 
+@pytest.mark.slow
 def test_a_saved_map_is_found_for_just_the_settings_that_give_it(tmp_path, monkeypatch, request):
     made = benefit_maps.make_map(*benefit.key_of(QUICK, npn.Source()))
     benefit_maps.save([made], tmp_path / benefit.FILE)
@@ -97,6 +99,7 @@ def test_a_saved_map_is_found_for_just_the_settings_that_give_it(tmp_path, monke
     assert benefit.ready_made(QUICK, npn.Source()) is None
 
 
+@pytest.mark.slow
 def test_the_maps_that_ship_were_made_with_these_weights_and_defaults():
     saved = json.loads((packaged("assets") / benefit.FILE).read_bytes())
     assert saved["made_with"] == made_with(), "run python -m npn_demo.research.benefit_maps"

@@ -6,6 +6,7 @@ import npn_demo as npn
 from npn_demo.studies import side_by_side
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("over", "values"), [("gamma", [0.001, 0.01, 0.3]), ("p_ratio", [0.05, 0.4])])
 def test_a_sweep_gives_the_numbers_of_separate_runs(over, values, brain, monkeypatch):
     monkeypatch.setattr("npn_demo.studies.sweeps.batch_size", lambda problem: 2)
@@ -19,6 +20,7 @@ def test_a_sweep_gives_the_numbers_of_separate_runs(over, values, brain, monkeyp
         )
 
 
+@pytest.mark.slow
 def test_designs_side_by_side_give_the_numbers_of_separate_runs(photo):
     experiment = npn.Experiment(npn.SinglePixel(), iterations=5, solver="pnp-admm")
     *_, shown = side_by_side(npn.simulate(experiment, photo), experiment, ["qr", "learned"])

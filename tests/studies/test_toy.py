@@ -16,6 +16,7 @@ def test_s_is_the_unit_null_vector_at_the_tilt_asked_for(tilt, turn):
     np.testing.assert_allclose([np.linalg.norm(S), S[0, 2]], [1, np.cos(np.radians(tilt))], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_both_networks_learn_and_npn_finds_the_point_that_the_baseline_cannot():
     first, *_, trained = train(world := World())
     sizes = [sum(weight[0].size for weight in weights) for weights in (trained.g_weights, trained.direct_weights)]

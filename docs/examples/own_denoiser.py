@@ -5,7 +5,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import npn_demo as npn
 
-truth = torch.nn.functional.interpolate(npn.load_sample("camera")[None], (96, 96), mode="area")
+truth = torch.nn.functional.interpolate(npn.load_sample("camera")[None], (64, 64), mode="area")
 kept = torch.rand(truth.shape, generator=torch.Generator().manual_seed(0)) < 0.3
 
 

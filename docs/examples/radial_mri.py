@@ -6,7 +6,7 @@ import npn_demo as npn
 
 
 @npn.define_task("radial-mri", images="mri")
-def RadialMRI(shape, spokes: int = 20):
+def RadialMRI(shape, spokes: int = 14):
     side = shape[-1]
     radius, angle = (torch.arange(side) - side // 2) / side, torch.pi * torch.arange(spokes)[:, None] / spokes
     down, across = (
@@ -19,6 +19,6 @@ def RadialMRI(shape, spokes: int = 20):
 
 
 if __name__ == "__main__":
-    result = npn.reconstruct(npn.Experiment(RadialMRI(), size=96), npn.load_sample("brain-axial"))
+    result = npn.reconstruct(npn.Experiment(RadialMRI(), size=64), npn.load_sample("brain-axial"))
     result.figure().savefig("radial-mri.pdf")
     print(result.verdict)

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.device import to_numpy
+from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
-
-    from .results import Result
 
 COLOURS = {"Baseline": "#4c9be8", "NPN": "#f28e2b"}
 _PANEL = 2.1
@@ -39,7 +38,7 @@ def as_png(sheet: "Figure") -> bytes:
     return buffer.getvalue()
 
 
-def figure(result: "Result", remarks: Sequence[str]) -> "Figure":
+def figure(result: Record, remarks: Sequence[str]) -> "Figure":
     """The figure of a run, with `remarks` as its caption."""
     from matplotlib.figure import Figure
 
@@ -75,7 +74,7 @@ def _errors(row: "SubFigure", errors: Sequence[np.ndarray]) -> None:
     row.colorbar(shown, key.inset_axes((0.8, 0, 0.07, 1)), location="left", label="absolute error")
 
 
-def _curves(row: "SubFigure", result: "Result") -> None:
+def _curves(row: "SubFigure", result: Record) -> None:
     titles = {"residual": "Residual ‖Hx − y‖²", "phi": "φ = ‖G(y) − Sx‖²"}
     if result.truth is not None:
         titles = {"psnr": "PSNR, dB", "projection_error": "Projection error ‖S(x − x*)‖²", "ratio": "Error ratio"}

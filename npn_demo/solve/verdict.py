@@ -1,12 +1,8 @@
 """A run in plain words."""
 
-from typing import TYPE_CHECKING
-
 from ..solvers import SOLVERS
 from .method import pipeline_for
-
-if TYPE_CHECKING:
-    from .results import Result
+from .record import Record
 
 TIE = 0.05
 """A difference under this many dB counts as a tie. Chosen by hand."""
@@ -17,7 +13,7 @@ def solver_in_words(solver: str, warm_start: str) -> str:
     return SOLVERS[solver].title + _STARTS[warm_start]
 
 
-def verdict(result: "Result") -> str:
+def verdict(result: Record) -> str:
     """Up to three sentences: NPN against the baseline, any better result without NPN, and the solver if notable."""
     if result.iterations < result.method.iterations:
         return (
@@ -27,14 +23,14 @@ def verdict(result: "Result") -> str:
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
-def _pipeline(result: "Result") -> str:
+def _pipeline(result: Record) -> str:
     solver = f"The solver is {solver_in_words(result.method.solver, result.warm_start)}"
     if (pipeline := pipeline_for(result.problem)) is None or pipeline.solver != result.method.solver:
         return "" if result.warm_start == "off" else f"{solver}."
     return f"{solver}, which measures best on {pipeline.serves}."
 
 
-def _against_rival(result: "Result") -> str:
+def _against_rival(result: Record) -> str:
     if not result.npn.psnr:
         return ""
     rival = result.known_rival or result.network_alone
@@ -46,7 +42,7 @@ def _against_rival(result: "Result") -> str:
     return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
 
 
-def _against_baseline(result: "Result") -> str:
+def _against_baseline(result: Record) -> str:
     npn, baseline, gain = result.npn, result.baseline, result.gain
     if result.problem.S.rows == 0:
         return "Nothing is missing from this measurement, so both sides are the same."

@@ -12,6 +12,7 @@ SMALL = "?task=mri&size=32&iterations=8"
 
 def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
     app = visit(f"{SMALL}&tab=train")
+    app.control("Scratch").check()  # a small new network is far quicker than the shipped G
     app.click("Train")
     title = app.panel("training").get_by_role("heading").first
     expect(title).to_contain_text("on built-in images")
@@ -55,6 +56,7 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     app.control("Upload").check()
     app.page.locator("#training-files input[type=file]").set_input_files(sorted(tmp_path.glob("*.png")))
     expect(app.page.locator("#training-files")).to_contain_text("KB")
+    app.control("Scratch").check()  # a small new network is far quicker than the shipped G
     app.click("Train")
     expect(app.plot("G(y)").filter(visible=True)).to_be_visible()
     expect(app.panel("training")).to_contain_text("'notes.png'")

@@ -121,6 +121,10 @@ class Scan(Noted):
     """255 or 65,535, if the file holds brightness as integers of 8 or 16 bits."""
     profile: bytes | None = None
     """The ICC colour profile."""
+    colour_tags: tuple[bytes, ...] = ()
+    """PNG's other chunks on colour, such as its gamma, each as its name and then its data."""
+    alpha: np.ndarray | None = None
+    """A measured photo's opacity, (H, W) from 0 to 1. None if it is opaque."""
 
     @property
     def pixels(self) -> Tensor:

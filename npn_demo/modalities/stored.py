@@ -20,7 +20,7 @@ from .base import COMPANIONS, Files
 
 FORMAT_VERSION = 1
 _KEY = "npn_recording"
-_ARRAYS = ("y", *COMPANIONS, "noise_scan")
+_ARRAYS = ("y", *COMPANIONS, "noise_scan", "alpha")
 
 
 def to_npz(scan: Scan, kind: str) -> bytes:

@@ -25,7 +25,7 @@ def _task_code(task: Task) -> tuple[list[str], str]:
 
 def as_python(experiment: Experiment, source: Source) -> str:
     """A script that repeats a run. The user's files appear by name, and must be in the working folder."""
-    task = experiment.task
+    task = experiment.task if source.measurement is None else experiment.task.for_real_data()
     preamble, named = _task_code(task)
     settings = [f"task={named}", *_arguments(experiment.given() | {"task": None})]
     weights = _arguments({"weights": [path.name for path in source.weights] or None})

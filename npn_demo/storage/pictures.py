@@ -13,10 +13,13 @@ from ..operators import centred_ifft, to_complex
 from ..problems.problem import Problem
 
 
-def to_picture(image: Tensor) -> Image.Image:
-    """An image (C, H, W) as an 8-bit picture, clipped to [0, 1]."""
+def to_picture(image: Tensor, alpha: Tensor | None = None) -> Image.Image:
+    """An image (C, H, W) as an 8-bit picture, clipped to [0, 1]. `alpha` (1, H, W) is its opacity."""
     levels = to_numpy(image.nan_to_num(0).clamp(0, 1).mul(255).round().to(torch.uint8))
-    return Image.fromarray(levels[0] if len(levels) != 3 else np.moveaxis(levels, 0, -1))
+    picture = Image.fromarray(levels[0] if len(levels) != 3 else np.moveaxis(levels, 0, -1))
+    if alpha is not None:
+        picture.putalpha(to_picture(alpha))
+    return picture
 
 
 def encode(picture: Image.Image, kind: str = "PNG", **options: object) -> bytes:

@@ -62,6 +62,8 @@ def _pinned(experiment: Experiment, result: Result) -> Experiment:
     A real measurement's size follows from its data, so it stays as the user gave it.
     """
     size = experiment.size if result.problem.is_real else experiment.side
+    if result.problem.is_real:
+        experiment = experiment.replace(task=experiment.task.for_real_data())
     solved = {"solver": result.method.solver, "warm_start": result.warm_start, "gamma": result.npn.settings["gamma"]}
     return experiment.replace(s_design=experiment.design, size=size, tuned=None, **solved)
 
@@ -73,7 +75,7 @@ def run_files(
     problem = result.problem
     images = {"truth": result.truth, "linear": result.linear, "network": result.network}
     images |= {"baseline": result.baseline.image, "npn": result.npn.image}
-    arrays = {**images, "y": problem.y[0], "s_estimate": problem.s_estimate[0]}
+    arrays = {**images, "y": problem.y[0], "s_estimate": problem.s_estimate[0], "alpha": problem.alpha}
     pictures = {**images, "measurement": measurement_picture(problem)}
     if (doubt := result.known_doubt) is not None:
         arrays["doubt"], pictures["doubt"] = doubt, doubt / doubt.max().clamp_min(1e-12)
@@ -84,7 +86,11 @@ def run_files(
     others |= slice_files("npn.nii.gz", _plain(result.npn.image)) if nifti else {}
     inputs, stored = _input_files(experiment, source)
     own = {file.name: hashlib.sha256(inputs[file.name]).hexdigest() for file in stored.weights}
-    files = {f"{name}.png": encode(to_picture(image)) for name, image in pictures.items() if image is not None}
+    files = {
+        f"{name}.png": encode(to_picture(image, problem.alpha if name in images else None))
+        for name, image in pictures.items()
+        if image is not None
+    }
     files |= {"arrays.npz": _npz(arrays), "curves.csv": _curves(result), **others, **inputs}
     record = {
         "format_version": RUN_FORMAT,
@@ -134,7 +140,7 @@ def _input_files(experiment: Experiment, source: Source) -> tuple[dict[str, byte
         as_saved = source.model_dump(exclude_defaults=True).keys() <= {"measurement", "crop", "undersample", "weights"}
         if as_saved and recordings.is_stored(source.measurement):
             name, data = "input.npz", source.measurement.read_bytes()
-        elif kind_of(experiment.task) == "photo" and recording.mask is None:
+        elif kind_of(experiment.task) == "photo" and recording.mask is None and recording.alpha is None:
             name, data = "input.npy", _npy(recording.y)
         else:
             name, data = "input.npz", recordings.to_npz(recording, kind_of(experiment.task))

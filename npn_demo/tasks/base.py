@@ -143,6 +143,16 @@ class Task(Settings, ABC):
     real_data: ClassVar[RealData] = RealData()
 
     @property
+    def left_open(self) -> frozenset[str]:
+        """The unstated settings that have another default for real data."""
+        return frozenset(self.real_data.settings) - self.model_fields_set
+
+    def for_real_data(self) -> Self:
+        """This task, with the defaults for real data in the settings that were left open."""
+        usual = {name: self.real_data.settings[name] for name in self.left_open}
+        return self.replace(**usual) if usual else self
+
+    @property
     def enlargement(self) -> int:
         """How many times larger the image is than a real photo of it, along each side."""
         return 1

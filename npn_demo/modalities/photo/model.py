@@ -34,7 +34,7 @@ _SATURATED = NoteKind("Counted {count:,} saturated pixels as unmeasured.")
 _CENTRE_KEPT = NoteKind(
     "Kept the central {width}×{height} pixels, since {limit} at most. Crop the photo to choose another part."
 )
-_UNUSUAL = NoteKind("Assumed the {value} {name}. Most real photos need {name}={usual!r}.")
+_USUAL = NoteKind("Assumed the {value} {name}, as most real photos need.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,14 @@ class _Filled:
 
 def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measurement:
     """Calibrate a photo. If its result would be over `most_pixels`, or the usual limit, its middle is kept."""
-    task, image = sensing.task, scan.pixels.to(get_device())
+    task, image = sensing.task.for_real_data(), scan.pixels.to(get_device())
     missing = _holes(task, to_numpy(image), scan)
     (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, most_pixels)
     image, seen = image[:, rows, columns], missing.seen[rows, columns]
     H, window = holes_operator(task, seen, image.device), (slice(None), slice(None))
     floor = _KERNEL_ERROR if H is None and task.enlargement == 1 else ROUNDING
     noise = noise_to_assume(sensing, to_numpy(image), seen, floor)
-    notes = [*blank_warnings(image), *missing.notes, *cropped, *noise.notes, *_unusual(task)]
+    notes = [*blank_warnings(image), *missing.notes, *cropped, *noise.notes, *_usual(sensing.task)]
     picture = None
     if H is not None:
         y = H.measured(image[None])
@@ -108,13 +108,8 @@ def _within_the_limit(task: Task, shape: tuple[int, ...], most_pixels: int | Non
     return (slice(top, top + height), slice(left, left + width)), [note]
 
 
-def _unusual(task: Task) -> list[Note]:
-    """Notes on defaults that suit simulations better than real photos."""
-    return [
-        _UNUSUAL(name=name, value=getattr(task, name), usual=usual)
-        for name, usual in task.real_data.settings.items()
-        if name not in task.model_fields_set
-    ]
+def _usual(task: Task) -> list[Note]:
+    return [_USUAL(name=name, value=task.real_data.settings[name]) for name in sorted(task.left_open)]
 
 
 def _saturated(image: np.ndarray, seen: np.ndarray) -> np.ndarray:

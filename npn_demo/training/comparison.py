@@ -24,8 +24,8 @@ from .request import Plan
 
 _MAX_IMAGES = 16
 """Chosen by hand, so that the comparison is short beside a minute of training."""
-_TIE_DB = 0.05
-"""A lead that the verdict's one decimal cannot show."""
+_TIE_DB = 0.1
+"""Two scores that are closer than this can look the same in the verdict's one decimal."""
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,12 @@ own classes.
 """
 
 import os
-import re
 from typing import Any
 
 import gradio as gr
 from gradio import utils
 
-from .widget import STATIC
+from .bundling import STATIC, styles
 
 
 class Payload(gr.EventData):
@@ -41,21 +40,6 @@ class UploadsOnlyBlocks(gr.Blocks):
 def will_share() -> bool:
     """Whether Gradio opens a public link unless told not to, as it does in Colab, Kaggle and SageMaker."""
     return utils.colab_check() or utils.is_hosted_notebook() or os.environ.get("GRADIO_SHARE", "").lower() == "true"
-
-
-def _with_higher_specificity(rule: re.Match[str]) -> str:
-    selectors = re.findall(r"(?:[^,(]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+", rule[1])
-    return ", ".join(f"html:not(#_) {selector.strip()}" for selector in selectors) + " {"
-
-
-def styles() -> str:
-    """Every style sheet, the shared ones first, with each rule made more specific than Gradio's own.
-
-    Gradio's `css=` does that too, but it breaks selectors that start at `body` or hold a comma.
-    """
-    sheets = sorted(STATIC.rglob("*.css"), key=lambda file: (file.name != "base.css", file.parent != STATIC, file))
-    text = "".join(sheet.read_text(encoding="utf-8") for sheet in sheets)
-    return re.sub(r"^ *([^@\s/][^{}\n]*) \{", _with_higher_specificity, text, flags=re.MULTILINE)
 
 
 def head() -> str:

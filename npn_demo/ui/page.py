@@ -19,12 +19,12 @@ from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
 from ..storage import encode, to_picture
 from . import api
+from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
 from .gradio_internals import UploadsOnlyBlocks, head, will_share
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
 from .tabs import compare, design, explore, geometry, learn, train
-from .widget import STATIC, plotly_script
 
 TABS = {
     "Explore": explore,
@@ -74,7 +74,7 @@ class Page:
         self.service = service = Service(policy, self.host, self.course, visitors=Visitors(self.course.samples))
 
         def on_tab_closed(request: gr.Request) -> None:
-            service.visitors.drop(request.session_hash)
+            service.visitors.leave(request.session_hash)
 
         with UploadsOnlyBlocks(
             title="NPN Explorer", analytics_enabled=False, fill_width=True, delete_cache=(600, 3600)

@@ -9,13 +9,12 @@ from typing import Any
 from ..io.samples import default_sample
 from ..problems.flat import from_flat
 from ..studies.benefit import ready_made
+from .bundling import STATIC, fill_template, import_map, plotly_script, script_json, styles
 from .figures import extra_steps, run_steps
-from .gradio_internals import styles
 from .inputs import sample_source
 from .lessons import Course, Lesson, Scene, load_glossary, load_lessons
 from .serving import Snapshot, Steps
 from .tabs.benefit import fill_steps
-from .widget import STATIC, fill_template, import_map, plotly_script, script_json
 
 
 def _last(steps: Steps) -> Snapshot:

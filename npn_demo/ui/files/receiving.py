@@ -25,7 +25,7 @@ from ..tabs.train import open_g
 from .offers import Outcome, contents_of, offers, own_array
 
 _RECORD, _PREFIX = "run.json", "dropped-"
-_MOST_AT_ONCE, _MOST_STORED = 8, 24
+_MOST_AT_ONCE, MOST_STORED = 8, 24
 """Chosen by hand: a scan with all that can go with it, and three such uploads."""
 
 
@@ -37,7 +37,7 @@ def _store(visitor: Visitor, file: Path, name: str | None = None) -> str:
 def _remove_unused(visitor: Visitor, but: Collection[str]) -> None:
     """Remove the dropped files that the page has no more use for."""
     held = [key for key in visitor.files if key.startswith(_PREFIX)]
-    wanted = [key for key in held if key in but][-_MOST_STORED:]
+    wanted = [key for key in held if key in but][-MOST_STORED:]
     for key in set(held) - set(wanted):
         visitor.remove_file(key)
 

@@ -153,8 +153,12 @@ class Service:
     updates: UpdateRoute = field(default_factory=UpdateRoute)
     host_weights: HostWeights = field(default_factory=HostWeights)
 
-    def visitor(self, request: gr.Request) -> Visitor:
-        return self.visitors.get(request.session_hash)
+    def visitor(self, request: gr.Request, fields: dict[str, Any] | None = None) -> Visitor:
+        """The tab's visitor. If `fields` has a key that is hard to guess as `owner`, that browser owns it from now."""
+        visitor, key = self.visitors.get(request.session_hash), (fields or {}).get("owner")
+        if isinstance(key, str) and len(key) >= 16:
+            visitor.owner = f"browser {key[:64]}"
+        return visitor
 
     @property
     def longest_training(self) -> float:

@@ -5,9 +5,10 @@ import contextlib
 import os
 import shutil
 import tempfile
+import threading
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +20,8 @@ from .updates import Updates
 
 # Both are chosen by hand: longer than any lecture, and the size from which a copy is a noticeable wait.
 _FORGET_AFTER_SECONDS, _LINK_ABOVE_BYTES = 6 * 3600, 20 * MEGABYTE
+_RELOAD_SECONDS = 60
+"""How long a closed tab's files wait for its reload. Chosen by hand: a slow phone loads the page in half of that."""
 
 
 @dataclass(eq=False)
@@ -84,6 +87,11 @@ class Visitor:
                 return copy
         return Path(shutil.copyfile(file, copy))
 
+    def take_over(self, key: str, other: "Visitor") -> None:
+        """Link another tab's file, with what lies beside it, into this visitor's folder under the same key."""
+        file, copy = other.files[key], self.new_path(key, other.files[key].name)
+        shutil.copytree(file.parent, copy.parent, copy_function=os.link, dirs_exist_ok=True)
+
     def remove_file(self, key: str) -> None:
         if file := self.files.pop(key, None):
             shutil.rmtree(file.parent, ignore_errors=True)
@@ -115,6 +123,33 @@ class Visitors:
 
     def owners(self) -> set[str]:
         return {visitor.owner for visitor in list(self._by_session.values())}
+
+    def reclaim(self, visitor: Visitor, keys: Sequence[str]) -> list[str]:
+        """Give a reloaded tab these files from the same browser's other tabs, and return the keys that were found.
+
+        A G is asked for by its `id`.
+        """
+        found = []
+        for other in list(self._by_session.values()):
+            if other is visitor or other.owner != visitor.owner:
+                continue
+            for key in [key for key in keys if key not in found]:
+                is_g = other.g is not None and other.g["id"] == key
+                with contextlib.suppress(KeyError, OSError):  # the page says which files are gone
+                    visitor.take_over("g" if is_g else key, other)
+                    visitor.g = other.g if is_g else visitor.g
+                    found.append(key)
+        return found
+
+    def leave(self, session: str | None) -> None:
+        """End a closed tab's work now, and delete its files a little later, since a reload looks just the same."""
+        if (visitor := self._by_session.get(session)) is None or not visitor.files:
+            return self.drop(session)
+        visitor.subscriptions.clear()
+        seen = visitor.seen
+        timer = threading.Timer(_RELOAD_SECONDS, lambda: self.drop(session) if visitor.seen == seen else None)
+        timer.daemon = True
+        return timer.start()
 
     def drop(self, session: str | None) -> None:
         if visitor := self._by_session.pop(session, None):

@@ -7,8 +7,9 @@ import { acceptDrops } from "./explore/dropping.js";
 import { methodControls, startControl } from "./explore/method-controls.js";
 import { fileControls, measure, offerAgain } from "./explore/own-files.js";
 import { followPlaces } from "./explore/places.js";
+import { askForLink, openLink } from "./explore/reloading.js";
 import { taskControls } from "./explore/task-controls.js";
-import { about, change, design, emit, hasSmallG, image, isOwn, latest, on, open, ready, solver, state, task, update, valid } from "./state.js";
+import { about, change, design, hasBest, hasSmallG, image, isOwn, latest, on, ready, solver, state, task, update, valid } from "./state.js";
 import { define } from "./terms/terms.js";
 import { segments } from "./views/widgets.js";
 
@@ -62,7 +63,7 @@ function build(root) {
   const { tasks, fields } = state.schema;
   const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
   const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
-  const usualGamma = () => ((state.image === "measurement" || state.useOwnG || state.files.weights || ["ram", "small"].includes(state.settings.predictor)) && !state.settings.tuned ? "auto" : "tuned");
+  const usualGamma = () => ((hasBest() || state.useOwnG || state.files.weights || ["ram", "small"].includes(state.settings.predictor)) && !state.settings.tuned ? "auto" : "tuned");
   const rule = segments("How γ is chosen", { tuned: "Tuned", auto: "Auto" }, (name) => change({ gamma: name === usualGamma() ? null : name }));
   rule.buttons.tuned.title = "The γ that did best on images like the samples";
   rule.buttons.auto.title = "Choose γ from this measurement alone";
@@ -84,13 +85,6 @@ function build(root) {
   refresh();
 }
 
-/** The server's word on the link, or on an upload. */
-function receive(value) {
-  if (!value.link) return receiveFiles(value);
-  open({ ...JSON.parse(JSON.stringify(value.link)), tab: null });
-  emit("ready", value.link);
-}
-
 export function mount(root, { config, trigger }) {
   state.schema = config.schema;
   state.settings = { ...config.opening };
@@ -100,11 +94,10 @@ export function mount(root, { config, trigger }) {
   build(root);
   Object.assign(window.npn, { situation });
   ready.then(followPlaces);
-  if (location.search) trigger("apply", location.search);
-  else emit("ready");
+  askForLink(trigger);
   let last = null;
   return (value) => {
-    if ((value.id ?? "link") !== last) receive(value);
+    if ((value.id ?? "link") !== last) (value.link ? openLink : receiveFiles)(JSON.parse(JSON.stringify(value)));
     last = value.id ?? "link";
   };
 }

@@ -3,6 +3,7 @@ import { Channel } from "./channel.js";
 import { select, slider } from "./controls.js";
 import { capital, h, oncePerFrame, setText, toggle } from "./dom.js";
 import { Plot, colours, figure, key } from "./plots.js";
+import { stored } from "./train/owner.js";
 
 const xyz = ([x, y, z]) => ({ x, y, z });
 const sheet = (name, points, color, opacity) =>
@@ -45,10 +46,12 @@ function regionFigure(plot, region, titles) {
 }
 
 export function mount(root, { config, trigger }) {
-  const toy = Object.fromEntries(config.fields.map((field) => [field.name, field.default]));
+  const kept = JSON.parse(stored("sessionStorage", "npn-geometry") ?? "{}");
+  const toy = Object.fromEntries(config.fields.map((field) => [field.name, kept[field.name] ?? field.default]));
   const plots = { space: new Plot("The toy problem in three dimensions", "npn-scene"), inside: new Plot("Both networks inside the training disc", "npn-scene"), outside: new Plot("Both networks far from the training disc", "npn-scene") };
   const sentences = { space: h("p.npn-verdict"), inside: h("p"), outside: h("p") };
-  let [latest, drawnRegions, projected] = [null, null, true];
+  let [latest, drawnRegions, projected] = [null, null, kept.projected ?? true];
+  const keep = () => stored("sessionStorage", "npn-geometry", JSON.stringify({ ...toy, projected }));
 
   const draw = oncePerFrame(() => {
     const data = latest;
@@ -69,18 +72,20 @@ export function mount(root, { config, trigger }) {
     const change = (value) => {
       toy[field.name] = value ?? field.default;
       control.set(toy[field.name], options.length ? options : {});
+      keep();
       channel.refresh();
     };
     const control = options.length ? select(field.title, field.help, change) : slider({ ...field, step: field.max > 10 ? 5 : 0.05 }, change);
-    control.set(field.default, options.length ? options : {});
+    control.set(toy[field.name], options.length ? options : {});
     return control.element;
   });
   const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN"), key("ink.point", "true point")];
   const networks = () => [key("other-1.zone-like", "truth"), key("npn", "with G"), key("other-2", "direct")];
   const view = toggle("Projections", (pressed) => {
     [projected, drawnRegions] = [pressed, null];
+    keep();
     if (latest) draw();
-  }, { "aria-pressed": "true", title: "Pressed: the hidden number Sx above the two measured ones. Released: the points themselves." });
+  }, { "aria-pressed": String(projected), title: "Pressed: the hidden number Sx above the two measured ones. Released: the points themselves." });
   root.append(
     h(
       "div.npn-geometry",

@@ -14,7 +14,7 @@ from ...studies.benefit import read_margins
 from .. import downloads
 from ..figures import EXTRAS, extra_steps, run_steps
 from ..gradio_internals import Payload
-from ..inputs import OPENING, read_details, read_link, read_request, work_for
+from ..inputs import OPENING, read_details, read_request, work_for
 from ..lessons import load_lessons
 from ..schema import schema
 from ..serving import PRIVATE_EVENT, Plan, Policy, Service, Visitor, Work, invitations
@@ -81,13 +81,10 @@ def build(service: Service) -> None:
             volume = widget("explore/restoring", "restoring")
             extras = widget("explore/extras", "extras")
 
-    async def open_link(event: Payload) -> dict[str, Any]:
-        return {"link": read_link(str(event.value), service.course.samples)}
-
     def invite(event: Payload, request: gr.Request) -> dict[str, Any]:
         return {"invitations": invitations(str(event.value), service.host, request.client.host)}
 
-    form.apply(open_link, None, form, queue=False, **PRIVATE_EVENT)
+    uploads.connect_link(service, form)
     tour.apply(invite, None, tour, queue=False, **PRIVATE_EVENT)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
     service.connect(viewer, "explore", _plan_run)

@@ -10,9 +10,9 @@ import gradio as gr
 from ...core.errors import InputError
 from ...storage import parse_json
 from ...tasks import task_named
-from ..files import Outcome, receive, with_axes
+from ..files import MOST_STORED, Outcome, receive, with_axes
 from ..gradio_internals import Payload
-from ..inputs import own_file
+from ..inputs import own_file, read_link
 from ..serving import PRIVATE_EVENT, Service
 from ..widget import widget
 
@@ -33,11 +33,23 @@ def _connect(upload: Callable[..., Any], box: Any, service: Service, form: gr.HT
     def handle(files: list[str] | None, situation: str, request: gr.Request) -> Outcome:
         def act() -> Outcome:
             page = parse_json(situation or "{}", "The page's state")
-            return receive([*map(Path, files or ())], page, service.visitor(request), service.policy, role)
+            return receive([*map(Path, files or ())], page, service.visitor(request, page), service.policy, role)
 
         return _answer(act if files else dict)
 
     return upload(handle, [box, gr.Textbox(visible=False)], form, js=_WITH_SITUATION, **_ONE_AT_A_TIME)
+
+
+def connect_link(service: Service, form: gr.HTML) -> None:
+    """Answer a page that has just loaded: read its link, and hand back the files that it had before a reload."""
+
+    def open_link(event: Payload, request: gr.Request) -> Outcome:
+        asked = event.fields
+        keys = [*map(str, asked["held"][:MOST_STORED])] if isinstance(asked.get("held"), list) else []
+        kept = service.visitors.reclaim(service.visitor(request, asked), keys)
+        return {"link": read_link(str(asked.get("query")), service.course.samples), "kept": kept}
+
+    form.apply(open_link, None, form, queue=False, **PRIVATE_EVENT)
 
 
 def build_box(service: Service, form: gr.HTML) -> None:

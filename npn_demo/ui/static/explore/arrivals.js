@@ -3,6 +3,7 @@ import { select } from "../controls.js";
 import { openDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { ask, change, on, open, showTab, state, task, update, withoutBeside } from "../state.js";
+import { owner } from "../train/owner.js";
 import { measure, takeImage } from "./own-files.js";
 import { toast } from "./toast.js";
 
@@ -22,7 +23,7 @@ let trial = null;
 /** What the server needs to know, to tell what a file is for and which earlier ones it may remove. */
 export function situation() {
   const held = [state.files, trial?.before.files].flatMap((files) => Object.values(files ?? {}).map((file) => file?.id));
-  return { task: state.settings.task, measured: state.image === "measurement", held };
+  return { task: state.settings.task, measured: state.image === "measurement", held, owner };
 }
 
 /**

@@ -26,14 +26,6 @@ Fields = dict[str, Any]
 Handler = Callable[..., AsyncIterator[Snapshot]]
 
 
-def _visitor(service: Service, request: gr.Request, fields: Fields) -> Visitor:
-    """The tab's visitor, owned by its browser's key. With no key that is hard to guess, the tab is its own owner."""
-    visitor, key = service.visitor(request), fields.get("owner")
-    if isinstance(key, str) and len(key) >= 16:
-        visitor.owner = f"browser {key[:64]}"
-    return visitor
-
-
 def _training_controls(policy: Policy) -> list[Any]:
     """The controls, in the order of the fields of `Choices`."""
     start = gr.Radio(
@@ -80,7 +72,7 @@ def _checkpoint_controls(trainings: Trainings, experiment: gr.Textbox, view: gr.
 
     def handler(action: Callable[..., Snapshot]) -> Handler:
         async def handle(request: gr.Request, text: str, *values: Any) -> AsyncIterator[Snapshot]:
-            visitor = _visitor(service, request, fields := parse_json(text, "The experiment"))
+            visitor = service.visitor(request, fields := parse_json(text, "The experiment"))
             async for update in trainings.act(visitor, lambda report: action(visitor, fields, report, *values)):
                 yield update
 
@@ -101,7 +93,7 @@ def _checkpoint_controls(trainings: Trainings, experiment: gr.Textbox, view: gr.
         return actions.push(visitor, repo, revision, private)
 
     async def from_list(event: Payload, request: gr.Request) -> AsyncIterator[Snapshot]:
-        visitor = _visitor(service, request, event.fields)
+        visitor = service.visitor(request, event.fields)
         async for update in trainings.act(visitor, lambda _: actions.from_list(visitor, event.fields)):
             yield update
 
@@ -129,7 +121,7 @@ def _start_handler(trainings: Trainings, resume: bool) -> Handler:
         except InputError as error:
             yield status("error", str(error))
             return
-        visitor = _visitor(trainings.service, request, choices.experiment)
+        visitor = trainings.service.visitor(request, choices.experiment)
         async with aclosing(trainings.start(visitor, choices, resume)) as updates:
             async for update in updates:
                 yield update
@@ -155,13 +147,13 @@ def build(service: Service) -> None:
         _checkpoint_controls(trainings, experiment, view)
 
     async def attach(event: Payload, request: gr.Request) -> AsyncIterator[Snapshot]:
-        visitor = _visitor(service, request, event.fields)
+        visitor = service.visitor(request, event.fields)
         async with aclosing(trainings.attach(visitor, event.fields.get("chosen"))) as updates:
             async for update in updates:
                 yield update
 
     async def stop(request: gr.Request, text: str) -> None:
-        trainings.stop(_visitor(service, request, parse_json(text, "The experiment")))
+        trainings.stop(service.visitor(request, parse_json(text, "The experiment")))
 
     once: dict[str, Any] = PRIVATE_EVENT | {"trigger_mode": "once"}
     view.submit(attach, None, view, **PRIVATE_EVENT)

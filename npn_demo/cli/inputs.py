@@ -16,8 +16,9 @@ from ..storage import check_not_enlarged, read_run, replay_warnings
 from ..tasks import TASKS
 from .options import Flags, WeightsOption, experiment_from, names_a_file, numbers
 
-_NEEDS_A_MEASUREMENT = ("angles_file", "coil_maps", "flat", "dark", "axis", "fan_beam", "undersample")
-_IMPLIED_TASKS = {"coil_maps": "mri"} | dict.fromkeys(("angles_file", "flat", "dark", "axis", "fan_beam"), "ct")
+_NEEDS_A_MEASUREMENT = ("angles_file", "coil_maps", "trajectory", "flat", "dark", "axis", "fan_beam", "undersample")
+_IMPLIED_TASKS = dict.fromkeys(("coil_maps", "trajectory"), "mri")
+_IMPLIED_TASKS |= dict.fromkeys(("angles_file", "flat", "dark", "axis", "fan_beam"), "ct")
 _IMPLIED_BY_AXES = {"coil": "mri", "detector": "ct"}
 
 
@@ -43,6 +44,9 @@ class Inputs:
         bool | None, _real("Keep only part of a full scan, and score against the whole.", "--undersample/--whole")
     ] = None
     coil_maps: Annotated[Path | None, _real("The coils' sensitivities. Default: estimated.")] = None
+    trajectory: Annotated[
+        str | None, _real("A radial or spiral scan's trajectory: a file, or for spokes golden or uniform.")
+    ] = None
     angles_file: Annotated[Path | None, _real("The sinogram's angles, in degrees.")] = None
     flat: Annotated[Path | None, _real("The counts with the beam on and no object.")] = None
     dark: Annotated[Path | None, _real("The counts with the beam off.")] = None

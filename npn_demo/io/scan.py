@@ -103,6 +103,12 @@ class Scan(Noted):
     centring: Centring = field(default_factory=Centring)
     coil_covariance: np.ndarray | None = None
     """(coils, coils), of the whole file, so that the coils of all its slices are compressed alike."""
+    trajectory: np.ndarray | None = None
+    """Where the samples of a radial or spiral scan lie: kx + i·ky, (shots, samples), in cycles a pixel."""
+    delays: np.ndarray | None = None
+    """How far the gradients' delays move a spoke: a 2×2 matrix on its direction, in samples."""
+    extent: int | None = None
+    """The side, in pixels, of a square that holds all the signal of a radial or spiral scan."""
 
     # CT
     angles: np.ndarray | None = None

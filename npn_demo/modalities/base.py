@@ -23,6 +23,7 @@ COMPANIONS = {
     "coil_maps": "coil maps",
     "flat": "flat field",
     "dark": "dark field",
+    "trajectory": "trajectory",
 }
 """The arrays that may come with a measurement: their fields in `Scan`, and their names in a message."""
 _MOST_VALUES = 1024 * 1024 * 64
@@ -50,6 +51,8 @@ class Files:
     dark: Path | None = None
     axes: str | None = None
     """The names of the measurement's axes, as the user typed them."""
+    trajectory: Path | str | None = None
+    """A file with the trajectory of a radial or spiral scan, or the order of its spokes: golden or uniform."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,7 @@ def from_measurement(
     geometry: FanBeam | None = None,
     undersample: bool = False,
     axes: str | None = None,
+    trajectory: Array | str | None = None,
 ) -> Problem:
     """A problem from a real measurement that is held in arrays. For files, use `Source`.
 
@@ -57,6 +58,9 @@ def from_measurement(
         undersample: `y` is a full scan. Only what the experiment would measure is kept, and the full scan's image is
             the reference.
         axes: The order of y's axes, such as "row,coil,column" or "detector,view". By default the data decides.
+        trajectory: Where the samples of a radial or spiral scan lie, whose `y` is then (coils, shots, samples). It is
+            (shots, samples), as kx + i·ky or with a last axis of two, in any unit; kx runs down the rows. For spokes
+            it may be `"golden"` or `"uniform"`.
 
     Returns:
         A `Problem`, for `solve` or `stream_problem`.
@@ -71,6 +75,7 @@ def from_measurement(
         "mask": mask,
         "angles": angles,
         "coil_maps": coil_maps,
+        "trajectory": trajectory,
         "flat": flat,
         "dark": dark,
         "axis": axis,

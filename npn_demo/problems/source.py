@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -42,6 +42,7 @@ class Source(Settings):
         sample, image, measurement: A packaged image's name, a true image's file, or a real measurement's.
         slice_number, array, crop, axes: Which part of the file to take, and the order of its axes.
         companion, coil_maps, flat, dark: Files beside a measurement. `companion` is its mask or its angles.
+        trajectory: The file with a radial or spiral scan's trajectory; or for spokes, `"golden"` or `"uniform"`.
         axis, geometry: A sinogram's rotation axis, and its `FanBeam`.
         undersample: The measurement is a full scan, to be thinned and scored against itself.
         weights: Paths of checkpoints, in place of shipped ones.
@@ -63,6 +64,7 @@ class Source(Settings):
     array: str | None = None
     """Which array is the measurement, in a file that holds several."""
     coil_maps: Path | None = None
+    trajectory: Literal["golden", "uniform"] | Path | None = None
     flat: Path | None = None
     dark: Path | None = None
     axis: float | None = None
@@ -74,13 +76,13 @@ class Source(Settings):
     def files(self) -> list[Path]:
         """Every file or folder that this source names."""
         named = (self.image, self.measurement, self.companion, self.coil_maps, self.flat, self.dark, *self.weights)
-        return [file for file in named if file is not None]
+        return [file for file in (*named, self.trajectory) if isinstance(file, Path)]
 
     def recording(self, task: Task) -> Scan:
         """The measurement as its files hold it, with the axis and the geometry that this source states."""
         assert self.measurement is not None
         beside = (self.coil_maps, self.flat, self.dark)
-        files = Files(self.measurement, self.companion, self.array, *beside, self.axes or None)
+        files = Files(self.measurement, self.companion, self.array, *beside, self.axes or None, self.trajectory)
         stated: dict[str, Any] = {} if self.axis is None else {"axis": self.axis}
         if self.geometry is not None:
             stated |= {"geometry": self.geometry, "pitch": None}

@@ -23,13 +23,21 @@ def dot(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum(tuple(range(1, a.ndim)), keepdim=True)
 
 
-def conjugate_gradients(matrix: LinearMap, b: Tensor, start: Tensor | None, iterations: int) -> Tensor:
-    """Solve `matrix(x) = b` for each item of the batch. `matrix` is symmetric and positive semi-definite."""
+def conjugate_gradients(
+    matrix: LinearMap, b: Tensor, start: Tensor | None, iterations: int, tolerance: Tensor | None = None
+) -> Tensor:
+    """Solve `matrix(x) = b` for each item of the batch. `matrix` is symmetric and positive semi-definite.
+
+    With a `tolerance` it ends once each item's squared residual is no more than that. Each step then waits for the
+    device.
+    """
     x, residual = (torch.zeros_like(b), b) if start is None else (start, b - matrix(start))
     direction, energy = residual, dot(residual, residual)
     # An item stops at float32's precision, since a singular system would then only gather rounding errors.
     floor = 1e-12 * dot(b, b) + _TINY
     for _ in range(iterations):
+        if tolerance is not None and (energy <= tolerance).all():
+            break
         product = matrix(direction)
         step = (energy > floor) * energy / dot(direction, product).clamp_min(_TINY)
         x, residual = x + step * direction, residual - step * product

@@ -24,7 +24,7 @@ _NARROWEST_WEDGE = 10
 """Degrees. A line in a narrower gap still shows in the views on either side."""
 
 
-def _ramp(size: int) -> np.ndarray:
+def ramp_response(size: int) -> np.ndarray:
     """The response of filtered back-projection's filter for views a degree apart, on a padded `rfft` grid."""
     length = 2 * next_fast_len(detector_count(size), real=True)
     lag = np.minimum(np.arange(length), np.arange(length, 0, -1))
@@ -32,10 +32,15 @@ def _ramp(size: int) -> np.ndarray:
     return np.fft.rfft(taps).real * np.deg2rad(size)
 
 
+def fbp_response(spread: Spread, size: int, cap: float) -> np.ndarray:
+    """The ramp of each view, weighted by half the gap on either side of it, and levelled off at `cap`."""
+    return np.minimum(spread.sides()[..., None] * ramp_response(size), cap).mean(0) / spread.repeats()[:, None]
+
+
 @functools.lru_cache(maxsize=8)
 def _ramp_matrix(size: int) -> np.ndarray:
     detectors = np.arange(detector_count(size))
-    return np.fft.irfft(_ramp(size))[np.abs(np.subtract.outer(detectors, detectors))].astype(np.float32)
+    return np.fft.irfft(ramp_response(size))[np.abs(np.subtract.outer(detectors, detectors))].astype(np.float32)
 
 
 class Projections(Operator):
@@ -89,7 +94,7 @@ class Projections(Operator):
         size, spread = self.shape[0], self.spread
         # Near a fan's source, where its rays crowd, a view has more gain than at the axis.
         cap = math.inf if sharp else 1 - size / 2 / (self.source or math.inf)
-        gains = np.minimum(spread.sides()[..., None] * _ramp(size), cap).mean(0) / spread.repeats()[:, None]
+        gains = fbp_response(spread, size, cap)
         fan = fan_angles(size, self.source)
         weights = np.cos(fan) * (redundancy_weights(self.angles, fan) if self.source else 1)
         response, before, after = (to_tensor(part, self.device) for part in (gains, weights, np.cos(fan)))
@@ -214,9 +219,9 @@ def upright(H: Operator) -> tuple[LinearMap, LinearMap] | None:
     A network then has a quarter of the directions to learn. It is None for other operators, where no turn is needed,
     and for an arc that starts at 0°, as the simulated ones do.
     """
-    if not isinstance(H, Projections):
+    if (angles := getattr(H, "angles", None)) is None:
         return None
-    spread = Spread.of(H.angles)
+    spread = Spread.of(angles)
     middle = spread.middle if spread.is_arc and spread.directions[0] != 0 else 0
     turns = round(middle / 90)
     flips = [-1] if middle < 90 * turns else []

@@ -15,7 +15,7 @@ from npn_demo.tasks import TASKS
 
 _CHECKS = (
     *(evidence.concentration, evidence.coil_likeness, evidence.are_spokes),
-    *(kspace.without_spikes, kspace.without_offset, kspace.line_warnings),
+    *(kspace.without_spikes, kspace.offset_warnings, kspace.line_warnings),
     *(sinogram.lost_views, sinogram.zingers, consistency.without_haze),
 )
 

@@ -42,10 +42,10 @@ def test_a_gratings_peaks_are_no_spikes():
     np.testing.assert_allclose(abs(arranged(k).kspace), abs(k), atol=1e-5)
 
 
-def test_a_constant_offset_goes():
-    found = arranged((FULL + np.reshape([0.02, -0.01j], (2, 1, 1))) * KEPT)
-    assert abs(found.kspace - FULL * KEPT).max() < 0.002
-    assert "offset" in " ".join(found.notes)
+def test_a_tiny_object_at_the_centre_is_kept_though_it_looks_like_an_offset():
+    y = (FULL + np.reshape([0.02, -0.01j], (2, 1, 1))) * KEPT
+    np.testing.assert_allclose((found := arranged(y)).kspace, y, atol=1e-5)
+    assert "offset" in " ".join(found.warnings)
 
 
 @pytest.mark.parametrize("sample", ["camera", "shepp-logan", "brain-sagittal"])
@@ -60,19 +60,22 @@ def test_sound_scans_are_left_alone(sample, kept):
     assert not found.warnings
 
 
+def test_lines_that_run_backwards_are_refused_and_noise_is_not():
+    zigzag = np.where(np.arange(96) % 2, FULL[:, ::-1], FULL)
+    for y, name in ((zigzag, "columns"), (zigzag.mT, "rows")):
+        with pytest.raises(npn.InputError, match=f"{name} of k-space runs backwards"):
+            arranged(y[None])
+    for noise in np.random.default_rng(0).normal(size=(40, 2, 32, 32)):
+        assert not arranged(noise[0] + 1j * noise[1]).warnings
+
+
 @pytest.mark.parametrize(
-    ("y", "cause"),
-    [
-        (np.where(np.arange(96) % 2, FULL[:, ::-1], FULL), "columns of k-space seems to run backwards"),
-        (np.where(np.arange(96) % 2, FULL[:, ::-1], FULL).mT, "rows of k-space seems to run backwards"),
-        (FULL[..., np.argsort(abs(np.arange(96) - 47.9))], "Sort the lines"),
-        (FULL[..., np.r_[0:96:2, 1:96:2]], "Sort the lines"),
-        (FULL[..., np.arange(96).reshape(8, 12).T.ravel()], "Sort the lines"),
-    ],
-    ids=["zigzag", "zigzag rows", "outwards", "interleaved", "echo trains"],
+    "order",
+    [np.argsort(abs(np.arange(96) - 47.9)), np.r_[0:96:2, 1:96:2], np.arange(96).reshape(8, 12).T.ravel()],
+    ids=["outwards", "interleaved", "echo trains"],
 )
-def test_lines_as_they_were_acquired_are_named(y, cause):
-    assert cause in " ".join(arranged(y[None]).warnings)
+def test_lines_in_the_order_of_their_acquisition_are_named(order):
+    assert "Sort the lines" in " ".join(arranged(FULL[None][..., order]).warnings)
 
 
 @pytest.mark.parametrize("undersample", [False, True])

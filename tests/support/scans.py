@@ -119,7 +119,11 @@ def write_siemens(file, *measurements):
             head.SliceData.Quaternion = (0.5**0.5, 0, 0, 0.5**0.5)
             for name, value in fields.items():
                 setattr(
-                    next(own for own in (head.Counter, head.SliceData.SlicePos, head) if hasattr(own, name)),
+                    next(
+                        own
+                        for own in (head.Counter, head.SliceData.SlicePos, head.SliceData, head)
+                        if hasattr(own, name)
+                    ),
                     name,
                     value,
                 )

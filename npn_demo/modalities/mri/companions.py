@@ -33,8 +33,8 @@ _WRONG_MASK = NoteKind(
 _MAPS_USED = NoteKind("Used the coil maps that were given.")
 _MAPS_SHIFTED = NoteKind("Shifted the coil maps to match the data.")
 _WRONG_MAPS = NoteKind(
-    "The coil maps explain only {share:.0%} of the signal at the centre of k-space. Check that they belong to this "
-    "slice, with the coils in the same order, or leave them out to have them estimated.",
+    "The coil maps explain only {share:.0%} of the signal at the centre of k-space, so maps were estimated "
+    "from the scan instead. Check that yours belong to this slice, with the coils in the same order.",
     "warning",
 )
 
@@ -164,8 +164,11 @@ def _laid_out(marks: np.ndarray, shape: tuple[int, ...], rows_first: bool = Fals
 
 def fit_maps(
     given: np.ndarray, kspace: np.ndarray, field_of_view: tuple[int, int] | None
-) -> tuple[np.ndarray, list[Note]]:
-    """The given maps as complex64 (sets, coils, H, W), ordered and shifted to best explain the centred `kspace`."""
+) -> tuple[np.ndarray | None, list[Note]]:
+    """The given maps as complex64 (sets, coils, H, W), ordered and shifted to best explain the centred `kspace`.
+
+    None if the data contradicts them.
+    """
     values = as_numbers(given, "coil maps")
     if not (peak := np.abs(values).max()):
         raise InputError("The coil maps are all zero. Check the file, or leave them out to have them estimated.")
@@ -190,7 +193,7 @@ def fit_maps(
     # Without a full centre the blurred images are folded, and no maps would explain them.
     can_tell = centre_width(np.asarray(kspace.any(0))) >= SMALLEST_CENTRE
     if can_tell and best[0] < _LEAST_EXPLAINED:
-        notes.append(_WRONG_MAPS(share=best[0]))
+        return None, [_WRONG_MAPS(share=best[0])]
     return best[1], notes
 
 

@@ -13,7 +13,7 @@ from ...io.scan import Centring, Scan
 from ..measurement import Window
 from .axes import check_plane
 from .companions import Sampled, acquired_part, fit_maps, found_samples, with_mask
-from .faults import line_warnings, without_offset, without_spikes
+from .faults import line_warnings, offset_warnings, without_spikes
 from .planes import PLANE, SIDES, Planes, are_images, blurred_images, check_finite, combined, to_images, to_kspace
 
 _NARROWEST = 4
@@ -63,9 +63,9 @@ def arrange(scan: Scan) -> Arranged:
     magnitude = combined(kspace)
     samples = found_samples(magnitude)
     if not from_images:
-        for mend in (without_spikes, without_offset):
-            kspace, mended = mend(kspace, magnitude, samples)
-            notes, magnitude = notes + mended, combined(kspace) if mended else magnitude
+        kspace, mended = without_spikes(kspace, magnitude, samples)
+        magnitude = combined(kspace) if mended else magnitude
+        notes += [*mended, *offset_warnings(kspace, magnitude, samples)]
     shifts, cornered, moved = _echo_shift(magnitude, samples)
     if known.shifts not in (None, tuple(shifts)):
         shifts, moved = list(known.shifts or ()), []

@@ -6,6 +6,7 @@ k-space is complex (coils, H, W), `magnitude` its root sum of squares, and `samp
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from .planes import combined, normalised
 
@@ -19,13 +20,14 @@ _DISORDER = 0.3
 """As a share of the range of the lines' log energy. The sound scans that were tried stay under 0.1."""
 _ALTERNATION = 1.25
 """Sound scans gave 1.07 at most. An object that is its own mirror image gives 1 either way."""
+_ECHO = 20
+"""Over the usual sample. Below it noise may pass for lines that run backwards. Chosen by hand."""
 _FEWEST_LINES = 12
 """With fewer lines, their order is not judged. Chosen by hand."""
 
-_OFFSET = NoteKind("Took a constant offset off every sample, which would have left a bright dot in the image.")
-_BACKWARDS = NoteKind(
-    "Every other one of the {lines} of k-space seems to run backwards, as in EPI, so expect a ghost. Reverse those "
-    "lines and correct their phase first.",
+_OFFSET = NoteKind(
+    "Every sample holds the same constant, which shows as one bright dot in the image. It was kept, because a tiny "
+    "object gives the same data as an offset in the receiver. If nothing is there, ignore the dot.",
     "warning",
 )
 _UNSORTED = NoteKind(
@@ -45,7 +47,10 @@ _SPIKES = NoteKind(_spikes_in_words)
 
 
 def without_spikes(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[Note]]:
-    """Set spikes to zero, which is far nearer to their true value."""
+    """Set spikes to zero, which is far nearer to their true value.
+
+    A lone sample is a wave across the whole image, air and all, which no object gives.
+    """
     if not (spikes := find_spikes(magnitude, samples)):
         return kspace, []
     kspace = kspace.copy()
@@ -53,27 +58,32 @@ def without_spikes(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarra
     return kspace, [_SPIKES(count=len(spikes), row=spikes[0][0], column=spikes[0][1])]
 
 
-def without_offset(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, list[Note]]:
-    """Remove a value that the receiver added to every sample, which leaves a bright dot at the image's origin."""
+def offset_warnings(kspace: np.ndarray, magnitude: np.ndarray, samples: np.ndarray) -> list[Note]:
+    """A warning if the receiver seems to have added one value to every sample."""
     rough = uniform_filter(magnitude, 9, mode="wrap") / np.maximum(uniform_filter(1.0 * samples, 9, mode="wrap"), 0.01)
     faint = samples & (rough <= np.median(rough[samples]))
     values = kspace[:, faint].astype(complex)
     offsets = values.mean(1)
     if np.linalg.norm(offsets) <= 8 * np.linalg.norm(values.std(1)) / faint.sum() ** 0.5:
-        return kspace, []
+        return []
     left = (kspace - offsets[:, None, None].astype(np.complex64)) * samples
     if np.linalg.norm(offsets) * faint.sum() <= _DOT * combined(np.fft.fft2(left * faint)).max():
-        return kspace, []
-    return left, [_OFFSET()]
+        return []
+    return [_OFFSET()]
 
 
 def line_warnings(kspace: np.ndarray) -> list[Note]:
-    """A warning about the order of the lines, for centred k-space that is zero where it was not measured."""
+    """Check the lines' direction and order, in centred k-space that is zero where it was not measured."""
     kspace = normalised(kspace)
     power = np.square(combined(kspace))
+    has_an_echo = power.max() > _ECHO**2 * np.median(power[power > 0]) if power.any() else False
     for axis, name in ((1, "columns"), (0, "rows")):
-        if alternation(np.moveaxis(kspace[:4], axis + 1, 1)) > _ALTERNATION:
-            return [_BACKWARDS(lines=name)]
+        if has_an_echo and alternation(np.moveaxis(kspace[:4], axis + 1, 1)) > _ALTERNATION:
+            # Which half runs backwards cannot be seen, and turning the wrong half would mirror the image.
+            raise InputError(
+                f"Every other one of the {name} of k-space runs backwards, as in EPI, which would leave a ghost in "
+                "the image. Reverse those lines and correct their phase first."
+            )
         if disorder(power.max(1 - axis)) > _DISORDER:
             return [_UNSORTED(lines=name)]
     return []

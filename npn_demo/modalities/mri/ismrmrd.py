@@ -64,7 +64,9 @@ class Header:
         extents = ([positive(first.word(space, "fieldOfView_mm", axis)) for axis in "xyz"] for space in spaces)
         centres = [first.number("encodingLimits", f"kspace_encoding_step_{step}", "center") or 0 for step in (1, 2)]
         separate = first.word("calibrationMode") in ("separate", "external")
-        return Encoding(next(matrices), next(matrices), next(extents), next(extents), centres, separate)
+        # siemens_to_ismrmrd copies the samples and the directions as they are.
+        is_siemens = "siemens" in self.word("systemVendor").lower()
+        return Encoding(next(matrices), next(matrices), next(extents), next(extents), centres, separate, is_siemens)
 
 
 def tables(archive: Archive) -> list[str]:
@@ -79,11 +81,14 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
     group = list(groups)[-1] if wanted is None else wanted.strip("/").removesuffix("/data")
     if group not in groups:
         raise InputError(f"it has no measurement {group[:40]!r}. It holds {listing}.")
-    encoding = (Header.of(archive, group) or Header("")).encoding()
+    encoding = (header := Header.of(archive, group) or Header("")).encoding()
     table = archive.tables[groups[group]]
     check_count(len(table))
     notes = (_MEASUREMENT(group=group[:40], listing=listing),) if len(groups) > 1 else ()
     heads = _heads(archive.file, groups[group], version_of(archive.file))
+    if "pulseq" in header.word("measurementInformation").lower() and encoding.assumes_forward_fft:
+        heads = heads.copy()
+        heads["directions"] = 0  # they are the scanner's, and a Pulseq sequence may encode along any others
     return Readouts(heads, functools.partial(_samples, table), encoding, notes)
 
 

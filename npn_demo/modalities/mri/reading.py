@@ -13,9 +13,10 @@ from ...io.axes import Picker
 from ...io.scan import CENTRED, Centring, Scan, open_scan
 from ..base import Files, as_array, with_arrays
 from . import ismrmrd, siemens
+from .assembly import assemble
 from .axes import Hints, Selection, select
 from .planes import AXES, SIDES, are_images, off_the_grid, pair_axis
-from .readouts import Readouts, assemble
+from .readouts import Readouts
 
 _KSPACE = ("kspace", "ksp", "kdata", "kspacedata", "k", "y", "rawdata", "raw", "data")
 _MASK = ("mask", "samplingmask", "kmask", "pattern", "sampling")
@@ -137,7 +138,7 @@ def _read_array(archive: Archive, files: Files, pick: Picker) -> tuple[Scan, Sel
         AXES,
         **found,
         field_of_view=size,
-        centring=CENTRED if hints.is_fastmri else Centring(),
+        centring=CENTRED if hints.is_fastmri else Centring(split=CENTRED.split if header else None),
         remarks=(*notes, *chosen.notes),
         placement=encoding.unplaced(grid) if encoding else None,
     )

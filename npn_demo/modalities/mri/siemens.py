@@ -32,6 +32,7 @@ _CARTESIAN, _THREE_DIMENSIONS, _INTEGRATED_CALIBRATION = 1, 4, 2
 _LONGEST_PROTOCOL = 2**24
 """In bytes. It keeps a damaged length from being read as it is."""
 
+_CUT_SHORT = "it is cut short, so a part of the scan is missing. Copy it from the scanner again."
 _MEASUREMENT = NoteKind("Took measurement {number} of {count}; --array gives another number.")
 _NO_SIZE = NoteKind("The protocol does not describe this sequence's readouts, so the pixels' size is unknown.")
 _UNNUMBERED = NoteKind("The readouts have no line numbers, so they were taken in the order of their acquisition.")
@@ -40,18 +41,24 @@ _UNNUMBERED = NoteKind("The readouts have no line numbers, so they were taken in
 def readouts(archive: Archive, wanted: str | None) -> Readouts:
     """The readouts of the measurement numbered `wanted`, from 1, or else of the last: adjustment scans come first."""
     opened = archive.closing.enter_context(archive.file.open("rb"))
-    is_new, spans = _measurements(opened, archive.file.stat().st_size)
+    is_new, spans = _measurements(opened, size := archive.file.stat().st_size)
     if wanted is not None and wanted not in map(str, range(1, len(spans) + 1)):
         raise InputError(f"it has no measurement {wanted[:20]!r}. Give a number from 1 to {len(spans)}.")
     number = int(wanted or len(spans))
-    start, end = spans[number - 1]
+    start, stated_end = spans[number - 1]
+    end = stated_end or size
     opened.seek(start)
     if not 8 <= (length := struct.unpack("<I", opened.read(4))[0]) <= min(_LONGEST_PROTOCOL, end - start):
-        raise InputError(DAMAGED)
+        raise InputError(_CUT_SHORT if 8 <= length <= _LONGEST_PROTOCOL else DAMAGED)
     protocol = _protocol(opened.read(length - 4).decode("latin-1"))
     encoding = _encoding(protocol)
-    blocks, places = _blocks(archive.file, start + length, end, is_new, version_of(archive.file))
+    blocks, places, has_end_mark = _blocks(archive.file, start + length, end, is_new, version_of(archive.file))
     heads = _converted(blocks)
+    if not (stated_end or has_end_mark):
+        # A scanner flags its blocks, and always marks the end. Other programs may do neither: count their lines.
+        is_a_scanners = _flagged(blocks, "ONLINE", "FIRSTSCANINSLICE").any()
+        if is_a_scanners or heads["line"].max(initial=-1) + 1 < max(encoding.matrix[1], 1):
+            raise InputError(_CUT_SHORT)
     notes = [_MEASUREMENT(number=number, count=len(spans))] if len(spans) > 1 else []
     if (imaging := heads["imaging"]).any():
         centres = [int(blocks[name][imaging][0]) for name in ("CenterLin", "CenterPar")]
@@ -63,22 +70,25 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
             notes.append(_NO_SIZE())
         if not (heads["line"].any() or heads["partition"].any()):
             heads["line"][imaging] = np.arange(imaging.sum())
+            heads["directions"] = 0  # the lines may run either way
             notes.append(_UNNUMBERED())
     return Readouts(heads, functools.partial(_samples, opened, is_new, places), encoding, tuple(notes))
 
 
-def _measurements(opened: IO[bytes], size: int) -> tuple[bool, list[tuple[int, int]]]:
-    """Whether the file is from VD or later, and where each measurement starts and ends."""
+def _measurements(opened: IO[bytes], size: int) -> tuple[bool, list[tuple[int, int | None]]]:
+    """Whether the file is from VD or later, and where each measurement starts and, if the file says, ends."""
     from twixtools.hdr_def import MultiRaidFileHeader
 
     if not has_a_directory(start := opened.read(MultiRaidFileHeader.itemsize)):
-        return False, [(0, size)]
+        return False, [(0, None)]
+    if len(start) < MultiRaidFileHeader.itemsize:
+        raise InputError(_CUT_SHORT)
     directory = np.frombuffer(start, MultiRaidFileHeader)[0]
     entries = directory["entry"][: directory["hdr"]["count_"]]
-    spans = [(int(at), int(at) + int(length) if length else size) for at, length in entries[["off_", "len_"]]]
-    if any(start >= size for start, _ in spans):
-        raise InputError(DAMAGED)
-    return True, [(start, min(end, size)) for start, end in spans]
+    spans = [(int(at), int(at) + int(length) if length else None) for at, length in entries[["off_", "len_"]]]
+    if any((end or start + 4) > size for start, end in spans):
+        raise InputError(_CUT_SHORT)
+    return True, spans
 
 
 def _protocol(text: str) -> dict[str, str]:
@@ -106,18 +116,21 @@ def _encoding(protocol: dict[str, str]) -> Encoding:
         1 + positive(protocol.get(f"sKSpace.d{key}OversamplingForDialog", "")) for key in ("Phase", "Slice")
     )
     base, is_3d = whole("sKSpace.lBaseResolution"), whole("sKSpace.ucDimension") == _THREE_DIMENSIONS
+    partitions, slices = (whole(f"sKSpace.l{key}") if is_3d else 1 for key in ("Partitions", "ImagesPerSlab"))
+    deeper = max(deeper, partitions / slices if slices else 1)
     return Encoding(
-        (2 * base, whole("sKSpace.lPhaseEncodingLines"), whole("sKSpace.lPartitions") if is_3d else 1),
-        (base, round(base * wide / high) if high else 0, 0),
+        (2 * base, whole("sKSpace.lPhaseEncodingLines"), partitions),
+        (base, round(base * wide / high) if high else 0, slices),
         (2 * high, wide * wider, deep * deeper if is_3d else deep),
         (high, wide, deep),
         separate_calibration=whole("sPat.ucRefScanMode") > _INTEGRATED_CALIBRATION,
+        assumes_forward_fft=True,
     )
 
 
 @functools.lru_cache(maxsize=2)
-def _blocks(file: Path, start: int, end: int, is_new: bool, version: object) -> tuple[np.ndarray, np.ndarray]:
-    """The header of each block of samples, and its place in the file. The samples are skipped."""
+def _blocks(file: Path, start: int, end: int, is_new: bool, version: object) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The header of each block of samples, its place in the file, and whether the mark of the scan's end follows."""
     from twixtools.mdh_def import Channel_header, Scan_header, VB17_header, get_dma_len, is_flag_set
 
     kind = Scan_header if is_new else VB17_header
@@ -127,7 +140,7 @@ def _blocks(file: Path, start: int, end: int, is_new: bool, version: object) -> 
             opened.seek(start)
             head = kind.from_buffer_copy(raw := opened.read(size))
             if is_flag_set(head, "ACQEND"):
-                break
+                return np.frombuffer(found, np.dtype(kind)), np.array(places, int), True
             if is_flag_set(head, "SYNCDATA"):
                 length = int(get_dma_len(head))
             else:
@@ -136,17 +149,22 @@ def _blocks(file: Path, start: int, end: int, is_new: bool, version: object) -> 
                 found += raw
                 places.append(start)
                 check_count(len(places))
-            if length < size or (start := start + length) > end:
+            if length < size:
                 raise InputError(DAMAGED)
-    return np.frombuffer(found, np.dtype(kind)), np.array(places, int)
+            start += length
+    if start > end:
+        raise InputError(_CUT_SHORT)
+    return np.frombuffer(found, np.dtype(kind)), np.array(places, int), False
+
+
+def _flagged(blocks: np.ndarray, *names: str) -> np.ndarray:
+    from twixtools.mdh_def import mask_id
+
+    return blocks["EvalInfoMask"] & np.uint64(sum(1 << mask_id.index(name) for name in names)) != 0
 
 
 def _converted(blocks: np.ndarray) -> np.ndarray:
-    from twixtools.mdh_def import mask_id
-
-    def flagged(*names: str) -> np.ndarray:
-        return blocks["EvalInfoMask"] & np.uint64(sum(1 << mask_id.index(name) for name in names)) != 0
-
+    flagged = functools.partial(_flagged, blocks)
     heads, usable = np.zeros(len(blocks), HEAD), ~flagged(*_NOT_IMAGING)
     heads["noise"], heads["reversed"] = flagged("NOISEADJSCAN"), flagged("REFLECT")
     heads["calibration"] = usable & flagged("PATREFSCAN")
@@ -159,8 +177,8 @@ def _converted(blocks: np.ndarray) -> np.ndarray:
     heads["position"] = np.stack([blocks["SliceData"]["SlicePos"][name] for name in ("Sag", "Cor", "Tra")], 1)
     turns = blocks["SliceData"]["Quaternion"]
     if (known := abs(np.linalg.norm(turns.clip(-2, 2), axis=1) - 1) < 0.01).any():
-        # The rotation's columns are the lines, the readout and the slices. The first two run against the image's.
-        matrices = Rotation.from_quat(turns[known][:, [1, 2, 3, 0]]).as_matrix() * [-1, -1, 1]
+        # The rotation's columns are the lines, the readout and the slices.
+        matrices = Rotation.from_quat(turns[known][:, [1, 2, 3, 0]]).as_matrix()
         heads["directions"][known] = matrices.transpose(0, 2, 1)[:, [1, 0, 2]]
     return heads
 

@@ -113,10 +113,22 @@ def test_the_last_measurement_is_taken_under_its_own_header(tmp_path):
         read(file, array="other")
 
 
-def test_repeats_that_disagree_are_not_averaged(tmp_path):
+def test_repeats_that_disagree_are_images_of_their_own(tmp_path):
     recording = read(write_ismrmrd(tmp_path / "a.h5", XML, lines(K) + lines(0.8j * K)))
+    assert (recording.series, recording.warnings) == ({"slice": 1, "repeat": 2}, ())
+    assert np.array_equal(recording.y, K)
+    np.testing.assert_allclose(recording.at(repeat=1).y, 0.8j * K)
+    recording = read(write_ismrmrd(tmp_path / "b.h5", XML, lines(K) + lines(0.8j * K)[8:]))
     assert np.array_equal(recording.y, K)
     assert "repeat and disagree" in recording.warnings[0]
+
+
+def test_averages_of_a_slice_of_mere_noise_are_still_averaged(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(2, *K.shape))
+    parts = (lines(k, slice=n // 2, average=n % 2) for n, k in enumerate([*noise, K, K]))
+    recording = read(write_ismrmrd(tmp_path / "a.h5", XML, [line for part in parts for line in part]), slice_number=1)
+    np.testing.assert_allclose(recording.y, noise.mean(0), atol=1e-6)
+    assert not recording.warnings
 
 
 def test_bart_keeps_time_and_slices_apart(tmp_path):

@@ -5,9 +5,10 @@
 
 from .fit import fit_image, resize, to_grey, with_longer_side
 from .folders import Collection, Given, Images
+from .placement import Placement
 from .read import load_array, load_image, read_image
 from .samples import SAMPLES, default_sample, load_sample, sample_path
-from .scan import Placement, Scan
+from .scan import Scan
 
 __all__ = [
     "SAMPLES",

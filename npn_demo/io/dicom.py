@@ -1,10 +1,13 @@
-"""DICOM. Only pixels leave this module: no note or message quotes a header field, which may name the patient.
+"""DICOM. Only pixels and geometry are shown: no note or message quotes a header field, which may name the patient.
 
 The module is also a pydicom plugin for the JPEG variants that Pillow lacks: lossless, 12-bit and JPEG-LS.
 """
 
+import contextlib
+import hashlib
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +18,12 @@ from pydicom.filereader import read_file_meta_info
 from pydicom.pixels import get_decoder
 
 from ..core.errors import InputError
-from ..core.limits import MEGABYTE, PIXELS
+from ..core.files import check_file
+from ..core.limits import FILE_BYTES, MEGABYTE, PIXELS, TRAINING_FILES
 from .axes import Picker
+from .frames import Series, frames_of, holder
 from .levels import check_pixels, stored_picture
+from .placement import Placement
 from .scan import Scan
 
 _MOST_INFLATED = 2 * PIXELS
@@ -28,9 +34,19 @@ DECODER_DEPENDENCIES = dict.fromkeys((*_JPEG, *_JPEG_LS), ("imagecodecs",))
 
 
 def read_dicom(file: Path, pick: Picker, most: int) -> Scan:
+    """One frame of a DICOM file."""
+    with without_header_text():
+        data = pick.once("dataset", lambda: dataset_of(file, most))
+        frame, placement = pick.once("series", lambda: Series.of([*frames_of(file, data)], data)).take(pick)
+        return picture_of(data, frame.index, placement)
+
+
+@contextlib.contextmanager
+def without_header_text() -> Iterator[None]:
+    """pydicom's warnings and errors quote header values."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # pydicom's warnings quote header values
-            return _read(file, pick, most)
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except InputError:
         raise
     except Exception:
@@ -39,51 +55,55 @@ def read_dicom(file: Path, pick: Picker, most: int) -> Scan:
         ) from None
 
 
-def _read(file: Path, pick: Picker, most: int) -> Scan:
+def header_of(file: Path, with_pixels: bool = False) -> pydicom.Dataset:
     _check_inflated_size(file)
-    data = pydicom.dcmread(file, force=True)
+    data = pydicom.dcmread(file, force=True, stop_before_pixels=not with_pixels)
+    if int(data.get("NumberOfFrames") or 1) > TRAINING_FILES:
+        raise InputError(f"it holds more than the limit of {TRAINING_FILES:,} frames.")
+    return data
+
+
+def dataset_of(file: Path, most: int) -> pydicom.Dataset:
+    data = header_of(file, with_pixels=True)
     if not any(name in data for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
         raise InputError("this DICOM file holds no image. Choose one of the slices.")
     if "TransferSyntaxUID" not in data.file_meta:
         implicit = data.original_encoding[0]
         data.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
     check_pixels(int(data.Columns), int(data.Rows), most=most)
-    index = pick.numbered("slice", int(data.get("NumberOfFrames") or 1))
-    values = pixels.pixel_array(data, index=index)
+    return data
+
+
+def picture_of(data: pydicom.Dataset, index: int, placement: Placement | None) -> Scan:
+    values, patient = pixels.pixel_array(data, index=index), data.get("PatientID")
+    known = {"placement": placement, "patient": hashlib.sha256(str(patient).encode()).hexdigest() if patient else None}
     if data.PhotometricInterpretation == "PALETTE COLOR":
-        return stored_picture(pixels.apply_color_lut(values, data))
+        return stored_picture(pixels.apply_color_lut(values, data), **known)
     if values.ndim == 3:
-        return stored_picture(values)
-    values = _rescale(values, data, index)
-    is_ct = data.get("Modality") == "CT" and values.dtype != np.uint8
-    return stored_picture(
-        values, inverted=data.PhotometricInterpretation == "MONOCHROME1", units="HU" if is_ct else None
-    )
+        return stored_picture(values, **known)
+    values = _rescaled(values, holder(data, index, "PixelValueTransformationSequence"))
+    if values.dtype != np.uint8:  # these are measurements, and no picture's levels
+        known |= {"white": None, "units": "HU" if data.get("Modality") == "CT" else None}
+    return stored_picture(values, inverted=data.PhotometricInterpretation == "MONOCHROME1", **known)
 
 
-def _rescale(values: np.ndarray, data: pydicom.Dataset, index: int) -> np.ndarray:
-    """Apply the slope and intercept. Enhanced multi-frame files keep them with each frame, or in a shared group."""
-    groups = [*data.get("PerFrameFunctionalGroupsSequence", [])[index : index + 1]]
-    groups += data.get("SharedFunctionalGroupsSequence", [])
-    source = next(
-        (g.PixelValueTransformationSequence[0] for g in groups if g.get("PixelValueTransformationSequence")), data
-    )
-    if source.get("ModalityLUTSequence"):
-        return pixels.apply_modality_lut(values, source)
-    slope, intercept = float(source.get("RescaleSlope") or 1), float(source.get("RescaleIntercept") or 0)
+def _rescaled(values: np.ndarray, fields: pydicom.Dataset) -> np.ndarray:
+    if fields.get("ModalityLUTSequence"):
+        return pixels.apply_modality_lut(values, fields)
+    slope, intercept = float(fields.get("RescaleSlope") or 1), float(fields.get("RescaleIntercept") or 0)
     return values if (slope, intercept) == (1, 0) else values.astype(np.float32) * slope + intercept
 
 
 def _check_inflated_size(file: Path) -> None:
     """Refuse a deflated file that is too large. pydicom would inflate it whole before any check."""
-    content = file.read_bytes()
-    if content[128:132] != b"DICM":
-        return
+    with file.open("rb") as opened:
+        if opened.read(132)[128:] != b"DICM":
+            return
     meta = read_file_meta_info(file)
     if meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian:
         inflater, rest, total = (
             zlib.decompressobj(-zlib.MAX_WBITS),
-            content[144 + meta.FileMetaInformationGroupLength :],
+            check_file(file, FILE_BYTES).read_bytes()[144 + meta.FileMetaInformationGroupLength :],
             0,
         )
         while rest and not inflater.eof:

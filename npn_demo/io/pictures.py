@@ -88,22 +88,31 @@ def _values(picture: ImageFile.ImageFile, file: Path) -> np.ndarray:
 def _read_tiff(file: Path, pick: Picker, most: int) -> Scan:
     import tifffile
 
+    from .tiff import channels_in, page_axes, voxel_of
+
     kinds = tifffile.PHOTOMETRIC
     with tifffile.TiffFile(file) as tiff:
-        pages = [page.aspage() for page in tiff.pages]
-        pages = [page for page in pages if not page.is_reduced] or pages
-        page = pages[index := pick.numbered("page", len(pages))]
+        numbers = pick.once("pages", lambda: [n for n, page in enumerate(tiff.pages) if not page.aspage().is_reduced])
+        numbers, first = numbers or range(len(tiff.pages)), tiff.pages.first
+        axes = page_axes(tiff, len(numbers))
+        *taken, depth, channel = pick.among([*axes, ("slice", first.imagedepth), ("channel", channels_in(first))])
+        index = int(np.ravel_multi_index(taken, [count for _, count in axes]))
+        page = tiff.pages[numbers[min(index, len(numbers) - 1)]].aspage()
         check_pixels(page.imagewidth, page.imagelength * page.imagedepth * -(-page.samplesperpixel // 4), most=most)
-        values = page.asarray(squeeze=False)[:, pick.other("slice", page.imagedepth)]  # (planes, H, W, samples)
-        values = values[0] if len(values) == 1 else np.moveaxis(values[..., 0], 0, -1)
+        if index < len(numbers):
+            values = page.asarray(squeeze=False)
+        else:  # ImageJ's layout allows one header for all the pages
+            kind, start = np.dtype(page.dtype).newbyteorder(tiff.byteorder), page.dataoffsets[0] + index * page.nbytes
+            values = np.memmap(file, kind, "r", start, page.shaped).astype(page.dtype)
+        values = values[0, depth] if len(values) == 1 else np.moveaxis(values[:, depth, ..., 0], 0, -1)
         if page.photometric == kinds.PALETTE and page.colormap is not None:
             values = (page.colormap.T >> (8 * (page.colormap.max() > 255))).astype(np.uint8)[values[..., 0].astype(int)]
         elif page.photometric in (kinds.SEPARATED, kinds.YCBCR, kinds.CIELAB):
             with Image.open(file, formats=["TIFF"]) as picture:  # Pillow converts these, and turns them upright
-                picture.seek(page.index if isinstance(page.index, int) else index)
-                return stored_picture(_values(picture, file), _CONVERTED(mode=picture.mode))
-        elif page.photometric != kinds.RGB and values.shape[2] > 1 and not any(page.extrasamples):
-            values = values[..., [pick.other("channel", values.shape[2])]]
+                picture.seek(numbers[index])
+                return stored_picture(_values(picture, file), _CONVERTED(mode=picture.mode), placement=voxel_of(tiff))
+        elif channels_in(page) > 1:
+            values = values[..., [channel]]
         elif 1 < page.bitspersample < 8:
             values = values / (2**page.bitspersample - 1)
         if page.extrasamples[:1] == (tifffile.EXTRASAMPLE.ASSOCALPHA,) and values.dtype.kind == "u":
@@ -111,17 +120,22 @@ def _read_tiff(file: Path, pick: Picker, most: int) -> Scan:
             plain = np.minimum(values[..., :-1], alpha) * (np.float32(full) / np.maximum(alpha, 1))
             values = np.concatenate([plain.round().astype(values.dtype), alpha], -1)
         values, turned = _upright(
-            np.abs(values) if values.dtype.kind == "c" else values[..., :4], page.tags.valueof(_ORIENTATION)
+            np.abs(values) if values.dtype.kind == "c" else values, page.tags.valueof(_ORIENTATION)
         )
-        profile = _usable(tiff.pages.first.tags.valueof(_PROFILE))
-        return stored_picture(values, *turned, inverted=page.photometric == kinds.MINISWHITE, profile=profile)
+        return stored_picture(
+            values,
+            *turned,
+            inverted=page.photometric == kinds.MINISWHITE,
+            profile=_usable(first.tags.valueof(_PROFILE)),
+            placement=voxel_of(tiff),
+        )
 
 
 def _is_tiff(start: bytes) -> bool:
     return start[:4] in (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 
 
-def _is_dicom(start: bytes) -> bool:
+def is_dicom(start: bytes) -> bool:
     """Old files have no preamble, and begin with a tag of group 2 or 8."""
     return start[128:132] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00")
 
@@ -133,7 +147,7 @@ def _read_dicom(file: Path, pick: Picker, most: int) -> Scan:
 
 
 DECODERS: dict[str, tuple[Callable[[bytes], bool], Callable[[Path, Picker, int], Scan]]] = {
-    "dicom": (_is_dicom, _read_dicom),
+    "dicom": (is_dicom, _read_dicom),
     "tiff": (_is_tiff, _read_tiff),
     "pillow": (lambda start: True, _read_with_pillow),
 }

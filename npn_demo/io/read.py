@@ -8,6 +8,7 @@ import numpy as np
 from PIL import UnidentifiedImageError
 from torch import Tensor
 
+from ..core.device import to_numpy
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
@@ -15,6 +16,7 @@ from ..core.notes import NoteKind
 from .archive import format_of, open_arrays, reading
 from .archive.base import PICKLED
 from .axes import Picker
+from .fit import resize
 from .levels import check_pixels, picture_in, to_unit_range
 from .pictures import decode_picture
 from .scan import Scan, open_scan
@@ -31,6 +33,7 @@ _MOST_VALUES = 2048**2
 """A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
 if it has a byte for each, so that a small one never takes much memory."""
 _TOOK_ARRAY = NoteKind("Took the array {name!r}.")
+_STRETCHED = NoteKind("Stretched the image so that its pixels are square.")
 _CROPPED = NoteKind("Cropped to {width}×{height}.")
 
 
@@ -46,13 +49,22 @@ def read_npy(file: Path) -> np.ndarray:
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
+def image_input(path: AnyPath) -> Path:
+    """Return `path` if `decode` may be given it: a file within the limit, or a folder with a DICOM series."""
+    return Path(path) if Path(path).is_dir() else check_file(path, FILE_BYTES)
+
+
 def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None = None) -> Scan:
     """One picture of any file, with its values as they are stored."""
-    kind = format_of(file)
+    kind = "picture" if file.is_dir() else format_of(file)
     if kind == "npy":
         return picture_in(read_npy(file), pick, axes)
     if axes and kind in ("picture", "tiff", "nifti"):
         raise InputError("a file of this kind names its own axes. Leave axes out.")
+    if file.is_dir():
+        from .series import read_series  # pydicom is slow to load
+
+        return read_series(file, pick, array)
     if kind in ("picture", "tiff", "text"):
         try:
             return decode_picture(file, pick)
@@ -63,7 +75,7 @@ def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None 
             return read_slice(archive, pick)
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)
-        values = archive.arrays[name][...]
+        values = pick.once("values", lambda: archive.arrays[name][...])
         scan = picture_in(values if axes else np.squeeze(values), pick, axes)
         return scan.with_notes(_TOOK_ARRAY(name=name)) if len(archive.shapes()) > 1 else scan
 
@@ -89,14 +101,25 @@ def read_image(
         >>> npn.read_image("stack.npy").notes
         ('Took slice 4 of 7.',)
     """
-    file = check_file(path, FILE_BYTES)
+    file = image_input(path)
 
     def read(pick: Picker) -> Scan:
         with reading(file):
-            scan = to_unit_range(decode(file, pick, array, axes))
+            scan = _with_square_pixels(to_unit_range(decode(file, pick, array, axes)))
         return scan if crop is None else cropped(scan, crop)
 
     return open_scan(read, slice_number)
+
+
+def _with_square_pixels(scan: Scan) -> Scan:
+    """Stretch an image whose pixels are oblong. Beyond 1:16 the header is more likely wrong than the image."""
+    if scan.placement is None or not 1.02 < max(sizes := scan.placement.spacing[:2]) / min(sizes) <= 16:
+        return scan
+    height, width = (round(side * size / min(sizes)) for side, size in zip(scan.y.shape[1:], sizes, strict=True))
+    check_pixels(height, width)
+    placement = scan.placement.enlarged(np.divide((height, width), scan.y.shape[1:]))
+    y = to_numpy(resize(scan.pixels, height, width))
+    return replace(scan, y=y, mask=None, placement=placement).with_notes(_STRETCHED())
 
 
 def cropped(scan: Scan, crop: Crop) -> Scan:
@@ -116,9 +139,10 @@ def cropped(scan: Scan, crop: Crop) -> Scan:
         return scan
     if mask is not None and np.squeeze(mask).shape == (height, width):
         mask = np.squeeze(mask)[rows, columns]
-    return replace(scan, y=y.copy(), mask=mask, placement=None).with_notes(
-        _CROPPED(width=y.shape[2], height=y.shape[1])
-    )
+    alpha = None if scan.alpha is None else scan.alpha[rows, columns]
+    placement = scan.placement and scan.placement.regridded((top, left, 0))
+    note = _CROPPED(width=y.shape[2], height=y.shape[1])
+    return replace(scan, y=y.copy(), mask=mask, alpha=alpha, placement=placement).with_notes(note)
 
 
 def load_image(
@@ -127,7 +151,7 @@ def load_image(
     """Read a picture, a DICOM, a NIfTI volume or an array, as a float32 tensor (C, H, W) in [0, 1]. C is 1 or 3.
 
     Args:
-        path: The file.
+        path: The file, or a folder with one DICOM series.
         slice_number: Which slice, page or frame, from 1. By default a volume's middle one.
         crop: (left, top, right, bottom), each from 0 to 1.
         array: Which array, in a file that holds several.

@@ -3,8 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,34 +12,7 @@ from torch import Tensor
 from ..core.notes import Note, Noted
 from ..operators import FanBeam
 from .axes import Picker
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Where the pixels lie in the scanner, after any cropping that the file's header asks for."""
-
-    spacing: tuple[float, float, float]
-    """Millimetres from one row, one column and one slice to the next. The last is 0 if the file does not say."""
-    affine: tuple[tuple[float, ...], ...] | None = None
-    """4×4, from (row, column, slice), each from 0, to NIfTI's millimetres: right, front, head.
-
-    It is exact for the slice that was read, and the same for all if they are parallel and evenly spaced.
-    """
-
-    @classmethod
-    def of(cls, steps: np.ndarray, point: np.ndarray, index: np.ndarray) -> "Placement":
-        """The columns of `steps` lead to the next row, column and slice, and the voxel at `index` lies at `point`."""
-        affine = np.eye(4)
-        affine[:3, :3], affine[:3, 3] = steps, point - steps @ index
-        rows, columns, slices = np.linalg.norm(steps, axis=0).tolist()
-        return cls((rows, columns, slices), tuple(map(tuple, affine.tolist())))
-
-    def enlarged(self, factor: int) -> "Placement":
-        """The placement of the same picture, with `factor` times as many rows and columns."""
-        (rows, columns, slices), shift = self.spacing, (1 / factor - 1) / 2
-        finer = [[1 / factor, 0, 0, shift], [0, 1 / factor, 0, shift], [0, 0, 1, 0], [0, 0, 0, 1]]
-        affine = self.affine and tuple(map(tuple, (np.array(self.affine) @ finer).tolist()))
-        return Placement((rows / factor, columns / factor, slices), affine)
+from .placement import Placement
 
 
 class Centring(NamedTuple):
@@ -88,6 +60,8 @@ class Scan(Noted):
     """The file's own values where y is 0 and 1."""
     units: str | None = None
     """Those of the file's own values, such as "HU"."""
+    patient: str | None = field(default=None, repr=False)
+    """A hash of DICOM's PatientID, by which training keeps a patient's images together. It is never stored."""
     mask: np.ndarray | None = None
     """Which samples of k-space, or pixels of a picture, were measured."""
     remarks: Sequence[Note] = ()
@@ -149,6 +123,18 @@ class Scan(Noted):
         for indices in itertools.product(*(range(self.series[name]) for name in names)):
             yield dict(zip(names, indices, strict=True))
 
+    def spread(self, most: int) -> list[dict[str, int]]:
+        """All positions if there are at most `most`. Otherwise that many, spread over every axis."""
+        every = [*self.positions()]
+        if len(every) <= most:
+            return every
+        # Slices are evenly spaced. The other axes take turns, so that no echo or frame is passed over for the stride.
+        slices = next(iter(self.series.values()))
+        others = len(every) // slices
+        turns = (step * max(others, most) // most % others for step in range(most))
+        places = {turn * slices + (2 * step + 1) * slices // (2 * most) for step, turn in enumerate(turns)}
+        return [every[place] for place in sorted(places)]
+
     def at(self, **position: int) -> "Scan":
         """Read another of the file's images. An axis that is not named keeps its position."""
         if strays := position.keys() - self.series.keys():
@@ -172,14 +158,16 @@ class Scan(Noted):
         return replace(self, remarks=(*self.remarks, *notes))
 
 
-def open_scan(
-    read: Callable[[Picker], Scan], number: int | None = None, position: Mapping[str, int] | None = None
-) -> Scan:
+def open_scan(read: Callable[[Picker], Scan], number: int | None = None) -> Scan:
     """Run a reader, and give its `Scan` the means to read the file's other images.
 
     `read` returns one image. Wherever its file offers a choice, it asks the `Picker` which to take.
     """
-    scan = read(pick := Picker(number, position))
-    series, taken = pick.result()
-    remarks = (*pick.notes, *scan.remarks)
-    return replace(scan, series=series, position=taken, remarks=remarks, reader=partial(open_scan, read, None))
+    found: dict[str, Any] = {}
+
+    def scan_at(position: Mapping[str, int] | None, number: int | None = None) -> Scan:
+        scan = read(pick := Picker(number, position, found))
+        series, taken = pick.result()
+        return replace(scan, series=series, position=taken, remarks=(*pick.notes, *scan.remarks), reader=scan_at)
+
+    return scan_at(None, number)

@@ -1,20 +1,26 @@
 """One slice of a NIfTI volume, turned upright as radiologists view it."""
 
+from dataclasses import replace
+
 import numpy as np
-from PIL import Image
 
 from ..core.errors import InputError
+from ..core.limits import MEGABYTE
 from ..core.notes import NoteKind
-from .archive import Archive
+from .archive import Archive, Stored
+from .archive.nifti import GZIP
 from .axes import Picker
 from .levels import MAGNITUDE, check_pixels, stored_picture
-from .scan import Placement, Scan
+from .placement import Placement
+from .scan import Scan
 
 _VIEWS = {0: ("sagittal", 2), 1: ("coronal", 2), 2: ("axial", 1)}
 """For the body's axis that is cut (right, front, head): the view's name, and the axis that runs down the picture."""
 _NAN = NoteKind("Set NaN values to zero.")
 _TURNED = NoteKind("Turned the {view} slice upright, as the file says.")
-_STRETCHED = NoteKind("Stretched the slice so that its pixels are square.")
+_HELD_BYTES = 256 * MEGABYTE
+"""Each slice of a compressed file costs unpacking all before it, so from the second slice on, a volume of up to this
+size is held in memory. Chosen by hand."""
 
 
 def _voxel_sizes(archive: Archive) -> np.ndarray:
@@ -32,46 +38,49 @@ def _slice_axis(archive: Archive) -> tuple[int, int]:
 
 
 def read_slice(archive: Archive, pick: Picker) -> Scan:
+    """The slice keeps the file's own pixels, which may be oblong."""
     from nibabel.orientations import io_orientation
 
     cut, count = _slice_axis(archive)
-    stored, kept = archive.arrays["data"], [axis for axis in range(3) if axis != cut]
+    stored: Stored | np.ndarray = archive.arrays["data"]
+    kept = [axis for axis in range(3) if axis != cut]
     check_pixels(*((*stored.shape, 1)[axis] for axis in kept))
-    number = pick.numbered("slice", count)
-    index = [number if axis == cut else slice(None) for axis in range(min(stored.ndim, 3))]
-    index += [pick.other("volume", side) for side in stored.shape[3:]]
-    values = stored[tuple(index)].reshape([(*stored.shape, 1)[axis] for axis in kept])
-    notes = []
+    number, *volumes = pick.among([("slice", count), *(("volume", side) for side in stored.shape[:2:-1])])
+    if pick.wanted and archive.start.startswith(GZIP) and stored.size * stored.dtype.itemsize <= _HELD_BYTES:
+        stored = pick.once("values", lambda: archive.arrays["data"][...])
+
+    def plane(number: int) -> np.ndarray:
+        index = [number if axis == cut else slice(None) for axis in range(min(stored.ndim, 3))]
+        return stored[(*index, *volumes[::-1])].reshape([(*stored.shape, 1)[axis] for axis in kept])
+
+    values, notes = plane(number), []
     if values.dtype.kind == "c":
         values = np.abs(values)
         notes.append(MAGNITUDE())
     if np.isnan(values).any():  # the usual mark for what lies outside a mask
         values = np.where(np.isnan(values), 0, values)
         notes.append(_NAN())
-    is_hounsfield = _is_hounsfield(values)
-    if not is_hounsfield and values.min() < 0 and number != count // 2:  # this slice may hold no air, or only air
-        is_hounsfield = _is_hounsfield(stored[tuple(count // 2 if a == cut else at for a, at in enumerate(index))])
+    # The middle slice decides for all, since another may hold no air, or only air.
+    is_hounsfield = pick.once("hounsfield", lambda: _is_hounsfield(plane(count // 2)))
     affine = archive.arrays["data@affine"][...]
-    body, signs = io_orientation(affine), np.ones(2)
+    body, signs, placement = io_orientation(np.nan_to_num(affine)), [1, 1], None
     if np.isfinite(body).all():
         view, down = _VIEWS[int(body[cut, 0])]
         if body[kept[0], 0] != down:
             values, kept = values.T, kept[::-1]
-        signs = -body[kept, 1]
-        values = values[:: int(signs[0]), :: int(signs[1])]
+        signs = [-int(body[axis, 1]) for axis in kept]
+        values = values[:: signs[0], :: signs[1]]
         notes.append(_TURNED(view=view))
-    sizes, middle = _voxel_sizes(archive)[kept], np.zeros(3)
-    middle[kept], extents = (np.array(values.shape) - 1) / 2, affine[:3, kept] * signs * values.shape
-    if 1.02 < sizes.max() / sizes.min() <= 16:
-        height, width = (round(side) for side in values.shape * sizes / sizes.min())
-        check_pixels(height, width)
-        stretched = Image.fromarray(values.astype(np.float32)).resize((width, height), Image.Resampling.BILINEAR)
-        values = np.asarray(stretched).astype(values.dtype)
-        notes.append(_STRETCHED())
-    steps = np.column_stack([extents / values.shape, affine[:3, cut]])
-    placement = Placement.of(steps, (affine @ [*middle, 1])[:3], np.append((np.array(values.shape) - 1) / 2, 0))
-    known = placement if np.isfinite(affine).all() else None
-    return stored_picture(values, *notes, units="HU" if is_hounsfield else None, placement=known, white=None)
+    if np.isfinite(affine).all() and np.linalg.det(affine):
+        corner = np.zeros(3)
+        corner[kept] = [0 if sign > 0 else side - 1 for sign, side in zip(signs, values.shape, strict=True)]
+        placement = replace(
+            Placement.of(affine[:3, [*kept, cut]] * [*signs, 1], (affine @ [*corner, 1])[:3], np.zeros(3)),
+            space=archive.texts["data@space"],
+            stored_axes=(*zip(kept, signs, strict=True), (cut, 1)),
+            seconds=archive.number("data@seconds") or 0,
+        )
+    return stored_picture(values, *notes, units="HU" if is_hounsfield else None, placement=placement, white=None)
 
 
 def _is_hounsfield(values: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """The y of a user's own H: its noise, its image's shape and phase, and whether that image lies in [0, 1]."""
 
+import contextlib
 import itertools
 import math
 from dataclasses import replace
@@ -16,7 +17,7 @@ from ..core.files import check_file
 from ..core.limits import FILE_BYTES
 from ..core.notes import Note, NoteKind
 from ..io.archive import existing, format_of, open_arrays, reading
-from ..io.axes import Picker
+from ..io.axes import Picker, index_in_stack
 from ..io.levels import to_unit_range
 from ..io.read import decode
 from ..io.scan import Scan
@@ -25,6 +26,7 @@ from ..tasks import MOST_NOISE, Sensing, Task, shared_operator
 from .base import Files, Modality, as_numbers
 from .measurement import Measurement
 
+_NAMES = ("y", "measurement", "data")
 _LEAST_NOISE = 0.002
 """Half a grey level of an 8-bit image. An estimate is never taken to be lower."""
 _BLOCK = 8
@@ -46,13 +48,28 @@ class OwnArray(Modality):
     @staticmethod
     def read(files: Files, pick: Picker) -> Scan:
         """An array keeps its values, and a picture is scaled to [0, 1] as any other is."""
-        if files.axes or files.companion:
-            raise InputError("Your own task takes y as it is saved, with no axes and no mask. Leave them out.")
+        if files.companion:
+            raise InputError("Your own task takes y as it is saved, with no mask. Leave it out.")
         if format_of(existing(files.measurement)) == "picture":
             with reading(file := check_file(files.measurement, FILE_BYTES)):
-                return replace(to_unit_range(decode(file, pick)), mask=None)
+                return replace(to_unit_range(decode(file, pick, axes=files.axes)), mask=None)
         with open_arrays(files.measurement) as archive:
-            return Scan(archive.arrays[archive.pick("measurement", files.array, ("y", "measurement", "data"))][...])
+            stored = archive.arrays[archive.pick("measurement", files.array, _NAMES)]
+            return Scan(stored[index_in_stack(files.axes or "", stored.shape, pick)])
+
+    @staticmethod
+    def stack_axes(sensing: Sensing, files: Files) -> str | None:
+        """The names of an array's first axes, if only without those it has the shape of H's values."""
+        if format_of(existing(files.measurement)) == "picture":
+            return None
+        with open_arrays(files.measurement) as archive:
+            stored = archive.arrays[archive.pick("measurement", files.array, _NAMES)]
+            for count in range(stored.ndim):
+                with contextlib.suppress(InputError):
+                    y = np.nan_to_num(stored[(0,) * count])
+                    _fitting(sensing, to_tensor(as_numbers(y, "measurement"), get_device()))
+                    return ",".join([*["frame"] * (count - 1), "slice"]) if count else None
+        return None
 
     def model(self, scan: Scan) -> Measurement:
         sensing = self.sensing

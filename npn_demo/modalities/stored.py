@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ def to_npz(scan: Scan, kind: str) -> bytes:
         "geometry": scan.geometry and scan.geometry.model_dump(),
         "axes": ",".join(scan.axes) or None,
         "guess": scan.axes_warning and str(scan.axes_warning),
-        "placement": scan.placement and astuple(scan.placement),
+        "placement": scan.placement and (scan.placement.spacing, scan.placement.affine),
         "centred": scan.centring == CENTRED,
     }
     arrays[_KEY] = json.dumps({"format_version": FORMAT_VERSION, "kind": kind, **plain})

@@ -9,17 +9,18 @@ from pydantic import Field
 
 from ..core.device import to_numpy
 from ..core.errors import InputError
-from ..core.files import AnyPath, check_file
+from ..core.files import AnyPath
 from ..core.limits import FILE_BYTES
 from ..core.notes import NoteKind
 from ..core.settings import Settings
 from ..io.archive import SeveralArrays, existing, files_of, format_of, open_arrays, version_of
 from ..io.fit import fit_image
 from ..io.levels import IMAGE_AXES
-from ..io.read import cropped, read_image
+from ..io.read import cropped, image_input, read_image
 from ..io.samples import default_sample, sample_path
 from ..io.scan import Scan, open_scan
 from ..modalities import MODALITIES, Files, is_full, kind_of, stored
+from ..modalities.array import OwnArray
 from ..modalities.measurement import blank_warnings
 from ..operators import FanBeam
 from ..tasks import TASKS, Task
@@ -88,6 +89,14 @@ class Source(Settings):
             stated |= {"geometry": self.geometry, "pitch": None}
         return _read(kind_of(task), files, self.slice_number).changed(lambda scan: replace(scan, **stated))
 
+    def with_stack_axes(self, experiment: Experiment) -> "Source":
+        """This source with `axes`, if it holds several measurements for a user's own H and does not say so."""
+        assert self.measurement is not None
+        if self.axes or kind_of(experiment.task) != "array" or stored.is_stored(self.measurement):
+            return self
+        axes = OwnArray.stack_axes(experiment, Files(self.measurement, array=self.array))
+        return self.replace(axes=axes) if axes else self
+
     def measured(self, task: Task) -> Scan:
         """`recording`, with a photo cropped."""
         scan = self.recording(task)
@@ -99,7 +108,7 @@ class Source(Settings):
         """The true image, fitted to the experiment."""
         if self.measurement is not None:
             raise InputError("This needs the ground truth, and a measurement has none. Choose an image instead.")
-        file = check_file(self.image or sample_path(self.sample or default_sample(experiment.task)), FILE_BYTES)
+        file = image_input(self.image or sample_path(self.sample or default_sample(experiment.task)))
         loaded = _fitted(
             file,
             file.stat().st_mtime_ns,
@@ -118,7 +127,8 @@ class Source(Settings):
             loaded = self.load(experiment)
             problem = simulate(experiment, loaded.pixels, self.weights)
             return replace(problem, remarks=(*loaded.remarks, *problem.remarks))
-        return from_scan(experiment, self.measured(experiment.task), self.weights, self.undersample)
+        scan = self.with_stack_axes(experiment).measured(experiment.task)
+        return from_scan(experiment, scan, self.weights, self.undersample)
 
 
 @dataclass(frozen=True)

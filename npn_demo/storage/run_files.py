@@ -136,7 +136,7 @@ def _input_files(experiment: Experiment, source: Source) -> tuple[dict[str, byte
     files = {f"weights-{number}.safetensors": path.read_bytes() for number, path in enumerate(source.weights, 1)}
     stored = Source(weights=tuple(map(Path, files)))
     if source.measurement is not None:
-        recording = source.recording(experiment.task)
+        recording = source.with_stack_axes(experiment).recording(experiment.task)
         as_saved = source.model_dump(exclude_defaults=True).keys() <= {"measurement", "crop", "undersample", "weights"}
         if as_saved and recordings.is_stored(source.measurement):
             name, data = "input.npz", source.measurement.read_bytes()

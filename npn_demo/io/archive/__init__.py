@@ -15,7 +15,7 @@ from ...core.limits import MEASUREMENT_BYTES, PIXELS
 from . import bart, folder, hdf5, matlab, nifti, numpy_files, plain, scanners
 from .bart import pair
 from .base import DAMAGED, PICKLED, Archive, SeveralArrays, Stored, natural_order, reading, version_of
-from .folder import angle_file, files_in
+from .folder import angle_file, dicom_files, files_in
 from .scanners import has_a_directory
 
 
@@ -33,6 +33,7 @@ class Format(NamedTuple):
 
 FORMATS = [
     Format("picture", lambda _, start: start[128:132] == b"DICM", plain.open_picture),  # it may start like a TIFF
+    Format("picture", folder.is_series, plain.open_picture),
     Format("foreign", scanners.is_foreign, scanners.refuse, in_parts=True),
     Format("folder", lambda file, _: file.is_dir(), folder.open_folder, in_parts=True),
     Format("npy", b"\x93NUMPY", numpy_files.open_npy, in_parts=True),

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.limits import TRAINING_FILES
-from ..pictures import decode_picture
+from ..pictures import decode_picture, is_dicom
 from .base import Archive, Index, natural_order, reading
 
 _FRAMES = (".tif", ".tiff", ".png")
@@ -28,6 +28,25 @@ def files_in(folder: Path) -> list[Path]:
         raise InputError(f"{folder.name!r} holds more than the limit of {TRAINING_FILES:,} files.")
     shown = (file for file in found if not any(p.startswith((".", "__")) for p in file.relative_to(folder).parts))
     return sorted((file for file in shown if file.is_file()), key=lambda file: natural_order(file.as_posix()))
+
+
+def dicom_files(folder: Path) -> list[Path]:
+    """The DICOM files directly in a folder, which often have no ending."""
+
+    def starts_as_dicom(file: Path) -> bool:
+        with file.open("rb") as opened:
+            return is_dicom(opened.read(132))
+
+    entries = sorted(itertools.islice(folder.iterdir(), 2 * TRAINING_FILES), key=lambda file: natural_order(file.name))
+    others = (file for file in entries if file.suffix.lower() not in _FRAMES and not file.name.startswith("."))
+    return [file for file in others if file.is_file() and starts_as_dicom(file)]
+
+
+def is_series(file: Path, start: bytes) -> bool:
+    """Whether this is a folder that holds more DICOM files than TIFF and PNG frames."""
+    if not file.is_dir() or not (count := len(dicom_files(file))):
+        return False
+    return count > sum(each.suffix.lower() in _FRAMES for each in file.iterdir())
 
 
 def angle_file(folder: Path) -> Path | None:

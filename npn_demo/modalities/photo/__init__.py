@@ -12,14 +12,12 @@ from torch import Tensor
 
 from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...core.files import check_file
-from ...core.limits import FILE_BYTES
 from ...core.notes import NoteKind
 from ...io.archive import reading
 from ...io.axes import Picker
 from ...io.fit import as_image
 from ...io.levels import IMAGE_AXES, OVER_WHITE, REDUCED, from_array, to_unit_range
-from ...io.read import decode, read_array
+from ...io.read import decode, image_input, read_array
 from ...io.scan import Scan
 from ..base import Files, Modality, Shared, as_array, with_arrays
 from ..measurement import Measurement
@@ -46,7 +44,7 @@ class Photo(Modality):
     @staticmethod
     def read(files: Files, pick: Picker) -> Scan:
         """Transparent pixels count as not measured, and hot ones are mended."""
-        with reading(file := check_file(files.measurement, FILE_BYTES)):
+        with reading(file := image_input(files.measurement)):
             scan = to_unit_range(_without_hot_pixels(decode(file, pick, files.array, files.axes)))
         if files.companion is not None:
             return replace(scan, mask=read_array(files.companion, ("mask",), max(4 * scan.y[0].size, 2**20)))

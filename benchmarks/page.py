@@ -70,7 +70,7 @@ def pairs(remarks: list[str]) -> Iterator[Pair]:
 
         alone = clock(lambda: npn.reconstruct(npn.Experiment(npn.MRI(acceleration=next(fresh))), image))
         yield Pair("A run streamed to Chromium, to its last frame / with no page", streamed, alone)
-        gamma = [page.evaluate("(value) => timeRun('γ', value)", next(fresh) / 100)[0] for _ in range(5)]
+        gamma = [page.evaluate("(value) => timeRun('Trust, γ', value)", next(fresh) / 100)[0] for _ in range(5)]
         resident = process.memory_info().rss
     *_, last = run_steps(npn.Experiment(npn.MRI()), npn.Source())
     assert last is not None

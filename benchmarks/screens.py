@@ -37,7 +37,7 @@ def _story(page: Page) -> Iterator[Shot]:
     yield from _slide(page, "Iteration", [1, 3, 5, 8, 13, 20, 30, 59])
     _click(page, "Large view")
     yield from _slide(page, "Wipe", [85, 68, 50, 32, 15])
-    _click(page, "Plant a detail")
+    _click(page, "Plant a needle")
     yield _shot(page, 900)
     _click(page, "Plant two needles")
     page.wait_for_selector("[data-planted='2']")

@@ -24,6 +24,7 @@ class Design:
     """(H, p, settings) → S."""
     title: str
     help: str
+    """Which missing part it covers, to follow the title and a colon."""
     sized: bool = True
     """Whether `p_ratio` applies."""
     seeded: bool = False
@@ -43,7 +44,8 @@ def shipped_learned(sensing: Sensing) -> Checkpoint:
     trained = pair and pair.header.recipe.sensing
     if pair is None or not trained or (trained.task, trained.side) != (sensing.task, sensing.side):
         raise InputError(
-            "A learned S ships for random patterns at size 32 with m/n = 0.1, and p/n = 0.1, 0.3, 0.5, 0.7 or 0.9. "
+            "A learned S ships only for random patterns at size 32, with 0.1 readings for each pixel (m/n), "
+            "and p/n = 0.1, 0.3, 0.5, 0.7 or 0.9. "
             "For other settings, use the Train tab or `npn-demo train --task single-pixel --s-design learned`."
         )
     return pair
@@ -56,24 +58,26 @@ def stored_s(H: Operator, checkpoint: Checkpoint) -> Matrix:
 
 
 DESIGNS: dict[str, Design] = {
-    "complement": Design(lambda H, rows, sensing: H.complement(), "Complement", "All that H leaves out.", sized=False),
+    "complement": Design(lambda H, rows, sensing: H.complement(), "Complement", "all of it.", sized=False),
     "adjacent": Design(
-        lambda H, rows, sensing: H.by_distance(rows, nearest=True), "Adjacent", "Next to what H measures."
+        lambda H, rows, sensing: H.by_distance(rows, nearest=True), "Adjacent", "the part next to what was measured."
     ),
     "disjoint": Design(
-        lambda H, rows, sensing: H.by_distance(rows, nearest=False), "Disjoint", "Far from what H measures."
+        lambda H, rows, sensing: H.by_distance(rows, nearest=False), "Disjoint", "the part far from what was measured."
     ),
-    "principal": Design(_principal, "Principal", "Where the training images have most energy."),
-    "smooth": Design(
-        lambda H, rows, sensing: ranked.smoothest(H, rows), "Smooth", "The smoothest unmeasured patterns."
-    ),
+    "principal": Design(_principal, "Principal", "the patterns that are strongest in typical images."),
+    "smooth": Design(lambda H, rows, sensing: ranked.smoothest(H, rows), "Smooth", "the smoothest patterns."),
     "qr": Design(
         lambda H, rows, sensing: ranked.random_subspace(H, rows, sensing.seed),
         "QR",
-        "Random directions of the null space.",
+        "patterns picked at random.",
         seeded=True,
     ),
-    "learned": Design(lambda H, rows, sensing: stored_s(H, shipped_learned(sensing)), "Learned", "Trained with G."),
+    "learned": Design(
+        lambda H, rows, sensing: stored_s(H, shipped_learned(sensing)),
+        "Learned",
+        "patterns that were learned with the network.",
+    ),
 }
 
 

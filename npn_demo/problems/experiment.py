@@ -15,32 +15,36 @@ from ..tasks import RESERVED, Sensing
 class SolverSettings(Settings):
     """What a user can say about the solver. What is left out takes its default, for each side its own."""
 
-    solver: str = Field(default="pnp-fista", title="Solver", description="Both sides run this same algorithm.")
+    solver: str = Field(
+        default="pnp-fista",
+        title="Solver",
+        description="The algorithm that rebuilds the image, both with and without NPN.",
+    )
     gamma: Annotated[float, Field(ge=0, le=100)] | Literal["auto", "tuned"] | None = Field(
         default=None,
-        title="γ",
-        description="How much to trust G. At 0, NPN is off. Auto chooses it from the measurement alone.",
+        title="Trust, γ",
+        description="How far to trust the network's guess. 0 turns NPN off, and auto chooses it from the measurement.",
         json_schema_extra={"bounds": [0, 100]},
     )
     iterations: int | None = Field(
-        default=None, ge=1, title="Iterations", description="How many steps each side takes."
+        default=None, ge=1, title="Iterations", description="How many steps the solver takes."
     )
     strength: float | None = Field(
         default=None,
         ge=0,
         le=10,
         title="Prior strength",
-        description="For both sides. Empty: each has its tuned value.",
+        description="Higher gives a smoother image. If it is not set, the baseline and NPN each use their tuned value.",
     )
     step: float = Field(
         default=1,
         ge=0.05,
         le=4,
         title="Step size",
-        description="As a multiple of the safe step. Above 1.3 it may diverge.",
+        description="How far the solver moves in one iteration. 1 is safe. Above 1.3 it may fail.",
     )
     denoiser: str | Callable[..., Any] = Field(
-        default="shipped", title="Denoiser", description="The prior that both sides plug in."
+        default="shipped", title="Denoiser", description="What the solver cleans the image with at each step."
     )
 
     @field_validator("denoiser", mode="before")
@@ -89,30 +93,30 @@ class Experiment(SolverSettings, Sensing):
         ge=0,
         le=2,
         title="Oracle error",
-        description="Uses the ground truth: G(y) is Sx* with this relative error.",
+        description="Replaces the network's guess by the true missing part plus an error. 0.3 means 30% off.",
     )
     tuned: str | None = Field(
         default=None,
         max_length=400,
         title="Tuned values",
-        description="Each side's settings, from a saved run or a tuning, in place of the shipped ones.",
+        description="The baseline's and NPN's settings, from a saved run or a tuning, in place of the shipped ones.",
     )
     snr: float | None = Field(
         default=None,
         ge=0,
         le=100,
         title="SNR, dB",
-        description="A simulation's noise as a signal-to-noise ratio. It then decides the noise level.",
+        description="Signal-to-noise ratio: another way to set the noise. Higher is cleaner.",
     )
     warm_start: Literal["off", "npn", "both"] = Field(
         default="off",
         title="Warm start",
-        description="Which sides start from G's image. With both, only the NPN term tells them apart.",
+        description="Whether NPN, or both NPN and the baseline, start from the network's image.",
     )
     predictor: Literal["shipped", "small", "ram"] = Field(
         default="shipped",
-        title="Network for G",
-        description="The shipped one, a small and weak one, or DeepInverse's RAM, which downloads.",
+        title="Network, G",
+        description="Shipped comes with the app. Small is a weak one to compare with. RAM is a large one to download.",
     )
 
     decided_by_data: ClassVar = ("noise", "solver", "warm_start")

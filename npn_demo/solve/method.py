@@ -28,11 +28,11 @@ class Pipeline(NamedTuple):
 
 
 PIPELINES = {
-    "k-space": Pipeline("pnp-admm", "npn", "real k-space"),
-    "sinogram": Pipeline("pnp-fista", "off", "a real sinogram"),
-    "photo": Pipeline("pnp-fista", "off", "a real photo"),
-    "holes": Pipeline("pnp-admm", "off", "a real photo with holes"),
-    "array": Pipeline("pnp-admm", "off", "an operator of your own"),
+    "k-space": Pipeline("pnp-admm", "npn", "real MRI scans"),
+    "sinogram": Pipeline("pnp-fista", "off", "real CT scans"),
+    "photo": Pipeline("pnp-fista", "off", "real photos"),
+    "holes": Pipeline("pnp-admm", "off", "real photos with holes"),
+    "array": Pipeline("pnp-admm", "off", "tasks of your own"),
 }
 """By the origin of the measurement. `docs/results.md` has the figures that they were chosen by."""
 

@@ -109,7 +109,7 @@ def steps(result: Result, details: Sequence[Detail]) -> Generator[None, None, Pl
     items = [BatchItem(planted, side.settings) for side in (result.baseline, result.npn)]
     both = torch.cat([outcome.x for outcome in (yield from run_batch(result.method, items))])
     if not both.isfinite().all():
-        raise DivergenceError("The solver diverged with these details. Use less contrast, or a smaller step size.")
+        raise DivergenceError("The solver failed with these shapes planted. Use less contrast, or a smaller step size.")
     pictures = planted.shown(torch.cat([x + change, both]))
     differences = pictures - torch.stack([picture[0], last.baseline.image, last.npn.image])
 

@@ -58,13 +58,13 @@ class Result(Record):
     def rival_steps(self) -> Generator[None, None, Rival | None]:
         """Work out `rival`, with a pause after each iteration. A solver counts at its best iteration."""
         if self.known_rival is None and self.truth is not None:
-            own = Rival(f"plain {SOLVERS[self.method.solver].title}", max(self.baseline.psnr, default=0.0))
+            own = Rival(f"the solver {SOLVERS[self.method.solver].title}", max(self.baseline.psnr, default=0.0))
             found = [own, self.network_alone]
             for request in quick_baselines(self.problem.experiment):
                 other = initial_method(request, self.problem)
                 if other.key(other.baseline) != self.method.key(self.baseline.settings):
                     (outcome,) = yield from run_batch(other, [BatchItem(self.problem, other.baseline)], ["psnr"])
-                    found.append(Rival(f"plain {SOLVERS[other.solver].title}", outcome.curves.max().item()))
+                    found.append(Rival(f"the solver {SOLVERS[other.solver].title}", outcome.curves.max().item()))
             self.known_rival = max(found, key=lambda rival: rival.psnr)
         return self.known_rival
 

@@ -77,7 +77,7 @@ def fit_warnings(problem: Problem, x: Tensor | None = None) -> list[Note]:
     """A warning if a real measurement does not fit its model. `x` is a plausible image, if the caller has one."""
     if not problem.is_real:
         return []
-    ratio = _default_misfit(problem) if x is None else _misfit(problem, x)
+    ratio = _default_misfit(problem) if x is None else misfit_of(problem, x)
     return [] if ratio <= _MOST_MISFIT else [MISFIT(ratio=ratio**0.5, assumptions=problem.task.real_data.assumptions)]
 
 
@@ -89,10 +89,10 @@ def _default_misfit(problem: Problem) -> float:
     method = initial_method(problem.experiment.solved_by(solver="pnp-fista", iterations=6, gamma=0), problem)
     start = problem.network if problem.f is G else predict(G, problem.task, problem.noise, problem.H, problem.y)
     (outcome,) = finish(run_batch(method, [BatchItem(replace(problem, linear=start), method.baseline)]))
-    return _misfit(problem, outcome.x)
+    return misfit_of(problem, outcome.x)
 
 
-def _misfit(problem: Problem, x: Tensor) -> float:
+def misfit_of(problem: Problem, x: Tensor) -> float:
     """‖Hx − y‖², over what the noise and an instrument's small flaws would leave."""
     H, y = problem.H, problem.y
     noise = (problem.noise * H.scale) ** 2 * H.measured(torch.ones_like(y)).sum()

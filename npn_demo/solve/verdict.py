@@ -3,10 +3,19 @@
 from ..solvers import SOLVERS
 from .method import pipeline_for
 from .record import Record
+from .trust import misfit_of
 
 TIE = 0.05
 """A difference under this many dB counts as a tie. Chosen by hand."""
-_STARTS = {"off": "", "npn": " with NPN starting from G's image", "both": " with both sides starting from G's image"}
+_GAINS = {3: "a large gain", 1: "a clear gain", 0: "a small gain"}
+"""Words for a gain of at least so many dB. 3 dB halves the squared error, and 1 dB takes a fifth off it."""
+_CLOSE_FIT = 1.5
+"""A residual of up to this many times the noise counts as a fit. Chosen by hand, as the noise is only estimated."""
+_STARTS = {
+    "off": "",
+    "npn": ", with NPN starting from the network's image",
+    "both": ", with NPN and the baseline starting from the network's image",
+}
 
 
 def solver_in_words(solver: str, warm_start: str) -> str:
@@ -14,20 +23,17 @@ def solver_in_words(solver: str, warm_start: str) -> str:
 
 
 def verdict(result: Record) -> str:
-    """Up to three sentences: NPN against the baseline, any better result without NPN, and the solver if notable."""
+    """NPN against the baseline, then any better result without NPN, then the solver if the user did not expect it."""
     if result.iterations < result.method.iterations:
-        return (
-            f"This is iteration {result.iterations} of {result.method.iterations}. "
-            "There is no verdict until both sides have finished."
-        )
+        return f"This is iteration {result.iterations} of {result.method.iterations}, so the result is not final."
     return " ".join(filter(None, (_against_baseline(result), _against_rival(result), _pipeline(result))))
 
 
 def _pipeline(result: Record) -> str:
-    solver = f"The solver is {solver_in_words(result.method.solver, result.warm_start)}"
-    if (pipeline := pipeline_for(result.problem)) is None or pipeline.solver != result.method.solver:
-        return "" if result.warm_start == "off" else f"{solver}."
-    return f"{solver}, which measures best on {pipeline.serves}."
+    title, start = SOLVERS[result.method.solver].title, _STARTS[result.warm_start]
+    if (pipeline := pipeline_for(result.problem)) is not None and pipeline.solver == result.method.solver:
+        return f"The solver is {title} (the default for {pipeline.serves}){start}."
+    return f"The solver is {title}{start}." if start else ""
 
 
 def _against_rival(result: Record) -> str:
@@ -38,39 +44,48 @@ def _against_rival(result: Record) -> str:
     if ahead < TIE or rival.psnr < max(result.baseline.psnr) + 0.005:
         return ""
     if result.problem.experiment.oracle is not None and rival == result.network_alone:
-        return f"The oracle's image alone is {ahead:.2f} dB better, as it is made from the truth."
-    return f"But {rival.title} does {ahead:.2f} dB better, with no NPN term."
+        return f"The oracle's image alone is {ahead:.1f} dB better, because it is made from the true image."
+    return f"But {rival.title} is {ahead:.1f} dB better than NPN."
+
+
+def _without_truth(result: Record) -> str:
+    assert result.last is not None
+    if (misfit := misfit_of(result.problem, result.last.npn.x) ** 0.5) <= _CLOSE_FIT:
+        fit = "NPN's image fits the measurement about as closely as the noise allows."
+    else:
+        fit = f"NPN's image misses the measurement by {misfit:.1f} times the noise, where 1 would be a good fit."
+    return f"There is no true image to score against. {fit}"
 
 
 def _against_baseline(result: Record) -> str:
     npn, baseline, gain = result.npn, result.baseline, result.gain
     if result.problem.S.rows == 0:
-        return "Nothing is missing from this measurement, so both sides are the same."
+        return "Nothing is missing from this measurement, so NPN's image is the same as the baseline's."
     if npn.settings == baseline.settings and npn.settings["gamma"] == 0:
         if result.choice is not None:
-            return "G did not help on a test made from this measurement, so γ is 0 and both sides are the baseline."
-        return "With γ = 0 NPN is switched off, so both sides are the baseline."
+            return "The network's guess did not help in a test on this measurement, so Auto turned NPN off (γ = 0)."
+        return "The trust γ is 0, so NPN is off and its image is the same as the baseline's."
     if gain is None:
-        return (
-            f"With no ground truth there is no PSNR: NPN ends with a residual of {npn.residual[-1]:.3g} "
-            f"and φ = {npn.phi[-1]:.3g}, the baseline with {baseline.residual[-1]:.3g} and {baseline.phi[-1]:.3g}."
-        )
+        return _without_truth(result)
     best, relative = max(baseline.psnr), result.problem.g_relative_error
-    who = "NPN" if npn.settings["gamma"] else "The warm start alone"
+    who, plain = "NPN", "the same solver without it"
+    if not npn.settings["gamma"]:
+        who, plain = "The warm start alone", "the baseline"
+    if best - baseline.psnr[-1] >= TIE:
+        plain = f"the baseline at its best iteration ({baseline.psnr.index(best) + 1})"
     if gain <= -TIE and npn.psnr[-1] > baseline.psnr[-1] - TIE:
         return (
-            f"The baseline peaks at iteration {baseline.psnr.index(best) + 1} and then gets worse. {who} ends no lower "
-            f"than the baseline ends, but {-gain:.2f} dB below that peak. Try fewer iterations."
+            f"The baseline is best at iteration {baseline.psnr.index(best) + 1} and then gets worse. {who} ends "
+            f"{-gain:.1f} dB below that best image, but no lower than the baseline ends. Try fewer iterations."
         )
     if gain <= -TIE:
-        why = f"; G misses Sx* by {relative:.0%}" if relative is not None and npn.settings["gamma"] else ""
-        return f"{who} loses here: it ends {-gain:.2f} dB below the baseline's best{why}."
+        why = f" The network's guess is {relative:.0%} off." if relative is not None and npn.settings["gamma"] else ""
+        return f"{who} loses here: it is {-gain:.1f} dB worse than {plain}.{why}"
     if gain < TIE:
-        return f"{who} makes no difference here: it ends within {TIE} dB of the baseline's best."
+        return f"{who} makes no difference here: it scores the same as {plain}."
+    size = next(words for least, words in _GAINS.items() if round(gain, 1) >= least)
+    won = f"{who} is {gain:.1f} dB better than {plain}: {size}."
     if not result.shares_start:
-        return f"{who} ends {gain:.2f} dB above the baseline's best."
+        return won
     passed = next(step for step, value in enumerate(npn.psnr, 1) if value >= best)
-    return (
-        f"{who} ends {gain:.2f} dB above the baseline's best, which it passes at iteration {passed} "
-        f"where the baseline needs {baseline.psnr.index(best) + 1}."
-    )
+    return f"{won} It gets ahead after {passed} of {result.iterations} iterations."

@@ -33,7 +33,7 @@ def diffpir(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     diffpir,
     "DiffPIR",
-    "A diffusion sampler that solves for the data at each step.",
+    "Turns random noise into an image (diffusion), and fits the measurement at each step.",
     {"strength": Knob(0.015, 2e-4, 1), "zeta": Knob(1, 0.02, 1)},
     r"x \gets \arg\min_x \DATA + \tfrac{\rho_i}2 \|x - \hat x_0(x_i)\|^2, \quad x_{i-1} \gets \mathrm{renoise}(x)",
     r"(-\log p(x))",

@@ -39,7 +39,7 @@ def dip(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     dip,
     "Deep Image Prior",
-    "Fits an untrained network to this one measurement.",
+    "Fits an untrained network to this one measurement. It is slow.",
     {"strength": Knob(0.3, 0.01, 2)},
     r"x = K_\theta(z), \quad \theta \gets \mathrm{Muon}\big(\nabla_\theta\,[\DATA]\big)",
     r"\iota\big(x = K_\theta(z)\big)",

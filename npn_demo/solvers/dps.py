@@ -35,7 +35,7 @@ def dps(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     dps,
     "DPS",
-    "A diffusion sampler, nudged towards the data.",
+    "Turns random noise into an image (diffusion), nudged towards the measurement.",
     {"strength": Knob(0.01, 2e-4, 0.5), "pull": Knob(8, 0.5, 30), "temperature": Knob(0.7, 0.1, 1)},
     r"x = \hat x_0(x_i), \quad x_{i-1} \gets \mathrm{DDPM}(x_i, x) - \zeta_i \nabla_{x_i} [\DATA]",
     r"(-\log p(x))",

@@ -37,7 +37,7 @@ def pnp_admm(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     pnp_admm,
     "PnP-ADMM",
-    "Solves for the data, then denoises.",
+    "Each step fits the measurement closely, then removes noise.",
     {
         "strength": Knob(0.03, 0.001, 0.4),
         "penalty": Knob(0.05, 1e-6, 10),

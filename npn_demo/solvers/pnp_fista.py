@@ -22,7 +22,7 @@ def pnp_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     pnp_fista,
     "PnP-FISTA",
-    "A gradient step, then a denoiser.",
+    "Each step moves towards the measurement, then removes noise.",
     {"strength": Knob(0.014, 1e-4, 0.4), "momentum": MOMENTUM, "start": START, "spin": SPIN},
     r"x \gets D_\sigma\big(z - \alpha\,[\GRADIENT]\big)",
     is_stationary=True,

@@ -21,7 +21,7 @@ def red_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     red_fista,
     "RED-FISTA",
-    "Steps towards both the data and the denoised image.",
+    "Each step moves towards both the measurement and a denoised image.",
     {
         "strength": Knob(0.1, 1e-5, 10),
         "sigma": Knob(0.04, 0.002, 0.4),

@@ -27,7 +27,7 @@ def sparse_fista(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
 SOLVER = Solver(
     sparse_fista,
     "Sparse FISTA",
-    "A gradient step, then small wavelets are dropped.",
+    "Each step moves towards the measurement, then drops faint ripples (wavelets).",
     {
         "strength": Knob(0.003, 1e-6, 0.5),
         "taper": Knob(1, 0.1, 1, absent=1),

@@ -39,7 +39,7 @@ def _each_model(models: list[UnrolledFista], v: Tensor, stage: int, noise: float
 SOLVER = Solver(
     unrolled,
     "Unrolled FISTA",
-    "Six stages, trained end to end.",
+    "Six solver steps that were trained together, as one network.",
     {},
     r"x \gets \mathrm{Net}_\ell\big(z - \alpha_\ell\,[\GRADIENT]\big)",
     gamma=1.0,

@@ -42,17 +42,21 @@ def _with_small_s(experiment: Experiment, source: Source) -> Case:
 
 
 SITUATIONS = {
-    "usual": Situation("As in Explore", "The image, S and G that are chosen now.", lambda *case: case),
-    "small-s": Situation("A small S", "G predicts only a part of what is missing, as in the paper.", _with_small_s),
+    "usual": Situation(
+        "As in Explore", "The image, missing part and network that are chosen there.", lambda *case: case
+    ),
+    "small-s": Situation(
+        "A smaller guess", "The network guesses only some of what is missing, as in the paper.", _with_small_s
+    ),
     "weak-g": Situation(
-        "A weak G",
+        "A weak network",
         "A small network with a few minutes of training takes the place of the shipped one.",
         lambda experiment, source: (experiment.replace(predictor="small", oracle=None), source.replace(weights=())),
         lambda task: store.has(f"twin-{task.networks}"),
     ),
     "unfamiliar": Situation(
         "An unfamiliar image",
-        "An image unlike those that G was trained on.",
+        "An image unlike those that the network was trained on.",
         lambda experiment, source: (
             experiment,
             Source(sample=UNFAMILIAR[experiment.task.family], weights=source.weights),

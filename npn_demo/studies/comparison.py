@@ -26,9 +26,10 @@ from .scores import reference_of
 NETWORKS = {"dnsn": "DNSN", "ddn-i": "DDN-I", "ddn-c": "DDN-C", "w": "Direct network W"}
 """The comparator networks. Each ships as `name-family`. `twin-family` is a G of the same size, data and training."""
 BUDGETS = (
-    "DNSN, DDN, W and the small G each have about 470,000 weights and had 428 to 450 training steps, so only they can "
-    "be compared at an equal budget. Even then, W and the small G see y again between their stages, and DNSN and DDN "
-    "do not. A solver adds a denoiser, and the shipped G is larger or trained longer; each had thousands of steps."
+    "DNSN, DDN, W and the small network are of one size (about 470,000 weights) and had about the same training "
+    "(428 to 450 steps), so they can be compared fairly. W and the small network are cascades: they work in stages, "
+    "and check the image against the measurement between them. DNSN and DDN do not. The shipped network and the "
+    "solvers' denoiser had far more training: thousands of steps each."
 )
 
 Steps = Callable[[Problem, Experiment], Iterator[Tensor | None]]
@@ -100,26 +101,29 @@ def _linear(problem: Problem) -> Tensor:
 
 def _small_networks() -> dict[str, Entry]:
     about = {
-        "dnsn": "A small network that fills in only what H misses.",
-        "ddn-i": "Two small networks side by side: one cleans what H measures, and one fills in the rest.",
-        "ddn-c": "The same two networks, one after the other.",
-        "w": "A small network that predicts the whole image.",
+        "dnsn": "Deep null-space network. It keeps what was measured, and a small network fills in the rest.",
+        "ddn-i": "Deep decomposition network. One small network cleans what was measured, and one fills in the rest.",
+        "ddn-c": "Deep decomposition network in which the second network starts from the first one's result.",
+        "w": "A small network that guesses the whole image, and not only its missing part.",
     }
     alone = {name: _direct(title, partial(direct_image, name), about[name]) for name, title in NETWORKS.items()}
     return alone | {
         "twin-alone": _direct(
-            "Small G alone",
+            "Small network alone",
             lambda problem: with_network(problem, "twin").network,
-            "Network alone, with a G as small and as briefly trained as DNSN, DDN and W.",
+            "NPN's kind of network, as small and as briefly trained as DNSN, DDN and W. It has no solver.",
         ),
         "phi-w": Entry(
-            "PnP-FISTA + φ_W", _solver("pnp-fista", True, "w"), "npn", "NPN, with W's image in place of G's prediction."
+            "PnP-FISTA + φ_W",
+            _solver("pnp-fista", True, "w"),
+            "npn",
+            "The solver, pulled towards the direct network W's image in place of NPN's guess.",
         ),
         "twin": Entry(
-            "PnP-FISTA + NPN, small G",
+            "PnP-FISTA + NPN, small network",
             _solver("pnp-fista", True, "twin"),
             "npn",
-            "The small G with the fully trained denoiser, which DNSN, DDN and W do not have.",
+            "NPN with the small network. Unlike DNSN, DDN and W, it also has the solver's fully trained denoiser.",
         ),
     }
 
@@ -127,7 +131,9 @@ def _small_networks() -> dict[str, Entry]:
 def entries(family: str) -> dict[str, Entry]:
     """The methods whose weights ship for this family of tasks."""
     found = {
-        "linear": _direct("Linear", _linear, "A fixed formula, with no learning."),
+        "linear": _direct(
+            "Linear", _linear, "The simplest reconstruction: a fixed formula, with no network and no solver."
+        ),
         "network": _direct(
             "Network alone",
             lambda problem: with_network(problem).network,
@@ -141,7 +147,7 @@ def entries(family: str) -> dict[str, Entry]:
             f"{solver.title} + NPN",
             _solver(name, npn=True),
             "npn",
-            f"{solver.title}, also pulled towards G's prediction.",
+            f"{solver.title}, also pulled towards the network's guess.",
         )
     return found | (_small_networks() if store.has(f"twin-{family}") else {})
 
@@ -191,7 +197,7 @@ def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
     S, truth, experiment = problem.S, problem.s_truth, problem.experiment
     assert truth is not None
     if problem.g_relative_error is None:
-        raise InputError("This image has nothing in the directions that S picks, so there is nothing to predict.")
+        raise InputError("This image has nothing in the chosen missing part, so there is nothing to guess.")
     places = np.flatnonzero(to_numpy(S.measured(torch.ones_like(truth))))
     places = np.random.default_rng(0).permutation(places)[:MOST_DOTS]
 
@@ -200,10 +206,10 @@ def projections(problem: Problem) -> tuple[np.ndarray, dict[str, Estimate]]:
         return Estimate(title, to_numpy(values).ravel()[places], error)
 
     found = {
-        "linear": estimate("Linear estimate", S.A(problem.linear)),
-        "g": estimate("G" if experiment.oracle is None else "The oracle", problem.s_estimate),
+        "linear": estimate("Linear image", S.A(problem.linear)),
+        "g": estimate("The network, G" if experiment.oracle is None else "The oracle", problem.s_estimate),
     }
     if store.has(f"twin-{experiment.task.family}"):
-        for name, title in (("twin", "Small G"), ("w", "Small direct network")):
+        for name, title in (("twin", "Small network"), ("w", "Small direct network, W")):
             found[name] = estimate(title, with_network(problem, name).s_estimate)
     return to_numpy(truth).ravel()[places], found

@@ -51,22 +51,24 @@ def _first_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: Sta
     s_norm = squared_norm(S)
     rho = (1 + delta) * (contraction + (1 + delta_s) * s_norm)
     ratios = [result.npn.ratio[iteration - 1] for iteration in result.predicted_ciz]
-    slowest = (
-        f" Inside the CIZ the error in fact changed by a factor of {max(ratios):.3g} a step at worst." if ratios else ""
-    )
+    slowest = f" In the predicted CIZ, the worst step multiplied the error by {max(ratios):.3g}." if ratios else ""
     quantities = [
-        Quantity("δ", delta, "How much the denoiser stretched squared distances in this run, less one."),
-        Quantity("Δˢ", delta_s, "How far S was from keeping lengths in this run. The theorems need less than 1."),
-        Quantity("Δᴴ", delta_h, "The same for H."),
-        Quantity("‖I − α(HᵀH + γSᵀS)‖²", contraction, "What one gradient step leaves of the worst error."),
-        Quantity("‖S‖²", s_norm, "The most that S can magnify an image. It is 1 for orthonormal rows."),
-        Quantity("ρ", rho, "Theorem 1's rate: (1 + δ)(‖I − α(…)‖² + (1 + Δˢ)‖S‖²)."),
+        Quantity("δ", delta, "How much the denoiser pulled two images apart in this run. 0, not at all, is best."),
+        Quantity("Δˢ", delta_s, "How much S changed the size of a difference between images. It must be below 1."),
+        Quantity("Δᴴ", delta_h, "The same for the instrument H. It must be below 1 too."),
+        Quantity(
+            "‖I − α(HᵀH + γSᵀS)‖²",
+            contraction,
+            "The share of the error left after one step, at worst. Lower is better.",
+        ),
+        Quantity("‖S‖²", s_norm, "The most that S can magnify an image. It is 1 if S only picks out parts."),
+        Quantity("ρ", rho, "(1 + δ)(‖I − α(…)‖² + (1 + Δˢ)‖S‖²). Below 1, Theorem 1 promises that the error shrinks."),
     ]
     conclusions = [
-        f"The condition Δ < 1 on S and H {'holds' if max(delta_s, delta_h) < 1 else 'fails'} on these iterates. "
+        f"The condition Δ < 1 on S and H {'holds' if max(delta_s, delta_h) < 1 else 'fails'} in this run. "
         "The theorems need it for every image that the denoiser can give, which no run can check.",
         f"Theorem 1 promises a shrinking error if ρ is below 1. Here ρ < 1 {'holds' if rho < 1 else 'fails'}. "
-        f"As ρ ≥ ‖S‖², it fails for every orthonormal S; it is sufficient, not necessary.{slowest}",
+        f"It always fails when ‖S‖² is 1 or more, and the error can still shrink without the promise.{slowest}",
     ]
     return Theory(quantities, conclusions)
 
@@ -77,9 +79,9 @@ def _second_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: St
     An oracle's error is ε‖Sx*‖ ≤ ε‖S‖‖x*‖ for every image, so K = ε²‖S‖² is known before any run.
     """
     experiment, phi = result.problem.experiment, result.npn.phi
-    last = Quantity("φ", phi[-1], "‖G(y) − Sx‖² at the last iteration: how far the answer is from G's prediction.")
+    last = Quantity("φ", phi[-1], "How far the final image is from the guess, ‖G(y) − Sx‖². Theorem 2 limits it.")
     if experiment.oracle is None:
-        return Theory([last], ["Theorem 2's bound cannot be computed: a trained G's Lipschitz constant K is unknown."])
+        return Theory([last], ["Theorem 2's limit cannot be computed: a trained G's Lipschitz constant K is unknown."])
     k, growth = experiment.oracle**2 * squared_norm(A.S), 1 + _WORST_DELTA
     limit, half_step = k * growth * truth.square().sum().item(), A.norm.item() / (2 * result.method.step)
     c1, c2 = (half_step + limit) * growth, growth**2 * (1 + half_step)
@@ -87,20 +89,22 @@ def _second_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: St
         (c1 * (truth - a).square().sum() + limit + c2 * (a - b).square().sum()).item() for a, b in pairwise(iterates)
     ]
     quantities = [
-        Quantity("K", k, "ε²‖S‖² for the oracle's error ε. For a trained G, K is unknown and there is no bound."),
-        Quantity("C₁", c1, "Theorem 2's weight on the error ‖x* − xˡ‖², with each Δ at its worst, 1."),
-        Quantity("C₂", c2, "Its weight on the step ‖xˡ − xˡ⁺¹‖²."),
-        Quantity("K(1 + Δᴴ)‖x*‖²", limit, "What is left of its bound on φ if the solver reaches x*."),
+        Quantity("K", k, "How wrong the guess can be: ε²‖S‖² for the oracle's error ε. Lower is better."),
+        Quantity("C₁", c1, "How much the image's error, ‖x* − xˡ‖², adds to Theorem 2's limit, with each Δ at 1."),
+        Quantity("C₂", c2, "How much the solver's last step, ‖xˡ − xˡ⁺¹‖², adds to that limit."),
+        Quantity("K(1 + Δᴴ)‖x*‖²", limit, "The limit on φ that would remain if the solver found the true image."),
         last,
     ]
     conclusions = []
     if bounds:
         used = max(value / max(bound, 1e-30) for value, bound in zip(phi[1:], bounds, strict=False))
         conclusions.append(
-            f"Theorem 2's bound, from these constants, {'holds' if used <= 1 else 'fails'} over the first "
-            f"{len(iterates)} iterations: φ reaches {used:.2g} times it at most."
+            f"Theorem 2's limit, from these constants, {'holds' if used <= 1 else 'fails'} over the first "
+            f"{len(iterates)} iterations: φ reaches at most {used:.2g} times the limit."
         )
-    conclusions.append(f"φ ends {'within' if phi[-1] <= limit else 'above'} the part that is left if x reaches x*.")
+    conclusions.append(
+        f"φ ends {'within' if phi[-1] <= limit else 'above'} the limit that would remain at the true image."
+    )
     return Theory(quantities, conclusions)
 
 
@@ -111,5 +115,5 @@ def theorems_on(result: Result, iterates: list[Tensor]) -> Theory:
     assert problem.truth is not None
     A = Stack(problem.H, problem.S, (result.npn.settings["gamma"],))
     first, second = (theorem(result, iterates, problem.truth, A) for theorem in (_first_theorem, _second_theorem))
-    scope = "These are the main text's statements, for no noise and no momentum. The appendix differs a little."
+    scope = "These are the theorems of the paper's main text, which assume no noise and no momentum."
     return Theory(first.quantities + second.quantities, [*first.conclusions, *second.conclusions, scope])

@@ -34,12 +34,14 @@ class World(Settings):
     """The surface and H, which are all that the two networks' training depends on."""
 
     surface: Literal["bowl", "plane", "saddle", "wave"] = Field(
-        default="bowl", title="Surface", description="Where the data lie."
+        default="bowl", title="Surface", description="Every possible true point lies on it."
     )
     tilt: float = Field(
-        default=20, ge=0, le=90, title="Tilt of H", description="Degrees between the null line and the vertical."
+        default=20, ge=0, le=90, title="Tilt", description="Tilts the two measurements (H), in degrees."
     )
-    turn: float = Field(default=40, ge=0, le=360, title="Turn of H", description="Degrees around the vertical.")
+    turn: float = Field(
+        default=40, ge=0, le=360, title="Turn", description="Turns them around the vertical, in degrees."
+    )
 
     def matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """H, 2×3, with unit rows 70° apart; and S, 1×3, from the QR decomposition of Hᵀ."""
@@ -68,10 +70,18 @@ class Scene(Settings):
     """The point to recover, and NPN's weight."""
 
     u: float = Field(
-        default=0.6, ge=-1.5, le=1.5, title="Point, x₁", description="Training data reach 1 from the centre."
+        default=0.6,
+        ge=-1.5,
+        le=1.5,
+        title="Point, x₁",
+        description="Moves the true point. The network trained within 1 of the centre.",
     )
-    v: float = Field(default=-0.5, ge=-1.5, le=1.5, title="Point, x₂", description="The point stays on the surface.")
-    gamma: float = Field(default=0.5, ge=0, le=2, title="Toy γ", description="How hard NPN pulls towards G's plane.")
+    v: float = Field(
+        default=-0.5, ge=-1.5, le=1.5, title="Point, x₂", description="Moves it the other way along the surface."
+    )
+    gamma: float = Field(
+        default=0.5, ge=0, le=2, title="Trust, γ", description="How hard NPN pulls towards the network's guess."
+    )
 
 
 SEEDS, STEPS = 5, 600

@@ -1,4 +1,4 @@
-"""CT. A simulation measures some of 180 parallel views, one degree apart; a real scan brings its own geometry."""
+"""CT. A simulation measures parallel rays at some of 180 angles, and a real scan brings its own geometry."""
 
 from typing import ClassVar, Literal, Self
 
@@ -17,11 +17,11 @@ NEAREST_SOURCE = 1.2
 
 
 class CT(Task):
-    """CT: line integrals along some of 180 parallel views. y is (1, 1, views, detectors).
+    """CT: line integrals along parallel rays at some of 180 angles. y is (1, 1, angles, detectors).
 
     Args:
-        mask: `limited-angle` for one arc, or `sparse-view` for views all round.
-        angles: How many views, 20 to 150.
+        mask: `limited-angle` for one arc, or `sparse-view` for angles all round.
+        angles: How many angles, 20 to 150.
 
     Example:
         >>> experiment = npn.Experiment(npn.CT("sparse-view", angles=30))
@@ -29,14 +29,16 @@ class CT(Task):
 
     name: Literal["ct"] = Field(default="ct", kw_only=True)
     mask: Literal["limited-angle", "sparse-view"] = Field(
-        default="limited-angle", title="Mask", description="One arc of views, or views spread all round."
+        default="limited-angle",
+        title="Mask",
+        description="Limited angle: X-rays from one arc. Sparse view: from all round.",
     )
     angles: int = Field(
         default=60,
         ge=FEWEST_VIEWS,
         le=MOST_VIEWS,
         title="Angles",
-        description="How many of the 180 views are measured.",
+        description="A full scan has 180. More give a better image.",
     )
 
     title: ClassVar = "CT"
@@ -58,7 +60,7 @@ class CT(Task):
     def outside_training(self, H: Projections) -> str | None:
         spread = Spread.of(H.angles)
         if min(len(H.angles), round(spread.span)) < FEWEST_VIEWS:
-            return f"at least {FEWEST_VIEWS} views, over at least {FEWEST_VIEWS}°"
+            return f"at least {FEWEST_VIEWS} angles, over at least {FEWEST_VIEWS}°"
         if H.source is not None and H.source < NEAREST_SOURCE * H.shape[0]:
             return f"a source at least {NEAREST_SOURCE} widths of the image from the axis"
         return None
@@ -81,8 +83,8 @@ class CT(Task):
 
     def describe(self, H: Projections) -> str:
         if H.source is None and len(H.angles) + len(H.missing) == HALF_TURN and (H.angles % 1 == 0).all():
-            return f"{len(H.angles)} of {HALF_TURN} views"
-        return f"{len(H.angles)} {'views' if H.source is None else 'fan-beam views'} over {H.spread.span:.0f}°"
+            return f"{len(H.angles)} of {HALF_TURN} angles"
+        return f"{len(H.angles)} {'angles' if H.source is None else 'fan-beam angles'} over {H.spread.span:.0f}°"
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:

@@ -39,7 +39,9 @@ class Deblur(Task):
     """
 
     name: Literal["deblur"] = Field(default="deblur", kw_only=True)
-    sigma: float = Field(default=2, ge=0.5, le=10, title="Blur σ", description="How far a point spreads, in pixels.")
+    sigma: float = Field(
+        default=2, ge=0.5, le=10, title="Blur σ", description="The blur's width in pixels. Wider is harder."
+    )
     kernel: str = arrays.array_field(KERNELS, "Kernel", "The shape of the blur.")
     angle: float = Field(
         default=30, ge=0, le=180, title="Direction", description="The direction of motion, in degrees."

@@ -50,7 +50,7 @@ class Inpainting(Task):
     name: Literal["inpainting"] = Field(default="inpainting", kw_only=True)
     mask: str = arrays.array_field(MASKS, "Mask", "Which pixels are missing.")
     ratio: float = Field(
-        default=0.3, ge=0.05, le=0.99, title="Share kept", description="How many of the pixels remain."
+        default=0.3, ge=0.05, le=0.99, title="Share kept", description="0.3 means that 30% of the pixels remain."
     )
 
     title: ClassVar = "Inpainting"

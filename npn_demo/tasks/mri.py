@@ -38,10 +38,12 @@ class MRI(Task):
     """
 
     name: Literal["mri"] = Field(default="mri", kw_only=True)
-    mask: str = arrays.array_field(MASKS, "Mask", "Which frequencies the scanner measures.")
-    acceleration: float = Field(default=8, ge=2, le=16, title="Acceleration", description="Higher is fewer.")
+    mask: str = arrays.array_field(MASKS, "Mask", "The pattern in which the scanner measures k-space.")
+    acceleration: float = Field(
+        default=8, ge=2, le=16, title="Acceleration", description="Higher means a quicker scan that measures less."
+    )
     coils: int = Field(
-        default=1, ge=1, le=16, title="Coils", description="Several see a complex image, each from its own side."
+        default=1, ge=1, le=16, title="Coils", description="The scanner's antennas. More give a better image."
     )
 
     title: ClassVar = "MRI"

@@ -17,19 +17,36 @@ class Sensing(Settings):
     """A task, a design of S, a size, a noise level and a seed. `nullspace.check_design` checks the design."""
 
     task: SerializeAsAny[Task]
-    s_design: str | None = Field(default=None, title="S design", description="Which unmeasured directions G predicts.")
-    p_ratio: float | None = Field(default=None, ge=0.001, le=1, title="p/n", description="Rows of S for each pixel.")
+    s_design: str | None = Field(
+        default=None, title="Missing part, S", description="Which missing part the network guesses."
+    )
+    p_ratio: float | None = Field(
+        default=None,
+        ge=0.001,
+        le=1,
+        title="Amount, p/n",
+        description="How many values the network guesses for each pixel.",
+    )
     size: int | None = Field(
-        default=None, title="Size", description="The longer side, in pixels.", json_schema_extra={"bounds": [32, 512]}
+        default=None,
+        title="Size",
+        description="The image's longer side, in pixels.",
+        json_schema_extra={"bounds": [32, 512]},
     )
     noise: float = Field(
         default=0.01,
         ge=0,
         title="Noise",
-        description="Standard deviation of the noise on y.",
+        description="Its standard deviation in the measurement. 0.01 is mild, and 0.1 is heavy.",
         json_schema_extra={"bounds": [0, MOST_NOISE]},
     )
-    seed: int = Field(default=0, ge=0, le=2**32 - 1, title="Seed", description="Fixes the noise and any random mask.")
+    seed: int = Field(
+        default=0,
+        ge=0,
+        le=2**32 - 1,
+        title="Seed",
+        description="Another number gives other random noise, and another random mask.",
+    )
 
     decided_by_data: ClassVar[tuple[str, ...]] = ("noise",)
 
@@ -83,7 +100,7 @@ class Sensing(Settings):
     @property
     def left_open(self) -> frozenset[str]:
         """The unstated settings that the data decides. `==` ignores this, so a cache must add it to its key."""
-        return frozenset(self.decided_by_data) - self.model_fields_set
+        return (frozenset(self.decided_by_data) - self.model_fields_set) | self.task.left_open
 
     def flat(self) -> dict[str, Any]:
         """`given`, with the task's settings at the top level, as flags and links have them."""

@@ -56,9 +56,11 @@ class SinglePixel(Task):
     """
 
     name: Literal["single-pixel"] = Field(default="single-pixel", kw_only=True)
-    ratio: float = Field(default=0.1, ge=0.05, le=0.5, title="m/n", description="Measurements for each pixel.")
+    ratio: float = Field(
+        default=0.1, ge=0.05, le=0.5, title="Readings", description="For each pixel (m/n). More give a better image."
+    )
     mask: Literal["random", "hadamard"] = Field(
-        default="random", title="Patterns", description="What the mirrors display."
+        default="random", title="Patterns", description="One light sensor reads the scene through each pattern."
     )
 
     title: ClassVar = "Single-pixel camera"

@@ -22,7 +22,7 @@ from .serving import Steps, Visitor, Work
 
 OPENING = {"task": "ct"}
 """What the bare address shows. A link that names no task means MRI."""
-_NAVIGATION = ("controls", "tab", "tour", "show")
+_NAVIGATION = ("controls", "tab", "tour", "show", "details")
 _ADDED_BY_OTHERS = ("view", "embed", "logs", "fbclid", "gclid")
 _SCAN_OPTIONS = ("array", "undersample", "axis", "geometry", "axes")
 _COMPANION_FILES = ("companion", "coil_maps", "flat", "dark")
@@ -119,7 +119,7 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
     """The settings in a URL's query. A damaged link gives the defaults, and a warning that says why."""
     pairs = parse_qsl(query.removeprefix("?"), keep_blank_values=True)
     ours = {name: text for name, text in pairs if name not in _ADDED_BY_OTHERS and not name.startswith(("__", "utm_"))}
-    if not ours:
+    if not ours.keys() - {"details"}:
         return {"settings": OPENING}
     values = {name: text for name, text in ours.items() if name not in _NAVIGATION}
     try:

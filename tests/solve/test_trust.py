@@ -180,7 +180,7 @@ def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(b
         result.npn.psnr[-1] - max(*others, result.references["network"]["psnr"]), abs=0.01
     )
     assert result.lead < 0
-    assert f"{result.rival.title} does {-result.lead:.2f} dB better" in result.verdict
+    assert f"{result.rival.title} is {-result.lead:.1f} dB better" in result.verdict
 
 
 @pytest.mark.slow

@@ -51,7 +51,7 @@ def test_a_stopped_run_has_no_verdict(brain):
 def test_g_is_not_blamed_when_gamma_is_all_but_zero(brain):
     verdict = npn.reconstruct(npn.Experiment(npn.MRI(), size=48, gamma=1e-9, iterations=10), brain).verdict
     assert "NPN makes no difference" in verdict
-    assert "G misses" not in verdict
+    assert "guess is" not in verdict
 
 
 @pytest.mark.slow
@@ -59,10 +59,10 @@ def test_g_is_not_blamed_when_the_solver_itself_falls_from_its_peak(brain):
     experiment = npn.Experiment(npn.Deblur(1), size=48, noise=0.05, gamma=1e-9, strength=0.0005)
     verdict = npn.reconstruct(experiment, brain).verdict
     assert "then gets worse" in verdict
-    assert "G misses" not in verdict
+    assert "guess is" not in verdict
 
 
 def test_g_is_blamed_when_trusting_it_does_harm(brain):
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=48, gamma=1.0, oracle=1.5, iterations=20), brain)
     assert "NPN loses here" in result.verdict
-    assert "G misses Sx* by 150%" in result.verdict
+    assert "guess is 150% off" in result.verdict

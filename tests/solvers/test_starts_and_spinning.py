@@ -56,7 +56,7 @@ def test_a_warm_side_starts_from_gs_image_and_the_ciz_needs_a_shared_start(brain
     assert both.last.in_observed_ciz is not None
     assert own.predicted_ciz == own.observed_ciz == []
     assert own.last.in_predicted_ciz is None
-    assert "passes" not in own.verdict
+    assert "gets ahead" not in own.verdict
 
 
 def test_at_zero_gamma_a_warm_start_is_all_that_is_left(brain):
@@ -88,7 +88,7 @@ def test_a_real_scan_gets_the_best_pipeline_for_what_was_left_open(given, solver
     assert (result.method.solver, result.warm_start) == (solver, start)
     assert problem.experiment is experiment
     assert ("PnP-ADMM" in result.verdict) == (solver == "pnp-admm")
-    assert ("from G's image" in result.verdict) == (start == "npn")
+    assert ("from the network's image" in result.verdict) == (start == "npn")
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ def test_both_networks_learn_and_npn_finds_the_point_that_the_baseline_cannot():
         assert len(set(errors)) == 5
         assert errors.mean() < min(0.05, first.errors()["inside"][name].mean())
     assert "Both fail" in verdict(trained.errors()["outside"], trained.unaided()["outside"])
-    assert "of 5 seeds" in verdict(trained.errors()["inside"], trained.unaided()["inside"])
+    assert "of 5 trainings" in verdict(trained.errors()["inside"], trained.unaided()["inside"])
     truth, (H, S) = world.lift(np.array(0.5), np.array(-0.4)), world.matrices()
     baseline, npn, _ = solver_paths(trained, truth, gamma=0.5)
     np.testing.assert_allclose(baseline @ S.T, 0, atol=1e-5)

@@ -77,7 +77,7 @@ def test_where_the_browser_cannot_apply_h_the_invisible_part_still_leaves_y_near
 def test_only_a_complex_image_has_a_phase():
     experiment = npn.Experiment(npn.MRI(coils=3), size=32, iterations=1)
     assert len(last(extra_steps(experiment, npn.Source(), "phase"))["maps"]) == 3
-    with pytest.raises(npn.InputError, match="no coils"):
+    with pytest.raises(npn.InputError, match="no phase"):
         last(extra_steps(experiment.replace(task=npn.MRI()), npn.Source(), "phase"))
 
 
@@ -145,7 +145,7 @@ def test_a_scan_is_described_by_its_file_and_not_by_the_controls(tmp_path):
     assert "3 coils" in text
     assert "radial" not in text
     assert f"×{1 / kept.mean():.2f}" in text
-    assert text.endswith("the shipped G")
+    assert text.endswith("the shipped network")
     assert first["about"]["chosen"]
 
 

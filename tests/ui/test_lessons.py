@@ -80,7 +80,7 @@ def scanner(before, after):
     assert invisible.norm() > 0.1 * problem.truth.norm()
     assert problem.H.A(invisible).norm() < 1e-4
     assert (invisible.abs() > 1e-3).float().mean() > 0.9
-    return "We do, but not the scanner"
+    return "Only the image"
 
 
 def data_alone(before, after):
@@ -99,24 +99,24 @@ def prediction(before, after):
 def three_parts(before, after):
     linear, network, final = map(after.psnr, ("linear", "network", "npn"))
     assert network - linear > max(final - network, 0)
-    return "G's prediction"
+    return "What the network adds"
 
 
 def race(before, after):
     at = LESSONS["race"].after.iteration
     assert f"after {at} iterations" in LESSONS["race"].question
     assert after.run.npn.psnr[at - 1] > after.run.baseline.psnr[at - 1]
-    return "NPN"
+    return "NPN's"
 
 
 def gamma(before, after):
-    assert before.distance_to(before.run.baseline.image) < before.distance_to(before.run.network) / 2
+    assert before.distance_to(before.run.baseline.image) == 0
     others = after.run.truth, after.run.baseline.image
     assert after.distance_to(after.run.network) < min(map(after.distance_to, others))
     tuned = shown(json.dumps({"task": "mri"}), None)
     assert before.run.npn.settings["gamma"] < tuned.run.npn.settings["gamma"] < after.run.npn.settings["gamma"]
     assert tuned.psnr("npn") > before.psnr("npn")
-    return "Near the network alone"
+    return "The network's own image"
 
 
 def ciz(before, after):
@@ -133,7 +133,7 @@ def choosing_s(before, after):
     S = after.problem.S
     assert after.problem.task.picture_space(S, after.problem.truth)[0][S.reach() > 0].min() >= 0.3
     assert max(before.problem.leakage, after.problem.leakage) < 1e-4
-    return "Almost nothing"
+    return "Very little"
 
 
 def failure(before, after):
@@ -152,7 +152,7 @@ def auto(before, after):
     assert before.psnr("npn") < before.psnr("baseline")
     assert after.run.npn.settings["gamma"] < before.run.npn.settings["gamma"]
     assert after.psnr("npn") > (before.psnr("npn") + before.psnr("baseline")) / 2  # most of the loss is won back
-    return "Yes"
+    return "Yes, from the measurement"
 
 
 def benefit_map(before, after):
@@ -169,7 +169,7 @@ def benefit_map(before, after):
 def your_own(before, after):
     error = gaussian_filter((after.run.npn.image - after.run.truth).square()[0].numpy(), 1.5) ** 0.5
     assert np.corrcoef(after.run.doubt.flatten(), error.flatten())[0, 1] > 0.25
-    return "Where the result is doubtful"
+    return "Where the result is probably wrong"
 
 
 def slots(before, after):
@@ -206,7 +206,7 @@ def test_the_claim_holds(claim):
 
 @pytest.mark.slow
 def test_the_exercises_on_h_and_s():
-    assert set_up("how many dimensions").problem.S.rows == pytest.approx(12_288, rel=0.01)
+    assert set_up("How many dimensions").problem.S.rows == pytest.approx(12_288, rel=0.01)
     assert torch.equal(set_up("Set γ = 0").run.npn.image, set_up("Set γ = 0").run.baseline.image)
     assert [set_up("deblurring", sigma=σ).problem.leakage for σ in (1, 4)] == pytest.approx([0.25] * 2, abs=0.005)
     assert set_up("eight coils").problem.leakage > 0.05 > 1e-4 > set_up("eight coils", coils=1).problem.leakage
@@ -259,7 +259,7 @@ def test_the_page_opens_where_npn_helps_most_by_the_figures_of_the_manual():
 
 @pytest.mark.slow
 def test_training_falls_below_90_per_cent_in_a_few_dozen_steps(tmp_path):
-    recipe = preset_recipe("mri", set_up("Train a G").problem.experiment).replace(steps=400, seconds=None)
+    recipe = preset_recipe("mri", set_up("Train a network").problem.experiment).replace(steps=400, seconds=None)
     trainer = Trainer(recipe, *built_in("mri").split(0), tmp_path / "g")
     assert trainer.validate().relative_error == pytest.approx(1, abs=1e-3)
     assert next(step for step in trainer if step.validation and step.validation.relative_error < 0.9).step < 8 * 12

@@ -51,9 +51,7 @@ def _phase(experiment: Experiment, source: Source) -> Extra:
     problem, maps = result.problem, getattr(result.problem.H, "maps", None)
     image = complex_image(problem, result.last.npn.x) if result.last else None
     if maps is None or image is None:
-        raise InputError(
-            "This image is real and has no coils. Raise Coils under More settings, or load a scanner's k-space."
-        )
+        raise InputError("This image has no phase. Raise Coils under More settings, or load a real MRI scan.")
     return {
         "image": complex_url(to_numpy(image)),
         "maps": [complex_url(to_numpy(problem.cropped(coil))) for coil in maps[0, :_MOST_MAPS]],

@@ -121,12 +121,12 @@ def input_name(experiment: Experiment, source: Source) -> str:
 
 def _whose_g(experiment: Experiment, source: Source) -> str:
     if experiment.oracle is not None:
-        return "the oracle for G"
+        return "the oracle"
     if source.weights:
-        return f"your G ({source.weights[0].name})"
+        return f"your network ({source.weights[0].name})"
     if experiment.predictor in PUBLISHED and experiment.design != "learned":
-        return f"{experiment.predictor.upper()} as G"
-    return "the small G" if experiment.predictor == "small" and experiment.design != "learned" else "the shipped G"
+        return f"the {experiment.predictor.upper()} network"
+    return f"the {'small' if experiment.predictor == 'small' and experiment.design != 'learned' else 'shipped'} network"
 
 
 def about(experiment: Experiment, source: Source, problem: Problem, method: Method) -> dict[str, Any]:
@@ -135,7 +135,8 @@ def about(experiment: Experiment, source: Source, problem: Problem, method: Meth
     measured = f"{problem.task.title} of {input_name(experiment, source)}, {width}×{height} ({problem.description})"
     solved = solver_in_words(method.solver, method.warm_start)
     return {
-        "text": f"{measured}; {DESIGNS[experiment.design].title.lower()} S, {solved}, {_whose_g(experiment, source)}",
+        "text": f"{measured}. Missing part: {DESIGNS[experiment.design].title}. Solver: {solved}. "
+        f"Guess: from {_whose_g(experiment, source)}",
         "size": max(height, width),
         "solver": method.solver,
         "warm_start": method.warm_start,
@@ -200,7 +201,7 @@ class RunFigures:
         drawn = None if source.measurement else editable_mask(task, H)
         return {
             "title": f"{problem.task.title}: {problem.description}",
-            "label": f"{DESIGNS[experiment.design].title.lower()} S, {SOLVERS[result.method.solver].title}",
+            "label": f"missing part: {DESIGNS[experiment.design].title}, solver: {SOLVERS[result.method.solver].title}",
             "measured": None if task.photographic else problem.description if problem.is_real else task.describe(H),
             "space": task.space,
             "photographic": task.photographic,

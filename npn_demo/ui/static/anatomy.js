@@ -8,31 +8,32 @@ import { Plot, axis, chart, colours, figure, key } from "./plots.js";
 import { ask, on, ready } from "./state.js";
 
 const MEASURES = {
-  leakage: ["Leakage", "How much of S lies outside the null space. Zero is ideal.", (value) => value.toFixed(3)],
-  coverage: ["Coverage", "The share of this image's null-space energy that S sees.", percent],
-  g_relative_error: ["G's relative error", "How far G(y) is from Sx*. Predicting nothing scores 100%.", percent],
+  leakage: ["Leakage", "How much S overlaps with what H already measures. 0 is best, and 1 is worst.", (value) => value.toFixed(3)],
+  coverage: ["Coverage", "How much of this image's missing part lies in S. More lets NPN help more.", percent],
+  g_relative_error: ["Error of the guess", "0% is a perfect guess, and 100% is no better than a blank.", percent],
 };
 
 export async function mount(root, { trigger }) {
   await ready;
   const controls = designControls();
-  const maps = { H: new ImagePanel("H measures"), S: new ImagePanel("S measures") };
+  const maps = { H: new ImagePanel("Measured, H"), S: new ImagePanel("Guessed, S") };
   const [rows, note, plot] = [h("div.npn-rows"), h("span"), new Plot("Singular values")];
   const values = Object.fromEntries(Object.keys(MEASURES).map((name) => [name, h("dd", {}, "…")]));
 
   const channel = new Channel(root, trigger, ask, (data, update) => {
     controls.refresh(data.room);
-    maps.H.show(data.maps.H, { linked: false, score: `m = ${data.m}` });
-    maps.S.show(data.maps.S, { linked: false, score: `p = ${data.p}` });
-    const strips = ["H", "S"].filter((name) => data.rows[name].length).flatMap((name) => [h("b", {}, `First rows of ${name}`), strip(name, data.rows[name])]);
-    rows.replaceChildren(h("small", {}, `Maps are over the ${data.space}.`), ...strips);
+    maps.H.show(data.maps.H, { linked: false, score: `${data.m.toLocaleString("en")} values` });
+    maps.S.show(data.maps.S, { linked: false, score: `${data.p.toLocaleString("en")} values` });
+    const strips = ["H", "S"].filter((name) => data.rows[name].length).flatMap((name) => [h("b", {}, `The first patterns (rows) of ${name}`), strip(name, data.rows[name])]);
+    rows.replaceChildren(h("small", {}, `Bright areas are covered. Both maps show the ${data.space}.`), ...strips);
     for (const [name, [, , format]] of Object.entries(MEASURES)) setText(values[name], data[name] != null ? format(data[name]) : update.state === "done" ? "–" : "…");
     setText(note, data.singular?.note ?? "");
-    if (!data.singular) return plot.show(() => ({ data: [], layout: chart(axis("index / n", { range: [0, 1] }), axis("", { range: [0, 1] })) }));
+    const patterns = () => axis("share of all patterns, strongest first", { range: [0, 1], tickformat: ".0%" });
+    if (!data.singular) return plot.show(() => ({ data: [], layout: chart(patterns(), axis("", { range: [0, 1] })) }));
     const curve = (name, { x, y }, color, dash) => ({ type: "scatter", mode: "lines", name, x: [...x], y: [...y], line: { color, width: 2.5, dash }, yhoverformat: ".3g" });
     plot.show(() => ({
-      data: [curve("[H; S]", data.singular.stack, colours().npn), curve("H", data.singular.H, colours().baseline, "dash")],
-      layout: chart(axis("index / n", { range: [0, 1] }), axis("", { rangemode: "tozero" })),
+      data: [curve("H with S", data.singular.stack, colours().npn), curve("H", data.singular.H, colours().baseline, "dash")],
+      layout: chart(patterns(), axis("", { rangemode: "tozero" })),
     }));
   });
   on("change", () => controls.refresh());
@@ -40,13 +41,13 @@ export async function mount(root, { trigger }) {
   const measures = Object.entries(MEASURES).map(([name, [title, help]]) => h("div", {}, h("dt", {}, title), values[name], h("dd.help", {}, help)));
   root.append(experimentLine());
   card(
-    root, channel, "What this S is", "H measures some patterns of the image and misses the rest, its null space. S picks which of the missed ones G predicts. A singular value says how strongly one pattern is measured: at zero, the data say nothing of it.",
+    root, channel, "What is measured, and what is guessed", "Any image is a sum of patterns. The instrument, H, measures some patterns and misses the rest, which are its null space. S picks the missed patterns that the network, G, guesses.",
     h(
       "div.npn-anatomy",
       {},
       h("div", {}, h("div.npn-form", {}, controls.element), h("dl.npn-measures", {}, measures)),
       h("div", {}, h("div.npn-row", {}, maps.H.element, maps.S.element), rows),
-      figure("Singular values", plot, key("baseline", "H", true), key("npn", "[H; S]"), note),
+      figure(["How strongly each pattern is seen", "singular values; at 0 a pattern is invisible"], plot, key("baseline", "H", true), key("npn", "H with S"), note),
     ),
   );
 }

@@ -28,7 +28,7 @@ export class Channel {
     if (this.answer) this.root.dataset.shows = this.answer.words;
     this.label.hidden = !this.stale;
     this.label.style.top = this.stale && !this.message.hidden ? `${this.message.offsetTop + this.message.offsetHeight + 100}px` : "";
-    if (this.stale) this.label.replaceChildren(h("b", {}, "An earlier result, not for the present settings. "), this.answer.words);
+    if (this.stale) this.label.replaceChildren(h("b", {}, "This result is for earlier settings: "), this.answer.words);
     this.onmark?.(this.stale);
   }
 

@@ -3,7 +3,7 @@ import { card, experimentLine, table } from "./card.js";
 import { Channel } from "./channel.js";
 import { ticks } from "./controls.js";
 import { upperRange } from "./curves.js";
-import { button, decibels, h, save, toggle } from "./dom.js";
+import { button, decibels, h, percent, save, toggle } from "./dom.js";
 import { ERROR_RANGE, Gallery, errorMap, scaleBar } from "./images.js";
 import { Plot, axis, chart, colours, figure, logAxis } from "./plots.js";
 import { ask, on, ready, task } from "./state.js";
@@ -32,7 +32,7 @@ export async function mount(root, { config, trigger }) {
   const offer = () => choice.offer(Object.entries(task().methods), FIRST_TICKED);
   const [gallery, plot, scores] = [new Gallery(), new Plot("PSNR against time", "npn-plot.tall"), h("div", { role: "group", "aria-label": "Scores", tabindex: 0 })];
   const glossary = h("ul");
-  const scale = scaleBar("heat", "error 0", String(ERROR_RANGE));
+  const scale = scaleBar("heat", "no error", `${percent(ERROR_RANGE)} of white`);
   let [latest, errors] = [null, false];
 
   const draw = () => {
@@ -41,11 +41,11 @@ export async function mount(root, { config, trigger }) {
     const { truth, shape, white } = latest;
     const methods = [...latest.methods];
     gallery.show(shape, [
-      { title: "Truth", source: truth },
+      { title: "True image", source: truth },
       ...methods.map(({ title, kind, image, psnr }) => ({ title, role: kind === "direct" ? "other-1" : kind, source: errors ? errorMap(image, truth) : image, score: decibels(psnr.at(-1)) })),
     ], white);
     const rows = methods.map((m) => [m.title, m.psnr.at(-1).toFixed(2), m.best.toFixed(2), m.ssim.toFixed(3), m.seconds.at(-1).toFixed(3), m.iterations ? String(m.iterations) : "–"]);
-    scores.replaceChildren(table(["Method", "PSNR", "Best PSNR", "SSIM", "Seconds", "Iterations"], rows));
+    scores.replaceChildren(table(["Method", "PSNR, dB", "Best PSNR", "SSIM", "Seconds", "Iterations"], rows));
     glossary.replaceChildren(...methods.map(({ title, about }) => h("li", {}, h("b", {}, title), `: ${about}`)));
     plot.show(() => ({
       data: methods.map((method) => trace(method, methods)),
@@ -67,11 +67,11 @@ export async function mount(root, { config, trigger }) {
   root.append(line);
   card(
     root, channel, "Methods on one problem",
-    "Each method gets the same measurement. Higher PSNR and SSIM mean closer to the truth. Times include G's call and any choosing of γ.",
+    "Each method rebuilds the image from the same measurement. Higher PSNR and SSIM mean closer to the true image. NPN's times include the network's guess.",
     choice.element,
     h("div.npn-tools.wrap", {}, toggle("Error maps", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
     gallery.element,
-    h("div.npn-halves", {}, scores, figure("PSNR, dB, against time", plot)),
-    h("div.npn-about", {}, glossary, h("p", {}, `${config.budgets} The small networks were not trained on inpainting, on several coils or on real scans.`)),
+    h("div.npn-halves", {}, scores, figure(["Image quality against time", "PSNR in dB; higher and further left is better"], plot)),
+    h("div.npn-about", {}, glossary, h("p", {}, `${config.budgets} The small networks were not trained on inpainting, on MRI with several coils, or on real scans.`)),
   );
 }

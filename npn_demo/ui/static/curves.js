@@ -4,7 +4,7 @@ import { Sketch } from "./pictures/sketch.js";
 import { Plot, axis, chart, colours, figure, key, level, line, loadPlotly, logAxis, spans, zone } from "./plots.js";
 
 const SETTLE_MILLISECONDS = 150;
-export const NO_CIZ = "There is no CIZ: NPN starts from G's image and the baseline does not, so it would compare the starts. Set Warm start to Off or Both sides.";
+export const NO_CIZ = "The CIZ, where NPN helps, is not shown: only NPN starts from the network's image, so it has a head start. To see the CIZ, set Warm start to Off or Both.";
 
 /** From zero, a solver's first iterates are far off. The axis shows where the curves differ. */
 export function upperRange(curves, depth = 12) {
@@ -21,23 +21,26 @@ export function ratioAxis({ baseline, npn }) {
   return axis("", { range: [Math.min(0.9, ...later) - 0.02, Math.min(2, Math.max(1, ...later)) + 0.02] });
 }
 
+const sideKeys = () => [key("baseline", "baseline"), key("npn", "NPN")];
+
 export class Curves {
   constructor() {
     const make = (label) => new Plot(label);
     this.plots = { psnr: make("PSNR by iteration"), projection: make("Projection error by iteration"), ratio: make("Error ratio by iteration"), residual: make("Residual by iteration"), phi: make("φ by iteration") };
     const { psnr, projection, ratio, residual, phi } = this.plots;
-    this.shippedKey = key("other-1", "shipped G", true);
+    this.shippedKey = key("other-1", "shipped network", true);
     this.rivalKey = key("other-2", "best without NPN", true);
-    this.zoneKeys = [key("zone", "predicted CIZ"), key("zone", "observed CIZ")];
-    this.noZone = h("span", { title: NO_CIZ, hidden: true }, "no CIZ: the sides start apart");
+    this.zoneKeys = [key("zone", "guess should help (CIZ)"), key("zone", "NPN improves faster (CIZ)")];
+    this.noZone = h("span", { title: NO_CIZ, hidden: true }, "no CIZ: the starts differ");
     this.known = [
-      figure("PSNR, dB", psnr, key("muted", "network alone", true), this.rivalKey, this.shippedKey),
-      figure("‖S(xˡ − x*)‖²", projection, key("muted", "G's error", true), this.zoneKeys[0]),
-      figure("Error ratio Rˡ", ratio, this.zoneKeys[1], this.noZone),
+      figure(["Image quality, PSNR", "higher is better"], psnr, ...sideKeys(), key("muted", "network alone", true), this.rivalKey, this.shippedKey),
+      figure(["Error in the missing part", "lower is better"], projection, key("muted", "error of the guess", true), this.zoneKeys[0]),
+      figure(["Error left by each step", "1 = no progress"], ratio, this.zoneKeys[1], this.noZone),
     ];
-    this.blind = [figure("Residual ‖Hxˡ − y‖²", residual), figure("φ = ‖G(y) − Sxˡ‖²", phi)];
-    this.choicePlot = new Plot("Trial error by γ");
-    this.choice = figure("Auto: trial error by γ", this.choicePlot);
+    this.blind = [figure(["Distance from the measurement", "lower fits more closely"], residual, ...sideKeys()), figure(["Distance from the guess, φ", "lower follows it more closely"], phi)];
+    this.blind[1].classList.add("npn-technical");
+    this.choicePlot = new Plot("Test error by γ");
+    this.choice = figure(["Auto's test of each γ", "lower is better"], this.choicePlot, key("npn.dot", "chosen"));
     const panels = [...this.known, ...this.blind, this.choice];
     ["psnr", "projection_error", "ratio", "residual", "phi", "choice"].forEach((name, at) => (panels[at].dataset.panel = name));
     this.element = h("div.npn-curves", {}, panels);
@@ -56,7 +59,7 @@ export class Curves {
     const hasTruth = "network" in run.setup.references;
     this.known.forEach((element) => (element.hidden = !hasTruth));
     this.blind.forEach((element) => (element.hidden = hasTruth));
-    [this.shippedKey.hidden, this.rivalKey.hidden, this.choice.hidden] = [!run.shipped, !apart(rival, run), !run.setup.automatic];
+    [this.shippedKey.hidden, this.rivalKey.hidden, this.choice.hidden] = [!run.shipped, !apart(rival, run), !run.setup.choice?.gammas.length];
     this.noZone.hidden = run.setup.shares_start;
     this.zoneKeys.forEach((element) => (element.hidden = !run.setup.shares_start));
     this.rivalKey.title = rival?.title ?? "";
@@ -88,8 +91,8 @@ export class Curves {
   /** The cursor lies over the plot, so that scrubbing draws no plot again. */
   mark(name) {
     const { element, sketch } = this.plots[name];
-    const layout = sketch.draws || !element.layout ? chart({ range: this.range }) : element.layout;
-    const [{ l, r, t, b }, [first, last]] = [layout.margin, layout.xaxis.range];
+    const drawn = !sketch.draws && element._fullLayout;
+    const [{ l, r, t, b }, [first, last]] = drawn ? [drawn._size, drawn.xaxis.range] : [chart().margin, this.range];
     const share = (this.iteration - first) / (last - first);
     this.cursors[name].hidden = !(share >= 0 && share <= 1);
     Object.assign(this.cursors[name].style, { left: `calc(${l}px + ${share} * (100% - ${l + r}px))`, top: `${t}px`, bottom: `${b}px` });
@@ -106,7 +109,7 @@ function choiceFigure({ choice, settings }) {
   const chosen = gammas.map((gamma) => gamma === settings.npn.gamma);
   const marker = { color: chosen.map((is) => colours()[is ? "npn" : "ink"]), size: chosen.map((is) => (is ? 13 : 6)), opacity: 1 };
   const data = [{ type: "scatter", mode: "lines+markers", name: "error", x: gammas.map((gamma) => digits(gamma, 2)), y: [...errors], line: { color: colours().ink, width: 1.5 }, marker, yhoverformat: ".3f" }];
-  return { data, layout: chart(axis("γ", { type: "category", tickfont: { size: 10, color: colours().muted } }), errors.some((error) => error > 10) ? logAxis("") : axis("")) };
+  return { data, layout: chart(axis("trust γ", { type: "category", tickfont: { size: 10, color: colours().muted } }), errors.some((error) => error > 10) ? logAxis("") : axis("")) };
 }
 
 /** By plot, a function that gives its figure in the present colours. */
@@ -114,7 +117,7 @@ function figuresOf(run, pinned, rival) {
   const { total, references, g_error } = run.setup;
   const length = Math.max(total, pinned?.setup.total ?? 0);
   const sides = (name) => [
-    ...["baseline", "npn"].flatMap((side) => (pinned ? [line(`pinned ${side === "npn" ? "NPN" : side}`, pinned.curves[side][name], colours()[side], { dash: "dot", width: 2 })] : [])),
+    ...["baseline", "npn"].flatMap((side) => (pinned ? [line(`earlier ${side === "npn" ? "NPN" : side}`, pinned.curves[side][name], colours()[side], { dash: "dot", width: 2 })] : [])),
     line("baseline", run.curves.baseline[name], colours().baseline),
     line("NPN", run.curves.npn[name], colours().npn),
   ];
@@ -123,13 +126,13 @@ function figuresOf(run, pinned, rival) {
   if (!references.network) return { residual: plain("residual"), phi: plain("phi") };
   return {
     psnr() {
-      const shipped = run.shipped ? [line("NPN, shipped G", run.shipped.psnr, colours()["other-1"], { dash: "dash", width: 2 })] : [];
+      const shipped = run.shipped ? [line("NPN, shipped network", run.shipped.psnr, colours()["other-1"], { dash: "dash", width: 2 })] : [];
       const best = rival ? [level("best without NPN", rival.psnr, length, colours()["other-2"])] : [];
       const data = [level("network alone", references.network.psnr, length, colours().muted), ...best, ...shipped, ...sides("psnr")];
       return { data, layout: layout(axis("", { range: upperRange(data.map((trace) => trace.y)) })) };
     },
     projection: () => ({
-      data: [level("G's error", g_error, length, colours().muted), ...sides("projection_error")],
+      data: [level("error of the guess", g_error, length, colours().muted), ...sides("projection_error")],
       layout: layout(logAxis(""), zone(run.predicted ? [[1, run.predicted]] : [])),
     }),
     ratio: () => ({ data: sides("ratio"), layout: layout(ratioAxis(run.curves), zone(spans(run.observed))) }),

@@ -30,7 +30,7 @@ export async function mount(root, { trigger }) {
     setText(leftOut, [...refused, ...(designs.every((each) => each.shares_start) ? [] : [NO_CIZ])].join(" "));
     gallery.show(shape, [
       { title: "Baseline", role: "baseline", source: baseline.image, score: decibels(baseline.psnr.at(-1)) },
-      ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · G ${percent(each.g_relative_error)}` })),
+      ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · guess ${percent(each.g_relative_error)} off` })),
     ], white);
     const total = baseline.psnr.length;
     const iterations = () => axis("iteration", { range: [0.5, total + 0.5] });
@@ -43,6 +43,7 @@ export async function mount(root, { trigger }) {
       data: [...curves("projection_error"), ...designs.map((each) => level(each.title, each.g_error, total, colours()[role(each.name)]))],
       layout: chart(iterations(), logAxis("")),
     }));
+    plots.zones.element.parentElement.hidden = !designs.some((each) => each.shares_start);
     plots.zones.show(() => ({
       data: designs.filter((each) => each.shares_start).flatMap(zoneBars),
       layout: chart(iterations(), axis("", { type: "category", range: [designs.length - 0.5, -0.5], automargin: true })),
@@ -51,16 +52,16 @@ export async function mount(root, { trigger }) {
   on("change", () => (offer(), channel.mark()));
   offer();
   card(
-    root, channel, "Designs side by side", "A design decides which unmeasured directions G is asked about. Each runs on the same measurement, at its own γ. “G 40%” means that G's prediction is 40% off.",
+    root, channel, "Designs side by side", "A design of S is a choice of which missing part the network guesses. Each design here runs on the same measurement, with the trust γ that suits it.",
     choice.element,
     leftOut,
     gallery.element,
     h(
       "div.npn-curves",
       {},
-      figure("PSNR, dB", plots.psnr),
-      figure("Error in S's directions", plots.projection, key("muted", "G's error", true)),
-      figure("CIZ: the iterations in which NPN helps", plots.zones, key("muted.zone-like", "predicted"), key("muted", "observed")),
+      figure(["Image quality, PSNR", "higher is better"], plots.psnr),
+      figure(["Error in the missing part", "lower is better"], plots.projection, key("muted", "error of the guess", true)),
+      figure(["When NPN helps, CIZ", "longer is better"], plots.zones, key("muted.zone-like", "should help"), key("muted", "did help")),
     ),
   );
 }

@@ -42,7 +42,7 @@ export async function mount(root, { config, trigger }) {
   };
   channel.onmark = (stale) => {
     const unanswered = channel.answer?.serial !== channel.serial;
-    busyWith(channel.busy && unanswered && channel.asked.image === "measurement" ? "Reading the measurement, calibrating, and asking G…" : "");
+    busyWith(channel.busy && unanswered && channel.asked.image === "measurement" ? "Reading the measurement, and making the network's guess…" : "");
     if (!channel.busy && unanswered && channel.serial && !state.abandoned) {
       state.abandoned = true;
       emit("setup");
@@ -51,15 +51,16 @@ export async function mount(root, { config, trigger }) {
     emit("marked");
     if (unanswered && root.dataset.state === "error") emit("answered", { question: channel.sent, refusal: channel.message.textContent });
   };
-  viewer.tools.append(toggle("Pin", (pinned) => viewer.pin(pinned), { title: "Keep this run's curves while you change something" }), run);
+  viewer.tools.append(toggle("Keep curves", (pinned) => viewer.pin(pinned), { title: "Keep this run's curves on the charts, to compare with the next run" }), run);
   viewer.head.append(notice, channel.message, progress);
   root.append(host);
   const [view, overlay = null] = (new URLSearchParams(location.search).get("show") ?? "").split(",");
   viewer.look(view, ["errors", "doubt"].includes(overlay) ? overlay : null);
+  viewer.showDetails(new URLSearchParams(location.search).get("details") === "on");
   if (details) viewer.views.plant.set(details);
   viewer.addEventListener("drawn", () => {
     const looking = viewer.view === "overview" && !viewer.overlay ? null : [viewer.view, viewer.overlay].filter(Boolean).join(",");
-    const inSight = { show: looking, plant: (viewer.view === "plant" && inLink(viewer.views.plant.details)) || null };
+    const inSight = { show: looking, details: viewer.showsDetails ? "on" : null, plant: (viewer.view === "plant" && inLink(viewer.views.plant.details)) || null };
     for (const [name, value] of Object.entries(inSight)) if (value !== new URLSearchParams(location.search).get(name)) remember(name, value);
   });
   on("change", () => (notice.hidden = true));

@@ -34,23 +34,24 @@ export function designControls() {
   const [choice, pRatio] = [select(fields.s_design.title, "", setter("s_design")), pRatioControl()];
   const refresh = (room) => {
     choice.set(design(), titled(task().designs, designs));
-    choice.help(`What G predicts. ${designs[design()].help}`);
+    choice.help(`${fields.s_design.help} ${designs[design()].title}: ${designs[design()].help}`);
     pRatio.refresh(room);
   };
   return { element: h("div.npn-group", {}, choice.element, pRatio.element), refresh };
 }
 
 function imageControls() {
-  const choice = select("Image", "A sample, or a file dropped on the page.", (name) => (name === "measurement" ? measure(state.files.measurement) : update({ image: name, crop: null, slice: null })));
+  const choice = select("Image", "The true image to measure and rebuild.", (name) => (name === "measurement" ? measure(state.files.measurement) : update({ image: name, crop: null, slice: null })));
   const preview = () => (isOwn(state.image) ? state.files.upload.preview : `${new URL("samples", import.meta.url)}/${encodeURIComponent(image())}.png`);
   const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
-  const weights = select("G", "The shipped network, or the one you trained.", (name) => update({ useOwnG: name === "own", files: { ...state.files, weights: null } }));
+  const weights = select("Whose network", "The network that ships with the app, or the one that you trained.", (name) => update({ useOwnG: name === "own", files: { ...state.files, weights: null } }));
   choice.element.append(crop);
+  choice.element.classList.add("npn-long");
   const refresh = () => {
     const own = ["upload", "measurement"].filter((kind) => state.files[kind] && (kind === image() || kind === "upload" || state.files.upload?.id !== state.files[kind].id)).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
     const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);
     choice.set(image(), [...[...samples].map((name) => [name, capital(name)]), ...own]);
-    choice.help(isOwn(state.image) ? `Your file ${state.files[state.image].name}.` : "A sample, or a file dropped on the page.");
+    choice.help(isOwn(state.image) ? `Your file ${state.files[state.image].name}.` : "The true image to measure and rebuild.");
     crop.disabled = state.image === "measurement" && (task().measurement !== "photo" || state.files.upload?.id !== state.files.measurement.id);
     const others = [state.ownG?.tasks.includes(state.settings.task) && ["own", "Yours"], state.files.weights && ["saved", "The saved run's"]].filter(Boolean);
     weights.element.hidden = !others.length;
@@ -61,12 +62,12 @@ function imageControls() {
 
 function build(root) {
   const { tasks, fields } = state.schema;
-  const tasksControl = select("Task", "What kind of measurement is made.", setter("task"));
+  const tasksControl = select("Task", "The kind of scanner or camera.", setter("task"));
   const gamma = slider({ ...fields.gamma, stops: GAMMAS }, setter("gamma"));
   const usualGamma = () => ((hasBest() || state.useOwnG || state.files.weights || ["ram", "small"].includes(state.settings.predictor)) && !state.settings.tuned ? "auto" : "tuned");
   const rule = segments("How γ is chosen", { tuned: "Tuned", auto: "Auto" }, (name) => change({ gamma: name === usualGamma() ? null : name }));
-  rule.buttons.tuned.title = "The γ that did best on images like the samples";
-  rule.buttons.auto.title = "Choose γ from this measurement alone";
+  rule.buttons.tuned.title = "The trust that did best on images like the samples";
+  rule.buttons.auto.title = "Test several values on this measurement, and keep the best";
   gamma.element.append(rule.element);
   gamma.element.classList.add("npn-gamma");
   const groups = [taskControls(false), designControls(), methodControls(), imageControls(), fileControls()];
@@ -76,7 +77,7 @@ function build(root) {
     const chosen = state.settings.gamma ?? usualGamma();
     const used = valid()?.settings.npn.gamma;
     gamma.set(typeof chosen === "number" ? chosen : used && Number(used.toPrecision(3)));
-    gamma.help("How much to trust G. At 0, NPN is off.");
+    gamma.help(`How far to trust the guess. 0 turns NPN off. ${{ tuned: "Tuned: the best value on similar images.", auto: "Auto: tested on this measurement." }[chosen] ?? ""}`);
     rule.set(chosen);
     groups.forEach((group) => group.refresh());
   };
@@ -126,8 +127,8 @@ export async function mountMore(root) {
     sliders.noise.help(estimated ? "Estimated from the measurement. Set it if you know it." : fields.noise.help);
     size.set(settings.size ?? (measured ? about()?.size : task().size), { max: task().largest });
     size.element.hidden = measured && ["k-space", "photo"].includes(task().measurement);
-    size.help(measured && settings.size == null ? "The longer side, in pixels. It follows from the measurement." : fields.size.help);
-    predictor.set(settings.predictor ?? fields.predictor.default, [["shipped", "Shipped"], ...(hasSmallG() ? [["small", "Small (a weak G)"]] : []), ["ram", "RAM (downloads)"]]);
+    size.help(measured && settings.size == null ? "The longer side, in pixels. The measurement sets it." : fields.size.help);
+    predictor.set(settings.predictor ?? fields.predictor.default, [["shipped", "Shipped"], ...(hasSmallG() ? [["small", "Small (weak)"]] : []), ["ram", "RAM (downloads)"]]);
     predictor.element.hidden = Boolean(state.useOwnG || state.files.weights) || design() === "learned";
     iterations.set(settings.iterations ?? usual, { max: solver() === "unrolled" ? usual : most });
     denoiser.set(settings.denoiser ?? fields.denoiser.default, Object.entries(denoisers));

@@ -28,7 +28,7 @@ function spaceFigure(plot, { space, regions }) {
   const data = [
     sheet("data surface", regions.inside.points.truth, colour["other-1"], 0.45),
     ...space.planes.map((corners, row) => plane(`measurement ${row + 1}`, corners, colour.muted, 0.2)),
-    plane("G's plane", space.added, colour.npn, 0.35),
+    plane("the guess", space.added, colour.npn, 0.35),
     path("null line", space.line, colour.ink, { mode: "lines", line: { color: colour.ink, width: 4, dash: "dash" } }),
     path("baseline", space.baseline, colour.baseline),
     path("NPN", space.npn, colour.npn),
@@ -41,7 +41,7 @@ function spaceFigure(plot, { space, regions }) {
 
 function regionFigure(plot, region, titles) {
   const colour = colours();
-  const data = [sheet("truth", region.truth, colour["other-1"], 0.5), net("with G", region.g, colour.npn), net("direct network", region.direct, colour["other-2"])];
+  const data = [sheet("truth", region.truth, colour["other-1"], 0.5), net("NPN's network", region.g, colour.npn), net("direct network", region.direct, colour["other-2"])];
   return { data, layout: scene(plot, { x: 1.6, y: -1.6, z: 0.6 }, [], titles) };
 }
 
@@ -57,7 +57,7 @@ export function mount(root, { config, trigger }) {
     const data = latest;
     const [baseline, npn] = data.space.misses.map((miss) => miss.toFixed(3));
     root.dataset.step = data.step;
-    setText(sentences.space, data.step < data.steps ? `Training both networks: step ${data.step} of ${data.steps}…` : `The baseline ends ${baseline} from the true point, and NPN ${npn}.`);
+    setText(sentences.space, data.step < data.steps ? `Training both networks: step ${data.step} of ${data.steps}…` : `Distance from the true point: ${npn} with NPN, and ${baseline} without it. Lower is better.`);
     plots.space.show(() => spaceFigure(plots.space, data));
     if (drawnRegions === (drawnRegions = data.regions)) return;
     for (const [name, region] of Object.entries(data.regions)) {
@@ -79,20 +79,20 @@ export function mount(root, { config, trigger }) {
     control.set(toy[field.name], options.length ? options : {});
     return control.element;
   });
-  const keys = [key("other-1.zone-like", "data"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "G's plane"), key("baseline", "baseline"), key("npn", "NPN"), key("ink.point", "true point")];
-  const networks = () => [key("other-1.zone-like", "truth"), key("npn", "with G"), key("other-2", "direct")];
-  const view = toggle("Projections", (pressed) => {
+  const keys = [key("other-1.zone-like", "surface"), key("muted.zone-like", "measurements"), key("ink", "null line", true), key("zone", "the guess"), key("baseline", "baseline"), key("npn", "NPN"), key("ink.point", "true point")];
+  const networks = () => [key("other-1.zone-like", "true"), key("npn", "NPN's network"), key("other-2", "direct network")];
+  const view = toggle("Show the missing number", (pressed) => {
     [projected, drawnRegions] = [pressed, null];
     keep();
     if (latest) draw();
-  }, { "aria-pressed": String(projected), title: "Pressed: the hidden number Sx above the two measured ones. Released: the points themselves." });
+  }, { "aria-pressed": String(projected), title: "On: the height is the missing number, Sx, above the two measured ones. Off: the points themselves." });
   root.append(
     h(
       "div.npn-geometry",
       {},
       h("div.npn-form", {}, controls),
       h("div.npn-space", {}, sentences.space, channel.message, figure("Drag to rotate", plots.space, ...keys)),
-      h("div.npn-regions", {}, h("div.npn-tools", {}, view), figure("Where they trained", plots.inside, ...networks()), sentences.inside, figure("Far outside", plots.outside, ...networks()), sentences.outside),
+      h("div.npn-regions", {}, h("div.npn-tools", {}, view), figure("Where both networks trained", plots.inside, ...networks()), sentences.inside, figure("Far from their training", plots.outside, ...networks()), sentences.outside),
     ),
   );
 }

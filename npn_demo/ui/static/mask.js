@@ -35,7 +35,7 @@ export async function drawMask({ mask, space, complex }, done) {
     if (brush.cursor) picture.data.set([255, 0, 200, 255], 4 * (brush.cursor[1] * columns + brush.cursor[0]));
     canvas.getContext("2d").putImageData(picture, 0, 0);
     const taken = samples.reduce((sum, sample) => sum + sample, 0) / samples.length;
-    setText(share, `${(100 * taken).toFixed(1)}% of ${onPixels ? "the pixels are kept" : space}.${mirrored ? " Each stroke is mirrored, as measuring k also measures −k." : ""}`);
+    setText(share, `${(100 * taken).toFixed(1)}% of ${onPixels ? "the pixels are kept" : space}.${mirrored ? " Each stroke is mirrored, because one half of k-space gives the other half." : ""}`);
   };
   const dab = (x, y) => {
     const reach = Math.floor(brush.width / 2);
@@ -59,8 +59,8 @@ export async function drawMask({ mask, space, complex }, done) {
     redraw();
   });
 
-  const tool = select("Brush", onPixels ? "White is kept, and black is missing." : "Low frequencies are in the centre.", (value) => (brush.value = Number(value)));
-  const width = slider({ title: "Width", help: "In samples.", min: 1, max: 25, integer: true }, (value) => width.set((brush.width = Math.max(1, Math.min(value ?? 1, 99)))));
+  const tool = select("Brush", onPixels ? "White is kept, and black is missing." : "White is measured. The centre holds broad shapes, and the edge holds fine detail.", (value) => (brush.value = Number(value)));
+  const width = slider({ title: "Width", help: "Of the brush, in pixels of the mask.", min: 1, max: 25, integer: true }, (value) => width.set((brush.width = Math.max(1, Math.min(value ?? 1, 99)))));
   tool.set(String(brush.value), onPixels ? [["0", "Cut out"], ["1", "Keep"]] : [["1", "Draw"], ["0", "Erase"]]);
   tool.element.append(button("Clear all", () => (samples.fill(onPixels ? 1 : 0), redraw())));
   width.set(brush.width);

@@ -23,21 +23,21 @@ export async function mount(root, { trigger }) {
     const sides = (name) => [line("baseline", baseline[name], colours().baseline), line("NPN", npn[name], colours().npn)];
     const iterations = () => axis("iteration", { range: [0.5, total + 0.5] });
     plots.projection_error.show(() => ({
-      data: [level("G's error", npn.g_error, total, colours().muted), ...sides("projection_error")],
+      data: [level("error of the guess", npn.g_error, total, colours().muted), ...sides("projection_error")],
       layout: chart(iterations(), logAxis(""), { shapes: zone(npn.predicted ? [[1, npn.predicted]] : []) }),
     }));
     plots.ratio.show(() => ({ data: sides("ratio"), layout: chart(iterations(), ratioAxis({ baseline, npn }), { shapes: zone(spans(npn.observed)) }) }));
-    setText(verdict, `The predicted CIZ lasts ${npn.predicted} of ${total} iterations. ${data.verdict ?? ""}`);
+    setText(verdict, `The guess should help for ${npn.predicted} of ${total} iterations. ${data.verdict ?? ""}`);
     if (!data.quantities) return theory.replaceChildren();
     const rows = data.quantities.map(([symbol, value, meaning]) => [symbol, digits(value, 4), meaning]);
-    theory.replaceChildren(table(["Quantity", "Value", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
+    theory.replaceChildren(h("p", {}, "This table checks the paper's two theorems on this run. Theorem 1 says when the error must shrink, and Theorem 2 limits how far the image can be from the guess."), table(["Quantity", "Value", "Meaning"], rows), h("ul", {}, data.conclusions.map((text) => h("li", {}, text))));
   });
   card(
-    root, channel, "Oracle mode: uses the ground truth", "How good must G be? Here its prediction is the true answer, Sx*, plus an error of the size that you set. No real solver could do this. The table sets the run beside the paper's two theorems.",
+    root, channel, "How good must the guess be?", "Here an oracle replaces the network. The oracle cheats: it takes the true missing part and adds an error of the size that you set. No real scan allows this.",
     h("div.npn-oracle", {},
       h("div", {}, h("div.npn-form", {}, control.element), verdict,
-        figure("Error in S's directions", plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "oracle's error", true), key("zone", "predicted CIZ")),
-        figure("Error ratio: below 1, the error shrinks", plots.ratio, key("zone", "observed CIZ"))),
+        figure(["Error in the missing part", "lower is better"], plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "error of the guess", true), key("zone", "guess should help (CIZ)")),
+        figure(["Error left by each step", "1 = no progress"], plots.ratio, key("zone", "NPN improves faster (CIZ)"))),
       theory),
   );
 }

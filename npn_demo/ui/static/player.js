@@ -56,7 +56,7 @@ export class Player {
   draw(iteration, total) {
     Object.assign(this.slider, { max: Math.max(0, this.count - 1), value: this.position });
     this.slider.setAttribute("aria-valuetext", `iteration ${iteration} of ${total}`);
-    setText(this.label, `${iteration} / ${total}`);
+    setText(this.label, `iteration ${iteration} / ${total}`);
     setText(this.play, this.timer || (this.live && this.following) ? "Pause" : "Play");
   }
 }

@@ -13,6 +13,7 @@ let plotly = null;
 export const loadPlotly = () =>
   (plotly ??= new Promise((resolve, reject) => {
     if (window.Plotly) return resolve();
+    if (import.meta.url.startsWith("data:")) return; // a page in one file that has no Plotly keeps its sketches
     document.head.append(Object.assign(document.createElement("script"), { src: new URL("plotly.min.js", import.meta.url).href, onload: resolve, onerror: reject }));
   }));
 
@@ -72,7 +73,7 @@ export class Plot {
 
 export function axis(title, options = {}) {
   const { grid, muted } = colours();
-  return { title: { text: title, standoff: 4, font: { size: 11, color: muted } }, gridcolor: grid, linecolor: grid, zeroline: false, tickfont: { size: 11, color: muted }, ...options };
+  return { title: { text: title, standoff: 4, font: { size: 11, color: muted } }, gridcolor: grid, linecolor: grid, zeroline: false, automargin: true, tickfont: { size: 11, color: muted }, ...options };
 }
 
 export const logAxis = (title, options = {}) => axis(title, { type: "log", tickformat: ",~g", minorloglabels: "complete", nticks: 4, ...options });
@@ -109,5 +110,8 @@ export function zone(runs) {
 
 export const key = (role, text, dashed = false) => h(`span.npn-key.${role}${dashed ? ".dashed" : ""}`, {}, withTerms(text));
 
-export const figure = (title, plot, ...keys) =>
-  h("figure.npn-chart", {}, h("figcaption", {}, h("b", {}, withTerms(title)), ...keys), plot.element);
+/** `heading` is a title, or a title and a hint on how to read the chart. */
+export function figure(heading, plot, ...keys) {
+  const [title, hint] = [heading].flat();
+  return h("figure.npn-chart", {}, h("figcaption", {}, h("b", {}, withTerms(title)), hint && h("span", {}, withTerms(hint)), hint && h("div.npn-keys", {}, keys), !hint && keys), plot.element);
+}

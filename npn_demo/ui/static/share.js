@@ -19,7 +19,7 @@ export async function mount(root, { trigger }) {
     const copied = await navigator.clipboard?.writeText(content).then(() => true, () => false);
     channel.say(`${copied ? "Copied." : "Selected: press Ctrl+C or ⌘C."} ${remark}`, false);
   };
-  const copyLink = (extras) => copy(link({ ...Object.fromEntries(["show", "plant"].map((name) => [name, new URLSearchParams(location.search).get(name)])), ...extras }), isOwn(state.image) || state.useOwnG || state.files.weights ? "Your own files do not travel with a link." : "");
+  const copyLink = (extras) => copy(link({ ...Object.fromEntries(["show", "details", "plant"].map((name) => [name, new URLSearchParams(location.search).get(name)])), ...extras }), isOwn(state.image) || state.useOwnG || state.files.weights ? "The link does not include your own files." : "");
   const download = (label, kind) => button(label, () => {
     channel.send({ ...state.shown.asked, iterations: state.shown.iterations, kind });
     channel.say("Preparing the file…", false);

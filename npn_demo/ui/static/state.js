@@ -68,8 +68,8 @@ export function summary() {
   });
   const { designs, solvers } = state.schema;
   const name = isOwn(state.image) ? state.files[state.image].name : image();
-  const g = state.settings.oracle != null ? "the oracle for G" : state.useOwnG || state.files.weights ? "your G" : state.settings.predictor === "ram" ? "RAM as G" : state.settings.predictor === "small" && design() !== "learned" ? "the small G" : "the shipped G";
-  return `${task().title} of ${name}${values.length ? ` (${values.join(", ")})` : ""}; ${designs[design()].title.toLowerCase()} S, ${leavesSolver() ? "the best solver for it" : solvers[solver()].title}, ${g}`;
+  const g = state.settings.oracle != null ? "the oracle" : state.useOwnG || state.files.weights ? "your network" : state.settings.predictor === "ram" ? "the RAM network" : state.settings.predictor === "small" && design() !== "learned" ? "the small network" : "the shipped network";
+  return `${task().title} of ${name}${values.length ? ` (${values.join(", ")})` : ""}. Missing part: ${designs[design()].title}. Solver: ${leavesSolver() ? "the best for it" : solvers[solver()].title}. Guess: from ${g}`;
 }
 
 /** The task's settings that have no effect, given its mask or kernel. */
@@ -92,7 +92,7 @@ export function link(extras = {}) {
 /** Keep something that is no setting in the address bar: the tab, the view, the tour's step, or presenting. Null drops it. */
 export function remember(name, value, asPlace = false) {
   const now = new URLSearchParams(location.search);
-  const kept = Object.fromEntries(["tab", "controls", "show", "plant", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
+  const kept = Object.fromEntries(["tab", "controls", "show", "details", "plant", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
   history[asPlace && now.get(name) !== value ? "pushState" : "replaceState"](history.state, "", link(kept));
 }
 

@@ -7,13 +7,13 @@ import { Plot, axis, chart, colours, figure, key, logAxis } from "./plots.js";
 import { ask, ready, showTab, state, update } from "./state.js";
 
 const WORDS = {
-  gamma: ["γ", "γ is how much the solver trusts G. Too little wastes G's prediction, and too much keeps its mistakes."],
-  p_ratio: ["p/n", "p/n is how many numbers G predicts for each pixel. More cover more of the null space, but are harder to predict."],
+  gamma: ["γ", "Which trust is best?", "γ is how far the solver trusts the network's guess. Too little wastes the guess, and too much keeps its mistakes."],
+  p_ratio: ["p/n", "How much should be guessed?", "p/n is how many values the network guesses for each pixel. More values fill more of what is missing, but are harder to guess."],
 };
 
 export async function mount(root, { config: { over }, trigger }) {
   await ready;
-  const [symbol, help] = WORDS[over];
+  const [symbol, title, help] = WORDS[over];
   const [plot, buttons, label] = [new Plot(`PSNR against ${symbol}`), h("div.npn-tools.wrap"), h("span")];
   const convergence = new Convergence(symbol);
   let design = null;
@@ -32,17 +32,17 @@ export async function mount(root, { config: { over }, trigger }) {
   const channel = new Channel(root, trigger, question, (data) => {
     design = data.design;
     convergence.show(data.baseline, data.points);
-    label.textContent = `${state.schema.designs[design].title.toLowerCase()} S`;
+    label.textContent = `missing part: ${state.schema.designs[design].title}`;
     const column = (name) => data.points.map((point) => point[name]);
-    buttons.replaceChildren("Open:", ...data.points.map(({ value, psnr }) => button(String(value), () => openPoint(value), { "aria-label": `Open ${symbol} = ${value} in Explore`, title: decibels(psnr) || "diverged" })));
+    buttons.replaceChildren("Open:", ...data.points.map(({ value, psnr }) => button(String(value), () => openPoint(value), { "aria-label": `Open ${symbol} = ${value} in Explore`, title: decibels(psnr) || "The solver failed" })));
     plot.show(() => ({
       data: [
         { type: "scatter", mode: "lines", x: column("value"), y: column("baseline_psnr"), line: { color: colours().baseline, dash: "dash" }, hoverinfo: "skip" },
-        { type: "scatter", mode: "lines+markers", x: column("value"), y: column("psnr"), text: column("g_relative_error").map(percent), marker: { size: 10 }, line: { color: colours().npn, width: 2.5 }, hovertemplate: `${symbol} = %{x}: %{y:.2f} dB, G's error %{text}<extra></extra>` },
+        { type: "scatter", mode: "lines+markers", x: column("value"), y: column("psnr"), text: column("g_relative_error").map(percent), marker: { size: 10 }, line: { color: colours().npn, width: 2.5 }, hovertemplate: `${symbol} = %{x}: %{y:.2f} dB, guess %{text} off<extra></extra>` },
       ],
       layout: chart(over === "gamma" ? logAxis(symbol, { dtick: 1 }) : axis(symbol), axis(""), { hovermode: "closest" }),
     }));
   });
   channel.onmark = (stale) => buttons.querySelectorAll("button").forEach((element) => (element.disabled = stale));
-  card(root, channel, `Sweep of ${symbol}`, `${help} Click a point to open it.`, figure("Final PSNR, dB", plot, key("npn", "NPN"), key("baseline", "baseline's best", true), label), buttons, convergence.element);
+  card(root, channel, title, `${help} Click a point to open its run.`, figure(["Final image quality, PSNR", "higher is better"], plot, key("npn", "NPN"), key("baseline", "baseline at its best", true), label), buttons, convergence.element);
 }

@@ -1,6 +1,6 @@
 // One run: its verdict, and its views. The page, the exported HTML file and the static tour all use it.
 import { MapView } from "./benefit/view.js";
-import { button, h, oncePerFrame, setText, toggle } from "./dom.js";
+import { button, h, oncePerFrame, percent, setText, toggle } from "./dom.js";
 import { ERROR_RANGE, Zoom, scaleBar } from "./images.js";
 import { bitmap } from "./pictures/pixels.js";
 import { Player } from "./player.js";
@@ -15,8 +15,8 @@ import { PlantView, sameDetails } from "./views/plant.js";
 import { TouchView } from "./views/touch.js";
 import { segments } from "./views/widgets.js";
 
-const VIEWS = { overview: "Overview", large: "Large view", touch: "Null space", parts: "Three pictures", plant: "Plant a detail", phase: "Phase", map: "Where NPN helps" };
-const WAITING = { plant: "", map: "Working out the map. Each cell that is not ready made takes a run…", touch: "Finding the null space…", phase: "The phase follows when the run has finished…", doubt: "The doubt follows when the run has finished. It takes about as long again…" };
+const VIEWS = { overview: "Overview", large: "Large view", touch: "Invisible changes", parts: "Result in parts", plant: "Plant a needle", phase: "Phase", map: "Where NPN helps" };
+const WAITING = { plant: "", map: "Working out the map, one run for each cell…", touch: "Finding the invisible changes…", phase: "The phase follows when the run has finished…", doubt: "Estimating the likely error. This starts after the run, and takes about as long…" };
 
 /** It sends a `drawn` event after each drawing. `extras` are the figures that come on request, and `offered` names those that can. */
 export class Viewer extends EventTarget {
@@ -37,12 +37,13 @@ export class Viewer extends EventTarget {
       // On a phone this switch lies below the pictures, and the browser would keep it in place while they grow.
       requestAnimationFrame(() => root.getBoundingClientRect().top < 0 && root.scrollIntoView());
     });
-    this.errorButton = toggle("Error maps", (pressed) => this.look(this.view, pressed ? "errors" : null), { title: "Show each image's distance from the truth" });
-    this.doubtButton = toggle("Doubt", (pressed) => this.look("overview", pressed ? "doubt" : null), { title: "Show the likely error of NPN's image, worked out with no ground truth" });
-    this.errorScale = scaleBar("heat", "error 0", String(ERROR_RANGE));
+    this.errorButton = toggle("Error maps", (pressed) => this.look(this.view, pressed ? "errors" : null), { title: "Show where each image differs from the true image" });
+    this.doubtButton = toggle("Likely error", (pressed) => this.look("overview", pressed ? "doubt" : null), { title: "Estimate where NPN's image is wrong, without using the true image" });
+    this.detailsButton = toggle("Details", (pressed) => this.showDetails(pressed), { title: "Show the formulas and the technical figures" });
+    this.errorScale = scaleBar("heat", "no error", `${percent(ERROR_RANGE)} of white`);
     this.resetZoom = button("Reset zoom", () => this.zoom.reset(), { hidden: true });
     this.zoom.listeners.add(() => (this.resetZoom.hidden = this.zoom.box.side === 1));
-    this.tools = h("div.npn-tools", {}, this.resetZoom, this.errorButton, this.doubtButton);
+    this.tools = h("div.npn-tools", {}, this.resetZoom, this.errorButton, this.doubtButton, this.detailsButton);
     [this.pinNote, this.pending] = [h("p.npn-pinned", { hidden: true }), h("p.npn-message.npn-pending", { role: "status", hidden: true })];
     this.head = this.headline.element;
     root.classList.add("npn-viewer");
@@ -87,6 +88,14 @@ export class Viewer extends EventTarget {
     this.soon();
   }
 
+  /** Formulas and technical figures, anywhere on the page, have the class `npn-technical`. */
+  showDetails(shown) {
+    this.showsDetails = shown;
+    this.detailsButton.setAttribute("aria-pressed", shown);
+    document.body.classList.toggle("npn-with-details", shown);
+    this.soon();
+  }
+
   /** The extra that the view on show is made from, if any. */
   get needed() {
     if (this.view === "plant" && !this.views.plant.details.length) return null;
@@ -115,7 +124,7 @@ export class Viewer extends EventTarget {
     this.pinned = pinned && this.run?.frames.length ? this.run : null;
     const setup = this.pinned?.setup;
     this.pinNote.hidden = !setup;
-    if (setup) setText(this.pinNote, `Dotted lines are the pinned run. ${setup.title}; ${setup.label}, γ = ${setup.settings.npn.gamma}.`);
+    if (setup) setText(this.pinNote, `The dotted curves are from an earlier run. ${setup.title}; ${setup.label}, γ = ${setup.settings.npn.gamma}.`);
     this.soon();
   }
 

@@ -14,7 +14,6 @@ from ..schema import describe_field
 from ..serving import CACHE, Service, Snapshot, Steps, Visitor, Work, cache_key, on_gpu
 from ..widget import widget
 
-_REGIONS = {"inside": "Inside the training disc", "outside": "Far outside it"}
 _FAILURE = 0.1
 """A network fails if it leaves more than this share of the error that there is with none. Chosen by hand."""
 
@@ -64,10 +63,10 @@ def verdict(errors: dict[str, np.ndarray], unaided: float) -> str:
     if min(g.mean(), direct.mean()) > _FAILURE * unaided:
         return f"Both fail here: with no network at all the error is {unaided:.3f}."
     if wins >= SEEDS - 1:
-        return f"G is closer for {wins} of {SEEDS} seeds."
+        return f"NPN's network is closer in {wins} of {SEEDS} trainings."
     if wins <= 1:
-        return f"The direct network is closer for {SEEDS - wins} of {SEEDS} seeds."
-    return f"Neither is clearly better: G is closer for {wins} of {SEEDS} seeds."
+        return f"The direct network is closer in {SEEDS - wins} of {SEEDS} trainings."
+    return f"Neither is clearly better: NPN's network is closer in {wins} of {SEEDS} trainings."
 
 
 def _region(trained: Trained, grid: np.ndarray) -> dict[str, Any]:
@@ -87,7 +86,7 @@ def _snapshot(trained: Trained, scene: Scene) -> Snapshot:
     regions, grids, unaided = {}, _grids(trained.world), trained.unaided()
     for region, errors in trained.errors().items():
         g, direct = (f"{errors[name].mean():.3f} ± {errors[name].std():.3f}" for name in ("g", "direct"))
-        figures = f"{_REGIONS[region]}: error {g} with G and {direct} with the direct network."
+        figures = f"The error is {g} with NPN's network, and {direct} with the direct network."
         regions[region] = _region(trained, grids[region]) | {
             "sentence": f"{figures} {verdict(errors, unaided[region])}"
         }
@@ -123,12 +122,12 @@ def build(service: Service) -> None:
     fields = [describe_field(model, name) for model in (World, Scene) for name in model.model_fields]
     service.connect(widget("geometry", "geometry", fields=fields), "geometry", _plan)
     gr.Markdown(
-        "Each measurement confines the point to a plane, and two planes meet in the **null line**: every point on it "
-        "explains `y` equally well. G has seen the surface, so from `y` it predicts how far along that line the point "
-        "lies. That is the third plane.\n\nThe two small views set G against a **direct network**, which predicts all "
-        "three coordinates. Both see `y`, both start from the point of the null line that is nearest the origin, and "
-        "both have 201 parameters. They train here, now, from five random starts (seeds); the views show the first. "
-        "*Projections* is the paper's Figure 1(a): the position along the null line, `Sx`, above the two measured "
-        "numbers. Errors are root mean square distances from the true point, ± over seeds.",
+        "Here the image is only three numbers: a point on a surface. The instrument measures two numbers, and each "
+        "confines the point to a grey plane. The two planes meet in the **null line**, and every point on that line "
+        "fits the measurement equally well. The network has learned the surface, so it can guess where on the line "
+        "the point lies. That guess is the orange plane.\n\nThe two small charts compare NPN's network, which guesses "
+        "only the missing number, with a **direct network**, which guesses all three. Both have 201 weights and get "
+        "the same input. Each is trained five times from a random start, and the charts show the first training. "
+        "An error is the typical distance from the true point, ± its spread over the five trainings. Lower is better.",
         elem_classes="aside",
     )

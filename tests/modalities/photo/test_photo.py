@@ -52,7 +52,7 @@ def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, fac
     assert result.npn.psnr == []
     assert result.gain is None
     assert len(result.npn.phi) == 15
-    assert "no ground truth" in result.verdict
+    assert "no true image" in result.verdict
     assert result.problem.coverage is None
 
 

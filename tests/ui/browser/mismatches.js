@@ -8,7 +8,7 @@ async () => {
   const chosen = (title) => labelled(title).selectedOptions[0].textContent;
   const inSight = (selector) => [...document.querySelectorAll(selector)].filter((each) => each.getClientRects().length);
   const image = ["upload", "measurement"].includes(labelled("Image").value) ? chosen("Image").replace(/^\w+: /, "") : labelled("Image").value;
-  const phrases = [`${chosen("Task")} of ${image}`, `${chosen("S design").toLowerCase()} S`];
+  const phrases = [`${chosen("Task")} of ${image}`, `Missing part: ${chosen("Missing part, S")}`];
   if (labelled("Solver").value !== "best") phrases.push(chosen("Solver"));
   const faults = [];
   const check = (where, words) => phrases.forEach((phrase) => words.includes(phrase) || faults.push(`${where}: "${words}" lacks "${phrase}"`));
@@ -24,7 +24,7 @@ async () => {
     if (document.querySelector(`#${panel} [data-stale]`) && enabled(text)) faults.push(`${text} acts on an outdated result`);
   }
   if (inSight("#viewer [data-shows]:not([data-stale])").length) {
-    const [typed, solved] = [labelled("γ").valueAsNumber, state.shown.setup.settings.npn.gamma];
+    const [typed, solved] = [labelled("Trust, γ").valueAsNumber, state.shown.setup.settings.npn.gamma];
     if (solved != null && Math.abs(typed - solved) > 0.01 * solved) faults.push(`γ shows ${typed}, and ran at ${solved}`);
   }
   return [faults, inSight("[data-shows]:not([data-stale])").length];

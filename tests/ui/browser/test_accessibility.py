@@ -38,19 +38,19 @@ def test_a_presenting_link_on_a_phone_has_controls_that_open(visit):
 def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
     app = visit(SMALL, **PHONE)
     app.wait()
-    app.page.locator(".npn-story .npn-term").tap()
-    expect(app.page.get_by_role("tooltip")).to_contain_text("A network predicts")
+    app.page.locator(".npn-story [data-term=npn]").tap()
+    expect(app.page.get_by_role("tooltip")).to_contain_text("network guesses")
     app.page.locator("#brand").tap()
     app.swipe(app.control("Iteration"), (0.97, 0.5), (0.02, 0.5))
     expect(app.panel()).to_have_attribute("data-iteration", "1")
     app.click("Large view")
     app.swipe(app.page.locator(".npn-wipe"), (0.5, 0.5), (0.2, 0.5))
     expect(app.control("Wipe")).to_have_value("20")
-    app.click("Null space")
+    app.click("Invisible changes")
     expect(app.panel()).to_contain_text("Nothing is added yet")
     expect(app.plot(IMAGE)).to_be_in_viewport(ratio=1)
     app.swipe(app.plot(IMAGE), (0.5, 0.2), (0.5, 0.8))
-    expect(app.panel()).to_contain_text("The instrument cannot tell")
+    expect(app.panel()).to_contain_text("The measurement does not change")
 
 
 @pytest.mark.parametrize("screen", [{}, PHONE | {"color_scheme": "dark"}], ids=["desktop", "dark-phone"])
@@ -61,7 +61,7 @@ def test_axe_finds_nothing(screen, visit):
     app.wait()
     app.curve("NPN")
     found += app.violations()
-    for view in ("Large view", "Null space", "Three pictures"):
+    for view in ("Large view", "Invisible changes", "Result in parts"):
         app.click(view)
         found += app.violations("#viewer")
     for tab in ("geometry", "design", "compare", "train", "learn"):

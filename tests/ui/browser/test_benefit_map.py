@@ -64,7 +64,7 @@ def test_a_map_fills_survives_a_reload_and_opens_a_cell_by_pointer(visit):
 
 def test_the_keys_open_a_situations_cell_and_the_link_keeps_it(visit):
     app = visit(f"?task=mri&gamma=0.1&seed=1&{SMALL}")
-    for situation, in_link in (("An unfamiliar image", "image=camera"), ("A weak G", "predictor=small")):
+    for situation, in_link in (("An unfamiliar image", "image=camera"), ("A weak network", "predictor=small")):
         card_of(app)
         with app.answered("benefit"):
             app.control("Situation").select_option(label=situation)
@@ -99,7 +99,7 @@ def test_a_stopped_map_goes_on_and_another_task_has_a_map_of_its_own(visit):
     app.click("Go to the map of where NPN helps")
     expect(card).to_contain_text("0 of 25 cells")
     expect(card.locator(".ytitle")).to_contain_text("Angles")
-    expect(card.locator("option")).to_have_text(["As in Explore", "A small S", "An unfamiliar image"])
+    expect(card.locator("option")).to_have_text(["As in Explore", "A smaller guess", "An unfamiliar image"])
 
 
 def test_the_static_tour_shows_the_map_on_a_phone_and_a_refusal_stays_text(visit, tmp_path, monkeypatch):

@@ -20,7 +20,6 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
     expect(viewer).to_contain_text(expected.verdict)
     expect(app.page.locator("#form")).to_contain_text(re.compile(r"×(7\.9|8\.0)\d"))
-    expect(app.page.locator("#formula .katex").first).to_be_visible()
     for part in (app.plot("Error ratio by iteration"), app.page.locator("#own-image")):
         assert part.bounding_box()["y"] + part.bounding_box()["height"] <= 768
 
@@ -28,7 +27,7 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     zoomed = "(plot) => plot.dataset.zoom > 1.3"
     app.page.wait_for_function(zoomed, arg=app.plot("NPN").element_handle())
     app.plot("NPN").evaluate("(plot) => (plot.mounted = true)")
-    app.click("Pin")
+    app.click("Keep curves")
     viewer.evaluate(
         "(root) => { window.seen = new Set();"
         "new MutationObserver(() => seen.add(root.dataset.iteration)).observe(root, {attributes: true}) }"
@@ -36,12 +35,12 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     app.unfold("More settings")
     with app.answered():
         app.type("Iterations", 200)
-        app.type("γ", 2)
+        app.type("Trust, γ", 2)
     expect(viewer).to_have_attribute("data-iteration", "200")
     assert len(app.page.evaluate("[...seen]")) >= 4
     assert app.plot("NPN").evaluate("(plot) => plot.mounted")
     assert app.plot("NPN").evaluate(zoomed)
-    assert app.curve("pinned NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
+    assert app.curve("earlier NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
     assert "gamma=2" in app.page.url
 
     last = app.pixels("NPN")
@@ -96,7 +95,7 @@ def test_a_lost_connection_is_named_and_the_next_run_works(explore):
     before = app.curve("NPN")
     app.page.route("**/npn-feed/*", lambda route: route.fulfill(body="cut short"), times=1)
     with app.answered(state="error"):
-        app.type("γ", 3)
+        app.type("Trust, γ", 3)
     expect(app.page.get_by_role("alert")).to_contain_text("connection to the server was lost")
     assert app.curve("NPN") == before
     with app.answered():
@@ -111,8 +110,8 @@ def test_a_measurement_shows_what_can_be_known_and_no_more(explore, tmp_path, br
     app.unfold("Your own mask or measurement")
     with app.answered():
         app.upload(tmp_path / "k.npy", "Load a measurement")
-    expect(app.plot("φ by iteration")).to_be_visible()
-    for unknown in ("Truth x*", "PSNR by iteration", "Sx*"):
+    expect(app.plot("Residual by iteration")).to_be_visible()
+    for unknown in ("True image", "PSNR by iteration", "True missing part, Sx*"):
         expect(app.plot(unknown)).to_be_hidden()
     assert " dB" not in app.panel().inner_text()
 
@@ -132,7 +131,7 @@ def test_every_task_offers_only_what_applies_and_runs(explore):
         expect(app.control(first)).to_be_visible()
         expect(app.control("Acceleration")).to_have_count(0)
         assert ("Unrolled" in app.control("Solver").inner_text()) == (task == "single-pixel")
-        assert ("QR" in app.control("S design").inner_text()) == (task == "single-pixel")
+        assert ("QR" in app.control("Missing part, S").inner_text()) == (task == "single-pixel")
 
 
 def test_no_label_or_score_is_cut_off_at_any_width(explore):

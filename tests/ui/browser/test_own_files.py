@@ -33,7 +33,7 @@ def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
         )
     )
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=0.01)
-    expect(app.plot("Trial error by γ")).to_be_visible()
+    expect(app.plot("Test error by γ")).to_be_visible()
     usual = app.control("Second panel").input_value()
     app.control("Second panel").select_option("mask")
     app.control("Second panel").select_option(usual)
@@ -43,7 +43,7 @@ def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
     with app.answered():
         app.control("Undersample").uncheck()
     expect(app.control("Acceleration")).to_have_count(0)
-    expect(app.plot("Truth x*")).to_be_hidden()
+    expect(app.plot("True image")).to_be_hidden()
 
 
 def test_an_ambiguous_file_offers_its_arrays_and_then_its_slices(explore, tmp_path):

@@ -42,7 +42,7 @@ def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded
     task = coded_aperture(share=0.7, gain=30.5, shift=-3, remark="<b>a & b</b>")
     expected = npn.reconstruct(npn.Experiment(task, size=32, iterations=4), npn.load_sample("cat"))
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
-    app.click("Doubt")
+    app.click("Likely error")
     expect(app.panel()).to_contain_text("typically")
 
     app.click("Copy as Python")

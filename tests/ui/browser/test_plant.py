@@ -19,7 +19,7 @@ def kept(app, count):
     """For each detail, the baseline's percentage and NPN's."""
     app.page.wait_for_selector(f'.npn-plant[data-planted="{count}"]')
     shares = app.page.locator(".npn-plant .npn-share").all_inner_texts()
-    return np.array([int(text.rstrip("%")) for text in shares]).reshape(-1, 2)
+    return np.array([int(re.search(r"\d+", text)[0]) for text in shares]).reshape(-1, 2)
 
 
 def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visit):
@@ -53,18 +53,18 @@ def expected():
 def test_of_two_needles_the_one_across_the_rays_is_lost(screen, visit, expected):
     app = visit("?task=ct&size=64&iterations=10", **screen)
     app.wait()
-    app.click("Plant a detail")
-    picture, plain = app.plot("The image to plant on"), app.pixels("With the details: NPN")
+    app.click("Plant a needle")
+    picture, plain = app.plot("The image to plant on"), app.pixels("With the shapes: NPN")
     for needle in (ALONG, ACROSS):
         (app.swipe if screen else app.drag)(picture, *needle)
     shares = kept(app, 2)
     assert shares == pytest.approx(expected, abs=8)
     assert shares[0, 1] > shares[1, 1]
-    assert app.pixels("With the details: NPN") != plain
+    assert app.pixels("With the shapes: NPN") != plain
     assert app.violations("#viewer") == []
-    app.click("Clear")
+    app.click("Remove all")
     assert not len(kept(app, 0))
-    assert app.pixels("With the details: NPN") == plain
+    assert app.pixels("With the shapes: NPN") == plain
     app.click("Spot")
     picture.tap() if screen else picture.click()
     assert len(kept(app, 1)) == 1

@@ -66,7 +66,7 @@ def test_sixty_random_moves(visit, tmp_path):
         "task": in_explore(lambda: app.control("Task").select_option(rng.choice(TASKS))),
         "image": in_explore(lambda: choose("Image")),
         "solver": in_explore(lambda: choose("Solver", 3)),
-        "gamma": in_explore(lambda: app.type("γ", rng.choice([0.1, 2, 500]))),
+        "gamma": in_explore(lambda: app.type("Trust, γ", rng.choice([0.1, 2, 500]))),
         "file": drop,
         "tab": lambda: app.tab(rng.choice([*TABS, "Design S", "Compare"])),
         "stop": stop,

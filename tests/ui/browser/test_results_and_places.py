@@ -26,12 +26,12 @@ def test_a_refused_setting_dims_the_old_run_and_its_buttons_until_it_is_mended(e
     app = explore(SMALL)
     app.click("Copy as Python")
     with app.answered(state="error"):
-        app.type("γ", 500)
+        app.type("Trust, γ", 500)
     expect_outdated(app, "viewer", "MRI of brain-axial, 32×32", "Download zip", "Save picture", "Copy as Python")
     expect(app.page.locator("#viewer .npn-verdict")).to_have_css("opacity", "0.3")
     expect(app.control("Copied text")).to_have_count(0)
     with app.answered():
-        app.type("γ", 0.5)
+        app.type("Trust, γ", 0.5)
     expect(app.page.locator(".npn-outdated:visible")).to_have_count(0)
     saved = app.download("Save picture", tmp_path)
     expected = npn.reconstruct(
@@ -61,7 +61,7 @@ def test_a_scan_gets_the_best_solver_until_one_is_picked_and_the_ciz_needs_a_sha
     for start, zones in (("npn", 0), ("both", 1)):
         with app.answered():
             app.control("Warm start").select_option(start)
-        expect(app.page.get_by_text("no CIZ: the sides start apart").filter(visible=True)).to_have_count(1 - zones)
+        expect(app.page.get_by_text("no CIZ: the starts differ").filter(visible=True)).to_have_count(1 - zones)
         expect(app.page.locator(".npn-key.zone:visible")).to_have_count(2 * zones)
     app.control("Solver").select_option("dip")
     expect(app.control("Warm start")).to_have_count(0)
@@ -74,7 +74,7 @@ def test_a_scan_gets_the_best_solver_until_one_is_picked_and_the_ciz_needs_a_sha
 def test_the_small_g_is_offered_only_where_it_ships(explore):
     app = explore("?task=mri&size=32&iterations=2")
     app.unfold("More settings")
-    network = app.control("Network for G")
+    network = app.control("Network, G")
     for leave in (lambda: app.type("Coils", 2), lambda: app.control("Task").select_option("ct")):
         app.type("Coils", 1)
         network.select_option("small")

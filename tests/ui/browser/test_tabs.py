@@ -11,7 +11,7 @@ SMALL = "?task=mri&size=32&iterations=8"
 def test_the_toy_trains_and_its_camera_stays(visit):
     app = visit(f"{SMALL}&tab=geometry", viewport={"width": 900, "height": 700})
     toy = app.wait("geometry")
-    expect(toy).to_contain_text("of 5 seeds")
+    expect(toy).to_contain_text("of 5 trainings")
     scene = app.plot("The toy problem in three dimensions")
     eye = "(plot) => Object.values(plot._fullLayout.scene._scene.getCamera().eye)"
     start = scene.evaluate(eye)
@@ -20,7 +20,7 @@ def test_the_toy_trains_and_its_camera_stays(visit):
     turned, before = scene.evaluate(eye), toy.locator(".npn-verdict").inner_text()
     assert turned != pytest.approx(start, abs=0.05)
     with app.answered("geometry"):
-        app.type("Tilt of H", 45)
+        app.type("Tilt", 45)
     expect(toy.locator(".npn-verdict")).not_to_have_text(before)
     assert scene.evaluate(eye) == pytest.approx(turned, abs=0.02)
 
@@ -32,10 +32,12 @@ def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
     app.wait("designs")
     assert app.curve("Principal", "PSNR for each design")[-1] > app.curve("QR", "PSNR for each design")[-1]
     expect(app.wait("oracle")).to_contain_text("ρ < 1 fails")
-    errors = [app.curve("G's error", "Projection error with the oracle")[0]]
+    errors = [app.curve("error of the guess", "Projection error with the oracle")[0]]
     with app.answered("oracle"):
         app.type("Oracle error", 0.6)
-    assert app.curve("G's error", "Projection error with the oracle")[0] == pytest.approx(4 * errors[0], rel=1e-3)
+    assert app.curve("error of the guess", "Projection error with the oracle")[0] == pytest.approx(
+        4 * errors[0], rel=1e-3
+    )
 
     app.wait("sweep-p_ratio"), app.wait("sweep-gamma")
     assert len(app.curve("0.3", "Convergence for each p/n")) == 6
@@ -45,7 +47,7 @@ def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
     expect(sweep.locator(".hovertext")).to_be_visible()
     with app.answered():
         app.page.mouse.click(box["x"] + 5, box["y"] + 5)
-    expect(app.control("γ")).to_have_value("0.1")
+    expect(app.control("Trust, γ")).to_have_value("0.1")
     assert app.curve("NPN")[-1] == pytest.approx(swept, abs=0.02)
 
 

@@ -38,7 +38,7 @@ def hole(app):
 
 def scanner(app):
     press(app, app.page.get_by_role("button", name="All of it").filter(visible=True).last)
-    expect(app.page.locator(".npn-touch .npn-reading")).to_have_text("The instrument sees that.")
+    expect(app.page.locator(".npn-touch .npn-reading")).to_have_text("The measurement changes too.")
 
 
 def race(app):
@@ -66,7 +66,7 @@ def walk(app, lessons, choose, advance, actions=SUGGESTED):
         assert app.page.locator(".veiled").count() == len(lesson.before.veil)
         choose(card, (lesson.right + number % 2) % len(lesson.options))
         app.until(".npn-tour", AT_PHASE, "after")
-        expect(card.locator(".npn-mark")).to_contain_text("Not so" if number % 2 else "Right")
+        expect(card.locator(".npn-mark")).to_contain_text("Not quite" if number % 2 else "Right")
         expect(card).not_to_contain_text("…")
         focused = app.page.locator(".focused")
         assert focused.count() == len(lesson.after.focus), lesson.name

@@ -69,9 +69,9 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     app.click("Use in Explore")
     expect(app.wait()).to_contain_text("Your G gives")
     mine = app.curve("NPN")
-    assert len(app.curve("NPN, shipped G")) == 8
-    assert mine != app.curve("NPN, shipped G")
-    expect(other.control("G")).to_have_count(0)
+    assert len(app.curve("NPN, shipped network")) == 8
+    assert mine != app.curve("NPN, shipped network")
+    expect(other.control("Whose network")).to_have_count(0)
     app.tab("Train")
     checkpoint = app.download("Download the checkpoint", tmp_path)
 

@@ -7,7 +7,7 @@ import { withTerms } from "../terms/terms.js";
 import { HeatMap } from "./heat-map.js";
 import { openCell } from "./opening.js";
 
-const HELP = "Each cell is one run of the experiment, with its own noise and amount measured. Its figure is NPN's gain in PSNR: orange where NPN wins, purple where it loses. Choose a cell to open it in Explore.";
+const HELP = "Each cell repeats the experiment with more or less noise, and more or less measured. Its number is how many dB better NPN's image is: orange where NPN wins, purple where it loses. Click a cell to open its run in Explore.";
 
 /**
  * @param {HTMLElement} root
@@ -18,7 +18,7 @@ export async function mount(root, { trigger }) {
   let situation = "usual";
   /** The question that the button was pressed for, until its answer has ended. */
   let filling = "";
-  const heatMap = new HeatMap("This map is not ready made. Fill it to solve its cells, one by one.");
+  const heatMap = new HeatMap("This map has not been computed yet. Press “Fill the map” to run its cells, one by one.");
   heatMap.onopen = (map, amount, noise) => {
     openCell(map, amount, noise);
     /** @type {HTMLElement | null} */ (document.querySelector("#tabs [role=tab]"))?.focus({ preventScroll: true }); // the cell is now hidden

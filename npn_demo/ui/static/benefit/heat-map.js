@@ -18,7 +18,7 @@ import { segments } from "../views/widgets.js";
  * @property {{settings: object, sample: string | null, drops_own_g: boolean}} opening
  */
 
-const RIVALS = { baseline: "Baseline", network: "Network alone", better: "The better one" };
+const RIVALS = { baseline: "Baseline", network: "Network alone", better: "Whichever is better" };
 const MARGIN = { l: 56, r: 62, t: 4, b: 42, autoexpand: false };
 /** Purple to orange, which colour-blind readers can tell apart. The page's ink is legible on all of each scale. */
 const SCALES = { light: ["#9a86d8", "#eceef1", "#f29a38"], dark: ["#6d4bd1", "#272e3a", "#a84d08"] };
@@ -51,7 +51,7 @@ const placeOf = ({ amounts, noises }, at) => ({ row: Math.floor(at / noises.leng
 function describe(map, at) {
   const [{ amount, noise }, cell] = [placeOf(map, at), map.cells[at]];
   const place = map.setting ? `${map.title} ${amount}, noise ${noise}` : `Noise ${noise}`;
-  if (!cell || cell.refusal) return [place, cell ? `Refused: ${cell.refusal}` : "Not solved yet"];
+  if (!cell || cell.refusal) return [place, cell ? `Refused: ${cell.refusal}` : "Not run yet"];
   return [place, `NPN ${decibels(cell.npn)}`, `Baseline at its best ${decibels(cell.baseline)}`, `Network alone ${decibels(cell.network)}`];
 }
 
@@ -83,7 +83,7 @@ function figure(map, leads, isNarrow) {
     return { type: "rect", x0: column - 0.48, x1: column + 0.48, y0: row - 0.47, y1: row + 0.47, line: { color: cells[at] ? muted : grid, width: 1, dash: cells[at] ? "dot" : "solid" } };
   });
   /** @type {(title: string, values: (number | null)[]) => object} */
-  const along = (title, values) => axis(title, { tickvals: values.map((_, at) => at), ticktext: values.map((value) => String(value ?? "")), range: [-0.5, values.length - 0.5], fixedrange: true, showgrid: false, ticks: "" });
+  const along = (title, values) => axis(title, { tickvals: values.map((_, at) => at), ticktext: values.map((value) => String(value ?? "")), range: [-0.5, values.length - 0.5], fixedrange: true, automargin: false, showgrid: false, ticks: "" });
   const rows = along(map.setting ? `${plain(map.title)} (more is measured →)` : "", amounts);
   return { data: [heat], layout: chart(along("Noise", noises), rows, { annotations, shapes, margin: MARGIN, hovermode: "closest", uirevision: false }) };
 }

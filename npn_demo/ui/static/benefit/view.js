@@ -4,7 +4,7 @@ import { HeatMap } from "./heat-map.js";
 
 export class MapView {
   constructor() {
-    this.heatMap = new HeatMap("This map is not ready made. The Compare tab can fill it.");
+    this.heatMap = new HeatMap("This map has not been computed yet. The Compare tab can fill it.");
     this.element = h("div.npn-map-view", {}, this.heatMap.element);
   }
 

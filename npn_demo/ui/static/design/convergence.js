@@ -11,7 +11,7 @@ export class Convergence {
   constructor(symbol) {
     this.symbol = symbol;
     this.plot = new Plot(`Convergence for each ${symbol}`, "npn-plot.npn-convergence");
-    this.element = figure(`PSNR along the way, dB, for each ${symbol}`, this.plot);
+    this.element = figure(["Image quality after each iteration", `one curve for each ${symbol}`], this.plot);
   }
 
   /**

@@ -13,8 +13,8 @@ import { ask, ready } from "../state.js";
 /** @type {Record<string, string>} */
 const ROLES = { linear: "muted", g: "npn", twin: "npn", w: "other-2" };
 const HELP =
-  "Each dot is one of the numbers that S picks out of the image and H never measured. A perfect prediction lies on the diagonal; " +
-  "a flat cloud means that nothing was predicted. Only the two small networks had the same size and training.";
+  "Each dot is one missing value. A perfect guess lies on the diagonal, and a flat cloud means that nothing was guessed. " +
+  "The two small networks had the same size and training: the first guesses as NPN's does, and W guesses the whole image.";
 
 /**
  * @param {number[]} truth
@@ -27,8 +27,8 @@ function scatter(truth, { name, title, values }) {
   const range = () => ({ range: [-reach, reach], nticks: 5 });
   const diagonal = { type: "scatter", mode: "lines", x: [-reach, reach], y: [-reach, reach], line: { color: colours().ink, width: 1, dash: "dash" }, hoverinfo: "skip" };
   const marker = { color: colours()[ROLES[name]], size: 4, opacity: 0.6 };
-  const dots = { type: "scatter", mode: "markers", name: title, x: [...truth], y: [...values], marker, hovertemplate: "true %{x:.3g}, predicted %{y:.3g}<extra></extra>" };
-  return { data: [diagonal, dots], layout: chart(axis("true", range()), axis("predicted", range()), { hovermode: "closest" }) };
+  const dots = { type: "scatter", mode: "markers", name: title, x: [...truth], y: [...values], marker, hovertemplate: "true %{x:.3g}, guessed %{y:.3g}<extra></extra>" };
+  return { data: [diagonal, dots], layout: chart(axis("true value", range()), axis("guessed value", range()), { hovermode: "closest" }) };
 }
 
 /** @param {string} name */
@@ -57,5 +57,5 @@ export async function mount(root, { trigger }) {
     }
   }
   const grid = h("div.npn-projections", {}, Object.values(panels).map(({ element }) => element));
-  card(root, new Channel(root, trigger, ask, show), "Predicted against true", HELP, grid);
+  card(root, new Channel(root, trigger, ask, show), "How close is the guess?", HELP, grid);
 }

@@ -9,9 +9,8 @@ import { state, viewerReady } from "../state.js";
  */
 function lacking({ needed, extra, extras, run }) {
   if (state.running && state.shown.state !== "running") return null; // another run is on its way
-  const finished = state.shown.state === "done";
-  if (needed && !extra && (finished || needed === "touch")) return needed;
-  return finished && run.setup.images.truth && !extras.rival ? "rival" : null;
+  if (needed && !extra && (!state.running || needed === "touch")) return needed;
+  return state.shown.state === "done" && run.setup.images.truth && !extras.rival ? "rival" : null;
 }
 
 /**
@@ -41,7 +40,10 @@ export async function mount(root, { trigger }) {
     const details = name === "plant" ? viewer.views.plant.details : undefined;
     if (name && (awaited?.name !== name || awaited.extras !== extras || awaited.details !== details)) {
       awaited = { name, extras, details };
-      channel.send({ ...state.shown.asked, name, details });
+      const { asked, iterations } = state.shown;
+      // A stopped run is taken as far as it went, since the rest of it could take minutes.
+      const stopped = ["plant", "doubt", "phase"].includes(name) && iterations < viewer.run.setup.total;
+      channel.send({ ...asked, settings: { ...asked.settings, ...(stopped && { iterations }) }, name, details });
     } else if (!name && awaited && awaited.extras !== extras) {
       awaited = null;
       channel.stop();

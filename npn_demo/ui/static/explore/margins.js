@@ -18,8 +18,8 @@ function compare(margins) {
     const bar = h("span.npn-share.npn", { style: `--share: ${Math.max(0, gain[0] / margins[0].gain[0])}` }, signed(gain));
     return h("tr", {}, h("th", { scope: "row" }, h("a", { href: `${link().split("?")[0]}?${new URLSearchParams(settings)}`, onclick }, label)), h("td", {}, bar), h("td", {}, signed(lead)));
   };
-  const heads = ["Task", "Gain, dB", "Lead, dB"].map((head) => h("th", { scope: "col" }, head));
-  const words = "Means over validation images, ± a standard error. The gain is over the same solver without NPN. The lead is over the best result with no NPN term, which is often the network alone. Pick a task to run it.";
+  const heads = ["Task", "Gain over the same solver, dB", "Gain over the best without NPN, dB"].map((head) => h("th", { scope: "col" }, head));
+  const words = "Higher is better for NPN, and 0 means no difference. Each number is a mean over several images, ± its uncertainty (a standard error). The best result without NPN is often the network alone. Click a task to run it.";
   openDialog("Where NPN helps", [h("table.npn-kept.npn-margins", {}, h("thead", {}, h("tr", {}, heads)), h("tbody", {}, margins.map(row))), h("p.npn-hint", {}, words)]);
 }
 
@@ -30,7 +30,7 @@ function compare(margins) {
  * @returns {(asked: any) => void}
  */
 export function marginLine(element, margins) {
-  element.append("This is where NPN gains most over the same solver. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
+  element.append("NPN gains most on this task, and less on the others. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
   element.hidden = true;
   return (asked) => (element.hidden = JSON.stringify(asked.settings) !== JSON.stringify(margins[0].settings) || isOwn(asked.image) || Boolean(asked.own_g) || asked.image !== state.schema.tasks[asked.settings.task].samples[0]);
 }

@@ -4,9 +4,9 @@ import { h } from "../dom.js";
 import { change, hasBest, leavesSolver, solver, state, task, warmStart } from "../state.js";
 
 const BEST = ["best", "Best for this measurement"];
-const STARTS = [["off", "Off"], ["npn", "NPN only"], ["both", "Both sides"]];
+const STARTS = [["off", "Off"], ["npn", "NPN only"], ["both", "Both"]];
 /** @type {Record<string, string>} */
-const STARTS_HELP = { off: "Neither side starts from G's image.", npn: "NPN starts from G's image, so there is no CIZ.", both: "Both start from G's image; only the term differs." };
+const STARTS_HELP = { off: "The solver does not start from the network's image.", npn: "Only NPN starts from the network's image.", both: "NPN and the baseline both start from the network's image." };
 
 /**
  * It is in view where the server may choose a warm start, and otherwise under More settings.
@@ -19,7 +19,7 @@ export function startControl(folded) {
   const refresh = () => {
     start.element.hidden = !solvers[solver()].uses.includes("start") || folded === hasBest();
     start.set(state.settings.warm_start ?? (leavesSolver() ? "best" : "off"), leavesSolver() ? [["best", "Automatic"], ...STARTS] : STARTS);
-    start.help(STARTS_HELP[warmStart()] ?? "Which sides start from G's image.");
+    start.help(STARTS_HELP[warmStart()] ?? "Whether the solver starts from the network's image.");
   };
   return { element: start.element, refresh };
 }
@@ -35,7 +35,7 @@ export function methodControls() {
     solverControl.set(leavesSolver() ? "best" : solver(), hasBest() ? [BEST, ...named] : named);
     solverControl.element.classList.toggle("npn-long", hasBest());
     const isKnown = warmStart() != null;
-    solverControl.help(!leavesSolver() ? help : isKnown ? `In use: ${title}.` : "The one that measures best on such data.");
+    solverControl.help(!leavesSolver() ? `The algorithm that rebuilds the image. ${help}` : isKnown ? `In use: ${title}.` : "The solver that did best on such measurements.");
     start.refresh();
   };
   return { element: h("div.npn-group", {}, solverControl.element, start.element), refresh };

@@ -48,7 +48,8 @@ export class Sketch {
     }
     for (const y of ticks(low, high)) {
       rule(l, down(y), width - l - r, 1);
-      label(Number((isLog ? 10 ** y : y).toPrecision(isLog ? 2 : 4)), l - 2, down(y) + 4, "right");
+      const value = Number((isLog ? 10 ** y : y).toPrecision(isLog ? 2 : 4));
+      label(String(value).length > 5 ? value.toExponential(0) : value, l - 2, down(y) + 4, "right");
     }
     label(layout.xaxis.title.text, (l + width - r) / 2, height - 5, "center");
 

@@ -5,17 +5,17 @@ import { term } from "./terms.js";
 /** @returns {HTMLElement} */
 export function objective() {
   const symbol = (key, text) => term(key, h("i", {}, text), false);
-  const part = (key, caption, ...maths) => term(key, [h("span.npn-maths", {}, maths), h("small", {}, caption)]);
-  const plain = (text) => h("span.npn-maths", {}, text);
+  const part = (key, caption, ...maths) => term(key, [h("span.npn-maths.npn-technical", {}, maths), h("small", {}, caption)]);
+  const plain = (maths, words) => h("span", {}, h("span.npn-maths.npn-technical", {}, maths), h("small", {}, words));
   const x = () => h("i", {}, "x");
   return h(
     "div.npn-objective",
-    { role: "group", "aria-label": "What the solver minimises" },
-    plain("min"),
-    part("data-term", "fit the data", "½‖", symbol("H", "H"), x(), " − ", symbol("y", "y"), "‖²"),
-    plain("+"),
+    { role: "group", "aria-label": "The solver's goal" },
+    plain("min", "Goal:"),
+    part("data-term", "fit the measurement", "½‖", symbol("H", "H"), x(), " − ", symbol("y", "y"), "‖²"),
+    plain("+", "+"),
     part("prior", "look natural", "λ prior(", x(), ")"),
-    plain("+"),
-    part("npn-term", "agree with G: NPN's term", "½", symbol("gamma", "γ"), "‖", symbol("S", "S"), x(), " − ", symbol("G", "G(y)"), "‖²"),
+    plain("+", "+"),
+    part("npn-term", "match the guess (NPN)", "½", symbol("gamma", "γ"), "‖", symbol("S", "S"), x(), " − ", symbol("G", "G(y)"), "‖²"),
   );
 }

@@ -49,9 +49,9 @@ export async function mount(root, { config }) {
       "div.npn-learn",
       {},
       config.course && courseSection(config.course),
-      section("The tour", "Each step runs on the live page, and asks for your prediction first. It takes about five minutes.", index(config.steps), starter("Start the tour", null)),
-      section("Exercises", "For those who know matrices and least squares.", listed(config.exercises, "Exercise")),
-      section("Glossary", "Wherever a term has a dotted line, point at it or tap it.", h("dl.npn-glossary", {}, terms)),
+      section("The tour", "Each step runs on the live page, and asks you a question before it shows the answer. It takes about five minutes.", index(config.steps), starter("Start the tour", null)),
+      section("Exercises", "These assume that you know matrices and least squares.", listed(config.exercises, "Exercise")),
+      section("Glossary", "Anywhere on the page, point at or tap a word with a dotted line to see its meaning.", h("dl.npn-glossary", {}, terms)),
     ),
   );
 }

@@ -31,7 +31,7 @@ export function readings({ run: { setup, curves, predicted, frames }, extras, vi
     npn: decibels(npn.psnr.at(-1)),
     image_change: changes && changeText(changes.imageChange),
     y_change: changes && changeText(changes.yChange),
-    doubt: extras.doubt?.image && digits(extras.doubt.typical, 2),
+    doubt: extras.doubt?.image && changeText(extras.doubt.typical),
     least_lead: leads.length ? `${signed(Math.min(...leads))} dB` : undefined,
     most_lead: leads.length ? `${signed(Math.max(...leads))} dB` : undefined,
     ...Object.fromEntries(shares),

@@ -1,6 +1,7 @@
 // The tour's card. It sets up each step's run, asks for a prediction, and then shows the answer.
 import { button, h, setText } from "../dom.js";
 import { markTerms } from "../terms/terms.js";
+import { boxOf } from "../views/shapes.js";
 import { readings } from "./readings.js";
 
 /** @typedef {{settings: object, image: string | null, view: string, focus: string[], veil: string[], amount: number, iteration: number | null, details: import("../views/plant.js").Detail[]}} Scene */
@@ -14,6 +15,9 @@ import { readings } from "./readings.js";
  * @property {(name: string | null) => void} remember Puts the step in the address.
  * @property {() => Node} ending What to do after the last step of the first tour.
  */
+
+/** As in the style sheets. There a whole picture is too small to show a needle. */
+const PHONE = "(max-width: 820px)";
 
 /**
  * A lesson's own HTML, with an `output` for each number.
@@ -103,7 +107,7 @@ export class Tour {
     this.element.dataset.step = lesson.name;
     this.element.replaceChildren(
       h("header", {}, h("h2", { tabindex: -1 }, lesson.title), button("✕", () => this.close(), { "aria-label": "Leave the tour", title: "Leave the tour (Esc)" })),
-      h("div.npn-script", {}, prose(lesson.setting), markTerms(h("p.npn-question", {}, lesson.question)), h("div.npn-options", { role: "group", "aria-label": "Your prediction" }, this.options), this.outcome, this.restore),
+      h("div.npn-script", {}, prose(lesson.setting), markTerms(h("p.npn-question", {}, lesson.question)), h("div.npn-options", { role: "group", "aria-label": "Your answer" }, this.options), this.outcome, this.restore),
       h("footer", {}, button("Back", () => this.go(index - 1), { disabled: !index, "aria-keyshortcuts": "ArrowLeft" }), h("span", {}, `${index + 1} of ${lessons.length}`), this.next),
       h("nav.npn-dots", { "aria-label": "Steps" }, lessons.map(dot)),
     );
@@ -167,6 +171,7 @@ export class Tour {
     const { viewer } = this.stage;
     this.arrived = true;
     viewer.player.seek(viewer.run.frames, scene.iteration ?? Infinity);
+    if (scene.details.length && matchMedia(PHONE).matches) viewer.zoom.set({ box: boxOf(scene.details) });
     const last = [...viewer.root.querySelectorAll(".focused")].findLast((panel) => panel.getClientRects().length);
     scrollTo(0, 0);
     last?.scrollIntoView({ block: "nearest" });
@@ -176,8 +181,8 @@ export class Tour {
     const { lesson } = this;
     const isLast = this.index === this.lessons.length - 1;
     this.options?.[lesson.right]?.classList.add("right");
-    const wrong = ["Not so.", h("span.npn-unseen", {}, ` The answer: ${lesson.options[lesson.right]}.`)];
-    const mark = h("p.npn-mark", {}, lesson.right === null ? "The answer is withheld. Does the run bear you out?" : this.chosen === lesson.right ? "Right." : wrong);
+    const wrong = ["Not quite.", h("span.npn-unseen", {}, ` The answer: ${lesson.options[lesson.right]}.`)];
+    const mark = h("p.npn-mark", {}, lesson.right === null ? "Your lecturer has hidden the answer. Compare your choice with the pictures." : this.chosen === lesson.right ? "Right." : wrong);
     this.outcome.replaceChildren(mark, prose(lesson.answer), isLast && this.lessons === this.tours[0] ? this.stage.ending() : "");
     this.next.classList.add("primary");
     setText(this.next, isLast ? "Finish" : "Next");

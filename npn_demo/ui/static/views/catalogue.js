@@ -1,10 +1,11 @@
 // The images of a run at one iteration, by name, for the views to pick from.
-import { decibels, digits } from "../dom.js";
+import { decibels } from "../dom.js";
 import { errorMap } from "../images.js";
+import { changeText } from "./touch.js";
 
 /** @typedef {{title: string, source: () => import("../pictures/pixels.js").Source, score: string, windowed: boolean}} Entry */
 
-const quality = (psnr, ssim) => (psnr == null ? "" : `${decibels(psnr)} · SSIM ${ssim.toFixed(3)}`);
+const quality = (psnr, ssim) => (psnr == null ? "" : `PSNR ${decibels(psnr)} · SSIM ${ssim.toFixed(2)}`);
 
 /**
  * Before the first iteration, the linear image and G's stand in for the two sides.
@@ -25,11 +26,11 @@ export function catalogue({ setup, curves }, frame, errors, doubt) {
     frame ? result(title, frame[name], quality(curves[name].psnr[frame.iteration - 1], curves[name].ssim[frame.iteration - 1])) : result(title, images[standIn], note);
   return {
     baseline: side("Baseline", "baseline", "linear", "linear image for now"),
-    npn: side("NPN", "npn", "network", "G's image for now"),
-    ...(images.truth && { truth: plain("Truth x*", images.truth, `${setup.real ? "full scan, " : ""}${shape[1]}×${shape[0]}`) }),
-    ...(setup.photographic && { measurement: plain("Measurement y", images.measurement) }),
+    npn: side("NPN", "npn", "network", "network alone for now"),
+    ...(images.truth && { truth: plain("True image", images.truth, setup.real ? "from the full scan" : `${shape[1]}×${shape[0]} pixels`) }),
+    ...(setup.photographic && { measurement: plain("Measurement, y", images.measurement) }),
     linear: result("Linear image", images.linear, decibels(references.linear?.psnr)),
     network: result("Network alone", images.network, decibels(references.network?.psnr)),
-    ...(doubt?.image && { doubt: { ...plain("Doubt", doubt.image, `typically ${digits(doubt.typical, 2)}`), windowed: false } }),
+    ...(doubt?.image && { doubt: { ...plain("Likely error", doubt.image, `typically ${changeText(doubt.typical)} of white`), windowed: false } }),
   };
 }

@@ -6,21 +6,22 @@ const SHORT_NOTES = 170; // characters
 
 /** @param {any} setup */
 function story({ missing, room, p_ratio, space }) {
-  const name = "Non-Linear Projections of the Null-Space (NPN)";
+  const name = "NPN (Non-Linear Projections of the Null-Space)";
+  const solver = "An algorithm, the solver, rebuilds the image step by step.";
   const whole = space === "sinogram" ? "a full scan" : "this image";
-  if (!p_ratio) return `All of ${whole} was measured, so ${name} has nothing to predict.`;
-  if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${name} adds a network's guess at that detail.`;
+  if (!p_ratio) return `All of ${whole} was measured, so ${name} has nothing to guess.`;
+  if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${solver} ${name} gives the solver a neural network's guess at that detail.`;
   const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
-  const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of it` : "it";
-  return `${percent(1 - share)} of ${whole} was measured, and ${percent(share)} is missing. ${name} adds a network's guess at ${part}.`;
+  const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of what is missing` : "what is missing";
+  return `Only ${percent(1 - share)} of ${whole} was measured. ${solver} ${name} gives the solver a neural network's guess at ${part}.`;
 }
 
 /** @param {import("../viewer.js").Viewer} viewer */
 function verdict({ run, streaming, extras }) {
   const { setup, shipped, frames } = run;
-  if (streaming) return `${setup.title}. ${frames.length || !setup.automatic ? "Running…" : "Choosing γ from the measurement…"}`;
+  if (streaming) return `${setup.title}. ${frames.length || !setup.automatic ? "Running…" : "Testing how far to trust the guess…"}`;
   if (!frames.length) return `${setup.title}. The solver has not started.`;
-  const comparison = shipped?.psnr.length ? ` Your G gives ${decibels(run.curves.npn.psnr.at(-1))}, and the shipped one ${decibels(shipped.psnr.at(-1))}.` : "";
+  const comparison = shipped?.psnr.length ? ` Your network gives ${decibels(run.curves.npn.psnr.at(-1))}, and the shipped one ${decibels(shipped.psnr.at(-1))}.` : "";
   return (extras.rival?.verdict ?? run.verdict) + comparison;
 }
 
@@ -45,6 +46,6 @@ export class Headline {
     this.warnings.replaceChildren(...warnings.map((text) => h("li", {}, h("b", {}, "Warning "), text)));
     const list = h("ul.npn-notes", {}, setup.notes.map((note) => h("li", {}, note)));
     const open = Boolean(this.notes.querySelector("[open]"));
-    this.notes.replaceChildren(setup.notes.join(" ").length > SHORT_NOTES ? h("details", { open }, h("summary", {}, `Notes on this run (${setup.notes.length}): ${setup.notes[0]}`), list) : list);
+    this.notes.replaceChildren(setup.notes.join(" ").length > SHORT_NOTES ? h("details", { open }, h("summary", {}, `${setup.notes.length > 1 ? `${setup.notes.length} notes` : "A note"} on what was done to the input`), list) : list);
   }
 }

@@ -53,7 +53,7 @@ export class LargeView {
     this.white = 1;
     this.detail = new Zoom();
     this.sides = [new Side("Left image", "baseline", zoom, this.detail, onchange), new Side("Right image", "npn", zoom, this.detail, onchange)];
-    this.truth = new ImagePanel("Truth x*", { zoom: this.detail, name: "Magnified: truth", explorable: false });
+    this.truth = new ImagePanel("True image", { zoom: this.detail, name: "Magnified: truth", explorable: false });
     this.position = h("input", { type: "range", min: 0, max: 100, value: 50, "aria-label": "Wipe", oninput: () => this.wipe() });
     this.frame = h("i.npn-detail-frame");
     this.stack = h("div.npn-wipe", {}, this.sides.map((side) => side.layer.element), this.frame, this.position, h("i.npn-wipe-line"));
@@ -64,7 +64,7 @@ export class LargeView {
       this.window();
     }, { "aria-label": "Reset brightness and contrast" });
     const large = named("wipe", { element: h("figure.npn-image", {}, h("figcaption", {}, this.sides.map((side) => side.caption)), this.stack) });
-    const hint = h("p.npn-hint", {}, "Drag across the image to wipe. The magnified squares follow the pointer.");
+    const hint = h("p.npn-hint", {}, "Drag the line to compare the two images. The small pictures magnify the spot under the pointer.");
     const controls = h("div.npn-side", {}, this.brightness.element, this.contrast.element, reset, hint);
     const details = named("details", { element: h("div.npn-details", {}, this.sides.map((side) => side.detail.element), this.truth.element, controls) });
     this.element = h("div.npn-large", {}, large.element, details.element);

@@ -6,7 +6,9 @@ import { term, withTerms } from "../terms/terms.js";
 import { Compass } from "./compass.js";
 import { named } from "./widgets.js";
 
-const SECOND_PANEL = { measurement: "Measurement y", mask: "Mask found", linear: "Linear image", network: "Network alone" };
+const SECOND_PANEL = { measurement: "Measurement, y", mask: "Mask of the scan", linear: "Linear image", network: "Network alone" };
+/** How a measurement is drawn, by the task's space. */
+const DRAWN_AS = { sinogram: "a sinogram: one row per angle", "k-space": "k-space: the image's waves", "cosine spectrum": "one square per reading" };
 const BLANK = h("canvas", { width: 1, height: 1 });
 
 export class Overview {
@@ -18,16 +20,17 @@ export class Overview {
     this.curves = new Curves();
     this.choice = h("select", { "aria-label": "Second panel", onchange }, Object.entries(SECOND_PANEL).map(([value, text]) => h("option", { value }, text)));
     const panels = (list) => Object.fromEntries(list.map(([key, title, role, name = title]) => [key, named(key, new ImagePanel(title, { zoom, role, name }))]));
-    this.top = panels([["truth", "Truth x*"], ["measurement", this.choice, "plain", "Measurement"], ["baseline", "Baseline", "baseline"], ["npn", "NPN", "npn"], ["doubt", "Doubt"]]);
-    this.lower = panels([["h_space", "H sees"], ["s_space", "S adds"], ["s_truth", "Sx*"], ["s_estimate", "G(y)"], ["projection", "Sxˡ, NPN"]]);
+    this.top = panels([["truth", "True image, x*", "plain", "True image"], ["measurement", this.choice, "plain", "Measurement"], ["baseline", "Baseline: without NPN", "baseline", "Baseline"], ["npn", "With NPN", "npn", "NPN"], ["doubt", "Likely error"]]);
+    this.lower = panels([["h_space", "Measured part, H"], ["s_space", "Missing part, S"], ["s_truth", "True missing part, Sx*"], ["s_estimate", "Network's guess, G(y)"], ["projection", "NPN's version, Sxˡ"]]);
     this.top.doubt.element.hidden = true;
     this.compass = new Compass();
-    this.corner = term("unseen", this.compass.element);
+    this.corner = term("unseen", [this.compass.element, "ray directions"]);
     this.corner.classList.add("npn-corner");
     this.top.npn.element.append(this.corner);
-    this.facts = h("dl.npn-facts");
+    this.facts = h("dl.npn-facts.npn-technical");
+    this.legend = h("p.npn-legend");
     const row = (className, parts, ...more) => h(`div.npn-row.${className}`, {}, Object.values(parts).map(({ element }) => element), more);
-    this.element = h("div.npn-overview", {}, row("npn-top", this.top), row("npn-lower", this.lower, this.facts), this.curves.element);
+    this.element = h("div.npn-overview", {}, row("npn-top", this.top), row("npn-lower", this.lower), this.legend, this.facts, this.curves.element);
   }
 
   /** @param {import("../viewer.js").Viewer} viewer */
@@ -45,29 +48,31 @@ export class Overview {
     if (!images[this.choice.value]) this.choice.value = "measurement";
     const second = this.choice.value;
     if (entries[second]) put(top.measurement, entries[second]);
-    else top.measurement.show(images[second], { linked: false });
+    else top.measurement.show(images[second], { linked: false, score: second === "mask" ? "white is measured" : DRAWN_AS[setup.space] });
 
-    for (const name of ["h_space", "s_space"]) lower[name].show(images[name], { linked: false, score: setup.space });
-    if (images.s_truth) lower.s_truth.show(images.s_truth, { score: "missing part" });
-    lower.s_estimate.show(images.s_estimate, { score: setup.g_relative_error == null ? "its guess" : `guess, ${percent(setup.g_relative_error)} off` });
-    lower.projection.show(frame?.projection ?? BLANK, { score: frame ? `φ ${digits(curves.npn.phi[frame.iteration - 1])}` : "" });
+    for (const name of ["h_space", "s_space"]) lower[name].show(images[name], { linked: false, score: `in the ${setup.space}`.replace("the k-", "k-") });
+    if (images.s_truth) lower.s_truth.show(images.s_truth, { score: "drawn as an image" });
+    lower.s_estimate.show(images.s_estimate, { score: setup.g_relative_error == null ? "at the missing part" : `${percent(setup.g_relative_error)} off (0% is perfect)` });
+    lower.projection.show(frame?.projection ?? BLANK, { score: "of the missing part" });
     this.curves.show(run, frame?.iteration ?? 0, pinned, streaming, extras.rival);
     this.compass.show(setup.unseen);
     this.corner.hidden = this.compass.element.hidden;
-    this.describe(run);
+    this.describe(run, frame && curves.npn.phi[frame.iteration - 1]);
   }
 
-  describe({ setup, leakage, coverage }) {
-    const stamp = JSON.stringify([setup.scale, setup.missing, setup.m_ratio, setup.p_ratio, leakage, coverage, Boolean(setup.images.truth)]);
+  describe({ setup, leakage, coverage }, phi) {
+    const stamp = JSON.stringify([setup.scale, setup.missing, setup.m_ratio, setup.p_ratio, leakage, coverage, phi, Boolean(setup.images.truth)]);
     if (stamp === this.stamp) return;
     this.stamp = stamp;
-    const fact = (name, value) => h("div", {}, h("dt", {}, withTerms(name)), h("dd", {}, value));
+    const fact = (name, value, hint) => h("div", {}, h("dt", {}, withTerms(name)), h("dd", {}, h("b", {}, value), hint && ` (${hint})`));
+    this.legend.replaceChildren("Colours of the missing part:", scaleBar("signed", "darkens the image", "brightens it"));
     this.facts.replaceChildren(
-      h("div.wide", {}, h("dt", {}, "Colour scale"), h("dd", {}, scaleBar("signed", `−${digits(setup.scale, 2)}`, digits(setup.scale, 2)))),
-      setup.space === "sinogram" ? fact("Of a full scan", percent(1 - setup.missing)) : fact("m/n", digits(setup.m_ratio)),
-      fact("p/n", digits(setup.p_ratio)),
-      fact("Leakage", leakage == null ? "…" : leakage.toFixed(3)),
-      ...(setup.images.truth ? [fact("Coverage", leakage == null ? "…" : percent(coverage))] : []),
+      fact("Measured, m/n", digits(setup.m_ratio), "values per pixel"),
+      fact("Guessed, p/n", digits(setup.p_ratio)),
+      fact("Leakage", leakage == null ? "…" : leakage.toFixed(3), "0 is best"),
+      ...(setup.images.truth ? [fact("Coverage", leakage == null ? "…" : percent(coverage), "100% is all")] : []),
+      fact("Distance from the guess, φ", digits(phi)),
+      fact("Colour range", `±${digits(setup.scale, 2)}`),
     );
   }
 }

@@ -1,8 +1,9 @@
-// The answer in three pictures: what was measured, plus what G predicts, plus what the solver adds.
-import { decibels, digits, h } from "../dom.js";
+// The answer in three pictures: what was measured, plus the network's guess, plus what the solver adds.
+import { decibels, h } from "../dom.js";
 import { ImagePanel } from "../images.js";
 import { combined, rootMeanSquare, signedCanvas, toPlanes } from "../pictures/pixels.js";
 import { withTerms } from "../terms/terms.js";
+import { changeText } from "./touch.js";
 import { named } from "./widgets.js";
 
 const SIDE = 640;
@@ -10,16 +11,16 @@ const SIDE = 640;
 export class PartsView {
   /** @param {import("../pictures/picture.js").Zoom} zoom */
   constructor(zoom) {
-    const panel = (key, title, role = "plain") => named(key, new ImagePanel(title, { zoom, role, name: `In three pictures: ${title}` }));
-    this.parts = [panel("part-measured", "What was measured"), panel("part-g", "What G predicts"), panel("part-solver", "What the solver adds"), panel("sum-npn", "NPN", "npn")];
+    const panel = (key, title, role = "plain") => named(key, new ImagePanel(title, { zoom, role, name: `In parts: ${title}` }));
+    this.parts = [panel("part-measured", "What was measured"), panel("part-g", "What the network adds"), panel("part-solver", "What the solver adds"), panel("sum-npn", "NPN", "npn")];
     this.between = panel("sum-g", "The first two together");
     const sign = (text) => h("span.npn-sign", {}, text);
     const [measured, predicted, solved, answer] = this.parts.map((part) => part.element);
     const words = [
-      "The measurement fixes the first picture, and says nothing about the null space.",
-      "The network fills that in, and removes noise. The sum of these two is the network alone.",
-      "The solver then weighs G against the data and the prior. Press Play to watch it work.",
-      "Green adds light and pink takes it away.",
+      "The first picture comes from the measurement alone.",
+      "The network adds its guess at what is missing, and removes noise. The first two pictures add up to the network alone.",
+      "The solver then corrects that image, to fit the measurement and look natural. Press Play to watch it.",
+      "Green brightens the image, and pink darkens it.",
     ];
     this.element = h("div.npn-parts", {}, measured, sign("+"), predicted, sign("+"), solved, sign("="), answer, this.between.element, h("div.npn-words", {}, words.map((text) => h("p", {}, withTerms(text)))));
   }
@@ -39,7 +40,7 @@ export class PartsView {
     differences.forEach((difference, at) => {
       const size = rootMeanSquare(difference);
       const gain = [5, 2].find((each) => at && 4 * each * size < scale) ?? 1;
-      this.parts[at + 1].show(signedCanvas(difference, scale / gain), { score: `about ±${digits(size, 1)}${gain > 1 ? `, shown ×${gain}` : ""}` });
+      this.parts[at + 1].show(signedCanvas(difference, scale / gain), { score: `±${changeText(size)}${gain > 1 ? `, shown ×${gain}` : " of white"}` });
     });
     this.parts[3].show(sources[2], { windowed: true, score: decibels(run.curves.npn.psnr[frame?.iteration - 1]) });
     this.between.show(sources[1], { windowed: true, score: decibels(references.network?.psnr) });

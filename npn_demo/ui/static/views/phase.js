@@ -8,7 +8,7 @@ export class PhaseView {
     /** @type {any} */
     this.gallery = new Gallery();
     this.image = new ImagePanel("Phase of NPN's image", { zoom: this.gallery.zoom, role: "npn" });
-    const hint = h("p.npn-hint", {}, withTerms("Colour is phase, and brightness is size. The coil maps show where each coil sees best."));
+    const hint = h("p.npn-hint", {}, withTerms("Each pixel is a complex number: colour shows its phase, and brightness its size. The coil maps show where each antenna sees best."));
     this.element = h("div.npn-phase", {}, this.image.element, h("div.npn-side", {}, this.gallery.element, scaleBar("hue", "0°", "360°"), hint));
   }
 

@@ -23,7 +23,7 @@ export class TouchView {
     this.soon = oncePerFrame(() => this.draw());
     this.rebuild = oncePerFrame(() => this.build());
     const panel = (title, name) => new ImagePanel(title, { name, explorable: false });
-    this.panels = { image: panel("The image", "The changed image"), measurement: panel("Its measurement y", "The changed image's measurement"), added: panel("What is added", "What is added") };
+    this.panels = { image: panel("The image", "The changed image"), measurement: panel("Its measurement, y", "The changed image's measurement"), added: panel("What is added", "What is added") };
     this.slider = liveSlider("Amount added", { min: 0, max: 1, step: 0.01, value: 0 }, () => {
       cancelAnimationFrame(this.glide);
       this.soon();
@@ -114,8 +114,8 @@ export class TouchView {
     if (this.strokes.width !== image.width || this.strokes.height !== image.height) Object.assign(this.strokes, { width: image.width, height: image.height });
     this.sources.element.hidden = !figures.operator;
     this.panels.image.element.classList.toggle("drawable", Boolean(figures.operator));
-    const why = this.blurs ? " This instrument is nearly blind there, not quite, so y moves a little." : "";
-    setTerms(this.hint, `${figures.operator ? "Draw on the image, or use the slider. " : ""}The invisible part is what lies in the null space.${why}`);
+    const why = this.blurs ? " This instrument sees it very faintly, so the measurement moves a little." : "";
+    setTerms(this.hint, `${figures.operator ? "Draw on the image, or use the slider. " : ""}The invisible part of a picture is the part in the null space.${why}`);
     this.choose({ drawing: this.drawing && Boolean(figures.operator) });
   }
 
@@ -142,7 +142,7 @@ export class TouchView {
     this.panels.image.show(toCanvas(image), { windowed: true, score: `changed by ${changeText(imageChange)}` });
     this.panels.measurement.show(toCanvas(measurement), { linked: this.photographic, score: `changed by ${changeText(yChange)}` });
     this.panels.added.show(signedCanvas(added, 0.4));
-    const outcome = yChange < 5e-4 ? "The instrument cannot tell." : yChange < imageChange / 8 ? "The instrument can hardly tell." : "The instrument sees that.";
+    const outcome = yChange < 5e-4 ? "The measurement does not change." : yChange < imageChange / 8 ? "The measurement hardly changes." : "The measurement changes too.";
     setText(this.reading, imageChange ? outcome : "Nothing is added yet.");
     this.onchange();
   }

@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from ..core.device import fast_precision, uses_bfloat16
+from . import winograd
 from .tiles import in_tiles
 
 
@@ -20,9 +21,13 @@ class _Block(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.first, self.second = _conv(width, width), _conv(width, width)
+        self.quick = winograd.Convolution(), winograd.Convolution()
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(F.relu(self.first(x), inplace=True))
+        if not winograd.suits(x):
+            return x + self.second(F.relu(self.first(x), inplace=True))
+        (first, second), pixels = self.quick, x.permute(0, 2, 3, 1).contiguous()
+        return second(first(pixels, self.first.weight), self.second.weight, plus=pixels).permute(0, 3, 1, 2)
 
 
 class UNet(nn.Module):

@@ -25,7 +25,7 @@ Metric = Literal["psnr", "ssim"]
 StopRule = Callable[[int, Tensor], Tensor | None]
 """(iteration from 1, iterate) → the answer, once there is no need to go on. It may keep state between calls."""
 
-_BATCH_VALUES = {"cpu": 5 * 128 * 128, "accelerator": 2**24}
+_BATCH_VALUES = {"cpu": 8 * 128 * 128, "accelerator": 2**24}
 """The most unknowns in a batch. A processor gains nothing once the networks' features outgrow its cache.
 Both were chosen by hand, and the second has not been timed."""
 

@@ -18,8 +18,13 @@ ROOT = Path(__file__).parent.parent
 
 
 @contextlib.contextmanager
-def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) -> Iterator[tuple[str, psutil.Process]]:
-    """The address and process of `python app.py` in `folder`, once its page answers. The tests use it too."""
+def serving(
+    folder: Path = ROOT, log: Path = Path(os.devnull), wait_for: str = "/npn-static/icon.svg", **settings: str
+) -> Iterator[tuple[str, psutil.Process]]:
+    """The address and process of `python app.py` in `folder`, once the path `wait_for` answers. The tests use it too.
+
+    By default the app has then loaded. "/" answers sooner, with the recorded run.
+    """
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -31,7 +36,7 @@ def serving(folder: Path = ROOT, log: Path = Path(os.devnull), **settings: str) 
     url, deadline = f"http://127.0.0.1:{port}", time.monotonic() + 180
     try:
         while True:
-            with contextlib.suppress(OSError), urllib.request.urlopen(url, timeout=30):
+            with contextlib.suppress(OSError), urllib.request.urlopen(url + wait_for, timeout=30):
                 break
             if process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"The app did not start. {log.read_text()}")

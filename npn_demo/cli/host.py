@@ -1,6 +1,5 @@
 """`npn-demo serve` and `npn-demo deploy`."""
 
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from ..checkpoints.hub import check_repo
 from ..core.errors import InputError
+from ..ui import launch
 from .deploy import ZERO_GPU, check_hardware, write_space, write_tour
 from .deploy import deploy as upload_space
 
@@ -29,9 +29,6 @@ def serve(
     withhold_answers: _Withhold = False,
 ) -> None:
     """Serve the page."""
-    from ..ui import launch  # the other commands should not wait for Gradio to load
-
-    gc.freeze()  # searching the libraries' long-lived objects for garbage would stall frames
     launch(host, port, open_browser, course, not withhold_answers)
 
 

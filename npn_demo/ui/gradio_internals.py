@@ -5,10 +5,12 @@ own classes.
 """
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import gradio as gr
-from gradio import utils
+from gradio import http_server, utils
 
 from .bundling import STATIC, styles
 
@@ -40,6 +42,22 @@ class UploadsOnlyBlocks(gr.Blocks):
 def will_share() -> bool:
     """Whether Gradio opens a public link unless told not to, as it does in Colab, Kaggle and SageMaker."""
     return utils.colab_check() or utils.is_hosted_notebook() or os.environ.get("GRADIO_SHARE", "").lower() == "true"
+
+
+@contextmanager
+def before_listening(act: Callable[[], None]) -> Iterator[None]:
+    """Have `launch` call `act` after its slow preparations, at the moment before it takes its port."""
+    start = http_server.start_server
+
+    def act_and_start(*arguments: Any, **options: Any) -> Any:
+        act()
+        return start(*arguments, **options)
+
+    http_server.start_server = act_and_start
+    try:
+        yield
+    finally:
+        http_server.start_server = start
 
 
 def head() -> str:

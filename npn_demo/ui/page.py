@@ -1,7 +1,7 @@
 """Builds the page from its tabs, and serves it."""
 
 import os
-import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
 from ..core.device import get_device
-from ..core.errors import InputError
 from ..core.files import AnyPath
 from ..core.processes import on_exit_request
 from ..io.read import load_image
@@ -21,9 +20,10 @@ from ..storage import encode, to_picture
 from . import api
 from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
-from .gradio_internals import UploadsOnlyBlocks, head, will_share
+from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
+from .starting import cannot_listen, listening_host
 from .tabs import compare, design, explore, geometry, learn, train
 
 TABS = {
@@ -64,9 +64,7 @@ class Page:
     def __init__(self, host: str | None = None, course: Course | None = None) -> None:
         self.course = course or load_course()
         get_device()  # a wrong NPN_DEVICE is reported now, not at the first run
-        self.host = (
-            host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
-        )
+        self.host = listening_host(host)
         os.environ["GRADIO_TEMP_DIR"] = str(server_folder() / "uploads")  # so that they are removed after a crash too
         self._build(policy_for(self.host, will_share()))
 
@@ -130,32 +128,23 @@ class Page:
                 **options,
             )[1]
         except OSError:
-            raise InputError(
-                f"Cannot listen on {self.host}: the port is taken or the address is wrong. Set GRADIO_SERVER_PORT."
-            ) from None
+            raise cannot_listen(self.host) from None
 
 
-def launch(
-    host: str | None = None,
-    port: int | None = None,
-    open_browser: bool = False,
-    course: AnyPath | None = None,
-    answers: bool = True,
+def serve(
+    host: str | None,
+    port: int | None,
+    open_browser: bool,
+    course: AnyPath | None,
+    answers: bool,
+    free_port: Callable[[], None],
 ) -> None:
-    """Serve the page until Ctrl-C or SIGTERM, which first save any running training.
+    """The part of `starting.launch` that needs Gradio. `free_port` is called just before the app listens."""
+    page = Page(host, load_course(course, answers))
 
-    `host` and `port` default to `GRADIO_SERVER_NAME` and `GRADIO_SERVER_PORT`, and else to 127.0.0.1:7860. `course` is
-    a lecturer's folder, and `answers=False` keeps its answers from the browsers.
-    """
-    try:
-        page = Page(host, load_course(course, answers))
+    def close() -> None:
+        page.service.scheduler.close()
+        raise KeyboardInterrupt  # on which Gradio closes its server
 
-        def close() -> None:
-            page.service.scheduler.close()
-            raise KeyboardInterrupt  # on which Gradio closes its server
-
-        with on_exit_request(close):
-            page.launch(port, inbrowser=open_browser)
-    except InputError as error:
-        print("Error:", error, file=sys.stderr)
-        sys.exit(2)
+    with on_exit_request(close), before_listening(free_port):
+        page.launch(port, inbrowser=open_browser)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..core.errors import InputError
 from ..core.notes import Note, Noted, NoteKind
-from ..operators import Operator
+from ..operators import Operator, missing_share
 from ..tasks import Custom, Task, caption, shared_inverse, training_gaps
 
 Origin = Literal["simulation", "k-space", "sinogram", "photo", "array"]
@@ -54,6 +54,8 @@ class Measurement(Noted):
     """The simulation most like it. A G that was trained for one task is in range if this is that task."""
     description: str = ""
     """What was really measured, in a few words."""
+    share_measured: float | None = None
+    """Of what the scan was set up to cover, if that is less than H's grid, as with zero padding."""
     untrained: Sequence[str] = ()
     """The limits of the shipped G's training that this measurement is outside, each in a few words."""
     window: Window = (slice(None), slice(None))
@@ -81,6 +83,11 @@ class Measurement(Noted):
     def is_real(self) -> bool:
         """Whether y comes from the user, and not from our own H."""
         return self.origin != "simulation"
+
+    @property
+    def missing(self) -> float:
+        """The share of a complete measurement that was left out."""
+        return missing_share(self.H) if self.share_measured is None else 1 - self.share_measured
 
     def plus(self, change: Tensor) -> Self:
         """The measurement of x + `change`, with the same noise."""

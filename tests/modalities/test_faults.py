@@ -93,6 +93,8 @@ def test_zero_padding_does_not_count_in_the_description():
     padded = np.pad(FULL, ((0, 0), (0, 0), (24, 24)))
     made = calibrate(npn.Experiment(npn.MRI("cartesian", 4)), KSpace.from_arrays(padded), undersample=True)
     assert made.description == "cartesian, ×4, 26.0% of 96×96 samples, 2 coils"
+    assert made.missing == pytest.approx(0.74, abs=0.001)
+    assert calibrate(npn.Experiment(npn.MRI()), KSpace.from_arrays(padded)).missing == 0
 
 
 def prepared(y, angles=ANGLES, flat=FLAT):

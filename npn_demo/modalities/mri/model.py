@@ -34,7 +34,7 @@ _WHITENED = NoteKind("Whitened the coils with the file's noise scan.")
 _COMPRESSED = NoteKind("Compressed {coils} coils to {kept}.")
 _NOISE = NoteKind("Estimated the noise at {level:.2g}, for an image in [0, 1].")
 _ESTIMATED = NoteKind("Estimated the {what} from the centre of k-space.")
-_SECOND_SET = NoteKind("The object overlaps itself, so a second set of maps is used.")
+_SECOND_SET = NoteKind("One set of coil maps did not explain the whole scan, so two are used. This doubles the time.")
 _UNDERSAMPLED = NoteKind("Undersampled the full scan, whose own image is the reference.")
 _NO_CENTRE = NoteKind(
     "The fully sampled centre of k-space is only {width} wide, too little to calibrate on, so the image may be "
@@ -131,6 +131,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
         nearest_task=MRI("cartesian", 4),
         description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples"
         + (f", {coils} coils" if coils > 1 else ""),
+        share_measured=float(share),
         untrained=("accelerations up to 16",) if share < 1 / 17 else (),
         window=arranged.window,
         picture=picture,

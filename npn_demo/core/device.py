@@ -4,7 +4,7 @@ import ctypes
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar
@@ -18,6 +18,9 @@ from .errors import InputError
 Value = TypeVar("Value")
 _LACKING = ("mps",)
 """Devices that lack some of PyTorch's operations."""
+_BATCH_VALUES = {"cpu": 8 * 128**2, "accelerator": 256 * 128**2}
+"""The most unknowns in a batch. On a processor, the denoiser's time for each image stops falling at about six of 128².
+The second was chosen by hand, to need about 1 GB, and has not been timed."""
 
 
 def get_device() -> torch.device:
@@ -33,6 +36,17 @@ def get_device() -> torch.device:
     if not present.get(device.type, True):
         raise InputError(f"This machine has no {device.type} device. Use auto or cpu.")
     return device
+
+
+def items_at_once(item: torch.Tensor) -> int:
+    """How many images like this one, (1, C, H, W), make a batch that suits its device."""
+    return max(1, _BATCH_VALUES["cpu" if item.is_cpu else "accelerator"] // item.numel())
+
+
+def in_batches(items: Sequence[Value], most: int) -> list[Sequence[Value]]:
+    """`items` in the fewest runs of at most `most`, of about equal length."""
+    count = -(-len(items) // most)
+    return [items[len(items) * index // count : len(items) * (index + 1) // count] for index in range(count)]
 
 
 @functools.cache

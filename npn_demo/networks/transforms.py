@@ -13,7 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from ..core import colour
-from ..operators import LinearMap, Operator, upright
+from ..core.device import in_batches, items_at_once
+from ..operators import BlockDiagonal, LinearMap, Operator, block_diagonal, upright
 
 _CHROMA_GAIN = 2
 """The colour networks were trained with their two colour differences scaled by this."""
@@ -118,13 +119,14 @@ SYMMETRIES: tuple[Symmetry, ...] = tuple(
 """The square's eight symmetries."""
 
 
-def under_symmetry(f: nn.Module, symmetry: Symmetry) -> nn.Module:
+def _moves(symmetry: Symmetry) -> tuple[LinearMap, LinearMap]:
+    """The symmetry as a map of images, and its inverse."""
     axes, swap = symmetry
-    if not axes and not swap:
-        return f
-    return Transformed(
-        f, lambda x: x.flip(axes).mT if swap else x.flip(axes), lambda x: (x.mT if swap else x).flip(axes)
-    )
+
+    def flip(x: Tensor) -> Tensor:
+        return x.flip(axes) if axes else x
+
+    return (lambda x: flip(x).mT, lambda x: flip(x.mT)) if swap else (flip, flip)
 
 
 class SelfEnsemble(nn.Module):
@@ -132,17 +134,36 @@ class SelfEnsemble(nn.Module):
 
     def __init__(self, f: nn.Module, symmetries: Sequence[Symmetry]) -> None:
         super().__init__()
-        self.views = [under_symmetry(f, symmetry) for symmetry in symmetries]
+        self.f, self.symmetries = f, symmetries
         self.takes_any_channels = getattr(f, "takes_any_channels", False)
 
-    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
+    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
         start = back(y)  # once only, since it can cost as much as f
+        keeps_shape = H.shape[0] == H.shape[1] or not any(swap for _, swap in self.symmetries)
+        batches = in_batches(self.symmetries, items_at_once(start) if keeps_shape else 1)
+        first, *others = (image for batch in batches for image in self._answers(batch, y, H, back, noise, start))
+        return sum(others, first) / len(self.symmetries)
 
-        def known(values: Tensor) -> Tensor:
-            return start if values is y else back(values)
+    def _answers(
+        self,
+        symmetries: Sequence[Symmetry],
+        y: Tensor,
+        H: Operator,
+        back: LinearMap,
+        noise: float | Tensor,
+        start: Tensor,
+    ) -> Sequence[Tensor]:
+        """f's answer under each of these symmetries, from one pass."""
+        moves, count = [_moves(symmetry) for symmetry in symmetries], len(symmetries)
+        views, undos = (block_diagonal(maps) for maps in zip(*moves, strict=True))
+        copies, starts = (torch.cat([each] * count) if count > 1 else each for each in (y, start))
+        moved = [_InBasis(H, *move) for move in moves]
+        levels = torch.cat([noise] * count) if isinstance(noise, Tensor) and noise.numel() > 1 else noise
 
-        first, *others = (view(y, H, known, noise) for view in self.views)
-        return sum(others, first) / len(self.views)
+        def moved_back(values: Tensor) -> Tensor:
+            return views(starts if values is copies else block_diagonal([back] * count)(values))
+
+        return undos(self.f(copies, BlockDiagonal(moved) if count > 1 else moved[0], moved_back, levels)).chunk(count)
 
 
 def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:

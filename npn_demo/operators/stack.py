@@ -94,12 +94,14 @@ def _energy(values: Tensor) -> Tensor:
 
 
 def block_diagonal(maps: Sequence[LinearMap]) -> LinearMap:
-    """The map that applies each of `maps` to its own item of a batch."""
-    return lambda batch: torch.cat([apply(item) for apply, item in zip(maps, batch.split(1), strict=True)])
+    """The map that applies each of `maps` to its own equal part of a batch."""
+    if len(maps) == 1:
+        return maps[0]
+    return lambda batch: torch.cat([apply(part) for apply, part in zip(maps, batch.chunk(len(maps)), strict=True)])
 
 
 class BlockDiagonal(Operator):
-    """One operator for each item of a batch, so that a network can take slices with different coil maps together.
+    """One operator for each equal part of a batch, so that a network can take them all in one pass.
 
     The `operators` must be of one kind, with images and values of one shape.
     """
@@ -107,6 +109,10 @@ class BlockDiagonal(Operator):
     def __init__(self, operators: Sequence[Operator]) -> None:
         super().__init__((first := operators[0]).shape, first.rows, first.device)
         self.first, self.operators, self.img_size, self.is_complex = first, operators, first.img_size, first.is_complex
+        self.inner_iterations = first.inner_iterations
+
+    def parts(self, images: Tensor) -> Sequence[Tensor]:
+        return images.chunk(len(self.operators))
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
         return block_diagonal([H.A for H in self.operators])(x)
@@ -118,9 +124,9 @@ class BlockDiagonal(Operator):
         return block_diagonal([H.weigh for H in self.operators])(residual)
 
     def normal(self, x: Tensor) -> Tensor:
-        return block_diagonal([H.normal for H in self.operators])(x)
+        return torch.cat([H.normal(part) for H, part in zip(self.operators, self.parts(x), strict=True)])
 
     def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
-        parts = zip(self.operators, b.split(1), rho.expand(len(b), 1, 1, 1).split(1), strict=True)
+        parts = zip(self.operators, self.parts(b), self.parts(rho.expand(len(b), 1, 1, 1)), strict=True)
         exact = [x for H, *both in parts if (x := H.shifted_inverse(*both)) is not None]
-        return torch.cat(exact) if len(exact) == len(b) else None
+        return torch.cat(exact) if len(exact) == len(self.operators) else None

@@ -1,9 +1,10 @@
 """`pose` makes every problem: it adds S and G(y) to a measurement of any origin."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -12,13 +13,13 @@ from torch import Tensor
 from ..checkpoints import published, store
 from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import Network, predict, predict_together, shipped_g
-from ..core.device import normal_like
+from ..core.device import in_batches, items_at_once, normal_like
 from ..core.errors import InputError
 from ..core.notes import NoteKind
 from ..modalities.measurement import Measurement
 from ..networks import measured_places, scatter_values
 from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
-from ..operators import Operator, weighted_energy
+from ..operators import Operator, upright, weighted_energy
 from ..tasks import Sensing, shared_inverse, shared_operator
 from .experiment import Experiment
 from .own_weights import check_channels, range_notes
@@ -64,17 +65,47 @@ def pose(
     return Problem(**known, S=S, s_estimate=s_estimate, experiment=experiment, weights=weights, f=f, f_image=f_image)
 
 
+def pose_all(
+    experiment: Experiment, measurements: Sequence[Measurement], weights: Mapping[str, Network]
+) -> list[Problem]:
+    """`pose` for each measurement. G takes them in batches."""
+    found = zip(measurements, images_of(experiment, measurements, weights), strict=True)
+    return [pose(experiment, measurement, weights, image=image) for measurement, image in found]
+
+
 def images_of(
-    experiment: Experiment, slices: Sequence[Measurement], weights: Mapping[str, Network]
+    experiment: Experiment, measurements: Sequence[Measurement], weights: Mapping[str, Network]
 ) -> Sequence[Tensor | None]:
-    """The `image` for `pose` of each slice, from one call of the shipped G. All are None where that cannot be done."""
-    first = slices[0]
-    if len(slices) == 1 or not first.task.scan or first.task.mixes_channels:
-        return [None] * len(slices)
-    if _network(experiment, first, weights) is not (G := shipped_g(first.networks)):
-        return [None] * len(slices)
-    noises, Hs, ys = zip(*((each.noise, each.H, each.y) for each in slices), strict=True)
-    return predict_together(G, first.task, noises, Hs, ys).split(1)
+    """The `image` for `pose` of each measurement, from few calls of G. It is None where G must be asked alone."""
+    batches: dict[Hashable, list[Measurement]] = defaultdict(list)
+    for each in measurements if experiment.oracle is None and experiment.design != "learned" else ():
+        check_channels(weights, each.H)
+        G = _network(experiment, each, weights)
+        if isinstance(G, Checkpoint) and (key := _batch_key(G, each)) is not None:
+            batches[G, key].append(each)
+    images: dict[Measurement, Tensor] = {}
+    for alike in batches.values():
+        G, task = cast(Checkpoint, _network(experiment, alike[0], weights)), alike[0].task
+        for batch in in_batches(alike, items_at_once(alike[0].linear)):
+            noises, Hs, ys = zip(*((each.noise, each.H, each.y) for each in batch), strict=True)
+            if len({*zip(noises, Hs, strict=True)}) == 1:
+                found = predict(G, task, noises[0], Hs[0], torch.cat(ys))
+            else:
+                found = predict_together(G, task, noises, Hs, ys)
+            images.update(zip(batch, found.split(1), strict=True))
+    return [images.get(each) for each in measurements]
+
+
+def _batch_key(G: Checkpoint, measurement: Measurement) -> Hashable | None:
+    """A key that is equal for the measurements that G can take in one batch, or None if it takes this one alone."""
+    task, H, shape = measurement.task, measurement.H, measurement.linear.shape
+    network = G.header.recipe.architecture
+    if network.is_straight or shape[1] not in (H.img_size[0], network.channels):  # a grey G batches a photo's colours
+        return None
+    if task.mixes_channels or network.kind not in ("deep", "cascade"):
+        return task, H, measurement.noise, shape
+    # Each slice of a scan may have its own H. G is turned to suit some of CT's, which then cannot share a batch.
+    return task, type(H) if upright(H) is None else H, shape, measurement.y.shape
 
 
 def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[str, Network]) -> Network:

@@ -5,13 +5,13 @@ from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar, cast
 
 import torch
 from torch import Tensor
 
 from ..checkpoints.hub import Report
-from ..core.device import keep_freed_memory
+from ..core.device import in_batches, items_at_once, keep_freed_memory
 from ..core.metrics import SSIM, psnr
 from ..networks import denoise_complex
 from ..problems.problem import Problem
@@ -24,10 +24,6 @@ Value = TypeVar("Value")
 Metric = Literal["psnr", "ssim"]
 StopRule = Callable[[int, Tensor], Tensor | None]
 """(iteration from 1, iterate) → the answer, once there is no need to go on. It may keep state between calls."""
-
-_BATCH_VALUES = {"cpu": 8 * 128 * 128, "accelerator": 2**24}
-"""The most unknowns in a batch. A processor gains nothing once the networks' features outgrow its cache.
-Both were chosen by hand, and the second has not been timed."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +97,7 @@ def run_batch(
         alike[item.problem.linear.shape, noise, switches].append(place)
     outcomes: dict[int, Outcome] = {}
     for places in alike.values():
-        size = batch_size(items[places[0]].problem)
-        for batch in (places[start : start + size] for start in range(0, len(places), size)):
+        for batch in in_batches(places, batch_size(items[places[0]].problem)):
             found = yield from _run_together(method, [items[place] for place in batch], metrics)
             outcomes.update(zip(batch, found, strict=True))
     return [outcomes[place] for place in range(len(items))]
@@ -110,7 +105,7 @@ def run_batch(
 
 def batch_size(problem: Problem) -> int:
     """How many items like this one are solved together. It is at least 2, the two sides of a run."""
-    return max(2, _BATCH_VALUES["cpu" if problem.y.device.type == "cpu" else "accelerator"] // problem.linear.numel())
+    return max(2, items_at_once(problem.linear))
 
 
 def _run_together(
@@ -132,17 +127,17 @@ def _run_together(
 
 
 def _scorer(items: Sequence[BatchItem], metrics: Sequence[Metric]) -> Callable[[Tensor], Tensor]:
-    """A function from a batch of iterates to their metrics, (K, metrics). Items on one problem are scored at once."""
+    """A function from a batch of iterates to their metrics, (K, metrics). Images shown alike are scored at once."""
     if not metrics:
         return lambda x: x.new_empty(len(x), 0)
     counts, meters = [], []
-    for problem, group in groupby(item.problem for item in items):
-        assert problem.reference is not None
-        own = [
-            SSIM(problem.reference) if name == "ssim" else partial(psnr, truth=problem.reference) for name in metrics
-        ]
-        counts.append(len(list(group)))
-        meters.append((problem, own))
+    for _, group in groupby((item.problem for item in items), lambda each: (id(each.picture or each.H), each.window)):
+        problems = list(group)
+        truth = _stacked([cast(Tensor, problem.reference) for problem in problems])
+        counts.append(len(problems))
+        meters.append(
+            (problems[0], [SSIM(truth) if name == "ssim" else partial(psnr, truth=truth) for name in metrics])
+        )
 
     def score(x: Tensor) -> Tensor:
         rows = []

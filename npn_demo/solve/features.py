@@ -1,7 +1,8 @@
 """The few numbers that describe a problem to the model of the defaults. None of them uses the true image."""
 
 import math
-from weakref import WeakKeyDictionary
+from collections.abc import Hashable
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 import torch
@@ -22,7 +23,8 @@ _QUIETEST = 0.001
 _CORNER = 0.1
 """The frequency, in radians a pixel, below which the test image's spectrum is flat."""
 
-_known: WeakKeyDictionary[Problem, Features] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Operator, dict[Hashable, Features]] = WeakKeyDictionary()
+"""By S, and then by all else that they depend on. The images of one experiment share them."""
 
 
 def _kind_of(problem: Problem) -> str:
@@ -55,9 +57,11 @@ def features_of(problem: Problem) -> Features:
     - `uncovered`: the share of the test image's null-space part that S does not see, as a root mean square.
     - `scanner`: 1 for real k-space or a real sinogram.
     """
-    if problem not in _known:
-        _known[problem] = _compute(problem)
-    return _known[problem]
+    known = _known.setdefault(problem.S, {})
+    key = ref(problem.H), problem.task, problem.noise, problem.origin, problem.experiment.design
+    if key not in known:
+        known[key] = _compute(problem)
+    return known[key]
 
 
 @torch.no_grad()

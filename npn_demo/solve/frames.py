@@ -113,14 +113,21 @@ class Monitor:
         self.errors: dict[int, float] = {}
 
     def __call__(self, x: Tensor) -> list[Side]:
+        return self.sides(x, self.figures(x).tolist())
+
+    def figures(self, x: Tensor) -> Tensor:
+        """A row of numbers for each item. They stay on the device: on a GPU, each transfer is a wait."""
         d = x - self.anchor
         energies, flat = self.energies(d), d.flatten(1)
         columns = [torch.addmm(energies + self.offsets, flat, self.slopes), energies[:, 1:], flat.square().sum(1, True)]
         if self.ssim is not None:
             shown = self.problem.shown(x)
             columns.append(torch.stack([psnr(shown, self.ssim.truth), self.ssim(shown)], dim=1))
-        # One transfer for all the numbers: on a GPU, each would be a wait.
-        return [self._side(item, x[item, None], *row) for item, row in enumerate(torch.cat(columns, 1).tolist())]
+        return torch.cat(columns, 1)
+
+    def sides(self, x: Tensor, figures: list[list[float]]) -> list[Side]:
+        """The sides of the next iteration, from its `figures`."""
+        return [self._side(item, x[item, None], *row) for item, row in enumerate(figures)]
 
     def _side(
         self, item: int, x: Tensor, residual: float, phi: float, projected: float, error: float, *quality: float

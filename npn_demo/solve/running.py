@@ -1,6 +1,8 @@
 """One run of both sides. The page, the command line and the Python interface all come here."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..checkpoints.hub import Report
+from ..core.device import items_at_once
 from ..core.errors import InputError, unknown
 from ..problems.experiment import SOLVER_SETTINGS, Experiment
 from ..problems.own_weights import OwnWeights
@@ -43,15 +46,20 @@ class Run:
             self._iterates = iterate(method, [baseline, npn], report)
 
     def __iter__(self) -> Iterator[Frame]:
-        monitor = Monitor(self.result.problem)
-        for x in self._iterates:
-            sides = monitor(x)
-            yield self.result.add(sides[0], sides[-1])
+        return self._frames(1)
 
     def finish(self) -> Result:
-        for _ in self:
-            pass
+        """Run to the end. Nobody looks at the frames, so the figures of many iterations leave the device together."""
+        deque(self._frames(items_at_once(self.result.problem.linear)), maxlen=0)
         return self.result
+
+    def _frames(self, at_once: int) -> Iterator[Frame]:
+        monitor, iterates = Monitor(self.result.problem), iter(self._iterates)
+        while steps := [(x, monitor.figures(x)) for x in islice(iterates, at_once)]:
+            batches, figures = zip(*steps, strict=True)
+            for x, rows in zip(batches, torch.stack(figures).tolist(), strict=True):
+                sides = monitor.sides(x, rows)
+                yield self.result.add(sides[0], sides[-1])
 
 
 def _run(problem: Problem, settings: dict[str, Any]) -> Run:

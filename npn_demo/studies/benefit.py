@@ -1,20 +1,28 @@
 """Where NPN helps: one experiment over a grid of noise levels and amounts measured, and its gain on each task."""
 
+import contextlib
 import functools
 import itertools
 import json
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import torch
+
 from ..checkpoints import store
-from ..core.errors import DivergenceError, InputError, unknown
+from ..core.device import get_device, in_batches, items_at_once
+from ..core.errors import InputError, unknown
 from ..core.files import packaged
 from ..io.samples import default_sample
 from ..nullspace import DESIGNS, designs_for
 from ..problems.experiment import Experiment
+from ..problems.own_weights import by_role
+from ..problems.posing import images_of, pose
+from ..problems.problem import Problem
+from ..problems.simulation import simulated
 from ..problems.source import Source
-from ..solve import Run, choose, initial_method
+from ..solve import BatchItem, Monitor, Outcome, choose, initial_method, run_batch
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task
 
 FILE, FORMAT_VERSION = "benefit-maps.json", 1
@@ -114,28 +122,58 @@ def at_cell(experiment: Experiment, amount: float | None, noise: float) -> Exper
     return experiment.replace(task=task, noise=noise, snr=None, tuned=None)
 
 
-def solve_cell(experiment: Experiment, source: Source, cell: Cell) -> Generator[None, None, Cell]:
-    """`cell` with its figures, just as Explore would run it, with a pause after each iteration."""
-    try:
-        asked = at_cell(experiment, cell.amount, cell.noise)
-        problem = source.problem(asked)
-        method = yield from choose(initial_method(asked, problem), problem)
-        for _ in (run := Run(problem, method)):
+def solve_cells(experiment: Experiment, source: Source, cells: Sequence[Cell]) -> Generator[None, None, list[Cell]]:
+    """`cells` with the figures that Explore would give, solved as one batch with a pause after each iteration."""
+    done, measured, posed = list(cells), {}, {}
+
+    @contextlib.contextmanager
+    def refusing(*places: int) -> Iterator[None]:
+        try:
             yield
-    except (InputError, DivergenceError) as error:
-        return replace(cell, refusal=str(error))
-    result = run.result
-    figures = max(result.baseline.psnr), result.references["network"]["psnr"], result.npn.psnr[-1]
-    return replace(cell, baseline=round(figures[0], 2), network=round(figures[1], 2), npn=round(figures[2], 2))
+        except InputError as error:
+            for place in places:
+                done[place] = replace(cells[place], refusal=str(error))
+
+    for place, cell in enumerate(cells):
+        with refusing(place):
+            asked = at_cell(experiment, cell.amount, cell.noise)
+            measured[place] = asked, simulated(asked, source.load(asked).pixels)
+    with refusing(*measured):
+        weights = by_role(source.weights, experiment)
+        images = images_of(experiment, [measurement for _, measurement in measured.values()], weights)
+        for (place, (asked, measurement)), image in zip(measured.items(), images, strict=True):
+            with refusing(place):
+                problem = pose(asked, measurement, weights, image=image)
+                posed[place] = problem, (yield from choose(initial_method(asked, problem), problem))
+    if not posed:
+        return done
+    with refusing(*posed):
+        items = [BatchItem(problem, side) for problem, way in posed.values() for side in (way.baseline, way.npn)]
+        outcomes = yield from run_batch(next(iter(posed.values()))[1], items, ["psnr"])
+        for (place, (problem, _)), baseline, npn in zip(posed.items(), outcomes[::2], outcomes[1::2], strict=True):
+            done[place] = _with_figures(cells[place], problem, baseline, npn)
+    return done
+
+
+def _with_figures(cell: Cell, problem: Problem, baseline: Outcome, npn: Outcome) -> Cell:
+    *sides, network = Monitor(problem)(torch.cat([baseline.x, npn.x, problem.network]))
+    if any(side.diverged for side in sides):
+        return replace(cell, refusal="The solver diverged. Use a smaller step size, or another prior strength.")
+    assert network.psnr is not None and sides[1].psnr is not None
+    best = baseline.curves.max().item()
+    return replace(cell, baseline=round(best, 2), network=round(network.psnr, 2), npn=round(sides[1].psnr, 2))
 
 
 def fill(experiment: Experiment, source: Source, start: int = 0) -> Iterator[Cell | None]:
-    """Each cell as it is solved, and None after each iteration, so that a caller can stop or share the processor.
+    """Each cell once it is solved, and None after each iteration, so that a caller can stop or share the processor.
 
-    The cells come row by row, from the least measured. The first `start` of them are left out.
+    The cells come row by row, from the least measured, and are solved as many at once as suit the device. The first
+    `start` of them are left out.
     """
-    for amount, noise in list(itertools.product(amounts_of(experiment.task), NOISE_LEVELS))[start:]:
-        yield (yield from solve_cell(experiment, source, Cell(amount, noise)))
+    cells = [Cell(*place) for place in itertools.product(amounts_of(experiment.task), NOISE_LEVELS)][start:]
+    both_sides = source.load(experiment).pixels.to(get_device()).expand(2, -1, -1, -1)
+    for batch in in_batches(cells, items_at_once(both_sides)):
+        yield from (yield from solve_cells(experiment, source, batch))
 
 
 def key_of(experiment: Experiment, source: Source) -> tuple[Experiment, Source]:

@@ -1,31 +1,29 @@
 """`npn.evaluate`: an experiment on many images, as a table with a row for each."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from torch import Tensor
 
-from ..checkpoints.predictor import Network
 from ..core.errors import InputError
+from ..io import Scan
 from ..io.folders import Given, Images, paths_among
-from ..modalities import is_full
+from ..modalities import calibrate, is_full
 from ..problems.experiment import Experiment, checked, pack_sides
-from ..problems.measured import from_scan
+from ..problems.measured import most_pixels
 from ..problems.own_weights import OwnWeights, by_role
+from ..problems.posing import pose_all
 from ..problems.problem import Problem
-from ..problems.simulation import simulate
 from ..problems.source import Source
-from .scores import METHODS, score_problems
+from .scores import METHODS, problems_for, score_problems
 from .tuning import tune as tuned_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Item = TypeVar("Item")
-Input = tuple[str, Callable[[], Problem]]
-"""A name, and what poses its problem."""
 
 
 def evaluate(
@@ -63,12 +61,21 @@ def evaluate(
     if limit is not None and not (isinstance(limit, int) and limit > 0):
         raise InputError(f"limit must be a whole number from 1, not {limit!r:.60}.")
     own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
-    inputs = (_full_scans if undersample else _images)(images, experiment, own, notes)
+    inputs: Sequence[tuple[str, Any]] = (
+        _full_scans(images, experiment, notes) if undersample else _images(images, notes)
+    )
     to_tune, to_report = (evenly(part, limit) for part in (apart(inputs) if tune else ([], inputs)))
-    problems = [pose() for _, pose in to_report]
+
+    def posed(named: Sequence[tuple[str, Any]]) -> list[Problem]:
+        if undersample:
+            scans = [calibrate(experiment, scan, True, most_pixels(experiment)) for _, scan in named]
+            return pose_all(experiment, scans, by_role(own, experiment))
+        return problems_for(experiment, [image for _, image in named], own)
+
+    problems = posed(to_report)
     tuned = {}
     if tune:
-        best = tuned_method(experiment, [pose() for _, pose in to_tune])
+        best = tuned_method(experiment, posed(to_tune))
         tuned = {"baseline": best.baseline, "npn": best.npn}
         experiment = best.pinned(experiment).replace(tuned=pack_sides(best.solver, **tuned))
         apart_from = "; the figures are for others" if len(inputs) > 1 else ""
@@ -104,23 +111,23 @@ def apart(images: Sequence[Item]) -> tuple[list[Item], list[Item]]:
     return list(images[1::4]), [image for index, image in enumerate(images) if index % 4 != 1]
 
 
-def _images(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+def _images(images: Images, notes: list[str]) -> list[tuple[str, Tensor]]:
     given = Given(images)
-    inputs: list[Input] = [(name, partial(simulate, experiment, image, weights)) for name, _, image in given]
+    inputs = [(name, image) for name, _, image in given]
     notes += given.skipped
     return inputs
 
 
-def _full_scans(images: Images, experiment: Experiment, weights: Sequence[Network], notes: list[str]) -> list[Input]:
+def _full_scans(images: Images, experiment: Experiment, notes: list[str]) -> list[tuple[str, Scan]]:
     """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
-    places, inputs = [Path(path) for path in paths_among(images)], list[Input]()
+    places, inputs = [Path(path) for path in paths_among(images)], list[tuple[str, Scan]]()
     for file in (file for place in places for file in ([place] if place.is_file() else sorted(place.rglob("*")))):
         # A BART header is half of a pair, which its .cfl stands for.
         if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
             try:
                 if not is_full(experiment.task, recording := Source(measurement=file).recording(experiment.task)):
                     raise InputError("It is not a full scan.")
-                inputs.append((file.name, partial(from_scan, experiment, recording, weights, True)))
+                inputs.append((file.name, recording))
             except InputError as error:
                 notes.append(f"Skipped {file.name!r}. {error}")
     if not inputs:

@@ -1,23 +1,25 @@
 """Scores over many problems that have a reference: curves, means, and paired differences."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.device import to_numpy
+from ..core.device import in_batches, to_numpy
 from ..core.errors import InputError
 from ..core.metrics import psnr, ssim
 from ..operators import Convolution, least_squares
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights, by_role
+from ..problems.posing import pose_all
 from ..problems.problem import Problem
-from ..problems.simulation import simulate
-from ..solve import BatchItem, Method, finish, initial_method, quick_baselines, resolve, run_batch
+from ..problems.simulation import simulated
+from ..solve import BatchItem, Method, batch_size, finish, initial_method, quick_baselines, resolve, run_batch
 from ..solvers import SOLVERS, Knobs
 
 METHODS = ("linear", "baseline", "network", "npn")
@@ -102,15 +104,25 @@ def reference_of(problem: Problem) -> Tensor:
 
 
 def problems_for(experiment: Experiment, images: Sequence[Tensor], weights: OwnWeights = ()) -> list[Problem]:
-    """A simulation of each image. The weights are opened once."""
-    checkpoints = list(by_role(weights, experiment).values())
-    return [simulate(experiment, image, checkpoints) for image in images]
+    """A simulation of each image. The weights are opened once, and G takes the images in batches."""
+    return pose_all(experiment, [simulated(experiment, image) for image in images], by_role(weights, experiment))
+
+
+def _batches(problems: Sequence[Problem]) -> Iterator[Sequence[Problem]]:
+    """Runs of problems that share H and S, and are shown alike."""
+    for _, group in groupby(problems, lambda each: (each.H, each.S, each.y.shape, id(each.picture), each.window)):
+        alike = list(group)
+        yield from in_batches(alike, batch_size(alike[0]))
 
 
 def score(problems: Sequence[Problem], image_of: Callable[[Problem], Tensor]) -> Scores:
-    """The scores of an image that needs no solver."""
-    pairs = ((problem.shown(image_of(problem)), reference_of(problem)) for problem in problems)
-    return Scores(*np.array([(psnr(*pair).item(), ssim(*pair).item()) for pair in pairs]).T)
+    """The scores of one image for each problem."""
+    return _score_batches(problems, lambda batch: torch.cat([*map(image_of, batch)]))
+
+
+def _score_batches(problems: Sequence[Problem], images: Callable[[Sequence[Problem]], Tensor]) -> Scores:
+    pairs = ((batch[0].shown(images(batch)), torch.cat([*map(reference_of, batch)])) for batch in _batches(problems))
+    return Scores(*to_numpy(torch.cat([torch.stack([psnr(*pair), ssim(*pair)]) for pair in pairs], 1)).astype(float))
 
 
 def curves(method: Method, problems: Sequence[Problem], knobs: Sequence[Knobs], with_ssim: bool = False) -> np.ndarray:
@@ -152,15 +164,17 @@ def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lea
     """Solve each problem with both sides. `with_lead` also runs every other quick solver's baseline."""
     resolved = [resolve(experiment, problem) for problem in problems]
     baseline = curves(resolved[0], problems, [method.baseline for method in resolved], with_ssim=True)
-    npn = curves(resolved[0], problems, [method.npn for method in resolved], with_ssim=True)
+    items = [BatchItem(problem, method.npn) for problem, method in zip(problems, resolved, strict=True)]
+    outcomes = dict(zip(problems, finish(run_batch(resolved[0], items, ["psnr"])), strict=True))
+    npn = to_numpy(torch.stack([outcomes[problem].curves for problem in problems], dim=-1))
     methods = {
-        "minimum-norm": score(problems, _minimum_norm),
+        "minimum-norm": _score_batches(problems, _minimum_norm),
         "linear": score(problems, lambda problem: problem.linear),
         "baseline": Scores(*at_best_iteration(baseline)),
         "network": score(problems, lambda problem: problem.network),
-        "npn": Scores(*npn[:, -1]),
+        "npn": Scores(*np.nan_to_num(score(problems, lambda problem: outcomes[problem].x))),
     }
-    errors = np.array([problem.g_relative_error for problem in problems if problem.g_relative_error is not None])
+    errors = _g_relative_errors(problems)
     rival = None
     if with_lead:
         own = {SOLVERS[resolved[0].solver].title: methods["baseline"].psnr}
@@ -169,8 +183,18 @@ def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lea
     return Evaluation(resolved[0], methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)
 
 
-def _minimum_norm(problem: Problem) -> Tensor:
+def _minimum_norm(batch: Sequence[Problem]) -> Tensor:
     """H†y; for deblurring, where that is all noise, y itself."""
-    if isinstance(problem.H, Convolution):
-        return problem.y
-    return least_squares(problem.H, problem.S, problem.y, problem.s_estimate, gamma=0)
+    H, y = batch[0].H, torch.cat([problem.y for problem in batch])
+    return y if isinstance(H, Convolution) else least_squares(H, batch[0].S, y, batch[0].s_estimate, gamma=0)
+
+
+def _g_relative_errors(problems: Sequence[Problem]) -> np.ndarray:
+    """Each `g_relative_error` that is not None, with one wait for the device."""
+    rows = []
+    for batch in _batches(problems):
+        S, estimate = batch[0].S, torch.cat([problem.s_estimate for problem in batch])
+        truth = S.A(torch.cat([cast(Tensor, problem.truth) for problem in batch]))
+        rows.append(torch.stack([weighted_energy(S, estimate - truth), weighted_energy(S, truth)]))
+    errors, sizes = to_numpy(torch.cat(rows, 1))
+    return np.sqrt(errors[sizes >= 1e-8] / sizes[sizes >= 1e-8])

@@ -118,7 +118,8 @@ def _with_s_of(experiment: Experiment, problem: Problem) -> Problem:
     """The same H and y, with the S that `experiment` names."""
     if (problem.experiment.design, problem.experiment.p_ratio) == (experiment.design, experiment.p_ratio):
         return problem
-    return pose(experiment, problem, problem.weights)
+    has_same_g = "learned" not in (experiment.design, problem.experiment.design)
+    return pose(experiment, problem, problem.weights, image=problem.f_image if has_same_g else None)
 
 
 @dataclass(frozen=True)

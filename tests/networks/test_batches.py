@@ -5,7 +5,7 @@ from support.scans import lines, scan
 import npn_demo as npn
 from npn_demo.modalities import calibrate
 from npn_demo.modalities.mri import KSpace
-from npn_demo.networks import Cascade, Deep, estimate
+from npn_demo.networks import SYMMETRIES, Cascade, Deep, SelfEnsemble, estimate
 from npn_demo.operators import BlockDiagonal, block_diagonal
 
 
@@ -29,3 +29,18 @@ def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_se
     assert not torch.allclose(
         estimate(f, channels, y, BlockDiagonal(Hs), back, levels.flip(0)), torch.cat(apart), atol=1e-4
     )
+
+
+@pytest.mark.parametrize(("kind", "shape"), [(Cascade, (16, 16)), (Deep, (16, 16)), (Deep, (16, 24))])
+@torch.no_grad()
+def test_the_symmetries_of_an_ensemble_come_out_of_one_pass_as_out_of_several(kind, shape, monkeypatch):
+    monkeypatch.setenv("NPN_PRECISION", "float32")
+    torch.manual_seed(0)
+    f, H = kind((8, 8), 2, 0.0), npn.Deblur(sigma=2, kernel="motion").operator(shape, 0, torch.device("cpu"))
+    for parameter in f.unets.parameters():
+        parameter.normal_(0, 0.05)
+    inputs = H.A(torch.rand(2, 1, *shape)), H, H.A_adjoint, torch.tensor([0.01, 0.2]).reshape(2, 1, 1, 1)
+    apart = torch.stack([SelfEnsemble(f, [symmetry])(*inputs) for symmetry in SYMMETRIES])
+    assert torch.allclose(apart[0], f(*inputs), atol=1e-6)
+    assert apart.std(0).mean() > 1e-4
+    assert torch.allclose(SelfEnsemble(f, SYMMETRIES)(*inputs), apart.mean(0), atol=1e-5)

@@ -33,7 +33,7 @@ SHIPPED = [kind() for kind in shipped_tasks()]
 )
 def test_a_cell_has_the_figures_of_a_run_of_its_settings(situation, changes, sample):
     case = benefit.in_situation(situation, QUICK.replace(snr=20), npn.Source())
-    cell = finish(benefit.solve_cell(*case, Cell(4, 0.03)))
+    _, cell = finish(benefit.solve_cells(*case, [Cell(4, 0.1), Cell(4, 0.03)]))
     run = npn.reconstruct(QUICK.replace(task=npn.MRI(acceleration=4), noise=0.03, **changes), npn.load_sample(sample))
     expected = max(run.baseline.psnr), run.references["network"]["psnr"], run.npn.psnr[-1]
     assert (cell.baseline, cell.network, cell.npn) == pytest.approx(expected, abs=0.006)
@@ -63,7 +63,7 @@ def test_a_drawn_mask_has_one_row_which_can_be_filled_from_any_cell():
 
 def test_a_cell_that_cannot_be_run_says_why():
     learned = npn.Experiment(npn.SinglePixel(), s_design="learned")
-    cell = finish(benefit.solve_cell(learned, npn.Source(), Cell(0.5, 0)))
+    (cell,) = finish(benefit.solve_cells(learned, npn.Source(), [Cell(0.5, 0)]))
     assert cell.npn is None
     assert "learned S" in cell.refusal
 

@@ -78,7 +78,7 @@ def test_a_cell_opens_with_what_its_situation_changed(tmp_path):
 def test_a_ready_made_map_takes_no_solving(monkeypatch):
     key = benefit.key_of(npn.Experiment(npn.CT()), npn.Source())
     monkeypatch.setattr(benefit, "_ready_made", lambda: {key: made_up_cells(npn.CT())})
-    monkeypatch.delattr(benefit, "solve_cell")
+    monkeypatch.delattr(benefit, "solve_cells")
     for fill in (False, True):
         status = outcome(Service(PUBLIC), {"task": "ct", "angles": 33, "noise": 0.02}, fill=fill)
         assert status["state"] == "done"

@@ -159,9 +159,9 @@ def benefit_map(before, after):
     experiment = after.problem.experiment
     amounts, noises = benefit.amounts_of(experiment.task), benefit.NOISE_LEVELS
     corners = [benefit.Cell(amounts[row], noises[column]) for row in (0, -1) for column in (0, -1)]
-    cells = benefit.ready_made(experiment, npn.Source()) or [
-        finish(benefit.solve_cell(experiment, npn.Source(), corner)) for corner in corners
-    ]
+    cells = benefit.ready_made(experiment, npn.Source()) or finish(
+        benefit.solve_cells(experiment, npn.Source(), corners)
+    )
     assert np.ptp([cell.npn - max(cell.baseline, cell.network) for cell in cells]) > 0.1  # the map shows tenths
     return "No, it depends on the scan"
 

@@ -44,7 +44,7 @@ class Matrix(Operator):
 
     def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor:
         squares, V = self.singular
-        return (b - V.A_adjoint(V.A(b) * squares / (squares + rho))) / rho
+        return (b - V.A_adjoint(V.A(b) * squares / (squares + rho.reshape(-1, 1, 1)))) / rho
 
     def complement(self) -> "Matrix":
         return Matrix(self.null_basis, self.shape, orthonormal_to=self)

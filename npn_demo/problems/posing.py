@@ -105,7 +105,7 @@ def _batch_key(G: Checkpoint, measurement: Measurement) -> Hashable | None:
     if task.mixes_channels or network.kind not in ("deep", "cascade"):
         return task, H, measurement.noise, shape
     # Each slice of a scan may have its own H. G is turned to suit some of CT's, which then cannot share a batch.
-    return task, type(H) if upright(H) is None else H, shape, measurement.y.shape
+    return task, type(H).__name__ if upright(H) is None else H, shape, measurement.y.shape
 
 
 def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[str, Network]) -> Network:

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..core.device import in_batches, to_numpy
 from ..core.errors import InputError
 from ..core.metrics import psnr, ssim
-from ..operators import Convolution, least_squares
+from ..operators import Convolution, least_squares, weighted_energy
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.posing import pose_all

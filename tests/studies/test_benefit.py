@@ -57,7 +57,7 @@ def test_a_drawn_mask_has_one_row_which_can_be_filled_from_any_cell():
     steps = list(benefit.fill(experiment, npn.Source()))
     cells = [cell for cell in steps if cell]
     assert [(cell.amount, cell.noise) for cell in cells] == [(None, noise) for noise in NOISE_LEVELS]
-    assert steps.count(None) >= 2 * len(cells)
+    assert steps.count(None) == QUICK.iterations  # one batch, with a pause after each iteration
     assert [cell for cell in benefit.fill(experiment, npn.Source(), start=3) if cell] == cells[3:]
 
 

@@ -144,7 +144,11 @@ class CoilFourier(Sampling):
         return to_pairs(centred_fft(self.spread(x))) * self.mask
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return self.gather(centred_ifft(to_complex(y * self.mask)))
+        return self.gather(self.coil_images(y))
+
+    def coil_images(self, y: Tensor) -> Tensor:
+        """Each coil's image from its measured samples alone, complex (B, coils, H, W)."""
+        return centred_ifft(to_complex(y * self.mask))
 
     @cached_property
     def _axes(self) -> tuple[int, ...]:

@@ -13,7 +13,8 @@ from ..core.files import AnyPath
 from ..core.limits import FILE_BYTES
 from ..core.notes import NoteKind
 from ..core.settings import Settings
-from ..io.archive import SeveralArrays, existing, files_of, format_of, open_arrays, version_of
+from ..io.archive import existing, files_of, format_of, open_arrays, version_of
+from ..io.archive.base import Question
 from ..io.fit import fit_image
 from ..io.levels import IMAGE_AXES
 from ..io.read import cropped, image_input, read_image
@@ -145,7 +146,7 @@ class Contents:
     arrays: dict[str, tuple[int, ...]] = field(default_factory=dict)
     """The shapes of its arrays by name, the largest first."""
     question: str | None = None
-    """Set when the user must name one of `arrays`."""
+    """Set when the user must name one of `arrays`, or give a trajectory."""
 
 
 def task_for(file: Path) -> str | None:
@@ -175,7 +176,7 @@ def inspect_file(
         if kind == "text" or stored.is_stored(file) or (file.stat().st_size > FILE_BYTES and kind != "nifti"):
             return Contents(True, arrays=arrays)
         return Contents(False, slices=read_image(file, slice_number, array=array, axes=axes).slices, arrays=arrays)
-    except SeveralArrays as error:
+    except Question as error:
         return Contents(True, task, arrays=arrays, question=str(error))
 
 

@@ -9,7 +9,6 @@ from PIL import Image, ImageDraw, ImageFont
 from torch import Tensor
 
 from ..core.device import to_numpy
-from ..operators import centred_ifft, to_complex
 from ..problems.problem import Problem
 
 
@@ -32,7 +31,7 @@ def encode(picture: Image.Image, kind: str = "PNG", **options: object) -> bytes:
 def measurement_picture(problem: Problem) -> Tensor:
     """y as its task pictures it, (C, h, w), without any margin that was added to a real photo."""
     picture = problem.task.picture(problem.H, problem.y)[0]
-    if problem.window[0].start is None:
+    if problem.window[0].start is None or problem.origin == "k-space":
         return picture
     factor = problem.H.shape[0] // picture.shape[1]
     rows, columns = (slice(part.start // factor, part.stop // factor) for part in problem.window)
@@ -44,7 +43,7 @@ def complex_image(problem: Problem, x: Tensor) -> Tensor | None:
     if not problem.H.is_complex:
         return None
     images = problem.H.spread(x)
-    images = images - problem.H.keep_measured(images) + centred_ifft(to_complex(problem.y))
+    images = images - problem.H.keep_measured(images) + problem.H.coil_images(problem.y)
     strongest = images[0, images[0].abs().square().sum((1, 2)).argmax()]
     return torch.polar(problem.shown(x)[0, 0], problem.cropped(strongest).angle())
 

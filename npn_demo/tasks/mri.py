@@ -1,6 +1,7 @@
 """MRI: some samples of the Fourier transform of a real image, or of a complex one as several coils see it."""
 
 import math
+from collections import ChainMap
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,15 +12,31 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.errors import InputError
-from ..operators import CoilFourier, LinearMap, MaskedFourier, Sampling, Shape, logarithmic, to_pairs
+from ..operators import (
+    CoilFourier,
+    LinearMap,
+    MaskedFourier,
+    Operator,
+    Sampling,
+    Shape,
+    centred_fft,
+    logarithmic,
+    to_complex,
+    to_pairs,
+)
+from ..operators.base import Remainder
+from ..operators.off_grid import OffGrid, RealOffGrid
 from . import arrays
 from .base import Amount, RealData, Task, TrainedFor, uses_rng
 from .mri_masks import MASKS, scribbled, unpaired
+from .mri_trajectories import TRAJECTORIES
 
 _FAINTEST = 0.3
 """The grey level of the faintest sample in a picture of k-space. Chosen by hand."""
 _TRAINING_SHARES = {"radial": 0.33, "cartesian": 0.35, "random": 0.12, "spiral": 0.1, "equispaced": 0.1}
 """How often `draw` takes each mask. A mask that is not here can be used, but is not trained on."""
+_NAMED = ChainMap[str, Any](TRAJECTORIES, MASKS)
+"""The masks, and after them the trajectories."""
 COMPLEX = "mri-complex"
 """The family of the networks for complex images."""
 
@@ -29,7 +46,8 @@ class MRI(Task):
 
     Args:
         mask: `radial`, `cartesian`, `random`, `spiral`, `equispaced`, or an array (H, W) on centred k-space that is
-            true where a sample is taken.
+            true where a sample is taken. `spokes` and `arms` are radial and spiral scans off the grid, whose y is
+            (1, 2·coils, shots, samples).
         acceleration: One over the share that is sampled, 2 to 16.
         coils: With more than one, the image is complex.
 
@@ -38,7 +56,7 @@ class MRI(Task):
     """
 
     name: Literal["mri"] = Field(default="mri", kw_only=True)
-    mask: str = arrays.array_field(MASKS, "Mask", "The pattern in which the scanner measures k-space.")
+    mask: str = arrays.array_field(_NAMED, "Mask", "The pattern in which the scanner measures k-space.")
     acceleration: float = Field(
         default=8, ge=2, le=16, title="Acceleration", description="Higher means a quicker scan that measures less."
     )
@@ -58,14 +76,14 @@ class MRI(Task):
     @field_validator("mask", mode="before")
     @classmethod
     def _named_or_packed(cls, mask: Any) -> str:
-        return arrays.name_or_mask(mask, MASKS, "nothing would be measured. Mark at least one sample.")
+        return arrays.name_or_mask(mask, _NAMED, "nothing would be measured. Mark at least one sample.")
 
     @property
     def seeded(self) -> bool:
         return self.mask in MASKS and uses_rng(MASKS[self.mask], 4)
 
     def unused(self) -> set[str]:
-        return set() if self.mask in MASKS else {"acceleration"}
+        return set() if self.mask in _NAMED else {"acceleration"}
 
     @property
     def networks(self) -> str:
@@ -75,10 +93,10 @@ class MRI(Task):
         if not H.samples[H.shape[0] // 2, H.shape[1] // 2]:
             return "masks that include the centre of k-space"
         # Whole lines may overshoot the range a little, and more so for a named mask on a small grid.
-        return None if self.mask in MASKS or 1.9 <= 1 / H.samples.mean() <= 17 else "accelerations from 2 to 16"
+        return None if self.mask in _NAMED or 1.9 <= 1 / H.samples.mean() <= 17 else "accelerations from 2 to 16"
 
     def check_size(self, size: int) -> None:
-        if self.mask not in MASKS and (shape := arrays.unpack(self.mask, "mask").shape) != (size, size):
+        if self.mask not in _NAMED and (shape := arrays.unpack(self.mask, "mask").shape) != (size, size):
             raise InputError(
                 f"The mask is {shape[0]}×{shape[1]} but k-space is {size}×{size}. "
                 "Give a square mask, and set size to its side."
@@ -86,6 +104,10 @@ class MRI(Task):
 
     def samples(self, shape: Shape, seed: int, is_complex: bool = False) -> np.ndarray:
         """The mask on a grid of `shape`. With several coils the image is always complex."""
+        if self.mask in TRAJECTORIES:
+            raise InputError(
+                f"The mask {self.mask!r} lies off the grid, and this k-space is on one. Use radial or spiral."
+            )
         if self.mask not in MASKS:
             return arrays.unpack(self.mask, "mask")
         rng = np.random.default_rng(seed)
@@ -95,10 +117,15 @@ class MRI(Task):
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Sampling:
         self.check_size(shape[0])
+        places = TRAJECTORIES[self.mask](max(shape), self.acceleration) if self.mask in TRAJECTORIES else None
+        if self.networks != COMPLEX and places is not None:
+            return RealOffGrid(places, to_tensor(np.ones((1, 1, *shape), complex), device))
         if self.networks != COMPLEX:
             return MaskedFourier(self.samples(shape, seed), device)
         rng = np.random.default_rng(0)  # the coils stay the same, whatever the seed
         maps = ring_of_coils(shape, self.coils, rng) * np.exp(1j * smooth_field(shape, 4, rng))
+        if places is not None:
+            return OffGrid(places, to_tensor(maps[None], device))
         return CoilFourier(self.samples(shape, seed), to_tensor(maps[None], device))
 
     def unknowns(self, image: Tensor, seed: int) -> Tensor:
@@ -112,18 +139,22 @@ class MRI(Task):
         """Zero filling."""
         return H.zero_fill
 
-    def picture(self, operator: Sampling, values: Tensor) -> Tensor:
+    def picture(self, operator: Operator, values: Tensor) -> Tensor:
         """The magnitude over all coils, on a logarithmic scale."""
-        return logarithmic(values.square().sum(1, keepdim=True).sqrt())
+        if isinstance(operator, Remainder):  # its values are an image
+            values = to_pairs(centred_fft(to_complex(values) if operator.is_complex else values))
+        picture = logarithmic(values.square().sum(1, keepdim=True).sqrt())
+        return operator.drawn(picture) if isinstance(operator, OffGrid) else picture
 
-    def picture_space(self, operator: Sampling, x: Tensor) -> Tensor:
+    def picture_space(self, operator: Operator, x: Tensor) -> Tensor:
         """The measured k-space, brightened so that samples with almost no energy still show."""
         picture = self.picture(operator, operator.A(x))[0]
         return picture + _FAINTEST * (1 - picture) * (picture > 0)
 
     def describe(self, H: Sampling) -> str:
-        share = H.rows / math.prod(H.shape)
-        return f"×{1 / share:.2f}, {share:.1%} of k-space" + (f", {self.coils} coils" if self.coils > 1 else "")
+        share, coils = H.rows / math.prod(H.shape), f", {self.coils} coils" if self.coils > 1 else ""
+        amount = "{} shots of {} samples".format(*H.places.shape) if isinstance(H, OffGrid) else f"×{1 / share:.2f}"
+        return f"{amount}, {share:.1%} of k-space{coils}"
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:

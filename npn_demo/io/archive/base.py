@@ -33,7 +33,11 @@ _SIGNS_OF_DAMAGE = re.compile(
 )
 
 
-class SeveralArrays(InputError):
+class Question(InputError):
+    """A file is sound, but cannot be read until the user says more about it."""
+
+
+class SeveralArrays(Question):
     """A file is sound, but the user must say which of its arrays to take."""
 
 
@@ -78,7 +82,7 @@ def reading(file: Path) -> Iterator[None]:
     """Turn any error of a decoder into an `InputError` that gives the file's name, and never its folder."""
     try:
         yield
-    except SeveralArrays:
+    except Question:
         raise
     except Exception as error:
         cause = cause_of(error)

@@ -1,7 +1,8 @@
 """Lay a scanner's readouts out as the k-space of one image, and place that image in the scanner."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from ...core.notes import Note, NoteKind
 from ...io.axes import Picker
 from ...io.scan import CENTRED, Placement, Scan
 from .axes import THREE_D
-from .planes import AXES, PLANE, SIDES, blurred_images, check_grid, combined, off_the_grid, slice_weights
+from .off_grid import listed as shots
+from .off_grid.shots import slice_of
+from .planes import AXES, PLANE, SIDES, blurred_images, check_grid, combined, not_modelled, slice_weights
 from .readouts import SERIES, Encoding, Readouts
 
 Choose = Callable[[str, int], int]
@@ -35,7 +38,7 @@ _DISAGREE = NoteKind(
 )
 
 
-def assemble(listed: Readouts, pick: Picker) -> Scan:
+def assemble(listed: Readouts, pick: Picker, trajectory: np.ndarray | str | None = None) -> Scan:
     """Read the readouts of the image that `pick` chooses, with the file's calibration and noise scans."""
     heads, encoding, notes = listed.heads, listed.encoding, list(listed.notes)
     if not heads["imaging"].any():
@@ -43,8 +46,11 @@ def assemble(listed: Readouts, pick: Picker) -> Scan:
     is_3d, slices = np.ptp(heads["partition"][heads["imaging"]]) > 0, _in_order(heads[heads["imaging"]])
     position = pick.other("slab", len(slices)) if is_3d else pick.numbered("slice", len(slices))
     imaging, calibration = _of_one_image(listed, slices["slice"][position], pick.other)
+    where = (slices[[position]], 0) if is_3d else (slices, position)
+    if trajectory is not None or encoding.trajectory != "cartesian":
+        return _off_grid(listed, imaging, trajectory, pick.numbered if is_3d else None, where)
     if 0.25 < heads["reversed"][imaging].mean() < 0.75:
-        raise off_the_grid("EPI, since every other line runs backwards")
+        raise not_modelled("EPI, since every other line runs backwards")
     grid = _Grid.of(encoding, heads[imaging], pick.numbered if is_3d else pick.other)
     notes += grid.notes
     # A slice of mere noise cannot show whether repeats agree, so the middle slice decides for all.
@@ -58,18 +64,53 @@ def assemble(listed: Readouts, pick: Picker) -> Scan:
     if len(calibration) and len(kspace) > 1:
         maps = _maps(grid.fill(listed, calibration))
         notes.append(_SEPARATE_MAPS())
-    noisy = np.flatnonzero(heads["noise"] & (heads["coils"] == len(kspace)))[:_MOST_NOISE_READOUTS]
     rows, columns, _ = encoding.shown(grid.shape[1:])[grid.order].tolist()
     return Scan(
         kspace,
         AXES,
         coil_maps=maps,
-        noise_scan=np.hstack(list(listed.samples(noisy))) if len(noisy) else None,
+        noise_scan=_noise_scan(listed, len(kspace)),
         field_of_view=(rows, columns) if encoding.kept(grid.shape[1:3]) else None,
         centring=CENTRED,
         remarks=notes,
-        placement=_placement(encoding, grid, slices[[position]] if is_3d else slices, 0 if is_3d else position),
+        placement=_placement(encoding, grid, *where),
     )
+
+
+def _off_grid(
+    listed: Readouts,
+    numbers: np.ndarray,
+    trajectory: np.ndarray | str | None,
+    choose: Choose | None,
+    where: tuple[np.ndarray, int],
+) -> Scan:
+    """A radial or spiral image. For a stack of them, `choose` gives the slice."""
+    encoding, heads, weights, count = listed.encoding, listed.heads[numbers], None, 1
+    if choose:
+        planes = heads["partition"]
+        count = max(encoding.matrix[2], int(planes.max()) + 1)
+        centred = planes + (count // 2 - encoding.centres[1] if encoding.centres[1] else 0)
+        weights = slice_of(centred % count, count, choose, int(encoding.shown((1, 1, count))[2]))
+        weights = weights.conj() if encoding.assumes_forward_fft else weights
+    # The readout alone sets the pixel's size, and the image is square. A header may give the lines as the spokes.
+    side = int(encoding.shown([encoding.matrix[0]])[0])
+    side, width = min(side, encoding.shown_matrix[0] or side), encoding.shown_extent[0] or encoding.extent[0]
+    known: dict[str, Any] = {"noise_scan": _noise_scan(listed, heads["coils"][0]), "remarks": listed.notes}
+    if SIDES[0] <= side <= SIDES[1]:
+        square = replace(
+            encoding,
+            extent=(width, width, encoding.extent[2]),
+            shown_extent=(width, width, encoding.shown_extent[2]),
+            shown_matrix=(side, side, encoding.shown_matrix[2]),
+        )
+        grid = _Grid((1, side, side, count), (0, 0), False, np.ones(1), [])
+        known |= {"field_of_view": (side, side), "placement": _placement(square, grid, *where)}
+    return shots.read(listed, numbers, trajectory, weights, **known)
+
+
+def _noise_scan(listed: Readouts, coils: int) -> np.ndarray | None:
+    noisy = np.flatnonzero(listed.heads["noise"] & (listed.heads["coils"] == coils))[:_MOST_NOISE_READOUTS]
+    return np.hstack(list(listed.samples(noisy))) if len(noisy) else None
 
 
 def _of_one_image(listed: Readouts, slice_counter: int, choose: Choose) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,8 @@ from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...io.axes import Picker, Vocabulary, named_axes, spelled
 from .evidence import are_spokes, coil_likeness, concentration, some_of
-from .planes import MOST_RECEIVERS, SIDES, Planes, Positions, Values, check_grid, off_the_grid, pair_axis, slice_weights
+from .off_grid.trajectory import NeedsTrajectory
+from .planes import MOST_RECEIVERS, SIDES, Planes, Positions, Values, check_grid, pair_axis, slice_weights
 
 _NAMES = Vocabulary(("row", "column"), ("coil", "slice", "echo", "frame", "partition", "part"))
 """A partition is the third axis of 3-D k-space, and a part is real or imaginary."""
@@ -189,7 +190,7 @@ def check_plane(read: Planes, plane: Sequence[int], at: Positions) -> None:
     """Refuse spokes, and sides beyond the limits. Spokes are tested first, since there are often too few for a side."""
     height, width = (read.array.shape[axis] for axis in plane)
     if height * width <= 4 * SIDES[1] ** 2 and min(height, width) >= 8 and are_spokes(read(plane, at)):
-        raise off_the_grid("radial or spiral, since each of its lines passes through the centre")
+        raise NeedsTrajectory("since each of its lines passes through the centre")
     check_grid(1, height, width)
 
 

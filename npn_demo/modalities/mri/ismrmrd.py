@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.notes import NoteKind
 from ...io.archive import Archive, open_arrays
 from ...io.archive.base import natural_order, version_of
-from .planes import off_the_grid
+from .planes import not_modelled
 from .readouts import HEAD, Encoding, Readouts, check_count, positive
 
 _NOISE, _CALIBRATION, _ALSO_IMAGING, _REVERSED = 19, 20, 21, 22
@@ -53,12 +53,11 @@ class Header:
     def encoding(self) -> Encoding:
         """The grid that the header describes. A scan that is not modelled is refused here."""
         first = Header(self.word("encoding") or self.text)
-        if (trajectory := first.word("trajectory").lower()) not in ("", "cartesian"):
-            raise off_the_grid("EPI" if trajectory == "epi" else f"on the trajectory {trajectory[:20]!r}")
-        if "epi" in first.word("trajectoryDescription", "identifier").lower():
-            raise off_the_grid("EPI")
+        trajectory = first.word("trajectory").lower() or "cartesian"
+        if trajectory == "epi" or "epi" in first.word("trajectoryDescription", "identifier").lower():
+            raise not_modelled("EPI")
         if (bands := first.number("multiband", "multiband_factor") or 1) > 1:
-            raise off_the_grid(f"multiband, with {bands} slices in each readout")
+            raise not_modelled(f"multiband, with {bands} slices in each readout")
         spaces = ("encodedSpace", "reconSpace")
         matrices = ([first.number(space, "matrixSize", axis) or 0 for axis in "xyz"] for space in spaces)
         extents = ([positive(first.word(space, "fieldOfView_mm", axis)) for axis in "xyz"] for space in spaces)
@@ -66,7 +65,9 @@ class Header:
         separate = first.word("calibrationMode") in ("separate", "external")
         # siemens_to_ismrmrd copies the samples and the directions as they are.
         is_siemens = "siemens" in self.word("systemVendor").lower()
-        return Encoding(next(matrices), next(matrices), next(extents), next(extents), centres, separate, is_siemens)
+        return Encoding(
+            next(matrices), next(matrices), next(extents), next(extents), centres, separate, is_siemens, trajectory
+        )
 
 
 def tables(archive: Archive) -> list[str]:
@@ -89,7 +90,7 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
     if "pulseq" in header.word("measurementInformation").lower() and encoding.assumes_forward_fft:
         heads = heads.copy()
         heads["directions"] = 0  # they are the scanner's, and a Pulseq sequence may encode along any others
-    return Readouts(heads, functools.partial(_samples, table), encoding, notes)
+    return Readouts(heads, functools.partial(_samples, table), encoding, notes, functools.partial(_places, table))
 
 
 @functools.lru_cache(maxsize=2)
@@ -124,3 +125,16 @@ def _samples(table: Any, numbers: np.ndarray) -> Iterator[np.ndarray]:
             head = row["head"]
             values = np.asarray(row["data"], "<f4").view("<c8").reshape(head["active_channels"], -1)
             yield values[:, head["discard_pre"] : values.shape[1] - int(head["discard_post"])]
+
+
+def _places(table: Any, numbers: np.ndarray) -> np.ndarray | None:
+    found = []
+    for start in range(0, len(numbers), _AT_ONCE):
+        for row in table[numbers[start : start + _AT_ONCE]]:
+            head, values = row["head"], np.asarray(row["traj"], "<f4")
+            if (axes := int(head["trajectory_dimensions"])) < 2:
+                return None
+            if len(values) != axes * (count := int(head["number_of_samples"])):
+                raise InputError("its trajectory does not match its data: a readout needs one place for each sample.")
+            found.append(values.reshape(count, axes)[head["discard_pre"] : count - int(head["discard_post"]), :3])
+    return np.moveaxis(np.array(found, float), -1, 0)

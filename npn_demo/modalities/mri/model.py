@@ -16,7 +16,7 @@ from ...core.device import get_device
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...io.scan import Scan
-from ...operators import CoilFourier, centred_ifft, to_complex, to_pairs
+from ...operators import CoilFourier, centred_ifft, to_pairs
 from ...tasks import COMPLEX, MASKS, MRI, Sensing
 from ..base import as_numbers
 from ..measurement import Measurement, unit_scale
@@ -25,15 +25,15 @@ from .espirit import SMALLEST_CENTRE, centre_width, estimate_maps, noise_level, 
 
 MOST_COILS = 8
 """More are compressed to this many virtual coils, since the solver's time grows with each."""
-_BRIGHT = 0.8
+BRIGHT = 0.8
 """Where zero filling's 99.9th percentile is put, to leave room for restored detail, which is brighter."""
 _FULL = 0.95
 """A scan with this share of its samples counts as full. Chosen by hand."""
 
 _WHITENED = NoteKind("Whitened the coils with the file's noise scan.")
 _COMPRESSED = NoteKind("Compressed {coils} coils to {kept}.")
-_NOISE = NoteKind("Estimated the noise at {level:.2g}, for an image in [0, 1].")
-_ESTIMATED = NoteKind("Estimated the {what} from the centre of k-space.")
+NOISE = NoteKind("Estimated the noise at {level:.2g}, for an image in [0, 1].")
+ESTIMATED = NoteKind("Estimated the {what} from the centre of k-space.")
 _SECOND_SET = NoteKind("One set of coil maps did not explain the whole scan, so two are used. This doubles the time.")
 _UNDERSAMPLED = NoteKind("Undersampled the full scan, whose own image is the reference.")
 _NO_CENTRE = NoteKind(
@@ -49,7 +49,7 @@ class ScanPicture:
 
     H: CoilFourier
     measured: Tensor
-    """The zero-filled coil images."""
+    """Each coil's image from its measured samples alone."""
     unmixing: Tensor | None
     """Undoes the whitening, which would change how much each coil counts."""
     level: float
@@ -60,7 +60,7 @@ class ScanPicture:
         return self.combine(images - self.H.keep_measured(images) + self.measured)
 
     def given(self, y: Tensor) -> "ScanPicture":
-        return replace(self, measured=centred_ifft(to_complex(y)))
+        return replace(self, measured=self.H.coil_images(y))
 
     def combine(self, images: Tensor) -> Tensor:
         return self.level * root_sum_of_squares(images, self.unmixing)
@@ -71,7 +71,7 @@ def root_sum_of_squares(images: Tensor, mixing: Tensor | None = None) -> Tensor:
     return (images.real.square() + images.imag.square()).sum(1, keepdim=True).sqrt()
 
 
-def _peak(image: Tensor) -> float:
+def peak_of(image: Tensor) -> float:
     return image.quantile(0.999).clamp_min(1e-3 * image.max()).item()
 
 
@@ -84,27 +84,27 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     if not (peak := torch.view_as_real(raw[:, mask]).abs().max()) > 0:
         raise InputError("The k-space holds no signal where it was sampled. Check the file, and its mask.")
     raw = raw / peak  # scanners' units would overflow when squared
-    mixing, unmixing, notes = _virtual_coils(raw[:, mask], scan)
+    mixing, unmixing, notes = virtual_coils(raw[:, mask], scan)
     full = torch.einsum("ac,chw->ahw", mixing, raw)
     zero_filled = centred_ifft(full[None] * mask)
-    bright = _peak(root_sum_of_squares(zero_filled))
-    full = full * (_BRIGHT / bright)
+    bright = peak_of(root_sum_of_squares(zero_filled))
+    full = full * (BRIGHT / bright)
     kspace = full * mask
     # The solver always works at one brightness, whatever the units. The picture keeps the file's own, if that fits.
-    in_own_units = _peak(root_sum_of_squares(zero_filled, unmixing)) * peak.item()
+    in_own_units = peak_of(root_sum_of_squares(zero_filled, unmixing)) * peak.item()
     scale, scaled = unit_scale(in_own_units, (1, samples.size**-0.5), "k-space")
-    level = scale * bright * peak.item() / _BRIGHT
+    level = scale * bright * peak.item() / BRIGHT
     found = noise_level(kspace, samples)
     noise = min(sensing.noise / level if sensing.noise_given else found, task.trained_for.noise)
     notes += scaled
     if not sensing.noise_given:
-        notes.append(_NOISE(level=noise * level))
+        notes.append(NOISE(level=noise * level))
     if arranged.coil_maps is not None:
         given = torch.einsum("ac,schw->sahw", mixing, torch.from_numpy(arranged.coil_maps.astype(np.complex64)))
         maps = with_slow_phase(given, kspace, samples)
     else:
         maps = estimate_maps(kspace, samples, noise)
-        notes.append(_ESTIMATED(what="coil maps" if coils > 1 else "slow phase"))
+        notes.append(ESTIMATED(what="coil maps" if coils > 1 else "slow phase"))
         if len(maps) > 1:
             notes.append(_SECOND_SET())
         if (width := centre_width(samples)) < SMALLEST_CENTRE and (coils > 1 or width < 3):
@@ -112,7 +112,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     device = get_device()
     H = CoilFourier(samples, maps.to(device))
     y = to_pairs(kspace[None]).to(device)
-    picture = ScanPicture(H, centred_ifft(to_complex(y)), None if unmixing is None else unmixing.to(device), level)
+    picture = ScanPicture(H, H.coil_images(y), None if unmixing is None else unmixing.to(device), level)
     whole = centred_ifft(full[None].to(device)) if undersample else None
     if undersample:
         notes.append(_UNDERSAMPLED())
@@ -171,7 +171,7 @@ def _kept(arranged: Arranged, task: MRI, seed: int, undersample: bool) -> np.nda
     return arranged.samples & placed
 
 
-def _virtual_coils(values: Tensor, scan: Scan) -> tuple[Tensor, Tensor | None, list[Note]]:
+def virtual_coils(values: Tensor, scan: Scan) -> tuple[Tensor, Tensor | None, list[Note]]:
     """The matrix that whitens the coils and keeps their strongest combinations, and one that undoes the whitening."""
     coils, notes = len(values), []
     whitening = torch.eye(coils, dtype=values.dtype)

@@ -18,11 +18,11 @@ Values = Stored | np.ndarray
 Positions = dict[int, int | slice]
 
 
-def off_the_grid(what: str) -> InputError:
-    """The error for a scan that is not Cartesian. `what` completes "This scan is"."""
+def not_modelled(what: str) -> InputError:
+    """The error for a kind of scan that has no model here. `what` completes "This scan is"."""
     return InputError(
-        f"This scan is {what}, and only Cartesian k-space, one slice at a time, is modelled. Convert it to that "
-        "first, as with BART's nufft or the scanner's own corrections, or give its operator to npn.define_task."
+        f"This scan is {what}, and only Cartesian, radial and spiral k-space, one slice at a time, is modelled. "
+        "Convert it first, as with the scanner's own corrections, or give its operator to npn.define_task."
     )
 
 

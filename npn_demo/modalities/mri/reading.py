@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from ..base import Files, as_array, with_arrays
 from . import ismrmrd, siemens
 from .assembly import assemble
 from .axes import Hints, Selection, select
-from .planes import AXES, SIDES, are_images, off_the_grid, pair_axis
+from .off_grid import arrays
+from .off_grid import files as trajectories
+from .planes import AXES, SIDES, are_images, pair_axis
 from .readouts import Readouts
 
 _KSPACE = ("kspace", "ksp", "kdata", "kspacedata", "k", "y", "rawdata", "raw", "data")
@@ -23,20 +25,22 @@ _MASK = ("mask", "samplingmask", "kmask", "pattern", "sampling")
 _MAPS = ("coilmaps", "maps", "sens", "smaps", "csm", "sensmaps", "sensitivities", "sensitivitymaps", "mps")
 _NOISE = ("noisescan", "noise")
 _ECHO_TIMES = ("te", "echotimes")
-_TRAJECTORY = ("trajectory", "traj", "ktraj", "coord", "coords", "kloc", "k", "kx")
 _BART = {3: "coil", 5: "echo", 10: "frame", 13: "slice"}
 _PARTS = (("real", "imag"), ("Real", "Imag"), ("_re", "_im"))
 _TOOK_ARRAY = NoteKind("Took the array {name!r} as the {what}.")
 
 
 def read(files: Files, pick: Picker) -> Scan:
+    given = trajectories.read(files.trajectory) if isinstance(files.trajectory, Path) else files.trajectory
     with open_arrays(files.measurement) as archive:
         with reading(archive.file):
             listed = _readouts(archive, files.array)
             if listed and files.axes:
                 raise InputError("a file of this kind names its own axes. Leave axes out.")
-            assembled = listed and assemble(listed, pick)
-        scan, chosen = (assembled, Selection(assembled.y, ())) if assembled else _read_array(archive, files, pick)
+            assembled = listed and assemble(listed, pick, given)
+        scan, chosen = (
+            (assembled, Selection(assembled.y, ())) if assembled else _read_array(archive, files, pick, given)
+        )
     if files.companion is not None:
         scan = replace(scan, mask=_beside(files.companion, "mask", _MASK, chosen))
     if files.coil_maps is not None:
@@ -45,7 +49,11 @@ def read(files: Files, pick: Picker) -> Scan:
 
 
 def from_arrays(y: Any, axes: str | None = None, **known: Any) -> Scan:
-    values, given = as_array(y, "k-space"), with_arrays(known)
+    values, trajectory = as_array(y, "k-space"), known.pop("trajectory", None)
+    given = with_arrays(known)
+    if trajectory is not None:
+        places = trajectory if isinstance(trajectory, str) else as_array(trajectory, "trajectory")
+        return open_scan(lambda pick: arrays.read(values, places, pick, Hints(one_slice=True), axes, **given))
 
     def read(pick: Picker) -> Scan:
         chosen = select(values, pick, Hints(one_slice=True), axes)
@@ -71,8 +79,10 @@ def recognises(file: Path) -> bool:
             return kind in ("bart", "siemens")
         with open_arrays(file) as archive:
             _join_parts(archive)
-            arrays = [stored for stored in archive.arrays.values() if _could_be_kspace(stored)]
-            return bool(ismrmrd.tables(archive)) or any(each.dtype.kind == "c" or _is_signed(each) for each in arrays)
+            planes = [stored for stored in archive.arrays.values() if _could_be_kspace(stored)]
+            if ismrmrd.tables(archive) or any(each.dtype.kind == "c" or _is_signed(each) for each in planes):
+                return True
+            return any(each.dtype.kind == "c" for each in archive.arrays.values()) and bool(trajectories.find(archive))
     except (InputError, OSError):
         return False
 
@@ -104,10 +114,20 @@ def _join_parts(archive: Archive) -> None:
                 )
 
 
-def _read_array(archive: Archive, files: Files, pick: Picker) -> tuple[Scan, Selection]:
+def _read_array(
+    archive: Archive, files: Files, pick: Picker, trajectory: np.ndarray | str | None
+) -> tuple[Scan, Selection]:
     if files.array is None or not archive.find(files.array):
         _join_parts(archive)
-    _refuse_trajectories(archive)
+    inside = trajectories.find(archive, files.array and archive.find(files.array))
+    if inside and len(archive.shapes()) == 1:
+        raise InputError(
+            f"{archive.file.name!r} holds only a trajectory. Give the file with the samples, and this one beside it "
+            "(--trajectory)."
+        )
+    if trajectory is not None or inside:
+        stored = archive.arrays[inside][...] if inside and trajectory is None else trajectory
+        return _read_off_grid(archive, files, pick, inside, cast(np.ndarray | str, stored))
     mask, maps, noise = (archive.find(*names) for names in (_MASK, _MAPS, _NOISE))
     extras = [archive.arrays[name] for name in (mask, maps, noise) if name]
     if len(archive.shapes()) == 1 and files.array is None:
@@ -145,15 +165,25 @@ def _read_array(archive: Archive, files: Files, pick: Picker) -> tuple[Scan, Sel
     return scan, chosen
 
 
-def _refuse_trajectories(archive: Archive) -> None:
-    """Refuse a file with a trajectory: an array that is smooth along each readout, with more places than a grid has."""
-    for name in filter(None, map(archive.find, _TRAJECTORY)):
-        if not 2 * SIDES[1] < (stored := archive.arrays[name]).size <= 2**24 or len(archive.shapes()) < 2:
-            continue
-        if stored.dtype.kind in "fc" and len(np.unique((places := stored[...]).real.astype("f4"))) > 2 * SIDES[1]:
-            bends = (np.abs(np.diff(places, 2, axis)).mean() for axis, side in enumerate(places.shape) if side > 8)
-            if min(bends, default=np.inf) < 0.02 * np.abs(places).mean():
-                raise off_the_grid(f"radial or spiral, with the trajectory {name[:40]!r}")
+def _read_off_grid(
+    archive: Archive, files: Files, pick: Picker, inside: str | None, trajectory: np.ndarray | str
+) -> tuple[Scan, Selection]:
+    """A radial or spiral scan's array. `inside` is the name of a trajectory in the same file."""
+    extras = [archive.arrays[name] for name in (inside, *(archive.find(*each) for each in (_MAPS, _NOISE))) if name]
+
+    def fits(stored: Stored) -> bool:
+        return stored not in extras and stored.size > 64 and (stored.dtype.kind == "c" or 2 in stored.shape)
+
+    name = archive.pick("k-space", files.array, _KSPACE, fits)
+    notes = [_TOOK_ARRAY(name=name, what="k-space")] if len(archive.shapes()) > 1 else []
+    if inside and files.trajectory is None:
+        notes.append(_TOOK_ARRAY(name=inside, what="trajectory"))
+    scan = arrays.read(archive.arrays[name], trajectory, pick, _hints(archive, name, None), files.axes, remarks=notes)
+    if noise := archive.find(*_NOISE):
+        scan = replace(scan, noise_scan=_noise_scan(archive.arrays[noise], len(scan.y)))
+    if (maps := archive.find(*_MAPS)) and files.coil_maps is None and scan.slices == 1:
+        scan = replace(scan, coil_maps=archive.arrays[maps][...]).with_notes(_TOOK_ARRAY(name=maps, what="coil maps"))
+    return scan, Selection(scan.y, ())
 
 
 def _hints(archive: Archive, name: str, header: ismrmrd.Header | None) -> Hints:

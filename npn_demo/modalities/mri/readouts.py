@@ -53,6 +53,9 @@ class Encoding:
     The inverse transform, which is used here, mirrors that image along every encoded axis.
     """
 
+    trajectory: str = "cartesian"
+    """As ISMRMRD names it."""
+
     def squared(self, grid: Sequence[int]) -> tuple[int, int]:
         """The grid, widened along its coarser axis until its pixels are square."""
         if not all(self.extent[:2]):
@@ -102,6 +105,8 @@ class Readouts:
     """The samples (coils, count) of the readouts with these rising numbers, in the order in which they were taken."""
     encoding: Encoding
     notes: tuple[Note, ...] = ()
+    places: Callable[[np.ndarray], np.ndarray | None] | None = None
+    """The trajectory (2 or 3, readouts, samples) of the readouts with these numbers, if the file holds one."""
 
     def samples(self, numbers: np.ndarray) -> Iterator[np.ndarray]:
         for is_reversed, values in zip(self.heads["reversed"][numbers], self.fetch(numbers), strict=True):

@@ -21,13 +21,13 @@ from ...core.notes import NoteKind
 from ...io.archive import Archive
 from ...io.archive.base import DAMAGED, version_of
 from ...io.archive.scanners import has_a_directory
-from .planes import off_the_grid
+from .planes import not_modelled
 from .readouts import HEAD, Encoding, Readouts, check_count, positive
 
 _COUNTERS = {"line": "Lin", "partition": "Par", "slice": "Sli", "average": "Ave", "echo": "Eco"}
 _COUNTERS |= {"cardiac phase": "Phs", "repetition": "Rep", "set": "Set"}
 _NOT_IMAGING = ("RTFEEDBACK", "HPFEEDBACK", "REFPHASESTABSCAN", "PHASESTABSCAN", "PHASCOR", "NOISEADJSCAN", "noname60")
-_TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE, which is radial"}
+_TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral"}
 _CARTESIAN, _THREE_DIMENSIONS, _INTEGRATED_CALIBRATION = 1, 4, 2
 _LONGEST_PROTOCOL = 2**24
 """In bytes. It keeps a damaged length from being read as it is."""
@@ -66,7 +66,9 @@ def readouts(archive: Archive, wanted: str | None) -> Readouts:
         if "pulseq" in protocol.get("tSequenceFileName", "").lower() or heads["samples"][imaging].max() > max(
             encoding.matrix[0], 1
         ):
-            encoding = Encoding(centres=centres, separate_calibration=encoding.separate_calibration)
+            encoding = Encoding(
+                centres=centres, separate_calibration=encoding.separate_calibration, trajectory=encoding.trajectory
+            )
             notes.append(_NO_SIZE())
         if not (heads["line"].any() or heads["partition"].any()):
             heads["line"][imaging] = np.arange(imaging.sum())
@@ -102,12 +104,10 @@ def _encoding(protocol: dict[str, str]) -> Encoding:
         word = re.match(r"0x[\da-fA-F]{1,4}\b|[1-9]\d{0,5}\b", protocol.get(key, ""))
         return int(word[0], 0) if word else default
 
-    if (trajectory := whole("sKSpace.ucTrajectory", _CARTESIAN)) != _CARTESIAN:
-        raise off_the_grid(_TRAJECTORIES.get(trajectory, "on a trajectory of its own"))
     if (bands := whole("sSliceAcceleration.lMultiBandFactor")) > 1:
-        raise off_the_grid(f"multiband, with {bands} slices in each readout")
+        raise not_modelled(f"multiband, with {bands} slices in each readout")
     if re.search(r"ep2d|ep_seg", protocol.get("tSequenceFileName", "")):
-        raise off_the_grid("EPI")
+        raise not_modelled("EPI")
     high, wide, deep = (
         positive(protocol.get(f"sSliceArray.asSlice[0].{key}", ""))
         for key in ("dReadoutFOV", "dPhaseFOV", "dThickness")
@@ -125,6 +125,7 @@ def _encoding(protocol: dict[str, str]) -> Encoding:
         (high, wide, deep),
         separate_calibration=whole("sPat.ucRefScanMode") > _INTEGRATED_CALIBRATION,
         assumes_forward_fft=True,
+        trajectory=_TRAJECTORIES.get(whole("sKSpace.ucTrajectory", _CARTESIAN), "other"),
     )
 
 

@@ -124,7 +124,7 @@ def test_ismrmrd_in_3d_and_off_the_grid(tmp_path):
     ]
     recording = read(write_ismrmrd(tmp_path / "a.h5", header((40, 48, 32), (40, 48, 32)), readouts), slice_number=12)
     np.testing.assert_allclose(picture(recording.y), np.linalg.norm(images[..., 11], axis=0), atol=1e-4)
-    with pytest.raises(npn.InputError, match="'radial', and only Cartesian"):
+    with pytest.raises(npn.InputError, match=r"radial or spiral.*no trajectory"):
         read(write_ismrmrd(tmp_path / "b.h5", header((40, 48), (40, 48), trajectory="radial"), readouts[:2]))
 
 

@@ -169,16 +169,16 @@ def test_siemens_scans_that_are_not_modelled(more, cause, tmp_path):
         read(write_siemens(tmp_path / "a.dat", (PROTOCOL | more, zigzag)))
 
 
-def test_spokes_are_refused_by_their_trajectory_or_by_their_values(tmp_path):
+def test_spokes_are_never_read_as_lines(tmp_path):
     places = np.exp(1.9416j * np.arange(25))[:, None] * np.arange(-64, 64) / 128
     pixels, x = np.arange(32) - 16, picture(K)[16:48]
     down, across = (np.exp(-2j * np.pi * part[..., None] * pixels) for part in (places.real, places.imag))
     spokes = ((down @ x) * across).sum(-1)
     np.savez(tmp_path / "a.npz", rawdata=spokes, k=places)
     np.save(tmp_path / "b.npy", spokes)
-    for name, cause in (("a.npz", "trajectory 'k'"), ("b.npy", "through the centre")):
-        with pytest.raises(npn.InputError, match=f"radial or spiral.*{cause}"):
-            read(tmp_path / name)
+    assert read(tmp_path / "a.npz").axes == ("coil", "shot", "sample")
+    with pytest.raises(npn.InputError, match=r"radial or spiral.*through the centre.*--trajectory golden"):
+        read(tmp_path / "b.npy")
 
 
 @pytest.mark.parametrize(

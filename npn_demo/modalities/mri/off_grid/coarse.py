@@ -1,0 +1,93 @@
+"""Coarse images of each coil, from the middle of a trajectory. They give the object's extent and the coil maps."""
+
+import math
+
+import numpy as np
+import torch
+from scipy.ndimage import gaussian_filter
+from torch import Tensor
+
+from ....operators import centred_fft, conjugate_gradients, nufft, to_complex, to_pairs
+from ..planes import SIDES
+from .trajectory import spoke_step
+
+_CPU = torch.device("cpu")
+P = dict(  # noqa: C408
+    rounds=3,
+    its=8,
+    lam=0.003,
+    power=1.0,
+    own=0.5,
+    cells=64,
+    cal=32,
+    floor=0.1,
+    out=0.002,
+    again=0,
+    smooth=1.0,
+    noise=1,
+    mapnoise=1,
+    inner=4,
+    admm=2,
+    back=1,
+)
+
+
+def full_images(values: np.ndarray, places: np.ndarray, side: int) -> Tensor:
+    """Each coil's image (1, coils, side, side) from a full scan, by least squares with no prior."""
+    weights = nufft.density_weights(places, np.ones(places.shape, bool), (side, side))
+    response = nufft.toeplitz_response(weights, places, (side, side), _CPU)
+    gridded = to_pairs(torch.from_numpy(nufft.grid(values * weights, places, (side, side)))[:, None])
+    found = conjugate_gradients(lambda x: to_pairs(nufft.toeplitz(to_complex(x), response)), gridded, None, 8)
+    return to_complex(found).transpose(0, 1)
+
+
+def coarse_images(values: np.ndarray, places: np.ndarray, side: int, cells: int, taper: bool = False) -> Tensor:
+    """Each coil's image (coils, cells, cells) of a field of view of `side` pixels.
+
+    Each round expects signal only where the last one found it (FOCUSS), which draws streaks back to their source.
+    """
+    radius = np.abs(places) * (2 * side / cells)
+    inner, shape = places[radius < 1] * (side / cells), (cells, cells)
+    weights = nufft.density_weights(inner, np.ones(inner.shape, bool), shape)
+    taken = values[:, radius < 1] * (np.cos(np.pi / 2 * radius[radius < 1]) if taper else 1)
+    response = nufft.toeplitz_response(weights, inner, shape, _CPU)
+    images = gridded = torch.from_numpy(nufft.grid(taken * weights, inner, shape))[:, None]
+    for _ in range(P["rounds"]):
+        power = torch.from_numpy(gaussian_filter(images.abs().square().numpy(), (0, 0, P["smooth"], P["smooth"])))
+        spread = (power ** P["own"] * power.sum(0) ** (1 - P["own"])) ** (P["power"] / 2)
+        spread = spread / spread.amax((1, 2, 3), keepdim=True).clamp_min(1e-30)
+
+        def normal(x: Tensor, spread: Tensor = spread) -> Tensor:
+            return spread * to_pairs(nufft.toeplitz(to_complex(spread * x), response)) + P["lam"] * x
+
+        images = to_complex(spread * conjugate_gradients(normal, spread * to_pairs(gridded), None, P["its"]))
+    return (images if taper else images + gridded - nufft.toeplitz(images, response))[:, 0]
+
+
+def widest_view(places: np.ndarray) -> int:
+    """The widest field of view, in pixels, that these samples could describe. A spoke's is set by their spacing."""
+    step = spoke_step(places)
+    return min(round(1 / step if step else max(4 * math.sqrt(places.size), 96)), 2 * SIDES[1])
+
+
+def extent_of(values: np.ndarray, places: np.ndarray, widest: int) -> int:
+    """The side, in pixels, of the smallest square around the centre that holds the object. It is at most `widest`."""
+    cells = min(96, widest)
+    level = coarse_images(values, places, widest, cells, taper=True).abs().square().sum(0).sqrt().numpy()
+    typical = np.sqrt((level**3).sum() / max(level.sum(), 1e-30))
+    signal = np.where(level > P["floor"] * typical, level, 0)
+    distance = np.abs(np.arange(cells) - cells // 2)
+    rings = np.bincount(np.maximum(distance[:, None], distance).ravel(), signal.ravel())
+    return max(
+        SIDES[0], round(2 * int(np.searchsorted(np.cumsum(rings), (1 - P["out"]) * rings.sum())) * widest / cells)
+    )
+
+
+def cartesian_centre(values: np.ndarray, places: np.ndarray, side: int) -> tuple[Tensor, np.ndarray]:
+    """k-space (coils, side, side) with its centre filled in, as a calibration scan would have it, and that block."""
+    cells, half = min(P["cells"], side), min(P["cal"], side) // 2
+    kspace, known = torch.zeros(len(values), side, side, dtype=torch.complex64), np.zeros((side, side), bool)
+    here, there = (slice(length // 2 - half, length // 2 + half) for length in (side, cells))
+    kspace[:, here, here] = centred_fft(coarse_images(values, places, side, cells))[:, there, there]
+    known[here, here] = True
+    return kspace, known

@@ -98,8 +98,11 @@ def _preview(done: Slice) -> dict[str, Any]:
 
 
 def volume_steps(experiment: Experiment, source: Source, most_seconds: float) -> Steps:
-    """Restore all slices of a scan. Yield their previews as they come, and then the volume as NIfTI."""
-    scan = Restorer(experiment, source.replace(slice_number=None))
+    """Restore all slices of a scan from all its measurements, even if Explore undersamples it.
+
+    Yield their previews as they come, and then the volume as NIfTI.
+    """
+    scan = Restorer(experiment, source.replace(slice_number=None, undersample=False))
     assert source.measurement is not None
     shown: dict[str, Any] = {"total": scan.count, "slices": []}
     yield shown

@@ -1,4 +1,4 @@
-"""Receives the files that a visitor uploads, works out what each is for, and describes them to the browser."""
+"""Receives the files that a visitor uploads, and tells the browser what each can be used for."""
 
 from .offers import Outcome, with_axes
 from .receiving import MOST_STORED, receive

@@ -13,10 +13,11 @@ from ...modalities import kind_name
 from ...problems.source import Contents, Source, inspect_file, task_for
 from ...tasks import MRI, TASKS, Deblur, Inpainting, Task, arrays
 from ..figures import image_url
-from .roles import MAIN, Context, Summary, looks_auxiliary, roles_of, summarise
+from .roles import Roles, roles_of
 
 Outcome = dict[str, Any]
 _MOST_ARRAYS = 40
+_OF_A_PICTURE = ("restore", "enlarge", "image")
 
 
 def contents_of(file: Path, array: str | None = None, axes: str | None = None) -> Outcome:
@@ -27,7 +28,7 @@ def contents_of(file: Path, array: str | None = None, axes: str | None = None) -
         if (task := task_for(file)) is None:
             raise
         contents = Contents(True, task)
-    about = {
+    about: Outcome = {
         "task": contents.task,
         "kind": contents.task and kind_name(TASKS[contents.task]),
         "slices": contents.slices,
@@ -38,9 +39,9 @@ def contents_of(file: Path, array: str | None = None, axes: str | None = None) -
         "preview": None,
     }
     if not contents.is_measurement:
-        about["preview"] = image_url(
-            with_longer_side(read_image(file, array=array, axes=axes).pixels, 384), exact=False
-        )
+        pixels = read_image(file, array=array, axes=axes).pixels
+        about["preview"] = image_url(with_longer_side(pixels, 384), exact=False)
+        about |= {"size": pixels.shape[:0:-1], "colour": len(pixels) > 1}
     return about
 
 
@@ -90,11 +91,9 @@ def _readable(file: Path) -> Outcome:
 def _reading(role: str, file: Path, task: type[Task]) -> Outcome:
     """The file's contents in `role`, or an `error`. A mask or a kernel also becomes `settings` for a simulation."""
     readers: dict[str, Callable[[Path], Outcome]] = {
-        "image": contents_of,
         "measurement": contents_of,
         "array": lambda file: own_array(file, task),
         "kernel": _kernel,
-        "mask": _mri_mask if kind_name(task) == "k-space" else _pixel_mask,
         "mri_mask": _mri_mask,
         "pixel_mask": _pixel_mask,
     }
@@ -104,63 +103,47 @@ def _reading(role: str, file: Path, task: type[Task]) -> Outcome:
         return {"error": str(error)}
 
 
-def _offer(key: str, file: Path, roles: Sequence[str], sure: bool, task: type[Task]) -> Outcome:
-    """Describe the file in each of the `roles` in which it can be read."""
-    if not roles:
-        raise InputError(
-            f"{file.name!r} is a list of numbers. As angles it goes with a sinogram, and as a mask with k-space: "
-            "drop it with that file, or after it."
-        )
-    readings: dict[str, Outcome] = {}
-    for role in roles:
-        twin = {"image": "measurement", "measurement": "image"}.get(role, "")
-        readings[role] = readings.get(twin) or _reading(role, file, task)
-    usable = [role for role in roles if "error" not in readings[role] or (role == "mask" and _can_open(file))]
-    usable = [role for role in usable if role != "image" or readings[role]["preview"]]
-    if "error" in readings[roles[0]] and (not usable or (sure and roles[0] not in usable)):
-        raise InputError(readings[roles[0]]["error"])
-    return {"id": key, "name": file.name, "roles": usable, "sure": sure, "readings": readings}
+def _suits(role: str, contents: Outcome) -> bool:
+    """Whether a file with these `contents` can have the role. It has none if it cannot be read as a main file."""
+    if role in _OF_A_PICTURE:
+        return bool(contents.get("preview"))
+    if role == "coil_maps":
+        return len(contents.get("arrays", ())) == 1
+    return not (role in ("sinogram", "flat", "dark") and contents.get("colour"))
 
 
-def _can_open(file: Path) -> bool:
-    return "error" not in _reading("flat", file, MRI)
+def offer(key: str, file: Path, task: type[Task], role: str | None = None) -> Outcome:
+    """Describe a file in each role that it can have, given the page's task. An upload button fixes the `role`."""
+    is_own = kind_name(task) == "array"
+    roles = Roles(("array" if is_own and role == "measurement" else role,)) if role else roles_of(file)
+    names = [*(["array"] if is_own and not role else []), *roles.evident, *roles.possible]
+    is_main = {*_OF_A_PICTURE, "sinogram", "measurement"}.__contains__
+    contents = _reading("measurement", file, task) if any(map(is_main, names)) else {}
+    if contents.get("question") and not role:  # the Array control comes first, and its answer decides the rest
+        names, roles = ["array" if is_own else "measurement"], Roles(("array", "measurement"))
+    readings = {name: contents if is_main(name) else _reading(name, file, task) for name in names}
+    usable = [name for name in names if "error" not in readings[name] and _suits(name, contents)]
+    if "error" in contents and not {*usable} & {*roles.evident, "array", "kernel"}:
+        raise InputError(contents["error"])
+    if not usable:
+        raise InputError(readings[names[0]].get("error", f"{file.name!r} holds no image and no measurement."))
+    return {
+        "id": key,
+        "name": file.name,
+        "roles": usable,
+        "evident": [name for name in usable if name in roles.evident],
+        "stated": role is not None,
+        "contents": contents,
+        "readings": {name: readings[name] for name in usable if not is_main(name)},
+    }
 
 
-def _main_of(summaries: Sequence[Summary], files: Sequence[Path]) -> int | None:
-    """Which of several files is the image or the scan: the largest that looks like no mask, kernel or the like."""
-    plain = [at for at, summary in enumerate(summaries) if not looks_auxiliary(summary)]
-    return max(plain, key=lambda at: (summaries[at].task is not None, files[at].stat().st_size), default=None)
+def offers(files: dict[str, Path], task: type[Task], role: str | None = None) -> list[Outcome]:
+    """An offer for each file. The one that is most like an image or a scan comes first, since the others go with it."""
+    found = [offer(key, file, task, role if len(files) == 1 else None) for key, file in files.items()]
 
+    def rank(each: Outcome) -> tuple[bool, bool, int]:
+        is_scan = "measurement" in each["evident"]
+        return is_scan, not each["evident"] or "image" in each["evident"], files[each["id"]].stat().st_size
 
-def offers(files: dict[str, Path], task: type[Task], measured: bool, role: str | None = None) -> list[Outcome]:
-    """An offer for each file, given the page's task and whether it has a measurement. A button fixes the `role`."""
-    keys, paths, takes = list(files), list(files.values()), kind_name(task)
-    if role and len(files) == 1:
-        return [_offer(keys[0], paths[0], ["array" if role in MAIN and takes == "array" else role], True, task)]
-    summaries = [summarise(file) for file in paths]
-    main, kind = _main_of(summaries, paths) if len(files) > 1 else None, takes if measured else None
-    if main is not None:
-        kind = _kind_of(summaries[main], [summary for summary in summaries if summary is not summaries[main]], takes)
-    found = []
-    for at, summary in enumerate(summaries):
-        roles, sure = roles_of(summary, Context(kind, takes, main not in (None, at)))
-        if at == main:  # with a kernel, a mask or angles beside it, it is no true image
-            roles = sorted(roles, key=lambda role: (role not in MAIN, role == "image"))
-            sure = takes != "array"
-        if sure and len(files) == 1:  # nothing will be asked, and each reading decodes the file again
-            roles = [role for role in roles if role == roles[0] or {role, roles[0]} <= set(MAIN)]
-        found.append(_offer(keys[at], paths[at], roles, sure, task))
-        if at == main and kind == "sinogram":
-            found[-1]["task"] = next(name for name, each in TASKS.items() if kind_name(each) == kind)
-    return found
-
-
-def _kind_of(main: Summary, others: Sequence[Summary], takes: str | None) -> str | None:
-    """The main file's kind of measurement. A table or a picture with angles or flat fields is a sinogram."""
-    if main.task is not None:
-        return kind_name(TASKS[main.task])
-    for other in others:
-        roles, sure = roles_of(other, Context("sinogram", takes, True))
-        if sure and roles[0] in ("angles", "flat", "dark"):
-            return "sinogram"
-    return "array" if takes == "array" else "photo"
+    return sorted(found, key=rank, reverse=True)

@@ -128,7 +128,7 @@ def _from_zip(archive: zipfile.ZipFile, folder: Path, title: str, visitor: Visit
         is_array = source.measurement and experiment.task.real_data.kind == "array"
         about = own_array(file, type(experiment.task)) if is_array else contents_of(file)
         files["measurement"] = about | {"id": _store(visitor, file, name := title + file.suffix), "name": name}
-        stated = source.model_dump(mode="json", include={"undersample", "axis", "geometry"}, exclude_defaults=True)
+        stated = source.model_dump(mode="json", include={"undersample", "axis", "geometry", "trajectory"}, exclude_defaults=True)
         own = {"image": "measurement" if source.measurement else "upload", "scan": stated}
     return _opened(experiment, source, replay_warnings(folder / _RECORD), files=files, **own)
 
@@ -138,8 +138,8 @@ def receive(
 ) -> Outcome:
     """Store uploaded files, and return a saved run to open, or the roles to offer for each file.
 
-    `situation` has the page's `task`, whether it has a `measured` file, and the keys of the files that it still uses,
-    as `held`. `role` is that of the button that was pressed, if any.
+    `situation` has the page's `task`, and the keys of the files that it still uses, as `held`.
+    `role` is that of the button that was pressed, if any.
     """
     held = situation.get("held")
     _remove_unused(visitor, but=held if isinstance(held, list) else ())
@@ -148,4 +148,4 @@ def receive(
             raise InputError("Drop a saved run on its own, and any other files after it.")
         return _open_run(files[0], visitor, policy)
     arrived = {key: visitor.files[key] for key in _store_all(visitor, files, policy.upload_bytes)}
-    return {"offers": offers(arrived, task_named(situation.get("task", "mri")), bool(situation.get("measured")), role)}
+    return {"offers": offers(arrived, task_named(situation.get("task", "mri")), role)}

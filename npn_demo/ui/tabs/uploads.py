@@ -85,17 +85,21 @@ def build_buttons(service: Service, form: gr.HTML) -> None:
             gr.Markdown(line, elem_classes="help")
         _connect(upload.upload, upload, service, form, role)
 
-    button("Load a measurement", "own-measurement", "measurement", "K-space, a sinogram, a photo, or your task's y.")
+    line = "Raw MRI data (k-space), raw CT data (a sinogram), a photo to restore, or data for a task of your own."
+    button("Load a measurement", "own-measurement", "measurement", line)
     with gr.Column(min_width=0, elem_classes=["beside", "k-space", "sinogram"]):
         widget("explore/own-files", "scan-axes", "mountAxes")
-    line = "Where the file lacks them. A mask is white where measured; angles are in degrees."
+    line = "Only needed if your file lacks them. A mask is white where it was measured. Angles are in degrees."
     button("Load its mask or angles", "own-companion", "companion", line, "k-space sinogram photo")
-    button("Load its coil maps", "own-maps", "coil_maps", "Otherwise they are estimated.", "k-space")
+    line = "Where in k-space each sample of a radial or spiral scan lies."
+    button("Load its trajectory", "own-trajectory", "trajectory", line, "k-space")
+    line = "How well each coil sees each pixel. Without a file, this is estimated from the scan."
+    button("Load its coil maps", "own-maps", "coil_maps", line, "k-space")
     button("Load its flat field", "own-flat", "flat", "The counts with no object in the beam.", "sinogram")
     button("Load its dark field", "own-dark", "dark", "The counts with the beam off.", "sinogram")
     with gr.Column(min_width=0, elem_classes=["beside", "sinogram"]):
         widget("explore/own-files", "scan-geometry", "mountGeometry")
-    button("Load an MRI mask", "own-mask", "mri_mask", "A square picture or array, bright where k-space is sampled.")
+    button("Load an MRI mask", "own-mask", "mri_mask", "A square picture or array, white where k-space is measured.")
     button("Load an inpainting mask", "own-pixels", "pixel_mask", "A picture or array, white where a pixel is kept.")
-    button("Load a blur kernel", "own-kernel", "kernel", "A picture, table or array. It is scaled to sum to one.")
-    button("Load an experiment", "own-experiment", "run", "A run's zip or `run.json`, or an experiment as JSON.")
+    button("Load a blur kernel", "own-kernel", "kernel", "How one point is smeared, as a picture, table or array.")
+    button("Load an experiment", "own-experiment", "run", "A run that you saved, as its zip or its `run.json`.")

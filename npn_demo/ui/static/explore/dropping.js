@@ -1,4 +1,4 @@
-// A file dropped anywhere but on the Train tab goes to the upload box, whose server side works out what it is.
+// A file dropped anywhere but on the Train tab goes to the upload box, whose server side lists what it can be.
 import { h } from "../dom.js";
 import { toast } from "./toast.js";
 
@@ -18,7 +18,7 @@ function nameByText(root) {
 
 /** @param {number} limit The most bytes that a file may have. */
 export function acceptDrops(limit) {
-  const curtain = h("div.npn.npn-curtain", { hidden: true }, h("p", {}, "Drop an image, a scan or a saved run, with any kernel, mask or angles"));
+  const curtain = h("div.npn.npn-curtain", { hidden: true }, h("p", {}, "Drop a photo, a scan or a saved run here, with any files that belong to it"));
   document.body.append(curtain);
   nameByText(document.querySelector("#explore-side"));
   const wanted = (event) => event.dataTransfer?.types.includes("Files") && !document.querySelector("#tab-train")?.getClientRects().length;

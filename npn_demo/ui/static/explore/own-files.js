@@ -3,10 +3,14 @@ import { number, select, slider, textBox, tickBox } from "../controls.js";
 import { button, h } from "../dom.js";
 import { BESIDE, on, ready, state, task, update, withoutBeside } from "../state.js";
 import { toast } from "./toast.js";
+import { undoButton } from "./undo.js";
 
 /** How a full scan is first undersampled. */
 const USUAL = { mri: { mask: "cartesian", acceleration: 4 } };
-const BESIDE_TITLES = { companion: "mask or angles", coil_maps: "coil maps", flat: "flat field", dark: "dark field" };
+const BESIDE_TITLES = { companion: "mask or angles", coil_maps: "coil maps", flat: "flat field", dark: "dark field", trajectory: "trajectory" };
+const SPOKES = [["", "Choose…"], ["golden", "Golden angle"], ["uniform", "Even steps"]];
+/** Chosen by hand, so that a run stays quick on a laptop: the pixels of an enlarged photo, and the side of a test image. */
+const [ENLARGED_PIXELS, TEST_SIDE] = [1e6, 256];
 const FAN = { source_distance: "Source to axis", detector_distance: "Source to detector", pitch: "Detector pitch" };
 
 const isMeasured = () => state.image === "measurement";
@@ -44,40 +48,77 @@ export function measure(file, named, { axes } = {}) {
   update({ settings, image: "measurement", scan, crop: null, slice: null, useOwnG, files: { ...state.files, weights: null } });
 }
 
-/** @param {any} file A picture, as the truth. It can still be treated as a measurement later. */
-export function takeImage(file) {
-  update({ files: { ...withoutBeside(), upload: file, measurement: file }, image: "upload", crop: null, slice: null });
+/**
+ * The factor by which a photo is enlarged: the one that is set, or else the largest that is still quick.
+ * @param {{size: number[]}} file
+ */
+export const factorFor = ({ size: [width, height] }) => (state.settings.task === "super-resolution" && state.settings["factor"]) || ([4, 3].find((factor) => width * height * factor ** 2 <= ENLARGED_PIXELS) ?? 2);
+
+/**
+ * The longer side at which a picture serves as a test image: the Size that the visitor set, or else a small photo's own.
+ * @param {{size: number[]}} file
+ * @returns {number | undefined} Nothing for the task's usual size.
+ */
+export function sideFor({ size }) {
+  const [set, own] = [state.settings["size"], Math.max(...size)];
+  if (set != null && set !== state.files.upload?.side) return set;
+  return task().measurement === "photo" && own >= 32 && own <= TEST_SIDE ? own : undefined;
+}
+
+/**
+ * Make a file the run's input.
+ * @param {any} file
+ * @param {string} role One of `MAIN` in questions.js.
+ */
+export function useAs(file, role) {
+  if (role === "image") {
+    const { size, ...settings } = /** @type {any} */ (state.settings);
+    const side = sideFor(file);
+    const upload = { ...file, side: size != null && size !== state.files.upload?.side ? undefined : side };
+    return update({ settings: { ...settings, ...(side && { size: side }) }, files: { ...withoutBeside(), upload, measurement: file }, image: "upload", crop: null, slice: null });
+  }
+  const factor = role === "enlarge" && factorFor(file);
+  if (state.settings["size"] === state.files.upload?.side) delete state.settings["size"];
+  state.files = { ...withoutBeside(), ...(file.preview && { upload: file }), measurement: file };
+  measure(file, { restore: state.settings.task === "inpainting" ? "inpainting" : "deblur", enlarge: "super-resolution", sinogram: "ct" }[role]);
+  if (factor) update({ settings: { ...state.settings, factor } });
 }
 
 /** @returns {{element: HTMLElement, refresh: () => void}} */
 export function fileControls() {
-  const role = select("Treat it as", "", (name) => (name === "upload" ? update({ image: name, slice: null }) : measure(state.files.measurement)));
-  const undersample = tickBox("Undersample", "Keep only what the controls above would measure. The full scan is then the truth.", (checked) => setScan({ undersample: checked }));
+  const role = select("Your picture", "", (name) => useAs(state.files.measurement, name));
+  const spokes = select("Spokes", "The file does not say at which angles its spokes lie. Choose their order, or drop its trajectory file.", (name) => setScan({ trajectory: name || null }));
+  const undo = undoButton();
+  const undersample = tickBox("Undersample", "Use only part of your scan, as set above, and score the results against the whole scan.", (checked) => setScan({ undersample: checked }));
   const slice = slider(/** @type {any} */ ({ title: "Slice", help: "", min: 1, max: 2, integer: true }), (value) => update({ slice: value }));
-  const array = select("Array", "Which of the file's arrays to use.", (name) => readAgain({ array: name }));
+  const array = select("Array", "The file holds several arrays. Choose the one to use.", (name) => readAgain({ array: name }));
   const beside = h("div.npn-tools.wrap");
-  const forget = (kind) => button(`Forget the ${BESIDE_TITLES[kind]}`, () => update({ files: { ...state.files, [kind]: null } }), { title: state.files[kind].name });
+  const forget = (kind) => button(`Remove the ${BESIDE_TITLES[kind]}`, () => update({ files: { ...state.files, [kind]: null } }), { title: state.files[kind].name });
 
   const refresh = () => {
     const { upload, measurement } = state.files;
     const file = isMeasured() ? measurement : state.image === "upload" ? upload : null;
-    role.element.hidden = !(file && upload?.id === measurement?.id && task().measurement);
-    role.set(state.image, [["upload", "A true image"], ["measurement", "A measurement"]]);
-    role.help(isMeasured() ? "It is restored as it is, with no truth." : "It is measured here, then reconstructed.");
-    undersample.element.hidden = !(isMeasured() && (file.full || state.scan.undersample || task().measurement === "sinogram"));
+    role.element.hidden = !(file && upload?.id === measurement?.id);
+    const other = { sinogram: [["sinogram", "Read as a sinogram"]], array: [["array", "This task's measurement"]] }[task().measurement] ?? [];
+    role.set(isMeasured() ? (other[0]?.[0] ?? (state.settings.task === "super-resolution" ? "enlarge" : "restore")) : "image", [["restore", "Restore it"], ["enlarge", "Enlarge it"], ["image", "Use as a test image"], ...other]);
+    role.help(isMeasured() ? "There is no true image, so there are no scores." : "The task degrades it, and the results are scored against it.");
+    const hasTrajectory = Boolean(state.scan.trajectory || state.files.trajectory);
+    spokes.element.hidden = !(isMeasured() && file.kind === "k-space" && !state.files.trajectory && (state.scan.trajectory || (file.question && Object.keys(file.arrays).length < 2)));
+    spokes.set(state.scan.trajectory ?? "", SPOKES);
+    undersample.element.hidden = !(isMeasured() && (file.full || hasTrajectory || state.scan.undersample || task().measurement === "sinogram"));
     undersample.set(Boolean(state.scan.undersample));
     slice.element.hidden = !(file?.slices > 1);
     slice.set(state.slice ?? Math.floor(file?.slices / 2 || 0) + 1, { max: file?.slices ?? 2 });
-    slice.help(`The file has ${file?.slices}.`);
+    slice.help(`The file has ${file?.slices} slices.`);
     const arrays = Object.entries(file && file.id === measurement.id ? file.arrays : {}).map(([name, shape]) => [name, `${name} (${shape.join("×")})`]);
     array.element.hidden = arrays.length < 2;
     array.set(file?.array ?? "", [["", file?.question ? "Choose…" : "Automatic"], ...arrays]);
     const given = isMeasured() ? BESIDE.filter((kind) => state.files[kind]) : [];
-    beside.hidden = !given.length;
-    beside.replaceChildren(...given.map(forget));
+    beside.replaceChildren(...given.map(forget), undo);
+    beside.hidden = !given.length && undo.hidden;
     document.querySelector("#explore")?.setAttribute("data-measurement", isMeasured() ? task().measurement : "");
   };
-  return { element: h("div.npn-group", {}, role.element, undersample.element, slice.element, array.element, beside), refresh };
+  return { element: h("div.npn-group", {}, role.element, spokes.element, undersample.element, slice.element, array.element, beside), refresh };
 }
 
 /**
@@ -91,7 +132,7 @@ export async function mountAxes(root) {
   const refresh = () => {
     const [names, example] = task().measurement === "sinogram" ? ["view, detector and slice", "view,slice,detector"] : ["row, column, coil, slice and echo", "row,coil,column"];
     axes.set(state.scan.axes, "automatic");
-    axes.help(`Their order in the file, such as ${example}. The names are ${names}.`);
+    axes.help(`If the image looks wrong, give the order of the array's axes, such as ${example}. Use the names ${names}.`);
   };
   on("change", refresh);
   refresh();
@@ -104,8 +145,8 @@ export async function mountAxes(root) {
 export async function mountGeometry(root) {
   await ready;
   const field = (title, help, onchange) => number({ title, help, integer: false }, onchange);
-  const axis = field("Rotation axis", "As a detector's number, from 0. Empty: it is found.", (value) => setScan({ axis: value }));
-  const lengths = Object.entries(FAN).map(([name, title], at) => ({ name, ...field(title, at === 2 ? "For a fan beam, give all three in one unit. Empty: as the file says, or parallel." : "", () => readFan()) }));
+  const axis = field("Rotation axis", "The detector, counted from 0, that the object turns about. Leave it empty to have it found.", (value) => setScan({ axis: value }));
+  const lengths = Object.entries(FAN).map(([name, title], at) => ({ name, ...field(title, at === 2 ? "For a fan beam, give all three lengths in one unit. If they are empty and the file has none, the rays are taken as parallel." : "", () => readFan()) }));
   const readFan = () => {
     const given = lengths.filter(({ input }) => input.value !== "");
     if (given.length === lengths.length || state.scan.geometry) setScan({ geometry: given.length === lengths.length ? Object.fromEntries(given.map(({ name, input }) => [name, input.valueAsNumber])) : null });

@@ -18,8 +18,12 @@ import { ask, on, ready, state, task } from "../state.js";
 
 const isScan = () => state.image === "measurement" && ["k-space", "sinogram"].includes(task().measurement);
 
-/** The volume does not depend on the slice that Explore shows. */
-const question = () => ({ ...ask(), slice: null });
+/** The volume does not depend on the slice that Explore shows, or on its undersampling. */
+function question() {
+  const { settings, scan, ...asked } = /** @type {any} */ (ask());
+  const ofMethod = Object.entries(settings).filter(([name]) => !task().fields.some((field) => field.name === name));
+  return { ...asked, settings: Object.fromEntries(ofMethod), scan: { ...scan, undersample: undefined }, slice: null };
+}
 
 /** @param {number} seconds */
 const timeLeft = (seconds) => `about ${seconds < 90 ? `${Math.max(1, Math.round(seconds))} s` : `${Math.round(seconds / 60)} min`} left`;
@@ -29,7 +33,7 @@ const timeLeft = (seconds) => `about ${seconds < 90 ? `${Math.max(1, Math.round(
  * @param {boolean} busy
  */
 function describe({ total, slices, seconds_left = 0, size, spacing, units }, busy) {
-  if (!size) return !busy ? `${slices.length} of ${total} slices.` : slices.length ? `${slices.length} of ${total} slices, ${timeLeft(seconds_left)}.` : "Calibrating…";
+  if (!size) return !busy ? `${slices.length} of ${total} slices.` : slices.length ? `${slices.length} of ${total} slices, ${timeLeft(seconds_left)}.` : "Preparing the scan…";
   const voxel = spacing ? ` of ${[...spacing].reverse().map((side) => digits(side)).join("×")} mm` : "";
   return `${[...size, total].join("×")} voxels${voxel}. Units: ${units}.`;
 }
@@ -69,7 +73,7 @@ export async function mount(root, { trigger }) {
     start.hidden = Boolean(volume?.file);
     download.hidden = !volume?.file;
     setText(start, busy ? "Stop restoring" : "Restore all slices");
-    setText(status, volume ? describe(volume, busy) : "Every slice at full resolution, on one scale, as a volume for your own viewer.");
+    setText(status, volume ? describe(volume, busy) : "Every slice at full size, from all that the file holds, with no undersampling. You can save the result as one NIfTI file.");
     bar.hidden = !busy;
     Object.assign(bar, { max: volume?.total ?? 1, value: slices.length });
     warnings.replaceChildren(...(volume?.warnings ?? []).map((text) => h("p.npn-message.error", {}, text)));

@@ -1,8 +1,11 @@
 """The errors that the page, the command line and the Python interface report to the user."""
 
+import sysconfig
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -35,6 +38,18 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {text!r}.{hint} Choose from: {', '.join(names)}.")
 
 
+def users_fault(what: str, error: BaseException) -> InputError:
+    """Say that the user's own code failed, and at which line. That is the last one outside any installed package."""
+    installed = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(installed)]
+    place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name!r}" if own else ""
+    said = str(error).strip().partition("\n")[0][:300].rstrip(".")
+    return InputError(
+        f"Your own code failed{place}. {what} raised {type(error).__name__}: {said}. "
+        "Try other settings, or mend the code and load it again."
+    )
+
+
 @contextmanager
 def users_code(what: str) -> Iterator[None]:
     """Turn an error in the user's own code into a one-line `InputError`, with the original as its cause."""
@@ -43,4 +58,4 @@ def users_code(what: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{what} raised {type(error).__name__}: {str(error)[:300]}") from error
+        raise users_fault(what, error) from error

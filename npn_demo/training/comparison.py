@@ -51,7 +51,8 @@ class Comparison:
     def verdict(self) -> str:
         """The result in a sentence or two."""
         own = self.psnr["own"]
-        text = f"On {self.count} held-out {'image' if self.count == 1 else 'images'}, your G alone gives {own:.1f} dB"
+        images = "1 image" if self.count == 1 else f"{self.count} images"
+        text = f"On {images} that it did not train on, your network alone scores {own:.1f} dB"
         if "shipped" in self.psnr:
             text += f" and the shipped one {self.psnr['shipped']:.1f} dB"
         if self.keeps_start:
@@ -60,12 +61,12 @@ class Comparison:
                 "Train for longer, or on more images."
             )
         if "shipped" not in self.psnr:
-            return f"{text}. No G ships for this S."
+            return f"{text}. No shipped network guesses this missing part, so there is none to compare with."
         if abs(lead := own - self.psnr["shipped"]) < _TIE_DB:
-            return f"{text}. They are level."
+            return f"{text}. They are equally good."
         if lead > 0:
             return f"{text}. Yours is better here."
-        return f"{text}. Train for longer, or start from the shipped weights."
+        return f"{text}. Yours is worse. Train for longer, or start from the shipped network."
 
 
 def compare(trained: Checkpoint, plan: Plan) -> Iterator[Comparison]:

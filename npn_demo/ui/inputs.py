@@ -25,12 +25,13 @@ OPENING = {"task": "ct"}
 _NAVIGATION = ("controls", "tab", "tour", "show", "details")
 _ADDED_BY_OTHERS = ("view", "embed", "logs", "fbclid", "gclid")
 _SCAN_OPTIONS = ("array", "undersample", "axis", "geometry", "axes")
-_COMPANION_FILES = ("companion", "coil_maps", "flat", "dark")
+_SPOKES = ("golden", "uniform")
+_COMPANION_FILES = ("companion", "coil_maps", "flat", "dark", "trajectory")
 
 
 def own_file(visitor: Visitor, key: str) -> Path:
     if key not in visitor.files:
-        raise InputError("Your file is no longer on the server, as happens after a lost connection. Load it again.")
+        raise InputError("The server no longer has your file, as happens after a lost connection. Drop it again.")
     return visitor.files[key]
 
 
@@ -62,6 +63,8 @@ def read_request(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, S
         beside: dict[str, Any] = {kind: own(kind) for kind in _COMPANION_FILES if kind in keys}
         stated = asked.get("scan")
         scan = {name: stated[name] for name in _SCAN_OPTIONS if name in stated} if isinstance(stated, dict) else {}
+        if isinstance(stated, dict) and stated.get("trajectory") in _SPOKES:  # any other text would be read as a path
+            beside.setdefault("trajectory", stated["trajectory"])
         return experiment, Source(
             measurement=own("measurement"), slice_number=asked.get("slice"), **beside, **scan, **shared
         )

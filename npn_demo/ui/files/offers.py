@@ -1,7 +1,7 @@
 """Describes uploaded files to the browser: the roles that each can have, and its contents in each role."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 

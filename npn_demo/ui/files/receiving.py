@@ -128,7 +128,9 @@ def _from_zip(archive: zipfile.ZipFile, folder: Path, title: str, visitor: Visit
         is_array = source.measurement and experiment.task.real_data.kind == "array"
         about = own_array(file, type(experiment.task)) if is_array else contents_of(file)
         files["measurement"] = about | {"id": _store(visitor, file, name := title + file.suffix), "name": name}
-        stated = source.model_dump(mode="json", include={"undersample", "axis", "geometry", "trajectory"}, exclude_defaults=True)
+        stated = source.model_dump(
+            mode="json", include={"undersample", "axis", "geometry", "trajectory"}, exclude_defaults=True
+        )
         own = {"image": "measurement" if source.measurement else "upload", "scan": stated}
     return _opened(experiment, source, replay_warnings(folder / _RECORD), files=files, **own)
 

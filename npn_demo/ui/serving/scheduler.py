@@ -12,9 +12,12 @@ import threading
 import time
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
+from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
-from ...core.errors import InputError
+from ...core.errors import InputError, users_fault
+from ...tasks import loading
 from .cache import CACHE
 from .resources import Cores, Memory
 from .updates import SERVER_ERROR, to_json
@@ -206,16 +209,17 @@ class Scheduler:
             elif job.steps is not None:
                 if not job.abandoned:
                     job.error = (
-                        f"This reached the server's limit of {job.most_seconds:g} seconds. Ask for less at once."
+                        f"This shared server's limit is {job.most_seconds:g} seconds for one job. Use a smaller image."
                     )
                 job.steps.close()
         except (Closing, StopIteration):
             pass
         except InputError as error:
             job.error = str(error)
-        except BaseException:  # no job may end the worker, which all visitors share
+        except BaseException as error:  # no job may end the worker, which all visitors share
             _log.exception("A job failed")
-            job.error, job.snapshot = SERVER_ERROR, None
+            is_users = any(Path(frame.filename) in loading.loaded for frame in extract_tb(error.__traceback__))
+            job.error, job.snapshot = str(users_fault("The task", error)) if is_users else SERVER_ERROR, None
         with self._changed:
             job.ended, job.steps, job.start, job.context = True, None, None, contextvars.Context()
             self._jobs.remove(job)

@@ -19,7 +19,7 @@ POLL_SECONDS = 15.0
 """How long a poll waits for a change. Chosen by hand, well under the minute after which proxies tend to give up."""
 _THROTTLE_SECONDS = 0.12
 """The least time between two updates that are not urgent. Chosen by hand, to leave a busy machine time to solve."""
-SERVER_ERROR = "Something went wrong on the server, and its log says what. Try other settings."
+SERVER_ERROR = "The app failed on this request. Try other settings. The terminal that runs the app shows the details."
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)  # unlike the json module, it writes NaN as null
 _log = logging.getLogger(__name__)
 

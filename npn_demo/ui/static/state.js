@@ -4,11 +4,11 @@ const bus = new EventTarget();
 export const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(name, { detail }));
 export const on = (name, listener) => bus.addEventListener(name, (event) => listener(event.detail));
 
-/** `settings` holds only what the user has set; the server tunes the rest. `shown` describes the run in Explore. */
-export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, scan: {}, useOwnG: false, files: {}, ownG: null, shown: null };
+/** `settings` holds only what the user has set; the server tunes the rest. `shown` describes the run in Explore. `isEdited` is false while all is as a link or a lesson set it. */
+export const state = { schema: null, settings: { task: "mri" }, image: null, crop: null, slice: null, scan: {}, useOwnG: false, files: {}, ownG: null, shown: null, isEdited: false };
 export const ready = new Promise((resolve) => on("ready", resolve));
 export const viewerReady = new Promise((resolve) => on("viewer", resolve));
-export const BESIDE = ["companion", "coil_maps", "flat", "dark"];
+export const BESIDE = ["companion", "coil_maps", "flat", "dark", "trajectory"];
 
 export const task = () => state.schema.tasks[state.settings.task];
 export const design = () => state.settings.s_design ?? task().designs[0];
@@ -94,9 +94,11 @@ export function remember(name, value, asPlace = false) {
   const now = new URLSearchParams(location.search);
   const kept = Object.fromEntries(["tab", "controls", "show", "details", "plant", "tour", "__theme"].map((each) => [each, each === name ? value : now.get(each)]));
   history[asPlace && now.get(name) !== value ? "pushState" : "replaceState"](history.state, "", link(kept));
+  emit("address");
 }
 
-function changed() {
+function changed(isEdited = true) {
+  state.isEdited = isEdited;
   if (state.settings.predictor === "small" && !hasSmallG()) delete state.settings.predictor;
   remember();
   emit("change");
@@ -148,7 +150,8 @@ export function showTab(id) {
 
 /** Replace the whole experiment, as a link or a lesson does. */
 export function open({ settings, image = null, crop = null, tab = "explore", useOwnG = false }) {
-  update({ settings: { ...settings }, image, crop, slice: null, useOwnG, files: { ...state.files, weights: null } });
+  Object.assign(state, { settings: { ...settings }, image, crop, slice: null, useOwnG, files: { ...state.files, weights: null } });
+  changed(false);
   showTab(tab);
 }
 

@@ -16,10 +16,11 @@ export async function mount(root, { config: { over }, trigger }) {
   const [symbol, title, help] = WORDS[over];
   const [plot, buttons, label] = [new Plot(`PSNR against ${symbol}`), h("div.npn-tools.wrap"), h("span")];
   const convergence = new Convergence(symbol);
-  let design = null;
+  const shrunk = h("p.npn-hint", { hidden: true });
+  let [design, size] = [null, null];
   const openPoint = (value) => {
     if (channel.stale) return;
-    update({ settings: { ...state.settings, s_design: design, [over]: value } });
+    update({ settings: { ...state.settings, s_design: design, ...(size && { size }), [over]: value } });
     showTab("explore");
   };
   plot.listeners = { plotly_click: ({ points }) => openPoint(points[0].x) };
@@ -30,7 +31,9 @@ export async function mount(root, { config: { over }, trigger }) {
     return asked;
   };
   const channel = new Channel(root, trigger, question, (data) => {
-    design = data.design;
+    ({ design, size } = data);
+    shrunk.hidden = !size || size >= (channel.asked.settings.size ?? Infinity);
+    shrunk.textContent = `These runs are on ${size}×${size} pixels. For a task of your own, p/n can be chosen only on small images.`;
     convergence.show(data.baseline, data.points);
     label.textContent = `missing part: ${state.schema.designs[design].title}`;
     const column = (name) => data.points.map((point) => point[name]);
@@ -44,5 +47,5 @@ export async function mount(root, { config: { over }, trigger }) {
     }));
   });
   channel.onmark = (stale) => buttons.querySelectorAll("button").forEach((element) => (element.disabled = stale));
-  card(root, channel, title, `${help} Click a point to open its run.`, figure(["Final image quality, PSNR", "higher is better"], plot, key("npn", "NPN"), key("baseline", "baseline at its best", true), label), buttons, convergence.element);
+  card(root, channel, title, `${help} Click a point to open its run.`, shrunk, figure(["Final image quality, PSNR", "higher is better"], plot, key("npn", "NPN"), key("baseline", "baseline at its best", true), label), buttons, convergence.element);
 }

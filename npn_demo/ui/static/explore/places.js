@@ -1,6 +1,7 @@
 // The tab and the tour's step are places: each has an address, survives a reload, and is where Back leads.
-// The experiment is no place. It stays as it is, so that Back loses nothing.
-import { emit, remember, showTab } from "../state.js";
+// The experiment is no place, and stays as it is. But a step replaces it, so leaving one brings back what was there.
+import { emit, on, remember, showTab } from "../state.js";
+import { putBack } from "./reloading.js";
 
 const TABS = ["explore", "geometry", "design", "compare", "train", "learn"];
 
@@ -32,6 +33,13 @@ export function followPlaces() {
   observer.observe(document.querySelector("#tabs"), { childList: true });
   watch();
   document.querySelector("#tabs > .tab-wrapper")?.addEventListener("click", (event) => event.isTrusted && (awaited = null), { capture: true });
-  addEventListener("popstate", () => emit("step", go().get("tour")));
+  /** @type {string | null} */
+  let step = null;
+  on("address", () => (step = new URLSearchParams(location.search).get("tour")));
+  addEventListener("popstate", ({ state: entry }) => {
+    const left = step;
+    emit("step", go().get("tour"));
+    if (step !== left && entry?.experiment && (!step || entry.isEdited)) putBack(entry.experiment);
+  });
   go();
 }

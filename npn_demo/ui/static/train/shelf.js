@@ -4,7 +4,7 @@ import { button, h, saveEncoded, setText } from "../dom.js";
 import { showTab, state, task, update } from "../state.js";
 import { owner, stored } from "./owner.js";
 
-/** @typedef {{name: string, title: string, text: string, time: number}} Entry */
+/** @typedef {{name: string, title: string, text: string, time?: number, unusable?: boolean}} Entry */
 
 const when = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
 
@@ -50,7 +50,7 @@ export function shelfCard(trigger, config) {
     ask("Delete it", () => act("delete", { name }));
   };
   const buttons = [button("Use in Explore", useInExplore, { class: "npn-button primary" }), button("Download the checkpoint", () => act("download")), button("Delete…", remove)];
-  const kept = config.folder ? `They are saved as they improve, in ${config.folder}.` : "This server keeps them for an hour after you leave. Download those that you want.";
+  const kept = config.folder ? `A checkpoint is a saved network. Each is saved as it improves, in ${config.folder}.` : "A checkpoint is a saved network. This server keeps yours for an hour after you leave. Download those that you want.";
   element.append(h("header", {}, h("div", {}, h("h2", {}, "Your checkpoints"), h("p", {}, kept)), buttons[2]), list, channel.message, question);
 
   /** @type {Entry[]} */
@@ -63,13 +63,13 @@ export function shelfCard(trigger, config) {
     act("choose", { name });
   };
   /** @param {Entry} entry */
-  const row = ({ name, title, text, time }) =>
-    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, onclick: () => choose(name) }), h("b", {}, title), h("span.npn-hint", {}, `${text}; ${when.format(time)}`));
+  const row = ({ name, title, text, time, unusable }) =>
+    h("label", {}, h("input", { type: "radio", name: "npn-checkpoint", value: name, disabled: unusable, onclick: () => choose(name) }), h("b", {}, title), h("span.npn-hint", {}, unusable ? text : `${text}; ${when.format(time)}`));
   const draw = () => {
     if (drawn !== (drawn = JSON.stringify(entries))) list.replaceChildren(...entries.map(row));
     for (const input of list.querySelectorAll("input")) input.checked = input.value === state.ownG?.name;
     for (const each of buttons) each.disabled = !state.ownG;
-    setText(note, state.ownG ? `Your G: ${state.ownG.title}; ${state.ownG.text}.` : entries.length ? "Choose a checkpoint below to use or resume it." : "No checkpoint yet.");
+    setText(note, state.ownG ? `Your network: ${state.ownG.title}; ${state.ownG.text}.` : entries.length ? "Choose a checkpoint below to use or resume it." : "No checkpoint yet.");
   };
   draw();
 

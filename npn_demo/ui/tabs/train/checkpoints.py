@@ -12,10 +12,10 @@ from ....checkpoints.hub import Report
 from ....core import InputError
 from ....core.files import check_file
 from ....problems.flat import from_flat
-from ....tasks import COMPLEX, Sensing, Task, arrays
+from ....tasks import COMPLEX, TASKS, Sensing, Task, arrays
 from ...downloads import as_download
 from ...serving import Policy, Snapshot, Visitor, status
-from .folders import CheckpointFolder, CheckpointFolders, origin_of
+from .folders import CheckpointFolder, CheckpointFolders, origin_of, task_of
 
 _MAX_LISTED = 100
 """Chosen by hand, to keep the list quick to send."""
@@ -33,7 +33,9 @@ def open_g(file: Path, policy: Policy) -> Checkpoint:
     """Load a checkpoint that must be a G within the server's limits."""
     checkpoint = load_checkpoint(check_file(file, policy.checkpoint_bytes))
     if (role := checkpoint.header.recipe.role) != "g":
-        raise InputError(f"{file.name!r} is a checkpoint for the role {role!r}, not a G.")
+        raise InputError(
+            f"{file.name!r} holds a {role!r} network. The page takes only one that guesses the missing part."
+        )
     check_size(checkpoint.header.recipe, policy)
     return checkpoint
 
@@ -70,7 +72,7 @@ def settings_in_words(sensing: Sensing) -> str:
         else:
             words.append(_named(name, value))
     words.append(f"size {sensing.side}")
-    for title, name in {"S": "design", "p/n": "p_ratio", "noise": "noise", "seed": "seed"}.items():
+    for title, name in {"missing part": "design", "p/n": "p_ratio", "noise": "noise", "seed": "seed"}.items():
         if getattr(sensing, name) != getattr(usual, name):
             words.append(_named(title, getattr(sensing, name)))
     return f"{task.title} ({', '.join(word[:30] for word in words)})"
@@ -102,12 +104,12 @@ def _describe(file: Path, modified: int) -> Snapshot:
     header = read_header(file)
     recipe, shape = header.recipe, header.recipe.architecture
     if recipe.role != "g":
-        raise InputError(f"{file.name!r} is not a G.")
+        raise InputError("it holds no network that guesses the missing part.")
     tasks = [task.name for task in tasks_served(recipe)]
     needs = {"coils": _COILS_FOR_A_COMPLEX_G} if recipe.family == COMPLEX else {}
-    text = f"{shape.kind}, {shape.parameter_count():,} parameters, from step {header.step}"
+    text = f"{shape.kind} network, {shape.parameter_count():,} parameters, trained for {header.step} steps"
     if "relative_error" in header.validation:
-        text += f", held-out error {header.validation['relative_error']:.0%}"
+        text += f", guess {header.validation['relative_error']:.0%} off"
     return {
         "name": file.name,
         "title": title_of(recipe, file),
@@ -121,12 +123,23 @@ def _describe(file: Path, modified: int) -> Snapshot:
 
 
 def listing(folder: CheckpointFolder) -> list[Snapshot]:
-    """The rows of the list of checkpoints. Files that are no G, or are for a task that is not loaded, are left out."""
+    """The rows of the list of checkpoints. One that cannot be used here says why, and has `unusable` set."""
     rows = []
     for file in folder.files()[:_MAX_LISTED]:
-        with contextlib.suppress(InputError, OSError):
-            rows.append({key: describe(file)[key] for key in ("name", "title", "text", "time")})
+        with contextlib.suppress(OSError):  # another tab has just deleted it
+            try:
+                rows.append({key: describe(file)[key] for key in ("name", "title", "text", "time")})
+            except InputError as error:
+                rows.append(
+                    {"name": file.name, "title": file.name, "text": _why_unusable(file, error), "unusable": True}
+                )
     return rows
+
+
+def _why_unusable(file: Path, error: InputError) -> str:
+    if (task := task_of(file)) and task not in TASKS:
+        return f"Its task, {task!r}, is not loaded. Start the app with npn-demo --load FILE.py serve to use it."
+    return f"It cannot be used here: {error}"
 
 
 class CheckpointActions:
@@ -154,7 +167,7 @@ class CheckpointActions:
     def push(self, visitor: Visitor, repo: str, revision: str, private: bool, replace: object = None) -> Snapshot:
         """Upload the chosen G. A file on the Hub is replaced only if `replace` is that G's id, as confirmation."""
         if self.policy.public:
-            raise InputError("A public server does not push, since it would use the host's account.")
+            raise InputError("A public server does not push to the Hub, since it would use the host's account.")
         file, revision = chosen_file(visitor), revision.strip() or "main"
         assert visitor.g is not None
         try:

@@ -20,7 +20,7 @@ from ...serving import temporary_folder
 
 # A public server's limits, chosen by hand: how long files outlast their browser, how many each has, and their total.
 _KEEP_SECONDS, _MAX_FILES, _MAX_BYTES = 3600, 10, 2000 * MEGABYTE
-_NAME = re.compile(r"[\w-]+?--(.+)--\d{8}-\d{6}(-\d+)?")
+_NAME = re.compile(r"([\w-]+?)--(.+)--\d{8}-\d{6}(-\d+)?")
 """A name from `new_path`: the task, the origin, the time, and perhaps a counter."""
 
 
@@ -31,7 +31,12 @@ def permanent_folder() -> Path:
 
 def origin_of(file: Path) -> str:
     """The origin that `new_path` was given, such as "on knees". For a file that the user put there, its name."""
-    return found[1].replace("_", " ") if (found := _NAME.fullmatch(file.stem)) else f"from {file.name}"
+    return found[2].replace("_", " ") if (found := _NAME.fullmatch(file.stem)) else f"from {file.name}"
+
+
+def task_of(file: Path) -> str | None:
+    """The task that `new_path` was given, unless the user put the file there."""
+    return found[1] if (found := _NAME.fullmatch(file.stem)) else None
 
 
 def _modified(file: Path) -> int:

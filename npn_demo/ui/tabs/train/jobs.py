@@ -14,12 +14,13 @@ from ...figures import Throttle, image_url, row_urls, short, signed_url
 from ...inputs import read_request
 from ...serving import Closing, Policy, Service, Snapshot, Steps, Visitor, Work, check_step, on_gpu, training_cost
 from .checkpoints import check_size, chosen_file, open_g, purpose_of, settings_in_words, tasks_served, title_of
-from .folders import CheckpointFolder, origin_of, permanent_folder
+from .folders import CheckpointFolder, origin_of, permanent_folder, task_of
 
 # Chosen by hand, to keep each update small.
 _MAX_CURVE_POINTS, _MAX_SKIPPED_FILES, _UPDATE_SECONDS = 400, 200, 0.25
 _MAX_PUBLIC_BATCH = 2
 """The presets' largest. An uploaded checkpoint's recipe may ask for far more."""
+_OR_TRAIN_ON = "To train it further on the images that are chosen now, start from Your network and press Train."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +54,7 @@ def _images(choices: Choices, policy: Policy) -> tuple[list[Path] | None, str]:
     """The chosen files or folder, and a name for them."""
     if choices.data == "upload":
         if not (files := [Path(file) for file in choices.files or []]):
-            raise InputError("Add some images or a zip first, or choose the built-in set.")
+            raise InputError("Add some images or a zip first, or choose Built in.")
         name = files[0].stem[:28]
         return files, name if len(files) == 1 else f"{name} and {len(files) - 1} more"
     if choices.data != "folder":
@@ -61,20 +62,22 @@ def _images(choices: Choices, policy: Policy) -> tuple[list[Path] | None, str]:
     if policy.public:
         raise InputError("A public server does not read its own folders. Upload the images instead.")
     if not (text := choices.folder.strip().strip('"')):
-        raise InputError("Type the folder's path, or choose the built-in set.")
+        raise InputError("Type the folder's path, or choose Built in.")
     folder = Path(text).expanduser()
     return [folder], folder.resolve().name
 
 
-def _plan_new(request: Request, choices: Choices, experiment: Experiment) -> Plan:
+def _plan_new(request: Request, choices: Choices, experiment: Experiment, visitor: Visitor, policy: Policy) -> Plan:
+    if choices.start == "own":
+        request = dataclasses.replace(request, start=open_g(chosen_file(visitor), policy))
     if choices.start == "scratch":
         request = dataclasses.replace(request, start="scratch", network=choices.network)
     return plan(dataclasses.replace(request, experiment=experiment, lambda1=choices.lambda1, lambda2=choices.lambda2))
 
 
-def _plan_resumed(request: Request, file: Path, experiment: Experiment, policy: Policy) -> tuple[Plan, list[str]]:
+def _plan_resumed(request: Request, visitor: Visitor, experiment: Experiment, policy: Policy) -> tuple[Plan, list[str]]:
     """The plan, and notes on where the tab's controls differ from what the G was trained with."""
-    start = open_g(file, policy)
+    start = open_g(chosen_file(visitor), policy)
     recipe = start.header.recipe
     same_task = experiment.task.name in [task.name for task in tasks_served(recipe)]
     # A G for one H keeps its own settings. A G for every mask undersamples raw scans with Explore's mask.
@@ -83,15 +86,20 @@ def _plan_resumed(request: Request, file: Path, experiment: Experiment, policy: 
     planned = plan(dataclasses.replace(request, experiment=asked, start=start, resume=True, batch=batch))
     if recipe.sensing is None and not planned.is_raw:
         raise InputError(
-            "This G serves many settings, and the page trains for one. Choose the raw scans that it was trained on, "
-            "or resume it with npn-demo train --resume."
+            "This network was trained for many settings, and the page trains for one. Choose the raw scans that it was "
+            f"trained on, or use npn-demo train --resume. {_OR_TRAIN_ON}"
+        )
+    # The built-in set may change between releases, and is then still the set that the network had.
+    if planned.has_other_data and not (request.images is None and start.header.data == planned.train.credit):
+        title = f" ({visitor.g['title']})" if visitor.g else ""
+        raise InputError(
+            f"This network{title} was trained on other images than are chosen now. To resume it, choose its own "
+            f"images again under Images. {_OR_TRAIN_ON}"
         )
     notes = []
     if not same_task or (not planned.is_raw and recipe.sensing != experiment.sensing()):
         explored = settings_in_words(experiment)
-        notes.append(f"This G goes on training for {purpose_of(recipe)}, not for Explore's {explored}.")
-    if planned.has_other_data:
-        notes.append("It was trained on other data than is chosen now. The checkpoint that it resumes stays as it is.")
+        notes.append(f"This network goes on training for {purpose_of(recipe)}, not for Explore's {explored}.")
     return planned, notes
 
 
@@ -109,9 +117,9 @@ def prepare(choices: Choices, resume: bool, visitor: Visitor, service: Service, 
         max_scan_bytes=policy.upload_bytes,
     )
     if resume:
-        planned, notes = _plan_resumed(request, chosen_file(visitor), experiment, policy)
+        planned, notes = _plan_resumed(request, visitor, experiment, policy)
     else:
-        planned, notes = _plan_new(request, choices, experiment), []
+        planned, notes = _plan_new(request, choices, experiment, visitor, policy), []
     recipe = planned.recipe
     check_size(recipe, policy)
     if recipe.sensing is not None:
@@ -121,17 +129,30 @@ def prepare(choices: Choices, resume: bool, visitor: Visitor, service: Service, 
     try:
         Output(out, CHECKPOINT_FILE)
     except InputError:
-        raise InputError(f"Checkpoints cannot be saved in {folder.path.name!r}. Set NPN_SAVE_DIR.") from None
+        raise InputError(
+            f"Checkpoints cannot be saved in {folder.path.name!r}. Set NPN_SAVE_DIR to another folder."
+        ) from None
     elapsed = planned.start.header.elapsed if planned.start and resume else 0
     cost = training_cost((recipe.seconds or recipe.steps) - elapsed)
     about = {"title": title_of(recipe, out), "notes": notes, "skipped": [*planned.train.skipped[:_MAX_SKIPPED_FILES]]}
     return Prepared(planned, out, Work(training_steps, (planned, out), shared=False, known_cost=cost), about)
 
 
+class _ShownTrainer(Trainer):
+    """Keeps its validations with their steps. The one before the first step gives the page its first picture."""
+
+    unshown: tuple[tuple[int, Validation], ...] = ()
+
+    def validate(self) -> Validation:
+        validation = super().validate()
+        self.unshown += ((self.step, validation),)
+        return validation
+
+
 @on_gpu()
 def training_steps(planned: Plan, out: Path) -> Steps:
     """Train, and yield the curves. However the job ends, the steps since the last validation are validated too."""
-    trainer = Trainer(planned.recipe, planned.train, planned.val, out, planned.start, planned.resume)
+    trainer = _ShownTrainer(planned.recipe, planned.train, planned.val, out, planned.start, planned.resume)
     try:
         yield from _curves(trainer)
     except GeneratorExit:
@@ -140,7 +161,7 @@ def training_steps(planned: Plan, out: Path) -> Steps:
     except Closing:
         trainer.validate()
         if out.parent != permanent_folder():  # a public server's folders are deleted when it exits
-            out = CheckpointFolder(permanent_folder()).add(out, out.name.partition("--")[0], origin_of(out))
+            out = CheckpointFolder(permanent_folder()).add(out, str(task_of(out)), origin_of(out))
         print(f"Saved a running training as {out}", file=sys.stderr, flush=True)
 
 
@@ -153,6 +174,7 @@ def comparison_steps(planned: Plan, out: Path) -> Steps:
             output.adopt()
             output.write(start_as_result(trained, planned).to_bytes())
         yield {
+            "name": out.name,
             "verdict": comparison.verdict,
             "psnr": comparison.psnr,
             "shape": list(comparison.images["truth"].shape[1:]),
@@ -160,7 +182,7 @@ def comparison_steps(planned: Plan, out: Path) -> Steps:
         }
 
 
-def _curves(trainer: Trainer) -> Steps:
+def _curves(trainer: _ShownTrainer) -> Steps:
     """Each point of the training loss is a mean of `stride` steps, which doubles when the curve gets too long."""
     losses: list[list[float | None]] = []
     checks: list[list[float | None]] = []
@@ -173,11 +195,12 @@ def _curves(trainer: Trainer) -> Steps:
             losses, recent = [*losses, [progress.step, short(sum(recent) / len(recent))]], []
         if len(losses) > _MAX_CURVE_POINTS:
             losses, stride = losses[::2], 2 * stride
-        if (validation := progress.validation) is not None:
-            checks = [*checks, [progress.step, short(validation.loss), short(validation.relative_error)]]
+        validations, trainer.unshown = trainer.unshown, ()
+        for step, validation in validations:
+            checks = [*checks, [step, short(validation.loss), short(validation.relative_error)]]
             example = _example(trainer, validation)
         shown = {"step": progress.step, "done": progress.done, "seconds_left": progress.seconds_left}
-        yield {**shown, "losses": losses, "checks": checks, "example": example} if is_due() or validation else None
+        yield {**shown, "losses": losses, "checks": checks, "example": example} if is_due() or validations else None
 
 
 def _example(trainer: Trainer, validation: Validation) -> Snapshot:

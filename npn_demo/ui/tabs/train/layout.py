@@ -29,15 +29,16 @@ Handler = Callable[..., AsyncIterator[Snapshot]]
 def _training_controls(policy: Policy) -> list[Any]:
     """The controls, in the order of the fields of `Choices`."""
     start = gr.Radio(
-        [("Shipped weights", "shipped"), ("Scratch", "scratch")],
+        [("Shipped network", "shipped"), ("Your network", "own"), ("Scratch", "scratch")],
         value="shipped",
         label="Start from",
-        info="Improve the shipped G, or watch a new network learn.",
+        info="Improve the network that comes with the app, or one of yours; or watch a new one learn.",
     )
     network = gr.Dropdown(
         [(kind.title, name) for name, kind in kinds_for("g").items()],
         label="Network",
-        info="The f in G = S·f, or a G that maps straight to the values of S.",
+        info="A cascade works in stages, and checks against the measurement between them. Deep is a larger cascade. "
+        "U-Net and ConvNeXt have one stage. Straight gives the missing part directly, with no image first.",
         filterable=False,
         visible="hidden",
     )
@@ -47,16 +48,24 @@ def _training_controls(policy: Policy) -> list[Any]:
         [("Built in", "built-in"), ("Upload", "upload"), *([] if policy.public else [("A folder", "folder")])],
         value="built-in",
         label="Images",
-        info="Built in: packaged photos and phantoms. Your own may be images, or full scans as k-space or sinograms.",
+        info="The examples to learn from. Built in has photos and drawn test shapes. Yours may be images, or whole raw "
+        "MRI or CT scans.",
     )
     files = gr.File(
         label="Images, raw scans or a zip", file_count="multiple", visible=False, height=140, elem_id="training-files"
     )
     folder = gr.Textbox(label="Folder", info="A path on this machine.", visible=False, max_lines=1)
-    raw = gr.Checkbox(label="Raw scans", info="Tick it if the files do not say so, as with bare arrays.", visible=False)
-    with gr.Accordion("When S is learned too", open=False, elem_classes="fold"):
+    raw = gr.Checkbox(label="Raw scans", info="Tick this if your arrays are raw scans, not images.", visible=False)
+    with gr.Accordion("When the missing part is learned too", open=False, elem_classes="fold"):
         fields = [Recipe.model_fields[name] for name in ("lambda1", "lambda2")]
-        lambdas = [gr.Number(field.default, label=field.title, info=field.description, step=0.001) for field in fields]
+        lines = (
+            "How much it counts that the measured and the missing part together give back the whole image.",
+            "How much it counts that the missing part does not repeat itself, or what is measured.",
+        )
+        lambdas = [
+            gr.Number(field.default, label=field.title, info=line, step=0.001)
+            for field, line in zip(fields, lines, strict=True)
+        ]
 
     def show_for(source: str) -> list[Any]:
         return [gr.update(visible=shown) for shown in (source == "upload", source == "folder", source != "built-in")]
@@ -98,7 +107,9 @@ def _checkpoint_controls(trainings: Trainings, experiment: gr.Textbox, view: gr.
             yield update
 
     upload = gr.UploadButton("Upload a checkpoint", size="sm")
-    repo = gr.Textbox(label="Hub repository", info="As owner/name.", max_lines=1, max_length=300)
+    repo = gr.Textbox(
+        label="Hub repository", info="Its name on the Hugging Face Hub, as owner/name.", max_lines=1, max_length=300
+    )
     about = "A branch, tag or commit."
     if not service.policy.public:
         about += " A push needs a branch, and creates it."

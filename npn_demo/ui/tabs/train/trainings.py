@@ -111,6 +111,7 @@ class Trainings:
             training = self._latest[visitor.owner] = Training(visitor.owner)
             if "g" in visitor.files:
                 training.runner.add_file("g", visitor.files["g"])
+                training.runner.g = visitor.g
             training.task = asyncio.create_task(self._run(training, training.runner.subscribe(_PANEL), choices, resume))
         async with aclosing(self._watch(visitor, training)) as updates:
             async for update in updates:
@@ -214,17 +215,20 @@ class Trainings:
             trained, earlier = read_header(out), read_header(training.runner.files["g"])
             if trained.step == (earlier.step if plan.resume else 0):
                 out.unlink()
-            if not out.exists() or not (last["data"] and last["data"]["checks"]) or _is_worse(trained, earlier):
-                return last | {"message": f"{last['message']} It had not got far, so your G is as it was."}
+            has_progressed = last["data"] and len(last["data"]["checks"]) > 1  # the first is of the starting weights
+            if not out.exists() or not has_progressed or _is_worse(trained, earlier):
+                return last | {
+                    "message": f"{last['message']} It had not got far, so you keep the network that you had."
+                }
         if last["state"] != "error":
             # Stop does not reach this panel, because the comparison decides which weights the file holds.
             work = Work(comparison_steps, (plan, out), shared=False)
             async with aclosing(self.service.follow(training.runner, "comparison", work, _UPDATE_SECONDS)) as updates:
                 async for update in updates:
                     training.about = training.about | {"versus": update["data"]}
-                    training.latest = status("running", "Comparing it with the shipped G…", last["data"])
+                    training.latest = status("running", "Comparing it with the shipped network…", last["data"])
                     if update["state"] == "error":
-                        last = last | {"message": f"Your G could not be compared. {update['message']}"}
+                        last = last | {"message": f"Your network could not be compared. {update['message']}"}
         training.result = out
         return last
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 from pydicom.data import get_testdata_file
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 
 import npn_demo as npn
 from npn_demo.storage import run_files, zipped
 from npn_demo.ui.inputs import read_request
-from npn_demo.ui.serving import PRIVATE, Visitor
+from npn_demo.ui.serving import PRIVATE, Visitor, Visitors
 from npn_demo.ui.tabs.uploads import receive
 
 
@@ -25,12 +26,13 @@ def visitor():
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder, stripes = tmp_path_factory.mktemp("dropped"), np.tile(np.arange(48) % 3 > 0, (48, 1))
-    for name in ("cat.png", "dark street.jpg", "face mask.png"):
+    for name in ("cat.png", "im1_kernel1_img.png"):
         photo(folder / name)
-    for name, values in {"k1.png": kernel(), "psf.png": kernel(41), "k2.png": kernel(41), "m.png": stripes}.items():
+    Image.open(npn.sample_path("cat")).resize((48, 40)).save(folder / "dark mask.jpg")
+    for name, values in {"k1.png": kernel(), "k2.png": kernel(41), "m.png": stripes}.items():
         picture(values * 1.0, folder / name)
-    arrays = {"scan": coil_k_space(), "other": coil_k_space(), "sens_maps": coil_k_space(), "lines": stripes[0]}
-    arrays |= {"counts": np.exp(-sinogram()), "Flat_01": np.ones((2, 32)), "dark": np.zeros(32)}
+    arrays = {"scan": coil_k_space(), "sens_maps": coil_k_space(), "lines": stripes[0]}
+    arrays |= {"counts": np.exp(-sinogram()), "dark": np.zeros(32)}
     for name, values in arrays.items():
         np.save(folder / name, values)
     np.savetxt(folder / "list.csv", np.arange(45) * 4.0)
@@ -38,44 +40,65 @@ def files(tmp_path_factory):
     return folder
 
 
+PHOTO, MASKS = ["restore", "enlarge", "image"], ["mask", "mri_mask", "pixel_mask"]
+GREY = [*PHOTO, "sinogram", "flat", "dark"]
+
+
 @pytest.mark.parametrize(
-    ("names", "task", "measured", "expected"),
+    ("name", "evident", "possible"),
     [
-        (["cat.png"], "mri", False, ["image"]),
-        (["dark street.jpg"], "ct", True, ["image"]),
-        (["face mask.png"], "inpainting", True, ["image"]),
-        (["k1.png"], "deblur", True, ["kernel"]),
-        (["psf.png"], "mri", False, ["kernel"]),
-        (["k2.png"], "deblur", True, ["kernel?"]),
-        (["k1.png"], "mri", True, ["kernel?"]),
-        (["m.png"], "inpainting", False, ["mask?"]),
-        (["budget.csv"], "mri", True, ["measurement?"]),
-        (["other.npy"], "mri", True, ["measurement"]),
-        (["sens_maps.npy"], "mri", True, ["coil_maps"]),
-        (["list.csv"], "ct", True, ["angles"]),
-        (["k2.png", "cat.png"], "mri", False, ["kernel", "measurement"]),
-        (["cat.png", "m.png"], "mri", False, ["measurement", "mask"]),
-        (["sens_maps.npy", "lines.npy", "scan.npy"], "ct", False, ["coil_maps", "mask", "measurement"]),
-        (["scan.npy", "other.npy"], "mri", False, ["measurement", "coil_maps?"]),
-        (
-            ["dark.npy", "counts.npy", "Flat_01.npy", "list.csv"],
-            "mri",
-            False,
-            ["dark", "measurement", "flat", "angles"],
-        ),
+        ("cat.png", [], GREY),
+        ("im1_kernel1_img.png", [], GREY),
+        ("dark mask.jpg", [], PHOTO),
+        ("k1.png", ["kernel"], []),
+        ("k2.png", ["kernel"], GREY),
+        ("m.png", MASKS, GREY),
+        ("budget.csv", [], ["sinogram", "flat", "dark", "kernel"]),
+        ("sens_maps.npy", ["measurement"], ["coil_maps"]),
+        ("lines.npy", ["mask"], []),
+        ("list.csv", ["angles"], []),
+        ("dark.npy", [], ["flat", "dark", "angles"]),
     ],
-    ids=str,
 )
-def test_each_file_gets_its_role_or_a_question(names, task, measured, expected, files, visitor):
-    offers = receive([files / name for name in names], {"task": task, "measured": measured}, visitor, PRIVATE)["offers"]
-    assert [offer["roles"][0] + "?" * (not offer["sure"]) for offer in offers] == expected
+def test_a_file_s_roles_follow_from_its_content_and_not_its_name(name, evident, possible, files, visitor):
+    (offer,) = receive([files / name], {"task": "ct"}, visitor, PRIVATE)["offers"]
+    assert (offer["evident"], offer["roles"]) == (evident, evident + possible)
+
+
+@pytest.mark.parametrize(
+    "names", [["k2.png", "im1_kernel1_img.png"], ["m.png", "cat.png"], ["list.csv", "dark.npy", "counts.npy"]], ids=str
+)
+def test_the_image_or_the_scan_is_asked_about_first(names, files, visitor):
+    assert receive([files / name for name in names], {}, visitor, PRIVATE)["offers"][0]["name"] == names[-1]
+
+
+def test_a_reloaded_tab_gets_its_files_and_network_back_and_no_other_browser_does(files):
+    visitors = Visitors()
+    before, after, stranger = map(visitors.get, "abc")
+    after.owner, before.g = before.owner, {"id": "mine"}
+    (offer,) = receive([files / "cat.png"], {}, before, PRIVATE)["offers"]
+    before.add_file("g", files / "list.csv")
+    visitors.leave("a")
+    assert visitors.reclaim(stranger, keys := [offer["id"], "mine", "gone"]) == []
+    assert visitors.reclaim(after, keys) == keys[:2]
+    visitors.drop("a")
+    source = read_request({"image": "upload", "files": {"image": offer["id"]}, "own_g": True}, after)[1]
+    assert [file.read_bytes() for file in source.files()] == [(files / n).read_bytes() for n in ("cat.png", "list.csv")]
+    visitors.drop("b")
+
+
+def test_a_trajectory_is_an_upload_or_one_of_two_words_and_never_a_path(files, visitor):
+    (offer,) = receive([files / "scan.npy"], {}, visitor, PRIVATE)["offers"]
+    asked = {"image": "measurement", "files": {"measurement": offer["id"]}}
+    for stated, taken in (("golden", "golden"), (str(files / "scan.npy"), None)):
+        assert read_request(asked | {"scan": {"trajectory": stated}}, visitor)[1].trajectory == taken
 
 
 def test_a_refused_file_leaves_the_last_one_in_place_and_unused_ones_go(visitor, files, tmp_path):
     (offer,) = receive([files / "cat.png"], {}, visitor, PRIVATE)["offers"]
     np.savez_compressed(packed := tmp_path / "packed.npz", kspace=np.zeros((512, 512), complex))
     (half := tmp_path / "k.cfl").write_bytes(bytes(8))
-    for file, cause in ((packed, "limit"), (half, "half of a BART pair"), (files / "list.csv", "with a sinogram")):
+    for file, cause in ((packed, "limit"), (half, "half of a BART pair")):
         with pytest.raises(npn.InputError, match=cause):
             receive([file], {"held": [offer["id"]]}, visitor, replace(PRIVATE, upload_bytes=10**6))
     kept = read_request({"image": "upload", "files": {"image": offer["id"]}}, visitor)[1].image
@@ -91,8 +114,7 @@ def test_a_dicom_with_a_tiff_preamble_is_an_image(limit, visitor, tmp_path):
         (file := tmp_path / "slice").write_bytes(opened.read())
     assert file.read_bytes()[:4] == b"II*\x00"
     (offer,) = receive([file], {"task": "ct"}, visitor, replace(PRIVATE, upload_bytes=limit))["offers"]
-    assert offer["roles"][0] == "image"
-    assert offer["sure"]
+    assert offer["roles"] == offer["evident"] == ["image"]
 
 
 def test_a_zip_whose_run_names_a_file_outside_it_is_refused(visitor, files, tmp_path):

@@ -5,6 +5,7 @@ import gc
 import json
 import types
 from itertools import pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,10 +14,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import npn_demo as npn
+from npn_demo.nullspace.ranked import MOST_UNKNOWNS
+from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
 from npn_demo.ui.inputs import read_request
 from npn_demo.ui.serving import PRIVATE, Service, Visitor, Visitors, Work, policy_for, server_folder
 from npn_demo.ui.serving.updates import UpdateRoute, Updates, difference
+from npn_demo.ui.tabs import design
 
 JSON = st.recursive(
     st.none() | st.integers(0, 2) | st.sampled_from(["a", "b"]),
@@ -183,3 +187,25 @@ def test_a_damaged_link_gives_the_defaults_and_says_why(query, cause):
 def test_a_link_keeps_its_settings_and_ignores_what_others_add():
     opened = read_link("?task=ct&angles=40&gamma=0&image=chest-heart&controls=off&__theme=dark&utm_source=mail")
     assert opened == {"settings": {"task": "ct", "angles": 40, "gamma": 0}, "image": "chest-heart", "crop": None}
+
+
+def test_a_fault_in_a_users_task_names_its_line_and_a_way_out():
+    with patch.dict(TASKS):
+
+        @npn.define_task("divider")
+        def Divider(shape, by: int = 0):
+            return lambda x: x * (1 / by)
+
+        with pytest.raises(npn.InputError) as refusal:
+            npn.simulate(npn.Experiment(Divider(), size=32), npn.load_sample("cat"))
+    line = Divider.function.__code__.co_firstlineno + 2
+    assert str(refusal.value).startswith(f"Your own code failed at line {line} of 'test_serving.py'.")
+    assert "division by zero. Try other settings" in str(refusal.value)
+
+
+def test_p_over_n_is_swept_for_a_users_task_at_a_size_that_its_designs_allow():
+    with patch.dict(TASKS):
+        npn.define_task("halves")(lambda shape: lambda x: x[..., ::2, :])
+        swept, *_ = design._p_sweep({"settings": {"task": "halves"}}, Visitor()).arguments
+    assert 3 * swept.side**2 <= MOST_UNKNOWNS
+    assert design._p_sweep({"settings": {"task": "mri"}}, Visitor()).arguments[0].side == 128

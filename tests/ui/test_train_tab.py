@@ -57,6 +57,8 @@ def test_a_training_ends_with_the_users_g_beside_the_shipped_one(recipe):
     assert not visitor.subscriptions
     assert last["title"] == last["own"]["title"] == "MRI (radial, acceleration 8, size 32) on built-in images"
     versus = last["versus"]
+    assert versus["name"] == last["own"]["name"]
+    assert last["data"]["checks"][0][0] == 0
     assert versus["images"].keys() == {"truth", "own", "shipped"}
     assert "Train for longer" in versus["verdict"]
     (held,) = Dataset(built_in("mri").images[-10:]).split(0)[1].images
@@ -104,7 +106,7 @@ def test_an_early_stop_leaves_the_earlier_g_chosen_and_listed(recipe):
 
     with patch("npn_demo.networks.optimiser.Optimiser.step"):
         last = asyncio.run(stop_early())
-    assert "your G is as it was" in last["message"]
+    assert "you keep the network that you had" in last["message"]
     assert (last["own"], last["shelf"]) == (good["own"], good["shelf"])
     recipe |= {"steps": 1, "seed": 1}
     assert len(train(trainings, visitor)["shelf"]) == 2
@@ -113,21 +115,27 @@ def test_an_early_stop_leaves_the_earlier_g_chosen_and_listed(recipe):
     assert visitor.files["g"].read_bytes() == weights
 
 
-def test_resume_says_when_the_task_or_the_data_differ(recipe, tmp_path):
+def test_resume_says_when_the_task_differs_and_refuses_other_images(recipe, tmp_path):
     train(Trainings(service := Service(PRIVATE)), visitor := Visitor())
     for name in "ab":
         np.save(tmp_path / name, np.random.default_rng(ord(name)).random((32, 32)))
 
-    def about(**changes):
-        return prepare(replace(CHOICES, **changes), True, visitor, service, CheckpointFolder(tmp_path)).about
+    def prepared(resume=True, **changes):
+        return prepare(replace(CHOICES, **changes), resume, visitor, service, CheckpointFolder(tmp_path))
 
-    assert about()["notes"] == []
-    other = about(
-        experiment={"settings": {"task": "ct"}}, data="upload", files=[tmp_path / "a.npy", tmp_path / "b.npy"]
-    )
-    assert other["title"] == "MRI (radial, acceleration 8, size 32) on a and 1 more"
-    assert "not for Explore's CT (" in other["notes"][0]
-    assert "other data" in other["notes"][1]
+    assert prepared().about["notes"] == []
+    assert "not for Explore's CT (" in prepared(experiment={"settings": {"task": "ct"}}).about["notes"][0]
+    others = {"data": "upload", "files": [tmp_path / "a.npy", tmp_path / "b.npy"]}
+    with pytest.raises(npn.InputError, match=r"on built-in images\) was trained on other images"):
+        prepared(**others)
+    further = prepared(False, start="own", **others)
+    assert further.about["title"] == "MRI (radial, acceleration 8, size 32) on a and 1 more"
+    assert same_weights(further.plan.start, npn.load_checkpoint(visitor.files["g"]))
+
+    train(Trainings(service), visitor, replace(CHOICES, **others))
+    assert prepared(**others).about["notes"] == []
+    with pytest.raises(npn.InputError, match="a and 1 more"):  # the controls after a restart
+        prepared()
 
 
 def test_a_public_folder_lasts_an_hour_after_its_owner_has_left(tmp_path, monkeypatch):
@@ -180,6 +188,9 @@ def test_a_task_of_the_users_own_trains_and_resumes(recipe, monkeypatch):
             assert (last["state"], last["message"], last["notes"]) == ("done", "", [])
             assert last["own"]["tasks"] == ["every-other-row"]
             assert last["title"].startswith("Every other row (first 1")
+    rows = asyncio.run(last_of(trainings.attach(Visitor(owner=visitor.owner), None)))["shelf"]
+    assert len(rows) == 2
+    assert all(row["unusable"] and "'every-other-row', is not loaded" in row["text"] for row in rows)
 
 
 @pytest.mark.parametrize(("device", "on_the_worker"), [("mps", True), ("cpu", False)])

@@ -65,8 +65,9 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
 def test_uploads_and_faults_keep_the_last_result_on_screen(explore, tmp_path):
     app = explore(SMALL)
     shutil.copy(npn.sample_path("cat"), mine := tmp_path / "<img src=x onerror=alert(1)>.png")
+    app.upload(mine)
     with app.answered():
-        app.upload(mine)
+        app.click("Use it as a test image")
     experiment = npn.Experiment(npn.MRI(), size=64, iterations=8)
     expected = npn.reconstruct(experiment, npn.load_image(mine)).npn.psnr
     assert app.curve("NPN") == pytest.approx(expected, abs=1e-3)

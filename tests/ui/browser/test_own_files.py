@@ -8,11 +8,18 @@ from PIL import Image
 from playwright.sync_api import expect
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 from support.page import ITERATIONS
-from support.scans import SLICES, lines, scan, write_fastmri
+from support.scans import SLICES, scan, write_fastmri
 
 import npn_demo as npn
+from npn_demo.ui import read_link
 
 SMALL = "?task=deblur&size=32&iterations=2"
+
+
+def drop_as(app, answer, *files):
+    app.drop(*files)
+    with app.answered():
+        app.click(answer)
 
 
 def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
@@ -57,25 +64,35 @@ def test_an_ambiguous_file_offers_its_arrays_and_then_its_slices(explore, tmp_pa
         app.control("Array").select_option("second")
     pages = [Image.open(npn.sample_path(f"brain-{name}")).resize((32, 32)) for name in ("axial", "coronal", "sagittal")]
     pages[0].save(stack := tmp_path / "stack.tif", save_all=True, append_images=pages[1:])
-    with app.answered():
-        app.drop(stack)
+    drop_as(app, "Use it as a test image", stack)
     expect(app.control("Slice")).to_have_value("2")
     with app.answered():
         app.type("Slice", 3)
     expect(app.panel()).to_contain_text("3 of 3")
 
 
-def test_a_small_photo_is_enlarged_with_bicubic_preselected(explore, tmp_path):
-    Image.open(npn.sample_path("cat")).convert("L").resize((24, 16)).save(file := tmp_path / "small.png")
+def test_a_photo_is_enlarged_at_its_own_size_outlives_a_reload_and_can_be_undone(explore, tmp_path):
+    file = photo(tmp_path / "small.png", (24, 16))
     app = explore(SMALL)
-    with app.answered():
-        app.drop(file)
-    with app.answered():
-        app.control("Treat it as").select_option("measurement")
-    with app.answered():
-        app.control("Task").select_option("super-resolution")
+    before = app.curve("NPN")
+    app.drop(file)
+    expect(app.page.get_by_role("dialog")).to_contain_text("4 times as wide and as high, from its 24×16 pixels")
+    assert app.violations("dialog") == []
+    app.click("Cancel")
+    assert app.curve("NPN") == before
+    drop_as(app, "Enlarge this photo", file)
     expect(app.control("Kernel")).to_have_value("bicubic")
-    expect(app.control("Image")).to_have_value("measurement")
+    with app.answered():
+        app.click("Undo")
+    assert app.curve("NPN") == before
+
+    drop_as(app, "Enlarge this photo", file)
+    app.page.reload()
+    expect(app.wait()).to_have_attribute("data-shows", re.compile(r"small\.png"))
+    assert Image.open(app.download("Save picture", tmp_path)).size == (96, 64)
+    app.page.evaluate("localStorage.clear()")  # to the server it is now another browser, as after a restart
+    app.page.reload()
+    expect(app.page.get_by_role("alert")).to_contain_text("no longer has your file 'small.png'")
 
 
 def test_a_sinogram_takes_its_axis_and_a_wrong_one_warns(explore, tmp_path):
@@ -100,8 +117,19 @@ def test_a_hole_can_be_drawn_for_inpainting(explore):
     app.drag(app.page.locator("dialog canvas"), (0.1, 0.2), (0.9, 0.2))
     with app.answered():
         app.click("Apply")
-    assert "mask=bits%3A32x48" in app.page.url
+    assert "mask=bits%3A32x48" in (drawn := app.page.url)
     expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"and \d\d% is missing"))
+    app.click("Take the tour")
+    expect(app.page).not_to_have_url(re.compile("bits"))
+    app.page.go_back()
+    expect(app.page).to_have_url(drawn)
+    app.page.go_forward()
+    app.click("Leave the tour")
+    app.page.evaluate("(link) => npn.open(link)", read_link(drawn.partition("?")[2]))
+    app.page.go_back()
+    expect(app.page.locator(".npn-tour")).to_be_visible()
+    app.page.go_forward()
+    expect(app.page).to_have_url(re.compile("mask=bits%3A32x48"))
 
 
 def test_the_axes_of_a_scan_can_be_stated(explore, tmp_path):
@@ -125,11 +153,10 @@ def test_a_wrong_file_changes_nothing_and_says_so_in_view(explore, tmp_path):
         app.drop(kept)
     before = app.curve("NPN")
     expect(app.control("Image")).to_contain_text("scan.npy")
-    for wrong, is_asked_about in ((table, True), (mask, False)):
+    for wrong, answer in ((table, "A CT sinogram"), (mask, "The mask of your measurement")):
         app.page.mouse.wheel(0, 2000)
         app.drop(wrong)
-        if is_asked_about:
-            app.click("Apply")
+        app.click(answer)
         expect(app.toast()).to_contain_text(f"'{wrong.name}' was not used")
         expect(app.toast()).to_be_in_viewport(ratio=0.99)
         expect(app.wait()).not_to_have_attribute("data-stale", "")
@@ -142,20 +169,19 @@ def test_a_wrong_file_changes_nothing_and_says_so_in_view(explore, tmp_path):
 def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(explore, tmp_path):
     mine, first = photo(tmp_path / "mine.png"), picture(kernel(5), tmp_path / "a.png")
     app = explore("?task=mri&size=32&iterations=2")
-    with app.answered():
-        app.drop(first, mine)
+    drop_as(app, "Restore this photo", first, mine)
     expect(app.panel()).to_have_attribute("data-shows", re.compile(r"Deblurring of mine\.png, 48×40 \(own kernel"))
     before = app.curve("NPN", "φ by iteration")
     with app.answered():
         app.drop(picture(kernel(11), tmp_path / "b.png"))
-    expect(app.control("Treat it as")).to_have_value("measurement")
+    expect(app.control("Your picture")).to_have_value("restore")
     assert (saved := app.curve("NPN", "φ by iteration")) != before
     assert "mine.png" in app.panel().get_attribute("data-shows")
     archive = app.download("Download zip", tmp_path)
 
     with app.answered():
         app.control("Task").select_option("mri")
-    expect(app.control("Treat it as")).to_have_value("upload")
+    expect(app.control("Your picture")).to_have_value("image")
     with app.answered():
         app.drop(archive)
     assert app.curve("NPN", "φ by iteration") == pytest.approx(saved, rel=1e-3)
@@ -167,8 +193,11 @@ def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(e
         np.save(tmp_path / name, values if values.ndim == 2 else np.resize(values, parts["counts"].shape[1]))
     np.savetxt(angles := tmp_path / "list.csv", np.arange(45) * 4.0)
     app = explore(SMALL)
+    app.drop(angles, *tmp_path.glob("*.npy"))
+    answers = {"counts.npy": "A CT sinogram", "flat.npy": "A flat field", "dark.npy": "A dark field"}
     with app.answered():
-        app.drop(angles, *tmp_path.glob("*.npy"))
+        while answers:
+            app.click(answers.pop(app.page.locator("dialog[open] .npn-asked").inner_text()))
     counts, flat, dark = (tmp_path / f"{name}.npy" for name in parts)
     source = npn.Source(measurement=counts, companion=angles, flat=flat, dark=dark)
     expected = npn.solve(source.problem(npn.Experiment(npn.CT(), iterations=ITERATIONS)))
@@ -178,13 +207,14 @@ def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(e
 
 
 def test_all_slices_are_restored_shown_and_downloaded_and_go_with_their_settings(explore, tmp_path):
-    kspace = np.stack([scan(2, (32, 32), each) for each in SLICES]) * lines(32)
+    kspace = np.stack([scan(2, (32, 32), each) for each in SLICES])
     file = write_fastmri(tmp_path / "scan.h5", kspace, (32, 32))
     app = explore(SMALL)
     start = app.page.get_by_role("button", name="Restore all slices")
     expect(start).to_be_hidden()
     with app.answered():
         app.drop(file)
+    expect(app.control("Undersample")).to_be_checked()  # for Explore's run only
     with app.answered("restoring"):
         start.click()
     app.page.get_by_label("Restored slice").fill("3")
@@ -202,10 +232,7 @@ def test_a_real_photo_is_saved_with_its_sixteen_bits(explore, tmp_path):
     levels = (npn.load_sample("camera")[0, 60:100, 90:140].numpy() * 60000).astype(np.uint16)
     Image.fromarray(levels).save(file := tmp_path / "photo.png")
     app = explore(SMALL)
-    with app.answered():
-        app.drop(file)
-    with app.answered():
-        app.page.locator("select:has(option[value=measurement]):has-text('A measurement')").select_option("measurement")
+    drop_as(app, "Restore this photo", file)
     saved = np.asarray(Image.open(app.download("Save picture", tmp_path)))
     assert saved.shape == levels.shape
     assert saved.dtype == np.uint16

@@ -68,10 +68,13 @@ def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, 
     np.save(file := tmp_path / "y.npy", y)
     app = visit(SMALL, brief=True)
     app.wait()
+    for rule in ("Auto", "Tuned"):
+        expect(app.page.get_by_role("button", name=rule, exact=True)).to_have_attribute("aria-pressed", "true")
+        with app.answered():
+            app.click("Tuned" if rule == "Auto" else "Auto")
     app.drop(file)
-    expect(app.page.get_by_role("combobox", name="y.npy")).to_have_value("array")
     with app.answered():
-        app.click("Apply")
+        app.click("This task's measurement")
     expected = npn.solve(npn.from_measurement(experiment, y))
     assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
     expect(app.control("Pooling")).to_be_visible()

@@ -51,7 +51,7 @@ def test_sixty_random_moves(visit, tmp_path):
         app.drop(rng.choice(files))
         expect(page.locator(".npn-toast[data-kind=busy]:visible")).to_have_count(0)
         if dialog.count():
-            app.click(rng.choice(["Apply", "Cancel"]))
+            rng.choice(dialog.get_by_role("button").all()).click()
             expect(dialog).to_have_count(0)
 
     def stop():

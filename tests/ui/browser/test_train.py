@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 import npn_demo as npn
 
 SMALL = "?task=mri&size=32&iterations=8"
+IN_VIEW = """({ data: [{ x, y }], _fullLayout: { xaxis, yaxis } }) =>
+    x.length && [[x.at(-1), xaxis], [y.at(-1), yaxis]].every(([at, { range }]) => range[0] <= at && at <= range[1])"""
 
 
 def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
@@ -20,15 +22,18 @@ def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
     app.page.goto(app.page.url.partition("?")[0] + "?task=ct&size=32&iterations=1&tab=train")
     expect(title).to_have_text(named)
     expect(app.wait("training", "running").get_by_text("Experiment:")).to_be_hidden()
-    expect(app.plot("G(y)").filter(visible=True)).to_be_visible()
+    expect(app.plot("Your network's guess").filter(visible=True)).to_be_visible()
     app.click("Stop")
     app.wait("training", "stopped")
     chosen = app.page.get_by_role("radio", name=named, checked=True)
     expect(chosen).to_have_count(1)
     name = chosen.input_value()
+    expect(verdict := app.panel("training").locator(".npn-verdict")).to_be_visible()
 
     app.click("Resume")
     expect(app.panel("training")).to_contain_text("not for Explore's CT")
+    for curve in ("Loss by step", "Relative error by step"):
+        app.page.wait_for_function(IN_VIEW, arg=app.plot(curve).element_handle())
     app.click("Stop")
     app.wait("training", "stopped")
     app.page.locator(f"input[value='{name}']").check()
@@ -36,6 +41,7 @@ def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
     app.click("Delete…")
     app.click("Delete it")
     expect(app.page.locator(f"input[value='{name}']")).to_have_count(0)
+    expect(verdict).to_be_hidden()
 
 
 def test_a_g_for_k_space_opens_in_explore_and_stays_chosen_after_a_reload(visit):
@@ -45,7 +51,9 @@ def test_a_g_for_k_space_opens_in_explore_and_stays_chosen_after_a_reload(visit)
     expect(app.panel("training")).to_contain_text("Loaded.")
     app.page.goto(app.page.url.partition("?")[0] + f"{SMALL}&tab=train")
     app.click("Use in Explore")
-    expect(app.wait()).to_contain_text("Your G gives")
+    expect(app.wait()).to_contain_text("Your network gives")
+    app.page.reload()
+    expect(app.wait()).to_contain_text("Your network gives")
 
 
 def test_train_stop_use_download_and_upload_again(visit, tmp_path):
@@ -58,7 +66,7 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     expect(app.page.locator("#training-files")).to_contain_text("KB")
     app.control("Scratch").check()  # a small new network is far quicker than the shipped G
     app.click("Train")
-    expect(app.plot("G(y)").filter(visible=True)).to_be_visible()
+    expect(app.plot("Your network's guess").filter(visible=True)).to_be_visible()
     expect(app.panel("training")).to_contain_text("'notes.png'")
 
     other = visit(f"{SMALL}&seed=7", visitor="other")
@@ -67,7 +75,7 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
 
     app.click("Stop")
     app.click("Use in Explore")
-    expect(app.wait()).to_contain_text("Your G gives")
+    expect(app.wait()).to_contain_text("Your network gives")
     mine = app.curve("NPN")
     assert len(app.curve("NPN, shipped network")) == 8
     assert mine != app.curve("NPN, shipped network")

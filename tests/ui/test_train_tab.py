@@ -19,6 +19,7 @@ from npn_demo.tasks import TASKS
 from npn_demo.training import PRESETS, Dataset, Request, built_in, plan
 from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.train import CheckpointFolder, Choices, Trainings, describe, prepare
+from npn_demo.ui.tabs.train.checkpoints import _describe
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
 pytestmark = pytest.mark.usefixtures("short_validation")
@@ -188,6 +189,7 @@ def test_a_task_of_the_users_own_trains_and_resumes(recipe, monkeypatch):
             assert (last["state"], last["message"], last["notes"]) == ("done", "", [])
             assert last["own"]["tasks"] == ["every-other-row"]
             assert last["title"].startswith("Every other row (first 1")
+    _describe.cache_clear()  # as after a restart
     rows = asyncio.run(last_of(trainings.attach(Visitor(owner=visitor.owner), None)))["shelf"]
     assert len(rows) == 2
     assert all(row["unusable"] and "'every-other-row', is not loaded" in row["text"] for row in rows)

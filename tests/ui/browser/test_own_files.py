@@ -117,7 +117,8 @@ def test_a_hole_can_be_drawn_for_inpainting(explore):
     app.drag(app.page.locator("dialog canvas"), (0.1, 0.2), (0.9, 0.2))
     with app.answered():
         app.click("Apply")
-    assert "mask=bits%3A32x48" in (drawn := app.page.url)
+    drawn = app.page.url
+    assert "mask=bits%3A32x48" in drawn
     expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"and \d\d% is missing"))
     app.click("Take the tour")
     expect(app.page).not_to_have_url(re.compile("bits"))

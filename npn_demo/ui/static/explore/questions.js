@@ -74,7 +74,7 @@ function question({ name, contents, evident }, roles, isOneOfSeveral) {
   return new Promise((resolve) => {
     const isPhoto = roles.includes("restore") && !roles.some((role) => evident.includes(role) || role === "array");
     const answer = (role) => () => (resolve(role), list.closest("dialog").close());
-    const option = (role) => h("button.npn-answer", { type: "button", onclick: answer(role), "aria-label": ROLES[role].title, "aria-description": ROLES[role].help(contents) }, h("b", {}, ROLES[role].title), h("span", { "aria-hidden": "true" }, ROLES[role].help(contents)));
+    const option = (role) => h("div.npn-answer", {}, button(ROLES[role].title, answer(role), { class: "", "aria-describedby": `npn-role-${role}` }), h("span", { id: `npn-role-${role}` }, ROLES[role].help(contents)));
     const [first, others] = isPhoto ? [PHOTO, roles.filter((role) => !PHOTO.includes(role))] : [roles, []];
     const more = [...others.map((role) => button(ROLES[role].title, answer(role), { title: ROLES[role].help(contents) })), ...(isOneOfSeveral ? [button("Leave this file out", answer(""))] : [])];
     const list = h("div.npn-answers", {}, first.map(option), more.length > 0 && h("div.npn-tools.wrap", {}, others.length > 0 && h("span.npn-hint", {}, "If it is not a photo:"), more));

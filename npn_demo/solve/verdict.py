@@ -45,7 +45,7 @@ def _against_rival(result: Record) -> str:
         return ""
     if result.problem.experiment.oracle is not None and rival == result.network_alone:
         return f"The oracle's image alone is {ahead:.1f} dB better, because it is made from the true image."
-    return f"But {rival.title} is {ahead:.1f} dB better than NPN."
+    return f"{'Also,' if (result.gain or 0) <= -TIE else 'But'} {rival.title} is {ahead:.1f} dB better than NPN."
 
 
 def _without_truth(result: Record) -> str:
@@ -88,4 +88,4 @@ def _against_baseline(result: Record) -> str:
     if not result.shares_start:
         return won
     passed = next(step for step, value in enumerate(npn.psnr, 1) if value >= best)
-    return f"{won} It gets ahead after {passed} of {result.iterations} iterations."
+    return f"{won} It gets ahead of the baseline's best after {passed} of {result.iterations} iterations."

@@ -46,7 +46,6 @@ function imageControls() {
   const crop = button("Crop…", () => pickCrop(preview(), state.crop, (box) => update({ crop: box })));
   const weights = select("Whose network", "The network that ships with the app, or the one that you trained.", (name) => update({ useOwnG: name === "own", files: { ...state.files, weights: null } }));
   choice.element.append(crop);
-  choice.element.classList.add("npn-long");
   const refresh = () => {
     const own = ["upload", "measurement"].filter((kind) => state.files[kind] && (kind === image() || kind === "upload" || state.files.upload?.id !== state.files[kind].id)).map((kind) => [kind, `${kind === "upload" ? "Yours" : "Measured"}: ${state.files[kind].name}`]);
     const samples = new Set([...task().samples, ...(own.some(([kind]) => kind === image()) ? [] : [image()])]);

@@ -137,6 +137,7 @@ export class Viewer extends EventTarget {
     if (can[this.view] === false || can[this.overlay] === false) this.look(can[this.view] === false ? "overview" : this.view, can[this.overlay] ? this.overlay : null);
     for (const name of ["touch", "plant", "phase"]) this.switch.buttons[name].hidden = !can[name];
     [this.errorButton.hidden, this.doubtButton.hidden] = [!can.errors || !["overview", "large"].includes(this.view), !can.doubt];
+    this.root.toggleAttribute("data-auto", Boolean(setup.automatic && setup.images.truth));
     this.frame = run.frames[player.position];
     this.entries = catalogue(run, this.frame, this.overlay === "errors", extras.doubt);
     const iteration = this.frame?.iteration ?? 0;

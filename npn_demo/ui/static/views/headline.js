@@ -13,7 +13,7 @@ function story({ missing, room, p_ratio, space }) {
   if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${solver} ${name} gives the solver a neural network's guess at that detail.`;
   const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
   const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of what is missing` : "what is missing";
-  return `Only ${percent(1 - share)} of ${whole} was measured. ${solver} ${name} gives the solver a neural network's guess at ${part}.`;
+  return `${share > 0.5 ? "Only " : ""}${percent(1 - share)} of ${whole} was measured. ${solver} ${name} gives the solver a neural network's guess at ${part}.`;
 }
 
 /** @param {import("../viewer.js").Viewer} viewer */

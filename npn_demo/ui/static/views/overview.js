@@ -65,14 +65,13 @@ export class Overview {
     if (stamp === this.stamp) return;
     this.stamp = stamp;
     const fact = (name, value, hint) => h("div", {}, h("dt", {}, withTerms(name)), h("dd", {}, h("b", {}, value), hint && ` (${hint})`));
-    this.legend.replaceChildren("Colours of the missing part:", scaleBar("signed", "darkens the image", "brightens it"));
+    this.legend.replaceChildren("Colours of the missing part:", scaleBar("signed", "darkens the image", "brightens it"), h("span.npn-technical", {}, `(by up to ${digits(setup.scale, 2)})`));
     this.facts.replaceChildren(
       fact("Measured, m/n", digits(setup.m_ratio), "values per pixel"),
       fact("Guessed, p/n", digits(setup.p_ratio)),
       fact("Leakage", leakage == null ? "…" : leakage.toFixed(3), "0 is best"),
       ...(setup.images.truth ? [fact("Coverage", leakage == null ? "…" : percent(coverage), "100% is all")] : []),
       fact("Distance from the guess, φ", digits(phi)),
-      fact("Colour range", `±${digits(setup.scale, 2)}`),
     );
   }
 }

@@ -1,6 +1,5 @@
 """`npn-demo restore`."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +8,11 @@ import typer
 
 from ..core.errors import InputError
 from ..core.processes import ProcessGroup, joined
-from ..io.archive import existing, natural_order
+from ..io.archive import existing, files_in
 from ..modalities import kind_name
-from ..problems.source import task_for
+from ..restore.folders import Member, holds_projections, members_of, output_stems, stem_of
 from ..restore.restorer import Restorer
+from ..restore.selection import plural
 from ..restore.to_disk import Written, quietly, restore_to
 from ..storage import SUFFIXES, suffix_of
 from ..tasks import task_named
@@ -20,8 +20,6 @@ from .inputs import Inputs
 from .options import Flags, files_read, note, warn
 from .progress import working
 
-_FRAMES = (".tif", ".tiff", ".png")
-_NO_MEASUREMENTS = (".hdr", ".json", ".md", ".txt", ".xml", ".log", ".ini", ".db", ".pdf")
 _Hidden = typer.Option(hidden=True)
 
 
@@ -48,33 +46,34 @@ class _Command:
     rings: bool
     group: ProcessGroup
 
-    def scan(self, file: Path) -> Restorer:
-        experiment, source, _ = replace(self.inputs, measurement=file).resolve(self.flags)
+    def scan(self, file: Path, series: str | None = None) -> Restorer:
+        inputs = replace(self.inputs, measurement=file, array=self.inputs.array or series)
+        experiment, source, _ = inputs.resolve(self.flags)
         return Restorer(experiment, source, self.slices, self.doubt, self.rings)
 
-    def write(self, scan: Restorer, out: Path, label: str = "") -> bool:
-        """Restore one scan into `out`, and return whether every slice was restored."""
+    def write(self, scans: dict[Path, Restorer], label: str = "") -> dict[Path, Written | InputError]:
+        """Restore each scan into its file."""
         shown = (lambda title, total: working(label + title, total)) if self.group.leads else quietly
+        inputs = [file for scan in scans.values() for file in files_read(self.flags, scan.source)]
         try:
-            written = restore_to(out, scan, self.group, shown, files_read(self.flags, scan.source), note)
+            return restore_to(scans, self.group, shown, inputs, note)
         except KeyboardInterrupt:
             if self.group.leads:
-                note("Stopped. The same command goes on from the slices that are finished.")
+                note("Stopped. The same command goes on from the images that are finished.")
             raise
-        if self.group.leads:
-            _report(written, out, label)
-        return not written.record["failed"]
 
 
-def _report(written: Written, out: Path, label: str) -> None:
-    record, count = written.record, len(written.record["slices"])
+def _report(written: Written, out: Path, scan: Restorer, label: str = "") -> None:
+    record, (*further, (_, slices)) = written.record, scan.numbers.axes.items()
     for text in record["notes"] if not label else ():
         note(text)
     if written.reused:
-        note(f"{label}{written.reused} of {count} slices had been restored already.")
-    size = "×".join(map(str, reversed(record["size"])))
+        kind = "images" if further else "slices"
+        note(f"{label}{written.reused} of {len(scan.numbers)} {kind} had been restored already.")
+    size = "×".join(map(str, [*reversed(record["size"]), *([len(slices)] if len(slices) > 1 else [])]))
     voxel = record["spacing_mm"] and " of " + "×".join(f"{side:.4g}" for side in reversed(record["spacing_mm"])) + " mm"
-    what = f"{size}{f'×{count}' if count > 1 else ''} {'voxels' if voxel or count > 1 else 'pixels'}{voxel or ''}"
+    what = f"{size} {'voxels' if voxel or len(slices) > 1 else 'pixels'}{voxel or ''}"
+    what += "".join(f", {len(numbers)} {plural(axis)}" for axis, numbers in reversed(further))
     name = out if out.name in record["files"] else f"{out.with_name(next(iter(record['files'])))} and the rest"
     print(f"Wrote {name}: {what}. Units: {record['units']}.", flush=True)
     for text in record["warnings"]:
@@ -83,7 +82,9 @@ def _report(written: Written, out: Path, label: str) -> None:
 
 def restore(
     flags: Flags,
-    file: Annotated[Path, typer.Argument(help="k-space, a sinogram, a photo, or a folder.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(help="k-space, a sinogram, a photo, a volume, or a folder.", show_default=False)
+    ],
     inputs: _Inputs,
     out: Annotated[
         Path | None,
@@ -97,7 +98,7 @@ def restore(
         typer.Option("--format", help="For a folder: nii.gz, tif and so on. Default: NIfTI, or PNG for photos."),
     ] = None,
 ) -> None:
-    """Turn a whole scan, a photo or a folder of them into images: every slice, at full size, in the file's units."""
+    """Turn a whole scan, a photo or a folder of them into images: every slice, echo and frame, in the file's units."""
     if inputs.image or inputs.sample or inputs.measurement:
         raise InputError("restore takes its measurement as FILE, with no --image, --sample or --measurement.")
     if ending is not None and (ending := "." + ending.lower().lstrip(".")) not in SUFFIXES:
@@ -107,71 +108,93 @@ def restore(
     file = file if file.is_dir() else existing(file)
     with joined() as group:
         command = _Command(flags, inputs, slices, doubt, not keep_rings, group)
-        if file.is_dir() and (members := _members(file, flags, out)):
-            is_whole = _restore_folder(command, file, members, out or Path(f"{file.resolve().name}-restored"), ending)
+        members = _members(file, flags, out) if file.is_dir() else []
+        is_one_series = len(members) == 1 and members[0].series is not None
+        if members and not (out and suffix_of(out)) and not (is_one_series and out is None):
+            is_whole = _restore_folder(command, members, out or _usual_folder(file), ending)
         else:
-            scan = command.scan(file)
-            is_whole = command.write(scan, out or Path(f"{_stem(file)}-restored{ending or _usual_ending(scan)}"))
+            scan = command.scan(members[0].path, members[0].series) if members else command.scan(file)
+            out = out or Path(f"{stem_of(file)}-restored{ending or _usual_ending(scan)}")
+            if isinstance(written := command.write({out: scan})[out], InputError):
+                raise written
+            if group.leads:
+                _report(written, out, scan)
+            is_whole = not written.record["failed"]
     if not is_whole and group.leads:
         raise typer.Exit(1)
 
 
-def _stem(file: Path) -> str:
-    return file.resolve().name if file.is_dir() else Path(file.name.removesuffix(".gz")).stem
+def _usual_folder(folder: Path) -> Path:
+    return Path(f"{stem_of(folder)}-restored")
 
 
 def _usual_ending(scan: Restorer) -> str:
+    """The input's own format, or else one that holds all of its values and its geometry."""
     assert scan.source.measurement is not None
-    if scan.modality.is_scan:
+    first, own = scan.first, suffix_of(scan.source.measurement)
+    if scan.modality.is_scan or (first.placement and not own and not first.white):
         return ".nii.gz"
-    own = suffix_of(scan.source.measurement)
-    return own or (".png" if scan.count == 1 else ".tif")
+    return own or (".png" if scan.count == 1 and first.white and not first.placement else ".tif")
 
 
-def _members(folder: Path, flags: Flags, out: Path | None) -> list[Path]:
-    """The scans or photos in a folder. There are none if it holds the projections of one scan."""
-    shown = (each for each in folder.iterdir() if not each.name.startswith((".", "__")))
-    entries = sorted(shown, key=lambda each: natural_order(each.name))
-    files = [each for each in entries if each.is_file() and each.suffix.lower() not in _NO_MEASUREMENTS]
-    frames = [each for each in files if each.suffix.lower() in _FRAMES]
-    others = (each for each in files if each.suffix.lower() not in _FRAMES)
+def _members(folder: Path, flags: Flags, out: Path | None) -> list[Member]:
+    """The scans or photos in a folder and below it. There are none if it holds the projections of one scan."""
+    if out is not None and out.exists() and out.samefile(folder):
+        raise InputError("The output folder is the input's. Give another with --out.")
     may_be_ct = "task" not in flags or kind_name(task_named(flags["task"])) == "sinogram"
     is_one = out is not None and suffix_of(out) is not None
-    if may_be_ct and 2 * len(frames) >= len(files) and not any(map(task_for, others)):
-        if is_one or (frames and "task" in flags):
+    own = [each for each in folder.iterdir() if each.is_file() and not each.name.startswith(".")]
+    if may_be_ct and (holds_projections(own) or (is_one and holds_projections(files_in(folder)))):
+        if is_one or "task" in flags:
             return []
-        if frames:
-            raise InputError(
-                f"{folder.name!r} may hold photos or projections. For photos add --task deblur, super-resolution or "
-                "inpainting. For one CT scan, give --out a name such as scan.nii.gz."
-            )
-        files = [each for each in entries if each.is_dir()]
-    if not files:
-        raise InputError(f"{folder.name!r} holds no scan and no photo. Check the path.")
-    if is_one:
         raise InputError(
-            f"{folder.name!r} holds {len(files)} files, so --out must be a folder. --format sets their kind."
+            f"{folder.name!r} may hold photos or projections. For photos add --task deblur, super-resolution or "
+            "inpainting. For one CT scan, give --out a name such as scan.nii.gz."
         )
-    return files
+    members = members_of(folder, may_be_ct, out or _usual_folder(folder))
+    if is_one and len(members) > 1:
+        raise InputError(
+            f"{folder.name!r} holds {len(members)} scans, so --out must be a folder. --format sets their kind."
+        )
+    return members
 
 
-def _restore_folder(command: _Command, folder: Path, members: list[Path], out: Path, ending: str | None) -> bool:
+def _restore_folder(command: _Command, members: list[Member], out: Path, ending: str | None) -> bool:
     """Restore each member, and return whether all succeeded. One that fails is named, and the rest go on."""
-    if out.exists() and out.samefile(folder):
-        raise InputError("The output folder is the input's. Give another with --out.")
     if out.is_file():
         raise InputError(f"{out.name!r} is a file. Give a folder.")
-    stems, failures, is_whole = Counter(_stem(each).lower() for each in members), [], True
-    for place, member in enumerate(members, 1):
+    failures: dict[Path, InputError] = {}
+    waiting: dict[Path, Restorer] = {}
+    names: dict[Path, Path] = {}
+    partly = []
+
+    def write_those_waiting(place: int) -> None:
+        label = f"{names[next(reversed(waiting))]} ({place} of {len(members)}): " if waiting else ""
+        for file, written in command.write(waiting, label).items() if waiting else ():
+            if isinstance(written, InputError):
+                failures[names[file]] = written
+                continue
+            partly.extend(written.record["failed"])
+            if command.group.leads:
+                _report(written, file, waiting[file], f"{names[file]}: ")
+        waiting.clear()
+
+    for place, (member, stem) in enumerate(zip(members, output_stems(members), strict=True)):
         try:
-            scan = command.scan(member)
-            name = _stem(member) if stems[_stem(member).lower()] == 1 else member.name
-            label = f"{member.name} ({place} of {len(members)}): "
-            is_whole &= command.write(scan, out / f"{name}{ending or _usual_ending(scan)}", label)
+            scan = command.scan(member.path, member.series)
+            if (file := out / f"{stem}{ending or _usual_ending(scan)}") in names:
+                raise InputError(f"Its output would have the name of {names[file].name!r}'s. Rename one of them.")
         except InputError as error:
-            failures.append((member, error))
+            failures[member.name] = error
+            continue
+        # Small files wait until they fill a batch.
+        scans = [*waiting.values(), scan]
+        if sum(len(each.numbers) for each in scans) > min(each.batch_size for each in scans):
+            write_those_waiting(place)
+        waiting[file], names[file] = scan, member.name
+    write_those_waiting(len(members))
     if len(failures) == len(members):
-        raise failures[0][1]
-    for member, failure in failures if command.group.leads else ():
-        warn(f"{member.name} was not restored. {failure}")
-    return is_whole and not failures
+        raise next(iter(failures.values()))
+    for name, failure in failures.items() if command.group.leads else ():
+        warn(f"{name} was not restored. {failure}")
+    return not failures and not partly

@@ -13,8 +13,8 @@ from ..problems.experiment import Experiment
 from ..problems.source import Source
 from ..solve import finish
 from .restorer import Restorer
-from .slices import Wanted
-from .summary import planes, summarise
+from .selection import Wanted
+from .summary import summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,20 +22,26 @@ class Restoration:
     """What `restore` returns.
 
     Attributes:
-        image: float32 on the processor: a scan's (slices, H, W), or a photo's (C, H, W).
+        image: float32 on the processor: a scan's (slices, H, W), or a photo's (C, H, W). Any further axes, such as
+            echoes or frames, come first.
+        axes: The name of each axis of `image`, such as `("echo", "slice", "row", "column")`.
         units: Those of `image` and `doubt`, in words.
         spacing: Millimetres from one slice, one row and one column to the next, or None if the file does not say.
-        affine: 4×4, from (row, column, slice) to NIfTI's millimetres, or None if the file gives no position.
-        doubt: Each pixel's likely error, (slices, H, W), if it was asked for.
+        affine: 4×4, from (row, column, slice) to NIfTI's millimetres, or None if the file gives no position that
+            holds for the whole volume. The slices count on from one slab into the next.
+        affines: Each slice's own, ([slabs,] slices, 4, 4), from its (row, column, 0). None if the file gives none.
+        doubt: Each pixel's likely error, if it was asked for. It has the axes of `image`, and no colours.
         slices: The number of each slice in the file, from 1.
-        failed: Those that could not be restored, and are zeros. `warnings` says why.
+        failed: Those with an image that could not be restored, and is zeros. `warnings` says which, and why.
         notes, warnings: What was done to the input, and why the result may be wrong.
     """
 
     image: Tensor
+    axes: tuple[str, ...]
     units: str
     spacing: tuple[float, float, float] | None
     affine: np.ndarray | None
+    affines: np.ndarray | None
     doubt: Tensor | None
     slices: range
     failed: list[int]
@@ -50,14 +56,15 @@ def restore(
 
     Args:
         experiment: Its task says what kind of measurement this is. What it leaves out is decided from the data.
-        source: A `Source` with a measurement, or just its file.
-        slices: By default all. They count from 1: `"3:9"` and `range(3, 10)` are the same seven.
+        source: A `Source` with a measurement, or just its file or folder.
+        slices: By default all. They count from 1: `"3:9"` and `range(3, 10)` are the same seven. Each comes
+            with all its echoes and frames.
         doubt: Also estimate each pixel's likely error.
         rings: Whether to remove the rings of a CT scan.
 
     Returns:
-        A `Restoration`, whose `image` is (slices, H, W), or a photo's (C, H, W). It also has `spacing`, `units`,
-        `notes` and `warnings`.
+        A `Restoration`, whose `image` is (slices, H, W), or a photo's (C, H, W), with any further axes first. It
+        also has `axes`, `spacing`, `units`, `notes` and `warnings`.
 
     Example:
         >>> kspace = np.fft.fftshift(np.fft.fft2(npn.load_sample("brain-axial")[0, ::4, ::4].numpy()))
@@ -70,20 +77,24 @@ def restore(
     source = Source(measurement=Path(source)) if isinstance(source, str | os.PathLike) else source
     scan = Restorer(experiment, source, slices, doubt, rings)
     plan = finish(scan.plan())
-    done = [each for batch in scan.batches(scan.numbers) for each in finish(scan.restore(plan, batch))]
-    summary = summarise(plan, scan.numbers, done)
+    done = {each.number: each for batch in scan.batches(scan.numbers) for each in finish(scan.restore(plan, batch))}
+    summary = summarise(plan, scan.numbers, done.values())
 
     def stacked(name: str) -> Tensor:
-        values = torch.from_numpy(np.stack([*planes(done, name, summary)]))
-        return values[:, 0] if values.shape[1] == 1 else values[0] if len(values) == 1 else values
+        stack = summary.stack(name, done.__getitem__)
+        return torch.from_numpy(np.stack([*stack.planes()]).reshape([*stack.array_axes.values()]))
 
+    placement = summary.placement
+    is_placed = placement is not None and placement.space != "unknown"
     return Restoration(
         stacked("image"),
+        (*summary.stack("image", done.__getitem__).array_axes,),
         plan.units,
-        summary.layout.spacing,
-        summary.layout.affine,
+        summary.spacing,
+        np.array(placement.affine) if is_placed and placement and placement.affine else None,
+        summary.affines if is_placed else None,
         stacked("doubt") if doubt else None,
-        scan.numbers,
+        scan.numbers.slices,
         summary.failed,
         summary.notes,
         summary.warnings,

@@ -7,16 +7,18 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..checkpoints import store
 from ..core import InputError, Output, OutputKind, json_in, sha256
 from ..core.files import Content
 from ..io.archive import files_of, version_of
-from ..storage import SUFFIXES, Stack, png_window, stack_files, suffix_of
+from ..storage import SUFFIXES, Stack, stack_files, suffix_of
 from ..tasks import Custom
 from ..version import __version__
 from .restorer import Restorer
-from .slices import Plan, Slice
-from .summary import Summary, planes
+from .slices import Slice
+from .summary import Summary
 
 FORMAT_VERSION = 1
 
@@ -29,7 +31,7 @@ def _listed(index: Path) -> dict[str, str]:
 _RESTORED = OutputKind("a restored scan", b'"npn_restore"', _listed)
 
 
-def _inputs_of(scan: Restorer) -> list[Path]:
+def inputs_of(scan: Restorer) -> list[Path]:
     return [file for given in scan.source.files() for file in files_of(given)]
 
 
@@ -41,7 +43,7 @@ def _key_of(scan: Restorer) -> str:
     if isinstance(scan.experiment.task, Custom):
         return uuid.uuid4().hex
     weights = sorted({*store.path_of("denoiser").parent.glob("*.*"), *store.edition()})
-    versions = [version_of(file) for file in (*_inputs_of(scan), *weights)]
+    versions = [version_of(file) for file in (*inputs_of(scan), *weights)]
     source = scan.source.model_dump(exclude={"slice_number", "measurement"})
     settings = (scan.experiment.flat(), sorted(scan.experiment.left_open), source, scan.doubt, scan.modality.rings)
     return hashlib.sha256(repr((__version__, settings, versions)).encode()).hexdigest()
@@ -58,16 +60,16 @@ class ScanFiles:
         if path.is_dir():
             raise InputError(f"{path.name!r} is a folder. Give the name of a file.")
         self.path, self.scan, self.key = path, scan, _key_of(scan)
-        self.output = Output(path.with_name(f"{path.name}.json"), _RESTORED, [*inputs, *_inputs_of(scan)], report)
+        self.output = Output(path.with_name(f"{path.name}.json"), _RESTORED, [*inputs, *inputs_of(scan)], report)
         stem, given = path.name[: -len(suffix)], path.name[-len(suffix) :]
         self._names = {"image": path.name} | ({"doubt": f"{stem}.doubt{given}"} if scan.doubt else {})
 
     def finished(self) -> dict[str, Any] | None:
         """The record, if this request has been met in full and its files are unchanged. Refuses files in the way."""
-        blank = Stack(self.scan.numbers, (1, 1, 1), lambda: ())
+        blank = Stack(self.scan.numbers.axes, (1, 1, 1), np.zeros)
         self.output.check({file: None for name in self._names.values() for file in stack_files(name, blank)})
         record = json_in(self.output.path)
-        if (record.get("key"), record.get("slices")) != (self.key, [*self.scan.numbers]):
+        if (record.get("key"), record.get("slices")) != (self.key, [*self.scan.numbers.slices]):
             return None
         hashes = {self.path.parent / name: digest for name, digest in _listed(self.output.path).items()}
         if any(file.is_file() and sha256(file) != digest for file, digest in hashes.items()):
@@ -75,9 +77,9 @@ class ScanFiles:
         self.output.adopt()
         return record if record.get("failed") == [] and all(file.is_file() for file in hashes) else None
 
-    def write(self, plan: Plan, summary: Summary, slices: Callable[[], Iterable[Slice]]) -> dict[str, Any]:
-        """Write all the files or none, and return the record. `slices()` goes through the slices anew."""
-        scan, layout = self.scan, summary.layout
+    def write(self, summary: Summary, load: Callable[[int], Slice]) -> dict[str, Any]:
+        """Write all the files or none, and return the record. `load` gives an image by its number."""
+        scan, plan = self.scan, summary.plan
         assert scan.source.measurement is not None
         record: dict[str, Any] = {
             "npn_restore": FORMAT_VERSION,
@@ -86,11 +88,11 @@ class ScanFiles:
             "experiment": {name: str(value)[:200] if isinstance(value, str) else value for name, value in _given(scan)},
             "source": _source(scan),
             "remove_rings": scan.modality.rings,
-            "slices": [*scan.numbers],
+            "slices": [*scan.numbers.slices],
             "failed": summary.failed,
-            "size": summary.shape[2:],
+            "size": summary.shape[1:],
             "units": plan.units,
-            "spacing_mm": layout.spacing,
+            "spacing_mm": summary.spacing,
             "gamma": plan.gamma,
             "strength_factor": plan.strength_factor,
             "axis": plan.geometry and float(plan.geometry.axis),
@@ -101,16 +103,11 @@ class ScanFiles:
         }
         files: dict[str, Content] = {}
         for what, name in self._names.items():
-
-            def each(what: str = what) -> Iterable[Any]:
-                return planes(slices(), what, summary)
-
-            shape = summary.shape[1:] if what == "image" else (1, *summary.shape[2:])
-            stack = Stack(scan.numbers, shape, each, layout, plan.units, summary.levels[what])
+            stack = summary.stack(what, load)
             as_photo = plan.photo if what == "image" and plan.photo and plan.photo.white else None
             files |= stack_files(name, stack, as_photo)
             if suffix_of(self.path) == ".png" and not as_photo:
-                record.setdefault("png_black_and_white", {})[what] = png_window(stack)
+                record.setdefault("png_black_and_white", {})[what] = stack.window
 
         def write_index(file: Path) -> None:
             record["files"] = {name: sha256(file.with_name(name)) for name in files}

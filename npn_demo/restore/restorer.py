@@ -1,4 +1,4 @@
-"""Restores one scan: it first decides what the slices share, and then solves them a batch at a time."""
+"""Restores one scan: it first decides what its images share, and then solves them a batch at a time."""
 
 import contextlib
 import functools
@@ -7,7 +7,8 @@ import statistics
 from collections import defaultdict
 from collections.abc import Generator, Hashable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -28,14 +29,15 @@ from ..solve import BatchItem, Choice, Method, Outcome, choose, initial_method, 
 from ..solve.trust import doubt_of, fit_warnings
 from ..solvers import SOLVERS
 from .refining import Refiner, enlarged
-from .slices import Plan, Slice, Wanted, chosen
+from .selection import Selection, Wanted, number_at
+from .slices import Plan, Slice, affine_of
 from .stopping import likely_error, npn_settings, until_converged
 
+Item = TypeVar("Item")
 _PROBES = 5
-"""How many slices, spread through the scan, decide what all of them share."""
-_MOST_IN_A_BATCH = 16
-_BATCH_VALUES = {"cpu": 2**17, "other": 2**24}
-"""The most values of one coil's y that are read and given to G at once. Chosen by hand."""
+"""How many images, spread through the scan, decide what all of them share."""
+_BATCH = {"cpu": (16, 2**17), "other": (128, 2**24)}
+"""The most images, and the most values of one coil's y, that are read and given to G at once. Chosen by hand."""
 _DIVERGED = 1e3
 """A pixel beyond this has diverged. Slices are scaled to about [0, 1]."""
 
@@ -56,7 +58,7 @@ class _Posed(NamedTuple):
 
 
 class Restorer:
-    """Restores the wanted slices of one file. `plan` and `restore` pause after each piece of work: see `finish`."""
+    """Restores the wanted images of one file. `plan` and `restore` pause after each piece of work: see `finish`."""
 
     def __init__(
         self, experiment: Experiment, source: Source, slices: Wanted = None, doubt: bool = False, rings: bool = True
@@ -65,28 +67,29 @@ class Restorer:
             raise InputError("restore needs a real measurement. Give a file, or Source(measurement=...).")
         if slices is not None and source.slice_number is not None:
             raise InputError("Give either one slice or a range of slices, not both.")
-        self.experiment, self.source, self.doubt = checked(experiment), source, doubt
+        self.experiment, self.source, self.doubt = checked(experiment), source.with_stack_axes(experiment), doubt
         kind, self.weights = modality_of(experiment.task), by_role(source.weights, experiment)
         self.modality = kind(experiment, source.undersample, most_pixels(experiment), rings, source.geometry)
-        self._first = first = self._any_slice()
+        self.first = first = self._any_slice()
         check_options(experiment, vars(first), source.undersample)
-        self.count, self._area = first.slices, math.prod(sorted(np.shape(first.y))[-2:])
-        self.numbers = chosen(source.slice_number if slices is None else slices, self.count)
+        self.count = math.prod(first.series.values())
+        self.numbers = Selection(first.series, source.slice_number if slices is None else slices)
+        images, values = _BATCH["cpu" if get_device().type == "cpu" else "other"]
+        self.batch_size = max(1, min(images, values // math.prod(sorted(np.shape(first.y))[-2:])))
         self._posed: dict[int, _Posed] = {}
 
-    def batches(self, numbers: Sequence[int], processes: int = 1) -> list[Sequence[int]]:
-        """The slices in groups for `restore`, small enough that each process gets one."""
-        most = _BATCH_VALUES["cpu" if get_device().type == "cpu" else "other"]
-        size = max(1, min(most // self._area, math.ceil(len(numbers) / processes), _MOST_IN_A_BATCH))
+    def batches(self, numbers: Sequence[Item], processes: int = 1) -> list[Sequence[Item]]:
+        """The images in groups for `restore`, small enough that each process gets one."""
+        size = max(1, min(self.batch_size, math.ceil(len(numbers) / processes)))
         return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
     def plan(self) -> Generator[None, None, Plan]:
-        """What all slices share. It comes from the whole scan, so a slice is the same whichever others are wanted."""
-        probes, errors = {}, []
-        spread = {(2 * step + 1) * self.count // (2 * _PROBES) + 1 for step in range(_PROBES)}
-        for number in sorted(spread, key=lambda number: (abs(number - self.count // 2 - 1), number)):
+        """What all images share. It comes from the whole scan, so a slice is the same whichever others are wanted."""
+        probes, errors, (axis, count) = {}, [], next(iter(self.first.series.items()))
+        spread = sorted(self.first.spread(_PROBES), key=lambda position: abs(position[axis] - count // 2))
+        for number in (number_at(self.first.series, position) for position in spread):
             try:
-                probes[number] = self._read(number)
+                probes[number] = self.read(number)
             except InputError as error:
                 errors.append(error)
             yield
@@ -105,7 +108,7 @@ class Restorer:
         choices: list[Choice] = []
         for number in numbers:
             try:
-                posed = self._pose(self._measure(self._read(number), plan))
+                posed = self._pose(self._measure(self.read(number), plan))
             except InputError:
                 continue  # `restore` reports it
             if number in self.numbers:
@@ -123,34 +126,31 @@ class Restorer:
         return choices
 
     def restore(self, plan: Plan, numbers: Sequence[int]) -> Generator[None, None, list[Slice]]:
-        """Restore a batch of slices. One that fails holds the reason, and does not stop the others."""
-        done: list[Slice] = []
+        """Restore a batch of images, in their order. One that fails holds the reason, and does not stop the others."""
+        return (yield from restore_together([Job(self, plan, number) for number in numbers]))
+
+    def prepare(self, plan: Plan, numbers: Sequence[int]) -> Generator[None, None, dict[int, _Posed | Slice]]:
+        """Read and pose these images. One that is empty, or fails, is already a `Slice`."""
         by_shape: dict[Hashable, dict[int, _Measured]] = defaultdict(dict)
-        ready = {number: self._posed.pop(number) for number in numbers if number in self._posed}
+        ready: dict[int, _Posed | Slice] = {n: self._posed.pop(n) for n in numbers if n in self._posed}
         for number in (number for number in numbers if number not in ready):
             try:
-                if _is_empty(scan := self._read(number)) and self.count > 1:
-                    done.append(Slice(number))
+                if _is_empty(scan := self.read(number)) and self.count > 1:
+                    ready[number] = Slice(number, affine=affine_of(scan))
                 else:
                     made = self._measure(scan, plan)
                     shapes = (made.measurement.linear.shape, made.measurement.y.shape)
                     by_shape[shapes, self._is_full(made.measurement)][number] = made
             except InputError as error:
-                done.append(Slice(number, failure=str(error)))
+                ready[number] = Slice(number, failure=str(error))
             yield
         for alike in by_shape.values():
             try:
                 ready |= zip(alike, self._pose_together([*alike.values()]), strict=True)
             except InputError as error:
-                done += [Slice(number, failure=str(error)) for number in alike]
+                ready |= {number: Slice(number, failure=str(error)) for number in alike}
             yield
-        outcomes = yield from self._solve(ready, plan)
-        for number, posed in ready.items():
-            try:
-                done.append((yield from self._finish(number, posed, outcomes[number], plan)))
-            except DivergenceError as error:
-                done.append(Slice(number, failure=str(error)))
-        return sorted(done, key=lambda each: each.number)
+        return ready
 
     def _any_slice(self) -> Scan:
         """The middle slice, or one of the first two if that is damaged."""
@@ -162,8 +162,8 @@ class Restorer:
                     return self.source.replace(slice_number=number).measured(self.experiment.task)
             raise
 
-    def _read(self, number: int) -> Scan:
-        return self._first.at_slice(number) if self.count > 1 else self._first
+    def read(self, number: int) -> Scan:
+        return self.first.at(**self.numbers.position(number))
 
     @functools.cached_property
     def _refiner(self) -> Refiner:
@@ -193,47 +193,81 @@ class Restorer:
         images = images_of(self.experiment, [made.measurement for made in alike], self.weights)
         return [self._pose(made, image) for made, image in zip(alike, images, strict=True)]
 
-    def _solve(self, slices: dict[int, _Posed], plan: Plan) -> Generator[None, None, dict[int, Outcome]]:
-        """Run NPN's side alone. The slices of a scan share their solver, and differ only in its settings."""
-        outcomes, items = {}, {}
-        for number, (_, problem, fine, method) in slices.items():
-            # A full MRI scan's picture is its coil images, whatever x is. Full-size CT starts from back-projection.
-            if problem.S.rows == 0 and (problem.picture is not None or fine is not None):
-                outcomes[number] = Outcome(problem.linear, 0)
-                continue
-            item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
-            items[number] = until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
-        if items:
-            outcomes |= zip(items, (yield from run_batch(method, [*items.values()])), strict=True)
-        return outcomes
-
     @torch.no_grad()
-    def _finish(self, number: int, posed: _Posed, outcome: Outcome, plan: Plan) -> Generator[None, None, Slice]:
-        """Check a slice's answer, add its doubt, bring it to full size, and convert it to the file's units."""
+    def finish(
+        self, number: int, posed: _Posed, plan: Plan, outcome: Outcome, baseline: Outcome | None
+    ) -> Generator[None, None, Slice]:
+        """Check an image's answer, add its doubt, bring it to full size, and convert it to the file's units."""
         (scan, problem, fine, method), x = posed, _checked(outcome.x)
         remarks = [*problem.remarks, *(fit_warnings(problem, x) if outcome.iterations else ())]
         doubt = None
-        if self.doubt:
-            (baseline,) = yield from run_batch(method, [BatchItem(problem, method.baseline)])
+        if baseline is not None:
             knobs = npn_settings(method, plan.gamma, plan.strength_factor)
             doubt = yield from doubt_of(problem, method, knobs, x if outcome.iterations else baseline.x, baseline.x)
         if fine is not None:
             outcome = yield from self._refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
             doubt = None if doubt is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
         image = self.modality.in_units(to_numpy(problem.shown(_checked(outcome.x))[0]), problem.unit, scan, plan)
-        placement = scan.placement
         return Slice(
             number,
             image.astype(np.float32),
             None if doubt is None else (to_numpy(doubt) * abs(problem.unit) * plan.factor).astype(np.float32),
-            None if placement is None or placement.affine is None else np.array(placement.affine),
+            affine_of(scan),
             outcome.iterations,
             remarks,
         )
 
 
+class Job(NamedTuple):
+    """One image of one file."""
+
+    scan: Restorer
+    plan: Plan
+    number: int
+
+
+def restore_together(jobs: Sequence[Job]) -> Generator[None, None, list[Slice]]:
+    """Restore images of any files, in their order. Those with one solver and one shape are solved as a batch."""
+    ready: dict[Job, _Posed | Slice] = {}
+    for (scan, plan), own in groupby(jobs, lambda job: job[:2]):
+        prepared = yield from scan.prepare(plan, [job.number for job in own])
+        ready |= {Job(scan, plan, number): each for number, each in prepared.items()}
+    alike: dict[Hashable, dict[Job, _Posed]] = defaultdict(dict)
+    for job, posed in ready.items():
+        if isinstance(posed, _Posed):
+            method, problem = posed.method, posed.problem
+            alike[job.scan.experiment, problem.networks, problem.H.is_complex, method.solver, method.iterations][
+                job
+            ] = posed
+    done = {job: each for job, each in ready.items() if isinstance(each, Slice)}
+    for group in alike.values():
+        method = next(iter(group.values())).method
+        items = {job: item for job, posed in group.items() if (item := _npn_side(posed, job.plan))}
+        outcomes = dict(zip(items, (yield from run_batch(method, [*items.values()])), strict=True))
+        items = {job: BatchItem(each.problem, each.method.baseline) for job, each in group.items() if job.scan.doubt}
+        baselines = dict(zip(items, (yield from run_batch(method, [*items.values()])), strict=True))
+        for job, posed in group.items():
+            outcome = outcomes.get(job, Outcome(posed.problem.linear, 0))
+            try:
+                done[job] = yield from job.scan.finish(job.number, posed, job.plan, outcome, baselines.get(job))
+            except DivergenceError as error:
+                done[job] = Slice(job.number, failure=str(error))
+    return [done[job] for job in jobs]
+
+
+def _npn_side(posed: _Posed, plan: Plan) -> BatchItem | None:
+    """What to solve for an image, or None if its linear start will do."""
+    _, problem, fine, method = posed
+    # A full MRI scan's picture is its coil images, whatever x is. Full-size CT starts from back-projection.
+    if problem.S.rows == 0 and (problem.picture is not None or fine is not None):
+        return None
+    item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
+    return until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
+
+
 def _is_empty(scan: Scan) -> bool:
-    return not scan.y.any()
+    """Whether the file holds only zeros here. A slice of air at −1000 HU does not."""
+    return not scan.y.any() and not scan.levels[0]
 
 
 def _checked(x: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from .code import as_python
+from .photos import PhotoFormat, png_of
 from .pictures import (
     NPN_COLOUR,
     complex_image,
@@ -27,4 +28,4 @@ from .run_files import (
     zipped,
 )
 from .tables import to_csv
-from .volumes import SUFFIXES, Layout, PhotoFormat, Stack, png_of, png_window, stack_files, suffix_of
+from .volumes import SUFFIXES, Stack, is_time, stack_files, suffix_of

@@ -125,16 +125,18 @@ def volume_steps(experiment: Experiment, source: Source, most_seconds: float) ->
         yield (shown := shown | {"slices": [*shown["slices"], *map(_preview, new)], "seconds_left": left})
     summary = summarise(plan, scan.numbers, done)
     with temporary_folder() as folder:
-        ScanFiles(file := Path(folder, "volume.nii.gz"), scan).write(plan, summary, lambda: done)
+        ScanFiles(file := Path(folder, "volume.nii.gz"), scan).write(
+            summary, dict(zip(scan.numbers, done, strict=True)).__getitem__
+        )
         download = as_download(f"{source.measurement.stem}-restored.nii.gz", "application/gzip", file.read_bytes())
-    facts = {"size": summary.shape[:1:-1], "spacing": summary.layout.spacing, "units": plan.units}
+    facts = {"size": summary.shape[:0:-1], "spacing": summary.spacing, "units": plan.units}
     yield shown | facts | {"notes": summary.notes, "warnings": summary.warnings, "file": download}
 
 
 @on_gpu()
 def photo_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield a real photo, restored at its own size and bit depth. For a file of several frames, the run's image."""
-    if (scan := Restorer(experiment, source)).count > 1 and source.slice_number is None:
+    if len((scan := Restorer(experiment, source)).numbers) > 1:
         yield from export_steps(experiment, source, "png", None)
         return
     assert source.measurement is not None

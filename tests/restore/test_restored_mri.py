@@ -11,7 +11,7 @@ from support.scans import SLICES, header, lines, picture, scan, write_fastmri, w
 import npn_demo as npn
 from npn_demo.core.errors import InputError
 from npn_demo.restore import restorer as scans
-from npn_demo.restore.slices import chosen, in_words
+from npn_demo.restore.selection import chosen
 
 SHAPE = (48, 32)
 QUICK = npn.Experiment(npn.MRI(), gamma="tuned")
@@ -101,7 +101,7 @@ def test_every_format_holds_the_same_volume(command, tmp_path):
 
 
 def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_changed(command, tmp_path, monkeypatch):
-    file, restore, asked, stop_at = volume(tmp_path, FULL), scans.Restorer.restore, [], [3]
+    file, restore, asked, stop_at = volume(tmp_path, FULL), scans.Restorer.prepare, [], [3]
 
     def watched(self, plan, numbers):
         if numbers[0] in stop_at:
@@ -109,8 +109,8 @@ def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_
         asked.extend(numbers)
         return restore(self, plan, numbers)
 
-    monkeypatch.setattr(scans.Restorer, "restore", watched)
-    monkeypatch.setattr(scans, "_MOST_IN_A_BATCH", 1)
+    monkeypatch.setattr(scans.Restorer, "prepare", watched)
+    monkeypatch.setattr(scans, "_BATCH", dict.fromkeys(("cpu", "other"), (1, 1)))
     words = ("restore", file, "--out", "x.npy")
     status, _, said = command(*words)
     assert (status, asked) == (130, [1, 2])
@@ -191,4 +191,3 @@ def test_slices_count_from_one_and_include_both_ends():
     for wrong in ("5:3", [1, 2, 4], [3, 2], [], 1.5, slice(1, 3), "10:"):
         with pytest.raises(InputError):
             chosen(wrong, 9)
-    assert in_words([1, 2, 3, 7, 9, 10]) == "Slices 1 to 3, 7, 9, 10"

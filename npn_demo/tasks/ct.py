@@ -38,7 +38,7 @@ class CT(Task):
         ge=FEWEST_VIEWS,
         le=MOST_VIEWS,
         title="Angles",
-        description="A full scan has 180. More give a better image.",
+        description="How many directions the X-rays come from. More give a better image.",
     )
 
     title: ClassVar = "CT"

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _DROP = """(target, files) => {
 }"""
 
 _ECONOMY = Path(__file__).with_name("economy.js")
+_FLAWS = Path(__file__).with_name("flaws.js").read_text(encoding="utf-8")
 ITERATIONS = 3
 """The iterations of a run that names none, in a visit with `brief` set."""
 _START_OVER = """async (link) => {
@@ -147,6 +149,19 @@ class App:
         rules = "{ rules: { 'label-content-name-mismatch': { enabled: true } }, resultTypes: ['violations'] }"
         found = self.page.evaluate(f"(within) => axe.run(within, {rules})", within)["violations"]
         return [(each["id"], node["html"][:160]) for each in found for node in each["nodes"]]
+
+    def flaws(self):
+        """The `flaws` that `flaws.js` finds, and the names of the `charts` that it looked at."""
+        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+        return self.page.evaluate(_FLAWS)
+
+    def expect_no_flaws(self):
+        """Returns the charts on show. They are drawn a moment after their data arrives, so it looks again."""
+        deadline = time.monotonic() + 20
+        while (found := self.flaws())["flaws"] and time.monotonic() < deadline:
+            self.page.wait_for_timeout(400)
+        assert found["flaws"] == []
+        return found["charts"]
 
     def swipe(self, target, start, end):
         """With a finger."""

@@ -17,7 +17,7 @@ from ...core.limits import MEGABYTE
 from ...core.metrics import psnr
 from ...io.samples import default_sample
 from ...nullspace import DESIGNS
-from ...operators import missing_share, unseen_directions
+from ...operators import unseen_directions
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -219,7 +219,7 @@ class RunFigures:
             "m_ratio": short(H.rows / pixels),
             "p_ratio": short(problem.S.rows / pixels),
             "room": short(H.room / pixels),
-            "missing": short(missing_share(H)),
+            "missing": short(problem.missing),
             "unseen": unseen_directions(H),
             "noise": short(problem.noise),
             "settings": {"baseline": {}, "npn": {}},

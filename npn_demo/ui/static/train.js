@@ -22,6 +22,7 @@ export async function mount(root, { config, trigger }) {
   const help = h("p", {}, "It sees examples with their true images, and learns to guess the part that this experiment does not measure.");
 
   const draw = ({ losses, checks }) => {
+    for (const { element } of Object.values(plots)) element.parentElement.hidden = !checks.length;
     // Each range is stated or reset, and no revision is kept, or Plotly would hold on to the last training's axes.
     const span = (isEmpty, range) => (isEmpty ? { range, autorange: false } : { autorange: true });
     const steps = () => axis("training step", span(!losses.length, [0, 100]));
@@ -53,7 +54,6 @@ export async function mount(root, { config, trigger }) {
   };
 
   on("change", compare);
-  draw({ losses: [], checks: [] });
   root.append(
     line,
     h(
@@ -73,6 +73,7 @@ export async function mount(root, { config, trigger }) {
     shelf.element,
   );
 
+  draw({ losses: [], checks: [] });
   if (!config.folder) addEventListener("beforeunload", (event) => (channel.busy || shelf.hasUnsaved()) && event.preventDefault());
   trigger("submit", { owner, chosen: stored("sessionStorage", "npn-checkpoint") });
 

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -12,6 +13,16 @@ from npn_demo.ui.static_tour import write_static
 LESSONS = load_lessons()
 SMALL = {"size": 32, "iterations": 12}
 AT_PHASE = "(card, phase) => card.dataset.phase === phase"
+BESIDE = Path(__file__).with_name("beside.js").read_text(encoding="utf-8")
+WINS = r"^NPN is [\d.]+ dB better"
+VERDICTS = {
+    ("gamma", "before"): "NPN is off",
+    ("choosing-s", "after"): "^NPN (loses|makes no difference|is 0)",
+    ("auto", "before"): "^NPN loses",
+}
+"""What the verdict must say for the card to be true, where that is not a win."""
+NO_ANSWERS = {"iterations", "linear"}
+"""Figures in a card's answer that may be on screen before it."""
 IN_SIGHT = """(panels) => panels.filter((panel) => panel.getClientRects().length).every((panel) => {
     const [box, sheet] = [panel, document.querySelector("#explore-side")].map((each) => each.getBoundingClientRect());
     return box.top >= -1 && box.bottom <= (sheet.width > 380 ? sheet.top : innerHeight) + 1;
@@ -55,7 +66,32 @@ def failure(app):
 SUGGESTED = {action.__name__: action for action in (hole, scanner, race, failure)}
 
 
-def walk(app, lessons, choose, advance, actions=SUGGESTED):
+def check_card(app, lesson, phase):
+    """The card against the screen beside it: each figure that it quotes, the verdict, and no answer given away."""
+    app.expect_no_flaws()
+    screen, where = app.page.evaluate(BESIDE), (lesson.name, phase)
+    for output in app.page.locator(f".npn-tour output[data-phase={phase}]").all():
+        expect(output).not_to_have_text("…")
+        name, quoted = output.get_attribute("data-name"), output.text_content()
+        if name == "gamma" and name in screen:  # its box has one digit more
+            assert float(quoted[4:]) == pytest.approx(float(screen[name][4:]), rel=0.06), where
+        elif name in screen or app.page.viewport_size["width"] > 820:  # a phone has no room for some panels
+            assert quoted == screen[name], where
+    if "verdict" in screen:
+        assert re.search(VERDICTS.get(where, WINS), screen["verdict"]), where
+        if (said := re.search(r"([\d.]+) dB (better|worse) than the same", screen["verdict"])) and "baseline" in screen:
+            gain = float(screen["npn"][:-3]) - float(screen["baseline"][:-3])
+            assert gain == pytest.approx(float(said[1]) * (1 if said[2] == "better" else -1), abs=0.12), where
+    if phase == "before" and lesson.before.replace(veil=(), focus=()) == lesson.after.replace(veil=(), focus=()):
+        answers = set(re.findall(r'data-phase="after" data-name="(\w+)"', lesson.answer)) - NO_ANSWERS
+        assert not {*answers, "verdict", "findings"} & set(screen), where
+    if where == ("failure", "after"):
+        assert re.findall(r"(kept|lost),", screen["findings"])[1::2] == re.findall(r"is (kept|lost)", lesson.answer)
+        picture = app.plot("With the shapes: NPN")
+        assert picture.bounding_box()["width"] * float(picture.get_attribute("data-zoom")) > 280  # a needle is 30 px
+
+
+def walk(app, lessons, choose, advance, actions=SUGGESTED, check=lambda *_: None):
     """Answers each step, wrongly and rightly in turn, and does what it suggests. Returns the numbers that it quoted."""
     card, quoted = app.page.locator(".npn-tour"), {}
     for number, lesson in enumerate(lessons):
@@ -64,10 +100,12 @@ def walk(app, lessons, choose, advance, actions=SUGGESTED):
         assert lesson.name in app.page.url
         assert card.locator(".npn-outcome").inner_text() == ""
         assert app.page.locator(".veiled").count() == len(lesson.before.veil)
+        check(app, lesson, "before")
         choose(card, (lesson.right + number % 2) % len(lesson.options))
         app.until(".npn-tour", AT_PHASE, "after")
         expect(card.locator(".npn-mark")).to_contain_text("Not quite" if number % 2 else "Right")
         expect(card).not_to_contain_text("…")
+        check(app, lesson, "after")
         focused = app.page.locator(".focused")
         assert focused.count() == len(lesson.after.focus), lesson.name
         assert focused.evaluate_all(IN_SIGHT), lesson.name
@@ -94,11 +132,11 @@ BY_KEYS = (lambda card, at: card.page.keyboard.press(str(at + 1)), lambda card: 
 
 
 @pytest.mark.parametrize(("screen", "hand"), [({}, "click"), (PHONE, "tap")], ids=["desktop", "phone"])
-def test_the_whole_tour_quotes_its_runs(screen, hand, visit, opening_run):
+def test_each_card_agrees_with_the_screen_before_and_after_its_answer(screen, hand, visit, opening_run):
     assert set(SUGGESTED) == {step.name for step in LESSONS if re.search("<p>(Try|Choose|Drag)", step.answer)}
     app = visit(reduced_motion="reduce", **screen)
     app.page.get_by_role("button", name="Take the tour").press("Enter")
-    quoted = walk(app, LESSONS, *by_pointer(hand))
+    quoted = walk(app, LESSONS, *by_pointer(hand), check=check_card)
     linear, network = (opening_run.references[name]["psnr"] for name in ("linear", "network"))
     figures = [float(text.removesuffix(" dB")) for text in quoted["three-parts"]]
     assert figures == pytest.approx([linear, network, opening_run.npn.psnr[-1]], abs=0.011)

@@ -1,6 +1,6 @@
 // On a phone the controls are a sheet at the bottom of the screen, below the pictures. This is its handle.
 import { h, setText, toggle } from "../dom.js";
-import { on, ready, summary } from "../state.js";
+import { on, ready, task } from "../state.js";
 
 /** @param {boolean} open */
 export function setSheet(open) {
@@ -11,9 +11,8 @@ export function setSheet(open) {
 /** @returns {HTMLElement} */
 export function sheetHandle() {
   const about = h("small");
-  const describe = () => setText(about, summary());
+  const describe = () => setText(about, task().title);
   ready.then(describe);
   on("change", describe);
-  on("described", () => ready.then(describe));
   return toggle([h("b", {}, "Controls "), about], setSheet, { class: "npn-button npn-handle" });
 }

@@ -45,7 +45,7 @@ export function taskControls(folded) {
     const dictated = (field) => isDictated() || (isMeasured && (field.name === "coils" || (state.files.companion && state.settings.task === "inpainting")));
     const applying = controls.filter(({ field }) => !dictated(field) && !unused().includes(field.name));
     const shown = folded ? applying.slice(IN_VIEW) : applying.slice(0, IN_VIEW);
-    const measured = !folded && state.settings.task !== "ct" && valid()?.measured; // CT's control already shows its angles
+    const measured = !folded && valid()?.measured;
     draw.hidden = !latest()?.setup.mask;
     for (const each of controls) {
       const { field, control } = each;

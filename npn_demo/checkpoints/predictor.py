@@ -17,6 +17,7 @@ from . import store
 from .checkpoint import Checkpoint
 from .recipe import Recipe
 
+_OWN = "The network given as weights"
 _CHROMA_GAIN = 4.0
 """The most by which colour differences are amplified for a grey network. Chosen by hand."""
 
@@ -30,10 +31,10 @@ class Model:
     """Whether it needs H of norm 1. Otherwise it gets the user's own physics, where there is one."""
 
     def __call__(self, H: Operator, y: Tensor, noise: float, channels: int) -> Tensor:
-        with users_code("The network given as weights, called as model(y, physics),"):
-            x = call_reconstructor(H, self.model, y, noise, channels, self.unit_norm)
+        with users_code(f"{_OWN}, called as model(y, physics),"):
+            x = call_reconstructor(H, self.model, y, noise, channels, self.unit_norm, _OWN)
         if not x.isfinite().all():
-            raise InputError("The network given as weights returned NaN or infinite values. Check it on this H.")
+            raise InputError(f"{_OWN} returned NaN or infinite values. Check it on this H.")
         return x
 
 
@@ -45,7 +46,7 @@ def shipped_g(family: str) -> Checkpoint:
     return store.shipped(f"g-{family}")
 
 
-def _symmetries(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
+def symmetries(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
     """The flips and rotations over which f is averaged, among those that it was trained on.
 
     A second one gains up to 0.2 dB. More gain only on an H that f was not trained for. Large images get fewer.
@@ -76,7 +77,7 @@ def predict(
     if isinstance(network, Model):
         return network(H, y, noise, channels)
     recipe = network.header.recipe
-    f = SelfEnsemble(network.network(y.device), _symmetries(recipe, task, H) if turn is None else [turn])
+    f = SelfEnsemble(network.network(y.device), symmetries(recipe, task, H) if turn is None else [turn])
     if channels == H.img_size[0] or recipe.architecture.channels == channels:
         return estimate(f, recipe.architecture.channels, y, H, shared_inverse(task, H, noise), noise)
     # A grey f takes a colour photo as brightness and two colour differences. Those are faint, so they are amplified
@@ -98,5 +99,5 @@ def predict_together(
     H, y = Hs[0] if all(H is Hs[0] for H in Hs) else BlockDiagonal(Hs), torch.cat([*ys])
     back = block_diagonal([shared_inverse(task, *both) for both in zip(Hs, noises, strict=True)])
     channels, levels = network.header.recipe.architecture.channels, y.new_tensor(noises).reshape(-1, 1, 1, 1)
-    f = SelfEnsemble(network.network(y.device), _symmetries(network.header.recipe, task, H))
+    f = SelfEnsemble(network.network(y.device), symmetries(network.header.recipe, task, H))
     return estimate(f, channels, y, H, back, levels)

@@ -2,39 +2,34 @@
 
 import contextlib
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
 import torch
-import torch.nn.functional as F
-from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
-from ..core.device import get_device, to_numpy, to_tensor
+from ..core.device import get_device, to_tensor
 from ..core.errors import InputError
 from ..core.files import check_file
 from ..core.limits import FILE_BYTES
-from ..core.notes import Note, NoteKind
+from ..core.notes import NoteKind
 from ..io.archive import existing, format_of, open_arrays, reading
 from ..io.axes import Picker, index_in_stack
 from ..io.levels import to_unit_range
 from ..io.read import decode
 from ..io.scan import Scan
-from ..operators import Operator, packing_of, set_phase, tikhonov_inverse, white_noise
+from ..operators import NOISE_FLOOR, Operator, adapter_of, complex_form, packing_of
 from ..tasks import MOST_NOISE, Sensing, Task, shared_operator
 from .base import Files, Modality, as_numbers
 from .measurement import Measurement
+from .own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
 
 _NAMES = ("y", "measurement", "data")
-_LEAST_NOISE = 0.002
-"""Half a grey level of an 8-bit image. An estimate is never taken to be lower."""
-_BLOCK = 8
-"""The side of the patches whose residuals are compared. Chosen by hand."""
 _NOISE = NoteKind(
     "Estimated the noise on y at {level:.2g}. Fine detail can pass for noise, so give the level if you know it."
 )
 _COMPLEX = NoteKind("The image is complex, and its magnitude is shown.")
+_REAL = NoteKind("A real image explains y as well as a complex one, so the image is taken to be real.")
 _OUT_OF_RANGE = NoteKind(
     "The image's values reach about {peak:.2g}, and the networks know images in [0, 1], so the result may be poor. "
     "Divide y, and the truth and the noise if you gave them, by {peak:.2g}.",
@@ -78,51 +73,37 @@ class OwnArray(Modality):
 
 
 @torch.no_grad()
-def of_own_operator(task: Task, H: Operator, y: Tensor, noise: float | None) -> Measurement:
-    """Calibrate a y that is laid out as H's values. `noise` is for H scaled to norm 1; if None, it is estimated."""
+def of_own_operator(task: Task, H: Operator, y: Tensor, noise: float | None, may_change: bool = True) -> Measurement:
+    """Calibrate a y that is laid out as H's values. `noise` is for H scaled to norm 1; if None, it is estimated.
+
+    If `may_change`, y decides whether the image is real or complex. Otherwise it is of the type that H takes.
+    """
     if not y.isfinite().all():
         raise InputError("y holds NaN or infinite values.")
-    notes = []
-    if noise is None:
-        noise = float(f"{min(max(noise_level(H, y), _LEAST_NOISE), MOST_NOISE):.2g}")
-        notes.append(_NOISE(level=noise * H.scale))
+    sigma, own, notes = None if noise is None else noise * H.scale, adapter_of(H), []
+
+    def level(A: Operator) -> float:
+        if sigma is not None:
+            return float(f"{sigma / A.scale:.6g}")
+        return float(f"{noise_levels(A, y).clamp(NOISE_FLOOR, MOST_NOISE).item():.2g}")
+
+    if own and (may_change or own.is_complex) and (full := complex_form(own, task.family)):
+        # Only MRI has a network that gains from knowing that a complex image is real.
+        noise, is_settled = level(full), own.is_complex and not (may_change and task.family == "mri")
+        if is_settled or has_phase(full, y, noise):
+            H = with_smooth_phase(full, y, noise)
+        else:
+            H = own.real_only() if own.is_complex else own
+            notes.append(_REAL())
     if H.is_complex:
         notes.append(_COMPLEX())
-        set_phase(H, _slow_phase(H, tikhonov_inverse(H, noise)(y)))
+    noise = level(H)
+    if sigma is None:
+        notes.append(_NOISE(level=noise * H.scale))
     made = Measurement.of(task, H, y, noise)
-    return replace(made, remarks=(*notes, *H.warnings, *_range_warnings(H.visible(made.linear))))
-
-
-def noise_level(H: Operator, y: Tensor) -> float:
-    """Estimate the noise: the residual of a smooth fit to y, over that of a fit to unit noise.
-
-    Both are taken in the quietest tenth of the patches, where the residual holds least of the image.
-    """
-    fit, levels = tikhonov_inverse(H, 0.01), []
-    for values in (y, white_noise(H, y, np.random.default_rng(0))):
-        squares = H.measured(values - H.A(fit(values))).div(H.scale).square()
-        is_plane = squares.ndim == 4 and min(squares.shape[-2:]) >= 2 * _BLOCK
-        if is_plane:
-            pooled = F.avg_pool2d(squares, _BLOCK)
-        else:
-            pooled = F.avg_pool1d(squares.reshape(1, -1), min(_BLOCK**2, squares.numel()))
-        levels.append(pooled.flatten())
-    counted = levels[1] > 0.1 * levels[1].mean()
-    quiet = [np.quantile(to_numpy(level[counted]), 0.1) if counted.any() else 0.0 for level in levels]
-    return math.sqrt(quiet[0] / quiet[1]) if quiet[1] else 0.01
-
-
-def _slow_phase(H: Operator, linear: Tensor) -> Tensor:
-    """The smooth part of a complex image's phase. With it removed the image is nearly real, as the networks expect."""
-    image = to_numpy(torch.complex(linear[:, 0::2], linear[:, 1::2]))
-    return to_tensor(np.exp(1j * np.angle(gaussian_filter(image, (0, 0, 3, 3)))), H.device)
-
-
-def _range_warnings(image: Tensor) -> list[Note]:
-    peak = float(np.quantile(to_numpy(image.abs()), 0.995))
-    if 0.05 < peak < 2:
-        return []
-    return [_OUT_OF_RANGE(peak=peak)]
+    if not USUAL_PEAKS[0] < (peak := peaks(H.visible(made.linear)).item()) < USUAL_PEAKS[1]:
+        notes.append(_OUT_OF_RANGE(peak=peak))
+    return replace(made, remarks=(*notes, *H.warnings))
 
 
 def _fitting(sensing: Sensing, values: Tensor) -> tuple[Operator, Tensor]:

@@ -74,7 +74,7 @@ class Measurement(Noted):
     @staticmethod
     def of(task: Task, H: Operator, y: Tensor, noise: float, **known: Any) -> "Measurement":
         """A measurement whose linear start, and any fields that `known` leaves out, come from the task."""
-        usual: dict[str, Any] = {"networks": task.networks, "nearest_task": task}
+        usual: dict[str, Any] = {"networks": task.networks_for(H), "nearest_task": task}
         usual |= {} if "description" in known else {"description": caption(task, H)}
         usual |= {} if "untrained" in known else {"untrained": training_gaps(task, H)}
         return Measurement(H, y, shared_inverse(task, H, noise)(y), task=task, noise=noise, **usual | known)

@@ -1,7 +1,17 @@
 """H and S as DeepInverse `LinearPhysics`, and the linear algebra on them. `base.Operator` is the place to start."""
 
 # ruff: noqa: F401
-from .adapter import PhysicsAdapter, call_reconstructor, check_kind, from_user, in_any_precision, packing_of, set_phase
+from .adapter import (
+    Physics,
+    PhysicsAdapter,
+    adapter_of,
+    call_reconstructor,
+    check_kind,
+    from_user,
+    in_any_precision,
+    packing_of,
+    to_user,
+)
 from .base import (
     NEAR_NULL,
     Derived,
@@ -15,10 +25,11 @@ from .base import (
     weighted_energy,
     white_noise,
 )
-from .checks import as_operator
+from .checks import adapted, as_operator, complex_form
 from .convolution import Convolution, Decimation, fold, half, response_of, zero_stuff
 from .geometry import HALF_TURN, FanBeam, Spread, separation
 from .inverse import NOISE_FLOOR, photo_power, photo_spectrum, tikhonov_inverse
+from .known import images_for
 from .linalg import LinearMap, WarmStartedProx, conjugate_gradients, dot, largest_eigenvalue
 from .matrix import Matrix, row_images
 from .mri import CoilFourier, MaskedFourier, Sampling, to_complex, to_pairs

@@ -1,9 +1,10 @@
 """A user's own `LinearPhysics`, or linear function, as an `Operator`; and our operators for a user's network."""
 
+import copy
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, Self, TypeAlias
 
 import torch
 from deepinv.physics import GaussianNoise, LinearPhysics
@@ -11,10 +12,13 @@ from torch import Tensor
 
 from ..core.errors import InputError, users_code
 from .base import Operator
+from .inverse import tikhonov_inverse
 from .linalg import LinearMap, largest_eigenvalue, through_adjoint
 from .mri import to_complex, to_pairs
-from .packing import Packing, Values, as_values
+from .packing import Packing, Values, as_values, parts_of
 
+Physics: TypeAlias = LinearPhysics | Callable[[Tensor], Any]
+"""A user's operator: DeepInverse's, or a linear function of x."""
 _TYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128)
 
 
@@ -30,89 +34,149 @@ def in_any_precision(function: Callable[[torch.dtype], Any], complex_only: bool 
 
 
 class PhysicsAdapter(Operator):
-    """`physics`, on images shaped like `image`, (1, C, H, W). Its values are one float32 tensor, in the user's units.
+    """`physics`, on images shaped like `image`, (B, C, H, W). Its values are one float32 tensor, in the user's units.
 
-    Residuals are weighted by 1 / `scale`², so that it has norm 1 for the solvers and the networks. By default `scale`
-    is its norm. A complex image is held in pairs of channels. If `phase` is set, x is the image divided by it.
+    Residuals are weighted by `preconditioner` / `scale`², so that it has about norm 1 for the solvers and the networks.
+    A complex image is held in pairs of channels. With `in_pairs` the user holds it so too.
     """
 
     admm_iterations = 6
+    training_iterations, exact_iterations = 8, 16
+    """More `inner_iterations` than for our own operators, since a user's may be badly conditioned.
 
-    def __init__(
-        self,
-        physics: LinearPhysics | Callable[[Tensor], Any],
-        image: Tensor,
-        name: str = "H",
-        scale: float | None = None,
-    ) -> None:
+    Eight give G 0.5 dB more than three, and sixteen up to 0.3 dB more again. Training takes eight, for speed.
+    """
+
+    def __init__(self, physics: Physics, image: Tensor, name: str = "H", in_pairs: bool = False) -> None:
         channels, height, width = image.shape[-3:]
         super().__init__((height, width), height * width, image.device)
-        self.physics, self.label, self.is_complex = physics, name, image.is_complex()
-        self.img_size = (channels * (1 + self.is_complex), height, width)
+        self.physics, self.label, self.in_pairs = physics, name, in_pairs
+        self.takes_complex, self.is_complex = image.is_complex(), image.is_complex() or in_pairs
+        self.user_size, self.img_size = (channels, height, width), (channels * (1 + self.takes_complex), height, width)
         self.phase: Tensor | None = None
+        self.preconditioner: LinearMap | None = None
         self.function = physics.A if isinstance(physics, LinearPhysics) else physics
-        with users_code(f"{name}, given an image of shape {(1, channels, height, width)},"):
-            values, self.precision = in_any_precision(self._first_values, self.is_complex)
+        self.count = 1
+        """The images in each call: one, unless the physics has a mask or a filter for each image of a batch."""
+        if len(image) > 1:
+            self.count = 1 if self._takes_one_image() else len(image)
+        with users_code(f"{name}, given an image of shape {(self.count, *self.user_size)},"):
+            values, self.precision = in_any_precision(self._first_values, self.takes_complex)
         self.packing = Packing.of(values)
         inherited = getattr(type(physics), "A_adjoint", None) is LinearPhysics.A_adjoint
         self.has_adjoint = isinstance(physics, LinearPhysics) and not (inherited and physics.A_adj is None)
         self.maps: tuple[LinearMap, LinearMap]
         self.maps = self._forward, self._adjoint if self.has_adjoint else adjoint_of(self._forward, self.probe())
-        if scale is not None:
-            self.scale = scale
 
     @property
     def inner_iterations(self) -> int:  # type: ignore[override]
-        """More than for our own operators, since a user's may be badly conditioned.
+        return self.training_iterations if torch.is_grad_enabled() else self.exact_iterations
 
-        Eight give G 0.5 dB more than three, and sixteen up to 0.3 dB more again. Training takes eight, for speed.
-        """
-        return 8 if torch.is_grad_enabled() else 16
+    def probe(self) -> Tensor:
+        return super().probe().repeat(self.count, 1, 1, 1)
+
+    # Between the user's images and x
 
     def _first_values(self, kind: torch.dtype) -> Values:
         self.precision = kind
-        return as_values(self.function(self.to_user(self.probe())), f"{self.label}(x)", self.device)
+        return as_values(self.function(self._in_users_type(self.probe())), f"{self.label}(x)", self.device)
 
-    def to_user(self, x: Tensor) -> Tensor:
-        """x in the user's dtype. It is a copy, since their code may change it in place."""
-        return (to_complex(x) if self.is_complex else x).to(self.precision, copy=True)
+    def _takes_one_image(self) -> bool:
+        try:
+            return len(parts_of(in_any_precision(self._first_values, self.takes_complex)[0])[0]) == 1
+        except (RuntimeError, ValueError, IndexError, AssertionError):
+            return False
+
+    def _in_users_type(self, x: Tensor) -> Tensor:
+        """It is a copy, since their code may change it in place."""
+        return (to_complex(x) if self.takes_complex else x).to(self.precision, copy=True)
+
+    def _in_our_type(self, image: Tensor) -> Tensor:
+        return to_pairs(image.to(torch.cfloat)) if self.takes_complex else image.real.float()
 
     def _forward(self, x: Tensor) -> Tensor:
-        return self.packing.pack(as_values(self.function(self.to_user(x)), f"{self.label}(x)", self.device))
+        return self.packing.pack(as_values(self.function(self._in_users_type(x)), f"{self.label}(x)", self.device))
 
     def _adjoint(self, y: Tensor) -> Tensor:
         assert isinstance(self.physics, LinearPhysics)
-        return self._from_user(torch.as_tensor(self.physics.A_adjoint(self.packing.unpack(y.clone())), device=y.device))
+        image = self.physics.A_adjoint(self.packing.unpack(y.clone()))
+        return self._in_our_type(torch.as_tensor(image, device=y.device))
 
-    def _from_user(self, image: Tensor) -> Tensor:
-        return to_pairs(image.to(torch.cfloat)) if self.is_complex else image.real.float()
+    def _with_phase(self, x: Tensor) -> Tensor:
+        if self.phase is None:
+            return x
+        return to_pairs((to_complex(x) if self.is_complex else x) * self.phase)
 
-    def _with_phase(self, x: Tensor, back: bool = False) -> Tensor:
-        return x if self.phase is None else to_pairs(to_complex(x) * (self.phase.conj() if back else self.phase))
+    def _without_phase(self, x: Tensor) -> Tensor:
+        if self.phase is None:
+            return x
+        turned = to_complex(x) * self.phase.conj()
+        return to_pairs(turned) if self.is_complex else turned.real
+
+    def to_user(self, x: Tensor) -> Tensor:
+        return self._in_users_type(self._with_phase(x))
+
+    def from_user(self, image: Tensor) -> Tensor:
+        return self._without_phase(self._in_our_type(image))
+
+    def turned(self, phase: Tensor | None, is_real: bool = False) -> Self:
+        """This complex operator for an x that is the user's image divided by `phase`, and that may be real."""
+        other = copy.copy(self)
+        other.phase, other.is_complex = phase, not is_real
+        other.img_size = (self.user_size[0] * (1 + self.takes_complex) // (1 + is_real), *self.shape)
+        return other
+
+    def real_only(self) -> Self:
+        """This complex operator, for real images."""
+        return self.turned(torch.ones((), dtype=torch.cfloat, device=self.device), is_real=True)
+
+    # Products
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return through_adjoint(self._with_phase(x), *self.maps)
+        return through_adjoint(self._with_phase(x), *self._named_maps())
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return self._with_phase(through_adjoint(y, *reversed(self.maps)), back=True)
+        return self._without_phase(through_adjoint(y, *reversed(self._named_maps())))
 
-    @cached_property
-    def true_norm(self) -> float:
-        """‖A‖. A first product scales A to about 1, since the square of an extreme norm does not fit in float32."""
+    def _named_maps(self) -> list[LinearMap]:
+        """`maps`, with a later failure of the user's code, in a solver or in training, told as theirs."""
+        names = (self.label, f"The adjoint of {self.label}")
+        return [users_code(name)(apply) for name, apply in zip(names, self.maps, strict=True)]
+
+    def norm_for(self, weigh: LinearMap = lambda values: values) -> float:
+        """√‖AᵀWA‖. A first product scales A to about 1, since the square of an extreme norm does not fit in float32."""
         rough = (self.A(self.probe()).double().norm() / self.probe().norm()).item() or 1.0
-        squared = largest_eigenvalue(lambda x: self.A_adjoint(self.A(x) / rough) / rough, self.probe(), margin=1)
+        squared = largest_eigenvalue(lambda x: self.A_adjoint(weigh(self.A(x) / rough)) / rough, self.probe(), margin=1)
         return rough * math.sqrt(max(squared.item(), 1e-30))
 
     @cached_property
+    def true_norm(self) -> float:
+        """‖A‖."""
+        return self.norm_for()
+
+    @cached_property
+    def _weighted_norm(self) -> float:
+        return self.true_norm if self.preconditioner is None else self.norm_for(self.preconditioner)
+
+    @cached_property
     def scale(self) -> float:  # type: ignore[override]
-        return self.true_norm
+        return self._weighted_norm
 
     @cached_property
     def normal_norm(self) -> Tensor:
-        return self.probe().new_tensor(1.02 * (self.true_norm / self.scale) ** 2)
+        return self.probe().new_tensor(1.02 * (self._weighted_norm / self.scale) ** 2)
 
     def weigh(self, residual: Tensor) -> Tensor:
-        return residual / self.scale / self.scale
+        scaled = residual / self.scale
+        return (scaled if self.preconditioner is None else self.preconditioner(scaled)) / self.scale
+
+    def linear_estimate(self, y: Tensor, noise: float | Tensor) -> Tensor:
+        """The image from which the networks and the solvers start."""
+        return tikhonov_inverse(self, noise)(y)
+
+    def unmeasured(self, x: Tensor) -> Tensor:
+        """About the part of `x` that this operator does not see. The map is symmetric, with a norm of about 1."""
+        return x - self.normal(x) * (self.scale / self._weighted_norm) ** 2
 
     @cached_property
     def reached(self) -> Tensor:
@@ -128,7 +192,9 @@ class PhysicsAdapter(Operator):
         return round(max(0.0, (self.probe() * self.null_part(self.probe())).sum().item()) / self.img_size[0])
 
     def visible(self, x: Tensor) -> Tensor:
-        return to_complex(x).abs() if self.is_complex else x
+        if self.is_complex:
+            return to_complex(x).abs()
+        return x if self.phase is None else x.abs()
 
 
 def adjoint_of(function: LinearMap, image: Tensor) -> LinearMap:
@@ -150,18 +216,22 @@ def adjoint_of(function: LinearMap, image: Tensor) -> LinearMap:
 
 def from_user(A: Operator, image: Tensor) -> Tensor:
     """A user's image, which may be complex, as the x that `A` takes."""
-    return A._with_phase(A._from_user(image), back=True) if isinstance(A, PhysicsAdapter) else image.float()
+    return A.from_user(image) if isinstance(A, PhysicsAdapter) else image.float()
+
+
+def to_user(A: Operator, x: Tensor) -> Tensor:
+    """The inverse of `from_user`."""
+    return A.to_user(x) if isinstance(A, PhysicsAdapter) else x
+
+
+def adapter_of(A: Operator) -> PhysicsAdapter | None:
+    """`A`, if it stands for a user's physics."""
+    return A if isinstance(A, PhysicsAdapter) else None
 
 
 def packing_of(A: Operator, image: Tensor) -> Packing:
     """How the user lays out the values of `A`, for images like this one."""
     return A.packing if isinstance(A, PhysicsAdapter) else Packing.of(A.A(image.float()))
-
-
-def set_phase(A: Operator, phase: Tensor | None) -> None:
-    """Make the x of a user's complex operator stand for their image divided by `phase`."""
-    if isinstance(A, PhysicsAdapter):
-        A.phase = phase
 
 
 def frozen(physics: Any) -> Any:
@@ -180,38 +250,51 @@ def check_kind(physics: object, name: str) -> None:
         )
 
 
-def call_reconstructor(
-    H: Operator, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool
-) -> Tensor:
-    """`model(y, physics)`, as DeepInverse calls a `Reconstructor`. The model gets a physics that it may change.
+def for_users_code(
+    H: Operator, y: Tensor, noise: float, channels: int, unit_norm: bool
+) -> tuple[Values, LinearPhysics]:
+    """y and H as DeepInverse's models take them. The physics is a copy, which the model may change.
 
-    With a user's own H, the model gets the user's physics and layout of y. With `unit_norm`, H is scaled to norm 1.
+    A user's own H is their physics again, with their layout of y. With `unit_norm`, H is scaled to norm 1.
     """
     if isinstance(H, PhysicsAdapter) and not unit_norm:
-        image = model(H.packing.unpack(y.clone()), _users_physics(H, noise))
-        return from_user(H, _checked_image(image, (len(y), channels // (1 + H.is_complex), *H.shape)))
-    gain = largest_eigenvalue(H.A_adjoint_A, H.probe(), margin=1).item() ** -0.5 if unit_norm else 1.0
+        return H.packing.unpack(y.clone()), _users_physics(H, noise)
+    gain = _unit_gain(H) if unit_norm else 1.0
     physics = LinearPhysics(
         lambda x, **_: gain * H.A(x),
         lambda y, **_: gain * H.A_adjoint(y),
         (channels, *H.shape),
         GaussianNoise(gain * H.scale * noise),
+        device=H.device,
     )
-    return _checked_image(model(gain * y, physics), (len(y), channels, *H.shape)).real.float()
+    return gain * y, physics
+
+
+@lru_cache(maxsize=4)
+def _unit_gain(H: Operator) -> float:
+    return largest_eigenvalue(H.A_adjoint_A, H.probe(), margin=1).item() ** -0.5
+
+
+def call_reconstructor(
+    H: Operator, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool, what: str
+) -> Tensor:
+    """`model(y, physics)`, as DeepInverse calls a `Reconstructor`, and its answer as an x. Errors call it `what`."""
+    own = None if unit_norm else adapter_of(H)
+    shape = (len(y), *(own.user_size if own else (channels, *H.shape)))
+    answer = model(*for_users_code(H, y, noise, channels, unit_norm))
+    if not isinstance(answer, Tensor) or answer.shape != shape:
+        found = f"shape {tuple(answer.shape)}" if isinstance(answer, Tensor) else type(answer).__name__
+        raise InputError(f"{what} must return an image of shape {shape}, not {found}.")
+    return own.from_user(answer.to(H.device)) if own else answer.real.to(H.device, torch.float32)
 
 
 def _users_physics(H: PhysicsAdapter, noise: float) -> LinearPhysics:
     if isinstance(H.physics, LinearPhysics):
         physics = frozen(H.physics)
     else:
-        physics = LinearPhysics(lambda x, **_: H.function(x), lambda y, **_: H.to_user(H.maps[1](H.packing.pack(y))))
+        physics = LinearPhysics(
+            lambda x, **_: H.function(x), lambda y, **_: H._in_users_type(H.maps[1](H.packing.pack(y))), device=H.device
+        )
     if physics is not H.physics and not hasattr(physics.noise_model, "sigma"):
-        physics.noise_model = GaussianNoise(noise * H.scale)
+        physics.noise_model = GaussianNoise(noise * H.scale).to(H.device)
     return physics
-
-
-def _checked_image(answer: Any, shape: tuple[int, ...]) -> Tensor:
-    if not isinstance(answer, Tensor) or answer.shape != shape:
-        found = f"shape {tuple(answer.shape)}" if isinstance(answer, Tensor) else type(answer).__name__
-        raise InputError(f"The network given as weights must return an image of shape {shape}, not {found}.")
-    return answer

@@ -1,5 +1,6 @@
 """Checks that a user's operator is finite and linear, and has the right adjoint."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from torch import Tensor
 from ..core.device import normal_like
 from ..core.errors import InputError, users_code
 from ..core.notes import NoteKind
-from .adapter import PhysicsAdapter, adjoint_of, check_kind, frozen
+from .adapter import PhysicsAdapter, adapter_of, adjoint_of, check_kind, frozen
 from .base import Operator
+from .known import adapter_for, images_for
 from .linalg import LinearMap
+from .preconditioner import estimated_preconditioner
 
 _ROUNDING = 2e-3
 """Relative errors under this pass. Sums of a million float32 terms, and gridded transforms, err by up to 1e-3."""
@@ -26,24 +29,53 @@ ADJOINT_INEXACT = NoteKind(_ADJOINT_ERRS + "the solvers may drift. Check A_adjoi
 
 
 @torch.no_grad()
-def as_operator(physics: Any, image: Tensor, beside: Operator | None = None) -> Operator:
-    """`physics` as a checked `Operator`, for images like `image`, (1, C, H, W). An `Operator` passes as it is.
+def as_operator(physics: Any, image: Tensor, images: str = "photos", beside: Operator | None = None) -> Operator:
+    """`adapted`, except that an `Operator` passes as it is."""
+    return physics if isinstance(physics, Operator) else adapted(physics, image, images, beside)
 
-    For an S, give its H as `beside`. S is then weighted as H is, so that γ means what the user expects.
+
+@torch.no_grad()
+def adapted(physics: Any, image: Tensor, images: str = "photos", beside: Operator | None = None) -> PhysicsAdapter:
+    """`physics`, checked, for images like `image`, (B, C, H, W), and weighted as the networks for `images` expect.
+
+    For an S, give its H as `beside`. S then takes the same x, and is scaled as H is, so that γ means what the user
+    expects.
     """
-    if isinstance(physics, Operator):
-        return physics
     name, rng = "H" if beside is None else "S", np.random.default_rng(0)
     check_kind(physics, name)
-    A = PhysicsAdapter(frozen(physics), image, name, None if beside is None else beside.scale)
+    kind, H = adapter_for(physics), None if beside is None else adapter_of(beside)
+    if beside is None:
+        is_mri = "mri" in (images, images_for(physics)) or getattr(physics, "is_complex", False) is True
+        in_pairs = is_mri and not image.is_complex() and image.shape[1] == 2
+    else:
+        kind, in_pairs = kind if kind is type(beside) else PhysicsAdapter, bool(H and H.in_pairs)
+    A = kind(frozen(physics), image, name, in_pairs)
     with users_code(f"{name}, given a random image,"):
         _check_linear(A, rng)
         _check_adjoint(A, rng)
-        if not _takes_batches(A, rng):
+        if A.count == 1 and not _takes_batches(A, rng):
             A.maps = (_one_by_one(A.maps[0]), _one_by_one(A.maps[1]))
-    A.rows = int(A.reached.sum()) // A.img_size[0]
-    A.phase = getattr(beside, "phase", None)
-    return A
+    A.rows = int(A.reached[0].sum()) // A.img_size[0]
+    if beside is None:
+        if kind is PhysicsAdapter:
+            A.preconditioner = estimated_preconditioner(A, images)
+        return A
+    A.scale = H.true_norm if H and A.preconditioner is None else beside.scale
+    return A if H is None or H.phase is None else A.turned(H.phase, not H.is_complex)
+
+
+def complex_form(H: PhysicsAdapter, images: str) -> PhysicsAdapter | None:
+    """H for complex images, with no phase taken out; or None if it takes only real ones."""
+    if H.takes_complex or H.in_pairs:
+        return H.turned(None)
+    if not any(kind.is_complex for kind in H.packing.types):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # PyTorch warns if the function drops the imaginary part
+            full = adapted(H.physics, H.to_user(H.probe()).to(torch.cfloat), images)
+    except InputError:
+        return None
+    return full if full.packing.shapes == H.packing.shapes else None
 
 
 def _relative_error(found: Tensor, expected: Tensor) -> float:
@@ -53,8 +85,8 @@ def _relative_error(found: Tensor, expected: Tensor) -> float:
 def _check_linear(A: PhysicsAdapter, rng: np.random.Generator) -> None:
     name, (a, b) = A.label, (normal_like(A.probe(), rng) for _ in range(2))
     first = A.A(a)
-    if len(first) != 1:
-        raise InputError(f"{name}(x) has shape {tuple(first.shape)} for one image. Keep the batch axis first.")
+    if len(first) != A.count:
+        raise InputError(f"{name}(x) has shape {tuple(first.shape)} for {tuple(a.shape)}. Keep the batch axis first.")
     if not first.isfinite().all():
         raise InputError(f"{name} gives NaN or infinite values for a finite image. Look for a division by zero in it.")
     if name == "H" and not first.any():
@@ -117,7 +149,7 @@ def _takes_batches(A: PhysicsAdapter, rng: np.random.Generator) -> bool:
     x = normal_like(A.probe().expand(2, -1, -1, -1), rng)
     try:
         values = _one_by_one(A.maps[0])(x)
-        pairs = ((A.A(x), values), (A.A_adjoint(values), _one_by_one(A.maps[1])(values)))
+        pairs = ((A.maps[0](x), values), (A.maps[1](values), _one_by_one(A.maps[1])(values)))
     except (RuntimeError, TypeError, ValueError, IndexError, AssertionError):
         return False
     return all(

@@ -29,7 +29,7 @@ def photo_spectrum(shape: Shape) -> np.ndarray:
     return photo_power(rows[:, None] ** 2 + columns[None, :] ** 2)
 
 
-def tikhonov_inverse(H: Operator, noise: float) -> LinearMap:
+def tikhonov_inverse(H: Operator, noise: float | Tensor) -> LinearMap:
     """y ↦ argmin ‖Hx − y‖² + λ‖∇x‖², for an H of about norm 1. λ follows the noise, as in a Wiener filter."""
     weight = _LEAST_WEIGHT + noise**2 / _PHOTO_POWER
 
@@ -42,8 +42,8 @@ def tikhonov_inverse(H: Operator, noise: float) -> LinearMap:
     def inverse(y: Tensor) -> Tensor:
         b = H.A_adjoint(H.weigh(y))
         # The flat image that fits best is a start that leaves no hole black. An H that is blind to it gets mid-grey.
-        flat = torch.ones_like(b[:1])
-        pull = 1e-6 * flat.numel()
+        flat = torch.ones_like(b)
+        pull = 1e-6 * flat[0].numel()
         level = (dot(b, flat) + 0.5 * pull) / (dot(flat, H.normal(flat)) + pull)
         return conjugate_gradients(matrix, b, level * flat, _ITERATIONS)
 

@@ -12,8 +12,9 @@ from ..core.errors import InputError
 from ..core.files import AnyPath
 from ..core.notes import Note, NoteKind
 from ..modalities.measurement import Measurement
-from ..operators import Operator
-from ..tasks import Sensing
+from ..operators import Operator, images_for
+from ..tasks import COMPLEX, Sensing
+from ..tasks.custom import checked_images
 
 _One = Network | AnyPath | nn.Module
 OwnWeights = _One | Sequence[_One]
@@ -39,13 +40,22 @@ def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Network]:
     return found
 
 
+def images_of_g(physics: object, images: str | None, G: object) -> str:
+    """The kind of images: as the user said, or else as G's checkpoint or the class of the physics suggests."""
+    if images is not None:
+        return checked_images(images)
+    trained = G.header.recipe if isinstance(G, Checkpoint) else None
+    family = trained and (trained.sensing.task.family if trained.sensing else trained.family.replace(COMPLEX, "mri"))
+    return family if family in ("mri", "ct") else images_for(physics)
+
+
 def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
     """Raise `InputError` if the checkpoint is for another task, or has an S that was learned for other settings."""
     recipe = checkpoint.header.recipe
     trained = recipe.sensing
     tasks = [type(trained.task)] if trained else tasks_of(recipe.family)
-    # A deep f needs only H and its adjoint, so any of the photos' may be tried on an H of the user's own.
-    is_general = not sensing.task.trained_for.this_operator and recipe.family == sensing.task.networks
+    # An f needs only H and its adjoint, so any may be tried on an H of the user's own.
+    is_general = not sensing.task.trained_for.this_operator
     is_prior = recipe.role in ("denoiser", "diffusion")
     if sensing.task.name not in [task().name for task in tasks] and not (is_prior or is_general):
         raise InputError(

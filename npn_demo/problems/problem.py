@@ -5,14 +5,19 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+import torch
+from deepinv.physics import LinearPhysics
 from torch import Tensor
 
+from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import Network, predict, shipped_g
 from ..core.device import to_numpy
 from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
-from ..operators import Operator, least_squares, weighted_energy
+from ..operators import Operator, Physics, as_tensor, least_squares, parts_of, to_user, weighted_energy
+from .any_physics import Adapters, AnyNetwork, networks_for
 from .experiment import Experiment
+from .given import Given, back_projection, measured_values, stated_noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +53,29 @@ class Problem(Measurement):
     f_image: Tensor | None = None
     """f(y, H), if G has an f."""
 
-    def predict(self, H: Operator, y: Tensor) -> Tensor:
-        """f(y, H): the image of G for another measurement of this kind. Where G has no f, the shipped one answers."""
-        return predict(self.f or shipped_g(self.networks), self.task, self.noise, H, y)
+    @torch.no_grad()
+    def predict(self, H: Physics, y: Given) -> Tensor:
+        """f(y, H): the image of G for other measurements. Where G has no f, the shipped one answers.
+
+        H is `problem.H`, or any `LinearPhysics` or linear function. y is a batch of its values, and the images come
+        back in its layout. The noise is that of H's `GaussianNoise`, or else this problem's level.
+        """
+        f = self.f or shipped_g(self.networks)
+        if isinstance(H, Operator):
+            return predict(f, self.task, self.noise, H, as_tensor(y, "y").to(H.device, torch.float32))
+        values = measured_values(H, y)
+        if isinstance(H, LinearPhysics):
+            image = back_projection(H, values)
+        else:
+            image = to_user(self.H, self.linear).to(parts_of(values)[0].device)
+            image = image.expand(len(parts_of(values)[0]), -1, -1, -1)
+        adapters = Adapters(H, self.task.family if self.task.family in ("mri", "ct") else "photos")
+        own = adapters(H, image)
+        if not isinstance(f, Checkpoint):
+            return own.to_user(predict(f, adapters.task, self.noise, own, own.packing.take(values, "y")))
+        is_mri = self.task.family == "mri" and f is shipped_g(self.networks)
+        noise = self.noise * own.scale if stated_noise(H) is None else None
+        return AnyNetwork(adapters, networks_for("mri") if is_mri else {"real": f}, False, noise)(values, H, image)
 
     @property
     def network(self) -> Tensor:

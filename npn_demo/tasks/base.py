@@ -171,6 +171,10 @@ class Task(Settings, ABC):
         """The family of the weights that serve these settings."""
         return self.family
 
+    def networks_for(self, H: Operator) -> str:
+        """The family of the shipped weights that serve this H."""
+        return self.networks
+
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         """Random settings, to train a G that serves them all."""

@@ -1,5 +1,6 @@
 """Tasks whose H is a user's own code, which `define_task` makes from a function."""
 
+import functools
 import inspect
 import keyword
 import random
@@ -17,8 +18,9 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError, unknown, users_code
-from ..operators import Operator, as_operator
+from ..operators import LinearMap, Operator, adapted, adapter_of, as_operator, images_for
 from .base import RealData, Task, TrainedFor
+from .mri import COMPLEX
 
 _NAME = re.compile(r"[a-z][a-z0-9_-]{0,39}", re.ASCII | re.IGNORECASE)
 _IMAGES = ("photos", "mri", "ct")
@@ -38,9 +40,25 @@ class Custom(Task):
     real_data: ClassVar = RealData(kind="array", assumptions="H, and that y is in its units")
     trained_for: ClassVar = TrainedFor(sizes=(32, 512), this_operator=False)
 
+    @staticmethod
+    @functools.cache
+    def of(images: str) -> "Custom":
+        """The task of one operator that the user built, for this kind of images."""
+        if images == Custom.family:
+            return Custom()
+        return _for_images(pydantic.create_model("Custom", __base__=Custom), images)()
+
     @property
     def networks(self) -> str:
+        """Training draws its examples as it does for photos, whatever the images."""
         return "photos"
+
+    def networks_for(self, H: Operator) -> str:
+        return COMPLEX if self.family == "mri" and H.is_complex else self.family
+
+    def inverse(self, H: Operator, noise: float) -> LinearMap:
+        own = adapter_of(H)
+        return functools.partial(own.linear_estimate, noise=noise) if own else super().inverse(H, noise)
 
     @property
     def seeded(self) -> bool:
@@ -52,7 +70,28 @@ class Custom(Task):
             raise InputError("This problem's H was given for one image. To build it for others, use define_task.")
         with users_code(f"The task {self.name!r}, for shape {shape},"), _seeded(seed), device:
             physics = function(shape, **self.model_dump(exclude={"name"}))
-        return as_operator(physics, torch.zeros(1, *shape, device=device))
+        image = torch.zeros(1, *shape, device=device)
+        try:
+            return as_operator(physics, image, self.family)
+        except InputError as error:
+            if shape[0] != 1 or "mri" not in (self.family, images_for(physics)):
+                raise
+            try:  # as DeepInverse's MRI does, it may take the real and the imaginary part as two channels
+                return adapted(physics, image.repeat(1, 2, 1, 1), self.family).real_only()
+            except InputError:
+                raise error from error.__cause__
+
+
+def checked_images(images: object) -> str:
+    if not isinstance(images, str) or images not in _IMAGES:
+        raise unknown("kind of images", images, _IMAGES)
+    return images
+
+
+def _for_images(kind: type[Custom], images: str) -> type[Custom]:
+    kind.family, kind.photographic, kind.scan = images, images == "photos", images != "photos"
+    kind.non_negative = images == "ct"
+    return kind
 
 
 @contextmanager
@@ -73,8 +112,7 @@ def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task
     """A subclass of `Custom` whose fields are the parameters of `function`."""
     if not isinstance(name, str) or not _NAME.fullmatch(name) or name == "custom":
         raise InputError('A task needs a name of letters, digits and hyphens, as in @npn.define_task("my-camera").')
-    if images not in _IMAGES:
-        raise unknown("kind of images", images, _IMAGES)
+    checked_images(images)
     parameters = list(inspect.signature(function).parameters.values()) if inspect.isfunction(function) else []
     if not parameters:
         raise InputError("define_task goes on a function whose first parameter is the image's shape, (C, H, W).")
@@ -90,8 +128,9 @@ def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task
         **fields,
     )
     kind.function, kind.title = staticmethod(function), re.sub("[-_]", " ", name[0].upper() + name[1:])
-    kind.family, kind.photographic, kind.scan = images, images == "photos", images != "photos"
-    kind(**{key: kind.model_fields[key].default for key in fields})  # the defaults must pass their own checks
+    _for_images(kind, images)(
+        **{key: kind.model_fields[key].default for key in fields}
+    )  # the defaults must pass their own checks
     return kind
 
 

@@ -40,7 +40,7 @@ def define_task(name: str, images: str = "photos") -> Callable[[Callable[..., An
 
     Args:
         name: What `--task`, links and saved runs call it. `npn-demo --load FILE.py` offers it to every command.
-        images: `photos`, in colour or grey; or `mri` or `ct`, which are grey squares. It picks the samples.
+        images: `photos`, in colour or grey; or `mri` or `ct`, which are grey squares. It picks the networks.
 
     Example:
         >>> @npn.define_task("coded-aperture")

@@ -1,0 +1,126 @@
+"""The term in DeepInverse's own physics and solver: `python -m benchmarks.own_solver DATA [--sweep]`.
+
+DATA has the folders `ct`, `mri` and `photos`. Each physics has the angles, mask, coils or kernel of a built-in task,
+and its level of noise. The solver is DeepInverse's FISTA with total variation. Its λ is the best for the run without
+the term, and the run with the term takes the same. `--sweep` adds the gains at other γ, with the shipped denoiser too.
+"""
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import deepinv as dinv
+import torch
+from torch import Tensor
+
+import npn_demo as npn
+from npn_demo.checkpoints import store
+from npn_demo.core.metrics import psnr
+from npn_demo.research.image_sets import ImageSets
+from npn_demo.studies.scores import problems_for, reference_of
+from npn_demo.tasks import Task
+
+NOISE = 0.01
+LAMBDAS = (3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+GAMMAS = (0.03, 0.1, 0.3, 1.0)
+
+
+def tomography(problem: npn.Problem) -> dinv.physics.LinearPhysics:
+    side = problem.H.shape[0]
+    physics = dinv.physics.Tomography(problem.H.angles.astype("float32"), side, normalize=True)
+    # The built-in task divides its line integrals by √side, where DeepInverse divides them by their norm.
+    physics.set_noise_model(dinv.physics.GaussianNoise(NOISE * side**0.5 / physics.operator_norm.item()))
+    return physics
+
+
+def mri(problem: npn.Problem) -> dinv.physics.LinearPhysics:
+    return dinv.physics.MRI(problem.H.mask, noise_model=dinv.physics.GaussianNoise(NOISE))
+
+
+def coils(problem: npn.Problem) -> dinv.physics.LinearPhysics:
+    H, noise = problem.H, dinv.physics.GaussianNoise(NOISE)
+    return dinv.physics.MultiCoilMRI(H.mask, H.maps, H.shape, noise_model=noise)
+
+
+def blur(problem: npn.Problem) -> dinv.physics.LinearPhysics:
+    kernel = torch.tensor(npn.Deblur().taps(), dtype=torch.float32)[None, None]
+    return dinv.physics.BlurFFT(problem.linear.shape[1:], kernel, noise_model=dinv.physics.GaussianNoise(NOISE))
+
+
+CASES: dict[str, tuple[Task, Callable[[npn.Problem], dinv.physics.LinearPhysics]]] = {
+    "Tomography": (npn.CT(angles=60), tomography),
+    "MRI": (npn.MRI("cartesian", 4), mri),
+    "MultiCoilMRI": (npn.MRI("cartesian", 8, coils=4), coils),
+    "BlurFFT": (npn.Deblur(), blur),
+}
+
+
+class Case:
+    """One physics on some images of one shape."""
+
+    def __init__(self, name: str, images: Sequence[Tensor], size: int, iterations: int) -> None:
+        task, build = CASES[name]
+        problems = problems_for(npn.Experiment(task, size=size, noise=NOISE), images)
+        self.reference, self.iterations = torch.cat([reference_of(problem) for problem in problems]), iterations
+        self.built_in = psnr(torch.cat([problem.shown(problem.network) for problem in problems]), self.reference).mean()
+        x = torch.cat([problem.truth for problem in problems if problem.truth is not None])
+        torch.manual_seed(0)
+        self.physics, self.family = build(problems[0]), task.family
+        self.y = self.physics(torch.cat([x, 0 * x], dim=1) if name == "MRI" else x)
+        self.term = npn.NPNFidelity.for_physics(self.physics, task.family)
+
+    def score(self, x: Tensor) -> float:
+        return psnr(x.norm(dim=1, keepdim=True) if x.shape[1] == 2 else x, self.reference).mean().item()
+
+    def tv(self, fidelity: dinv.optim.DataFidelity, weight: float) -> float:
+        prior = dinv.optim.TVPrior(n_it_max=10)
+        model = dinv.optim.FISTA(fidelity, prior, lambda_reg=weight, stepsize=0.9, max_iter=self.iterations)
+        return self.score(model(self.y, self.physics))
+
+    def pnp(self, fidelity: dinv.optim.DataFidelity, sigma: float) -> float:
+        name = {"ct": "denoiser-ct", "mri": "denoiser-mri-complex", "photos": "denoiser"}[self.family]
+        network = store.shipped(name).network(self.y.device)
+        prior = dinv.optim.PnP(lambda x, level: network(x, x.new_tensor(level)))
+        model = dinv.optim.HQS(fidelity, prior, sigma_denoiser=sigma, stepsize=(sigma / NOISE) ** 2, max_iter=10)
+        return self.score(model(self.y, self.physics))
+
+
+class Row(NamedTuple):
+    built_in: float
+    network: float
+    tv: float
+    tv_with_term: float
+    weight: float
+
+
+@torch.no_grad()
+def measure(case: Case, lambdas: Sequence[float] = LAMBDAS) -> Row:
+    best, weight = max((case.tv(dinv.optim.L2(), weight), weight) for weight in lambdas)
+    network = case.score(case.term.network(case.y))
+    return Row(case.built_in.item(), network, best, case.tv(case.term, weight), weight)
+
+
+@torch.no_grad()
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--images", type=int, default=4)
+    parser.add_argument("--size", type=int, default=128)
+    parser.add_argument("--iterations", type=int, default=60)
+    parser.add_argument("--sweep", action="store_true")
+    options = parser.parse_args()
+    sets = ImageSets(options.data, {})
+    print("| physics | built-in f | `term.network` | TV | TV with the term | λ |\n" + "|---" * 6 + "|")
+    for name, (task, _) in CASES.items():
+        images = sets.images(task.family, options.images, for_tuning=options.sweep)
+        case = Case(name, images, options.size, options.iterations)
+        *scores, weight = measure(case)
+        print(f"| `{name}` |", " | ".join(f"{score:.2f}" for score in scores), f"| {weight:g} |", flush=True)
+        for case.term.gamma in GAMMAS if options.sweep else ():
+            tv, pnp = case.tv(case.term, weight), max(case.pnp(case.term, sigma) for sigma in (0.01, 0.03))
+            print(f"    γ = {case.term.gamma:g}: TV {tv:.2f}, PnP {pnp:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,10 @@
-"""From stored numbers to a float image in [0, 1]. Every picture format ends here, so all of them agree."""
+"""From stored numbers to a float image. Every picture format ends here, so all of them agree.
+
+A test image is clipped to [0, 1] by `to_unit_range`. A measured one goes through `to_unclipped`, which loses no value.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +22,17 @@ CT_WINDOW = (-1000, 1000)
 _NAMES = Vocabulary(("row", "column"), ("slice", "frame", "colour"))
 _LONGEST_KEPT = 4096
 """A colour image of this side takes 200 MB as floats."""
+MARGIN = 0.25
+"""How far outside [0, 1] values may lie, as noise takes them, and keep their scale. Chosen by hand."""
+_FAINT = 0.05
+"""Values that span less of [0, 1] would pass for noise, and are stretched. Chosen by hand."""
+_HEADROOM = 1.02
+"""Keeps a stretched image's largest value under white, where it would count as saturated."""
+_LOSSY_GREY = 2.5 / 255
+"""Lossy formats store grey as colour, a level or two apart."""
 
 MAGNITUDE = NoteKind("Took the magnitude of complex values.")
-OVER_WHITE = NoteKind("Put transparency over white.")
+_OVER_WHITE = NoteKind("Put transparency over white.")
 REDUCED = NoteKind("Reduced {factor} times on loading, from {width}×{height} pixels.")
 _CLIPPED = NoteKind("Clipped values to [0, 1].")
 _SCALED = NoteKind("Scaled the range {low:.4g} to {high:.4g} to [0, 1].")
@@ -87,16 +99,13 @@ def picture_in(array: np.ndarray, pick: Picker, axes: str | None = None) -> Scan
 
 
 def _range(values: np.ndarray) -> tuple[float, float, tuple[Note, ...]]:
-    """The stored values that become black and white.
-
-    The margins were chosen by hand: noise may take floats a quarter outside [0, 1], and other data 2% below zero.
-    """
+    """The stored values that become black and white. Noise may reach 2% below zero, a share chosen by hand."""
     if values.dtype == np.uint8:
         return 0, 255, ()
     low, high = float(values.min()), float(values.max())
     if not math.isfinite(high - low):
         raise InputError("it holds NaN or infinite values. Replace them with numbers.")
-    if (low >= -0.25 and 1e-3 < high <= 1.25) or low == high == 0:
+    if (low >= -MARGIN and 1e-3 < high <= 1 + MARGIN) or low == high == 0:
         return 0, 1, (_CLIPPED(),) if low < 0 or high > 1 else ()
     if low < -0.02 * abs(high):
         return low, max(high, low + 1e-30), (_SCALED(low=low, high=high),)
@@ -121,40 +130,86 @@ def _shrink(values: np.ndarray) -> tuple[np.ndarray, tuple[Note, ...]]:
     return total / factor**2, (REDUCED(factor=factor, width=values.shape[1], height=values.shape[0]),)
 
 
-def to_unit_range(stored: Scan) -> Scan:
-    """A stored picture as float32 (C, H, W) in [0, 1], with C 1 or 3. Its `mask` marks the most opaque pixels."""
-    values = stored.y
-    has_alpha = values.shape[2] in (2, 4)
-    black, white, scaled = _range(values[..., :-1] if has_alpha else values)
+def colours_of(stored: Scan) -> np.ndarray:
+    """A stored picture's values without their alpha."""
+    return stored.y[..., :-1] if stored.y.shape[2] in (2, 4) else stored.y
+
+
+def _usual_range(stored: Scan, values: np.ndarray) -> tuple[float, float, tuple[Note, ...]]:
+    found = _range(values)
+    return (*CT_WINDOW, (_WINDOWED(black=CT_WINDOW[0], white=CT_WINDOW[1]),)) if stored.units == "HU" else found
+
+
+def _range_that_holds(stored: Scan, values: np.ndarray) -> tuple[float, float, tuple[Note, ...]]:
+    """The usual range if the networks can work in it, and else one that is fitted to the values."""
+    black, white, notes = _usual_range(stored, values)
+    low, high, span = float(values.min()), float(values.max()), white - black
     if stored.units == "HU":
-        (black, white), scaled = CT_WINDOW, (_WINDOWED(black=CT_WINDOW[0], white=CT_WINDOW[1]),)
+        if black - MARGIN * span <= low and high <= white + MARGIN * span:
+            return black, white, ()
+        black, high = min(low, black), max(high, white)
+    elif (black, white) == (0, 1):
+        # A dark 8-bit photo that was divided by 255 keeps its scale.
+        if max(high, -low) >= _FAINT or np.allclose(255.0 * values, np.rint(255.0 * values), atol=1e-4):
+            return 0, 1, ()
+        black = min(low, 0)
+    elif values.dtype != np.uint8 and 0 < high - low < _FAINT * span:
+        black = low
+    elif not any(note.kind in (_SCALED, _DIVIDED) for note in notes):
+        return black, white, notes
+    white = black + _HEADROOM * ((high - black) or abs(high))
+    return black, white, (_SCALED(low=black, high=white),)
+
+
+def _scaled(stored: Scan, black: float, white: float, notes: tuple[Note, ...]) -> Scan:
+    """A stored picture as float32 (C, H, W), with `black` at 0 and `white` at 1, and with its alpha apart."""
+    values, alpha = stored.y, None
     floats, shrunk = _shrink(values)
-    notes = [*scaled, *shrunk]
-    pixels = (((floats[..., :-1] if has_alpha else floats) - np.float32(black)) / np.float32(white - black)).clip(0, 1)
-    solid = None
-    if stored.inverted:
-        pixels, black, white = 1 - pixels, white, black
-        notes.append(_INVERTED())
-    if has_alpha:
+    if values.shape[2] in (2, 4):
         opaque = np.iinfo(values.dtype).max if values.dtype.kind == "u" else _range(values[..., -1])[1]
-        alpha = (floats[..., -1:] / np.float32(opaque)).clip(0, 1)
-        if alpha.min() < 1:
-            pixels = alpha * pixels + 1 - alpha
-            notes.append(OVER_WHITE())
-            solid = alpha[..., 0] >= alpha.max() - 0.01
-    # Lossy formats store grey as colour, a level or two apart.
-    if pixels.shape[2] == 3 and max(np.abs(pixels[..., c] - pixels[..., 1]).max() for c in (0, 2)) <= 2.5 / 255:
-        pixels = pixels[..., 1:2]
-    image = np.ascontiguousarray(pixels.transpose(2, 0, 1), np.float32)
-    solid = None if solid is None or solid.all() else solid
-    placement = None if shrunk else stored.placement
-    scan = replace(stored, y=image, axes=IMAGE_AXES, levels=(black, white), placement=placement, mask=solid)
-    return scan.with_notes(*notes)
+        floats, alpha = floats[..., :-1], (floats[..., -1] / np.float32(opaque)).clip(0, 1)
+    pixels = np.moveaxis((floats - np.float32(black)) / np.float32(white - black), -1, 0)
+    placement = stored.placement
+    if shrunk and placement:
+        placement = placement.enlarged(1 / shrunk[0].figures["factor"])
+    if stored.inverted:
+        pixels, black, white, notes = 1 - pixels, white, black, (*notes, _INVERTED())
+    return replace(
+        stored,
+        y=pixels,
+        axes=IMAGE_AXES,
+        levels=(black, white),
+        placement=placement,
+        alpha=None if alpha is None or alpha.min() == 1 else alpha,
+    ).with_notes(*notes, *shrunk)
 
 
-def from_array(array: np.ndarray, axes: str | None = None) -> Scan:
+def _grey_if_within(pixels: np.ndarray, gap: float) -> np.ndarray:
+    is_grey = len(pixels) == 3 and max(np.abs(pixels[c] - pixels[1]).max() for c in (0, 2)) <= gap
+    return np.ascontiguousarray(pixels[1:2] if is_grey else pixels, np.float32)
+
+
+def to_unit_range(stored: Scan) -> Scan:
+    """A stored picture as an opaque test image: float32 (C, H, W) in [0, 1], with C 1 or 3."""
+    scan = _scaled(stored, *_usual_range(stored, colours_of(stored)))
+    pixels = scan.y.clip(0, 1)
+    if scan.alpha is not None:
+        pixels, scan = scan.alpha * pixels + 1 - scan.alpha, scan.with_notes(_OVER_WHITE())
+    return replace(scan, y=_grey_if_within(pixels, _LOSSY_GREY), alpha=None)
+
+
+def to_unclipped(stored: Scan, scene: np.ndarray | None = None) -> Scan:
+    """A stored picture as a measurement: float32 (C, H, W) in about [0, 1], from which `levels` lead back.
+
+    `scene` are the stored values that set the scale. By default all do.
+    """
+    scan = _scaled(stored, *_range_that_holds(stored, colours_of(stored) if scene is None else scene))
+    return replace(scan, y=_grey_if_within(scan.y, _LOSSY_GREY if stored.y.dtype == np.uint8 else 0))
+
+
+def from_array(array: np.ndarray, axes: str | None = None, convert: Callable[[Scan], Scan] = to_unit_range) -> Scan:
     """Read an array in memory by the rules for NPY files."""
     try:
-        return open_scan(lambda pick: to_unit_range(picture_in(array, pick, axes)))
+        return open_scan(lambda pick: convert(picture_in(array, pick, axes)))
     except InputError as error:
         raise InputError(f"Cannot use this image: {error}") from None

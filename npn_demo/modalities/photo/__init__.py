@@ -1,6 +1,7 @@
 """Photos: a camera's picture as a measurement of a sharper, larger or whole scene.
 
-`model` makes H and y, with the `holes`, the `noise`, a margin from `completion`, and the checks of `kernel_fit`.
+`model` makes H and y, with the `holes`, the `noise`, the `lone_pixels`, a margin from `completion`, and the checks of
+`kernel_fit`.
 """
 
 from collections.abc import Sequence
@@ -10,32 +11,18 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ...core.device import to_numpy
 from ...core.errors import InputError
-from ...core.notes import NoteKind
 from ...io.archive import reading
 from ...io.axes import Picker
-from ...io.fit import as_image
-from ...io.levels import IMAGE_AXES, OVER_WHITE, REDUCED, from_array, to_unit_range
+from ...io.levels import IMAGE_AXES, REDUCED, colours_of, from_array, to_unclipped
 from ...io.read import decode, image_input, read_array
 from ...io.scan import Scan
 from ..base import Files, Modality, Shared, as_array, with_arrays
 from ..measurement import Measurement
 from . import model
+from .lone_pixels import without_lone_pixels
 
 __all__ = ["Photo"]
-
-_RARE = 0.001
-"""Hot pixels are at most this share of a photo. Chosen by hand."""
-_NEIGHBOURS = np.array([(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across])
-_TRANSPARENT = NoteKind("Took the pixels that are not opaque as missing: {share:.1%} of the photo.")
-
-
-def _hot_in_words(count: int) -> str:
-    return f"Replaced {count} hot pixel{'s' if count > 1 else ''} from the neighbours."
-
-
-_HOT = NoteKind(_hot_in_words)
 
 
 class Photo(Modality):
@@ -43,21 +30,21 @@ class Photo(Modality):
 
     @staticmethod
     def read(files: Files, pick: Picker) -> Scan:
-        """Transparent pixels count as not measured, and hot ones are mended."""
         with reading(file := image_input(files.measurement)):
-            scan = to_unit_range(_without_hot_pixels(decode(file, pick, files.array, files.axes)))
-        if files.companion is not None:
-            return replace(scan, mask=read_array(files.companion, ("mask",), max(4 * scan.y[0].size, 2**20)))
-        if scan.mask is None:
+            scan = _measured(decode(file, pick, files.array, files.axes))
+        if files.companion is None:
             return scan
-        missing = _TRANSPARENT(share=1 - scan.mask.mean())
-        notes = [missing if note.kind == OVER_WHITE else note for note in scan.remarks]
-        return replace(scan, y=scan.y * scan.mask, remarks=notes)
+        return replace(scan, mask=read_array(files.companion, ("mask",), max(4 * scan.y[0].size, 2**20)))
 
     @staticmethod
     def from_arrays(y: Any, axes: str | None = None, **known: Any) -> Scan:
-        image: Tensor = from_array(as_array(y, "photo"), axes).pixels if axes else as_image(y)
-        return Scan(to_numpy(image), IMAGE_AXES, **with_arrays(known))
+        values = as_array(y.float() if isinstance(y, Tensor) and y.is_floating_point() else y, "photo")
+        if is_planes := isinstance(y, Tensor) and not axes and y.ndim == 3 and len(y) in (1, 3):
+            axes = ",".join(IMAGE_AXES)
+        read = from_array(values, axes, _measured)
+        image = np.repeat(read.y, len(values) // len(read.y), axis=0) if is_planes else read.y
+        found: dict[str, Any] = {"levels": read.levels, "alpha": read.alpha, "remarks": read.remarks}
+        return Scan(image, IMAGE_AXES, **found | with_arrays(known))
 
     def model(self, scan: Scan) -> Measurement:
         return model.measurement(self.sensing, scan, self.most_pixels)
@@ -74,9 +61,10 @@ class Photo(Modality):
         return super().measure_slice(scan, shared)
 
     def in_units(self, image: np.ndarray, unit: float, scan: Scan, shared: Shared) -> np.ndarray:
-        """A picture file that stores white as zero comes out as it is seen."""
-        black, span = (min(scan.levels), abs(unit)) if scan.white else (scan.levels[0], unit)
-        return (image.clip(0, 1) * span + black) * shared.factor
+        """Only a format of 8 or 16 bits bounds the values. If it stores white as zero, it comes out as it is seen."""
+        if not scan.white:
+            return super().in_units(image, unit, scan, shared)
+        return (image * abs(unit) + min(scan.levels)).clip(0, scan.white) * shared.factor
 
     def _check_size(self, scan: Scan) -> None:
         """Refuse a photo that cannot be restored whole. A single run keeps its middle, but an output may not."""
@@ -96,25 +84,6 @@ class Photo(Modality):
             )
 
 
-def _without_hot_pixels(scan: Scan) -> Scan:
-    """Mend lone pixels at over twice the scene's brightest, which would set its scale. A star lights its neighbours."""
-    values = scan.y
-    if values.shape[2] in (2, 4) or min(values.shape[:2]) < 3 or values.dtype.kind == "b":
-        return scan
-    step = max(1, max(values.shape) // 512)
-    with np.errstate(invalid="ignore"):
-        dark, top = np.quantile(values[::step, ::step], [0.01, 1 - _RARE])
-    if not top > max(dark, 0) or not 0 < (bright := values > 2 * top).mean() <= _RARE:
-        return scan
-    rows, columns, channels = np.nonzero(bright)
-    near = (np.abs(at[:, None] + by) for at, by in zip((rows, columns), _NEIGHBOURS.T, strict=True))
-    down, across = (np.minimum(at, 2 * (side - 1) - at) for at, side in zip(near, values.shape, strict=False))
-    around = np.sort(values[down, across, channels[:, None]], axis=1)
-    # One neighbour may be hot too.
-    hot = around[:, -2] < top + 0.02 * (values[bright] - top)
-    hot &= around[:, -2] - around[:, 0].astype(float) < 0.25 * values[bright]
-    if not hot.any():
-        return scan
-    values = values.copy()
-    values[rows[hot], columns[hot], channels[hot]] = around[hot, 3]
-    return replace(scan, y=values).with_notes(_HOT(count=int(hot.sum())))
+def _measured(stored: Scan) -> Scan:
+    """A stored picture with all its values, on a scale that its lone bright pixels do not set."""
+    return to_unclipped(stored, None if stored.y.dtype == np.uint8 else without_lone_pixels(colours_of(stored)))

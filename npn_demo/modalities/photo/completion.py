@@ -57,14 +57,15 @@ def with_edges(H: Operator, y: Tensor, seen: Tensor, saturated: Tensor, x: Tenso
     penalty = 110 * (noise**2 + NOISE_FLOOR**2) / threshold
     slopes = Convolution(np.fft.ifftshift(roughness(H)) ** 0.5, H.device)
     stack, rho = Stack(H, slopes, (_SLOPE_PENALTY,)), y.new_tensor(_SIGN_PENALTY)
-    x, target = x.clamp(0, 1), torch.where(seen, y, 1)
+    darkest = min(0.0, y.min().item() + 4 * noise)  # signed data, such as a phase, goes lower than noise would
+    x, target = x.clamp(darkest, 1), torch.where(seen, y, 1)
     data_dual, slope_dual, sign_dual = torch.zeros_like(y), torch.zeros_like(_gradient(x)), torch.zeros_like(x)
     for _ in range(steps):
         v, w, z = H.A(x) + data_dual, _gradient(x) + slope_dual, x + sign_dual
         data_dual = (seen | (saturated & (v < 1))) * (v - target) / (1 + penalty)
         jump = w.square().sum(0).sqrt_().clamp_min_(1e-9)
         slope_dual = w * (threshold / (jump * (jump - 0.3).clamp_min_(1))).clamp_max_(1)
-        sign_dual = z.clamp_max(0)
+        sign_dual = (z - darkest).clamp_max(0)
         b = H.A_adjoint(v - 2 * data_dual) + _SLOPE_PENALTY * _gradient_adjoint(w - 2 * slope_dual)
         x = stack.solve(b + rho * (z - 2 * sign_dual), rho, x, 10)
     completed = torch.where(seen, y, H.A(x))

@@ -1,22 +1,24 @@
 """A real photo as H and y. It is never resized, since that would change its blur."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 import torch.nn.functional as F
-from scipy.fft import fft2, next_fast_len
+from scipy.fft import next_fast_len
 from scipy.ndimage import binary_erosion
 from torch import Tensor
 
-from ...core.device import get_device, to_numpy
+from ...core.device import get_device, to_numpy, to_tensor
 from ...core.notes import Note, NoteKind
+from ...io.levels import MARGIN
 from ...io.scan import Scan
 from ...operators import Operator
 from ...tasks import Sensing, Task, describe_photo, holes_operator, shared_operator
 from ..measurement import Measurement, Window, blank_warnings
-from . import completion, holes, kernel_fit
+from . import completion, holes, kernel_choice
+from .lone_pixels import without_lone_pixels
 from .noise import ROUNDING, noise_to_assume
 
 LARGEST_RESULT = 2048**2
@@ -30,6 +32,12 @@ _GRAIN = 0.015
 """Noise up to this, four levels of 255, is the grain of an ordinary photo and belongs to the picture."""
 
 _ONLY_HOLES = NoteKind("Filled only the holes. To have the other pixels denoised too, state the noise.")
+_KEEPS_ALPHA = NoteKind("The photo's transparent parts stay transparent.")
+_LONE = NoteKind(
+    "Lone pixels that are far brighter than the rest were kept as they were measured: {count:,} in all. No blur leaves "
+    "such points, so they may be hot pixels. To have them filled in, give a mask that is black there.",
+    "warning",
+)
 _SATURATED = NoteKind("Counted {count:,} saturated pixels as unmeasured.")
 _CENTRE_KEPT = NoteKind(
     "Kept the central {width}×{height} pixels, since {limit} at most. Crop the photo to choose another part."
@@ -38,41 +46,62 @@ _USUAL = NoteKind("Assumed the {value} {name}, as most real photos need.")
 
 
 @dataclass(frozen=True, eq=False)
-class _Filled:
-    """The picture of an inpainting, in which the measured pixels stay the photo's own."""
+class _WithMeasured:
+    """The picture of x, with the measured values that the solver is not to change."""
 
     H: Operator
-    y: Tensor
+    y: Tensor | None
+    """Set for an inpainting in which all the measured pixels stay the photo's own."""
+    lone: Tensor | None
+    """What was taken off y at its lone bright pixels, on x's grid."""
 
     def __call__(self, x: Tensor) -> Tensor:
-        return x - self.H.measured(x) + self.y
+        x = x if self.y is None else x - self.H.measured(x) + self.y
+        return x if self.lone is None else x + self.lone
 
-    def given(self, y: Tensor) -> "_Filled":
-        return _Filled(self.H, y)
+    def given(self, y: Tensor) -> "_WithMeasured":
+        return self if self.y is None else replace(self, y=y)
 
 
 def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measurement:
     """Calibrate a photo. If its result would be over `most_pixels`, or the usual limit, its middle is kept."""
     task, image = sensing.task.for_real_data(), scan.pixels.to(get_device())
-    missing = _holes(task, to_numpy(image), scan)
-    (rows, columns), cropped = _within_the_limit(task, missing.seen.shape, most_pixels)
-    image, seen = image[:, rows, columns], missing.seen[rows, columns]
+    missing = _holes(task, scan)
+    part, cropped = _within_the_limit(task, missing.seen.shape, most_pixels)
+    image, seen, alpha = image[:, part[0], part[1]], missing.seen[part], None
+    notes = [*blank_warnings(image), *missing.notes, *cropped, *_usual(sensing.task), *task.notes()]
+    if scan.alpha is not None:
+        alpha = _alpha(scan.alpha[part], seen, task.enlargement, image.device)
+        # The colour under a clear pixel is whatever the editor left there.
+        seen = visible if (visible := seen & (scan.alpha[part] > 0)).any() else seen
+        notes += [] if alpha is None else [_KEEPS_ALPHA()]
     H, window = holes_operator(task, seen, image.device), (slice(None), slice(None))
-    floor = _KERNEL_ERROR if H is None and task.enlargement == 1 else ROUNDING
+    is_blurred = H is None and task.enlargement == 1
+    floor = _KERNEL_ERROR if is_blurred else ROUNDING
+    lone = _lone(image, seen, is_blurred)
+    if lone is not None:
+        image = image - lone
+        notes += [_LONE(count=int(lone.any(0).sum()))] if is_blurred else []
     noise = noise_to_assume(sensing, to_numpy(image), seen, floor)
-    notes = [*blank_warnings(image), *missing.notes, *cropped, *noise.notes, *_usual(sensing.task)]
-    picture = None
+    notes += noise.notes
+    only_holes = H is not None and not sensing.noise_given and noise.level <= _GRAIN
     if H is not None:
         y = H.measured(image[None])
-        if not sensing.noise_given and noise.level <= _GRAIN:
-            picture = _Filled(H, y)
-            notes.append(_ONLY_HOLES())
+        notes += [_ONLY_HOLES()] if only_holes else []
     else:
         saturated = _saturated(to_numpy(image), seen)
         if count := saturated.any(0).sum():
             notes.append(_SATURATED(count=count))
         H, y, window = _inside_a_margin(task, image, seen, saturated, max(noise.level, floor))
-        notes += _kernel_warning(task, H, y, max(noise.found or noise.level, floor))
+        grey_noise = max(noise.found or noise.level, floor) / math.sqrt(len(image))
+        fit = kernel_choice.fitted(task, to_numpy(y[0].mean(0)), completion.power_gain(H, y), grey_noise)
+        notes += fit.notes
+        if fit.task is not task:
+            H, y, window = _inside_a_margin(task := fit.task, image, seen, saturated, max(noise.level, floor))
+    if lone is not None:
+        larger = F.interpolate(lone[None], scale_factor=task.enlargement)
+        lone = larger.new_zeros(1, len(image), *H.shape)
+        lone[..., window[0], window[1]] = larger
     return Measurement.of(
         task,
         H,
@@ -82,18 +111,37 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
         noise_found=noise.found,
         description=describe_photo(task, H, (seen.shape[0], seen.shape[1])),
         window=window,
-        picture=picture,
-        remarks=(*notes, *task.notes()),
+        picture=_WithMeasured(H, y if only_holes else None, lone) if only_holes or lone is not None else None,
+        alpha=alpha,
+        remarks=tuple(notes),
     )
 
 
-def _holes(task: Task, image: np.ndarray, scan: Scan) -> holes.Holes:
+def _holes(task: Task, scan: Scan) -> holes.Holes:
     if scan.mask is not None:
-        return holes.from_mask(image, holes.as_mask(scan.mask, image.shape[1:]))
-    everything = np.ones(image.shape[1:], bool)
+        return holes.from_mask(scan.y, holes.as_mask(scan.mask, scan.y.shape[1:]))
+    everything = np.ones(scan.y.shape[1:], bool)
     if (H := holes_operator(task, everything, torch.device("cpu"))) is None:
         return holes.Holes(everything)
-    return holes.from_mask(image, to_numpy(H.reach()) > 0) if H.room else holes.from_blanks(image)
+    return holes.from_mask(scan.y, to_numpy(H.reach()) > 0) if H.room else holes.unmasked(scan.y, scan.alpha)
+
+
+def _alpha(alpha: np.ndarray, seen: np.ndarray, factor: int, device: torch.device) -> Tensor | None:
+    """The result's opacity. Holes become opaque, but a mask that strays over a cut-out's ground leaves that clear."""
+    ground = holes.ground(alpha < alpha.max() - 0.01)
+    stays = seen | ground if (seen & ground).sum() > ground.sum() / 2 else seen
+    alpha = np.where(stays, alpha, alpha.max())
+    if alpha.min() > 0.99:
+        return None
+    return F.interpolate(to_tensor(alpha[None, None], device), scale_factor=factor, mode="bicubic")[0].clamp(0, 1)
+
+
+def _lone(image: Tensor, seen: np.ndarray, is_blurred: bool) -> Tensor | None:
+    """How far the lone bright pixels stand out, where the solver cannot take them: in a blur, or beyond its range."""
+    values = to_numpy(image)
+    excess = (values - np.moveaxis(without_lone_pixels(np.moveaxis(values, 0, -1)), -1, 0)) * seen
+    excess = excess if is_blurred else excess * (values > 1 + MARGIN)
+    return to_tensor(excess, image.device) if excess.any() else None
 
 
 def _within_the_limit(task: Task, shape: tuple[int, ...], most_pixels: int | None) -> tuple[Window, list[Note]]:
@@ -113,8 +161,12 @@ def _usual(task: Task) -> list[Note]:
 
 
 def _saturated(image: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The saturated pixels of each channel. If all its white pixels stand alone, they are noise or small highlights."""
-    return np.array([white & binary_erosion(white, np.ones((2, 2))).any() for white in (image >= _WHITE) & seen])
+    """The saturated pixels of each channel. If all its white pixels stand alone, they are noise or small highlights.
+
+    A photo with any value above white was not clipped there, and so has none.
+    """
+    whites = (image >= _WHITE) & seen & ((image * seen).max() <= 1 + 1e-6)
+    return np.array([white & binary_erosion(white, np.ones((2, 2))).any() for white in whites])
 
 
 def _inside_a_margin(
@@ -141,14 +193,3 @@ def _inside_a_margin(
     planes = [completed(padded(y), padded(white), padded(seen)) for y, white in zip(image, saturated, strict=True)]
     window = (slice(top * factor, (top + height) * factor), slice(left * factor, (left + width) * factor))
     return H, torch.cat(planes, dim=1), window
-
-
-def _kernel_warning(task: Task, H: Operator, y: Tensor, noise: float) -> list[Note]:
-    grey, gain = to_numpy(y[0].mean(0)), completion.power_gain(H, y)
-    noise /= math.sqrt(y.shape[1])
-    if task.enlargement > 1:
-        warning = kernel_fit.too_sharp(grey, gain, noise)
-    else:
-        response = fft2(to_numpy(H.A(completion.point_like(y)))[0, 0])
-        warning = kernel_fit.missing_troughs(grey, gain, noise) or kernel_fit.turned(grey, response, noise)
-    return [warning] if warning else []

@@ -15,6 +15,7 @@ from ..core.errors import InputError
 from ..core.limits import PIXELS
 from ..core.notes import Note, NoteKind
 from .axes import Picker
+from .colour_depth import colour_tags, deep_values
 from .levels import check_pixels, stored_picture
 from .scan import Scan
 
@@ -64,15 +65,14 @@ def _read_with_pillow(file: Path, pick: Picker, most: int) -> Scan:
         values, notes = _upright(_values(picture, file), picture.getexif().get(_ORIENTATION))
         if picture.mode == "CMYK":
             notes += (_CONVERTED(mode="CMYK"),)
-        return stored_picture(values, *notes, profile=_usable(picture.info.get("icc_profile")))
+        profile = _usable(picture.info.get("icc_profile"))
+        return stored_picture(values, *notes, profile=profile, colour_tags=colour_tags(picture, file))
 
 
 def _values(picture: ImageFile.ImageFile, file: Path) -> np.ndarray:
     """The pixels of Pillow's current frame, as grey or RGB, with any alpha, at their full depth."""
-    if picture.format == "PNG" and any(";16" in str(tile.args) for tile in picture.tile):
-        import imagecodecs  # Pillow keeps only 8 of a colour PNG's 16 bits.
-
-        return imagecodecs.png_decode(file.read_bytes())
+    if (deep := deep_values(picture, file)) is not None:
+        return deep
     if picture.mode.startswith(("I", "F")):
         return np.asarray(picture)
     if picture.mode == "CMYK" and (profile := picture.info.get("icc_profile")):

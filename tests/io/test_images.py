@@ -85,6 +85,29 @@ def test_the_same_picture_saved_any_way_under_any_name_is_the_same(way, values, 
     assert (image - expected(values)).abs().mean() < (1e-4 if way in LOSSLESS else 0.015)
 
 
+DEEP = np.rint(np.stack([COLUMNS + 500, ROWS + 300, ROWS + COLUMNS + 100], axis=-1) * 65535 / 1023).astype(np.uint16)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: path.write_bytes(b"P6 56 40 1023\n" + (DEEP >> 6).astype(">u2").tobytes()),
+        lambda path: path.write_bytes(imagecodecs.jpeg2k_encode(DEEP, level=0)),
+        lambda path: path.write_bytes(imagecodecs.avif_encode(DEEP >> 6, level=100, bitspersample=10)),
+        lambda path: pillow_heif.from_bytes("RGB;16", (56, 40), DEEP.tobytes()).save(
+            path, quality=-1, chroma=444, matrix_coefficients=0
+        ),
+    ],
+    ids=["ppm", "jpeg 2000", "avif", "heic"],
+)
+def test_colour_keeps_more_than_eight_bits(write, tmp_path):
+    write(path := tmp_path / "deep")
+    loaded = npn.read_image(path)
+    assert loaded.white == 65535
+    assert len(np.unique(loaded.y[0])) == 56
+    np.testing.assert_allclose(np.moveaxis(loaded.y, 0, -1), DEEP / 65535, atol=1e-3)
+
+
 @pytest.mark.parametrize("bits", [1, 2, 4])
 def test_shallow_palettes(bits, tmp_path):
     picture = Image.fromarray(RGB).quantize(2**bits)

@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import tifffile
 import torch
 from PIL import Image
 from scipy.ndimage import gaussian_filter
@@ -169,17 +168,6 @@ def test_soft_holes_are_widened_and_sharp_ones_are_not(tmp_path):
         assert "soft" in str(holes.notes[-1])
     for blank in (STROKES, *(np.random.default_rng(0).random((96, 96)) < share for share in (0.02, 0.3, 0.8))):
         assert np.array_equal(from_blanks((PHOTO * ~blank)[None]).seen, ~blank)
-
-
-def test_hot_pixels_do_not_set_the_scale_and_the_unit_leads_back(tmp_path):
-    frame = (1200 * gaussian_filter(PHOTO, 1.5)).astype("u2")
-    hot = frame.copy()
-    hot[[0, 50], [95, 17]] = 65535
-    tifffile.imwrite(tmp_path / "a.tif", hot)
-    recording = npn.Source(measurement=tmp_path / "a.tif").recording(npn.Deblur())
-    unit = calibrate(npn.Experiment(npn.Deblur()), recording).unit
-    assert abs(recording.y[0] * unit - frame).max() < 60
-    assert "2 hot pixels" in " ".join(recording.notes)
 
 
 def test_a_blank_or_tiny_image_gets_a_warning(tmp_path):

@@ -59,8 +59,8 @@ def from_mask(image: np.ndarray, white: np.ndarray) -> Holes:
     under_white, under_black = _roughness(image, white), _roughness(image, ~white)
     if under_black > 0.8:  # noise, which is as unlike its neighbours as any other pixel
         return as_given
-    # A grainy, plain photo is noise too, but faint.
-    if under_white > 0.8 and under_black < 0.5 and (share < 0.5 or image[:, white].std(1).max() > 0.1):
+    is_faint = image[:, white].std(1).max() < 0.3 * image[:, ~white].std(1).max()  # as the grain of a plain sky is
+    if under_white > 0.8 and under_black < 0.5 and (share < 0.5 or not is_faint):
         return inverted
     if share >= 0.5:
         return as_given

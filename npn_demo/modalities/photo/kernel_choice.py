@@ -54,7 +54,7 @@ def fitted(task: Task, y: np.ndarray, gain: np.ndarray, noise: float) -> Fitted:
         response = response_of(turned := turn(taps), y.shape)
         if misfits and not kernel_fit.has_troughs(y, np.abs(response) ** 2, noise):
             continue
-        if kernel_fit.is_turned(y, response, noise):
+        if kernel_fit.is_turned(y, response, noise, clearly=not misfits):
             turned, name = np.flip(turned), opposite
         if name:
             return Fitted(task.replace(kernel=turned), (_TURNED(how=name),))

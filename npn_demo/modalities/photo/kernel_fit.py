@@ -25,9 +25,9 @@ def misses_troughs(y: np.ndarray, gain: np.ndarray, noise: float) -> bool:
 
 
 def has_troughs(y: np.ndarray, gain: np.ndarray, noise: float) -> bool:
-    """Whether the photo surely lacks the frequencies that the blur wipes out."""
+    """Whether the photo lacks the frequencies that the blur wipes out: its slope is surely nearer to 1 than to 0."""
     depth, doubt = _depth_of_troughs(y, gain, noise)
-    return depth - doubt > _LEAST_DEPTH
+    return depth - doubt > 0.5
 
 
 def _depth_of_troughs(y: np.ndarray, gain: np.ndarray, noise: float) -> tuple[float, float]:
@@ -67,11 +67,11 @@ def gaussian_width(y: np.ndarray, noise: float, assumed: float) -> float:
     return best if cost(best) < cost(assumed) - 10 else assumed
 
 
-def is_turned(y: np.ndarray, response: np.ndarray, noise: float) -> bool:
-    """Whether the kernel's half turn gives cleaner edges. Both wipe out the same frequencies."""
+def is_turned(y: np.ndarray, response: np.ndarray, noise: float, clearly: bool) -> bool:
+    """Whether the kernel's half turn gives cleaner edges, or `clearly` so. Both wipe out the same frequencies."""
     spectrum = fft2(y) / (np.abs(response) ** 2 + max(noise, 0.01) ** 2 / photo_spectrum(y.shape))
     given, other = (_sparseness(ifft2(spectrum * each).real) for each in (response.conj(), response))
-    return other - given > max(_MOST_GAIN_BY_TURNING, 3 / y.size**0.5)
+    return other - given > (max(_MOST_GAIN_BY_TURNING, 3 / y.size**0.5) if clearly else 0)
 
 
 def is_too_sharp(y: np.ndarray, gain: np.ndarray, noise: float) -> bool:

@@ -1,5 +1,7 @@
 """Real photos, made here by SciPy and Pillow rather than by our own operators."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import torch
@@ -38,7 +40,9 @@ def scene(photo):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("task", "factor", "gain"), [(npn.Deblur(2), 1, 2.5), (npn.SuperResolution(4), 4, 2.5)])
+@pytest.mark.parametrize(
+    ("task", "factor", "gain"), [(npn.Deblur(2), 1, 2.5), (npn.SuperResolution(4, "gaussian"), 4, 2.5)]
+)
 def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, factor, gain, photo):
     scene, inside = with_longer_side(photo, 160).numpy(), np.s_[:, 20:116, 32:112]
     truth, y = scene[inside], gaussian_filter(scene, (0, 2, 2))[inside][:, ::factor, ::factor]
@@ -57,11 +61,12 @@ def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, fac
 
 
 @pytest.mark.slow
-def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(scene):
+def test_a_photo_that_pillow_made_small_beats_plain_enlargement_by_default(scene):
     small = Image.fromarray(scene).resize((40, 40), Image.Resampling.BICUBIC)
     enlarged = quality(small.resize((160, 160), Image.Resampling.BICUBIC), scene)
-    assert quality(network(npn.SuperResolution(4, "bicubic"), np.array(small)), scene) > enlarged + 1
-    assert "bicubic" in measured(npn.SuperResolution(4), np.array(small)).notes[-1]
+    assert quality(network(npn.SuperResolution(4), np.array(small)), scene) > enlarged + 1
+    assert measured(npn.SuperResolution(4, "gaussian"), np.array(small)).task.kernel == "gaussian"
+    assert "bicubic" in measured(npn.SuperResolution(4), np.array(small)).notes[0]
 
 
 @pytest.mark.slow
@@ -72,7 +77,6 @@ def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(sc
         (motion(3, 30), npn.Deblur(3, "motion", 30), None),
         (npn.Deblur(2).taps(), npn.Deblur(2), None),
         (SHAKE, npn.Deblur(kernel=ANOTHER), "does not fit"),
-        (SHAKE, npn.Deblur(kernel=SHAKE[::-1, ::-1]), "180°"),
         (motion(3, 30), npn.Deblur(3, "motion", 150), "does not fit"),
         (npn.Deblur(2).taps(), npn.Deblur(4), "does not fit"),
     ],
@@ -80,6 +84,23 @@ def test_a_photo_that_pillow_made_small_beats_plain_enlargement_under_bicubic(sc
 def test_only_a_kernel_that_does_not_fit_gets_a_warning(blur, given, warning, scene):
     warnings = measured(given, noisy(convolve(scene, blur))).warnings
     assert [warning in text for text in warnings] == ([True] if warning else [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("turn", [np.flip, np.transpose, np.fliplr, lambda taps: np.flip(taps)[:-1, :-1]])
+def test_a_turned_kernel_is_turned_back(turn, scene):
+    made = measured(npn.Deblur(kernel=turn(SHAKE)), noisy(convolve(scene, SHAKE)))
+    np.testing.assert_allclose(made.task.taps(), npn.Deblur(kernel=SHAKE).taps(), atol=1e-6)
+    assert "fits the photo better" in made.notes[-1]
+    assert not made.warnings
+
+
+@pytest.mark.parametrize(("sigma", "is_refused"), [(0, True), (1, True), (2, False), (3, False)])
+def test_the_default_blur_is_refused_only_where_it_does_harm(sigma, is_refused, scene):
+    y = noisy(gaussian_filter(scene[:64, 40:104], sigma))
+    measured(npn.Deblur(sigma=2), y)
+    with pytest.raises(npn.InputError, match="kernel, or set sigma") if is_refused else contextlib.nullcontext():
+        measured(npn.Deblur(), y)
 
 
 def test_a_small_photo_too_sharp_for_its_kernel_gets_a_warning(photo):
@@ -159,10 +180,41 @@ def test_holes_are_found_however_they_are_given(habit, scratched, tmp_path):
     assert quality(problem.network[0, 0], truth) > 32
 
 
-def test_a_mask_that_may_be_inverted_gets_a_warning(scratched):
+@pytest.mark.parametrize("white_is_kept", [True, False])
+@pytest.mark.parametrize("damage", ["noise", "stain", "specks", "stamp on a page", "noisy zeros"])
+def test_a_mask_is_read_the_way_that_the_photo_shows(damage, white_is_kept, scratched):
+    (truth, kept), rng = scratched, np.random.default_rng(0)
+    if damage == "specks":
+        kept = rng.random(kept.shape) > 0.01
+    elif damage == "noisy zeros":
+        kept = rng.random(kept.shape) < 0.2
+    elif damage == "stamp on a page":
+        truth = np.where(truth > np.quantile(truth, 0.05), 1, truth)
+    paint = {"noise": rng.uniform(0.6, 1, kept.shape), "specks": rng.integers(0, 2, kept.shape)}
+    paint["noisy zeros"] = rng.normal(0, 0.1, kept.shape)
+    y = np.where(kept, truth, paint.get(damage, 0.6 * (1 - truth) ** 2 + np.linspace(0, 0.3, kept.shape[1])))
+    made = measured(npn.Inpainting(), y, kept == white_is_kept, noise=0.01)
+    assert np.array_equal(made.H.kept, kept)
+
+
+def test_a_mask_that_the_photo_cannot_settle_is_refused_unless_it_is_scattered(scratched):
     truth, kept = scratched
-    assert "invert" in measured(npn.Inpainting(), truth, ~kept).warnings[0]
-    assert not measured(npn.Inpainting(), truth, np.random.default_rng(0).random(kept.shape) < 0.2).warnings
+    with pytest.raises(npn.InputError, match="invert the mask"):
+        measured(npn.Inpainting(), truth, ~kept)
+    samples = np.random.default_rng(0).random(kept.shape) < 0.2
+    assert np.array_equal(measured(npn.Inpainting(), truth, samples).H.kept, samples)
+
+
+def test_a_photos_own_shadows_are_no_holes(scratched):
+    truth, kept = scratched
+    dark = np.rint(255 * (truth - 0.15).clip(0)) / 255
+    assert (dark == 0).mean() > 0.05
+    assert np.array_equal(measured(npn.Inpainting(), np.where(kept, dark, 1)).H.kept, kept)
+    boxed = np.where(kept, truth, 1)
+    boxed[120:140, 80:100] = 0
+    for y in (dark, boxed, np.pad(truth, 20)):
+        with pytest.raises(npn.InputError, match="Give a mask"):
+            measured(npn.Inpainting(), y)
 
 
 @pytest.mark.slow

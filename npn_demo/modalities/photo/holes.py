@@ -6,7 +6,7 @@ Every threshold here was chosen by hand.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_erosion, binary_propagation
+from scipy.ndimage import binary_dilation, binary_erosion, binary_propagation, label
 
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
@@ -95,7 +95,10 @@ def _roughness(image: np.ndarray, part: np.ndarray) -> float:
 
 def ground(empty: np.ndarray) -> np.ndarray:
     """The `empty` pixels that surround a solid figure, as around a cut-out. Other empty pixels are holes."""
-    border = ~binary_erosion(np.ones_like(empty))
+    border = np.ones_like(empty)
+    border[1:-1, 1:-1] = False
+    if empty[border].mean() <= 0.5:
+        return np.zeros_like(empty)
     wide = binary_erosion(empty, _AROUND, 2, border_value=1)
     outside = binary_dilation(binary_propagation(border & wide, mask=wide), _AROUND, 4, mask=empty)
     is_solid = binary_erosion(~outside, _AROUND).sum() > (~outside).sum() / 4 and empty[~outside].mean() < 0.5
@@ -118,7 +121,7 @@ def from_blanks(image: np.ndarray) -> Holes:
     for colour, level in (("black", 0), ("white", max(float(image.max()), 0.98))):
         distance = np.abs(image - level).max(0)
         blank = (distance == 0) & ~ground(distance == 0)
-        if blank.any() and not blank.all() and not _is_clipping(blank, distance):
+        if blank.any() and not blank.all() and _is_paint(blank, distance):
             found.append((blank.mean(), colour, blank, distance))
     if not found:
         raise InputError(f"Nothing shows which pixels are missing. {_GIVE_A_MASK}, or paint the holes pure black.")
@@ -133,13 +136,19 @@ def from_blanks(image: np.ndarray) -> Holes:
     return Holes(~whole, (note, _SOFT_EDGES(colour=colour, share=whole.mean())))
 
 
-def _is_clipping(blank: np.ndarray, distance: np.ndarray) -> bool:
-    """Whether the photo fades into the blank pixels, as into a shadow. Paint lies on any part of it."""
+def _is_paint(blank: np.ndarray, distance: np.ndarray) -> bool:
+    """Whether blank pixels were painted over the photo. `distance` is each pixel's from their colour.
+
+    Paint with a hard edge is plain to see. A shadow fades in, as a soft brush does, but lies among dark parts, or comes
+    with many specks. The limits lie between the two on ten sample photos.
+    """
+    edge = binary_dilation(blank) & ~blank
+    if distance[edge].mean() > 0.6 * distance[~blank].mean() or (distance[edge] < _NEARLY / 3).mean() < 0.05:
+        return True
     nearly = binary_propagation(blank, _AROUND, distance < _NEARLY / 3)
-    beyond = binary_dilation(nearly, _AROUND, 3) & ~nearly
-    if (nearly & ~blank).sum() < (binary_dilation(blank) & ~blank).sum() / 4:
-        return False
-    return not beyond.any() or distance[beyond].mean() < 0.45 * distance[~nearly].mean()
+    beyond, parts = binary_dilation(nearly, _AROUND, 3) & ~nearly, label(nearly, _AROUND)[0]
+    in_specks = (np.bincount(parts.ravel())[parts[blank]] < 30).mean()
+    return bool(beyond.any() and in_specks < 0.05 and distance[beyond].mean() > 0.7 * distance[~nearly].mean())
 
 
 def _with_soft_edges(blank: np.ndarray, distance: np.ndarray) -> np.ndarray:

@@ -17,12 +17,14 @@ _SIDE, _FEWEST, _MOST = 5, 200, 20_000
 _ORDER = np.add.outer(range(_SIDE), range(_SIDE))
 _MEDIAN_SQUARE = 0.455
 """Of a standard normal variable."""
+_LEAST_SHARE = 0.55
+"""On two real shakes and two clean, blurred photos, this gained 0.14 to 0.34 dB over 1, and a lower one no more."""
 
 _ASSUMED = NoteKind("Assumed noise of {level:g}: the photo has too few whole patches to estimate it from.")
 _ESTIMATED = NoteKind("Estimated the noise as {level:.4f}.")
 _RAISED = NoteKind("Estimated the noise as {level:.4f}, and allowed for {assumed:g}.")
 _TOO_NOISY = NoteKind(
-    "The noise is over the {most:g} that the networks know, so some will remain. Check the photo.", "warning"
+    "The noise is over the {most:g} that the networks were trained for, so some will remain in the result.", "warning"
 )
 
 
@@ -31,6 +33,8 @@ class Noise(NamedTuple):
     """The noise to assume."""
     found: float | None = None
     notes: tuple[Note, ...] = ()
+    real_share: float = 1.0
+    """How much of `level` a denoiser should remove. The rest was added to reach the floor."""
 
 
 def noise_to_assume(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor: float) -> Noise:
@@ -42,7 +46,8 @@ def noise_to_assume(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor
         return Noise(sensing.noise, notes=(_ASSUMED(level=sensing.noise),))
     noise = float(f"{min(max(level, floor), MOST_NOISE):.2g}")
     note = _RAISED(level=level, assumed=noise) if level < 0.9 * floor else _ESTIMATED(level=level)
-    return Noise(noise, noise, (note, _TOO_NOISY(most=MOST_NOISE)) if level > 1.2 * MOST_NOISE else (note,))
+    notes = (note, _TOO_NOISY(most=MOST_NOISE)) if level > 1.2 * MOST_NOISE else (note,)
+    return Noise(noise, noise, notes, float(np.clip(level / floor, _LEAST_SHARE, 1)))
 
 
 def noise_level(image: np.ndarray, usable: np.ndarray) -> float | None:

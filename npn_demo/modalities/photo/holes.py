@@ -6,7 +6,7 @@ Every threshold here was chosen by hand.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_erosion, binary_propagation, label
+from scipy.ndimage import binary_dilation, binary_erosion, binary_propagation, label, minimum_filter
 
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
@@ -139,8 +139,8 @@ def from_blanks(image: np.ndarray) -> Holes:
 def _is_paint(blank: np.ndarray, distance: np.ndarray) -> bool:
     """Whether blank pixels were painted over the photo. `distance` is each pixel's from their colour.
 
-    Paint with a hard edge is plain to see. A shadow fades in, as a soft brush does, but lies among dark parts, or comes
-    with many specks. The limits lie between the two on ten sample photos.
+    Paint with a hard edge is plain to see. A shadow fades in, as a soft brush does, but is wider than a stroke, lies
+    among dark parts, or comes with many specks. The limits lie between the two on ten sample photos.
     """
     edge = binary_dilation(blank) & ~blank
     if distance[edge].mean() > 0.6 * distance[~blank].mean() or (distance[edge] < _NEARLY / 3).mean() < 0.05:
@@ -148,7 +148,10 @@ def _is_paint(blank: np.ndarray, distance: np.ndarray) -> bool:
     nearly = binary_propagation(blank, _AROUND, distance < _NEARLY / 3)
     beyond, parts = binary_dilation(nearly, _AROUND, 3) & ~nearly, label(nearly, _AROUND)[0]
     in_specks = (np.bincount(parts.ravel())[parts[blank]] < 30).mean()
-    return bool(beyond.any() and in_specks < 0.05 and distance[beyond].mean() > 0.7 * distance[~nearly].mean())
+    is_wide = minimum_filter(nearly, max(9, max(nearly.shape) // 16)).sum() > 0.05 * nearly.sum()
+    if in_specks > 0.05 or is_wide or not beyond.any():
+        return False
+    return bool(distance[beyond].mean() > 0.7 * distance[~nearly].mean())
 
 
 def _with_soft_edges(blank: np.ndarray, distance: np.ndarray) -> np.ndarray:

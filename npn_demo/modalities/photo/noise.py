@@ -39,7 +39,7 @@ class Noise(NamedTuple):
 
 def noise_to_assume(sensing: Sensing, image: np.ndarray, seen: np.ndarray, floor: float) -> Noise:
     """The stated noise, or else the photo's own, which counts as `floor` at least."""
-    level = noise_level(image, seen & (image.max(0) > 0) & (image.min(0) < 1))
+    level = noise_level(image, seen & (image != 0).any(0) & (image != 1).any(0))
     if sensing.noise_given:
         return Noise(sensing.noise, None if level is None else max(level, min(sensing.noise, floor)))
     if level is None:

@@ -93,7 +93,7 @@ def _read_tiff(file: Path, pick: Picker, most: int) -> Scan:
     kinds = tifffile.PHOTOMETRIC
     with tifffile.TiffFile(file) as tiff:
         numbers = pick.once("pages", lambda: [n for n, page in enumerate(tiff.pages) if not page.aspage().is_reduced])
-        numbers, first = numbers or range(len(tiff.pages)), tiff.pages.first
+        numbers, first = numbers or [*range(len(tiff.pages))], tiff.pages.first
         axes = page_axes(tiff, len(numbers))
         *taken, depth, channel = pick.among([*axes, ("slice", first.imagedepth), ("channel", channels_in(first))])
         index = int(np.ravel_multi_index(taken, [count for _, count in axes]))

@@ -31,6 +31,7 @@ class Restoration:
             holds for the whole volume. The slices count on from one slab into the next.
         affines: Each slice's own, ([slabs,] slices, 4, 4), from its (row, column, 0). None if the file gives none.
         doubt: Each pixel's likely error, if it was asked for. It has the axes of `image`, and no colours.
+        alpha: A photo's opacity from 0 to 1, with the axes of `doubt`. None if it is opaque.
         slices: The number of each slice in the file, from 1.
         failed: Those with an image that could not be restored, and is zeros. `warnings` says which, and why.
         notes, warnings: What was done to the input, and why the result may be wrong.
@@ -47,6 +48,7 @@ class Restoration:
     failed: list[int]
     notes: list[str]
     warnings: list[str]
+    alpha: Tensor | None = None
 
 
 def restore(
@@ -98,4 +100,5 @@ def restore(
         summary.failed,
         summary.notes,
         summary.warnings,
+        stacked("alpha") if "alpha" in summary.levels else None,
     )

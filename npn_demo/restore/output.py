@@ -63,6 +63,8 @@ class ScanFiles:
         self.output = Output(path.with_name(f"{path.name}.json"), _RESTORED, [*inputs, *inputs_of(scan)], report)
         stem, given = path.name[: -len(suffix)], path.name[-len(suffix) :]
         self._names = {"image": path.name} | ({"doubt": f"{stem}.doubt{given}"} if scan.doubt else {})
+        if scan.first.alpha is not None and suffix not in (".png", ".tif", ".tiff"):
+            self._names["alpha"] = f"{stem}.alpha{given}"
 
     def finished(self) -> dict[str, Any] | None:
         """The record, if this request has been met in full and its files are unchanged. Refuses files in the way."""
@@ -103,10 +105,11 @@ class ScanFiles:
         }
         files: dict[str, Content] = {}
         for what, name in self._names.items():
-            stack = summary.stack(what, load)
-            as_photo = plan.photo if what == "image" and plan.photo and plan.photo.white else None
+            if what not in summary.levels:  # all that was transparent has been filled in
+                continue
+            stack, as_photo = summary.stack(what, load), plan.photo if what == "image" else None
             files |= stack_files(name, stack, as_photo)
-            if suffix_of(self.path) == ".png" and not as_photo:
+            if suffix_of(self.path) == ".png" and not (as_photo and as_photo.white):
                 record.setdefault("png_black_and_white", {})[what] = stack.window
 
         def write_index(file: Path) -> None:

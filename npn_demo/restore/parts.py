@@ -18,7 +18,7 @@ from ..core.notes import quoted
 from .slices import Slice
 
 PARTS_FORMAT = 2
-_ARRAYS, _PLAIN = ("image", "doubt", "affine"), ("iterations", "failure")
+_ARRAYS, _PLAIN = ("image", "doubt", "affine", "alpha"), ("iterations", "failure")
 
 
 class Parts:

@@ -215,6 +215,7 @@ class Restorer:
             affine_of(scan),
             outcome.iterations,
             remarks,
+            alpha=None if problem.alpha is None else to_numpy(problem.alpha),
         )
 
 

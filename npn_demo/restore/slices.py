@@ -27,7 +27,7 @@ class Plan(Shared):
 
     @classmethod
     def of(cls, shared: Shared, scan: Scan) -> "Plan":
-        photo = PhotoFormat(scan.white, scan.profile) if "colour" in scan.axes else None
+        photo = PhotoFormat(scan.white, scan.profile, scan.colour_tags, scan.levels) if "colour" in scan.axes else None
         return cls(**vars(shared), photo=photo, inverted=scan.inverted, source_affine=affine_of(scan))
 
 
@@ -45,6 +45,8 @@ class Slice(Noted):
     iterations: int = 0
     remarks: Sequence[Note] = ()
     failure: str | None = None
+    alpha: np.ndarray | None = None
+    """(1, H, W), for a photo that is transparent in places."""
 
 
 def affine_of(scan: Scan) -> np.ndarray | None:

@@ -39,7 +39,7 @@ class Summary:
     affines: np.ndarray | None
     """([slabs,] slices, 4, 4), from each slice's own (row, column, 0). NaN for a slice that could not be read."""
     levels: dict[str, tuple[float, float]]
-    """The least and the greatest value of the image, and of the doubt."""
+    """The least and the greatest value of the image, and of the doubt and the alpha if there are any."""
     iterations: list[int]
     failed: list[int]
     """The slices of which an image has failed."""
@@ -52,17 +52,22 @@ class Summary:
         return None if self.placement is None else (self.placement.spacing[2], *self.placement.spacing[:2])
 
     def stack(self, name: str, load: Callable[[int], Slice]) -> Stack:
-        """The `image` or the `doubt` of all images, with zeros for one that has none. `load` gives one by number."""
+        """The `image`, `doubt` or `alpha` of all images, blank for one that has none. `load` gives one by number."""
         shape = self.shape if name == "image" else (1, *self.shape[1:])
 
         def plane(place: int) -> np.ndarray:
             values = getattr(load(self.numbers[place]), name)
-            return np.zeros(shape, np.float32) if values is None else np.broadcast_to(values, shape)
+            return np.full(shape, name == "alpha", np.float32) if values is None else np.broadcast_to(values, shape)
 
         low, high = min(self.levels[name][0], 0.0), self.levels[name][1]
         window = (low, high if high > low else low + 1)
-        window = (window[1], window[0]) if self.plan.inverted and name == "image" else window
-        return Stack(self.numbers.axes, shape, plane, self.placement, self.plan.units, window)
+        if name != "image":
+            return Stack(self.numbers.axes, shape, plane, self.placement, self.plan.units, window)
+        if self.plan.photo:
+            window = self.plan.photo.window(*self.levels[name], is_alone=len(self.numbers) == 1)
+        window = (window[1], window[0]) if self.plan.inverted else window
+        alpha = self.stack("alpha", load).plane if "alpha" in self.levels else None
+        return Stack(self.numbers.axes, shape, plane, self.placement, self.plan.units, window, alpha)
 
 
 def summarise(plan: Plan, numbers: Selection, slices: Iterable[Slice]) -> Summary:
@@ -80,7 +85,7 @@ def summarise(plan: Plan, numbers: Selection, slices: Iterable[Slice]) -> Summar
             empty.append(each.number)
         else:
             shapes.add(each.image.shape)
-        for name in ("image", "doubt"):
+        for name in ("image", "doubt", "alpha"):
             if (values := getattr(each, name)) is not None:
                 levels[name] += [float(values.min()), float(values.max())]
         for note in each.remarks:

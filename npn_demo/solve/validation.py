@@ -181,7 +181,7 @@ def _synthetic(problem: Problem, rng: np.random.Generator) -> Validation:
         x = _reduced(problem)
         H, S = shared_operator(problem.task, x, problem.experiment.seed), None
     clean = H.A(x)
-    y = clean + problem.prior_factor * problem.noise * white_noise(H, clean, rng)
+    y = clean + problem.noise * white_noise(H, clean, rng)
     return Validation(_posed(problem, H, y, S), lambda image: image, x, is_synthetic=True)
 
 

@@ -39,6 +39,8 @@ class Stack:
     units: str = ""
     window: tuple[float, float] = (0.0, 1.0)
     """The values that are black and white in a PNG."""
+    alpha: Callable[[int], np.ndarray] | None = None
+    """Gives an image's opacity, (1, H, W), which PNG and TIFF hold."""
 
     @property
     def lengths(self) -> dict[str, int]:
@@ -53,9 +55,12 @@ class Stack:
         return lengths | {"row": rows, "column": columns}
 
     def planes(self, *order: str) -> Iterator[np.ndarray]:
-        """The images, with the axes in this order, the slowest first. By default the order is that of `axes`."""
+        return map(self.plane, self.places(*order))
+
+    def places(self, *order: str) -> list[int]:
+        """The images' places, with the axes in this order, the slowest first. By default it is that of `axes`."""
         places = np.arange(math.prod(self.lengths.values())).reshape([*self.lengths.values()])
-        return map(self.plane, places.transpose([*map([*self.axes].index, order or self.axes)]).ravel().tolist())
+        return places.transpose([*map([*self.axes].index, order or self.axes)]).ravel().tolist()
 
 
 def suffix_of(path: Path) -> str | None:
@@ -66,7 +71,7 @@ def suffix_of(path: Path) -> str | None:
 def stack_files(name: str, stack: Stack, photo: PhotoFormat | None = None) -> dict[str, Content]:
     """The files that `name` stands for: two for BART, and for PNG one an image.
 
-    With `photo`, a PNG or TIFF holds the values from 0 to 1 in that format.
+    With `photo`, a PNG or TIFF is in that format.
     """
     suffix, further = suffix_of(Path(name)), [*stack.axes][:-1]
     if suffix == ".png":
@@ -115,10 +120,8 @@ def _png_names(name: str, stack: Stack) -> list[str]:
 
 
 def _write_png(stack: Stack, photo: PhotoFormat | None, place: int, file: Path) -> None:
-    plane, (black, white) = stack.plane(place), stack.window
-    if photo is None:
-        photo, plane = PhotoFormat(white=2**16 - 1), (plane.astype(float) - black) / (white - black)
-    file.write_bytes(png_of(photo, plane))
+    alpha = stack.alpha(place) if stack.alpha else None
+    file.write_bytes(png_of(photo or PhotoFormat(), stack.plane(place), stack.window, alpha))
 
 
 def _write_bart(stack: Stack, order: list[str], file: Path) -> None:
@@ -139,10 +142,14 @@ def _write_tiff(stack: Stack, photo: PhotoFormat | None, file: Path) -> None:
     """Write an ImageJ hyperstack with its voxel size, or for what ImageJ cannot hold, a TIFF that states its shape."""
     import tifffile
 
-    def pages_of(plane: np.ndarray) -> np.ndarray:
-        return plane.astype(np.float32) if photo is None else photo_levels(photo, plane)[None]
+    def pages_of(place: int) -> np.ndarray:
+        plane = stack.plane(place).astype(np.float32)
+        return plane if photo is None else photo_levels(photo, plane, stack.alpha(place) if stack.alpha else None)[None]
 
-    colours, *page = (first := pages_of(stack.plane(0))).shape
+    if photo and not (photo.white or photo.profile or stack.alpha or stack.shape[0] > 1):
+        photo = None  # grey values on a scale of their own, as a scan's are
+
+    colours, *page = (first := pages_of(0)).shape
     further, placement = sorted([*stack.axes][:-1], key=_time_first), stack.placement
     # ImageJ's axes are time, slices and channels.
     as_channels = [further.pop()] if colours == 1 and (len(further) == 2 or further == ["channel"]) else []
@@ -160,13 +167,14 @@ def _write_tiff(stack: Stack, photo: PhotoFormat | None, file: Path) -> None:
         unit, length = (unit, length) if unit == "inch" else ("cm", 10.0)
     metadata: dict[str, Any] = {"axes": letters, "Info": f"Units: {stack.units}; axes: {', '.join(order)}"}
     options: dict[str, Any] = {"iccprofile": photo.profile, "compression": "zlib"} if photo else {}
+    options |= {"extrasamples": ["unassalpha"]} if stack.alpha else {}
     if placement is not None:
         rows, columns, slices = (side / length for side in placement.spacing)
         metadata |= {"spacing": slices, "unit": unit} | ({"finterval": placement.seconds} if placement.seconds else {})
         options |= {"resolution": (1 / columns, 1 / rows), "resolutionunit": {"inch": 2, "cm": 3}.get(unit, 1)}
     tifffile.imwrite(
         file,
-        (np.ascontiguousarray(page) for plane in stack.planes(*order) for page in pages_of(plane)),
+        (np.ascontiguousarray(page) for place in stack.places(*order) for page in pages_of(place)),
         shape=shape,
         dtype=first.dtype,
         photometric="rgb" if page[2:] >= [3] else "minisblack",

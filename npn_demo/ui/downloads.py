@@ -22,7 +22,7 @@ from ..restore.output import ScanFiles
 from ..restore.restorer import Restorer
 from ..restore.slices import Slice
 from ..restore.summary import summarise
-from ..storage import PhotoFormat, draw_frame, encode, png_of, run_files, to_gif, to_picture, zipped
+from ..storage import draw_frame, encode, png_of, run_files, to_gif, to_picture, zipped
 from .bundling import fill_template, import_map, plotly_script, script_json, script_url, styles
 from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within
 from .lessons import load_glossary
@@ -69,7 +69,8 @@ def export_steps(experiment: Experiment, source: Source, kind: str, iteration: i
     state = yield from run_at(experiment, source, iteration)
     name, run = f"npn-{experiment.task.name}", state.snapshot
     if kind == "png":
-        name, data = f"{Path(input_name(experiment, source)).stem}-npn", encode(to_picture(state.result.npn.image))
+        name = f"{Path(input_name(experiment, source)).stem}-npn"
+        data = encode(to_picture(state.result.npn.image, state.result.problem.alpha))
     elif kind == "zip":
         data = zipped(run_files(experiment, source, state.result))
     elif kind == "gif":
@@ -142,10 +143,7 @@ def photo_steps(experiment: Experiment, source: Source) -> Steps:
     assert source.measurement is not None
     plan = yield from scan.plan()
     (done,) = yield from scan.restore(plan, scan.numbers)
-    summarise(plan, scan.numbers, [done])  # raises its failure
-    assert done.image is not None and plan.photo is not None
-    image, photo = done.image, plan.photo
-    if photo.white is None:
-        black, white = source.measured(experiment.task).levels
-        image, photo = (image - black) / (white - black), PhotoFormat(white=2**16 - 1)
-    yield as_download(f"{source.measurement.stem}-npn.png", "image/png", png_of(photo, image))
+    stack = summarise(plan, scan.numbers, [done]).stack("image", lambda _: done)
+    assert plan.photo is not None
+    data = png_of(plan.photo, stack.plane(0), stack.window, done.alpha)
+    yield as_download(f"{source.measurement.stem}-npn.png", "image/png", data)

@@ -1,8 +1,12 @@
+import json
+from pathlib import Path
+
 import imagecodecs
 import numpy as np
+import pydicom
 import pytest
 import tifffile
-from PIL import Image, ImageCms
+from PIL import Image, ImageCms, PngImagePlugin
 from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
@@ -47,3 +51,54 @@ def test_a_photo_over_the_limit_is_refused_and_never_cropped(command):
     assert status == 2
     assert "2800×2000" in said
     assert "4 megapixels" in said
+
+
+ENLARGE = ("--task", "super-resolution", "--factor", 2, "--gamma", "tuned", "--iterations", 2)
+ALPHA = np.pad(np.ones((29, 45)), 8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("channels", "kind", "name"), [(3, "u1", "x.png"), (1, "u2", "x.tif"), (3, "f4", "x.tif")])
+def test_a_cut_out_keeps_its_transparency(channels, kind, name, command):
+    white = 1 if kind == "f4" else np.iinfo(kind).max
+    given = (np.dstack([SHARP[..., :channels], ALPHA]) * white).astype(kind)
+    tifffile.imwrite("a.tif", given, photometric="rgb" if channels == 3 else "minisblack", extrasamples=["unassalpha"])
+    assert command("restore", "a.tif", *ENLARGE, "--out", name)[0] == 0
+    restored = imagecodecs.imread(name)
+    assert (restored.shape, restored.dtype) == ((90, 122, channels + 1), kind)
+    assert np.array_equal(restored[::2, ::2, -1] > white / 2, ALPHA)
+    assert npn.Source(measurement=name).recording(npn.Deblur()).alpha is not None
+
+
+@pytest.mark.slow
+def test_transparency_reaches_arrays_and_saved_runs(command):
+    Image.fromarray((255 * np.dstack([SHARP[..., 0], ALPHA])).astype("u1")).save("a.png")
+    assert command("restore", "a.png", *ENLARGE, "--out", "x.npy")[0] == 0
+    result = npn.restore(npn.Experiment(npn.SuperResolution(2), gamma="tuned", iterations=2), "a.png")
+    assert np.array_equal(np.load("x.alpha.npy"), result.alpha)
+    assert command("run", "--measurement", "a.png", *ENLARGE, "--out", "first")[0] == 0
+    assert command("run", "--from", "first/run.json", "--out", "again")[0] == 0
+    first, again = (np.asarray(Image.open(f"{folder}/npn.png")) for folder in ("first", "again"))
+    assert np.array_equal(first, again)
+    assert np.array_equal(first[::2, ::2, 1] > 127, ALPHA)
+
+
+def test_a_png_keeps_its_gamma(command):
+    (tags := PngImagePlugin.PngInfo()).add(b"gAMA", (100_000).to_bytes(4))
+    Image.fromarray((255 * SHARP[..., 0]).astype("u1")).save("a.png", pnginfo=tags)
+    assert command("restore", "a.png", *ENLARGE, "--out", "x.png")[0] == 0
+    with Image.open("x.png") as picture:
+        assert picture.info["gamma"] == 1
+
+
+@pytest.mark.parametrize("shown_as", ["MONOCHROME2", "MONOCHROME1"])
+def test_the_png_of_a_dicom_looks_as_the_page_shows_it(shown_as, command):
+    data, values = pydicom.Dataset(), (700 * BLURRED[..., 0].clip(0)).astype("u2")
+    data.SOPClassUID, data.Modality = pydicom.uid.MRImageStorage, "MR"
+    data.set_pixel_data(values, shown_as, 16)
+    data.save_as("a.dcm", enforce_file_format=True)
+    assert command("restore", "a.dcm", *DEBLUR, "--iterations", 2, "--out", "x.png")[0] == 0
+    shares = imagecodecs.imread("x.png") / 65535
+    assert shares.mean() == pytest.approx(npn.load_image("a.dcm").mean().item(), abs=0.01)
+    black, white = json.loads(Path("x.png.json").read_text())["png_black_and_white"]["image"]
+    assert black + shares.mean() * (white - black) == pytest.approx(values.mean(), rel=0.01)

@@ -13,6 +13,7 @@ from ..solve import finish
 from .output import ScanFiles
 from .parts import Parts
 from .restorer import Job, Restorer, restore_together
+from .resuming import take_over
 from .slices import Plan, Slice
 from .summary import summarise
 
@@ -45,7 +46,7 @@ class _Leader(contextlib.ExitStack):
 
     def prepare(self) -> tuple[Plan, list[int]]:
         """The plan, and the images that are still to do."""
-        plan = finish(self.scan.plan())
+        take_over(self.parts, self.scan, plan := finish(self.scan.plan()))
         return plan, [number for number in self.scan.numbers if not self.parts.has(number)]
 
     def write(self, plan: Plan) -> dict[str, Any]:

@@ -1,11 +1,18 @@
-"""What it takes to open a `run.json` or a tuning that an earlier release stored.
+"""What it takes to open a `run.json`, a tuning or a stopped restore that an earlier release stored.
 
 Checkpoints, manifests and `input.npz` are opened by layers below this one, each beside its own format.
 """
 
+import json
 import re
+import zipfile
+from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..core.notes import quoted
 from ..problems.experiment import Experiment
 
 _UNLISTED = (
@@ -46,3 +53,28 @@ def files_of_run(record: dict[str, Any]) -> list[str]:
     if "measurement" not in source or source.get("undersample"):
         names.append("truth.png")
     return names
+
+
+def earlier_parts(folder: Path) -> list[dict[int, Path]]:
+    """The finished slices in format 1 that a stopped restore left, by number. There is a set for each request."""
+    requests: dict[str, dict[int, Path]] = defaultdict(dict)
+    for file in sorted(folder.glob("*.npz")):
+        if (name := re.fullmatch(r"([0-9a-f]{16})-(\d+)\.npz", file.name)) and migrated_part(file) is not None:
+            requests[name[1]][int(name[2])] = file
+    return [*requests.values()]
+
+
+def migrated_part(file: Path) -> dict[str, Any] | None:
+    """A slice in format 1 as the fields of today's `Slice`, or None if it is no such slice, has failed or is damaged.
+
+    Format 1 held notes and warnings as English, and grouped those that differ only in their figures.
+    """
+    try:
+        with np.load(file) as held:
+            if "warnings" not in (plain := json.loads(str(held["plain"]))) or plain["failure"] is not None:
+                return None
+            arrays = {name: held[name] for name in ("image", "doubt") if name in held}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    warnings = [quoted(text, "warning", topic=re.sub(r"\d[\d.,e+-]*", "", text)) for text in plain["warnings"]]
+    return arrays | {"iterations": plain["iterations"], "remarks": warnings}

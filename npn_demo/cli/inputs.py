@@ -66,11 +66,8 @@ class Inputs:
             source = source.replace(companion=Path(flags.pop("mask")))
         if self.measurement is not None and "task" not in flags:
             flags["task"] = self._task(self.measurement, flags, base)
-        if base is not None:
-            # A flag that repeats a stored value changes nothing, so it must not discard the stored settings.
-            flags = {name: value for name, value in flags.items() if value != str(base.flat().get(name))}
-            if flags.get("gamma") in ("auto", "tuned") and isinstance(base.gamma, float):
-                base = base.replace(tuned=None)
+        if base is not None and flags.get("gamma") in ("auto", "tuned") and isinstance(base.gamma, float):
+            base = base.replace(tuned=None)
         experiment = experiment_from(flags, base)
         if self.image is None and source.image is not None and source.image.name == "input.npy":
             check_not_enlarged(experiment, source)

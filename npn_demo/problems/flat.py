@@ -22,14 +22,26 @@ def task_fields() -> dict[str, FieldInfo]:
 def from_flat(values: Mapping[str, Any], base: Experiment | None = None) -> Experiment:
     """The experiment with these `values`, and those of `base` for the rest. A value of None counts as not given."""
     given = {name: value for name, value in values.items() if value is not None}
-    if base is not None:
-        same_task = given.get("task", base.task.name) == base.task.name
-        kept = {name: value for name, value in base.flat().items() if same_task or name in ("noise", "seed", "solver")}
-        if given.keys() - {"gamma", "strength", "iterations", "step", "seed", "task", "warm_start"}:
-            kept.pop("tuned", None)  # they were tuned for other settings
-        if "noise" in given:
-            kept.pop("snr", None)
-        given = kept | given
+    if base is None:
+        return _experiment(given)
+    if given.get("task", base.task.name) == base.task.name:
+        # A value that repeats the base's changes nothing, however it is spelt, so it must not discard the tuning.
+        before, after = base.flat(), _experiment(_laid_over(given, base)).flat()
+        given = {name: value for name, value in given.items() if name not in before or after.get(name) != before[name]}
+    return _experiment(_laid_over(given, base))
+
+
+def _laid_over(given: dict[str, Any], base: Experiment) -> dict[str, Any]:
+    same_task = given.get("task", base.task.name) == base.task.name
+    kept = {name: value for name, value in base.flat().items() if same_task or name in ("noise", "seed", "solver")}
+    if given.keys() - {"gamma", "strength", "iterations", "step", "seed", "task", "warm_start"}:
+        kept.pop("tuned", None)  # they were tuned for other settings
+    if "noise" in given:
+        kept.pop("snr", None)
+    return kept | given
+
+
+def _experiment(given: dict[str, Any]) -> Experiment:
     task, of_tasks = task_named(given.pop("task", "mri")), task_fields()
     for key in given:
         if key in of_tasks and key not in task.model_fields:

@@ -147,3 +147,10 @@ def test_any_text_gives_numbers_or_an_input_error(tmp_path_factory, text):
         assert npn.load_array(file).dtype.kind in "fc"
     with contextlib.suppress(npn.InputError):
         assert read_angles(file).dtype.kind == "f"
+
+
+def test_a_csv_of_names_is_told_that_it_needs_numbers(tmp_path):
+    (file := tmp_path / "mask.csv").write_text("name,place\nanna,left\nbob,right\n")
+    with pytest.raises(npn.InputError, match="no numbers") as error:
+        npn.load_array(file)
+    assert "CSV" not in str(error.value)

@@ -77,5 +77,6 @@ def open_tiff(archive: Archive) -> None:
 def open_text(archive: Archive) -> None:
     try:
         archive.hold("data", read_matrix(read_text(check_file(archive.file, FILE_BYTES))))
-    except NoNumbers:
-        raise InputError(_UNKNOWN) from None
+    except NoNumbers as error:
+        is_a_table = archive.file.suffix.lower() in (".csv", ".tsv")
+        raise InputError(f"{error} Give a table of numbers." if is_a_table else _UNKNOWN) from None

@@ -75,8 +75,9 @@ def dataset_of(file: Path, most: int) -> pydicom.Dataset:
 
 
 def picture_of(data: pydicom.Dataset, index: int, placement: Placement | None) -> Scan:
-    values, patient = pixels.pixel_array(data, index=index), data.get("PatientID")
-    known = {"placement": placement, "patient": hashlib.sha256(str(patient).encode()).hexdigest() if patient else None}
+    values, names = pixels.pixel_array(data, index=index), (data.get("PatientID"), data.get("SeriesInstanceUID"))
+    identity = tuple(hashlib.sha256(str(name).encode()).hexdigest() if name else "" for name in names)
+    known: dict[str, Any] = {"placement": placement, "identity": identity}
     if data.PhotometricInterpretation == "PALETTE COLOR":
         return stored_picture(pixels.apply_color_lut(values, data), **known)
     if values.ndim == 3:

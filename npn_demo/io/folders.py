@@ -1,5 +1,7 @@
 """Many images at once: a folder, a zip, an NPY stack, a list of files, or tensors."""
 
+import functools
+import math
 import os
 import tempfile
 import zipfile
@@ -18,13 +20,16 @@ from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from .archive import format_of
 from .fit import as_many_channels
 from .levels import from_array
-from .read import load_image, read_image, read_npy
+from .read import read_image, read_npy
+from .scan import Scan
 
 Images: TypeAlias = AnyPath | Tensor | np.ndarray | Sequence[AnyPath | Tensor | np.ndarray]
-_LARGEST_THUMBNAIL = 64
+LARGEST_THUMBNAIL = 64
 """Chosen by hand. MNIST, CIFAR-10 and Tiny ImageNet are all within it."""
-_SLICES_A_VOLUME = 16
-"""Neighbouring slices are much alike, so only this many are taken. Chosen by hand."""
+_FROM_A_VOLUME = 16
+"""Neighbouring slices are much alike, so where there are many volumes only this many are taken. Chosen by hand."""
+_NEARLY_EMPTY = 0.2
+"""The share of the middle slice's contrast below which a slice is left out. Chosen by hand."""
 
 
 @dataclass
@@ -32,14 +37,19 @@ class Collection:
     """The images in files, folders and zips, as (name, image). `skipped` says why any file was unreadable."""
 
     sources: Sequence[AnyPath]
+    wanted: int = 0
+    """How many images the files may give in all, before volumes are thinned to 16 images each."""
     skipped: list[str] = field(default_factory=list)
     source: int = 0
     """The index of the source that the latest image came from."""
+    identity: tuple[str, str] = ("", "")
+    """The latest image's `Scan.identity`."""
+    _left_out: int = 0
     _files: int = 0
     _bytes: int = 0
 
     def __iter__(self) -> Iterator[tuple[str, Tensor]]:
-        self._files = self._bytes = 0
+        self._files = self._bytes = self._left_out = 0
         self.skipped.clear()
         files = [(index, *entry) for index, source in enumerate(self.sources) for entry in _listing(Path(source))]
         self._count(len(files), sum(file.stat().st_size for *_, file in files if not _is_zip(file)))
@@ -51,6 +61,10 @@ class Collection:
                 yield item
         if not found:
             raise InputError(" ".join(["Found no readable image.", *self.skipped[:3]]))
+        if self._left_out:
+            self.skipped.append(
+                f"{self._left_out:,} of the volumes' images, which are nearly empty or lie between those taken."
+            )
 
     def _count(self, files: int, size: int) -> None:
         """Add to the totals of files and bytes, and refuse to pass their limits."""
@@ -63,15 +77,31 @@ class Collection:
             )
 
     def _read(self, name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
+        self.identity = ("", "")
         try:
             if (stack := _thumbnails(file)) is not None:
                 yield from ((f"{name}[{index}]", from_array(item).pixels) for index, item in enumerate(stack))
-            elif format_of(file) == "nifti":
-                yield from _slices(name, file)
             else:
-                yield name, load_image(file)
+                yield from self._images_of(name, read_image(file))
         except InputError as error:
             self.skipped.append(str(error).replace(repr(file.name), repr(name)))
+
+    def _images_of(self, name: str, first: Scan) -> Iterator[tuple[str, Tensor]]:
+        """A file's one image; or its slices, pages, frames and channels, each with its position after the name."""
+        self.identity, (axis, count) = first.identity, next(iter(first.series.items()))
+        if (total := math.prod(first.series.values())) == 1:
+            yield name, first.pixels
+            return
+        self._left_out += total
+
+        @functools.cache
+        def least_contrast(**position: int) -> float:
+            return _NEARLY_EMPTY * float(first.at(**position).y.std()) if axis == "slice" else 0
+
+        for position in first.spread(max(_FROM_A_VOLUME, self.wanted // self._files)):
+            if (image := first.at(**position)).y.std() >= least_contrast(**position | {axis: count // 2}):
+                self._left_out -= 1
+                yield f"{name}[{','.join(str(position[each] + 1) for each in first.series)}]", image.pixels
 
     def _unzip(self, file: Path) -> Iterator[tuple[str, Tensor]]:
         """A zip's images. Each member is unpacked to one temporary file, so its own name never reaches the disk."""
@@ -105,15 +135,6 @@ def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
         if (path := PureWindowsPath(member.filename)).anchor or ".." in path.parts:
             raise InputError(f"The zip holds a path that leads outside it: {member.filename[:80]!r}.")
     return members
-
-
-def _slices(name: str, file: Path) -> Iterator[tuple[str, Tensor]]:
-    """Evenly spaced slices of a volume, less the nearly empty ones at its ends."""
-    middle = read_image(file)
-    count = min(middle.slices, _SLICES_A_VOLUME)
-    for number in ((2 * step + 1) * middle.slices // (2 * count) + 1 for step in range(count)):
-        if (image := middle.at_slice(number).pixels).std() >= 0.2 * middle.pixels.std():
-            yield f"{name}[{number}]" if count > 1 else name, image
 
 
 def _is_zip(file: Path) -> bool:
@@ -150,7 +171,7 @@ def _thumbnails(file: Path) -> Sequence | None:
         array is not None
         and array.ndim in (3, 4)
         and len(array) > 4
-        and 4 < array.shape[1] == array.shape[2] <= _LARGEST_THUMBNAIL
+        and 4 < array.shape[1] == array.shape[2] <= LARGEST_THUMBNAIL
     ):
         return list(array[:TRAINING_FILES])
     return None
@@ -176,13 +197,18 @@ def paths_among(images: Images) -> list[AnyPath]:
 class Given:
     """Images from files and tensors alike, as (name, source, image). `source` numbers the paths; tensors have −1."""
 
-    def __init__(self, images: Images) -> None:
+    def __init__(self, images: Images, wanted: int = 0) -> None:
         self.arrays = [item for item in listed(images) if isinstance(item, Tensor | np.ndarray)]
-        self.files = Collection(paths) if (paths := paths_among(images)) else None
+        self.files = Collection(paths, wanted) if (paths := paths_among(images)) else None
 
     @property
     def skipped(self) -> list[str]:
         return list(self.files.skipped) if self.files else []
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """As in `Collection`. Tensors come first, and have none."""
+        return self.files.identity if self.files else ("", "")
 
     def __iter__(self) -> Iterator[tuple[str, int, Tensor]]:
         for number, array in enumerate(self.arrays, 1):

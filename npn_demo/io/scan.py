@@ -60,8 +60,8 @@ class Scan(Noted):
     """The file's own values where y is 0 and 1."""
     units: str | None = None
     """Those of the file's own values, such as "HU"."""
-    patient: str | None = field(default=None, repr=False)
-    """A hash of DICOM's PatientID, by which training keeps a patient's images together. It is never stored."""
+    identity: tuple[str, str] = field(default=("", ""), repr=False)
+    """Hashes of DICOM's patient and series, by which training keeps their images together. They are never stored."""
     mask: np.ndarray | None = None
     """Which samples of k-space, or pixels of a picture, were measured."""
     remarks: Sequence[Note] = ()

@@ -20,15 +20,18 @@ from ..core import Output
 from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
 from ..io.fit import to_grey, with_longer_side
-from ..io.folders import Given, Images
+from ..io.folders import LARGEST_THUMBNAIL, Given, Images
 from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
 from .augment import colourise, photo_view, random_tone_curve, slice_view
+from .patients import Origin, units_of
 from .phantoms import phantom
 
 _MAX_SIDE = 512
 """The largest working size."""
 _MAX_PIXELS, _SIDE_WHEN_FULL = 250_000_000, 128
 """In float16 these pixels fill 500 MB, the limit on a training set. Later images are kept at the default size."""
+_IMAGES_WANTED = 4000
+"""Volumes are thinned only where they hold more images than this, which is about what those pixels hold at 256²."""
 _PHOTOS = ("brick", "grass", "gravel", "coins", "text", "clock", "hubble_deep_field", "retina", "cell")
 """Bundled with scikit-image. None is among the Explore tab's samples."""
 _PHANTOMS = 200
@@ -46,24 +49,20 @@ class TrainingImage:
     """A scan is shown to the network whole, and a photo is cropped."""
     source: int = 0
     """Which of the user's folders or stacks it came from."""
+    identity: tuple[str, str] = ("", "")
+    """As in `Scan`."""
+
+    @property
+    def origin(self) -> Origin:
+        """The small photos of an NPY stack are unrelated, as in CIFAR-10. Any other file's images are one volume."""
+        path = re.sub(r"\[[\d,]+\]$", "", self.file)
+        is_alone = not self.is_scan and path.lower().endswith(".npy") and max(self.pixels.shape) <= LARGEST_THUMBNAIL
+        return Origin(self.file if is_alone else path, self.is_scan, path != self.file, self.identity)
 
     @property
     def sampling_group(self) -> tuple[int, str]:
-        """For a scan the patient, which is the name up to its first underscore."""
-        return self.source, self.file.split("_")[0] if self.is_scan else self.file
-
-
-def _name_parts(image: TrainingImage) -> list[str]:
-    """The parts of an image's name at which a split may separate images, the coarsest first.
-
-    A scan's path is cut at each `/` and `_`, as in `PATIENT/SERIES/1.dcm` or `PATIENT_SLICE.png`. A volume's slices
-    all have the same parts. The images of an NPY stack are unrelated, as in CIFAR-10, so those may be separated.
-    """
-    file = re.sub(r"\[\d+\]$", "", image.file)
-    is_stack = file.lower().endswith(".npy")
-    if not image.is_scan:
-        return [image.file if is_stack else file]
-    return [*re.split("[/_]", file), image.file] if is_stack else re.split("[/_]", file)
+        """For a scan the patient, which is the header's or else the name up to its first underscore."""
+        return self.source, self.identity[0] or (self.origin.path.split("_")[0] if self.is_scan else self.origin.path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +121,8 @@ class Dataset:
         return to_tensor(np.stack([view(in_colour).reshape(-1, size, size) for _ in range(count)]), device)
 
     def split(self, seed: int) -> tuple["Dataset", "Dataset"]:
-        """The training and validation sets. A tenth of the patients, or of the photos, is held out whole.
-
-        A patient is the shortest start of a scan's path that is not the same for all scans.
-        """
-        parts = [_name_parts(image) for image in self.images]
-        levels = (["/".join(name[:depth]) for name in parts] for depth in range(1, 1 + max(map(len, parts))))
-        if (units := next((level for level in levels if len(set(level)) > 1), None)) is None:
+        """The training and validation sets. A tenth of the patients, or of the photos, is held out whole."""
+        if len(set(units := units_of([image.origin for image in self.images]))) < 2:
             raise InputError(
                 "Training needs at least two readable image files or volumes, because one is held out whole for "
                 "validation. Add another, or give the validation images with --val."
@@ -154,14 +148,14 @@ def is_scan(family: str) -> bool:
 
 def from_files(sources: Images, family: str, credit: str = "", balanced: bool = True) -> Dataset:
     """Read files, folders, zips, NPY stacks or tensors. If `balanced`, each source is drawn from equally often."""
-    collection, images, pixels = Given(sources), [], 0
+    collection, images, pixels = Given(sources, _IMAGES_WANTED), [], 0
     in_colour = any(task.photographic for task in tasks_of(family))
     for name, source, image in collection:
         image = image if in_colour else to_grey(image if len(image) == 3 else image.mean(0, True))
         side = _MAX_SIDE if pixels < _MAX_PIXELS else _SIDE_WHEN_FULL
         image = with_longer_side(image, side) if max(image.shape) > side else image
         values = to_numpy(image.squeeze(0)).astype(np.float16)
-        images.append(TrainingImage(values, name, is_scan(family), source + 1 if balanced else 0))
+        images.append(TrainingImage(values, name, is_scan(family), source + 1 if balanced else 0, collection.identity))
         pixels += image.numel()
     return Dataset(images, credit or f"{len(images)} images supplied by the user.", tuple(collection.skipped))
 

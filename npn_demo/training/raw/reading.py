@@ -2,22 +2,22 @@
 
 import contextlib
 import itertools
+import math
 import shutil
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
-
-import numpy as np
 
 from ...core.errors import InputError
 from ...core.files import AnyPath
 from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from ...io.archive import open_arrays
 from ...io.folders import members_of
-from ...io.scan import open_scan
+from ...io.scan import Scan, open_scan
 from ...modalities import MODALITIES, Files, kind_of
 from ...problems.experiment import Experiment
 from ..datasets import Dataset
@@ -26,8 +26,8 @@ from .slices import SLICES, RawSlice
 _ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
 _LOOKED_AT = 8
 """How many files are opened to tell scans from images."""
-_SLICES_WANTED, _SLICES_OF_A_FILE = 128, (4, 16)
-"""About how many slices to take in all, and the fewest and most from one file. Chosen by hand."""
+_IMAGES_WANTED, _FEWEST_OF_A_FILE = 128, 4
+"""About how many images to take in all, since each must be calibrated, and the fewest from a file. Chosen by hand."""
 
 
 def _unzipped(file: Path, folder: Path, only_arrays: bool) -> Path:
@@ -97,7 +97,7 @@ def from_raw_files(
                 "train on. Choose the task MRI for k-space, or CT for sinograms."
             )
         slices, skipped, room = list[RawSlice](), list[str](), limit
-        most = int(np.clip(_SLICES_WANTED // max(1, len(files)), *_SLICES_OF_A_FILE))
+        most, left_out = max(_FEWEST_OF_A_FILE, _IMAGES_WANTED // max(1, len(files))), 0
         for index, (name, file) in enumerate(files):
             if room <= 0:
                 skipped.append(
@@ -107,22 +107,33 @@ def from_raw_files(
             try:
                 with open_arrays(file, limit):
                     pass
-                for scan in _slices_of(name, file, experiment, most):
-                    slices.append(scan)
-                    room -= scan.nbytes
+                first, before = _full_scan(file, experiment), len(slices)
+                for scan in _images_of(first, most):
+                    slices.append(SLICES[kind].of(scan, experiment, f"{name}[{len(slices) - before + 1}]"))
+                    if (room := room - slices[-1].nbytes) <= 0:
+                        break
+                left_out += math.prod(first.series.values()) - len(slices) + before
             except InputError as error:
                 text = str(error).replace(repr(file.name), repr(name))
                 skipped.append(text if repr(name) in text else f"{name!r}: {text}")
     if not slices:
         raise InputError(" ".join(["Found no full scan to train on.", *skipped[:3]]))
+    if left_out:
+        skipped.append(f"{left_out:,} of the scans' images, which are empty, lie between those taken, or did not fit.")
     return Dataset(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
 
 
-def _slices_of(name: str, file: Path, experiment: Experiment, most: int) -> Iterator[RawSlice]:
-    """Evenly spaced slices from the middle four fifths of a file, since those at its ends are often empty."""
-    modality = MODALITIES[kind := kind_of(experiment.task)]
+def _full_scan(file: Path, experiment: Experiment) -> Scan:
+    modality = MODALITIES[kind_of(experiment.task)]
     if not modality.is_full(scan := open_scan(partial(modality.read, Files(file)))):
         raise InputError("it is not a full scan, so there is no image to learn from.")
-    edge = scan.slices // 10
-    for number in np.unique(np.linspace(1 + edge, scan.slices - edge, min(most, scan.slices)).round().astype(int)):
-        yield SLICES[kind].of(scan.at_slice(int(number)), experiment, name)
+    return scan
+
+
+def _images_of(first: Scan, most: int) -> Iterator[Scan]:
+    """A file's slices, echoes and frames. Of over `most`, the slices at the ends go first, as they are often empty."""
+    (axis, count), total = next(iter(first.series.items())), math.prod(first.series.values())
+    edge = count // 10 if total > most and axis == "slice" else 0
+    for position in replace(first, series={**first.series, axis: count - 2 * edge}).spread(most):
+        if (scan := first.at(**position | {axis: position[axis] + edge})).y.any():
+            yield scan

@@ -160,7 +160,7 @@ class App:
         deadline = time.monotonic() + 20
         while (found := self.flaws())["flaws"] and time.monotonic() < deadline:
             self.page.wait_for_timeout(400)
-        assert found["flaws"] == []
+        assert not found["flaws"], found["flaws"]
         return found["charts"]
 
     def swipe(self, target, start, end):

@@ -116,9 +116,12 @@ def test_a_space_serves_the_course_and_holds_no_withheld_answer(folder, command,
 
 
 @pytest.mark.slow
-def test_the_homework_runs_and_shows_the_fall_that_it_asks_about():
+def test_the_homework_runs_and_shows_what_its_questions_say():
     nbformat.validate(notebook := nbformat.read(EXAMPLE / "handouts/homework.ipynb", as_version=4))
     names = {}
     exec("\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code"), names)
     along, _, across = names["shares"]
-    assert along.min() > across.max()
+    plain, lost = names["plain"], names["lost"]
+    assert along.min() > 0.5 > across.max()
+    assert plain.gain > 3
+    assert abs(plain.npn.psnr[-1] - lost.npn.psnr[-1]) < 0.5

@@ -33,9 +33,7 @@ def glossary_markdown() -> str:
     rows = (f"| **{term['title']}** | {term['text']} |".replace("x*", r"x\*") for term in load_glossary().values())
     head = (
         "# Glossary\n\n"
-        "On the page, each of these terms explains itself when you point at it, tap it or reach it with the Tab key.\n"
-        "[The method](method.md) gives the mathematics. `python -m scripts.glossary` writes this page from\n"
-        "`npn_demo/ui/glossary.toml`.\n\n"
+        "The app shows these meanings when you point at a term. [The method](method.md) gives the mathematics.\n\n"
         "| term | meaning |\n|---|---|"
     )
     return "\n".join([head, *rows, ""])

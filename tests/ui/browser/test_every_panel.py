@@ -102,10 +102,11 @@ def test_each_kind_of_flaw_is_noticed(explore):
     app = explore("?task=mri&size=32&iterations=3&gamma=0.000125")
     app.expect_no_flaws()
     app.plot("PSNR by iteration").evaluate("(plot) => Plotly.relayout(plot, { 'yaxis.range': [90, 99] })")
+    found = app.flaws()["flaws"]
     app.plot("Error ratio by iteration").evaluate("(plot) => (plot.style.height = '11px')")
     app.control("Trust, γ").evaluate("(box) => (box.style.width = '40px')")
     app.page.locator("#viewer .npn-verdict").evaluate("(text) => (text.style = 'overflow: hidden; height: 6px')")
-    found = " | ".join(app.flaws()["flaws"])
+    found += app.flaws()["flaws"]
     app.leave()
     for flaw in ("empty chart: PSNR", "small chart: Error ratio", "clipped value: 0.000125", "clipped text: NPN"):
-        assert flaw in found
+        assert flaw in " | ".join(found)

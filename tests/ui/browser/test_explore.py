@@ -135,16 +135,6 @@ def test_every_task_offers_only_what_applies_and_runs(explore):
         assert ("QR" in app.control("Missing part, S").inner_text()) == (task == "single-pixel")
 
 
-def test_no_label_or_score_is_cut_off_at_any_width(explore):
-    app = explore(SMALL)
-    texts = app.page.locator("#explore .npn-field label, #viewer .npn-image figcaption")
-    for width in (1366, 1024, 390):
-        app.page.set_viewport_size({"width": width, "height": 768})
-        cut = texts.evaluate_all("(all) => all.filter((e) => e.scrollWidth > e.clientWidth).map((e) => e.innerText)")
-        assert texts.count() > 15, width
-        assert cut == [], width
-
-
 def test_a_drawn_mask_lives_in_the_link_and_a_damaged_link_says_why(explore):
     app = explore(SMALL)
     before = app.curve("NPN")

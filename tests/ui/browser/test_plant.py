@@ -1,6 +1,7 @@
 """The first screen, and planting details on it."""
 
 import re
+from urllib.parse import parse_qs
 
 import numpy as np
 import pytest
@@ -31,6 +32,14 @@ def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visi
     expect(app.page.get_by_role("img", name=re.compile("No ray runs from 59° to 180°")).first).to_be_visible()
     named = app.page.locator("#viewer [data-panel]").evaluate_all("(all) => all.map((each) => each.dataset.panel)")
     assert set(named) == set(PANELS)
+    technical = app.page.locator(".npn-facts, .npn-maths, #formula .katex").filter(visible=True)
+    expect(technical).to_have_count(0)
+    assert not re.search("p/n|Leakage|Coverage|φ", app.page.locator("#explore").inner_text())
+    app.click("Details")
+    expect(app.page).to_have_url(re.compile("details=on"))
+    app.page.reload()
+    expect(app.wait()).to_contain_text(re.compile("p/n.*Leakage.*Coverage.*φ", re.DOTALL), use_inner_text=True)
+    expect(app.page.locator("#formula .katex").first).to_be_visible()
     app.click("See the other tasks")
     assert app.violations() == []
     with app.answered():
@@ -62,6 +71,14 @@ def test_of_two_needles_the_one_across_the_rays_is_lost(screen, visit, expected)
     assert shares[0, 1] > shares[1, 1]
     assert app.pixels("With the shapes: NPN") != plain
     assert app.violations("#viewer") == []
+    assert re.findall("kept|lost", app.page.locator(".npn-plant tbody").inner_text()) == [
+        "kept" if share >= 50 else "lost" for share in shares.flat
+    ]
+    (app.swipe if screen else app.drag)(picture, (0.66, 0.57), (0.66, 0.37))
+    app.click("Remove shape 1")
+    kept(app, 1)
+    _, _, _, *places = parse_qs(app.page.url)["plant"][0].split("_")
+    assert [*map(float, places)] == pytest.approx(np.subtract(ACROSS, (0, 0.2)).ravel(), abs=0.02)
     app.click("Remove all")
     assert not len(kept(app, 0))
     assert app.pixels("With the shapes: NPN") == plain
@@ -93,3 +110,13 @@ def test_the_details_follow_the_settings_and_work_on_a_real_scan(visit, tmp_path
     assert along[1] > across[1]
     expect(app.page.locator(".npn-plant")).to_contain_text("NPN's image stands in")
     expect(app.page.locator(".npn-directions")).to_be_visible()
+
+
+def test_a_stopped_run_can_be_planted_on(visit):
+    app = visit("?task=ct&size=32&solver=dip&iterations=5000&gamma=0.1")
+    app.page.wait_for_selector("#viewer [data-iteration]")
+    app.click("Stop")
+    app.wait(state="stopped")
+    app.click("Plant a needle")
+    app.click("Plant two needles")
+    assert kept(app, 2).shape == (2, 2)

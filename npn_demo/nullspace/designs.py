@@ -102,12 +102,12 @@ def design_s(H: Operator, sensing: Sensing) -> Operator:
         return design.build(H, 0, sensing)
     most = H.room
     if most == 0:
-        raise InputError(f"H leaves no null space for the {sensing.design} design. Measure less, or use complement.")
+        raise InputError("This measurement has no null space to choose a part of. Measure less, or use complement.")
     rows = max(1, round((sensing.p_ratio or sensing.task.default_p_ratio) * pixels))
     # Two decimals of p/n, and masks that are only near their nominal size, may overshoot a little.
     if sensing.p_ratio is not None and rows > most + max(1, 0.005 * pixels):
         raise InputError(
-            f"p_ratio = {sensing.p_ratio:g} asks for {rows:,} rows, but the null space has only {most:,}. "
+            f"An amount p/n of {sensing.p_ratio:g} asks for {rows:,} values, but the null space has only {most:,}. "
             f"Use p_ratio ≤ {math.floor(1000 * most / pixels) / 1000:g}."
         )
     return design.build(H, min(rows, most), sensing)

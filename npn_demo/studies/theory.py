@@ -54,8 +54,10 @@ def _first_theorem(result: Result, iterates: list[Tensor], truth: Tensor, A: Sta
     slowest = f" In the predicted CIZ, the worst step multiplied the error by {max(ratios):.3g}." if ratios else ""
     quantities = [
         Quantity("δ", delta, "How much the denoiser pulled two images apart in this run. 0, not at all, is best."),
-        Quantity("Δˢ", delta_s, "How much S changed the size of a difference between images. It must be below 1."),
-        Quantity("Δᴴ", delta_h, "The same for the instrument H. It must be below 1 too."),
+        Quantity(
+            "Δˢ", delta_s, "How much S changed the size of a difference between images. The theorems need under 1."
+        ),
+        Quantity("Δᴴ", delta_h, "The same for the instrument H. They need this under 1 too."),
         Quantity(
             "‖I − α(HᵀH + γSᵀS)‖²",
             contraction,

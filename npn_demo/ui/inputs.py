@@ -17,7 +17,7 @@ from ..problems.source import Source
 from ..solve.planting import MOST_DETAILS, Detail
 from ..solvers import SOLVERS
 from ..tasks import TASKS
-from .schema import choices_of
+from .schema import choices_of, labelled_errors
 from .serving import Steps, Visitor, Work
 
 OPENING = {"task": "ct"}
@@ -44,8 +44,9 @@ def sample_source(name: Any, others: Mapping[str, Path]) -> Source:
 
 def read_request(asked: dict[str, Any], visitor: Visitor) -> tuple[Experiment, Source]:
     """The experiment and the source that a panel's request describes. `static/state.js` writes it."""
-    settings = asked.get("settings")
-    experiment = from_flat(settings if isinstance(settings, dict) else {})
+    settings = asked["settings"] if isinstance(asked.get("settings"), dict) else {}
+    with labelled_errors(Experiment, TASKS.get(str(settings.get("task")), Experiment)):
+        experiment = from_flat(settings)
     image = asked.get("image") or default_sample(experiment.task)
 
     keys = asked["files"] if isinstance(asked.get("files"), dict) else {}

@@ -1,8 +1,12 @@
 """The controls, described for the browser from the same fields that check their values."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, get_args, get_origin
 
 from ..checkpoints import store
+from ..core.errors import InputError
 from ..core.settings import Settings
 from ..io.samples import SAMPLES
 from ..modalities import kind_name
@@ -41,6 +45,16 @@ def describe_field(model: type[Settings], name: str) -> dict[str, Any]:
         "switch": bool in kinds,
         "text": str in kinds,
     }
+
+
+@contextmanager
+def labelled_errors(*models: type[Settings]) -> Iterator[None]:
+    """Make an `InputError` name a field of `models` by its control's label, since a visitor sees no other name."""
+    try:
+        yield
+    except InputError as error:
+        labels = {name: f"“{f.title}”" for model in models for name, f in model.model_fields.items() if f.title}
+        raise InputError(re.sub(r"\w+(?= must|: it should)", lambda m: labels.get(m[0], m[0]), str(error))) from None
 
 
 def _small_g(kind: type[Task]) -> dict[str, Any] | None:

@@ -25,7 +25,7 @@ export async function mount(root, { trigger }) {
     maps.H.show(data.maps.H, { linked: false, score: `${data.m.toLocaleString("en")} values` });
     maps.S.show(data.maps.S, { linked: false, score: `${data.p.toLocaleString("en")} values` });
     const strips = ["H", "S"].filter((name) => data.rows[name].length).flatMap((name) => [h("b", {}, `The first patterns (rows) of ${name}`), strip(name, data.rows[name])]);
-    rows.replaceChildren(h("small", {}, `Bright areas are covered. Both maps show the ${data.space}.`), ...strips);
+    rows.replaceChildren(h("small", {}, `White is measured, and orange is guessed. Both maps show the ${data.space}.`), ...strips);
     for (const [name, [, , format]] of Object.entries(MEASURES)) setText(values[name], data[name] != null ? format(data[name]) : update.state === "done" ? "–" : "…");
     setText(note, data.singular?.note ?? "");
     const patterns = () => axis("share of all patterns, strongest first", { range: [0, 1], tickformat: ".0%" });

@@ -7,6 +7,7 @@ import { button, decibels, h, percent, save, toggle } from "./dom.js";
 import { ERROR_RANGE, Gallery, errorMap, scaleBar } from "./images.js";
 import { Plot, axis, chart, colours, figure, logAxis } from "./plots.js";
 import { ask, on, ready, task } from "./state.js";
+import { withTerms } from "./terms/terms.js";
 
 const FIRST_TICKED = ["network", "pnp-fista", "pnp-fista+npn", "pnp-admm", "pnp-admm+npn"];
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash"];
@@ -32,11 +33,12 @@ export async function mount(root, { config, trigger }) {
   const offer = () => choice.offer(Object.entries(task().methods), FIRST_TICKED);
   const [gallery, plot, scores] = [new Gallery(), new Plot("PSNR against time", "npn-plot.tall"), h("div", { role: "group", "aria-label": "Scores", tabindex: 0 })];
   const glossary = h("ul");
+  const budgets = h("p", {}, withTerms(`${config.budgets} The small networks were not trained on inpainting, on MRI with several coils, or on real scans.`));
   const scale = scaleBar("heat", "no error", `${percent(ERROR_RANGE)} of white`);
   let [latest, errors] = [null, false];
 
   const draw = () => {
-    scale.hidden = !errors;
+    [scale.hidden, budgets.hidden] = [!errors, !("dnsn" in task().methods)];
     if (!latest) return;
     const { truth, shape, white } = latest;
     const methods = [...latest.methods];
@@ -72,6 +74,6 @@ export async function mount(root, { config, trigger }) {
     h("div.npn-tools.wrap", {}, toggle("Error maps", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
     gallery.element,
     h("div.npn-halves", {}, scores, figure(["Image quality against time", "PSNR in dB; higher and further left is better"], plot)),
-    h("div.npn-about", {}, glossary, h("p", {}, `${config.budgets} The small networks were not trained on inpainting, on MRI with several coils, or on real scans.`)),
+    h("div.npn-about", {}, glossary, budgets),
   );
 }

@@ -27,7 +27,7 @@ export async function mount(root, { trigger }) {
   const plots = { psnr: new Plot("PSNR for each design"), projection: new Plot("Projection error for each design"), zones: new Plot("Convergence improvement zones") };
 
   const channel = new Channel(root, trigger, () => ({ ...ask(), ticked: choice.values() }), ({ baseline, designs, shape, white, refused }) => {
-    setText(leftOut, [...refused, ...(designs.every((each) => each.shares_start) ? [] : [NO_CIZ])].join(" "));
+    setText(leftOut, [...designs.map(({ name, title }) => `${title}: ${state.schema.designs[name].help}`), ...refused, ...(designs.every((each) => each.shares_start) ? [] : [NO_CIZ])].join(" "));
     gallery.show(shape, [
       { title: "Baseline", role: "baseline", source: baseline.image, score: decibels(baseline.psnr.at(-1)) },
       ...designs.map((each) => ({ title: each.title, role: role(each.name), source: each.image, score: `${decibels(each.psnr.at(-1))} · guess ${percent(each.g_relative_error)} off` })),

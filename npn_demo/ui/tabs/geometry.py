@@ -1,6 +1,5 @@
 """The Geometry tab: the whole method in three dimensions."""
 
-import re
 from typing import Any
 
 import gradio as gr
@@ -10,7 +9,7 @@ from ...core.errors import InputError
 from ...core.limits import MEGABYTE
 from ...core.settings import Settings
 from ...studies.toy import SEEDS, STEPS, Scene, Trained, World, solver_paths, train
-from ..schema import describe_field
+from ..schema import describe_field, labelled_errors
 from ..serving import CACHE, Service, Snapshot, Steps, Visitor, Work, cache_key, on_gpu
 from ..widget import widget
 
@@ -103,12 +102,8 @@ def toy_steps(world: World, scene: Scene) -> Steps:
 
 
 def _read(model: type[Settings], values: dict[str, Any]) -> Settings:
-    """Build `model` from the browser's values. An error names a value by its control's title."""
-    try:
+    with labelled_errors(model):
         return model(**{name: value for name, value in values.items() if name in model.model_fields})
-    except InputError as error:
-        name = rf"\b({'|'.join(model.model_fields)})(?= must|:)"
-        raise InputError(re.sub(name, lambda found: f"“{model.model_fields[found[1]].title}”", str(error))) from None
 
 
 def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:

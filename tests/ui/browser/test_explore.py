@@ -78,7 +78,7 @@ def test_uploads_and_faults_keep_the_last_result_on_screen(explore, tmp_path):
     expect(app.page.get_by_role("alert")).to_contain_text("'broken.png': it is not in a known format")
     with app.answered(state="error"):
         app.type("Acceleration", 99)
-    expect(app.page.get_by_role("alert")).to_contain_text("between 2 and 16")
+    expect(app.page.get_by_role("alert")).to_contain_text("“Acceleration” must lie between 2 and 16")
     assert app.curve("NPN") == pytest.approx(expected, abs=1e-3)
 
     app.type("Acceleration", 8)

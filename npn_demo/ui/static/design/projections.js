@@ -14,7 +14,7 @@ import { ask, ready } from "../state.js";
 const ROLES = { linear: "muted", g: "npn", twin: "npn", w: "other-2" };
 const HELP =
   "Each dot is one missing value. A perfect guess lies on the diagonal, and a flat cloud means that nothing was guessed. " +
-  "The two small networks had the same size and training: the first guesses as NPN's does, and W guesses the whole image.";
+  "Some tasks also show two small networks of equal size: one is built like NPN's, and W guesses the whole image.";
 
 /**
  * @param {number[]} truth

@@ -19,7 +19,7 @@ from .scan import Scan, open_scan
 IMAGE_AXES = ("colour", "row", "column")
 CT_WINDOW = (-1000, 1000)
 """The Hounsfield units that become black and white. The CT networks were trained in this window."""
-_NAMES = Vocabulary(("row", "column"), ("slice", "frame", "colour"))
+_NAMES = Vocabulary(("row", "column"), ("slice", "frame", "echo", "channel", "colour"))
 _LONGEST_KEPT = 4096
 """A colour image of this side takes 200 MB as floats."""
 MARGIN = 0.25
@@ -65,10 +65,9 @@ def _as_named(array: np.ndarray, pick: Picker, axes: str) -> np.ndarray:
         raise InputError(f"the axis named colour has {array.shape[named['colour']]} entries, and may have 4 at most.")
     kept = [named[name] for name in ("row", "column", "colour") if name in named]
     index: list[int | slice] = [slice(None) if axis in kept else 0 for axis in range(array.ndim)]
-    stacks = [named[name] for name in ("slice", "frame") if name in named]
-    for axis in stacks:
-        count = array.shape[axis]
-        index[axis] = pick.numbered("slice", count) if axis == stacks[0] else pick.other("frame", count)
+    stacks = {name: axis for name, axis in named.items() if axis not in kept}
+    for axis, taken in zip(stacks.values(), pick.among([(n, array.shape[a]) for n, a in stacks.items()]), strict=True):
+        index[axis] = taken
     return array[tuple(index)].transpose([sorted(kept).index(axis) for axis in kept])
 
 
@@ -76,16 +75,18 @@ def _as_usual(array: np.ndarray, pick: Picker) -> np.ndarray:
     """One picture of an array with unnamed axes: its channels come first or last, and it may be a stack."""
     while array.ndim > 2 and len(array) == 1:
         array = array[0]
-    if array.ndim == 4 or (array.ndim == 3 and array.shape[-1] > 4 and len(array) != 3):
-        # A stack's slices run along the first axis, unless the first two are equal and the last is shorter.
-        if array.ndim == 3 and array.shape[0] == array.shape[1] > array.shape[2]:
+    if array.ndim > 2:
+        if array.ndim > 5 or (array.ndim > 3 and 4 < array.shape[-1] < min(array.shape[:2])):
+            raise InputError(f"it has shape {array.shape}. Give one image or a stack of them, or name its axes.")
+        has_colours = array.shape[-1] <= 4 or array.shape[-3] in (1, 3)
+        # A stack's slices run along the axis before the picture's, unless its first two are equal and the last shorter.
+        if array.ndim == 3 and not has_colours and array.shape[0] == array.shape[1] > array.shape[2]:
             array = np.moveaxis(array, -1, 0)
-        check_pixels(1, len(array))
-        array = array[pick.numbered("slice", len(array))]
+        check_pixels(*(stack := array.shape[: -2 - has_colours]))
+        names = ["slice" if axis == len(stack) - 1 else "frame" for axis in range(len(stack))]
+        array = array[tuple(pick.among([*zip(names, stack, strict=True)]))]
     if array.ndim == 3 and len(array) in (1, 3) and array.shape[-1] not in (1, 3, 4):
         array = np.moveaxis(array, 0, -1)
-    if array.ndim > 3 or (array.ndim == 3 and array.shape[-1] > 4):
-        raise InputError(f"it has shape {array.shape}. Give one image, or a stack of them.")
     return array
 
 

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
 from ..core.notes import NoteKind
-from .archive import format_of, open_arrays, reading
+from .archive import existing, format_of, open_arrays, reading
 from .archive.base import PICKLED
 from .axes import Picker
 from .fit import resize
@@ -27,6 +27,7 @@ Crop = Sequence[float]
 
 FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
 _IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
+_BY_SLICE = ("nifti", "tiff")
 _UNPACKED_BYTES = 10 * FILE_BYTES
 """Bounds what a compressed file may unpack to. Chosen by hand."""
 _MOST_VALUES = 2048**2
@@ -49,9 +50,14 @@ def read_npy(file: Path) -> np.ndarray:
     return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
-def image_input(path: AnyPath) -> Path:
-    """Return `path` if `decode` may be given it: a file within the limit, or a folder with a DICOM series."""
-    return Path(path) if Path(path).is_dir() else check_file(path, FILE_BYTES)
+def image_input(path: AnyPath, is_measurement: bool = False) -> Path:
+    """Return `path` if `decode` may be given it: a file within its limit, or a folder with a DICOM series.
+
+    A measurement that is read a slice at a time has the higher limit of what any image file may unpack to.
+    """
+    if (file := existing(path)).is_dir():
+        return file
+    return check_file(file, _UNPACKED_BYTES if is_measurement and format_of(file) in _BY_SLICE else FILE_BYTES)
 
 
 def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None = None) -> Scan:

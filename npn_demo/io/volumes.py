@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.limits import MEGABYTE
 from ..core.notes import NoteKind
 from .archive import Archive, Stored
 from .archive.nifti import GZIP
@@ -18,9 +17,6 @@ _VIEWS = {0: ("sagittal", 2), 1: ("coronal", 2), 2: ("axial", 1)}
 """For the body's axis that is cut (right, front, head): the view's name, and the axis that runs down the picture."""
 _NAN = NoteKind("Set NaN values to zero.")
 _TURNED = NoteKind("Turned the {view} slice upright, as the file says.")
-_HELD_BYTES = 256 * MEGABYTE
-"""Each slice of a compressed file costs unpacking all before it, so from the second slice on, a volume of up to this
-size is held in memory. Chosen by hand."""
 
 
 def _voxel_sizes(archive: Archive) -> np.ndarray:
@@ -46,7 +42,8 @@ def read_slice(archive: Archive, pick: Picker) -> Scan:
     kept = [axis for axis in range(3) if axis != cut]
     check_pixels(*((*stored.shape, 1)[axis] for axis in kept))
     number, *volumes = pick.among([("slice", count), *(("volume", side) for side in stored.shape[:2:-1])])
-    if pick.wanted and archive.start.startswith(GZIP) and stored.size * stored.dtype.itemsize <= _HELD_BYTES:
+    # Each slice of a compressed file costs unpacking all before it, so from the second on the whole is in memory.
+    if pick.wanted and archive.start.startswith(GZIP):
         stored = pick.once("values", lambda: archive.arrays["data"][...])
 
     def plane(number: int) -> np.ndarray:

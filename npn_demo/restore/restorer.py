@@ -19,6 +19,7 @@ from ..core.errors import DivergenceError, InputError
 from ..io import Scan
 from ..modalities import Measurement, check_options, modality_of
 from ..modalities.ct import Sinograms
+from ..modalities.photo import Photo
 from ..problems.experiment import Experiment, checked
 from ..problems.measured import most_pixels
 from ..problems.own_weights import by_role
@@ -93,7 +94,7 @@ class Restorer:
             except InputError as error:
                 errors.append(error)
             yield
-        probes = {number: each for number, each in probes.items() if not _is_empty(each)} or probes
+        probes = {number: each for number, each in probes.items() if not self._is_empty(each)} or probes
         if not probes:
             raise errors[0]
         plan = Plan.of(self.modality.share(scans := [*probes.values()]), scans[0])
@@ -135,8 +136,8 @@ class Restorer:
         ready: dict[int, _Posed | Slice] = {n: self._posed.pop(n) for n in numbers if n in self._posed}
         for number in (number for number in numbers if number not in ready):
             try:
-                if _is_empty(scan := self.read(number)) and self.count > 1:
-                    ready[number] = Slice(number, affine=affine_of(scan))
+                if self._is_empty(scan := self.read(number)) and self.count > 1:
+                    ready[number] = self._blank(number, scan, plan)
                 else:
                     made = self._measure(scan, plan)
                     shapes = (made.measurement.linear.shape, made.measurement.y.shape)
@@ -151,6 +152,18 @@ class Restorer:
                 ready |= {number: Slice(number, failure=str(error)) for number in alike}
             yield
         return ready
+
+    def _is_empty(self, scan: Scan) -> bool:
+        """Whether the file holds only zeros here, or an opaque picture of one value."""
+        return not np.ptp(scan.y) and scan.alpha is None if isinstance(self.modality, Photo) else not scan.y.any()
+
+    def _blank(self, number: int, scan: Scan, plan: Plan) -> Slice:
+        """The result for an image with nothing in it. A picture keeps its one value, such as air's −1000 HU."""
+        if not isinstance(self.modality, Photo):
+            return Slice(number, affine=affine_of(scan))
+        factor, unit = self.experiment.task.enlargement, scan.levels[1] - scan.levels[0]
+        image = self.modality.in_units(scan.y.repeat(factor, 1).repeat(factor, 2), unit, scan, plan)
+        return Slice(number, image.astype(np.float32), affine=affine_of(scan))
 
     def _any_slice(self) -> Scan:
         """The middle slice, or one of the first two if that is damaged."""
@@ -264,11 +277,6 @@ def _npn_side(posed: _Posed, plan: Plan) -> BatchItem | None:
         return None
     item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
     return until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
-
-
-def _is_empty(scan: Scan) -> bool:
-    """Whether the file holds only zeros here. A slice of air at −1000 HU does not."""
-    return not scan.y.any() and not scan.levels[0]
 
 
 def _checked(x: Tensor) -> Tensor:

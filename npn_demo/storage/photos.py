@@ -26,10 +26,12 @@ class PhotoFormat:
     def window(self, low: float, high: float, is_alone: bool) -> tuple[float, float]:
         """The values to show as black and white: those of the page, widened for values from `low` to `high`.
 
-        One bright point must not darken a picture. Among several images, the others may be brighter throughout.
+        One bright point must not darken a picture. Several images are a volume, and none of its values is cut off.
         """
         black, white = sorted(self.levels)
-        reach = MARGIN * (white - black) if is_alone else np.inf
+        if not is_alone:
+            return min(low, black), max(high, white)
+        reach = MARGIN * (white - black)
         darkest = max(low, black - reach) if low < black - _RINGING * (white - black) else black
         return darkest, float(np.clip(high, white, white + reach))
 

@@ -201,3 +201,18 @@ def test_a_guess_is_made_once_for_a_whole_file():
     guesses = iter(range(9))
     first = open_scan(lambda pick: Scan(np.array([pick.numbered("slice", 3), pick.once("axes", guesses.__next__)])))
     assert [first.at(**at).y.tolist() for at in first.positions()] == [[0, 0], [1, 0], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "series"),
+    [
+        ((2, 5, 16, 18), None, {"slice": 5, "frame": 2}),
+        ((2, 5, 16, 18, 3), None, {"slice": 5, "frame": 2}),
+        ((2, 3, 16, 18), None, {"slice": 2}),
+        ((16, 18, 6, 3), "row,column,channel,slice", {"slice": 3, "channel": 6}),
+    ],
+)
+def test_an_array_of_images_may_have_several_axes(shape, axes, series, tmp_path):
+    np.save(file := tmp_path / "a.npy", np.random.default_rng(0).random(shape))
+    read = npn.read_image(file, axes=axes)
+    assert (read.series, read.y.shape[1:]) == (series, (16, 18))

@@ -108,15 +108,15 @@ def test_each_series_of_a_study_gets_an_output_and_no_name_of_a_patient_is_shown
 
 
 def test_a_dicom_with_no_directions_is_not_labelled_scanner_and_its_png_spans_its_values(command, tmp_path):
-    write_dicom(tmp_path / "a.dcm", marked(300), "MONOCHROME1", PixelSpacing=[0.5, 0.8])
+    write_dicom(tmp_path / "a.dcm", np.stack([marked(300), marked(900)]), "MONOCHROME1", PixelSpacing=[0.5, 0.8])
     assert [command("restore", "a.dcm", *WORDS, *out)[0] for out in ((), ("--out", "a.png"))] == [0, 0]
     volume = nibabel.load("a-restored.nii.gz")
     assert volume.header.get_zooms()[:2] == pytest.approx((0.8, 0.5))
     assert volume.header.get_value_label("sform_code") == "aligned"
     black, white = json.loads((tmp_path / "a.png.json").read_text("utf-8"))["png_black_and_white"]["image"]
-    levels = np.asarray(Image.open("a.png")) / 65535
+    levels = np.asarray(Image.open("a-002.png")) / 65535
     assert levels[6, 15] == 0  # the highest value is black, as on the screen
-    np.testing.assert_allclose(black + (white - black) * levels, volume.get_fdata()[:, ::-1, 0].T, atol=0.1)
+    np.testing.assert_allclose(black + (white - black) * levels, volume.get_fdata()[:, ::-1, 1].T, atol=0.1)
 
 
 @pytest.mark.parametrize(("code", "sizes"), [("mni", (1, -1.5, 4)), ("scanner", (4, 1, 1)), ("unknown", (-1, 1, 2))])
@@ -149,3 +149,11 @@ def test_an_enlarged_crop_of_chosen_slices_stays_in_its_place(command):
     volume = nibabel.load("a-restored.nii")
     assert volume.header.get_zooms() == pytest.approx((0.5, 0.75, 6))
     np.testing.assert_allclose(place_of_spot(volume), (affine @ [6, 15, 3, 1])[:3], atol=0.2)
+
+
+def test_a_slice_of_air_keeps_its_value_and_raises_no_warning(tmp_path):
+    planes = [np.full((20, 24), -1000.0), marked(-1000), np.full((20, 24), -1024.0)]
+    nibabel.Nifti1Image(np.stack(planes, -1).astype("f4"), np.eye(4)).to_filename(file := tmp_path / "a.nii")
+    result = npn.restore(DEBLUR, file)
+    np.testing.assert_allclose(result.image[[0, 2]].flatten(1), np.tile([[-1000], [-1024]], 480), atol=0.01)
+    assert not any("blank" in text for text in result.warnings)

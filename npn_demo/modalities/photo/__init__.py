@@ -30,7 +30,7 @@ class Photo(Modality):
 
     @staticmethod
     def read(files: Files, pick: Picker) -> Scan:
-        with reading(file := image_input(files.measurement)):
+        with reading(file := image_input(files.measurement, is_measurement=True)):
             scan = _measured(decode(file, pick, files.array, files.axes))
         if files.companion is None:
             return scan

@@ -93,6 +93,7 @@ class ScanFiles:
             "slices": [*scan.numbers.slices],
             "failed": summary.failed,
             "size": summary.shape[1:],
+            "axes": summary.stack("image", load).array_axes,
             "units": plan.units,
             "spacing_mm": summary.spacing,
             "gamma": plan.gamma,
@@ -103,6 +104,9 @@ class ScanFiles:
             "warnings": summary.warnings,
             "key": self.key,
         }
+        if summary.affines is not None and summary.placement and summary.placement.affine is None:
+            listed = summary.affines.reshape(-1, 4, 4)
+            record["affines"] = [None if np.isnan(each).any() else each.round(6).tolist() for each in listed]
         files: dict[str, Content] = {}
         for what, name in self._names.items():
             if what not in summary.levels:  # all that was transparent has been filled in

@@ -113,6 +113,9 @@ def test_slabs_come_in_their_order_in_space_and_are_one_volume_if_they_join(gap,
     else:
         assert (volume.shape, result.affine) == ((32, 32, 4, 2), None)
         assert volume.header.get_value_label("sform_code") != "scanner"
+        record = json.loads((tmp_path / "a.nii.json").read_text("utf-8"))
+        assert record["axes"] == {"slab": 2, "slice": 4, "row": 32, "column": 32}
+        np.testing.assert_allclose(record["affines"], result.affines.reshape(8, 4, 4))
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from ..core.device import fast_precision
 from ..operators import LinearMap, Operator
+from .transforms import level_plane
 from .unet import UNet
 
 _PIXELS_AT_ONCE = 256
@@ -121,7 +122,7 @@ class _Chain(nn.Module):
         self.unets = nn.ModuleList(UNet(3, widths) for _ in range(stages))
 
     def forward(self, x: Tensor, noise: float) -> Tensor:
-        change, level, memory = torch.zeros_like(x), torch.full_like(x, 4 * noise), None
+        change, level, memory = torch.zeros_like(x), level_plane(4 * noise, x), None
         for unet in self.unets:
             views = torch.cat([x + change - self.centre, 2 * change, level], dim=1)
             update, memory = unet.with_memory(views, memory)  # type: ignore[operator]

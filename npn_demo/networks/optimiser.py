@@ -1,6 +1,7 @@
 """Muon for the hidden convolutions and Adam for the rest, on one learning-rate schedule."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 
 import torch
@@ -12,33 +13,41 @@ _MOMENTUM, _DECAY = 0.9, 0.05
 """Muon's momentum and weight decay, chosen by hand."""
 
 
-def orthogonalised(matrix: Tensor) -> Tensor:
-    """`matrix` with its singular values moved to about 1, by five Newton-Schulz steps."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return orthogonalised(matrix.T).T
-    x = matrix.bfloat16() if uses_bfloat16(matrix.device) else matrix
-    x = x / x.norm().clamp_min(1e-7)
+def orthogonalised(matrices: Tensor) -> Tensor:
+    """A matrix, or a batch of them, with the singular values moved to about 1 by five Newton-Schulz steps."""
+    if matrices.shape[-2] > matrices.shape[-1]:
+        return orthogonalised(matrices.mT).mT
+    x = (matrices.bfloat16() if uses_bfloat16(matrices.device) else matrices).reshape(-1, *matrices.shape[-2:])
+    x = x / x.norm(dim=(1, 2), keepdim=True).clamp_min(1e-7)
     for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-    return x
+        gram = x @ x.mT
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x.reshape(matrices.shape)
 
 
 class Muon(torch.optim.Optimizer):
-    """Muon in the networks' precision. PyTorch's always uses bfloat16, which is ten times slower where emulated."""
+    """Muon in the networks' precision. PyTorch's always uses bfloat16, which is ten times slower where emulated.
+
+    Matrices of one shape are updated together, since on a GPU each small operation takes longer to start than to do.
+    """
 
     def __init__(self, matrices: Iterable[Tensor], lr: float) -> None:
         super().__init__(matrices, {"lr": lr})
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
-        rate = self.param_groups[0]["lr"]
+        rate, by_shape = self.param_groups[0]["lr"], defaultdict(list)
         for matrix in self.param_groups[0]["params"]:
             if matrix.grad is not None:
-                mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix)).lerp_(matrix.grad, 1 - _MOMENTUM)
-                update = orthogonalised(matrix.grad.lerp(mean, _MOMENTUM))
-                # This factor gives the update the size of Adam's, so that one rate serves both.
-                matrix.mul_(1 - rate * _DECAY).sub_(update, alpha=0.2 * rate * math.sqrt(max(matrix.shape)))
+                by_shape[matrix.shape].append(matrix)
+                self.state[matrix] = self.state[matrix] or {"mean": torch.zeros_like(matrix)}
+        for shape, matrices in by_shape.items():
+            gradients, means = [each.grad for each in matrices], [self.state[each]["mean"] for each in matrices]
+            torch._foreach_lerp_(means, gradients, 1 - _MOMENTUM)
+            updates = orthogonalised(torch.stack(gradients).lerp_(torch.stack(means), _MOMENTUM)).float().contiguous()
+            torch._foreach_mul_(matrices, 1 - rate * _DECAY)
+            # This factor gives the update the size of Adam's, so that one rate serves both.
+            torch._foreach_sub_(matrices, updates.unbind(), alpha=0.2 * rate * math.sqrt(max(shape)))
 
 
 def _as_matrix(kernel: Tensor) -> Tensor:

@@ -43,7 +43,9 @@ def noise_gain(channels: int) -> float:
 
 def level_plane(level: float | Tensor, planes: Tensor) -> Tensor:
     """A noise level as a constant input channel. There is one level, or one for each image behind `planes`."""
-    levels = torch.as_tensor(level, dtype=planes.dtype, device=planes.device).reshape(-1, 1, 1, 1)
+    if not isinstance(level, Tensor):
+        return torch.full_like(planes, level)
+    levels = level.to(planes.dtype).reshape(-1, 1, 1, 1)
     return levels.repeat_interleave(len(planes) // len(levels), dim=0).expand_as(planes)
 
 

@@ -154,5 +154,5 @@ class UnrolledFista(nn.Module):
         self.unets = nn.ModuleList(UNet(2, widths) for _ in range(stages))
         self.steps = nn.Parameter(torch.ones(stages))
 
-    def forward(self, x: Tensor, stage: int, noise: float) -> Tensor:
-        return x + 0.25 * self.unets[stage](torch.cat([x - self.centre, torch.full_like(x, 4 * noise)], dim=1))
+    def forward(self, x: Tensor, stage: int, noise: float | Tensor) -> Tensor:
+        return x + 0.25 * self.unets[stage](torch.cat([x - self.centre, level_plane(4 * noise, x)], dim=1))

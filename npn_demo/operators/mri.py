@@ -164,7 +164,7 @@ class CoilFourier(Sampling):
         return self.gather(self.keep_measured(self.spread(x)))
 
     def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
-        if not self._is_unitary:
+        if not self.is_unitary:
             return None
         return self.gather(_filter(1 / (self.mask + rho), self._axes)(self.spread(b)))
 
@@ -210,12 +210,12 @@ class CoilFourier(Sampling):
 
     def solve_with(self, S: Any, gamma: Tensor, b: Tensor, rho: Tensor) -> Tensor | None:
         """A closed form for one coil, whose map is a phase, so that FC is unitary."""
-        if not (self._shares_coils(S) and self._is_unitary):
+        if not (self._shares_coils(S) and self.is_unitary):
             return None
         return self.gather(_filter(1 / (self.mask + gamma * S.mask + rho), (-2, -1))(self.spread(b)))
 
     @cached_property
-    def _is_unitary(self) -> bool:
+    def is_unitary(self) -> bool:
         one = self.maps.shape[:2] == (1, 1) and not self.maps.is_meta
         return one and bool((self.maps.abs() - 1).abs().max() < 1e-3)
 

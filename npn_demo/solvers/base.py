@@ -33,7 +33,7 @@ class Setup:
     seed: int = 0
     linear: Tensor | None = None
     """Each item's linear estimate, or the network's image for a warm start."""
-    noise: float = 0.0
+    noise: float | Tensor = 0.0
     networks: tuple[object, ...] = ()
     """One for each role in `Solver.weights`."""
     switches: Collection[str] = ()

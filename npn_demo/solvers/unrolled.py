@@ -24,7 +24,7 @@ def unrolled(data: DataTerm, setup: Setup) -> Iterator[Tensor]:
         yield x
 
 
-def _each_model(models: list[UnrolledFista], v: Tensor, stage: int, noise: float) -> Tensor:
+def _each_model(models: list[UnrolledFista], v: Tensor, stage: int, noise: float | Tensor) -> Tensor:
     """Give each item of `v` to its own model's stage. A complex image goes as real planes."""
     x = torch.empty_like(v)
     for model in set(models):

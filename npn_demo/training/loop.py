@@ -1,5 +1,6 @@
 """The training loop: draw a batch, take a step, and validate and save now and then."""
 
+import contextlib
 import functools
 import math
 import time
@@ -18,11 +19,13 @@ from ..core.device import get_device
 from ..core.errors import InputError
 from ..core.processes import ProcessGroup
 from ..networks import Optimiser
+from .batches import Batches, Pieces
 from .datasets import Dataset, digest_of
 from .examples import examples_for
 from .objectives import Objective, Score, objective_for
 from .presets import UNTIL_TIME_IS_UP
-from .raw.slices import RawExamples, is_raw
+from .raw.slices import RawExamples, can_be_sent, is_raw
+from .workers import MOST_WORKERS, load, workers_for
 
 # These are chosen by hand, to trade a smooth validation curve against time spent on it.
 _VALIDATIONS = 20
@@ -32,6 +35,8 @@ _TRAINING_TO_VALIDATION_TIME = 5
 _VALIDATION_DRAWS_FOR_ONE_H, _VALIDATION_DRAWS_FOR_A_FAMILY = 4, 16
 _MIN_VALIDATION_IMAGES = 8
 """With fewer, the best weights would be picked by chance."""
+_FEWEST_STEPS_FOR_WORKERS, _FEWEST_SECONDS_FOR_WORKERS = 100, 20
+"""Workers take some seconds to start, which a shorter training would not win back."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +62,16 @@ class Progress:
 
 
 class _BatchLoss(nn.Module):
-    """The mean loss of a step's examples in one call, as DistributedDataParallel requires."""
+    """The mean loss of a step's examples, weighted by their pixels, in one call as DistributedDataParallel requires."""
 
     def __init__(self, objective: Objective[Any]) -> None:
         super().__init__()
         self.objective = objective
 
     def forward(self, batch: list[Any]) -> Tensor:
-        return torch.stack([self.objective(example).loss for example in batch]).mean()
+        pixels = [example.x[:, 0].numel() for example in batch]
+        losses = [count * self.objective(example).loss for count, example in zip(pixels, batch, strict=True)]
+        return torch.stack(losses).sum() / sum(pixels)
 
 
 class Trainer:
@@ -78,6 +85,7 @@ class Trainer:
         start: The first weights. They are validated too, so `best` never has a higher validation loss.
         resume: Whether the step count and the schedule continue from `start`.
         group: Each process draws its own batch, and the first writes the checkpoint.
+        workers: How many processes draw the batches. None suits the machine. The batches do not depend on it.
     """
 
     def __init__(
@@ -89,7 +97,10 @@ class Trainer:
         start: Checkpoint | None = None,
         resume: bool = False,
         group: ProcessGroup | None = None,
+        workers: int | None = None,
     ) -> None:
+        if workers is not None and not (isinstance(workers, int) and 0 <= workers <= MOST_WORKERS):
+            raise InputError(f"workers must be a whole number from 0 to {MOST_WORKERS}, not {workers!r:.60}.")
         self.recipe, self.train, self.val, self.group = recipe, train, val, group or ProcessGroup()
         self.output = Output(out, CHECKPOINT_FILE) if isinstance(out, Path) else out
         self.best: Checkpoint | None = None
@@ -99,9 +110,15 @@ class Trainer:
         self._earlier: tuple[Recipe, ...] = ()
 
         device, self._is_raw = get_device(), is_raw(train) or is_raw(val)
-        examples = examples_for(recipe, device)
+        examples = examples_for(recipe, device, train.channels)
+        examples = RawExamples(examples) if self._is_raw else examples
         network = recipe.architecture.build(recipe.seed, device)
-        self.objective = objective_for(recipe, network, RawExamples(examples) if self._is_raw else examples)
+        self.objective = objective_for(recipe, network, examples)
+        self.batches = Batches(examples, train, self.group.rank)
+        is_short = recipe.steps - self.step < _FEWEST_STEPS_FOR_WORKERS
+        is_short |= (recipe.seconds or math.inf) - self.elapsed < _FEWEST_SECONDS_FOR_WORKERS
+        usual = 0 if is_short else workers_for(device)
+        self.workers = (usual if workers is None else workers) if can_be_sent(train) else 0
         if start is not None:
             self.objective.start_from(start)
             self._earlier = start.header.earlier if resume else (*start.header.earlier, start.header.recipe)
@@ -117,12 +134,19 @@ class Trainer:
         """Make the next step the last, and validate after it. Called in one process, it stops the whole group."""
         self._stopping = True
 
-    def batch(self, step: int, rank: int = 0) -> list[Any]:
-        """The examples of one step in one process. They depend on the seed, and never on the weights or on order."""
-        rng = np.random.default_rng([self.recipe.seed, step, *([2, rank] if rank else [])])
-        return [self.objective.draw(self.train, rng) for _ in range(self.objective.examples.draws)]
+    def _pieces(self, loaded: Iterator[Pieces]) -> Pieces:
+        try:
+            return next(loaded)
+        except (RuntimeError, OSError, EOFError):
+            if not self._stopping:
+                raise
+            return self.batches[self.step]  # the signal that stops this process has ended its workers
 
     def __iter__(self) -> Iterator[Progress]:
+        with contextlib.closing(load(self.batches, range(self.step, self.recipe.steps), self.workers)) as loaded:
+            yield from self._steps(loaded)
+
+    def _steps(self, loaded: Iterator[Pieces]) -> Iterator[Progress]:
         optimiser = Optimiser(self.objective, self.recipe.rate)
         batch_loss = self.group.shared(_BatchLoss(self.objective))
         began = time.monotonic()
@@ -131,9 +155,11 @@ class Trainer:
         min_gap = _TRAINING_TO_VALIDATION_TIME * (time.monotonic() - began) if is_timed else 0
         validated_at, stopped = self.elapsed, 0.0
         while self.done < 1 and not stopped:
+            first = self._pieces(loaded) if self.step == self._first_step else None  # the workers start off the clock
             began, done_before = time.monotonic(), self.done
+            examples = self.batches.examples(first or self._pieces(loaded))
             with torch.enable_grad():
-                loss = batch_loss(self.batch(self.step, self.group.rank))
+                loss = batch_loss(examples)
                 optimiser.step(loss, self.done)
             mean_loss, seconds, stopped = self.group.mean([loss.item(), time.monotonic() - began, self._stopping])
             self.step, self.elapsed = self.step + 1, self.elapsed + seconds
@@ -147,9 +173,10 @@ class Trainer:
     @functools.cached_property
     def _validation_examples(self) -> list[Any]:
         draws = _VALIDATION_DRAWS_FOR_ONE_H if self.recipe.sensing or self._is_raw else _VALIDATION_DRAWS_FOR_A_FAMILY
-        draws = max(draws, math.ceil(_MIN_VALIDATION_IMAGES / self.recipe.batch))
-        rng = np.random.default_rng([self.recipe.seed, 0, 1])
-        return [self.objective.draw(self.val, rng) for _ in range(draws)]
+        draws = max(draws, math.ceil(_MIN_VALIDATION_IMAGES / min(2, self.recipe.batch)))
+        return Batches(self.objective.examples, self.val).held_out(
+            draws, np.random.default_rng([self.recipe.seed, 0, 1])
+        )
 
     @torch.no_grad()
     def validate(self) -> Validation:

@@ -1,22 +1,20 @@
 """The loss of each role. Most are logarithms, so that easy and hard settings count alike, as they do in dB."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..checkpoints import Checkpoint, Recipe, shipped_g
-from ..core.device import normal_like, portably, to_tensor
+from ..core.device import portably
 from ..core.errors import InputError
-from ..networks import LEAST_NOISE, NOISE_RANGE, Straight, estimate, scatter_values, start_from
+from ..networks import Straight, estimate, scatter_values, start_from
 from ..operators import Matrix, Operator, dot
 from ..solvers.base import Setup
-from ..solvers.data_term import DataTerm
+from ..solvers.data_term import Concatenated, DataTerm
 from ..solvers.unrolled import SOLVER, unrolled
-from .datasets import Dataset
+from .batches import Noisy
 from .examples import Example, Examples
 
 Drawn = TypeVar("Drawn")
@@ -44,14 +42,11 @@ def log_error(residual: Tensor, weighted: Tensor | None = None, floor: float = E
 
 
 class Objective(nn.Module, Generic[Drawn]):
-    """Holds the trained parameters. `draw` makes an example without using them, and `forward` scores it."""
+    """Holds the trained parameters. `forward` scores an example."""
 
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
         super().__init__()
         self.recipe, self.network, self.examples = recipe, network, examples
-
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Drawn:
-        raise NotImplementedError
 
     def forward(self, example: Drawn) -> Score:
         raise NotImplementedError
@@ -69,9 +64,6 @@ class Objective(nn.Module, Generic[Drawn]):
 
 class Direct(Objective[Example]):
     """‖f(y, H) − x‖², for the networks that NPN is compared with."""
-
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
-        return self.examples.draw(dataset, rng)
 
     def forward(self, example: Example) -> Score:
         image = self.image(example)
@@ -95,7 +87,8 @@ class Projection(Direct):
         if self.recipe.sensing is None:
             image = self.image(example)
             loss = log_error(image - example.x, floor=self.examples.error_floor)
-            return Score(loss, example.x, image) if self.training else Score(loss, S.A(example.x), S.A(image), S)
+            return Score(loss, example.x, image) if S is None else Score(loss, S.A(example.x), S.A(image), S)
+        assert S is not None
         target, prediction = S.A(example.x), self.predict(example, S)
         return Score(log_error(prediction - target, S.weigh(prediction - target)), target, prediction, S)
 
@@ -150,53 +143,33 @@ class Unrolled(Direct):
 
     def forward(self, example: Example) -> Score:
         gamma = SOLVER.gamma if self.recipe.role == "unrolled-npn" else 0.0
+        parts, terms = example.parts or [example], []
         with torch.no_grad():
             linear = example.back(example.y)
             G = shipped_g(self.examples.tasks[0].family).network(linear.device)
-            s_estimate = example.S.A(G(*example.inputs) if gamma else linear)
-        data = DataTerm(example.H, example.S, example.y, s_estimate, [gamma] * len(linear))
+            images = (G(*example.inputs) if gamma else linear).split([len(part.x) for part in parts])
+        for part, image in zip(parts, images, strict=True):
+            assert part.S is not None
+            terms.append(DataTerm(part.H, part.S, part.y, part.S.A(image), [gamma] * len(image)))
+        data = Concatenated(terms)
         stages, networks = self.recipe.architecture.stages, (self.network, self.network)
         *_, x = unrolled(data, Setup(stages, {}, lambda x, _: x, linear=linear, noise=example.noise, networks=networks))
         return Score(log_error(x - example.x), example.x, x)
 
 
-class Noisy(NamedTuple):
-    """Clean images, the same with Gaussian noise, and each one's σ as (B, 1, 1, 1)."""
-
-    x: Tensor
-    noisy: Tensor
-    sigma: Tensor
-
-
 class Denoising(Objective[Noisy]):
-    """‖D(x + σ·noise, σ) − x‖², with σ log-uniform from 0.004 to 0.3."""
-
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Noisy:
-        x = self.examples.clean(dataset, rng)
-        sigma = to_tensor(self.sigmas(len(x), rng), x.device).reshape(-1, 1, 1, 1)
-        return Noisy(x, x + sigma * normal_like(x, rng), sigma)
+    """‖D(x + σ·noise, σ) − x‖², for a denoiser or a diffusion prior."""
 
     def forward(self, example: Noisy) -> Score:
         denoised = self.network(example.noisy, example.sigma)
         return Score(log_error(denoised - example.x), example.x, denoised)
-
-    def sigmas(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return np.exp(rng.uniform(math.log(LEAST_NOISE), math.log(0.3), count))
-
-
-class Diffusion(Denoising):
-    """The denoising loss over a diffusion's whole range of σ. Most draws are near σ = 0.1, where detail appears."""
-
-    def sigmas(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        anywhere = rng.uniform(math.log(NOISE_RANGE[0]), math.log(NOISE_RANGE[1]), count)
-        return np.exp(np.where(rng.random(count) < 0.4, anywhere, rng.normal(-2.2, 1.3, count))).clip(*NOISE_RANGE)
 
 
 _BY_ROLE: dict[str, type[Objective[Any]]] = {
     "g": Projection,
     "direct": Direct,
     "denoiser": Denoising,
-    "diffusion": Diffusion,
+    "diffusion": Denoising,
     "unrolled": Unrolled,
     "unrolled-npn": Unrolled,
 }

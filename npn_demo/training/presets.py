@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import torch
+
 from ..checkpoints import ONE_SETTING_ONLY, Checkpoint, Recipe, tasks_of
 from ..core.device import get_device
 from ..core.errors import InputError, unknown
@@ -22,6 +24,7 @@ class Preset:
     seconds: float
     rate: float
     batch: int = 2
+    """On a processor."""
     slower_if_deep: float = 1
     """Divides the rate when a deep G is fine-tuned. The usual rate sets it back for more steps than a minute has."""
 
@@ -33,6 +36,18 @@ PRESETS = {
 }
 UNTIL_TIME_IS_UP = 10_000_000
 """The step count of a recipe that only the clock ends."""
+
+
+_LARGEST_BATCH, _BYTES_FOR_AN_IMAGE, _MPS_BATCH = 32, 2**29, 8
+"""Chosen by hand, and not timed. A step of the shipped G keeps about 100 MB for each image of 128²."""
+
+
+def batch_for(device: torch.device, on_a_processor: int) -> int:
+    """The images of 128² in a step that suit the device. A GPU gets a power of two that its memory holds."""
+    if device.type != "cuda":
+        return on_a_processor if device.type == "cpu" else _MPS_BATCH
+    fitting = torch.cuda.get_device_properties(device).total_memory // _BYTES_FOR_AN_IMAGE
+    return min(_LARGEST_BATCH, 2 ** max(1, fitting.bit_length() - 1))
 
 
 def _dense_layer(sensing: Sensing | None) -> tuple[int, int]:
@@ -106,4 +121,5 @@ def preset_recipe(
     if start and start.header.recipe.architecture.kind == "deep" and not learns_s:
         rate /= chosen.slower_if_deep
     setting = sensing and sensing.sensing()
-    return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=chosen.batch, rate=rate)  # type: ignore[arg-type]
+    batch = batch_for(get_device(), chosen.batch)
+    return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=batch, rate=rate)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..checkpoints import FAMILIES, Checkpoint, Header, Recipe, load_checkpoint, store, tasks_of
+from ..core.device import get_device
 from ..core.errors import InputError, unknown
 from ..core.files import AnyPath
 from ..core.limits import MEASUREMENT_BYTES
@@ -15,7 +16,7 @@ from ..problems.flat import from_flat
 from ..problems.own_weights import check_suits
 from ..tasks import COMPLEX, Sensing
 from .datasets import Dataset, built_in, digest_of, from_files
-from .presets import PRESETS, UNTIL_TIME_IS_UP, Preset, preset_recipe
+from .presets import PRESETS, UNTIL_TIME_IS_UP, Preset, batch_for, preset_recipe
 from .raw.reading import from_raw_files
 from .raw.slices import KSpaceSlice, RawSlice
 
@@ -55,6 +56,7 @@ class Request:
     retone: float | None = None
     lambda1: float | None = None
     lambda2: float | None = None
+    workers: int | None = None
     balanced: bool = True
     """Whether each item of `images` is drawn from equally often, however many images it holds."""
     max_seconds: float = math.inf
@@ -191,7 +193,7 @@ def _limited(recipe: Recipe, total_seconds: float) -> Recipe:
 def _new_recipe(request: Request, family: str, sensing: Sensing | None, start: Checkpoint | None) -> Recipe:
     recipe = preset_recipe(family, sensing, request.preset, request.network, start, request.role)
     if request.steps is not None or (request.seconds or 0) > 60:  # a batch of one pays only within a minute
-        recipe = recipe.replace(batch=Preset.batch)
+        recipe = recipe.replace(batch=batch_for(get_device(), Preset.batch))
     recipe = recipe.replace(architecture=recipe.architecture.replace(**request.given(*_SIZE_FIELDS)))
     return _limited(_with_asked_values(recipe, request), request.max_seconds)
 

@@ -46,7 +46,9 @@ def run(request: Request, out: Path | None, watch: Callable[[Plan, Trainer], obj
 
         group.from_leader(lock)
         planned = plan(dataclasses.replace(request, start=out) if request.resume else request)
-        trainer = Trainer(planned.recipe, planned.train, planned.val, output, planned.start, planned.resume, group)
+        trainer = Trainer(
+            planned.recipe, planned.train, planned.val, output, planned.start, planned.resume, group, request.workers
+        )
         if watch is None:
             deque(trainer, maxlen=0)
         else:

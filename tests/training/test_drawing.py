@@ -4,6 +4,7 @@ import torch
 
 from npn_demo.checkpoints import shipped_g
 from npn_demo.training import Dataset, TrainingImage, examples_for, random_tone_curve, scanned_object
+from npn_demo.training.batches import Batches
 from npn_demo.training.examples.ct import beam_hardened, photon_noise
 
 
@@ -21,7 +22,7 @@ def test_examples_cover_both_geometries_and_y_measures_x():
     examples = examples_for(shipped_g("ct").header.recipe.replace(batch=1), torch.device("cpu"))
     examples.sizes = {64: 1.0}
     dataset = Dataset([TrainingImage(np.pad(np.full((30, 40), 0.5), 12), "slab", is_scan=True)])
-    drawn = [examples.draw(dataset, np.random.default_rng(seed)) for seed in range(40)]
+    drawn = Batches(examples, dataset).held_out(40, np.random.default_rng(0))
     assert {(e.H.source is None, e.H.spread.is_arc) for e in drawn} == {(a, b) for a in (0, 1) for b in (0, 1)}
     assert len({e.H.projector for e in drawn}) <= 4
     for e in drawn:

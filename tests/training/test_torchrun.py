@@ -12,8 +12,23 @@ import torch
 import npn_demo as npn
 from npn_demo.cli import main
 from npn_demo.training import Trainer, from_files
+from npn_demo.training.batches import Batches
 
-WORDS = ["train", "--size", "32", "--widths", "16,16", "--stages", "1", "--batch", "1", "--steps", "50"]
+WORDS = [
+    "train",
+    "--size",
+    "32",
+    "--widths",
+    "16,16",
+    "--stages",
+    "1",
+    "--batch",
+    "1",
+    "--steps",
+    "50",
+    "--workers",
+    "1",
+]
 IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
 STEPS = 2
 
@@ -43,10 +58,11 @@ def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_tog
     recipe = npn.load_checkpoint(tmp_path / "g.safetensors").header.recipe
     alone = Trainer(recipe, *from_files(IMAGES, "mri").split(recipe.seed))
     objective = alone.objective
+    ranks = [Batches(objective.examples, alone.train, rank) for rank in range(2)]
     for step, ((weights, ours), (their_weights, theirs)) in enumerate(
         zip(first["steps"], second["steps"], strict=True)
     ):
-        (a,), (b,) = (alone.batch(step, rank) for rank in range(2))
+        (a,), (b,) = (batches.examples(batches[step]) for batches in ranks)
         joint = dataclasses.replace(a, x=torch.cat([a.x, b.x]), y=torch.cat([a.y, b.y]))
         torch.nn.utils.vector_to_parameters(weights, objective.parameters())
         objective.zero_grad()

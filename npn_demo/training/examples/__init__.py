@@ -8,12 +8,13 @@ import torch
 
 from ...checkpoints import Recipe
 from ...tasks import COMPLEX
-from .base import Example, Examples, measured
+from .base import CPU, Draw, Example, Examples, Layout, measured, new_seed
 from .ct import CTExamples
+from .forms import Form
 from .mri import ComplexMRIExamples, MRIExamples
 from .photos import PhotoExamples, ThumbnailExamples
 
-__all__ = ["Example", "Examples", "examples_for", "measured"]
+__all__ = ["CPU", "Draw", "Example", "Examples", "Form", "Layout", "examples_for", "measured", "new_seed"]
 
 _EXAMPLES = {
     "mri": MRIExamples,
@@ -24,6 +25,6 @@ _EXAMPLES = {
 }
 
 
-def examples_for(recipe: Recipe, device: torch.device) -> Examples:
-    """The source of examples for the recipe's family."""
-    return _EXAMPLES.get(recipe.family, Examples)(recipe, device)
+def examples_for(recipe: Recipe, device: torch.device, channels: int = 1) -> Examples:
+    """The source of examples for the recipe's family. `channels` is the most that a training image has."""
+    return _EXAMPLES.get(recipe.family, Examples)(recipe, device, channels)

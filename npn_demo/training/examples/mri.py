@@ -1,19 +1,19 @@
 """Examples for MRI, real-valued and multi-coil, with the sampling masks that scanners use."""
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
-from ...checkpoints import Recipe
 from ...core.device import to_numpy, to_tensor
 from ...modalities.mri.espirit import estimate_maps, noise_level, with_slow_phase
 from ...operators import CoilFourier, MaskedFourier, Shape, centred_fft, centred_ifft, frequencies, to_pairs
 from ...tasks import MRI, ring_of_coils, scribbled, smooth_field, unpaired
 from ..datasets import Dataset
-from .base import Example, Examples, measured
+from .base import CPU, Draw, Examples, Layout, new_seed
 
 
 def _lines(shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
@@ -92,7 +92,7 @@ def _draw_high_noise(rng: np.random.Generator) -> float:
 
 def _crop(dataset: Dataset, shape: Shape, size: int, rng: np.random.Generator, retone: float) -> np.ndarray:
     """A crop of `shape` from a random view of side `size`, in any orientation, most often from its middle."""
-    view = np.rot90(to_numpy(dataset.batch(1, size, rng, _CPU, retone))[0, 0], int(rng.integers(4)))
+    view = np.rot90(to_numpy(dataset.batch(1, size, rng, CPU, retone))[0, 0], int(rng.integers(4)))
     top, left = (round((size - length) * rng.beta(2, 2)) for length in shape)
     return view[top : top + shape[0], left : left + shape[1]]
 
@@ -100,22 +100,20 @@ def _crop(dataset: Dataset, shape: Shape, size: int, rng: np.random.Generator, r
 class MRIExamples(Examples):
     """Real-valued MRI: whole slices at the task's sizes, and crops of full-sized scans."""
 
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
+    def draw(self, dataset: Dataset, rng: np.random.Generator, layout: Layout) -> Draw:
         if not self.is_general:
-            return super().draw(dataset, rng)
-        sensing, style = self._draw_sensing(rng), rng.random()
-        noise = _draw_high_noise(rng) if rng.random() < 0.06 else sensing.noise
-        if style < 0.78:
-            H, x = self.operators(sensing)[0], self.images(dataset, rng, sensing.side)
+            return super().draw(dataset, rng, layout)
+        if (style := layout.rng.random()) < 0.78:
+            draw = super().draw(dataset, rng, layout)
         else:
-            shape = _draw_strip(rng) if style < 0.9 else (128, 128)
+            shape = _draw_strip(layout.rng) if style < 0.9 else (128, 128)
             image = _crop(dataset, shape, max(_FULL_SIZE, shape[1]), rng, self.recipe.retone)
-            samples = draw_lines(shape, rng) if style < 0.9 else MRI.draw(rng, 128).samples(shape, sensing.seed)
-            H, x = MaskedFourier(samples, self.device), to_tensor(image[None, None], self.device)
-        return Example(x, measured(H, x, noise, rng), H, H.complement(), H.A_adjoint, noise)
+            samples = draw_lines(shape, rng) if style < 0.9 else MRI.draw(rng, 128).samples(shape, new_seed(rng))
+            x = to_tensor(image[None, None], CPU)
+            draw = Draw(x, partial(MaskedFourier, samples), self._draw_noise(rng), new_seed(rng))
+        return draw._replace(noise=_draw_high_noise(rng)) if rng.random() < 0.06 else draw
 
 
-_CPU = torch.device("cpu")
 _TASK_MASKS = ("radial", "cartesian", "random", "spiral", "equispaced")
 _COILS = {1: 0.45, 2: 0.04, 4: 0.2, 6: 0.08, 8: 0.18, 12: 0.03, 16: 0.02}
 """The probability of each number of coils."""
@@ -140,10 +138,6 @@ def random_phase(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 class ComplexMRIExamples(Examples):
     """Simulated multi-coil scans. They are calibrated like real ones, so G trains on estimated maps and noise."""
 
-    def __init__(self, recipe: Recipe, device: torch.device) -> None:
-        super().__init__(recipe, device)
-        self.draws = 1 if recipe.sensing or recipe.role == "denoiser" else recipe.batch  # each has its own maps
-
     def _object(self, dataset: Dataset, height: int, width: int, rng: np.random.Generator) -> np.ndarray:
         """A complex image in any orientation: a whole slice, or a part of one at up to its own resolution."""
         side = max(height, width)
@@ -156,41 +150,44 @@ class ComplexMRIExamples(Examples):
         image = image * rng.uniform(0.6, 1.1) / max(np.quantile(image, 0.999), 0.1)
         return _band_limited(image * np.exp(1j * random_phase(image, rng)), height, width)
 
-    def clean(self, dataset: Dataset, rng: np.random.Generator) -> Tensor:
+    def clean(self, dataset: Dataset, rng: np.random.Generator, layout: Layout) -> Tensor:
         images = []
-        for _ in range(2 * self.recipe.batch):
+        for _ in range(round(2 * layout.batch)):
             image = self._object(dataset, 96, 96, rng)
             slow = gaussian_filter(image, rng.uniform(1.5, 6), mode="wrap")
             images.append(image * np.exp(-1j * np.angle(slow)))
-        return to_pairs(to_tensor(np.stack(images)[:, None], self.device))
+        return to_pairs(to_tensor(np.stack(images)[:, None], CPU))
 
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
-        if self.recipe.sensing:
-            return super().draw(dataset, rng)
-        is_strip = rng.random() < 0.35
-        height, width = _draw_strip(rng) if is_strip else rng.choice(_SIDES, 2).tolist()
-        coils = int(rng.choice(list(_COILS), p=list(_COILS.values())))
-        overhang = round(width * rng.uniform(0.04, 0.15)) if coils >= 4 and rng.random() < 0.15 else 0
+    def draw(self, dataset: Dataset, rng: np.random.Generator, layout: Layout) -> Draw:
+        if self.fixed:
+            return super().draw(dataset, rng, layout)
+        is_strip, is_turned = layout.rng.random(2) < (0.35, 0.4)
+        height, width = _draw_strip(layout.rng) if is_strip else layout.rng.choice(_SIDES, 2).tolist()
+        coils = int(layout.rng.choice(list(_COILS), p=list(_COILS.values())))
+        overhang = round(width * rng.uniform(0.04, 0.15)) if coils >= 4 and layout.rng.random() < 0.15 else 0
         maps = ring_of_coils((width if is_strip else height, width + 2 * overhang), coils, rng, irregular=1)
         top = rng.integers(maps.shape[1] - height + 1)
         maps = maps[:, top : top + height]
         images = _wrapped(maps * self._object(dataset, height, width + 2 * overhang, rng), overhang)
         samples = (draw_lines if is_strip else draw_mask)((height, width), rng)
-        if rng.random() < 0.4:
+        if is_turned:
             images, samples, maps = images.mT, samples.T, maps.mT
         noise = math.exp(rng.uniform(math.log(0.002), math.log(0.06))) / coils**0.15
         noise = _draw_high_noise(rng) / coils**0.5 if rng.random() < 0.06 else noise
-        clean = centred_fft(to_tensor(images, _CPU))
+        clean = centred_fft(to_tensor(images, CPU))
         draws = rng.standard_normal((2, *clean.shape), dtype=np.float32)
-        kspace = (clean + noise * torch.complex(*torch.from_numpy(draws))) * to_tensor(samples, _CPU)
+        kspace = (clean + noise * torch.complex(*torch.from_numpy(draws))) * to_tensor(samples, CPU)
         noise = noise_level(kspace, samples) if rng.random() < 0.75 else noise
         if not overhang and rng.random() < 0.25:
-            found = with_slow_phase(to_tensor(maps[None], _CPU), kspace, samples)
+            found = with_slow_phase(to_tensor(maps[None], CPU), kspace, samples)
         else:
             found = estimate_maps(kspace, samples, noise)
-        H = CoilFourier(samples, found.to(self.device))
-        x = H.gather(centred_ifft(clean[None].to(self.device)))
-        return Example(x, to_pairs(kspace[None]).to(self.device), H, H.complement(), H.zero_fill, noise)
+        H = partial(coil_operator, samples, found)
+        return Draw(H(CPU).gather(centred_ifft(clean[None])), H, noise, y=to_pairs(kspace[None]))
+
+
+def coil_operator(samples: np.ndarray, maps: Tensor, device: torch.device) -> CoilFourier:
+    return CoilFourier(samples, maps.to(device))
 
 
 def _band_limited(image: np.ndarray, height: int, width: int) -> np.ndarray:

@@ -13,12 +13,13 @@ from ...io import Scan
 from ...modalities import Measurement, calibrate
 from ...modalities.base import as_numbers
 from ...modalities.mri import AXES, MOST_COILS, arrange
-from ...operators import Projections, centred_fft, centred_ifft
+from ...operators import Operator, Projections, centred_fft, centred_ifft
 from ...problems.experiment import Experiment
-from ...tasks import MRI, arrays, shared_inverse
+from ...tasks import CT, MRI, arrays
 from ..augment import slice_view
 from ..datasets import Dataset, TrainingImage
-from ..examples import Example, Examples, measured
+from ..examples import Draw, Examples, Layout, measured
+from ..examples.mri import coil_operator
 
 _CROP = 128
 """The side of the part of a k-space slice that one example has: the default working size."""
@@ -122,7 +123,7 @@ class SinogramSlice(RawSlice):
         return self.y.nbytes + 2 * self.truth.nbytes
 
     def measurement(self, rng: np.random.Generator | None = None) -> Measurement:
-        H = _scanner(self.angles, len(self.pixels), get_device(), self.source_distance)
+        H = _scanner(self.angles, len(self.pixels), self.source_distance, get_device())
         x: Tensor = to_tensor(self.truth, H.device)
         if rng is None or rng.random() < _AS_SCANNED:
             y = to_tensor(self.y, H.device)
@@ -133,7 +134,7 @@ class SinogramSlice(RawSlice):
 
 
 @functools.lru_cache(maxsize=8)
-def _scanner(angles: tuple[float, ...], size: int, device: torch.device, source: float | None) -> Projections:
+def _scanner(angles: tuple[float, ...], size: int, source: float | None, device: torch.device) -> Projections:
     return Projections(np.array(angles), size, device, source)
 
 
@@ -144,22 +145,32 @@ def is_raw(dataset: Dataset) -> bool:
     return isinstance(dataset.images[0], RawSlice)
 
 
+def can_be_sent(dataset: Dataset) -> bool:
+    """Whether a worker can read the dataset. A raw slice holds an experiment, which may hold a user's own code."""
+    experiments = (image.experiment for image in dataset.images if isinstance(image, RawSlice))
+    return all(type(each.task) in (MRI, CT) and not callable(each.denoiser) for each in experiments)
+
+
 class RawExamples(Examples):
-    """Examples from real scans. Each has its own H, so a batch is several draws. Plain images go to `simulated`."""
+    """Examples from real scans, each with its own H. Plain images go to `simulated`."""
 
     def __init__(self, simulated: Examples) -> None:
         super().__init__(simulated.recipe, simulated.device)
         self.simulated = simulated
-        self.draws = 1 if self.recipe.role in ("denoiser", "diffusion") else self.recipe.batch
 
-    def clean(self, dataset: Dataset, rng: np.random.Generator) -> Tensor:
-        return self.simulated.clean(dataset, rng)
+    def clean(self, dataset: Dataset, rng: np.random.Generator, layout: Layout) -> Tensor:
+        return self.simulated.clean(dataset, rng, layout)
 
-    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Example:
+    def draw(self, dataset: Dataset, rng: np.random.Generator, layout: Layout) -> Draw:
         if not isinstance(scan := dataset.images[int(rng.integers(len(dataset.images)))], RawSlice):
-            return self.simulated.draw(dataset, rng)
+            return self.simulated.draw(dataset, rng, layout)
         made = scan.measurement(rng)
         assert made.truth is not None
-        return Example(
-            made.truth, made.y, made.H, made.H.complement(), shared_inverse(made.task, made.H, made.noise), made.noise
-        )
+        if isinstance(scan, SinogramSlice):
+            H: Any = functools.partial(_scanner, scan.angles, len(scan.pixels), scan.source_distance)
+        else:
+            H = functools.partial(coil_operator, made.H.samples, made.H.maps)
+        return Draw(made.truth, H, made.noise, y=made.y)
+
+    def operator(self, H: Any, device: torch.device, channels: int = 1) -> Operator:
+        return self.simulated.operator(H, device, channels)

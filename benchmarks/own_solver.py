@@ -18,12 +18,14 @@ import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.core.metrics import psnr
 from npn_demo.research.image_sets import ImageSets
+from npn_demo.solvers.base import Denoise
+from npn_demo.solvers.denoisers import in_colour
 from npn_demo.studies.scores import problems_for, reference_of
 from npn_demo.tasks import Task
 
 NOISE = 0.01
-LAMBDAS = (3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
-GAMMAS = (0.03, 0.1, 0.3, 1.0)
+LAMBDAS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+GAMMAS = (0.03, 0.1, 0.3, 0.7, 1.0)
 
 
 def tomography(problem: npn.Problem) -> dinv.physics.LinearPhysics:
@@ -80,8 +82,9 @@ class Case:
 
     def pnp(self, fidelity: dinv.optim.DataFidelity, sigma: float) -> float:
         name = {"ct": "denoiser-ct", "mri": "denoiser-mri-complex", "photos": "denoiser"}[self.family]
-        network = store.shipped(name).network(self.y.device)
-        prior = dinv.optim.PnP(lambda x, level: network(x, x.new_tensor(level)))
+        network: Denoise = store.shipped(name).network(self.y.device)
+        network = in_colour(network) if self.family == "photos" else network
+        prior = dinv.optim.PnP(lambda x, level: network(x, x.new_full((len(x), 1, 1, 1), level)))
         model = dinv.optim.HQS(fidelity, prior, sigma_denoiser=sigma, stepsize=(sigma / NOISE) ** 2, max_iter=10)
         return self.score(model(self.y, self.physics))
 
@@ -109,11 +112,12 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=128)
     parser.add_argument("--iterations", type=int, default=60)
     parser.add_argument("--sweep", action="store_true")
+    parser.add_argument("--physics", nargs="+", choices=CASES, default=[*CASES])
     options = parser.parse_args()
     sets = ImageSets(options.data, {})
     print("| physics | built-in f | `term.network` | TV | TV with the term | λ |\n" + "|---" * 6 + "|")
-    for name, (task, _) in CASES.items():
-        images = sets.images(task.family, options.images, for_tuning=options.sweep)
+    for name in options.physics:
+        images = sets.images(CASES[name][0].family, options.images, for_tuning=options.sweep)
         case = Case(name, images, options.size, options.iterations)
         *scores, weight = measure(case)
         print(f"| `{name}` |", " | ".join(f"{score:.2f}" for score in scores), f"| {weight:g} |", flush=True)

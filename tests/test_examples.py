@@ -63,6 +63,26 @@ def test_radial_mri_gains_on_its_linear_start_and_saves_a_pdf():
     assert Path("radial-mri.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_deepinverse_s_pnp_gains_from_the_term_on_its_own_tomography():
+    scores = run("deepinv_pnp")["scores"]
+    assert scores["with NPN"] > scores["without"] + 2
+
+
+def test_twenty_steps_of_joint_training_change_gamma_and_g_and_lower_the_loss():
+    names = run("deepinv_unrolled")
+    term, losses = names["term"], names["losses"]
+    assert len(losses) == 20
+    assert losses[-1] < 0.8 * losses[0]
+    assert abs(term.gamma.item() - 0.1) > 0.01
+    shipped = npn.NPNFidelity.for_physics(names["physics"]).G
+    assert not any(map(torch.equal, list(term.G.parameters())[:3], shipped.parameters()))
+
+
+def test_deepinverse_s_sampler_draws_better_images_with_the_term():
+    scores = run("deepinv_diffusion")["scores"]
+    assert scores["with NPN"] > scores["without"] + 0.7
+
+
 def test_the_raw_file_that_is_made_opens_with_no_warning():
     run("make_scan")
     problem = npn.Source(measurement="scan.h5", undersample=True).problem(npn.Experiment(npn.MRI()))

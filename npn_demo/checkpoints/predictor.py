@@ -58,7 +58,7 @@ def symmetries(recipe: Recipe, task: Task, H: Operator) -> Sequence[Symmetry]:
         return SYMMETRIES[:1]
     if task.scan:
         return SYMMETRIES[0], SYMMETRIES[4]  # a patient stands upright, but may be mirrored
-    if not task.trained_for.this_operator and pixels <= 256**2:
+    if not (task.trained_for.this_operator or getattr(H, "is_known", False)) and pixels <= 256**2:
         return SYMMETRIES[:4]
     return SYMMETRIES[: 2 if pixels <= 1024**2 else 1]
 

@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..checkpoints.sharing import HostWeights
-from ..core import Output, OutputKind
+from ..core import Output
 from ..core.errors import InputError
 from ..problems.experiment import Experiment, pack_sides
-from ..storage import to_csv
 from ..studies import evaluation
 from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_EVALUATION = OutputKind("an evaluation", b"baseline")
 _STUDY = "With --paper or --tune-all"
 Folder = Annotated[
     Path | None, typer.Option(help="These images, in place of a folder under --images.", rich_help_panel=_STUDY)
@@ -39,7 +37,9 @@ def evaluate(
     weights: WeightsOption = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="A CSV with a row an image, or JSON; with --paper, a folder that a later call resumes."),
+        typer.Option(
+            help="A .csv or .tex table with a row an image, or JSON; with --paper, a folder that a later call resumes."
+        ),
     ] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Run the paper's tables.", rich_help_panel=_STUDY)] = False,
     tune_all: Annotated[
@@ -80,7 +80,7 @@ def evaluate(
     experiment = experiment_from(flags)
     if out is not None and not out.suffix:
         out = out / "evaluation.json"
-    output = None if out is None else Output(out, _EVALUATION, [images, *(weights or ())], note)
+    output = None if out is None else Output(out, evaluation.EVALUATION, [images, *(weights or ())], note)
     with output or contextlib.nullcontext():
         scores = evaluation.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
         for text in scores.attrs["notes"]:
@@ -89,12 +89,8 @@ def evaluate(
             warn(text)
         _report(scores.attrs["summary"], scores.attrs["solver"], scores.attrs["warm_start"])
         if output:
-            output.write(_as_csv(scores) if output.path.suffix.lower() == ".csv" else _as_json(experiment, scores))
-
-
-def _as_csv(scores: "DataFrame") -> bytes:
-    rows = scores.round(4).reset_index()
-    return to_csv(list(rows), rows.itertuples(index=False))
+            as_table = evaluation.TABLE_FORMATS.get(output.path.suffix.lower())
+            output.write(as_table(scores) if as_table else _as_json(experiment, scores))
 
 
 def _as_json(experiment: Experiment, scores: "DataFrame") -> bytes:

@@ -40,6 +40,8 @@ class PhysicsAdapter(Operator):
     A complex image is held in pairs of channels. With `in_pairs` the user holds it so too.
     """
 
+    is_known = False
+    """Whether the networks were trained on operators of this kind."""
     admm_iterations = 6
     training_iterations, exact_iterations = 8, 16
     """More `inner_iterations` than for our own operators, since a user's may be badly conditioned.

@@ -23,7 +23,11 @@ _FAINTEST_COILS = 0.01
 """The start is not brightened further where the coils have under this share of their greatest power. Set by hand."""
 
 
-class _Tomography(PhysicsAdapter):
+class _Known(PhysicsAdapter):
+    is_known = True
+
+
+class _Tomography(_Known):
     """DeepInverse's parallel beam, whose values are (B, C, detectors, views), with the filters of `Projections`."""
 
     physics: Tomography
@@ -59,7 +63,7 @@ def _filter_views(sinogram: Tensor, response: Tensor) -> Tensor:
     return torch.fft.irfft(spectrum * response, dim=-2)[..., : sinogram.shape[-2], :]
 
 
-class _MRI(PhysicsAdapter):
+class _MRI(_Known):
     """DeepInverse's MRI with one coil, which the Fourier transform makes diagonal."""
 
     physics: MRI
@@ -86,7 +90,7 @@ class _MRI(PhysicsAdapter):
         return self._filtered(self.A_adjoint(self.weigh(y)), 1 / self._power().clamp_min(0.5))
 
 
-class _Coils(PhysicsAdapter):
+class _Coils(_Known):
     """DeepInverse's MRI with coil maps."""
 
     physics: MultiCoilMRI
@@ -104,7 +108,7 @@ class _Coils(PhysicsAdapter):
         return x if self.physics.coil_maps.shape[1] == 1 else 3 * x - 2 * self.normal(x) / power
 
 
-class _Blur(PhysicsAdapter):
+class _Blur(_Known):
     """DeepInverse's circular blur."""
 
     physics: BlurFFT
@@ -130,7 +134,7 @@ class _Blur(PhysicsAdapter):
         return self.shifted_inverse(self.A_adjoint(self.weigh(y)), ratio)
 
 
-class _Ours(PhysicsAdapter):
+class _Ours(_Known):
     """An `Operator` of this package that a user passes as their physics. It keeps its own weighting."""
 
     physics: Operator

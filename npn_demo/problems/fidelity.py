@@ -32,7 +32,7 @@ from .own_weights import images_of_g
 
 Gamma = float | Sequence[float] | np.ndarray | Tensor
 
-GAMMAS = {"photos": 0.3, "mri": 0.3, "ct": 0.3}
+GAMMA = 0.7
 """The default γ of `for_physics`, chosen from the gains in `python -m benchmarks.own_solver --sweep`."""
 _TOLERANCE, _MOST_ITERATIONS = 1e-5, 100
 """For the proximal step's conjugate gradients: the residual, relative to the first one. Chosen by hand."""
@@ -232,7 +232,7 @@ class NPNFidelity(DataFidelity):
         elif not callable(G):
             raise InputError(f"G must be a checkpoint, its path or a DeepInverse Reconstructor, not {G!r:.40}.")
         S = Unmeasured(adapters) if S is None else S
-        return cls(S, Projected(G, S, adapters), GAMMAS[images] if gamma is None else gamma)
+        return cls(S, Projected(G, S, adapters), GAMMA if gamma is None else gamma)
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)

@@ -1,13 +1,16 @@
 """`npn.evaluate`: an experiment on many images, as a table with a row for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from torch import Tensor
 
+from ..core import Output, OutputKind
 from ..core.errors import InputError
+from ..core.files import AnyPath
 from ..io import Scan
 from ..io.folders import Given, Images, paths_among
 from ..modalities import calibrate, is_full
@@ -17,13 +20,16 @@ from ..problems.own_weights import OwnWeights, by_role
 from ..problems.posing import pose_all
 from ..problems.problem import Problem
 from ..problems.source import Source
-from .scores import METHODS, problems_for, score_problems
+from ..storage import to_csv
+from .own_solver import OwnSolver, compare
+from .scores import METHODS, Scores, best_without_g, problems_for, score, score_problems, summary_of
 from .tuning import tune as tuned_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Item = TypeVar("Item")
+EVALUATION = OutputKind("an evaluation", b"baseline")
 
 
 def evaluate(
@@ -34,6 +40,8 @@ def evaluate(
     tune: bool = False,
     lead: bool = False,
     undersample: bool = False,
+    solver: OwnSolver | None = None,
+    out: AnyPath | None = None,
 ) -> "DataFrame":
     """Measure and reconstruct many images, and score each.
 
@@ -44,6 +52,10 @@ def evaluate(
         tune: First give both sides the same search, on every fourth image, and report on the others.
         lead: Also run the other quick solvers without NPN. The best of all without it is the column `rival`.
         undersample: `images` are the files of full raw scans, each its own reference.
+        solver: Your own, as `solver(y, physics, data_fidelity)` → x, for a batch. It runs with DeepInverse's `L2` for
+            `baseline`, and with the term for `npn`. Each image takes the γ that is best on others. With `tune`, both
+            sides also search the solver's further parameters that have a float as their default.
+        out: A `.csv` or a `.tex` file, for the table.
 
     Returns:
         A pandas DataFrame with a row for each image, by name. `linear`, `baseline`, `network` and `npn` are PSNRs in
@@ -56,10 +68,13 @@ def evaluate(
         >>> bool((table.npn - table.baseline).mean() > 1)
         True
     """
-    import pandas
-
     if limit is not None and not (isinstance(limit, int) and limit > 0):
         raise InputError(f"limit must be a whole number from 1, not {limit!r:.60}.")
+    if solver is not None and not callable(solver):
+        raise InputError("solver must be a function of (y, physics, data_fidelity). Name one of ours in Experiment.")
+    if out is not None and Path(out).suffix.lower() not in TABLE_FORMATS:
+        raise InputError(f"out must end in {' or '.join(TABLE_FORMATS)}, and {Path(out).name!r} does not.")
+    output = None if out is None else Output(out, EVALUATION, paths_among(images))
     own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
     inputs: Sequence[tuple[str, Any]] = (
         _full_scans(images, experiment, notes) if undersample else _images(images, notes)
@@ -72,29 +87,70 @@ def evaluate(
             return pose_all(experiment, scans, by_role(own, experiment))
         return problems_for(experiment, [image for _, image in named], own)
 
-    problems = posed(to_report)
-    tuned = {}
+    problems, others = posed(to_report), posed(to_tune) if tune else []
     if tune:
-        best = tuned_method(experiment, posed(to_tune))
+        notes.append(f"Tuned on {len(to_tune)} of the inputs{'; the figures are for others' if inputs[1:] else ''}.")
+    if solver is None:
+        methods, rival, attrs = _ours(experiment, problems, others, lead)
+    else:
+        methods, rival, attrs = _users(solver, experiment, problems, others, lead)
+    columns = {name: methods[name].psnr for name in METHODS} | ({"rival": rival[1]} if rival else {})
+    columns |= {f"{name}_ssim": methods[name].ssim for name in METHODS}
+
+    import pandas
+
+    table = pandas.DataFrame(columns, pandas.Index([name for name, _ in to_report], name="image"), dtype=float)
+    warnings = [f"{name}: {text}" for name, each in zip(table.index, problems, strict=True) for text in each.warnings]
+    for name, row in table[["baseline", "npn"]].iterrows() if solver else ():
+        warnings += [f"{name}: The solver diverged for {side}, which scores 0." for side in row.index[row == 0]]
+    table.attrs = attrs | {"notes": [*notes, *problems[0].notes], "warnings": warnings}
+    if output:
+        output.write(TABLE_FORMATS[output.path.suffix.lower()](table))
+    return table
+
+
+_Found = tuple[Mapping[str, Scores], tuple[str, np.ndarray] | None, dict[str, Any]]
+"""Each method's scores, the rival's title and PSNRs, and the table's `attrs`."""
+
+
+def _ours(experiment: Experiment, problems: Sequence[Problem], to_tune: Sequence[Problem], lead: bool) -> _Found:
+    tuned = {}
+    if to_tune:
+        best = tuned_method(experiment, to_tune)
         tuned = {"baseline": best.baseline, "npn": best.npn}
         experiment = best.pinned(experiment).replace(tuned=pack_sides(best.solver, **tuned))
-        apart_from = "; the figures are for others" if len(inputs) > 1 else ""
-        notes.append(f"Tuned on {len(to_tune)} of the inputs{apart_from}.")
-    measured = score_problems(experiment, problems, lead)
-    columns = {name: measured.methods[name].psnr for name in METHODS}
-    columns |= {"rival": measured.rival[1]} if measured.rival else {}
-    columns |= {f"{name}_ssim": measured.methods[name].ssim for name in METHODS}
-    table = pandas.DataFrame(columns, pandas.Index([name for name, _ in to_report], name="image"), dtype=float)
-    table.attrs = {
-        "summary": measured.summary() | ({"tuned": tuned} if tuned else {}),
-        "solver": measured.method.solver,
-        "warm_start": measured.method.warm_start,
-        "notes": [*notes, *problems[0].notes],
-        "warnings": [
-            f"{name}: {text}" for name, each in zip(table.index, problems, strict=True) for text in each.warnings
-        ],
-    }
-    return table
+    found = score_problems(experiment, problems, lead)
+    attrs = {"solver": found.method.solver, "warm_start": found.method.warm_start}
+    return found.methods, found.rival, attrs | {"summary": found.summary() | ({"tuned": tuned} if tuned else {})}
+
+
+def _users(
+    solver: OwnSolver, experiment: Experiment, problems: Sequence[Problem], to_tune: Sequence[Problem], lead: bool
+) -> _Found:
+    baseline, npn, tuned = compare(solver, problems, to_tune)
+    methods = {name: score(problems, attrgetter(name)) for name in ("linear", "network")}
+    methods |= {"baseline": baseline, "npn": npn}
+    known = {"your solver": baseline.psnr, "network alone": methods["network"].psnr}
+    rival = best_without_g(experiment, problems, known) if lead else None
+    summary = summary_of(methods, rival) | {"tuned": tuned}
+    return methods, rival, {"solver": getattr(solver, "__name__", "own"), "warm_start": "off", "summary": summary}
+
+
+def _as_csv(table: "DataFrame") -> bytes:
+    rows = table.round(4).reset_index()
+    return to_csv(list(rows), rows.itertuples(index=False))
+
+
+def _as_latex(table: "DataFrame") -> bytes:
+    """A `tabular` for the package booktabs, whose last row has the means."""
+    import pandas
+
+    rows = pandas.concat([table, table.mean().to_frame("mean").T])
+    digits = {name: ("{:.3f}" if name.endswith("ssim") else "{:.2f}").format for name in rows}
+    return rows.to_latex(formatters=digits, escape=True).encode()
+
+
+TABLE_FORMATS = {".csv": _as_csv, ".tex": _as_latex}
 
 
 def evenly(images: Sequence[Item], count: int | None) -> list[Item]:

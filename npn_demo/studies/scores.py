@@ -59,24 +59,29 @@ class Evaluation:
     def summary(self) -> dict[str, object]:
         """The means, as `npn-demo evaluate` stores them."""
         reached = np.flatnonzero(self.npn_curve >= self.baseline_curve.max())
-        others = {name: self.methods[name].psnr for name in METHODS[:-1]}
-        if self.rival:
-            others["rival"] = self.rival[1]
-        means = {
-            name: {"psnr": _round(s.psnr.mean()), "psnr_spread": _round(s.psnr.std()), "ssim": _round(s.ssim.mean())}
-            for name, s in self.methods.items()
-        }
-        return {
-            "images": len(self.gains),
-            **means,
-            "gain": _round(self.gains.mean()),
-            "gain_spread": _round(self.gains.std()),
-            **({"lead": _round(self.leads.mean()), "rival": self.rival[0]} if self.rival else {}),
-            "npn_less": {name: paired(self.methods["npn"].psnr - other) for name, other in others.items()},
+        return summary_of(self.methods, self.rival) | {
             "baseline_best_iteration": int(self.baseline_curve.argmax()) + 1,
             "npn_reaches_it_at": int(reached[0]) + 1 if len(reached) else None,
             "g_relative_error": _round(self.g_relative_error.mean()) if len(self.g_relative_error) else None,
         }
+
+
+def summary_of(methods: Mapping[str, Scores], rival: tuple[str, np.ndarray] | None) -> dict[str, object]:
+    """Each method's means, and NPN's paired differences from the others."""
+    others = {name: methods[name].psnr for name in METHODS[:-1]} | ({"rival": rival[1]} if rival else {})
+    less = {name: methods["npn"].psnr - other for name, other in others.items()}
+    means = {
+        name: {"psnr": _round(s.psnr.mean()), "psnr_spread": _round(s.psnr.std()), "ssim": _round(s.ssim.mean())}
+        for name, s in methods.items()
+    }
+    return {
+        "images": len(less["baseline"]),
+        **means,
+        "gain": _round(less["baseline"].mean()),
+        "gain_spread": _round(less["baseline"].std()),
+        **({"lead": _round(less["rival"].mean()), "rival": rival[0]} if rival else {}),
+        "npn_less": {name: paired(difference) for name, difference in less.items()},
+    }
 
 
 def standard_error(differences: np.ndarray) -> float | None:

@@ -76,7 +76,9 @@ class Case:
         return psnr(x.norm(dim=1, keepdim=True) if x.shape[1] == 2 else x, self.reference).mean().item()
 
     def tv(self, fidelity: dinv.optim.DataFidelity, weight: float) -> float:
-        prior = dinv.optim.TVPrior(n_it_max=10)
+        prior = dinv.optim.TVPrior()
+        # With its usual small steps, the proximal step would need hundreds of iterations to keep up.
+        prior.TVModel = dinv.models.TVDenoiser(tau=0.3, rho=1.5, n_it_max=12, crit=0)
         model = dinv.optim.FISTA(fidelity, prior, lambda_reg=weight, stepsize=0.9, max_iter=self.iterations)
         return self.score(model(self.y, self.physics))
 
@@ -122,7 +124,7 @@ def main() -> None:
         *scores, weight = measure(case)
         print(f"| `{name}` |", " | ".join(f"{score:.2f}" for score in scores), f"| {weight:g} |", flush=True)
         for case.term.gamma in GAMMAS if options.sweep else ():
-            tv, pnp = case.tv(case.term, weight), max(case.pnp(case.term, sigma) for sigma in (0.01, 0.03))
+            tv, pnp = case.tv(case.term, weight), case.pnp(case.term, 0.015)
             print(f"    γ = {case.term.gamma:g}: TV {tv:.2f}, PnP {pnp:.2f}", flush=True)
 
 

@@ -17,6 +17,6 @@ term = npn.NPNFidelity.for_physics(physics, images="photos", gamma=0.03)  # with
 prior = store.shipped("diffusion-photos").network(x.device)  # or any denoiser, such as dinv.models.DiffUNet()
 scores = {}
 for name, fidelity in {"without": dinv.optim.L2(), "with NPN": term}.items():
-    draws = dinv.sampling.DiffPIR(prior, fidelity, max_iter=30, lambda_=20.0, device=device)(y, physics, seed=1)
+    draws = dinv.sampling.DiffPIR(prior, fidelity, max_iter=30, device=device)(y, physics, seed=1)
     scores[name] = dinv.metric.PSNR()(draws, x.expand_as(draws)).mean().item()
     print(f"{name}: {scores[name]:.1f} dB; the draws differ by {draws.std(0).mean():.3f}")

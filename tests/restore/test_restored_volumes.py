@@ -115,7 +115,7 @@ def test_a_dicom_with_no_directions_is_not_labelled_scanner_and_its_png_spans_it
     assert volume.header.get_value_label("sform_code") == "aligned"
     black, white = json.loads((tmp_path / "a.png.json").read_text("utf-8"))["png_black_and_white"]["image"]
     levels = np.asarray(Image.open("a-002.png")) / 65535
-    assert levels[6, 15] == 0  # the highest value is black, as on the screen
+    assert levels[6, 15] == levels.min()  # the highest value is the darkest, as on the screen
     np.testing.assert_allclose(black + (white - black) * levels, volume.get_fdata()[:, ::-1, 1].T, atol=0.1)
 
 

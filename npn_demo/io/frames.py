@@ -93,6 +93,10 @@ def frames_of(file: Path, data: pydicom.Dataset) -> Iterator[Frame]:
         yield frame
 
 
+def _median_step(gaps: np.ndarray) -> np.ndarray:
+    return gaps[np.argsort(np.linalg.norm(gaps, axis=1))[(len(gaps) - 1) // 2]]
+
+
 def _is_film(data: pydicom.Dataset) -> bool:
     return "FrameTime" in data or "FrameTimeVector" in data
 
@@ -128,14 +132,16 @@ class Series:
     def take(self, pick: Picker) -> tuple[Frame, Placement | None]:
         """The frame that `pick` chooses, and where it lies."""
         number, echo, repeat = pick.among([*zip(("slice", "echo", "frame"), self.grid.shape, strict=True)])
-        frame, first, last = self.grid[[number, 0, -1], echo, repeat]
+        frame = self.grid[number, echo, repeat]
         if not frame.pixel:
             return frame, None
         if not frame.position:
             return frame, Placement((frame.pixel[0], frame.pixel[1], frame.thickness))
         step = frame.normal * (frame.thickness or 1)
-        if first.position and last.position and abs((span := np.subtract(last.position, first.position)) @ step) > 0:
-            step = span / (len(self.grid) - 1)  # under a tilted gantry it is not along the normal
+        gaps = np.diff([each.position for each in self.grid[:, echo, repeat] if each.position], axis=0)
+        # Under a tilted gantry the step is not along the normal. The mean undoes rounding, unless a slice is missing.
+        if len(gaps) and abs((usual := _median_step(gaps)) @ frame.normal) > _SAME_PLACE:
+            step = gaps.mean(0) if np.abs(gaps - usual).max() < 0.5 * np.linalg.norm(usual) else usual
         down, across = frame.pixel[0] * np.array(frame.directions[3:]), frame.pixel[1] * np.array(frame.directions[:3])
         steps = _TO_NIFTI[:, None] * np.column_stack([down, across, step])
         return frame, Placement.of(steps, _TO_NIFTI * frame.position, np.array([0, 0, number]))

@@ -83,7 +83,7 @@ def test_the_frames_of_an_enhanced_file_are_sorted_by_place_and_echo(tmp_path):
 
 def test_a_missing_slice_leaves_each_slice_its_place_and_the_volume_none(tmp_path):
     result = npn.restore(DEBLUR, series(tmp_path / "a", [0, 2, 6]))
-    assert result.affine is None
+    assert (result.affine, result.spacing[0]) == (None, pytest.approx(2, rel=1e-3))
     assert any("evenly spaced" in text for text in result.warnings)
     np.testing.assert_allclose(result.affines[:, 2, 3], CORNER[2] + NORMAL[2] * np.array([0, 2, 6]), atol=0.01)
 

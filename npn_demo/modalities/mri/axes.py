@@ -103,11 +103,12 @@ def select(array: Values, pick: Picker, hints: Hints, axes: str | None = None) -
     read = Planes(array, pair)
     if stated:
         plane = [stated["row"], stated["column"]]
-        check_plane(read, plane, {axis: shape[axis] // 2 for axis in long if axis not in plane})
+        pick.once("plane", lambda: check_plane(read, plane, {a: shape[a] // 2 for a in long if a not in plane}))
         naming = _Naming({axis: name for name, axis in stated.items() if axis in long})
     else:
-        naming = _guess(read, long, hints)
-        naming.notes[:0] = [_COILS(count=shape[axis]) for axis, name in naming.names.items() if name == "coil"]
+        guess = pick.once("axes", lambda: _guess(read, long, hints))
+        coils = [_COILS(count=shape[axis]) for axis, name in guess.names.items() if name == "coil"]
+        naming = _Naming(guess.names, coils + guess.notes)
     return _taken(read, naming, pick)
 
 
@@ -117,7 +118,8 @@ def _taken(read: Planes, naming: _Naming, pick: Picker) -> Selection:
     notes = [] if read.pair is None else [_JOINED()]
     series = [axis for name in _SERIES for axis in names if names[axis] == name]
     if third:
-        cut = _fully_sampled(read, plane, third[0], {axis: shape[axis] // 2 for axis in (*coils, *series)})
+        middle: Positions = {axis: shape[axis] // 2 for axis in (*coils, *series)}
+        cut = pick.once("cut", lambda: _fully_sampled(read, plane, third[0], middle))
         plane = plane if cut == third[0] else sorted({*plane, *third} - {cut})
         names |= {axis: "slab" for axis in series if names[axis] == "slice"} | {cut: "slice"}
         series.insert(0, cut)

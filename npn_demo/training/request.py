@@ -122,7 +122,8 @@ def plan(request: Request) -> Plan:
         recipe = _resumed_recipe(resumed.header, request)
     else:
         target_family, sensing = _target(data, family, None if request.family else experiment.sensing())
-        start, from_shipped = _starting_weights(request, target_family)
+        is_own = sensing is not None and not sensing.task.trained_for.this_operator
+        start, from_shipped = _starting_weights(request, experiment.task.family if is_own else target_family)
         if start is not None and sensing is not None:
             check_suits(start, sensing)
         recipe = _new_recipe(request, target_family, sensing, start)

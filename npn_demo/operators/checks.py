@@ -1,5 +1,6 @@
 """Checks that a user's operator is finite and linear, and has the right adjoint."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -64,6 +65,7 @@ def adapted(physics: Any, image: Tensor, images: str = "photos", beside: Operato
     return A if H is None or H.phase is None else A.turned(H.phase, not H.is_complex)
 
 
+@functools.lru_cache(maxsize=2)
 def complex_form(H: PhysicsAdapter, images: str) -> PhysicsAdapter | None:
     """H for complex images, with no phase taken out; or None if it takes only real ones."""
     if H.takes_complex or H.in_pairs:

@@ -123,10 +123,10 @@ class _Blur(_Known):
         return (self.physics.mask[..., 0].to(self.device).float() / self.scale).square()
 
     def normal(self, x: Tensor) -> Tensor:
-        return filter_image(x, self._power)
+        return self._without_phase(filter_image(self._with_phase(x), self._power))
 
     def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor:
-        return filter_image(b, 1 / (self._power + rho))
+        return self._without_phase(filter_image(self._with_phase(b), 1 / (self._power + rho)))
 
     def linear_estimate(self, y: Tensor, noise: float | Tensor) -> Tensor:
         """A Wiener filter."""

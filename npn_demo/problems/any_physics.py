@@ -16,9 +16,9 @@ from ..core.device import normal_like
 from ..core.errors import InputError, users_code
 from ..modalities.own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
 from ..networks import SelfEnsemble, estimate
-from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, as_values, parts_of
+from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form, parts_of
 from ..tasks import COMPLEX, MOST_NOISE, Custom
-from .given import Given, back_projection, each_part, in_its_precision, measured_values, stated_noise
+from .given import Given, applied, back_projection, each_part, measured_values, stated_noise
 
 _ROLES = ("g", "direct")
 _BRIGHT = 0.8
@@ -37,9 +37,7 @@ def fingerprint(physics: Physics, image: Tensor, name: str = "H") -> Values:
     DeepInverse's physics change in place and keep no version, so only a new product can show a change.
     """
     probe = _probe(image.shape[1:], image.dtype, image.device, torch.is_inference_mode_enabled())
-    function = physics.A if isinstance(physics, LinearPhysics) else physics
-    with users_code(f"{name}, given images of shape {tuple(image.shape)},"):
-        return as_values(in_its_precision(function, probe.repeat(len(image), 1, 1, 1)), f"{name}(x)")
+    return applied(physics, probe.repeat(len(image), 1, 1, 1), name)
 
 
 def agree(now: Values, before: Values) -> bool:
@@ -142,6 +140,7 @@ class AnyNetwork(nn.Module):
         noise, gain = self._levels(H, y, stated_noise(physics))
         y = y * gain.reshape(-1, *[1] * (y.ndim - 1))
         if not H.is_complex:
+            self._check_real(H, y, noise)
             return self._image("real", H, y, noise) / gain
         with torch.no_grad():
             is_complex = has_phase(H, y, noise) if len(self.recipes) > 1 else torch.ones_like(gain, dtype=torch.bool)
@@ -166,6 +165,16 @@ class AnyNetwork(nn.Module):
         gain = torch.where((peak > 0) & (peak != peak.clamp(*USUAL_PEAKS)), _BRIGHT / peak, 1)
         return (gain * noise).clamp(NOISE_FLOOR, MOST_NOISE), gain
 
+    @torch.no_grad()
+    def _check_real(self, H: PhysicsAdapter, y: Tensor, noise: Tensor) -> None:
+        """An H with no adjoint of its own has not said that its images are real. Autograd only assumes it."""
+        full = None if H.has_adjoint else complex_form(H, self.adapters.task.family)
+        if full and has_phase(full, y, noise * H.scale / full.scale).any():
+            raise InputError(
+                "No real image explains y, and this H has no adjoint that gives complex ones. "
+                "Give a LinearPhysics whose A_adjoint returns complex images."
+            )
+
     def _image(self, name: str, H: PhysicsAdapter, y: Tensor, noise: Tensor) -> Tensor:
         name = name if name in self.recipes else next(iter(self.recipes))
         network = self._shared[name].network(y.device) if self._shared else self.networks[name]
@@ -185,12 +194,14 @@ class Projected(nn.Module):
 
     def image(self, y: Given, physics: LinearPhysics | None = None) -> Tensor:
         physics = self.adapters.physics if physics is None else physics
+        if isinstance(self.f, AnyNetwork):
+            return self.f(y, physics)
         with users_code("The network given as G, called as model(y, physics),"):
             return self.f(measured_values(physics, y), physics)
 
     def forward(self, y: Given, physics: LinearPhysics | None = None) -> Values:
         image = self.image(y, physics)
-        return fixed(self.S, self.adapters.physics if physics is None else physics, image).A(image)
+        return applied(fixed(self.S, self.adapters.physics if physics is None else physics, image), image, "S")
 
 
 def fixed(S: LinearPhysics, physics: Physics, image: Tensor) -> LinearPhysics:

@@ -22,6 +22,7 @@ from .given import (
     Given,
     Predictor,
     accelerator_of,
+    applied,
     ask_g,
     checked_noise,
     each_part,
@@ -138,8 +139,7 @@ class _Half:
         self.weigh: Callable[[Any], Any] = A.weigh if weighted and isinstance(A, Operator) else lambda values: values
 
     def _values(self, x: Tensor) -> Values:
-        with users_code(self.name):
-            return in_its_precision(getattr(self.A, "A", self.A), x)
+        return applied(self.A, x, self.name)
 
     def _back(self, values: Values, x: Tensor) -> Tensor:
         with users_code(f"The adjoint of {self.name}"):

@@ -55,6 +55,12 @@ def in_its_precision(function: Callable[[Any], Any], values: Values) -> Any:
     return in_any_precision(call)[0]
 
 
+def applied(A: Physics, x: Tensor, name: str) -> Values:
+    """Ax, with no noise. An error calls the operator `name`."""
+    with users_code(f"{name}, given images of shape {tuple(x.shape)},"):
+        return as_values(in_its_precision(A.A if isinstance(A, LinearPhysics) else A, x), f"{name}(x)")
+
+
 def back_projection(H: LinearPhysics, y: Values) -> Tensor:
     """Hᵀy, which shows what images H takes."""
     with users_code(f"H and y of shape {shape_of(y)} do not fit together. H.A_adjoint(y)"):

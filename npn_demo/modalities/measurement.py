@@ -48,6 +48,8 @@ class Measurement(Noted):
     """The standard deviation of the noise on y, were H of norm 1."""
     noise_found: float | None = None
     """What the data itself shows, even where the user stated another level."""
+    prior_factor: float = 1.0
+    """On the prior's default strength. It is under 1 where part of `noise` only allows for an error in H."""
     networks: str = _NO_TASK.networks
     """The suffix of the shipped weights that serve it. For a role that has none, the task's family's are used."""
     nearest_task: Task = _NO_TASK

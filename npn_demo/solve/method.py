@@ -158,6 +158,8 @@ def initial_method(
         baseline |= _default_switches(name, experiment, problem)
         baseline |= model.settings(name, "baseline", features) | {"gamma": 0.0}
         npn |= {"gamma": solver.gamma} | model.settings(name, "npn", features)
+        if "strength" in solver.knobs:
+            baseline, npn = stronger(baseline, problem.prior_factor), stronger(npn, problem.prior_factor)
     if strength is not None and "strength" in solver.knobs:
         baseline["strength"] = npn["strength"] = strength
         origins = origins._replace(strength="user")

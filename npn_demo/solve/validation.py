@@ -181,8 +181,12 @@ def _synthetic(problem: Problem, rng: np.random.Generator) -> Validation:
         x = _reduced(problem)
         H, S = shared_operator(problem.task, x, problem.experiment.seed), None
     clean = H.A(x)
-    y = clean + problem.noise * white_noise(H, clean, rng)
-    return Validation(_posed(problem, H, y, S), lambda image: image, x, is_synthetic=True)
+    y = clean + problem.prior_factor * problem.noise * white_noise(H, clean, rng)
+    made = Validation(_posed(problem, H, y, S), lambda image: image, x, is_synthetic=True)
+    if problem.prior_factor < 1:
+        # The copy's H is exact, unlike the photo's. On real shakes it favoured settings that lost up to 0.1 dB.
+        return replace(made, weak_prior_bias=_WEAK_PRIOR_BIAS, small_gamma_bias=_SMALL_GAMMA_BIAS)
+    return made
 
 
 def _reduced(problem: Problem) -> Tensor:

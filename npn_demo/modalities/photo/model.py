@@ -109,6 +109,7 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
         noise.level,
         origin="photo",
         noise_found=noise.found,
+        prior_factor=noise.real_share if is_blurred else 1.0,
         description=describe_photo(task, H, (seen.shape[0], seen.shape[1])),
         window=window,
         picture=_WithMeasured(H, y if only_holes else None, lone) if only_holes or lone is not None else None,

@@ -12,6 +12,7 @@ import npn_demo as npn
 from npn_demo.io import with_longer_side
 from npn_demo.modalities import calibrate
 from npn_demo.modalities.photo import Photo
+from npn_demo.solve import initial_method
 from npn_demo.tasks import motion, shaken
 
 SHAKE, ANOTHER = (shaken(3, np.random.default_rng(seed)) for seed in (4, 7))
@@ -130,6 +131,14 @@ def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
     stated = measured(task, y, noise=0.02)
     assert stated.noise == 0.02
     assert stated.noise_found == pytest.approx(sigma, rel=0.25)
+
+
+def test_a_photo_that_is_cleaner_than_its_assumed_noise_gets_a_weaker_prior(scene):
+    y, task = gaussian_filter(scene[:48, 60:108], 1.5), npn.Deblur(1.5)
+    problems = (npn.from_measurement(npn.Experiment(task, **stated), y) for stated in ({}, {"noise": 0.006}))
+    estimated, stated = (initial_method(problem.experiment, problem) for problem in problems)
+    assert estimated.npn["strength"] < 0.6 * stated.npn["strength"]
+    assert estimated.baseline["strength"] < 0.6 * stated.baseline["strength"]
 
 
 @pytest.mark.slow

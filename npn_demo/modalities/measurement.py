@@ -68,6 +68,8 @@ class Measurement(Noted):
     """The picture of a full scan that was undersampled. `truth` is then the x that explains that scan."""
     unit: float = 1.0
     """What a value of 1 in the picture is in the file's own units."""
+    floor: float = 0.0
+    """A level that x stays above, in a task whose images are usually never negative."""
     alpha: Tensor | None = None
     """The picture's opacity, (1, H, W) from 0 to 1, if a real photo is transparent in places."""
     remarks: Sequence[Note] = ()

@@ -170,7 +170,7 @@ def denoiser_for(method: Method, problem: Problem, report: Report | None = None)
         network: Denoise
         network, channels = checkpoint.network(device), checkpoint.header.recipe.architecture.channels
         if role == "denoiser" and role not in problem.weights and problem.task.non_negative:
-            network = _non_negative(network)
+            network = _above(problem.floor, network)
     else:
         network, channels = DENOISERS[name].make(device, report), 1
     if problem.H.is_complex:
@@ -178,9 +178,12 @@ def denoiser_for(method: Method, problem: Problem, report: Report | None = None)
     return network if channels == problem.linear.shape[1] == 3 else in_colour(network)
 
 
-def _non_negative(denoise: Denoise) -> Denoise:
-    """Clip a denoiser's output at 0. It never trained on negative values, and in the null space they could grow."""
-    return lambda x, sigma: denoise(x, sigma).clamp_min(0)
+def _above(floor: float, denoise: Denoise) -> Denoise:
+    """Keep a denoiser's output above `floor`, which it sees as 0.
+
+    It never trained on negative values, and in the null space they could grow.
+    """
+    return lambda x, sigma: denoise(x - floor, sigma).clamp_min(0) + floor
 
 
 def _data_term(items: Sequence[BatchItem]) -> DataTerm:

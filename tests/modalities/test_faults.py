@@ -119,7 +119,7 @@ def test_a_frame_with_no_beam_is_left_out_with_its_angle(kind, angles):
     y[17] = np.nan if kind == "NaN" else 1 + np.random.default_rng(0).poisson(3, 64)
     found, remarks = prepared(y, angles) if kind == "counts" else prepared(-np.log(y / FLAT), angles, None)
     assert found.sinogram.angles.tolist() == np.delete(ANGLES, 17).tolist()
-    assert "1 view" in " ".join(remarks.notes)
+    assert "1 projection" in " ".join(remarks.notes)
 
 
 def test_every_view_of_a_thin_plate_is_kept():

@@ -1,8 +1,12 @@
-"""A folder of frames, as a beamline leaves it. Its arrays are `data`, `flat` and `dark`, each (frames, H, W)."""
+"""A folder of frames, as a beamline leaves it. Its arrays are `data`, `flat` and `dark`, each (frames, H, W).
+
+The text `data@files` names the projections' files, one a line.
+"""
 
 import itertools
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +22,8 @@ _ROLES = {
     "dark": re.compile(r"dark|(?<![a-z])(df|di|offset)(?![a-z])"),
     "flat": re.compile(r"flat|white|bright|open.?beam|(?<![a-z])(ff|io|ob|i0|air|refs?)(?![a-z])"),
 }
+NUMBER = re.compile(r"(?:(?<![^\s_=(/])[-+])?(?<!\b[iI])\d{1,20}(?:\.\d{1,20})?")
+"""A number in a file's name. A dash after a letter is no sign, and the 0 of "i0", a flat field, is no number."""
 _ANGLES = re.compile(r"(angle|theta).*\.(txt|csv|tsv|npy|dat)$|\.(raw)?tlt$")
 
 
@@ -63,11 +69,12 @@ def open_folder(archive: Archive) -> None:
     for file in files_in(archive.file):
         if file.suffix.lower() in _FRAMES:
             stem = file.relative_to(archive.file).with_suffix("").as_posix()
-            series[re.sub(r"(?<!\b[iI])\d+", "#", stem)].append(file)  # the 0 of "i0", a flat field, stays
+            series[NUMBER.sub("#", stem)].append(file)
     if not series:
         raise InputError("it is a folder with no TIFF or PNG projections in it. Give one file.")
     longest = max(series, key=lambda name: len(series[name]))
-    stacks = {"data": series.pop(longest)}
+    stacks = {"data": _in_order(series.pop(longest))}
+    archive.texts["data@files"] = "\n".join(file.name for file in stacks["data"])
     for name, files in series.items():
         # A word that the projections' own name holds, as in "white_oak", tells nothing.
         said = (
@@ -82,6 +89,22 @@ def open_folder(archive: Archive) -> None:
         if name in ("data", *_ROLES) or len(files) > 1:
             first = _frame(files[0], (slice(None), slice(None)))
             archive.add(name, (len(files), *first.shape), np.float32, partial(_frames, files, first.shape))
+
+
+def numbers_in(names: Sequence[str]) -> np.ndarray:
+    """The numbers in the names of one series of files, with a row for each file."""
+    return np.array([NUMBER.findall(Path(name).stem) for name in names], float)
+
+
+def is_a_counter(values: np.ndarray) -> bool:
+    return bool((np.diff(np.sort(values)) == 1).all() and values[0] % 1 == 0)
+
+
+def _in_order(files: list[Path]) -> list[Path]:
+    """A series in the order of the number that counts its files, or else by the values of all its numbers."""
+    numbers = numbers_in([file.name for file in files]).T
+    keys = [values for values in numbers if is_a_counter(values)][-1:] or numbers[::-1]
+    return [files[place] for place in np.lexsort(keys)] if len(keys) else files
 
 
 def _frames(files: list[Path], shape: tuple[int, ...], index: Index) -> np.ndarray:

@@ -1,7 +1,8 @@
 """CT: a sinogram, from a scanner's file or an array to H and y.
 
-`reading` and `angles` take what the file says. `counts` makes line integrals, `geometry` checks or finds the angles and
-the axis by their `consistency`, and `model` makes H and y. `full_size` and `rings` serve whole volumes.
+`reading`, `angles`, `frames` and `lengths` take what the file says. `counts` makes line integrals, `geometry` checks
+or finds the angles and the axis by their `consistency`, and `model` makes H and y. `full_size` and `rings` serve whole
+volumes.
 """
 
 from collections.abc import Sequence
@@ -18,8 +19,8 @@ from .full_size import Scanner, geometry_of
 __all__ = ["Scanner", "Sinograms", "read_angles"]
 
 _FAN_IN_MILLIMETRES = NoteKind("Took the fan's lengths as millimetres.")
-_COARSE_G = NoteKind("G predicts the missing views at {size}×{size} pixels.")
-_RINGS_LEFT = NoteKind("Left any rings in, because so few directions cannot tell them from the object.")
+_COARSE_G = NoteKind("The network predicts the missing angles at {size}×{size} pixels.")
+_RINGS_LEFT = NoteKind("Left any rings in, because so few angles cannot tell them from the object.")
 _SQUARE_DETECTORS = NoteKind("Took the slices to be as far apart as the detectors are.")
 
 
@@ -54,9 +55,10 @@ class Sinograms(Modality):
             notes.append(_RINGS_LEFT())
         if not pitch:
             return Shared("attenuation per pixel", binning, geometry=geometry, remarks=notes)
-        if first.slices > 1:
+        across, _, down = first.placement.spacing if first.placement else (1, 1, 1)
+        if first.slices > 1 and across == down:
             notes.append(_SQUARE_DETECTORS())
-        placement = Placement((pitch * binning, pitch * binning, pitch))
+        placement = Placement((pitch * binning, pitch * binning, pitch * down / across))
         return Shared("attenuation per mm", 1 / pitch, placement, geometry=geometry, remarks=notes)
 
     def measure_slice(self, scan: Scan, shared: Shared) -> tuple[Measurement, Measurement | None]:

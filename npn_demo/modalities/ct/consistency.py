@@ -101,6 +101,12 @@ def axis_by_opposites(sinogram: Sinogram) -> Axis:
     return Axis((best + float(np.clip((before - after) / (2 * (before + after - 2 * here) + 1e-30), -1, 1))) / 2, 0.25)
 
 
+def opposites_agree(sinogram: Sinogram, axis: Axis) -> bool:
+    """Whether opposite views confirm, to within a detector, an axis that was found by mass."""
+    other = axis_by_opposites(sinogram)
+    return max(axis.error, other.error, abs(other.position - axis.position)) < 1
+
+
 def without_haze(sinogram: Sinogram) -> Sinogram:
     """Remove uneven air, which a beam leaves if it has moved since its flat field. It outweighs a thin object.
 

@@ -36,7 +36,7 @@ def listed(numbers: list[int]) -> str:
 
 
 def _zingers_in_words(count: int) -> str:
-    return f"Replaced {counted(count, 'zinger')} from the neighbours."
+    return f"Replaced {counted(count, 'zinger')} (pixels hit by a stray ray) from the neighbours."
 
 
 def _dead_in_words(detectors: list[int]) -> str:
@@ -50,7 +50,7 @@ def _gaps_in_words(count: int) -> str:
 _ZINGERS, _DEAD, _GAPS = NoteKind(_zingers_in_words), NoteKind(_dead_in_words), NoteKind(_gaps_in_words)
 _NEGATED = NoteKind("Changed the sinogram's sign, because the object lay below the air's level.")
 _COUNTS = NoteKind("Read the values as counts, and took −log of the transmission, with {fields}.")
-_DRIFT = NoteKind("Took each view's level from the air beside the object, because the beam drifts.")
+_DRIFT = NoteKind("Took each projection's level from the air beside the object, because the beam drifts.")
 _ZERO_LEVEL = NoteKind("Took the zero level from the air beside the object.")
 _NO_AIR = NoteKind("No air shows beside the object, so its level is a guess. Give a flat field.", "warning")
 _TOO_DARK = NoteKind(
@@ -93,9 +93,9 @@ def noise_level(views: np.ndarray) -> float:
 def reading_of(views: np.ndarray, flat: np.ndarray | None, dark: np.ndarray | None) -> Reading:
     """Whether the values are counts, line integrals with their sign changed, or plain line integrals."""
     shadow = darker_inside(views)
-    if flat is not None or dark is not None or (shadow and np.nanmedian(views) > 0):
+    if flat is not None or dark is not None or (shadow and np.nanmedian(views) > max(0, -np.nanquantile(views, 0.02))):
         return "counts"
-    return "negated" if shadow else "plain"
+    return "negated" if shadow and np.nanmean(views) < np.nanmedian(_margins(views, 2)) else "plain"
 
 
 def line_integrals(
@@ -166,7 +166,7 @@ def _filled(views: np.ndarray) -> np.ndarray:
     views, detectors = views.copy(), np.arange(views.shape[1])
     for view in views:
         if (gaps := np.isnan(view)).all():
-            raise InputError("A whole view of the sinogram is NaN or infinite. Leave it out, with its angle.")
+            raise InputError("A whole projection of the sinogram is NaN or infinite. Leave it out, with its angle.")
         view[gaps] = np.interp(detectors[gaps], detectors[~gaps], view[~gaps])
     return views
 
@@ -231,11 +231,19 @@ def lost_views(views: np.ndarray) -> np.ndarray:
 
 
 def zingers(views: np.ndarray, noise: float, span: float) -> np.ndarray:
-    """The line integrals that lie far below their neighbours. Only a wire gives ones as far above, so those stay."""
+    """The line integrals that lie far below their neighbours, and that no object can give.
+
+    A ray along a crack lies as far below them. But it lets no more through than air does, and leaves the view's sum,
+    which is the object's mass, as it is in the neighbouring views.
+    """
     margin, padded = _ZINGER * span + 8 * noise, np.pad(views, ((1, 1), (2, 2)), "reflect")
     found = views < np.minimum(padded[1:-1, :-4], padded[1:-1, 4:]) - margin
     rows, columns = np.nonzero(found)
     around = np.sort(padded[rows[:, None] + 1 + _AROUND[:, 0], columns[:, None] + 2 + _AROUND[:, 1]], axis=1)
     # One neighbour may have been struck too.
-    found[rows, columns] = views[rows, columns] < around[:, 1] - margin
+    own, masses = views[rows, columns], views.sum(1)
+    lack = median_filter(masses, 7, mode="mirror") - masses
+    lacks_mass = lack[rows] > np.maximum((around[:, 4] - own) / 2, 5 * np.median(np.abs(lack)))
+    is_impossible = lacks_mass | (own < np.quantile(views, 0.02) - margin)
+    found[rows, columns] = (own < around[:, 1] - margin) & is_impossible
     return found

@@ -1,10 +1,10 @@
-"""The slices of a whole CT scan, in one geometry, each at G's size and with one pixel for each detector."""
+"""The slices of a whole CT scan, with one set of angles, each at G's size and with one pixel for each detector."""
 
 import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ...core.device import get_device, to_tensor
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...io.scan import Scan
-from ...operators import LargeProjections, Spread
+from ...operators import LargeProjections
 from ...tasks import CT, Sensing
 from ..measurement import Measurement
-from .counts import Reading, line_integrals, noise_level, reading_of
-from .geometry import Prepared, RawViews
+from .consistency import opposites_agree
+from .counts import Reading, is_cut_off, line_integrals, noise_level, reading_of
+from .geometry import Prepared, RawViews, refuse_if_disproved, shown_axis
 from .model import Grid, chosen_views, on_grid
 from .rings import can_tell, without_rings
 from .sinogram import Sinogram
@@ -24,11 +25,13 @@ from .sinogram import Sinogram
 COARSE_SIZE, LARGEST_SIZE = CT.sizes.largest, 1024
 _CLEAR = 0.3
 """A slice helps decide the geometry if its signal over noise is this share of the best one's. Chosen by hand."""
-_TILTED = NoteKind(
-    "The rotation axis lies between detectors {low:.1f} and {high:.1f} in different slices, so it may be tilted. "
-    "Restore a few slices at a time, each with their own axis.",
-    "warning",
+_LEAST_MOVE = 0.25
+"""In detectors, beyond its error, by which a slice's own axis must differ to be used. Chosen by hand."""
+_DRIFTS = NoteKind(
+    "The rotation axis drifts from detector {first:.1f} in the first slice to {last:.1f} in the last, so each slice "
+    "has its own."
 )
+_OWN_AXIS = NoteKind("Some slices show a rotation axis of their own, which was used for them.")
 _RINGS_REMOVED = NoteKind("Removed the stripes that would show as rings.")
 
 
@@ -42,13 +45,28 @@ class Geometry:
     angles: np.ndarray
     source: float | None
     axis: float
+    """In the first slice."""
     detectors: int
     reading: Reading
     notes: list[Note]
+    drift: float = 0
+    """How far the axis moves from one slice to the next, if it is tilted."""
+    least_clarity: float = 0
+    """The signal over noise that a slice needs to show its own axis."""
+
+
+class _Probe(NamedTuple):
+    geometry: Geometry
+    row: int
+    clarity: float
+    error: float
+    """Of the axis."""
+    is_whole: bool
+    """Whether the object stays on the detector. Otherwise its axis may be further off than `error` says."""
 
 
 def geometry_of(sensing: Sensing, scans: Sequence[Scan], undersample: bool) -> Geometry:
-    """The geometry of the slice whose axis is the median of these slices' axes."""
+    """The geometry of the slice whose axis is the median of these slices' axes, with any drift of the axis."""
     found, errors = [], []
     for scan in scans:
         try:
@@ -57,26 +75,43 @@ def geometry_of(sensing: Sensing, scans: Sequence[Scan], undersample: bool) -> G
             errors.append(error)
     if not found:
         raise errors[0]
-    best = max(clarity for clarity, _ in found)
-    clear = sorted((each for clarity, each in found if clarity >= _CLEAR * best), key=lambda each: each.axis)
-    middle = clear[len(clear) // 2]
-    if (
-        clear[-1].axis - clear[0].axis > 3 * max(1, middle.detectors / LARGEST_SIZE)
-        and not Spread.of(middle.angles).is_arc
-    ):
-        middle.notes.append(_TILTED(low=clear[0].axis, high=clear[-1].axis))
-    return middle
+    least = _CLEAR * max(probe.clarity for probe in found)
+    clear = sorted((probe for probe in found if probe.clarity >= least), key=lambda probe: probe.geometry.axis)
+    whole = [probe for probe in clear if probe.is_whole]
+    clear = whole if len(whole) > 1 else clear
+    middle = replace(clear[len(clear) // 2].geometry, least_clarity=least)
+    refuse_if_disproved(middle.notes)
+    if (line := _drift(clear)) is None:
+        return middle
+    drift, first = line
+    notes = [note for note in middle.notes if "axis" not in note.figures]
+    notes.append(_DRIFTS(first=first, last=first + drift * (scans[0].slices - 1)))
+    return replace(middle, axis=first, drift=drift, notes=notes)
 
 
-def _geometry(task: CT, scan: Scan, undersample: bool) -> tuple[float, Geometry]:
-    """One slice's signal over its noise, and its geometry."""
+def _drift(probes: Sequence[_Probe]) -> tuple[float, float] | None:
+    """The slope and the start of a line through the slices' axes, if they clearly move along one."""
+    rows, axes = np.array([(probe.row, probe.geometry.axis) for probe in probes]).T
+    if not np.ptp(rows) or np.ptp(axes) <= max(probe.error for probe in probes) + _LEAST_MOVE:
+        return None
+    slope, start = np.polyfit(rows, axes, 1)
+    return (float(slope), float(start)) if np.abs(start + slope * rows - axes).max() < np.ptp(axes) / 6 else None
+
+
+def _geometry(task: CT, scan: Scan, undersample: bool) -> _Probe:
     raw = RawViews(scan, task.degrees, notes := list[Note]())
     chosen = chosen_views(raw, task, notes) if undersample else slice(None)
     sinogram, axis, _ = raw.prepared(chosen, notes)
-    clarity = sinogram.views.mean() / (noise_level(sinogram.views) + 1e-4 * sinogram.views.max())
     reading = reading_of(raw.views[chosen], raw.flat, raw.dark)
     views = (raw.every_angle, raw.kept[chosen], sinogram.angles)
-    return clarity, Geometry(*views, sinogram.source, axis, raw.detectors, reading, notes)
+    geometry = Geometry(*views, sinogram.source, axis, raw.detectors, reading, notes)
+    is_whole = not is_cut_off(sinogram.views)
+    return _Probe(geometry, scan.position["slice"], _clarity(sinogram), shown_axis(sinogram).error, is_whole)
+
+
+def _clarity(sinogram: Sinogram) -> float:
+    """The signal over the noise."""
+    return sinogram.views.mean() / max(noise_level(sinogram.views) + 1e-4 * sinogram.views.max(), 1e-300)
 
 
 class Scanner:
@@ -97,18 +132,33 @@ class Scanner:
         raw = RawViews(scan, cast(CT, self.sensing.task).degrees, [])
         views, _ = line_integrals(raw.every_view[geometry.kept], raw.flat, raw.dark, notes, geometry.reading)
         sinogram = Sinogram(views, geometry.angles, geometry.source)
+        axis = self._axis_of(sinogram, raw, scan.position["slice"], notes)
         if self.removes_rings:
-            sinogram = without_rings(sinogram, geometry.axis)
+            sinogram = without_rings(sinogram, axis)
             notes.append(_RINGS_REMOVED())
-        coarse = on_grid(self.sensing, Prepared(sinogram, geometry.axis, True), self.coarse, notes)
+        coarse = on_grid(self.sensing, Prepared(sinogram, axis, True), self.coarse, notes)
         if self.fine == self.coarse:
             return coarse, None
         scale = 1 / coarse.unit / math.sqrt(self.fine.size)
-        y = to_tensor(scale * self.fine.resampled(sinogram, geometry.axis).views[None, None], get_device())
+        y = to_tensor(scale * self.fine.resampled(sinogram, axis).views[None, None], get_device())
         noise = coarse.noise * self.fine.size / self.coarse.size
         if not self.sensing.noise_given:
             noise = scale * self.fine.noise(sinogram)
         return coarse, replace(coarse, H=self.H, y=y, linear=y.new_zeros(1, 1, *self.H.shape), noise=noise)
+
+    def _axis_of(self, sinogram: Sinogram, raw: RawViews, row: int, notes: list[Note]) -> float:
+        """The scan's axis at this row of detectors, unless the slice clearly shows another."""
+        expected = self.geometry.axis + row * self.geometry.drift
+        is_the_users = raw.axis is not None and not raw.axis_is_the_files
+        if is_the_users or is_cut_off(sinogram.views) or not _clarity(sinogram) > 0:
+            return expected
+        own = shown_axis(sinogram)
+        # Uneven air misleads a faint slice, so that one needs its opposite projections to agree.
+        is_clear = _clarity(sinogram) >= self.geometry.least_clarity
+        if abs(own.position - expected) <= own.error + _LEAST_MOVE or not (is_clear or opposites_agree(sinogram, own)):
+            return expected
+        notes.append(_OWN_AXIS())
+        return own.position
 
     @functools.cached_property
     def traced(self) -> LargeProjections:

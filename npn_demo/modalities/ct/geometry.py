@@ -18,6 +18,8 @@ from .sinogram import Sinogram, field_row, real_numbers, view_a_row
 
 _CLEARLY, _FAR = 1.5, 1.8
 """One geometry is clearly, or far, better than another if its misfit is smaller by this factor. Chosen by hand."""
+_PROOF, _WIDE_ARC = 4, 150
+"""A geometry is ruled out if another, over at least this arc, divides a gross misfit by this much. Chosen by hand."""
 _SLIGHT, _GROSS = 5e-4, 0.012
 """Misfits, as shares of the object's mass: one that beam hardening leaves, and one that no sound scan has."""
 _STRETCHES = (1 / 3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 3)
@@ -31,7 +33,7 @@ _NEAREST_SOURCE = 0.75
 
 
 def _lost_in_words(views: list[int]) -> str:
-    return f"Left out {counted(len(views), 'view')} with no beam or no object: {listed(views)}."
+    return f"Left out {counted(len(views), 'projection')} with no beam or no object: {listed(views)}."
 
 
 _LOST = NoteKind(_lost_in_words)
@@ -40,14 +42,14 @@ _FAN = NoteKind(
     "A fan beam, with the source {fan.source_distance:g} from the axis and {fan.detector_distance:g} from the "
     "detector. The detector is {width:.4g} wide at the axis."
 )
-_OTHER_SIDE = NoteKind("Put the source on the other side of the object, where the views show it to be.")
+_OTHER_SIDE = NoteKind("Put the source on the other side of the object, where the data shows it to be.")
 _ANGLES_SHOWN = NoteKind("Took {angles}, which the data bears out.")
 _AXIS_FOUND = NoteKind("Found the rotation axis at detector {axis:.1f}, counting from 0.")
 _AXIS_ROUGH = NoteKind(
     "Found the rotation axis at detector {axis:.1f}, give or take {error:.0f}. Give it if you know it."
 )
 _AXIS_ASSUMED = NoteKind(
-    "Took the rotation axis to be at the middle, detector {axis:.1f}: these views cannot place it more closely. Give "
+    "Took the rotation axis to be at the middle, detector {axis:.1f}: these angles cannot place it more closely. Give "
     "the axis if you know it."
 )
 _ANGLES_ASSUMED = NoteKind(
@@ -58,15 +60,18 @@ _CUT_OFF = NoteKind(
     "sinogram is not cropped.",
     "warning",
 )
-_BETTER_FIT = NoteKind("The views fit far better with {advice}.", "warning")
+_BETTER_FIT = NoteKind("The data fits far better with {advice}.", "warning")
+_DISPROVED = NoteKind("No object gives this sinogram with {used}. It fits {advice}.", "warning")
 _NO_FIT = NoteKind(
-    "The views do not fit one still object at these angles. Check the angles, their order and the geometry.", "warning"
+    "The data does not fit one still object at these angles. Check the angles, their order and the geometry.", "warning"
 )
+FILES_AXIS = NoteKind("The file puts the rotation axis at detector {axis:g}.")
 _WRONG_AXIS = NoteKind(
-    "The axis was given at detector {given:g}, but the views put it at {found:.1f}, counting from 0. Check it, or "
+    "The axis was given at detector {given:g}, but the data puts it at {found:.1f}, counting from 0. Check it, or "
     "leave it out.",
     "warning",
 )
+_AXIS_MENDED = NoteKind("The data puts the rotation axis at detector {axis:.1f}, so that was used instead.")
 
 
 class Prepared(NamedTuple):
@@ -93,6 +98,7 @@ class RawViews:
         self.dark = None if scan.dark is None else field_row(scan.dark, self.detectors, "dark field")
         self.source = _source_distance(scan.geometry, self.detectors, notes)
         self.axis = None if scan.axis is None else _checked_axis(scan.axis, self.detectors)
+        self.axis_is_the_files = self.axis is not None and str(FILES_AXIS(axis=self.axis)) in scan.notes
         kept = np.flatnonzero(~(lost := lost_views(self.views)))
         if angles is None:
             whole = self.views[kept[np.searchsorted(kept, np.arange(len(lost))).clip(max=len(kept) - 1)]]
@@ -111,16 +117,36 @@ class RawViews:
         if is_cut_off(views):
             notes.append(_CUT_OFF())
         sinogram = _checked_angles(Sinogram(views, self.angles[chosen], self.source), notes)
-        axis = _found_axis(sinogram, notes) if self.axis is None else _confirmed_axis(sinogram, self.axis, notes)
-        return Prepared(sinogram, axis, from_counts)
+        return Prepared(sinogram, self._axis_of(sinogram, notes), from_counts)
+
+    def _axis_of(self, sinogram: Sinogram, notes: list[Note]) -> float:
+        """A stated axis stands, unless it is only the file's and the data clearly shows another."""
+        if self.axis is None:
+            return _found_axis(sinogram, notes)
+        found, pixel = shown_axis(sinogram), _pixel(sinogram)
+        if abs(found.position - self.axis) <= found.error + pixel:
+            return self.axis
+        if self.axis_is_the_files and found.error <= pixel and not is_cut_off(sinogram.views):
+            notes.append(_AXIS_MENDED(axis=found.position))
+            return found.position
+        notes.append(_WRONG_AXIS(given=self.axis, found=found.position))
+        return self.axis
+
+
+def refuse_if_disproved(notes: list[Note]) -> None:
+    """Stop if the data rules out the angles or the beam. That is a note until a scan's clearest slices have spoken."""
+    if disproved := [note for note in notes if note.kind == _DISPROVED]:
+        raise InputError(str(disproved[0]))
 
 
 def _in_degrees(given: Any, notes: list[Note]) -> np.ndarray:
     angles = np.atleast_1d(as_numbers(given, "list of angles").real)
     if angles.ndim != 1:
-        raise InputError(f"The angles have shape {angles.shape}. Give a plain list, with one angle for each view.")
+        raise InputError(
+            f"The angles have shape {angles.shape}. Give a plain list, with one angle for each projection."
+        )
     if np.ptp(angles) == 0:
-        raise InputError("All the angles are the same. Give the angle of each view, in degrees.")
+        raise InputError("All the angles are the same. Give the angle of each projection, in degrees.")
     if np.abs(angles).max() > 1e7:
         raise InputError(f"An angle of {np.abs(angles).max():.3g} is too large to be right. Give them in degrees.")
     if np.ptp(angles) <= 2 * math.pi + 0.01 and np.any(angles != np.rint(angles)):
@@ -161,7 +187,7 @@ def _assumed_angles(sinogram: Sinogram, own: np.ndarray, notes: list[Note]) -> n
     shown = [s for s in choices if not any(m <= _CLEARLY * misfits[s] for other, m in misfits.items() if other != s)]
     span = shown[0] if shown else 180
     angles, sure = choices[span], bool(shown) and not math.isnan(misfits[span])
-    said = f"the {count} views to be evenly spread over {span}°"
+    said = f"the {count} angles to be evenly spread over {span}°"
     if len(own) == count and not _CLEARLY * misfits[span] < (fit := misfit_at(sinogram, own.astype(float))):
         if Spread.of(own).is_arc:
             sure = _CLEARLY * fit < misfits[180] and not any(_CLEARLY * other < fit for other in misfits.values())
@@ -196,18 +222,27 @@ def _misfit_warnings(sinogram: Sinogram) -> list[Note]:
     by_chance = noise_level(sinogram.views) * sinogram.detectors**0.5 / max(sinogram.views.sum(1).mean(), 1e-30)
     if not fit > _SLIGHT + by_chance:
         return []
+    spread_out = np.ptp(sinogram.angles)
     rivals = [
         (
             misfit_at(sinogram, factor * sinogram.angles),
-            f"angles about {factor:.2g} times as far apart. Check the angles",
+            f"angles about {factor:.2g} times as far apart. Give the true angles",
+            factor * spread_out,
         )
         for factor in _STRETCHES
     ]
     beams = [None, *(side * widths * sinogram.detectors for widths in _SOURCES for side in (1, -1))]
     for source in beams:
         beam = "a parallel beam" if source is None else "a fan beam" if sinogram.source is None else "another fan"
-        rivals.append((misfit(replace(sinogram, source=source)), f"{beam}. Check the geometry"))
-    best, advice = min((rival for rival in rivals if not math.isnan(rival[0])), default=(fit, ""))
+        rivals.append((misfit(replace(sinogram, source=source)), f"{beam}. Give the true geometry", spread_out))
+    best, advice, arc = min((rival for rival in rivals if not math.isnan(rival[0])), default=(fit, "", 0))
+    # A short arc fits nearly any data, and a part that leaves the detector, or is negative, spoils the true fit too.
+    views = sinogram.views
+    can_prove = arc >= _WIDE_ARC and max(views[:, [0, -1]].max(), -views.min()) < 0.05 * views.max()
+    if can_prove and fit > _GROSS + 3 * by_chance and _PROOF * best < fit and best < _GROSS:
+        first, last = sinogram.angles.min(), sinogram.angles.max()
+        beam = "parallel rays" if sinogram.source is None else "this fan beam"
+        return [_DISPROVED(used=f"{beam} at angles from {first:.4g}° to {last:.4g}°", advice=advice)]
     if _FAR * best < fit and best < _GROSS + 3 * by_chance:
         return [_BETTER_FIT(advice=advice)]
     return [_NO_FIT()] if fit > _GROSS + 3 * by_chance else []
@@ -220,7 +255,8 @@ def _checked_axis(axis: Any, detectors: int) -> float:
     return float(position)
 
 
-def _shown_axis(sinogram: Sinogram) -> Axis:
+def shown_axis(sinogram: Sinogram) -> Axis:
+    """The axis that the line integrals show."""
     return axis_by_opposites(sinogram) if is_cut_off(sinogram.views) else axis_by_mass(without_haze(sinogram))
 
 
@@ -229,16 +265,9 @@ def _pixel(sinogram: Sinogram) -> float:
     return max(1, sinogram.detectors / CT.sizes.largest)
 
 
-def _confirmed_axis(sinogram: Sinogram, axis: float, notes: list[Note]) -> float:
-    found = _shown_axis(sinogram)
-    if abs(found.position - axis) > found.error + _pixel(sinogram):
-        notes.append(_WRONG_AXIS(given=axis, found=found.position))
-    return axis
-
-
 def _found_axis(sinogram: Sinogram, notes: list[Note]) -> float:
     """The axis that the views show, or the detector's middle if they cannot tell it from that."""
-    found = _shown_axis(sinogram)
+    found = shown_axis(sinogram)
     # The middle is between two detectors or, as in scikit-image's parallel beam, on one.
     middles = [(sinogram.detectors - 1) / 2]
     if sinogram.source is None:

@@ -7,11 +7,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 from torch import Tensor
 
 from ...checkpoints.predictor import predict, shipped_g
-from ...core.device import get_device, to_tensor
+from ...core.device import get_device, to_numpy, to_tensor
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind, has_warning
 from ...io.scan import Scan
@@ -24,10 +24,10 @@ from ...operators import (
     stored_views,
     unseen_directions,
 )
-from ...tasks import CT, FEWEST_VIEWS, MOST_NOISE, MOST_VIEWS, Sensing, caption
+from ...tasks import CT, FEWEST_VIEWS, MOST_NOISE, MOST_VIEWS, Sensing
 from ..measurement import Measurement, unit_scale
 from .counts import is_cut_off, noise_level
-from .geometry import Prepared, RawViews
+from .geometry import Prepared, RawViews, refuse_if_disproved
 from .sinogram import Sinogram
 
 _LEAST_NOISE = 0.002
@@ -40,18 +40,21 @@ _MOST_STORED = 200 * 256**2
 """Half views times pixels: about 250 MB of projector."""
 _STEP = 0.5
 """In degrees."""
+_NEGATIVE = 0.03
+"""Of the image's peak. Beam hardening alone darkens a hole by less. Chosen by hand."""
 
 BINNED = NoteKind("Binned the {detectors:,} detectors to {size:,}.")
-_AVERAGED = NoteKind("Averaged the {views:,} views into {kept}, on a grid of {step}°.")
-_KEPT = NoteKind("Kept {kept} of the scan's {views:,} views. All of them give the reference.")
+_AVERAGED = NoteKind("Averaged the {views:,} angles into {kept}, on a grid of {step}°.")
+_KEPT = NoteKind("Kept {kept} of the scan's {views:,} angles. All of them together give the true image.")
 _NOISE = NoteKind("Estimated the noise at {level:g}.")
+_SIGNED = NoteKind("Some of the object is below zero, as in phase contrast, and those values are kept.")
 _SIZE = NoteKind("Reconstructing {size}×{size} pixels.", of_one_slice=True)
 _UNSEEN = NoteKind(
     "No ray runs between {first:.0f}° and {last:.0f}°, anticlockwise from the vertical. A crack or an edge in those "
     "directions can be missing from an image that looks clean."
 )
 _POOR_REFERENCE = NoteKind(
-    "The reference comes from only {views} views and has streaks of its own, so the PSNR says little. Use a denser "
+    "The true image comes from only {views} angles and has streaks of its own, so the PSNR says little. Use a denser "
     "scan.",
     "warning",
 )
@@ -133,15 +136,15 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     task, notes = cast(CT, sensing.task), list[Note]()
     raw = RawViews(scan, task.degrees, notes)
     kept = raw.prepared(chosen_views(raw, task, notes) if undersample else slice(None), notes)
+    refuse_if_disproved(notes)
     grid = Grid.of(sensing, raw.detectors)
     if grid.pitch > 1:
         notes.append(BINNED(detectors=raw.detectors, size=grid.size))
     made = on_grid(sensing, kept, grid, notes)
     if not undersample:
         return made
-    return replace(
-        made, nearest_task=task, description=caption(task, made.H), truth=_full_image(raw, kept, grid) / made.unit
-    )
+    description = f"{task.mask}, {len(kept.sinogram.angles)} of {len(raw.every_angle):,} angles"
+    return replace(made, nearest_task=task, description=description, truth=_full_image(raw, kept, grid) / made.unit)
 
 
 def on_grid(sensing: Sensing, kept: Prepared, grid: Grid, notes: list[Note]) -> Measurement:
@@ -158,7 +161,8 @@ def on_grid(sensing: Sensing, kept: Prepared, grid: Grid, notes: list[Note]) -> 
     for first, last in unseen_directions(H):
         notes.append(_UNSEEN(first=first, last=last))
     notes.append(_SIZE(size=grid.size))
-    return Measurement.of(
+    beam = "angles" if H.source is None else "fan-beam angles"
+    made = Measurement.of(
         task,
         H,
         scale * y,
@@ -166,10 +170,32 @@ def on_grid(sensing: Sensing, kept: Prepared, grid: Grid, notes: list[Note]) -> 
         origin="sinogram",
         noise_found=scale * noise,
         nearest_task=_nearest_task(H),
-        description=task.describe(H),
+        description=f"{len(kept.sinogram.angles):,} {beam} over {H.spread.span:.0f}°",
         unit=1 / scale,
         remarks=tuple(notes),
     )
+    floor = 0 if has_warning(notes) else _floor(H, made, scale * noise)  # a wrong geometry gives negative values too
+    return replace(made, floor=floor, remarks=(*notes, _SIGNED())) if floor else made
+
+
+def _floor(H: Projections, made: Measurement, noise: float) -> float:
+    """0, or a level safely below the object if a part of it is negative.
+
+    Streaks are negative too. They go if the image is blurred to the detail that its angles resolve. An arc's shadows
+    do not, so there only a negative line integral is proof.
+    """
+    size, spread, y = H.shape[0], Spread.of(H.angles), to_numpy(made.y)[0, 0]
+    rays = gaussian_filter1d(y, 2)
+    is_arc = spread.is_arc or (H.source is not None and Spread.of(H.angles, 360).is_arc)
+    if is_cut_off(y) or (is_arc and rays.min() > -_NEGATIVE * rays.max() - 3 * noise):
+        return 0
+    width = max(1, 0.6 * size / len(spread.directions))
+    image = gaussian_filter(to_numpy(made.linear)[0, 0], width)
+    seen = image[np.hypot(*(np.indices(image.shape) - (size - 1) / 2)) < size / 2 - 2 * width]
+    grain = noise * math.sqrt(size / len(H.angles)) / width**1.5  # five standard deviations of the blurred noise
+    if not seen.size or seen.min() > -_NEGATIVE * seen.max() - grain:
+        return 0
+    return float(1.5 * seen.min() - 0.1)
 
 
 def chosen_views(raw: RawViews, task: CT, notes: list[Note]) -> np.ndarray:

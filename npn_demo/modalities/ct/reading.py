@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.notes import Note, NoteKind
+from ...core.notes import Note
 from ...io.archive import Archive, Stored, format_of, open_arrays, reading
 from ...io.archive.folder import angle_file
 from ...io.axes import Picker, named_axes
+from ...io.placement import Placement
 from ...io.scan import Scan, open_scan
-from ...operators import FanBeam
 from ..base import Files, as_array, with_arrays
 from . import angles as angle_lists
+from .frames import of_frames
+from .geometry import FILES_AXIS
+from .lengths import fan_beam, pixel_size
 from .sinogram import AXES, MOST, NAMES, axes_warning, check_shape, one_slice, slice_axis
 
 _SURELY = ("exchange/data", "sinogram", "sino", "sinograms", "projections")
@@ -24,16 +27,6 @@ _DARK = ("data_dark", "dark", "darks", "dark_field")
 _AXIS = ("axis", "rotation_axis", "rotation_center", "rot_center", "center_of_rotation")
 _PROJECTION_KEY, _FLAT_KEY, _DARK_KEY = 0, 1, 2
 _EXCHANGE = {"theta": "view", "y": "slice", "x": "detector"}
-_TO_AXIS = ("distanceSourceOrigin", "source_distance", "DSO", "SOD")
-_TO_DETECTOR = ("distanceSourceDetector", "detector_distance", "DSD", "SDD")
-_PAST_AXIS = ("distanceOriginDetector", "ODD")
-_PITCH = ("pixelSize", "pitch", "detector_pitch", "detector_spacing")
-_AT_AXIS = ("actual_pixel_size_x", "actual_pixel_size", "effectivePixelSizePost")
-_ON_DETECTOR = ("x_pixel_size", "pixel_size_x", *_PITCH)
-_MILLIMETRES = {"m": 1e3, "cm": 10, "mm": 1, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
-_HALF_A_FAN = NoteKind(
-    "The file gives a source's distance but not {lacking}. For a fan beam, give the geometry.", "warning"
-)
 
 
 def recognises(file: Path) -> bool:
@@ -56,12 +49,18 @@ def read(files: Files, pick: Picker) -> Scan:
         listed = files.companion or (angle_file(archive.file) if archive.format == "folder" else None)
         angles = angle_lists.own_angles(archive, name) if listed is None else angle_lists.read_angles(listed)
         axes = named_axes(files.axes, stored.shape, NAMES) if files.axes else _own_axes(archive, name, keys)
-        notes: tuple[Note, ...] = ()
+        notes = list[Note]()
+        if frames := archive.texts.get(f"{name}@files"):
+            angles, notes = of_frames(frames.split("\n"), angles, listed)
         if angles is not None and keys is None:
-            angles, notes = angle_lists.matched(angles, [stored.shape[axes["view"]]] if axes else stored.shape)
+            angles, shortened = angle_lists.matched(angles, [stored.shape[axes["view"]]] if axes else stored.shape)
+            notes += shortened
         with reading(archive.file):
             row = _Row(stored.shape, axes, None if angles is None else angles.size, pick)
-            geometry, warnings = _fan_beam(archive)
+            geometry, warnings = fan_beam(archive)
+            sizes = pixel_size(archive, geometry)
+        if (axis := archive.number(*_AXIS)) is not None:
+            notes.append(FILES_AXIS(axis=axis))
 
         def field(file: Path | None, own: str | None, names: tuple[str, ...]) -> np.ndarray | None:
             if file is None:
@@ -81,9 +80,10 @@ def read(files: Files, pick: Picker) -> Scan:
             angles=angles,
             flat=flat,
             dark=dark,
-            axis=archive.number(*_AXIS),
+            axis=axis,
             geometry=geometry,
-            pitch=_pitch_at_axis(archive, geometry),
+            pitch=sizes and sizes[0],
+            placement=sizes and Placement((sizes[0], *sizes)),
             remarks=(*notes, *warnings),
             axes_warning=row.warning,
         )
@@ -172,37 +172,3 @@ def _own_axes(archive: Archive, name: str, keys: np.ndarray | None) -> dict[str,
 
 def _is_table(stored: Stored) -> bool:
     return sum(length > 1 for length in stored.shape) >= 2
-
-
-def _fan_beam(archive: Archive) -> tuple[FanBeam | None, tuple[Note, ...]]:
-    """The fan beam that the file describes, and a warning if it describes only a part of one."""
-    if (name := archive.find("geometry")) and archive.arrays[name].size == 3:
-        return FanBeam(*archive.arrays[name][...].ravel().tolist()), ()
-    kinds = [text for name, text in archive.texts.items() if name.lower().endswith(("geometrytype", "geometry"))]
-    to_axis, to_detector = archive.number(*_TO_AXIS), archive.number(*_TO_DETECTOR)
-    if not to_axis or any("parallel" in kind.lower() for kind in kinds):
-        return None, ()
-    if to_detector is None and (past := archive.number(*_PAST_AXIS)) is not None:
-        to_detector = to_axis + past
-    # A pitch from before the file was binned does not describe its sinogram.
-    pitch = archive.number("pixelSizePost")
-    if pitch is None and (raw := archive.number(*_PITCH)):
-        pitch = raw * (archive.number("binningPost") or 1)
-    if pitch is None and to_detector and (at_axis := archive.number("effectivePixelSizePost", "effectivePixelSize")):
-        pitch = at_axis * to_detector / to_axis
-    if not to_detector or not pitch:
-        lacking = "the detectors' pitch" if to_detector else "the distance to the detector"
-        return None, (_HALF_A_FAN(lacking=lacking),)
-    return FanBeam(to_axis, to_detector, pitch), ()
-
-
-def _pitch_at_axis(archive: Archive, geometry: FanBeam | None) -> float | None:
-    """The detectors' pitch at the axis in millimetres, if the file gives a unit for it or for all lengths."""
-    common = next((text for name, text in archive.texts.items() if name.lower().endswith("distanceunit")), "")
-    for name in filter(None, map(archive.find, (*_AT_AXIS, *_ON_DETECTOR))):
-        unit = _MILLIMETRES.get(archive.texts.get(f"{name}@units", common).strip().lower().removesuffix("s"))
-        if unit and geometry is not None:
-            return unit * geometry.pitch * geometry.source_distance / geometry.detector_distance
-        if unit and (length := archive.number(name) or 0) > 0:
-            return unit * length
-    return None

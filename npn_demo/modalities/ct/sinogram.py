@@ -95,11 +95,11 @@ def check_shape(shape: tuple[int, ...]) -> None:
     sides = [length for length in shape if length != 1]
     if len(sides) != 2:
         raise InputError(
-            f"The sinogram has shape {tuple(shape)}. Give views × detectors, or a stack of views × rows × detectors."
+            f"The sinogram has shape {tuple(shape)}. Give angles × detectors, or a stack of angles × rows × detectors."
         )
     if max(sides) > MOST:
         raise InputError(
-            f"The sinogram has shape {tuple(sides)}, over the limit of {MOST:,} views of {MOST:,} detectors. "
+            f"The sinogram has shape {tuple(sides)}, over the limit of {MOST:,} angles of {MOST:,} detectors. "
             "Bin or crop it."
         )
 
@@ -119,7 +119,9 @@ def view_a_row(sinogram: np.ndarray, views: int | None, by_column: bool | None =
     """A sinogram as (views, detectors). `by_column` says whether a view is a column, if that is known."""
     check_shape(sinogram.shape)
     if views is not None and views not in (sinogram.shape if by_column is None else [sinogram.shape[by_column]]):
-        raise InputError(f"The sinogram has shape {sinogram.shape}, for {views} angles. Give one angle for each view.")
+        raise InputError(
+            f"The sinogram has shape {sinogram.shape}, for {views} angles. Give one angle for each projection."
+        )
     if np.nanmin(sinogram) == np.nanmax(sinogram):
         raise InputError("The sinogram holds no signal. Check the file.")
     if by_column is None and (views is None or sinogram.shape[0] == sinogram.shape[1]):

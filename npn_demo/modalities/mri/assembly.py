@@ -54,7 +54,8 @@ def assemble(listed: Readouts, pick: Picker, trajectory: np.ndarray | str | None
     grid = _Grid.of(encoding, heads[imaging], pick.numbered if is_3d else pick.other)
     notes += grid.notes
     # A slice of mere noise cannot show whether repeats agree, so the middle slice decides for all.
-    if (turns := _turns(heads[imaging])).any() and not _repeats_agree(listed, slices["slice"][len(slices) // 2]):
+    turns, middle = _turns(heads[imaging]), slices["slice"][len(slices) // 2]
+    if turns.any() and not pick.once("averages", lambda: _repeats_agree(listed, middle)):
         is_even = np.ptp(counts := np.bincount(turns)) == 0
         imaging = imaging[turns == (pick.other("repeat", len(counts)) if is_even else 0)]
         notes.append(_SEPARATED(count=len(counts)) if is_even else _DISAGREE())

@@ -158,7 +158,7 @@ def _read_array(
         AXES,
         **found,
         field_of_view=size,
-        centring=CENTRED if hints.is_fastmri else Centring(split=CENTRED.split if header else None),
+        centring=CENTRED if hints.is_fastmri or header else Centring(),
         remarks=(*notes, *chosen.notes),
         placement=encoding.unplaced(grid) if encoding else None,
     )

@@ -167,7 +167,7 @@ def test_a_given_axis_is_used_and_a_wrong_one_gets_a_warning():
     y = views(ANGLES, axis=36, noise=NOISE)
     assert is_right(measured(y, axis=36))
     wrong = measured(y, axis=30)
-    assert said(wrong.warnings, "put it at 36.0")
+    assert said(wrong.warnings, "puts it at 36.0")
     assert decibels(wrong.linear, TRUTH) < 22
 
 
@@ -235,11 +235,11 @@ def test_npn_improves_on_its_baseline_for_a_fan_wedge_anywhere():
 @pytest.mark.parametrize(
     ("y", "options", "cause"),
     [
-        (np.ones((50, 64)), {"angles": range(40)}, "one angle for each view"),
+        (np.ones((50, 64)), {"angles": range(40)}, "one angle for each projection"),
         (np.zeros((60, 64)), {"angles": None}, "no signal"),
         (CLEAN * np.nan, {}, "NaN"),
         (CLEAN * 1j, {}, "complex"),
-        (CLEAN[0], {}, "views × detectors"),
+        (CLEAN[0], {}, "angles × detectors"),
         (CLEAN[:, :20], {}, "at least 32"),
         (np.ones((90, 5000), "u1"), {}, "limit of 4,096"),
         (CLEAN, {"angles": 0 * ANGLES}, "angles are the same"),
@@ -260,12 +260,18 @@ def test_a_scan_that_cannot_work_names_the_cause(y, options, cause):
 @pytest.mark.parametrize(
     ("made", "given", "advice"),
     [
-        ({}, {"angles": 2 * ANGLES}, "0.5 times as far apart"),
         ({}, {"angles": 0.9 * ANGLES}, "1.1 times as far apart"),
         ({}, {"geometry": FAN}, "a parallel beam"),
-        ({"source": 90}, {}, "a fan beam"),
     ],
 )
 def test_a_wrong_geometry_gets_a_warning_that_names_a_better_one(made, given, advice):
     discs = (*DISCS, (0.55, -0.55, 0.18, 1))
     assert said(measured(views(ANGLES, discs=discs, noise=NOISE, **made), **given).warnings, advice)
+
+
+@pytest.mark.parametrize(
+    ("source", "angles", "advice"), [(None, 2 * ANGLES, "0.5 times as far apart"), (90, ANGLES, "a fan beam")]
+)
+def test_a_geometry_that_the_data_rules_out_is_refused(source, angles, advice):
+    with pytest.raises(npn.InputError, match=advice):
+        measured(views(ANGLES, discs=(*DISCS, (0.55, -0.55, 0.18, 1)), source=source, noise=NOISE), angles)

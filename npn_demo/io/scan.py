@@ -80,7 +80,7 @@ class Scan(Noted):
     trajectory: np.ndarray | None = None
     """Where the samples of a radial or spiral scan lie: kx + i·ky, (shots, samples), in cycles a pixel."""
     delays: np.ndarray | None = None
-    """How far the gradients' delays move a spoke: a 2×2 matrix on its direction, in samples."""
+    """What the gradients' flaws do to a spoke: a 3×2 matrix from its direction to its shift and its phase."""
     extent: int | None = None
     """The side, in pixels, of a square that holds all the signal of a radial or spiral scan."""
 

@@ -75,7 +75,6 @@ class OffGrid(CoilFourier):
     frequencies work here too. `rows` counts the independent samples of one coil, which is the sum of W.
     """
 
-    inner_iterations = 4
     singular_note = "For the same coils and the nearest cells of the grid, on a 24×24 image."
     weights: Tensor
 

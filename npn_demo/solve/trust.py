@@ -95,6 +95,8 @@ def _default_misfit(problem: Problem) -> float:
 def misfit_of(problem: Problem, x: Tensor) -> float:
     """‖Hx − y‖², over what the noise and an instrument's small flaws would leave."""
     H, y = problem.H, problem.y
-    noise = (problem.noise * H.scale) ** 2 * H.measured(torch.ones_like(y)).sum()
-    explained = (noise + _MODEL_ERROR**2 * y.square().sum()).clamp_min(1e-30)
-    return (H.measured(H.A(x) - y).square().sum() / explained).item()
+    weights = H.measured(torch.ones_like(y))
+    if problem.origin == "k-space":  # or the centre, which every spoke measures, would outweigh all the rest
+        weights = H.weigh(weights)
+    explained = (weights * ((problem.noise * H.scale) ** 2 + _MODEL_ERROR**2 * y.square())).sum().clamp_min(1e-30)
+    return ((weights * (H.A(x) - y).square()).sum() / explained).item()

@@ -20,13 +20,18 @@ _SIGNAL = 100
 """A slice with less than this ratio of its echo's power to the median is mostly noise, and shows nothing here."""
 _DISAGREEMENT = (0.01, 0.4)
 """Five real scans gave up to 0.03, which was 0.15 or less of what their shuffled shots gave. Reversed arms gave 0.6."""
+NO_DELAYS = np.zeros((3, 2))
 
 
-def delayed(places: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """Spokes (shots, samples), each moved by `delays` times its step from one sample to the next."""
+def corrected(values: np.ndarray, places: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Spokes' samples (…, shots, samples) and their places, with the gradients' flaws undone.
+
+    `delays` takes a spoke's direction to its shift down and across, in samples, and to the phase that eddy currents
+    give it, in radians.
+    """
     step = (places[:, -1] - places[:, 0]) / (places.shape[1] - 1)
-    down, across = delays @ np.stack([step.real, step.imag])
-    return places + (down + 1j * across)[:, None]
+    down, across, phase = delays @ np.stack([np.cos(np.angle(step)), np.sin(np.angle(step))])
+    return values * np.exp(-1j * phase)[:, None], places + (np.abs(step) * (down + 1j * across))[:, None]
 
 
 class Centre:
@@ -45,13 +50,14 @@ class Centre:
 
     def _fit(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """A ridge regression of each coil on a small image: its cost, its squared residual and its log determinant."""
-        places, pixels = delayed(self.places, delays).ravel()[self.near], (np.arange(_SIDE) + 0.5) / _SIDE - 0.5
+        turns, places = (each.ravel()[self.near] for each in corrected(np.ones(self.places.shape), self.places, delays))
+        values, pixels = self.values * turns[:, None], (np.arange(_SIDE) + 0.5) / _SIDE - 0.5
         down, across = (np.exp(-2j * np.pi * part[:, None] * pixels) for part in (places.real, places.imag))
         waves = (down[:, :, None] * across[:, None]).reshape(len(places), -1)
         basis = (waves.real + waves.imag) / _SIDE  # the pixels come in mirror pairs, so this real basis spans the same
         root = cholesky(basis.T @ basis + _NOISE * np.eye(_SIDE**2), lower=True)
-        half = solve_triangular(root, basis.T @ self.values, lower=True)
-        residual = self.values - basis @ solve_triangular(root.T, half)
+        half = solve_triangular(root, basis.T @ values, lower=True)
+        residual = values - basis @ solve_triangular(root.T, half)
         cost = 1 - np.square(np.abs(half)).sum(0)
         return cost, np.square(np.abs(residual)).sum(0), 2 * np.log(np.diag(root)).sum()
 
@@ -61,21 +67,20 @@ class Centre:
         return float(np.log(cost.clip(1e-12)).mean() + determinant / len(self.near))
 
     def delays(self) -> np.ndarray:
-        """For `delayed`: the symmetric matrix, in samples, with which spokes agree best."""
+        """The matrix for `corrected` with which spokes agree best. Its shifts are symmetric, as two gradients' are."""
 
         def matrix(entries: np.ndarray) -> np.ndarray:
-            return np.array([[entries[0], entries[2]], [entries[2], entries[1]]])
+            return np.array([[entries[0], entries[2]], [entries[2], entries[1]], entries[3:]])
 
-        alike = [np.array([shift, shift, 0]) for shift in np.arange(-_LONGEST_DELAY, _LONGEST_DELAY + 0.1, 0.5)]
+        alike = [np.array([shift, shift, 0, 0, 0]) for shift in np.arange(-_LONGEST_DELAY, _LONGEST_DELAY + 0.1, 0.5)]
         start = min(alike, key=lambda entries: self._surprise(matrix(entries)))
-        bounds = [(-_LONGEST_DELAY - 1, _LONGEST_DELAY + 1)] * 3
+        bounds = [(-_LONGEST_DELAY - 1, _LONGEST_DELAY + 1)] * 5
         found = minimize(lambda each: self._surprise(matrix(each)), start, bounds=bounds, tol=1e-5)
-        none = np.zeros((2, 2))
-        return matrix(found.x.round(3)) if found.fun + np.log(_LEAST_GAIN) < self._surprise(none) else none
+        return matrix(found.x.round(3)) if found.fun + np.log(_LEAST_GAIN) < self._surprise(NO_DELAYS) else NO_DELAYS
 
     def _disagreement(self) -> float:
         """The share of the strongest coil's energy that no image explains."""
-        return float(self._fit(np.zeros((2, 2)))[1][0])
+        return float(self._fit(NO_DELAYS)[1][0])
 
     def contradicts(self) -> bool:
         """Whether the samples cannot lie on these places: they disagree widely, or as much as shuffled shots do."""

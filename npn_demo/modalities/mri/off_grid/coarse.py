@@ -12,24 +12,14 @@ from ..planes import SIDES
 from .trajectory import spoke_step
 
 _CPU = torch.device("cpu")
-P = dict(  # noqa: C408
-    rounds=3,
-    its=8,
-    lam=0.003,
-    power=1.0,
-    own=0.5,
-    cells=64,
-    cal=32,
-    floor=0.1,
-    out=0.002,
-    again=0,
-    smooth=1.0,
-    noise=1,
-    mapnoise=1,
-    inner=4,
-    admm=2,
-    back=1,
-)
+_ROUNDS, _STEPS, _RIDGE = 3, 8, 0.003
+"""Of FOCUSS: its rounds, the conjugate gradients in each, and its ridge. More changed six real scans by 0.01 dB."""
+_EXTENT_CELLS, _MAP_CELLS, _CALIBRATION = 96, 64, 24
+"""The sides of the coarse images, chosen by hand, and of the block that ESPIRiT gets, as is usual for it."""
+_FAINTEST, _LEFT_OUT = 0.1, 0.002
+"""Signal is what exceeds this share of the usual brightness. An extent may leave out this share. Chosen by hand."""
+_FULL_RIDGE = 0.02
+"""Keeps a full scan's least squares from amplifying what its samples barely fix. Chosen by hand."""
 
 
 def full_images(values: np.ndarray, places: np.ndarray, side: int) -> Tensor:
@@ -37,14 +27,18 @@ def full_images(values: np.ndarray, places: np.ndarray, side: int) -> Tensor:
     weights = nufft.density_weights(places, np.ones(places.shape, bool), (side, side))
     response = nufft.toeplitz_response(weights, places, (side, side), _CPU)
     gridded = to_pairs(torch.from_numpy(nufft.grid(values * weights, places, (side, side)))[:, None])
-    found = conjugate_gradients(lambda x: to_pairs(nufft.toeplitz(to_complex(x), response)), gridded, None, 8)
-    return to_complex(found).transpose(0, 1)
+
+    def normal(x: Tensor) -> Tensor:
+        return to_pairs(nufft.toeplitz(to_complex(x), response)) + _FULL_RIDGE * x
+
+    return to_complex(conjugate_gradients(normal, (1 + _FULL_RIDGE) * gridded, None, _STEPS)).transpose(0, 1)
 
 
 def coarse_images(values: np.ndarray, places: np.ndarray, side: int, cells: int, taper: bool = False) -> Tensor:
     """Each coil's image (coils, cells, cells) of a field of view of `side` pixels.
 
     Each round expects signal only where the last one found it (FOCUSS), which draws streaks back to their source.
+    With `taper` the images are smoothed so that they do not ring. Without, they agree with the samples.
     """
     radius = np.abs(places) * (2 * side / cells)
     inner, shape = places[radius < 1] * (side / cells), (cells, cells)
@@ -52,15 +46,15 @@ def coarse_images(values: np.ndarray, places: np.ndarray, side: int, cells: int,
     taken = values[:, radius < 1] * (np.cos(np.pi / 2 * radius[radius < 1]) if taper else 1)
     response = nufft.toeplitz_response(weights, inner, shape, _CPU)
     images = gridded = torch.from_numpy(nufft.grid(taken * weights, inner, shape))[:, None]
-    for _ in range(P["rounds"]):
-        power = torch.from_numpy(gaussian_filter(images.abs().square().numpy(), (0, 0, P["smooth"], P["smooth"])))
-        spread = (power ** P["own"] * power.sum(0) ** (1 - P["own"])) ** (P["power"] / 2)
+    for _ in range(_ROUNDS):
+        power = torch.from_numpy(gaussian_filter(images.abs().square().numpy(), (0, 0, 1, 1)))
+        spread = (power * power.sum(0)) ** 0.25  # between this coil's own image and that of them all
         spread = spread / spread.amax((1, 2, 3), keepdim=True).clamp_min(1e-30)
 
         def normal(x: Tensor, spread: Tensor = spread) -> Tensor:
-            return spread * to_pairs(nufft.toeplitz(to_complex(spread * x), response)) + P["lam"] * x
+            return spread * to_pairs(nufft.toeplitz(to_complex(spread * x), response)) + _RIDGE * x
 
-        images = to_complex(spread * conjugate_gradients(normal, spread * to_pairs(gridded), None, P["its"]))
+        images = to_complex(spread * conjugate_gradients(normal, spread * to_pairs(gridded), None, _STEPS))
     return (images if taper else images + gridded - nufft.toeplitz(images, response))[:, 0]
 
 
@@ -72,20 +66,20 @@ def widest_view(places: np.ndarray) -> int:
 
 def extent_of(values: np.ndarray, places: np.ndarray, widest: int) -> int:
     """The side, in pixels, of the smallest square around the centre that holds the object. It is at most `widest`."""
-    cells = min(96, widest)
+    cells = min(_EXTENT_CELLS, widest)
     level = coarse_images(values, places, widest, cells, taper=True).abs().square().sum(0).sqrt().numpy()
     typical = np.sqrt((level**3).sum() / max(level.sum(), 1e-30))
-    signal = np.where(level > P["floor"] * typical, level, 0)
+    signal = np.where(level > _FAINTEST * typical, level, 0)
     distance = np.abs(np.arange(cells) - cells // 2)
     rings = np.bincount(np.maximum(distance[:, None], distance).ravel(), signal.ravel())
     return max(
-        SIDES[0], round(2 * int(np.searchsorted(np.cumsum(rings), (1 - P["out"]) * rings.sum())) * widest / cells)
+        SIDES[0], round(2 * int(np.searchsorted(np.cumsum(rings), (1 - _LEFT_OUT) * rings.sum())) * widest / cells)
     )
 
 
 def cartesian_centre(values: np.ndarray, places: np.ndarray, side: int) -> tuple[Tensor, np.ndarray]:
     """k-space (coils, side, side) with its centre filled in, as a calibration scan would have it, and that block."""
-    cells, half = min(P["cells"], side), min(P["cal"], side) // 2
+    cells, half = min(_MAP_CELLS, side), min(_CALIBRATION, side) // 2
     kspace, known = torch.zeros(len(values), side, side, dtype=torch.complex64), np.zeros((side, side), bool)
     here, there = (slice(length // 2 - half, length // 2 + half) for length in (side, cells))
     kspace[:, here, here] = centred_fft(coarse_images(values, places, side, cells))[:, there, there]

@@ -8,7 +8,7 @@ from scipy.fft import next_fast_len
 from ....core.errors import InputError
 from ....operators.off_grid import gaps_between, turns_of
 from ..planes import SIDES
-from .centre import Centre, delayed
+from .centre import NO_DELAYS, Centre, corrected
 from .coarse import extent_of, widest_view
 from .trajectory import spoke_step
 
@@ -33,12 +33,13 @@ def geometry_of(values: np.ndarray, places: np.ndarray) -> Geometry:
     flat = flat / (np.abs(flat).max() or 1)
     strongest = np.linalg.eigh(flat @ flat.conj().T).eigenvectors[:, ::-1][:, :_COILS]
     values = (strongest.conj().T @ flat).reshape(-1, *places.shape)
-    extent, delays = extent_of(values, places, widest := widest_view(places)), np.zeros((2, 2))
+    extent, delays = extent_of(values, places, widest := widest_view(places)), NO_DELAYS
     centre = Centre(values, places, min(round(_OVERHANG * extent), widest))
     if spoke_step(places) and centre.has_signal:
         delays = centre.delays()
-        extent = extent_of(values, delayed(places, delays), round(_BEYOND_READOUT * widest))
-    if Centre(values, delayed(places, delays), round(_OVERHANG * extent)).contradicts():
+        values, places = corrected(values, places, delays)
+        extent = extent_of(values, places, round(_BEYOND_READOUT * widest))
+    if Centre(values, places, round(_OVERHANG * extent)).contradicts():
         raise InputError(
             "The trajectory does not match its data: the shots disagree where they cross the centre of k-space. Check "
             "that it is this scan's, and that the shots and the samples are in the same order in both."
@@ -58,7 +59,7 @@ def matrix_size(places: np.ndarray, extent: int) -> int:
         low, high = np.quantile(np.abs((places[0] * heading.conj()).real), [0.3, 0.8]) * gaps_between(*found).mean()
         if low > 0.95 * high and extent / _OVERHANG < 1 / high < min(2 * extent, SIDES[1]):
             return max(SIDES[0], 8 * round(1 / high / 8))
-    return next((side for side in _USUAL_SIDES if extent <= 1.02 * side), SIDES[1])
+    return next((side for side in _USUAL_SIDES if 1.05 * extent <= side), SIDES[1])
 
 
 def solved_size(shown: int, extent: int) -> int:

@@ -22,14 +22,16 @@ from ...measurement import Measurement, unit_scale
 from .. import model as cartesian
 from ..companions import fit_maps
 from ..espirit import estimate_maps, with_slow_phase
-from .centre import delayed
-from .coarse import P, cartesian_centre, full_images
+from .centre import corrected
+from .coarse import cartesian_centre, full_images
 from .geometry import Geometry, geometry_of, matrix_size, solved_size
 
 _FULL = 0.5
 """A scan that covers this share of the disc of k-space counts as full. Three real ones cover 0.7 or more."""
 
-_DELAYS = NoteKind("Moved the spokes by up to {most:.2g} samples, to undo the gradients' delay.")
+_DELAYS = NoteKind(
+    "Corrected the gradients' delay: spokes moved by up to {shift:.2f} samples, and their phase by {phase:.0f}°."
+)
 _MATRIX = NoteKind("The image is {side}×{side}, to suit the trajectory and the object.")
 _OUTSIDE = NoteKind("Signal comes from outside the field of view, so a wider image was solved for, and then cropped.")
 _UNDERSAMPLED = NoteKind("Kept {kept} of the {count} {shots}. The image from them all is the reference.")
@@ -47,12 +49,12 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
         raise InputError(
             f"Only {share:.0%} of this k-space was sampled, so it cannot be its own reference. Turn undersample off."
         )
-    every = delayed(scan.trajectory, geometry.delays)
+    values, every = corrected(scan.y, scan.trajectory, geometry.delays)
     places, shape = every[kept], (side, side)
     weights = nufft.density_weights(places, np.ones(places.shape, bool), shape)
 
     peak = float(np.abs(scan.y[:, kept]).max())  # scanners' units would overflow when squared
-    raw = torch.from_numpy((scan.y / peak).astype(np.complex64))
+    raw = torch.from_numpy((values / peak).astype(np.complex64))
     mixing, unmixing, notes = cartesian.virtual_coils(
         (raw[:, kept] * torch.from_numpy(weights).sqrt()).flatten(1), scan
     )
@@ -67,9 +69,8 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     scale, scaled = unit_scale(own * peak, (1, 1 / max(shown)), "k-space")
     level = scale * bright * peak / cartesian.BRIGHT
     found, crowding = _noise(full[:, kept], places, weights)
-    found *= P["noise"]
     noise = min(sensing.noise / level / crowding if sensing.noise_given else found, task.trained_for.noise)
-    maps, about_maps = _maps(scan, mixing, *cartesian_centre(full[:, kept], places, side), noise * P["mapnoise"])
+    maps, about_maps = _maps(scan, mixing, *cartesian_centre(full[:, kept], places, side), noise)
 
     device = get_device()
     H = OffGrid(places, maps.to(device), weights, crowding)
@@ -148,7 +149,8 @@ def _shown(scan: Scan, geometry: Geometry) -> tuple[int, int]:
 
 
 def _geometry_notes(scan: Scan, geometry: Geometry, shown: tuple[int, int], side: int) -> list[Note]:
-    notes = [_DELAYS(most=np.linalg.norm(geometry.delays, 2))] if geometry.delays.any() else []
+    shift, phase = np.linalg.norm(geometry.delays[:2], 2), np.degrees(np.linalg.norm(geometry.delays[2]))
+    notes = [_DELAYS(shift=shift, phase=phase)] if geometry.delays.any() else []
     if scan.field_of_view is None and scan.coil_maps is None:
         notes.append(_MATRIX(side=shown[0]))
     return notes + ([_OUTSIDE()] if side > max(shown) else [])
@@ -175,9 +177,8 @@ def _maps(scan: Scan, mixing: Tensor, centre: Tensor, known: np.ndarray, noise: 
         if given is not None:
             mixed = torch.einsum("ac,schw->sahw", mixing, torch.from_numpy(given.astype(np.complex64)))
             return with_slow_phase(mixed, centre, known), notes
-    # Nothing wraps around here, so one set of maps is enough.
     what = "coil maps" if len(centre) > 1 else "slow phase"
-    return estimate_maps(centre, known, noise)[:1], [*notes, cartesian.ESTIMATED(what=what)]
+    return estimate_maps(centre, known, noise), [*notes, cartesian.ESTIMATED(what=what)]
 
 
 def is_full(scan: Scan) -> bool:

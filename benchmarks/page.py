@@ -16,7 +16,7 @@ import npn_demo as npn
 from npn_demo.ui.figures.run import run_steps
 
 from .pairs import Measure, Pair, clock
-from .server import ROOT, browsing, serving
+from .server import ROOT, browser, browsing, serving
 
 _RUN = "import npn_demo as n; n.reconstruct(n.Experiment(n.MRI(), iterations={}), n.load_sample('brain-axial'))"
 _IMPORTS = "import os, torch, deepinv, gradio; os._exit(0)"
@@ -44,14 +44,24 @@ def _start_up() -> float:
         return 1000 * (time.perf_counter() - began)
 
 
+def _first_screen() -> float:
+    """From `python app.py` until Chromium, which is already running, has drawn a finished run."""
+    with browser() as page:
+        began = time.perf_counter()
+        with serving(wait_for="/") as (url, _):
+            page.goto(url)
+            page.wait_for_selector("#viewer [data-iteration]", timeout=120_000)
+            return 1000 * (time.perf_counter() - began)
+
+
 def pairs(remarks: list[str]) -> Iterator[Pair]:
     """Figures that have no counterpart are added to `remarks`."""
     yield Pair(
         "`npn-demo --help` / importing torch", _python("-m", "npn_demo", "--help"), _python("-c", "import torch")
     )
-    yield Pair(
-        "`python app.py` until the page answers / the three imports", _start_up, _python("-c", _IMPORTS), slow=True
-    )
+    imports = _python("-c", _IMPORTS)
+    yield Pair("`python app.py` until a run is on screen / the three imports", _first_screen, imports, slow=True)
+    yield Pair("`python app.py` until the app answers / the three imports", _start_up, imports, slow=True)
     long, short = (functools.partial(_peak_megabytes, count) for count in (1000, 100))
     yield Pair("Peak memory at 1,000 iterations / at 100", long, short, "MB", slow=True)
 

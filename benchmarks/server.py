@@ -50,13 +50,20 @@ def serving(
 
 
 @contextlib.contextmanager
-def browsing(url: str) -> Iterator[Page]:
-    """Chromium on the page, once its first run is on screen."""
+def browser() -> Iterator[Page]:
+    """An empty tab of Chromium, the size of a laptop's screen."""
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
     with sync_playwright() as playwright:
         executable = shutil.which(os.environ.get("NPN_CHROMIUM", "chromium"))
         page = playwright.chromium.launch(executable_path=executable, args=flags).new_page()
         page.set_viewport_size({"width": 1366, "height": 768})
+        yield page
+
+
+@contextlib.contextmanager
+def browsing(url: str) -> Iterator[Page]:
+    """Chromium on the page, once its first run is on screen."""
+    with browser() as page:
         page.goto(url)
         page.wait_for_selector("#viewer [data-state=done][data-iteration]", timeout=120_000)
         page.evaluate((Path(__file__).parent / "watch.js").read_text(encoding="utf-8"))

@@ -123,7 +123,8 @@ def volume_steps(experiment: Experiment, source: Source, most_seconds: float) ->
                 f"This would take about {left:,.0f} seconds, over this shared server's limit of {most_seconds:g}. "
                 "Use `npn-demo restore` on your own machine."
             )
-        yield (shown := shown | {"slices": [*shown["slices"], *map(_preview, new)], "seconds_left": left})
+        named = [_preview(each) | {"name": scan.numbers.in_words([n])} for n, each in zip(batch, new, strict=True)]
+        yield (shown := shown | {"slices": [*shown["slices"], *named], "seconds_left": left})
     summary = summarise(plan, scan.numbers, done)
     with temporary_folder() as folder:
         ScanFiles(file := Path(folder, "volume.nii.gz"), scan).write(

@@ -10,6 +10,7 @@ from ...io.archive import format_of, open_arrays
 from ...io.fit import with_longer_side
 from ...io.read import load_array, read_image
 from ...modalities import kind_name
+from ...modalities.mri import NeedsTrajectory
 from ...problems.source import Contents, Source, inspect_file, task_for
 from ...tasks import MRI, TASKS, Deblur, Inpainting, Task, arrays
 from ..figures import image_url
@@ -18,6 +19,14 @@ from .roles import Roles, roles_of
 Outcome = dict[str, Any]
 _MOST_ARRAYS = 40
 _OF_A_PICTURE = ("restore", "enlarge", "image")
+
+
+def _lacks_trajectory(file: Path, array: str | None, axes: str | None) -> bool:
+    try:
+        Source(measurement=file, array=array, axes=axes).recording(MRI())
+    except InputError as error:
+        return isinstance(error, NeedsTrajectory)
+    return False
 
 
 def contents_of(file: Path, array: str | None = None, axes: str | None = None) -> Outcome:
@@ -36,6 +45,7 @@ def contents_of(file: Path, array: str | None = None, axes: str | None = None) -
         "arrays": dict(list(contents.arrays.items())[:_MOST_ARRAYS]),
         "array": array,
         "question": contents.question,
+        "needs_trajectory": bool(contents.question) and contents.task == "mri" and _lacks_trajectory(file, array, axes),
         "preview": None,
     }
     if not contents.is_measurement:

@@ -10,6 +10,7 @@ from ...core.limits import MEGABYTE
 from ...io.archive import format_of, open_arrays
 from ...io.pictures import DECODERS
 from ...modalities import kind_name
+from ...modalities.mri import is_trajectory
 from ...problems.source import task_for
 from ...tasks import TASKS
 
@@ -75,6 +76,8 @@ def _roles_of_list(values: np.ndarray) -> Roles:
 
 def roles_of(file: Path) -> Roles:
     """The roles of a file, whatever its name. The page leaves out those that suit no measurement at hand."""
+    if is_trajectory(file):  # first, since a complex one looks like k-space
+        return Roles(("trajectory",))
     if task := task_for(file):
         return Roles(("measurement",), ("coil_maps",) if kind_name(TASKS[task]) == "k-space" else ())
     if _is_medical_image(file):

@@ -83,7 +83,7 @@ def test_a_photo_is_enlarged_at_its_own_size_outlives_a_reload_and_can_be_undone
     drop_as(app, "Enlarge this photo", file)
     expect(app.control("Kernel")).to_have_value("bicubic")
     with app.answered():
-        app.click("Undo")
+        app.click("Undo the last drop")
     assert app.curve("NPN") == before
 
     drop_as(app, "Enlarge this photo", file)
@@ -119,7 +119,7 @@ def test_a_hole_can_be_drawn_for_inpainting(explore):
         app.click("Apply")
     drawn = app.page.url
     assert "mask=bits%3A32x48" in drawn
-    expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"and \d\d% is missing"))
+    expect(app.page.locator(".npn-story")).to_contain_text(re.compile(r"\d\d% of this image was measured"))
     app.click("Take the tour")
     expect(app.page).not_to_have_url(re.compile("bits"))
     app.page.go_back()
@@ -172,11 +172,11 @@ def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(exp
     app = explore("?task=mri&size=32&iterations=2")
     drop_as(app, "Restore this photo", first, mine)
     expect(app.panel()).to_have_attribute("data-shows", re.compile(r"Deblurring of mine\.png, 48×40 \(own kernel"))
-    before = app.curve("NPN", "φ by iteration")
+    before = app.curve("NPN", "Residual by iteration")
     with app.answered():
         app.drop(picture(kernel(11), tmp_path / "b.png"))
     expect(app.control("Your picture")).to_have_value("restore")
-    assert (saved := app.curve("NPN", "φ by iteration")) != before
+    assert (saved := app.curve("NPN", "Residual by iteration")) != before
     assert "mine.png" in app.panel().get_attribute("data-shows")
     archive = app.download("Download zip", tmp_path)
 
@@ -185,7 +185,7 @@ def test_a_photo_keeps_its_place_beside_a_kernel_and_its_zip_reopens_the_run(exp
     expect(app.control("Your picture")).to_have_value("image")
     with app.answered():
         app.drop(archive)
-    assert app.curve("NPN", "φ by iteration") == pytest.approx(saved, rel=1e-3)
+    assert app.curve("NPN", "Residual by iteration") == pytest.approx(saved, rel=1e-3)
 
 
 def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(explore, tmp_path):
@@ -202,7 +202,7 @@ def test_a_sinogram_comes_with_its_angles_flat_and_dark_and_size_shows_its_own(e
     counts, flat, dark = (tmp_path / f"{name}.npy" for name in parts)
     source = npn.Source(measurement=counts, companion=angles, flat=flat, dark=dark)
     expected = npn.solve(source.problem(npn.Experiment(npn.CT(), iterations=ITERATIONS)))
-    assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
+    assert app.curve("NPN", "Residual by iteration") == pytest.approx(expected.npn.residual, rel=1e-3)
     app.unfold("More settings")
     expect(app.control("Size")).to_have_value(str(expected.npn.image.shape[-1]))
 

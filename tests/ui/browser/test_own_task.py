@@ -76,7 +76,7 @@ def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, 
     with app.answered():
         app.click("This task's measurement")
     expected = npn.solve(npn.from_measurement(experiment, y))
-    assert app.curve("NPN", "φ by iteration") == pytest.approx(expected.npn.phi, rel=1e-3)
+    assert app.curve("NPN", "Residual by iteration") == pytest.approx(expected.npn.residual, rel=1e-3)
     expect(app.control("Pooling")).to_be_visible()
 
     app.control("Image").select_option("cat")

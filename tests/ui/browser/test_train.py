@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import npn_demo as npn
+from npn_demo.checkpoints import store
 
 SMALL = "?task=mri&size=32&iterations=8"
 IN_VIEW = """({ data: [{ x, y }], _fullLayout: { xaxis, yaxis } }) =>
@@ -47,7 +48,7 @@ def test_a_training_outlives_a_reload_keeps_its_name_and_stays_listed(visit):
 def test_a_g_for_k_space_opens_in_explore_and_stays_chosen_after_a_reload(visit):
     app = visit(f"{SMALL}&tab=train")
     app.unfold("Load or share a checkpoint")
-    app.upload(npn.weights.store.path_of("g-mri-complex"), "Upload a checkpoint")
+    app.upload(store.path_of("g-mri-complex"), "Upload a checkpoint")
     expect(app.panel("training")).to_contain_text("Loaded.")
     app.page.goto(app.page.url.partition("?")[0] + f"{SMALL}&tab=train")
     app.click("Use in Explore")

@@ -103,7 +103,7 @@ export function fileControls() {
     role.set(isMeasured() ? (other[0]?.[0] ?? (state.settings.task === "super-resolution" ? "enlarge" : "restore")) : "image", [["restore", "Restore it"], ["enlarge", "Enlarge it"], ["image", "Use as a test image"], ...other]);
     role.help(isMeasured() ? "There is no true image, so there are no scores." : "The task degrades it, and the results are scored against it.");
     const hasTrajectory = Boolean(state.scan.trajectory || state.files.trajectory);
-    spokes.element.hidden = !(isMeasured() && file.kind === "k-space" && !state.files.trajectory && (state.scan.trajectory || (file.question && Object.keys(file.arrays).length < 2)));
+    spokes.element.hidden = !(isMeasured() && !state.files.trajectory && (state.scan.trajectory || file.needs_trajectory));
     spokes.set(state.scan.trajectory ?? "", SPOKES);
     undersample.element.hidden = !(isMeasured() && (file.full || hasTrajectory || state.scan.undersample || task().measurement === "sinogram"));
     undersample.set(Boolean(state.scan.undersample));
@@ -112,7 +112,7 @@ export function fileControls() {
     slice.help(`The file has ${file?.slices} slices.`);
     const arrays = Object.entries(file && file.id === measurement.id ? file.arrays : {}).map(([name, shape]) => [name, `${name} (${shape.join("×")})`]);
     array.element.hidden = arrays.length < 2;
-    array.set(file?.array ?? "", [["", file?.question ? "Choose…" : "Automatic"], ...arrays]);
+    array.set(file?.array ?? "", [["", file?.question && !file.needs_trajectory ? "Choose…" : "Automatic"], ...arrays]);
     const given = isMeasured() ? BESIDE.filter((kind) => state.files[kind]) : [];
     beside.replaceChildren(...given.map(forget), undo);
     beside.hidden = !given.length && undo.hidden;

@@ -6,7 +6,7 @@ import { ask, on, ready, state, task } from "../state.js";
 /**
  * @typedef {object} Volume
  * @property {number} total
- * @property {{url: string | null, level: number}[]} slices
+ * @property {{url: string | null, level: number, name: string}[]} slices
  * @property {number} [seconds_left]
  * @property {number[]} [size]
  * @property {number[] | null} [spacing]
@@ -34,8 +34,8 @@ const timeLeft = (seconds) => `about ${seconds < 90 ? `${Math.max(1, Math.round(
  */
 function describe({ total, slices, seconds_left = 0, size, spacing, units }, busy) {
   if (!size) return !busy ? `${slices.length} of ${total} slices.` : slices.length ? `${slices.length} of ${total} slices, ${timeLeft(seconds_left)}.` : "Preparing the scan…";
-  const voxel = spacing ? ` of ${[...spacing].reverse().map((side) => digits(side)).join("×")} mm` : "";
-  return `${[...size, total].join("×")} voxels${voxel}. Units: ${units}.`;
+  const voxel = spacing ? `, with voxels of ${[...spacing].reverse().map((side) => digits(side)).join("×")} mm` : "";
+  return `${total} ${total > 1 ? "images" : "image"} of ${size.slice(0, 2).join("×")} pixels${voxel}. Units: ${units}.`;
 }
 
 /**
@@ -81,11 +81,11 @@ export async function mount(root, { trigger }) {
     view.hidden = !slices.length;
     if (!volume || !slices.length) return;
     const number = chosen ?? (volume.file ? Math.floor(slices.length / 2) + 1 : slices.length);
-    const { url, level } = slices[number - 1];
+    const { url, level, name } = slices[number - 1];
     scrubber.hidden = volume.total < 2;
     Object.assign(slider, { max: slices.length, value: number });
-    setText(caption, `Slice ${number} of ${volume.total}`);
-    picture.alt = `Slice ${number}, restored`;
+    setText(caption, name);
+    picture.alt = `${name}, restored`;
     if (url && picture.src !== url) picture.src = url;
     picture.style.filter = `brightness(${url ? level / Math.max(...slices.map((slice) => slice.level)) : 0})`;
   }

@@ -52,11 +52,13 @@ class _Command:
         return Restorer(experiment, source, self.slices, self.doubt, self.rings)
 
     def write(self, scans: dict[Path, Restorer], label: str = "") -> dict[Path, Written | InputError]:
-        """Restore each scan into its file."""
+        """Restore each scan into its file, or give the reason why it was not."""
         shown = (lambda title, total: working(label + title, total)) if self.group.leads else quietly
         inputs = [file for scan in scans.values() for file in files_read(self.flags, scan.source)]
         try:
             return restore_to(scans, self.group, shown, inputs, note)
+        except InputError as error:
+            return dict.fromkeys(scans, error)
         except KeyboardInterrupt:
             if self.group.leads:
                 note("Stopped. The same command goes on from the images that are finished.")

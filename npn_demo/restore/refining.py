@@ -1,7 +1,6 @@
 """CT at the detector's own resolution. G and S stay at their size, and the measured views give the fine detail."""
 
 import functools
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..modalities.ct.full_size import Scanner
 from ..modalities.measurement import Measurement
 from ..operators import Binned, white_noise
 from ..problems.problem import Problem
-from ..solve import BatchItem, Method, Outcome, denoiser_for, for_a_good_start, initial_method, run_batch
+from ..solve import BatchItem, Method, Outcome, denoiser_for, for_a_good_start, initial_method
 from ..solvers import SOLVERS, cycle_spinning
 from .stopping import likely_error, npn_settings, until_converged
 
@@ -41,10 +40,10 @@ class Refiner:
         noise = white_noise(H, torch.empty(shape, device=H.device), np.random.default_rng(0))
         return H.filtered_back_projection(sharp=True)(noise)[..., quarter:-quarter, quarter:-quarter].std().item()
 
-    def steps(
+    def start(
         self, method: Method, coarse: Problem, x: Tensor, fine: Measurement, gamma: float | None, factor: float
-    ) -> Generator[None, None, Outcome]:
-        """Solve for `fine`, starting from `x`, which `method` found for `coarse`. It pauses after each iteration.
+    ) -> Outcome | tuple[Method, BatchItem]:
+        """How to solve for `fine` from `x`, which `method` found for `coarse`; or the answer, if no view is missing.
 
         `gamma`, and the `factor` on the prior's strength, are those that were chosen for the scan.
         """
@@ -60,9 +59,7 @@ class Refiner:
         problem = replace(coarse, H=fine.H, y=fine.y, S=S, s_estimate=s_estimate, linear=start, noise=fine.noise)
         method = initial_method(request.replace(iterations=request.iterations or _ITERATIONS), problem)
         knobs = for_a_good_start(npn_settings(method, gamma, factor)) | {"start": 1.0, "warm": 0.0}
-        item = until_converged(method, BatchItem(problem, knobs), likely_error(coarse))
-        (outcome,) = yield from run_batch(method, [item])
-        return outcome
+        return method, until_converged(method, BatchItem(problem, knobs), likely_error(coarse))
 
     def _denoised(self, method: Method, coarse: Problem, fine: Measurement) -> Tensor:
         """Back-projection, denoised. With no view missing, iterations add no detail and smooth faint cracks away."""

@@ -58,6 +58,10 @@ class _Posed(NamedTuple):
     """Before the scan's γ is applied."""
 
 
+_Work = Outcome | tuple[Method, BatchItem]
+"""An answer, or how to solve for it."""
+
+
 class Restorer:
     """Restores the wanted images of one file. `plan` and `restore` pause after each piece of work: see `finish`."""
 
@@ -207,20 +211,30 @@ class Restorer:
         return [self._pose(made, image) for made, image in zip(alike, images, strict=True)]
 
     @torch.no_grad()
+    def at_full_size(self, posed: _Posed, plan: Plan, outcome: Outcome) -> _Work:
+        """What is left to do once an image is solved at G's size."""
+        if posed.fine is None or _has_diverged(outcome):
+            return outcome
+        return self._refiner.start(posed.method, posed.problem, outcome.x, posed.fine, plan.gamma, plan.strength_factor)
+
+    @torch.no_grad()
     def finish(
-        self, number: int, posed: _Posed, plan: Plan, outcome: Outcome, baseline: Outcome | None
+        self, number: int, posed: _Posed, plan: Plan, coarse: Outcome, outcome: Outcome, baseline: Outcome | None
     ) -> Generator[None, None, Slice]:
-        """Check an image's answer, add its doubt, bring it to full size, and convert it to the file's units."""
-        (scan, problem, fine, method), x = posed, _checked(outcome.x)
-        remarks = [*problem.remarks, *(fit_warnings(problem, x) if outcome.iterations else ())]
+        """Check an image's answer, add its doubt, and convert it to the file's units. `coarse` is at G's size."""
+        if _has_diverged(outcome):
+            return Slice(number, failure="The solver diverged. Use a smaller step size, or another prior strength.")
+        scan, problem, fine, method = posed
+        remarks = [*problem.remarks, *(fit_warnings(problem, coarse.x) if coarse.iterations else ())]
         doubt = None
         if baseline is not None:
-            knobs = npn_settings(method, plan.gamma, plan.strength_factor)
-            doubt = yield from doubt_of(problem, method, knobs, x if outcome.iterations else baseline.x, baseline.x)
-        if fine is not None:
-            outcome = yield from self._refiner.steps(method, problem, x, fine, plan.gamma, plan.strength_factor)
-            doubt = None if doubt is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
-        image = self.modality.in_units(to_numpy(problem.shown(_checked(outcome.x))[0]), problem.unit, scan, plan)
+            knobs, x = (
+                npn_settings(method, plan.gamma, plan.strength_factor),
+                (coarse if coarse.iterations else baseline).x,
+            )
+            doubt = yield from doubt_of(problem, method, knobs, x, baseline.x)
+            doubt = doubt if fine is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
+        image = self.modality.in_units(to_numpy(problem.shown(outcome.x)[0]), problem.unit, scan, plan)
         return Slice(
             number,
             image.astype(np.float32),
@@ -246,40 +260,47 @@ def restore_together(jobs: Sequence[Job]) -> Generator[None, None, list[Slice]]:
     for (scan, plan), own in groupby(jobs, lambda job: job[:2]):
         prepared = yield from scan.prepare(plan, [job.number for job in own])
         ready |= {Job(scan, plan, number): each for number, each in prepared.items()}
-    alike: dict[Hashable, dict[Job, _Posed]] = defaultdict(dict)
-    for job, posed in ready.items():
-        if isinstance(posed, _Posed):
-            method, problem = posed.method, posed.problem
-            alike[job.scan.experiment, problem.networks, problem.H.is_complex, method.solver, method.iterations][
-                job
-            ] = posed
+    posed = {job: each for job, each in ready.items() if isinstance(each, _Posed)}
+    coarse = yield from _solved({job: _npn_side(each, job.plan) for job, each in posed.items()})
+    final = yield from _solved({job: job.scan.at_full_size(each, job.plan, coarse[job]) for job, each in posed.items()})
+    doubted = {job: each for job, each in posed.items() if job.scan.doubt}
+    baselines = yield from _solved(
+        {job: (each.method, BatchItem(each.problem, each.method.baseline)) for job, each in doubted.items()}
+    )
     done = {job: each for job, each in ready.items() if isinstance(each, Slice)}
-    for group in alike.values():
-        method = next(iter(group.values())).method
-        items = {job: item for job, posed in group.items() if (item := _npn_side(posed, job.plan))}
-        outcomes = dict(zip(items, (yield from run_batch(method, [*items.values()])), strict=True))
-        items = {job: BatchItem(each.problem, each.method.baseline) for job, each in group.items() if job.scan.doubt}
-        baselines = dict(zip(items, (yield from run_batch(method, [*items.values()])), strict=True))
-        for job, posed in group.items():
-            outcome = outcomes.get(job, Outcome(posed.problem.linear, 0))
-            try:
-                done[job] = yield from job.scan.finish(job.number, posed, job.plan, outcome, baselines.get(job))
-            except DivergenceError as error:
-                done[job] = Slice(job.number, failure=str(error))
+    for job, each in posed.items():
+        try:
+            done[job] = yield from job.scan.finish(
+                job.number, each, job.plan, coarse[job], final[job], baselines.get(job)
+            )
+        except DivergenceError as error:
+            done[job] = Slice(job.number, failure=str(error))
     return [done[job] for job in jobs]
 
 
-def _npn_side(posed: _Posed, plan: Plan) -> BatchItem | None:
-    """What to solve for an image, or None if its linear start will do."""
+def _solved(work: dict[Job, _Work]) -> Generator[None, None, dict[Job, Outcome]]:
+    """Solve together all the images that share a solver and its networks. `run_batch` then sorts them by shape."""
+    outcomes = {job: each for job, each in work.items() if isinstance(each, Outcome)}
+    alike: dict[Hashable, list[tuple[Job, Method, BatchItem]]] = defaultdict(list)
+    for job, each in work.items():
+        if not isinstance(each, Outcome):
+            method, problem = each[0], each[1].problem
+            key = (job.scan.experiment, problem.networks, problem.H.is_complex, method.solver, method.iterations)
+            alike[key].append((job, *each))
+    for group in alike.values():
+        jobs, methods, items = zip(*group, strict=True)
+        outcomes |= zip(jobs, (yield from run_batch(methods[0], items)), strict=True)
+    return outcomes
+
+
+def _npn_side(posed: _Posed, plan: Plan) -> _Work:
     _, problem, fine, method = posed
     # A full MRI scan's picture is its coil images, whatever x is. Full-size CT starts from back-projection.
     if problem.S.rows == 0 and (problem.picture is not None or fine is not None):
-        return None
+        return Outcome(problem.linear, 0)
     item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
-    return until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
+    return method, until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
 
 
-def _checked(x: Tensor) -> Tensor:
-    if not x.abs().max() < _DIVERGED:
-        raise DivergenceError("The solver diverged. Use a smaller step size, or another prior strength.")
-    return x
+def _has_diverged(outcome: Outcome) -> bool:
+    return not outcome.x.abs().max() < _DIVERGED

@@ -51,8 +51,8 @@ class Comparison:
     def verdict(self) -> str:
         """The result in a sentence or two."""
         own = self.psnr["own"]
-        images = "1 image" if self.count == 1 else f"{self.count} images"
-        text = f"On {images} that it did not train on, your network alone scores {own:.1f} dB"
+        images = "1 held-out image" if self.count == 1 else f"{self.count} held-out images"
+        text = f"On {images}, which it did not train on, your network alone scores {own:.1f} dB"
         if "shipped" in self.psnr:
             text += f" and the shipped one {self.psnr['shipped']:.1f} dB"
         if self.keeps_start:

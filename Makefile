@@ -9,13 +9,19 @@ UPGRADE_PIP = $(BIN)/python -m pip install --quiet --upgrade pip
 INSTALL_TORCH = $(if $(TORCH),grep '^torch' requirements.txt > $(VENV)/torch.txt && \
 	$(BIN)/python -m pip install --index-url https://download.pytorch.org/whl/$(TORCH) --requirement $(VENV)/torch.txt)
 
-.PHONY: run test quick lint bench
+# The device of `make test-gpu`: cuda, cuda:1 or mps.
+DEVICE ?= cuda
+
+.PHONY: run test test-gpu quick lint bench
 
 run: $(VENV)/.runs
 	$(BIN)/python app.py
 
 test: $(VENV)/.tests node_modules/.installed
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-gpu: $(VENV)/.tests
+	NPN_TEST_DEVICE=$(DEVICE) $(BIN)/python -m pytest tests/gpu
 
 quick: $(VENV)/.tests
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" --ignore tests/ui/browser

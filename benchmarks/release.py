@@ -1,16 +1,14 @@
 """This checkout's speed beside an earlier one's in FOLDER: `python -m benchmarks.release FOLDER`."""
 
 import argparse
-import contextlib
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from .jobs import ROOT, Figures, doing_jobs
 from .pairs import HEADER, Pair
-from .server import ROOT, browsing, serving
+from .server import browsing, serving
 
 _RUNS = {
     "MRI": ("MRI()", "brain-axial"),
@@ -21,25 +19,20 @@ _RUNS = {
     "inpainting": ("Inpainting()", "astronaut"),
     "single pixel": ("SinglePixel()", "camera"),
 }
-_TIMER = """
-import sys, timeit, npn_demo as npn
-for line in sys.stdin:
-    print(timeit.timeit(line, number=1, globals=vars()))
-"""
+_JOBS = {
+    "runs": {f"A default run: {title}": f"run(npn.{task}, {sample!r})" for title, (task, sample) in _RUNS.items()},
+    "evaluate": {"`evaluate` on 8 MRI slices, for each": "evaluate(npn.MRI(), 'brain-axial', 8)"},
+    "training": {
+        "Training, for each image: the shipped G, for one H": "train(npn.MRI(), 3, start='shipped')",
+        "Training, for each image: a new cascade, for one H": "train(npn.MRI(), 10, start=None)",
+        "Training, for each image: the shipped G, all H of MRI": "train(None, 4, start='shipped', family='mri')",
+        "Training, for each image: the shipped G, all H of photos": "train(None, 4, start='shipped', family='photos')",
+    },
+}
 
 
-@contextlib.contextmanager
-def timing(folder: Path) -> Iterator[Callable[[str], float]]:
-    """From a line of Python to its milliseconds, in one process that has imported the package in `folder`."""
-    command, pipe = [sys.executable, "-u", "-c", _TIMER], subprocess.PIPE
-    with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
-
-        def milliseconds(line: str) -> float:
-            assert process.stdout is not None
-            print(line, file=process.stdin, flush=True)
-            return 1000 * float(process.stdout.readline())
-
-        yield milliseconds
+def _milliseconds(figures: Callable[[str], Figures], call: str, clock: str) -> float:
+    return figures(call)[clock]
 
 
 def first_screen(folder: Path) -> float:
@@ -60,15 +53,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--only", choices=[*_JOBS, "page"], action="append")
+    parser.add_argument(
+        "--clock", choices=["wall", "cpu"], default="wall", help="cpu suits one thread of a busy machine"
+    )
     options = parser.parse_args()
     if not (options.folder / "npn_demo").is_dir():
         parser.error(f"{options.folder} is no checkout of this project")
     print(HEADER)
-    with timing(ROOT) as ours, timing(options.folder) as theirs:
-        for title, (task, sample) in _RUNS.items():
-            line = f"npn.reconstruct(npn.Experiment(npn.{task}), npn.load_sample({sample!r}))"
-            pair = Pair(f"A default run: {title}", partial(ours, line), partial(theirs, line))
-            print(pair.row(options.rounds), flush=True)
+    groups = options.only or [*_JOBS, "page"]
+    with doing_jobs(ROOT) as ours, doing_jobs(options.folder) as theirs:
+        for each in (ours, theirs):  # loads the libraries and the weights
+            each("evaluate(npn.MRI(), 'brain-axial', 1, iterations=1)")
+        for group in groups:
+            for title, call in _JOBS.get(group, {}).items():
+                both = (partial(_milliseconds, each, call, options.clock) for each in (ours, theirs))
+                print(Pair(title, next(both), next(both), slow=group == "evaluate").row(options.rounds), flush=True)
+    if "page" not in groups:
+        return
     cold = partial(first_screen, ROOT), partial(first_screen, options.folder)
     print(Pair("The first screen, from the command", *cold, slow=True).row(options.rounds))
     with serving(ROOT) as (new, _), serving(options.folder) as (old, _):

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.speed [--device cuda]`: every pair, as a Markdown table."""
+"""`python -m benchmarks.speed [--device cuda]`: every pair, as a Markdown table, and a GPU beside the processor."""
 
 import argparse
 import os
@@ -8,13 +8,18 @@ import torch
 
 from npn_demo.core.device import get_device, uses_bfloat16
 
-from . import page, rival, solver
+from . import gpu, page, rival, solver
 from .pairs import HEADER
 
 
 def main() -> None:
     remarks: list[str] = []
-    groups = {"solver": solver.pairs, "rival": rival.pairs, "page": lambda: page.pairs(remarks)}
+    groups = {
+        "gpu": lambda: gpu.pairs(remarks),
+        "solver": solver.pairs,
+        "rival": rival.pairs,
+        "page": lambda: page.pairs(remarks),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="auto", help="auto, cpu, cuda or mps")
     parser.add_argument("--rounds", type=int, default=7)
@@ -23,9 +28,9 @@ def main() -> None:
     os.environ["NPN_DEVICE"] = options.device
     warnings.filterwarnings("ignore", module="deepinv")
     device = get_device()
-    print(
-        f"{device}, {torch.get_num_threads()} threads, {'bfloat16' if uses_bfloat16(device) else 'float32'}\n\n{HEADER}"
-    )
+    title = torch.cuda.get_device_name(device) if device.type == "cuda" else device
+    precision = "bfloat16" if uses_bfloat16(device) else "float32"
+    print(f"{title}, {torch.get_num_threads()} threads, {precision}\n\n{HEADER}")
     for name in options.only or groups:
         for pair in groups[name]():
             print(pair.row(options.rounds), flush=True)

@@ -17,6 +17,7 @@ from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_a
 from torch.utils._pytree import tree_leaves, tree_map
 
 DEVICE = torch.device("meta:1")
+COUNTED = ("operations", "waits", "uploads")
 _WAITING = {"_local_scalar_dense", "equal", "nonzero", "masked_select", "_unique2", "_linalg_check_errors"}
 """Operations whose answer, or its size, the host must know before it can go on."""
 _INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}

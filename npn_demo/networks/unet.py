@@ -92,6 +92,6 @@ class UNet(nn.Module):
                 features = down(skips[-1])
             features = self.middle(features)
             for level in reversed(range(len(skips))):
-                features = self.decoders[level](self.ups[level](features) + skips[level])
+                features = self.decoders[level](self.ups[level](features).add_(skips[level]))
             output = self.tail(features)
         return F.pixel_shuffle(output.to(x.dtype), 2), features

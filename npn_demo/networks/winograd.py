@@ -27,8 +27,8 @@ _AT = np.array([[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0
 
 _BAND_VALUES = 2**17
 """About how many values are transformed at once, to stay in the cache. The quickest power of two on an EPYC."""
-_FEWEST_CHANNELS = 32
-"""With fewer, the transforms cost more than the products that they save."""
+_FEWEST_CHANNELS = 48
+"""With 32, the transforms were measured to cost about as much as the products that they save."""
 
 
 class _Sparse(NamedTuple):

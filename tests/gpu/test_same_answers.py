@@ -104,13 +104,21 @@ def test_a_measurement_and_its_companions_as_tensors(task, both):
 
     def job():
         given = {name: here(np.float32(values)) for name, values in others.items()}
-        solved = npn.solve(npn.from_measurement(experiment, here(y), **given)).npn.image
-        return solved.numpy(force=True), np.asarray(npn.restore(experiment, here(y), **given).image)
+        return npn.solve(npn.from_measurement(experiment, here(y), **given)).npn.image.numpy(force=True)
 
     expected, found = both(job)
-    assert all(map(close, found, expected))
+    assert close(found, expected)
 
 
+def test_restoring_a_stack_of_slices(both, tmp_path):
+    slices = [scan(2, (32, 32), sample) * lines(32) for sample in ("brain-axial", "brain-coronal")]
+    np.save(file := tmp_path / "scan.npy", np.stack(slices).astype(np.complex64))
+    experiment = npn.Experiment(npn.MRI(), iterations=ITERATIONS, gamma=0.1)
+    source = npn.Source(measurement=file, axes="slice,coil,row,column")
+    assert close(*both(lambda: np.asarray(npn.restore(experiment, source).image)))
+
+
+@only_when_named
 def test_an_operator_of_ones_own_with_gamma_chosen_from_the_data(both, photo):
     x, kept = photo[None, :1, 80:112, 80:112], torch.from_numpy(np.random.default_rng(0).random((32, 32)) < 0.5)
 

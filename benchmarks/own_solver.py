@@ -6,6 +6,7 @@ the term, and the run with the term takes the same. `--sweep` adds the gains at 
 """
 
 import argparse
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,13 +19,15 @@ import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.core.metrics import psnr
 from npn_demo.research.image_sets import ImageSets
-from npn_demo.solvers.base import Denoise
+from npn_demo.solvers.base import Denoise, Knob
 from npn_demo.solvers.denoisers import in_colour
 from npn_demo.studies.scores import problems_for, reference_of
+from npn_demo.studies.tuning import search
 from npn_demo.tasks import Task
 
 NOISE = 0.01
-LAMBDAS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+LAMBDAS = {"ct": 1e-4, "mri": 9e-3, "photos": 3e-4}
+"""Where the search for λ starts."""
 GAMMAS = (0.03, 0.1, 0.3, 0.7, 1.0)
 
 
@@ -94,16 +97,23 @@ class Case:
 class Row(NamedTuple):
     built_in: float
     network: float
+    with_noise_estimated: float
     tv: float
     tv_with_term: float
     weight: float
 
 
 @torch.no_grad()
-def measure(case: Case, lambdas: Sequence[float] = LAMBDAS) -> Row:
-    best, weight = max((case.tv(dinv.optim.L2(), weight), weight) for weight in lambdas)
+def measure(case: Case) -> Row:
+    start = LAMBDAS[case.family]
+    plain = functools.cache(lambda weight: case.tv(dinv.optim.L2(), weight))
+    weight = search(lambda knobs: plain(knobs["λ"]), {"λ": start}, {"λ": Knob(start, 1e-6, 1)}, [3])["λ"]
+    best = plain(weight)
     network = case.score(case.term.network(case.y))
-    return Row(case.built_in.item(), network, best, case.tv(case.term, weight), weight)
+    silent = case.physics.clone()
+    silent.set_noise_model(dinv.physics.ZeroNoise())
+    estimated = case.score(case.term.network(case.y, silent))
+    return Row(case.built_in.item(), network, estimated, best, case.tv(case.term, weight), weight)
 
 
 @torch.no_grad()
@@ -117,7 +127,11 @@ def main() -> None:
     parser.add_argument("--physics", nargs="+", choices=CASES, default=[*CASES])
     options = parser.parse_args()
     sets = ImageSets(options.data, {})
-    print("| physics | built-in f | `term.network` | TV | TV with the term | λ |\n" + "|---" * 6 + "|")
+    print(
+        "| physics | built-in f | `term.network` | with the noise estimated | TV | TV with the term | λ |\n"
+        + "|---" * 7
+        + "|"
+    )
     for name in options.physics:
         images = sets.images(CASES[name][0].family, options.images, for_tuning=options.sweep)
         case = Case(name, images, options.size, options.iterations)

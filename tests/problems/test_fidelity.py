@@ -17,6 +17,7 @@ from npn_demo.io.fit import resize
 from npn_demo.operators import adapted
 
 SIDE = 32
+FOURIER = LinearPhysics(torch.fft.fft2, img_size=(1, 16, 16))
 for_physics = npn.NPNFidelity.for_physics
 slow = pytest.mark.slow
 
@@ -68,8 +69,8 @@ class Smoother(dinv.models.Reconstructor):
 @pytest.mark.parametrize("name", CASES)
 def test_the_network_keeps_up_with_the_built_in_task_and_total_variation_gains(name):
     sample = {"ct": "chest-heart", "mri": "brain-axial", "photos": "camera"}[CASES[name][0].family]
-    row = measure(Case(name, [npn.load_sample(sample)], 48, 20), (3e-4, 1e-3, 3e-3))
-    assert row.network > row.built_in - 0.7
+    row = measure(Case(name, [npn.load_sample(sample)], 32, 15))
+    assert min(row.network, row.with_noise_estimated) > row.built_in - 0.7
     assert row.tv_with_term > row.tv + 0.7
 
 
@@ -262,6 +263,7 @@ def test_a_later_failure_of_the_user_s_function_is_told_as_theirs():
         (lambda H, x: for_physics(H, gamma=[1, 2, 3], G=Smoother())(x, x, H), "3 values, and the batch has 2"),
         (lambda H, x: for_physics(H).network(x / 0), "NaN or infinite"),
         (lambda H, x: for_physics(LinearPhysics(H.A, lambda y: y.flip(-1))).network(x), "adjoint of H is wrong"),
+        (lambda H, x: for_physics(FOURIER).network(FOURIER.A(0 * x + 0.5j)), "No real image"),
         (lambda H, x: npn.NPNFidelity(H, lambda y: y[..., 1:])(x, x, H), "shaped like Sx"),
         (lambda H, x: npn.NPNFidelity(H, lambda y: y)(x, x[..., 1:], H), r"shaped like H\(x\)"),
         (lambda H, x: npn.NPNFidelity(H, lambda y: y).network(x), "no image"),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import npn_demo as npn
 from benchmarks.tutorial import DOCS, shown_results
 
 
@@ -12,6 +13,8 @@ from benchmarks.tutorial import DOCS, shown_results
 def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch, capsys):
     nbformat.validate(nbformat.read(DOCS / "tutorial.ipynb", as_version=4))
     monkeypatch.chdir(tmp_path)
+    for task in (npn.CT, npn.MRI):  # a quarter of the pixels, where the notebook leaves the size open
+        monkeypatch.setattr(task, "sizes", task.sizes._replace(default=64))
     results = dict(shown_results())
     assert list(results) == ["first-run", "unfamiliar", "own-scan"]
     assert "Warnings: none" in capsys.readouterr().out

@@ -15,9 +15,9 @@ def Demosaicing(shape):
 
 
 if __name__ == "__main__":
-    experiment = npn.Experiment(Demosaicing(), size=64)
+    experiment = npn.Experiment(Demosaicing(), size=32, gamma="tuned")
     training = [skimage.data.rocket(), skimage.data.immunohistochemistry(), skimage.data.hubble_deep_field()]
-    G = npn.train(experiment, training, seconds=5, out="demosaicing.safetensors")  # use a folder, and minutes
+    G = npn.train(experiment, training, steps=3, out="demosaicing.safetensors")  # use a folder, and seconds=600
     scores = npn.evaluate(experiment, [npn.sample_path(name) for name in ("astronaut", "cat")], weights=G)
     scores.to_csv("demosaicing.csv")
     print(scores[["linear", "baseline", "network", "npn"]].round(2))

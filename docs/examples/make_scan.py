@@ -6,7 +6,7 @@ from skimage.transform import resize
 
 import npn_demo as npn
 
-SIDE, PLANE = 160, (-2, -1)
+SIDE, PLANE = 96, (-2, -1)
 brains = [resize(npn.load_sample(f"brain-{cut}")[0].numpy(), (SIDE, SIDE)) for cut in ("coronal", "axial", "sagittal")]
 
 rows, columns = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j]

@@ -5,7 +5,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import npn_demo as npn
 
-truth = torch.nn.functional.interpolate(npn.load_sample("camera")[None], (64, 64), mode="area")
+truth = torch.nn.functional.interpolate(npn.load_sample("camera")[None], (48, 48), mode="area")
 kept = torch.rand(truth.shape, generator=torch.Generator().manual_seed(0)) < 0.3
 
 
@@ -18,4 +18,4 @@ def denoiser(x, sigma):
 
 
 problem = npn.custom_problem(H, truth=truth, noise=0.01)
-print(npn.solve(problem, denoiser=denoiser).verdict)
+print(npn.solve(problem, denoiser=denoiser, iterations=20).verdict)

@@ -87,7 +87,8 @@ def load_checkpoint(path: AnyPath) -> Checkpoint:
         A checkpoint, for `weights=`. Its `header.recipe` says what it was trained for.
 
     Example:
-        >>> _ = npn.train(npn.Experiment(npn.MRI(), size=32), steps=1, out="g.safetensors")
+        >>> images = [npn.load_sample(name) for name in ("brain-axial", "brain-coronal")]
+        >>> _ = npn.train(npn.Experiment(npn.MRI(), size=32), images, steps=1, out="g.safetensors")
         >>> npn.load_checkpoint("g.safetensors").header.recipe.sensing.task.name
         'mri'
     """

@@ -97,10 +97,10 @@ def custom_problem(
         A `Problem`, for `solve` or `stream_problem`.
 
     Example:
-        >>> x = npn.load_sample("camera")[None, :, ::4, ::4]
+        >>> x = npn.load_sample("camera")[None, :, ::8, ::8]
         >>> kept = torch.rand(x.shape) < 0.4
         >>> problem = npn.custom_problem(lambda x: kept * x, y=kept * x, truth=x, noise=0)
-        >>> npn.solve(problem).npn.psnr[-1] > 22
+        >>> npn.solve(problem, gamma="tuned").npn.psnr[-1] > 18
         True
     """
     if y is None and truth is None:

@@ -21,7 +21,8 @@ def python_in(page):
 
 
 @pytest.mark.slow
-def test_the_documented_examples_gain_and_deepinverse_agrees():
+def test_the_documented_examples_gain_and_deepinverse_agrees(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     torch.manual_seed(0)
     with patch.dict(TASKS):
@@ -30,6 +31,7 @@ def test_the_documented_examples_gain_and_deepinverse_agrees():
     assert result.npn.psnr[-1] > result.references["linear"]["psnr"]
     assert problem.leakage < 1e-3
     assert psnr(names["x_hat"], names["x"]).item() > psnr(problem.linear, names["x"]).item()
+    assert (names["table"].npn > names["table"].baseline).all()
 
 
 @pytest.mark.slow

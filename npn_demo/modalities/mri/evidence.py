@@ -101,6 +101,9 @@ def are_spokes(plane: np.ndarray) -> bool:
         reach = max(2, lines.shape[1] // 32)
         echoes = np.roll(lines, reach - int(lines.sum(0).argmax()), 1)[:, : 2 * reach + 1].sum(1)
         weakest, strongest = np.quantile(echoes, [0.03, 0.97])
-        if weakest > 0.2 * strongest > 0.02 * echoes.max() and echoes.sum() > 0.6 * lines.sum():
+        # An arm starts at the centre and leaves it slowly, so its echo is long, and lies at one end only.
+        ends = sorted([lines[:, : lines.shape[1] // 4].sum(), lines[:, -(lines.shape[1] // 4) :].sum()])
+        are_arms = ends[1] > 0.8 * lines.sum() and ends[0] < 0.01 * lines.sum()
+        if weakest > 0.2 * strongest > 0.02 * echoes.max() and (are_arms or echoes.sum() > 0.6 * lines.sum()):
             return True
     return False

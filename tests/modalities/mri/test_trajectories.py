@@ -142,6 +142,7 @@ def test_a_wrong_trajectory_gets_one_line(trajectory, message):
     assert "\n" not in str(caught.value)
 
 
-def test_spokes_with_no_trajectory_ask_for_one():
+@pytest.mark.parametrize("k", [K, 0.5 * (2 * np.abs(arms(32))) ** 3 * np.exp(1j * np.angle(arms(32)))])
+def test_shots_with_no_trajectory_ask_for_one(k):
     with pytest.raises(NeedsTrajectory):
-        KSpace.from_arrays(Y)
+        KSpace.from_arrays(measured(brain(), k))

@@ -16,8 +16,11 @@ _ROUNDS, _STEPS, _RIDGE = 3, 8, 0.003
 """Of FOCUSS: its rounds, the conjugate gradients in each, and its ridge. More changed six real scans by 0.01 dB."""
 _EXTENT_CELLS, _MAP_CELLS, _CALIBRATION = 96, 64, 24
 """The sides of the coarse images, chosen by hand, and of the block that ESPIRiT gets, as is usual for it."""
-_FAINTEST, _LEFT_OUT = 0.1, 0.002
-"""Signal is what exceeds this share of the usual brightness. An extent may leave out this share. Chosen by hand."""
+_MIDDLE = 0.15
+"""The share of a wide view, from its middle, at which half as much signal is expected. Chosen by hand."""
+_FAINTEST, _CLEAR, _LEFT_OUT = 0.1, 4, 0.002
+"""Signal exceeds this share of the usual brightness, and this multiple of the noise. An extent may leave out the last
+share of it. All were chosen by hand."""
 _FULL_RIDGE = 0.02
 """Keeps a full scan's least squares from amplifying what its samples barely fix. Chosen by hand."""
 
@@ -34,11 +37,14 @@ def full_images(values: np.ndarray, places: np.ndarray, side: int) -> Tensor:
     return to_complex(conjugate_gradients(normal, (1 + _FULL_RIDGE) * gridded, None, _STEPS)).transpose(0, 1)
 
 
-def coarse_images(values: np.ndarray, places: np.ndarray, side: int, cells: int, taper: bool = False) -> Tensor:
+def coarse_images(
+    values: np.ndarray, places: np.ndarray, side: int, cells: int, taper: bool = False, central: bool = False
+) -> Tensor:
     """Each coil's image (coils, cells, cells) of a field of view of `side` pixels.
 
     Each round expects signal only where the last one found it (FOCUSS), which draws streaks back to their source.
-    With `taper` the images are smoothed so that they do not ring. Without, they agree with the samples.
+    With `taper` the images are smoothed so that they do not ring. Without, they agree with the samples. With `central`,
+    of an object and its aliases the one in the middle is preferred.
     """
     radius = np.abs(places) * (2 * side / cells)
     inner, shape = places[radius < 1] * (side / cells), (cells, cells)
@@ -46,9 +52,11 @@ def coarse_images(values: np.ndarray, places: np.ndarray, side: int, cells: int,
     taken = values[:, radius < 1] * (np.cos(np.pi / 2 * radius[radius < 1]) if taper else 1)
     response = nufft.toeplitz_response(weights, inner, shape, _CPU)
     images = gridded = torch.from_numpy(nufft.grid(taken * weights, inner, shape))[:, None]
+    offsets = (torch.arange(cells) / cells - 0.5).square()
+    prior = 1 / (1 + (offsets[:, None] + offsets) / _MIDDLE**2) if central else 1
     for _ in range(_ROUNDS):
         power = torch.from_numpy(gaussian_filter(images.abs().square().numpy(), (0, 0, 1, 1)))
-        spread = (power * power.sum(0)) ** 0.25  # between this coil's own image and that of them all
+        spread = prior * (power * power.sum(0)) ** 0.25  # between this coil's own image and that of them all
         spread = spread / spread.amax((1, 2, 3), keepdim=True).clamp_min(1e-30)
 
         def normal(x: Tensor, spread: Tensor = spread) -> Tensor:
@@ -64,12 +72,20 @@ def widest_view(places: np.ndarray) -> int:
     return min(round(1 / step if step else max(4 * math.sqrt(places.size), 96)), 2 * SIDES[1])
 
 
-def extent_of(values: np.ndarray, places: np.ndarray, widest: int) -> int:
+def noise_of(values: np.ndarray, places: np.ndarray) -> float:
+    """The standard deviation of each real or imaginary part, from the outermost tenth of the samples."""
+    outer = np.abs(places) >= np.quantile(np.abs(places), 0.9)
+    return math.sqrt(np.median(np.square(np.abs(values[:, outer])), axis=1).mean() / (2 * math.log(2)))
+
+
+def extent_of(values: np.ndarray, places: np.ndarray, widest: int, central: bool = False) -> int:
     """The side, in pixels, of the smallest square around the centre that holds the object. It is at most `widest`."""
     cells = min(_EXTENT_CELLS, widest)
-    level = coarse_images(values, places, widest, cells, taper=True).abs().square().sum(0).sqrt().numpy()
+    level = coarse_images(values, places, widest, cells, True, central).abs().square().sum(0).sqrt().numpy()
     typical = np.sqrt((level**3).sum() / max(level.sum(), 1e-30))
-    signal = np.where(level > _FAINTEST * typical, level, 0)
+    # Of the noise on a full grid, the taper passes about a fifth of the power. Signal must be well clear of that.
+    noise = _CLEAR * noise_of(values, places) * math.sqrt(2 * len(values) / 5)
+    signal = np.where(level > max(_FAINTEST * typical, min(noise, typical / 2)), level, 0)
     distance = np.abs(np.arange(cells) - cells // 2)
     rings = np.bincount(np.maximum(distance[:, None], distance).ravel(), signal.ravel())
     return max(

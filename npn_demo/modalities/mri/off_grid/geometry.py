@@ -35,10 +35,13 @@ def geometry_of(values: np.ndarray, places: np.ndarray) -> Geometry:
     values = (strongest.conj().T @ flat).reshape(-1, *places.shape)
     extent, delays = extent_of(values, places, widest := widest_view(places)), NO_DELAYS
     centre = Centre(values, places, min(round(_OVERHANG * extent), widest))
-    if spoke_step(places) and centre.has_signal:
+    if (step := spoke_step(places)) and centre.has_signal:
         delays = centre.delays()
         values, places = corrected(values, places, delays)
-        extent = extent_of(values, places, round(_BEYOND_READOUT * widest))
+        extent = extent_of(values, places, widest := round(_BEYOND_READOUT * widest))
+    if _OVERHANG * extent > widest and (not step or centre.has_signal):
+        # Aliases fill the view. Preferring its middle removes them, but also shrinks the object a little.
+        extent = round(_OVERHANG * extent_of(values, places, widest, central=True))
     if Centre(values, places, round(_OVERHANG * extent)).contradicts():
         raise InputError(
             "The trajectory does not match its data: the shots disagree where they cross the centre of k-space. Check "

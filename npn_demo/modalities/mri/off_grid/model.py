@@ -3,7 +3,6 @@
 Only the shots that are kept decide the delays, the extent, the virtual coils, the scale, the noise and the maps.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -23,7 +22,7 @@ from .. import model as cartesian
 from ..companions import fit_maps
 from ..espirit import estimate_maps, with_slow_phase
 from .centre import corrected
-from .coarse import cartesian_centre, full_images
+from .coarse import cartesian_centre, full_images, noise_of
 from .geometry import Geometry, geometry_of, matrix_size, solved_size
 
 _FULL = 0.5
@@ -68,8 +67,10 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     peak *= max(shown) / side
     scale, scaled = unit_scale(own * peak, (1, 1 / max(shown)), "k-space")
     level = scale * bright * peak / cartesian.BRIGHT
-    found, crowding = _noise(full[:, kept], places, weights)
-    noise = min(sensing.noise / level / crowding if sensing.noise_given else found, task.trained_for.noise)
+    # Where several samples share a cell of k-space, their noise averages out.
+    crowding = float(np.median(weights[np.abs(places) >= np.quantile(np.abs(places), 0.9)])) ** -0.5
+    found, to_picture = noise_of(full[:, kept], places) / crowding, level * crowding * side / max(shown)
+    noise = min(sensing.noise / to_picture if sensing.noise_given else found, task.trained_for.noise)
     maps, about_maps = _maps(scan, mixing, *cartesian_centre(full[:, kept], places, side), noise)
 
     device = get_device()
@@ -79,7 +80,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     shots = "spokes" if are_spokes(places) else "arms" if turns_of(places) else "shots"
     notes += [*_geometry_notes(scan, geometry, shown, side), *scaled, *about_maps]
     if not sensing.noise_given:
-        notes.append(cartesian.NOISE(level=noise * level * crowding))
+        notes.append(cartesian.NOISE(level=noise * to_picture))
     if undersample:
         notes.append(_UNDERSAMPLED(kept=len(places), count=int(taken.sum()), shots=shots))
     share, coils = H.rows / side**2, len(scan.y)
@@ -159,14 +160,6 @@ def _geometry_notes(scan: Scan, geometry: Geometry, shown: tuple[int, int], side
 def _covered(places: np.ndarray, side: int) -> float:
     weights = nufft.density_weights(places, np.ones(places.shape, bool), (side, side))
     return float(weights.sum() / (np.pi / 4 * side**2))
-
-
-def _noise(values: np.ndarray, places: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """The noise on one cell of k-space, from the outermost tenth of the samples, and how much more one sample has."""
-    outer = np.abs(places) >= np.quantile(np.abs(places), 0.9)
-    power = np.median(np.square(np.abs(values[:, outer])), axis=1).mean()
-    crowding = float(np.median(weights[outer])) ** -0.5
-    return math.sqrt(power / (2 * math.log(2))) / crowding, crowding
 
 
 def _maps(scan: Scan, mixing: Tensor, centre: Tensor, known: np.ndarray, noise: float) -> tuple[Tensor, list[Note]]:

@@ -32,8 +32,8 @@ class NeedsTrajectory(Question):
 
     def __init__(self, why: str) -> None:
         super().__init__(
-            f"This scan is radial or spiral, {why}, but it has no trajectory. Give the file that holds one "
-            "(--trajectory FILE), or for spokes their order: --trajectory golden or uniform."
+            f"This scan is radial or spiral, {why}, but it has no trajectory. Drop or give the file that holds one "
+            "(--trajectory FILE), or for spokes choose their order (--trajectory golden or uniform)."
         )
 
 

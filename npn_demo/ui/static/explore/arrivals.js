@@ -17,7 +17,8 @@ function use({ offer: { id, name, contents, readings }, role }) {
     return change({ ...(role === "kernel" && !takesKernel && { task: "deblur" }), ...readings[role].settings });
   }
   if (role === "mask" && task().measurement === "photo") change({ task: "inpainting" });
-  const scan = role === "trajectory" ? { ...state.scan, trajectory: undefined } : state.scan;
+  // Without its trajectory, the scan may have passed for a full one on the grid.
+  const scan = role === "trajectory" ? { ...state.scan, trajectory: undefined, undersample: undefined } : state.scan;
   return update({ scan, files: { ...state.files, [["mask", "angles"].includes(role) ? "companion" : role]: { id, name } } });
 }
 

@@ -24,8 +24,10 @@ export async function mount(root, { config, trigger }) {
   const draw = ({ losses, checks }) => {
     for (const { element } of Object.values(plots)) element.parentElement.hidden = !checks.length;
     // Each range is stated or reset, and no revision is kept, or Plotly would hold on to the last training's axes.
-    const span = (isEmpty, range) => (isEmpty ? { range, autorange: false } : { autorange: true });
-    const steps = () => axis("training step", span(!losses.length, [0, 100]));
+    const span = (isFixed, range) => (isFixed ? { range, autorange: false } : { autorange: true });
+    const first = checks[0]?.[0] ?? 0;
+    const length = Math.max(10, ...[losses, checks].map((rows) => (rows.at(-1)?.[0] ?? 0) - first));
+    const steps = () => axis("training step", span(true, [first - 0.03 * length, first + 1.03 * length]));
     plots.loss.show(() => ({ data: [curve("training", losses, 1, colours().muted, "lines"), curve("validation", checks, 1, colours().npn, "lines+markers")], layout: chart(steps(), axis("", span(!losses.length && !checks.length, [-6, 0])), { uirevision: undefined }) }));
     plots.error.show(() => ({ data: [curve("relative error", checks, 2, colours().npn, "lines+markers")], layout: chart(steps(), axis("", { range: [0, Math.max(1.05, ...checks.map((row) => row[2]))], tickformat: ".0%" }), { uirevision: undefined }) }));
   };

@@ -29,7 +29,7 @@ Handler = Callable[..., AsyncIterator[Snapshot]]
 def _training_controls(policy: Policy) -> list[Any]:
     """The controls, in the order of the fields of `Choices`."""
     start = gr.Radio(
-        [("Shipped network", "shipped"), ("Your network", "own"), ("Scratch", "scratch")],
+        [("Shipped", "shipped"), ("Yours", "own"), ("Scratch", "scratch")],
         value="shipped",
         label="Start from",
         info="Improve the network that comes with the app, or one of yours; or watch a new one learn.",
@@ -56,7 +56,7 @@ def _training_controls(policy: Policy) -> list[Any]:
     )
     folder = gr.Textbox(label="Folder", info="A path on this machine.", visible=False, max_lines=1)
     raw = gr.Checkbox(label="Raw scans", info="Tick this if your arrays are raw scans, not images.", visible=False)
-    with gr.Accordion("When the missing part is learned too", open=False, elem_classes="fold"):
+    with gr.Accordion("For a learned missing part", open=False, elem_classes="fold"):
         fields = [Recipe.model_fields[name] for name in ("lambda1", "lambda2")]
         lines = (
             "How much it counts that the measured and the missing part together give back the whole image.",

@@ -3,11 +3,10 @@
 The `visit` fixture adds that the console has no error.
 """
 
-import pytest
 from playwright.sync_api import expect
-from support.page import PHONE
+from support.page import DESKTOP, PHONE
 
-SMALL = "?task=mri&coils=2&size=32&iterations=3&details=on"
+SMALL = "?task=mri&coils=2&size=32&iterations=2&details=on"
 VIEWS = {
     "Large view": ".npn-wipe",
     "Invisible changes": ".npn-touch:not(.stale)",
@@ -79,23 +78,32 @@ def learn(app):
     return app.expect_no_flaws()
 
 
-@pytest.mark.parametrize("screen", [{}, PHONE], ids=["desktop", "phone"])
-def test_every_panel_is_whole_twice_and_after_a_reload(screen, visit):
-    app = visit(SMALL, reduced_motion="reduce", **screen)
-    app.wait()
-    for is_reloaded in (False, False, True):
-        if is_reloaded:
-            app.page.reload()
-            expect(app.page.locator(".npn-glossary")).to_be_visible()
-        for tab, least in CHARTS.items():
-            app.page.evaluate("async (tab) => (await import('./npn-static/state.js')).showTab(tab)", tab)
-            expect(app.page.locator(f"#tab-{tab}")).to_be_visible()
-            charts = (
-                studies(app, tab)
-                if tab in PANELS
-                else {"explore": explore_tab, "train": train, "learn": learn}[tab](app)
-            )
-            assert len(charts) >= least, (tab, charts)
+def show_tab(app, tab):
+    app.page.evaluate("async (tab) => (await import('./npn-static/state.js')).showTab(tab)", tab)
+    expect(app.page.locator(f"#tab-{tab}")).to_be_visible()
+
+
+def visit_every_tab(app, viewport):
+    app.page.set_viewport_size(viewport)
+    for tab, least in CHARTS.items():
+        show_tab(app, tab)
+        others = {"explore": explore_tab, "train": train, "learn": learn}
+        charts = studies(app, tab) if tab in PANELS else others[tab](app)
+        assert len(charts) >= least, (tab, charts)
+
+
+def test_every_panel_is_whole_at_both_widths_twice_and_after_a_reload(visit):
+    app, phone = visit(f"{SMALL}&tab=geometry", reduced_motion="reduce"), PHONE["viewport"]
+    # The toy trains out of sight, since with no GPU each of its frames is slow to draw.
+    app.page.wait_for_selector("#geometry [data-asked]")
+    show_tab(app, "learn")
+    app.wait("geometry")
+    for viewport in (DESKTOP, DESKTOP, phone, phone):
+        visit_every_tab(app, viewport)
+    app.page.reload()
+    expect(app.page.locator(".npn-glossary")).to_be_visible()
+    for viewport in (phone, DESKTOP):
+        visit_every_tab(app, viewport)
 
 
 def test_each_kind_of_flaw_is_noticed(explore):

@@ -46,6 +46,7 @@ class _Jobs:
         return {name: (value - before[name]) / images for name, value in self.meter().items()}
 
     def run(self, task: Any, sample: str) -> Figures:
+        self.evaluate(task, sample, 1, iterations=1)  # loads the weights, and builds H
         before = self.meter()
         self.npn.reconstruct(self.npn.Experiment(task), self.npn.load_sample(sample))
         return self._since(before, 1)

@@ -32,8 +32,6 @@ def main() -> None:
     for name, folder, batch in (("this", ROOT, options.batch), ("earlier", options.folder, options.earlier_batch)):
         if folder is not None:
             with doing_jobs(folder, "stand-in") as figures:
-                for task in ("MRI(), 'brain-axial'", "CT(), 'chest-heart'"):  # loads the weights, and builds H
-                    figures(f"evaluate(npn.{task}, 1, iterations=1)")
                 for title, call in _JOBS.items():
                     counts = (f"{count:,.{int(count < 100)}f}" for count in figures(call.format(batch=batch)).values())
                     print(f"| {name} | {title} | {' | '.join(counts)} |", flush=True)

@@ -23,10 +23,10 @@ _JOBS = {
     "runs": {f"A default run: {title}": f"run(npn.{task}, {sample!r})" for title, (task, sample) in _RUNS.items()},
     "evaluate": {"`evaluate` on 8 MRI slices, for each": "evaluate(npn.MRI(), 'brain-axial', 8)"},
     "training": {
-        "Training, for each image: the shipped G, for one H": "train(npn.MRI(), 3, start='shipped')",
-        "Training, for each image: a new cascade, for one H": "train(npn.MRI(), 10, start=None)",
-        "Training, for each image: the shipped G, all H of MRI": "train(None, 4, start='shipped', family='mri')",
-        "Training, for each image: the shipped G, all H of photos": "train(None, 4, start='shipped', family='photos')",
+        "Training, for each image: the shipped G, for one H": "train(npn.MRI(), 2, start='shipped')",
+        "Training, for each image: a new cascade, for one H": "train(npn.MRI(), 8, start=None)",
+        "Training, for each image: the shipped G, all H of MRI": "train(None, 3, start='shipped', family='mri')",
+        "Training, for each image: the shipped G, all H of photos": "train(None, 3, start='shipped', family='photos')",
     },
 }
 
@@ -68,7 +68,7 @@ def main() -> None:
         for group in groups:
             for title, call in _JOBS.get(group, {}).items():
                 both = (partial(_milliseconds, each, call, options.clock) for each in (ours, theirs))
-                print(Pair(title, next(both), next(both), slow=group == "evaluate").row(options.rounds), flush=True)
+                print(Pair(title, next(both), next(both), slow=True).row(options.rounds), flush=True)
     if "page" not in groups:
         return
     cold = partial(first_screen, ROOT), partial(first_screen, options.folder)

@@ -25,7 +25,7 @@ class _Block(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if not winograd.suits(x):
-            return x + self.second(F.relu(self.first(x), inplace=True))
+            return self.second(self.first(x).relu_()).add_(x)
         (first, second), pixels = self.quick, x.permute(0, 2, 3, 1).contiguous()
         return second(first(pixels, self.first.weight), self.second.weight, plus=pixels).permute(0, 3, 1, 2)
 

@@ -42,7 +42,7 @@ _LARGEST_BATCH, _BYTES_FOR_AN_IMAGE, _MPS_BATCH = 32, 2**29, 8
 """Chosen by hand, and not timed. A step of the shipped G keeps about 100 MB for each image of 128²."""
 
 
-def batch_for(device: torch.device, on_a_processor: int) -> int:
+def batch_for(device: torch.device, on_a_processor: int = Preset.batch) -> int:
     """The images of 128² in a step that suit the device. A GPU gets a power of two that its memory holds."""
     if device.type != "cuda":
         return on_a_processor if device.type == "cpu" else _MPS_BATCH

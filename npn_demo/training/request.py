@@ -16,7 +16,7 @@ from ..problems.flat import from_flat
 from ..problems.own_weights import check_suits
 from ..tasks import COMPLEX, Sensing
 from .datasets import Dataset, built_in, digest_of, from_files
-from .presets import PRESETS, UNTIL_TIME_IS_UP, Preset, batch_for, preset_recipe
+from .presets import PRESETS, UNTIL_TIME_IS_UP, batch_for, preset_recipe
 from .raw.reading import from_raw_files
 from .raw.slices import KSpaceSlice, RawSlice
 
@@ -194,7 +194,7 @@ def _limited(recipe: Recipe, total_seconds: float) -> Recipe:
 def _new_recipe(request: Request, family: str, sensing: Sensing | None, start: Checkpoint | None) -> Recipe:
     recipe = preset_recipe(family, sensing, request.preset, request.network, start, request.role)
     if request.steps is not None or (request.seconds or 0) > 60:  # a batch of one pays only within a minute
-        recipe = recipe.replace(batch=batch_for(get_device(), Preset.batch))
+        recipe = recipe.replace(batch=batch_for(get_device()))
     recipe = recipe.replace(architecture=recipe.architecture.replace(**request.given(*_SIZE_FIELDS)))
     return _limited(_with_asked_values(recipe, request), request.max_seconds)
 

@@ -11,7 +11,7 @@ from npn_demo.solvers import SOLVERS
 
 
 def default_sides(experiment):
-    method = default_method(experiment)
+    method = default_method(experiment.replace(oracle=0.0))  # the defaults do not depend on G, which takes the time
     return method.baseline, method.npn
 
 
@@ -49,7 +49,7 @@ def test_the_prior_and_g_count_for_more_as_the_noise_rises(task, solver):
 
 
 def features(task, **settings):
-    experiment = npn.Experiment(task, size=64, **settings)
+    experiment = npn.Experiment(task, size=64, oracle=0.0, **settings)
     return features_of(npn.simulate(experiment, sample_for(experiment)))
 
 

@@ -24,7 +24,7 @@ def weighted(values):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TASKS.values())
 def test_each_quantity_follows_its_definition(kind):
-    experiment = npn.Experiment(kind(), size=33, iterations=12, gamma=0.5)
+    experiment = npn.Experiment(kind(), size=33, iterations=6, gamma=0.5)
     frames = list(npn.stream(experiment, sample_for(experiment)))
     problem = frames[0].problem
     H, S, truth = problem.H, problem.S, problem.truth

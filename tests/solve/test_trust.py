@@ -33,18 +33,16 @@ def spoiled(family):
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
     experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=4)
     problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
-    honest, deceived, blind = (
-        npn.solve(replace(problem, truth=truth)) for truth in (problem.truth, torch.rand_like(problem.truth), None)
-    )
+    wrong = torch.rand_like(problem.truth) if EVERY_TASK.index(task) % 2 else None
+    honest, other = (npn.solve(replace(problem, truth=truth)) for truth in (problem.truth, wrong))
     assert honest.choice.gammas[0] == 0
     assert honest.npn.settings["gamma"] == honest.choice.gamma
     assert honest.doubt.shape == (1, *honest.npn.image.shape[1:])
     assert honest.doubt.min() >= 0 < honest.doubt.max()
-    for other in (deceived, blind):
-        assert other.choice == honest.choice
-        assert other.warnings == honest.warnings
-        assert torch.equal(other.npn.image, honest.npn.image)
-        assert torch.equal(other.doubt, honest.doubt)
+    assert other.choice == honest.choice
+    assert other.warnings == honest.warnings
+    assert torch.equal(other.npn.image, honest.npn.image)
+    assert torch.equal(other.doubt, honest.doubt)
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ def normal_equations(problem, gamma):
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN)
 def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experiment):
-    problem = grey_problem(experiment)
+    problem = grey_problem(experiment.replace(oracle=0.3))
     data = DataTerm(problem.H, problem.S, problem.y, problem.s_estimate, GAMMAS)
     v = torch.rand(2, 1, 32, 32, generator=torch.Generator().manual_seed(0), requires_grad=True)
     torch.testing.assert_close(torch.autograd.grad(data.value(v).sum(), v)[0], data.gradient(v), atol=1e-4, rtol=1e-4)
@@ -37,13 +37,15 @@ def test_gradient_step_size_and_proximal_step_agree_with_dense_algebra(experimen
         weight = rho[item].item()
         exact = torch.linalg.solve(normal + weight * torch.eye(1024), b + weight * v[item].flatten())
         torch.testing.assert_close(ours[item].flatten().double(), exact, atol=3e-4, rtol=0)
-    assert 0.9999 <= data.lipschitz[1].item() / torch.linalg.eigvalsh(normal)[-1].item() <= 1.06
+    # A number is above every eigenvalue if and only if Cholesky succeeds, which is ten times quicker than finding them.
+    bounds = (data.lipschitz[1].item() / ratio * torch.eye(1024).double() for ratio in (0.9999, 1.06))
+    assert [torch.linalg.cholesky_ex(bound - normal).info == 0 for bound in bounds] == [True, False]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.MRI(), npn.Deblur(), npn.SuperResolution(3), npn.SinglePixel()])
 def test_least_squares_solves_the_normal_equations(task):
-    problem = grey_problem(npn.Experiment(task, size=32))
+    problem = grey_problem(npn.Experiment(task, size=32, oracle=0.3))
     normal, b = normal_equations(problem, 1.0)
     exact = torch.linalg.pinv(normal, atol=1e-4, hermitian=True) @ b
     torch.testing.assert_close(problem.least_squares.flatten().double(), exact, atol=1e-3, rtol=0)

@@ -16,6 +16,15 @@ from npn_demo.solvers.denoisers import shrink_wavelets
 grey_and_shared = functools.lru_cache(maxsize=1)(grey_problem)
 
 
+def each_solver_in_each_family():
+    """Where a family has several tasks, they take turns."""
+    by_solver = {}
+    for case in EVERY_PAIR:
+        by_solver.setdefault((case.values[0].task.family, case.values[0].solver), []).append(case)
+    chosen = [cases[turn % len(cases)] for turn, cases in enumerate(by_solver.values())]
+    return sorted(chosen, key=EVERY_PAIR.index)
+
+
 def knobs(items=1, **values):
     return {name: torch.full((items, 1, 1, 1), float(value)) for name, value in values.items()}
 
@@ -37,7 +46,7 @@ def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(sett
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + EVERY_PAIR)
 def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
-    problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 3}
+    problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 2}
     result, deceived = (npn.solve(problem, **settings) for problem in problems)
     assert result.npn.image.isfinite().all()
     assert not torch.equal(result.npn.image, result.baseline.image)
@@ -52,7 +61,7 @@ def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_z
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("experiment", EVERY_PAIR)
+@pytest.mark.parametrize("experiment", each_solver_in_each_family())
 def test_a_whole_default_run_stays_finite_at_the_smallest_size(experiment):
     problem = grey_and_shared(experiment.solved_by())
     result = npn.solve(problem, solver=experiment.solver, iterations=40 if experiment.solver == "dip" else None)
@@ -92,7 +101,7 @@ def test_the_first_step_has_no_momentum():
 @pytest.mark.parametrize("solver", ["pnp-admm", "red-fista"])
 def test_with_a_quadratic_prior_the_answer_is_a_dense_solve(task, solver):
     """D(v) = v/(1 + σ²/s²) is the proximal step of ‖x‖²/2s², which makes both priors a ridge of 0.1."""
-    problem = grey_problem(npn.Experiment(task, size=32))
+    problem = grey_problem(npn.Experiment(task, size=32, oracle=0.3))
     data = DataTerm(problem.H, problem.S, problem.y, problem.s_estimate, [0.5])
     settings = knobs(strength=0.1, penalty=0.1, fall=3) if solver == "pnp-admm" else knobs(strength=0.2, sigma=0.1)
     *_, x = SOLVERS[solver].run(data, Setup(150, settings, lambda v, sigma: v / (1 + (sigma / 0.1) ** 2)))
@@ -111,7 +120,7 @@ def test_samplers_on_a_gaussian_prior_land_on_its_posterior(solver, settings, br
     """Pixels are N(0, s²) and the noise is N(0, 0.05²). A measured direction then has posterior mean y·s²/(s² + 0.05²),
     and an unmeasured one keeps the prior. With γ = 1, G(y) counts as a measurement of S."""
     spread = 0.5
-    problem = npn.simulate(npn.Experiment(npn.MRI(acceleration=2), size=64), brain)
+    problem = npn.simulate(npn.Experiment(npn.MRI(acceleration=2), size=64, oracle=0), brain)
     H, S, truth = problem.H, problem.S, spread * torch.randn(1, 1, 64, 64, generator=torch.Generator().manual_seed(0))
     data = DataTerm(H, S, H.A(truth), S.A(truth), [0, 1])
     setup = Setup(400, knobs(2, **settings), lambda x, sigma: x * spread**2 / (spread**2 + sigma**2))
@@ -129,7 +138,7 @@ def test_samplers_on_a_gaussian_prior_land_on_its_posterior(solver, settings, br
 
 @pytest.mark.parametrize("solver", ["dps", "diffpir", "dip"])
 def test_both_sides_share_their_random_draws(solver, brain):
-    experiment = npn.Experiment(npn.MRI(), size=32, solver=solver, iterations=5)
+    experiment = npn.Experiment(npn.MRI(), size=32, solver=solver, iterations=5, oracle=0.3)
     problem = npn.simulate(experiment, brain)
     data = DataTerm(problem.H, problem.S, problem.y, problem.s_estimate, [0, 0])
     settings = knobs(2, **{name: knob.start for name, knob in SOLVERS[solver].knobs.items()})

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from ....checkpoints import CHECKPOINT_FILE, load_checkpoint
 from ....core import InputError, Output
+from ....core.device import get_device
 from ....nullspace import leakage
 from ....problems.experiment import Experiment
 from ....training import Plan, Request, Trainer, Validation, compare, plan, start_as_result
+from ....training.presets import batch_for
 from ...figures import Throttle, image_url, row_urls, short, signed_url
 from ...inputs import read_request
 from ...serving import Closing, Policy, Service, Snapshot, Steps, Visitor, Work, check_step, on_gpu, training_cost
@@ -18,8 +20,6 @@ from .folders import CheckpointFolder, origin_of, permanent_folder, task_of
 
 # Chosen by hand, to keep each update small.
 _MAX_CURVE_POINTS, _MAX_SKIPPED_FILES, _UPDATE_SECONDS = 400, 200, 0.25
-_MAX_PUBLIC_BATCH = 2
-"""The presets' largest. An uploaded checkpoint's recipe may ask for far more."""
 _OR_TRAIN_ON = "To train it further on the images that are chosen now, start from Your network and press Train."
 
 
@@ -82,7 +82,8 @@ def _plan_resumed(request: Request, visitor: Visitor, experiment: Experiment, po
     same_task = experiment.task.name in [task.name for task in tasks_served(recipe)]
     # A G for one H keeps its own settings. A G for every mask undersamples raw scans with Explore's mask.
     asked = experiment if recipe.sensing is None and same_task else None
-    batch = min(recipe.batch, _MAX_PUBLIC_BATCH) if policy.public else None
+    # An uploaded checkpoint's recipe may ask for a far larger batch than any preset has.
+    batch = min(recipe.batch, batch_for(get_device())) if policy.public else None
     planned = plan(dataclasses.replace(request, experiment=asked, start=start, resume=True, batch=batch))
     if recipe.sensing is None and not planned.is_raw:
         raise InputError(

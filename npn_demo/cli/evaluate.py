@@ -33,6 +33,9 @@ def evaluate(
     undersample: Annotated[
         bool, typer.Option("--undersample", help="--images holds full raw scans, each its own reference.")
     ] = False,
+    trajectory: Annotated[
+        str | None, typer.Option(help="With --undersample, that of the scans: a file, or golden or uniform.")
+    ] = None,
     lead: Annotated[bool, typer.Option("--lead", help="Also compare with the best result without NPN.")] = False,
     weights: WeightsOption = None,
     out: Annotated[
@@ -82,7 +85,9 @@ def evaluate(
         out = out / "evaluation.json"
     output = None if out is None else Output(out, evaluation.EVALUATION, [images, *(weights or ())], note)
     with output or contextlib.nullcontext():
-        scores = evaluation.evaluate(experiment, images, weights or (), limit, tune, lead, undersample)
+        scores = evaluation.evaluate(
+            experiment, images, weights or (), limit, tune, lead, undersample, trajectory=trajectory
+        )
         for text in scores.attrs["notes"]:
             note(text)
         for text in scores.attrs["warnings"]:

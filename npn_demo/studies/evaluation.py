@@ -42,6 +42,7 @@ def evaluate(
     undersample: bool = False,
     solver: OwnSolver | None = None,
     out: AnyPath | None = None,
+    trajectory: AnyPath | None = None,
 ) -> "DataFrame":
     """Measure and reconstruct many images, and score each.
 
@@ -56,6 +57,7 @@ def evaluate(
             `baseline`, and with the term for `npn`. Each image takes the γ that is best on others. With `tune`, both
             sides also search the solver's further parameters that have a float as their default.
         out: A `.csv` or a `.tex` file, for the table.
+        trajectory: With `undersample`, that of radial or spiral scans which hold none, as for `Source`.
 
     Returns:
         A pandas DataFrame with a row for each image, by name. `linear`, `baseline`, `network` and `npn` are PSNRs in
@@ -74,10 +76,12 @@ def evaluate(
         raise InputError("solver must be a function of (y, physics, data_fidelity). Name one of ours in Experiment.")
     if out is not None and Path(out).suffix.lower() not in TABLE_FORMATS:
         raise InputError(f"out must end in {' or '.join(TABLE_FORMATS)}, and {Path(out).name!r} does not.")
+    if trajectory is not None and not undersample:
+        raise InputError("trajectory goes with full raw scans and undersample. To simulate one, use the mask spokes.")
     output = None if out is None else Output(out, EVALUATION, paths_among(images))
     own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
     inputs: Sequence[tuple[str, Any]] = (
-        _full_scans(images, experiment, notes) if undersample else _images(images, notes)
+        _full_scans(images, experiment, trajectory, notes) if undersample else _images(images, notes)
     )
     to_tune, to_report = (evenly(part, limit) for part in (apart(inputs) if tune else ([], inputs)))
 
@@ -174,14 +178,15 @@ def _images(images: Images, notes: list[str]) -> list[tuple[str, Tensor]]:
     return inputs
 
 
-def _full_scans(images: Images, experiment: Experiment, notes: list[str]) -> list[tuple[str, Scan]]:
+def _full_scans(images: Images, experiment: Experiment, trajectory: Any, notes: list[str]) -> list[tuple[str, Scan]]:
     """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
     places, inputs = [Path(path) for path in paths_among(images)], list[tuple[str, Scan]]()
     for file in (file for place in places for file in ([place] if place.is_file() else sorted(place.rglob("*")))):
         # A BART header is half of a pair, which its .cfl stands for.
         if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":
             try:
-                if not is_full(experiment.task, recording := Source(measurement=file).recording(experiment.task)):
+                recording = Source(measurement=file, trajectory=trajectory).recording(experiment.task)
+                if not is_full(experiment.task, recording):
                     raise InputError("It is not a full scan.")
                 inputs.append((file.name, recording))
             except InputError as error:

@@ -55,6 +55,8 @@ class Arranged(Noted):
 
 def arrange(scan: Scan) -> Arranged:
     """Centre and mend a scan's k-space, and fit its mask and its coil maps to it."""
+    if scan.trajectory is not None:
+        raise InputError("This scan is radial or spiral, and this needs Cartesian k-space.")
     kspace, unit = _checked(scan.y)
     known, notes = scan.centring, list[Note]()
     if from_images := are_images(kspace) if known.from_images is None else known.from_images:

@@ -14,6 +14,7 @@ from ...checkpoints.recipe import Recipe
 from ...core.errors import InputError
 from ...modalities import kind_of
 from ...modalities.mri.model import MOST_COILS
+from ...modalities.mri.off_grid.coarse import widest_view
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
@@ -134,6 +135,9 @@ def check_measurement(arguments: Sequence[object], runs: int, policy: Policy, ha
     pixels, coils = float(experiment.side**2), 1
     if (kind := kind_of(task)) == "k-space":
         pixels, coils = math.prod(recording.field_of_view or (rows, columns)), min(math.prod(others), MOST_COILS)
+        if recording.trajectory is not None:  # its image may be far larger than its few shots
+            pixels = max(math.prod(recording.field_of_view or ()), widest_view(recording.trajectory) ** 2)
+            coils = min(len(recording.y), MOST_COILS)
         _check_values(pixels, coils, _FILE_ALLOWANCE * policy.step_values, "Give a smaller scan.")
     elif kind == "photo":
         left, top, right, bottom = source.crop or (0, 0, 1, 1)

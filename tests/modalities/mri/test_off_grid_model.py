@@ -82,7 +82,7 @@ def test_a_scan_is_solved_with_no_setting_and_can_be_doubted_and_planted():
 
 
 @pytest.mark.slow
-def test_a_run_is_exported_and_replayed(tmp_path, command):
+def test_a_run_is_exported_replayed_and_evaluated(tmp_path, command):
     np.save("y.npy", measured(IMAGES, spokes(56)))
     flags = "--undersample --acceleration 4 --iterations 2 --gamma 0.01 --out first"
     assert command(*f"run --measurement y.npy --trajectory golden {flags}".split())[0] == 0
@@ -90,6 +90,8 @@ def test_a_run_is_exported_and_replayed(tmp_path, command):
     first, again = (json.loads((tmp_path / name / "run.json").read_text())["summary"] for name in ("first", "again"))
     assert again["npn"]["psnr"] == pytest.approx(first["npn"]["psnr"], abs=0.01)
     assert first["npn"]["psnr"] > 25
+    table = npn.evaluate(QUICK, [tmp_path / "y.npy"], undersample=True, trajectory="golden")
+    assert table.npn.item() == pytest.approx(first["npn"]["psnr"], abs=0.01)
 
 
 @pytest.mark.slow

@@ -193,7 +193,7 @@ def draw(file: Path) -> None:
     problem = npn.Source(measurement=file).problem(npn.Experiment(npn.MRI()))
     shown = {"Gridding": problem.cropped(problem.picture.combine(problem.picture.measured))[0, 0].cpu()}
     for title, prior in (("BART, wavelets", "W"), ("BART, total variation", "T")):
-        shown[title] = bart(problem, Setting(prior, 0.01, density=True, own_maps=True))[0]
+        shown[title] = bart(problem, Setting(prior, 0.03, density=True, own_maps=True))[0]
     shown["NPN"] = npn.solve(problem).npn.image[0].cpu()
     middle = slice(len(shown["NPN"]) // 4, 3 * len(shown["NPN"]) // 4)
     shown = {title: image[middle, middle].numpy() for title, image in shown.items()}

@@ -21,20 +21,32 @@ _MIDDLE = 0.15
 _FAINTEST, _CLEAR, _LEFT_OUT = 0.1, 4, 0.002
 """Signal exceeds this share of the usual brightness, and this multiple of the noise. An extent may leave out the last
 share of it. All were chosen by hand."""
-_FULL_RIDGE = 0.02
-"""Keeps a full scan's least squares from amplifying what its samples barely fix. Chosen by hand."""
+_FULL_RIDGE, _BRIGHT = 0.02, 0.3
+"""For a full scan: its ridge, and the share of the usual brightness above which all pixels count alike. By hand."""
 
 
 def full_images(values: np.ndarray, places: np.ndarray, side: int) -> Tensor:
-    """Each coil's image (1, coils, side, side) from a full scan, by least squares with no prior."""
+    """Each coil's image (1, coils, side, side) from a full scan, by least squares.
+
+    A scan may be full for its object, and yet not for the empty space around it. Plain least squares would then spread
+    fine detail over that space, and blur the object. So little signal is expected where the gridded image has none.
+    """
     weights = nufft.density_weights(places, np.ones(places.shape, bool), (side, side))
     response = nufft.toeplitz_response(weights, places, (side, side), _CPU)
-    gridded = to_pairs(torch.from_numpy(nufft.grid(values * weights, places, (side, side)))[:, None])
+    gridded = torch.from_numpy(nufft.grid(values * weights, places, (side, side)))[:, None]
+    level = gaussian_filter(gridded.abs().square().sum(0).sqrt().numpy(), (0, 2, 2))
+    spread = torch.from_numpy((level / (_BRIGHT * _typical(level))).clip(max=1))
 
     def normal(x: Tensor) -> Tensor:
-        return to_pairs(nufft.toeplitz(to_complex(x), response)) + _FULL_RIDGE * x
+        return spread * to_pairs(nufft.toeplitz(to_complex(spread * x), response)) + _FULL_RIDGE * x
 
-    return to_complex(conjugate_gradients(normal, (1 + _FULL_RIDGE) * gridded, None, _STEPS)).transpose(0, 1)
+    images = to_complex(spread * conjugate_gradients(normal, spread * to_pairs(gridded), None, _STEPS))
+    return (images + gridded - nufft.toeplitz(images, response)).transpose(0, 1)
+
+
+def _typical(level: np.ndarray) -> float:
+    """The brightness of the object, whatever share of the image it fills."""
+    return float(np.sqrt((level**3).sum() / max(level.sum(), 1e-30)))
 
 
 def coarse_images(
@@ -82,7 +94,7 @@ def extent_of(values: np.ndarray, places: np.ndarray, widest: int, central: bool
     """The side, in pixels, of the smallest square around the centre that holds the object. It is at most `widest`."""
     cells = min(_EXTENT_CELLS, widest)
     level = coarse_images(values, places, widest, cells, True, central).abs().square().sum(0).sqrt().numpy()
-    typical = np.sqrt((level**3).sum() / max(level.sum(), 1e-30))
+    typical = _typical(level)
     # Of the noise on a full grid, the taper passes about a fifth of the power. Signal must be well clear of that.
     noise = _CLEAR * noise_of(values, places) * math.sqrt(2 * len(values) / 5)
     signal = np.where(level > max(_FAINTEST * typical, min(noise, typical / 2)), level, 0)

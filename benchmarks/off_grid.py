@@ -21,6 +21,7 @@ import numpy as np
 import torch
 
 import npn_demo as npn
+from npn_demo.io.fit import resize
 from npn_demo.modalities.mri import arrange
 from npn_demo.modalities.mri.off_grid.geometry import geometry_of, matrix_size
 from npn_demo.modalities.mri.planes import to_images
@@ -64,7 +65,7 @@ def cases(scan: str, most: int) -> Iterator[Case]:
     """Only the middle of k-space is kept, so that no image is over `most` pixels wide."""
     files, _, accelerations = scan.rpartition(":")
     file, _, trajectory = files.partition("+")
-    read = npn.Source(measurement=file, trajectory=trajectory or None).recording(npn.MRI())
+    read = npn.Source.model_validate({"measurement": file, "trajectory": trajectory or None}).recording(npn.MRI())
     for acceleration in map(float, accelerations.split(",")):
         experiment = npn.Experiment(npn.MRI(acceleration=acceleration))
         if read.trajectory is None:
@@ -80,8 +81,13 @@ def cases(scan: str, most: int) -> Iterator[Case]:
             near = np.abs(read.trajectory).max(0) <= 0.5001 * most / whole
             y, places = read.y[..., near], read.trajectory[:, near]
             problem = npn.from_measurement(experiment, y, trajectory=places, undersample=True)
+            assert problem.full_image is not None
             reference = problem.cropped(problem.full_image).numpy(force=True).squeeze()
         yield Case(f"`{Path(file).stem}`, {problem.description.partition(' of ')[0]}", problem, reference)
+
+
+def gridding(problem: npn.Problem) -> torch.Tensor:
+    return problem.cropped(problem.H.coil_images(problem.y)[0].norm(dim=0)).cpu()
 
 
 def bart(problem: npn.Problem, setting: Setting, cache: Path | None = None) -> tuple[torch.Tensor, torch.Tensor]:
@@ -155,7 +161,7 @@ def best_of_bart(case: Case, cache: Path | None) -> tuple[float, float, Setting]
 
 def compare(case: Case, cache: Path | None) -> list[float]:
     problem, result = case.problem, npn.solve(case.problem)
-    ours = (problem.cropped(problem.picture.combine(problem.picture.measured)), result.baseline.image, result.network)
+    ours = (gridding(problem), result.baseline.image, result.network)
     gridded, baseline, network, last = (quality(x.cpu(), case.reference) for x in (*ours, result.npn.image))
     return [gridded, *best_of_bart(case, cache)[:2], baseline, network, last]
 
@@ -167,7 +173,7 @@ def race() -> None:
         return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     rng, shape, experiment = np.random.default_rng(0), (256, 256), npn.Experiment(npn.MRI())
-    truth = npn.simulate(experiment.replace(size=256), npn.load_sample("brain-axial")).truth[0].numpy(force=True)
+    truth = resize(npn.load_sample("brain-axial"), *shape).numpy()
     images, places = (
         truth * ring_of_coils(shape, 8, rng) * np.exp(1j * smooth_field(shape, 5, rng)),
         golden_spokes(48, 256),
@@ -191,13 +197,13 @@ def race() -> None:
 def draw(file: Path) -> None:
     """The manual's picture. With no reference to choose by, BART gets a usual weight for each prior."""
     problem = npn.Source(measurement=file).problem(npn.Experiment(npn.MRI()))
-    shown = {"Gridding": problem.cropped(problem.picture.combine(problem.picture.measured))[0, 0].cpu()}
+    shown = {"Gridding": gridding(problem)}
     for title, prior in (("BART, wavelets", "W"), ("BART, total variation", "T")):
         shown[title] = bart(problem, Setting(prior, 0.03, density=True, own_maps=True))[0]
     shown["NPN"] = npn.solve(problem).npn.image[0].cpu()
     middle = slice(len(shown["NPN"]) // 4, 3 * len(shown["NPN"]) // 4)
-    shown = {title: image[middle, middle].numpy() for title, image in shown.items()}
-    save("radial-heart", figure({title: image[None] / np.quantile(image, 0.99) for title, image in shown.items()}))
+    hearts = {title: image[middle, middle].numpy() for title, image in shown.items()}
+    save("radial-heart", figure({title: image[None] / np.quantile(image, 0.99) for title, image in hearts.items()}))
 
 
 def main() -> None:

@@ -15,18 +15,19 @@ from .base import Shape
 
 _EXACT, _ROUGH = 1e-6, 1e-3
 """FINUFFT's relative error: for products, about that of float32; and for density weights, which need far less."""
+_THREADS = 1
+"""More would compete with PyTorch's, and add in an order that varies from run to run."""
 _DENSITY_STEPS = 6
 """Of Pipe and Menon's iteration. Chosen by hand: by then the weights change by a few percent a step."""
 _VALUES_AT_ONCE = 2**18
 """Padded values that a processor filters at once. Chosen by timing: more outgrow its cache."""
 
 
-def _arguments(places: np.ndarray, values: np.ndarray, tolerance: float) -> tuple[list[np.ndarray], dict]:
+def _arguments(places: np.ndarray, values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Single precision cannot place the samples of a large image well enough for a product.
     real, whole = (np.float32, np.complex64) if tolerance >= _ROUGH else (np.float64, np.complex128)
-    radians = [2 * np.pi * part.astype(real).ravel() for part in (places.real, places.imag)]
-    # One thread, since its own threads would compete with PyTorch's, and add in an order that varies.
-    return [*radians, np.ascontiguousarray(values, whole)], {"eps": tolerance, "nthreads": 1}
+    down, across = ((2 * np.pi * part).astype(real).ravel() for part in (places.real, places.imag))
+    return down, across, np.ascontiguousarray(values, whole)
 
 
 def sample(images: np.ndarray, places: np.ndarray, tolerance: float = _EXACT) -> np.ndarray:
@@ -34,8 +35,8 @@ def sample(images: np.ndarray, places: np.ndarray, tolerance: float = _EXACT) ->
     import finufft
 
     shape = images.shape[-2:]
-    arrays, options = _arguments(places, images.reshape(-1, *shape), tolerance)
-    values = finufft.nufft2d2(*arrays, **options) / math.sqrt(math.prod(shape))
+    arrays = _arguments(places, images.reshape(-1, *shape), tolerance)
+    values = finufft.nufft2d2(*arrays, eps=tolerance, nthreads=_THREADS) / math.sqrt(math.prod(shape))
     return values.astype(np.complex64).reshape(*images.shape[:-2], *places.shape)
 
 
@@ -43,8 +44,8 @@ def grid(values: np.ndarray, places: np.ndarray, shape: Shape, tolerance: float 
     """The adjoint of `sample`."""
     import finufft
 
-    arrays, options = _arguments(places, values.reshape(-1, places.size), tolerance)
-    images = finufft.nufft2d1(*arrays, tuple(shape), **options) / math.sqrt(math.prod(shape))
+    arrays = _arguments(places, values.reshape(-1, places.size), tolerance)
+    images = finufft.nufft2d1(*arrays, tuple(shape), eps=tolerance, nthreads=_THREADS) / math.sqrt(math.prod(shape))
     return images.astype(np.complex64).reshape(*values.shape[: -places.ndim], *shape)
 
 

@@ -75,7 +75,7 @@ class OffGrid(CoilFourier):
     frequencies work here too. `rows` counts the independent samples of one coil, which is the sum of W.
     """
 
-    singular_note = "For the same coils and the nearest cells of the grid, on a 24×24 image."
+    singular_note = Operator.singular_note
     weights: Tensor
 
     def __init__(self, places: np.ndarray, maps: Tensor, weights: np.ndarray | None = None, scale: float = 1.0) -> None:
@@ -192,6 +192,9 @@ class OffGrid(CoilFourier):
         return None
 
     # Pictures
+
+    def singular_values(self, S: Any = None) -> np.ndarray:
+        return Operator.singular_values(self, S)
 
     def drawn(self, values: Tensor) -> Tensor:
         """Levels (B, 1, shots, samples), none below 0, drawn along the trajectory in k-space: (B, 1, side, side)."""

@@ -54,7 +54,8 @@ def _shot_numbers(heads: np.ndarray) -> np.ndarray:
         return np.unique(heads["line"], return_inverse=True)[1]
     shots = np.zeros(len(heads), int)
     for partition in np.unique(heads["partition"]):
-        shots[own] = np.arange((own := heads["partition"] == partition).sum())
+        own = heads["partition"] == partition
+        shots[own] = np.arange(own.sum())
     return shots
 
 

@@ -62,7 +62,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     window = slice(top, top + shown[0]), slice(left, left + shown[1])
     gridded = torch.from_numpy(nufft.grid(full[:, kept] * weights, places, shape))[None]
     bright, own = (cartesian.peak_of(cartesian.root_sum_of_squares(gridded, each)) for each in (None, unmixing))
-    full, gridded = (each * (cartesian.BRIGHT / bright) for each in (full, gridded))
+    full, gridded = full * (cartesian.BRIGHT / bright), gridded * (cartesian.BRIGHT / bright)
     # The file's units are those of an orthonormal transform of the image that is shown, however wide the solver's is.
     peak *= max(shown) / side
     scale, scaled = unit_scale(own * peak, (1, 1 / max(shown)), "k-space")
@@ -108,7 +108,7 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
 
 def _taken(scan: Scan) -> np.ndarray:
     """Which shots were acquired. Those that were not are stored as zeros."""
-    if not (taken := scan.y.any((0, 2))).any():
+    if not (taken := np.asarray(scan.y.any((0, 2)))).any():
         raise InputError("The k-space holds no signal. Check the file.")
     return taken
 

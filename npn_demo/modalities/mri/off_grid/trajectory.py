@@ -109,7 +109,7 @@ def in_cycles_a_pixel(places: np.ndarray) -> tuple[np.ndarray, int | None, Note]
     image, and need not be known. Only cycles a field of view say more: how wide an image the user wants.
     """
     radius, across = np.abs(places).max(), max(np.abs(places.real).max(), np.abs(places.imag).max())
-    if not radius > 0 or np.abs(places).min() > 0.1 * radius:
+    if not radius > 0 or np.abs(places).min() > 0.045 * radius:
         raise InputError("The trajectory does not reach the centre of k-space, which must be at 0. Check its origin.")
     reach = float(across if radius > 1.15 * across else radius)  # some trajectories fill the corners too
     if step := spoke_step(places):

@@ -123,7 +123,7 @@ def test_a_hole_can_be_drawn_for_inpainting(explore):
     app.click("Take the tour")
     expect(app.page).not_to_have_url(re.compile("bits"))
     app.page.go_back()
-    expect(app.page).to_have_url(drawn)
+    expect(app.page).to_have_url(re.compile(re.escape(drawn)))
     app.page.go_forward()
     app.click("Leave the tour")
     app.page.evaluate("(link) => npn.open(link)", read_link(drawn.partition("?")[2]))

@@ -25,7 +25,7 @@ def coded_aperture():
 
 def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded_aperture, tmp_path, monkeypatch):
     app = visit(f"{SMALL}&pooling=4&inverted=true")
-    expect(app.wait()).to_contain_text("an operator of your own")
+    expect(app.wait()).to_contain_text("tasks of your own")
     expect(app.control("Solver")).to_have_value("best")
     assert app.page.locator("#form .npn-field:visible").count() == 8
     for part in (app.plot("Error ratio by iteration"), app.page.locator("#own-image")):

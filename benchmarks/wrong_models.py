@@ -1,4 +1,4 @@
-"""How many deliberately wrong models warn, and how many right ones: `python -m benchmarks.wrong_models`."""
+"""How many deliberately wrong models warn or stop, and how many right ones: `python -m benchmarks.wrong_models`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -69,11 +69,14 @@ def main() -> None:
     for cases, names in groups.items():
         for name in names:
             for fault, experiment, y, beside in cases(name, rng):
-                problem = npn.from_measurement(experiment, torch.tensor(y.copy()), **beside)
-                warnings = npn.solve(problem, iterations=1, gamma=0).warnings
+                try:
+                    problem = npn.from_measurement(experiment, torch.tensor(y.copy()), **beside)
+                    warnings = [*npn.solve(problem, iterations=1, gamma=0).warnings]
+                except npn.InputError as error:
+                    warnings = [f"refused: {error}"]
                 counts[fault == "right"][bool(warnings)] += 1
                 print(f"{name}, {fault}: {warnings[0][:70] if warnings else 'no warning'}", flush=True)
-    print(f"{counts[False][1]} of {sum(counts[False])} wrong models warn, and {counts[True][1]} of the right ones.")
+    print(f"{counts[False][1]} of {sum(counts[False])} wrong models warn or stop, and {counts[True][1]} right ones.")
 
 
 if __name__ == "__main__":

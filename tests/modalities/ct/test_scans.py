@@ -262,6 +262,7 @@ def test_a_scan_that_cannot_work_names_the_cause(y, options, cause):
     [
         ({}, {"angles": 0.9 * ANGLES}, "1.1 times as far apart"),
         ({}, {"geometry": FAN}, "a parallel beam"),
+        ({"source": 90}, {}, "a fan beam"),
     ],
 )
 def test_a_wrong_geometry_gets_a_warning_that_names_a_better_one(made, given, advice):
@@ -269,9 +270,6 @@ def test_a_wrong_geometry_gets_a_warning_that_names_a_better_one(made, given, ad
     assert said(measured(views(ANGLES, discs=discs, noise=NOISE, **made), **given).warnings, advice)
 
 
-@pytest.mark.parametrize(
-    ("source", "angles", "advice"), [(None, 2 * ANGLES, "0.5 times as far apart"), (90, ANGLES, "a fan beam")]
-)
-def test_a_geometry_that_the_data_rules_out_is_refused(source, angles, advice):
-    with pytest.raises(npn.InputError, match=advice):
-        measured(views(ANGLES, discs=(*DISCS, (0.55, -0.55, 0.18, 1)), source=source, noise=NOISE), angles)
+def test_angles_that_the_data_rules_out_are_refused():
+    with pytest.raises(npn.InputError, match=r"0\.5 times as far apart"):
+        measured(views(ANGLES, discs=(*DISCS, (0.55, -0.55, 0.18, 1)), noise=NOISE), 2 * ANGLES)

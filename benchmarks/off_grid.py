@@ -166,44 +166,41 @@ def compare(case: Case, cache: Path | None) -> list[float]:
     return [gridded, *best_of_bart(case, cache)[:2], baseline, network, last]
 
 
-def race() -> None:
-    """By processor time, which other programs change less than the clock's."""
+def _spent() -> float:
+    """Processor time, BART's included. Other programs change it less than the clock's."""
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    def spent() -> float:
-        return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    rng, shape, experiment = np.random.default_rng(0), (256, 256), npn.Experiment(npn.MRI())
+def race(file: Path) -> dict[str, np.ndarray]:
+    """Time both from the file to the image, and return the images. BART gets one usual setting, and its own maps."""
+    experiment, marks = npn.Experiment(npn.MRI()), [_spent()]
+    problem = npn.Source(measurement=file).problem(experiment)
+    marks.append(_spent())
+    ours = np.asarray(npn.restore(experiment, file).image[0])
+    marks.append(_spent())
+    theirs = bart(problem, Setting("W", 0.03, density=True, own_maps=True))[0].numpy()
+    network, restore, rival = np.diff([*marks, _spent()])
+    print(f"BART took {rival:.1f} s. The network's image took {network / rival:.2f} of that, and restore")
+    print(f"{restore / rival:.2f}. Our peak memory was {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10} MB.")
+    return {"Gridding": gridding(problem).numpy(), "BART": theirs, "NPN": ours}
+
+
+def race_on_a_simulation() -> None:
+    rng, shape, places = np.random.default_rng(0), (256, 256), golden_spokes(48, 256)
     truth = resize(npn.load_sample("brain-axial"), *shape).numpy()
-    images, places = (
-        truth * ring_of_coils(shape, 8, rng) * np.exp(1j * smooth_field(shape, 5, rng)),
-        golden_spokes(48, 256),
-    )
+    images = truth * ring_of_coils(shape, 8, rng) * np.exp(1j * smooth_field(shape, 5, rng))
     y = nufft.sample(images, places / 256) + 0.01 * rng.standard_normal((8, *places.shape, 2)) @ [1, 1j]
     with tempfile.TemporaryDirectory() as folder:
         np.savez(file := Path(folder, "scan.npz"), data=y, trajectory=places)
-        marks = [spent()]
-        problem = npn.Source(measurement=file).problem(experiment)
-        made = {"the network's image": problem.shown(problem.network).cpu()}
-        marks.append(spent())
-        made["restore"] = npn.restore(experiment, file).image
-        marks.append(spent())
-    made["BART"] = bart(problem, Setting("W", 0.003, density=False, own_maps=True))[0]
-    seconds = np.diff([*marks, spent()])
-    for (name, image), own in zip(made.items(), seconds, strict=True):
-        print(f"{name}: {quality(image, truth.squeeze()):.2f} dB in {own / seconds[-1]:.2f} of BART's time")
-    print(f"BART took {seconds[-1]:.1f} s. Our peak memory was {resource.getrusage(resource.RUSAGE_SELF)[2] >> 10} MB.")
+        print(", ".join(f"{name} {quality(image, truth[0]):.2f} dB" for name, image in race(file).items()))
 
 
 def draw(file: Path) -> None:
-    """The manual's picture. With no reference to choose by, BART gets a usual weight for each prior."""
-    problem = npn.Source(measurement=file).problem(npn.Experiment(npn.MRI()))
-    shown = {"Gridding": gridding(problem)}
-    for title, prior in (("BART, wavelets", "W"), ("BART, total variation", "T")):
-        shown[title] = bart(problem, Setting(prior, 0.03, density=True, own_maps=True))[0]
-    shown["NPN"] = npn.solve(problem).npn.image[0].cpu()
-    middle = slice(len(shown["NPN"]) // 4, 3 * len(shown["NPN"]) // 4)
-    hearts = {title: image[middle, middle].numpy() for title, image in shown.items()}
-    save("radial-heart", figure({title: image[None] / np.quantile(image, 0.99) for title, image in hearts.items()}))
+    """The manual's picture: the middle of each image, which is brightened alike."""
+    images = race(file)
+    middle = slice(len(images["NPN"]) // 6, 5 * len(images["NPN"]) // 6)
+    shown = {title: image[None, middle, middle] for title, image in images.items()}
+    save("radial-heart", figure({title: image / np.quantile(image, 0.98) for title, image in shown.items()}))
 
 
 def main() -> None:
@@ -211,10 +208,10 @@ def main() -> None:
     parser.add_argument("scans", nargs="*")
     parser.add_argument("--side", type=int, default=1024, help="The widest image. Less is quicker.")
     parser.add_argument("--cache", type=Path, help="A folder that keeps BART's images for the next run.")
-    parser.add_argument("--picture", type=Path, help="Only draw this scan for the manual.")
+    parser.add_argument("--picture", type=Path, help="Only time this scan, and draw it for the manual.")
     options = parser.parse_args()
     if options.picture or not options.scans:
-        return draw(options.picture) if options.picture else race()
+        return draw(options.picture) if options.picture else race_on_a_simulation()
     if options.cache:
         options.cache.mkdir(parents=True, exist_ok=True)
     print("| scan | gridding | BART | BART, samples put back | baseline | network alone | NPN |\n" + "|---" * 7 + "|")

@@ -86,7 +86,7 @@ def custom_problem(
         G: A function from y to an estimate of Sx, which is called once; or the f of G = S·f, as a DeepInverse
             `Reconstructor`, a checkpoint or its path. By default the shipped one for these `images`.
         y: The measurement, shaped like H(x) for a batch of one. Left out, it is simulated from `truth`.
-        truth: The true image, (1, C, H, W), for PSNR and the CIZ. If it is complex, so may the result be.
+        truth: The true image, (1, C, H, W), for PSNR and the CIZ. It may be complex.
         noise: The standard deviation of the noise on y, in y's units. By default that of H's `GaussianNoise`, or
             else an estimate.
         shape: The image's (C, H, W), for a plain function that changes it, when there is no `truth`.
@@ -126,9 +126,9 @@ def custom_problem(
     if values is None:
         level, clean = 0.01 if level is None else level, own.A(from_user(own, image))
         values = packing.unpack(clean + level * white_noise(own, clean, np.random.default_rng([0, 1])))
-    # A real truth says that the image is real. A network for complex images, or the user's own, may return a phase.
+    # A network for complex images, or the user's own, may return a phase, so their image stays complex.
     takes_real = G is None or (isinstance(G, Checkpoint) and G.header.recipe.architecture.channels != 2)
-    may_change = takes_real if own.is_complex else known is None
+    may_change = takes_real if own.is_complex else y is not None
     made = of_own_operator(task, own, packing.take(values, "y").clone(), level, may_change)
     own = made.H
     if known is not None:
@@ -150,10 +150,15 @@ def custom_problem(
 
 
 def _with_truth(made: Measurement, image: Tensor) -> Measurement:
-    """The reference is the truth's whole magnitude, even where y showed no phase and the image is taken as real."""
+    """y alone decided whether the image is complex, so the truth may be of the other type."""
     own = adapter_of(made.H)
-    full = own.turned(None) if own and own.phase is not None else made.H
-    return replace(made, truth=from_user(made.H, image), full_image=full.visible(from_user(full, image)))
+    if own is None or own.phase is None:
+        return replace(made, truth=from_user(made.H, image))
+    if own.takes_complex and not image.is_complex():  # only its magnitude is known
+        return replace(made, truth=own.from_user(image * own.phase))
+    full = own.turned(None)
+    magnitude = None if own.is_complex else full.visible(full.from_user(image))
+    return replace(made, truth=own.from_user(image), full_image=magnitude)
 
 
 def _shaped_like(image: Tensor, answer: Values) -> Tensor:

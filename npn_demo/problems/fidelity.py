@@ -10,20 +10,19 @@ import torch
 from deepinv.optim import DataFidelity
 from deepinv.physics import LinearPhysics
 from torch import Tensor, nn
-from torch.overrides import TorchFunctionMode
 
 from ..checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ..core.errors import InputError, users_code
 from ..core.files import AnyPath
-from ..operators import Operator, Values, check_kind, conjugate_gradients, dot, parts_of, shape_of
+from ..operators import Operator, Values, check_kind, conjugate_gradients, dot, parts_of
 from ..operators.linalg import through_adjoint
-from .any_physics import Adapters, AnyNetwork, Projected, Unmeasured, agree, fingerprint, fixed, networks_for
+from .any_physics import Adapters, AnyNetwork, Projected, Unmeasured, networks_for
+from .g_cache import CachedG
 from .given import (
     Given,
     Predictor,
     accelerator_of,
     applied,
-    ask_g,
     checked_noise,
     each_part,
     in_its_precision,
@@ -37,83 +36,6 @@ GAMMA = 0.7
 """The default γ of `for_physics`, chosen from the gains in `python -m benchmarks.own_solver --sweep`."""
 _TOLERANCE, _MOST_ITERATIONS = 1e-5, 100
 """For the proximal step's conjugate gradients: the residual, relative to the first one. Chosen by hand."""
-
-
-class _WeightsInUse(TorchFunctionMode):
-    """Collects the parameters that a plain function reads, since it has no `parameters()` to ask."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.found: dict[int, Tensor] = {}
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        for item in (*args, *(kwargs or {}).values()):
-            if isinstance(item, nn.Parameter) or (isinstance(item, Tensor) and item.is_leaf and item.requires_grad):
-                self.found[id(item)] = item
-        return func(*args, **kwargs or {})
-
-
-class _Estimate:
-    """G(y), with all that it was computed from, and the S that goes with it."""
-
-    def __init__(self, term: "NPNFidelity", x: Tensor, y: Values, physics: LinearPhysics) -> None:
-        self.sources, self.modes, self.spent = (term.S, term.G), _modes(term.G), list[bool]()
-        self.y, self.y_then = y, each_part(lambda part: part.detach().clone(), y)
-        self.S, self.prints = fixed(term.S, physics, x), self._fingerprints(term.S, x, physics)
-        G, watch = term.G, _WeightsInUse()
-        with contextlib.nullcontext() if isinstance(G, nn.Module) else watch:
-            self.s = ask_g((lambda values: G(values, physics)) if isinstance(G, Projected) else G, y)
-        for name, given, made, maker in (("y", y, self.prints[0], "H(x)"), ("G(y)", self.s, self._sx(x), "Sx")):
-            _check_like(given, made, name, maker)
-        self.read = list(watch.found.values())
-        self.stamps, self.sums = self._weights(G)
-        for part in parts_of(self.s):
-            if part.grad_fn is not None:  # a backward pass frees its graph
-                part.register_hook(lambda _, spent=self.spent: spent.append(True))
-
-    def _sx(self, x: Tensor) -> Values:
-        return self.prints[1] if len(self.prints) > 1 else x
-
-    @staticmethod
-    def _fingerprints(S: LinearPhysics, x: Tensor, physics: LinearPhysics) -> list[Values]:
-        return [fingerprint(physics, x), *([] if isinstance(S, Unmeasured) else [fingerprint(S, x, "S")])]
-
-    @torch.no_grad()
-    def _weights(self, G: object) -> tuple[list[Any], Tensor]:
-        """Their versions, and their sums, since a change through `.data` leaves the version as it was."""
-        weights = [*G.parameters(), *G.buffers()] if isinstance(G, nn.Module) else self.read
-        stamps = [(id(w), w.is_inference() or w._version, w.requires_grad) for w in weights]
-        device = parts_of(self.y)[0].device
-        sums = [w.sum().real.to(device, torch.float32) for w in weights]
-        return stamps, torch.stack(sums) if sums else torch.empty(0)
-
-    def serves(self, term: "NPNFidelity", x: Tensor, y: Values, physics: LinearPhysics) -> bool:
-        """Whether y, the physics, S and G's weights are as they were, and any gradient can still reach them."""
-        if self.spent or self.sources != (term.S, term.G) or self.modes != _modes(term.G, self.modes[0]):
-            return False
-        if shape_of(y) != shape_of(self.y):
-            return False
-        for now, given, then in zip(parts_of(y), parts_of(self.y), parts_of(self.y_then), strict=True):
-            is_other = now is not given and (now.requires_grad or given.requires_grad)
-            if is_other or now.device != then.device or not torch.equal(now, then):
-                return False
-        stamps, sums = self._weights(term.G)
-        if stamps != self.stamps or not torch.equal(sums, self.sums):
-            return False
-        return all(map(agree, self._fingerprints(term.S, x, physics), self.prints))
-
-
-def _modes(G: object, had_gradients: bool = False) -> tuple[bool, ...]:
-    """The states that G(y) depends on. One that was computed with gradients also serves where none are needed."""
-    return had_gradients or torch.is_grad_enabled(), torch.is_inference_mode_enabled(), getattr(G, "training", False)
-
-
-def _check_like(given: Values, made: Values, name: str, maker: str) -> None:
-    """A batch of one may stand for a larger batch."""
-    pairs = list(zip(parts_of(given), parts_of(made), strict=False))
-    fits = all(a.shape[1:] == b.shape[1:] and len(a) in (1, len(b)) for a, b in pairs)
-    if not fits or len(parts_of(given)) != len(parts_of(made)):
-        raise InputError(f"{name} has shape {shape_of(given)}, but must be shaped like {maker}, {shape_of(made)}.")
 
 
 def _checked_gamma(gamma: Any) -> float | Tensor:
@@ -179,7 +101,7 @@ class NPNFidelity(DataFidelity):
 
     Example:
         >>> physics = deepinv.physics.Inpainting((1, 32, 32), mask=0.5)
-        >>> y = physics(npn.load_sample("camera")[None, :, ::8, ::8])
+        >>> y = physics(npn.load_sample("camera")[None, :, ::16, ::16])
         >>> term = npn.NPNFidelity.for_physics(physics)
         >>> model = deepinv.optim.PGD(data_fidelity=term, prior=deepinv.optim.TVPrior(), lambda_reg=0.002, max_iter=5)
         >>> model(y, physics).shape
@@ -192,7 +114,7 @@ class NPNFidelity(DataFidelity):
         if not callable(G):
             raise InputError(f"G must be a function of y, not {type(G).__name__}. For a checkpoint, use for_physics.")
         self.S, self.G, self.gamma = S, G, _checked_gamma(gamma)
-        self._estimate: _Estimate | None = None
+        self._estimate: CachedG | None = None
 
     @classmethod
     def for_physics(
@@ -236,8 +158,8 @@ class NPNFidelity(DataFidelity):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name == "S" and isinstance(getattr(self, "G", None), Projected):
-            self.G.S = value
+        if name == "S" and isinstance(G := getattr(self, "G", None), Projected):
+            G.S = value
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_estimate": None}
@@ -253,8 +175,8 @@ class NPNFidelity(DataFidelity):
         if not isinstance(x, Tensor) or x.ndim != 4:
             raise InputError("x must be a tensor of images, (B, C, H, W). Give a volume as a batch of slices.")
         values, gamma = measured_values(physics, y, x.device), _per_image(self.gamma, x, "gamma")
-        if self._estimate is None or not self._estimate.serves(self, x, values, physics):
-            self._estimate = _Estimate(self, x, values, physics)
+        if self._estimate is None or not self._estimate.serves(self.S, self.G, x, values, physics):
+            self._estimate = CachedG(self.S, self.G, x, values, physics)
         # With an S of this package, both halves are weighted as they are in its own solvers.
         weighted = hasattr(self.S, "weigh")
         prior = _Half(self._estimate.S, self._estimate.s, "S", weighted)

@@ -14,7 +14,17 @@ from ..checkpoints.predictor import Network, predict, shipped_g
 from ..core.device import to_numpy
 from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
-from ..operators import Operator, Physics, as_tensor, least_squares, parts_of, to_user, weighted_energy
+from ..operators import (
+    Operator,
+    Physics,
+    as_tensor,
+    as_values,
+    least_squares,
+    packing_of,
+    parts_of,
+    to_user,
+    weighted_energy,
+)
 from .any_physics import Adapters, AnyNetwork, networks_for
 from .experiment import Experiment
 from .given import Given, back_projection, measured_values, stated_noise
@@ -62,7 +72,10 @@ class Problem(Measurement):
         """
         f = self.f or shipped_g(self.networks)
         if isinstance(H, Operator):
-            return predict(f, self.task, self.noise, H, as_tensor(y, "y").to(H.device, torch.float32))
+            given = as_values(y, "y")
+            is_packed = isinstance(given, Tensor) and not given.is_complex()
+            packed = as_tensor(given, "y") if is_packed else packing_of(H, H.probe()).take(given, "y")
+            return predict(f, self.task, self.noise, H, packed.to(H.device, torch.float32))
         values = measured_values(H, y)
         if isinstance(H, LinearPhysics):
             image = back_projection(H, values)

@@ -151,10 +151,11 @@ def test_a_plain_function_s_y_decides_whether_the_image_is_complex(kind, is_comp
         return mask * torch.fft.fft2(x, norm="ortho") if kind == "lines" else x.flatten(1).cfloat() @ sums
 
     y = H(with_phase(x) if is_complex else x)
-    problem = npn.custom_problem(H, y=y + 0.005 * torch.randn_like(y), shape=(1, SIDE, SIDE), images="mri")
+    problem = npn.custom_problem(H, y=y + 0.005 * torch.randn_like(y), truth=x, images="mri")
     assert problem.H.is_complex == is_complex
     assert problem.networks == ("mri-complex" if is_complex else "mri")
     assert psnr(problem.shown(problem.network), x) > 22
+    torch.testing.assert_close(problem.reference, x)
 
 
 def test_the_value_the_gradient_and_the_step_follow_the_formula_with_a_gamma_for_each_image():

@@ -15,6 +15,9 @@
     return send(address, { ...options, body: JSON.stringify(body) });
   };
 
+  // With no GPU, a scene in three dimensions costs by the pixel.
+  document.addEventListener("load", () => window.Plotly?.setPlotConfig({ plotGlPixelRatio: 0.25 }), { capture: true });
+
   // With no GPU, an animation costs a repaint of the page for each frame.
   const still = new CSSStyleSheet();
   still.replaceSync("*, ::before, ::after { animation: none !important; transition: none !important }");

@@ -12,7 +12,7 @@
   /** A dashed line is only a level to compare with. */
   const hasData = (chart) => {
     const scene = chart._fullLayout?.scene?._scene;
-    if (scene) return Object.keys(scene.traces).length > 0 && scene.glplot.canvas.height >= LEAST;
+    if (scene) return Object.keys(scene.traces).length > 0 && scene.glplot.canvas.clientHeight >= LEAST;
     const area = chart.querySelector(".nsewdrag")?.getBoundingClientRect();
     const marks = [...chart.querySelectorAll(".scatterlayer :is(.js-line, .point), .heatmaplayer image")];
     return area?.height > 40 && marks.some((mark) => isShown(mark) && !mark.style.strokeDasharray && overlap(mark.getBoundingClientRect(), area));

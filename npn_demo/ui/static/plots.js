@@ -39,7 +39,7 @@ export class Plot {
     this.config = { ...CONFIG, ...config };
     this.observer = new ResizeObserver(([{ contentRect }]) => {
       this.size = { width: Math.floor(contentRect.width), height: Math.floor(contentRect.height) };
-      this.soon();
+      if (this.size.width && JSON.stringify(this.size) !== this.drawnAt) this.soon(); // a tab that is opened again still has its plots
     });
     this.soon = oncePerFrame(() => this.redraw());
     this.observer.observe(this.element);
@@ -53,7 +53,9 @@ export class Plot {
   }
 
   redraw() {
+    this.drawnAt = null;
     if (!this.figure || !(this.size?.width > 10 && this.size.height > 10)) return;
+    this.drawnAt = JSON.stringify(this.size);
     if (this.sketch?.draws) return this.sketch.draw(this.figure(), this.size);
     const { data, layout } = this.figure();
     const { ink, font } = colours();

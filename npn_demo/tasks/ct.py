@@ -31,7 +31,7 @@ class CT(Task):
     mask: Literal["limited-angle", "sparse-view"] = Field(
         default="limited-angle",
         title="Mask",
-        description="Limited angle: X-rays from one arc. Sparse view: from all round.",
+        description="Which angles the scanner uses: one arc, or a few from all round.",
     )
     angles: int = Field(
         default=60,

@@ -98,7 +98,7 @@ def prediction(before, after):
 
 def three_parts(before, after):
     linear, network, final = map(after.psnr, ("linear", "network", "npn"))
-    assert network - linear > max(final - network, 0)
+    assert network - linear > 5 * abs(final - network)
     return "What the network adds"
 
 
@@ -115,6 +115,7 @@ def gamma(before, after):
     assert after.distance_to(after.run.network) < min(map(after.distance_to, others))
     tuned = shown(json.dumps({"task": "mri"}), None)
     assert before.run.npn.settings["gamma"] < tuned.run.npn.settings["gamma"] < after.run.npn.settings["gamma"]
+    assert tuned.run.npn.settings["gamma"] < 0.5
     assert tuned.psnr("npn") > before.psnr("npn")
     return "The network's own image"
 
@@ -128,7 +129,7 @@ def ciz(before, after):
 
 
 def choosing_s(before, after):
-    assert after.problem.g_relative_error > max(before.problem.g_relative_error, 0.5**0.5)
+    assert after.problem.g_relative_error > max(before.problem.g_relative_error, 0.85)
     assert after.problem.s_estimate.norm() < 0.5**0.5 * after.problem.s_truth.norm()
     S = after.problem.S
     assert after.problem.task.picture_space(S, after.problem.truth)[0][S.reach() > 0].min() >= 0.3

@@ -71,7 +71,7 @@ export async function mount(root, { config, trigger }) {
     root, channel, "Methods on one problem",
     "Each method rebuilds the image from the same measurement. Higher PSNR and SSIM mean closer to the true image. NPN's times include the network's guess.",
     choice.element,
-    h("div.npn-tools.wrap", {}, toggle("Error maps", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
+    h("div.npn-tools.wrap", {}, toggle("Actual error", (pressed) => ((errors = pressed), draw())), button("Reset zoom", () => gallery.zoom.reset()), csv, scale),
     gallery.element,
     h("div.npn-halves", {}, scores, figure(["Image quality against time", "PSNR in dB; higher and further left is better"], plot)),
     h("div.npn-about", {}, glossary, budgets),

@@ -30,12 +30,12 @@ export class Curves {
     const { psnr, projection, ratio, residual, phi } = this.plots;
     this.shippedKey = key("other-1", "shipped network", true);
     this.rivalKey = key("other-2", "best without NPN", true);
-    this.zoneKeys = [key("zone", "guess should help (CIZ)"), key("zone", "NPN improves faster (CIZ)")];
+    this.zoneKeys = [key("zone", "CIZ, predicted"), key("zone", "CIZ, observed")];
     this.noZone = h("span", { title: NO_CIZ, hidden: true }, "no CIZ: the starts differ");
     this.known = [
-      figure(["Image quality, PSNR", "higher is better"], psnr, ...sideKeys(), key("muted", "network alone", true), this.rivalKey, this.shippedKey),
+      figure(["Image quality, PSNR", "higher is better"], psnr, ...sideKeys(), key("muted", "network alone, no solver", true), this.rivalKey, this.shippedKey),
       figure(["Error in the missing part", "lower is better"], projection, key("muted", "error of the guess", true), this.zoneKeys[0]),
-      figure(["Error left by each step", "1 = no progress"], ratio, this.zoneKeys[1], this.noZone),
+      figure(["Share of error left per step", "1 = no progress"], ratio, this.zoneKeys[1], this.noZone),
     ];
     this.blind = [figure(["Distance from the measurement", "lower fits more closely"], residual, ...sideKeys()), figure(["Distance from the guess, φ", "lower follows it more closely"], phi)];
     this.blind[1].classList.add("npn-technical");

@@ -76,7 +76,7 @@ function build(root) {
     const chosen = state.settings.gamma ?? usualGamma();
     const used = valid()?.settings.npn.gamma;
     gamma.set(typeof chosen === "number" ? chosen : used && Number(used.toPrecision(3)));
-    gamma.help(`How far to trust the guess. 0 turns NPN off. ${{ tuned: "Tuned: the best value on similar images.", auto: "Auto: tested on this measurement." }[chosen] ?? ""}`);
+    gamma.help("How far to trust the guess; 0 turns NPN off. Tuned takes the best value for similar images. Auto tests values on this one.");
     rule.set(chosen);
     groups.forEach((group) => group.refresh());
   };

@@ -36,8 +36,8 @@ export async function mount(root, { trigger }) {
     root, channel, "How good must the guess be?", "Here an oracle replaces the network. The oracle cheats: it takes the true missing part and adds an error of the size that you set. No real scan allows this.",
     h("div.npn-oracle", {},
       h("div", {}, h("div.npn-form", {}, control.element), verdict,
-        figure(["Error in the missing part", "lower is better"], plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "error of the guess", true), key("zone", "guess should help (CIZ)")),
-        figure(["Error left by each step", "1 = no progress"], plots.ratio, key("zone", "NPN improves faster (CIZ)"))),
+        figure(["Error in the missing part", "lower is better"], plots.projection_error, key("baseline", "baseline"), key("npn", "NPN"), key("muted", "error of the guess", true), key("zone", "CIZ, predicted")),
+        figure(["Share of error left per step", "1 = no progress"], plots.ratio, key("zone", "CIZ, observed"))),
       theory),
   );
 }

@@ -37,7 +37,9 @@ export class Viewer extends EventTarget {
       // On a phone this switch lies below the pictures, and the browser would keep it in place while they grow.
       requestAnimationFrame(() => root.getBoundingClientRect().top < 0 && root.scrollIntoView());
     });
-    this.errorButton = toggle("Error maps", (pressed) => this.look(this.view, pressed ? "errors" : null), { title: "Show where each image differs from the true image" });
+    this.switch.buttons.touch.title = "Change the image in ways that the instrument cannot see";
+    this.switch.buttons.plant.title = "Add a small test object, and see whether the result shows it";
+    this.errorButton = toggle("Actual error", (pressed) => this.look(this.view, pressed ? "errors" : null), { title: "Show where each image differs from the true image" });
     this.doubtButton = toggle("Likely error", (pressed) => this.look("overview", pressed ? "doubt" : null), { title: "Estimate where NPN's image is wrong, without using the true image" });
     this.detailsButton = toggle("Details", (pressed) => this.showDetails(pressed), { title: "Show the formulas and the technical figures" });
     this.errorScale = scaleBar("heat", "no error", `${percent(ERROR_RANGE)} of white`);

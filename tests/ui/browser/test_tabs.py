@@ -56,7 +56,7 @@ def test_compare_and_its_csv(visit, tmp_path, brain):
     app.wait("compare")
     with app.answered("compare"):
         app.control("DDN-C").check()
-    app.click("Error maps")
+    app.click("Actual error")
     rows = {
         row["method"]: row
         for row in csv.DictReader(app.download("Download CSV", tmp_path).read_text("utf-8-sig").splitlines())

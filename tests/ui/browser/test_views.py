@@ -85,7 +85,7 @@ def test_auto_the_rival_the_doubt_and_tuned_values_in_a_link(visit, brain):
 def test_terms_explain_themselves_and_light_their_panels(explore):
     app = explore(SMALL)
     tip, lit = app.page.get_by_role("tooltip"), app.page.locator(".lit")
-    expect(app.panel()).to_contain_text("NPN (Non-Linear Projections of the Null-Space)")
+    expect(app.panel()).to_contain_text("The baseline is that solver alone")
     app.page.get_by_text("fit the measurement", exact=True).hover()
     expect(tip).to_contain_text("cannot see the null space")
     assert lit.evaluate_all("(all) => all.map((panel) => panel.dataset.panel)") == ["measurement", "h_space"]

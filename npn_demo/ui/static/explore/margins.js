@@ -30,7 +30,7 @@ function compare(margins) {
  * @returns {(asked: any) => void}
  */
 export function marginLine(element, margins) {
-  element.append("NPN gains most on this task, and less on the others. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
+  element.append("The method's full name is Non-Linear Projections of the Null-Space. It gains most on this task. ", h("button.npn-link", { type: "button", onclick: () => compare(margins) }, "See the other tasks"));
   element.hidden = true;
   return (asked) => (element.hidden = JSON.stringify(asked.settings) !== JSON.stringify(margins[0].settings) || isOwn(asked.image) || Boolean(asked.own_g) || asked.image !== state.schema.tasks[asked.settings.task].samples[0]);
 }

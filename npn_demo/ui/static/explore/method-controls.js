@@ -35,7 +35,7 @@ export function methodControls() {
     solverControl.set(leavesSolver() ? "best" : solver(), hasBest() ? [BEST, ...named] : named);
     solverControl.element.classList.toggle("npn-long", hasBest());
     const isKnown = warmStart() != null;
-    solverControl.help(!leavesSolver() ? `The algorithm that rebuilds the image. ${help}` : isKnown ? `In use: ${title}.` : "The solver that did best on such measurements.");
+    solverControl.help(!leavesSolver() ? `${title} is one of several solvers. ${help}` : isKnown ? `In use: ${title}.` : "The solver that did best on such measurements.");
     start.refresh();
   };
   return { element: h("div.npn-group", {}, solverControl.element, start.element), refresh };

@@ -5,7 +5,7 @@ import { changeText } from "./touch.js";
 
 /** @typedef {{title: string, source: () => import("../pictures/pixels.js").Source, score: string, windowed: boolean}} Entry */
 
-const quality = (psnr, ssim) => (psnr == null ? "" : `PSNR ${decibels(psnr)} · SSIM ${ssim.toFixed(2)}`);
+const quality = (psnr, ssim) => (psnr == null ? "" : `${decibels(psnr)} · similarity (SSIM) ${ssim.toFixed(2)}`);
 
 /**
  * Before the first iteration, the linear image and G's stand in for the two sides.

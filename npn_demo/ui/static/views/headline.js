@@ -5,16 +5,16 @@ import { setTerms } from "../terms/terms.js";
 const SHORT_NOTES = 170; // characters
 
 /** @param {any} setup */
-function story({ missing, room, p_ratio, space }) {
-  const name = "NPN (Non-Linear Projections of the Null-Space)";
-  const solver = "An algorithm, the solver, rebuilds the image step by step.";
+function story({ missing, room, p_ratio, space, images }) {
+  const sides = "An algorithm, the solver, rebuilds the image step by step. The baseline is that solver alone. NPN is the same solver, helped by a neural network's guess at";
+  const scores = images.truth ? " Scores are in decibels (dB): higher is closer to the true image." : "";
   const whole = space === "sinogram" ? "a full scan" : "this image";
-  if (!p_ratio) return `All of ${whole} was measured, so ${name} has nothing to guess.`;
-  if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${solver} ${name} gives the solver a neural network's guess at that detail.`;
-  if (missing < 1e-6) return `All of ${whole} was measured, so ${name} has little to add.`;
+  if (!p_ratio) return `All of ${whole} was measured, so NPN has nothing to guess.`;
+  if (!room) return `All of ${whole} was measured, but its fine detail only faintly. ${sides} that detail.${scores}`;
+  if (missing < 1e-6) return `All of ${whole} was measured, so NPN has little to add.`;
   const share = Math.min(0.99, Math.max(0.01, Math.round(100 * missing) / 100));
   const part = p_ratio < 0.95 * room ? `${percent(Math.max(p_ratio / room, 0.01))} of what is missing` : "what is missing";
-  return `${share > 0.5 ? "Only " : ""}${percent(1 - share)} of ${whole} was measured. ${solver} ${name} gives the solver a neural network's guess at ${part}.`;
+  return `${share > 0.5 ? "Only " : ""}${percent(1 - share)} of ${whole} was measured. ${sides} ${part}.${scores}`;
 }
 
 /** @param {import("../viewer.js").Viewer} viewer */

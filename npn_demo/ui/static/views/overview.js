@@ -8,7 +8,7 @@ import { named } from "./widgets.js";
 
 const SECOND_PANEL = { measurement: "Measurement, y", mask: "Mask of the scan", linear: "Linear image", network: "Network alone" };
 /** How a measurement is drawn, by the task's space. */
-const DRAWN_AS = { sinogram: "a sinogram: one row per angle", "k-space": "k-space: the image's waves", "cosine spectrum": "one square per reading" };
+const DRAWN_AS = { sinogram: "X-ray shadows, one row for each angle", "k-space": "k-space: the image's waves", "cosine spectrum": "one square per reading" };
 const BLANK = h("canvas", { width: 1, height: 1 });
 
 export class Overview {
@@ -21,10 +21,10 @@ export class Overview {
     this.choice = h("select", { "aria-label": "Second panel", onchange }, Object.entries(SECOND_PANEL).map(([value, text]) => h("option", { value }, text)));
     const panels = (list) => Object.fromEntries(list.map(([key, title, role, name = title]) => [key, named(key, new ImagePanel(title, { zoom, role, name }))]));
     this.top = panels([["truth", "True image, x*", "plain", "True image"], ["measurement", this.choice, "plain", "Measurement"], ["baseline", "Baseline: without NPN", "baseline", "Baseline"], ["npn", "With NPN", "npn", "NPN"], ["doubt", "Likely error"]]);
-    this.lower = panels([["h_space", "Measured part, H"], ["s_space", "Missing part, S"], ["s_truth", "True missing part, Sx*"], ["s_estimate", "Network's guess, G(y)"], ["projection", "NPN's version, Sxˡ"]]);
+    this.lower = panels([["h_space", "Measured part"], ["s_space", "Missing part, S"], ["s_truth", "True missing part, Sx*"], ["s_estimate", "Network's guess, G(y)"], ["projection", "Solver's version, Sx"]]);
     this.top.doubt.element.hidden = true;
     this.compass = new Compass();
-    this.corner = term("unseen", [this.compass.element, "ray directions"]);
+    this.corner = term("unseen", [this.compass.element, "pink: directions with no X-rays"]);
     this.corner.classList.add("npn-corner");
     this.top.npn.element.append(this.corner);
     this.facts = h("dl.npn-facts.npn-technical");
@@ -50,10 +50,11 @@ export class Overview {
     if (entries[second]) put(top.measurement, entries[second]);
     else top.measurement.show(images[second], { linked: false, score: second === "mask" ? "white is measured" : DRAWN_AS[setup.space] });
 
-    for (const name of ["h_space", "s_space"]) lower[name].show(images[name], { linked: false, score: `in the ${setup.space}`.replace("the k-", "k-") });
-    if (images.s_truth) lower.s_truth.show(images.s_truth, { score: "drawn as an image" });
+    lower.h_space.show(images.h_space, { linked: false, score: "what the instrument, H, sees" });
+    lower.s_space.show(images.s_space, { linked: false, score: "what the instrument skips" });
+    if (images.s_truth) lower.s_truth.show(images.s_truth, { score: "what it adds to the image" });
     lower.s_estimate.show(images.s_estimate, { score: setup.g_relative_error == null ? "at the missing part" : `${percent(setup.g_relative_error)} off (0% is perfect)` });
-    lower.projection.show(frame?.projection ?? BLANK, { score: "of the missing part" });
+    lower.projection.show(frame?.projection ?? BLANK, { score: "the guess, after NPN's steps" });
     this.curves.show(run, frame?.iteration ?? 0, pinned, streaming, extras.rival);
     this.compass.show(setup.unseen);
     this.corner.hidden = this.compass.element.hidden;
@@ -61,11 +62,12 @@ export class Overview {
   }
 
   describe({ setup, leakage, coverage }, phi) {
-    const stamp = JSON.stringify([setup.scale, setup.missing, setup.m_ratio, setup.p_ratio, leakage, coverage, phi, Boolean(setup.images.truth)]);
+    const stamp = JSON.stringify([setup.scale, setup.shares_start, setup.m_ratio, setup.p_ratio, leakage, coverage, phi, Boolean(setup.images.truth)]);
     if (stamp === this.stamp) return;
     this.stamp = stamp;
     const fact = (name, value, hint) => h("div", {}, h("dt", {}, withTerms(name)), h("dd", {}, h("b", {}, value), hint && ` (${hint})`));
-    this.legend.replaceChildren("Colours of the missing part:", scaleBar("signed", "darkens the image", "brightens it"), h("span.npn-technical", {}, `(by up to ${digits(setup.scale, 2)})`));
+    const zone = setup.images.truth && setup.shares_start ? withTerms("Shaded below: the CIZ (convergence improvement zone), where NPN speeds the solver up.") : [];
+    this.legend.replaceChildren(h("span", {}, zone), "Colours above:", scaleBar("signed", "darkens the image", "brightens it"), h("span.npn-technical", {}, `(by up to ${digits(setup.scale, 2)})`));
     this.facts.replaceChildren(
       fact("Measured, m/n", digits(setup.m_ratio), "values per pixel"),
       fact("Guessed, p/n", digits(setup.p_ratio)),

@@ -5,6 +5,7 @@ the brightest slice is restored again, and the rest are taken only if that one c
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def take_over(parts: Parts, scan: Restorer, plan: Plan) -> None:
         changed = max(file.stat().st_mtime for file in inputs_of(scan)) - _CLOCK_ERROR
         files = {n: file for n, file in files.items() if n in scan.numbers and file.stat().st_mtime > changed}
         files = {number: file for number, file in files.items() if not parts.has(number)}
-        sizes = {each.number: np.linalg.norm(each.image) for each in _slices(files) if each.image is not None}
+        sizes = {each.number: float(np.linalg.norm(each.image)) for each in _slices(files) if each.image is not None}
         if not sizes:
             continue
         (before,) = _slices({(number := max(sizes, key=sizes.__getitem__)): files[number]})
@@ -51,7 +52,7 @@ def take_over(parts: Parts, scan: Restorer, plan: Plan) -> None:
             except InputError:
                 continue
             if not _is_clipped(each, scan):
-                parts.save(Slice(**vars(each) | {"affine": affine, "remarks": [*notes, *each.remarks]}))
+                parts.save(replace(each, affine=affine, remarks=[*notes, *each.remarks]))
 
 
 def _slices(files: dict[int, Path]) -> Iterator[Slice]:
@@ -63,7 +64,7 @@ def _difference(before: Slice, again: Slice) -> float:
         return np.inf
     if again.doubt is not None and before.doubt is None:
         return np.inf
-    return float(np.linalg.norm(before.image - again.image) / max(np.linalg.norm(before.image), 1e-30))
+    return float(np.linalg.norm(before.image - again.image) / (np.linalg.norm(before.image) + 1e-30))
 
 
 def _is_clipped(done: Slice, scan: Restorer) -> bool:

@@ -150,7 +150,7 @@ def launch(
         # ZeroGPU must hear of the app's GPU function, which Gradio's launch reports, before the Space looks started.
         if import_spaces() is None:
             early = _start_early(listening_host(host), port)
-            print(f"Open {early.url} in a browser. It shows a recorded run until the app has loaded.", flush=True)
+            print(f"The page shows a recorded run until the app has loaded. Open it at {early.url}", flush=True)
             if open_browser:
                 webbrowser.open(early.url)
             port, open_browser = early.port, False

@@ -150,7 +150,9 @@ def launch(
         # ZeroGPU must hear of the app's GPU function, which Gradio's launch reports, before the Space looks started.
         if import_spaces() is None:
             early = _start_early(listening_host(host), port)
-            print(f"The page shows a recorded run until the app has loaded. Open it at {early.url}", flush=True)
+            # A program that reads the address connects at once, and may not wait for the app. Gradio tells it later.
+            if sys.stdout.isatty():
+                print(f"The page shows a recorded run until the app has loaded. Open it at {early.url}", flush=True)
             if open_browser:
                 webbrowser.open(early.url)
             port, open_browser = early.port, False

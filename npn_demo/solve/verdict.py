@@ -82,7 +82,7 @@ def _against_baseline(result: Record) -> str:
         why = f" The network's guess is {relative:.0%} off." if relative is not None and npn.settings["gamma"] else ""
         return f"{who} loses here: it is {-gain:.1f} dB worse than {plain}.{why}"
     if gain < TIE:
-        return f"{who} makes no difference here: it scores the same as {plain}."
+        return f"{who} makes no difference here: it ties with {plain}."
     size = next(words for least, words in _GAINS.items() if round(gain, 1) >= least)
     won = f"{who} is {gain:.1f} dB better than {plain}: {size}."
     if not result.shares_start:

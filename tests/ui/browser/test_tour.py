@@ -19,6 +19,7 @@ VERDICTS = {
     ("gamma", "before"): "NPN is off",
     ("choosing-s", "after"): "^NPN (loses|makes no difference|is 0)",
     ("auto", "before"): "^NPN loses",
+    ("auto", "after"): "^NPN (is|makes no difference)|Auto turned NPN off",
 }
 """What the verdict must say for the card to be true, where that is not a win."""
 NO_ANSWERS = {"iterations", "linear"}

@@ -79,4 +79,4 @@ def test_with_no_reference_only_the_anatomy_is_shown(scan):
 def test_a_design_that_cannot_serve_is_left_out_with_its_reason():
     shown = last(designs_steps(npn.Experiment(npn.SinglePixel(0.2), "qr", **SMALL), npn.Source(), ("qr", "learned")))
     assert [each["name"] for each in shown["designs"]] == ["qr"]
-    assert "m/n = 0.1" in shown["refused"][0]
+    assert "0.1 readings for each pixel" in shown["refused"][0]

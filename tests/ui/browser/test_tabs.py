@@ -69,7 +69,7 @@ def test_compare_and_its_csv(visit, tmp_path, brain):
 
 def test_learn_opens_an_exercise_and_a_step_of_the_tour(visit):
     app = visit(f"{SMALL}&tab=learn", brief=True, viewport={"width": 390, "height": 1500})
-    app.page.get_by_role("link", name="A hole that you cannot see").click()
+    app.page.get_by_role("link", name="An MRI scanner").click()
     expect(app.page.locator(".npn-tour")).to_have_attribute("data-step", "scanner")
     app.click("Leave the tour")
     app.page.set_viewport_size({"width": 1366, "height": 768})

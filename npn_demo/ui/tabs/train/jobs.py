@@ -20,7 +20,7 @@ from .folders import CheckpointFolder, origin_of, permanent_folder, task_of
 
 # Chosen by hand, to keep each update small.
 _MAX_CURVE_POINTS, _MAX_SKIPPED_FILES, _UPDATE_SECONDS = 400, 200, 0.25
-_OR_TRAIN_ON = "To train it further on the images that are chosen now, start from Your network and press Train."
+_OR_TRAIN_ON = "To train it further on the images that are chosen now, set Start from to Yours and press Train."
 
 
 @dataclasses.dataclass(frozen=True)

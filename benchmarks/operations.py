@@ -33,7 +33,9 @@ def main() -> None:
         if folder is not None:
             with doing_jobs(folder, "stand-in") as figures:
                 for title, call in _JOBS.items():
-                    counts = (f"{count:,.{2 if count < 10 else 0}f}" for count in figures(call.format(batch=batch)).values())
+                    counts = (
+                        f"{count:,.{2 if count < 10 else 0}f}" for count in figures(call.format(batch=batch)).values()
+                    )
                     print(f"| {name} | {title} | {' | '.join(counts)} |", flush=True)
 
 

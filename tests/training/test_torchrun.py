@@ -14,21 +14,7 @@ from npn_demo.cli import main
 from npn_demo.training import Trainer, from_files
 from npn_demo.training.batches import Batches
 
-WORDS = [
-    "train",
-    "--size",
-    "32",
-    "--widths",
-    "16,16",
-    "--stages",
-    "1",
-    "--batch",
-    "1",
-    "--steps",
-    "50",
-    "--workers",
-    "1",
-]
+WORDS = ["train", "--size", "32", "--widths", "16,16", "--stages", "1", "--batch", "1", "--steps", "50"]
 IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
 STEPS = 2
 

@@ -40,7 +40,8 @@ def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
     app.wait()
     app.page.locator(".npn-story [data-term=npn]").tap()
     expect(app.page.get_by_role("tooltip")).to_contain_text("network guesses")
-    app.page.locator("#brand").tap()
+    app.page.touchscreen.tap(387, 3)  # the tip can cover anything but the margin
+    expect(app.page.get_by_role("tooltip")).to_be_hidden()
     app.swipe(app.control("Iteration"), (0.97, 0.5), (0.02, 0.5))
     expect(app.panel()).to_have_attribute("data-iteration", "1")
     app.click("Large view")

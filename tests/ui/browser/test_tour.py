@@ -88,6 +88,7 @@ def check_card(app, lesson, phase):
         assert not {*answers, "verdict", "findings"} & set(screen), where
     if where == ("failure", "after"):
         assert re.findall(r"(kept|lost),", screen["findings"])[1::2] == re.findall(r"is (kept|lost)", lesson.answer)
+        assert re.findall(r"(kept|lost),", screen["findings"])[2] == "lost"  # the baseline's second needle
         picture = app.plot("With the shapes: NPN")
         assert picture.bounding_box()["width"] * float(picture.get_attribute("data-zoom")) > 280  # a needle is 30 px
 

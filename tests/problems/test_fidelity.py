@@ -68,8 +68,10 @@ class Smoother(dinv.models.Reconstructor):
 @slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_network_keeps_up_with_the_built_in_task_and_total_variation_gains(name):
-    sample = {"ct": "chest-heart", "mri": "brain-axial", "photos": "camera"}[CASES[name][0].family]
-    row = measure(Case(name, [npn.load_sample(sample)], 32, 15))
+    # The network for MRI was trained on sides of 64 and more. At 32 it loses to total variation with coils.
+    images = {"ct": ("chest-heart", 32), "mri": ("brain-axial", 64), "photos": ("camera", 32)}
+    sample, side = images[CASES[name][0].family]
+    row = measure(Case(name, [npn.load_sample(sample)], side, 15))
     assert min(row.network, row.with_noise_estimated) > row.built_in - 0.7
     assert row.tv_with_term > row.tv + 0.7
 

@@ -98,7 +98,7 @@ def _serve(folder: str, device: str) -> None:
     if device:
         os.environ["NPN_DEVICE"] = str(stand_in.DEVICE) if counted else device
     npn = importlib.import_module("npn_demo")
-    with stand_in.stand_in() if counted else contextlib.nullcontext() as counts:
+    with stand_in.stand_in() if counted else contextlib.nullcontext({}) as counts:
         jobs = _Jobs(npn, (lambda: {name: counts[name] for name in stand_in.COUNTED}) if counted else _clocks)
         names = {"npn": npn, "run": jobs.run, "evaluate": jobs.evaluate, "train": jobs.train}
         for line in sys.stdin:

@@ -1,5 +1,6 @@
 """`manifest.json`: for each file of weights, what it is, its SHA-256, and how to make it again."""
 
+import functools
 import json
 import re
 import shlex
@@ -7,8 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..core import InputError, OutputKind
 from ..core.files import read_text, sha256
+from ..tasks import Task
 from .checkpoint import Header, load_checkpoint
 from .recipe import Recipe, tasks_of
 
@@ -104,17 +108,21 @@ def _range(header: Header) -> dict[str, Any]:
         return recipe.sensing.model_dump(mode="json", exclude_none=True)
     if recipe.role in ("denoiser", "diffusion"):
         return {"noise": [0.004, 0.3 if recipe.role == "denoiser" else 80]}
-    tasks = {task().name: task for task in tasks_of(recipe.family)}
-    return {
-        name: {
-            **{
-                field: task.choices(field) or list(task.bounds(field)) for field in task.model_fields if field != "name"
-            },
-            "size": list(task.trained_for.sizes),
-            "noise": [0, 0.1],
-        }
-        for name, task in tasks.items()
+    return {task().name: _drawn_range(task) for task in tasks_of(recipe.family)}
+
+
+@functools.cache
+def _drawn_range(task: type[Task]) -> dict[str, Any]:
+    """The bounds of each number, and those of each setting's choices that training draws."""
+    rng = np.random.default_rng(0)
+    drawn = [task.draw(rng, 64) for _ in range(100)]  # the rarest choice has a share of about a tenth
+    settings = {
+        field: [choice for choice in task.choices(field) if any(getattr(each, field) == choice for each in drawn)]
+        or list(task.bounds(field))
+        for field in task.model_fields
+        if field != "name"
     }
+    return settings | {"size": list(task.trained_for.sizes), "noise": [0, 0.1]}
 
 
 def describe(file: Path) -> dict[str, Any]:

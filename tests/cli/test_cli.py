@@ -32,7 +32,7 @@ def test_run_writes_the_files_and_repeats_from_them_anywhere(command, tmp_path, 
     shutil.move("a", "moved")
     assert command("run", "--from", "moved/run.json", "--out", "b")[0] == 0
     assert rows(tmp_path / "b/curves.csv") == rows(tmp_path / "moved/curves.csv")
-    assert command("run", "--from", "moved/run.json", "--gamma", 0, "--out", "c")[1].count("switched off") == 1
+    assert command("run", "--from", "moved/run.json", "--gamma", 0, "--out", "c")[1].count("NPN is off") == 1
 
 
 def test_a_mask_and_a_kernel_come_from_files(command, tmp_path):

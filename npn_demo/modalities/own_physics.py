@@ -19,8 +19,6 @@ USUAL_PEAKS = (0.05, 2.0)
 """An image whose brightest parts lie between these counts as being in [0, 1]."""
 _BLOCK = 8
 """The side of the patches whose residuals are compared."""
-_PHASE_BLUR = 3
-"""Pixels. The phase that is left after a Gaussian blur of this width counts as smooth."""
 _FAINTEST_PHASE = 0.01
 """An imaginary part that explains less than this share of ‖y‖ is neglected."""
 _BEYOND_NOISE, _ROUGHER = 1.5, 5.0
@@ -62,7 +60,7 @@ def peaks(image: Tensor) -> Tensor:
 def with_smooth_phase(H: PhysicsAdapter, y: Tensor, noise: float | Tensor) -> PhysicsAdapter:
     """A complex H that holds the smooth part of the image's phase. Its x is nearly real, as the networks expect."""
     rows, columns = (2 * torch.pi * torch.fft.fftfreq(side, device=y.device) for side in H.shape)
-    blur = torch.exp(-0.5 * _PHASE_BLUR**2 * (rows[:, None] ** 2 + columns**2))
+    blur = torch.exp(-0.5 * H.phase_blur**2 * (rows[:, None] ** 2 + columns**2))
     smooth = torch.fft.ifft2(torch.fft.fft2(to_complex(H.linear_estimate(y, noise))) * blur)
     return H.turned(torch.where(smooth == 0, 1, smooth.sgn()))
 

@@ -42,6 +42,8 @@ class PhysicsAdapter(Operator):
 
     is_known = False
     """Whether the networks were trained on operators of this kind."""
+    phase_blur = 3
+    """Pixels. The phase that is left after a Gaussian blur of this width counts as smooth. Chosen by hand."""
     admm_iterations = 6
     training_iterations, exact_iterations = 8, 16
     """More `inner_iterations` than for our own operators, since a user's may be badly conditioned.

@@ -95,6 +95,8 @@ class _Coils(_Known):
 
     physics: MultiCoilMRI
     inner_iterations, least_squares_iterations = 6, 4
+    phase_blur = 8
+    """Skipped lines fold into a finer estimate of the phase: at ×8 a blur of 3 cost f 0.6 to 1.3 dB."""
 
     @cached_property
     def _coil_power(self) -> Tensor:

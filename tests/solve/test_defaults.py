@@ -48,6 +48,15 @@ def test_the_prior_and_g_count_for_more_as_the_noise_rises(task, solver):
     assert quiet[1]["gamma"] < loud[1]["gamma"]
 
 
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+@pytest.mark.parametrize("task", [npn.Inpainting("box", 0.99), npn.Inpainting("random", 0.9), npn.MRI(acceleration=2)])
+def test_where_little_is_missing_npn_removes_as_much_noise_as_the_baseline(task, noise):
+    """At ADMM's fixed point the denoiser meets the noise over ρ, so σρ is how much noise a side can remove."""
+    sides = default_sides(npn.Experiment(task, solver="pnp-admm", size=32, noise=noise))
+    baseline, ours = (side["strength"] * side["penalty"] for side in sides)
+    assert 0.7 < ours / baseline < 1.5
+
+
 def features(task, **settings):
     experiment = npn.Experiment(task, size=64, oracle=0.0, **settings)
     return features_of(npn.simulate(experiment, sample_for(experiment)))
@@ -73,6 +82,7 @@ def test_the_features_tell_how_much_a_small_s_leaves_to_the_prior():
         (npn.MRI(acceleration=2.5), {"noise": 0.08, "solver": "pnp-admm"}),
         (npn.Deblur(0.7), {"noise": 0}),
         (npn.Deblur(0.7), {"noise": 0, "solver": "pnp-admm"}),
+        (npn.Inpainting("box", 0.99), {"noise": 0.09, "solver": "pnp-admm"}),
         (npn.SinglePixel(), {}),
     ],
     ids=repr,

@@ -66,7 +66,6 @@ class Source(Settings):
     array: str | None = None
     """Which array is the measurement, in a file that holds several."""
     coil_maps: Path | None = None
-    trajectory: Literal["golden", "uniform"] | Path | None = None
     flat: Path | None = None
     dark: Path | None = None
     axis: float | None = None
@@ -74,6 +73,7 @@ class Source(Settings):
     undersample: bool = False
     axes: str | None = Field(default=None, max_length=200)
     """The order of the array's axes, such as "row,coil,column". By default the file says, or else the data."""
+    trajectory: Literal["golden", "uniform"] | Path | None = None
 
     def files(self) -> list[Path]:
         """Every file or folder that this source names."""

@@ -167,12 +167,12 @@ def _with_figures(cell: Cell, problem: Problem, baseline: Outcome, npn: Outcome)
 def fill(experiment: Experiment, source: Source, start: int = 0) -> Iterator[Cell | None]:
     """Each cell once it is solved, and None after each iteration, so that a caller can stop or share the processor.
 
-    The cells come row by row, from the least measured, and are solved as many at once as suit the device. The first
-    `start` of them are left out.
+    The cells come row by row, from the least measured, and are solved up to a row at a time, so that the map fills while
+    one watches. The first `start` of them are left out.
     """
     cells = [Cell(*place) for place in itertools.product(amounts_of(experiment.task), NOISE_LEVELS)][start:]
     both_sides = source.load(experiment).pixels.to(get_device()).expand(2, -1, -1, -1)
-    for batch in in_batches(cells, items_at_once(both_sides)):
+    for batch in in_batches(cells, min(items_at_once(both_sides), len(NOISE_LEVELS))):
         yield from (yield from solve_cells(experiment, source, batch))
 
 

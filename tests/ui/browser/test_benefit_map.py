@@ -83,7 +83,7 @@ def test_the_keys_open_a_situations_cell_and_the_link_keeps_it(visit):
 
 
 def test_a_stopped_map_goes_on_and_another_task_has_a_map_of_its_own(visit):
-    app = visit("?task=mri&size=32&iterations=40&seed=2&tab=compare", brief=True)
+    app = visit("?task=mri&size=32&iterations=200&seed=2&tab=compare", brief=True)
     card = card_of(app)
     app.click("Fill the map")
     expect(card.locator(".npn-map-summary")).to_contain_text("So far")

@@ -132,7 +132,9 @@ def test_every_task_offers_only_what_applies_and_runs(explore):
         expect(app.control(first)).to_be_visible()
         expect(app.control("Acceleration")).to_have_count(0)
         assert ("Unrolled" in app.control("Solver").inner_text()) == (task == "single-pixel")
-        assert ("QR" in app.control("Missing part, S").inner_text()) == (task == "single-pixel")
+        assert ("QR" in app.page.get_by_role("combobox", name="Missing part, S").inner_text()) == (
+            task == "single-pixel"
+        )
 
 
 def test_a_drawn_mask_lives_in_the_link_and_a_damaged_link_says_why(explore):

@@ -167,8 +167,8 @@ def _with_figures(cell: Cell, problem: Problem, baseline: Outcome, npn: Outcome)
 def fill(experiment: Experiment, source: Source, start: int = 0) -> Iterator[Cell | None]:
     """Each cell once it is solved, and None after each iteration, so that a caller can stop or share the processor.
 
-    The cells come row by row, from the least measured, and are solved up to a row at a time, so that the map fills while
-    one watches. The first `start` of them are left out.
+    The cells come row by row, from the least measured, and are solved up to a row at a time, so that the map fills
+    while one watches. The first `start` of them are left out.
     """
     cells = [Cell(*place) for place in itertools.product(amounts_of(experiment.task), NOISE_LEVELS)][start:]
     both_sides = source.load(experiment).pixels.to(get_device()).expand(2, -1, -1, -1)

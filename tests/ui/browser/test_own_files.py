@@ -232,7 +232,7 @@ def test_all_slices_are_restored_shown_and_downloaded_and_go_with_their_settings
 def test_a_real_photo_is_saved_with_its_sixteen_bits(explore, tmp_path):
     levels = (npn.load_sample("camera")[0, 60:100, 90:140].numpy() * 60000).astype(np.uint16)
     Image.fromarray(levels).save(file := tmp_path / "photo.png")
-    app = explore(SMALL)
+    app = explore(SMALL + "&sigma=0.7")  # with no blur stated, a sharp photo is refused
     drop_as(app, "Restore this photo", file)
     saved = np.asarray(Image.open(app.download("Save picture", tmp_path)))
     assert saved.shape == levels.shape

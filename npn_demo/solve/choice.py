@@ -23,6 +23,9 @@ _WARM_BASELINE_MARGIN = 1.15
 """The baseline must beat a warm start by this factor. On seven real scans, the warm start never lost 0.08 dB to it."""
 _WARM_GAMMA_MARGIN = 1.06
 """A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
+_HARMFUL, _HARMFUL_MARGIN = 1.5, 1.1
+"""A G whose default γ gives this many times the baseline's error must win by this factor at a smaller γ, where the
+validation problem is of another image. One that won by 1.04 there lost 0.8 dB on the image itself."""
 _WORST = 1e6
 """The largest relative error that is recorded. JSON has no infinity."""
 _PLAUSIBLE_SLOPES = (-0.3, 3)
@@ -89,6 +92,8 @@ def _search(method: Method, validation: Validation) -> Generator[None, None, Cho
     npn_factor, error = yield from _best_strength(method, validation, method.at_gamma(best), best_x, best_error)
     errors[best], errors[0.0] = margins[best] * error, validation.selection_margin * baseline_margin * baseline_error
     errors[0.0] /= validation.g_bias(max(min(errors.values()), 1e-30))
+    if validation.is_synthetic and errors[method.gamma] > _HARMFUL * errors[0.0]:
+        errors[0.0] /= _HARMFUL_MARGIN
     least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
     return Choice(gammas, tuple(min(errors[gamma] / least, _WORST) for gamma in gammas), baseline_factor, npn_factor)
 

@@ -116,12 +116,10 @@ def _drawn_range(task: type[Task]) -> dict[str, Any]:
     """The bounds of each number, and those of each setting's choices that training draws."""
     rng = np.random.default_rng(0)
     drawn = [task.draw(rng, 64) for _ in range(100)]  # the rarest choice has a share of about a tenth
-    settings = {
-        field: [choice for choice in task.choices(field) if any(getattr(each, field) == choice for each in drawn)]
-        or list(task.bounds(field))
-        for field in task.model_fields
-        if field != "name"
-    }
+    settings: dict[str, Any] = {}
+    for field in (field for field in task.model_fields if field != "name"):
+        choices = [choice for choice in task.choices(field) if any(getattr(each, field) == choice for each in drawn)]
+        settings[field] = choices if choices else [*task.bounds(field)]
     return settings | {"size": list(task.trained_for.sizes), "noise": [0, 0.1]}
 
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from ..checkpoints import store
 from ..checkpoints.checkpoint import Checkpoint
 from ..core.errors import InputError, unknown
-from ..operators import Matrix, Operator
+from ..operators import Matrix, Operator, ranking
 from ..tasks import Sensing, Task
-from . import ranked
 from .statistics import ImageStatistics
 
 LEARNED_P_RATIOS = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -34,7 +33,7 @@ class Design:
 
 
 def _principal(H: Operator, rows: int, sensing: Sensing) -> Operator:
-    return ranked.most_energetic(H, rows, ImageStatistics(store.statistics(), sensing.task.family))
+    return ranking.most_energetic(H, rows, ImageStatistics(store.statistics(), sensing.task.family))
 
 
 def shipped_learned(sensing: Sensing) -> Checkpoint:
@@ -66,9 +65,9 @@ DESIGNS: dict[str, Design] = {
         lambda H, rows, sensing: H.by_distance(rows, nearest=False), "Disjoint", "the part far from what was measured."
     ),
     "principal": Design(_principal, "Principal", "the patterns that are strongest in typical images."),
-    "smooth": Design(lambda H, rows, sensing: ranked.smoothest(H, rows), "Smooth", "the smoothest patterns."),
+    "smooth": Design(lambda H, rows, sensing: ranking.smoothest(H, rows), "Smooth", "the smoothest patterns."),
     "qr": Design(
-        lambda H, rows, sensing: ranked.random_subspace(H, rows, sensing.seed),
+        lambda H, rows, sensing: ranking.random_subspace(H, rows, sensing.seed),
         "QR",
         "patterns picked at random.",
         seeded=True,

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .base import Operator, filter_image, is_large, weighted_energy
+from .convolution import Convolution
 from .linalg import LinearMap, conjugate_gradients, dot, largest_eigenvalue
 
 
@@ -130,3 +131,8 @@ class BlockDiagonal(Operator):
         parts = zip(self.operators, self.parts(b), self.parts(rho.expand(len(b), 1, 1, 1)), strict=True)
         exact = [x for H, *both in parts if (x := H.shifted_inverse(*both)) is not None]
         return torch.cat(exact) if len(exact) == len(self.operators) else None
+
+
+def minimum_norm(H: Operator, S: Operator, y: Tensor, s: Tensor) -> Tensor:
+    """H†y; for a blur, where that is all noise, y itself."""
+    return y if isinstance(H, Convolution) else least_squares(H, S, y, s, gamma=0)

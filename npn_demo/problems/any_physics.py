@@ -18,6 +18,7 @@ from ..modalities.own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks
 from ..networks import SelfEnsemble, estimate
 from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form, parts_of
 from ..tasks import COMPLEX, MOST_NOISE, Custom
+from ..tasks.custom import has_complex_network
 from .given import Given, applied, back_projection, each_part, measured_values, stated_noise
 
 _ROLES = ("g", "direct")
@@ -102,7 +103,7 @@ class Unmeasured(LinearPhysics):
 
 def networks_for(images: str) -> dict[str, Checkpoint]:
     """The shipped networks for `real` and for `complex` images of this kind. Only MRI has two."""
-    return {"real": shipped_g(images)} | ({"complex": shipped_g(COMPLEX)} if images == "mri" else {})
+    return {"real": shipped_g(images)} | ({"complex": shipped_g(COMPLEX)} if has_complex_network(images) else {})
 
 
 class AnyNetwork(nn.Module):

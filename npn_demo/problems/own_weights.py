@@ -14,7 +14,7 @@ from ..core.notes import Note, NoteKind
 from ..modalities.measurement import Measurement
 from ..operators import Operator, images_for
 from ..tasks import COMPLEX, Sensing
-from ..tasks.custom import checked_images
+from ..tasks.custom import checked_images, scan_images
 
 _One = Network | AnyPath | nn.Module
 OwnWeights = _One | Sequence[_One]
@@ -44,9 +44,11 @@ def images_of_g(physics: object, images: str | None, G: object) -> str:
     """The kind of images: as the user said, or else as G's checkpoint or the class of the physics suggests."""
     if images is not None:
         return checked_images(images)
-    trained = G.header.recipe if isinstance(G, Checkpoint) else None
-    family = trained and (trained.sensing.task.family if trained.sensing else trained.family.replace(COMPLEX, "mri"))
-    return family if family in ("mri", "ct") else images_for(physics)
+    if not isinstance(G, Checkpoint):
+        return images_for(physics)
+    trained = G.header.recipe
+    family = trained.sensing.task.family if trained.sensing else trained.family.replace(COMPLEX, "mri")
+    return scan_images(family) or images_for(physics)
 
 
 def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:

@@ -25,6 +25,7 @@ from ..operators import (
     to_user,
     weighted_energy,
 )
+from ..tasks.custom import has_complex_network, scan_images
 from .any_physics import Adapters, AnyNetwork, networks_for
 from .experiment import Experiment
 from .given import Given, back_projection, measured_values, stated_noise
@@ -82,11 +83,11 @@ class Problem(Measurement):
         else:
             image = to_user(self.H, self.linear).to(parts_of(values)[0].device)
             image = image.expand(len(parts_of(values)[0]), -1, -1, -1)
-        adapters = Adapters(H, self.task.family if self.task.family in ("mri", "ct") else "photos")
+        adapters = Adapters(H, scan_images(self.task.family) or "photos")
         own = adapters(H, image)
         if not isinstance(f, Checkpoint):
             return own.to_user(predict(f, adapters.task, self.noise, own, own.packing.take(values, "y")))
-        is_mri = self.task.family == "mri" and f is shipped_g(self.networks)
+        is_mri = has_complex_network(self.task.family) and f is shipped_g(self.networks)
         noise = self.noise * own.scale if stated_noise(H) is None else None
         return AnyNetwork(adapters, networks_for("mri") if is_mri else {"real": f}, False, noise)(values, H, image)
 

@@ -13,7 +13,8 @@ from torch import Tensor
 from ..core.device import in_batches, to_numpy
 from ..core.errors import InputError
 from ..core.metrics import psnr, ssim
-from ..operators import Convolution, least_squares, weighted_energy
+from ..operators import weighted_energy
+from ..operators.stack import minimum_norm
 from ..problems.experiment import Experiment
 from ..problems.own_weights import OwnWeights, by_role
 from ..problems.posing import pose_all
@@ -189,9 +190,8 @@ def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lea
 
 
 def _minimum_norm(batch: Sequence[Problem]) -> Tensor:
-    """H†y; for deblurring, where that is all noise, y itself."""
-    H, y = batch[0].H, torch.cat([problem.y for problem in batch])
-    return y if isinstance(H, Convolution) else least_squares(H, batch[0].S, y, batch[0].s_estimate, gamma=0)
+    first = batch[0]
+    return minimum_norm(first.H, first.S, torch.cat([problem.y for problem in batch]), first.s_estimate)
 
 
 def _g_relative_errors(problems: Sequence[Problem]) -> np.ndarray:

@@ -148,3 +148,18 @@ def _field(parameter: inspect.Parameter, hint: Any) -> tuple[Any, Any]:
     given = FieldInfo.from_annotated_attribute(hint or type(default), default)
     title, about = given.title or name.replace("_", " ").capitalize(), f"The task's own setting {name}."
     return hint or type(default), Field(default, title=title, description=given.description or about)
+
+
+def runs_users_code(task: Task) -> bool:
+    """Whether a user wrote the task, so that it may change between runs, and another process may not know it."""
+    return isinstance(task, Custom) or not type(task).__module__.startswith(f"{__package__}.")
+
+
+def scan_images(family: str) -> str | None:
+    """The kind of images whose networks a family of weights stands for, if it is a kind of scan."""
+    return family if family in ("mri", "ct") else None
+
+
+def has_complex_network(images: str) -> bool:
+    """Whether this kind of images has a network for complex images, beside the one for real images."""
+    return images == "mri"

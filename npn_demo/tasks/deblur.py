@@ -11,16 +11,7 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.notes import Note
-from ..operators import (
-    NOISE_FLOOR,
-    Convolution,
-    LinearMap,
-    Shape,
-    filter_image,
-    half,
-    photo_spectrum,
-    response_of,
-)
+from ..operators import NOISE_FLOOR, Convolution, LinearMap, Shape, filter_image, half, photo_spectrum, response_of
 from . import arrays, kernel_cleaning
 from .base import Amount, RealData, Task, TrainedFor
 from .kernels import KERNELS, shaken
@@ -109,3 +100,8 @@ class Deblur(Task):
         if kernel == "shaken":
             return cls(kernel=arrays.pack(shaken(rng.uniform(1, 7), rng, size)))
         return cls(sigma=sigma, kernel=kernel, angle=rng.uniform(0, 180))
+
+
+def blur_of(task: Task) -> Deblur | None:
+    """`task`, if its H is a blur and nothing else."""
+    return task if isinstance(task, Deblur) else None

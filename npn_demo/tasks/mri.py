@@ -182,3 +182,8 @@ def ring_of_coils(shape: Shape, count: int, rng: np.random.Generator, irregular:
     phases = np.exp(2j * np.pi * rng.random((count, 1, 1))).astype(np.complex64)
     maps = phases * offset / (distance * (1 + (distance / np.float32(width)) ** 2) ** 1.5)
     return maps / np.linalg.norm(maps, axis=0)
+
+
+def coils_of(task: Task) -> int:
+    """How many receivers measure at once: 1 for every task but MRI."""
+    return task.coils if isinstance(task, MRI) else 1

@@ -18,12 +18,12 @@ from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
 from ..storage import encode, to_picture
 from . import api
+from .address import cannot_listen, listening_host
 from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
 from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
-from .starting import cannot_listen, listening_host
 from .tabs import compare, design, explore, geometry, learn, train
 
 TABS = {

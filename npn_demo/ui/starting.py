@@ -22,24 +22,13 @@ from typing import cast
 from ..core import import_spaces
 from ..core.errors import InputError
 from ..core.files import AnyPath
+from .address import cannot_listen, listening_host
 from .bundling import STATIC, fill_template, import_map, script_json, styles
 
 RECORDING = STATIC / "starting/run.json"
 """The opening run. `python -m scripts.opening_run` records it."""
 _HANDOVER_SECONDS = 30
 """How long a held request waits for the app to take the freed port. Chosen by hand: it takes well under a second."""
-
-
-def listening_host(host: str | None = None) -> str:
-    """`host`, or else `GRADIO_SERVER_NAME`, or else loopback. A Space needs every address."""
-    return host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
-
-
-def cannot_listen(host: str) -> InputError:
-    return InputError(
-        f"Cannot listen on {host}: another program has the port, or this machine has no such address. "
-        "Set GRADIO_SERVER_PORT to a free port, or GRADIO_SERVER_NAME to another address."
-    )
 
 
 def first_screen() -> bytes:

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import npn_demo as npn
-from npn_demo.nullspace.ranked import MOST_UNKNOWNS
+from npn_demo.operators.ranking import MOST_UNKNOWNS
 from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
 from npn_demo.ui.inputs import read_request

@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...operators import response_of
 from ...tasks import KERNELS, Deblur, Task
+from ...tasks.deblur import blur_of
 from . import kernel_fit
 
 _TURNS: tuple[tuple[Callable[[np.ndarray], np.ndarray], str, str], ...] = (
@@ -42,14 +43,14 @@ def fitted(task: Task, y: np.ndarray, gain: np.ndarray, noise: float) -> Fitted:
         return Fitted(task, (_TOO_SHARP(),) if kernel_fit.is_too_sharp(y, gain, noise) else ())
     misfits = kernel_fit.misses_troughs(y, gain, noise)
     as_given = Fitted(task, (_TOO_WIDE(),) if misfits else ())
-    if not isinstance(task, Deblur):
+    if (blur := blur_of(task)) is None:
         return as_given
-    if task.kernel in KERNELS:
-        if "sigma" not in task.model_fields_set:
-            _check_assumed(task, y, noise, misfits)
+    if blur.kernel in KERNELS:
+        if "sigma" not in blur.model_fields_set:
+            _check_assumed(blur, y, noise, misfits)
         return as_given
     # Odd sides keep the centre in its place when the kernel turns.
-    taps = np.pad(taps := task.taps(), [(0, 1 - side % 2) for side in taps.shape])
+    taps = np.pad(taps := blur.taps(), [(0, 1 - side % 2) for side in taps.shape])
     for turn, name, opposite in _TURNS if misfits else ((np.asarray, "", "turned by 180°"),):
         response = response_of(turned := turn(taps), y.shape)
         if misfits and not kernel_fit.has_troughs(y, np.abs(response) ** 2, noise):
@@ -57,7 +58,7 @@ def fitted(task: Task, y: np.ndarray, gain: np.ndarray, noise: float) -> Fitted:
         if kernel_fit.is_turned(y, response, noise, clearly=not misfits):
             turned, name = np.flip(turned), opposite
         if name:
-            return Fitted(task.replace(kernel=turned), (_TURNED(how=name),))
+            return Fitted(blur.replace(kernel=turned), (_TURNED(how=name),))
     return as_given
 
 

@@ -7,10 +7,10 @@ weights were trained with them, so a change here changes what the commands in th
 import torch
 
 from ...checkpoints import Recipe
+from ...operators.forms import Form
 from ...tasks import COMPLEX
 from .base import CPU, Draw, Example, Examples, Layout, measured, new_seed
 from .ct import CTExamples
-from .forms import Form
 from .mri import ComplexMRIExamples, MRIExamples
 from .photos import PhotoExamples, ThumbnailExamples
 

@@ -17,9 +17,9 @@ from torch import Tensor
 from ...checkpoints import Recipe, tasks_of
 from ...nullspace import design_s
 from ...operators import LinearMap, Operator, white_noise
+from ...operators.forms import Form, form_of
 from ...tasks import Sensing, Task, build_operator
 from ..datasets import Dataset
-from .forms import Form, form_of
 
 CPU = torch.device("cpu")
 

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from ...core.device import normal_like, to_tensor
 from ...operators import HALF_TURN, Operator, Projections, upright
+from ...operators.forms import Form, through_scanner
 from ...tasks import CT, FEWEST_VIEWS, NEAREST_SOURCE
 from ..datasets import Dataset
 from ..phantoms import scanned_object
 from .base import CPU, Draw, Examples, Layout
-from .forms import Form, through_scanner
 
 _AS_SIMULATED = 0.42
 """The share of draws with the CT task's geometry and noise. The others imitate a real scanner."""

@@ -10,11 +10,11 @@ from torch import Tensor
 from ...checkpoints import Recipe
 from ...core.errors import InputError
 from ...operators import LinearMap, Operator, PhysicsAdapter, tikhonov_inverse
+from ...operators.forms import Form, through_shared
 from ...tasks import Task
 from ..datasets import Dataset
 from .base import CPU, Draw, Examples, Layout, new_seed
 from .cameras import random_camera
-from .forms import Form, through_shared
 
 _CHANCES = {"deblur": 0.36, "super-resolution": 0.42, "inpainting": 0.22}
 """The probability of each task."""

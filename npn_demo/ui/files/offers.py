@@ -45,7 +45,7 @@ def contents_of(file: Path, array: str | None = None, axes: str | None = None) -
         "arrays": dict(list(contents.arrays.items())[:_MOST_ARRAYS]),
         "array": array,
         "question": contents.question,
-        "needs_trajectory": bool(contents.question) and contents.task == "mri" and _lacks_trajectory(file, array, axes),
+        "needs_trajectory": bool(contents.question) and _is_k_space(contents) and _lacks_trajectory(file, array, axes),
         "preview": None,
     }
     if not contents.is_measurement:
@@ -157,3 +157,7 @@ def offers(files: dict[str, Path], task: type[Task], role: str | None = None) ->
         return is_scan, not each["evident"] or "image" in each["evident"], files[each["id"]].stat().st_size
 
     return sorted(found, key=rank, reverse=True)
+
+
+def _is_k_space(contents: Contents) -> bool:
+    return contents.task is not None and TASKS[contents.task].real_data.kind == "k-space"

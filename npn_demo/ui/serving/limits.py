@@ -18,7 +18,8 @@ from ...modalities.mri.off_grid.coarse import widest_view
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
-from ...tasks import MRI, Sensing, Task
+from ...tasks import Sensing
+from ...tasks.mri import coils_of
 from .hosting import Policy
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -69,10 +70,6 @@ def _measured_source(arguments: Sequence[object]) -> Source | None:
     return source if (source := _first(Source, arguments)) and source.measurement else None
 
 
-def _coils_of(task: Task) -> int:
-    return task.coils if isinstance(task, MRI) else 1
-
-
 def training_cost(seconds: float) -> Cost:
     return Cost(seconds, seconds + 2 * _GPU_START)
 
@@ -91,7 +88,7 @@ def cost_of(arguments: Sequence[object], runs: int = 1, extent: tuple[float, int
     each = _HEAVY_SOLVERS.get(experiment.solver, _ITERATION)
     if "denoiser" in solver.uses:
         each = _HEAVY_DENOISERS.get(str(experiment.denoiser), each)
-    assumed = (_UNREAD_SIDE**2, 1) if _measured_source(arguments) else (experiment.side**2, _coils_of(experiment.task))
+    assumed = (_UNREAD_SIDE**2, 1) if _measured_source(arguments) else (experiment.side**2, coils_of(experiment.task))
     pixels, coils = extent or assumed
     processor = 2 * iterations * (each + _EXTRA_COIL * (coils - 1)) * max(1, pixels / 128**2)  # the baseline and NPN
     return Cost(processor, _GPU_START + iterations * _GPU_ITERATION + processor / _GPU_SPEED_UP)
@@ -115,7 +112,7 @@ def _check_time(cost: Cost, policy: Policy, has_gpu: bool) -> None:
 
 def check_step(sensing: Sensing, policy: Policy) -> None:
     """Refuse a simulation of which a single step would keep other visitors waiting."""
-    _check_values(sensing.side**2, _coils_of(sensing.task), policy.step_values, "Use fewer coils or a smaller size.")
+    _check_values(sensing.side**2, coils_of(sensing.task), policy.step_values, "Use fewer coils or a smaller size.")
 
 
 def check_simulation(arguments: Sequence[object], runs: int, policy: Policy, has_gpu: bool) -> None:

@@ -10,7 +10,7 @@ from PIL import ImageColor
 
 from ...core.errors import InputError
 from ...nullspace import DESIGNS, designs_for
-from ...nullspace.ranked import MOST_UNKNOWNS
+from ...operators.ranking import MOST_UNKNOWNS
 from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import Result, Run, choose
@@ -19,7 +19,6 @@ from ...studies.comparison import projections
 from ...studies.scores import reference_of
 from ...studies.sweeps import Designs, Point, side_by_side, sweep_problem
 from ...studies.theory import SAMPLED_ITERATES, theorems_on
-from ...tasks import Custom
 from ..figures import Throttle, about, image_url, prepare, row_urls, short, shorts
 from ..inputs import read_request, ticked, work_for
 from ..serving import Service, Steps, Visitor, Work, on_gpu
@@ -172,7 +171,7 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
         if design is None:
             raise InputError(f"No design for {experiment.task.title} has a p/n.")
         experiment = experiment.replace(s_design=design)
-        if isinstance(experiment.task, Custom) and 3 * experiment.side**2 > MOST_UNKNOWNS:
+        if experiment.task.mixes_channels and 3 * experiment.side**2 > MOST_UNKNOWNS:
             experiment = experiment.replace(size=_SMALL_SIDE)
     return work_for(sweep_figure_steps, experiment.replace(p_ratio=None), source, "p_ratio")
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ...operators import (
+from . import (
     CoilFourier,
     Decimation,
     Operator,

@@ -6,7 +6,7 @@ own classes.
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import gradio as gr
@@ -37,6 +37,21 @@ class UploadsOnlyBlocks(gr.Blocks):
         if _holds_address(inputs):
             raise gr.Error("This server does not fetch files from an address. Upload the file.", print_exception=False)
         return await super().preprocess_data(block_fn, inputs, *others, **options)
+
+
+class _Mailboxes(utils.LRUCache[str, Any]):
+    """Each visitor's waiting messages. When a tab closes with two streams open, Gradio deletes its entry twice."""
+
+    def __delitem__(self, key: str) -> None:
+        with suppress(KeyError):
+            super().__delitem__(key)
+
+
+def with_queue(blocks: gr.Blocks, most_waiting: int) -> gr.Blocks:
+    """`blocks`, with Gradio's queue of events turned on."""
+    queue = blocks.queue(max_size=most_waiting)._queue
+    queue.pending_messages_per_session = _Mailboxes(queue.pending_messages_per_session.max_size)
+    return blocks
 
 
 def will_share() -> bool:

@@ -21,7 +21,7 @@ from . import api
 from .address import cannot_listen, listening_host
 from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
-from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share
+from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share, with_queue
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
 from .tabs import compare, design, explore, geometry, learn, train
@@ -84,7 +84,7 @@ class Page:
                         tab.build(service)
             api.add_route(service)
             blocks.unload(on_tab_closed)
-        self.blocks = blocks.queue(max_size=500)
+        self.blocks = with_queue(blocks, 500)
 
     def _sample(self, request: Request) -> Response:
         """Send a sample as a PNG. A course's sample is converted, since it may have any format and size."""

@@ -156,7 +156,7 @@ def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path)
     assert first["setup"]["measured"] in first["about"]["text"]
     Image.open(npn.sample_path("cat")).convert("L").resize((36, 36)).save(photo := tmp_path / "photo.png")
     first = next(run_steps(npn.Experiment(npn.SuperResolution(2)), npn.Source(measurement=photo)))
-    assert "photo.png, 72×72 (×2, 36×36 pixels)" in first["about"]["text"]
+    assert "photo.png, 72×72 (×2 bicubic, 36×36 pixels)" in first["about"]["text"]
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_terms_explain_themselves_and_light_their_panels(explore):
     expect(tip).to_contain_text("cannot see the null space")
     assert lit.evaluate_all("(all) => all.map((panel) => panel.dataset.panel)") == ["measurement", "h_space"]
     app.page.locator("[data-term=ciz]").first.focus()
-    expect(tip).to_contain_text("convergence improvement zone")
+    expect(tip).to_contain_text("Convergence improvement zone")
     app.page.keyboard.press("Escape")
     expect(tip).to_be_hidden()
     expect(lit).to_have_count(0)

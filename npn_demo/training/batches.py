@@ -109,16 +109,16 @@ class Batches(torch.utils.data.Dataset[Pieces]):
         with_s = is_fixed or source.recipe.role.startswith("unrolled")
         drawn = [source.measure(piece, device, with_s) for piece in pieces if isinstance(piece, Draw)]
         made = [*map(_sharing_h, _grouped(drawn, lambda each: (each.H, each.noise, each.x.shape[1:])))]
-        made += [self._on_device(piece) for piece in pieces if isinstance(piece, Stacked)]
+        stacked = (piece for piece in pieces if isinstance(piece, Stacked))
+        alike = _grouped(stacked, lambda piece: (piece.x.shape[1:], piece.form.is_exact))
 
         def key(example: Example) -> Hashable:
             H, shape = example.H, example.x.shape[1:]
-            if isinstance(H, _NormalEquations):
-                return shape, H.form.is_exact
             return id(example) if is_fixed or self._is_deep or upright(H) else (shape, H.img_size)
 
         noisy = [Noisy(*(part.to(device) for part in piece)) for piece in pieces if isinstance(piece, Noisy)]
-        return [*noisy, *map(_joined, _grouped(made, key))]
+        groups = [*_grouped(made, key), *([*map(self._on_device, group)] for group in alike)]
+        return [*noisy, *map(_joined, groups)]
 
     def _on_device(self, piece: Stacked) -> Example:
         device, form = self.source.device, piece.form

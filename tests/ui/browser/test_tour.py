@@ -24,6 +24,10 @@ VERDICTS = {
 """What the verdict must say for the card to be true, where that is not a win."""
 NO_ANSWERS = {"iterations", "linear"}
 """Figures in a card's answer that may be on screen before it."""
+UNDIMMED = """(part) => {
+  while (part && getComputedStyle(part).opacity === "1") part = part.parentElement;
+  return !part;
+}"""
 IN_SIGHT = """(panels) => panels.filter((panel) => panel.getClientRects().length).every((panel) => {
     const [box, sheet] = [panel, document.querySelector("#explore-side")].map((each) => each.getBoundingClientRect());
     return box.top >= -1 && box.bottom <= (sheet.width > 380 ? sheet.top : innerHeight) + 1;
@@ -195,10 +199,12 @@ def test_the_example_course_is_served_and_its_exercise_stays_in_sight(visit, tmp
     expect(app.control("Image")).to_have_value("slots")
     app.click("Take the tour")
     app.tab("Learn")
-    app.click("Set it up: course exercise 2")
     app.wait()
+    with app.answered():  # until then the earlier run is dimmed, and its text has too little contrast
+        app.click("Set it up: course exercise 2")
     expect(app.page.locator(".npn-tour")).to_be_hidden()
     expect(app.page.get_by_role("complementary", name="Exercise")).to_contain_text("The mask is now sparse-view")
     for part in (".npn-exercise", ".npn-curves"):
         expect(app.page.locator(part)).to_be_in_viewport(ratio=0.99)
+    app.page.wait_for_function(UNDIMMED, arg=app.page.locator("#viewer .npn-story").first.element_handle())
     assert app.violations() == []

@@ -16,7 +16,7 @@ from torch import Tensor
 
 import npn_demo as npn
 from npn_demo.core.device import to_numpy
-from npn_demo.problems.measured import from_scan
+from npn_demo.problems.source import from_scan
 
 
 def matthews(image: Tensor, segmentation: np.ndarray, detectors: int) -> float:

@@ -19,10 +19,9 @@ _MODULES = {
     "problems.custom": ("custom_problem",),
     "problems.experiment": ("Experiment",),
     "problems.fidelity": ("NPNFidelity",),
-    "problems.measured": ("from_measurement",),
     "problems.problem": ("Problem",),
-    "problems.simulation": ("simulate",),
-    "problems.source": ("Source",),
+    "problems.posing": ("simulate",),
+    "problems.source": ("Source", "from_measurement"),
     "restore": ("restore",),
     "solve": ("Frame", "Result", "reconstruct", "solve", "stream", "stream_problem"),
     "storage.run_files": ("load_experiment",),
@@ -41,10 +40,9 @@ if TYPE_CHECKING:
     from .problems.custom import custom_problem
     from .problems.experiment import Experiment
     from .problems.fidelity import NPNFidelity
-    from .problems.measured import from_measurement
+    from .problems.posing import simulate
     from .problems.problem import Problem
-    from .problems.simulation import simulate
-    from .problems.source import Source
+    from .problems.source import Source, from_measurement
     from .restore import restore
     from .solve import Frame, Result, reconstruct, solve, stream, stream_problem
     from .storage.run_files import load_experiment

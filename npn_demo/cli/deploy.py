@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..checkpoints import hub
 from ..core.errors import InputError, unknown
 from ..core.files import packaged, write_atomically
-from ..tasks import loading
+from ..tasks import registry
 from .options import note
 
 if TYPE_CHECKING:
@@ -116,17 +116,17 @@ def _imported_from(place: Path) -> list[Path]:
 def _copy_loaded_files(folder: Path) -> None:
     """Copy the files of `--load`, and name them in app.py. Files from one folder stay together, for their imports."""
     places = {
-        place: Path(_LOADED, str(n)) for n, place in enumerate(dict.fromkeys(f.parent for f in loading.loaded), 1)
+        place: Path(_LOADED, str(n)) for n, place in enumerate(dict.fromkeys(f.parent for f in registry.loaded), 1)
     }
     for place, new in places.items():
-        files = [*(file for file in loading.loaded if file.parent == place), *_imported_from(place)]
+        files = [*(file for file in registry.loaded if file.parent == place), *_imported_from(place)]
         for file in files:
             write_atomically(folder / new / file.relative_to(place), file.read_bytes())
         note(
             f"Took along {', '.join(file.relative_to(place).as_posix() for file in files)}. Add any file that they "
             f"read to {new.as_posix()}/, and any other package that they need to requirements.txt."
         )
-    if names := [(places[file.parent] / file.name).as_posix() for file in loading.loaded]:
+    if names := [(places[file.parent] / file.name).as_posix() for file in registry.loaded]:
         _begin_app_with(folder, _SET_NPN_LOAD.format(names=names))
 
 

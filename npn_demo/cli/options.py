@@ -16,8 +16,7 @@ from rich.table import Table
 from ..core.errors import InputError
 from ..io.read import load_array
 from ..nullspace import DESIGNS
-from ..problems.experiment import Experiment
-from ..problems.flat import OWN_FIELDS, from_flat, task_fields
+from ..problems.experiment import OWN_FIELDS, Experiment, from_flat, task_fields
 from ..problems.source import Source
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS

@@ -12,7 +12,7 @@ from ..core.errors import DivergenceError, InputError
 from ..core.notes import quoted
 from ..modalities import is_full
 from ..problems.experiment import Experiment
-from ..problems.simulation import simulate
+from ..problems.posing import simulate
 from ..problems.source import Source
 from ..restore.summary import describe_choice
 from ..solve import Result, Run, resolve

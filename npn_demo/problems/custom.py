@@ -41,8 +41,7 @@ from .given import (
     measured_values,
     stated_noise,
 )
-from .own_weights import OwnWeights, by_role, images_of_g
-from .posing import pose
+from .posing import OwnWeights, by_role, images_of_g, pose
 from .problem import Problem
 
 G_GAVE_IMAGE = NoteKind("G(y) explains y, so it was taken for an estimate of x, and S was applied to it.")

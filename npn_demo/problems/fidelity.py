@@ -28,7 +28,7 @@ from .given import (
     in_its_precision,
     measured_values,
 )
-from .own_weights import images_of_g
+from .posing import images_of_g
 
 Gamma = float | Sequence[float] | np.ndarray | Tensor
 

@@ -1,6 +1,7 @@
 """`pose` makes every problem: it adds S and G(y) to a measurement of any origin."""
 
 import functools
+import os
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
@@ -8,22 +9,77 @@ from typing import Any, cast
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ..checkpoints import published, store
-from ..checkpoints.checkpoint import Checkpoint
-from ..checkpoints.predictor import Network, predict, predict_together, shipped_g
-from ..core.device import in_batches, items_at_once, normal_like
+from ..checkpoints.checkpoint import Checkpoint, load_checkpoint
+from ..checkpoints.predictor import Model, Network, predict, predict_together, shipped_g
+from ..checkpoints.recipe import tasks_of
+from ..core.device import get_device, in_batches, items_at_once, normal_like
 from ..core.errors import InputError
-from ..core.notes import NoteKind
-from ..modalities.measurement import Measurement
+from ..core.files import AnyPath
+from ..core.notes import Note, NoteKind
+from ..io.fit import fit_image
+from ..modalities.measurement import Measurement, blank_warnings
 from ..networks import measured_places, scatter_values
 from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
-from ..operators import Operator, upright, weighted_energy
-from ..tasks import Sensing, shared_inverse, shared_operator
-from .experiment import Experiment
-from .own_weights import check_channels, range_notes
+from ..operators import Operator, images_for, upright, weighted_energy, white_noise
+from ..tasks import COMPLEX, Sensing, shared_inverse, shared_operator
+from ..tasks.custom import checked_images, scan_images
+from .experiment import Experiment, checked
 from .problem import Problem
+
+_One = Network | AnyPath | nn.Module
+OwnWeights = _One | Sequence[_One]
+OUT_OF_RANGE = NoteKind("Outside G's range: it was trained for {limit}, so trust it less here.")
+_SAME_NOISE = 0.01
+"""A G that was trained at one noise level is taken to suit those this near to it. Chosen by hand."""
+_SNR = NoteKind("An SNR of {snr:g} dB is noise of {noise:.2g} here.")
+_BEYOND_TRAINING = NoteKind("The networks were trained for noise of at most {most:g}.")
+
+
+def simulate(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWeights = ()) -> Problem:
+    """Measure an image as an experiment says, and ask G about it.
+
+    Args:
+        experiment: The task, the design of S, the size and the noise.
+        image: (C, H, W) in [0, 1], as `load_image` gives it, or an array. It is resized to the experiment's size.
+        weights: Checkpoints or their paths, in place of shipped ones; or a DeepInverse `Reconstructor`, as the f of
+            G = S·f.
+
+    Returns:
+        A `Problem`, for `solve` or `stream_problem`.
+
+    Example:
+        >>> problem = npn.simulate(npn.Experiment(npn.CT(angles=40)), npn.load_sample("chest-heart"))
+        >>> problem.g_relative_error < 0.5
+        True
+    """
+    return pose(checked(experiment), simulated(experiment, image), by_role(weights, experiment))
+
+
+@torch.no_grad()
+def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement:
+    task = experiment.task
+    task.check_size(experiment.side)
+    picture = fit_image(image, task, experiment.side).to(get_device())[None]
+    H, truth = shared_operator(task, picture, experiment.seed), task.unknowns(picture, experiment.seed)
+    clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
+    if experiment.snr is not None:
+        noise = _noise_at(experiment.snr, H, clean)
+        notes.append(_SNR(snr=experiment.snr, noise=noise))
+        if noise > task.trained_for.noise:
+            notes.append(_BEYOND_TRAINING(most=task.trained_for.noise))
+    y = clean + noise * white_noise(H, clean, np.random.default_rng([experiment.seed, 1]))
+    remarks = (*notes, *blank_warnings(picture), *H.warnings)
+    return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, remarks=remarks)
+
+
+def _noise_at(snr: float, H: Operator, clean: Tensor) -> float:
+    """The σ for which 10·log₁₀(‖Hx‖² / E‖noise‖²) is `snr`."""
+    power = clean.square().sum() / H.measured(torch.ones_like(clean)).square().sum()
+    return float(f"{power.sqrt().item() / H.scale * 10 ** (-snr / 20):.4g}")
+
 
 ORACLE = NoteKind("Oracle mode: G(y) is made from the ground truth.")
 NO_NULL_SPACE = NoteKind("H measures everything. There is no null space, so NPN has nothing to add.", of_one_slice=True)
@@ -175,3 +231,79 @@ def _oracle(S: Operator, truth: Tensor | None, experiment: Experiment) -> Tensor
     exact, error = S.A(truth), S.A(normal_like(truth, np.random.default_rng([experiment.seed, 5])))
     scale = (weighted_energy(S, exact) / weighted_energy(S, error).clamp_min(1e-24)).sqrt()
     return exact + (experiment.oracle or 0) * scale * error
+
+
+def by_role(weights: OwnWeights | None, sensing: Sensing) -> dict[str, Network]:
+    """Open and check the user's checkpoints. A DeepInverse `Reconstructor` serves as the f of G."""
+    found: dict[str, Network] = {}
+    for item in [] if weights is None else weights if isinstance(weights, list | tuple) else [weights]:
+        if isinstance(item, str | os.PathLike | Checkpoint):
+            checkpoint = item if isinstance(item, Checkpoint) else load_checkpoint(item)
+            check_suits(checkpoint, sensing)
+            found[checkpoint.header.recipe.role] = checkpoint
+        elif callable(item) and not isinstance(item, type):
+            found["g"] = item if isinstance(item, Model) else Model(item, type(item).__name__ == "RAM")
+        else:
+            raise InputError(
+                f"weights takes a checkpoint, its path or a DeepInverse Reconstructor, not {type(item).__name__}."
+            )
+    return found
+
+
+def images_of_g(physics: object, images: str | None, G: object) -> str:
+    """The kind of images: as the user said, or else as G's checkpoint or the class of the physics suggests."""
+    if images is not None:
+        return checked_images(images)
+    if not isinstance(G, Checkpoint):
+        return images_for(physics)
+    trained = G.header.recipe
+    family = trained.sensing.task.family if trained.sensing else trained.family.replace(COMPLEX, "mri")
+    return scan_images(family) or images_for(physics)
+
+
+def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
+    """Raise `InputError` if the checkpoint is for another task, or has an S that was learned for other settings."""
+    recipe = checkpoint.header.recipe
+    trained = recipe.sensing
+    tasks = [type(trained.task)] if trained else tasks_of(recipe.family)
+    # An f needs only H and its adjoint, so any may be tried on an H of the user's own.
+    is_general = not sensing.task.trained_for.this_operator
+    is_prior = recipe.role in ("denoiser", "diffusion")
+    if sensing.task.name not in [task().name for task in tasks] and not (is_prior or is_general):
+        raise InputError(
+            f"These weights were trained for {' and '.join(task.title for task in tasks)}, not {sensing.task.title}. "
+            "Choose that task, or other weights."
+        )
+    if trained and checkpoint.rows is not None and sensing.design == "learned":
+        p_ratio = trained.p_ratio or trained.task.default_p_ratio
+        if (trained.task, trained.side, p_ratio) != (sensing.task, sensing.side, sensing.p_ratio or p_ratio):
+            raise InputError(
+                f"This S was learned for {_in_words(trained)} and p_ratio={p_ratio:g}. "
+                "Use those settings, or train again."
+            )
+
+
+def check_channels(weights: Mapping[str, Network], H: Operator) -> None:
+    checkpoints = [own for own in weights.values() if isinstance(own, Checkpoint)]
+    if not H.is_complex and any(own.header.recipe.architecture.channels == 2 for own in checkpoints):
+        raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
+
+
+def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[Note]:
+    """Notes for an experiment outside what this G was trained on."""
+    if not isinstance(G, Checkpoint):
+        return []
+    trained, task, limits = G.header.recipe.sensing, measurement.nearest_task, measurement.untrained
+    if trained is not None:
+        same_mask = trained.task == task and (trained.seed == sensing.seed or not task.seeded)
+        # A real photo has a size of its own, and a margin.
+        side = sensing.side if task.photographic else max(measurement.H.shape)
+        same = same_mask and trained.side == side and trained.design == sensing.design
+        limits = () if same and abs(trained.noise - measurement.noise) <= _SAME_NOISE else (_in_words(trained),)
+    return [OUT_OF_RANGE(limit=limit) for limit in limits]
+
+
+def _in_words(sensing: Sensing) -> str:
+    task = sensing.task.model_dump(exclude={"name", *sensing.task.unused()})
+    values = {**task, "s_design": sensing.design, "size": sensing.side, "noise": sensing.noise, "seed": sensing.seed}
+    return ", ".join(f"{name}={str(value)[:16]}" for name, value in values.items())

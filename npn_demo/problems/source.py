@@ -1,11 +1,14 @@
 """Where a run's input comes from: a sample, an image file or a measurement."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
+from torch import Tensor
 
 from ..core.device import to_numpy
 from ..core.errors import InputError
@@ -20,15 +23,15 @@ from ..io.levels import IMAGE_AXES
 from ..io.read import cropped, image_input, read_image
 from ..io.samples import default_sample, sample_path
 from ..io.scan import Scan, open_scan
-from ..modalities import MODALITIES, Files, is_full, kind_of, stored
+from ..modalities import MODALITIES, Files, calibrate, check_options, is_full, kind_of, modality_of, stored
 from ..modalities.array import OwnArray
 from ..modalities.measurement import blank_warnings
 from ..operators import FanBeam
+from ..solvers import SOLVERS
 from ..tasks import TASKS, Task
-from .experiment import Experiment
-from .measured import from_scan
+from .experiment import Experiment, checked
+from .posing import OwnWeights, by_role, pose, simulate
 from .problem import Problem
-from .simulation import simulate
 
 _PADDED = NoteKind("Padded to a square with black.")
 _CENTRE_KEPT = NoteKind("Kept the central square.")
@@ -214,3 +217,75 @@ def _fitted(
         notes.append(_ENLARGED(width=width, height=height))
     fitted = to_numpy(fit_image(loaded.pixels, kind(), size))
     return Scan(fitted, IMAGE_AXES, remarks=(*notes, *blank_warnings(loaded.pixels)))
+
+
+Array = Tensor | np.ndarray
+
+
+def most_pixels(experiment: Experiment) -> int | None:
+    """The largest result that the experiment's solver can take, or None if it works in tiles."""
+    return None if SOLVERS[experiment.solver].tiles else experiment.task.sizes.largest**2
+
+
+def from_scan(experiment: Experiment, scan: Scan, weights: OwnWeights = (), undersample: bool = False) -> Problem:
+    """A problem from a measurement that has been read."""
+    measurement = calibrate(experiment, scan, undersample, most_pixels(checked(experiment)))
+    return pose(experiment, measurement, by_role(weights, experiment))
+
+
+def from_measurement(
+    experiment: Experiment,
+    y: Array,
+    mask: Array | None = None,
+    angles: Array | Sequence[float] | None = None,
+    weights: OwnWeights = (),
+    coil_maps: Array | None = None,
+    flat: Array | None = None,
+    dark: Array | None = None,
+    axis: float | None = None,
+    geometry: FanBeam | None = None,
+    undersample: bool = False,
+    axes: str | None = None,
+    trajectory: Array | str | None = None,
+) -> Problem:
+    """A problem from a real measurement that is held in arrays. For files, use `Source`.
+
+    Args:
+        experiment: Its task says what kind of measurement `y` is. The noise is estimated, unless it states one.
+        y: Complex k-space (coils, H, W), a sinogram (views, detectors), a photo (C, H, W), or the y of your own task.
+        mask: Which samples of k-space, or pixels of a photo, were measured. By default, those that are not zero.
+        angles: A sinogram's, in degrees.
+        weights: As for `simulate`.
+        coil_maps: The coils' sensitivities, (coils, H, W). By default they are estimated.
+        flat, dark: A sinogram's counts with no object, and with no beam.
+        axis: The detector on which the rotation axis falls, from 0. By default it is found.
+        geometry: A `FanBeam`, if the beam is not parallel.
+        undersample: `y` is a full scan. Only what the experiment would measure is kept, and the full scan's image is
+            the reference.
+        axes: The order of y's axes, such as "row,coil,column" or "detector,view". By default the data decides.
+        trajectory: Where the samples of a radial or spiral scan lie, whose `y` is then (coils, shots, samples). It is
+            (shots, samples), as kx + i·ky or with a last axis of two, in any unit; kx runs down the rows. For spokes
+            it may be `"golden"` or `"uniform"`.
+
+    Returns:
+        A `Problem`, for `solve` or `stream_problem`.
+
+    Example:
+        >>> kspace = np.fft.fftshift(np.fft.fft2(npn.load_sample("brain-axial")[0].numpy()))
+        >>> problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 4)), kspace, undersample=True)
+        >>> problem.H.is_complex
+        True
+    """
+    known = {
+        "mask": mask,
+        "angles": angles,
+        "coil_maps": coil_maps,
+        "trajectory": trajectory,
+        "flat": flat,
+        "dark": dark,
+        "axis": axis,
+        "geometry": geometry,
+    }
+    check_options(checked(experiment), known, undersample)
+    scan = modality_of(experiment.task).from_arrays(y, axes or None, **known)
+    return from_scan(experiment, scan, weights, undersample)

@@ -21,11 +21,9 @@ from ..modalities import Measurement, check_options, modality_of
 from ..modalities.ct import Sinograms
 from ..modalities.photo import Photo
 from ..problems.experiment import Experiment, checked
-from ..problems.measured import most_pixels
-from ..problems.own_weights import by_role
-from ..problems.posing import images_of, pose
+from ..problems.posing import by_role, images_of, pose
 from ..problems.problem import Problem
-from ..problems.source import Source
+from ..problems.source import Source, most_pixels
 from ..solve import BatchItem, Choice, Method, Outcome, choose, initial_method, run_batch
 from ..solve.trust import doubt_of, fit_warnings
 from ..solvers import SOLVERS

@@ -13,9 +13,8 @@ from ..checkpoints.hub import Report
 from ..core.device import items_at_once
 from ..core.errors import InputError, unknown
 from ..problems.experiment import SOLVER_SETTINGS, Experiment
-from ..problems.own_weights import OwnWeights
+from ..problems.posing import OwnWeights, simulate
 from ..problems.problem import Problem
-from ..problems.simulation import simulate
 from .choice import resolve
 from .engine import BatchItem, iterate
 from .frames import Frame, Monitor, Trace

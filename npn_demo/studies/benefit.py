@@ -17,10 +17,8 @@ from ..core.files import packaged
 from ..io.samples import default_sample
 from ..nullspace import DESIGNS, designs_for
 from ..problems.experiment import Experiment
-from ..problems.own_weights import by_role
-from ..problems.posing import images_of, pose
+from ..problems.posing import by_role, images_of, pose, simulated
 from ..problems.problem import Problem
-from ..problems.simulation import simulated
 from ..problems.source import Source
 from ..solve import BatchItem, Monitor, Outcome, choose, initial_method, run_batch
 from ..tasks import CT, MRI, Deblur, Inpainting, SinglePixel, SuperResolution, Task

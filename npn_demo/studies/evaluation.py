@@ -15,11 +15,9 @@ from ..io import Scan
 from ..io.folders import Given, Images, paths_among
 from ..modalities import calibrate, is_full
 from ..problems.experiment import Experiment, checked, pack_sides
-from ..problems.measured import most_pixels
-from ..problems.own_weights import OwnWeights, by_role
-from ..problems.posing import pose_all
+from ..problems.posing import OwnWeights, by_role, pose_all
 from ..problems.problem import Problem
-from ..problems.source import Source
+from ..problems.source import Source, most_pixels
 from ..storage import to_csv
 from .own_solver import OwnSolver, compare
 from .scores import METHODS, Scores, best_without_g, problems_for, score, score_problems, summary_of

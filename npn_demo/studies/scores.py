@@ -16,10 +16,8 @@ from ..core.metrics import psnr, ssim
 from ..operators import weighted_energy
 from ..operators.stack import minimum_norm
 from ..problems.experiment import Experiment
-from ..problems.own_weights import OwnWeights, by_role
-from ..problems.posing import pose_all
+from ..problems.posing import OwnWeights, by_role, pose_all, simulated
 from ..problems.problem import Problem
-from ..problems.simulation import simulated
 from ..solve import BatchItem, Method, batch_size, finish, initial_method, quick_baselines, resolve, run_batch
 from ..solvers import SOLVERS, Knobs
 

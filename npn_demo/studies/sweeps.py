@@ -10,10 +10,8 @@ from torch import Tensor
 from ..core.errors import InputError, unknown
 from ..nullspace import DESIGNS, LEARNED_P_RATIOS, designs_for
 from ..problems.experiment import Experiment
-from ..problems.own_weights import OwnWeights
-from ..problems.posing import pose
+from ..problems.posing import OwnWeights, pose, simulate
 from ..problems.problem import Problem
-from ..problems.simulation import simulate
 from ..problems.source import Source
 from ..solve import BatchItem, Monitor, Result, Trace, batch_size, choose, initial_method, iterate, run_batch
 from .scores import reference_of

@@ -17,10 +17,9 @@ from .custom import RESERVED, Custom
 from .deblur import Deblur
 from .inpainting import Inpainting, holes_operator
 from .kernels import KERNELS, disc, gaussian, motion, shaken, stretched
-from .loading import load_tasks
 from .mri import COMPLEX, MRI, ring_of_coils, smooth_field
 from .mri_masks import MASKS, scribbled, unpaired
-from .registry import TASKS, define_task, shipped_tasks, task_named
+from .registry import TASKS, define_task, load_tasks, shipped_tasks, task_named
 from .settings import MOST_NOISE, Sensing
 from .single_pixel import SinglePixel
 from .super_resolution import SuperResolution, describe_photo

@@ -28,8 +28,7 @@ from ..operators.base import Remainder
 from ..operators.off_grid import OffGrid, RealOffGrid
 from . import arrays
 from .base import Amount, RealData, Task, TrainedFor, uses_rng
-from .mri_masks import MASKS, scribbled, unpaired
-from .mri_trajectories import TRAJECTORIES
+from .mri_masks import MASKS, TRAJECTORIES, scribbled, unpaired
 
 _FAINTEST = 0.3
 """The grey level of the faintest sample in a picture of k-space. Chosen by hand."""

@@ -1,9 +1,17 @@
 """The table `TASKS`, which the page, the command line, links and the tests all read."""
 
-from collections.abc import Callable
+import importlib.util
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, unknown
+from ..core.files import AnyPath, check_file
+from ..core.limits import FILE_BYTES
 from .base import Task
 from .ct import CT
 from .custom import Custom, task_from
@@ -60,3 +68,34 @@ def define_task(name: str, images: str = "photos") -> Callable[[Callable[..., An
     if not isinstance(name, str):
         raise InputError('Give the task a name, as in @npn.define_task("my-camera").')
     return define
+
+
+loaded: list[Path] = []
+"""The files that have been run, which `deploy` copies."""
+
+
+def load_tasks(paths: Iterable[AnyPath] = ()) -> None:
+    """Run each of `paths`, and each file that `NPN_LOAD` names, unless that has been done."""
+    for path in (*filter(None, os.environ.get("NPN_LOAD", "").split(os.pathsep)), *paths):
+        file = check_file(path, FILE_BYTES).resolve()
+        if file not in loaded:
+            _run(file)
+            loaded.append(file)
+
+
+def _run(file: Path) -> None:
+    """Run `file` as an imported module, so that its `__main__` block is skipped and its tasks can be pickled."""
+    name, before = f"npn_loaded_{len(loaded)}", dict(TASKS)
+    spec = importlib.util.spec_from_loader(name, loader := SourceFileLoader(name, str(file)))
+    assert spec is not None
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    sys.path.append(str(file.parent))
+    try:
+        loader.exec_module(module)
+    except Exception as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
+        where = f", line {lines[-1]}" if lines else ""
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"Cannot load {file.name!r}{where}: {kind}{error}") from error
+    if before == TASKS:
+        raise InputError(f'{file.name!r} defines no task. Put @npn.define_task("name") on a function that builds H.')

@@ -12,8 +12,7 @@ from .examples import examples_for
 from .examples.cameras import random_camera
 from .loop import Trainer, Validation
 from .phantoms import phantom, scanned_object
-from .presets import PRESETS, preset_recipe
-from .request import Plan, Request, plan
+from .request import PRESETS, Plan, Request, plan, preset_recipe
 from .running import run, train
 
 __all__ = [

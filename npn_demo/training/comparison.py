@@ -15,11 +15,10 @@ from ..checkpoints import Checkpoint, Recipe
 from ..core.errors import InputError
 from ..core.metrics import psnr
 from ..problems.experiment import Experiment
-from ..problems.posing import pose
+from ..problems.posing import pose, simulate
 from ..problems.problem import Problem
-from ..problems.simulation import simulate
 from .datasets import TrainingImage
-from .raw.slices import RawSlice
+from .raw import RawSlice
 from .request import Plan
 
 _MAX_IMAGES = 16

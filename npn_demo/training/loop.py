@@ -23,8 +23,8 @@ from .batches import Batches, Pieces
 from .datasets import Dataset, digest_of
 from .examples import examples_for
 from .objectives import Objective, Score, objective_for
-from .presets import UNTIL_TIME_IS_UP
-from .raw.slices import RawExamples, can_be_sent, is_raw
+from .raw import RawExamples, can_be_sent, is_raw
+from .request import UNTIL_TIME_IS_UP
 from .workers import MOST_WORKERS, load, workers_for
 
 # These are chosen by hand, to trade a smooth validation curve against time spent on it.

@@ -11,8 +11,7 @@ from urllib.parse import parse_qsl
 from ..checkpoints.published import PUBLISHED
 from ..core.errors import InputError, unknown
 from ..io.samples import NAMES, default_sample
-from ..problems.experiment import Experiment
-from ..problems.flat import from_flat, offered_experiment
+from ..problems.experiment import Experiment, from_flat, offered_experiment
 from ..problems.source import Source
 from ..solve.planting import MOST_DETAILS, Detail
 from ..solvers import SOLVERS

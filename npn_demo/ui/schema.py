@@ -11,8 +11,7 @@ from ..core.settings import Settings
 from ..io.samples import SAMPLES
 from ..modalities import kind_name
 from ..nullspace import DESIGNS, designs_for
-from ..problems.experiment import Experiment
-from ..problems.flat import OWN_FIELDS
+from ..problems.experiment import OWN_FIELDS, Experiment
 from ..solvers import SOLVERS, offered
 from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS

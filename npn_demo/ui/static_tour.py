@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.samples import default_sample
-from ..problems.flat import from_flat
+from ..problems.experiment import from_flat
 from ..studies.benefit import ready_made
 from .bundling import STATIC, fill_template, import_map, plotly_script, script_json, styles
 from .figures import extra_steps, run_steps

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from npn_demo.cli import deploy
-from npn_demo.tasks import TASKS, loading
+from npn_demo.tasks import TASKS, registry
 
 SPACE = "someone/space"
 
@@ -84,11 +84,11 @@ def test_loaded_files_go_along_with_the_modules_beside_them_and_the_app_loads_th
     monkeypatch.setenv("NPN_LOAD", "")
 
     def in_a_fresh_process(act):
-        with patch.dict(TASKS), patch.object(loading, "loaded", []), patch.object(sys, "path", [*sys.path]):
+        with patch.dict(TASKS), patch.object(registry, "loaded", []), patch.object(sys, "path", [*sys.path]):
             act()
             return "halved" in TASKS and sys.modules.pop("rows").__file__
 
     assert in_a_fresh_process(lambda: command("--load", "mine/camera.py", "deploy", "--dry-run", "space"))
     assert {file.name for file in Path("space/loaded").rglob("*.*")} == {"camera.py", "rows.py"}
     Path("mine").rename("gone")
-    assert "space" in Path(in_a_fresh_process(lambda: (runpy.run_path("space/app.py"), loading.load_tasks()))).parts
+    assert "space" in Path(in_a_fresh_process(lambda: (runpy.run_path("space/app.py"), registry.load_tasks()))).parts

@@ -7,7 +7,7 @@ from support.cases import EVERY_DESIGN, dense, grey_problem, operators_of
 
 import npn_demo as npn
 from npn_demo.nullspace import leakage
-from npn_demo.tasks.mri_trajectories import TRAJECTORIES
+from npn_demo.tasks.mri_masks import TRAJECTORIES
 
 
 def exactly_null(experiment):

@@ -36,7 +36,7 @@ if __name__ == "__main__":
 
 @pytest.fixture(autouse=True)
 def own_table():
-    with patch.dict(TASKS), patch("npn_demo.tasks.loading.loaded", []):
+    with patch.dict(TASKS), patch("npn_demo.tasks.registry.loaded", []):
         yield
 
 

@@ -16,7 +16,7 @@ from npn_demo.checkpoints import Recipe
 from npn_demo.networks import Architecture
 from npn_demo.training import Dataset, Trainer, TrainingImage, phantom
 from npn_demo.training.batches import Batches, Stacked
-from npn_demo.training.presets import batch_for
+from npn_demo.training.request import batch_for
 from npn_demo.training.workers import workers_for
 
 IMAGES = Dataset([TrainingImage(phantom(np.random.default_rng(n), True), f"{n}", is_scan=True) for n in range(3)])

@@ -10,7 +10,7 @@ from support.sinograms import views
 import npn_demo as npn
 from npn_demo.tasks import ring_of_coils
 from npn_demo.training import phantom
-from npn_demo.training.raw.reading import from_raw_files
+from npn_demo.training.raw import from_raw_files
 from npn_demo.ui.serving import PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.train import CheckpointFolder, Choices, prepare
 

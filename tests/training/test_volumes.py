@@ -9,7 +9,7 @@ from support.scans import scan, write_bart
 import npn_demo as npn
 from npn_demo.io import Collection, Scan
 from npn_demo.training import Dataset, TrainingImage, from_files
-from npn_demo.training.raw.reading import from_raw_files
+from npn_demo.training.raw import from_raw_files
 
 NOISE = np.random.default_rng(0).integers(0, 4000, (40, 16, 16), "u2")
 NAMES = [first + second for first in ("an", "be", "cl", "do") for second in ("na", "ra", "ry", "la", "ne")]

@@ -14,7 +14,7 @@ from support.weights import short_validation as short_validation
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.core.metrics import psnr
-from npn_demo.problems.flat import from_flat
+from npn_demo.problems.experiment import from_flat
 from npn_demo.tasks import TASKS
 from npn_demo.training import PRESETS, Dataset, Request, built_in, plan
 from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor

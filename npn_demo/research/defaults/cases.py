@@ -17,8 +17,8 @@ from ...nullspace import designs_for
 from ...operators import as_operator
 from ...problems.custom import custom_problem
 from ...problems.experiment import Experiment
+from ...problems.posing import simulate
 from ...problems.problem import Problem
-from ...problems.simulation import simulate
 from ...tasks import MOST_NOISE, MRI, Custom, Task, shipped_tasks
 from ...training import random_camera
 from ..image_sets import ImageSets

@@ -16,7 +16,7 @@ from pydantic import Field, field_validator, model_validator
 from ...core.errors import InputError, unknown
 from ...core.settings import Settings
 from ...io.samples import NAMES
-from ...problems.flat import offered_experiment
+from ...problems.experiment import offered_experiment
 from ...solve.planting import MOST_DETAILS, Detail
 from .text import Text
 

@@ -17,7 +17,7 @@ from traceback import extract_tb
 from typing import Any
 
 from ...core.errors import InputError, users_fault
-from ...tasks import loading
+from ...tasks import registry
 from .cache import CACHE
 from .resources import Cores, Memory
 from .updates import SERVER_ERROR, to_json
@@ -218,7 +218,7 @@ class Scheduler:
             job.error = str(error)
         except BaseException as error:  # no job may end the worker, which all visitors share
             _log.exception("A job failed")
-            is_users = any(Path(frame.filename) in loading.loaded for frame in extract_tb(error.__traceback__))
+            is_users = any(Path(frame.filename) in registry.loaded for frame in extract_tb(error.__traceback__))
             job.error, job.snapshot = str(users_fault("The task", error)) if is_users else SERVER_ERROR, None
         with self._changed:
             job.ended, job.steps, job.start, job.context = True, None, None, contextvars.Context()

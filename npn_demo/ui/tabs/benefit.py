@@ -7,8 +7,7 @@ from typing import Any
 
 from ...core.errors import unknown
 from ...io.samples import default_sample
-from ...problems.experiment import Experiment
-from ...problems.flat import OWN_FIELDS, from_flat
+from ...problems.experiment import OWN_FIELDS, Experiment, from_flat
 from ...problems.source import Source
 from ...studies import benefit
 from ...studies.benefit import SITUATIONS, Case, Cell

@@ -8,7 +8,7 @@ import gradio as gr
 from ...core.errors import unknown
 from ...io.samples import default_sample
 from ...modalities import kind_name
-from ...problems.flat import from_flat
+from ...problems.experiment import from_flat
 from ...problems.source import Source
 from ...studies.benefit import read_margins
 from .. import downloads

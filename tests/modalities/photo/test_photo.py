@@ -152,7 +152,7 @@ def test_a_large_photo_is_kept_whole_and_is_within_range():
 @pytest.mark.slow
 @pytest.mark.parametrize(("solver", "most"), [("pnp-fista", 2048**2), ("dip", 512**2)])
 def test_past_the_limit_the_middle_is_kept_and_a_note_says_so(solver, most, monkeypatch):
-    monkeypatch.setattr("npn_demo.problems.measured.pose", lambda experiment, measurement, weights: measurement)
+    monkeypatch.setattr("npn_demo.problems.source.pose", lambda experiment, measurement, weights: measurement)
     y = torch.full((1, 1800, 2700), 0.5)
     y[:, 890:910] = 0
     made = npn.from_measurement(npn.Experiment(npn.Inpainting(), solver=solver), y)

@@ -11,7 +11,7 @@ from ....checkpoints import Checkpoint, Recipe, load_checkpoint, read_header, sh
 from ....checkpoints.hub import Report
 from ....core import InputError
 from ....core.files import check_file
-from ....problems.flat import from_flat
+from ....problems.experiment import from_flat
 from ....tasks import COMPLEX, TASKS, Sensing, Task, arrays
 from ...downloads import as_download
 from ...serving import Policy, Snapshot, Visitor, status

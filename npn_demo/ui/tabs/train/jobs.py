@@ -11,7 +11,7 @@ from ....core.device import get_device
 from ....nullspace import leakage
 from ....problems.experiment import Experiment
 from ....training import Plan, Request, Trainer, Validation, compare, plan, start_as_result
-from ....training.presets import batch_for
+from ....training.request import batch_for
 from ...figures import Throttle, image_url, row_urls, short, signed_url
 from ...inputs import read_request
 from ...serving import Closing, Policy, Service, Snapshot, Steps, Visitor, Work, check_step, on_gpu, training_cost

@@ -4,24 +4,15 @@
 snapshots, which a script in `static` draws. `starting.py` shows a recorded run until all that has loaded.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader  # type: ignore[import-untyped]
 
 from .starting import launch
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # these need PyTorch and Gradio, so they are imported on first use
     from .inputs import read_details, read_link
     from .page import Page
 
 __all__ = ["Page", "launch", "read_details", "read_link"]
-
-
-def __getattr__(name: str) -> Any:
-    """Import the other names on first use, since they need PyTorch and Gradio."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".page" if name == "Page" else ".inputs", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, _, _ = lazy_loader.attach(__name__, [], {"inputs": ["read_details", "read_link"], "page": ["Page"]})

@@ -12,7 +12,8 @@ from ..core import Output
 from ..core.errors import InputError
 from ..problems.experiment import Experiment, pack_sides
 from ..studies import evaluation
-from .options import Flags, WeightsOption, experiment_from, note, print_table, warn
+from .console import note, print_table, warn
+from .options import Flags, WeightsOption, experiment_from
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -16,9 +16,8 @@ from ..restore.selection import plural
 from ..restore.to_disk import Written, quietly, restore_to
 from ..storage import SUFFIXES, suffix_of
 from ..tasks import task_named
-from .inputs import Inputs
-from .options import Flags, files_read, note, warn
-from .progress import working
+from .console import note, warn, working
+from .options import Flags, Inputs, files_read
 
 _Hidden = typer.Option(hidden=True)
 

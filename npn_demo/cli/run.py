@@ -18,9 +18,8 @@ from ..restore.summary import describe_choice
 from ..solve import Result, Run, resolve
 from ..storage import check_run, run_files, run_output, summary, to_csv, write_run
 from ..studies.sweeps import sweep_problem
-from .inputs import Inputs
-from .options import Flags, files_read, note, numbers, print_table, warn
-from .progress import work_through, working
+from .console import note, print_table, warn, work_through, working
+from .options import Flags, Inputs, files_read, numbers
 
 _SWEEP = OutputKind("a sweep", b"baseline_best_psnr")
 

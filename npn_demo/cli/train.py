@@ -12,7 +12,8 @@ from ..core.errors import InputError
 from ..core.processes import on_exit_request
 from ..networks import KINDS, ROLES
 from ..training import PRESETS, Plan, Request, Trainer, run
-from .options import SensingFlags, experiment_from, note, numbers, warn
+from .console import note, warn
+from .options import SensingFlags, experiment_from, numbers
 
 
 def train(

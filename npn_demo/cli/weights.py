@@ -10,7 +10,7 @@ from ..core import InputError, Output
 from ..core.limits import MEGABYTE
 from ..research.image_sets import find_split
 from ..training import from_files, write_statistics
-from .options import print_table
+from .console import print_table
 
 weights = typer.Typer(help="List, fetch and share weights.")
 Repo = Annotated[str, typer.Argument(help="A repository on the Hugging Face Hub, as owner/name.")]

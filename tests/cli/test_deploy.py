@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 import yaml
 
-from npn_demo.cli import deploy
+from npn_demo.cli import host
 from npn_demo.tasks import TASKS, registry
 
 SPACE = "someone/space"
@@ -22,7 +22,7 @@ def light(monkeypatch):
         for name in ("index.html", "runs/1.js"):
             (folder / name).write_text("recorded")
 
-    monkeypatch.setattr(deploy, "_BESIDE_THE_PACKAGE", ("app.py", "requirements.txt", "README.md"))
+    monkeypatch.setattr(host, "_BESIDE_THE_PACKAGE", ("app.py", "requirements.txt", "README.md"))
     monkeypatch.setitem(sys.modules, "npn_demo.ui.static_tour", types.SimpleNamespace(write_static=write_static))
 
 

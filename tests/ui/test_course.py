@@ -10,7 +10,7 @@ import pytest
 
 import npn_demo as npn
 from benchmarks.server import ROOT
-from npn_demo.cli import deploy
+from npn_demo.cli import host
 from npn_demo.ui import Page
 from npn_demo.ui.inputs import read_link, read_request
 from npn_demo.ui.lessons import load_course
@@ -101,7 +101,7 @@ def test_withheld_answers_are_not_in_the_page(answers):
 
 
 def test_a_space_serves_the_course_and_holds_no_withheld_answer(folder, command, tmp_path, monkeypatch):
-    monkeypatch.setattr(deploy, "_BESIDE_THE_PACKAGE", ("app.py",))
+    monkeypatch.setattr(host, "_BESIDE_THE_PACKAGE", ("app.py",))
     monkeypatch.setattr("os.environ", {})
     (folder / "solutions.md").write_text(ANSWERS[0])
     change(folder / EXERCISES, "settings =", f"# {ANSWERS[0]}\nsettings =")

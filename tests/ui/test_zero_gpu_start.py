@@ -9,7 +9,7 @@ from gradio_client import Client
 
 import npn_demo as npn
 from benchmarks.server import serving
-from npn_demo.cli.deploy import ZERO_GPU, write_space
+from npn_demo.cli.host import ZERO_GPU, write_space
 
 TASK_THAT_ASKS_FOR_CUDA = """
 import torch

@@ -1,10 +1,12 @@
 """Downloads from and uploads to the Hugging Face Hub, with timeouts and plain error messages."""
 
 import contextlib
+import functools
 import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -106,78 +108,68 @@ def cached(repo: str, file: str, revision: str = "main") -> Path | None:
     return Path(found) if isinstance(found, str) else None
 
 
-def _to_standard_error(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
-
-
 def _check_name(name: str, fault: str) -> None:
     if not _REVISION.fullmatch(name) or ".." in name:
         raise InputError(f"{name[:60]!r} is not {fault}.")
-
-
-def download(
-    repo: str,
-    file: str,
-    revision: str = "main",
-    *,
-    digest: str | None = None,
-    limit: int = CHECKPOINT_BYTES,
-    anonymous: bool = False,
-    fresh: bool = False,
-    report: Report | None = None,
-) -> Path:
-    """Download a file into the Hub's cache, and return its path. On a terminal, the client shows a progress bar.
-
-    Args:
-        digest: The SHA-256 that the file must have. A cached copy that has it is used with no request.
-        limit: The most bytes that it may have.
-        anonymous: Use neither this machine's token nor what was cached with it.
-        fresh: Fail when the Hub cannot be reached, even if an earlier copy is cached.
-    """
-    repo, report, token = check_repo(repo), report or _to_standard_error, False if anonymous else None
-    _check_name(revision, "a revision. Give a branch, a tag or a commit")
-    _check_name(file, "a plain file name")
-    path = None if anonymous or fresh else cached(repo, file, revision)
-    if path is not None and digest is not None and path.stat().st_size <= limit and sha256(path) == digest:
-        return path
-    report(f"Downloading {file} from {repo}…")
-    try:
-        with _requests(repo):  # this call is tried once, where a download is retried for minutes
-            url = huggingface_hub.hf_hub_url(repo, file, revision=revision, endpoint=_endpoint())
-            size = huggingface_hub.get_hf_file_metadata(url, token, ANSWER_SECONDS).size
-    except Unreachable:
-        if path is None:
-            raise
-    else:
-        if size is None or size > limit:
-            raise InputError(f"{file} in {repo} is over the download limit of {limit / MEGABYTE:g} MB.")
-        if size > MEGABYTE:
-            report(f"Downloading {file}: {size / MEGABYTE:.0f} MB…")
-        with _requests(repo):
-            cache = os.environ.get("HF_HUB_CACHE")
-            path = Path(
-                huggingface_hub.hf_hub_download(
-                    repo, file, revision=revision, cache_dir=cache, token=token, endpoint=_endpoint()
-                )
-            )
-    if digest is not None and sha256(path) != digest:
-        path.resolve().unlink()  # or the bad copy would be found in the cache every time
-        path.unlink(missing_ok=True)
-        raise InputError(f"{file} from {repo} does not match the manifest's SHA-256, so it was discarded.")
-    return path
 
 
 def _api() -> huggingface_hub.HfApi:
     return huggingface_hub.HfApi(endpoint=_endpoint())
 
 
-def files_in(repo: str, revision: str = "main", anonymous: bool = False) -> dict[str, tuple[int, str | None]]:
-    """The size of each file at the top of the repository, and its SHA-256 where the Hub knows it."""
-    repo, token = check_repo(repo), False if anonymous else None
-    with _requests(repo):
-        tree = list(_api().list_repo_tree(repo, revision=revision, token=token))
-    files = (item for item in tree if isinstance(item, huggingface_hub.RepoFile))
-    return {file.path: (file.size, file.lfs.sha256 if file.lfs else None) for file in files}
+@dataclass(frozen=True)
+class Repository:
+    """A repository to read from."""
+
+    name: str
+    revision: str = "main"
+    anonymous: bool = False
+    """Use neither this machine's token nor what was cached with it."""
+    limit: int = CHECKPOINT_BYTES
+    """The most bytes that a file may have."""
+
+    def files(self) -> dict[str, tuple[int, str | None]]:
+        """The size of each file at its top, and its SHA-256 where the Hub knows it."""
+        with _requests(repo := check_repo(self.name)):
+            tree = list(_api().list_repo_tree(repo, revision=self.revision, token=False if self.anonymous else None))
+        files = (item for item in tree if isinstance(item, huggingface_hub.RepoFile))
+        return {file.path: (file.size, file.lfs.sha256 if file.lfs else None) for file in files}
+
+    def download(self, file: str, digest: str | None = None, fresh: bool = False, report: Report | None = None) -> Path:
+        """Download a file into the Hub's cache, and return its path. On a terminal, the client shows a progress bar.
+
+        `digest` is the SHA-256 that it must have. A cached copy that has it is used with no request. Any cached copy
+        is used when the Hub cannot be reached, unless the file must be `fresh`.
+        """
+        repo, token, limit = check_repo(self.name), False if self.anonymous else None, self.limit
+        report = report or functools.partial(print, file=sys.stderr, flush=True)
+        _check_name(self.revision, "a revision. Give a branch, a tag or a commit")
+        _check_name(file, "a plain file name")
+        path = None if self.anonymous or fresh else cached(repo, file, self.revision)
+        if path is not None and digest is not None and path.stat().st_size <= limit and sha256(path) == digest:
+            return path
+        report(f"Downloading {file} from {repo}…")
+        place: dict[str, Any] = {"revision": self.revision, "endpoint": _endpoint()}
+        try:
+            with _requests(repo):  # this call is tried once, where a download is retried for minutes
+                url = huggingface_hub.hf_hub_url(repo, file, **place)
+                size = huggingface_hub.get_hf_file_metadata(url, token, ANSWER_SECONDS).size
+        except Unreachable:
+            if path is None:
+                raise
+        else:
+            if size is None or size > limit:
+                raise InputError(f"{file} in {repo} is over the download limit of {limit / MEGABYTE:g} MB.")
+            if size > MEGABYTE:
+                report(f"Downloading {file}: {size / MEGABYTE:.0f} MB…")
+            with _requests(repo):
+                cache = os.environ.get("HF_HUB_CACHE")
+                path = Path(huggingface_hub.hf_hub_download(repo, file, cache_dir=cache, token=token, **place))
+        if digest is not None and sha256(path) != digest:
+            path.resolve().unlink()  # or the bad copy would be found in the cache every time
+            path.unlink(missing_ok=True)
+            raise InputError(f"{file} from {repo} does not match the manifest's SHA-256, so it was discarded.")
+        return path
 
 
 class Destination:

@@ -51,7 +51,7 @@ def fetch(name: str, report: hub.Report | None = None) -> Path:
     """The file of a published network's weights, downloaded unless it is cached."""
     model = PUBLISHED[name]
     try:
-        return hub.cached(model.repo, model.file) or hub.download(model.repo, model.file, report=report)
+        return hub.cached(model.repo, model.file) or hub.Repository(model.repo).download(model.file, report=report)
     except InputError as error:
         raise InputError(f"{model.title} needs a download. {error} The shipped networks work offline.") from None
 

@@ -1,6 +1,7 @@
 """Pushing sets of weights to a repository on the Hub, and pulling them from one."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 import re
@@ -12,10 +13,11 @@ from pathlib import Path
 
 from ..core import InputError, Output, OutputKind
 from ..core.files import packaged, read_text
-from ..core.limits import CHECKPOINT_BYTES, JSON_BYTES
+from ..core.limits import JSON_BYTES
 from . import hub, manifest, store
 from .card import is_only_a_card, model_card, with_card
 from .checkpoint import load_checkpoint
+from .hub import Repository
 from .manifest import Entries
 from .recipe import FAMILIES, tasks_of
 
@@ -62,16 +64,16 @@ def push(repo: str, files: Sequence[Path], private: bool = False, revision: str 
             shutil.copyfile(file, target)
         new = manifest.build(folder.glob("*.safetensors"))
         destination = hub.Destination(repo, private, revision=revision)
-        present, text = hub.files_in(repo, revision), ""
+        texts = Repository(repo, revision, limit=JSON_BYTES)
+        present = texts.files()
         for name, entry in new.items():
             if not replace and name in present and present[name][1] != entry["sha256"]:
                 raise WouldReplace(f"{destination.repo} already has another {name} on the branch {revision}.")
         if manifest.NAME in present:
-            earlier = manifest.read(hub.download(repo, manifest.NAME, revision, limit=JSON_BYTES, fresh=True))
+            earlier = manifest.read(texts.download(manifest.NAME, fresh=True))
         else:
-            earlier = _described(repo, revision, {n: file for n, file in present.items() if n not in new})
-        if "README.md" in present:
-            text = read_text(hub.download(repo, "README.md", revision, limit=JSON_BYTES, fresh=True))
+            earlier = _described(Repository(repo, revision), {n: file for n, file in present.items() if n not in new})
+        text = read_text(texts.download("README.md", fresh=True)) if "README.md" in present else ""
         kept = {name: entry for name, entry in earlier.items() if name in present}
         entries = dict(sorted((kept | new).items()))
         (folder / manifest.NAME).write_bytes(manifest.to_bytes(entries))
@@ -85,76 +87,62 @@ def packaged_entries() -> Entries:
     return manifest.read(packaged("weights") / manifest.NAME)
 
 
-def _described(
-    repo: str,
-    revision: str,
-    files: dict[str, tuple[int, str | None]],
-    anonymous: bool = False,
-    limit: int = CHECKPOINT_BYTES,
-) -> Entries:
+def _described(repo: Repository, files: dict[str, tuple[int, str | None]]) -> Entries:
     """Manifest entries for a repository that has none. Files other than the packaged ones are downloaded and read."""
     files = {name: file for name, file in files.items() if re.fullmatch(r"\w[\w.-]*\.safetensors", name, re.ASCII)}
     entries = {
         name: entry for name, entry in packaged_entries().items() if files.get(name, (0, ""))[1] == entry["sha256"]
     }
     unknown = files.keys() - entries.keys()
-    if sum(files[name][0] for name in unknown) > limit or len(unknown) > _MOST_UNLISTED:
+    if sum(files[name][0] for name in unknown) > repo.limit or len(unknown) > _MOST_UNLISTED:
         raise InputError(
-            f"{repo} has no {manifest.NAME}, and too many weights to look through. "
+            f"{repo.name} has no {manifest.NAME}, and too many weights to look through. "
             "Name one as owner/name/file.safetensors, or add a manifest with npn-demo weights index."
         )
     for name in unknown:
-        path = hub.download(repo, name, revision, digest=files[name][1], limit=limit, anonymous=anonymous)
+        path = repo.download(name, files[name][1])
         with contextlib.suppress(InputError):  # another program's weights
             entries[name] = manifest.describe(path)
     return dict(sorted(entries.items()))
 
 
-def _manifest_of(repo: str, revision: str, anonymous: bool) -> Entries | None:
+def _manifest_of(repo: Repository) -> Entries | None:
     try:
-        return manifest.read(hub.download(repo, manifest.NAME, revision, limit=JSON_BYTES, anonymous=anonymous))
+        return manifest.read(dataclasses.replace(repo, limit=JSON_BYTES).download(manifest.NAME))
     except hub.NotFound:
         return None
 
 
-def listing(repo: str, revision: str = "main", anonymous: bool = False, limit: int = CHECKPOINT_BYTES) -> Entries:
+def listing(repo: Repository) -> Entries:
     """The repository's manifest, or if it has none the entries of the checkpoints that it holds."""
-    if (entries := _manifest_of(repo, revision, anonymous)) is None:
-        entries = _described(repo, revision, hub.files_in(repo, revision, anonymous), anonymous, limit)
+    if (entries := _manifest_of(repo)) is None:
+        entries = _described(repo, repo.files())
     if not entries:
-        raise InputError(f"{repo} holds no weights for NPN Explorer. Check the name and the revision.")
+        raise InputError(f"{repo.name} holds no weights for NPN Explorer. Check the name and the revision.")
     return entries
 
 
-def pull(repo: str, revision: str = "main", report: hub.Report | None = None) -> dict[str, Path]:
+def pull(repo: Repository) -> dict[str, Path]:
     """Every file of the manifest, checked against its SHA-256, as paths in the Hub's cache."""
-    entries = listing(repo, revision)
-    return {
-        name: hub.download(repo, name, revision, digest=entry["sha256"], report=report)
-        for name, entry in entries.items()
-    }
+    return {name: repo.download(name, entry["sha256"]) for name, entry in listing(repo).items()}
 
 
-def pull_g(
-    repo: str,
-    revision: str,
-    family: str,
-    anonymous: bool = False,
-    limit: int = CHECKPOINT_BYTES,
-    report: hub.Report | None = None,
-) -> Path:
-    """The repository's G for this family of tasks. `owner/name/file.safetensors` picks one of several."""
-    repo, _, wanted = repo.strip().rpartition("/") if repo.strip().endswith(".safetensors") else (repo, "", "")
-    entries = (_manifest_of(repo, revision, anonymous) or {}) if wanted else listing(repo, revision, anonymous, limit)
+def pull_g(repo: Repository, family: str, report: hub.Report | None = None) -> Path:
+    """The repository's G for this family of tasks. The name `owner/name/file.safetensors` picks one of several."""
+    place, _, wanted = repo.name.strip().rpartition("/")
+    if wanted.endswith(".safetensors"):
+        repo = dataclasses.replace(repo, name=place)
+        return repo.download(wanted, (_manifest_of(repo) or {}).get(wanted, {}).get("sha256"), report=report)
+    entries = listing(repo)
     families = {name: entry.get("family") for name, entry in entries.items() if entry.get("role") == "g"}
     fitting = [name for name, its in families.items() if its == family] or [
         name for name, its in families.items() if its in FAMILIES and tasks_of(its)[0].family == family
     ]
-    if not wanted and not fitting:
-        raise InputError(f"{hub.check_repo(repo)} has no G for this task. Choose the task that it was trained for.")
-    name = wanted or (f"g-{family}.safetensors" if f"g-{family}.safetensors" in fitting else fitting[0])
-    digest = entries.get(name, {}).get("sha256")
-    return hub.download(repo, name, revision, digest=digest, limit=limit, anonymous=anonymous, report=report)
+    if not fitting:
+        named = hub.check_repo(repo.name)
+        raise InputError(f"{named} has no G for this task. Choose the task that it was trained for.")
+    name = f"g-{family}.safetensors" if f"g-{family}.safetensors" in fitting else fitting[0]
+    return repo.download(name, entries[name]["sha256"], report=report)
 
 
 class HostWeights:
@@ -169,7 +157,7 @@ class HostWeights:
         if not self.repo:
             return
         try:
-            files = pull(self.repo, self.revision or "main")
+            files = pull(Repository(self.repo, self.revision or "main"))
             for name, path in files.items():
                 if name != manifest.STATISTICS:
                     load_checkpoint(path)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..checkpoints import CHECKPOINT_FILE, manifest, sharing
+from ..checkpoints.hub import Repository
 from ..core import InputError, Output
 from ..core.limits import MEGABYTE
 from ..research.image_sets import find_split
@@ -20,7 +21,7 @@ Revision = Annotated[str, typer.Option(help="A branch, tag or commit.")]
 @weights.command("list")
 def list_(repo: Annotated[str | None, typer.Argument(help="owner/name")] = None, revision: Revision = "main") -> None:
     """The packaged weights, or those of a repository."""
-    entries = sharing.listing(repo, revision) if repo else sharing.packaged_entries()
+    entries = sharing.listing(Repository(repo, revision)) if repo else sharing.packaged_entries()
     rows = [
         (name, entry.get("role"), entry.get("family"), f"{entry.get('bytes', 0) / MEGABYTE:.1f}", entry["sha256"][:12])
         for name, entry in entries.items()
@@ -33,7 +34,7 @@ def pull(
     repo: Repo, revision: Revision = "main", out: Annotated[Path | None, typer.Option(help="Also copy here.")] = None
 ) -> None:
     """Download a repository's weights into the cache, and check them against its manifest."""
-    files = sharing.pull(repo, revision)
+    files = sharing.pull(Repository(repo, revision))
     if out is None:
         print(*files.values(), sep="\n")
         return

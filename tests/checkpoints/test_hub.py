@@ -14,6 +14,7 @@ from support.weights import tiny_recipe, untrained
 import npn_demo as npn
 from npn_demo.checkpoints import hub as client
 from npn_demo.checkpoints import manifest, published, sharing, store
+from npn_demo.checkpoints.hub import Repository
 from npn_demo.core.files import packaged
 
 REPO = "someone/weights"
@@ -48,11 +49,11 @@ def test_push_list_and_pull_with_a_cache_hit(pushed, hub, command, tmp_path):
 
 def test_a_revision_is_honoured(pushed, hub):
     hub.repos[REPO, "v2"] = hub.repos.pop((REPO, "main"))
-    assert sharing.pull_g(REPO, "v2", "mri").read_bytes() == pushed["g-mri.safetensors"]
+    assert sharing.pull_g(Repository(REPO, "v2"), "mri").read_bytes() == pushed["g-mri.safetensors"]
     with pytest.raises(npn.InputError, match="no such revision"):
-        sharing.pull_g(REPO, "main", "mri")
+        sharing.pull_g(Repository(REPO), "mri")
     with pytest.raises(npn.InputError, match="no G for this task"):
-        sharing.pull_g(REPO, "v2", "ct")
+        sharing.pull_g(Repository(REPO, "v2"), "ct")
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_a_revision_is_honoured(pushed, hub):
 def test_a_fault_is_named(fault, cause, pushed, hub, impatient):
     hub.fault = fault
     with pytest.raises(npn.InputError, match=cause):
-        sharing.pull(REPO)
+        sharing.pull(Repository(REPO))
 
 
 def test_an_unknown_repository_is_named(hub, command):
@@ -74,26 +75,26 @@ def test_a_wrong_hash_is_refused_and_not_cached(pushed, hub):
     good = pushed["g-mri.safetensors"]
     pushed["g-mri.safetensors"] = good[:-1] + b"!"
     with pytest.raises(npn.InputError, match="SHA-256"):
-        sharing.pull(REPO)
+        sharing.pull(Repository(REPO))
     assert client.cached(REPO, "g-mri.safetensors") is None
     pushed["g-mri.safetensors"] = good
-    assert sharing.pull(REPO)["g-mri.safetensors"].read_bytes() == good
+    assert sharing.pull(Repository(REPO))["g-mri.safetensors"].read_bytes() == good
 
 
 def test_a_manifest_cannot_name_a_path(pushed):
     pushed["manifest.json"] = pushed["manifest.json"].replace(b'"g-mri.safetensors":', b'"../g-mri.safetensors":')
     with pytest.raises(npn.InputError, match="damaged"):
-        sharing.pull(REPO)
+        sharing.pull(Repository(REPO))
 
 
 def test_a_public_server_sends_no_token_and_caps_the_size(pushed, hub, monkeypatch):
     monkeypatch.setenv("HF_TOKEN", "stand-in-token")
     hub.requests.clear()
-    sharing.pull_g(REPO, "main", "mri", anonymous=True)
+    sharing.pull_g(Repository(REPO, anonymous=True), "mri")
     assert hub.requests
     assert not any(authorization for *_, authorization in hub.requests)
     with pytest.raises(npn.InputError, match="download limit"):
-        sharing.pull_g(REPO, "main", "mri", anonymous=True, limit=1000)
+        sharing.pull_g(Repository(REPO, anonymous=True, limit=1000), "mri")
 
 
 @pytest.mark.slow
@@ -131,7 +132,7 @@ def test_a_second_push_keeps_the_first_ones_entries_and_the_owners_words(pushed,
     for name in ("second", "third"):
         untrained(tmp_path / f"{name}.safetensors", tiny_recipe())
         assert command("weights", "push", REPO, f"{name}.safetensors")[0] == 0
-    assert list(sharing.pull(REPO)) == ["g-mri.safetensors", "second.safetensors", "third.safetensors"]
+    assert list(sharing.pull(Repository(REPO))) == ["g-mri.safetensors", "second.safetensors", "third.safetensors"]
     text = pushed["README.md"].decode()
     assert text.startswith("---\nlicense: mit\n")
     assert text.endswith("\nCite our lab.\n")
@@ -155,10 +156,10 @@ def test_a_repository_with_no_manifest_is_read_for_what_it_holds(pushed, hub, co
     del pushed["manifest.json"]
     pushed["denoiser.safetensors"] = (packaged("weights") / "denoiser.safetensors").read_bytes()
     pushed["model.safetensors"] = b"another program's"
-    assert list(sharing.listing(REPO)) == ["denoiser.safetensors", "g-mri.safetensors"]
+    assert list(sharing.listing(Repository(REPO))) == ["denoiser.safetensors", "g-mri.safetensors"]
     assert hub.downloads("denoiser.safetensors") == 0
     for address in (REPO, f"{REPO}/g-mri.safetensors"):
-        assert sharing.pull_g(address, "main", "mri").read_bytes() == pushed["g-mri.safetensors"]
+        assert sharing.pull_g(Repository(address), "mri").read_bytes() == pushed["g-mri.safetensors"]
     assert command("weights", "pull", REPO)[0] == 0
     hub.repos[REPO, "main"] = {"README.md": b"Nothing here."}
     assert "holds no weights" in command("weights", "list", REPO)[2]
@@ -176,7 +177,7 @@ def test_with_no_network_a_pull_says_what_it_does_and_waits_once_not_for_each_fi
 
 def test_a_large_download_says_its_size(hub):
     hub.repos[REPO, "main"], lines = {"large.bin": bytes(3_000_000)}, []
-    client.download(REPO, "large.bin", report=lines.append)
+    Repository(REPO).download("large.bin", report=lines.append)
     assert lines == [f"Downloading large.bin from {REPO}…", "Downloading large.bin: 3 MB…"]
 
 
@@ -243,7 +244,7 @@ def test_a_push_goes_to_its_branch_and_can_be_told_to_replace_nothing(pushed, hu
     assert status == 0
     assert printed.strip().endswith("/tree/trial%2F1")
     assert hub.repos[REPO, "main"] == main
-    assert sharing.pull_g(REPO, "trial/1", "mri").read_bytes() == file.read_bytes()
+    assert sharing.pull_g(Repository(REPO, "trial/1"), "mri").read_bytes() == file.read_bytes()
     sharing.push(REPO, [file], revision="trial/1", replace=False)
     hub.tags.add("trial/1")
     with pytest.raises(npn.InputError, match="Push to a branch"):

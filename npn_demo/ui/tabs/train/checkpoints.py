@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ....checkpoints import Checkpoint, Recipe, load_checkpoint, read_header, sharing, tasks_of
-from ....checkpoints.hub import Report
+from ....checkpoints.hub import Report, Repository
 from ....core import InputError
 from ....core.files import check_file
 from ....problems.experiment import from_flat
@@ -160,7 +160,8 @@ class CheckpointActions:
         if visitor.hub_downloads >= policy.hub_downloads:
             raise InputError(f"This server's limit is {policy.hub_downloads:g} downloads from the Hub a visit.")
         family = from_flat(settings if isinstance(settings, dict) else {}).task.family
-        file = sharing.pull_g(repo, revision.strip() or "main", family, policy.public, policy.checkpoint_bytes, report)
+        source = Repository(repo, revision.strip() or "main", policy.public, policy.checkpoint_bytes)
+        file = sharing.pull_g(source, family, report)
         visitor.hub_downloads += 1
         return self.load(visitor, file, repo.strip().rpartition("huggingface.co/")[2])
 

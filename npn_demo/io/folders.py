@@ -18,9 +18,10 @@ from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
 from .archive import format_of
+from .archive.numpy_files import read_npy
 from .fit import as_many_channels
 from .levels import from_array
-from .read import read_image, read_npy
+from .read import read_image
 from .scan import Scan
 
 Images: TypeAlias = AnyPath | Tensor | np.ndarray | Sequence[AnyPath | Tensor | np.ndarray]

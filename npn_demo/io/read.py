@@ -13,41 +13,25 @@ from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
 from ..core.notes import NoteKind
-from .archive import existing, format_of, open_arrays, reading
-from .archive.base import PICKLED
+from .archive import decode_picture, existing, format_of, open_arrays, reading
+from .archive.base import UNPACKED_BYTES
+from .archive.numpy_files import read_npy
 from .axes import Picker
 from .fit import resize
 from .levels import check_pixels, picture_in, to_unit_range
-from .pictures import decode_picture
 from .scan import Scan, open_scan
-from .volumes import read_slice
 
 Crop = Sequence[float]
 """Left, top, right and bottom, as shares of the upright image's width and height."""
 
 FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
 _IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
-_BY_SLICE = ("nifti", "tiff")
-_UNPACKED_BYTES = 10 * FILE_BYTES
-"""Bounds what a compressed file may unpack to. Chosen by hand."""
 _MOST_VALUES = 2048**2
 """A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
 if it has a byte for each, so that a small one never takes much memory."""
 _TOOK_ARRAY = NoteKind("Took the array {name!r}.")
 _STRETCHED = NoteKind("Stretched the image so that its pixels are square.")
 _CROPPED = NoteKind("Cropped to {width}×{height}.")
-
-
-def read_npy(file: Path) -> np.ndarray:
-    """The array, mapped and not yet read. Its declared shape is checked first."""
-    with file.open("rb") as opened:
-        version = np.lib.format.read_magic(opened)
-        read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read_header(opened)
-    if dtype.hasobject:
-        raise InputError(PICKLED)
-    check_pixels(*shape)
-    return np.load(file, mmap_mode="r", allow_pickle=False)
 
 
 def image_input(path: AnyPath, is_measurement: bool = False) -> Path:
@@ -57,7 +41,7 @@ def image_input(path: AnyPath, is_measurement: bool = False) -> Path:
     """
     if (file := existing(path)).is_dir():
         return file
-    return check_file(file, _UNPACKED_BYTES if is_measurement and format_of(file) in _BY_SLICE else FILE_BYTES)
+    return check_file(file, UNPACKED_BYTES if is_measurement and format_of(file) in ("nifti", "tiff") else FILE_BYTES)
 
 
 def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None = None) -> Scan:
@@ -68,17 +52,15 @@ def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None 
     if axes and kind in ("picture", "tiff", "nifti"):
         raise InputError("a file of this kind names its own axes. Leave axes out.")
     if file.is_dir():
-        from .series import read_series  # pydicom is slow to load
+        from .archive.dicom import read_series
 
         return read_series(file, pick, array)
-    if kind in ("picture", "tiff", "text"):
+    if kind in ("picture", "tiff", "nifti", "text"):
         try:
             return decode_picture(file, pick)
         except UnidentifiedImageError:
             raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
-    with open_arrays(file, _UNPACKED_BYTES) as archive:
-        if kind == "nifti":
-            return read_slice(archive, pick)
+    with open_arrays(file, UNPACKED_BYTES) as archive:
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)
         values = pick.once("values", lambda: archive.arrays[name][...])
@@ -136,10 +118,8 @@ def cropped(scan: Scan, crop: Crop) -> Scan:
         )
     height, width = scan.y.shape[1:]
     left, top = min(round(crop[0] * width), width - 1), min(round(crop[1] * height), height - 1)
-    rows, columns = (
-        slice(top, max(top + 1, round(crop[3] * height))),
-        slice(left, max(left + 1, round(crop[2] * width))),
-    )
+    rows = slice(top, max(top + 1, round(crop[3] * height)))
+    columns = slice(left, max(left + 1, round(crop[2] * width)))
     y, mask = scan.y[:, rows, columns], scan.mask
     if y.shape == scan.y.shape:
         return scan
@@ -186,7 +166,7 @@ def load_array(path: AnyPath, names: Sequence[str] = ("mask", "kernel", "psf")) 
 
 def read_array(path: AnyPath, names: Sequence[str], most: int) -> np.ndarray:
     """`load_array` with a limit. More than `most` values are refused by their declared shape, before unpacking."""
-    with open_arrays(check_file(path, FILE_BYTES), _UNPACKED_BYTES, most) as archive, reading(archive.file):
+    with open_arrays(check_file(path, FILE_BYTES), UNPACKED_BYTES, most) as archive, reading(archive.file):
         only = next(iter(archive.arrays)) if len(archive.arrays) == 1 else None
         stored = archive.arrays[only or archive.pick("one to use", None, names)]
         if stored.size > most:

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import InputError
-from ..io.archive import dicom_files, files_in, natural_order
+from ..io.archive import FRAME_SUFFIXES, dicom_files, files_in, natural_order
 from ..problems.source import task_for
 
-_FRAMES = (".tif", ".tiff", ".png")
 _NO_MEASUREMENTS = (".hdr", ".json", ".md", ".txt", ".xml", ".log", ".ini", ".db", ".pdf")
 
 
@@ -42,7 +41,7 @@ def output_stems(members: Sequence[Member]) -> list[Path]:
 def holds_projections(files: Sequence[Path]) -> bool:
     """Whether these files could be one CT scan: mostly frames, and none that is clearly a scan of its own."""
     files = [file for file in files if _may_be_measurement(file)]
-    others = [file for file in files if file.suffix.lower() not in _FRAMES]
+    others = [file for file in files if file.suffix.lower() not in FRAME_SUFFIXES]
     return bool(files) and 2 * len(others) <= len(files) and not any(map(task_for, others))
 
 
@@ -84,7 +83,7 @@ def _series_in(folder: Path) -> list[list[Path]]:
     """The files of each DICOM series of more than one file."""
     if len(dicom_files(folder)) < 2:
         return []
-    from ..io.series import series_in  # pydicom is slow to load
+    from ..io.archive.dicom import series_in
 
     return [files for files in series_in(folder) if len(files) > 1]
 

@@ -1,5 +1,8 @@
 """A `Scan` names every axis of its file, and reads the image at any position on them."""
 
+import sys
+from types import SimpleNamespace
+
 import ismrmrd
 import nibabel
 import numpy as np
@@ -9,7 +12,7 @@ from PIL import Image, ImageCms
 from support.scans import fft, from_file, header, picture, scan, write_ismrmrd
 
 import npn_demo as npn
-from npn_demo.io import pictures
+from npn_demo.io import archive
 from npn_demo.io.levels import stored_picture
 from npn_demo.modalities import stored
 from npn_demo.modalities.mri import arrange
@@ -58,7 +61,7 @@ def test_a_scanners_centring_is_not_guessed_even_after_it_was_stored(tmp_path):
 
 def test_what_a_source_states_holds_for_every_slice(tmp_path):
     np.save(file := tmp_path / "a.npy", stack := RNG.random((40, 3, 48)))
-    other = npn.Source(measurement=file, axes="view,slice,detector", axis=20).recording(npn.CT()).at_slice(1)
+    other = npn.Source(measurement=file, axes="view,slice,detector", axis=20).recording(npn.CT()).at(slice=0)
     assert other.axis == 20
     np.testing.assert_array_equal(other.y, stack[:, 0])
 
@@ -87,8 +90,9 @@ def test_a_picture_format_is_one_decoder_and_one_line(tmp_path, monkeypatch):
     def decode(file, pick, most):
         return stored_picture(np.frombuffer(file.read_bytes()[4:], "u1").reshape(2, 8, 8)[pick.numbered("frame", 2)])
 
+    monkeypatch.setitem(sys.modules, "npn_demo.io.archive.own", SimpleNamespace(decode=decode))
     monkeypatch.setattr(
-        pictures, "DECODERS", {"own": (lambda start: start[:4] == b"OWN\1", decode)} | pictures.DECODERS
+        archive, "FORMATS", [*archive.FORMATS, archive.Format("picture", b"OWN\1", decode="own:decode")]
     )
     (file := tmp_path / "a.own").write_bytes(b"OWN\1" + bytes(range(128)))
     np.testing.assert_allclose(255 * npn.load_image(file, 2).ravel(), range(64, 128), rtol=1e-6)

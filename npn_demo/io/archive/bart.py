@@ -1,30 +1,16 @@
 """BART's pair of files: complex64 in column-major order in the .cfl, and its sizes in the .hdr."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from ...core.errors import InputError
+from . import bart_pair
 from .base import DAMAGED, Archive
-
-_START = b"# Dimensions"
-
-
-def is_bart(file: Path, start: bytes) -> bool:
-    """A .cfl has no signature, so it is known by its extension."""
-    return start.startswith(_START) or file.suffix.lower() == ".cfl"
-
-
-def pair(file: Path) -> tuple[Path, Path]:
-    """The paths of the .cfl and the .hdr, given either."""
-    other = ".hdr" if file.suffix.lower() == ".cfl" else ".cfl"
-    partner = file.with_suffix(other.upper() if file.suffix.isupper() else other)
-    return (file, partner) if other == ".hdr" else (partner, file)
 
 
 def open_bart(archive: Archive) -> None:
-    data, header = pair(archive.file)
+    data, header = bart_pair(archive.file)
     if missing := next((file for file in (data, header) if not file.is_file()), None):
         raise InputError(f"it is half of a BART pair, and {missing.name!r} is missing. Give the two together.")
     with header.open("rb") as opened:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.limits import MEASUREMENT_BYTES, MEGABYTE, PIXELS
+from ...core.limits import FILE_BYTES, MEASUREMENT_BYTES, MEGABYTE, PIXELS
 
 Index = tuple[int | slice, ...]
 """One entry for each axis. Numbers are not negative, and slices run forwards."""
@@ -23,6 +23,8 @@ Index = tuple[int | slice, ...]
 NUMERIC = "biufc"
 MOST_ENTRIES, MOST_TEXT = 5000, 1_000_000
 """Limits on a file's arrays and on one text's bytes, chosen by hand so that no file takes long to list."""
+UNPACKED_BYTES = 10 * FILE_BYTES
+"""Bounds what a compressed image may unpack to. Chosen by hand."""
 DAMAGED = "it is damaged or cut short. Save or copy it again."
 PICKLED = "it holds pickled Python objects, which are never opened. Save an array of numbers."
 UNREADABLE = "it could not be decoded. It may be damaged, or saved in a way that is not supported. Save it another way."
@@ -35,22 +37,6 @@ _SIGNS_OF_DAMAGE = re.compile(
 
 class Question(InputError):
     """A file is sound, but cannot be read until the user says more about it."""
-
-
-class SeveralArrays(Question):
-    """A file is sound, but the user must say which of its arrays to take."""
-
-
-def cause_of(error: Exception) -> str:
-    """Why a file could not be read, in words for the user. It is called damaged only if its decoder says so."""
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "there is too little free memory. Save only the part that you need."
-    if isinstance(error, PermissionError | BlockingIOError):
-        return "it is locked, or not yours to read. Close it in other programs, and check its permissions."
-    broke = isinstance(error, EOFError | zipfile.BadZipFile | gzip.BadGzipFile | zlib.error | struct.error)
-    return DAMAGED if broke or _SIGNS_OF_DAMAGE.search(str(error).lower()) else UNREADABLE
 
 
 def natural_order(name: str) -> list[str]:
@@ -84,9 +70,19 @@ def reading(file: Path) -> Iterator[None]:
         yield
     except Question:
         raise
-    except Exception as error:
-        cause = cause_of(error)
-        raise InputError(cause if cause.startswith("Cannot read") else f"Cannot read {file.name!r}: {cause}") from None
+    except InputError as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "there is too little free memory. Save only the part that you need."
+    except (PermissionError, BlockingIOError):
+        cause = "it is locked, or not yours to read. Close it in other programs, and check its permissions."
+    except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, struct.error):
+        cause = DAMAGED
+    except Exception as error:  # a file is called damaged only if its decoder says so
+        cause = DAMAGED if _SIGNS_OF_DAMAGE.search(str(error).lower()) else UNREADABLE
+    else:
+        return
+    raise InputError(cause if cause.startswith("Cannot read") else f"Cannot read {file.name!r}: {cause}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +159,16 @@ class Archive:
         if stored.size > 0:
             self.arrays[name] = stored
 
+    def add_planes(self, name: str, planes: list, shape: Sequence[int], dtype: Any, fetch: Callable) -> None:
+        """Enter a stack of planes of one `shape`. `fetch(plane, index)` reads a part of one of the `planes`."""
+
+        def stacked(index: Index) -> np.ndarray:
+            if isinstance(index[0], int):
+                return fetch(planes[index[0]], index[1:])
+            return np.stack([fetch(plane, index[1:]) for plane in planes[index[0]]])
+
+        self.add(name, (len(planes), *shape), dtype, stacked)
+
     def hold(self, name: str, value: Any) -> None:
         """Enter a value that is in memory or mapped: an array, a number, a text, or dicts and lists of these."""
         if isinstance(value, bytes | str):
@@ -218,7 +224,7 @@ class Archive:
         if len({self.arrays[known] for known in fitting}) == 1:
             return fitting[0]
         if fitting:
-            raise SeveralArrays(f"{start} several arrays could be the {what}, so name one (--array). {self.listing()}")
+            raise Question(f"{start} several arrays could be the {what}, so name one (--array). {self.listing()}")
         raise InputError(f"{start} no array in it can be the {what}. {self.listing()}")
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -3,7 +3,6 @@
 The text `data@files` names the projections' files, one a line.
 """
 
-import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,11 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.limits import TRAINING_FILES
-from ..pictures import decode_picture, is_dicom
-from .base import Archive, Index, natural_order, reading
+from . import FRAME_SUFFIXES, decode_picture, files_in
+from .base import Archive, Index, reading
 
-_FRAMES = (".tif", ".tiff", ".png")
 _ROLES = {
     "dark": re.compile(r"dark|(?<![a-z])(df|di|offset)(?![a-z])"),
     "flat": re.compile(r"flat|white|bright|open.?beam|(?<![a-z])(ff|io|ob|i0|air|refs?)(?![a-z])"),
@@ -25,34 +22,6 @@ _ROLES = {
 NUMBER = re.compile(r"(?:(?<![^\s_=(/])[-+])?(?<!\b[iI])\d{1,20}(?:\.\d{1,20})?")
 """A number in a file's name. A dash after a letter is no sign, and the 0 of "i0", a flat field, is no number."""
 _ANGLES = re.compile(r"(angle|theta).*\.(txt|csv|tsv|npy|dat)$|\.(raw)?tlt$")
-
-
-def files_in(folder: Path) -> list[Path]:
-    """The files in a folder and one level down, in the order of the numbers in their names."""
-    found = list(itertools.islice(itertools.chain(folder.glob("*"), folder.glob("*/*")), TRAINING_FILES + 1))
-    if len(found) > TRAINING_FILES:
-        raise InputError(f"{folder.name!r} holds more than the limit of {TRAINING_FILES:,} files.")
-    shown = (file for file in found if not any(p.startswith((".", "__")) for p in file.relative_to(folder).parts))
-    return sorted((file for file in shown if file.is_file()), key=lambda file: natural_order(file.as_posix()))
-
-
-def dicom_files(folder: Path) -> list[Path]:
-    """The DICOM files directly in a folder, which often have no ending."""
-
-    def starts_as_dicom(file: Path) -> bool:
-        with file.open("rb") as opened:
-            return is_dicom(opened.read(132))
-
-    entries = sorted(itertools.islice(folder.iterdir(), 2 * TRAINING_FILES), key=lambda file: natural_order(file.name))
-    others = (file for file in entries if file.suffix.lower() not in _FRAMES and not file.name.startswith("."))
-    return [file for file in others if file.is_file() and starts_as_dicom(file)]
-
-
-def is_series(file: Path, start: bytes) -> bool:
-    """Whether this is a folder that holds more DICOM files than TIFF and PNG frames."""
-    if not file.is_dir() or not (count := len(dicom_files(file))):
-        return False
-    return count > sum(each.suffix.lower() in _FRAMES for each in file.iterdir())
 
 
 def angle_file(folder: Path) -> Path | None:
@@ -64,10 +33,10 @@ def angle_file(folder: Path) -> Path | None:
 
 
 def open_folder(archive: Archive) -> None:
-    """Group frames whose names differ only in their numbers. The longest series is the projections."""
+    """Enter each series of frames whose names differ only in their numbers. The longest is the projections."""
     series: dict[str, list[Path]] = defaultdict(list)
     for file in files_in(archive.file):
-        if file.suffix.lower() in _FRAMES:
+        if file.suffix.lower() in FRAME_SUFFIXES:
             stem = file.relative_to(archive.file).with_suffix("").as_posix()
             series[NUMBER.sub("#", stem)].append(file)
     if not series:
@@ -88,7 +57,7 @@ def open_folder(archive: Archive) -> None:
             raise InputError("it holds several scans, each in a folder of its own. Give one of those.")
         if name in ("data", *_ROLES) or len(files) > 1:
             first = _frame(files[0], (slice(None), slice(None)))
-            archive.add(name, (len(files), *first.shape), np.float32, partial(_frames, files, first.shape))
+            archive.add_planes(name, files, first.shape, np.float32, partial(_frame, shape=first.shape))
 
 
 def numbers_in(names: Sequence[str]) -> np.ndarray:
@@ -105,13 +74,6 @@ def _in_order(files: list[Path]) -> list[Path]:
     numbers = numbers_in([file.name for file in files]).T
     keys = [values for values in numbers if is_a_counter(values)][-1:] or numbers[::-1]
     return [files[place] for place in np.lexsort(keys)] if len(keys) else files
-
-
-def _frames(files: list[Path], shape: tuple[int, ...], index: Index) -> np.ndarray:
-    chosen = files[index[0]]
-    if isinstance(chosen, Path):
-        return _frame(chosen, index[1:], shape)
-    return np.stack([_frame(file, index[1:], shape) for file in chosen])
 
 
 def _frame(file: Path, index: Index, shape: tuple[int, ...] | None = None) -> np.ndarray:

@@ -1,31 +1,25 @@
 """HDF5, and MATLAB 7.3, which is HDF5 with its axes reversed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ...core.errors import InputError
 from .base import MOST_TEXT, NUMERIC, Archive, Index, check_count
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PAIRS = (("real", "imag"), ("r", "i"), ("re", "im"))
 """The fields of a record that is a complex number."""
 _MOST_STEPS, _MOST_FILES = 8, 256
 """Limits on a chain of links, which may be a loop, and on the linked files that stay open. Chosen by hand."""
 
 
-def is_hdf5(file: Path, start: bytes) -> bool:
-    return any(start.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048))
-
-
 def open_hdf5(archive: Archive) -> None:
     """Enter every dataset and attribute, breadth first, so that a linked array is first met by its shortest name."""
-    import h5py
-
     links, root = _Links(archive), archive.closing.enter_context(_open_file(archive.file))
     waiting, seen, count = [("", root)], dict[Any, str](), 0
     while waiting:
@@ -44,8 +38,13 @@ def open_hdf5(archive: Archive) -> None:
                     with _or_left_out(archive, inner):
                         waiting.append((inner, links.follow(node, key)))
         check_count((count := count + 1) + len(waiting))
-        if archive.format != "matlab":
-            _attributes(archive, name, node)
+        for key in list(node.attrs)[:100] if archive.format != "matlab" else ():
+            with suppress(OSError, TypeError):  # a type that NumPy lacks
+                archive.hold(f"{name}@{key}", node.attrs[key])
+
+
+class _Unreachable(Exception):
+    """An entry cannot be opened, and is left out. The message says why."""
 
 
 @contextmanager
@@ -56,19 +55,8 @@ def _or_left_out(archive: Archive, name: str) -> Iterator[None]:
         archive.left_out[name] = str(why)
 
 
-def _attributes(archive: Archive, name: str, node: Any) -> None:
-    for key in list(node.attrs)[:100]:
-        try:
-            value = node.attrs[key]
-        except (OSError, TypeError):
-            continue  # a type that NumPy lacks
-        archive.hold(f"{name}@{key}", value)
-
-
 def _dataset(archive: Archive, name: str, node: Any) -> list[tuple[str, Any]]:
     """Enter a dataset in the archive. A MATLAB cell array gives its cells instead."""
-    import h5py
-
     if not node.size or node.attrs.get("MATLAB_empty"):
         return []
     archive.check_whole(node.nbytes)
@@ -107,14 +95,8 @@ def _fetch(node: Any, reverse: bool, index: Index) -> np.ndarray:
     return values.T if reverse else values
 
 
-class _Unreachable(Exception):
-    """An entry cannot be opened, and is left out. The message says why."""
-
-
 def _open_file(file: Path) -> Any:
     """Open without a lock, which network disks lack. If this process has it open with a lock, HDF5 demands one."""
-    import h5py
-
     try:
         return h5py.File(file, "r", locking=False)
     except OSError as error:
@@ -136,8 +118,6 @@ class _Links:
 
     def follow(self, group: Any, path: str, steps: int = 0) -> Any:
         """The dataset or group at `path`, from `group`."""
-        import h5py
-
         node = group.file if path.startswith("/") else group
         for key in (key for key in path.split("/") if key not in ("", ".")):
             link = node.get(key, getlink=True) if isinstance(node, h5py.Group) else None

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import loadmat, whosmat
 
 from ...core.errors import InputError
+from . import is_hdf5, is_matlab_4
 from .base import DAMAGED, NUMERIC, Archive, check_count
-from .hdf5 import is_hdf5, open_hdf5
+from .hdf5 import open_hdf5
 
 _COMPRESSED, _COMPLEX = 15, 0x800
 _CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
@@ -21,32 +23,18 @@ _CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
 }
 
 
-def is_matlab(file: Path, start: bytes) -> bool:
-    return start.startswith(b"MATLAB") or start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or _is_version_4(start)
-
-
-def _is_version_4(start: bytes) -> bool:
-    """Version 4 has no signature, so look for a plausible first header and a variable's name."""
-    for order, machine in (("<", 0), (">", 1000)) if len(start) > 22 else ():
-        kind, rows, columns, imaginary, length = struct.unpack(f"{order}5I", start[:20])
-        if 0 <= kind - machine < 53 and rows and columns and imaginary < 2 and 1 < length <= 64:
-            name = start[20 : 20 + length]
-            return name.endswith(b"\x00") and name[:-1].decode("latin-1").isidentifier()
-    return False
-
-
 def open_matlab(archive: Archive) -> None:
     """Enter every variable. Version 7.3 is HDF5, and SciPy reads the older ones a variable at a time."""
     if is_hdf5(archive.file, start := archive.start):
-        return open_hdf5(archive)
-    from scipy.io import loadmat, whosmat
+        open_hdf5(archive)
+        return
 
     @functools.cache
     def load(name: str) -> Any:
         with archive.file.open("rb") as opened:
             return loadmat(opened, variable_names=[name])[name]
 
-    headers = [] if _is_version_4(start) else list(_headers(archive.file, "<" if start[126:128] == b"IM" else ">"))
+    headers = [] if is_matlab_4(start) else list(_headers(archive.file, "<" if start[126:128] == b"IM" else ">"))
     archive.check_size(sum(size for size, _ in headers))
     with archive.file.open("rb") as opened:
         variables = whosmat(opened)
@@ -57,7 +45,6 @@ def open_matlab(archive: Archive) -> None:
         elif kind in (*_CLASSES, "struct", "cell", "char", "sparse", "object") and not name.startswith("__"):
             archive.check_size(8 * math.prod(shape))
             _enter(archive, name, load(name))
-    return None
 
 
 def _headers(file: Path, order: str) -> Iterator[tuple[int, bool]]:

@@ -15,19 +15,13 @@ from ...core.errors import InputError
 from ..levels import check_pixels
 from .base import DAMAGED, MOST_ENTRIES, MOST_TEXT, NUMERIC, PICKLED, Archive, Index
 
-_OLD_TORCH = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46"
-
-
-def is_torch(file: Path, start: bytes) -> bool:
-    return start.startswith(_OLD_TORCH) or (start.startswith(b"PK") and b"/data.pkl" in start[:400])
-
 
 def _header(opened: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     first = np.lib.format.read_magic(opened) == (1, 0)
     return (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(opened)
 
 
-def _map(archive: Archive, name: str, offset: int) -> None:
+def open_npy(archive: Archive, name: str = "data", offset: int = 0) -> None:
     """Enter the NPY data that starts at `offset` in the file, mapped into memory."""
     with archive.file.open("rb") as opened:
         opened.seek(offset)
@@ -40,20 +34,11 @@ def _map(archive: Archive, name: str, offset: int) -> None:
         archive.hold(name, np.memmap(archive.file, dtype, "r", offset, shape, "F" if fortran else "C"))
 
 
-def open_npy(archive: Archive) -> None:
-    _map(archive, "data", 0)
-
-
-def _members(archive: Archive) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
+def open_npz(archive: Archive) -> None:
+    """Enter each member. A large one that is not compressed is mapped, and the others are unpacked when indexed."""
     zipped = archive.closing.enter_context(zipfile.ZipFile(archive.file))
     archive.check_whole(sum(member.file_size for member in zipped.infolist()))
-    return zipped, zipped.infolist()
-
-
-def open_npz(archive: Archive) -> None:
-    """A large member that is not compressed is mapped. The others are unpacked when they are indexed."""
-    zipped, members = _members(archive)
-    members = [member for member in members if member.filename.endswith(".npy")]
+    members = [member for member in zipped.infolist() if member.filename.endswith(".npy")]
     if not members:
         raise InputError("it is a zip with no NumPy array in it. Unpack it, and give one of its files.")
     for member in members[: MOST_ENTRIES + 1]:
@@ -72,7 +57,7 @@ def open_npz(archive: Archive) -> None:
         elif member.compress_type == zipfile.ZIP_STORED and size > MOST_TEXT:
             with archive.file.open("rb") as raw:
                 raw.seek(member.header_offset + 26)  # the lengths of the name and extra field, in zip's 30-byte header
-                _map(archive, name, member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))))
+                open_npy(archive, name, member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))))
         else:
             archive.check_size(size // (1 if len(shape) < 3 else shape[-fortran]) if size else 0)
             archive.add(name, shape, dtype, partial(_unpack, zipped, member))
@@ -100,7 +85,8 @@ def _unpack(zipped: zipfile.ZipFile, member: zipfile.ZipInfo, index: Index) -> n
 
 def open_torch(archive: Archive) -> None:
     if zipped := zipfile.is_zipfile(archive.file):
-        archive.check_size(sum(member.file_size for member in _members(archive)[1]))
+        with zipfile.ZipFile(archive.file) as opened:
+            archive.check_size(sum(member.file_size for member in opened.infolist()))
     try:
         content = torch.load(archive.file, map_location="cpu", weights_only=True, mmap=zipped)
     except pickle.UnpicklingError:
@@ -121,3 +107,13 @@ def _as_arrays(archive: Archive, content: Any) -> Any:
         check_pixels(*content.shape, most=archive.most_pixels)
     wider = {torch.bfloat16: torch.float32, torch.complex32: torch.complex64}
     return content.to_dense().to(wider.get(content.dtype, content.dtype)).numpy(force=True)
+
+
+def read_npy(file: Path) -> np.ndarray:
+    """The array, mapped and not yet read. Its declared shape is checked first."""
+    with file.open("rb") as opened:
+        shape, _, dtype = _header(opened)
+    if dtype.hasobject:
+        raise InputError(PICKLED)
+    check_pixels(*shape)
+    return np.load(file, mmap_mode="r", allow_pickle=False)

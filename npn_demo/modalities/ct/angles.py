@@ -10,7 +10,7 @@ from ...core.files import AnyPath, check_file, read_text
 from ...core.limits import MEGABYTE
 from ...core.notes import Note, NoteKind
 from ...io.archive import Archive, format_of, open_arrays
-from ...io.table import Table, read_table
+from ...io.archive.text import Table, read_table
 from .sinogram import MOST
 
 _PLAIN = ("angles", "theta", "angle", "thetas", "angles_deg", "degrees", "rotation_angle", "projection_angles")

@@ -11,7 +11,7 @@ from ...core.files import read_text
 from ...core.notes import Note, NoteKind
 from ...io.archive import format_of
 from ...io.archive.folder import NUMBER, is_a_counter, numbers_in
-from ...io.table import read_table
+from ...io.archive.text import read_table
 
 _ROUNDING = 0.06
 """In degrees. A name may hold its angle to one decimal place."""

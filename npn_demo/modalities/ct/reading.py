@@ -11,8 +11,7 @@ from ...core.notes import Note
 from ...io.archive import Archive, Stored, format_of, open_arrays, reading
 from ...io.archive.folder import angle_file
 from ...io.axes import Picker, named_axes
-from ...io.placement import Placement
-from ...io.scan import Scan, open_scan
+from ...io.scan import Placement, Scan, open_scan
 from ..base import Files, as_array, with_arrays
 from . import angles as angle_lists
 from .frames import of_frames

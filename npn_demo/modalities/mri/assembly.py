@@ -9,7 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...io.axes import Picker
-from ...io.scan import CENTRED, Placement, Scan
+from ...io.scan import CENTRED, TO_NIFTI, Placement, Scan
 from .axes import THREE_D
 from .off_grid import listed as shots
 from .off_grid.shots import slice_of
@@ -22,7 +22,6 @@ _MOST_NOISE_READOUTS = 256
 """Ample for the covariance of 64 coils."""
 _LEAST_AGREEMENT = 0.85
 """Of repeated lines. Two that differ by 45° of phase fall just short of it."""
-_TO_NIFTI = np.array([-1, -1, 1])
 
 _AVERAGED = NoteKind("Took the mean of {count} averages.")
 _SEPARATE_MAPS = NoteKind("Made the coil maps from the file's separate calibration scan.")
@@ -182,7 +181,7 @@ def _placement(encoding: Encoding, grid: "_Grid", slices: np.ndarray, number: in
         gaps, middle[2] = np.diff(slices["position"].astype(float), axis=0), number
         if np.allclose(gaps, gaps[0], atol=0.01) and abs(gaps[0] @ directions[2]) > 0.01:
             steps[:, 2] = gaps.mean(0)
-    return Placement.of(_TO_NIFTI[:, None] * steps, _TO_NIFTI * slices["position"][number], middle)
+    return Placement.of(TO_NIFTI[:, None] * steps, TO_NIFTI * slices["position"][number], middle)
 
 
 @dataclass(frozen=True)

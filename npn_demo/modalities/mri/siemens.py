@@ -18,9 +18,8 @@ from scipy.spatial.transform import Rotation
 
 from ...core.errors import InputError
 from ...core.notes import NoteKind
-from ...io.archive import Archive
+from ...io.archive import Archive, has_siemens_directory
 from ...io.archive.base import DAMAGED, version_of
-from ...io.archive.scanners import has_a_directory
 from .planes import not_modelled
 from .readouts import HEAD, Encoding, Readouts, check_count, positive
 
@@ -81,7 +80,7 @@ def _measurements(opened: IO[bytes], size: int) -> tuple[bool, list[tuple[int, i
     """Whether the file is from VD or later, and where each measurement starts and, if the file says, ends."""
     from twixtools.hdr_def import MultiRaidFileHeader
 
-    if not has_a_directory(start := opened.read(MultiRaidFileHeader.itemsize)):
+    if not has_siemens_directory(start := opened.read(MultiRaidFileHeader.itemsize)):
         return False, [(0, None)]
     if len(start) < MultiRaidFileHeader.itemsize:
         raise InputError(_CUT_SHORT)

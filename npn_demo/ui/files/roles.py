@@ -7,8 +7,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.limits import MEGABYTE
-from ...io.archive import format_of, open_arrays
-from ...io.pictures import DECODERS
+from ...io.archive import format_of, is_dicom, open_arrays
 from ...modalities import kind_name
 from ...modalities.mri import is_trajectory
 from ...problems.source import task_for
@@ -64,7 +63,7 @@ def _is_kernel(plane: np.ndarray) -> bool:
 
 def _is_medical_image(file: Path) -> bool:
     with file.open("rb") as opened:
-        return format_of(file) == "nifti" or DECODERS["dicom"][0](opened.read(4096))
+        return format_of(file) == "nifti" or is_dicom(opened.read(4096))
 
 
 def _roles_of_list(values: np.ndarray) -> Roles:

@@ -11,7 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import InputError
+from ...core.errors import InputError
+from ...core.files import check_file, read_text
+from ...core.limits import FILE_BYTES
+from . import UNKNOWN
+from .base import Archive
 
 _MOST_LINES, _MOST_CELLS = 20_000, 4096**2
 """The largest sinogram has 4,096² cells. The limit on lines, and on columns, leaves room for its headings."""
@@ -61,16 +65,20 @@ class Table:
         return found if (found := np.array(values)).imag.any() else found.real
 
 
-def read_matrix(text: str) -> np.ndarray:
-    """A kernel, a mask or a sinogram, with no axis of length one. True is 1 and False is 0."""
-    table = read_table(text, is_matrix=True)
+def open_text(archive: Archive) -> None:
+    """Enter a kernel, a mask or a sinogram, with no axis of length one. True is 1 and False is 0."""
+    try:
+        table = read_table(read_text(check_file(archive.file, FILE_BYTES)), is_matrix=True)
+    except NoNumbers as error:
+        is_a_table = archive.file.suffix.lower() in (".csv", ".tsv")
+        raise InputError(f"{error} Give a table of numbers." if is_a_table else UNKNOWN) from None
     for line, row in zip(table.lines, table.rows, strict=True):
         if len(row) != len(table.rows[0]):
             raise InputError(
                 f"line {line} has {len(row)} cells, and line {table.lines[0]} has {len(table.rows[0])}. A table "
                 "needs the same count in every row."
             )
-    return table.numbers().reshape(len(table.rows), -1).squeeze()
+    archive.hold("data", table.numbers().reshape(len(table.rows), -1).squeeze())
 
 
 def read_table(text: str, is_matrix: bool = False) -> Table:

@@ -2,6 +2,8 @@
 
 import ast
 import functools
+import importlib
+import pkgutil
 from pathlib import Path
 
 import pytest
@@ -43,14 +45,22 @@ def test_no_layer_imports_from_one_above_it():
     assert [crossing for crossing in crossings if crossing[1] not in allowed[crossing[0]]] == []
 
 
-@functools.cache
 def descendants(kind):
     return {name for child in kind.__subclasses__() for name in (child.__name__, *descendants(child))}
 
 
+@functools.cache
+def kinds_of_task_and_operator():
+    """A class is among the subclasses only once its module has been imported, so this imports them all."""
+    for module in pkgutil.walk_packages(npn_demo.__path__, "npn_demo."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+    return descendants(Task) | descendants(Operator)
+
+
 def asking_which(node):
     """Whether this expression tests for a class of task or operator, or compares a task's name or family."""
-    classes = descendants(Task) | descendants(Operator)
+    classes = kinds_of_task_and_operator()
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
         return bool({part.id for part in ast.walk(node.args[1]) if isinstance(part, ast.Name)} & classes)
     if isinstance(node, ast.MatchClass):
@@ -67,6 +77,10 @@ def asking_which(node):
 )
 def test_the_check_below_sees_each_way_of_asking(code):
     assert asking_which(ast.parse(code).body[0].value)
+
+
+def test_it_sees_a_class_that_no_front_door_imports():
+    assert asking_which(ast.parse("isinstance(H, _NormalEquations)").body[0].value)
 
 
 def test_only_their_own_packages_ask_which_task_or_operator_they_hold():

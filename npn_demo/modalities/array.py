@@ -20,7 +20,6 @@ from ..io.read import decode
 from ..io.scan import Scan
 from ..operators import NOISE_FLOOR, Operator, adapter_of, complex_form, packing_of
 from ..tasks import MOST_NOISE, Sensing, Task, shared_operator
-from ..tasks.custom import has_complex_network
 from .base import Files, Modality, as_numbers
 from .measurement import Measurement
 from .own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
@@ -90,7 +89,7 @@ def of_own_operator(task: Task, H: Operator, y: Tensor, noise: float | None, may
 
     if own and (may_change or own.is_complex) and (full := complex_form(own, task.family)):
         # Only MRI has a network that gains from knowing that a complex image is real.
-        noise, is_settled = level(full), own.is_complex and not (may_change and has_complex_network(task.family))
+        noise, is_settled = level(full), own.is_complex and not (may_change and task.has_complex_network)
         if is_settled or has_phase(full, y, noise):
             H = with_smooth_phase(full, y, noise)
         else:

@@ -17,8 +17,7 @@ from ..core.errors import InputError, users_code
 from ..modalities.own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
 from ..networks import SelfEnsemble, estimate
 from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form, parts_of
-from ..tasks import COMPLEX, MOST_NOISE, Custom
-from ..tasks.custom import has_complex_network
+from ..tasks import COMPLEX, MOST_NOISE, Custom, Task
 from .given import Given, applied, back_projection, each_part, measured_values, stated_noise
 
 _ROLES = ("g", "direct")
@@ -101,9 +100,9 @@ class Unmeasured(LinearPhysics):
         return LinearPhysics(apply, apply)
 
 
-def networks_for(images: str) -> dict[str, Checkpoint]:
-    """The shipped networks for `real` and for `complex` images of this kind. Only MRI has two."""
-    return {"real": shipped_g(images)} | ({"complex": shipped_g(COMPLEX)} if has_complex_network(images) else {})
+def networks_for(task: Task) -> dict[str, Checkpoint]:
+    """The shipped networks for the task's `real` and `complex` images. Only MRI has two."""
+    return {"real": shipped_g(task.family)} | ({"complex": shipped_g(COMPLEX)} if task.has_complex_network else {})
 
 
 class AnyNetwork(nn.Module):

@@ -147,9 +147,9 @@ class NPNFidelity(DataFidelity):
                 "Wrap a linear function as LinearPhysics(A=function, img_size=(C, H, W))."
             )
         G = load_checkpoint(G) if isinstance(G, str | os.PathLike) else G
-        adapters = Adapters(physics, images := images_of_g(physics, images, G))
+        adapters = Adapters(physics, images_of_g(physics, images, G))
         if G is None or isinstance(G, Checkpoint):
-            G = AnyNetwork(adapters, {"real": G} if G else networks_for(images), True, checked_noise(noise))
+            G = AnyNetwork(adapters, {"real": G} if G else networks_for(adapters.task), True, checked_noise(noise))
             G.to(accelerator_of(physics) or "cpu")
         elif not callable(G):
             raise InputError(f"G must be a checkpoint, its path or a DeepInverse Reconstructor, not {G!r:.40}.")

@@ -24,8 +24,8 @@ from ..modalities.measurement import Measurement, blank_warnings
 from ..networks import measured_places, scatter_values
 from ..nullspace import DESIGNS, design_s, shipped_learned, stored_s
 from ..operators import Operator, images_for, upright, weighted_energy, white_noise
-from ..tasks import COMPLEX, Sensing, shared_inverse, shared_operator
-from ..tasks.custom import checked_images, scan_images
+from ..tasks import Sensing, shared_inverse, shared_operator
+from ..tasks.custom import checked_images
 from .experiment import Experiment, checked
 from .problem import Problem
 
@@ -256,9 +256,9 @@ def images_of_g(physics: object, images: str | None, G: object) -> str:
         return checked_images(images)
     if not isinstance(G, Checkpoint):
         return images_for(physics)
-    trained = G.header.recipe
-    family = trained.sensing.task.family if trained.sensing else trained.family.replace(COMPLEX, "mri")
-    return scan_images(family) or images_for(physics)
+    recipe = G.header.recipe
+    task = recipe.sensing.task if recipe.sensing else tasks_of(recipe.family)[0]
+    return task.family if task.scan else images_for(physics)
 
 
 def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:

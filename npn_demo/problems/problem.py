@@ -25,7 +25,6 @@ from ..operators import (
     to_user,
     weighted_energy,
 )
-from ..tasks.custom import has_complex_network, scan_images
 from .any_physics import Adapters, AnyNetwork, networks_for
 from .experiment import Experiment
 from .given import Given, back_projection, measured_values, stated_noise
@@ -83,13 +82,14 @@ class Problem(Measurement):
         else:
             image = to_user(self.H, self.linear).to(parts_of(values)[0].device)
             image = image.expand(len(parts_of(values)[0]), -1, -1, -1)
-        adapters = Adapters(H, scan_images(self.task.family) or "photos")
+        adapters = Adapters(H, self.task.family if self.task.scan else "photos")
         own = adapters(H, image)
         if not isinstance(f, Checkpoint):
             return own.to_user(predict(f, adapters.task, self.noise, own, own.packing.take(values, "y")))
-        is_mri = has_complex_network(self.task.family) and f is shipped_g(self.networks)
+        has_two = adapters.task.has_complex_network and f is shipped_g(self.networks)
         noise = self.noise * own.scale if stated_noise(H) is None else None
-        return AnyNetwork(adapters, networks_for("mri") if is_mri else {"real": f}, False, noise)(values, H, image)
+        networks = networks_for(adapters.task) if has_two else {"real": f}
+        return AnyNetwork(adapters, networks, False, noise)(values, H, image)
 
     @property
     def network(self) -> Tensor:

@@ -14,7 +14,6 @@ from ..core import InputError, Output, OutputKind, json_in, sha256
 from ..core.files import Content
 from ..io.archive import files_of, version_of
 from ..storage import SUFFIXES, Stack, stack_files, suffix_of
-from ..tasks.custom import runs_users_code
 from ..version import __version__
 from .restorer import Restorer
 from .slices import Slice
@@ -40,7 +39,7 @@ def _key_of(scan: Restorer) -> str:
 
     The code of a user's own task may have changed, so two requests with such a task are never the same.
     """
-    if runs_users_code(scan.experiment.task):
+    if scan.experiment.task.is_users_code:
         return uuid.uuid4().hex
     weights = sorted({*store.path_of("denoiser").parent.glob("*.*"), *store.edition()})
     versions = [version_of(file) for file in (*inputs_of(scan), *weights)]

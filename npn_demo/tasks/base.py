@@ -14,6 +14,7 @@ from torch import Tensor
 from ..core.notes import Note
 from ..core.settings import Settings
 from ..operators import LinearMap, Operator, Pixels, Sampling, Shape, centred_fft, logarithmic, tikhonov_inverse
+from . import kernel_fit
 from .arrays import is_packed
 
 
@@ -64,6 +65,11 @@ class Task(Settings, ABC):
     name: str = Field(default="", kw_only=True)
     title: ClassVar[str] = "Your own problem"
 
+    @property
+    def is_users_code(self) -> bool:
+        """Whether a user wrote the task, so that it may change between runs, and another process may not know it."""
+        return not type(self).__module__.startswith(f"{__package__}.")
+
     # Its images
 
     family: ClassVar[str] = "photos"
@@ -107,6 +113,11 @@ class Task(Settings, ABC):
         """Whether H depends on the experiment's seed."""
         return False
 
+    @property
+    def coils_simulated(self) -> int:
+        """How many receivers measure at once. Each adds to the cost of a product with H."""
+        return 1
+
     def unused(self) -> set[str]:
         """The settings that have no effect, given the others."""
         return set()
@@ -133,6 +144,10 @@ class Task(Settings, ABC):
     def describe(self, H: Any) -> str:
         """What H measures, in a few words."""
         return f"{H.rows / math.prod(H.shape):.2g} measurements a pixel"
+
+    def describe_photo(self, H: Any, shape: Shape) -> str:
+        """`describe` for a real photo of `shape`. H's own shape includes a margin."""
+        return self.describe(H)
 
     def notes(self) -> tuple[Note, ...]:
         """What was done to a user's arrays among these settings."""
@@ -162,9 +177,19 @@ class Task(Settings, ABC):
         """How many pixels to add to a real photo's height and width, so that H wraps no border onto another."""
         return 14
 
+    def holes_operator(self, seen: np.ndarray, device: torch.device) -> Pixels | None:
+        """H for a real photo of which only the `seen` pixels are known, if the task only fills in the others."""
+        return None
+
+    def fitted_to(self, y: np.ndarray, gain: np.ndarray, noise: float) -> tuple[Self, tuple[Note, ...]]:
+        """This task, or a copy that fits a real photo better, and notes on the fit. See `kernel_fit` for the rest."""
+        return self, (kernel_fit.TOO_WIDE(),) if kernel_fit.misses_troughs(y, gain, noise) else ()
+
     # Training
 
     trained_for: ClassVar[TrainedFor] = TrainedFor()
+    has_complex_network: ClassVar[bool] = False
+    """Whether a network for complex images ships, beside the one for real images."""
 
     @property
     def networks(self) -> str:

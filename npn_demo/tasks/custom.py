@@ -49,12 +49,16 @@ class Custom(Task):
         return _for_images(pydantic.create_model("Custom", __base__=Custom), images)()
 
     @property
+    def is_users_code(self) -> bool:
+        return True
+
+    @property
     def networks(self) -> str:
         """Training draws its examples as it does for photos, whatever the images."""
         return "photos"
 
     def networks_for(self, H: Operator) -> str:
-        return COMPLEX if self.family == "mri" and H.is_complex else self.family
+        return COMPLEX if self.has_complex_network and H.is_complex else self.family
 
     def inverse(self, H: Operator, noise: float) -> LinearMap:
         own = adapter_of(H)
@@ -90,7 +94,7 @@ def checked_images(images: object) -> str:
 
 def _for_images(kind: type[Custom], images: str) -> type[Custom]:
     kind.family, kind.photographic, kind.scan = images, images == "photos", images != "photos"
-    kind.non_negative = images == "ct"
+    kind.non_negative, kind.has_complex_network = images == "ct", images == "mri"
     return kind
 
 
@@ -121,16 +125,11 @@ def task_from(function: Callable[..., Any], name: str, images: str) -> type[Task
     fields: dict[str, Any] = {each.name: _field(each, hints.get(each.name)) for each in parameters[1:]}
     fields["name"] = (Literal[name], Field(default=name, kw_only=True))
     kind = pydantic.create_model(
-        function.__name__,
-        __base__=Custom,
-        __module__=function.__module__,
-        __doc__=function.__doc__,
-        **fields,
+        function.__name__, __base__=Custom, __module__=function.__module__, __doc__=function.__doc__, **fields
     )
     kind.function, kind.title = staticmethod(function), re.sub("[-_]", " ", name[0].upper() + name[1:])
-    _for_images(kind, images)(
-        **{key: kind.model_fields[key].default for key in fields}
-    )  # the defaults must pass their own checks
+    defaults = {key: kind.model_fields[key].default for key in fields}
+    _for_images(kind, images)(**defaults)  # they must pass their own checks
     return kind
 
 
@@ -148,18 +147,3 @@ def _field(parameter: inspect.Parameter, hint: Any) -> tuple[Any, Any]:
     given = FieldInfo.from_annotated_attribute(hint or type(default), default)
     title, about = given.title or name.replace("_", " ").capitalize(), f"The task's own setting {name}."
     return hint or type(default), Field(default, title=title, description=given.description or about)
-
-
-def runs_users_code(task: Task) -> bool:
-    """Whether a user wrote the task, so that it may change between runs, and another process may not know it."""
-    return isinstance(task, Custom) or not type(task).__module__.startswith(f"{__package__}.")
-
-
-def scan_images(family: str) -> str | None:
-    """The kind of images whose networks a family of weights stands for, if it is a kind of scan."""
-    return family if family in ("mri", "ct") else None
-
-
-def has_complex_network(images: str) -> bool:
-    """Whether this kind of images has a network for complex images, beside the one for real images."""
-    return images == "mri"

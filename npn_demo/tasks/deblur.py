@@ -1,6 +1,7 @@
 """Deblurring: the image convolved with a kernel."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -10,11 +11,21 @@ from pydantic import Field, field_validator
 from torch import Tensor
 
 from ..core.device import to_tensor
-from ..core.notes import Note
+from ..core.errors import InputError
+from ..core.notes import Note, NoteKind
 from ..operators import NOISE_FLOOR, Convolution, LinearMap, Shape, filter_image, half, photo_spectrum, response_of
-from . import arrays, kernel_cleaning
+from . import arrays, kernel_fit, kernels
 from .base import Amount, RealData, Task, TrainedFor
-from .kernels import KERNELS, shaken
+from .kernels import KERNELS
+
+_TURNS: tuple[tuple[Callable[[np.ndarray], np.ndarray], str, str], ...] = (
+    (np.transpose, "transposed", "transposed and turned by 180°"),
+    (np.flipud, "upside down", "mirrored from left to right"),
+    (np.rot90, "turned by 90° to the left", "turned by 90° to the right"),
+)
+"""The ways to lay a kernel down that change its spectrum, each with its name and that of its half turn."""
+
+_TURNED = NoteKind("Used the kernel {how}, since it clearly fits the photo better that way.")
 
 
 class Deblur(Task):
@@ -48,7 +59,7 @@ class Deblur(Task):
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        return kernel_cleaning.named_or_packed(kernel, KERNELS)
+        return kernels.named_or_packed(kernel, KERNELS)
 
     def unused(self) -> set[str]:
         return {"sigma", "angle"} if self.kernel not in KERNELS else set() if self.kernel == "motion" else {"angle"}
@@ -57,20 +68,20 @@ class Deblur(Task):
         taps = self.taps()
         if taps.clip(max=0).sum() < -0.02:
             return "kernels with no negative values"
-        return "blurs up to σ = 10" if kernel_cleaning.spread(taps) > 10.5 else None
+        return "blurs up to σ = 10" if kernels.spread(taps) > 10.5 else None
 
     def check_size(self, size: int) -> None:
         if self.kernel not in KERNELS:
-            kernel_cleaning.check_fits(self.taps(), size)
+            kernels.check_fits(self.taps(), size)
 
     def taps(self) -> np.ndarray:
         """The kernel, centred at [h // 2, w // 2]."""
         if self.kernel in KERNELS:
             return KERNELS[self.kernel](self.sigma, self.angle)
-        return kernel_cleaning.cleaned(self.kernel).taps
+        return kernels.cleaned(self.kernel).taps
 
     def notes(self) -> tuple[Note, ...]:
-        return () if self.kernel in KERNELS else kernel_cleaning.cleaned(self.kernel).notes
+        return () if self.kernel in KERNELS else kernels.cleaned(self.kernel).notes
 
     @property
     def margin(self) -> int:
@@ -93,15 +104,46 @@ class Deblur(Task):
             return f"{self.kernel} blur, σ = {self.sigma:g}"
         return "own kernel, {}×{}".format(*self.taps().shape)
 
+    def fitted_to(self, y: np.ndarray, gain: np.ndarray, noise: float) -> tuple[Self, tuple[Note, ...]]:
+        """A user's kernel is turned or flipped, if it then clearly fits the photo better."""
+        misfits = kernel_fit.misses_troughs(y, gain, noise)
+        as_given = self, (kernel_fit.TOO_WIDE(),) if misfits else ()
+        if self.kernel in KERNELS:
+            if "sigma" not in self.model_fields_set:
+                self._check_assumed(y, noise, misfits)
+            return as_given
+        # Odd sides keep the centre in its place when the kernel turns.
+        taps = np.pad(taps := self.taps(), [(0, 1 - side % 2) for side in taps.shape])
+        for turn, name, opposite in _TURNS if misfits else ((np.asarray, "", "turned by 180°"),):
+            response = response_of(turned := turn(taps), y.shape)
+            if misfits and not kernel_fit.has_troughs(y, np.abs(response) ** 2, noise):
+                continue
+            if kernel_fit.is_turned(y, response, noise, clearly=not misfits):
+                turned, name = np.flip(turned), opposite
+            if name:
+                return self.replace(kernel=turned), (_TURNED(how=name),)
+        return as_given
+
+    def _check_assumed(self, y: np.ndarray, noise: float, misfits: bool) -> None:
+        """Refuse a default blur that would make the photo worse.
+
+        On sample photos, the default Gaussian did harm where their own was under three quarters as wide. The estimate
+        of that width runs high, so with other evidence any narrower one counts.
+        """
+        width = kernel_fit.gaussian_width(y, noise, self.sigma)
+        if self.kernel == "gaussian" and width >= self.sigma * (1 if misfits else 0.75):
+            return
+        if self.kernel == "gaussian" or misfits:
+            raise InputError(
+                f"The photo does not show the default blur ({self.kernel}, σ = {self.sigma:g}), and undoing that "
+                "blur would make it worse. Give the photo's own kernel, or set sigma. For a photo that is only a "
+                f"little soft, try sigma {max(0.5, 0.8 * width):.1f}."
+            )
+
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
         sigma = math.exp(rng.uniform(math.log(0.5), math.log(10))) if rng.random() < 0.5 else rng.uniform(1.2, 3)
         kernel = str(rng.choice(["gaussian", "motion", "disc", "shaken"], p=[0.52, 0.1, 0.08, 0.3]))
         if kernel == "shaken":
-            return cls(kernel=arrays.pack(shaken(rng.uniform(1, 7), rng, size)))
+            return cls(kernel=arrays.pack(kernels.shaken(rng.uniform(1, 7), rng, size)))
         return cls(sigma=sigma, kernel=kernel, angle=rng.uniform(0, 180))
-
-
-def blur_of(task: Task) -> Deblur | None:
-    """`task`, if its H is a blur and nothing else."""
-    return task if isinstance(task, Deblur) else None

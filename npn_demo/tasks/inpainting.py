@@ -82,6 +82,12 @@ class Inpainting(Task):
             raise InputError(f"At {shape[1]}×{shape[0]} pixels the mask keeps none. Raise size, or keep more.")
         return Pixels(kept, device)
 
+    def holes_operator(self, seen: np.ndarray, device: torch.device) -> Pixels:
+        """If the photo marks no pixel as missing, a user's mask among the settings says which are."""
+        if self.mask not in MASKS and seen.all():
+            return self.operator((seen.shape[0], seen.shape[1]), 0, device)
+        return Pixels(seen, device)
+
     def inverse(self, H: Pixels, noise: float) -> LinearMap:
         """Harmonic interpolation of the kept pixels: Laplace's equation, relaxed from coarse grids to fine."""
         shares = [H.mask[None, None]]
@@ -106,18 +112,6 @@ class Inpainting(Task):
         if chance < 0.68:
             return cls(mask="box", ratio=rng.triangular(0.05, 0.95, 0.99))
         return cls(mask=arrays.pack(_scratched(size, rng)))
-
-
-def holes_operator(task: Task, seen: np.ndarray, device: torch.device) -> Pixels | None:
-    """H for inpainting a real photo of which only the `seen` pixels are known. It is None for any other task.
-
-    If the photo marks no pixel as missing, a user's mask among the settings says which are.
-    """
-    if not isinstance(task, Inpainting):
-        return None
-    if task.mask not in MASKS and seen.all():
-        return task.operator((seen.shape[0], seen.shape[1]), 0, device)
-    return Pixels(seen, device)
 
 
 def _halved(x: Tensor) -> Tensor:

@@ -12,19 +12,9 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.errors import InputError
-from ..operators import (
-    CoilFourier,
-    LinearMap,
-    MaskedFourier,
-    Operator,
-    Sampling,
-    Shape,
-    centred_fft,
-    logarithmic,
-    to_complex,
-    to_pairs,
-)
+from ..operators import LinearMap, Operator, Shape, centred_fft, logarithmic
 from ..operators.base import Remainder
+from ..operators.mri import CoilFourier, MaskedFourier, Sampling, to_complex, to_pairs
 from ..operators.off_grid import OffGrid, RealOffGrid
 from . import arrays
 from .base import Amount, RealData, Task, TrainedFor, uses_rng
@@ -71,6 +61,7 @@ class MRI(Task):
     amount_measured: ClassVar = Amount("acceleration", (16, 12, 8, 4, 2))
     real_data: ClassVar = RealData(kind="k-space", assumptions="the mask, the coil maps and the axes")
     trained_for: ClassVar = TrainedFor(noise=0.35)
+    has_complex_network: ClassVar = True
 
     @field_validator("mask", mode="before")
     @classmethod
@@ -80,6 +71,10 @@ class MRI(Task):
     @property
     def seeded(self) -> bool:
         return self.mask in MASKS and uses_rng(MASKS[self.mask], 4)
+
+    @property
+    def coils_simulated(self) -> int:
+        return self.coils
 
     def unused(self) -> set[str]:
         return set() if self.mask in _NAMED else {"acceleration"}
@@ -117,9 +112,9 @@ class MRI(Task):
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Sampling:
         self.check_size(shape[0])
         places = TRAJECTORIES[self.mask](max(shape), self.acceleration) if self.mask in TRAJECTORIES else None
-        if self.networks != COMPLEX and places is not None:
-            return RealOffGrid(places, to_tensor(np.ones((1, 1, *shape), complex), device))
-        if self.networks != COMPLEX:
+        if self.coils == 1:
+            if places is not None:
+                return RealOffGrid(places, to_tensor(np.ones((1, 1, *shape), complex), device))
             return MaskedFourier(self.samples(shape, seed), device)
         rng = np.random.default_rng(0)  # the coils stay the same, whatever the seed
         maps = ring_of_coils(shape, self.coils, rng) * np.exp(1j * smooth_field(shape, 4, rng))
@@ -129,7 +124,7 @@ class MRI(Task):
 
     def unknowns(self, image: Tensor, seed: int) -> Tensor:
         """With several coils, the image times a random phase. The coil maps carry a smoother one."""
-        if self.networks != COMPLEX:
+        if self.coils == 1:
             return image
         phase = 0.15 * smooth_field((image.shape[-2], image.shape[-1]), 16, np.random.default_rng([seed, 7]))
         return to_pairs(image * to_tensor(np.exp(1j * phase), image.device))
@@ -181,8 +176,3 @@ def ring_of_coils(shape: Shape, count: int, rng: np.random.Generator, irregular:
     phases = np.exp(2j * np.pi * rng.random((count, 1, 1))).astype(np.complex64)
     maps = phases * offset / (distance * (1 + (distance / np.float32(width)) ** 2) ** 1.5)
     return maps / np.linalg.norm(maps, axis=0)
-
-
-def coils_of(task: Task) -> int:
-    """How many receivers measure at once: 1 for every task but MRI."""
-    return task.coils if isinstance(task, MRI) else 1

@@ -1,4 +1,4 @@
-"""Sampling masks on centred k-space, and the table `MASKS` of them.
+"""Where MRI samples k-space: the tables `MASKS`, on the centred grid, and `TRAJECTORIES`, off it.
 
 Each equals its own mirror image. A real image has X(−k) = conj X(k), so any other mask would fix more unknowns than
 its acceleration says. The constants that shape each density were chosen by hand.
@@ -134,7 +134,8 @@ def scribbled(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 Trajectory = Callable[[int, float], np.ndarray]
-"""(the image's side, acceleration) → kx + i·ky, (shots, samples), in cycles a pixel."""
+"""(the image's side, acceleration) → kx + i·ky, (shots, samples), in cycles a pixel. It has about as many samples as
+a mask of that acceleration."""
 
 
 def spokes(side: int, acceleration: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The table `TASKS`, which the page, the command line, links and the tests all read."""
+"""The table `TASKS`, which the page, the command line, links and the tests all read; and how users add to it."""
 
 import importlib.util
 import os
@@ -75,7 +75,7 @@ loaded: list[Path] = []
 
 
 def load_tasks(paths: Iterable[AnyPath] = ()) -> None:
-    """Run each of `paths`, and each file that `NPN_LOAD` names, unless that has been done."""
+    """Run each of `paths`, and each file that `NPN_LOAD` names, once. No link or upload may ever lead here."""
     for path in (*filter(None, os.environ.get("NPN_LOAD", "").split(os.pathsep)), *paths):
         file = check_file(path, FILE_BYTES).resolve()
         if file not in loaded:

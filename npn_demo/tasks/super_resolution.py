@@ -9,20 +9,9 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.notes import Note
-from ..operators import (
-    NOISE_FLOOR,
-    Decimation,
-    LinearMap,
-    Operator,
-    Shape,
-    filter_image,
-    fold,
-    half,
-    photo_spectrum,
-    response_of,
-    zero_stuff,
-)
-from . import arrays, kernel_cleaning
+from ..operators import NOISE_FLOOR, Decimation, LinearMap, Shape, filter_image, photo_spectrum
+from ..operators.convolution import fold, half, response_of, zero_stuff
+from . import arrays, kernel_fit, kernels
 from .base import Amount, RealData, Task, TrainedFor
 from .kernels import REDUCTIONS, shaken, stretched
 
@@ -54,24 +43,24 @@ class SuperResolution(Task):
     @field_validator("kernel", mode="before")
     @classmethod
     def _named_or_packed(cls, kernel: Any) -> str:
-        return kernel_cleaning.named_or_packed(kernel, REDUCTIONS)
+        return kernels.named_or_packed(kernel, REDUCTIONS)
 
     def outside_training(self, H: Decimation) -> str | None:
-        wide = self.kernel not in REDUCTIONS and kernel_cleaning.spread(self.taps()) > 1.25 * self.factor
+        wide = self.kernel not in REDUCTIONS and kernels.spread(self.taps()) > 1.25 * self.factor
         return f"kernels up to σ = {1.25 * self.factor:g} at this factor" if wide else None
 
     def check_size(self, size: int) -> None:
         if self.kernel not in REDUCTIONS:
-            kernel_cleaning.check_fits(self.taps(), size)
+            kernels.check_fits(self.taps(), size)
 
     def taps(self) -> np.ndarray:
         """The kernel on the large image's grid, centred at [h // 2, w // 2]."""
         if self.kernel in REDUCTIONS:
             return REDUCTIONS[self.kernel](self.factor)
-        return kernel_cleaning.cleaned(self.kernel).taps
+        return kernels.cleaned(self.kernel).taps
 
     def notes(self) -> tuple[Note, ...]:
-        return () if self.kernel in REDUCTIONS else kernel_cleaning.cleaned(self.kernel).notes
+        return () if self.kernel in REDUCTIONS else kernels.cleaned(self.kernel).notes
 
     @property
     def enlargement(self) -> int:
@@ -96,7 +85,14 @@ class SuperResolution(Task):
         return values
 
     def describe(self, H: Decimation) -> str:
-        return describe_photo(self, H, H.small)
+        return self.describe_photo(H, H.small)
+
+    def describe_photo(self, H: Decimation, shape: Shape) -> str:
+        kernel = "" if self.kernel == "gaussian" else f" {self.kernel}" if self.kernel in REDUCTIONS else " own kernel"
+        return f"×{self.factor}{kernel}, {shape[1]}×{shape[0]} pixels"
+
+    def fitted_to(self, y: np.ndarray, gain: np.ndarray, noise: float) -> tuple[Self, tuple[Note, ...]]:
+        return self, (kernel_fit.TOO_SHARP(),) if kernel_fit.is_too_sharp(y, gain, noise) else ()
 
     @classmethod
     def draw(cls, rng: np.random.Generator, size: int) -> Self:
@@ -106,11 +102,3 @@ class SuperResolution(Task):
             sigma = factor * rng.uniform(0.25, 0.85)
             kernel = arrays.pack(stretched(sigma, rng) if rng.random() < 0.7 else shaken(sigma, rng, size))
         return cls(factor=factor, kernel=kernel)
-
-
-def describe_photo(task: Task, H: Operator, shape: Shape) -> str:
-    """`task.describe` for a real photo of `shape`. Only super-resolution names a size, and H's includes a margin."""
-    if not isinstance(task, SuperResolution):
-        return task.describe(H)
-    kernel = "" if task.kernel == "gaussian" else f" {task.kernel}" if task.kernel in REDUCTIONS else " own kernel"
-    return f"×{task.factor}{kernel}, {shape[1]}×{shape[0]} pixels"

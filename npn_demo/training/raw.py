@@ -31,7 +31,6 @@ from ..modalities.mri import AXES, MOST_COILS, arrange
 from ..operators import Operator, Projections, centred_fft, centred_ifft
 from ..problems.experiment import Experiment
 from ..tasks import MRI, arrays
-from ..tasks.custom import runs_users_code
 from .augment import slice_view
 from .datasets import Dataset, TrainingImage
 from .examples import Draw, Examples, Layout, measured
@@ -164,7 +163,7 @@ def is_raw(dataset: Dataset) -> bool:
 def can_be_sent(dataset: Dataset) -> bool:
     """Whether a worker can read the dataset. A raw slice holds an experiment, which may hold a user's own code."""
     experiments = (image.experiment for image in dataset.images if isinstance(image, RawSlice))
-    return not any(runs_users_code(each.task) or callable(each.denoiser) for each in experiments)
+    return not any(each.task.is_users_code or callable(each.denoiser) for each in experiments)
 
 
 class RawExamples(Examples):

@@ -1,7 +1,6 @@
 """Photos: a camera's picture as a measurement of a sharper, larger or whole scene.
 
-`model` makes H and y, with the `holes`, the `noise`, the `lone_pixels`, a margin from `completion`, and the checks of
-`kernel_fit`.
+`model` makes H and y, with the `holes`, the `noise`, the `lone_pixels`, and a margin from `completion`.
 """
 
 from collections.abc import Sequence

@@ -15,9 +15,9 @@ from ...core.notes import Note, NoteKind
 from ...io.levels import MARGIN
 from ...io.scan import Scan
 from ...operators import Operator
-from ...tasks import Sensing, Task, describe_photo, holes_operator, shared_operator
+from ...tasks import Sensing, Task, shared_operator
 from ..measurement import Measurement, Window, blank_warnings
-from . import completion, holes, kernel_choice
+from . import completion, holes
 from .lone_pixels import without_lone_pixels
 from .noise import ROUNDING, noise_to_assume
 
@@ -75,7 +75,7 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
         # The colour under a clear pixel is whatever the editor left there.
         seen = visible if (visible := seen & (scan.alpha[part] > 0)).any() else seen
         notes += [] if alpha is None else [_KEEPS_ALPHA()]
-    H, window = holes_operator(task, seen, image.device), (slice(None), slice(None))
+    H, window = task.holes_operator(seen, image.device), (slice(None), slice(None))
     is_blurred = H is None and task.enlargement == 1
     floor = _KERNEL_ERROR if is_blurred else ROUNDING
     lone = _lone(image, seen, is_blurred)
@@ -94,10 +94,10 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
             notes.append(_SATURATED(count=count))
         H, y, window = _inside_a_margin(task, image, seen, saturated, max(noise.level, floor))
         grey_noise = max(noise.found or noise.level, floor) / math.sqrt(len(image))
-        fit = kernel_choice.fitted(task, to_numpy(y[0].mean(0)), completion.power_gain(H, y), grey_noise)
-        notes += fit.notes
-        if fit.task is not task:
-            H, y, window = _inside_a_margin(task := fit.task, image, seen, saturated, max(noise.level, floor))
+        fitted, remarks = task.fitted_to(to_numpy(y[0].mean(0)), completion.power_gain(H, y), grey_noise)
+        notes += remarks
+        if fitted is not task:
+            H, y, window = _inside_a_margin(task := fitted, image, seen, saturated, max(noise.level, floor))
     if lone is not None:
         larger = F.interpolate(lone[None], scale_factor=task.enlargement)
         lone = larger.new_zeros(1, len(image), *H.shape)
@@ -110,7 +110,7 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
         origin="photo",
         noise_found=noise.found,
         prior_factor=noise.real_share if is_blurred else 1.0,
-        description=describe_photo(task, H, (seen.shape[0], seen.shape[1])),
+        description=task.describe_photo(H, (seen.shape[0], seen.shape[1])),
         window=window,
         picture=_WithMeasured(H, y if only_holes else None, lone) if only_holes or lone is not None else None,
         alpha=alpha,
@@ -122,7 +122,7 @@ def _holes(task: Task, scan: Scan) -> holes.Holes:
     if scan.mask is not None:
         return holes.from_mask(scan.y, holes.as_mask(scan.mask, scan.y.shape[1:]))
     everything = np.ones(scan.y.shape[1:], bool)
-    if (H := holes_operator(task, everything, torch.device("cpu"))) is None:
+    if (H := task.holes_operator(everything, torch.device("cpu"))) is None:
         return holes.Holes(everything)
     return holes.from_mask(scan.y, to_numpy(H.reach()) > 0) if H.room else holes.unmasked(scan.y, scan.alpha)
 

@@ -18,7 +18,8 @@ from ...checkpoints import Recipe, tasks_of
 from ...nullspace import design_s
 from ...operators import LinearMap, Operator, white_noise
 from ...operators.forms import Form, form_of
-from ...tasks import Sensing, Task, build_operator
+from ...tasks import Sensing, Task
+from ...tasks.base import build_operator
 from ..datasets import Dataset
 
 CPU = torch.device("cpu")

@@ -19,7 +19,6 @@ from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solvers import SOLVERS
 from ...tasks import Sensing
-from ...tasks.mri import coils_of
 from .hosting import Policy
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -88,8 +87,8 @@ def cost_of(arguments: Sequence[object], runs: int = 1, extent: tuple[float, int
     each = _HEAVY_SOLVERS.get(experiment.solver, _ITERATION)
     if "denoiser" in solver.uses:
         each = _HEAVY_DENOISERS.get(str(experiment.denoiser), each)
-    assumed = (_UNREAD_SIDE**2, 1) if _measured_source(arguments) else (experiment.side**2, coils_of(experiment.task))
-    pixels, coils = extent or assumed
+    simulated = experiment.side**2, experiment.task.coils_simulated
+    pixels, coils = extent or ((_UNREAD_SIDE**2, 1) if _measured_source(arguments) else simulated)
     processor = 2 * iterations * (each + _EXTRA_COIL * (coils - 1)) * max(1, pixels / 128**2)  # the baseline and NPN
     return Cost(processor, _GPU_START + iterations * _GPU_ITERATION + processor / _GPU_SPEED_UP)
 
@@ -112,7 +111,9 @@ def _check_time(cost: Cost, policy: Policy, has_gpu: bool) -> None:
 
 def check_step(sensing: Sensing, policy: Policy) -> None:
     """Refuse a simulation of which a single step would keep other visitors waiting."""
-    _check_values(sensing.side**2, coils_of(sensing.task), policy.step_values, "Use fewer coils or a smaller size.")
+    _check_values(
+        sensing.side**2, sensing.task.coils_simulated, policy.step_values, "Use fewer coils or a smaller size."
+    )
 
 
 def check_simulation(arguments: Sequence[object], runs: int, policy: Policy, has_gpu: bool) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.fft import fft2, ifft2
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from ...operators import photo_spectrum
+from ..core.notes import NoteKind
+from ..operators import photo_spectrum
 
 _LOG_SCATTER, _LOG_BIAS = 1.28, 0.58
 """The standard deviation of the logarithm of a periodogram, and how far its mean lies under that of the spectrum."""
@@ -16,6 +17,17 @@ _FEWEST = 200
 """Frequencies above the noise, below which nothing is concluded. Chosen by hand."""
 _LEAST_DEPTH, _MOST_EXCESS, _MOST_GAIN_BY_TURNING = 0.68, 1.8, 0.025
 """The limits of the three checks, chosen by hand to lie between what right and wrong kernels give."""
+
+TOO_WIDE = NoteKind(
+    "The kernel does not fit this photo: the photo still holds detail that such a blur would have wiped out. Expect "
+    "ripples. Check that the kernel is this photo's, at its scale, and not too wide.",
+    "warning",
+)
+TOO_SHARP = NoteKind(
+    "The kernel does not fit this photo, which is sharper than that kernel would leave it. Expect halos. Try a "
+    "narrower kernel: bicubic suits most photos, and box the sharpest.",
+    "warning",
+)
 
 
 def misses_troughs(y: np.ndarray, gain: np.ndarray, noise: float) -> bool:

@@ -3,23 +3,96 @@
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 import torch
 from deepinv.physics import GaussianNoise, LinearPhysics
+from deepinv.utils import TensorList
 from torch import Tensor
 
 from ..core.errors import InputError, users_code
 from .base import Operator
-from .inverse import tikhonov_inverse
 from .linalg import LinearMap, largest_eigenvalue, through_adjoint
 from .mri import to_complex, to_pairs
-from .packing import Packing, Values, as_values, parts_of
 
 Physics: TypeAlias = LinearPhysics | Callable[[Tensor], Any]
 """A user's operator: DeepInverse's, or a linear function of x."""
 _TYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128)
+Values: TypeAlias = Tensor | TensorList
+"""The output of a DeepInverse physics. Stacked physics give a list."""
+
+
+def as_tensor(values: Any, name: str, device: torch.device | None = None) -> Tensor:
+    """A tensor or a NumPy array as a tensor. An array goes to `device`. An error calls it `name`."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biufc":
+        values = torch.from_numpy(values.astype(complex if values.dtype.kind == "c" else float, order="C"))
+        values = values if device is None else values.to(device, torch.cfloat if values.is_complex() else torch.float)
+    if not isinstance(values, Tensor) or values.ndim == 0:
+        raise InputError(f"{name} must be a tensor or a NumPy array of numbers, not {type(values).__name__}.")
+    return values
+
+
+def as_values(given: Any, name: str, device: torch.device | None = None) -> Values:
+    """`as_tensor`, for a list of arrays too."""
+    if isinstance(given, TensorList | list | tuple) and len(given):
+        return TensorList([as_tensor(part, name, device) for part in given])
+    return as_tensor(given, name, device)
+
+
+def parts_of(values: Values) -> list[Tensor]:
+    return [values] if isinstance(values, Tensor) else list(values)
+
+
+def shape_of(values: Values) -> tuple[int, ...] | list[tuple[int, ...]]:
+    return tuple(values.shape) if isinstance(values, Tensor) else [tuple(part.shape) for part in values]
+
+
+@dataclass(frozen=True)
+class Packing:
+    """The layout of a user's values. Packed, complex values gain a last axis of two, and a list is (B, 1, total)."""
+
+    shapes: tuple[torch.Size, ...]
+    types: tuple[torch.dtype, ...]
+    is_list: bool
+
+    @classmethod
+    def of(cls, values: Values) -> "Packing":
+        parts = parts_of(values)
+        return cls(tuple(p.shape[1:] for p in parts), tuple(p.dtype for p in parts), not isinstance(values, Tensor))
+
+    def pack(self, values: Values) -> Tensor:
+        parts = [
+            torch.view_as_real(part.to(torch.cfloat).resolve_conj()) if kind.is_complex else part.float()
+            for part, kind in zip(parts_of(values), self.types, strict=True)
+        ]
+        return torch.cat([part.reshape(len(part), -1) for part in parts], dim=1)[:, None] if self.is_list else parts[0]
+
+    def unpack(self, packed: Tensor) -> Values:
+        counts = [shape.numel() * (1 + kind.is_complex) for shape, kind in zip(self.shapes, self.types, strict=True)]
+        parts = [
+            (torch.complex(*part.unflatten(1, (-1, 2)).unbind(2)) if kind.is_complex else part).to(kind)
+            for part, kind in zip(packed.reshape(len(packed), -1).split(counts, dim=1), self.types, strict=True)
+        ]
+        parts = [part.reshape(len(part), *shape) for part, shape in zip(parts, self.shapes, strict=True)]
+        return TensorList(parts) if self.is_list else parts[0]
+
+    def take(self, values: Values, name: str, maker: str = "H(x)") -> Tensor:
+        """`pack`, after a check that the user's `values`, called `name`, are laid out as those of `maker`."""
+        given, count = Packing.of(values), len(parts_of(values)[0])
+        if (given.shapes, given.is_list) != (self.shapes, self.is_list):
+            shapes = [(count, *shape) for shape in self.shapes]
+            raise InputError(
+                f"{name} has shape {shape_of(values)}, but must be shaped like {maker}, "
+                f"{shapes if self.is_list else shapes[0]}. The batch axis comes first."
+            )
+        if any(own.is_complex and not wanted.is_complex for own, wanted in zip(given.types, self.types, strict=True)):
+            raise InputError(
+                f"{name} is complex, but {maker} is real. Give real values, or an operator that is complex."
+            )
+        return self.pack(values)
 
 
 def in_any_precision(function: Callable[[torch.dtype], Any], complex_only: bool = False) -> tuple[Any, torch.dtype]:
@@ -40,8 +113,6 @@ class PhysicsAdapter(Operator):
     A complex image is held in pairs of channels. With `in_pairs` the user holds it so too.
     """
 
-    is_known = False
-    """Whether the networks were trained on operators of this kind."""
     phase_blur = 3
     """Pixels. The phase that is left after a Gaussian blur of this width counts as smooth. Chosen by hand."""
     admm_iterations = 6
@@ -76,6 +147,11 @@ class PhysicsAdapter(Operator):
     def inner_iterations(self) -> int:  # type: ignore[override]
         return self.training_iterations if torch.is_grad_enabled() else self.exact_iterations
 
+    @property
+    def is_known(self) -> bool:
+        """Whether the networks were trained on operators of this kind, as they were on those in `known.py`."""
+        return type(self) is not PhysicsAdapter
+
     def probe(self) -> Tensor:
         return super().probe().repeat(self.count, 1, 1, 1)
 
@@ -92,7 +168,7 @@ class PhysicsAdapter(Operator):
             return False
 
     def _in_users_type(self, x: Tensor) -> Tensor:
-        """It is a copy, since their code may change it in place."""
+        """A copy of `x` in the user's dtype. Their code may change it in place."""
         return (to_complex(x) if self.takes_complex else x).to(self.precision, copy=True)
 
     def _in_our_type(self, image: Tensor) -> Tensor:
@@ -174,10 +250,6 @@ class PhysicsAdapter(Operator):
         scaled = residual / self.scale
         return (scaled if self.preconditioner is None else self.preconditioner(scaled)) / self.scale
 
-    def linear_estimate(self, y: Tensor, noise: float | Tensor) -> Tensor:
-        """The image from which the networks and the solvers start."""
-        return tikhonov_inverse(self, noise)(y)
-
     def unmeasured(self, x: Tensor) -> Tensor:
         """About the part of `x` that this operator does not see. The map is symmetric, with a norm of about 1."""
         return x - self.normal(x) * (self.scale / self._weighted_norm) ** 2
@@ -218,16 +290,6 @@ def adjoint_of(function: LinearMap, image: Tensor) -> LinearMap:
     return adjoint
 
 
-def from_user(A: Operator, image: Tensor) -> Tensor:
-    """A user's image, which may be complex, as the x that `A` takes."""
-    return A.from_user(image) if isinstance(A, PhysicsAdapter) else image.float()
-
-
-def to_user(A: Operator, x: Tensor) -> Tensor:
-    """The inverse of `from_user`."""
-    return A.to_user(x) if isinstance(A, PhysicsAdapter) else x
-
-
 def adapter_of(A: Operator) -> PhysicsAdapter | None:
     """`A`, if it stands for a user's physics."""
     return A if isinstance(A, PhysicsAdapter) else None
@@ -254,26 +316,6 @@ def check_kind(physics: object, name: str) -> None:
         )
 
 
-def for_users_code(
-    H: Operator, y: Tensor, noise: float, channels: int, unit_norm: bool
-) -> tuple[Values, LinearPhysics]:
-    """y and H as DeepInverse's models take them. The physics is a copy, which the model may change.
-
-    A user's own H is their physics again, with their layout of y. With `unit_norm`, H is scaled to norm 1.
-    """
-    if isinstance(H, PhysicsAdapter) and not unit_norm:
-        return H.packing.unpack(y.clone()), _users_physics(H, noise)
-    gain = _unit_gain(H) if unit_norm else 1.0
-    physics = LinearPhysics(
-        lambda x, **_: gain * H.A(x),
-        lambda y, **_: gain * H.A_adjoint(y),
-        (channels, *H.shape),
-        GaussianNoise(gain * H.scale * noise),
-        device=H.device,
-    )
-    return gain * y, physics
-
-
 @lru_cache(maxsize=4)
 def _unit_gain(H: Operator) -> float:
     return largest_eigenvalue(H.A_adjoint_A, H.probe(), margin=1).item() ** -0.5
@@ -282,13 +324,20 @@ def _unit_gain(H: Operator) -> float:
 def call_reconstructor(
     H: Operator, model: Callable[..., Any], y: Tensor, noise: float, channels: int, unit_norm: bool, what: str
 ) -> Tensor:
-    """`model(y, physics)`, as DeepInverse calls a `Reconstructor`, and its answer as an x. Errors call it `what`."""
-    own = None if unit_norm else adapter_of(H)
-    shape = (len(y), *(own.user_size if own else (channels, *H.shape)))
-    answer = model(*for_users_code(H, y, noise, channels, unit_norm))
-    if not isinstance(answer, Tensor) or answer.shape != shape:
+    """`model(y, physics)`, as DeepInverse calls a `Reconstructor`, and its answer as an x. Errors call it `what`.
+
+    The physics is a copy, which the model may change. With `unit_norm` it is H scaled to norm 1. Otherwise a user's
+    own H is their physics again, with their layout of y.
+    """
+    if own := None if unit_norm else adapter_of(H):
+        size, answer = own.user_size, model(own.packing.unpack(y.clone()), _users_physics(own, noise))
+    else:
+        size, gain = (channels, *H.shape), _unit_gain(H) if unit_norm else 1.0
+        maps = (lambda x, **_: gain * H.A(x)), (lambda y, **_: gain * H.A_adjoint(y))
+        answer = model(gain * y, LinearPhysics(*maps, size, GaussianNoise(gain * H.scale * noise), device=H.device))
+    if not isinstance(answer, Tensor) or answer.shape != (len(y), *size):
         found = f"shape {tuple(answer.shape)}" if isinstance(answer, Tensor) else type(answer).__name__
-        raise InputError(f"{what} must return an image of shape {shape}, not {found}.")
+        raise InputError(f"{what} must return an image of shape {(len(y), *size)}, not {found}.")
     return own.from_user(answer.to(H.device)) if own else answer.real.to(H.device, torch.float32)
 
 

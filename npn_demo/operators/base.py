@@ -22,6 +22,14 @@ NEAR_NULL = 0.1
 """A direction counts as unmeasured if H passes less than this share of its greatest gain. A convention, set by hand."""
 _LARGEST_AT_ONCE = 2**23
 """Values in a batch, 32 MB in float32. Chosen by hand so that only photos of megapixels are split."""
+NOISE_FLOOR = 0.002
+"""Linear estimates assume at least this much noise, so that they never divide by almost nothing. Set by hand."""
+_PHOTO_POWER = 0.008
+"""The variance of a photo's gradient, were it Gaussian: its spectrum is about this over ω²."""
+_LEAST_WEIGHT = 0.008
+"""Below this, the Tikhonov inverse's 30 conjugate gradients would leave holes unfilled."""
+_COLOUR_WEIGHT = 8
+"""Differences between a photo's colours vary about this many times less than its brightness, in energy."""
 
 
 class HoldOut(NamedTuple):
@@ -124,6 +132,18 @@ class Operator(LinearPhysics):
     def shifted_inverse(self, b: Tensor, rho: Tensor) -> Tensor | None:
         """The resolvent (AᵀWA + ρI)⁻¹b, or None if it has no closed form."""
         return None if self.spectrum is None else filter_image(b, 1 / (self.spectrum + rho))
+
+    def linear_estimate(self, y: Tensor, noise: float | Tensor) -> Tensor:
+        """The image from which the networks and the solvers start, unless the task has an `inverse` of its own."""
+        return tikhonov_inverse(self, noise)(y)
+
+    def from_user(self, image: Tensor) -> Tensor:
+        """A user's image as the x that this operator takes."""
+        return image.float()
+
+    def to_user(self, x: Tensor) -> Tensor:
+        """The inverse of `from_user`."""
+        return x
 
     # The null space
 
@@ -264,3 +284,35 @@ def filter_image(x: Tensor, response: Tensor) -> Tensor:
         filtered[index] = filter_image(x[index], response[index])
     release_freed_memory()
     return filtered
+
+
+def photo_power(frequency_squared: np.ndarray) -> np.ndarray:
+    """The variance of an orthonormal Fourier or cosine coefficient, for ω² in (radians a pixel)²."""
+    return _PHOTO_POWER / (frequency_squared + 1e-4)
+
+
+def photo_spectrum(shape: Shape) -> np.ndarray:
+    """`photo_power` on the full FFT grid."""
+    rows, columns = (2 * np.pi * np.fft.fftfreq(side) for side in shape)
+    return photo_power(rows[:, None] ** 2 + columns[None, :] ** 2)
+
+
+def tikhonov_inverse(H: Operator, noise: float | Tensor) -> LinearMap:
+    """y ↦ argmin ‖Hx − y‖² + λ‖∇x‖², for an H of about norm 1. λ follows the noise, as in a Wiener filter."""
+    weight = _LEAST_WEIGHT + noise**2 / _PHOTO_POWER
+
+    def matrix(x: Tensor) -> Tensor:
+        rough = laplacian(x)
+        if x.shape[1] == 3:
+            rough = rough.lerp(rough.mean(1, keepdim=True), 1 - _COLOUR_WEIGHT)
+        return H.normal(x) + weight * rough
+
+    def inverse(y: Tensor) -> Tensor:
+        b = H.A_adjoint(H.weigh(y))
+        # The flat image that fits best is a start that leaves no hole black. An H that is blind to it gets mid-grey.
+        flat = torch.ones_like(b)
+        pull = 1e-6 * flat[0].numel()
+        level = (dot(b, flat) + 0.5 * pull) / (dot(flat, H.normal(flat)) + pull)
+        return conjugate_gradients(matrix, b, level * flat, 30)
+
+    return inverse

@@ -13,9 +13,8 @@ from ..core.errors import InputError, users_code
 from ..core.notes import NoteKind
 from .adapter import PhysicsAdapter, adapter_of, adjoint_of, check_kind, frozen
 from .base import Operator
-from .known import adapter_for, images_for
+from .known import adapter_for, estimated_preconditioner, images_for
 from .linalg import LinearMap
-from .preconditioner import estimated_preconditioner
 
 _ROUNDING = 2e-3
 """Relative errors under this pass. Sums of a million float32 terms, and gridded transforms, err by up to 1e-3."""
@@ -29,7 +28,6 @@ ADJOINT_REPLACED = NoteKind(_ADJOINT_ERRS + "the one from autograd was used. Che
 ADJOINT_INEXACT = NoteKind(_ADJOINT_ERRS + "the solvers may drift. Check A_adjoint.", "warning")
 
 
-@torch.no_grad()
 def as_operator(physics: Any, image: Tensor, images: str = "photos", beside: Operator | None = None) -> Operator:
     """`adapted`, except that an `Operator` passes as it is."""
     return physics if isinstance(physics, Operator) else adapted(physics, image, images, beside)

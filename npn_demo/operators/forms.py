@@ -10,18 +10,11 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from . import (
-    CoilFourier,
-    Decimation,
-    Operator,
-    Pixels,
-    Projections,
-    filter_image,
-    fold,
-    to_complex,
-    to_pairs,
-    zero_stuff,
-)
+from .base import Operator, filter_image
+from .convolution import Decimation, fold, zero_stuff
+from .mri import CoilFourier, to_complex, to_pairs
+from .pixels import Pixels
+from .radon import Projections
 
 
 class Form(NamedTuple):

@@ -1,4 +1,9 @@
-"""Adapters for physics whose structure is known, with the weighting and the start that the networks trained on."""
+"""The weighting W and the start that the networks expect of a user's physics: known from its class, or estimated.
+
+A scanner measures low frequencies many times over. W gives each measurement the inverse of that count, so that HᵀWH is
+near a projection: it is the ramp filter in CT, and density compensation in MRI. It never undoes a blur, which would
+only raise the noise.
+"""
 
 import math
 from functools import cached_property
@@ -9,25 +14,29 @@ import torch
 from deepinv.physics import MRI, BlurFFT, MultiCoilMRI, Tomography
 from torch import Tensor
 
-from ..core.device import to_numpy, to_tensor
+from ..core.device import normal_like, to_numpy, to_tensor
 from .adapter import PhysicsAdapter
-from .base import Operator, filter_image
+from .base import NOISE_FLOOR, Operator, filter_image, photo_spectrum
 from .convolution import half
 from .geometry import Spread, shares
-from .inverse import NOISE_FLOOR, photo_spectrum
+from .linalg import LinearMap
 from .mri import to_complex, to_pairs
 from .radon import fbp_response, ramp_response
 
 _PLANE = (-2, -1)
+
+# These were chosen by hand.
 _FAINTEST_COILS = 0.01
-"""The start is not brightened further where the coils have under this share of their greatest power. Set by hand."""
+"""The start is not brightened further where the coils have under this share of their greatest power."""
+_SHORTEST_AXIS = 16
+"""A shorter axis of y is not taken for a row of detectors."""
+_PROBES = 24
+"""Random images for the density of each single sample. A filter is shared by all views, and needs only two."""
+_WORTHWHILE = 2.0
+"""A weighting is used only if it multiplies the stable rank by this much."""
 
 
-class _Known(PhysicsAdapter):
-    is_known = True
-
-
-class _Tomography(_Known):
+class _Tomography(PhysicsAdapter):
     """DeepInverse's parallel beam, whose values are (B, C, detectors, views), with the filters of `Projections`."""
 
     physics: Tomography
@@ -59,11 +68,12 @@ class _Tomography(_Known):
 
 
 def _filter_views(sinogram: Tensor, response: Tensor) -> Tensor:
+    """Filter each view of (…, detectors, views), with zeros around it."""
     spectrum = torch.fft.rfft(sinogram, 2 * len(response) - 2, dim=-2)
     return torch.fft.irfft(spectrum * response, dim=-2)[..., : sinogram.shape[-2], :]
 
 
-class _MRI(_Known):
+class _MRI(PhysicsAdapter):
     """DeepInverse's MRI with one coil, which the Fourier transform makes diagonal."""
 
     physics: MRI
@@ -90,7 +100,7 @@ class _MRI(_Known):
         return self._filtered(self.A_adjoint(self.weigh(y)), 1 / self._power().clamp_min(0.5))
 
 
-class _Coils(_Known):
+class _Coils(PhysicsAdapter):
     """DeepInverse's MRI with coil maps."""
 
     physics: MultiCoilMRI
@@ -103,14 +113,14 @@ class _Coils(_Known):
         return self.physics.coil_maps.to(self.device).abs().float().square().sum(1, keepdim=True)
 
     def linear_estimate(self, y: Tensor, noise: float | Tensor) -> Tensor:
-        """That of `CoilFourier`, with the shading of maps that are not normalised taken out."""
+        """`CoilFourier.zero_fill`, without the shading of maps that are not normalised."""
         power = self._coil_power * self.physics.mask.abs().max().item() ** 2 / self.scale**2
         power = power.maximum(_FAINTEST_COILS * power.amax(_PLANE, keepdim=True))
         x = self.A_adjoint(self.weigh(y)) / power
         return x if self.physics.coil_maps.shape[1] == 1 else 3 * x - 2 * self.normal(x) / power
 
 
-class _Blur(_Known):
+class _Blur(PhysicsAdapter):
     """DeepInverse's circular blur."""
 
     physics: BlurFFT
@@ -136,7 +146,7 @@ class _Blur(_Known):
         return self.shifted_inverse(self.A_adjoint(self.weigh(y)), ratio)
 
 
-class _Ours(_Known):
+class _Ours(PhysicsAdapter):
     """An `Operator` of this package that a user passes as their physics. It keeps its own weighting."""
 
     physics: Operator
@@ -166,3 +176,55 @@ def adapter_for(physics: object) -> type[PhysicsAdapter]:
 def images_for(physics: object) -> str:
     """The kind of images that `physics` most likely takes."""
     return next((images for kind, images in _IMAGES.items() if isinstance(physics, kind)), "photos")
+
+
+def estimated_preconditioner(H: PhysicsAdapter, images: str) -> LinearMap | None:
+    """The best W for this kind of images, or None if plain weights do about as well."""
+    if images == "photos":  # their network was trained on operators with no weighting
+        return None
+    values, gain = H.A(H.probe()), H.norm_for()
+
+    def stable_rank(weigh: LinearMap, norm: float) -> float:
+        return ((values / norm) * weigh(values / norm)).sum().item()
+
+    def probes(count: int) -> tuple[Tensor, Tensor]:
+        """Values v = Hz of white noise z, and HHᵀv, each (count, B, …), for H scaled to norm 1."""
+        rng = np.random.default_rng(0)
+        seen = [H.A(normal_like(H.probe(), rng)) / gain for _ in range(count)]
+        return torch.stack(seen), torch.stack([H.A(H.A_adjoint(v) / gain) / gain for v in seen])
+
+    if images == "ct":
+        both, axes = probes(2), [axis for axis in range(1 - values.ndim, 0) if values.shape[axis] >= _SHORTEST_AXIS]
+        candidates = [_ramp(*both, axis) for axis in axes]
+    else:
+        candidates = [_density(*probes(_PROBES))]
+    ranks = {weigh: stable_rank(weigh, H.norm_for(weigh)) for weigh in candidates}
+    best = max(ranks, key=ranks.__getitem__, default=None)
+    return best if best and ranks[best] > _WORTHWHILE * stable_rank(lambda v: v, gain) else None
+
+
+def _at_most_one(weights: Tensor) -> Tensor:
+    """Scaled so that the measurements which are repeated least, about a tenth of them, have weight 1."""
+    weights = weights.nan_to_num(0, 0)
+    counted = weights[weights > 0]
+    top = counted.sort().values[int(0.9 * len(counted))] if len(counted) else 1
+    return torch.where(weights > 0, weights / top, 1).clamp_max(1)
+
+
+def _density(v: Tensor, again: Tensor) -> LinearMap:
+    """A weight for each sample. The two parts of a complex one, last or second among the axes, share it."""
+    axes = [0, *(axis for axis in (2, v.ndim - 1) if v.shape[axis] == 2)]
+    before, after = (values.square().sum(axes, keepdim=True)[0] for values in (v, again))
+    weights = _at_most_one((before / after).sqrt())
+    return lambda values: weights * values
+
+
+def _ramp(v: Tensor, again: Tensor, axis: int) -> LinearMap:
+    """A filter along `axis`: at each frequency, the gain of one view over that of all views together."""
+    length = v.shape[axis]
+    before, after = (
+        torch.fft.rfft(values.movedim(axis, -1), 2 * length).abs().square().flatten(0, -2).mean(0)
+        for values in (v, again)
+    )
+    response = _at_most_one(before * (before / after).sqrt())
+    return lambda values: _filter_views(values.movedim(axis, -2), response[:, None]).movedim(-2, axis)

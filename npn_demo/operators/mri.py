@@ -11,8 +11,9 @@ from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
 from .base import Fused, HoldOut, Operator
+from .convolution import half
 from .linalg import LinearMap, dense_singular_values
-from .spectral import Spectral, centred_fft, centred_ifft, full_centre, mirror, to_half_grid
+from .spectral import Spectral, centred_fft, centred_ifft, full_centre, mirror
 
 _HIDDEN_SHARE = 0.08
 """Of the samples outside the centre. Chosen by hand, to hold out about a twentieth of all."""
@@ -75,8 +76,8 @@ class MaskedFourier(Sampling):
 
     def __init__(self, samples: np.ndarray, device: torch.device) -> None:
         samples = samples | mirror(samples)
-        height, width = samples.shape
-        super().__init__((height, width), int(samples.sum()), device, to_tensor(to_half_grid(samples), device))
+        spectrum = to_tensor(half(np.fft.ifftshift(samples)), device)
+        super().__init__((samples.shape[0], samples.shape[1]), int(samples.sum()), device, spectrum)
         self.samples = samples
         self.register_buffer("mask", to_tensor(samples, device))
 
@@ -87,8 +88,7 @@ class MaskedFourier(Sampling):
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
         return centred_ifft(torch.complex(y[:, :1], y[:, 1:]) * self.mask).real
 
-    def zero_fill(self, y: Tensor) -> Tensor:
-        return self.A_adjoint(y)
+    zero_fill = A_adjoint
 
     def at_frequencies(self, chosen: np.ndarray) -> "MaskedFourier":
         return MaskedFourier(chosen, self.device)

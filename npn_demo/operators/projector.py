@@ -11,7 +11,7 @@ below the image, and both turn anticlockwise.
 
 import functools
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -100,22 +100,6 @@ def stored_values(views: int, size: int, source: float | None) -> int:
     return round(2.3 * size**2 * views * (1 if source else 0.5))
 
 
-class Rays(Protocol):
-    """What `Projections` needs of a projector."""
-
-    detectors: int
-
-    def holds(self, angles: np.ndarray) -> bool:
-        """Whether it can project at these angles."""
-
-    def entries(self, angles: np.ndarray) -> Tensor:
-        """The angles in the form that `project` and `back_project` take."""
-
-    def project(self, x: Tensor, entries: Tensor, magnified: bool = False) -> Tensor: ...
-
-    def back_project(self, y: Tensor, entries: Tensor, magnified: bool = False) -> Tensor: ...
-
-
 class _Block(NamedTuple):
     bases: np.ndarray
     forward: _Sparse
@@ -145,6 +129,7 @@ class Projector:
         self.originals = torch.tensor(originals, dtype=torch.int32, device=self.device)
 
     def holds(self, angles: np.ndarray) -> bool:
+        """Whether it can project at these angles."""
         return bool(np.isin(stored_views(angles), self.bases).all())
 
     def entries(self, angles: np.ndarray) -> Tensor:
@@ -259,6 +244,9 @@ class TracingProjector:
             spread = F.grid_sample(views[:, :, index : index + 1], points, align_corners=False)[0]
             total += spread if gain is None else spread * (gain * gain if magnified else gain)
         return total.reshape(*y.shape[:-2], self.size, self.size) / math.sqrt(self.size)
+
+
+Rays = Projector | TracingProjector
 
 
 def large_projector(angles: np.ndarray, size: int, source: float | None, device: torch.device, stored: bool) -> Rays:

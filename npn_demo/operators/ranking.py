@@ -6,7 +6,7 @@ gets one from a dense eigendecomposition.
 
 import functools
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -15,18 +15,13 @@ from torch import Tensor
 
 from ..core.device import portably, to_tensor
 from ..core.errors import InputError
-from . import NEAR_NULL, Derived, LinearMap, Matrix, Operator, Shape, Spectral, filter_image, laplacian, roughness
+from .base import NEAR_NULL, Derived, Operator, filter_image, laplacian
+from .linalg import LinearMap
+from .matrix import Matrix
+from .spectral import Spectral, roughness
 
 MOST_UNKNOWNS = 5000
 """For a dense null space. Its eigenvectors take about ten seconds at this size, and eight times that at twice."""
-
-
-class Statistics(Protocol):
-    """Second moments of the training images."""
-
-    def power(self, shape: Shape) -> np.ndarray: ...
-
-    def moments(self, size: int) -> np.ndarray: ...
 
 
 def smoothest(H: Operator, rows: int) -> Operator:
@@ -42,8 +37,8 @@ def smoothest(H: Operator, rows: int) -> Operator:
     return _within_null_space(H, portably(torch.linalg.eigh, restricted).eigenvectors[:, :rows])
 
 
-def most_energetic(H: Operator, rows: int, statistics: Statistics) -> Operator:
-    """The directions of the null space in which the training images have most energy."""
+def most_energetic(H: Operator, rows: int, statistics: Any) -> Operator:
+    """The directions of the null space in which the training images have most energy, by their `ImageStatistics`."""
     if isinstance(H, Spectral):
         return H.by_frequency(-statistics.power(H.shape), rows)
     if isinstance(H, Matrix):

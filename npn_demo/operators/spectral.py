@@ -21,11 +21,6 @@ def mirror(grid: np.ndarray) -> np.ndarray:
     return np.roll(grid[::-1, ::-1], [1 - side % 2 for side in grid.shape], axis=(0, 1))
 
 
-def to_half_grid(centred: np.ndarray) -> np.ndarray:
-    """Centred k-space in the layout of `rfft2`."""
-    return np.fft.ifftshift(centred)[:, : centred.shape[1] // 2 + 1]
-
-
 def lowest(score: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
     """A mask of the `count` allowed samples of least `score`. It keeps mirror pairs whole, so may have one more."""
     index = np.arange(score.size).reshape(score.shape)
@@ -55,11 +50,6 @@ def centred_fft(x: Tensor) -> Tensor:
 
 def centred_ifft(k: Tensor) -> Tensor:
     return torch.fft.fftshift(torch.fft.ifft2(torch.fft.ifftshift(k, dim=(-2, -1)), norm="ortho"), dim=(-2, -1))
-
-
-def logarithmic(magnitude: Tensor) -> Tensor:
-    """The magnitudes of an image's orthonormal spectrum, brought into about [0, 1] for a picture."""
-    return torch.log1p(100 * magnitude) / 7
 
 
 def roughness(H: Operator) -> np.ndarray:

@@ -16,11 +16,11 @@ from ..core.device import normal_like
 from ..core.errors import InputError, users_code
 from ..modalities.own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
 from ..networks import SelfEnsemble, estimate
-from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form, parts_of
+from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form
+from ..operators.adapter import parts_of
 from ..tasks import COMPLEX, MOST_NOISE, Custom, Task
 from .given import Given, applied, back_projection, each_part, measured_values, stated_noise
 
-_ROLES = ("g", "direct")
 _BRIGHT = 0.8
 """Where the peak of an image in other units is put for the network, as it is for real k-space."""
 
@@ -121,7 +121,7 @@ class AnyNetwork(nn.Module):
         self.adapters, self.noise, self.networks = adapters, noise, nn.ModuleDict()
         self.recipes = {name: checkpoint.header.recipe for name, checkpoint in checkpoints.items()}
         self._shared = None if trainable else checkpoints
-        if any(recipe.architecture.is_straight or recipe.role not in _ROLES for recipe in self.recipes.values()):
+        if any(each.architecture.is_straight or each.role not in ("g", "direct") for each in self.recipes.values()):
             raise InputError("These weights do not make an image from y and any H. Use those of a deep G or a cascade.")
         for name, checkpoint in checkpoints.items() if trainable else ():
             own = Checkpoint(checkpoint.header, {key: value.clone() for key, value in checkpoint.state.items()})

@@ -16,19 +16,8 @@ from ..core.errors import InputError
 from ..core.notes import NoteKind
 from ..modalities.array import of_own_operator
 from ..modalities.measurement import Measurement
-from ..operators import (
-    Physics,
-    Values,
-    adapter_of,
-    as_operator,
-    as_tensor,
-    from_user,
-    packing_of,
-    parts_of,
-    shape_of,
-    to_user,
-    white_noise,
-)
+from ..operators import Physics, Values, as_operator, white_noise
+from ..operators.adapter import adapter_of, as_tensor, packing_of, parts_of, shape_of
 from ..tasks import Custom
 from .experiment import Experiment
 from .given import (
@@ -123,7 +112,7 @@ def custom_problem(
     own = as_operator(H, image, task.family)
     packing, level = packing_of(own, image), None if sigma is None else sigma / own.scale
     if values is None:
-        level, clean = 0.01 if level is None else level, own.A(from_user(own, image))
+        level, clean = 0.01 if level is None else level, own.A(own.from_user(image))
         values = packing.unpack(clean + level * white_noise(own, clean, np.random.default_rng([0, 1])))
     # A network for complex images, or the user's own, may return a phase, so their image stays complex.
     takes_real = G is None or (isinstance(G, Checkpoint) and G.header.recipe.architecture.channels != 2)
@@ -132,13 +121,15 @@ def custom_problem(
     own = made.H
     if known is not None:
         made = _with_truth(made, image)
-    image = to_user(own, own.probe()) if adapter_of(own) else image
+    image = own.to_user(own.probe()) if adapter_of(own) else image
     design = own.complement() if S is None else as_operator(S, image, task.family, beside=own)
     if G is None or isinstance(G, Reconstructor | Model | Checkpoint):
         return pose(experiment, made, by_role(G, experiment), design)
     answer = ask_g(G, values)
     if S is None and adapter_of(own):  # the values of this S are images
-        s_estimate = from_user(own, _shaped_like(image, answer))
+        if not isinstance(answer, Tensor) or answer.shape != image.shape:
+            raise InputError(f"G(y) has shape {shape_of(answer)}, but must be shaped like Sx, {tuple(image.shape)}.")
+        s_estimate = own.from_user(answer)
     else:
         s_estimate = packing_of(design, image).take(answer, "G(y)", "Sx")
     # A true estimate of Sx lies near the null space, so H of it is about zero. Half of ‖y‖ lies between the two cases.
@@ -149,18 +140,12 @@ def custom_problem(
 
 
 def _with_truth(made: Measurement, image: Tensor) -> Measurement:
-    """y alone decided whether the image is complex, so the truth may be of the other type."""
+    """`made` with its truth. y alone decided whether the image is complex, so the truth may be of the other type."""
     own = adapter_of(made.H)
     if own is None or own.phase is None:
-        return replace(made, truth=from_user(made.H, image))
+        return replace(made, truth=made.H.from_user(image))
     if own.takes_complex and not image.is_complex():  # only its magnitude is known
         return replace(made, truth=own.from_user(image * own.phase))
     full = own.turned(None)
     magnitude = None if own.is_complex else full.visible(full.from_user(image))
     return replace(made, truth=own.from_user(image), full_image=magnitude)
-
-
-def _shaped_like(image: Tensor, answer: Values) -> Tensor:
-    if not isinstance(answer, Tensor) or answer.shape != image.shape:
-        raise InputError(f"G(y) has shape {shape_of(answer)}, but must be shaped like Sx, {tuple(image.shape)}.")
-    return answer

@@ -1,4 +1,7 @@
-"""What the user asked for, as one frozen value. `solve.resolve` decides whatever it leaves open."""
+"""What the user asked for, as one frozen value, and as the flat names that flags, links and controls share.
+
+`solve.resolve` decides whatever it leaves open.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -146,12 +149,8 @@ class Experiment(SolverSettings, Sensing):
         return self.replace(solver=solver, gamma=gamma, strength=None, iterations=None, warm_start=warm_start)
 
     @model_validator(mode="after")
-    def _design_is_offered(self) -> Self:
+    def _suits_the_design_and_solver(self) -> Self:
         check_design(self)
-        return self
-
-    @model_validator(mode="after")
-    def _suits_the_solver(self) -> Self:
         if self.solver not in SOLVERS:
             raise unknown("solver", self.solver, SOLVERS)
         name = self.named_solver or self.solver

@@ -11,7 +11,7 @@ from deepinv.utils import TensorList
 from torch import Tensor, nn
 
 from ..core.errors import InputError, users_code
-from ..operators import Physics, Values, as_tensor, as_values, check_kind, in_any_precision, parts_of, shape_of
+from ..operators.adapter import Physics, Values, as_tensor, as_values, check_kind, in_any_precision, parts_of, shape_of
 
 Given: TypeAlias = Tensor | np.ndarray | TensorList | list[Any]
 """An array of real or complex numbers; for stacked physics, a list of them."""

@@ -1,11 +1,14 @@
-"""`pose` makes every problem: it adds S and G(y) to a measurement of any origin."""
+"""From an experiment to a problem: `simulated` measures an image, and `pose` adds S and G(y) to any measurement.
+
+G is a shipped network or the user's own. Theirs is refused where it cannot work, and gets a note where it may not.
+"""
 
 import functools
 import os
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,9 +34,12 @@ from .problem import Problem
 
 _One = Network | AnyPath | nn.Module
 OwnWeights = _One | Sequence[_One]
-OUT_OF_RANGE = NoteKind("Outside G's range: it was trained for {limit}, so trust it less here.")
 _SAME_NOISE = 0.01
 """A G that was trained at one noise level is taken to suit those this near to it. Chosen by hand."""
+
+ORACLE = NoteKind("Oracle mode: G(y) is made from the ground truth.")
+NO_NULL_SPACE = NoteKind("H measures everything. There is no null space, so NPN has nothing to add.", of_one_slice=True)
+OUT_OF_RANGE = NoteKind("Outside G's range: it was trained for {limit}, so trust it less here.")
 _SNR = NoteKind("An SNR of {snr:g} dB is noise of {noise:.2g} here.")
 _BEYOND_TRAINING = NoteKind("The networks were trained for noise of at most {most:g}.")
 
@@ -55,34 +61,28 @@ def simulate(experiment: Experiment, image: Tensor | np.ndarray, weights: OwnWei
         >>> problem.g_relative_error < 0.5
         True
     """
-    return pose(checked(experiment), simulated(experiment, image), by_role(weights, experiment))
+    measurement = simulated(checked(experiment), image)
+    return pose(experiment, measurement, by_role(weights, experiment))
 
 
 @torch.no_grad()
 def simulated(experiment: Experiment, image: Tensor | np.ndarray) -> Measurement:
+    """y = Hx + noise, for the image at the experiment's size."""
     task = experiment.task
     task.check_size(experiment.side)
     picture = fit_image(image, task, experiment.side).to(get_device())[None]
     H, truth = shared_operator(task, picture, experiment.seed), task.unknowns(picture, experiment.seed)
     clean, noise, notes = H.A(truth), experiment.noise, [*task.notes()]
     if experiment.snr is not None:
-        noise = _noise_at(experiment.snr, H, clean)
+        # The σ for which 10·log₁₀(‖Hx‖² / E‖noise‖²) is the SNR.
+        power = clean.square().sum() / H.measured(torch.ones_like(clean)).square().sum()
+        noise = float(f"{power.sqrt().item() / H.scale * 10 ** (-experiment.snr / 20):.4g}")
         notes.append(_SNR(snr=experiment.snr, noise=noise))
         if noise > task.trained_for.noise:
             notes.append(_BEYOND_TRAINING(most=task.trained_for.noise))
     y = clean + noise * white_noise(H, clean, np.random.default_rng([experiment.seed, 1]))
     remarks = (*notes, *blank_warnings(picture), *H.warnings)
     return Measurement.of(task, H, y, noise, origin="simulation", truth=truth, remarks=remarks)
-
-
-def _noise_at(snr: float, H: Operator, clean: Tensor) -> float:
-    """The σ for which 10·log₁₀(‖Hx‖² / E‖noise‖²) is `snr`."""
-    power = clean.square().sum() / H.measured(torch.ones_like(clean)).square().sum()
-    return float(f"{power.sqrt().item() / H.scale * 10 ** (-snr / 20):.4g}")
-
-
-ORACLE = NoteKind("Oracle mode: G(y) is made from the ground truth.")
-NO_NULL_SPACE = NoteKind("H measures everything. There is no null space, so NPN has nothing to add.", of_one_slice=True)
 
 
 @torch.no_grad()
@@ -101,14 +101,13 @@ def pose(
         S, s_estimate, image: If given, they take the place of the experiment's design, of G(y), and of f(y, H).
     """
     H, y, notes = measurement.H, measurement.y, [*measurement.remarks]
-    check_channels(weights, H)
     G = _network(experiment, measurement, weights)
     S, f, f_image = _s_for(H, experiment, G) if S is None else S, None, None
     if experiment.oracle is not None:
         s_estimate = _oracle(S, measurement.truth, experiment)
         notes.append(ORACLE())
     elif s_estimate is None:
-        notes += range_notes(G, experiment, measurement)
+        notes += _range_notes(G, experiment, measurement)
         if isinstance(G, Checkpoint) and G.header.recipe.architecture.is_straight:
             s_estimate = _straight(G, measurement, S)
         else:
@@ -133,21 +132,19 @@ def images_of(
     experiment: Experiment, measurements: Sequence[Measurement], weights: Mapping[str, Network]
 ) -> Sequence[Tensor | None]:
     """The `image` for `pose` of each measurement, from few calls of G. It is None where G must be asked alone."""
-    batches: dict[Hashable, list[Measurement]] = defaultdict(list)
+    batches: dict[tuple[Checkpoint, Hashable], list[Measurement]] = defaultdict(list)
     for each in measurements if experiment.oracle is None and experiment.design != "learned" else ():
-        check_channels(weights, each.H)
         G = _network(experiment, each, weights)
         if isinstance(G, Checkpoint) and (key := _batch_key(G, each)) is not None:
             batches[G, key].append(each)
     images: dict[Measurement, Tensor] = {}
-    for alike in batches.values():
-        G, task = cast(Checkpoint, _network(experiment, alike[0], weights)), alike[0].task
+    for (G, _), alike in batches.items():
         for batch in in_batches(alike, items_at_once(alike[0].linear)):
             noises, Hs, ys = zip(*((each.noise, each.H, each.y) for each in batch), strict=True)
             if len({*zip(noises, Hs, strict=True)}) == 1:
-                found = predict(G, task, noises[0], Hs[0], torch.cat(ys))
+                found = predict(G, batch[0].task, noises[0], Hs[0], torch.cat(ys))
             else:
-                found = predict_together(G, task, noises, Hs, ys)
+                found = predict_together(G, batch[0].task, noises, Hs, ys)
             images.update(zip(batch, found.split(1), strict=True))
     return [images.get(each) for each in measurements]
 
@@ -166,6 +163,9 @@ def _batch_key(G: Checkpoint, measurement: Measurement) -> Hashable | None:
 
 def _network(experiment: Experiment, measurement: Measurement, weights: Mapping[str, Network]) -> Network:
     """The network behind G: the user's own, a published one, or a shipped one."""
+    recipes = [own.header.recipe for own in weights.values() if isinstance(own, Checkpoint)]
+    if not measurement.H.is_complex and any(recipe.architecture.channels == 2 for recipe in recipes):
+        raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
     if own := weights.get("g") or weights.get("direct"):
         return own
     if experiment.design == "learned":
@@ -283,13 +283,7 @@ def check_suits(checkpoint: Checkpoint, sensing: Sensing) -> None:
             )
 
 
-def check_channels(weights: Mapping[str, Network], H: Operator) -> None:
-    checkpoints = [own for own in weights.values() if isinstance(own, Checkpoint)]
-    if not H.is_complex and any(own.header.recipe.architecture.channels == 2 for own in checkpoints):
-        raise InputError("These weights are for complex MRI. Use them on a real scan, or with more than one coil.")
-
-
-def range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[Note]:
+def _range_notes(G: Network, sensing: Sensing, measurement: Measurement) -> list[Note]:
     """Notes for an experiment outside what this G was trained on."""
     if not isinstance(G, Checkpoint):
         return []

@@ -14,17 +14,8 @@ from ..checkpoints.predictor import Network, predict, shipped_g
 from ..core.device import to_numpy
 from ..modalities.measurement import Measurement
 from ..nullspace import coverage, leakage
-from ..operators import (
-    Operator,
-    Physics,
-    as_tensor,
-    as_values,
-    least_squares,
-    packing_of,
-    parts_of,
-    to_user,
-    weighted_energy,
-)
+from ..operators import Operator, Physics, least_squares, weighted_energy
+from ..operators.adapter import as_tensor, as_values, packing_of, parts_of
 from .any_physics import Adapters, AnyNetwork, networks_for
 from .experiment import Experiment
 from .given import Given, back_projection, measured_values, stated_noise
@@ -80,8 +71,8 @@ class Problem(Measurement):
         if isinstance(H, LinearPhysics):
             image = back_projection(H, values)
         else:
-            image = to_user(self.H, self.linear).to(parts_of(values)[0].device)
-            image = image.expand(len(parts_of(values)[0]), -1, -1, -1)
+            first = parts_of(values)[0]
+            image = self.H.to_user(self.linear).to(first.device).expand(len(first), -1, -1, -1)
         adapters = Adapters(H, self.task.family if self.task.scan else "photos")
         own = adapters(H, image)
         if not isinstance(f, Checkpoint):

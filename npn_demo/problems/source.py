@@ -1,4 +1,4 @@
-"""Where a run's input comes from: a sample, an image file or a measurement."""
+"""Where a run's input comes from: a sample, an image file, or a real measurement in a file or in arrays."""
 
 import functools
 from collections.abc import Sequence
@@ -33,6 +33,7 @@ from .experiment import Experiment, checked
 from .posing import OwnWeights, by_role, pose, simulate
 from .problem import Problem
 
+Array = Tensor | np.ndarray
 _PADDED = NoteKind("Padded to a square with black.")
 _CENTRE_KEPT = NoteKind("Kept the central square.")
 _ENLARGED = NoteKind(
@@ -64,7 +65,6 @@ class Source(Settings):
     crop: tuple[float, float, float, float] | None = None
     measurement: Path | None = None
     companion: Path | None = None
-    """The measurement's mask or angles."""
     weights: tuple[Path, ...] = ()
     array: str | None = None
     """Which array is the measurement, in a file that holds several."""
@@ -113,16 +113,7 @@ class Source(Settings):
         if self.measurement is not None:
             raise InputError("This needs the ground truth, and a measurement has none. Choose an image instead.")
         file = image_input(self.image or sample_path(self.sample or default_sample(experiment.task)))
-        loaded = _fitted(
-            file,
-            file.stat().st_mtime_ns,
-            self.slice_number,
-            self.crop,
-            self.array,
-            self.axes or None,
-            type(experiment.task),
-            experiment.side,
-        )
+        loaded = _fitted(self, file, file.stat().st_mtime_ns, type(experiment.task), experiment.side)
         return loaded if self.image else replace(loaded, remarks=())
 
     def problem(self, experiment: Experiment) -> Problem:
@@ -190,25 +181,16 @@ def _read(kind: str, files: Files, slice_number: int | None) -> Scan:
 
 @functools.lru_cache(maxsize=2)
 def _read_version(kind: str, files: Files, slice_number: int | None, versions: object) -> Scan:
-    """Cached, so that a large file is read once, and not at each move of a slider."""
+    """Read a measurement. Cached, so that a large file is read once, and not at each move of a slider."""
     if stored.is_stored(files.measurement):
         return stored.read(kind, files, slice_number)
     return open_scan(functools.partial(MODALITIES[kind].read, files), slice_number)
 
 
 @functools.lru_cache(maxsize=16)
-def _fitted(
-    file: Path,
-    version: int,
-    slice_number: int | None,
-    crop: tuple[float, ...] | None,
-    array: str | None,
-    axes: str | None,
-    kind: type[Task],
-    size: int,
-) -> Scan:
+def _fitted(source: Source, file: Path, version: int, kind: type[Task], size: int) -> Scan:
     """An image at the working size. Cached, as `_read_version` is."""
-    loaded = read_image(file, slice_number, crop, array, axes)
+    loaded = read_image(file, source.slice_number, source.crop, source.array, source.axes or None)
     height, width = loaded.pixels.shape[1:]
     notes = list(loaded.remarks)
     if height != width and not kind.photographic:
@@ -217,9 +199,6 @@ def _fitted(
         notes.append(_ENLARGED(width=width, height=height))
     fitted = to_numpy(fit_image(loaded.pixels, kind(), size))
     return Scan(fitted, IMAGE_AXES, remarks=(*notes, *blank_warnings(loaded.pixels)))
-
-
-Array = Tensor | np.ndarray
 
 
 def most_pixels(experiment: Experiment) -> int | None:
@@ -276,16 +255,9 @@ def from_measurement(
         >>> problem.H.is_complex
         True
     """
-    known = {
-        "mask": mask,
-        "angles": angles,
-        "coil_maps": coil_maps,
-        "trajectory": trajectory,
-        "flat": flat,
-        "dark": dark,
-        "axis": axis,
-        "geometry": geometry,
-    }
+    of_kspace = {"coil_maps": coil_maps, "trajectory": trajectory}
+    of_sinogram = {"flat": flat, "dark": dark, "axis": axis, "geometry": geometry}
+    known: dict[str, Any] = {"mask": mask, "angles": angles, **of_kspace, **of_sinogram}
     check_options(checked(experiment), known, undersample)
     scan = modality_of(experiment.task).from_arrays(y, axes or None, **known)
     return from_scan(experiment, scan, weights, undersample)

@@ -15,7 +15,7 @@ from torch import Tensor
 from ..core.device import in_batches, items_at_once
 from ..core.errors import InputError, users_code
 from ..core.metrics import psnr, ssim
-from ..operators import Derived, Values, adapter_of, call_reconstructor, from_user, to_user
+from ..operators import Derived, Values, adapter_of, call_reconstructor
 from ..problems.fidelity import GAMMA, NPNFidelity
 from ..problems.problem import Problem
 from ..solvers import Knob, Knobs
@@ -50,10 +50,10 @@ class _InUsersTerms(Derived):
         self.gain = own.true_norm**2 if own else 1.0
 
     def A(self, x: Tensor, **kwargs: Any) -> Tensor:
-        return self.S.A(from_user(self.H, x))
+        return self.S.A(self.H.from_user(x))
 
     def A_adjoint(self, y: Tensor, **kwargs: Any) -> Tensor:
-        return to_user(self.H, self.S.A_adjoint(y))
+        return self.H.to_user(self.S.A_adjoint(y))
 
     def weigh(self, residual: Tensor) -> Tensor:
         return self.gain * self.S.weigh(residual)

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from ..core.notes import Note
 from ..core.settings import Settings
-from ..operators import LinearMap, Operator, Pixels, Sampling, Shape, centred_fft, logarithmic, tikhonov_inverse
+from ..operators import LinearMap, Operator, Pixels, Sampling, Shape, centred_fft
 from . import kernel_fit
 from .arrays import is_packed
 
@@ -106,7 +106,7 @@ class Task(Settings, ABC):
 
     def inverse(self, H: Any, noise: float) -> LinearMap:
         """A cheap linear map from measurements to images: the linear reconstruction, and G's view of y."""
-        return tikhonov_inverse(H, noise)
+        return functools.partial(H.linear_estimate, noise=noise)
 
     @property
     def seeded(self) -> bool:
@@ -208,6 +208,11 @@ class Task(Settings, ABC):
     def outside_training(self, H: Any) -> str | None:
         """The range that `draw` covers, in words, if H lies outside it."""
         return None
+
+
+def logarithmic(magnitude: Tensor) -> Tensor:
+    """The magnitudes of an image's orthonormal spectrum, brought into about [0, 1] for a picture."""
+    return torch.log1p(100 * magnitude) / 7
 
 
 def build_operator(task: Task, shape: tuple[int, ...], seed: int, device: torch.device) -> Operator:

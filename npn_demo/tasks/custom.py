@@ -18,7 +18,7 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError, unknown, users_code
-from ..operators import LinearMap, Operator, adapted, adapter_of, as_operator, images_for
+from ..operators import Operator, adapted, as_operator, images_for
 from .base import RealData, Task, TrainedFor
 from .mri import COMPLEX
 
@@ -59,10 +59,6 @@ class Custom(Task):
 
     def networks_for(self, H: Operator) -> str:
         return COMPLEX if self.has_complex_network and H.is_complex else self.family
-
-    def inverse(self, H: Operator, noise: float) -> LinearMap:
-        own = adapter_of(H)
-        return functools.partial(own.linear_estimate, noise=noise) if own else super().inverse(H, noise)
 
     @property
     def seeded(self) -> bool:

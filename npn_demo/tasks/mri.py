@@ -12,12 +12,12 @@ from torch import Tensor
 
 from ..core.device import to_tensor
 from ..core.errors import InputError
-from ..operators import LinearMap, Operator, Shape, centred_fft, logarithmic
+from ..operators import LinearMap, Operator, Shape, centred_fft
 from ..operators.base import Remainder
 from ..operators.mri import CoilFourier, MaskedFourier, Sampling, to_complex, to_pairs
 from ..operators.off_grid import OffGrid, RealOffGrid
 from . import arrays
-from .base import Amount, RealData, Task, TrainedFor, uses_rng
+from .base import Amount, RealData, Task, TrainedFor, logarithmic, uses_rng
 from .mri_masks import MASKS, TRAJECTORIES, scribbled, unpaired
 
 _FAINTEST = 0.3

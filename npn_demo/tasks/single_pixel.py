@@ -13,8 +13,8 @@ from torch import Tensor
 
 from ..core.device import to_numpy, to_tensor
 from ..core.errors import InputError
-from ..operators import NOISE_FLOOR, LinearMap, Matrix, Shape, logarithmic, photo_power
-from .base import Amount, Sizes, Task, TrainedFor
+from ..operators import NOISE_FLOOR, LinearMap, Matrix, Shape, photo_power
+from .base import Amount, Sizes, Task, TrainedFor, logarithmic
 
 
 class Camera(Matrix):

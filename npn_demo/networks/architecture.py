@@ -160,7 +160,7 @@ class Architecture(Settings):
 
 @functools.lru_cache(maxsize=64)
 def _parameter_count(architecture: Architecture) -> int:
-    """Cached, since a checkpoint's header repeats one architecture for every stage of its training."""
+    """The count, cached, since a checkpoint's header repeats one architecture for every stage of its training."""
     return sum(parameter.numel() for parameter in architecture.outline().parameters())
 
 

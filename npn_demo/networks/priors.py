@@ -45,7 +45,7 @@ class Denoiser(nn.Module):
 SPREAD = 0.25
 """The standard deviation of an image's pixels, roughly."""
 NOISE_RANGE = (0.004, 80.0)
-"""The noise levels that it is trained on, for images in [0, 1]. They span a 1,000-step DDPM schedule."""
+"""The noise levels that a diffusion prior trains on, for images in [0, 1]. They span a 1,000-step DDPM schedule."""
 
 
 class DiffusionPrior(nn.Module):

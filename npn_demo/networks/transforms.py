@@ -101,18 +101,6 @@ class _InBasis(Operator):
         return None if exact is None else self.view(exact)
 
 
-class Transformed(nn.Module):
-    """f, working on images transformed by `view`. `undo` is the inverse of `view`."""
-
-    def __init__(self, f: nn.Module, view: LinearMap, undo: LinearMap) -> None:
-        super().__init__()
-        self.f, self.view, self.undo = f, view, undo
-        self.takes_any_channels = getattr(f, "takes_any_channels", False)
-
-    def forward(self, y: Tensor, H: Operator, back: LinearMap, noise: float) -> Tensor:
-        return self.undo(self.f(y, _InBasis(H, self.view, self.undo), lambda values: self.view(back(values)), noise))
-
-
 Symmetry = tuple[tuple[int, ...], bool]
 """The axes to flip, and then whether to transpose."""
 SYMMETRIES: tuple[Symmetry, ...] = tuple(
@@ -143,36 +131,32 @@ class SelfEnsemble(nn.Module):
         start = back(y)  # once only, since it can cost as much as f
         keeps_shape = H.shape[0] == H.shape[1] or not any(swap for _, swap in self.symmetries)
         batches = in_batches(self.symmetries, items_at_once(start) if keeps_shape else 1)
-        first, *others = (image for batch in batches for image in self._answers(batch, y, H, back, noise, start))
+
+        def answers(symmetries: Sequence[Symmetry]) -> Sequence[Tensor]:
+            """f's answer under each of these symmetries, from one pass."""
+            moves, count = [_moves(symmetry) for symmetry in symmetries], len(symmetries)
+            views, undos = (block_diagonal(maps) for maps in zip(*moves, strict=True))
+            copies, starts = (torch.cat([each] * count) if count > 1 else each for each in (y, start))
+            moved = [_InBasis(H, *move) for move in moves]
+            levels = torch.cat([noise] * count) if isinstance(noise, Tensor) and noise.numel() > 1 else noise
+
+            def moved_back(values: Tensor) -> Tensor:
+                return views(starts if values is copies else block_diagonal([back] * count)(values))
+
+            joined = BlockDiagonal(moved) if count > 1 else moved[0]
+            return undos(self.f(copies, joined, moved_back, levels)).chunk(count)
+
+        first, *others = (image for batch in batches for image in answers(batch))
         return sum(others, first) / len(self.symmetries)
-
-    def _answers(
-        self,
-        symmetries: Sequence[Symmetry],
-        y: Tensor,
-        H: Operator,
-        back: LinearMap,
-        noise: float | Tensor,
-        start: Tensor,
-    ) -> Sequence[Tensor]:
-        """f's answer under each of these symmetries, from one pass."""
-        moves, count = [_moves(symmetry) for symmetry in symmetries], len(symmetries)
-        views, undos = (block_diagonal(maps) for maps in zip(*moves, strict=True))
-        copies, starts = (torch.cat([each] * count) if count > 1 else each for each in (y, start))
-        moved = [_InBasis(H, *move) for move in moves]
-        levels = torch.cat([noise] * count) if isinstance(noise, Tensor) and noise.numel() > 1 else noise
-
-        def moved_back(values: Tensor) -> Tensor:
-            return views(starts if values is copies else block_diagonal([back] * count)(values))
-
-        return undos(self.f(copies, BlockDiagonal(moved) if count > 1 else moved[0], moved_back, levels)).chunk(count)
 
 
 def estimate(f: nn.Module, channels: int, y: Tensor, H: Operator, back: LinearMap, noise: float | Tensor) -> Tensor:
     """f(y, H), for a network of `channels` and an image of any number. `back` is the linear reconstruction."""
     noise = noise * (noise_gain(2 if channels == 2 else 1) if H.is_complex else 1)
-    if (maps := upright(H)) is not None:
-        return Transformed(f, *maps)(y, H, back, noise)
-    if H.img_size[0] > 1 and not getattr(f, "takes_any_channels", False):
-        f = Transformed(f, *plane_views(channels, H.img_size[0], H.is_complex))
-    return f(y, H, back, noise)
+    maps = upright(H)
+    if maps is None and H.img_size[0] > 1 and not getattr(f, "takes_any_channels", False):
+        maps = plane_views(channels, H.img_size[0], H.is_complex)
+    if maps is None:
+        return f(y, H, back, noise)
+    view, undo = maps
+    return undo(f(y, _InBasis(H, view, undo), lambda values: view(back(values)), noise))

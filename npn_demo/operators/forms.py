@@ -58,7 +58,7 @@ def _masking(x: Tensor, rho: Tensor | None, mask: Tensor) -> Tensor:
 
 
 def _through_coils(x: Tensor, rho: Tensor | None, mask: Tensor, maps: Tensor) -> Tensor:
-    """`maps` is (B, sets, coils, H, W)."""
+    """MRI with coils. `maps` is (B, sets, coils, H, W)."""
     images = torch.fft.ifft2(torch.fft.fft2((to_complex(x)[:, :, None] * maps).sum(1)) * _gains(mask, rho))
     return to_pairs((images[:, None] * maps.conj()).sum(2))
 

@@ -146,7 +146,7 @@ class _Blur(PhysicsAdapter):
         return self.shifted_inverse(self.A_adjoint(self.weigh(y)), ratio)
 
 
-class _Ours(PhysicsAdapter):
+class _OfThisPackage(PhysicsAdapter):
     """An `Operator` of this package that a user passes as their physics. It keeps its own weighting."""
 
     physics: Operator
@@ -165,7 +165,7 @@ _IMAGES = {Tomography: "ct", MRI: "mri", MultiCoilMRI: "mri"}
 def adapter_for(physics: object) -> type[PhysicsAdapter]:
     """The class that adapts `physics`. A subclass with products of its own, and a fan beam, count as unknown."""
     if isinstance(physics, Operator):
-        return _Ours
+        return _OfThisPackage
     for kind, adapter in _ADAPTERS.items():
         products = [name for name in ("A", "U", "V_adjoint") if hasattr(kind, name)]
         if isinstance(physics, kind) and all(getattr(type(physics), name) is getattr(kind, name) for name in products):

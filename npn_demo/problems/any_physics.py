@@ -128,7 +128,7 @@ class AnyNetwork(nn.Module):
             self.networks[name] = own.network(torch.device("cpu")).requires_grad_(True)
 
     def forward(self, y: Given, physics: Physics, image: Tensor | None = None) -> Tensor:
-        """`image` shows the shape of the images, if `physics` is a plain function."""
+        """f(y, physics). `image` shows the shape of the images, if `physics` is a plain function."""
         values = measured_values(physics, y)
         if image is None:
             with torch.no_grad():
@@ -167,7 +167,7 @@ class AnyNetwork(nn.Module):
 
     @torch.no_grad()
     def _check_real(self, H: PhysicsAdapter, y: Tensor, noise: Tensor) -> None:
-        """An H with no adjoint of its own has not said that its images are real. Autograd only assumes it."""
+        """Refuse a y that needs a complex image, where only autograd's adjoint made the images real."""
         full = None if H.has_adjoint else complex_form(H, self.adapters.task.family)
         if full and has_phase(full, y, noise * H.scale / full.scale).any():
             raise InputError(

@@ -129,7 +129,7 @@ def _per_image(number: Any, x: Tensor, name: str) -> Tensor:
     return values
 
 
-class _Half:
+class _Misfit:
     """½‖Ax − target‖², for H and y or for S and G(y). A is the user's own, so gradients reach its parameters."""
 
     def __init__(self, A: Any, target: Values, name: str, weighted: bool) -> None:
@@ -246,29 +246,29 @@ class NPNFidelity(DataFidelity):
             raise InputError("This term's G gives Sx and no image. A term from for_physics has a network.")
         return self.G.image(y, physics)
 
-    def _halves(self, x: Tensor, y: Given, physics: LinearPhysics) -> tuple[_Half, Tensor, _Half]:
-        """The two halves of the term, with γ between them."""
+    def _misfits(self, x: Tensor, y: Given, physics: LinearPhysics) -> tuple[_Misfit, Tensor, _Misfit]:
+        """The term's two parts, for y and for G(y), with γ between them."""
         if not isinstance(x, Tensor) or x.ndim != 4:
             raise InputError("x must be a tensor of images, (B, C, H, W). Give a volume as a batch of slices.")
         values, gamma = measured_values(physics, y, x.device), _per_image(self.gamma, x, "gamma")
         if self._estimate is None or not self._estimate.serves(self.S, self.G, x, values, physics):
             self._estimate = _CachedG(self.S, self.G, x, values, physics)
-        # With an S of this package, both halves are weighted as they are in its own solvers.
+        # With an S of this package, both parts are weighted as they are in its own solvers.
         weighted = hasattr(self.S, "weigh")
-        prior = _Half(self._estimate.S, self._estimate.s, "S", weighted)
-        return _Half(physics, values, "H", weighted), torch.where(gamma < 0, -gamma, gamma), prior
+        prior = _Misfit(self._estimate.S, self._estimate.s, "S", weighted)
+        return _Misfit(physics, values, "H", weighted), torch.where(gamma < 0, -gamma, gamma), prior
 
     def fn(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, **kwargs: Any) -> Tensor:
-        fit, gamma, prior = self._halves(x, y, physics)
+        fit, gamma, prior = self._misfits(x, y, physics)
         return fit.value(x) + gamma.flatten() * prior.value(x)
 
     def grad(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, **kwargs: Any) -> Tensor:
-        fit, gamma, prior = self._halves(x, y, physics)
+        fit, gamma, prior = self._misfits(x, y, physics)
         return fit.gradient(x) + gamma * prior.gradient(x)
 
     def prox(self, x: Tensor, y: Given, physics: LinearPhysics, *args: Any, gamma: Any = 1.0, **kwargs: Any) -> Tensor:
         """argmin step·term(u) + ½‖u − x‖², by conjugate gradients. Here `gamma` is that step, as in DeepInverse."""
-        fit, weight, prior = self._halves(x, y, physics)
+        fit, weight, prior = self._misfits(x, y, physics)
         step = _per_image(gamma, x, "The step size")
 
         def residual(u: Tensor) -> Tensor:

@@ -100,11 +100,8 @@ def in_situation(name: str, experiment: Experiment, source: Source) -> Case:
 
 def amounts_of(task: Task) -> tuple[float | None, ...]:
     """The amounts, from least measured to most. A user's mask, kernel or task has one row."""
-    return (
-        (None,)
-        if not task.amount_measured.ladder or task.amount_measured.setting in task.unused()
-        else task.amount_measured.ladder
-    )
+    setting, ladder = task.amount_measured
+    return ladder if ladder and setting not in task.unused() else (None,)
 
 
 def cell_count(task: Task) -> int:
@@ -112,11 +109,8 @@ def cell_count(task: Task) -> int:
 
 
 def at_cell(experiment: Experiment, amount: float | None, noise: float) -> Experiment:
-    task = (
-        experiment.task
-        if amount is None
-        else experiment.task.replace(**{experiment.task.amount_measured.setting: amount})
-    )
+    task = experiment.task
+    task = task if amount is None else task.replace(**{task.amount_measured.setting: amount})
     return experiment.replace(task=task, noise=noise, snr=None, tuned=None)
 
 

@@ -6,21 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from torch import Tensor
 
 from ..core import Output, OutputKind
 from ..core.errors import InputError
 from ..core.files import AnyPath
-from ..io import Scan
 from ..io.folders import Given, Images, paths_among
 from ..modalities import calibrate, is_full
 from ..problems.experiment import Experiment, checked, pack_sides
-from ..problems.posing import OwnWeights, by_role, pose_all
+from ..problems.posing import OwnWeights, by_role, pose_all, simulated
 from ..problems.problem import Problem
 from ..problems.source import Source, most_pixels
 from ..storage import to_csv
 from .own_solver import OwnSolver, compare
-from .scores import METHODS, Scores, best_without_g, problems_for, score, score_problems, summary_of
+from .scores import METHODS, Scores, best_without_g, score, score_problems, summary_of
 from .tuning import tune as tuned_method
 
 if TYPE_CHECKING:
@@ -77,17 +75,14 @@ def evaluate(
     if trajectory is not None and not undersample:
         raise InputError("trajectory goes with full raw scans and undersample. To simulate one, use the mask spokes.")
     output = None if out is None else Output(out, EVALUATION, paths_among(images))
-    own, notes = list(by_role(weights, checked(experiment)).values()), list[str]()
-    inputs: Sequence[tuple[str, Any]] = (
-        _full_scans(images, experiment, trajectory, notes) if undersample else _images(images, notes)
-    )
+    networks, notes = by_role(weights, checked(experiment)), list[str]()
+    inputs = _full_scans(images, experiment, trajectory, notes) if undersample else _images(images, notes)
     to_tune, to_report = (evenly(part, limit) for part in (apart(inputs) if tune else ([], inputs)))
 
     def posed(named: Sequence[tuple[str, Any]]) -> list[Problem]:
-        if undersample:
-            scans = [calibrate(experiment, scan, True, most_pixels(experiment)) for _, scan in named]
-            return pose_all(experiment, scans, by_role(own, experiment))
-        return problems_for(experiment, [image for _, image in named], own)
+        most = most_pixels(experiment)
+        made = [calibrate(experiment, x, True, most) if undersample else simulated(experiment, x) for _, x in named]
+        return pose_all(experiment, made, networks)
 
     problems, others = posed(to_report), posed(to_tune) if tune else []
     if tune:
@@ -169,16 +164,16 @@ def apart(images: Sequence[Item]) -> tuple[list[Item], list[Item]]:
     return list(images[1::4]), [image for index, image in enumerate(images) if index % 4 != 1]
 
 
-def _images(images: Images, notes: list[str]) -> list[tuple[str, Tensor]]:
+def _images(images: Images, notes: list[str]) -> list[tuple[str, Any]]:
     given = Given(images)
     inputs = [(name, image) for name, _, image in given]
     notes += given.skipped
     return inputs
 
 
-def _full_scans(images: Images, experiment: Experiment, trajectory: Any, notes: list[str]) -> list[tuple[str, Scan]]:
+def _full_scans(images: Images, experiment: Experiment, trajectory: Any, notes: list[str]) -> list[tuple[str, Any]]:
     """The middle slice of each raw file. What cannot serve is skipped, with the reason."""
-    places, inputs = [Path(path) for path in paths_among(images)], list[tuple[str, Scan]]()
+    places, inputs = [Path(path) for path in paths_among(images)], list[tuple[str, Any]]()
     for file in (file for place in places for file in ([place] if place.is_file() else sorted(place.rglob("*")))):
         # A BART header is half of a pair, which its .cfl stands for.
         if file.is_file() and not file.name.startswith(".") and file.suffix != ".hdr":

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -32,13 +32,6 @@ _MOST_TO_TUNE_ON = 4
 _FACTORS = (3.0, 1.5)
 """The steps of the search over the solver's own settings."""
 _CALL = "The solver, called as solver(y, physics, data_fidelity),"
-
-
-class Compared(NamedTuple):
-    baseline: Scores
-    npn: Scores
-    tuned: dict[str, Any]
-    """Each side's settings. γ is one number, or a list with one for each image."""
 
 
 class _InUsersTerms(Derived):
@@ -77,7 +70,7 @@ def _solved(solver: OwnSolver, batch: Sequence[Problem], knobs: Knobs) -> Tensor
 
 
 def _scores(solver: OwnSolver, problems: Sequence[Problem], knobs: Knobs) -> Scores:
-    """A run that diverges scores 0."""
+    """The solver's scores with these settings. A run that diverges scores 0."""
     rows = []
     for _, alike in groupby(problems, lambda problem: (problem.H, problem.S, problem.noise, problem.y.shape)):
         for batch in in_batches(group := list(alike), items_at_once(group[0].linear)):
@@ -123,8 +116,8 @@ def _cross_validated(solver: OwnSolver, problems: Sequence[Problem]) -> tuple[Sc
     return Scores(*scores), [gammas[index] for index in chosen]
 
 
-def compare(solver: OwnSolver, problems: Sequence[Problem], to_tune: Sequence[Problem]) -> Compared:
-    """Both sides' scores on `problems`. With none `to_tune` on, the solver's own settings stay as they are."""
+def compare(solver: OwnSolver, problems: Sequence[Problem], to_tune: Sequence[Problem]) -> tuple[Scores, Scores, Any]:
+    """The baseline's scores, NPN's, and each side's settings. With none `to_tune` on, only γ is chosen."""
     asked = problems[0].experiment.gamma
     gamma = asked if isinstance(asked, float) else None
     given: Knobs = {} if gamma is None else {"gamma": gamma}
@@ -137,4 +130,4 @@ def compare(solver: OwnSolver, problems: Sequence[Problem], to_tune: Sequence[Pr
     else:
         with_term, gammas = _cross_validated(solver, problems)
         tuned["gamma"] = gammas if len(set(gammas)) > 1 else gammas[0]
-    return Compared(without, with_term, {"baseline": baseline, "npn": tuned})
+    return without, with_term, {"baseline": baseline, "npn": tuned}

@@ -178,12 +178,8 @@ def score_problems(experiment: Experiment, problems: Sequence[Problem], with_lea
         "network": score(problems, lambda problem: problem.network),
         "npn": Scores(*np.nan_to_num(score(problems, lambda problem: outcomes[problem].x))),
     }
-    errors = _g_relative_errors(problems)
-    rival = None
-    if with_lead:
-        own = {SOLVERS[resolved[0].solver].title: methods["baseline"].psnr}
-        rivals = [("network alone", methods["network"].psnr), best_without_g(experiment, problems, own)]
-        rival = max(rivals, key=lambda item: item[1].mean())
+    known = {"network alone": methods["network"].psnr, SOLVERS[resolved[0].solver].title: methods["baseline"].psnr}
+    rival, errors = best_without_g(experiment, problems, known) if with_lead else None, _g_relative_errors(problems)
     return Evaluation(resolved[0], methods, baseline[0].mean(axis=1), npn[0].mean(axis=1), errors, rival)
 
 

@@ -5,39 +5,12 @@ steps through the plan, and `compare` scores the result on the held-out images. 
 line and for `npn.train`. The Train tab does the same three, as jobs in the page's queue.
 """
 
+# ruff: noqa: F401
 from .augment import colourise, random_tone_curve
-from .comparison import Comparison, compare, start_as_result
 from .datasets import Dataset, TrainingImage, built_in, from_files, is_scan, write_statistics
 from .examples import examples_for
 from .examples.cameras import random_camera
 from .loop import Trainer, Validation
 from .phantoms import phantom, scanned_object
 from .request import PRESETS, Plan, Request, plan, preset_recipe
-from .running import run, train
-
-__all__ = [
-    "PRESETS",
-    "Comparison",
-    "Dataset",
-    "Plan",
-    "Request",
-    "Trainer",
-    "TrainingImage",
-    "Validation",
-    "built_in",
-    "colourise",
-    "compare",
-    "examples_for",
-    "from_files",
-    "is_scan",
-    "phantom",
-    "plan",
-    "preset_recipe",
-    "random_camera",
-    "random_tone_curve",
-    "run",
-    "scanned_object",
-    "start_as_result",
-    "train",
-    "write_statistics",
-]
+from .running import Comparison, compare, run, start_as_result, train

@@ -59,7 +59,7 @@ class Stacked(NamedTuple):
 Pieces = list[Noisy | Stacked | Draw]
 
 
-class Batches(torch.utils.data.Dataset[Pieces]):
+class Batches:
     """The pieces of each step, in one process of a group. They depend on the seed, the step and the rank alone."""
 
     def __init__(self, examples: Examples, dataset: Dataset, rank: int = 0) -> None:

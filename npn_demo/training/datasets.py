@@ -1,9 +1,9 @@
-"""Sets of training images: reading them, splitting them, and drawing random views of them."""
+"""Sets of training images: reading them, splitting them by patient, and drawing random views of them."""
 
 import functools
 import hashlib
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,7 +23,6 @@ from ..io.fit import to_grey, with_longer_side
 from ..io.folders import LARGEST_THUMBNAIL, Given, Images
 from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
 from .augment import colourise, photo_view, random_tone_curve, slice_view
-from .patients import Origin, units_of
 from .phantoms import phantom
 
 _MAX_SIDE = 512
@@ -35,6 +34,12 @@ _IMAGES_WANTED = 4000
 _PHOTOS = ("brick", "grass", "gravel", "coins", "text", "clock", "hubble_deep_field", "retina", "cell")
 """Bundled with scikit-image. None is among the Explore tab's samples."""
 _PHANTOMS = 200
+_CONTRAST = re.compile(
+    r"(?<![a-z0-9])((ax|sag|cor)?(t[12](w|ce|c|gd|pre|post|star)?|pdw?|flair)|dwi|adc|swi|mra|stir|mri?|ct|pet|axial|"
+    r"coronal|sagittal|train(ing)?|val(idation)?|test)(?![a-z0-9])"
+)
+"""Words that name a kind of scan or a part of a data set, and so no patient."""
+_COUNTER = re.compile(r"(im|img|image|slice|frame|echo|scan|series|run|ses|session|visit|vol|volume)-?\d*")
 
 
 @dataclass(frozen=True)
@@ -52,17 +57,17 @@ class TrainingImage:
     identity: tuple[str, str] = ("", "")
     """As in `Scan`."""
 
-    @property
-    def origin(self) -> Origin:
-        """The small photos of an NPY stack are unrelated, as in CIFAR-10. Any other file's images are one volume."""
+    @functools.cached_property
+    def path(self) -> str:
+        """What it shares with the other images of its volume. The small photos of an NPY stack are unrelated."""
         path = re.sub(r"\[[\d,]+\]$", "", self.file)
         is_alone = not self.is_scan and path.lower().endswith(".npy") and max(self.pixels.shape) <= LARGEST_THUMBNAIL
-        return Origin(self.file if is_alone else path, self.is_scan, path != self.file, self.identity)
+        return self.file if is_alone else path
 
     @property
     def sampling_group(self) -> tuple[int, str]:
-        """For a scan the patient, which is the header's or else the name up to its first underscore."""
-        return self.source, self.identity[0] or (self.origin.path.split("_")[0] if self.is_scan else self.origin.path)
+        """Its source and its patient: the header's, or else a scan's name up to its first underscore."""
+        return self.source, self.identity[0] or (self.path.split("_")[0] if self.is_scan else self.path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +127,7 @@ class Dataset:
 
     def split(self, seed: int) -> tuple["Dataset", "Dataset"]:
         """The training and validation sets. A tenth of the patients, or of the photos, is held out whole."""
-        if len(set(units := units_of([image.origin for image in self.images]))) < 2:
+        if len(set(units := _patients(self.images))) < 2:
             raise InputError(
                 "Training needs at least two readable image files or volumes, because one is held out whole for "
                 "validation. Add another, or give the validation images with --val."
@@ -190,3 +195,53 @@ def write_statistics(mri: Dataset, photos: Dataset, thumbnails: Dataset, output:
         **gather_moments(functools.partial(views, thumbnails), functools.partial(views, photos)),
     }
     output.write(safetensors.numpy.save(arrays, {"format_version": str(FORMAT_VERSION)}))
+
+
+def _patients(images: Sequence[TrainingImage]) -> list[str]:
+    """For each image, a name that it shares with all those that a split must keep it with.
+
+    That is its patient. If all images are of one patient, it is its volume.
+    """
+    by_path = _by_path(images)
+    named = [image.identity[0] or unit for image, unit in zip(images, by_path, strict=True)]
+    if len(set(named)) == 1:
+        named = by_path
+    # A DICOM series is one volume, whatever its files are called.
+    firsts: dict[str, str] = {}
+    series = [image.identity[1] for image in images]
+    return [firsts.setdefault(one, unit) if one else unit for one, unit in zip(series, named, strict=True)]
+
+
+def _by_path(images: Sequence[TrainingImage]) -> list[str]:
+    """A scan's patient is the shortest start of its path that is not the same for all, as in `PATIENT/SERIES/1.png`."""
+    for pattern in (_CONTRAST, None):
+        paths = [_parts(image, pattern) for image in images]
+        for depth in range(1, 1 + max(map(len, paths))):
+            if len(set(starts := ["/".join(parts[:depth]) for parts in paths])) > 1:
+                return _recurring(images, paths, starts, depth)
+    return [""] * len(images)
+
+
+def _parts(image: TrainingImage, left_out: re.Pattern[str] | None) -> list[str]:
+    """A scan's path, cut at each `/` and `_`, without its ending."""
+    if not image.is_scan:
+        return [image.path]
+    path = re.sub(r"(\.[a-z]\w*)+$", "", image.path.lower())
+    parts = (part.strip("-. ") for part in re.split("[/_]", left_out.sub("", path) if left_out else path))
+    return [part for part in parts if part] or [image.path]
+
+
+def _recurring(images: Sequence[TrainingImage], paths: list[list[str]], starts: list[str], depth: int) -> list[str]:
+    """The patients of `SERIES/PATIENT.nii`: a later part that recurs under the starts, and has more values than they.
+
+    A counter is no patient, and nor is a name with a number in it, if its file holds one slice. With no such
+    part, the `starts` are the patients.
+    """
+    for place in range(depth, min(map(len, paths))):
+        names, under = [parts[place] for parts in paths], defaultdict(set)
+        for name, start, image in zip(names, starts, images, strict=True):
+            if not _COUNTER.fullmatch(name) and (image.path != image.file or not re.search(r"\d", name)):
+                under[name].add(start)
+        if len(under) > len(set(starts)) and any(len(each) > 1 for each in under.values()):
+            return names
+    return starts

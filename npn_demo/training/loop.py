@@ -64,7 +64,7 @@ class Progress:
 class _BatchLoss(nn.Module):
     """The mean loss of a step's examples, weighted by their pixels, in one call as DistributedDataParallel requires."""
 
-    def __init__(self, objective: Objective[Any]) -> None:
+    def __init__(self, objective: Objective) -> None:
         super().__init__()
         self.objective = objective
 
@@ -174,9 +174,8 @@ class Trainer:
     def _validation_examples(self) -> list[Any]:
         draws = _VALIDATION_DRAWS_FOR_ONE_H if self.recipe.sensing or self._is_raw else _VALIDATION_DRAWS_FOR_A_FAMILY
         draws = max(draws, math.ceil(_MIN_VALIDATION_IMAGES / min(2, self.recipe.batch)))
-        return Batches(self.objective.examples, self.val).held_out(
-            draws, np.random.default_rng([self.recipe.seed, 0, 1])
-        )
+        rng = np.random.default_rng([self.recipe.seed, 0, 1])
+        return Batches(self.objective.examples, self.val).held_out(draws, rng)
 
     @torch.no_grad()
     def validate(self) -> Validation:
@@ -200,12 +199,8 @@ class Trainer:
             )
             state = {name: value.half().clone() for name, value in self.objective.network.state_dict().items()}
             self.best = Checkpoint(header, state, self.objective.rows())
-        self._save(self.best)
+        may_replace = self.step > self._first_step or not (self.output and self.output.path.exists())
+        if self.output and self.group.leads and self.best is not self._saved and may_replace:
+            self.output.write(self.best.to_bytes())
+            self._saved = self.best
         return Validation(loss, error, scores[0])
-
-    def _save(self, best: Checkpoint) -> None:
-        if self.output is None or not self.group.leads or best is self._saved:
-            return
-        if self.step > self._first_step or not self.output.path.exists():
-            self.output.write(best.to_bytes())
-            self._saved = best

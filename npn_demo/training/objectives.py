@@ -1,7 +1,7 @@
 """The loss of each role. Most are logarithms, so that easy and hard settings count alike, as they do in dB."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -16,8 +16,6 @@ from ..solvers.data_term import Concatenated, DataTerm
 from ..solvers.unrolled import SOLVER, unrolled
 from .batches import Noisy
 from .examples import Example, Examples
-
-Drawn = TypeVar("Drawn")
 
 
 @dataclass(frozen=True)
@@ -41,15 +39,20 @@ def log_error(residual: Tensor, weighted: Tensor | None = None, floor: float = E
     return (energy + floor).log().mean()
 
 
-class Objective(nn.Module, Generic[Drawn]):
-    """Holds the trained parameters. `forward` scores an example."""
+class Objective(nn.Module):
+    """Holds the trained parameters, and scores an example: by ‖f(y, H) − x‖², unless a subclass has another loss."""
 
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
         super().__init__()
         self.recipe, self.network, self.examples = recipe, network, examples
 
-    def forward(self, example: Drawn) -> Score:
-        raise NotImplementedError
+    def forward(self, example: Any) -> Score:
+        image = self.image(example)
+        return Score(log_error(image - example.x), example.x, image)
+
+    def image(self, example: Example) -> Tensor:
+        """f(y, H)."""
+        return estimate(self.network, self.recipe.architecture.channels, *example.inputs)
 
     def start_from(self, start: Checkpoint) -> None:
         """Take the weights of a network of the same architecture, or of a smaller one."""
@@ -62,19 +65,7 @@ class Objective(nn.Module, Generic[Drawn]):
         return None
 
 
-class Direct(Objective[Example]):
-    """‖f(y, H) − x‖², for the networks that NPN is compared with."""
-
-    def forward(self, example: Example) -> Score:
-        image = self.image(example)
-        return Score(log_error(image - example.x), example.x, image)
-
-    def image(self, example: Example) -> Tensor:
-        """f(y, H)."""
-        return estimate(self.network, self.recipe.architecture.channels, *example.inputs)
-
-
-class Projection(Direct):
+class Projection(Objective):
     """The paper's ‖G(y) − Sx‖², weighted by the ramp filter for CT. A G for every S learns the whole of x."""
 
     def __init__(self, recipe: Recipe, network: nn.Module, examples: Examples) -> None:
@@ -138,7 +129,7 @@ class Joint(Projection):
         return self.S.detach().half()
 
 
-class Unrolled(Direct):
+class Unrolled(Objective):
     """‖x_last − x‖² for unrolled FISTA. With NPN, the data term holds the prediction of the frozen shipped G."""
 
     def forward(self, example: Example) -> Score:
@@ -157,7 +148,7 @@ class Unrolled(Direct):
         return Score(log_error(x - example.x), example.x, x)
 
 
-class Denoising(Objective[Noisy]):
+class Denoising(Objective):
     """‖D(x + σ·noise, σ) − x‖², for a denoiser or a diffusion prior."""
 
     def forward(self, example: Noisy) -> Score:
@@ -165,16 +156,8 @@ class Denoising(Objective[Noisy]):
         return Score(log_error(denoised - example.x), example.x, denoised)
 
 
-_BY_ROLE: dict[str, type[Objective[Any]]] = {
-    "g": Projection,
-    "direct": Direct,
-    "denoiser": Denoising,
-    "diffusion": Denoising,
-    "unrolled": Unrolled,
-    "unrolled-npn": Unrolled,
-}
-
-
-def objective_for(recipe: Recipe, network: nn.Module, examples: Examples) -> Objective[Any]:
+def objective_for(recipe: Recipe, network: nn.Module, examples: Examples) -> Objective:
     """The objective of the recipe's role."""
-    return (Joint if recipe.learns_s else _BY_ROLE[recipe.role])(recipe, network, examples)
+    of_priors = {"denoiser": Denoising, "diffusion": Denoising, "unrolled": Unrolled, "unrolled-npn": Unrolled}
+    kinds = {"g": Joint if recipe.learns_s else Projection, "direct": Objective, **of_priors}
+    return kinds[recipe.role](recipe, network, examples)

@@ -1,7 +1,6 @@
-"""Slices of full scans, and the undersampled measurements and training examples that are made of them."""
+"""Training on a scanner's own files. Each full scan is undersampled, and its own image is the target."""
 
 import contextlib
-import functools
 import itertools
 import math
 import shutil
@@ -10,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -36,6 +35,11 @@ from .datasets import Dataset, TrainingImage
 from .examples import Draw, Examples, Layout, measured
 from .examples.mri import coil_operator
 
+_ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
+_LOOKED_AT = 8
+"""How many files are opened to tell scans from images."""
+_IMAGES_WANTED, _FEWEST_OF_A_FILE = 128, 4
+"""About how many images to take in all, since each must be calibrated, and the fewest from a file. Chosen by hand."""
 _CROP = 128
 """The side of the part of a k-space slice that one example has: the default working size."""
 _OTHER_MASKS, _AS_SCANNED = 0.3, 0.25
@@ -148,7 +152,7 @@ class SinogramSlice(RawSlice):
         return Measurement.of(self.experiment.task, H, y, self.experiment.noise, origin="sinogram", truth=x)
 
 
-@functools.lru_cache(maxsize=8)
+@lru_cache(maxsize=8)
 def _scanner(angles: tuple[float, ...], size: int, source: float | None, device: torch.device) -> Projections:
     return Projections(np.array(angles), size, device, source)
 
@@ -182,20 +186,13 @@ class RawExamples(Examples):
         made = scan.measurement(rng)
         assert made.truth is not None
         if isinstance(scan, SinogramSlice):
-            H: Any = functools.partial(_scanner, scan.angles, len(scan.pixels), scan.source_distance)
+            H: Any = partial(_scanner, scan.angles, len(scan.pixels), scan.source_distance)
         else:
-            H = functools.partial(coil_operator, made.H.samples, made.H.maps)
+            H = partial(coil_operator, made.H.samples, made.H.maps)
         return Draw(made.truth, H, made.noise, y=made.y)
 
     def operator(self, H: Any, device: torch.device, channels: int = 1) -> Operator:
         return self.simulated.operator(H, device, channels)
-
-
-_ARRAYS = (".h5", ".hdf5", ".hdf", ".mrd", ".nxs", ".mat", ".npz", ".npy", ".pt", ".cfl", ".hdr", ".dat")
-_LOOKED_AT = 8
-"""How many files are opened to tell scans from images."""
-_IMAGES_WANTED, _FEWEST_OF_A_FILE = 128, 4
-"""About how many images to take in all, since each must be calibrated, and the fewest from a file. Chosen by hand."""
 
 
 def _unzipped(file: Path, folder: Path, only_arrays: bool) -> Path:
@@ -264,10 +261,11 @@ def from_raw_files(
                 f"These files are {seen[0] if seen else 'raw'} measurements, which {experiment.task.title} cannot "
                 "train on. Choose the task MRI for k-space, or CT for sinograms."
             )
-        slices, skipped, room = list[RawSlice](), list[str](), limit
-        most, left_out = max(_FEWEST_OF_A_FILE, _IMAGES_WANTED // max(1, len(files))), 0
+        slices, skipped, free = list[RawSlice](), list[str](), limit
+        modality, left_out = MODALITIES[kind_of(experiment.task)], 0
+        most = max(_FEWEST_OF_A_FILE, _IMAGES_WANTED // max(1, len(files)))
         for index, (name, file) in enumerate(files):
-            if room <= 0:
+            if free <= 0:
                 skipped.append(
                     f"{len(files) - index} more files, past the limit of {limit // MEGABYTE:,} MB of slices."
                 )
@@ -275,10 +273,12 @@ def from_raw_files(
             try:
                 with open_arrays(file, limit):
                     pass
-                first, before = _full_scan(file, experiment), len(slices)
+                first, before = open_scan(partial(modality.read, Files(file))), len(slices)
+                if not modality.is_full(first):
+                    raise InputError("it is not a full scan, so there is no image to learn from.")
                 for scan in _images_of(first, most):
                     slices.append(SLICES[kind].of(scan, experiment, f"{name}[{len(slices) - before + 1}]"))
-                    if (room := room - slices[-1].nbytes) <= 0:
+                    if (free := free - slices[-1].nbytes) <= 0:
                         break
                 left_out += math.prod(first.series.values()) - len(slices) + before
             except InputError as error:
@@ -289,13 +289,6 @@ def from_raw_files(
     if left_out:
         skipped.append(f"{left_out:,} of the scans' images, which are empty, lie between those taken, or did not fit.")
     return Dataset(slices, credit or f"{len(slices)} raw slices supplied by the user.", tuple(skipped))
-
-
-def _full_scan(file: Path, experiment: Experiment) -> Scan:
-    modality = MODALITIES[kind_of(experiment.task)]
-    if not modality.is_full(scan := open_scan(partial(modality.read, Files(file)))):
-        raise InputError("it is not a full scan, so there is no image to learn from.")
-    return scan
 
 
 def _images_of(first: Scan, most: int) -> Iterator[Scan]:

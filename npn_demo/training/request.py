@@ -1,4 +1,4 @@
-"""What the user asks to train, and the plan that follows from it. Python, the command and the page all come here."""
+"""A `Request` to train, and the `Plan` that follows from it and a preset. The page and the command share it."""
 
 import math
 from dataclasses import dataclass
@@ -18,8 +18,12 @@ from ..problems.experiment import Experiment, checked, from_flat
 from ..problems.posing import check_suits
 from ..tasks import COMPLEX, Sensing
 from .datasets import Dataset, built_in, digest_of, from_files, is_scan
-from .raw import KSpaceSlice, RawSlice, from_raw_files
+from .raw import KSpaceSlice, RawSlice, from_raw_files, is_raw
 
+_RECIPE_FIELDS = ("batch", "rate", "seed", "retone", "lambda1", "lambda2")
+_SIZE_FIELDS = ("widths", "stages", "unets", "channels")
+_LAST_STEP_SECONDS = 2
+"""A timed schedule with less than this left counts as finished. Chosen by hand, as about one slow step."""
 _MOST_DENSE = 2**25
 """Weights in a straight G's dense layer: the largest power of two under the limit on a network's parameters."""
 
@@ -78,14 +82,6 @@ def _dense_layer(sensing: Sensing | None) -> tuple[int, int]:
     return pixels, outputs
 
 
-def _new_architecture(network: str, preset: str, family: str, sensing: Sensing | None) -> Architecture:
-    sizes = KINDS[network].sizes
-    size = sizes[min(list(PRESETS).index(preset), len(sizes) - 1)]
-    if network == "straight":
-        return Architecture(network, *size, dense=_dense_layer(sensing))
-    return Architecture(network, *size, centre=0.0 if is_scan(family) else 0.5)
-
-
 def _architecture_from(start: Recipe, network: str | None, role: str, sensing: Sensing | None) -> Architecture:
     """The architecture of the starting weights, or the deep network that is built from them."""
     shape = start.architecture
@@ -118,7 +114,10 @@ def preset_recipe(
         shape = _architecture_from(start.header.recipe, network, role, sensing)
     else:
         needs_deep = role == "g" and sensing is not None and sensing.task.mixes_channels  # the others see one channel
-        shape = _new_architecture(network or ("deep" if needs_deep else next(iter(kinds))), preset, family, sensing)
+        network = network or ("deep" if needs_deep else next(iter(kinds)))
+        size = KINDS[network].sizes[: list(PRESETS).index(preset) + 1][-1]
+        dense = _dense_layer(sensing) if network == "straight" else None
+        shape = Architecture(network, *size, centre=0.0 if dense or is_scan(family) else 0.5, dense=dense)
     in_colour = role != "denoiser" and any(task.photographic for task in tasks_of(family))
     channels = 2 if family == COMPLEX else 3 if in_colour else 1
     if shape.channels < channels <= KINDS[shape.kind].channels:
@@ -131,12 +130,6 @@ def preset_recipe(
     setting = sensing and sensing.sensing()
     batch = batch_for(get_device(), chosen.batch)
     return Recipe(role, family, shape, setting, UNTIL_TIME_IS_UP, chosen.seconds, batch=batch, rate=rate)  # type: ignore[arg-type]
-
-
-_RECIPE_FIELDS = ("batch", "rate", "seed", "retone", "lambda1", "lambda2")
-_SIZE_FIELDS = ("widths", "stages", "unets", "channels")
-_LAST_STEP_SECONDS = 2
-"""A timed schedule with less than this left counts as finished. Chosen by hand, as about one slow step."""
 
 
 @dataclass(frozen=True)
@@ -197,7 +190,7 @@ class Plan:
     @property
     def is_raw(self) -> bool:
         """Whether it trains on raw scans, and not on images."""
-        return isinstance(self.train.images[0], RawSlice)
+        return is_raw(self.train)
 
     @property
     def has_other_data(self) -> bool:
@@ -218,10 +211,8 @@ def plan(request: Request) -> Plan:
 
     resumed = _load(request.start) if request.resume else None
     if resumed is not None:
-        family, experiment = (
-            resumed.header.recipe.family,
-            _resumed_experiment(resumed.header.recipe, request.experiment),
-        )
+        family = resumed.header.recipe.family
+        experiment = _resumed_experiment(resumed.header.recipe, request.experiment)
     elif request.experiment is None:
         family = request.family or ""
         experiment = Experiment(tasks_of(family)[0]())  # says only how to undersample raw scans
@@ -240,7 +231,7 @@ def plan(request: Request) -> Plan:
         if start is not None and sensing is not None:
             check_suits(start, sensing)
         recipe = _new_recipe(request, target_family, sensing, start)
-    if isinstance(data.images[0], RawSlice) and recipe.architecture.is_straight:
+    if is_raw(data) and recipe.architecture.is_straight:
         raise InputError("A straight G serves one simulated H, so it cannot train on raw scans. Use the cascade.")
 
     if request.val is None:
@@ -292,16 +283,13 @@ def _as_fields(architecture: Architecture) -> dict[str, Any]:
     return {"network": architecture.kind, **dict(architecture)}
 
 
-def _with_asked_values(recipe: Recipe, request: Request) -> Recipe:
-    """Apply the request's values. Steps or seconds, if either is given, replace the recipe's whole schedule."""
+def _with_asked_values(recipe: Recipe, request: Request, elapsed: float = 0) -> Recipe:
+    """Apply the request's values and its limit. Steps or seconds, if either is given, replace the whole schedule."""
     changes = request.given(*_RECIPE_FIELDS)
     if request.steps is not None or request.seconds is not None:
         changes |= {"steps": UNTIL_TIME_IS_UP if request.steps is None else request.steps, "seconds": request.seconds}
-    return recipe.replace(**changes)
-
-
-def _limited(recipe: Recipe, total_seconds: float) -> Recipe:
-    return recipe.replace(seconds=total_seconds) if total_seconds < (recipe.seconds or math.inf) else recipe
+    recipe, limit = recipe.replace(**changes), elapsed + request.max_seconds
+    return recipe.replace(seconds=limit) if limit < (recipe.seconds or math.inf) else recipe
 
 
 def _new_recipe(request: Request, family: str, sensing: Sensing | None, start: Checkpoint | None) -> Recipe:
@@ -309,7 +297,7 @@ def _new_recipe(request: Request, family: str, sensing: Sensing | None, start: C
     if request.steps is not None or (request.seconds or 0) > 60:  # a batch of one pays only within a minute
         recipe = recipe.replace(batch=batch_for(get_device()))
     recipe = recipe.replace(architecture=recipe.architecture.replace(**request.given(*_SIZE_FIELDS)))
-    return _limited(_with_asked_values(recipe, request), request.max_seconds)
+    return _with_asked_values(recipe, request)
 
 
 def _resumed_recipe(header: Header, request: Request) -> Recipe:
@@ -317,7 +305,7 @@ def _resumed_recipe(header: Header, request: Request) -> Recipe:
     recipe = header.recipe.replace(command=None)
     if header.step >= recipe.steps or header.elapsed + _LAST_STEP_SECONDS >= (recipe.seconds or math.inf):
         recipe = recipe.replace(steps=UNTIL_TIME_IS_UP, seconds=header.elapsed + PRESETS[request.preset].seconds)
-    return _limited(_with_asked_values(recipe, request), header.elapsed + request.max_seconds)
+    return _with_asked_values(recipe, request, header.elapsed)
 
 
 def _stated(experiment: Experiment) -> dict[str, Any]:

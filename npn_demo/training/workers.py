@@ -44,15 +44,14 @@ def workers_for(device: torch.device) -> int:
 
 def load(batches: Batches, steps: range, workers: int) -> Generator[Pieces, None, None]:
     """The pieces of each of these steps, in order. Closing it ends the workers."""
-    # With no generator of its own, a DataLoader would draw from the user's.
-    options: dict[str, Any] = {"batch_size": None, "sampler": steps, "collate_fn": _unchanged}
-    options["generator"] = torch.Generator()
     if workers == 0:
-        yield from DataLoader(batches, **options)
+        yield from (batches[step] for step in steps)
         return
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload([__name__])
-    options |= {"num_workers": workers, "multiprocessing_context": context, "worker_init_fn": _become_a_worker}
+    options: dict[str, Any] = {"num_workers": workers, "multiprocessing_context": context, "sampler": steps}
+    # With no generator of its own, a DataLoader would draw from the user's.
+    options |= {"batch_size": None, "generator": torch.Generator(), "worker_init_fn": _become_a_worker}
     with tempfile.TemporaryDirectory(prefix="npn-batches-", ignore_cleanup_errors=True) as folder:
         with _main_unnamed():
             answers = iter(DataLoader(_InFile(batches, Path(folder) / "batches"), **options))
@@ -89,10 +88,6 @@ class _InFile(Dataset[bytes]):
             return pickle.dumps(self._batches[step])
         except InputError as error:  # a DataLoader would add a traceback to its message
             return pickle.dumps(error)
-
-
-def _unchanged(answer: Any) -> Any:
-    return answer
 
 
 def _become_a_worker(number: int) -> None:

@@ -4,6 +4,7 @@ The probabilities and ranges in this package were chosen by hand, to cover the s
 weights were trained with them, so a change here changes what the commands in the manifest train.
 """
 
+# ruff: noqa: F401
 import torch
 
 from ...checkpoints import Recipe
@@ -13,8 +14,6 @@ from .base import CPU, Draw, Example, Examples, Layout, measured, new_seed
 from .ct import CTExamples
 from .mri import ComplexMRIExamples, MRIExamples
 from .photos import PhotoExamples, ThumbnailExamples
-
-__all__ = ["CPU", "Draw", "Example", "Examples", "Form", "Layout", "examples_for", "measured", "new_seed"]
 
 _EXAMPLES = {
     "mri": MRIExamples,

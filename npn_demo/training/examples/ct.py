@@ -29,7 +29,7 @@ def draw_angles(rng: np.random.Generator, step: float, fan: bool) -> np.ndarray:
     if style < 0.72:
         span = rng.triangular(FEWEST_VIEWS, 45, 110) if rng.random() < 0.8 else rng.uniform(60, 175)
         stride = step if rng.random() < 0.85 else max(step, span / rng.uniform(FEWEST_VIEWS, 50))
-        # `Projections.upright` brings the middle of an arc between 0° and 45°.
+        # `upright` brings the middle of an arc between 0° and 45°.
         middle = rng.uniform(0, 45) + HALF_TURN * rng.integers(2)
         angles = middle - span / 2 + np.arange(0, span, stride)
     else:

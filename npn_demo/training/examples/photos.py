@@ -40,7 +40,7 @@ class PhotoExamples(Examples):
         self.colour_share = self._colour_share(channels)
 
     def images(self, dataset: Dataset, rng: np.random.Generator, layout: Layout, size: int) -> Tensor:
-        """Some views are close-ups, because a photo that is shrunk to a small view is sharper than a real one."""
+        """Random views. Some are close-ups, because a photo that is shrunk is sharper than a real one."""
         in_colour, retone = layout.rng.random() < self.colour_share, self.recipe.retone
         views = []
         for _ in range(layout.count(size)):
@@ -75,7 +75,7 @@ class PhotoExamples(Examples):
         return tikhonov_inverse(H, noise)
 
     def _draw_task(self, rng: np.random.Generator, size: int) -> tuple[Task, float]:
-        """Photos that software has shrunk or masked often have no noise beyond their rounding to 8 bits."""
+        """A task and a noise level. Photos that software has shrunk or masked often have only 8-bit rounding."""
         chances = np.array([_CHANCES.get(kind().name, 0.2) for kind in self.tasks])
         task = self.tasks[rng.choice(len(chances), p=chances / chances.sum())].draw(rng, size)
         usual = bool(task.real_data.settings) and task == task.replace(**task.real_data.settings)

@@ -14,10 +14,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..checkpoints import published, store
+from ..checkpoints import published, store, tasks_of
 from ..checkpoints.checkpoint import Checkpoint, load_checkpoint
 from ..checkpoints.predictor import Model, Network, predict, predict_together, shipped_g
-from ..checkpoints.recipe import tasks_of
 from ..core.device import get_device, in_batches, items_at_once, normal_like
 from ..core.errors import InputError
 from ..core.files import AnyPath

@@ -10,4 +10,3 @@ PARAMETERS = 40_000_000
 JSON_BYTES = 5 * MEGABYTE
 MEASUREMENT_BYTES = 2000 * MEGABYTE
 """The most that is read at once from a raw file, counted unpacked."""
-PUBLIC_MEASUREMENT_BYTES = 200 * MEGABYTE

@@ -12,8 +12,7 @@ from ..core.errors import InputError
 from ..problems.source import Source
 from ..storage import from_record, parse_json
 from .figures import run_steps
-from .inputs import work_for
-from .serving import Service, Visitor
+from .serving import Service, Visitor, Work
 
 
 def _answer(update: dict[str, Any]) -> dict[str, Any]:
@@ -57,8 +56,7 @@ def add_route(service: Service) -> None:
                     "This run names files of its own. Send its image as the second argument, or use npn-demo run."
                 )
             source = Source(image=Path(image)) if image else Source(sample=saved.sample, crop=saved.crop)
-            work = work_for(run_steps, parsed, source)
-            async with aclosing(service.follow(Visitor(), "api", work)) as updates:
+            async with aclosing(service.follow(Visitor(), "api", Work(run_steps, (parsed, source)))) as updates:
                 async for update in updates:
                     if update["state"] == "error":
                         raise InputError(update["message"])

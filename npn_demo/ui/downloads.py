@@ -26,7 +26,7 @@ from ..storage import draw_frame, encode, png_of, run_files, to_gif, to_picture,
 from .bundling import fill_template, import_map, plotly_script, script_json, script_url, styles
 from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within
 from .lessons import load_glossary
-from .serving import Snapshot, Steps, on_gpu, temporary_folder
+from .serving import Snapshot, Steps, temporary_folder
 
 KINDS = {"png": "image/png", "zip": "application/zip", "gif": "image/gif", "html": "text/html"}
 MOST_VOXELS = 2**24
@@ -63,7 +63,6 @@ def _animation_frames(run: Snapshot) -> Iterator[Image.Image]:
         yield draw_frame(frame["iteration"], [*truth, *sides])
 
 
-@on_gpu()
 def export_steps(experiment: Experiment, source: Source, kind: str, iteration: int | None) -> Steps:
     """Yield the run as a download of this `kind`: finished, or as it was when stopped at `iteration`."""
     state = yield from run_at(experiment, source, iteration)
@@ -135,7 +134,6 @@ def volume_steps(experiment: Experiment, source: Source, most_seconds: float) ->
     yield shown | facts | {"notes": summary.notes, "warnings": summary.warnings, "file": download}
 
 
-@on_gpu()
 def photo_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield a real photo, restored at its own size and bit depth. For a file of several frames, the run's image."""
     if len((scan := Restorer(experiment, source)).numbers) > 1:

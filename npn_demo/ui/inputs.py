@@ -3,21 +3,19 @@
 The browser never sends a path. It names a file by the key that it was given, which works only for its own visitor.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ..checkpoints.published import PUBLISHED
 from ..core.errors import InputError, unknown
 from ..io.samples import NAMES, default_sample
 from ..problems.experiment import Experiment, from_flat, offered_experiment
 from ..problems.source import Source
 from ..solve.planting import MOST_DETAILS, Detail
-from ..solvers import SOLVERS
 from ..tasks import TASKS
 from .schema import choices_of, labelled_errors
-from .serving import Steps, Visitor, Work
+from .serving import Plan, Steps, Visitor, Work
 
 OPENING = {"task": "ct"}
 """What the bare address shows. A link that names no task means MRI."""
@@ -95,17 +93,6 @@ def _linked_details(text: str) -> list[dict[str, Any]]:
     return [detail.model_dump() for detail in read_details([named(*each.split("_")) for each in text.split("*")])]
 
 
-def needed_downloads(experiment: Experiment) -> tuple[str, ...]:
-    """The names of the published networks that the experiment uses."""
-    denoiser = experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
-    return tuple(name for name in (denoiser, experiment.predictor) if isinstance(name, str) and name in PUBLISHED)
-
-
-def work_for(function: Callable[..., Steps], experiment: Experiment, *more: Hashable, **options: Any) -> Work:
-    """The work of `function(experiment, *more)`, after any downloads that the experiment needs."""
-    return Work(function, (experiment, *more), needed_downloads(experiment), **options)
-
-
 def _with_choices(values: dict[str, str]) -> dict[str, Any]:
     """Convert a link's text to the task's choices, which may be numbers, or True and False."""
 
@@ -141,7 +128,12 @@ def read_link(query: str, samples: Mapping[str, Path] | None = None) -> dict[str
     return {"settings": settings, "image": image, "crop": box, **planted}
 
 
-def ticked(asked: dict[str, Any]) -> tuple[str, ...]:
-    """The names of a panel's ticked boxes, without repeats."""
-    names = asked.get("ticked")
-    return tuple(dict.fromkeys(map(str, names[:64]))) if isinstance(names, list) else ()
+def plan_of(function: Callable[..., Steps], ticks: bool = False, **options: Any) -> Plan:
+    """The plan that calls `function(experiment, source)`. With `ticks`, the names of the ticked boxes follow."""
+
+    def plan(asked: dict[str, Any], visitor: Visitor) -> Work:
+        names = asked["ticked"] if isinstance(asked.get("ticked"), list) else []
+        more = [tuple(dict.fromkeys(map(str, names[:64])))] if ticks else []
+        return Work(function, (*read_request(asked, visitor), *more), **options)
+
+    return plan

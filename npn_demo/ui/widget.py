@@ -10,6 +10,16 @@ from typing import Any
 import gradio as gr
 
 from .bundling import STATIC
+from .gradio_internals import Payload
+from .serving import Plan, Service
+
+PRIVATE_EVENT: dict[str, Any] = {
+    "api_visibility": "private",
+    "show_progress": "hidden",
+    "trigger_mode": "multiple",
+    "concurrency_limit": None,
+}
+"""Gradio's options for the page's own events. The scheduler, not Gradio, decides what runs at once."""
 
 
 def widget(script: str, elem_id: str, export: str = "mount", **config: Any) -> gr.HTML:
@@ -25,3 +35,18 @@ def widget(script: str, elem_id: str, export: str = "mount", **config: Any) -> g
         apply_default_css=False,
         elem_id=elem_id,
     )
+
+
+def panel(service: Service, plan: Plan, script: str, elem_id: str, **config: Any) -> gr.HTML:
+    """A widget whose `submit` event starts the work that `plan` returns, and whose `stop` event ends it."""
+
+    async def submit(event: Payload, request: gr.Request) -> None:
+        await service.submit(service.visitor(request), elem_id, event.fields, plan)
+
+    async def stop(event: Payload, request: gr.Request) -> None:
+        service.cancel(service.visitor(request), elem_id, event.fields)
+
+    made = widget(script, elem_id, **config)
+    made.submit(submit, **PRIVATE_EVENT)
+    made.stop(stop, queue=False, **PRIVATE_EVENT)
+    return made

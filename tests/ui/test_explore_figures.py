@@ -17,8 +17,8 @@ from npn_demo.ui import read_link
 from npn_demo.ui.api import _answer
 from npn_demo.ui.downloads import export_steps
 from npn_demo.ui.figures import extra_steps, run, run_steps, within
+from npn_demo.ui.inputs import plan_of
 from npn_demo.ui.serving import Visitor, hosting
-from npn_demo.ui.tabs import explore
 
 
 def pixels(url):
@@ -89,7 +89,7 @@ def test_a_link_carries_tuned_values_and_ignores_the_tour_and_the_view():
 
 @pytest.mark.parametrize("stated", [{"noise": 0.01}, {"solver": "pnp-fista"}, {"warm_start": "off"}])
 def test_a_stated_default_is_another_run_than_one_left_to_the_data(stated):
-    left, named = (explore._plan_run({"settings": settings}, Visitor()) for settings in ({}, stated))
+    left, named = (plan_of(run_steps)({"settings": settings}, Visitor()) for settings in ({}, stated))
     assert left.arguments == named.arguments
     assert left.key != named.key
 

@@ -12,7 +12,7 @@ from support.jobs import last_status
 
 import npn_demo as npn
 from npn_demo.ui.figures import run_steps
-from npn_demo.ui.serving import CACHE, PRIVATE, Job, Scheduler, Service, TrainingWork, Visitor, Work, resources
+from npn_demo.ui.serving import CACHE, PRIVATE, Job, Scheduler, Service, Visitor, Work, resources
 
 
 def until(condition):
@@ -66,11 +66,11 @@ def test_a_third_training_waits_without_reading_its_data_and_a_stopped_one_saves
     latest = {}
 
     async def train(number):
-        def prepare():
+        def steps():
             prepared.append(number)
-            return Work(works.setdefault(number, Counted()), ())
+            yield from works.setdefault(number, Counted())()
 
-        async for status in service.follow(visitors[number], "train", TrainingWork(prepare), pause=0):
+        async for status in service.follow(visitors[number], "train", Work(steps, (), training=True), pause=0):
             latest[number] = status
         return latest[number]["state"], works[number].closed
 
@@ -103,7 +103,7 @@ def test_when_memory_is_short_jobs_wait_with_a_place_and_work_that_no_one_watche
     until(lambda: works[0].closed and works[2].starts)
     for job in jobs[1:]:
         scheduler.leave(job)
-    until(lambda: not scheduler.busy)
+    until(lambda: not scheduler._jobs)
 
 
 @pytest.mark.parametrize("ending", ["stop", "newer work", "closed tab"])
@@ -124,7 +124,7 @@ def test_work_ends_when_its_visitor_no_longer_wants_it(ending):
         return update["state"]
 
     assert asyncio.run(watch()) == ("stopped" if ending == "stop" else "running")
-    until(lambda: work.closed and not service.scheduler.busy)
+    until(lambda: work.closed and not service.scheduler._jobs)
 
 
 class Simulation:
@@ -149,7 +149,7 @@ class Simulation:
     def run(self):
         threading.Thread(target=self.scheduler._work, daemon=True).start()
         with self.scheduler._changed:
-            assert self.scheduler._changed.wait_for(lambda: not self.scheduler.busy, 30)
+            assert self.scheduler._changed.wait_for(lambda: not self.scheduler._jobs, 30)
 
 
 @pytest.fixture

@@ -200,7 +200,7 @@ def test_on_mps_only_the_worker_prepares_a_training(device, on_the_worker, monke
     def refuse(*_):
         raise npn.InputError(threading.current_thread().name)
 
-    monkeypatch.setattr("npn_demo.ui.serving.service.get_device", lambda: types.SimpleNamespace(type=device))
+    monkeypatch.setattr("npn_demo.ui.tabs.train.trainings.get_device", lambda: types.SimpleNamespace(type=device))
     monkeypatch.setattr("npn_demo.ui.tabs.train.trainings.prepare", refuse)
     assert (train(Trainings(Service(PRIVATE)), Visitor())["message"] == "npn-worker") == on_the_worker
 
@@ -225,7 +225,7 @@ def test_a_third_training_waits_in_the_queue_and_stop_ends_the_wait(recipe):
         await asyncio.gather(*map(last_of, runs), return_exceptions=True)
 
     asyncio.run(watch())
-    assert not service.scheduler.busy
+    assert not service.scheduler._jobs
 
 
 def test_the_tab_plans_what_python_plans(tmp_path):

@@ -9,7 +9,8 @@ from support.spaces import StandInSpaces
 import npn_demo as npn
 from npn_demo.training import preset_recipe
 from npn_demo.ui.figures import run_steps
-from npn_demo.ui.serving import PUBLIC, Service, Work, on_gpu
+from npn_demo.ui.serving import PUBLIC, Service, Work
+from npn_demo.ui.serving.work import training_cost
 
 QUICK, LONG = npn.Experiment(npn.MRI()), npn.Experiment(npn.MRI(), solver="dip", iterations=1000)
 
@@ -27,19 +28,18 @@ def cached_device():
     return os.environ["NPN_DEVICE"]
 
 
-@on_gpu()
 def whereabouts(_, fault=None):
-    from npn_demo.ui.serving import limits
+    from npn_demo.ui.serving import work
 
     if fault == "input":
         raise npn.InputError("The mask is empty.")
     if fault == "overrun" and os.environ["NPN_DEVICE"] == "auto":
         os._exit(1)
-    yield {"device": getattr(limits, "probe", cached_device.__wrapped__)()}
+    yield {"device": getattr(work, "probe", cached_device.__wrapped__)()}
 
 
-def outcome(function, *arguments):
-    return last_status(Service(PUBLIC), Work(function, arguments))
+def outcome(function, *arguments, **options):
+    return last_status(Service(PUBLIC), Work(function, arguments, **options))
 
 
 def test_a_quick_run_stays_on_the_processor_and_costs_the_visitor_nothing(spaces):
@@ -49,15 +49,17 @@ def test_a_quick_run_stays_on_the_processor_and_costs_the_visitor_nothing(spaces
 
 
 def test_long_work_reserves_what_it_needs_and_inherits_no_tensors_from_the_processor(spaces, monkeypatch):
-    monkeypatch.setattr("npn_demo.ui.serving.limits.probe", cached_device, raising=False)
+    monkeypatch.setattr("npn_demo.ui.serving.work.probe", cached_device, raising=False)
     assert outcome(whereabouts, QUICK)["data"] == {"device": "cpu"}
-    for long in (LONG, LONG.replace(iterations=3000), preset_recipe("mri", QUICK)):
+    for long in (LONG, LONG.replace(iterations=3000)):
         assert outcome(whereabouts, long)["data"] == {"device": "auto"}
+    training = training_cost(preset_recipe("mri", QUICK).seconds)
+    assert outcome(whereabouts, "a minute", known_cost=training)["data"] == {"device": "auto"}
     short, longer, minute = spaces.reserved
     assert short < 40
     assert short < longer
     assert 1.5 * 55 < minute <= 120
-    assert outcome(whereabouts, preset_recipe("mri", QUICK).replace(seconds=70))["data"] == {"device": "auto"}
+    assert outcome(whereabouts, "longer", known_cost=training_cost(70))["data"] == {"device": "auto"}
 
 
 @pytest.mark.parametrize(("left", "fault", "cause"), [(10, None, "10s left"), (120, "overrun", "aborted")])

@@ -13,7 +13,7 @@ from ...problems.experiment import Experiment
 from ...problems.source import Source
 from ...solve import planting
 from ...storage import complex_image
-from ..serving import Snapshot, Steps, on_gpu
+from ..serving import Snapshot, Steps
 from .encoding import HEAT, data_url, image_url, short, shorts
 from .null_space import null_space_figures
 from .run import prepare, run_at
@@ -81,7 +81,6 @@ EXTRAS: dict[str, Callable[..., Extra]] = {
 }
 
 
-@on_gpu(runs=3)
 def extra_steps(experiment: Experiment, source: Source, name: str, *details: planting.Detail) -> Steps:
     """Compute the extra figure `name`, and yield it as the last snapshot."""
     figures: Snapshot = yield from EXTRAS[name](experiment, source, *details)

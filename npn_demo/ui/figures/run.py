@@ -38,7 +38,7 @@ from ...solve import (
 from ...solvers import SOLVERS
 from ...storage import as_python, key_iterations, measurement_picture
 from ...tasks import arrays, editable_mask
-from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key, on_gpu
+from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key
 from .encoding import MAGNITUDE, PREVIEW_SIDE, Throttle, image_url, short, shorts, signed_url, within
 from .null_space import kept_pixels
 
@@ -265,7 +265,6 @@ class RunFigures:
         }
 
 
-@on_gpu()
 def run_steps(experiment: Experiment, source: Source) -> Steps:
     """Solve the experiment, and yield its snapshots. The first has G's image and no frames."""
     problem, method = prepare(experiment, source)

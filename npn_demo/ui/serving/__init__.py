@@ -5,24 +5,17 @@ browser polls for.
 """
 
 from .cache import CACHE, cache_key
-from .hosting import PRIVATE, PUBLIC, Policy, invitations, policy_for, server_folder, temporary_folder
-from .limits import Cost, check_step, on_gpu, training_cost
-from .scheduler import NOTICE, Closing, Job, Scheduler, Snapshot, Steps
-from .service import PRIVATE_EVENT, BackgroundCall, Plan, Service, TrainingWork, Work, status
-from .updates import SERVER_ERROR
-from .visitors import Subscription, Visitor, Visitors
-from .zero_gpu import ZeroGPU
+from .hosting import PRIVATE, PUBLIC, Policy, policy_for, server_folder, temporary_folder
+from .scheduler import NOTICE, Job, Scheduler, Snapshot, Steps
+from .service import Plan, Service, status
+from .visitors import Visitor, Visitors
+from .work import Work
 
 __all__ = [
     "CACHE",
     "NOTICE",
     "PRIVATE",
-    "PRIVATE_EVENT",
     "PUBLIC",
-    "SERVER_ERROR",
-    "BackgroundCall",
-    "Closing",
-    "Cost",
     "Job",
     "Plan",
     "Policy",
@@ -30,19 +23,12 @@ __all__ = [
     "Service",
     "Snapshot",
     "Steps",
-    "Subscription",
-    "TrainingWork",
     "Visitor",
     "Visitors",
     "Work",
-    "ZeroGPU",
     "cache_key",
-    "check_step",
-    "invitations",
-    "on_gpu",
     "policy_for",
     "server_folder",
     "status",
     "temporary_folder",
-    "training_cost",
 ]

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 import psutil
 from filelock import FileLock
 
-from ...core.limits import CHECKPOINT_BYTES, MEASUREMENT_BYTES, MEGABYTE, PARAMETERS, PUBLIC_MEASUREMENT_BYTES
+from ...core.limits import CHECKPOINT_BYTES, MEASUREMENT_BYTES, MEGABYTE, PARAMETERS
 
 _LONGEST_ADDRESS = 1000
 """Characters. A QR code with medium error correction holds about 2,300."""
@@ -50,7 +50,7 @@ PUBLIC = Policy(
     checkpoint_bytes=20 * MEGABYTE,
     parameters=5_000_000,
     hub_downloads=5,
-    upload_bytes=PUBLIC_MEASUREMENT_BYTES,
+    upload_bytes=200 * MEGABYTE,
     job_seconds=120,
     step_values=4 * 512**2,
 )

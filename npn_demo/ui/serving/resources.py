@@ -63,6 +63,7 @@ class Cores:
         self._samples = deque([_usage()], maxlen=round(_LASTING_SECONDS / _WINDOW_SECONDS) + 1)
         self._free: deque[int] = deque(maxlen=_CALM_WINDOWS)
         self.are_short = False
+        """Whether the jobs are down to one core, so that a browser on this machine slows them."""
 
     def adjust(self) -> None:
         """Set the thread count. It falls at once but rises slowly, as each change makes PyTorch choose new kernels."""

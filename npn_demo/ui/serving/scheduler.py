@@ -11,10 +11,11 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator, Hashable
+from concurrent import futures
 from dataclasses import dataclass, field
 from pathlib import Path
 from traceback import extract_tb
-from typing import Any
+from typing import Any, TypeVar
 
 from ...core.errors import InputError, users_fault
 from ...tasks import registry
@@ -40,6 +41,17 @@ _MOST_JOBS, _MOST_WHEN_MEMORY_IS_SHORT = 200, 2
 MOST_TRAININGS = 2  # at once, since each holds its images in memory
 
 _log = logging.getLogger(__name__)
+Value = TypeVar("Value")
+
+
+def result_of(future: futures.Future[Value]) -> Generator[None, None, Value]:
+    """Wait, within a job, for work on another thread. Other jobs take their turns meanwhile."""
+    try:
+        while futures.wait([future], timeout=0.02).not_done:
+            yield None
+    finally:
+        future.cancel()
+    return future.result()
 
 
 class Closing(BaseException):
@@ -75,7 +87,7 @@ class Job:
 
     @property
     def long(self) -> bool:
-        return self.background or max(self.seconds, self.expected_seconds) >= _QUICK_SECONDS
+        return self.background or self.training or max(self.seconds, self.expected_seconds) >= _QUICK_SECONDS
 
     @property
     def stage(self) -> int:
@@ -95,7 +107,7 @@ class Scheduler:
         self._changed = threading.Condition()
         self._jobs: list[Job] = []
         self._worker: threading.Thread | None = None
-        self._cores, self._memory = Cores(), Memory()
+        self.cores, self._memory = Cores(), Memory()
         self._virtual_times = {False: 0.0, True: 0.0}  # of the latest quick job and the latest long one
         self._owed_to_long = 0.0
         self._has_new_job = self._closing = False
@@ -132,16 +144,6 @@ class Scheduler:
             waiting = [other for other in self._jobs if other.steps is None and (other.long, other.training) == kind]
             return waiting.index(job) + (0 if self._may_begin(*kind) else 1)
 
-    @property
-    def busy(self) -> int:
-        """How many jobs are running or waiting."""
-        return len(self._jobs)
-
-    @property
-    def has_one_core(self) -> bool:
-        """Whether the jobs are down to one core, so that a browser on this machine slows them."""
-        return self._cores.are_short
-
     def close(self, seconds: float = 20) -> None:
         """End every job after its current step, and wait while they save their work."""
         with self._changed:
@@ -171,12 +173,12 @@ class Scheduler:
     def _work(self) -> None:
         idle_since = time.monotonic()
         while True:
-            self._cores.adjust()
+            self.cores.adjust()
             self._memory.check()
             with self._changed:
                 job, self._has_new_job = self._next(), False
                 if job is None and time.monotonic() - idle_since > _IDLE_SECONDS:
-                    self._cores.restore()
+                    self.cores.restore()
                     self._worker = None
                     return
                 if job is None:

@@ -2,11 +2,9 @@
 
 import asyncio
 import contextlib
-import contextvars
 import functools
 import math
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
-from concurrent import futures
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,96 +13,19 @@ import gradio as gr
 from ...checkpoints import published
 from ...checkpoints.hub import Report
 from ...checkpoints.sharing import HostWeights
-from ...core.device import get_device
 from ...core.errors import InputError
-from ..gradio_internals import Payload
 from ..lessons.course import Course
-from . import limits
-from .cache import cache_key
 from .hosting import Policy
-from .limits import Cost
-from .scheduler import FIRST_SNAPSHOTS, MOST_TRAININGS, NOTICE, Job, Scheduler, Snapshot, Steps
+from .scheduler import FIRST_SNAPSHOTS, Job, Scheduler, Snapshot, Steps
 from .updates import SERVER_ERROR, UpdateRoute
 from .visitors import Subscription, Visitor, Visitors
-from .zero_gpu import ZeroGPU
+from .work import GPU, LONGEST_GPU_TRAINING, Work
+from .zero_gpu import declare_gpu
 
 # Chosen by hand: the pause after a status for the API and for a panel, and between looks at a job that says nothing.
 _API_SECONDS, _PANEL_SECONDS, _CHECK_SECONDS = 0.05, 0.01, 0.3
 _OVERRUN = 2.5
 """A job is ended after this many times the longest estimate that is accepted. Chosen by hand: estimates are rough."""
-_READERS = futures.ThreadPoolExecutor(MOST_TRAININGS, "npn-reader")
-
-PRIVATE_EVENT: dict[str, Any] = {
-    "api_visibility": "private",
-    "show_progress": "hidden",
-    "trigger_mode": "multiple",
-    "concurrency_limit": None,
-}
-"""Gradio's options for the page's own events. The scheduler, not Gradio, decides what runs at once."""
-
-
-@dataclass(frozen=True)
-class Work:
-    """A call of a module-level generator of snapshots, for the queue."""
-
-    function: Callable[..., Steps]
-    arguments: tuple[Hashable, ...]
-    downloads: tuple[str, ...] = ()
-    """The published networks to fetch first."""
-    shared: bool = True
-    """Whether equal calls share one job and its cached result."""
-    background: bool = False
-    """Whether it runs only while no quick job is waiting."""
-    known_cost: Cost | None = None
-
-    @property
-    def key(self) -> Hashable | None:
-        return cache_key(self.function, *self.arguments) if self.shared else None
-
-    @property
-    def runs(self) -> int:
-        return getattr(self.function, "gpu_runs", 1)
-
-    @property
-    def cost(self) -> Cost:
-        return self.known_cost or limits.cost_of(self.arguments, self.runs)
-
-    @property
-    def suits_a_gpu(self) -> bool:
-        """Whether ZeroGPU may run it. Background work never spends the visitor's allowance."""
-        return hasattr(self.function, "gpu_runs") and not self.background
-
-    def start(self, gpu: ZeroGPU | None = None) -> Steps:
-        if gpu and self.suits_a_gpu:
-            return gpu.steps(self.function, self.arguments, self.cost)
-        return self.function(*self.arguments)
-
-
-def _prepare_and_train(prepare: Callable[[], Work], gpu: ZeroGPU | None) -> Steps:
-    yield {NOTICE: "Reading the data…"}
-    if get_device().type == "mps":  # two threads that use MPS at once can abort the process
-        work = prepare()
-    else:
-        future = _READERS.submit(contextvars.copy_context().run, prepare)
-        try:
-            while futures.wait([future], timeout=0.02).not_done:
-                yield None
-        finally:
-            future.cancel()
-        work = future.result()
-    yield {NOTICE: ""}
-    yield from work.start(gpu)
-
-
-class TrainingWork(Work):
-    """A training. When the queue has a place for it, `prepare()` reads its data in a thread and returns the work."""
-
-    def __init__(self, prepare: Callable[[], Work]) -> None:
-        super().__init__(_prepare_and_train, (prepare,), shared=False, known_cost=Cost(math.inf))
-
-    def start(self, gpu: ZeroGPU | None = None) -> Steps:
-        return self.function(*self.arguments, gpu)
-
 
 Plan = Callable[[dict[str, Any], Visitor], Work]
 """Checks what a panel sent, and returns the work that answers it."""
@@ -128,8 +49,8 @@ class BackgroundCall:
             await asyncio.wait([self.outcome], timeout=_CHECK_SECONDS)
 
 
-async def _download(names: tuple[str, ...]) -> AsyncIterator[Snapshot]:
-    for name in (name for name in names if not published.is_cached(name)):
+async def _download(work: Work) -> AsyncIterator[Snapshot]:
+    for name in (name for name in work.to_download() if not published.is_cached(name)):
         async for update in (call := BackgroundCall(functools.partial(published.fetch, name))):
             yield update
         call.outcome.result()
@@ -147,7 +68,7 @@ class Service:
     host: str = "127.0.0.1"
     """The address that the server listens on."""
     course: Course = field(default_factory=Course)
-    gpu: ZeroGPU | None = field(default_factory=ZeroGPU.if_present)
+    gpu: GPU | None = field(default_factory=declare_gpu)
     scheduler: Scheduler = field(default_factory=Scheduler)
     visitors: Visitors = field(default_factory=Visitors)
     updates: UpdateRoute = field(default_factory=UpdateRoute)
@@ -162,20 +83,17 @@ class Service:
 
     @property
     def longest_training(self) -> float:
-        return min(self.policy.training_seconds, limits.LONGEST_GPU_TRAINING if self.gpu else math.inf)
-
-    def _limits(self, work: Work) -> tuple[tuple[Hashable, ...], int, Policy, bool]:
-        return work.arguments, work.runs, self.policy, bool(self.gpu) and work.suits_a_gpu
+        return min(self.policy.training_seconds, LONGEST_GPU_TRAINING if self.gpu else math.inf)
 
     def join(self, work: Work) -> Job:
         """Queue `work`, or join the job that already has it."""
 
         def start() -> Steps:
-            limits.check_measurement(*self._limits(work))
+            work.check_measurement(self.policy, bool(self.gpu))
             return work.start(self.gpu)
 
-        longest, training = _OVERRUN * self.policy.job_seconds, isinstance(work, TrainingWork)
-        return self.scheduler.join(Job(work.key, start, work.cost.processor, work.background, training, longest))
+        longest = _OVERRUN * self.policy.job_seconds
+        return self.scheduler.join(Job(work.key, start, work.cost.processor, work.background, work.training, longest))
 
     def stop(self, visitor: Visitor, panel: str) -> None:
         if subscription := visitor.subscriptions.get(panel):
@@ -194,8 +112,8 @@ class Service:
         subscription = subscription or visitor.subscribe(panel)
         job = None
         try:
-            limits.check_simulation(*self._limits(work))
-            async for update in _download(work.downloads):
+            work.check_simulation(self.policy, bool(self.gpu))
+            async for update in _download(work):
                 if not visitor.wants(panel, subscription):
                     break
                 yield update
@@ -249,13 +167,13 @@ class Service:
         subscription.stopped = 0 < serial <= visitor.cancelled.get(panel, 0)
         updates = visitor.updates = self.updates.open(fields.get("ticket"))
         stamp = {"serial": serial, "host": self.host_weights.status}
-        snapshots = 0
+        snapshots, cores = 0, self.scheduler.cores
         try:
             async for update in self.follow(visitor, panel, plan(fields, visitor), _PANEL_SECONDS, subscription):
                 snapshots += update["data"] is not None
                 midway = snapshots > FIRST_SNAPSHOTS and update["state"] == "running"
                 if visitor.newest[panel] == serial:
-                    updates.publish(panel, update | stamp, urgent=not (midway and self.scheduler.has_one_core))
+                    updates.publish(panel, update | stamp, urgent=not (midway and cores.are_short))
         except InputError as error:
             updates.publish(panel, status("error", str(error)) | stamp)
         except Exception:
@@ -270,15 +188,3 @@ class Service:
         visitor.cancelled[panel] = max(serial, visitor.cancelled.get(panel, 0))
         if serial >= visitor.newest.get(panel, 0):
             self.stop(visitor, panel)
-
-    def connect(self, widget: gr.HTML, panel: str, plan: Plan) -> None:
-        """Let the widget's `submit` event start the work that `plan` returns, and its `stop` event end it."""
-
-        async def submit(event: Payload, request: gr.Request) -> None:
-            await self.submit(self.visitor(request), panel, event.fields, plan)
-
-        async def stop(event: Payload, request: gr.Request) -> None:
-            self.cancel(self.visitor(request), panel, event.fields)
-
-        widget.submit(submit, **PRIVATE_EVENT)
-        widget.stop(stop, queue=False, **PRIVATE_EVENT)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 from ...core.errors import unknown
@@ -12,9 +12,10 @@ from ...problems.source import Source
 from ...studies import benefit
 from ...studies.benefit import SITUATIONS, Case, Cell
 from ...tasks import Task
-from ..inputs import needed_downloads, read_request, sample_source
+from ..inputs import read_request, sample_source
 from ..lessons import Course, load_lessons
-from ..serving import CACHE, Cost, Plan, Snapshot, Steps, Visitor, Work, ZeroGPU, cache_key, on_gpu
+from ..serving import CACHE, Plan, Snapshot, Steps, Visitor, Work, cache_key
+from ..serving.work import GPU, Cost
 
 _RUNS_WITH_AUTO = 3
 """Choosing γ solves a validation problem for about four values, on top of a run's two sides."""
@@ -99,7 +100,6 @@ def known_steps(experiment: Experiment, source: Source, situation: str, known: t
     yield map_figure(experiment, source, situation, known)
 
 
-@on_gpu()
 def fill_steps(experiment: Experiment, source: Source, situation: str, known: tuple[Cell, ...]) -> Steps:
     """The map after each cell that `known` lacks."""
     cells = list(known)
@@ -116,26 +116,14 @@ def _key(case: Case) -> Hashable:
     return cache_key("map", *benefit.key_of(*case))
 
 
-def _known_cells(case: Case) -> tuple[Cell, ...]:
-    """The cells of a shipped map, or those that are cached, so that a stopped map can go on."""
-    return tuple(benefit.ready_made(*case) or CACHE.get(_key(case), ()))
-
-
-@dataclass(frozen=True, kw_only=True)
 class _MapWork(Work):
-    """Solves the cells that a map lacks. Its cost, and so a public host's limit, follow their number."""
+    """Caches a map's cells as they arrive. `fill_steps` cannot, since on ZeroGPU it runs in another process."""
 
-    case: Case
-    run_count: int
-
-    @property
-    def runs(self) -> int:
-        return self.run_count
-
-    def start(self, gpu: ZeroGPU | None = None) -> Steps:
-        key = _key(self.case)
+    def start(self, gpu: GPU | None = None) -> Steps:
+        experiment, source, situation, _ = self.arguments
+        key = _key(benefit.in_situation(situation, experiment, source))
         with contextlib.closing(super().start(gpu)) as steps:
-            for snapshot in steps:  # the cells are cached from here, since on ZeroGPU another process solves them
+            for snapshot in steps:
                 if snapshot and len(snapshot.get("cells", ())) > len(CACHE.get(key, ())):
                     CACHE.put(key, tuple(Cell(**cell) for cell in snapshot["cells"]))
                 yield snapshot
@@ -150,12 +138,12 @@ def _runs_per_cell(experiment: Experiment, source: Source) -> int:
 
 def _work(asked: Case, situation: str, fill: bool, background: bool = False) -> Work:
     """The work of showing the cells that are known, and with `fill`, of solving the others."""
-    known = _known_cells(case := benefit.in_situation(situation, *asked))
+    case = benefit.in_situation(situation, *asked)
+    known = tuple(benefit.ready_made(*case) or CACHE.get(_key(case), ()))  # shipped, or from a map that was stopped
     arguments, lacking = (*asked, situation, known), benefit.cell_count(case[0].task) - len(known)
     if not (fill and lacking):
-        return Work(known_steps, arguments, shared=False, known_cost=Cost())
-    runs = lacking * _runs_per_cell(*case)
-    return _MapWork(fill_steps, arguments, needed_downloads(case[0]), background=background, case=case, run_count=runs)
+        return Work(known_steps, arguments, downloads=False, shared=False, known_cost=Cost())
+    return _MapWork(fill_steps, arguments, runs=lacking * _runs_per_cell(*case), background=background)
 
 
 def plan_for_compare(asked: dict[str, Any], visitor: Visitor) -> Work:

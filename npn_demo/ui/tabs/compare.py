@@ -8,9 +8,9 @@ from ...storage import to_csv
 from ...studies.comparison import BUDGETS, Timed, compare
 from ...studies.scores import reference_of
 from ..figures import Throttle, about, image_url, prepare, short, shorts
-from ..inputs import read_request, ticked, work_for
-from ..serving import Service, Steps, Visitor, Work, on_gpu
-from ..widget import widget
+from ..inputs import plan_of
+from ..serving import Service, Steps
+from ..widget import panel
 from .benefit import plan_for_compare
 
 
@@ -29,7 +29,6 @@ def _method(record: Timed) -> dict[str, Any]:
     }
 
 
-@on_gpu(runs=5)
 def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]) -> Steps:
     """Run the named methods in turn. The last snapshot adds their table as CSV."""
     problem, method = prepare(experiment, source)
@@ -38,8 +37,8 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
         "about": about(experiment, source, problem, method),
         "truth": image_url(truth),
         "shape": list(truth.shape[1:]),
+        "white": short(problem.white),
     }
-    fixed["white"] = short(problem.white)
     finished: list[dict[str, Any]] = []
     throttle = Throttle(0.2)
     for update in compare(problem, list(names), experiment):
@@ -55,10 +54,6 @@ def compare_steps(experiment: Experiment, source: Source, names: tuple[str, ...]
     yield {**fixed, "methods": methods, "csv": csv}
 
 
-def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return work_for(compare_steps, *read_request(asked, visitor), ticked(asked))
-
-
 def build(service: Service) -> None:
-    service.connect(widget("compare", "compare", budgets=BUDGETS), "compare", _plan)
-    service.connect(widget("benefit/card", "benefit"), "benefit", plan_for_compare)
+    panel(service, plan_of(compare_steps, ticks=True, runs=5), "compare", "compare", budgets=BUDGETS)
+    panel(service, plan_for_compare, "benefit/card", "benefit")

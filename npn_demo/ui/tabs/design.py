@@ -20,9 +20,9 @@ from ...studies.scores import reference_of
 from ...studies.sweeps import Designs, Point, side_by_side, sweep_problem
 from ...studies.theory import SAMPLED_ITERATES, theorems_on
 from ..figures import Throttle, about, image_url, prepare, row_urls, short, shorts
-from ..inputs import read_request, ticked, work_for
-from ..serving import Service, Steps, Visitor, Work, on_gpu
-from ..widget import widget
+from ..inputs import plan_of, read_request
+from ..serving import Service, Steps, Visitor, Work
+from ..widget import panel
 
 _SPECTRUM_POINTS = 300
 _SMALL_SIDE = 32
@@ -34,7 +34,6 @@ def _spectrum(values: np.ndarray) -> dict[str, Any]:
     return {"x": shorts((kept + 1) / len(values)), "y": shorts(values[kept])}
 
 
-@on_gpu()
 def anatomy_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield pictures of H and S, and then their slower figures: leakage, coverage and singular values."""
     problem, method = prepare(experiment, source)
@@ -89,7 +88,6 @@ def _side_by_side(designs: Designs) -> dict[str, Any]:
     }
 
 
-@on_gpu(runs=3)
 def designs_steps(experiment: Experiment, source: Source, designs: tuple[str, ...]) -> Steps:
     throttle = Throttle(0.15)
     for shown in side_by_side(prepare(experiment, source)[0], experiment, designs):
@@ -97,7 +95,6 @@ def designs_steps(experiment: Experiment, source: Source, designs: tuple[str, ..
     yield _side_by_side(shown) if shown else None
 
 
-@on_gpu()
 def projections_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield the true Sx beside each network's estimate of it."""
     truth, estimates = projections(prepare(experiment, source)[0])
@@ -113,7 +110,6 @@ def _point(point: Point) -> dict[str, Any]:
     return figures | {"curve": shorts(point.curve)}
 
 
-@on_gpu(runs=5)
 def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Steps:
     points: list[dict[str, Any]] = []
     for point in sweep_problem(prepare(experiment, source)[0], experiment, over):
@@ -125,7 +121,6 @@ def sweep_figure_steps(experiment: Experiment, source: Source, over: str) -> Ste
         yield swept | {"points": points, "baseline": shorts(point.baseline_curve)}
 
 
-@on_gpu()
 def oracle_steps(experiment: Experiment, source: Source) -> Steps:
     """Yield a run with the oracle for G, and then the quantities of the theorems."""
     if experiment.oracle is None:
@@ -146,21 +141,9 @@ def oracle_steps(experiment: Experiment, source: Source) -> Steps:
     yield shown | {"quantities": quantities, "conclusions": theory.conclusions}
 
 
-def _anatomy(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return Work(anatomy_steps, read_request(asked, visitor))
-
-
-def _projections(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return Work(projections_steps, read_request(asked, visitor))
-
-
-def _designs(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return work_for(designs_steps, *read_request(asked, visitor), ticked(asked))
-
-
 def _gamma_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_request(asked, visitor)
-    return work_for(sweep_figure_steps, experiment.replace(gamma=None), source, "gamma")
+    return Work(sweep_figure_steps, (experiment.replace(gamma=None), source, "gamma"), runs=5)
 
 
 def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -173,7 +156,7 @@ def _p_sweep(asked: dict[str, Any], visitor: Visitor) -> Work:
         experiment = experiment.replace(s_design=design)
         if experiment.task.mixes_channels and 3 * experiment.side**2 > MOST_UNKNOWNS:
             experiment = experiment.replace(size=_SMALL_SIDE)
-    return work_for(sweep_figure_steps, experiment.replace(p_ratio=None), source, "p_ratio")
+    return Work(sweep_figure_steps, (experiment.replace(p_ratio=None), source, "p_ratio"), runs=5)
 
 
 def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -181,15 +164,15 @@ def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
     experiment, source = read_request(asked, visitor)
     start = "both" if experiment.warm_start == "both" else "off"
     experiment = experiment.with_solver("pnp-fista").replace(warm_start=start)
-    return work_for(oracle_steps, experiment.replace(oracle=asked.get("oracle")), source)
+    return Work(oracle_steps, (experiment.replace(oracle=asked.get("oracle")), source))
 
 
 def build(service: Service) -> None:
-    service.connect(widget("anatomy", "anatomy"), "anatomy", _anatomy)
-    service.connect(widget("design/projections", "projections"), "projections", _projections)
-    service.connect(widget("designs", "designs"), "designs", _designs)
+    panel(service, plan_of(anatomy_steps, downloads=False), "anatomy", "anatomy")
+    panel(service, plan_of(projections_steps, downloads=False), "design/projections", "projections")
+    panel(service, plan_of(designs_steps, ticks=True, runs=3), "designs", "designs")
     with gr.Row():
         for over, plan in (("gamma", _gamma_sweep), ("p_ratio", _p_sweep)):
             with gr.Column(min_width=300):
-                service.connect(widget("sweep", f"sweep-{over}", over=over), over, plan)
-    service.connect(widget("oracle", "oracle"), "oracle", _oracle)
+                panel(service, plan, "sweep", f"sweep-{over}", over=over)
+    panel(service, _oracle, "oracle", "oracle")

@@ -14,11 +14,12 @@ from ...studies.benefit import read_margins
 from .. import downloads
 from ..figures import EXTRAS, extra_steps, run_steps
 from ..gradio_internals import Payload
-from ..inputs import OPENING, read_details, read_request, work_for
+from ..inputs import OPENING, plan_of, read_details, read_request
 from ..lessons import load_lessons
 from ..schema import schema
-from ..serving import PRIVATE_EVENT, Plan, Policy, Service, Visitor, Work, invitations
-from ..widget import widget
+from ..serving import Plan, Policy, Service, Visitor, Work
+from ..serving.hosting import invitations
+from ..widget import PRIVATE_EVENT, panel, widget
 from . import uploads
 from .benefit import plan_for_lessons
 
@@ -30,17 +31,13 @@ def first_run() -> Work:
     return Work(run_steps, (opening := from_flat(OPENING), Source(sample=default_sample(opening.task))))
 
 
-def _plan_run(asked: dict[str, Any], visitor: Visitor) -> Work:
-    return work_for(run_steps, *read_request(asked, visitor))
-
-
 def _plan_extra(asked: dict[str, Any], visitor: Visitor, plan_map: Plan) -> Work:
     if asked.get("name") == "map":
         return plan_map(asked, visitor)
     if not isinstance(name := asked.get("name"), str) or name not in EXTRAS:
         raise unknown("figure", name, EXTRAS)
     details = read_details(asked.get("details")) if name == "plant" else ()
-    return work_for(extra_steps, *read_request(asked, visitor), name, *details, background=name == "rival")
+    return Work(extra_steps, (*read_request(asked, visitor), name, *details), runs=3, background=name == "rival")
 
 
 def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
@@ -48,16 +45,16 @@ def _plan_export(asked: dict[str, Any], visitor: Visitor) -> Work:
     if not isinstance(kind := asked.get("kind"), str) or kind not in downloads.KINDS:
         raise unknown("kind of download", kind, downloads.KINDS)
     if kind == "png" and source.measurement is not None and kind_name(experiment.task) == "photo":
-        return work_for(downloads.photo_steps, experiment, source, shared=False)
+        return Work(downloads.photo_steps, (experiment, source), shared=False)
     reached = experiment.replace(iterations=asked.get("iterations")).iterations
-    return work_for(downloads.export_steps, experiment, source, kind, reached, shared=False)
+    return Work(downloads.export_steps, (experiment, source, kind, reached), shared=False)
 
 
 def _plan_volume(asked: dict[str, Any], visitor: Visitor, policy: Policy) -> Work:
     experiment, source = read_request(asked, visitor)
     if policy.public and kind_name(experiment.task) == "sinogram":  # at full size its projector takes over 1 GB
         experiment = experiment.replace(size=experiment.size or experiment.task.sizes.largest)
-    return work_for(downloads.volume_steps, experiment, source, policy.job_seconds, shared=False, background=True)
+    return Work(downloads.volume_steps, (experiment, source, policy.job_seconds), shared=False, background=True)
 
 
 def build(service: Service) -> None:
@@ -75,11 +72,11 @@ def build(service: Service) -> None:
                 with gr.Accordion("Your own mask or measurement", open=False, elem_classes="fold"):
                     uploads.build_buttons(service, form)
         with gr.Column(scale=1, min_width=300, elem_id="explore-run"):
-            viewer = widget("explore", "viewer", margins=read_margins())
+            viewer = panel(service, plan_of(run_steps), "explore", "viewer", margins=read_margins())
             formula = gr.Markdown(latex_delimiters=_LATEX, elem_id="formula")
-            sharing = widget("share", "share")
-            volume = widget("explore/restoring", "restoring")
-            extras = widget("explore/extras", "extras")
+            panel(service, _plan_export, "share", "share")
+            panel(service, partial(_plan_volume, policy=service.policy), "explore/restoring", "restoring")
+            panel(service, partial(_plan_extra, plan_map=plan_for_lessons(service.course)), "explore/extras", "extras")
 
     def invite(event: Payload, request: gr.Request) -> dict[str, Any]:
         return {"invitations": invitations(str(event.value), service.host, request.client.host)}
@@ -87,7 +84,3 @@ def build(service: Service) -> None:
     uploads.connect_link(service, form)
     tour.apply(invite, None, tour, queue=False, **PRIVATE_EVENT)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")
-    service.connect(viewer, "explore", _plan_run)
-    service.connect(extras, "extras", partial(_plan_extra, plan_map=plan_for_lessons(service.course)))
-    service.connect(volume, "restoring", partial(_plan_volume, policy=service.policy))
-    service.connect(sharing, "share", _plan_export)

@@ -10,8 +10,8 @@ from ...core.limits import MEGABYTE
 from ...core.settings import Settings
 from ...studies.toy import SEEDS, STEPS, Scene, Trained, World, solver_paths, train
 from ..schema import describe_field, labelled_errors
-from ..serving import CACHE, Service, Snapshot, Steps, Visitor, Work, cache_key, on_gpu
-from ..widget import widget
+from ..serving import CACHE, Service, Snapshot, Steps, Visitor, Work, cache_key
+from ..widget import panel
 
 _FAILURE = 0.1
 """A network fails if it leaves more than this share of the error that there is with none. Chosen by hand."""
@@ -92,7 +92,6 @@ def _snapshot(trained: Trained, scene: Scene) -> Snapshot:
     return {"step": trained.step, "steps": STEPS, "space": _space(trained, scene), "regions": regions}
 
 
-@on_gpu()
 def toy_steps(world: World, scene: Scene) -> Steps:
     """Yield the views while the networks train. The trained ones are cached, so moving the point trains nothing."""
     cached = CACHE.get(key := cache_key("toy", world))
@@ -115,7 +114,7 @@ def _plan(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 def build(service: Service) -> None:
     fields = [describe_field(model, name) for model in (World, Scene) for name in model.model_fields]
-    service.connect(widget("geometry", "geometry", fields=fields), "geometry", _plan)
+    panel(service, _plan, "geometry", "geometry", fields=fields)
     gr.Markdown(
         "Here the image is only three numbers: a point on a surface. The instrument measures two numbers, and each "
         "confines the point to a grey plane. The two planes meet in the **null line**, and every point on that line "

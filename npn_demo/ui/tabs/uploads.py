@@ -13,8 +13,8 @@ from ...tasks import task_named
 from ..files import MOST_STORED, Outcome, receive, with_axes
 from ..gradio_internals import Payload
 from ..inputs import own_file, read_link
-from ..serving import PRIVATE_EVENT, Service
-from ..widget import widget
+from ..serving import Service
+from ..widget import PRIVATE_EVENT, widget
 
 _ONE_AT_A_TIME: dict[str, Any] = PRIVATE_EVENT | {"concurrency_limit": 1, "concurrency_id": "uploads"}
 """Decoding an upload can take a gigabyte, so only one is read at a time."""

@@ -14,7 +14,9 @@ from ....training import Plan, Request, Trainer, Validation, compare, plan, star
 from ....training.request import batch_for
 from ...figures import Throttle, image_url, row_urls, short, signed_url
 from ...inputs import read_request
-from ...serving import Closing, Policy, Service, Snapshot, Steps, Visitor, Work, check_step, on_gpu, training_cost
+from ...serving import Policy, Service, Snapshot, Steps, Visitor, Work
+from ...serving.scheduler import Closing
+from ...serving.work import check_step, training_cost
 from .checkpoints import check_size, chosen_file, open_g, purpose_of, settings_in_words, tasks_served, title_of
 from .folders import CheckpointFolder, origin_of, permanent_folder, task_of
 
@@ -150,7 +152,6 @@ class _ShownTrainer(Trainer):
         return validation
 
 
-@on_gpu()
 def training_steps(planned: Plan, out: Path) -> Steps:
     """Train, and yield the curves. However the job ends, the steps since the last validation are validated too."""
     trainer = _ShownTrainer(planned.recipe, planned.train, planned.val, out, planned.start, planned.resume)

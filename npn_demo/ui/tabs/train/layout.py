@@ -14,8 +14,8 @@ from ....networks import kinds_for
 from ....storage import parse_json
 from ....training import PRESETS
 from ...gradio_internals import Payload
-from ...serving import PRIVATE_EVENT, Policy, Service, Snapshot, Visitor, status
-from ...widget import widget
+from ...serving import Policy, Service, Snapshot, Visitor, status
+from ...widget import PRIVATE_EVENT, widget
 from .folders import permanent_folder
 from .jobs import Choices
 from .trainings import Trainings

@@ -7,6 +7,7 @@ import math
 import time
 import uuid
 from collections.abc import AsyncGenerator, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,22 +15,18 @@ from pathlib import Path
 from ....checkpoints import Header, read_header
 from ....checkpoints.hub import Report
 from ....core import InputError
-from ...serving import (
-    SERVER_ERROR,
-    BackgroundCall,
-    Service,
-    Snapshot,
-    Subscription,
-    TrainingWork,
-    Visitor,
-    Work,
-    status,
-)
+from ....core.device import get_device
+from ...serving import NOTICE, Service, Snapshot, Steps, Visitor, Work, status
+from ...serving.scheduler import MOST_TRAININGS, result_of
+from ...serving.service import BackgroundCall
+from ...serving.updates import SERVER_ERROR
+from ...serving.visitors import Subscription
 from .checkpoints import CheckpointActions, choose, listing
 from .folders import CheckpointFolders
 from .jobs import Choices, Prepared, comparison_steps, prepare
 
 _log = logging.getLogger(__name__)
+_READERS = ThreadPoolExecutor(MOST_TRAININGS, "npn-reader")
 _PANEL = "train"
 _ONE_AT_A_TIME = "Stop this training before you start another."
 # Chosen by hand: the time between updates of a tab, and between clean-ups.
@@ -178,16 +175,22 @@ class Trainings:
     async def _run(self, training: Training, subscription: Subscription, choices: Choices, resume: bool) -> None:
         """Queue the training, follow it to its end, and decide whether its result becomes the owner's G."""
 
-        def read_data() -> Work:
-            folder = self.folders.with_space(training.owner)
-            prepared = prepare(choices, resume, training.runner, self.service, folder)
+        def read_data() -> Prepared:
+            return prepare(choices, resume, training.runner, self.service, self.folders.with_space(training.owner))
+
+        def read_and_train() -> Steps:
+            yield {NOTICE: "Reading the data…"}
+            on_mps = get_device().type == "mps"  # two threads that use MPS at once can abort the process
+            prepared = read_data() if on_mps else (yield from result_of(_READERS.submit(read_data)))
             if not subscription.stopped:
                 training.prepared, training.about = prepared, training.about | prepared.about
-            return prepared.work
+            yield {NOTICE: ""}
+            yield from prepared.work.start(self.service.gpu)
 
         try:
             last, validations = training.latest, 0
-            job = self.service.follow(training.runner, _PANEL, TrainingWork(read_data), _UPDATE_SECONDS, subscription)
+            work = Work(read_and_train, (), shared=False, training=True)
+            job = self.service.follow(training.runner, _PANEL, work, _UPDATE_SECONDS, subscription)
             async with aclosing(job) as updates:
                 async for last in updates:
                     if last["state"] in ("waiting", "running"):

@@ -7,7 +7,6 @@ import os
 import re
 import shutil
 import tempfile
-import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -167,6 +166,3 @@ class HostWeights:
         else:
             store.replace(files)
             self.status = f"Using the weights from {self.repo}."
-
-    def fetch_in_background(self) -> None:
-        threading.Thread(target=self.fetch, daemon=True).start()

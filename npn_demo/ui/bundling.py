@@ -1,9 +1,10 @@
-"""Puts the scripts and styles of `static` into one HTML file. It needs neither Gradio nor PyTorch."""
+"""Puts the page's scripts, styles and glossary into one HTML file. It needs neither Gradio nor PyTorch."""
 
 import base64
 import json
 import posixpath
 import re
+import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,12 @@ def styles() -> str:
     sheets = sorted(STATIC.rglob("*.css"), key=lambda file: (file.name != "base.css", file.parent != STATIC, file))
     text = "".join(sheet.read_text(encoding="utf-8") for sheet in sheets)
     return re.sub(r"^ *([^@\s/][^{}\n]*) \{", _with_higher_specificity, text, flags=re.MULTILINE)
+
+
+def load_glossary() -> dict[str, dict[str, Any]]:
+    """By key, each term's `title`, `text`, `spellings`, and the panels that it `lights`."""
+    terms = tomllib.loads((STATIC.parent / "glossary.toml").read_text(encoding="utf-8"))
+    return {key: {"lights": [], **term} for key, term in terms.items()}
 
 
 def plotly_script() -> Path:

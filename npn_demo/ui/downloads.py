@@ -23,9 +23,8 @@ from ..restore.restorer import Restorer
 from ..restore.slices import Slice
 from ..restore.summary import summarise
 from ..storage import draw_frame, encode, png_of, run_files, to_gif, to_picture, zipped
-from .bundling import fill_template, import_map, plotly_script, script_json, script_url, styles
+from .bundling import fill_template, import_map, load_glossary, plotly_script, script_json, script_url, styles
 from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within
-from .lessons import load_glossary
 from .serving import Snapshot, Steps, temporary_folder
 
 KINDS = {"png": "image/png", "zip": "application/zip", "gif": "image/gif", "html": "text/html"}

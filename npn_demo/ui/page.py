@@ -1,6 +1,7 @@
 """Builds the page from its tabs, and serves it."""
 
 import os
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,17 @@ from starlette.routing import Route
 from starlette.staticfiles import StaticFiles
 
 from ..core.device import get_device
-from ..core.files import AnyPath
 from ..core.processes import on_exit_request
 from ..io.read import load_image
 from ..io.samples import NAMES, sample_path
 from ..storage import encode, to_picture
 from . import api
-from .address import cannot_listen, listening_host
 from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
 from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share, with_queue
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
+from .starting import cannot_listen, listening_host
 from .tabs import compare, design, explore, geometry, learn, train
 
 TABS = {
@@ -109,7 +109,7 @@ class Page:
             Route("/npn-static/handouts/{name}", self._handout),
             _files("/npn-static", STATIC),
         ]
-        self.service.host_weights.fetch_in_background()
+        threading.Thread(target=self.service.host_weights.fetch, daemon=True).start()
         self.service.join(explore.first_run())
         try:
             return self.blocks.launch(
@@ -130,21 +130,11 @@ class Page:
         except OSError:
             raise cannot_listen(self.host) from None
 
+    def serve(self, port: int | None, open_browser: bool, free_port: Callable[[], None]) -> None:
+        """Serve until Ctrl-C or SIGTERM. `free_port` is called just before the app listens."""
+        with on_exit_request(self._shut_down), before_listening(free_port):
+            self.launch(port, inbrowser=open_browser)
 
-def serve(
-    host: str | None,
-    port: int | None,
-    open_browser: bool,
-    course: AnyPath | None,
-    answers: bool,
-    free_port: Callable[[], None],
-) -> None:
-    """The part of `starting.launch` that needs Gradio. `free_port` is called just before the app listens."""
-    page = Page(host, load_course(course, answers))
-
-    def close() -> None:
-        page.service.scheduler.close()
+    def _shut_down(self) -> None:
+        self.service.scheduler.close()
         raise KeyboardInterrupt  # on which Gradio closes its server
-
-    with on_exit_request(close), before_listening(free_port):
-        page.launch(port, inbrowser=open_browser)

@@ -17,7 +17,8 @@ from ..solvers.base import Solver
 from ..solvers.denoisers import DENOISERS
 from ..studies.comparison import entries
 from ..tasks import TASKS, Task, shipped_tasks
-from .lessons import Course, load_glossary
+from .bundling import load_glossary
+from .lessons import Course
 
 _NPN = "#d9690f"  # legible on both themes
 _DATA = rf"\tfrac12\|Hx - y\|^2 \textcolor{{{_NPN}}}{{\;+\; \tfrac\gamma2\|Sx - G(y)\|^2}}"

@@ -1,29 +1,22 @@
-"""Starts the app. While PyTorch and Gradio load, a small server on the app's own port shows a recorded run.
+"""The server's address, and a small server on it that shows a recorded run while PyTorch and Gradio load.
 
 That server answers only for the page itself. It holds every other request, and passes it on once the app listens, so
 a program that has seen the page answer may go straight on to the API.
 """
 
 import contextlib
-import gc
 import os
 import socket
 import socketserver
-import sys
 import threading
 import time
-import tomllib
-import webbrowser
 from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler
 from io import BufferedIOBase
 from typing import cast
 
-from ..core import import_spaces
 from ..core.errors import InputError
-from ..core.files import AnyPath
-from .address import cannot_listen, listening_host
-from .bundling import STATIC, fill_template, import_map, script_json, styles
+from .bundling import STATIC, fill_template, import_map, load_glossary, script_json, styles
 
 RECORDING = STATIC / "starting/run.json"
 """The opening run. `python -m scripts.opening_run` records it."""
@@ -31,15 +24,26 @@ _HANDOVER_SECONDS = 30
 """How long a held request waits for the app to take the freed port. Chosen by hand: it takes well under a second."""
 
 
+def listening_host(host: str | None = None) -> str:
+    """`host`, or else `GRADIO_SERVER_NAME`, or else loopback. A Space needs every address."""
+    return host or os.environ.get("GRADIO_SERVER_NAME") or ("0.0.0.0" if os.environ.get("SPACE_ID") else "127.0.0.1")
+
+
+def cannot_listen(host: str) -> InputError:
+    return InputError(
+        f"Cannot listen on {host}: another program has the port, or this machine has no such address. "
+        "Set GRADIO_SERVER_PORT to a free port, or GRADIO_SERVER_NAME to another address."
+    )
+
+
 def first_screen() -> bytes:
     """The recorded run as one HTML file. It names no other file, so it works at any sub-path."""
-    terms = tomllib.loads((STATIC.parent / "glossary.toml").read_text(encoding="utf-8"))
     return fill_template(
         "starting/page.html",
         STYLE=styles(),
         MODULES=import_map("starting/page.js"),
         RUN=RECORDING.read_text(encoding="utf-8"),
-        GLOSSARY=script_json({key: {"lights": [], **term} for key, term in terms.items()}),
+        GLOSSARY=script_json(load_glossary()),
     ).encode()
 
 
@@ -113,51 +117,10 @@ class StartingServer(socketserver.ThreadingTCPServer):
         self.is_closed.set()
 
 
-def _start_early(host: str, port: int | None) -> StartingServer:
+def start_early(host: str, port: int | None) -> StartingServer:
     """Listen on `port`, or else on the first free one of those that Gradio would try."""
     first, count = int(os.environ.get("GRADIO_SERVER_PORT", 7860)), int(os.environ.get("GRADIO_NUM_PORTS", 100))
     for each in range(first, first + count) if port is None else [port]:
         with contextlib.suppress(OSError):
             return StartingServer(host, each)
     raise cannot_listen(host)
-
-
-def launch(
-    host: str | None = None,
-    port: int | None = None,
-    open_browser: bool = False,
-    course: AnyPath | None = None,
-    answers: bool = True,
-) -> None:
-    """Serve the page, with the tasks of `NPN_LOAD`, until Ctrl-C or SIGTERM, which first save any running training.
-
-    `host` and `port` default to `GRADIO_SERVER_NAME` and `GRADIO_SERVER_PORT`, and else to 127.0.0.1:7860. `course` is
-    a lecturer's folder, and `answers=False` keeps its answers from the browsers.
-    """
-    early = None
-    try:
-        # ZeroGPU must hear of the app's GPU function, which Gradio's launch reports, before the Space looks started.
-        if import_spaces() is None:
-            early = _start_early(listening_host(host), port)
-            # A program that reads the address connects at once, and may not wait for the app. Gradio tells it later.
-            if sys.stdout.isatty():
-                print(f"The page shows a recorded run until the app has loaded. Open it at {early.url}", flush=True)
-            if open_browser:
-                webbrowser.open(early.url)
-            port, open_browser = early.port, False
-        # The libraries make many lasting objects. Searching them for garbage would slow the start, and later frames.
-        gc.disable()
-        try:
-            from ..tasks import load_tasks
-            from .page import serve
-        finally:
-            gc.freeze()
-            gc.enable()
-        load_tasks()
-        serve(host, port, open_browser, course, answers, early.close if early else lambda: None)
-    except InputError as error:
-        print("Error:", error, file=sys.stderr)
-        sys.exit(2)
-    finally:
-        if early:
-            early.close()

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,20 +10,16 @@ from typing import Any
 from ..io.samples import default_sample
 from ..problems.experiment import from_flat
 from ..studies.benefit import ready_made
-from .bundling import STATIC, fill_template, import_map, plotly_script, script_json, styles
+from .bundling import STATIC, fill_template, import_map, load_glossary, plotly_script, script_json, styles
 from .figures import extra_steps, run_steps
 from .inputs import sample_source
-from .lessons import Course, Lesson, Scene, load_glossary, load_lessons
+from .lessons import Course, Lesson, Scene, load_lessons
 from .serving import Snapshot, Steps
 from .tabs.benefit import fill_steps
 
 
 def _last(steps: Steps) -> Snapshot:
-    last = None
-    for snapshot in steps:
-        last = snapshot or last
-    assert last is not None
-    return last
+    return deque(filter(None, steps), maxlen=1)[0]
 
 
 def _record(scenes: Sequence[Scene], course: Course) -> dict[str, Any]:

@@ -25,10 +25,12 @@ from npn_demo.studies.benefit import read_margins
 from npn_demo.studies.toy import Scene, World
 from npn_demo.tasks import arrays
 from npn_demo.training import Trainer, built_in, preset_recipe
+from npn_demo.ui.bundling import load_glossary
 from npn_demo.ui.inputs import OPENING, sample_source
-from npn_demo.ui.lessons import READINGS, glossary_markdown, load_course, load_exercises, load_glossary, load_lessons
+from npn_demo.ui.lessons import READINGS, load_course, load_exercises, load_lessons
 from npn_demo.ui.tabs.geometry import toy_steps
 from npn_demo.ui.widget import STATIC
+from scripts.glossary import glossary_markdown
 
 SHIPPED = ("mri", "deblur", "super-resolution", "inpainting", "ct", "single-pixel")
 COURSE = load_course(ROOT / "docs/course")

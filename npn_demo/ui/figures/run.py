@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ...checkpoints.published import PUBLISHED
@@ -17,7 +18,7 @@ from ...core.limits import MEGABYTE
 from ...core.metrics import psnr
 from ...io.samples import default_sample
 from ...nullspace import DESIGNS
-from ...operators import unseen_directions
+from ...operators import Operator, unseen_directions
 from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...problems.source import Source
@@ -30,7 +31,6 @@ from ...solve import (
     Run,
     Trace,
     choose,
-    finish,
     initial_method,
     iterate,
     solver_in_words,
@@ -40,7 +40,6 @@ from ...storage import as_python, key_iterations, measurement_picture
 from ...tasks import arrays, editable_mask
 from ..serving import CACHE, NOTICE, Snapshot, Steps, cache_key
 from .encoding import MAGNITUDE, PREVIEW_SIDE, Throttle, image_url, short, shorts, signed_url, within
-from .null_space import kept_pixels
 
 # These sizes are chosen by hand. The first two stand for what a problem holds beside its images: H, S and their caches.
 _PROBLEM_BYTES, _IMAGES_PER_PROBLEM = 12 * MEGABYTE, 16
@@ -117,6 +116,15 @@ def run_at(
 def input_name(experiment: Experiment, source: Source) -> str:
     file = source.measurement or source.image
     return file.name if file else source.sample or default_sample(experiment.task)
+
+
+def kept_pixels(H: Operator) -> Tensor | None:
+    """The mask (1, 1, H, W), if all that H does is to drop pixels."""
+    if H.is_complex or H.spectrum is not None:
+        return None
+    probe = H.probe()
+    seen = H.A(probe)
+    return (seen != 0).float() if seen.shape == probe.shape and torch.equal(seen, probe * (seen != 0)) else None
 
 
 def _whose_g(experiment: Experiment, source: Source) -> str:
@@ -295,28 +303,23 @@ def run_steps(experiment: Experiment, source: Source) -> Steps:
     if baseline:
         CACHE.put(key, baseline, baseline_bytes)
     for conclusion in conclusions(run.result):
-        figures.later = figures.later | conclusion
+        figures.later |= conclusion
         yield None
     yield figures.snapshot()
     if source.weights and problem.reference is not None and experiment.oracle is None:
-        for shipped in _with_shipped_g(experiment, source):
-            figures.later = figures.later | {"shipped": shipped}
-            yield figures.snapshot() if throttle() else None
-        yield figures.snapshot()
+        yield from _with_shipped_g(experiment, source, figures, throttle)
 
 
-def _with_shipped_g(experiment: Experiment, source: Source) -> Iterator[dict[str, Any]]:
-    """Yield NPN's growing curve with the shipped G, for comparison with the user's own G."""
+def _with_shipped_g(experiment: Experiment, source: Source, figures: RunFigures, throttle: Throttle) -> Steps:
+    """Add NPN's growing curve with the shipped G, for comparison with the user's own G."""
     try:
         problem, method = prepare(experiment, source.replace(weights=()))
     except InputError:
         return  # nothing ships for this learned S
     assert problem.reference is not None
-    curve: list[float | None] = []
-    about = {"g_relative_error": short(problem.g_relative_error)}
-    for _ in choose(method, problem):
-        yield {"psnr": curve, **about}
-    method = finish(choose(method, problem))
+    method, curve = (yield from choose(method, problem)), []
     for x in iterate(method, [BatchItem(problem, method.npn)]):
-        curve = [*curve, short(psnr(problem.shown(x), problem.reference).item())]
-        yield {"psnr": curve, **about}
+        curve.append(short(psnr(problem.shown(x), problem.reference).item()))
+        figures.later["shipped"] = {"psnr": [*curve], "g_relative_error": short(problem.g_relative_error)}
+        yield figures.snapshot() if throttle() else None
+    yield figures.snapshot()

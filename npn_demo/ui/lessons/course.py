@@ -13,8 +13,7 @@ from ...core.settings import Settings
 from ...io.archive.base import natural_order
 from ...io.read import read_image
 from ...io.samples import NAMES, SAMPLES
-from .steps import Lesson, parts_of, read_exercises, read_lesson
-from .text import Text
+from .steps import Lesson, Text, parts_of, read_exercises, read_lesson
 
 FORMAT_VERSION = 1
 _BUILT_IN = Path(__file__).parent

@@ -81,6 +81,5 @@ def build(service: Service) -> None:
     def invite(event: Payload, request: gr.Request) -> dict[str, Any]:
         return {"invitations": invitations(str(event.value), service.host, request.client.host)}
 
-    uploads.connect_link(service, form)
     tour.apply(invite, None, tour, queue=False, **PRIVATE_EVENT)
     viewer.select(None, None, formula, js="() => window.npn.formula()", api_visibility="private")

@@ -12,7 +12,8 @@ from npn_demo.tasks import ring_of_coils
 from npn_demo.training import phantom
 from npn_demo.training.raw import from_raw_files
 from npn_demo.ui.serving import PUBLIC, Service, Visitor
-from npn_demo.ui.tabs.train import CheckpointFolder, Choices, prepare
+from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder
+from npn_demo.ui.tabs.train.jobs import Choices, prepare
 
 TINY = ("--widths", "16,16", "--stages", 1, "--batch", 1, "--steps", 1)
 MRI = npn.Experiment(npn.MRI("cartesian", 3))

@@ -18,8 +18,9 @@ from npn_demo.problems.experiment import from_flat
 from npn_demo.tasks import TASKS
 from npn_demo.training import PRESETS, Dataset, Request, built_in, plan
 from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
-from npn_demo.ui.tabs.train import CheckpointFolder, Choices, Trainings, describe, prepare
-from npn_demo.ui.tabs.train.checkpoints import _describe
+from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder, _describe, describe
+from npn_demo.ui.tabs.train.jobs import Choices, prepare
+from npn_demo.ui.tabs.train.trainings import Trainings
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
 pytestmark = pytest.mark.usefixtures("short_validation")
@@ -112,7 +113,7 @@ def test_an_early_stop_leaves_the_earlier_g_chosen_and_listed(recipe):
     recipe |= {"steps": 1, "seed": 1}
     assert len(train(trainings, visitor)["shelf"]) == 2
     assert visitor.files["g"].read_bytes() != weights
-    trainings.actions.from_list(visitor, {"act": "choose", "name": good["own"]["name"]})
+    trainings.store.from_list(visitor, {"act": "choose", "name": good["own"]["name"]})
     assert visitor.files["g"].read_bytes() == weights
 
 
@@ -141,10 +142,10 @@ def test_resume_says_when_the_task_differs_and_refuses_other_images(recipe, tmp_
 
 def test_a_public_folder_lasts_an_hour_after_its_owner_has_left(tmp_path, monkeypatch):
     trainings = Trainings(service := Service(PUBLIC))
-    trainings.actions.load(visitor := service.visitors.get("tab"), untrained(tmp_path / "g"), "g")
-    (file,) = trainings.folders.of(visitor.owner).files()
-    clock = [trainings.folders.of(visitor.owner).last_used]
-    monkeypatch.setattr("npn_demo.ui.tabs.train.folders.time", types.SimpleNamespace(monotonic=lambda: clock[0]))
+    trainings.store.load(visitor := service.visitors.get("tab"), untrained(tmp_path / "g"), "g")
+    (file,) = trainings.store.of(visitor.owner).files()
+    clock = [trainings.store.of(visitor.owner).last_used]
+    monkeypatch.setattr("npn_demo.ui.tabs.train.checkpoints.time", types.SimpleNamespace(monotonic=lambda: clock[0]))
     for minutes, is_kept in ((90, True), (59, True), (2, False)):
         clock[0] += 60 * minutes
         trainings.clean_up()
@@ -153,7 +154,7 @@ def test_a_public_folder_lasts_an_hour_after_its_owner_has_left(tmp_path, monkey
 
 
 def test_push_takes_the_branch_asks_before_replacing_and_can_be_private(hub, tmp_path):
-    checkpoints, visitor = Trainings(Service(PRIVATE)).actions, Visitor()
+    checkpoints, visitor = Trainings(Service(PRIVATE)).store, Visitor()
     checkpoints.load(visitor, first := untrained(tmp_path / "first"), "first")
     assert checkpoints.push(visitor, "me/g", "trial", True)["state"] == "done"
     assert "me/g" in hub.private
@@ -164,7 +165,7 @@ def test_push_takes_the_branch_asks_before_replacing_and_can_be_private(hub, tmp
     assert checkpoints.from_list(visitor, {"act": "push", **asked["confirm"]})["state"] == "done"
     assert hub.repos["me/g", "trial"]["g-mri.safetensors"] == second.read_bytes()
     with pytest.raises(npn.InputError, match="does not push"):
-        Trainings(Service(PUBLIC)).actions.from_list(visitor, {"act": "push", **asked["confirm"]})
+        Trainings(Service(PUBLIC)).store.from_list(visitor, {"act": "push", **asked["confirm"]})
 
 
 def test_a_g_for_k_space_comes_with_settings_that_it_runs_on(brain):

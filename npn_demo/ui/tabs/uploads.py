@@ -29,7 +29,7 @@ from ..inputs import own_file, read_link
 from ..offers import Outcome, contents_of, offers, own_array, with_axes
 from ..serving import Policy, Service, Visitor, temporary_folder
 from ..widget import PRIVATE_EVENT, widget
-from .train import open_g
+from .train.checkpoints import open_g
 
 _RECORD, _PREFIX = "run.json", "dropped-"
 _MOST_AT_ONCE, _MOST_STORED = 8, 24

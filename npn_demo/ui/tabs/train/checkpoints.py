@@ -1,26 +1,99 @@
-"""A visitor's checkpoints: how they are described, and choosing, loading, downloading, pushing and deleting one."""
+"""A visitor's checkpoints: where they are kept, how they are described, and what the visitor can do with them.
+
+A private server has one permanent folder, and a public server a temporary one for each browser. A new checkpoint never
+replaces an earlier one.
+"""
 
 import contextlib
+import filecmp
 import functools
+import itertools
+import os
+import re
+import tempfile
+import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ....checkpoints import Checkpoint, Recipe, load_checkpoint, read_header, sharing, tasks_of
+from ....checkpoints import CHECKPOINT_FILE, Checkpoint, Recipe, load_checkpoint, read_header, sharing, tasks_of
 from ....checkpoints.hub import Report, Repository
-from ....core import InputError
+from ....core import InputError, Output
 from ....core.files import check_file
+from ....core.limits import MEGABYTE
 from ....problems.experiment import from_flat
 from ....tasks import COMPLEX, TASKS, Sensing, Task, arrays
 from ...downloads import as_download
-from ...serving import Policy, Snapshot, Visitor, status
-from .folders import CheckpointFolder, CheckpointFolders, origin_of, task_of
+from ...serving import Policy, Snapshot, Visitor, status, temporary_folder
 
+# A public server's limits, chosen by hand: how long files outlast their browser, how many each has, and their total.
+_KEEP_SECONDS, _MAX_FILES, _MAX_BYTES = 3600, 10, 2000 * MEGABYTE
+_NAME = re.compile(r"([\w-]+?)--(.+)--\d{8}-\d{6}(-\d+)?")
+"""A name from `new_path`: the task, the origin, the time, and perhaps a counter."""
 _MAX_LISTED = 100
 """Chosen by hand, to keep the list quick to send."""
 _COILS_FOR_A_COMPLEX_G = 4
 """A simulation with one coil has a real image, which a complex G cannot take. Any number above one would do."""
+
+
+def permanent_folder() -> Path:
+    """Where a private server keeps its checkpoints."""
+    return Path(os.environ.get("NPN_SAVE_DIR") or Path.home() / "npn-demo-trainings").expanduser()
+
+
+def origin_of(file: Path) -> str:
+    """The origin that `new_path` was given, such as "on knees". For a file that the user put there, its name."""
+    return found[2].replace("_", " ") if (found := _NAME.fullmatch(file.stem)) else f"from {file.name}"
+
+
+def task_of(file: Path) -> str | None:
+    """The task that `new_path` was given, unless the user put the file there."""
+    return found[1] if (found := _NAME.fullmatch(file.stem)) else None
+
+
+def _modified(file: Path) -> int:
+    """0 if another tab has just deleted it."""
+    try:
+        return file.stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+@dataclass(eq=False)
+class CheckpointFolder:
+    """One owner's checkpoints."""
+
+    path: Path
+    last_used: float = field(default_factory=time.monotonic)
+    _reserved: set[Path] = field(default_factory=set)
+
+    def files(self) -> list[Path]:
+        """The checkpoints, the newest first."""
+        found = {file: _modified(file) for file in self.path.glob("*.safetensors")}
+        return sorted((file for file in found if found[file]), key=found.__getitem__, reverse=True)
+
+    def named(self, name: object) -> Path:
+        """The checkpoint with the name that a browser sent. It is looked up, and never joined to the path."""
+        if (file := next((file for file in self.files() if file.name == name), None)) is None:
+            raise InputError("That checkpoint is no longer here. Choose another, or load it again.")
+        return file
+
+    def new_path(self, task: str, origin: str) -> Path:
+        """Reserve an unused name for a checkpoint."""
+        words = re.sub(r"[^\w.-]+", "_", origin)[:48]
+        stem = f"{task}--{words}--{time.strftime('%Y%m%d-%H%M%S')}"
+        names = (f"{stem}-{count}" if count > 1 else stem for count in itertools.count(1))
+        paths = (self.path / f"{name}.safetensors" for name in names)
+        self._reserved.add(path := next(path for path in paths if path not in self._reserved and not path.exists()))
+        return path
+
+    def add(self, file: Path, task: str, origin: str) -> Path:
+        """Copy a checkpoint here, unless an equal one is here already, and return the path here."""
+        if (copy := next((own for own in self.files() if filecmp.cmp(own, file, shallow=False)), None)) is None:
+            Output(copy := self.new_path(task, origin), CHECKPOINT_FILE).write(file.read_bytes())
+        return copy
 
 
 def check_size(recipe: Recipe, policy: Policy) -> None:
@@ -142,16 +215,49 @@ def _why_unusable(file: Path, error: InputError) -> str:
     return f"It cannot be used here: {error}"
 
 
-class CheckpointActions:
-    """What a visitor can do with checkpoints. Each action returns a status for the list's own line of messages."""
+class CheckpointStore:
+    """Each owner's folder, and the actions on it, which return a status. An owner is a browser, with all its tabs."""
 
-    def __init__(self, folders: CheckpointFolders, policy: Policy, is_in_training: Callable[[Path], bool]) -> None:
-        self.folders, self.policy, self._is_in_training = folders, policy, is_in_training
+    def __init__(self, policy: Policy, is_in_training: Callable[[Path], bool]) -> None:
+        self.policy, self._is_in_training = policy, is_in_training
+        self._permanent = CheckpointFolder(permanent_folder())
+        self._temporary: dict[str, tuple[CheckpointFolder, tempfile.TemporaryDirectory[str]]] = {}
+
+    def of(self, owner: str) -> CheckpointFolder:
+        if not self.policy.public:
+            return self._permanent
+        if owner not in self._temporary:
+            made = temporary_folder()
+            self._temporary.setdefault(owner, (CheckpointFolder(Path(made.name)), made))
+        folder = self._temporary[owner][0]
+        folder.last_used = time.monotonic()
+        return folder
+
+    def with_space(self, owner: str) -> CheckpointFolder:
+        """The owner's folder, if the server's limits allow one more checkpoint in it."""
+        folder = self.of(owner)
+        if folder is self._permanent:
+            return folder
+        if len(folder.files()) >= _MAX_FILES:
+            raise InputError(f"This server keeps {_MAX_FILES} checkpoints for you at most. Download one and delete it.")
+        if sum(file.stat().st_size for each, _ in [*self._temporary.values()] for file in each.files()) > _MAX_BYTES:
+            raise InputError("This server has no room for more checkpoints now. Try again in an hour.")
+        return folder
+
+    def remove_expired(self, present: Collection[str]) -> list[str]:
+        """Delete the temporary folders of owners who left an hour ago, and return those owners."""
+        for owner in self._temporary.keys() & present:
+            self.of(owner)
+        oldest = time.monotonic() - _KEEP_SECONDS
+        expired = [owner for owner, (folder, _) in [*self._temporary.items()] if folder.last_used < oldest]
+        for owner in expired:
+            self._temporary.pop(owner)[1].cleanup()
+        return expired
 
     def load(self, visitor: Visitor, file: Path, name: str) -> Snapshot:
         """Add a checkpoint to the visitor's list, and choose it."""
         task = tasks_served(open_g(file, self.policy).header.recipe)[0]
-        choose(self.folders.with_space(visitor.owner).add(file, task.name, f"from {name}"), visitor, self.policy)
+        choose(self.with_space(visitor.owner).add(file, task.name, f"from {name}"), visitor, self.policy)
         return status("done", "Loaded.")
 
     def pull(self, visitor: Visitor, settings: object, repo: str, revision: str, report: Report) -> Snapshot:
@@ -186,7 +292,7 @@ class CheckpointActions:
         if act == "download":
             file = chosen_file(visitor)
             return status("done") | {"file": as_download(file.name, "application/octet-stream", file.read_bytes())}
-        file = self.folders.of(visitor.owner).named(fields.get("name"))
+        file = self.of(visitor.owner).named(fields.get("name"))
         if act != "delete":
             choose(file, visitor, self.policy)
             return status("done")

@@ -17,8 +17,19 @@ from ...inputs import read_request
 from ...serving import Policy, Service, Snapshot, Steps, Visitor, Work
 from ...serving.scheduler import Closing
 from ...serving.work import check_step, training_cost
-from .checkpoints import check_size, chosen_file, open_g, purpose_of, settings_in_words, tasks_served, title_of
-from .folders import CheckpointFolder, origin_of, permanent_folder, task_of
+from .checkpoints import (
+    CheckpointFolder,
+    check_size,
+    chosen_file,
+    open_g,
+    origin_of,
+    permanent_folder,
+    purpose_of,
+    settings_in_words,
+    task_of,
+    tasks_served,
+    title_of,
+)
 
 # Chosen by hand, to keep each update small.
 _MAX_CURVE_POINTS, _MAX_SKIPPED_FILES, _UPDATE_SECONDS = 400, 200, 0.25

@@ -21,8 +21,7 @@ from ...serving.scheduler import MOST_TRAININGS, result_of
 from ...serving.service import BackgroundCall
 from ...serving.updates import SERVER_ERROR
 from ...serving.visitors import Subscription
-from .checkpoints import CheckpointActions, choose, listing
-from .folders import CheckpointFolders
+from .checkpoints import CheckpointStore, choose, listing
 from .jobs import Choices, Prepared, comparison_steps, prepare
 
 _log = logging.getLogger(__name__)
@@ -73,8 +72,7 @@ class Trainings:
     """Each owner's latest training, and their checkpoints."""
 
     def __init__(self, service: Service) -> None:
-        self.service, self.folders = service, CheckpointFolders(service.policy.public)
-        self.actions = CheckpointActions(self.folders, service.policy, self._is_writing)
+        self.service, self.store = service, CheckpointStore(service.policy, self._is_writing)
         self._latest: dict[str, Training] = {}
         self._cleaner: asyncio.Task[None] | None = None
 
@@ -117,7 +115,7 @@ class Trainings:
     async def attach(self, visitor: Visitor, chosen: object) -> AsyncGenerator[Snapshot, None]:
         """For a tab that has just opened: choose the G that it had `chosen`, and yield its list and its training."""
         self._start_cleaner()
-        folder = self.folders.of(visitor.owner)
+        folder = self.store.of(visitor.owner)
         if visitor.g is None:
             with contextlib.suppress(InputError):
                 await asyncio.to_thread(choose, folder.named(chosen), visitor, self.service.policy)
@@ -133,14 +131,14 @@ class Trainings:
                 yield update
 
     async def act(self, visitor: Visitor, action: Callable[[Report], Snapshot]) -> AsyncGenerator[Snapshot, None]:
-        """Run one of `actions` in a thread, and yield its progress and then the new list."""
+        """Run one of the store's actions in a thread, and yield its progress and then the new list."""
 
         def attempt(report: Report) -> Snapshot:
             try:
                 outcome = action(report)
             except InputError as error:
                 outcome = status("error", str(error))
-            listed = listing(self.folders.of(visitor.owner))
+            listed = listing(self.store.of(visitor.owner))
             if training := self._latest.get(visitor.owner):
                 training.listed = listed  # or its next update would bring the old list back
             return {"aside": outcome | {"id": uuid.uuid4().hex}, "own": visitor.g, "shelf": listed}
@@ -176,7 +174,7 @@ class Trainings:
         """Queue the training, follow it to its end, and decide whether its result becomes the owner's G."""
 
         def read_data() -> Prepared:
-            return prepare(choices, resume, training.runner, self.service, self.folders.with_space(training.owner))
+            return prepare(choices, resume, training.runner, self.service, self.store.with_space(training.owner))
 
         def read_and_train() -> Steps:
             yield {NOTICE: "Reading the data…"}
@@ -236,7 +234,7 @@ class Trainings:
         return last
 
     async def _relist(self, training: Training) -> None:
-        training.listed = await asyncio.to_thread(listing, self.folders.of(training.owner))
+        training.listed = await asyncio.to_thread(listing, self.store.of(training.owner))
 
     def clean_up(self) -> None:
         """On a public server, drop waiting trainings that no one watches, and the checkpoints of owners who left."""
@@ -245,7 +243,7 @@ class Trainings:
             is_abandoned = time.monotonic() - training.last_watched > _MAX_UNWATCHED_WAIT_SECONDS
             if self.service.policy.public and is_abandoned and training.latest["state"] == "waiting":
                 self.service.stop(training.runner, _PANEL)
-        for owner in self.folders.remove_expired(self.service.visitors.owners() | {each.owner for each in unfinished}):
+        for owner in self.store.remove_expired(self.service.visitors.owners() | {each.owner for each in unfinished}):
             self._latest.pop(owner, None)
 
     def _start_cleaner(self) -> None:

@@ -4,9 +4,18 @@
 """
 
 from . import store
-from .checkpoint import CHECKPOINT_FILE, Checkpoint, Header, load_checkpoint, read_header
-from .predictor import Model, Network, predict, predict_together, shipped_g
-from .recipe import FAMILIES, ONE_SETTING_ONLY, Recipe, tasks_of
+from .checkpoint import (
+    CHECKPOINT_FILE,
+    FAMILIES,
+    ONE_SETTING_ONLY,
+    Checkpoint,
+    Header,
+    Recipe,
+    load_checkpoint,
+    read_header,
+    tasks_of,
+)
+from .predictor import shipped_g
 
 __all__ = [
     "CHECKPOINT_FILE",
@@ -14,12 +23,8 @@ __all__ = [
     "ONE_SETTING_ONLY",
     "Checkpoint",
     "Header",
-    "Model",
-    "Network",
     "Recipe",
     "load_checkpoint",
-    "predict",
-    "predict_together",
     "read_header",
     "shipped_g",
     "store",

@@ -14,8 +14,7 @@ from ..networks import SYMMETRIES, SelfEnsemble, Symmetry, estimate, one_by_one
 from ..operators import BlockDiagonal, Operator, block_diagonal, call_reconstructor
 from ..tasks import Task, shared_inverse
 from . import store
-from .checkpoint import Checkpoint
-from .recipe import Recipe
+from .checkpoint import Checkpoint, Recipe
 
 _OWN = "The network given as weights"
 _CHROMA_GAIN = 4.0

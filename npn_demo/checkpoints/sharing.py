@@ -14,11 +14,9 @@ from ..core import InputError, Output, OutputKind
 from ..core.files import packaged, read_text
 from ..core.limits import JSON_BYTES
 from . import hub, manifest, store
-from .card import is_only_a_card, model_card, with_card
-from .checkpoint import load_checkpoint
+from .checkpoint import FAMILIES, load_checkpoint, tasks_of
 from .hub import Repository
-from .manifest import Entries
-from .recipe import FAMILIES, tasks_of
+from .manifest import Entries, is_only_a_card, model_card, with_card
 
 _log = logging.getLogger(__name__)
 _MOST_UNLISTED = 60

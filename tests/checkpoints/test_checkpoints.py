@@ -8,7 +8,7 @@ import torch
 from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
-from npn_demo.checkpoints import card, manifest, read_header
+from npn_demo.checkpoints import manifest, read_header
 from npn_demo.core.files import packaged
 from npn_demo.core.metrics import psnr
 from npn_demo.storage import read_run
@@ -79,7 +79,7 @@ def test_the_manifest_and_card_describe_the_files_that_ship():
     folder = packaged("weights")
     entries, files = manifest.read(folder / manifest.NAME), list(folder.glob("*.safetensors"))
     assert entries == json.loads(json.dumps(manifest.build(files)))
-    assert (folder / "README.md").read_text(encoding="utf-8") == card.model_card(entries)
+    assert (folder / "README.md").read_text(encoding="utf-8") == manifest.model_card(entries)
     assert manifest.to_bytes(entries) == (folder / manifest.NAME).read_bytes()
     assert all("CC BY" in entry["data"] for entry in entries.values())
     assert not any("YOUR_IMAGES" in entry["command"] for entry in entries.values())

@@ -6,17 +6,15 @@ import pstats
 from pathlib import Path
 
 import npn_demo as npn
-from npn_demo.modalities.ct import consistency
-from npn_demo.modalities.ct import counts as sinogram
-from npn_demo.modalities.mri import evidence
-from npn_demo.modalities.mri import faults as kspace
+from npn_demo.modalities.ct import counts, sinogram
+from npn_demo.modalities.mri import axes, faults
 from npn_demo.problems.source import task_for
 from npn_demo.tasks import TASKS
 
 _CHECKS = (
-    *(evidence.concentration, evidence.coil_likeness, evidence.are_spokes),
-    *(kspace.without_spikes, kspace.offset_warnings, kspace.line_warnings),
-    *(sinogram.lost_views, sinogram.zingers, consistency.without_haze),
+    *(axes.concentration, axes.coil_likeness, axes.are_spokes),
+    *(faults.without_spikes, faults.offset_warnings, faults.line_warnings),
+    *(counts.lost_views, counts.zingers, sinogram.without_haze),
 )
 
 

@@ -13,25 +13,11 @@ from ..core.errors import InputError
 from ..io.scan import Scan
 from ..tasks import TASKS, Sensing, Task
 from .array import OwnArray
-from .base import COMPANIONS, Files, Modality, Shared
+from .base import COMPANIONS, Files, Modality, Shared  # noqa: F401
 from .ct import Sinograms
 from .measurement import Measurement
 from .mri import KSpace
 from .photo import Photo
-
-__all__ = [
-    "MODALITIES",
-    "Files",
-    "Measurement",
-    "Modality",
-    "Shared",
-    "calibrate",
-    "check_options",
-    "is_full",
-    "kind_name",
-    "kind_of",
-    "modality_of",
-]
 
 MODALITIES: dict[str, type[Modality]] = {"k-space": KSpace, "sinogram": Sinograms, "photo": Photo, "array": OwnArray}
 

@@ -119,13 +119,17 @@ class Modality:
         raise NotImplementedError
 
     def calibrate(self, scan: Scan) -> Measurement:
-        """`model`, with the scan's own notes and units."""
+        """`model`, with the scan's own notes and units, and a warning if the stated noise is far off."""
         made = self.model(scan)
         remarks = [*scan.remarks, *made.remarks]
         if scan.axes_warning and has_warning(made.remarks):
             remarks.append(scan.axes_warning)
-        unit = made.unit * (scan.levels[1] - scan.levels[0])
-        return replace(made, remarks=(*remarks, *_noise_warnings(made)), unit=unit)
+        if made.noise_found is not None:
+            stated, found = made.noise + _NOISE_FLOOR, min(made.noise_found, MOST_NOISE) + _NOISE_FLOOR
+            if not found / 3 < stated < 3 * found:  # the margin is wide, as fine detail passes for noise
+                side, harm = ("above", "smoothed too much") if stated > found else ("below", "noisy")
+                remarks.append(_WRONG_NOISE(side=side, harm=harm))
+        return replace(made, remarks=tuple(remarks), unit=made.unit * (scan.levels[1] - scan.levels[0]))
 
     def share(self, scans: Sequence[Scan]) -> Shared:
         """Settle what all of a file's images share, from a few of them."""
@@ -138,17 +142,6 @@ class Modality:
     def in_units(self, image: np.ndarray, unit: float, scan: Scan, shared: Shared) -> np.ndarray:
         """A restored picture in `shared.units`. `unit` is its measurement's."""
         return image * (unit * shared.factor) + scan.levels[0] * shared.factor
-
-
-def _noise_warnings(made: Measurement) -> list[Note]:
-    """A warning if the stated noise is over three times off. The margin is wide, as fine detail passes for noise."""
-    if made.noise_found is None:
-        return []
-    stated, found = made.noise + _NOISE_FLOOR, min(made.noise_found, MOST_NOISE) + _NOISE_FLOOR
-    if found / 3 < stated < 3 * found:
-        return []
-    side, harm = ("above", "smoothed too much") if stated > found else ("below", "noisy")
-    return [_WRONG_NOISE(side=side, harm=harm)]
 
 
 def as_array(values: Any, what: str) -> np.ndarray:

@@ -24,7 +24,7 @@ _ARRAYS = ("y", *COMPANIONS, "noise_scan", "alpha")
 
 
 def to_npz(scan: Scan, kind: str) -> bytes:
-    """The arrays go by the names of their fields, and the rest as JSON. Nothing else of the user's file is kept."""
+    """A scan as an NPZ file: its arrays by name, and its other fields as JSON. No more of the user's file is kept."""
     arrays: dict[str, Any] = {name: values for name in _ARRAYS if (values := getattr(scan, name)) is not None}
     plain = {name: getattr(scan, name) for name in ("axis", "field_of_view", "notes", "warnings", "pitch", "levels")}
     plain |= {
@@ -70,10 +70,8 @@ def read(kind: str, files: Files, slice_number: int | None) -> Scan:
     if slice_number not in (None, 1):
         raise InputError(f"{name!r} holds only the slice that was saved. Give the original file.")
     files = replace(files, array="y", axes=files.axes or plain.get("axes"))
-    scan, given = (
-        _scan(files.measurement, plain, files.axes),
-        vars(files) | dict.fromkeys(("mask", "angles"), files.companion),
-    )
+    scan = _scan(files.measurement, plain, files.axes)
+    given = vars(files) | dict.fromkeys(("mask", "angles"), files.companion)
     if not (replaced := [field for field in MODALITIES[kind].takes if given.get(field)]):
         return scan
     beside = open_scan(partial(MODALITIES[kind].read, files))
@@ -81,7 +79,7 @@ def read(kind: str, files: Files, slice_number: int | None) -> Scan:
 
 
 def _scan(file: Path, plain: dict[str, Any], axes: str | None) -> Scan:
-    """The entries that are read with `get` are absent from the files of earlier releases."""
+    """The stored `Scan`. The entries that are read with `get` are absent from the files of earlier releases."""
     with open_arrays(file) as archive, reading(file):
         arrays = {name: archive.arrays[name][...] for name in _ARRAYS if name in archive.arrays}
         size, (black, white) = plain["field_of_view"], plain.get("levels", (0, 1))
@@ -90,19 +88,17 @@ def _scan(file: Path, plain: dict[str, Any], axes: str | None) -> Scan:
             "geometry": plain["geometry"] and FanBeam(**plain["geometry"]),
             "field_of_view": size and (max(int(size[0]), 1), max(int(size[1]), 1)),
             "axes_warning": plain.get("guess") and quoted(str(plain["guess"]), "warning"),
-            "placement": plain.get("placement") and _placement(*plain["placement"]),
             "pitch": plain.get("pitch") and float(plain["pitch"]),
             "levels": (float(black), float(white)),
             "centring": CENTRED if plain.get("centred") else Centring(),
         }
+        if plain.get("placement"):
+            spacing, affine = plain["placement"]
+            rows, columns, slices = map(float, spacing)
+            matrix = None if affine is None else tuple(map(tuple, np.array(affine, float).reshape(4, 4).tolist()))
+            known["placement"] = Placement((rows, columns, slices), matrix)
         remarks = [quoted(str(text)) for text in plain["notes"]]
         remarks += [quoted(str(text), "warning") for text in plain["warnings"]]
         modality, y = MODALITIES[plain["kind"]], arrays.pop("y")
     scan = modality.from_arrays(y, axes, **arrays)
     return replace(scan, **known, remarks=(*remarks, *scan.remarks))
-
-
-def _placement(spacing: list[float], affine: list[list[float]] | None) -> Placement:
-    rows, columns, slices = map(float, spacing)
-    matrix = None if affine is None else tuple(map(tuple, np.array(affine, float).reshape(4, 4).tolist()))
-    return Placement((rows, columns, slices), matrix)

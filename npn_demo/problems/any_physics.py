@@ -14,7 +14,7 @@ from ..checkpoints.checkpoint import Checkpoint
 from ..checkpoints.predictor import shipped_g, symmetries
 from ..core.device import normal_like
 from ..core.errors import InputError, users_code
-from ..modalities.own_physics import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
+from ..modalities.array import USUAL_PEAKS, has_phase, noise_levels, peaks, with_smooth_phase
 from ..networks import SelfEnsemble, estimate
 from ..operators import NOISE_FLOOR, Physics, PhysicsAdapter, Values, adapted, complex_form
 from ..operators.adapter import parts_of

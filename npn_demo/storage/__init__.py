@@ -2,7 +2,6 @@
 
 # ruff: noqa: F401
 from .code import as_python
-from .photos import PhotoFormat, png_of
 from .pictures import (
     NPN_COLOUR,
     complex_image,
@@ -24,8 +23,8 @@ from .run_files import (
     run_files,
     run_output,
     summary,
+    to_csv,
     write_run,
     zipped,
 )
-from .tables import to_csv
-from .volumes import SUFFIXES, Stack, is_time, stack_files, suffix_of
+from .volumes import SUFFIXES, PhotoFormat, Stack, is_time, png_of, stack_files, suffix_of

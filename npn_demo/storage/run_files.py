@@ -1,13 +1,14 @@
 """The folder that `npn-demo run` writes and the page zips. It holds all that is needed to repeat the run."""
 
 import contextlib
+import csv
 import functools
 import hashlib
 import io
 import json
 import re
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,6 @@ from ..solvers import SOLVERS
 from ..version import __version__
 from . import migrations
 from .pictures import complex_image, encode, measurement_picture, to_picture
-from .tables import to_csv
 from .volumes import slice_files
 
 RUN_FORMAT = 1
@@ -304,3 +304,17 @@ def load_experiment(path: AnyPath) -> Experiment:
         40
     """
     return read_run(path)[0]
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    )
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    """None becomes an empty cell. The byte-order mark, which Excel needs, is added only if there is more than ASCII."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_as_text(cell) for cell in row] for row in (header, *rows))
+    return buffer.getvalue().encode("utf-8" if buffer.getvalue().isascii() else "utf-8-sig")

@@ -11,7 +11,7 @@ from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
 from npn_demo.modalities.ct import full_size
-from npn_demo.modalities.ct.rings import can_tell, without_rings
+from npn_demo.modalities.ct.counts import can_tell_stripes, without_rings
 from npn_demo.modalities.ct.sinogram import Sinogram
 from npn_demo.operators import Binned, LargeProjections, Projections, Stack, projector
 
@@ -85,8 +85,8 @@ def test_stripes_go_and_a_clean_scan_of_a_pipe_about_the_axis_stays():
     pipe = views(HALF_TURN, 200, discs=[(0, 0, 0.7, 1), (0, 0, 0.6, -1)], noise=0.05)
     for sound in (clean, pipe):
         assert np.abs(without_rings(Sinogram(sound, HALF_TURN), 99.5).views - sound).max() < 0.01 * sound.max()
-    assert can_tell(HALF_TURN)
-    assert not can_tell(HALF_TURN[:60])
+    assert can_tell_stripes(HALF_TURN)
+    assert not can_tell_stripes(HALF_TURN[:60])
 
 
 @pytest.mark.parametrize("source", [None, 80.0])

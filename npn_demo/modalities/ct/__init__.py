@@ -1,8 +1,7 @@
 """CT: a sinogram, from a scanner's file or an array to H and y.
 
-`reading`, `angles`, `frames` and `lengths` take what the file says. `counts` makes line integrals, `geometry` checks
-or finds the angles and the axis by their `consistency`, and `model` makes H and y. `full_size` and `rings` serve whole
-volumes.
+`reading` and `angles` take what the file says. `counts` makes line integrals, `geometry` checks or finds the angles and
+the axis by the tests in `sinogram`, and `model` makes H and y. `full_size` serves whole volumes.
 """
 
 from collections.abc import Sequence
@@ -13,10 +12,8 @@ from ...io.scan import Placement, Scan
 from ..base import Modality, Shared
 from ..measurement import Measurement
 from . import model, reading
-from .angles import read_angles
+from .angles import read_angles  # noqa: F401
 from .full_size import Scanner, geometry_of
-
-__all__ = ["Scanner", "Sinograms", "read_angles"]
 
 _FAN_IN_MILLIMETRES = NoteKind("Took the fan's lengths as millimetres.")
 _COARSE_G = NoteKind("The network predicts the missing angles at {size}×{size} pixels.")

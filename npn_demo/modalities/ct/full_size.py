@@ -15,12 +15,10 @@ from ...io.scan import Scan
 from ...operators import LargeProjections
 from ...tasks import CT, Sensing
 from ..measurement import Measurement
-from .consistency import opposites_agree
-from .counts import Reading, is_cut_off, line_integrals, noise_level, reading_of
+from .counts import Reading, can_tell_stripes, is_cut_off, line_integrals, noise_level, reading_of, without_rings
 from .geometry import Prepared, RawViews, refuse_if_disproved, shown_axis
 from .model import Grid, chosen_views, on_grid
-from .rings import can_tell, without_rings
-from .sinogram import Sinogram
+from .sinogram import Sinogram, opposites_agree
 
 COARSE_SIZE, LARGEST_SIZE = CT.sizes.largest, 1024
 _CLEAR = 0.3
@@ -119,7 +117,7 @@ class Scanner:
 
     def __init__(self, sensing: Sensing, geometry: Geometry, rings: bool) -> None:
         self.sensing, self.geometry, detectors = sensing, geometry, geometry.detectors
-        self.removes_rings = rings and can_tell(geometry.angles)
+        self.removes_rings = rings and can_tell_stripes(geometry.angles)
         coarse, fine = (min(detectors, most) for most in (COARSE_SIZE, LARGEST_SIZE))
         self.coarse = Grid.of(sensing, detectors) if sensing.size else Grid(coarse, detectors / coarse)
         self.fine = self.coarse if sensing.size else Grid(fine, detectors / fine)

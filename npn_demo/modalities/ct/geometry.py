@@ -1,4 +1,4 @@
-"""The angles, the fan and the rotation axis of a scan: as given, or as its views show them."""
+"""A scan's views, checked and laid out, with their angles, fan and rotation axis: as given, or as they show."""
 
 import math
 from dataclasses import replace
@@ -12,9 +12,8 @@ from ...io.scan import Scan
 from ...operators import FanBeam, Spread
 from ...tasks import CT
 from ..base import as_numbers
-from .consistency import Axis, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at, without_haze
 from .counts import counted, is_cut_off, line_integrals, listed, lost_views, noise_level
-from .sinogram import Sinogram, field_row, real_numbers, view_a_row
+from .sinogram import Axis, Sinogram, axis_by_mass, axis_by_opposites, coarse, misfit, misfit_at, without_haze
 
 _CLEARLY, _FAR = 1.5, 1.8
 """One geometry is clearly, or far, better than another if its misfit is smaller by this factor. Chosen by hand."""
@@ -30,6 +29,12 @@ _SPANS = (30, 45, 60, 90, 120, 140, 160, 180, 200, 240, 270, 320, 360)
 """The arcs that are tried when no angles are given, in degrees."""
 _NEAREST_SOURCE = 0.75
 """In widths of the image, whose corners lie 0.71 from the axis."""
+MOST = 4096
+"""Views, and detectors."""
+FEWEST_DETECTORS = 32
+"""The smallest working size."""
+_MOST_GAPS = 0.05
+"""The share of NaN that dead detectors may leave. Chosen by hand."""
 
 
 def _lost_in_words(views: list[int]) -> str:
@@ -92,10 +97,10 @@ class RawViews:
     def __init__(self, scan: Scan, own: np.ndarray, notes: list[Note]) -> None:
         angles = None if scan.angles is None else _in_degrees(scan.angles, notes)
         count = None if angles is None else len(angles)
-        self.views = view_a_row(real_numbers(scan.y, "sinogram"), count, False if scan.axes else None)
+        self.views = _view_a_row(_real_numbers(scan.y, "sinogram"), count, False if scan.axes else None)
         self.detectors = self.views.shape[1]
-        self.flat = None if scan.flat is None else field_row(scan.flat, self.detectors, "flat field")
-        self.dark = None if scan.dark is None else field_row(scan.dark, self.detectors, "dark field")
+        self.flat = None if scan.flat is None else _field_row(scan.flat, self.detectors, "flat field")
+        self.dark = None if scan.dark is None else _field_row(scan.dark, self.detectors, "dark field")
         self.source = _source_distance(scan.geometry, self.detectors, notes)
         self.axis = None if scan.axis is None else _checked_axis(scan.axis, self.detectors)
         self.axis_is_the_files = self.axis is not None and str(FILES_AXIS(axis=self.axis)) in scan.notes
@@ -202,10 +207,8 @@ def _checked_angles(sinogram: Sinogram, notes: list[Note]) -> Sinogram:
         return sinogram
     small = coarse(sinogram)
     fit = misfit_at(small, small.angles)
-    if (
-        np.any(sinogram.angles != np.rint(sinogram.angles))
-        and 2 * _FAR * misfit_at(small, np.rad2deg(sinogram.angles)) < fit
-    ):
+    has_fractions = np.any(sinogram.angles != np.rint(sinogram.angles))
+    if has_fractions and 2 * _FAR * misfit_at(small, np.rad2deg(sinogram.angles)) < fit:
         small = replace(small, angles=np.rad2deg(sinogram.angles).round(4))
         sinogram = replace(sinogram, angles=small.angles)
         notes.append(_RADIANS())
@@ -223,14 +226,10 @@ def _misfit_warnings(sinogram: Sinogram) -> list[Note]:
     if not fit > _SLIGHT + by_chance:
         return []
     spread_out = np.ptp(sinogram.angles)
-    rivals = [
-        (
-            misfit_at(sinogram, factor * sinogram.angles),
-            f"angles about {factor:.2g} times as far apart. Give the true angles",
-            factor * spread_out,
-        )
-        for factor in _STRETCHES
-    ]
+    rivals = []
+    for factor in _STRETCHES:
+        advice = f"angles about {factor:.2g} times as far apart. Give the true angles"
+        rivals.append((misfit_at(sinogram, factor * sinogram.angles), advice, factor * spread_out))
     beams = [None, *(side * widths * sinogram.detectors for widths in _SOURCES for side in (1, -1))]
     for source in beams:
         beam = "a parallel beam" if source is None else "a fan beam" if sinogram.source is None else "another fan"
@@ -283,3 +282,61 @@ def _found_axis(sinogram: Sinogram, notes: list[Note]) -> float:
         axis = found.position
         notes.append(_AXIS_ROUGH(axis=axis, error=found.error))
     return axis
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    sides = [length for length in shape if length != 1]
+    if len(sides) != 2:
+        raise InputError(
+            f"The sinogram has shape {tuple(shape)}. Give angles × detectors, or a stack of angles × rows × detectors."
+        )
+    if max(sides) > MOST:
+        raise InputError(
+            f"The sinogram has shape {tuple(sides)}, over the limit of {MOST:,} angles of {MOST:,} detectors. "
+            "Bin or crop it."
+        )
+
+
+def _real_numbers(values: Any, what: str) -> np.ndarray:
+    """A real array with no axes of length one. A few values may be NaN, as a dead detector leaves after a logarithm."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.size:
+        gaps = ~np.isfinite(values)
+        if 0 < gaps.mean() <= _MOST_GAPS:
+            return np.where(gaps.squeeze(), np.nan, as_numbers(np.where(gaps, 0, values), what))
+    if np.iscomplexobj(array := as_numbers(values, what)):
+        raise InputError(f"The {what} holds complex numbers. If it is k-space, choose MRI.")
+    return array
+
+
+def _view_a_row(sinogram: np.ndarray, views: int | None, by_column: bool | None) -> np.ndarray:
+    """A sinogram as (views, detectors). `by_column` says whether a view is a column, if that is known."""
+    check_shape(sinogram.shape)
+    if views is not None and views not in (sinogram.shape if by_column is None else [sinogram.shape[by_column]]):
+        raise InputError(
+            f"The sinogram has shape {sinogram.shape}, for {views} angles. Give one angle for each projection."
+        )
+    if np.nanmin(sinogram) == np.nanmax(sinogram):
+        raise InputError("The sinogram holds no signal. Check the file.")
+    if by_column is None and (views is None or sinogram.shape[0] == sinogram.shape[1]):
+        # Every view of one object has about the same mean.
+        known = np.nan_to_num(sinogram, nan=np.nanmean(sinogram))
+        columns, rows = (np.abs(means - np.median(means)).mean() for means in (known.mean(0), known.mean(1)))
+        by_column = bool(columns < rows)
+    elif by_column is None:
+        by_column = len(sinogram) != views
+    sinogram = sinogram.T if by_column else sinogram
+    if sinogram.shape[1] < FEWEST_DETECTORS:
+        raise InputError(f"The sinogram has {sinogram.shape[1]} detectors; it needs at least {FEWEST_DETECTORS}.")
+    return sinogram
+
+
+def _field_row(values: Any, detectors: int, what: str) -> np.ndarray:
+    """A flat or dark field as one value a detector: the median of its frames."""
+    field = _real_numbers(values, what)
+    if field.ndim == 0:
+        return np.full(detectors, field)
+    if detectors not in field.shape or field.ndim > 2:
+        raise InputError(
+            f"The {what} has shape {field.shape}, for {detectors} detectors. Give one value for each detector."
+        )
+    return np.median((field if field.shape[-1] == detectors else field.T).reshape(-1, detectors), axis=0)

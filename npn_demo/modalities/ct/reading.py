@@ -1,5 +1,6 @@
-"""Read one slice's sinogram from a file or an array, with whatever the file says about the scan."""
+"""Read one slice's sinogram from a file or an array, with the angles, the fields and the lengths that it states."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.notes import Note
+from ...core.notes import Note, NoteKind
 from ...io.archive import Archive, Stored, format_of, open_arrays, reading
+from ...io.archive.base import Index
 from ...io.archive.folder import angle_file
-from ...io.axes import Picker, named_axes
+from ...io.axes import Picker, Vocabulary, named_axes, spelled
 from ...io.scan import Placement, Scan, open_scan
+from ...operators import FanBeam
 from ..base import Files, as_array, with_arrays
 from . import angles as angle_lists
-from .frames import of_frames
-from .geometry import FILES_AXIS
-from .lengths import fan_beam, pixel_size
-from .sinogram import AXES, MOST, NAMES, axes_warning, check_shape, one_slice, slice_axis
+from .geometry import FEWEST_DETECTORS, FILES_AXIS, MOST, check_shape
 
 _SURELY = ("exchange/data", "sinogram", "sino", "sinograms", "projections")
 _SINOGRAM = ("y", *_SURELY, "proj", "counts", "data", "R")
@@ -26,6 +26,38 @@ _DARK = ("data_dark", "dark", "darks", "dark_field")
 _AXIS = ("axis", "rotation_axis", "rotation_center", "rot_center", "center_of_rotation")
 _PROJECTION_KEY, _FLAT_KEY, _DARK_KEY = 0, 1, 2
 _EXCHANGE = {"theta": "view", "y": "slice", "x": "detector"}
+
+_AXES = ("view", "detector")
+"""Those of a CT `Scan`, if the file or the user names them."""
+_NAMES = Vocabulary(_AXES, ("slice",))
+_FEWEST_VIEWS = 8
+"""A shorter axis of a stack is not taken for the views. Chosen by hand."""
+_GUESSED = NoteKind(
+    "The file does not name its axes, and its {shape} values were read as {taken}. If that is wrong, state the order, "
+    "as in {other}.",
+    "warning",
+)
+
+_TO_AXIS = ("distanceSourceOrigin", "source_distance", "DSO", "SOD")
+_TO_DETECTOR = ("distanceSourceDetector", "detector_distance", "DSD", "SDD")
+_PAST_AXIS = ("distanceOriginDetector", "ODD")
+_PITCH = ("pixelSize", "pitch", "detector_pitch", "detector_spacing")
+_ON_CAMERA = ("{}_pixel_size", "pixel_size_{}", *_PITCH)
+_AT_SAMPLE = ("objective/resolution", "sample/{}_pixel_size", "actual_pixel_size_{}", "actual_pixel_size")
+_BINNING = ("binning_{}", "{}_binning", "binningPost", "detector/binning")
+"""In these three, {} stands for x along a row of detectors, and y from row to row."""
+_LENS = ("objective/magnification", "optical_magnification", "lens_magnification")
+_MILLIMETRES = {"m": 1e3, "cm": 10, "mm": 1, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
+_MILLIMETRES |= {
+    f"{prefix}{metre}": length
+    for prefix, length in (("", 1e3), ("centi", 10), ("milli", 1), ("micro", 1e-3), ("nano", 1e-6))
+    for metre in ("metre", "meter")
+}
+_HALF_A_FAN = NoteKind(
+    "The file gives a source's distance but not {lacking}, so the rays were taken as parallel. For a fan beam, give "
+    "the geometry.",
+    "warning",
+)
 
 
 def recognises(file: Path) -> bool:
@@ -47,17 +79,17 @@ def read(files: Files, pick: Picker) -> Scan:
         stored, keys = archive.arrays[name], _keys(archive, name)
         listed = files.companion or (angle_file(archive.file) if archive.format == "folder" else None)
         angles = angle_lists.own_angles(archive, name) if listed is None else angle_lists.read_angles(listed)
-        axes = named_axes(files.axes, stored.shape, NAMES) if files.axes else _own_axes(archive, name, keys)
+        axes = named_axes(files.axes, stored.shape, _NAMES) if files.axes else _own_axes(archive, name, keys)
         notes = list[Note]()
         if frames := archive.texts.get(f"{name}@files"):
-            angles, notes = of_frames(frames.split("\n"), angles, listed)
+            angles, notes = angle_lists.of_frames(frames.split("\n"), angles, listed)
         if angles is not None and keys is None:
             angles, shortened = angle_lists.matched(angles, [stored.shape[axes["view"]]] if axes else stored.shape)
             notes += shortened
         with reading(archive.file):
             row = _Row(stored.shape, axes, None if angles is None else angles.size, pick)
-            geometry, warnings = fan_beam(archive)
-            sizes = pixel_size(archive, geometry)
+            geometry, warnings = _fan_beam(archive)
+            sizes = _pixel_size(archive, geometry)
         if (axis := archive.number(*_AXIS)) is not None:
             notes.append(FILES_AXIS(axis=axis))
 
@@ -75,7 +107,7 @@ def read(files: Files, pick: Picker) -> Scan:
             y = y[keys == _PROJECTION_KEY]
         return Scan(
             y,
-            AXES if axes else (),
+            _AXES if axes else (),
             angles=angles,
             flat=flat,
             dark=dark,
@@ -90,12 +122,12 @@ def read(files: Files, pick: Picker) -> Scan:
 
 def from_arrays(y: Any, axes: str | None = None, **known: Any) -> Scan:
     values, given = as_array(y, "sinogram"), with_arrays(known)
-    named = named_axes(axes, values.shape, NAMES) if axes else {}
+    named = named_axes(axes, values.shape, _NAMES) if axes else {}
 
     def read(pick: Picker) -> Scan:
         row = _Row(values.shape, named, None if given.get("angles") is None else given["angles"].size, pick)
         fields: dict[str, Any] = {name: row.of(given[name]) for name in ("flat", "dark") if given.get(name) is not None}
-        return Scan(row.sinogram(values), AXES if named else (), **{**given, **fields}, axes_warning=row.warning)
+        return Scan(row.sinogram(values), _AXES if named else (), **{**given, **fields}, axes_warning=row.warning)
 
     return open_scan(read)
 
@@ -105,17 +137,20 @@ class _Row:
 
     def __init__(self, shape: tuple[int, ...], axes: dict[str, int], views: int | None, pick: Picker) -> None:
         self.shape, self.axes = shape, axes
-        self.along = axes.get("slice") if axes else slice_axis(shape, views)
+        self.along = axes.get("slice") if axes else _slice_axis(shape, views)
         self.count = 1 if self.along is None else shape[self.along]
         self.index = pick.numbered("slice", self.count)
-        self.warning = None if axes else axes_warning(shape, views)
+        self.warning = None if axes else _axes_warning(shape, views)
         check_shape(tuple(length for axis, length in enumerate(shape) if axis != self.along))
 
     def of(self, array: Stored | np.ndarray) -> np.ndarray:
-        """This row of the stack, or of a flat or dark field."""
-        if self.along is None or self.count == 1:
+        """This row of the stack, or of a flat or dark field. Of an array in a file, only that is read."""
+        axes = [axis for axis, length in enumerate(array.shape) if length == self.count]
+        if self.along is None or self.count == 1 or not axes or not _is_table(array):
             return array[...]
-        return one_slice(array, self.shape, self.along, self.index)
+        axis = self.along if self.along in axes and array.ndim == len(self.shape) else axes[0]
+        index: Index = (*[slice(None)] * axis, self.index)
+        return array[index]
 
     def sinogram(self, stack: Stored | np.ndarray) -> np.ndarray:
         """The row's values, as (views, detectors) if the axes are named."""
@@ -169,5 +204,115 @@ def _own_axes(archive: Archive, name: str, keys: np.ndarray | None) -> dict[str,
     return {"view": 0, "slice": 1, "detector": 2} if is_stack else {}
 
 
-def _is_table(stored: Stored) -> bool:
+def _is_table(stored: Stored | np.ndarray) -> bool:
     return sum(length > 1 for length in stored.shape) >= 2
+
+
+def _slice_axis(shape: tuple[int, ...], views: int | None) -> int | None:
+    """In a stack of projections or of sinograms, the axis along the rotation axis. None if it is one sinogram."""
+    axes = [axis for axis, length in enumerate(shape) if length > 1]
+    if len(axes) != 3:
+        return None
+    along = next((axis for axis in axes if shape[axis] == views), None)
+    if along is None:
+        along = next((axis for axis in axes if shape[axis] >= _FEWEST_VIEWS), axes[0])
+    rows, columns = (axis for axis in axes if axis != along)
+    return columns if shape[columns] < min(FEWEST_DETECTORS, shape[rows]) else rows
+
+
+def _axes_warning(shape: tuple[int, ...], views: int | None) -> Note | None:
+    """A warning that spells out another order of axes, if the shape of a stack allows one."""
+    if (along := _slice_axis(shape, views)) is None or shape[along] < _FEWEST_VIEWS:
+        return None
+    first, second = (axis for axis, length in enumerate(shape) if length > 1 and axis != along)
+    first, second = (second, first) if shape[second] == views != shape[first] else (first, second)
+    taken = {"view": first, "slice": along, "detector": second}
+    other = {"view": first, "slice": second, "detector": along}
+    if views is None or shape[along] == views:
+        other = {"view": along, "slice": first, "detector": second}
+    elif shape[along] < FEWEST_DETECTORS:
+        return None
+    return _GUESSED(shape="×".join(map(str, shape)), taken=spelled(taken), other=spelled(other))
+
+
+def _fan_beam(archive: Archive) -> tuple[FanBeam | None, tuple[Note, ...]]:
+    """The fan beam that the file describes, and a warning if it describes only a part of one."""
+    if (name := archive.find("geometry")) and archive.arrays[name].size == 3:
+        return FanBeam(*archive.arrays[name][...].ravel().tolist()), ()
+
+    def length(*names: str) -> float | None:
+        value = archive.number(*names)
+        return value and value * (_unit(archive, *names) or _fan_unit(archive) or 1)
+
+    kinds = [text for name, text in archive.texts.items() if name.lower().endswith(("geometrytype", "geometry"))]
+    to_axis, to_detector = length(*_TO_AXIS), length(*_TO_DETECTOR)
+    if not to_axis or any("parallel" in kind.lower() for kind in kinds):
+        return None, ()
+    if to_detector is None and (past := length(*_PAST_AXIS)) is not None:
+        to_detector = to_axis + past
+    # A pitch from before the file was binned does not describe its sinogram.
+    pitch = length("pixelSizePost")
+    if pitch is None and (raw := length(*_PITCH)):
+        pitch = raw * _binning(archive, "x") / (_lens(archive, _LENS) or 1)
+    if pitch is None and to_detector and (at_axis := length("effectivePixelSizePost", "effectivePixelSize")):
+        pitch = at_axis * to_detector / to_axis
+    if not to_detector or not pitch:
+        lacking = "the detectors' pitch" if to_detector else "the distance to the detector"
+        return None, (_HALF_A_FAN(lacking=lacking),)
+    return FanBeam(to_axis, to_detector, pitch), ()
+
+
+def _pixel_size(archive: Archive, fan: FanBeam | None) -> tuple[float, float] | None:
+    """Millimetres at the sample from one detector to the next, and from one row to the next. None without a unit."""
+    if fan is not None:
+        pitch = fan.pitch * fan.source_distance / fan.detector_distance
+        return (pitch, pitch * _binning(archive, "y") / _binning(archive, "x")) if _fan_unit(archive) else None
+    across, down = (_at_sample(archive, axis) for axis in "xy")
+    return (across, down or across) if across else None
+
+
+def _at_sample(archive: Archive, axis: str) -> float | None:
+    """The size that the file gives for the sample, or else the camera's pixel through its binning and its lens."""
+    stated, camera = (
+        _millimetres(archive, *(name.format(own) for own in (axis, "x") for name in names))
+        for names in ((*_AT_SAMPLE, "effectivePixelSizePost"), ("pixelSizePost", *_ON_CAMERA))
+    )
+    lens, binning = _lens(archive, (*_LENS, "magnification")), _binning(archive, axis)
+    unbinned = camera / lens if camera and lens else None
+    # Some beamlines write the size for one pixel of the camera, however it is binned.
+    if stated and not (unbinned and math.isclose(stated, unbinned, rel_tol=0.1)):
+        return stated * binning / _binning(archive, "x") if not archive.find(f"actual_pixel_size_{axis}") else stated
+    size = stated or unbinned
+    return size and size * (1 if archive.find("pixelSizePost") else binning)
+
+
+def _binning(archive: Archive, axis: str) -> float:
+    count = archive.number(*(name.format(own) for own in (axis, "x") for name in _BINNING))
+    return count if count and 1 <= count < math.inf else 1
+
+
+def _lens(archive: Archive, names: tuple[str, ...]) -> float | None:
+    """The magnification, which may be text such as "5x". It is 1 if the file has none, and None if unreadable."""
+    texts = [text for name, text in archive.texts.items() if name.lower().endswith(names)]
+    if (value := archive.number(*names)) is None and texts:
+        value = float(found[0]) if (found := re.search(r"\d{1,6}(\.\d{1,6})?", texts[0])) else 0
+    return 1 if value is None else value if 0 < value < math.inf else None
+
+
+def _millimetres(archive: Archive, *names: str) -> float | None:
+    lengths = ((archive.number(name) or 0) * (_unit(archive, name) or 0) for name in names)
+    return next((length for length in lengths if 0 < length < math.inf), None)
+
+
+def _unit(archive: Archive, *names: str) -> float | None:
+    """Millimetres in the unit of the first of these arrays, if the file gives a unit for it or for all lengths."""
+    if (name := archive.find(*names)) is None:
+        return None
+    common = next((text for known, text in archive.texts.items() if known.lower().endswith("distanceunit")), "")
+    unit = archive.texts.get(f"{name}@units") or archive.texts.get(f"{name}@unit") or common
+    return _MILLIMETRES.get(unit.strip().lower().removesuffix("s"))
+
+
+def _fan_unit(archive: Archive) -> float | None:
+    """The unit of those of a fan's lengths that state none."""
+    return _unit(archive, *_TO_AXIS) or _unit(archive, "pixelSizePost", *_PITCH, "effectivePixelSizePost")

@@ -5,6 +5,7 @@ through `axes` if it is an array. `conventions` centres it and mends `faults`, a
 `off_grid` does the same for radial and spiral scans.
 """
 
+# ruff: noqa: F401
 from collections.abc import Sequence
 from typing import cast
 
@@ -20,8 +21,6 @@ from .off_grid import model as off_grid
 from .off_grid.files import is_trajectory
 from .off_grid.trajectory import NeedsTrajectory
 from .planes import AXES
-
-__all__ = ["AXES", "MOST_COILS", "KSpace", "NeedsTrajectory", "arrange", "is_trajectory"]
 
 _NO_VOXEL = NoteKind("The file gives no voxel size.")
 _NO_DISTANCE = NoteKind("The file gives no distance between slices, so it was taken as 1 mm.")

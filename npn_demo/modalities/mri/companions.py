@@ -1,6 +1,5 @@
 """Where k-space was sampled, and the user's mask and coil maps: laid on the data's grid and checked against it."""
 
-from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
@@ -71,16 +70,10 @@ def acquired_part(samples: np.ndarray) -> tuple[Window, list[Note]]:
     return (parts[0], parts[1]), notes
 
 
-@dataclass(frozen=True)
-class Sampled:
-    samples: np.ndarray
-    mask: np.ndarray | None = None
-    """The user's mask, if it leaves out some of `samples`."""
-    notes: tuple[Note, ...] = ()
-
-
-def with_mask(given: np.ndarray, magnitude: np.ndarray, samples: np.ndarray, shifts: list[int]) -> Sampled:
-    """Of the ways to read a mask, take the one that fits the data. `shifts` is the roll that centred the data."""
+def with_mask(
+    given: np.ndarray, magnitude: np.ndarray, samples: np.ndarray, shifts: list[int], notes: list[Note]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """`Arranged.samples` and `.mask`, by the reading of a mask that fits best. `shifts` is the data's own roll."""
     box = np.zeros_like(samples)
     rows, columns = np.nonzero(samples)
     box[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1] = True  # masks often mark the padding too
@@ -102,14 +95,17 @@ def with_mask(given: np.ndarray, magnitude: np.ndarray, samples: np.ndarray, shi
     assert best is not None
     fit, _, mask, shifted = best
     if fit > _TOLERANCE:
-        return Sampled(samples, None, (_WRONG_MASK(share=fit),))
-    mask, notes = mask & box, (_MASK_SHIFTED(),) if shifted else ()
-    if not (samples & ~mask).any():
-        return Sampled(mask, None, notes)
+        notes.append(_WRONG_MASK(share=fit))
+        return samples, None
+    if shifted:
+        notes.append(_MASK_SHIFTED())
+    if not (samples & ~(mask := mask & box)).any():
+        return mask, None
     if _only_noise_outside(magnitude, mask, samples):
-        return Sampled(mask, None, (*notes, _ONLY_NOISE()))
-    kept = _MASK_KEEPS(share=(mask & samples).sum() / samples.sum())
-    return Sampled(samples | mask, mask, (*notes, kept))
+        notes.append(_ONLY_NOISE())
+        return mask, None
+    notes.append(_MASK_KEEPS(share=(mask & samples).sum() / samples.sum()))
+    return samples | mask, mask
 
 
 def _only_noise_outside(magnitude: np.ndarray, mask: np.ndarray, samples: np.ndarray) -> bool:

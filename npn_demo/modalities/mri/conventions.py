@@ -12,7 +12,7 @@ from ...core.notes import Note, Noted, NoteKind
 from ...io.scan import Centring, Scan
 from ..measurement import Window
 from .axes import check_plane
-from .companions import Sampled, acquired_part, fit_maps, found_samples, with_mask
+from .companions import acquired_part, fit_maps, found_samples, with_mask
 from .faults import line_warnings, offset_warnings, without_spikes
 from .planes import PLANE, SIDES, Planes, are_images, blurred_images, check_finite, combined, to_images, to_kspace
 
@@ -72,31 +72,24 @@ def arrange(scan: Scan) -> Arranged:
     if known.shifts not in (None, tuple(shifts)):
         shifts, moved = list(known.shifts or ()), []
     kspace, magnitude, samples = (np.roll(each, shifts, PLANE) for each in (kspace, magnitude, samples))
-    sampled = Sampled(samples) if scan.mask is None else with_mask(scan.mask, magnitude, samples, shifts)
-    kspace *= sampled.samples
+    of_mask: list[Note] = []
+    samples, mask = (samples, None) if scan.mask is None else with_mask(scan.mask, magnitude, samples, shifts, of_mask)
+    kspace *= samples
     # Samples that a mask leaves out must not decide anything.
-    seen = kspace if sampled.mask is None else kspace * sampled.mask
+    seen = kspace if mask is None else kspace * mask
     split = list(known.split or ((False, False) if from_images else _object_is_split(seen, cornered)))
     if any(split):
         kspace, seen = _move_object(kspace, split), _move_object(seen, split)
         moved.append(_OBJECT_MOVED(along=_along(split)))
-    acquired, margins = acquired_part(sampled.samples)
-    if min(span := sampled.samples[acquired].shape) < _NARROWEST:
+    acquired, margins = acquired_part(samples)
+    if min(span := samples[acquired].shape) < _NARROWEST:
         raise InputError(
             "Only {}×{} samples of this k-space hold data, too few for an image. Check the file.".format(*span)
         )
-    notes += [*moved, *sampled.notes, *margins, *([] if from_images else line_warnings(seen))]
+    notes += [*moved, *of_mask, *margins, *([] if from_images else line_warnings(seen))]
     maps, of_maps = (None, []) if scan.coil_maps is None else fit_maps(scan.coil_maps, seen, scan.field_of_view)
-    arranged = Arranged(
-        kspace,
-        sampled.samples,
-        sampled.mask,
-        acquired,
-        maps,
-        remarks=(*notes, *of_maps),
-        unit=unit,
-        centring=Centring(from_images, tuple(shifts), tuple(split)),
-    )
+    centring = Centring(from_images, tuple(shifts), tuple(split))
+    arranged = Arranged(kspace, samples, mask, acquired, maps, remarks=(*notes, *of_maps), unit=unit, centring=centring)
     return arranged if scan.field_of_view is None else _cropped(arranged, scan.field_of_view)
 
 
@@ -173,11 +166,8 @@ def _offset(line: np.ndarray, peak: int) -> int:
     first, stop = gaps[gaps < peak].max(initial=-1) + 1, gaps[gaps > peak].min(initial=len(line))
     block = (first + stop) // 2
     target = block if 4 <= stop - first < middle and abs(block - peak) > _NEAR else peak
-    return (
-        int(target - middle)
-        if min(abs(peak - middle), abs((block if stop - first < middle else peak) - middle)) > _NEAR
-        else 0
-    )
+    distance = min(abs(peak - middle), abs((block if stop - first < middle else peak) - middle))
+    return int(target - middle) if distance > _NEAR else 0
 
 
 def _object_is_split(kspace: np.ndarray, cornered: list[bool]) -> list[bool]:

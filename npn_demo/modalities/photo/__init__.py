@@ -1,6 +1,6 @@
 """Photos: a camera's picture as a measurement of a sharper, larger or whole scene.
 
-`model` makes H and y, with the `holes`, the `noise`, the `lone_pixels`, and a margin from `completion`.
+`model` makes H and y, with the `holes` and the `noise`.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,7 @@ from ...io.scan import Scan
 from ..base import Files, Modality, Shared, as_array, with_arrays
 from ..measurement import Measurement
 from . import model
-from .lone_pixels import without_lone_pixels
-
-__all__ = ["Photo"]
+from .noise import without_lone_pixels
 
 
 class Photo(Modality):
@@ -68,12 +66,9 @@ class Photo(Modality):
     def _check_size(self, scan: Scan) -> None:
         """Refuse a photo that cannot be restored whole. A single run keeps its middle, but an output may not."""
         height, width = scan.y.shape[1:]
-        if reduced := next((note.figures for note in scan.remarks if note.kind == REDUCED), None):
-            is_whole = (height, width) == (
-                reduced["height"] // reduced["factor"],
-                reduced["width"] // reduced["factor"],
-            )
-            height, width = (reduced["height"], reduced["width"]) if is_whole else (height, width)
+        for whole in (note.figures for note in scan.remarks if note.kind == REDUCED):
+            if (height, width) == (whole["height"] // whole["factor"], whole["width"] // whole["factor"]):
+                height, width = whole["height"], whole["width"]
         factor = self.sensing.task.enlargement
         if height * width > (self.most_pixels or model.LARGEST_RESULT) // factor**2:
             limit = "a quarter of a megapixel for this solver" if self.most_pixels else "4 megapixels"

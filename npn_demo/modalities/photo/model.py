@@ -1,4 +1,7 @@
-"""A real photo as H and y. It is never resized, since that would change its blur."""
+"""A real photo as H and y. It is never resized, since that would change its blur.
+
+The pixels of y that were not measured get probable values: those of a margin, masked ones and saturated ones.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,12 +17,21 @@ from ...core.device import get_device, to_numpy, to_tensor
 from ...core.notes import Note, NoteKind
 from ...io.levels import MARGIN
 from ...io.scan import Scan
-from ...operators import Operator
+from ...operators import (
+    NOISE_FLOOR,
+    Convolution,
+    Operator,
+    Stack,
+    conjugate_gradients,
+    filter_image,
+    half,
+    photo_spectrum,
+    roughness,
+)
 from ...tasks import Sensing, Task, shared_operator
 from ..measurement import Measurement, Window, blank_warnings
-from . import completion, holes
-from .lone_pixels import without_lone_pixels
-from .noise import ROUNDING, noise_to_assume
+from . import holes
+from .noise import ROUNDING, noise_to_assume, without_lone_pixels
 
 LARGEST_RESULT = 2048**2
 """In pixels."""
@@ -43,6 +55,9 @@ _CENTRE_KEPT = NoteKind(
     "Kept the central {width}×{height} pixels, since {limit} at most. Crop the photo to choose another part."
 )
 _USUAL = NoteKind("Assumed the {value} {name}, as most real photos need.")
+
+_SLOPE_PENALTY, _SIGN_PENALTY = 0.15, 0.01
+"""ADMM's weights on the copies of ∇x and of x, against that on the copy of Hx. Chosen by hand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +84,8 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
     missing = _holes(task, scan)
     part, cropped = _within_the_limit(task, missing.seen.shape, most_pixels)
     image, seen, alpha = image[:, part[0], part[1]], missing.seen[part], None
-    notes = [*blank_warnings(image), *missing.notes, *cropped, *_usual(sensing.task), *task.notes()]
+    usual = [_USUAL(name=name, value=task.real_data.settings[name]) for name in sorted(sensing.task.left_open)]
+    notes = [*blank_warnings(image), *missing.notes, *cropped, *usual, *task.notes()]
     if scan.alpha is not None:
         alpha = _alpha(scan.alpha[part], seen, task.enlargement, image.device)
         # The colour under a clear pixel is whatever the editor left there.
@@ -94,7 +110,7 @@ def measurement(sensing: Sensing, scan: Scan, most_pixels: int | None) -> Measur
             notes.append(_SATURATED(count=count))
         H, y, window = _inside_a_margin(task, image, seen, saturated, max(noise.level, floor))
         grey_noise = max(noise.found or noise.level, floor) / math.sqrt(len(image))
-        fitted, remarks = task.fitted_to(to_numpy(y[0].mean(0)), completion.power_gain(H, y), grey_noise)
+        fitted, remarks = task.fitted_to(to_numpy(y[0].mean(0)), _power_gain(H, y), grey_noise)
         notes += remarks
         if fitted is not task:
             H, y, window = _inside_a_margin(task := fitted, image, seen, saturated, max(noise.level, floor))
@@ -157,10 +173,6 @@ def _within_the_limit(task: Task, shape: tuple[int, ...], most_pixels: int | Non
     return (slice(top, top + height), slice(left, left + width)), [note]
 
 
-def _usual(task: Task) -> list[Note]:
-    return [_USUAL(name=name, value=task.real_data.settings[name]) for name in sorted(task.left_open)]
-
-
 def _saturated(image: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """The saturated pixels of each channel. If all its white pixels stand alone, they are noise or small highlights.
 
@@ -186,11 +198,65 @@ def _inside_a_margin(
     def completed(y: Tensor, white: Tensor, inside: Tensor) -> Tensor:
         if factor > 1:  # a reduction reaches too few pixels to ring far
             if white.any():
-                y = torch.where(white, completion.smoothly(H, y, inside & ~white, noise).clamp(1, 1.2), y)
-            return completion.smoothly(H, y, inside, noise)
-        start = task.inverse(H, noise)(completion.smoothly(H, y, inside, noise))
-        return completion.with_edges(H, y, inside & ~white, white, start, noise)
+                y = torch.where(white, _filled_smoothly(H, y, inside & ~white, noise).clamp(1, 1.2), y)
+            return _filled_smoothly(H, y, inside, noise)
+        start = task.inverse(H, noise)(_filled_smoothly(H, y, inside, noise))
+        return _filled_with_edges(H, y, inside & ~white, white, start, noise)
 
     planes = [completed(padded(y), padded(white), padded(seen)) for y, white in zip(image, saturated, strict=True)]
     window = (slice(top * factor, (top + height) * factor), slice(left * factor, (left + width) * factor))
     return H, torch.cat(planes, dim=1), window
+
+
+def _power_gain(H: Operator, y: Tensor) -> np.ndarray:
+    """The share of the scene's power that reaches each frequency of y. HHᵀ is a circular filter."""
+    impulse = torch.zeros_like(y[:1, :1])
+    impulse[..., 0, 0] = 1
+    gain = np.abs(np.fft.fft2(to_numpy(H.A(H.A_adjoint(impulse)))[0, 0].astype(float)))
+    return gain / gain[0, 0]
+
+
+def _filled_smoothly(H: Operator, y: Tensor, seen: Tensor, noise: float) -> Tensor:
+    """The mean of y given its `seen` pixels, if x has a photo's power spectrum."""
+    gain = _power_gain(H, y)
+    precision = to_tensor(1 / (half(gain * photo_spectrum(gain.shape)) + noise**2 + NOISE_FLOOR**2), y.device)
+    mean = (seen * y).sum((-2, -1), keepdim=True) / seen.sum((-2, -1), keepdim=True).clamp_min(1)
+    hidden = ~seen
+    b = -(hidden * filter_image(seen * (y - mean), precision))
+    fill = conjugate_gradients(lambda v: hidden * filter_image(v, precision), b, torch.zeros_like(b), 100)
+    return torch.where(seen, y, fill + mean)
+
+
+def _filled_with_edges(H: Operator, y: Tensor, seen: Tensor, saturated: Tensor, x: Tensor, noise: float) -> Tensor:
+    """Complete y from an estimate of the scene, and take out any light that is brighter than white.
+
+    The scene is the x ≥ 0 of least total variation that fits the `seen` pixels, found by ADMM from the given `x`. A
+    `saturated` pixel tells only that Hx ≥ 1 there. Jumps above 1 cost less and less, so a lamp may be small and very
+    bright. The light that it has beyond white is then taken out of y, since no network has seen such values.
+    """
+    has_lights = bool(saturated.any())
+    steps, threshold = (350, 1.0) if has_lights else (50, 0.1)
+    penalty = 110 * (noise**2 + NOISE_FLOOR**2) / threshold
+    slopes = Convolution(np.fft.ifftshift(roughness(H)) ** 0.5, H.device)
+    stack, rho = Stack(H, slopes, (_SLOPE_PENALTY,)), y.new_tensor(_SIGN_PENALTY)
+    darkest = min(0.0, y.min().item() + 4 * noise)  # signed data, such as a phase, goes lower than noise would
+    x, target = x.clamp(darkest, 1), torch.where(seen, y, 1)
+    data_dual, slope_dual, sign_dual = torch.zeros_like(y), torch.zeros_like(_gradient(x)), torch.zeros_like(x)
+    for _ in range(steps):
+        v, w, z = H.A(x) + data_dual, _gradient(x) + slope_dual, x + sign_dual
+        data_dual = (seen | (saturated & (v < 1))) * (v - target) / (1 + penalty)
+        jump = w.square().sum(0).sqrt_().clamp_min_(1e-9)
+        slope_dual = w * (threshold / (jump * (jump - 0.3).clamp_min_(1))).clamp_max_(1)
+        sign_dual = (z - darkest).clamp_max(0)
+        b = H.A_adjoint(v - 2 * data_dual) + _SLOPE_PENALTY * _gradient_adjoint(w - 2 * slope_dual)
+        x = stack.solve(b + rho * (z - 2 * sign_dual), rho, x, 10)
+    completed = torch.where(seen, y, H.A(x))
+    return completed - H.A((x - 1).clamp_min(0)) if has_lights else completed
+
+
+def _gradient(x: Tensor) -> Tensor:
+    return torch.stack([x.roll(-1, axis) - x for axis in (-2, -1)])
+
+
+def _gradient_adjoint(w: Tensor) -> Tensor:
+    return w[0].roll(1, -2) + w[1].roll(1, -1) - w[0] - w[1]

@@ -1,4 +1,7 @@
-"""Estimate a photo's noise from the finest detail of its plainest patches."""
+"""A photo's noise, from the finest detail of its plainest patches, and its lone pixels.
+
+Those are far brighter than all the rest: hot pixels, cosmic rays, or stars in sharp focus.
+"""
 
 from typing import NamedTuple
 
@@ -26,6 +29,10 @@ _RAISED = NoteKind("Estimated the noise as {level:.4f}, and allowed for {assumed
 _TOO_NOISY = NoteKind(
     "The noise is over the {most:g} that the networks were trained for, so some will remain in the result.", "warning"
 )
+
+_RARE = 0.001
+"""Lone pixels are at most this share of a photo. This and their other thresholds were chosen by hand."""
+_NEIGHBOURS = np.array([(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across])
 
 
 class Noise(NamedTuple):
@@ -68,3 +75,24 @@ def noise_level(image: np.ndarray, usable: np.ndarray) -> float | None:
     middle, finest = plain[_ORDER == 4].mean(), plain[_ORDER >= 6].mean()
     # Noise has one power at all frequencies. Where the power is still falling, it is texture, and the noise lies lower.
     return float(np.sqrt(finest * min(1, finest / max(middle, 1e-30))))
+
+
+def without_lone_pixels(values: np.ndarray) -> np.ndarray:
+    """`values` (H, W, C), with the neighbours' median for each lone pixel at over twice the scene's brightest."""
+    if min(values.shape[:2]) < 3 or values.dtype.kind == "b" or not np.isfinite(values).all():
+        return values
+    step = max(1, max(values.shape) // 512)
+    dark, top = np.quantile(values[::step, ::step], [0.01, 1 - _RARE])
+    black = min(dark, 0)
+    if not top > dark or not 0 < (bright := values > 2 * top - black).mean() <= _RARE:
+        return values
+    rows, columns, channels = np.nonzero(bright)
+    near = (np.abs(at[:, None] + by) for at, by in zip((rows, columns), _NEIGHBOURS.T, strict=True))
+    down, across = (np.minimum(at, 2 * (side - 1) - at) for at, side in zip(near, values.shape, strict=False))
+    around = np.sort(values[down, across, channels[:, None]], axis=1)
+    # A blurred point lights its neighbours. Beside a lone pixel, one at most is bright too.
+    lone = around[:, -2] < top + 0.02 * (values[bright] - top)
+    lone &= around[:, -2] - around[:, 0].astype(float) < 0.25 * (values[bright] - black)
+    values = values.copy()
+    values[rows[lone], columns[lone], channels[lone]] = around[lone, 3]
+    return values

@@ -11,8 +11,7 @@ from ....core.errors import InputError
 from ....core.notes import NoteKind
 from ....io.axes import Picker, Vocabulary, named_axes
 from ....io.scan import Scan
-from ..axes import Hints
-from ..evidence import coil_likeness, some_of
+from ..axes import Hints, coil_likeness, some_of
 from ..planes import MOST_RECEIVERS, Planes, Positions, Values, pair_axis, to_kspace
 from .coarse import coarse_images, widest_view
 from .shots import partitions_at, scan_of, slice_of

@@ -7,7 +7,6 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import TypeAlias
 
@@ -17,7 +16,7 @@ from torch import Tensor
 from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES, MEGABYTE, TRAINING_BYTES, TRAINING_FILES
-from .archive import format_of
+from .archive import ZIP, format_of
 from .archive.numpy_files import read_npy
 from .fit import as_many_channels
 from .levels import from_array
@@ -33,26 +32,27 @@ _NEARLY_EMPTY = 0.2
 """The share of the middle slice's contrast below which a slice is left out. Chosen by hand."""
 
 
-@dataclass
 class Collection:
-    """The images in files, folders and zips, as (name, image). `skipped` says why any file was unreadable."""
+    """The images in tensors, files, folders and zips, as (name, image).
 
-    sources: Sequence[AnyPath]
-    wanted: int = 0
-    """How many images the files may give in all, before volumes are thinned to 16 images each."""
-    skipped: list[str] = field(default_factory=list)
-    source: int = 0
-    """The index of the source that the latest image came from."""
-    identity: tuple[str, str] = ("", "")
-    """The latest image's `Scan.identity`."""
-    _left_out: int = 0
-    _files: int = 0
-    _bytes: int = 0
+    `wanted` is how many images the files may give in all, before volumes are thinned to 16 images each.
+    """
+
+    def __init__(self, images: Images, wanted: int = 0) -> None:
+        self.images, self.wanted = listed(images), wanted
+        self.skipped: list[str] = []
+        """Why any file was unreadable."""
+        self.source, self.identity = -1, ("", "")
+        """Of the latest image: which of the paths it came from, or −1 for a tensor; and its `Scan.identity`."""
 
     def __iter__(self) -> Iterator[tuple[str, Tensor]]:
+        for number, array in enumerate((each for each in self.images if isinstance(each, Tensor | np.ndarray)), 1):
+            yield f"image {number}", as_many_channels(array[0] if array.ndim == 4 and len(array) == 1 else array)
+        if not (paths := paths_among(self.images)):
+            return
         self._files = self._bytes = self._left_out = 0
         self.skipped.clear()
-        files = [(index, *entry) for index, source in enumerate(self.sources) for entry in _listing(Path(source))]
+        files = [(index, *entry) for index, path in enumerate(paths) for entry in _listing(Path(path))]
         self._count(len(files), sum(file.stat().st_size for *_, file in files if not _is_zip(file)))
         found = False
         for index, name, file in files:
@@ -113,20 +113,17 @@ class Collection:
         with archive, tempfile.TemporaryDirectory() as folder:
             members = members_of(archive)
             self._count(len(members) - 1, sum(member.file_size for member in members))
+            scratch = Path(folder, "member")
             for member in sorted(members, key=lambda member: member.filename):
-                if not _is_clutter(PurePosixPath(member.filename)):
-                    yield from self._extract(archive, member, Path(folder) / "member")
-
-    def _extract(
-        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, scratch: Path
-    ) -> Iterator[tuple[str, Tensor]]:
-        try:
-            with archive.open(member) as opened:
-                scratch.write_bytes(opened.read(FILE_BYTES + 1))
-        except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError):
-            self.skipped.append(f"Cannot read {member.filename!r}: it is damaged or encrypted.")
-        else:
-            yield from self._read(member.filename, scratch)
+                if _is_clutter(PurePosixPath(member.filename)):
+                    continue
+                try:
+                    with archive.open(member) as opened:
+                        scratch.write_bytes(opened.read(FILE_BYTES + 1))
+                except (zipfile.BadZipFile, RuntimeError, zlib.error, EOFError, OSError):
+                    self.skipped.append(f"Cannot read {member.filename!r}: it is damaged or encrypted.")
+                else:
+                    yield from self._read(member.filename, scratch)
 
 
 def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -140,7 +137,7 @@ def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 def _is_zip(file: Path) -> bool:
     with file.open("rb") as opened:
-        return opened.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+        return opened.read(4) in ZIP
 
 
 def _is_clutter(path: PurePosixPath | Path) -> bool:
@@ -165,17 +162,11 @@ def _listing(source: Path) -> list[tuple[str, Path]]:
 def _thumbnails(file: Path) -> Sequence | None:
     """The images of an NPY data set of small squares, such as CIFAR-10. A stack of larger ones is one volume."""
     try:
-        array = read_npy(check_file(file, FILE_BYTES)) if format_of(file) == "npy" else None
+        array = read_npy(check_file(file, FILE_BYTES)) if format_of(file) == "npy" else np.empty(0)
     except (ValueError, OSError):
         return None  # the image reader will name the fault
-    if (
-        array is not None
-        and array.ndim in (3, 4)
-        and len(array) > 4
-        and 4 < array.shape[1] == array.shape[2] <= LARGEST_THUMBNAIL
-    ):
-        return list(array[:TRAINING_FILES])
-    return None
+    is_a_set = array.ndim in (3, 4) and len(array) > 4 and 4 < array.shape[1] == array.shape[2] <= LARGEST_THUMBNAIL
+    return list(array[:TRAINING_FILES]) if is_a_set else None
 
 
 def listed(images: Images) -> list[AnyPath | Tensor | np.ndarray]:
@@ -193,27 +184,3 @@ def listed(images: Images) -> list[AnyPath | Tensor | np.ndarray]:
 
 def paths_among(images: Images) -> list[AnyPath]:
     return [item for item in listed(images) if isinstance(item, str | os.PathLike)]
-
-
-class Given:
-    """Images from files and tensors alike, as (name, source, image). `source` numbers the paths; tensors have −1."""
-
-    def __init__(self, images: Images, wanted: int = 0) -> None:
-        self.arrays = [item for item in listed(images) if isinstance(item, Tensor | np.ndarray)]
-        self.files = Collection(paths, wanted) if (paths := paths_among(images)) else None
-
-    @property
-    def skipped(self) -> list[str]:
-        return list(self.files.skipped) if self.files else []
-
-    @property
-    def identity(self) -> tuple[str, str]:
-        """As in `Collection`. Tensors come first, and have none."""
-        return self.files.identity if self.files else ("", "")
-
-    def __iter__(self) -> Iterator[tuple[str, int, Tensor]]:
-        for number, array in enumerate(self.arrays, 1):
-            yield f"image {number}", -1, as_many_channels(array[0] if array.ndim == 4 and len(array) == 1 else array)
-        for name, image in self.files or ():
-            assert self.files is not None
-            yield name, self.files.source, image

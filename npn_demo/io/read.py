@@ -52,7 +52,7 @@ def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None 
     if axes and kind in ("picture", "tiff", "nifti"):
         raise InputError("a file of this kind names its own axes. Leave axes out.")
     if file.is_dir():
-        from .archive.dicom import read_series
+        from .archive.dicom import read_series  # pydicom is slow to load
 
         return read_series(file, pick, array)
     if kind in ("picture", "tiff", "nifti", "text"):

@@ -83,7 +83,7 @@ def _series_in(folder: Path) -> list[list[Path]]:
     """The files of each DICOM series of more than one file."""
     if len(dicom_files(folder)) < 2:
         return []
-    from ..io.archive.dicom import series_in
+    from ..io.archive.dicom import series_in  # pydicom is slow to load
 
     return [files for files in series_in(folder) if len(files) > 1]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..core import Output, OutputKind
 from ..core.errors import InputError
 from ..core.files import AnyPath
-from ..io.folders import Given, Images, paths_among
+from ..io.folders import Collection, Images, paths_among
 from ..modalities import calibrate, is_full
 from ..problems.experiment import Experiment, checked, pack_sides
 from ..problems.posing import OwnWeights, by_role, pose_all, simulated
@@ -165,8 +165,7 @@ def apart(images: Sequence[Item]) -> tuple[list[Item], list[Item]]:
 
 
 def _images(images: Images, notes: list[str]) -> list[tuple[str, Any]]:
-    given = Given(images)
-    inputs = [(name, image) for name, _, image in given]
+    inputs = list(given := Collection(images))
     notes += given.skipped
     return inputs
 

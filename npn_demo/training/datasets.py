@@ -20,7 +20,7 @@ from ..core import Output
 from ..core.device import get_device, to_numpy, to_tensor
 from ..core.errors import InputError
 from ..io.fit import to_grey, with_longer_side
-from ..io.folders import LARGEST_THUMBNAIL, Given, Images
+from ..io.folders import LARGEST_THUMBNAIL, Collection, Images
 from ..nullspace import FORMAT_VERSION, gather_moments, gather_power
 from .augment import colourise, photo_view, random_tone_curve, slice_view
 from .phantoms import phantom
@@ -153,14 +153,15 @@ def is_scan(family: str) -> bool:
 
 def from_files(sources: Images, family: str, credit: str = "", balanced: bool = True) -> Dataset:
     """Read files, folders, zips, NPY stacks or tensors. If `balanced`, each source is drawn from equally often."""
-    collection, images, pixels = Given(sources, _IMAGES_WANTED), [], 0
+    collection, images, pixels = Collection(sources, _IMAGES_WANTED), [], 0
     in_colour = any(task.photographic for task in tasks_of(family))
-    for name, source, image in collection:
+    for name, image in collection:
         image = image if in_colour else to_grey(image if len(image) == 3 else image.mean(0, True))
         side = _MAX_SIDE if pixels < _MAX_PIXELS else _SIDE_WHEN_FULL
         image = with_longer_side(image, side) if max(image.shape) > side else image
         values = to_numpy(image.squeeze(0)).astype(np.float16)
-        images.append(TrainingImage(values, name, is_scan(family), source + 1 if balanced else 0, collection.identity))
+        source = collection.source + 1 if balanced else 0
+        images.append(TrainingImage(values, name, is_scan(family), source, collection.identity))
         pixels += image.numel()
     return Dataset(images, credit or f"{len(images)} images supplied by the user.", tuple(collection.skipped))
 

@@ -19,7 +19,7 @@ from ..core import InputError, sha256
 from ..core.limits import CHECKPOINT_BYTES, MEGABYTE
 
 Report = Callable[[str], None]
-"""Is told what is being downloaded."""
+"""A function that is given a line on what is being downloaded."""
 
 ANSWER_SECONDS = 3.5
 """To connect, and to learn a file's size. Chosen by hand, so that a machine with no network is told so at once."""

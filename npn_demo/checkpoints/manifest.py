@@ -25,7 +25,7 @@ MANIFEST_FILE = OutputKind("a manifest of weights", b'"sha256"')
 STATISTICS_FILE = OutputKind("a file of statistics", b'"power-mri"')
 
 Entries = dict[str, dict[str, Any]]
-"""By file name."""
+"""A manifest's entries, by file name."""
 
 _ARCHIVE = "from The Cancer Imaging Archive and its contributors"
 CREDITS = {
@@ -39,7 +39,7 @@ CREDITS = {
     f"COVID-19-NY-SBU and StageII-Colorectal-CT (CC BY 4.0), {_ARCHIVE}; TotalSegmentator's example, by Wasserthal "
     "and others (Apache-2.0).",
 }
-"""By the folder of each data set. A shipped network credits its own sets and those of its starting weights."""
+"""Each data set's credit, by its folder. A shipped network credits its own sets and those of its starting weights."""
 _SETS = {
     "photos": ("photos",),
     "mri": ("mri", "mri", "mri", "mri-more", "mri-more", "photos"),

@@ -104,7 +104,7 @@ def _has_bfloat16(kind: str) -> bool:
 
 
 def uses_bfloat16(device: torch.device) -> bool:
-    """Networks run in bfloat16 where the hardware has it, unless `NPN_PRECISION` is `float32`."""
+    """Whether networks run in bfloat16: where the hardware has it, unless `NPN_PRECISION` is `float32`."""
     return os.environ.get("NPN_PRECISION") != "float32" and _has_bfloat16(device.type)
 
 

@@ -179,14 +179,14 @@ class Output:
                     folder.rmdir()
 
     def _replace_file(self, keeps: bool) -> None:
-        """The earlier file is copied, so that `path` is never absent."""
+        """Put the new file in place. The earlier one is copied, not moved, so that `path` is never absent."""
         if keeps:
             write_durably(copy := self._draft / "copy", lambda file: shutil.copyfile(self.path, file))
             self._keep(copy, self.path.suffix)
         (self._draft / "new" / self.path.name).replace(self.path)
 
     def _replace_set(self, coming: list[str], going: list[str], keeps: bool) -> None:
-        """The old index leaves first and the new one comes last, so no index ever lists another result's files."""
+        """Put the new files in place. The old index goes first and the new comes last, so each lists only its own."""
         (aside := self._draft / ("keep" if keeps else "drop")).mkdir()
         for name in going:
             (self._folder / name).replace(aside / name)

@@ -23,6 +23,10 @@ __all__ = ["Page", "launch", "read_details", "read_link"]
 __getattr__, _, _ = lazy_loader.attach(__name__, [], {"inputs": ["read_details", "read_link"], "page": ["Page"]})
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def launch(
     host: str | None = None,
     port: int | None = None,

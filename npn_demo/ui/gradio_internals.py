@@ -39,7 +39,7 @@ class UploadsOnlyBlocks(gr.Blocks):
         return await super().preprocess_data(block_fn, inputs, *others, **options)
 
 
-class _Mailboxes(utils.LRUCache[str, Any]):
+class _PendingMessages(utils.LRUCache[str, Any]):
     """Each visitor's waiting messages. When a tab closes with two streams open, Gradio deletes its entry twice."""
 
     def __delitem__(self, key: str) -> None:
@@ -50,7 +50,7 @@ class _Mailboxes(utils.LRUCache[str, Any]):
 def with_queue(blocks: gr.Blocks, most_waiting: int) -> gr.Blocks:
     """`blocks`, with Gradio's queue of events turned on."""
     queue = blocks.queue(max_size=most_waiting)._queue
-    queue.pending_messages_per_session = _Mailboxes(queue.pending_messages_per_session.max_size)
+    queue.pending_messages_per_session = _PendingMessages(queue.pending_messages_per_session.max_size)
     return blocks
 
 

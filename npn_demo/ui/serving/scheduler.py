@@ -91,7 +91,7 @@ class Job:
 
     @property
     def stage(self) -> int:
-        """0 before its first snapshot, 1 before its second, and then 2. A lower stage goes first."""
+        """Its priority, of which the lowest goes first: 0 before its first snapshot, 1 before its second, then 2."""
         return min(self.snapshots, FIRST_SNAPSHOTS) if self.seconds < _PRIORITY_SECONDS else FIRST_SNAPSHOTS
 
     def notify(self) -> None:

@@ -112,7 +112,7 @@ class Work:
             self._check_time(self._estimate(_checked_extent(self._experiment, self._measured, policy)), policy, has_gpu)
 
     def _estimate(self, extent: tuple[float, int] | None = None) -> Cost:
-        """`extent` is a measurement's pixels and coils, once it has been read."""
+        """The cost of its `runs`. `extent` is a measurement's pixels and coils, once it has been read."""
         if (experiment := self._experiment) is None:
             return Cost()
         solver = SOLVERS[experiment.solver]

@@ -67,7 +67,7 @@ def declare_gpu() -> GPU | None:
     borrow = spaces.GPU(duration=lambda seconds, *_: seconds)(_in_the_fork)
 
     def steps(work: Work) -> Steps:
-        """Short work stays on the processor, as does any that ZeroGPU refuses."""
+        """Run `work` on a GPU, or on the processor if it is short or ZeroGPU refuses."""
         if work.cost.processor >= _WORTH_A_GPU_SECONDS:
             try:
                 seconds = math.ceil(min(work.cost.gpu, LONGEST_RESERVATION))

@@ -53,14 +53,6 @@ def task_of(file: Path) -> str | None:
     return found[1] if (found := _NAME.fullmatch(file.stem)) else None
 
 
-def _modified(file: Path) -> int:
-    """0 if another tab has just deleted it."""
-    try:
-        return file.stat().st_mtime_ns
-    except OSError:
-        return 0
-
-
 @dataclass(eq=False)
 class CheckpointFolder:
     """One owner's checkpoints."""
@@ -71,8 +63,11 @@ class CheckpointFolder:
 
     def files(self) -> list[Path]:
         """The checkpoints, the newest first."""
-        found = {file: _modified(file) for file in self.path.glob("*.safetensors")}
-        return sorted((file for file in found if found[file]), key=found.__getitem__, reverse=True)
+        modified = {}
+        for file in self.path.glob("*.safetensors"):
+            with contextlib.suppress(OSError):  # another tab has just deleted it
+                modified[file] = file.stat().st_mtime_ns
+        return sorted(modified, key=modified.__getitem__, reverse=True)
 
     def named(self, name: object) -> Path:
         """The checkpoint with the name that a browser sent. It is looked up, and never joined to the path."""
@@ -134,7 +129,7 @@ def tasks_served(recipe: Recipe) -> list[Task]:
 
 
 def settings_in_words(sensing: Sensing) -> str:
-    """Such as "MRI (radial, acceleration 8, size 128)": the task's first two settings, and any others that changed."""
+    """The task's first two settings and any others that changed, as in "MRI (radial, acceleration 8, size 128)"."""
     task, usual = sensing.task, Sensing(sensing.task).sensing()
     words = []
     for index, (name, value) in enumerate(task.model_dump(exclude={"name", *task.unused()}).items()):

@@ -153,7 +153,7 @@ def prepare(choices: Choices, resume: bool, visitor: Visitor, service: Service, 
 
 
 class _ShownTrainer(Trainer):
-    """Keeps its validations with their steps. The one before the first step gives the page its first picture."""
+    """A trainer that keeps its validations for the page. The one before the first step gives the first picture."""
 
     unshown: tuple[tuple[int, Validation], ...] = ()
 
@@ -164,7 +164,7 @@ class _ShownTrainer(Trainer):
 
 
 def training_steps(planned: Plan, out: Path) -> Steps:
-    """Train, and yield the curves. However the job ends, the steps since the last validation are validated too."""
+    """The job of training. However it ends, the steps since the last validation are validated too."""
     trainer = _ShownTrainer(planned.recipe, planned.train, planned.val, out, planned.start, planned.resume)
     try:
         yield from _curves(trainer)
@@ -196,7 +196,7 @@ def comparison_steps(planned: Plan, out: Path) -> Steps:
 
 
 def _curves(trainer: _ShownTrainer) -> Steps:
-    """Each point of the training loss is a mean of `stride` steps, which doubles when the curve gets too long."""
+    """Train, and yield the curves. A point of the loss is a mean of `stride` steps, which doubles as it grows."""
     losses: list[list[float | None]] = []
     checks: list[list[float | None]] = []
     recent: list[float] = []

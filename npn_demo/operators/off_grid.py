@@ -216,6 +216,8 @@ class RealOffGrid(OffGrid):
     """H = A for a real image: (B, 1, H, W) → (B, 2, shots, samples). Its `maps` are one coil that sees all alike."""
 
     is_complex = False
+    inner_iterations = 32
+    """The grey network learned with an exact data step. With 3 conjugate gradients it lost 9 dB on spiral arms."""
 
     def __init__(self, places: np.ndarray, maps: Tensor, weights: np.ndarray | None = None, scale: float = 1.0) -> None:
         super().__init__(places, maps, weights, scale)

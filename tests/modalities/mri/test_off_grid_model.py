@@ -110,3 +110,11 @@ def test_a_simulation_gains_on_gridding(mask, coils):
     experiment = npn.Experiment(npn.MRI(mask, 4, coils), size=48, iterations=12)
     result = npn.reconstruct(experiment, npn.load_sample("brain-axial"))
     assert result.npn.psnr[-1] > quality(result.linear, result.truth.numpy()) + 2
+
+
+@pytest.mark.slow
+def test_the_network_keeps_up_with_admm_on_spiral_arms():
+    """Arms leave gaps beside the centre of k-space, which a few conjugate gradients do not fill."""
+    experiment = npn.Experiment(npn.MRI("arms", 5.4), solver="pnp-admm", size=64)
+    result = npn.reconstruct(experiment, npn.load_sample("brain-axial"))
+    assert result.references["network"]["psnr"] > max(result.baseline.psnr) - 1

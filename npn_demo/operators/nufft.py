@@ -74,23 +74,27 @@ def density_weights(places: np.ndarray, kept: np.ndarray, shape: Shape) -> np.nd
 
 
 def toeplitz_response(weights: np.ndarray, places: np.ndarray, shape: Shape, device: torch.device) -> Tensor:
-    """The real response with which `toeplitz` is AᵀWA. It is on a grid of at least twice the sides, transposed."""
+    """The response with which `toeplitz` is AᵀWA. It is on a grid of at least twice the sides, transposed.
+
+    For speed, it holds the inverse FFT's factor, and has a complex type although it is real.
+    """
     sides = [next_fast_len(2 * side, real=True) for side in shape]
     spread = _point_spread(weights, places, shape, _EXACT)
     padded = np.pad(spread, [(0, side - own) for side, own in zip(sides, spread.shape, strict=True)])
-    return to_tensor(np.fft.fft2(np.roll(padded, (-shape[0], -shape[1]), (0, 1))).real.T.copy(), device)
+    response = np.fft.fft2(np.roll(padded, (-shape[0], -shape[1]), (0, 1)), norm="forward").real
+    return to_tensor(np.ascontiguousarray(response.T, complex), device)
 
 
 def toeplitz(images: Tensor, response: Tensor) -> Tensor:
     """Filter complex images (B, N, H, W) with zeros around them. `response` may have a batch axis, (B, 1, …).
 
-    The rows of zeros are never transformed, which with the transposes halves the time of a padded `fft2`.
+    The rows of zeros are never transformed, which saves a quarter of the work of a padded `fft2`.
     """
     (height, width), (wide, high) = images.shape[-2:], response.shape[-2:]
 
     def filtered(part: Tensor, response: Tensor) -> Tensor:
-        spectrum = torch.fft.fft(torch.fft.fft(part, wide).mT.contiguous(), high) * response
-        return torch.fft.ifft(torch.fft.ifft(spectrum)[..., :height].mT.contiguous())[..., :width]
+        spectrum = torch.fft.fft(torch.fft.fft(part, wide).mT, high) * response
+        return torch.fft.ifft(torch.fft.ifft(spectrum, norm="forward")[..., :height].mT, norm="forward")[..., :width]
 
     if not images.is_cpu or (count := max(1, _VALUES_AT_ONCE // (wide * high))) >= math.prod(images.shape[:2]):
         return filtered(images, response)

@@ -120,25 +120,49 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
     pattern, factor = "whole lines" if H.has_lines else "scattered samples", 1 / share
     if undersample and arranged.mask is None:
         pattern, factor = (task.mask, task.acceleration) if task.mask in MASKS else ("own mask", factor)
+    return kspace_measurement(
+        task,
+        picture,
+        y,
+        noise,
+        whole,
+        description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples",
+        coils=coils,
+        acceleration=1 / share,
+        noise_found=found,
+        nearest_task=MRI("cartesian", 4),
+        share_measured=float(share),
+        window=arranged.window,
+        unit=arranged.unit / scale,
+        remarks=(*arranged.remarks, *notes),
+    )
+
+
+def kspace_measurement(
+    task: MRI,
+    picture: ScanPicture,
+    y: Tensor,
+    noise: float,
+    whole: Tensor | None,
+    description: str,
+    coils: int,
+    acceleration: float,
+    **fields: Any,
+) -> Measurement:
+    """The `Measurement` of a scan, on the grid or off it. `whole` is each coil's image from the full scan, if known."""
     return Measurement.of(
         task,
-        H,
+        picture.H,
         y,
         noise,
         origin="k-space",
-        noise_found=found,
         networks=COMPLEX,
-        nearest_task=MRI("cartesian", 4),
-        description=f"{pattern}, ×{factor:.3g}, {share:.1%} of {size} samples"
-        + (f", {coils} coils" if coils > 1 else ""),
-        share_measured=float(share),
-        untrained=("accelerations up to 16",) if share < 1 / 17 else (),
-        window=arranged.window,
+        description=description + (f", {coils} coils" if coils > 1 else ""),
+        untrained=("accelerations up to 16",) if acceleration > 17 else (),  # whole lines may overshoot a little
         picture=picture,
-        truth=None if whole is None else H.gather(whole),
+        truth=None if whole is None else picture.H.gather(whole),
         full_image=None if whole is None else picture.combine(whole),
-        unit=arranged.unit / scale,
-        remarks=(*arranged.remarks, *notes),
+        **fields,
     )
 
 

@@ -16,7 +16,7 @@ from ....core.notes import Note, NoteKind
 from ....io.scan import Scan
 from ....operators import nufft, to_pairs
 from ....operators.off_grid import OffGrid, are_spokes, gaps_between, turns_of
-from ....tasks import COMPLEX, MRI, Sensing
+from ....tasks import MRI, Sensing
 from ...measurement import Measurement, unit_scale
 from .. import model as cartesian
 from ..companions import fit_maps
@@ -83,24 +83,20 @@ def measurement(sensing: Sensing, scan: Scan, undersample: bool) -> Measurement:
         notes.append(cartesian.NOISE(level=noise * to_picture))
     if undersample:
         notes.append(_UNDERSAMPLED(kept=len(places), count=int(taken.sum()), shots=shots))
-    share, coils = H.rows / side**2, len(scan.y)
-    return Measurement.of(
+    share = H.rows / side**2
+    return cartesian.kspace_measurement(
         task,
-        H,
+        picture,
         to_pairs(torch.from_numpy(full[:, kept])[None]).to(device),
         noise,
-        origin="k-space",
+        whole,
+        description=f"{len(places)} {shots} of {places.shape[1]} samples, {share:.1%} of k-space",
+        coils=len(scan.y),
+        acceleration=min(side, geometry.extent) ** 2 / H.rows,
         noise_found=found,
-        networks=COMPLEX,
         nearest_task=MRI("radial", 4),
-        description=f"{len(places)} {shots} of {places.shape[1]} samples, {share:.1%} of k-space"
-        + (f", {coils} coils" if coils > 1 else ""),
         share_measured=min(1, share * 4 / np.pi),
-        untrained=("accelerations up to 16",) if H.rows / min(side, geometry.extent) ** 2 < 1 / 17 else (),
         window=window if shown != shape else (slice(None), slice(None)),
-        picture=picture,
-        truth=None if whole is None else H.gather(whole),
-        full_image=None if whole is None else picture.combine(whole),
         unit=1 / scale,
         remarks=notes,
     )

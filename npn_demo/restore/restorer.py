@@ -116,12 +116,11 @@ class Restorer:
                 continue  # `restore` reports it
             if number in self.numbers:
                 self._posed[number] = posed
-            # From a warm start the search only raises γ, and a scan may need less. So it is chosen as `run` chooses it.
-            method = initial_method(self.experiment, posed.problem) if self.modality.is_scan else posed.method
+            method = initial_method(self.experiment, posed.problem)  # so that γ is chosen as `run` chooses it
             # Several short searches cost what one long one does, and say more about the scan.
             if len(numbers) > 1 and SOLVERS[method.solver].can_stop_early:
                 method = replace(method, iterations=max(1, method.iterations // 2))
-            if (choice := (yield from choose(method, posed.problem)).choice) is None:
+            if (choice := (yield from choose(method, posed.problem, npn_only=True)).choice) is None:
                 break
             choices.append(choice)
             if len(choices) == 3 or (len(choices) == 2 and all(each.gamma for each in choices)):

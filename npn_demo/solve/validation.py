@@ -34,6 +34,9 @@ _WEAK_PRIOR_BIAS = 1.5
 On four real scans it won by up to 1.3 and gave a worse image. On a clean one it won by 3.3."""
 _SMALL_GAMMA_BIAS = 1.15
 """The same for a smaller γ, on a real sinogram with views from all round. Set on the same scans."""
+_HARMFUL, _HARMFUL_BIAS = 1.5, 1.1
+"""On a copy of the image, a G whose default γ gives this many times the baseline's error must win by this factor at a
+smaller γ. Set on one image, where a γ that won by 1.04 on the copy lost 0.8 dB."""
 _CONVERGED, _CHECK_EVERY = 0.02, 5
 """A run ends once 5 iterations change its prediction by less than this share of its error. Chosen by hand."""
 _SYNTHETIC_SIDE = 144
@@ -66,9 +69,14 @@ class Validation:
         """The factor by which another setting must lower the error to replace the default."""
         return 1 + _SELECTION_MARGIN / max(int(self.held_out.count_nonzero()), 1)
 
-    def g_bias(self, error: float) -> float:
-        """The factor by which an answer with G must beat one without. It fades as noise comes to make up `error`."""
-        return 1 + self.hold_out_bias * float(np.interp(self.noise_energy / error, (0.25, 0.5), (1, 0)))
+    def g_bias(self, error: float, harm: float) -> float:
+        """The factor by which an answer with G must beat one without.
+
+        A split's bias fades as noise comes to make up `error`. `harm` is the default γ's error over the baseline's.
+        """
+        if self.is_synthetic:
+            return _HARMFUL_BIAS if harm > _HARMFUL else 1.0
+        return 1 + self.hold_out_bias * float(np.interp(self.noise_energy / max(error, 1e-30), (0.25, 0.5), (1, 0)))
 
     def energy(self, values: Tensor) -> float:
         return dot(values, self.weigh(values)).mean().item()

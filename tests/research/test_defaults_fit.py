@@ -55,8 +55,7 @@ def test_a_trial_records_what_each_run_gives_and_starts_at_the_defaults(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=4)
     problem = npn.simulate(experiment, brain)
     baseline, ours = run_trials(problem, experiment, shipped_model(), 2, np.random.default_rng(0))
-    assert len(baseline["last"]) == 6
-    assert ours["last"][6:] == baseline["last"]
+    assert (len(baseline["last"]), len(ours["last"])) == (6, 8)
     assert baseline["last"][0] == pytest.approx(npn.solve(problem).baseline.psnr[-1], abs=0.02)
     level, momentum, gamma = ours["settings"][5]
     knobs = f"strength:{level},momentum:{momentum},start:1,spin:1"

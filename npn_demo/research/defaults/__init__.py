@@ -1,6 +1,7 @@
 """`npn-demo evaluate --tune-all`, which fits the model of the defaults.
 
-`cases.py` draws random problems, `trials.py` solves each with many settings, and `fitting.py` fits the laws to those.
+`cases.py` draws random problems, `trials.py` solves each with several settings, `surrogate.py` learns from those
+what any settings lose, and `fitting.py` fits the laws that lose least.
 """
 
 import json
@@ -20,8 +21,8 @@ from .cases import draw_problem, kinds_of_problem
 from .fitting import refitted
 from .trials import Trial, draw_solvers, run_trials
 
-_RUNS_A_ROUND = {"cpu": 3, "cuda": 16}
-"""How many settings each side tries in one round. A GPU solves them all as one batch."""
+_RUNS_A_KNOB = {"cpu": 1, "cuda": 8}
+"""A GPU solves all the runs of a trial as one batch, so it can afford more."""
 _MODEL = OutputKind("a model of the defaults", b"by_hand")
 
 
@@ -46,7 +47,7 @@ def rebuild(
         while time.monotonic() < end:
             rng = np.random.default_rng([len(trials), 30])
             problem = draw_problem(kinds, sets, rng)
-            runs = _RUNS_A_ROUND.get(problem.y.device.type, 3)
+            runs = _RUNS_A_KNOB.get(problem.y.device.type, 1)
             experiments = draw_solvers(problem, rng, solver)
             new = [trial for each in experiments for trial in run_trials(problem, each, model, runs, rng)]
             with log.open("a", encoding="utf-8") as file:

@@ -25,7 +25,7 @@ from ..image_sets import ImageSets
 from .cameras import UNSEEN
 
 Item = TypeVar("Item")
-_UNFAMILIAR = 0.06
+_UNFAMILIAR = 0.04
 """The share of images from another family, since users bring those too. Like all shares here, it was chosen by hand."""
 
 
@@ -86,7 +86,7 @@ def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
     """The kinds for which there are images, of every task or of one."""
     kinds = [Kind(each, partial(_any_task, each)) for each in shipped_tasks()]
     kinds.append(Kind(MRI, _with_coils, 0.6))
-    kinds.append(Kind(Custom, Custom.draw, 0.7, _by_a_camera))
+    kinds.append(Kind(Custom, Custom.draw, 0.4, _by_a_camera))
     kinds = [kind for kind in kinds if kind.task.family in sets.paths]
     if task is not None and task not in (names := dict.fromkeys(kind.task().name for kind in kinds)):
         raise unknown("task for these images", task, names)
@@ -96,7 +96,7 @@ def kinds_of_problem(sets: ImageSets, task: str | None = None) -> list[Kind]:
 def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
     """A random experiment. Most have the usual size, and the complement as S."""
     size, is_simulated = kind.task.sizes.default, kind.stand_in is None
-    if is_simulated and rng.random() < 0.25:
+    if is_simulated and rng.random() < 0.12:
         size = one_of([side for side in (32, 48, 64, 96, 192, 256) if side <= kind.task.sizes.largest], rng)
     task = kind.draw(rng, size)
     settings: dict[str, Any] = {"size": size, "seed": int(rng.integers(2**31)), "s_design": "complement"}
@@ -105,7 +105,7 @@ def draw_experiment(kind: Kind, rng: Generator) -> Experiment:
     else:
         settings["noise"] = 0.01 if rng.random() < 0.12 else draw_noise(rng)
     small = [design for design in designs_for(task) if design not in ("complement", "learned")]
-    if is_simulated and small and rng.random() < 0.18:
+    if is_simulated and small and rng.random() < 0.08:
         settings["s_design"] = one_of(small, rng)
         settings["p_ratio"] = None if rng.random() < 0.6 else round(_between(0.02, 0.5, rng), 3)
     return Experiment(task, **settings)

@@ -1,8 +1,7 @@
 """Fits the laws to the trials.
 
-A small network first learns the expected loss in dB, against the best run of the same trial, from a problem's
-features and the settings. The laws then minimise that loss. A penalty on each coefficient keeps them short. The
-constants below were chosen by hand.
+The laws minimise the loss in dB that `surrogate.py` expects of their settings. A penalty on each coefficient keeps
+them short. The constants below were chosen by hand.
 """
 
 import math
@@ -11,12 +10,12 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from ...networks import seeded
 from ...solve.defaults import Laws, Model, change_of, term_value
 from ...solve.features import CONTINUOUS
 from ...solvers import SOLVERS, Knob
+from .surrogate import fit_surrogate
 from .trials import Trial, score
 
 FEWEST_TRIALS = 24
@@ -24,13 +23,13 @@ FEWEST_TRIALS = 24
 _PRIORS = ("wavelets", "tv")
 _WORST = 4.0
 """A loss of more dB than this counts as this, so that a run that diverged does not decide the fit."""
-_FLOOR = 0.03
-"""The network's error is relative to the loss plus this many dB."""
-_PRICE = 0.012
+_LARGE = 0.3
+"""A loss of this many dB counts twice."""
+_PRICE = 0.003
 """Over the root of the number of trials: the mean dB that a coefficient must save to be kept."""
-_RIDGE = 0.25
+_RIDGE = 0.1
 """Over the number of trials: the dB that a product's squared coefficient costs, for each factor beyond the first."""
-_INERTIA = 1.5
+_INERTIA = 1.0
 """Over the number of trials: the dB that moving a setting by a factor of e must save. So few trials change little."""
 
 
@@ -45,31 +44,9 @@ def candidate_terms(names: Sequence[str]) -> list[str]:
     shared += ["loud*missing", "loud*lost"]
     groups = [name for name in names if name not in CONTINUOUS]
     priors = [name for name in groups if name in _PRIORS]
-    within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost"]
+    within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost", "noise*missing", "loud*missing", "loud*lost"]
     pairs = [*product(groups, within), *product(priors, (name for name in groups if name not in priors))]
     return ["1", *shared, *groups, *map("*".join, pairs)]
-
-
-def _expected_loss(features: Tensor, changes: Tensor, losses: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
-    """Train a small network, and return it as a function from features and changes to the loss plus `_FLOOR`."""
-    inputs = torch.cat([features, changes], dim=1)
-    mean, spread = inputs.mean(0), inputs.std(0).clamp_min(0.3)
-    layers = (nn.Linear(inputs.shape[1], 128), nn.SiLU(), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, 64), nn.SiLU())
-    network, rng = seeded(lambda: nn.Sequential(*layers, nn.Linear(64, 1)), 0), np.random.default_rng(0)
-    steps = 400 + min(len(inputs) // 4, 5000)
-    optimiser = torch.optim.AdamW(network.parameters(), 0.006, weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.006, total_steps=steps)
-    for _ in range(steps):
-        batch = torch.from_numpy(rng.integers(len(inputs), size=512))
-        logarithm = network((inputs[batch] - mean) / spread)[:, 0]
-        optimiser.zero_grad()
-        # The gamma distribution's likelihood: its optimum is the mean, and its errors are relative.
-        ((losses[batch] + _FLOOR) * (-logarithm).exp() + logarithm).mean().backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
-        schedule.step()
-    network.requires_grad_(False)
-    return lambda features, changes: network((torch.cat([features, changes], dim=1) - mean) / spread)[:, 0].exp()
 
 
 def _minimised(cost: Callable[[Tensor], Tensor], start: Tensor, steps: int = 300) -> Tensor:
@@ -90,7 +67,7 @@ def _tensor(values: object) -> Tensor:
 
 @torch.enable_grad()
 def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
-    """The laws for one side of one solver, and the mean loss that they are expected to leave.
+    """The laws for one side of one solver, and the mean dB that they are expected to gain.
 
     Of the `present` laws, the terms that these trials say nothing about stay. Unless the trials are of every kind that
     those laws name, so do the terms that all kinds share.
@@ -119,26 +96,33 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     changes = [as_changes(trial["settings"]) for trial in trials]
     scores = [_tensor(score(np.array(trial["last"]), np.array(trial["peak"]))) for trial in trials]
     losses = [(each.max() - each).clamp_max(_WORST) for each in scores]
-    counts = torch.tensor([len(each) for each in losses])
-    expected = _expected_loss(features.repeat_interleave(counts, dim=0), torch.cat(changes), torch.cat(losses))
     bounds = as_changes([[knob.low for knob in knobs.values()], [knob.high for knob in knobs.values()]]).sort(0).values
-    low, high = (torch.stack([end(each, 0) for each in changes]) for end in (torch.amin, torch.amax))
-
     now = changes_by(present).clamp(*bounds)
+
+    def inputs(features: Tensor, changes: Tensor, now: Tensor) -> Tensor:
+        """The present laws are near the best, so the loss is a simpler function of the distance from them."""
+        return torch.cat([features.expand(len(changes), -1), changes, changes - now], dim=1)
+
+    is_continuous = _tensor([name in CONTINUOUS for name in names] + [False] * 2 * len(knobs))
+    examples = [inputs(*trial) for trial in zip(features, changes, now, strict=True)]
+    surrogate = fit_surrogate(examples, losses, is_continuous)
+
+    def expected(changes: Tensor) -> Tensor:
+        used = changes.clamp(*bounds)
+        penalties = 0.005 * (changes - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
+        return surrogate.cautious(inputs(features, used, now)) + penalties.sum(1)
+
+    least = expected(_minimised(lambda changes: expected(changes).sum(), now))
     ridge = _RIDGE / len(trials) * _tensor([term.count("*") for term in terms])[:, None]
 
     def cost(coefficients: Tensor) -> Tensor:
-        """The mean expected loss, with penalties for large losses and for settings outside those that were tried."""
-        wanted = offset + design @ coefficients
-        used = wanted.clamp(*bounds)
-        loss, beyond = expected(features, used.clamp(low, high)), used - used.clamp(low, high)
-        penalties = 0.2 * beyond**2 + 0.005 * (wanted - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
-        return (loss + 0.5 * loss**2 + penalties.sum(1)).mean() + (ridge * coefficients**2).sum()
+        """The mean loss against each problem's best settings. Large losses count for more."""
+        loss = (expected(offset + design @ coefficients) - least).clamp_min(0)
+        return (loss + loss**2 / _LARGE).mean() + (ridge * coefficients**2).sum()
 
-    good = torch.stack([(-loss / 0.1).softmax(0) @ each for loss, each in zip(losses, changes, strict=True)])
-    found = torch.linalg.solve(design.T @ design + 10 * torch.eye(len(terms)), design.T @ (good - offset))
+    found = _tensor([[present.get(key, {}).get(term, 0) for key in keys] for term in terms])
     price = _PRICE / math.sqrt(len(trials))
-    for _ in range(3):  # a price that falls as a coefficient grows comes near to a count of those that are not 0
+    for _ in range(2):  # a price that falls as a coefficient grows comes near to a count of those that are not 0
         weights = price / (found.abs() + 0.1) * _tensor([term != "1" for term in terms])[:, None]
         found = _minimised(lambda c, weights=weights: cost(c) + (weights * c.abs()).sum(), found)  # type: ignore[misc]
     kept = found.abs() > 0.02
@@ -147,7 +131,7 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
         key: law | {term: round(value, 2) for term, value in zip(terms, column, strict=True) if value}
         for key, law, column in zip(keys, fixed, found.T.tolist(), strict=True)
     }
-    return laws, expected(features, (offset + design @ found).clamp(*bounds)).mean().item() - _FLOOR
+    return laws, (expected(now) - expected(offset + design @ found)).mean().item()
 
 
 def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None]) -> Model:
@@ -158,8 +142,8 @@ def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None
         if len(own) < FEWEST_TRIALS:
             report(f"{solver}, {side}: {len(own)} problems are too few, so its laws stay as they are.")
             continue
-        laws, loss = fit_side(own, fitted)
+        laws, gain = fit_side(own, fitted)
         fitted |= laws
         count = sum(map(len, laws.values()))
-        report(f"{solver}, {side}: {count} coefficients from {len(own)} problems, {loss:.2f} dB under each one's best.")
+        report(f"{solver}, {side}: {count} coefficients from {len(own)} problems should gain {gain:.2f} dB.")
     return Model(fitted, model.by_hand)

@@ -71,8 +71,7 @@ class Convolution(Spectral):
 class Decimation(Spectral):
     """(B, C, H, W) → (B, C, ⌈H/f⌉, ⌈W/f⌉): blur by `kernel`, then keep every f-th pixel.
 
-    A 1-D kernel acts along both axes. A separable one is applied as a thin matrix on each side of the image, which
-    costs less than an FFT.
+    A separable kernel is applied as a thin matrix on each side of the image, which costs less than an FFT.
     """
 
     down: Tensor | None
@@ -81,7 +80,7 @@ class Decimation(Spectral):
     def __init__(self, kernel: np.ndarray, factor: int, shape: Shape, device: torch.device) -> None:
         self.small = (math.ceil(shape[0] / factor), math.ceil(shape[1] / factor))
         super().__init__(shape, math.prod(self.small), device)
-        self.kernel, self.factor = np.outer(kernel, kernel) if kernel.ndim == 1 else kernel, factor
+        self.kernel, self.factor = kernel, factor
         self.blur = Convolution(response_of(self.kernel, shape), device)
         self.periodic = shape[0] % factor == 0 and shape[1] % factor == 0
         profiles = self.kernel.sum(1), self.kernel.sum(0)

@@ -52,11 +52,6 @@ class CT(Task):
     amount_measured: ClassVar = Amount("angles", (20, 40, 60, 100, 150))
     real_data: ClassVar = RealData(kind="sinogram", assumptions="the angles, the axis and the geometry")
 
-    @property
-    def spacing(self) -> float:
-        """Degrees between measured views."""
-        return 1.0 if self.mask == "limited-angle" else HALF_TURN / self.angles
-
     def outside_training(self, H: Projections) -> str | None:
         spread = Spread.of(H.angles)
         if min(len(H.angles), round(spread.span)) < FEWEST_VIEWS:
@@ -67,7 +62,8 @@ class CT(Task):
 
     @property
     def degrees(self) -> np.ndarray:
-        return np.rint(np.arange(self.angles) * self.spacing).astype(int)
+        spacing = 1.0 if self.mask == "limited-angle" else HALF_TURN / self.angles
+        return np.rint(np.arange(self.angles) * spacing).astype(int)
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Projections:
         return Projections(self.degrees, shape[0], device)

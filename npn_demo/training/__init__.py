@@ -9,7 +9,7 @@ line and for `npn.train`. The Train tab does the same three, as jobs in the page
 from .augment import colourise, random_tone_curve
 from .datasets import Dataset, TrainingImage, built_in, from_files, is_scan, write_statistics
 from .examples import examples_for
-from .examples.cameras import random_camera
+from .examples.photos import random_camera
 from .loop import Trainer, Validation
 from .phantoms import phantom, scanned_object
 from .request import PRESETS, Plan, Request, plan, preset_recipe

@@ -59,8 +59,8 @@ class Work:
     arguments: tuple[Any, ...]
     runs: int = 1
     """About how often it solves the experiment among its arguments."""
-    downloads: bool = True
-    """Whether the published networks that the experiment names are fetched first."""
+    uses: tuple[str, ...] = ("denoiser", "predictor")
+    """The experiment's networks that it runs. Those that are published are fetched first."""
     shared: bool = True
     """Whether equal calls share one job and its cached result."""
     background: bool = False
@@ -95,10 +95,11 @@ class Work:
 
     def to_download(self) -> list[str]:
         """The names of the published networks that it needs."""
-        if (experiment := self._experiment) is None or not self.downloads:
+        if (experiment := self._experiment) is None:
             return []
         denoiser = experiment.denoiser if "denoiser" in SOLVERS[experiment.solver].uses else ""
-        return [name for name in (denoiser, experiment.predictor) if isinstance(name, str) and name in PUBLISHED]
+        names = [{"denoiser": denoiser, "predictor": experiment.predictor}[use] for use in self.uses]
+        return [name for name in names if isinstance(name, str) and name in PUBLISHED]
 
     def check_simulation(self, policy: Policy, has_gpu: bool) -> None:
         """Refuse a simulation that is over the limits. This needs only the settings, so it is quick."""

@@ -142,7 +142,7 @@ def _work(asked: Case, situation: str, fill: bool, background: bool = False) -> 
     known = tuple(benefit.ready_made(*case) or CACHE.get(_key(case), ()))  # shipped, or from a map that was stopped
     arguments, lacking = (*asked, situation, known), benefit.cell_count(case[0].task) - len(known)
     if not (fill and lacking):
-        return Work(known_steps, arguments, downloads=False, shared=False, known_cost=Cost())
+        return Work(known_steps, arguments, uses=(), shared=False, known_cost=Cost())
     return _MapWork(fill_steps, arguments, runs=lacking * _runs_per_cell(*case), background=background)
 
 

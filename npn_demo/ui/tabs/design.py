@@ -168,8 +168,8 @@ def _oracle(asked: dict[str, Any], visitor: Visitor) -> Work:
 
 
 def build(service: Service) -> None:
-    panel(service, plan_of(anatomy_steps, downloads=False), "anatomy", "anatomy")
-    panel(service, plan_of(projections_steps, downloads=False), "design/projections", "projections")
+    panel(service, plan_of(anatomy_steps, uses=("predictor",)), "anatomy", "anatomy")
+    panel(service, plan_of(projections_steps, uses=("predictor",)), "design/projections", "projections")
     panel(service, plan_of(designs_steps, ticks=True, runs=3), "designs", "designs")
     with gr.Row():
         for over, plan in (("gamma", _gamma_sweep), ("p_ratio", _p_sweep)):

@@ -36,7 +36,7 @@ function useAll(chosen) {
   attempt({ names: ordered.map((each) => `'${each.offer.name}'`).join(" with "), done: `Using ${new Intl.ListFormat("en").format(uses)}.`, stays }, () => ordered.forEach(use));
 }
 
-/** @param {any} opened A saved run, as `files/receiving.py` describes it. */
+/** @param {any} opened A saved run, as `tabs/uploads.py` describes it. */
 function reopen({ files = {}, scan = {}, ...opened }) {
   const { measurement, weights } = files;
   if (measurement) Object.assign(state, { scan, files: { ...withoutBeside(), ...(measurement.preview && { upload: measurement }), measurement } });

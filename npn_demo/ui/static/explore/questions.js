@@ -5,7 +5,7 @@ import { state, task } from "../state.js";
 import { factorFor, sideFor } from "./own-files.js";
 import { toast } from "./toast.js";
 
-/** @typedef {{id: string, name: string, roles: string[], evident: string[], stated: boolean, contents: any, readings: Record<string, any>}} Offer As `files/offers.py` writes it. */
+/** @typedef {{id: string, name: string, roles: string[], evident: string[], stated: boolean, contents: any, readings: Record<string, any>}} Offer As `ui/offers.py` writes it. */
 /** @typedef {{offer: Offer, role: string}} Choice */
 
 /** The roles of which a run has one. */

@@ -4,7 +4,7 @@ import { ask, emit, on, showTab } from "../state.js";
 import { experiment, filesOf, putBack } from "./reloading.js";
 import { toast } from "./toast.js";
 
-/** The server keeps the files of this many drops, as `files/receiving.py` says. */
+/** The server keeps the files of this many drops, as `tabs/uploads.py` says. */
 const MOST_DROPS = 3;
 
 /** @type {{before: any, names: string}[]} The experiment before each drop, the oldest first. */

@@ -43,7 +43,7 @@ async function blended({ ends }) {
 }
 
 /**
- * @param {any} figures From `figures/null_space.py`.
+ * @param {any} figures From `figures/extras.py`.
  * @returns {Promise<Adder>}
  */
 export const adderFor = (figures) => (figures.operator ? computed(figures) : blended(figures));

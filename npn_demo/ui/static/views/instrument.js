@@ -24,7 +24,7 @@ function kSpacePicture({ width, height, planes: [re, im] }) {
 }
 
 /**
- * @param {{kind: string, mask: string, impulse: string, floor: number}} operator From `figures/null_space.py`.
+ * @param {{kind: string, mask: string, impulse: string, floor: number}} operator From `figures/extras.py`.
  * @param {number} width
  * @returns {Promise<Instrument>}
  */

@@ -118,9 +118,9 @@ def _draw_image(task: type[Task], sets: ImageSets, rng: Generator) -> Tensor:
 
 
 def _simulated(experiment: Experiment, image: Tensor, rng: Generator) -> Problem:
-    """A simulation. Without a GPU, photos and half of the scans get a quarter of their pixels, for speed."""
+    """A simulation. Without a GPU, photos and some scans get a quarter of their pixels, for speed."""
     task, side = experiment.task, experiment.side
-    if get_device().type == "cpu" and side >= 128 and (task.photographic or side > 128 or rng.random() < 0.5):
+    if get_device().type == "cpu" and side >= 128 and (task.photographic or side > 128 or rng.random() < 0.25):
         image = _patch(image, side) if task.photographic else image
         experiment = experiment.replace(size=side // 2)
     return simulate(experiment, image)

@@ -302,8 +302,11 @@ def packing_of(A: Operator, image: Tensor) -> Packing:
 
 def frozen(physics: Any) -> Any:
     """A copy of `physics` that a later `update` does not reach, or `physics` itself if it cannot be copied."""
+    if not isinstance(physics, LinearPhysics) or isinstance(physics, Operator):
+        return physics
     try:
-        return physics.clone() if isinstance(physics, LinearPhysics) and not isinstance(physics, Operator) else physics
+        # Its own `clone` first spends most of a second in search of generators, which PyTorch can now copy itself.
+        return copy.deepcopy(physics)
     except (RuntimeError, TypeError):
         return physics
 

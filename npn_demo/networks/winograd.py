@@ -29,6 +29,8 @@ _BAND_VALUES = 2**17
 """About how many values are transformed at once, to stay in the cache. The quickest power of two on an EPYC."""
 _FEWEST_CHANNELS = 48
 """With 32, the transforms were measured to cost about as much as the products that they save."""
+_FEWEST_PIXELS = 16 * 16
+"""Below this, a direct convolution was measured to be quicker: it reads a quarter as many weights."""
 
 
 class _Sparse(NamedTuple):
@@ -68,7 +70,8 @@ def _transforms(length: int, patches: range) -> tuple[_Sparse, _Sparse]:
 
 def suits(x: Tensor) -> bool:
     """Whether features (B, C, H, W) go through `Convolution`. A GPU's and bfloat16's own kernels are far quicker."""
-    return x.is_cpu and x.dtype == torch.float32 and not torch.is_grad_enabled() and x.shape[1] >= _FEWEST_CHANNELS
+    is_large = x.shape[1] >= _FEWEST_CHANNELS and x.shape[2] * x.shape[3] >= _FEWEST_PIXELS
+    return is_large and x.is_cpu and x.dtype == torch.float32 and not torch.is_grad_enabled()
 
 
 class Convolution:

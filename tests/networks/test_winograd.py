@@ -24,10 +24,11 @@ def test_an_image_that_diverged_leaves_the_rest_of_its_batch_alone():
 def test_a_unet_answers_alike_with_and_without_gradients_after_its_weights_change(monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
     torch.manual_seed(0)
-    unet, x = UNet(1, (48, 48)), torch.rand(2, 1, 20, 12)
+    unet, x = UNet(1, (48, 48)), torch.rand(2, 1, 44, 28)
     for _ in range(2):
         for weight in unet.parameters():
             weight.data.normal_(0, 0.05)
         direct = unet(x)
         with torch.no_grad():
+            assert winograd.suits(torch.empty(2, 48, 22, 14))
             assert torch.allclose(unet(x), direct, atol=1e-5)

@@ -12,19 +12,23 @@ INSTALL_TORCH = $(if $(TORCH),grep '^torch' requirements.txt > $(VENV)/torch.txt
 # The device of `make test-gpu`: cuda, cuda:1 or mps.
 DEVICE ?= cuda
 
+# tests/conftest.py makes the groups and their order. Bytecode is kept, or each process would compile the package anew.
+PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --dist loadgroup --no-loadscope-reorder
+
 .PHONY: run test test-gpu quick lint bench
 
 run: $(VENV)/.runs
 	$(BIN)/python app.py
 
+# Three workers keep two cores busy, since a browser test often waits.
 test: $(VENV)/.tests node_modules/.installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(PYTEST) -n 3
 
 test-gpu: $(VENV)/.tests
 	NPN_TEST_DEVICE=$(DEVICE) $(BIN)/python -m pytest tests/gpu
 
 quick: $(VENV)/.tests
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" --ignore tests/ui/browser
+	$(PYTEST) -n 2 -m "not slow" --ignore tests/ui/browser
 
 lint: $(VENV)/.tests node_modules/.installed
 	$(BIN)/ruff check .

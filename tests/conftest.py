@@ -1,7 +1,14 @@
+"""The suite's environment, its order, and the fixtures that many folders use.
+
+Nothing here imports PyTorch, since the process that starts the workers reads this file too.
+"""
+
+import gc
 import ipaddress
 import os
 import socket
 import uuid
+from collections import Counter
 
 # Set before the libraries load. No test may reach the real Hub, or see a real token.
 for name in ("HF_TOKEN", "SPACE_ID", "NPN_WEIGHTS_REPO", "NPN_PUBLIC", "GRADIO_SERVER_NAME", "HF_HUB_OFFLINE"):
@@ -24,11 +31,37 @@ from hypothesis import settings  # noqa: E402
 from support.hub import StandInHub  # noqa: E402
 
 import npn_demo as npn  # noqa: E402
-from npn_demo.checkpoints import store  # noqa: E402
 from npn_demo.cli import main  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+BROWSER_GROUPS = 2
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries make many lasting objects as they load. Spare the time of searching those for garbage."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Group the tests for the workers, with the longest groups first, so that the workers end together.
+
+    A file is a group. The browser's files are dealt into a few, since each worker that gets one must start a server.
+    """
+    browser_files = dict.fromkeys(item.path for item in items if item.path.parent.name == "browser")
+    groups = {file: f"browser-{turn % BROWSER_GROUPS}" for turn, file in enumerate(browser_files)}
+    slow_tests = {(item.path, item.originalname) for item in items if item.get_closest_marker("slow")}
+    slow_counts = Counter(file for file, _ in slow_tests)
+    items.sort(key=lambda item: (item.path not in groups, -slow_counts[item.path]))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.path.stem)))
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -65,6 +98,8 @@ def photo():
 
 @pytest.fixture
 def hub(tmp_path, monkeypatch):
+    from npn_demo.checkpoints import store
+
     with StandInHub() as server:
         monkeypatch.setenv("HF_ENDPOINT", server.url)
         monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path / "hub-cache"))

@@ -8,9 +8,11 @@
     // After each run the page asks for the best result without NPN, which costs more than most tests do.
     if (asked.name === "rival" && !sessionStorage.rival) return new Promise(() => {});
     // A change of task, as a dropped file makes, returns to the task's default iterations and size.
-    if (sessionStorage.iterations) {
-      asked.settings.iterations ??= Number(sessionStorage.iterations);
-      if (asked.image !== "measurement") asked.settings.size ??= 32;
+    // The tour's map is ready-made for those defaults, and would have to be solved for any others.
+    const brief = JSON.parse(sessionStorage.brief ?? "false");
+    if (brief && asked.name !== "map") {
+      asked.settings.iterations ??= brief.iterations;
+      if (asked.image !== "measurement") asked.settings.size ??= brief.size;
     }
     return send(address, { ...options, body: JSON.stringify(body) });
   };
@@ -18,8 +20,11 @@
   // With no GPU, a scene in three dimensions costs by the pixel.
   document.addEventListener("load", () => window.Plotly?.setPlotConfig({ plotGlPixelRatio: 0.25 }), { capture: true });
 
-  // With no GPU, an animation costs a repaint of the page for each frame.
+  // With no GPU, an animation costs a repaint of the page for each frame. The toy's scenes wait until it has trained.
   const still = new CSSStyleSheet();
-  still.replaceSync("*, ::before, ::after { animation: none !important; transition: none !important }");
+  still.replaceSync(`
+    *, ::before, ::after { animation: none !important; transition: none !important }
+    [data-state=running] .npn-scene { display: none !important }
+  `);
   document.adoptedStyleSheets = [still];
 }

@@ -1,6 +1,7 @@
 """The app as a visitor works it."""
 
 import base64
+import json
 import re
 import time
 from contextlib import contextmanager
@@ -25,7 +26,8 @@ _DROP = """(target, files) => {
 _ECONOMY = Path(__file__).with_name("economy.js")
 _FLAWS = Path(__file__).with_name("flaws.js").read_text(encoding="utf-8")
 ITERATIONS = 3
-"""The iterations of a run that names none, in a visit with `brief` set."""
+BRIEF = {"size": 32, "iterations": ITERATIONS}
+"""What a run gets where it names none, in a visit with `brief=True`. A visit may give other values as `brief`."""
 _START_OVER = """async (link) => {
     const { state, open } = await import("./npn-static/state.js");
     Object.assign(state, { files: {}, scan: {} });
@@ -57,7 +59,7 @@ class App:
         self.leave()
         self.page.evaluate(
             "(options) => { localStorage.clear(); sessionStorage.clear(); Object.assign(sessionStorage, options) }",
-            {"rival": "yes" if rival else "", "iterations": ITERATIONS if brief else ""},
+            {"rival": "yes" if rival else "", "brief": json.dumps(BRIEF if brief is True else brief)},
         )
         self.page.context.new_cdp_session(self.page).send("Page.resetNavigationHistory")
         self.page.set_viewport_size(viewport)
@@ -159,7 +161,7 @@ class App:
         """Returns the charts on show. They are drawn a moment after their data arrives, so it looks again."""
         deadline = time.monotonic() + 20
         while (found := self.flaws())["flaws"] and time.monotonic() < deadline:
-            self.page.wait_for_timeout(400)
+            self.page.wait_for_timeout(150)
         assert not found["flaws"], found["flaws"]
         return found["charts"]
 

@@ -5,7 +5,6 @@ defaults: an order, or which of the card's options is nearest.
 """
 
 import functools
-import json
 import re
 from collections import deque
 
@@ -40,9 +39,8 @@ LESSONS = {lesson.name.replace("-", "_"): lesson for lesson in (*load_lessons(),
 class Shown:
     """A scene's problem and run, each worked out once, and only if a claim looks at it."""
 
-    def __init__(self, settings, image):
-        experiment = from_flat(json.loads(settings))
-        self.problem = sample_source(image or default_sample(experiment.task), COURSE.samples).problem(experiment)
+    def __init__(self, experiment, image):
+        self.problem = sample_source(image, COURSE.samples).problem(experiment)
 
     @functools.cached_property
     def run(self):
@@ -59,13 +57,19 @@ class Shown:
         return [shares[1] for shares in finish(planting.steps(self.run, details)).kept]
 
 
-shown = functools.cache(Shown)
+_shown = functools.cache(Shown)
+
+
+def shown(settings, image):
+    """One `Shown` for all the scenes and exercises that are the same run."""
+    experiment = from_flat(settings)
+    return _shown(experiment, image or default_sample(experiment.task))
 
 
 def set_up(words, **changes):
     """The exercise that has these words, after the changes that it asks for."""
     (found,) = (each for each in (*load_exercises(), *COURSE.exercises) if words in each["question"])
-    return shown(json.dumps(found["settings"] | changes), found["image"])
+    return shown(found["settings"] | changes, found["image"])
 
 
 def hole(before, after):
@@ -115,7 +119,7 @@ def gamma(before, after):
     assert before.distance_to(before.run.baseline.image) == 0
     others = after.run.truth, after.run.baseline.image
     assert after.distance_to(after.run.network) < min(map(after.distance_to, others))
-    tuned = shown(json.dumps({"task": "mri"}), None)
+    tuned = shown({"task": "mri"}, None)
     assert before.run.npn.settings["gamma"] < tuned.run.npn.settings["gamma"] < after.run.npn.settings["gamma"]
     assert tuned.run.npn.settings["gamma"] < 0.5
     assert tuned.psnr("npn") > before.psnr("npn")
@@ -144,8 +148,9 @@ def failure(before, after):
     ((first, last),), sizes = unseen_directions(after.problem.H), [each.ink(128, 128).sum() for each in needles]
     assert needles[0].angle < first < needles[1].angle < last
     assert sizes[0] == pytest.approx(sizes[1], rel=0.03)
-    along, across = after.kept(needles)
-    assert along > 0.5 > across
+    (_, along), (baseline_across, across) = finish(planting.steps(after.run, needles)).kept
+    assert along > 0.5 > max(across, baseline_across)
+    assert re.findall(r"is (kept|lost)", LESSONS["failure"].answer) == ["kept", "lost"]
     assert not after.run.warnings
     return "Only one"
 
@@ -203,8 +208,26 @@ def test_every_step_has_a_checked_claim_and_may_quote_just_what_the_page_can_rea
 @pytest.mark.slow
 def test_the_claim_holds(claim):
     lesson = LESSONS[claim.__name__]
-    scenes = (shown(json.dumps(scene.settings), scene.image) for scene in (lesson.before, lesson.after))
+    scenes = (shown(scene.settings, scene.image) for scene in (lesson.before, lesson.after))
     assert claim(*scenes) == lesson.options[lesson.right]
+
+
+VERDICTS = {
+    ("gamma", "before"): "NPN is off",
+    ("choosing-s", "after"): "^NPN (loses|makes no difference|is 0)",
+    ("auto", "before"): "^NPN loses",
+    ("auto", "after"): "^NPN (is|makes no difference)|Auto turned NPN off",
+}
+"""What the verdict must say for the card to be true, where that is not a win."""
+
+
+@pytest.mark.parametrize("lesson", load_lessons(), ids=lambda lesson: lesson.name)
+@pytest.mark.slow
+def test_the_verdict_beside_a_card_agrees_with_it(lesson):
+    for phase, scene in (("before", lesson.before), ("after", lesson.after)):
+        if "verdict" not in scene.veil:
+            verdict = shown(scene.settings, scene.image).run.verdict
+            assert re.search(VERDICTS.get((lesson.name, phase), r"^NPN is [\d.]+ dB better"), verdict), phase
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""One server for all the tests, and one Chromium tab for each file.
+"""One server and one Chromium tab for all of these tests. The folder is a package so that both end with it.
 
 Loading the page is most of a short test's time. A load in a tab that has had the page before costs half as much as
 one in a new tab, and `explore` needs no load at all.
@@ -19,6 +19,8 @@ FLAGS = [
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
     "--disable-gpu-compositing",
+    "--disable-gpu-rasterization",
+    "--disable-accelerated-2d-canvas",
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -27,7 +29,7 @@ FLAGS = [
 expect.set_options(timeout=90_000)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
     with serving(log=log, NPN_LOAD=str(OWN_TASKS), NPN_COURSE=str(ROOT / "docs/course")) as (url, _):
@@ -35,11 +37,11 @@ def server(tmp_path_factory):
     assert "Traceback" not in log.read_text(), log.read_text()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def tabs(server, tmp_path_factory):
     """Gives a named visitor's tab. Each visitor has a profile on disk, which keeps the page's scripts compiled.
 
-    Playwright is stopped after each file, since `asyncio.run` in other tests cannot work beside it.
+    Playwright is stopped after the last of these tests, since `asyncio.run` in other tests cannot work beside it.
     """
     names = (os.environ.get("NPN_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     if not (executable := next(filter(None, map(shutil.which, names)), None)):

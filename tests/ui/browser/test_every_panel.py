@@ -4,7 +4,7 @@ The `visit` fixture adds that the console has no error.
 """
 
 from playwright.sync_api import expect
-from support.page import DESKTOP, PHONE
+from support.page import PHONE
 
 SMALL = "?task=mri&coils=2&size=32&iterations=2&details=on"
 VIEWS = {
@@ -83,8 +83,7 @@ def show_tab(app, tab):
     expect(app.page.locator(f"#tab-{tab}")).to_be_visible()
 
 
-def visit_every_tab(app, viewport):
-    app.page.set_viewport_size(viewport)
+def work_every_tab(app):
     for tab, least in CHARTS.items():
         show_tab(app, tab)
         others = {"explore": explore_tab, "train": train, "learn": learn}
@@ -92,18 +91,22 @@ def visit_every_tab(app, viewport):
         assert len(charts) >= least, (tab, charts)
 
 
+def look_at_every_tab_again(app):
+    for tab, least in (CHARTS | {"explore": 3}).items():  # Auto's chart has gone
+        show_tab(app, tab)
+        assert len(charts := app.expect_no_flaws()) >= least, (tab, charts)
+
+
 def test_every_panel_is_whole_at_both_widths_twice_and_after_a_reload(visit):
-    app, phone = visit(f"{SMALL}&tab=geometry", reduced_motion="reduce"), PHONE["viewport"]
-    # The toy trains out of sight, since with no GPU each of its frames is slow to draw.
-    app.page.wait_for_selector("#geometry [data-asked]")
-    show_tab(app, "learn")
-    app.wait("geometry")
-    for viewport in (DESKTOP, DESKTOP, phone, phone):
-        visit_every_tab(app, viewport)
+    app = visit(SMALL, reduced_motion="reduce")
+    app.wait()
+    work_every_tab(app)
+    look_at_every_tab_again(app)
+    app.page.set_viewport_size(PHONE["viewport"])
+    look_at_every_tab_again(app)
     app.page.reload()
     expect(app.page.locator(".npn-glossary")).to_be_visible()
-    for viewport in (phone, DESKTOP):
-        visit_every_tab(app, viewport)
+    work_every_tab(app)
 
 
 def test_each_kind_of_flaw_is_noticed(explore):

@@ -14,9 +14,9 @@ SMALL = "?task=mri&size=64&iterations=8"
 
 
 def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
-    app = visit("?task=mri&size=64")
+    app = visit("?task=mri&size=64&iterations=12")
     viewer = app.wait()
-    expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=64), brain)
+    expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, iterations=12), brain)
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
     expect(viewer).to_contain_text(expected.verdict)
     expect(app.page.locator("#form")).to_contain_text(re.compile(r"×(7\.9|8\.0)\d"))
@@ -34,8 +34,8 @@ def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
     )
     app.unfold("More settings")
     with app.answered():
-        app.type("Iterations", 200)
         app.type("Trust, γ", 2)
+        app.type("Iterations", 200)
     expect(viewer).to_have_attribute("data-iteration", "200")
     assert len(app.page.evaluate("[...seen]")) >= 4
     assert app.plot("NPN").evaluate("(plot) => plot.mounted")
@@ -118,7 +118,7 @@ def test_a_measurement_shows_what_can_be_known_and_no_more(explore, tmp_path, br
 
 
 def test_every_task_offers_only_what_applies_and_runs(explore):
-    app = explore(SMALL)
+    app = explore("?task=mri")
     app.unfold("More settings")
     for task, first in (
         ("deblur", "Kernel"),

@@ -14,7 +14,7 @@ from support.page import OWN_TASKS
 import npn_demo as npn
 from npn_demo.tasks import TASKS
 
-SMALL = "?task=coded-aperture&size=32&iterations=4&image=cat"
+SMALL = "?task=coded-aperture&size=32&iterations=4&image=camera"
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def coded_aperture():
 
 
 def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded_aperture, tmp_path, monkeypatch):
-    app = visit(f"{SMALL}&pooling=4&inverted=true")
+    app = visit(f"{SMALL}&gamma=0.1&pooling=4&inverted=true")
     expect(app.wait()).to_contain_text("tasks of your own")
     expect(app.control("Solver")).to_have_value("best")
     assert app.page.locator("#form .npn-field:visible").count() == 8
@@ -40,7 +40,7 @@ def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded
     expect(app.panel()).not_to_have_attribute("data-stale", "")
     app.wait()
     task = coded_aperture(share=0.7, gain=30.5, shift=-3, remark="<b>a & b</b>")
-    expected = npn.reconstruct(npn.Experiment(task, size=32, iterations=4), npn.load_sample("cat"))
+    expected = npn.reconstruct(npn.Experiment(task, size=32, iterations=4, gamma=0.1), npn.load_sample("camera"))
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
     app.click("Likely error")
     expect(app.panel()).to_contain_text("typically")

@@ -14,6 +14,7 @@ def test_the_toy_trains_and_its_camera_stays(visit):
     expect(toy).to_contain_text("of 5 trainings")
     scene = app.plot("The toy problem in three dimensions")
     eye = "(plot) => Object.values(plot._fullLayout.scene._scene.getCamera().eye)"
+    expect(scene.locator("canvas").first).to_be_visible()
     start = scene.evaluate(eye)
     app.drag(scene, (0.3, 0.5), (0.6, 0.55))
     app.page.wait_for_timeout(500)

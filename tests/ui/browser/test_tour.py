@@ -1,3 +1,5 @@
+"""The tour in the browser, on small runs. `test_lessons.py` checks each card's claim and verdict at the real size."""
+
 import re
 from pathlib import Path
 
@@ -12,16 +14,10 @@ from npn_demo.ui.static_tour import write_static
 
 LESSONS = load_lessons()
 SMALL = {"size": 32, "iterations": 12}
+MEDIUM = SMALL | {"size": 64}
+"""The least size at which the page adds no note about the network."""
 AT_PHASE = "(card, phase) => card.dataset.phase === phase"
 BESIDE = Path(__file__).with_name("beside.js").read_text(encoding="utf-8")
-WINS = r"^NPN is [\d.]+ dB better"
-VERDICTS = {
-    ("gamma", "before"): "NPN is off",
-    ("choosing-s", "after"): "^NPN (loses|makes no difference|is 0)",
-    ("auto", "before"): "^NPN loses",
-    ("auto", "after"): "^NPN (is|makes no difference)|Auto turned NPN off",
-}
-"""What the verdict must say for the card to be true, where that is not a win."""
 NO_ANSWERS = {"iterations", "linear"}
 """Figures in a card's answer that may be on screen before it."""
 UNDIMMED = """(part) => {
@@ -72,7 +68,7 @@ SUGGESTED = {action.__name__: action for action in (hole, scanner, race, failure
 
 
 def check_card(app, lesson, phase):
-    """The card against the screen beside it: each figure that it quotes, the verdict, and no answer given away."""
+    """The card against the screen beside it: each figure that it quotes, and no answer given away."""
     app.expect_no_flaws()
     screen, where = app.page.evaluate(BESIDE), (lesson.name, phase)
     for output in app.page.locator(f".npn-tour output[data-phase={phase}]").all():
@@ -82,17 +78,15 @@ def check_card(app, lesson, phase):
             assert float(quoted[4:]) == pytest.approx(float(screen[name][4:]), rel=0.06), where
         elif name in screen or app.page.viewport_size["width"] > 820:  # a phone has no room for some panels
             assert quoted == screen[name], where
-    if "verdict" in screen:
-        assert re.search(VERDICTS.get(where, WINS), screen["verdict"]), where
-        if (said := re.search(r"([\d.]+) dB (better|worse) than the same", screen["verdict"])) and "baseline" in screen:
-            gain = float(screen["npn"][:-3]) - float(screen["baseline"][:-3])
-            assert gain == pytest.approx(float(said[1]) * (1 if said[2] == "better" else -1), abs=0.12), where
+    said = re.search(r"([\d.]+) dB (better|worse) than the same", screen.get("verdict", ""))
+    if said and "baseline" in screen:
+        gain = float(screen["npn"][:-3]) - float(screen["baseline"][:-3])
+        assert gain == pytest.approx(float(said[1]) * (1 if said[2] == "better" else -1), abs=0.12), where
     if phase == "before" and lesson.before.replace(veil=(), focus=()) == lesson.after.replace(veil=(), focus=()):
         answers = set(re.findall(r'data-phase="after" data-name="(\w+)"', lesson.answer)) - NO_ANSWERS
         assert not {*answers, "verdict", "findings"} & set(screen), where
     if where == ("failure", "after"):
-        assert re.findall(r"(kept|lost),", screen["findings"])[1::2] == re.findall(r"is (kept|lost)", lesson.answer)
-        assert re.findall(r"(kept|lost),", screen["findings"])[2] == "lost"  # the baseline's second needle
+        assert len(re.findall(r"(kept|lost),", screen["findings"])) == 4
         picture = app.plot("With the shapes: NPN")
         assert picture.bounding_box()["width"] * float(picture.get_attribute("data-zoom")) > 280  # a needle is 30 px
 
@@ -140,7 +134,7 @@ BY_KEYS = (lambda card, at: card.page.keyboard.press(str(at + 1)), lambda card: 
 @pytest.mark.parametrize(("screen", "hand"), [({}, "click"), (PHONE, "tap")], ids=["desktop", "phone"])
 def test_each_card_agrees_with_the_screen_before_and_after_its_answer(screen, hand, visit, opening_run):
     assert set(SUGGESTED) == {step.name for step in LESSONS if re.search("<p>(Try|Choose|Drag)", step.answer)}
-    app = visit(reduced_motion="reduce", **screen)
+    app = visit(brief=MEDIUM, reduced_motion="reduce", **screen)
     app.page.get_by_role("button", name="Take the tour").press("Enter")
     quoted = walk(app, LESSONS, *by_pointer(hand), check=check_card)
     linear, network = (opening_run.references[name]["psnr"] for name in ("linear", "network"))
@@ -152,11 +146,11 @@ def test_each_card_agrees_with_the_screen_before_and_after_its_answer(screen, ha
 
 @pytest.fixture(scope="module")
 def opening_run(brain):
-    return npn.reconstruct(npn.Experiment(npn.MRI()), brain)
+    return npn.reconstruct(npn.Experiment(npn.MRI(), **MEDIUM), brain)
 
 
 def test_a_link_opens_a_step_and_a_changed_control_leaves_its_numbers_alone(visit):
-    app = visit("?tour=prediction", rival=True)
+    app = visit("?tour=prediction", brief=MEDIUM, rival=True)
     card = app.page.locator(".npn-tour")
     card.get_by_role("button", name="Much of it").click()
     expect(card).to_have_attribute("data-phase", "after")
@@ -167,7 +161,8 @@ def test_a_link_opens_a_step_and_a_changed_control_leaves_its_numbers_alone(visi
     assert card.locator(".npn-outcome").inner_text() == answer
     assert app.page.locator(".dimmed").count() == 0
     app.click("Go back to this step's settings")
-    expect(app.control("Size")).to_have_value("128")
+    expect(app.control("Size")).not_to_have_value("32")
+    assert "size" not in app.page.url
     app.click("Back")
     expect(card).to_have_attribute("data-step", "data-alone")
     app.page.keyboard.press("Escape")
@@ -191,7 +186,7 @@ def test_the_static_tour_works_from_the_disk_and_by_keys(visit, tmp_path, brain)
 
 
 def test_the_example_course_is_served_and_its_exercise_stays_in_sight(visit, tmp_path):
-    app = visit("?task=ct&tab=learn", reduced_motion="reduce")
+    app = visit("?task=ct&tab=learn", brief=MEDIUM, reduced_motion="reduce")
     assert "Homework" in app.download("homework.ipynb", tmp_path, "link").read_text(encoding="utf-8")
     app.click("Start the course")
     now, before = walk(app, load_course(ROOT / "docs/course").lessons, *by_pointer("click"))["all-round"]

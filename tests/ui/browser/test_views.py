@@ -23,10 +23,9 @@ def levels(app, label):
     [("task=mri&size=45", 1), ("task=inpainting&size=48&mask=box&ratio=0.6", 0), ("task=deblur&size=50&image=cat", 12)],
 )
 def test_the_null_space_slider_and_a_drawing_change_the_image_and_leave_y_alone(query, most, visit):
-    app = visit(f"?{query}&iterations=1&show=touch", rival=True)
+    app = visit(f"?{query}&iterations=1&show=touch")
     expect(app.panel()).to_contain_text("Nothing is added yet")
     app.wait()
-    app.wait("extras")
     asked = []
     app.page.on("request", lambda request: "queue/join" in request.url and asked.append(request.url))
     image, y = levels(app, IMAGE), levels(app, Y)

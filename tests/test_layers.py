@@ -4,15 +4,13 @@ import ast
 import functools
 import importlib
 import pkgutil
-from pathlib import Path
 
 import pytest
+from support.source import PACKAGE, source_nodes
 
-import npn_demo
 from npn_demo.operators import Operator
 from npn_demo.tasks import TASKS, Task
 
-PACKAGE = Path(npn_demo.__file__).parent
 LAYERS = [
     *("core", "operators", "tasks", "networks", "io", "checkpoints", "nullspace", "solvers", "modalities"),
     *("problems", "solve", "training", "storage", "restore", "studies", "research", "ui", "cli"),
@@ -21,9 +19,8 @@ LAYERS = [
 
 
 def nodes():
-    for file in PACKAGE.rglob("*.py"):
-        if (layer := file.relative_to(PACKAGE).parts[0]) in LAYERS:
-            yield from ((layer, file, node) for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+    depth = len(PACKAGE.parts)
+    return [(file.parts[depth], file, node) for file, node in source_nodes() if file.parts[depth] in LAYERS]
 
 
 def test_every_package_is_a_layer_and_few_modules_lie_loose():

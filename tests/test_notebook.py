@@ -7,6 +7,7 @@ from PIL import Image
 
 import npn_demo as npn
 from benchmarks.tutorial import DOCS, shown_results
+from npn_demo.io import with_longer_side
 
 
 @pytest.mark.slow
@@ -15,6 +16,8 @@ def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     for task in (npn.CT, npn.MRI):  # a quarter of the pixels, where the notebook leaves the size open
         monkeypatch.setattr(task, "sizes", task.sizes._replace(default=64))
+    load = npn.load_sample
+    monkeypatch.setattr(npn, "load_sample", lambda name: with_longer_side(load(name), 128))  # and in the scan it makes
     results = dict(shown_results())
     assert list(results) == ["first-run", "unfamiliar", "own-scan"]
     assert "Warnings: none" in capsys.readouterr().out

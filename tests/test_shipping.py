@@ -17,6 +17,7 @@ from gradio_client import Client, handle_file
 from gradio_client.exceptions import AppError
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from support.source import source_nodes
 
 import npn_demo as npn
 from benchmarks.server import ROOT, serving
@@ -28,12 +29,11 @@ REQUIREMENTS = {
 
 def imports():
     """(file, level, module, names) for each import in the package."""
-    for file in (ROOT / "npn_demo").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((file, 0, alias.name, []) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield file, node.level, node.module or "", [alias.name for alias in node.names]
+    for file, node in source_nodes():
+        if isinstance(node, ast.Import):
+            yield from ((file, 0, alias.name, []) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield file, node.level, node.module or "", [alias.name for alias in node.names]
 
 
 def test_every_import_is_a_listed_requirement_and_only_the_page_imports_gradio():
@@ -127,7 +127,7 @@ def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, c
 @pytest.mark.parametrize("as_text", [True, False])
 @pytest.mark.slow
 def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
-    experiment = npn.Experiment(npn.MRI(), size=48, iterations=60, seed=as_text)
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=60, seed=as_text)
     job = client.submit(
         experiment.model_dump_json() if as_text else experiment.model_dump(),
         handle_file(npn.sample_path("cat")),

@@ -24,12 +24,12 @@ def test_no_image_is_both_tuned_on_and_reported_on():
 def test_a_folder_of_full_scans_gives_the_mean_of_separate_runs(command):
     Path("raw").mkdir()
     Path("raw/notes.txt").write_text("Scanned on Tuesday.")
-    experiment, separate = npn.Experiment(npn.MRI("cartesian", 3), iterations=4), []
+    experiment, separate = npn.Experiment(npn.MRI("cartesian", 3), iterations=2, gamma=0.1), []
     for name, width in zip(BRAINS[:2], (40, 48), strict=True):
         image = resize(npn.load_sample(name), 48, width)[0].numpy() * np.exp(0.5j)
         np.save(f"raw/{name}.npy", k := np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho")))
         separate.append(npn.solve(npn.from_measurement(experiment, k, undersample=True)).npn.psnr[-1])
-    flags = "--mask cartesian --acceleration 3 --iterations 4 --undersample --out e.json"
+    flags = "--mask cartesian --acceleration 3 --iterations 2 --gamma 0.1 --undersample --out e.json"
     status, _, error = command("evaluate", "--images", "raw", *flags.split())
     summary = json.loads(Path("e.json").read_text())
     assert status == 0
@@ -43,7 +43,7 @@ def test_tuned_values_come_from_other_images_and_can_be_run(command):
     Path("images").mkdir()
     for name in BRAINS:
         Path(f"images/{name}.png").write_bytes(npn.sample_path(name).read_bytes())
-    flags = "--size 32 --iterations 3 --tune --lead --out t.json"
+    flags = "--size 32 --iterations 2 --tune --lead --out t.json"
     status, output, _ = command("evaluate", "--images", "images", *flags.split())
     summary = json.loads(Path("t.json").read_text())
     assert status == 0

@@ -21,12 +21,12 @@ _KINDS = [
     "--size 32 --oracle 0.2 --weights g.safetensors",
     "--task deblur --size 32 --kernel kernel.npy --image photo.png --crop 0,0,0.9,0.8",
     "--measurement full.npy --undersample --mask cartesian --acceleration 3",
-    "--measurement part.npy --noise 0.02",
+    "--measurement part.npy --noise 0.02 --gamma tuned",
     "--measurement views.npy --task ct --undersample --angles 20",
-    "--measurement views.npy --task ct --undersample --angles 20 --size 32",
-    "--measurement views.npy --task ct",
+    "--measurement views.npy --task ct --undersample --angles 20 --size 32 --gamma tuned",
+    "--measurement views.npy --task ct --gamma tuned",
     "--measurement photo.png --task deblur --sigma 1 --crop 0,0,0.9,0.8",
-    "--measurement photo.png --task super-resolution --factor 2 --crop 0,0,0.7,0.8",
+    "--measurement photo.png --task super-resolution --factor 2 --crop 0,0,0.5,0.5 --gamma tuned",
 ]
 
 

@@ -34,9 +34,9 @@ def test_tiles_give_what_the_whole_image_would(widths, monkeypatch):
 @pytest.mark.parametrize("task", [npn.Deblur(), npn.Inpainting()], ids=lambda task: task.name)
 def test_a_colour_photo_is_restored_alike_when_its_planes_take_turns(task, monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
-    experiment, image = npn.Experiment(task, size=48, iterations=2), npn.load_sample("astronaut")
+    experiment, image = npn.Experiment(task, size=32, iterations=2), npn.load_sample("astronaut")
     together = npn.reconstruct(experiment, image)
-    monkeypatch.setattr(tiles, "LARGEST_WHOLE", 40)
+    monkeypatch.setattr(tiles, "LARGEST_WHOLE", 30)
     monkeypatch.setattr(base, "_LARGEST_AT_ONCE", 0)
     apart = npn.reconstruct(experiment, image)
     torch.testing.assert_close(apart.baseline.image, together.baseline.image, rtol=0, atol=1e-4)

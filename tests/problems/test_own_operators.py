@@ -11,6 +11,7 @@ import pytest
 import torch
 import torch.nn.functional as F
 from pydantic import Field
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import published
@@ -318,6 +319,7 @@ def test_a_wrong_argument_is_named(define, words):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     Path("sieve.py").write_text(SOURCE)
     flags = ("--task", "sieve", "--share", "0.4", "--size", SIDE)
@@ -327,7 +329,8 @@ def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     del first["summary"]["choice"]  # a replay takes the γ that was chosen
     assert first["experiment"]["task"]["share"] == 0.4
     assert first["summary"] == again["summary"]
-    assert command("train", *flags, "--task-rate", 2, "--rate", 0.001, "--steps", 1, "--widths", "8,8")[0] == 0
+    tiny = ("--steps", 1, "--widths", "8,8", *(f"--data={npn.sample_path(name)}" for name in ("cat", "camera")))
+    assert command("train", *flags, "--task-rate", 2, "--rate", 0.001, *tiny)[0] == 0
     recipe = npn.load_checkpoint("g.safetensors").header.recipe
     assert (recipe.rate, recipe.sensing.task.rate, recipe.architecture.kind) == (0.001, 2, "deep")
     del TASKS["sieve"]
@@ -363,7 +366,8 @@ def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(c
     assert paired["standard_error"] == pytest.approx((scores.npn - scores.linear).sem(), abs=1e-3)
     Path("folder").mkdir()
     np.save("folder/=1+1.npy", colour[0].permute(1, 2, 0).numpy())
-    assert command("evaluate", "--images", "folder", "--task", "coded", "--size", SIDE, "--out", "s.csv")[0] == 0
+    quick = ("--size", SIDE, "--iterations", 1)
+    assert command("evaluate", "--images", "folder", "--task", "coded", *quick, "--out", "s.csv")[0] == 0
     header, row = Path("s.csv").read_text().splitlines()
     assert header.startswith("image,linear,baseline,network,npn")
     assert row.startswith("'=1+1.npy,")

@@ -70,7 +70,7 @@ def test_a_folder_of_projections_is_one_scan(command, tmp_path):
         tifffile.imwrite(folder / f"proj_{number}.tif", np.outer([1, 2, 3, 4, 5, 6], view).astype(np.float32))
     np.savetxt(folder / "angles.txt", HALF_TURN)
     assert "photos or projections" in command("restore", "frames")[2]
-    assert command("restore", "frames", "--slices", "2:3", "--out", "x.tif")[0] == 0
+    assert command("restore", "frames", "--slices", "2:3", "--gamma", "tuned", "--out", "x.tif")[0] == 0
     assert all(
         decibels(each / level, picture(40)) > 27 for each, level in zip(tifffile.imread("x.tif"), (2, 3), strict=True)
     )

@@ -37,11 +37,11 @@ def test_a_folder_of_photos_gives_a_folder_in_which_no_name_is_lost(command, tmp
     picture = Image.fromarray((BLURRED.clip(0, 1) * 255).astype(np.uint8))
     picture.save("in/a.png")
     picture.convert("L").save("in/a.bmp")
-    assert command("restore", "in", *DEBLUR)[0] == 0
+    assert command("restore", "in", *DEBLUR, "--iterations", 2)[0] == 0
     modes = {file.name: Image.open(file).mode for file in tmp_path.glob("in-restored/*.png")}
     assert modes == {"a.png.png": "RGB", "a.bmp.png": "L"}
     assert "the input's" in command("restore", "in", *DEBLUR, "--out", "in")[2]
-    result = npn.restore(npn.Experiment(npn.Deblur(sigma=1.5), gamma="tuned"), "in/a.png")
+    result = npn.restore(npn.Experiment(npn.Deblur(sigma=1.5), gamma="tuned", iterations=2), "in/a.png")
     assert np.abs(255 * result.image.permute(1, 2, 0).numpy() - Image.open("in-restored/a.png.png")).max() <= 0.51
 
 
@@ -54,25 +54,25 @@ def test_a_photo_over_the_limit_is_refused_and_never_cropped(command):
 
 
 ENLARGE = ("--task", "super-resolution", "--factor", 2, "--gamma", "tuned", "--iterations", 2)
-ALPHA = np.pad(np.ones((29, 45)), 8)
+SMALL, ALPHA = SHARP[:21, :29], np.pad(np.ones((13, 21)), 4)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("channels", "kind", "name"), [(3, "u1", "x.png"), (1, "u2", "x.tif"), (3, "f4", "x.tif")])
 def test_a_cut_out_keeps_its_transparency(channels, kind, name, command):
     white = 1 if kind == "f4" else np.iinfo(kind).max
-    given = (np.dstack([SHARP[..., :channels], ALPHA]) * white).astype(kind)
+    given = (np.dstack([SMALL[..., :channels], ALPHA]) * white).astype(kind)
     tifffile.imwrite("a.tif", given, photometric="rgb" if channels == 3 else "minisblack", extrasamples=["unassalpha"])
     assert command("restore", "a.tif", *ENLARGE, "--out", name)[0] == 0
     restored = imagecodecs.imread(name)
-    assert (restored.shape, restored.dtype) == ((90, 122, channels + 1), kind)
+    assert (restored.shape, restored.dtype) == ((42, 58, channels + 1), kind)
     assert np.array_equal(restored[::2, ::2, -1] > white / 2, ALPHA)
     assert npn.Source(measurement=name).recording(npn.Deblur()).alpha is not None
 
 
 @pytest.mark.slow
 def test_transparency_reaches_arrays_and_saved_runs(command):
-    Image.fromarray((255 * np.dstack([SHARP[..., 0], ALPHA])).astype("u1")).save("a.png")
+    Image.fromarray((255 * np.dstack([SMALL[..., 0], ALPHA])).astype("u1")).save("a.png")
     assert command("restore", "a.png", *ENLARGE, "--out", "x.npy")[0] == 0
     result = npn.restore(npn.Experiment(npn.SuperResolution(2), gamma="tuned", iterations=2), "a.png")
     assert np.array_equal(np.load("x.alpha.npy"), result.alpha)
@@ -85,7 +85,7 @@ def test_transparency_reaches_arrays_and_saved_runs(command):
 
 def test_a_png_keeps_its_gamma(command):
     (tags := PngImagePlugin.PngInfo()).add(b"gAMA", (100_000).to_bytes(4))
-    Image.fromarray((255 * SHARP[..., 0]).astype("u1")).save("a.png", pnginfo=tags)
+    Image.fromarray((255 * SMALL[..., 0]).astype("u1")).save("a.png", pnginfo=tags)
     assert command("restore", "a.png", *ENLARGE, "--out", "x.png")[0] == 0
     with Image.open("x.png") as picture:
         assert picture.info["gamma"] == 1

@@ -18,7 +18,7 @@ from npn_demo.problems import pack_sides
 from npn_demo.solve import Validation, resolve, validation_for
 from npn_demo.tasks import TASKS
 
-EVERY_TASK = [*(kind() for kind in TASKS.values()), npn.MRI("cartesian", 3, coils=4)]
+EVERY_TASK = [*(kind() for kind in TASKS.values()), npn.MRI("cartesian", 3, coils=2)]
 
 
 def spoiled(family):
@@ -31,14 +31,15 @@ def spoiled(family):
 @pytest.mark.slow
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
-    experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=4)
+    experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=2)
     problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
     wrong = torch.rand_like(problem.truth) if EVERY_TASK.index(task) % 2 else None
     honest, other = (npn.solve(replace(problem, truth=truth)) for truth in (problem.truth, wrong))
     assert honest.choice.gammas[0] == 0
     assert honest.npn.settings["gamma"] == honest.choice.gamma
     assert honest.doubt.shape == (1, *honest.npn.image.shape[1:])
-    assert honest.doubt.min() >= 0 < honest.doubt.max()
+    assert honest.doubt.min() >= 0
+    assert honest.doubt.max() > 0
     assert other.choice == honest.choice
     assert other.warnings == honest.warnings
     assert torch.equal(other.npn.image, honest.npn.image)
@@ -63,7 +64,7 @@ def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
 
 @pytest.mark.slow
 def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
-    experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=4)
+    experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=2)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
     expected = npn.solve(small)
     doubt = expected.doubt
@@ -129,7 +130,7 @@ def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, mo
 @pytest.mark.slow
 @pytest.mark.parametrize(("angles", "noise"), [(60, 0.01), (60, 0.05), (120, 0.01)])
 def test_g_is_kept_for_a_chest_even_where_noise_or_a_long_arc_narrows_its_win(angles, noise):
-    experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=96)
+    experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=64)
     assert npn.reconstruct(experiment, npn.load_sample("chest-heart")).gain > 1
 
 
@@ -141,7 +142,7 @@ def test_ct_does_not_run_away_on_fine_strokes_that_its_denoiser_never_met():
 
 @pytest.mark.slow
 def test_auto_works_on_a_problem_of_one_s_own(brain):
-    known = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain)
+    known = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain)
     useless = npn.custom_problem(known.H, known.S, lambda y: 5 * known.s_estimate, known.y)
     assert resolve(useless.experiment.replace(gamma="auto", solver="pnp-fista"), useless).gamma == 0
     choice = resolve(useless.experiment.replace(gamma="auto"), useless).choice

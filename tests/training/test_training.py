@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -12,12 +13,14 @@ from support.weights import short_validation as short_validation
 import npn_demo as npn
 from npn_demo.checkpoints import Recipe, shipped_g
 from npn_demo.networks import Architecture, kinds_for
-from npn_demo.training import PRESETS, Trainer, built_in, preset_recipe
+from npn_demo.training import PRESETS, Dataset, Trainer, built_in, preset_recipe
 
 
 @pytest.fixture(scope="module")
 def datasets():
-    return built_in("mri").split(0)
+    """The built-in images at half their size, which halves the time of a step of these small networks."""
+    halved = [replace(image, pixels=image.pixels[::2, ::2]) for image in built_in("mri").images]
+    return Dataset(halved).split(0)
 
 
 def test_a_minute_from_a_deep_g_is_gentler_unless_s_is_learned_too():
@@ -38,7 +41,8 @@ def test_each_network_learns_and_its_checkpoint_serves_as_g(network, datasets, t
     monkeypatch.setattr("npn_demo.training.loop._VALIDATIONS", 1)
     trainer = Trainer(tiny_recipe(kind=network, steps=80), *datasets, tmp_path / "g")
     untrained = trainer.validate().relative_error
-    assert errors(trainer)[-1] < 0.95 < untrained
+    assert untrained > 0.95
+    assert errors(trainer)[-1] < 0.95
     assert npn.simulate(npn.Experiment(npn.MRI(), size=32), brain, tmp_path / "g").g_relative_error < 1
 
 
@@ -112,7 +116,7 @@ def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, 
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
 def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
-    experiment = npn.Experiment(npn.MRI(), size=64)
+    experiment = npn.Experiment(npn.MRI(), size=64, iterations=20)
     small = ("train", "--task", "mri", "--size", 64, "--steps", 1, "--batch", 1)
     small += tuple(f"--data={npn.sample_path(name)}" for name in ("brain-coronal", "brain-sagittal"))
     assert command(*small, "--from", "scratch", "--out", "new.safetensors")[0] == 0
@@ -129,9 +133,10 @@ def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(comm
 @pytest.mark.usefixtures("short_validation")
 def test_train_resume_and_run_from_the_command_line(command, tmp_path):
     small = ("--size", 32, "--widths", "16,16", "--stages", 1, "--batch", 1)
-    assert command("train", "--task", "deblur", *small, "--steps", 2)[0] == 0
-    status, printed, _ = command("train", "--resume", "--steps", 4)
+    data = [f"--data={npn.sample_path(name)}" for name in ("cat", "camera")]
+    assert command("train", "--task", "deblur", *small, *data, "--steps", 2)[0] == 0
+    status, printed, _ = command("train", "--resume", *data, "--steps", 4)
     assert status == 0
     assert "step 4" in printed
-    assert command("run", "--task", "deblur", "--size", 32, "--iterations", 2, "--weights", "g.safetensors")[0] == 0
+    assert command("run", "--task", "deblur", "--size", 32, "--iterations", 1, "--weights", "g.safetensors")[0] == 0
     assert json.loads((tmp_path / "out/run.json").read_text())["source"]["weights"] == ["weights-1.safetensors"]

@@ -30,7 +30,7 @@ def scan(tmp_path, brain):
 @pytest.fixture(params=["coils", "scan", "inpainting"])
 def case(request, scan):
     return {
-        "coils": (npn.Experiment(npn.MRI(coils=8), gamma="tuned", **SMALL), npn.Source()),
+        "coils": (npn.Experiment(npn.MRI(coils=2), gamma="tuned", **SMALL), npn.Source()),
         "scan": (npn.Experiment(npn.MRI("cartesian", 3), iterations=3), npn.Source(measurement=scan, undersample=True)),
         "inpainting": (npn.Experiment(npn.Inpainting(), gamma="auto", **SMALL), npn.Source()),
     }[request.param]

@@ -1,7 +1,6 @@
 """γ from the data, the lead, and doubt."""
 
 from dataclasses import replace
-from itertools import chain, repeat
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ import npn_demo as npn
 from benchmarks.unfamiliar import unfamiliar
 from npn_demo.checkpoints import store
 from npn_demo.problems import pack_sides
-from npn_demo.solve import Validation, resolve, validation_for
+from npn_demo.solve import Validation, choose, initial_method, resolve, validation_for
 from npn_demo.tasks import TASKS
 
 EVERY_TASK = [*(kind() for kind in TASKS.values()), npn.MRI("cartesian", 3, coils=2)]
@@ -108,10 +107,23 @@ def test_auto_keeps_a_good_g(brain):
 def test_a_warm_start_s_gamma_rises_only_on_clear_evidence(error, factor, monkeypatch):
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=2), scan(2), undersample=True)
     tuned = npn.solve(problem, gamma="tuned").npn.settings["gamma"]
-    # The baseline, twice more with other strengths, the tuned γ, and 5 and 25 times that.
-    errors = chain([1, 1, 1, 1, error, 1], repeat(1))
-    monkeypatch.setattr(Validation, "error", lambda validation, x: next(errors))
+
+    def solve(validation, method, knobs):
+        """An image that is filled with the error that its γ is to have."""
+        yield
+        return torch.full_like(problem.linear, error if 4 < knobs["gamma"] / tuned < 6 else 1)
+
+    monkeypatch.setattr(Validation, "solve", solve)
+    monkeypatch.setattr(Validation, "error", lambda validation, x: x.mean().item())
     assert npn.solve(problem).choice.gamma == pytest.approx(factor * tuned, rel=0.05)
+
+
+@pytest.mark.slow
+def test_restore_s_search_on_real_k_space_takes_a_few_short_runs():
+    experiment = npn.Experiment(npn.MRI("cartesian", 3))
+    problem = npn.from_measurement(experiment, scan(2), undersample=True)
+    pauses = list(choose(initial_method(experiment, problem), problem, npn_only=True))
+    assert 4 * 8 <= len(pauses) <= 7 * 8
 
 
 @pytest.mark.slow
@@ -123,7 +135,7 @@ def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, mo
         return errors[0] / min(errors[1:])
 
     counted = baseline_error()
-    monkeypatch.setattr(Validation, "g_bias", lambda self, error: 1)
+    monkeypatch.setattr(Validation, "g_bias", lambda self, error, harm: 1)
     assert baseline_error() / counted == pytest.approx(factor, abs=0.03)
 
 

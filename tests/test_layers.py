@@ -49,7 +49,7 @@ def descendants(kind):
 @functools.cache
 def kinds_of_task_and_operator():
     """A class is among the subclasses only once its module has been imported, so this imports them all."""
-    for module in pkgutil.walk_packages(npn_demo.__path__, "npn_demo."):
+    for module in pkgutil.walk_packages([str(PACKAGE)], "npn_demo."):
         if not module.name.endswith("__main__"):
             importlib.import_module(module.name)
     return descendants(Task) | descendants(Operator)

@@ -49,7 +49,7 @@ def with_longer_side(image: Tensor, size: int) -> Tensor:
 
 
 def fit_image(image: Tensor | np.ndarray, task: Task, size: int) -> Tensor:
-    """Photos keep their shape and colour. Scans are padded to a grey square, and other images cropped to one."""
+    """An image at the working size. A photo keeps its shape; others become grey squares, padded if they are scans."""
     is_many = task.mixes_channels and task.photographic and isinstance(image, Tensor)
     image = as_many_channels(image) if is_many else as_image(image)
     if task.photographic:

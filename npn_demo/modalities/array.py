@@ -67,7 +67,7 @@ class OwnArray(Modality):
 
     @staticmethod
     def read(files: Files, pick: Picker) -> Scan:
-        """An array keeps its values, and a picture is scaled to [0, 1] as any other is."""
+        """Read y. An array keeps its values, and a picture is scaled to [0, 1] as any other is."""
         if files.companion:
             raise InputError("Your own task takes y as it is saved, with no mask. Leave it out.")
         if format_of(existing(files.measurement)) == "picture":

@@ -16,8 +16,7 @@ from ..io.archive import files_of, version_of
 from ..storage import SUFFIXES, Stack, stack_files, suffix_of
 from ..version import __version__
 from .restorer import Restorer
-from .slices import Slice
-from .summary import Summary
+from .summary import Slice, Summary
 
 FORMAT_VERSION = 1
 
@@ -82,12 +81,19 @@ class ScanFiles:
         """Write all the files or none, and return the record. `load` gives an image by its number."""
         scan, plan = self.scan, summary.plan
         assert scan.source.measurement is not None
+        given = {name: value for name, value in scan.experiment.flat().items() if name not in scan.experiment.left_open}
+        # Files appear without their folders, so that the record can be shared.
+        source = scan.source.model_dump(exclude_defaults=True, exclude={"measurement", "weights"})
+        source = {name: value.name if isinstance(value, Path) else value for name, value in source.items()}
+        source |= {"weights": [file.name for file in scan.source.weights]} if scan.source.weights else {}
         record: dict[str, Any] = {
             "npn_restore": FORMAT_VERSION,
             "version": __version__,
             "input": scan.source.measurement.name,
-            "experiment": {name: str(value)[:200] if isinstance(value, str) else value for name, value in _given(scan)},
-            "source": _source(scan),
+            "experiment": {
+                name: str(value)[:200] if isinstance(value, str) else value for name, value in given.items()
+            },
+            "source": source,
             "remove_rings": scan.modality.rings,
             "slices": [*scan.numbers.slices],
             "failed": summary.failed,
@@ -121,14 +127,3 @@ class ScanFiles:
 
         self.output.write(write_index, files)
         return record
-
-
-def _given(scan: Restorer) -> list[tuple[str, Any]]:
-    return [(name, value) for name, value in scan.experiment.flat().items() if name not in scan.experiment.left_open]
-
-
-def _source(scan: Restorer) -> dict[str, Any]:
-    """The source's settings. Files appear without their folders, so that the record can be shared."""
-    given = scan.source.model_dump(exclude_defaults=True, exclude={"measurement", "weights"})
-    named = {name: value.name if isinstance(value, Path) else value for name, value in given.items()}
-    return named | ({"weights": [file.name for file in scan.source.weights]} if scan.source.weights else {})

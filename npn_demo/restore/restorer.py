@@ -1,7 +1,6 @@
 """Restores one scan: it first decides what its images share, and then solves them a batch at a time."""
 
 import contextlib
-import functools
 import math
 import statistics
 from collections import defaultdict
@@ -27,10 +26,9 @@ from ..problems.source import Source, most_pixels
 from ..solve import BatchItem, Choice, Method, Outcome, choose, initial_method, run_batch
 from ..solve.trust import doubt_of, fit_warnings
 from ..solvers import SOLVERS
-from .refining import Refiner, enlarged
 from .selection import Selection, Wanted, number_at
-from .slices import Plan, Slice, affine_of
-from .stopping import likely_error, npn_settings, until_converged
+from .solving import at_full_size, enlarged, likely_error, npn_settings, until_converged
+from .summary import Plan, Slice, affine_of
 
 Item = TypeVar("Item")
 _PROBES = 5
@@ -179,13 +177,6 @@ class Restorer:
     def read(self, number: int) -> Scan:
         return self.first.at(**self.numbers.position(number))
 
-    @functools.cached_property
-    def _refiner(self) -> Refiner:
-        """Brings a CT slice to full size, which no other modality needs."""
-        assert isinstance(self.modality, Sinograms)
-        assert self.modality.scanner is not None
-        return Refiner(self.modality.scanner)
-
     @torch.no_grad()
     def _measure(self, scan: Scan, plan: Plan) -> _Measured:
         measurement, fine = self.modality.measure_slice(scan, plan)
@@ -208,11 +199,13 @@ class Restorer:
         return [self._pose(made, image) for made, image in zip(alike, images, strict=True)]
 
     @torch.no_grad()
-    def at_full_size(self, posed: _Posed, plan: Plan, outcome: Outcome) -> _Work:
+    def refine(self, posed: _Posed, plan: Plan, outcome: Outcome) -> _Work:
         """What is left to do once an image is solved at G's size."""
         if posed.fine is None or _has_diverged(outcome):
             return outcome
-        return self._refiner.start(posed.method, posed.problem, outcome.x, posed.fine, plan.gamma, plan.strength_factor)
+        assert isinstance(self.modality, Sinograms)  # no other modality has a second size
+        assert self.modality.scanner is not None
+        return at_full_size(self.modality.scanner, plan, posed.method, posed.problem, outcome.x, posed.fine)
 
     @torch.no_grad()
     def finish(
@@ -225,11 +218,8 @@ class Restorer:
         remarks = [*problem.remarks, *(fit_warnings(problem, coarse.x) if coarse.iterations else ())]
         doubt = None
         if baseline is not None:
-            knobs, x = (
-                npn_settings(method, plan.gamma, plan.strength_factor),
-                (coarse if coarse.iterations else baseline).x,
-            )
-            doubt = yield from doubt_of(problem, method, knobs, x, baseline.x)
+            x = (coarse if coarse.iterations else baseline).x
+            doubt = yield from doubt_of(problem, method, npn_settings(method, plan), x, baseline.x)
             doubt = doubt if fine is None else enlarged(doubt[None], fine.H.shape[0])[0].clamp_min(0)
         image = self.modality.in_units(to_numpy(problem.shown(outcome.x)[0]), problem.unit, scan, plan)
         return Slice(
@@ -259,7 +249,7 @@ def restore_together(jobs: Sequence[Job]) -> Generator[None, None, list[Slice]]:
         ready |= {Job(scan, plan, number): each for number, each in prepared.items()}
     posed = {job: each for job, each in ready.items() if isinstance(each, _Posed)}
     coarse = yield from _solved({job: _npn_side(each, job.plan) for job, each in posed.items()})
-    final = yield from _solved({job: job.scan.at_full_size(each, job.plan, coarse[job]) for job, each in posed.items()})
+    final = yield from _solved({job: job.scan.refine(each, job.plan, coarse[job]) for job, each in posed.items()})
     doubted = {job: each for job, each in posed.items() if job.scan.doubt}
     baselines = yield from _solved(
         {job: (each.method, BatchItem(each.problem, each.method.baseline)) for job, each in doubted.items()}
@@ -295,7 +285,7 @@ def _npn_side(posed: _Posed, plan: Plan) -> _Work:
     # A full MRI scan's picture is its coil images, whatever x is. Full-size CT starts from back-projection.
     if problem.S.rows == 0 and (problem.picture is not None or fine is not None):
         return Outcome(problem.linear, 0)
-    item = BatchItem(problem, npn_settings(method, plan.gamma, plan.strength_factor))
+    item = BatchItem(problem, npn_settings(method, plan))
     return method, until_converged(method, item, likely_error(problem)) if item.knobs.get("warm") else item
 
 

@@ -52,7 +52,7 @@ class Selection(tuple[int, ...]):
         return sorted({(number - 1) % next(iter(self.series.values())) + 1 for number in numbers})
 
     def in_words(self, numbers: Iterable[int]) -> str:
-        """Such as "Slices 1 to 4, 9", or "Slice 2 of echo 1; Slices 2, 3 of echo 2"."""
+        """Name these images, as in "Slices 1 to 4, 9", or "Slice 2 of echo 1; Slices 2, 3 of echo 2"."""
         first, groups = next(iter(self.series)), defaultdict[str, list[int]](list)
         for number in numbers:
             (_, index), *others = self.position(number).items()
@@ -95,7 +95,7 @@ def chosen(wanted: Wanted, count: int) -> range:
 
 
 def plural(axis: str) -> str:
-    """A second axis of frames, "frame 2", is "frames" too."""
+    """The plural of an axis's name. That of "frame 2", a second axis of frames, is "frames" too."""
     return "echoes" if axis == "echo" else f"{axis.rstrip('0123456789 ')}s"
 
 

@@ -30,9 +30,9 @@ def stored_experiment(record: dict[str, Any], has_settings: bool) -> Experiment:
 
 
 def _states_a_false_size(record: dict[str, Any]) -> bool:
-    """Runs that list no `files` state a size of 128 for an undersampled sinogram whose size was left to the data.
+    """Whether a run states a size of 128 for an undersampled sinogram whose size was left to the data.
 
-    The true size is only in the English of their notes.
+    Only runs that list no `files` do. The true size is only in the English of their notes.
     """
     if "files" in record or record["experiment"].get("size") != 128 or not record.get("source", {}).get("undersample"):
         return False

@@ -307,14 +307,14 @@ def load_experiment(path: AnyPath) -> Experiment:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
+    """A cell with an apostrophe before any text that a spreadsheet would run as a formula."""
     return (
         f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
     )
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """None becomes an empty cell. The byte-order mark, which Excel needs, is added only if there is more than ASCII."""
+    """A table as CSV, with None as an empty cell. Text beyond ASCII gets the byte-order mark that Excel needs."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_as_text(cell) for cell in row] for row in (header, *rows))
     return buffer.getvalue().encode("utf-8" if buffer.getvalue().isascii() else "utf-8-sig")

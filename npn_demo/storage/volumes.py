@@ -169,7 +169,7 @@ def _time_first(axis: str) -> bool:
 
 
 def _png_names(name: str, stack: Stack) -> list[str]:
-    """Such as `knee-echo2-007.png`, for slice 7."""
+    """The name of each image's PNG, such as `knee-echo2-007.png` for slice 7."""
     parts = []
     for axis, numbers in stack.axes.items():
         word, digits = ("", 3) if axis == "slice" else (axis.replace(" ", "_"), 1)

@@ -20,8 +20,7 @@ from ..problems.experiment import Experiment
 from ..problems.source import Source
 from ..restore.output import ScanFiles
 from ..restore.restorer import Restorer
-from ..restore.slices import Slice
-from ..restore.summary import summarise
+from ..restore.summary import Slice, summarise
 from ..storage import draw_frame, encode, png_of, run_files, to_gif, to_picture, zipped
 from .bundling import fill_template, import_map, load_glossary, plotly_script, script_json, script_url, styles
 from .figures import EXTRAS, PREVIEW_SIDE, conclusions, image_url, input_name, run_at, within

@@ -290,7 +290,7 @@ class Series:
 
 
 def is_available(syntax: str) -> bool:
-    """Part of pydicom's interface for plugins, as are `decode_frame` and `DECODER_DEPENDENCIES`."""
+    """Whether this plugin decodes `syntax`. pydicom asks for it, `decode_frame` and `DECODER_DEPENDENCIES`."""
     return syntax in DECODER_DEPENDENCIES
 
 

@@ -38,7 +38,7 @@ _BY_NAME = NoteKind("Matched the list of angles to the projections by their file
 
 
 def read_angles(path: AnyPath) -> np.ndarray:
-    """An array in a file, or text: a plain or a numbered list, MATLAB's `0:0.5:90`, or a table with an angle column.
+    """Read angles from an array, a plain or a numbered list, MATLAB's `0:0.5:90`, or a table's angle column.
 
     Angles that the file names as radians become degrees.
     """

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
+import torch
 
 from ...core.device import get_device, to_tensor
 from ...core.errors import InputError
 from ...core.notes import Note, NoteKind
 from ...io.scan import Scan
-from ...operators import LargeProjections
+from ...operators import LargeProjections, white_noise
 from ...tasks import CT, Sensing
 from ..measurement import Measurement
 from .counts import Reading, can_tell_stripes, is_cut_off, line_integrals, noise_level, reading_of, without_rings
@@ -166,6 +167,14 @@ class Scanner:
     @functools.cached_property
     def H(self) -> LargeProjections:
         return self._projections(stored=True) if self.traced.room else self.traced
+
+    @functools.cached_property
+    def noise_gain(self) -> float:
+        """The noise of back-projection at the image's centre, for noise of level 1 on y."""
+        H, quarter = self.traced, self.fine.size // 4
+        shape = (1, 1, len(H.angles), H.projector.detectors)
+        noise = white_noise(H, torch.empty(shape, device=H.device), np.random.default_rng(0))
+        return H.filtered_back_projection(sharp=True)(noise)[..., quarter:-quarter, quarter:-quarter].std().item()
 
     def _projections(self, stored: bool) -> LargeProjections:
         angles, source = self.geometry.angles, self.geometry.source

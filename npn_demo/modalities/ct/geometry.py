@@ -125,7 +125,7 @@ class RawViews:
         return Prepared(sinogram, self._axis_of(sinogram, notes), from_counts)
 
     def _axis_of(self, sinogram: Sinogram, notes: list[Note]) -> float:
-        """A stated axis stands, unless it is only the file's and the data clearly shows another."""
+        """The rotation axis. A stated one stands, unless it is only the file's and the data clearly shows another."""
         if self.axis is None:
             return _found_axis(sinogram, notes)
         found, pixel = shown_axis(sinogram), _pixel(sinogram)

@@ -58,7 +58,7 @@ class Photo(Modality):
         return super().measure_slice(scan, shared)
 
     def in_units(self, image: np.ndarray, unit: float, scan: Scan, shared: Shared) -> np.ndarray:
-        """Only a format of 8 or 16 bits bounds the values. If it stores white as zero, it comes out as it is seen."""
+        """A restored picture as it is seen, even if its file stores white as zero. Only 8 or 16 bits bound it."""
         if not scan.white:
             return super().in_units(image, unit, scan, shared)
         return (image * abs(unit) + min(scan.levels)).clip(0, scan.white) * shared.factor

@@ -54,12 +54,13 @@ def pytest_collection_modifyitems(items):
     """Group the tests for the workers, with the longest groups first, so that the workers end together.
 
     A file is a group. The browser's files are dealt into a few, since each worker that gets one must start a server.
+    The tests that can share an open page come together.
     """
     browser_files = dict.fromkeys(item.path for item in items if item.path.parent.name == "browser")
     groups = {file: f"browser-{turn % BROWSER_GROUPS}" for turn, file in enumerate(browser_files)}
     slow_tests = {(item.path, item.originalname) for item in items if item.get_closest_marker("slow")}
     slow_counts = Counter(file for file, _ in slow_tests)
-    items.sort(key=lambda item: (item.path not in groups, -slow_counts[item.path]))
+    items.sort(key=lambda item: (item.path not in groups, "explore" not in item.fixturenames, -slow_counts[item.path]))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.path.stem)))
 

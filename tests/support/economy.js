@@ -19,6 +19,10 @@
 
   // With no GPU, a scene in three dimensions costs by the pixel.
   document.addEventListener("load", () => window.Plotly?.setPlotConfig({ plotGlPixelRatio: 0.25 }), { capture: true });
+  const { getContext } = HTMLCanvasElement.prototype;
+  HTMLCanvasElement.prototype.getContext = function (kind, options) {
+    return getContext.call(this, kind, kind.includes("webgl") ? { ...options, antialias: false } : options);
+  };
 
   // With no GPU, an animation costs a repaint of the page for each frame. The toy's scenes wait until it has trained.
   const still = new CSSStyleSheet();

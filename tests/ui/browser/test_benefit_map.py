@@ -65,6 +65,7 @@ def test_a_map_fills_survives_a_reload_and_opens_a_cell_by_pointer(visit):
 def test_the_keys_open_a_situations_cell_and_the_link_keeps_it(visit):
     app = visit(f"?task=mri&gamma=0.1&seed=1&{SMALL}")
     for situation, in_link in (("An unfamiliar image", "image=camera"), ("A weak network", "predictor=small")):
+        app.tab("Compare")
         card_of(app)
         with app.answered("benefit"):
             app.control("Situation").select_option(label=situation)
@@ -76,14 +77,14 @@ def test_the_keys_open_a_situations_cell_and_the_link_keeps_it(visit):
         label = target.get_attribute("aria-label")
         app.page.keyboard.press("Enter")
         expect(app.control("Acceleration")).to_have_value("12")
-        app.page.reload()
         expect_explore_to_show(app, label)
         assert in_link in app.page.url
-        app.tab("Compare")
+    app.page.reload()
+    expect_explore_to_show(app, label)
 
 
 def test_a_stopped_map_goes_on_and_another_task_has_a_map_of_its_own(visit):
-    app = visit("?task=mri&size=32&iterations=200&seed=2&tab=compare", brief=True)
+    app = visit("?task=mri&size=32&iterations=100&seed=2&tab=compare", brief=True)
     card = card_of(app)
     app.click("Fill the map")
     expect(card.locator(".npn-map-summary")).to_contain_text("So far")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import npn_demo as npn
 
-SMALL = "?task=mri&size=64&iterations=8"
+SMALL = "?task=mri&size=32&iterations=8"
 
 
 def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
@@ -68,7 +68,7 @@ def test_uploads_and_faults_keep_the_last_result_on_screen(explore, tmp_path):
     app.upload(mine)
     with app.answered():
         app.click("Use it as a test image")
-    experiment = npn.Experiment(npn.MRI(), size=64, iterations=8)
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=8)
     expected = npn.reconstruct(experiment, npn.load_image(mine)).npn.psnr
     assert app.curve("NPN") == pytest.approx(expected, abs=1e-3)
     expect(app.panel()).to_contain_text("Padded to a square")
@@ -105,7 +105,7 @@ def test_a_lost_connection_is_named_and_the_next_run_works(explore):
 
 
 def test_a_measurement_shows_what_can_be_known_and_no_more(explore, tmp_path, brain):
-    y = npn.simulate(npn.Experiment(npn.MRI(), size=64), brain).y[0].numpy()
+    y = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain).y[0].numpy()
     np.save(tmp_path / "k.npy", (y[0] + 1j * y[1]) * np.exp(0.5j))
     app = explore(SMALL)
     app.unfold("Your own mask or measurement")

@@ -23,8 +23,8 @@ def drop_as(app, answer, *files):
 
 
 def test_a_dropped_bart_pair_selects_mri_and_is_undersampled(explore, tmp_path):
-    np.moveaxis(coil_k_space(), 0, -1).ravel(order="F").tofile(data := tmp_path / "scan.cfl")
-    (header := tmp_path / "scan.hdr").write_text("# Dimensions\n48 48 1 4\n")
+    np.moveaxis(coil_k_space(32, 2), 0, -1).ravel(order="F").tofile(data := tmp_path / "scan.cfl")
+    (header := tmp_path / "scan.hdr").write_text("# Dimensions\n32 32 1 2\n")
     app = explore(SMALL)
     before = app.curve("NPN")
     app.drop(data)

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import npn_demo as npn
 
-SMALL = "?task=mri&size=32&iterations=8"
+SMALL = "?task=mri&size=32&iterations=3"
 
 
 def test_the_toy_trains_and_its_camera_stays(visit):
@@ -62,10 +62,10 @@ def test_compare_and_its_csv(visit, tmp_path, brain):
         row["method"]: row
         for row in csv.DictReader(app.download("Download CSV", tmp_path).read_text("utf-8-sig").splitlines())
     }
-    expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=32, iterations=8), brain)
+    expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=32, iterations=3), brain)
     assert float(rows["PnP-FISTA + NPN"]["psnr"]) == pytest.approx(expected.npn.psnr[-1], abs=0.01)
     assert float(rows["DDN-C"]["psnr"]) > expected.references["linear"]["psnr"]
-    assert rows["PnP-FISTA"]["iterations"] == "8"
+    assert rows["PnP-FISTA"]["iterations"] == "3"
 
 
 def test_learn_opens_an_exercise_and_a_step_of_the_tour(visit):

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 import npn_demo as npn
 from npn_demo.checkpoints import store
 
-SMALL = "?task=mri&size=32&iterations=8"
+SMALL = "?task=mri&size=32&iterations=3"
 IN_VIEW = """({ data: [{ x, y }], _fullLayout: { xaxis, yaxis } }) =>
     x.length && [[x.at(-1), xaxis], [y.at(-1), yaxis]].every(([at, { range }]) => range[0] <= at && at <= range[1])"""
 
@@ -78,7 +78,7 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     app.click("Use in Explore")
     expect(app.wait()).to_contain_text("Your network gives")
     mine = app.curve("NPN")
-    assert len(app.curve("NPN, shipped network")) == 8
+    assert len(app.curve("NPN, shipped network")) == 3
     assert mine != app.curve("NPN, shipped network")
     expect(other.control("Whose network")).to_have_count(0)
     app.tab("Train")

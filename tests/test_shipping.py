@@ -7,8 +7,10 @@ import os
 import re
 import subprocess
 import sys
+import threading
 import urllib.request
 import zipfile
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.metadata import packages_distributions
 
 import pytest
@@ -25,6 +27,18 @@ from benchmarks.server import ROOT, serving
 REQUIREMENTS = {
     canonicalize_name((r := Requirement(line)).name): r for line in (ROOT / "requirements.txt").read_text().split()
 }
+TASK_THAT_ASKS_FOR_CUDA = """
+import torch
+
+import npn_demo as npn
+
+torch.cuda.is_available()
+
+
+@npn.define_task("dimmer")
+def dimmer(shape):
+    return lambda x: x / 2
+"""
 
 
 def imports():
@@ -89,7 +103,7 @@ def installed(tmp_path_factory):
     zipfile.ZipFile(next(place.glob("*.whl"))).extractall(place)
     script = f"import npn_demo.cli as cli, sys; assert cli.__file__.startswith({str(place)!r});"
     script += "[cli.main(line.split()) for line in sys.argv[1:]]"
-    commands = ["run --size 32 --iterations 2", "deploy --dry-run space"]
+    commands = ["run --size 32 --iterations 2", "deploy --dry-run space --hardware zero-a10g"]
     subprocess.run(
         [sys.executable, "-c", script, *commands], cwd=empty, env={**os.environ, "PYTHONPATH": str(place)}, check=True
     )
@@ -102,9 +116,32 @@ def test_the_wheel_carries_weights_and_samples(installed):
 
 
 @pytest.fixture(scope="module")
-def space(installed):
-    """The folder that the wheel's `deploy` wrote, in public mode, with a weights repository that does not answer."""
-    settings = {"SPACE_ID": "someone/space", "NPN_WEIGHTS_REPO": "someone/weights"}
+def device_api():
+    """A stand-in for ZeroGPU's own API: its address, and the paths that it was sent."""
+    posted = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posted.append(self.path)
+            self.send_response(200 if self.path == "/startup-report" else 503)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", posted
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def space(installed, device_api):
+    """The folder that the wheel's `deploy` wrote, on ZeroGPU, with a weights repository that does not answer."""
+    (task := installed / "task.py").write_text(TASK_THAT_ASKS_FOR_CUDA)
+    settings = {"SPACE_ID": "someone/space", "NPN_WEIGHTS_REPO": "someone/weights", "NPN_LOAD": str(task)}
+    settings |= {"SPACES_ZERO_GPU": "true", "SPACES_ZERO_DEVICE_API_URL": device_api[0], "NPN_DEVICE": "auto"}
+    settings |= {"ZEROGPU_OFFLOAD_DIR": str(installed / "tensors"), "PYTHONPATH": ""}
     with serving(installed / "space", installed / "log", **settings) as (url, _):
         yield url
 
@@ -114,6 +151,18 @@ def client(space):
     client = Client(space, verbose=False)
     yield client
     client.close()
+
+
+@pytest.mark.slow
+def test_on_zero_gpu_the_server_starts_reports_and_solves_on_the_processor(space, client, installed, device_api, brain):
+    """This is the real `spaces` package. A user's task file runs before the page is made, and asks for the device."""
+    with urllib.request.urlopen(space) as page:
+        assert "NPN Explorer" in page.read().decode()
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=2)
+    answer = client.predict(experiment.given(), None, api_name="/reconstruct")
+    assert device_api[1] == ["/startup-report"]
+    assert "Traceback" not in (installed / "log").read_text()
+    assert answer["npn"]["psnr"] == pytest.approx(npn.reconstruct(experiment, brain).npn.psnr, abs=0.01)
 
 
 @pytest.mark.slow

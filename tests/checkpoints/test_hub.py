@@ -207,7 +207,8 @@ def saved(state):
 @pytest.mark.parametrize("name", published.MODELS)
 def test_a_published_denoiser_downloads_once_and_runs_in_its_real_architecture(name, hub, brain):
     model, lines = published.MODELS[name], []
-    state = {key: (0.1 * value).half() for key, value in model.make().state_dict().items()}
+    # One number stands for all of a tensor's values, which keeps the file small.
+    state = {key: torch.tensor(1e-4).half().expand_as(value) for key, value in model.make().state_dict().items()}
     hub.repos[model.repo, "main"] = {model.file: saved({"params": state} if name == "restormer" else state)}
     published.fetch(name, lines.append)
     result = npn.reconstruct(npn.Experiment(npn.MRI(), size=33, iterations=1, solver="pnp-admm", denoiser=name), brain)

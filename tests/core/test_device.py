@@ -51,7 +51,7 @@ def every_solver_and_task():
 @pytest.mark.parametrize("experiment", every_design() + every_solver_and_task())
 def test_no_tensor_is_made_on_a_fixed_device(experiment, monkeypatch):
     image, experiment = sample_for(experiment), experiment.replace(iterations=1)
-    method = default_method(experiment)
+    method = default_method(experiment.replace(oracle=0.0))
     monkeypatch.setenv("NPN_DEVICE", "meta")
     with OneDevice():
         problem = npn.simulate(experiment, image)
@@ -95,7 +95,7 @@ class LikeMPS(TorchDispatchMode):
 @pytest.mark.slow
 def test_what_mps_lacks_is_done_on_the_processor(task, design, monkeypatch, brain):
     experiment = npn.Experiment(task, design, size=34, solver="pnp-admm", iterations=1)
-    method = default_method(experiment)
+    method = default_method(experiment.replace(oracle=0.0))
     monkeypatch.setenv("NPN_DEVICE", "meta")
     monkeypatch.setattr("npn_demo.core.device._LACKING", ("meta",))
     with LikeMPS():

@@ -2,11 +2,12 @@ from unittest.mock import patch
 
 import pytest
 import torch
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.training import Trainer, built_in, from_files, preset_recipe
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_validation")]
 
 
 def trainer_for(experiment, out, steps, dataset=None):

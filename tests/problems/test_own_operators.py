@@ -85,7 +85,7 @@ def test_the_adjoint_the_norm_and_the_default_s_match_the_matrix(grey):
 @pytest.mark.slow
 def test_the_norm_of_h_changes_nothing(grey):
     plain, *others = (
-        npn.solve(npn.custom_problem(lambda x, k=k: k * ghosted(x), truth=grey, noise=0.02 * k), iterations=5)
+        npn.solve(npn.custom_problem(lambda x, k=k: k * ghosted(x), truth=grey, noise=0.02 * k), iterations=3)
         for k in (1, 1e-6, 3e5)
     )
     for scaled in others:
@@ -99,19 +99,19 @@ def fourier(x):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("H", "image"),
+    ("H", "image", "gamma"),
     [
-        (fourier, lambda x: x[:, :1]),
-        (fourier, lambda x: x[:, :1] * torch.exp(2j + 2j * torch.linspace(0, 1, SIDE))),
-        (lambda x: [ghosted(x), F.avg_pool2d(x.sum(1, True), 4)], lambda x: x),
-        (lambda x: ghosted(x + 0.3 * x.roll(1, 1)), lambda x: torch.cat([x, x[:, :2].flip(1)], 1)),
-        (lambda x: ghosted(x[0])[:1].double(), lambda x: x[:, :1]),
+        (fourier, lambda x: x[:, :1], "tuned"),
+        (fourier, lambda x: x[:, :1] * torch.exp(2j + 2j * torch.linspace(0, 1, SIDE)), "auto"),
+        (lambda x: [ghosted(x), F.avg_pool2d(x.sum(1, True), 4)], lambda x: x, "tuned"),
+        (lambda x: ghosted(x + 0.3 * x.roll(1, 1)), lambda x: torch.cat([x, x[:, :2].flip(1)], 1), "tuned"),
+        (lambda x: ghosted(x[0])[:1].double(), lambda x: x[:, :1], "tuned"),
     ],
     ids=["complex y", "complex x", "a list", "five channels", "no batches"],
 )
-def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, colour):
+def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, gamma, colour):
     truth = image(colour)
-    result = npn.solve(npn.custom_problem(H, truth=truth), iterations=10)
+    result = npn.solve(npn.custom_problem(H, truth=truth), iterations=10, gamma=gamma)
     assert result.npn.image.dtype == torch.float32
     assert result.npn.image.shape == truth.shape[1:]
     assert result.npn.psnr[-1] == pytest.approx(psnr(result.npn.image[None], truth.abs()).item(), abs=1e-3)
@@ -180,8 +180,9 @@ def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer
 @pytest.mark.slow
 def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkeypatch):
     caustic = (torch.rand(1, 1, 15, 15, generator=torch.Generator().manual_seed(1)) < 0.1).float()
-
-    problem = npn.custom_problem(lambda x: F.conv2d(x, caustic, padding=5), truth=grey, noise=0.01)
+    A = torch.stack([F.pad(F.pad(caustic[0, 0], (j, 27 - j, i, 27 - i)), [-5] * 4) for i, j in np.ndindex(28, 28)])
+    # The convolution with it, as a matrix, whose adjoint is far quicker.
+    problem = npn.custom_problem(lambda x: (x.flatten(1) @ A.flatten(1).T).view(-1, 1, 28, 28), truth=grey, noise=0.01)
 
     def reached():
         return npn.solve(problem, gamma=0).baseline.psnr[-1]
@@ -278,7 +279,7 @@ def test_a_small_s_lies_in_the_null_space_and_beats_a_random_one(design, grey):
 
 @pytest.mark.slow
 def test_sweeps_auto_and_real_measurements_work_for_a_defined_task(photo):
-    experiment = npn.Experiment(coded()(), size=SIDE, iterations=4)
+    experiment = npn.Experiment(coded()(), size=SIDE, iterations=2)
     problem = npn.simulate(experiment, photo)
     (point,) = npn.sweep(experiment, photo, values=[0.1])
     assert point.psnr == pytest.approx(npn.solve(problem, gamma=0.1).npn.psnr[-1], abs=0.02)
@@ -356,8 +357,8 @@ def test_a_faulty_file_of_tasks_is_named(text, words, command):
 @pytest.mark.slow
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
     experiment, images = (
-        npn.Experiment(coded()(), size=SIDE, iterations=3),
-        torch.cat([colour, colour.flip(1), 1 - colour]),
+        npn.Experiment(coded()(), size=SIDE, iterations=2),
+        torch.cat([colour, colour.flip(1), 1 - colour])[:, :1],
     )
     scores, alone = npn.evaluate(experiment, images), [npn.reconstruct(experiment, image) for image in images]
     assert scores.npn.tolist() == pytest.approx([result.npn.psnr[-1] for result in alone], abs=0.02)

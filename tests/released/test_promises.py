@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import typer
 from PIL import Image
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import manifest
@@ -121,6 +122,7 @@ def test_a_stored_weights_repository_opens_and_its_checkpoints_run(file, brain):
 
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/program.py")), ids=lambda file: file.parent.name)
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_a_program_written_against_a_release_still_runs(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with patch.dict(TASKS), patch.dict(SOLVERS):  # it adds to both

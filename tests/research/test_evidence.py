@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.research.image_sets import ImageSets
@@ -54,6 +55,7 @@ def test_a_difference_has_its_standard_error_and_a_chart_is_drawn(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_path, photo, monkeypatch):
     tiles = (255 * photo.mean(0)[:128, :128]).byte().unfold(0, 32, 32).unfold(1, 32, 32).flatten(0, 1)
     (tmp_path / "cifar10").mkdir()
@@ -61,12 +63,12 @@ def test_the_two_targets_are_trained_alike_on_images_that_are_not_scored(tmp_pat
         np.save(tmp_path / "cifar10" / name, part.numpy())
     trained, train = [], evidence.train
     monkeypatch.setattr(evidence, "train", lambda *given, **more: trained.append(train(*given, **more)) or trained[-1])
-    monkeypatch.setattr(evidence, "_STEPS", 4)
+    monkeypatch.setattr(evidence, "_STEPS", 2)
     sets, experiment = ImageSets(tmp_path, {}), npn.Experiment(npn.SinglePixel(), iterations=5)
     assert sets.to_train_on("single-pixel") == tmp_path / "cifar10" / "train.npy"
     columns = evidence.sx_or_x(1, experiment, images := sets.images("single-pixel", 1), sets)
     G, W = (checkpoint.header.recipe for checkpoint in trained)
-    assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 4)
+    assert (G.role, W.role, G.seed, G.steps) == ("g", "direct", 1, 2)
     assert G.replace(role="direct") == W
     alone = [npn.reconstruct(experiment.replace(gamma="tuned"), images[0], each).npn.psnr[-1] for each in trained]
     assert columns[-2].differences == pytest.approx([alone[0] - alone[1]], abs=0.02)

@@ -86,7 +86,7 @@ def test_on_a_sample_the_baseline_is_sound_and_npn_reaches_its_level(task, level
 
 @pytest.fixture(scope="module")
 def blurred_camera():
-    return npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), size=96))
+    return npn.Source(sample="camera").problem(npn.Experiment(npn.Deblur(), size=96, oracle=0.0))
 
 
 @pytest.mark.slow

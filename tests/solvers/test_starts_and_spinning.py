@@ -39,7 +39,8 @@ def test_both_sides_get_the_same_seeded_spins_and_their_curves_stay_smooth(brain
     experiment = with_spin(npn.Experiment(npn.MRI(), size=96), 1)
     result, alone = npn.reconstruct(experiment, brain), npn.reconstruct(experiment.replace(gamma=0), brain)
     assert alone.baseline.psnr == pytest.approx(result.baseline.psnr, abs=0.02)
-    assert result.baseline.psnr[-1] > npn.reconstruct(with_spin(experiment, 0), brain).baseline.psnr[-1] + 0.05
+    unspun = npn.reconstruct(with_spin(experiment, 0).replace(gamma=0), brain)
+    assert result.baseline.psnr[-1] > unspun.baseline.psnr[-1] + 0.05
     assert min(np.diff(result.baseline.psnr).min(), np.diff(result.npn.psnr).min()) > -0.05
 
 

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from support.sinograms import views
+from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.tasks import ring_of_coils
@@ -15,6 +16,7 @@ from npn_demo.ui.serving import PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder
 from npn_demo.ui.tabs.train.jobs import Choices, prepare
 
+pytestmark = pytest.mark.usefixtures("short_validation")
 TINY = ("--widths", "16,16", "--stages", 1, "--batch", 1, "--steps", 1)
 MRI = npn.Experiment(npn.MRI("cartesian", 3))
 

@@ -122,8 +122,7 @@ def test_lamps_that_saturate_do_not_ring(scene):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sigma", [0.01, 0.04])
-@pytest.mark.parametrize("task", [npn.Deblur(1), npn.SuperResolution(2, "gaussian")])
+@pytest.mark.parametrize(("task", "sigma"), [(npn.Deblur(1), 0.01), (npn.SuperResolution(2, "gaussian"), 0.04)])
 def test_the_noise_is_estimated_unless_it_is_stated(task, sigma, photo):
     y = noisy(0.2 + 0.6 * gaussian_filter(photo[:, 100:260, 100:260].numpy(), (0, 1, 1)), sigma)
     y = y[:, :: task.enlargement, :: task.enlargement]

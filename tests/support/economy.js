@@ -17,6 +17,18 @@
     return send(address, { ...options, body: JSON.stringify(body) });
   };
 
+  // A chart is drawn once it has a size. Unless the test looks at all charts, App.curve tells the one that it reads.
+  window.ResizeObserver = class extends ResizeObserver {
+    constructor(tell) {
+      super((entries, observer) => {
+        const [{ target }] = entries;
+        const waits = sessionStorage.charts === "false" && target.matches(".npn-plot:not(.npn-map *, #training *)");
+        if (waits) target.tellSize = (contentRect) => tell([{ contentRect }]);
+        else tell(entries, observer);
+      });
+    }
+  };
+
   // With no GPU, a scene in three dimensions costs by the pixel.
   document.addEventListener("load", () => window.Plotly?.setPlotConfig({ plotGlPixelRatio: 0.25 }), { capture: true });
   const { getContext } = HTMLCanvasElement.prototype;

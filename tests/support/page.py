@@ -7,8 +7,6 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from playwright.sync_api import expect
-
 from npn_demo.ui import read_link
 
 AXE = Path(__file__).parents[2] / "node_modules/axe-core/axe.min.js"
@@ -35,6 +33,15 @@ _START_OVER = """async (link) => {
     [...document.querySelectorAll("#viewer button")].find((button) => button.textContent === "Overview").click();
     open(link);
 }"""
+_SETTLED = "![...document.querySelectorAll('.npn-curves.sketched')].some((curves) => curves.checkVisibility())"
+_CURVE = """async (plot, name) => {
+    const drawn = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+    await drawn();
+    plot.tellSize?.(plot.getBoundingClientRect());
+    await drawn();
+    plot.tellSize?.({ width: 0, height: 0 });
+    return plot.data.find((trace) => trace.name === name)?.y;
+}"""
 
 
 class App:
@@ -52,15 +59,19 @@ class App:
         if not self.page.url.endswith("icon.svg"):
             self.page.goto(f"{self.url}/npn-static/icon.svg")
 
-    def load(
-        self, query, viewport=DESKTOP, rival=False, brief=False, color_scheme="light", reduced_motion="no-preference"
-    ):
-        """With `brief`, a run that names no iterations or size gets few. Only with `rival` is that figure computed."""
+    def economise(self, rival=False, brief=False, charts=False):
+        """Tell `economy.js` which work to spare.
+
+        With `brief`, a run that names no iterations or size gets few. Only with `rival` is that figure computed.
+        Without `charts`, only the map, a training's curves and the charts that `curve` reads are drawn.
+        """
+        options = {"rival": "yes" if rival else "", "brief": json.dumps(BRIEF if brief is True else brief)}
+        self.page.evaluate("(options) => { Object.assign(sessionStorage, options) }", options | {"charts": charts})
+
+    def load(self, query, viewport=DESKTOP, color_scheme="light", reduced_motion="no-preference", **economies):
         self.leave()
-        self.page.evaluate(
-            "(options) => { localStorage.clear(); sessionStorage.clear(); Object.assign(sessionStorage, options) }",
-            {"rival": "yes" if rival else "", "brief": json.dumps(BRIEF if brief is True else brief)},
-        )
+        self.page.evaluate("localStorage.clear(), sessionStorage.clear()")
+        self.economise(**economies)
         self.page.context.new_cdp_session(self.page).send("Page.resetNavigationHistory")
         self.page.set_viewport_size(viewport)
         self.page.emulate_media(color_scheme=color_scheme, reduced_motion=reduced_motion)
@@ -72,6 +83,7 @@ class App:
         """Show a query's finished run. If the page is open, its files, folds and view are reset instead."""
         if self.page.url.startswith(f"{self.url}/?"):
             self.page.set_viewport_size(DESKTOP)
+            self.economise(brief=True)
             self.page.evaluate(_START_OVER, read_link(query))
         else:
             self.load(query, brief=True)
@@ -178,8 +190,8 @@ class App:
         session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def curve(self, name, label="PSNR by iteration"):
-        expect(self.page.locator(".npn-curves.sketched:visible")).to_have_count(0)
-        return self.plot(label).evaluate("(plot, name) => plot.data.find((trace) => trace.name === name)?.y", name)
+        self.page.wait_for_function(_SETTLED, polling=40)
+        return self.plot(label).evaluate(_CURVE, name)
 
     def drag(self, target, start=(0.3, 0.3), end=(0.7, 0.7)):
         box = target.bounding_box()

@@ -6,12 +6,12 @@ import pytest
 from playwright.sync_api import expect
 from support.page import AXE, PHONE
 
-SMALL = "?task=mri&size=64&iterations=8"
+SMALL = "?task=mri&size=32&iterations=8"
 IMAGE = "The changed image"
 
 
 def test_a_phone_in_the_dark_scrolls_only_downwards_and_every_control_has_a_name(visit):
-    app = visit(SMALL, color_scheme="dark", **PHONE)
+    app = visit(SMALL, color_scheme="dark", charts=True, **PHONE)
     app.wait()
     assert app.page.evaluate("document.documentElement.scrollWidth") <= 390
     assert app.plot("NPN").bounding_box()["width"] > 150
@@ -58,7 +58,7 @@ def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
 def test_axe_finds_nothing(screen, visit):
     if not AXE.exists():
         (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)("Run npm ci, for axe-core.")
-    app, found = visit("?task=mri&size=32&iterations=2", brief=True, reduced_motion="reduce", **screen), []
+    app, found = visit("?task=mri&size=32&iterations=2", brief=True, charts=True, reduced_motion="reduce", **screen), []
     app.wait()
     app.curve("NPN")
     app.page.add_style_tag(content=".npn-scene { height: 1px !important }")  # axe reads its label, and not its drawing

@@ -98,7 +98,7 @@ def look_at_every_tab_again(app):
 
 
 def test_every_panel_is_whole_at_both_widths_twice_and_after_a_reload(visit):
-    app = visit(SMALL, reduced_motion="reduce")
+    app = visit(SMALL, charts=True, reduced_motion="reduce")
     app.wait()
     work_every_tab(app)
     look_at_every_tab_again(app)
@@ -109,8 +109,10 @@ def test_every_panel_is_whole_at_both_widths_twice_and_after_a_reload(visit):
     work_every_tab(app)
 
 
-def test_each_kind_of_flaw_is_noticed(explore):
-    app = explore("?task=mri&size=32&iterations=3&gamma=0.000125")
+def test_each_kind_of_flaw_is_noticed(visit):
+    app = visit("?task=mri&size=32&iterations=3&gamma=0.000125", charts=True)
+    app.wait()
+    app.curve("NPN")
     app.expect_no_flaws()
     app.plot("PSNR by iteration").evaluate("(plot) => Plotly.relayout(plot, { 'yaxis.range': [90, 99] })")
     found = app.flaws()["flaws"]
@@ -118,6 +120,5 @@ def test_each_kind_of_flaw_is_noticed(explore):
     app.control("Trust, γ").evaluate("(box) => (box.style.width = '40px')")
     app.page.locator("#viewer .npn-verdict").evaluate("(text) => (text.style = 'overflow: hidden; height: 6px')")
     found += app.flaws()["flaws"]
-    app.leave()
     for flaw in ("empty chart: PSNR", "small chart: Error ratio", "clipped value: 0.000125", "clipped text: NPN"):
         assert flaw in " | ".join(found)

@@ -14,7 +14,7 @@ SMALL = "?task=mri&size=32&iterations=8"
 
 
 def test_load_change_gamma_watch_scrub_zoom_and_stop(visit, brain):
-    app = visit("?task=mri&size=64&iterations=12")
+    app = visit("?task=mri&size=64&iterations=12", charts=True)
     viewer = app.wait()
     expected = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, iterations=12), brain)
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)

@@ -24,7 +24,7 @@ def kept(app, count):
 
 
 def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visit):
-    app = visit("?__theme=dark")
+    app = visit("?__theme=dark", charts=True)
     app.wait()
     expect(app.control("Task")).to_have_value("ct")
     expect(app.page.locator(".npn-aside")).to_contain_text("gains most")
@@ -42,6 +42,7 @@ def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visi
     expect(app.page.locator("#formula .katex").first).to_be_visible()
     app.click("See the other tasks")
     assert app.violations() == []
+    app.economise(brief=True)
     with app.answered():
         app.page.get_by_role("link", name="MRI Cartesian ×4").click()
     expect(app.control("Mask")).to_have_value("cartesian")
@@ -92,7 +93,7 @@ def test_the_details_follow_the_settings_and_work_on_a_real_scan(visit, tmp_path
     down, across = np.mgrid[-32:32, -32:32] + 0.5
     angles = np.arange(0, 80)
     np.savez(tmp_path / "arc.npz", sinogram=radon(0.5 * (np.hypot(down, across) < 26), angles).T, angles=angles)
-    app = visit("?task=ct&size=64&iterations=10&show=plant")
+    app = visit("?task=ct&size=64&iterations=10&show=plant", brief={"size": 64, "iterations": 10})
     app.wait()
     app.click("Plant two needles")
     shares = kept(app, 2)

@@ -27,7 +27,7 @@ def test_the_toy_trains_and_its_camera_stays(visit):
 
 
 def test_design_s_panels_and_a_sweep_point_opens_in_explore(visit):
-    app = visit("?task=single-pixel&iterations=6&tab=design", viewport={"width": 1366, "height": 4000})
+    app = visit("?task=single-pixel&iterations=6&tab=design", charts=True, viewport={"width": 1366, "height": 4000})
     expect(app.wait("anatomy").get_by_alt_text("Row 1 of S")).to_be_visible()
     expect(app.wait("projections")).to_contain_text("Small direct network")
     app.wait("designs")

@@ -134,7 +134,7 @@ BY_KEYS = (lambda card, at: card.page.keyboard.press(str(at + 1)), lambda card: 
 @pytest.mark.parametrize(("screen", "hand"), [({}, "click"), (PHONE, "tap")], ids=["desktop", "phone"])
 def test_each_card_agrees_with_the_screen_before_and_after_its_answer(screen, hand, visit, opening_run):
     assert set(SUGGESTED) == {step.name for step in LESSONS if re.search("<p>(Try|Choose|Drag)", step.answer)}
-    app = visit(brief=MEDIUM, reduced_motion="reduce", **screen)
+    app = visit(brief=MEDIUM, charts=True, reduced_motion="reduce", **screen)
     app.page.get_by_role("button", name="Take the tour").press("Enter")
     quoted = walk(app, LESSONS, *by_pointer(hand), check=check_card)
     linear, network = (opening_run.references[name]["psnr"] for name in ("linear", "network"))
@@ -186,7 +186,7 @@ def test_the_static_tour_works_from_the_disk_and_by_keys(visit, tmp_path, brain)
 
 
 def test_the_example_course_is_served_and_its_exercise_stays_in_sight(visit, tmp_path):
-    app = visit("?task=ct&tab=learn", brief=MEDIUM, reduced_motion="reduce")
+    app = visit("?task=ct&tab=learn", brief=MEDIUM, charts=True, reduced_motion="reduce")
     assert "Homework" in app.download("homework.ipynb", tmp_path, "link").read_text(encoding="utf-8")
     app.click("Start the course")
     now, before = walk(app, load_course(ROOT / "docs/course").lessons, *by_pointer("click"))["all-round"]

@@ -28,6 +28,7 @@ def test_every_package_is_a_layer_and_few_modules_lie_loose():
     assert len({file.stem for file in PACKAGE.glob("*.py")} - {"__init__", "__main__"}) <= 3
 
 
+@pytest.mark.slow
 def test_no_layer_imports_from_one_above_it():
     crossings = set()
     for layer, file, node in nodes():

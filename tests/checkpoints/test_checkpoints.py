@@ -75,6 +75,7 @@ def test_a_kill_in_mid_write_leaves_the_last_good_file(tmp_path):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_the_manifest_and_card_describe_the_files_that_ship():
     folder = packaged("weights")
     entries, files = manifest.read(folder / manifest.NAME), list(folder.glob("*.safetensors"))

@@ -94,6 +94,7 @@ def test_a_diverged_run_keeps_its_sound_iterations(command, tmp_path):
     assert 0 < len(rows(tmp_path / "out/curves.csv")) < 60
 
 
+@pytest.mark.slow
 def test_sweep_writes_one_row_a_value(command, tmp_path):
     assert (
         command(

@@ -26,6 +26,7 @@ def light(monkeypatch):
     monkeypatch.setitem(sys.modules, "npn_demo.ui.static_tour", types.SimpleNamespace(write_static=write_static))
 
 
+@pytest.mark.slow
 def test_a_space_gets_the_files_of_a_dry_run_and_a_second_deploy_removes_only_ours(hub, command, tmp_path):
     assert command("deploy", SPACE)[0] == command("deploy", "--dry-run", "space")[0] == 0
     assert (hub.created[0]["type"], hub.created[0]["sdk"]) == ("space", "gradio")

@@ -47,6 +47,7 @@ def refused(command, cause, *words):
     assert before == {file: file.read_bytes() for file in Path().rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 def test_a_run_never_replaces_its_input_or_a_users_file(command):
     Path("m").mkdir()
     np.savez("m/input.npz", kspace=np.stack([scan(2, (32, 32), name) for name in SLICES]))

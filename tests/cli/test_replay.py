@@ -57,6 +57,7 @@ def test_a_replay_in_place_changes_no_file(flags, command):
     assert all(after[key] == before[key] for key in ("experiment", "settings", "source"))
 
 
+@pytest.mark.slow
 def test_a_sinogram_that_was_stored_with_the_wrong_size_replays_at_its_own(command):
     words = "run --measurement views.npy --task ct --undersample --angles 20 --iterations 1 --gamma 0.1"
     status, _, error = command(*words.split())

@@ -152,6 +152,7 @@ def test_a_run_outlives_a_retuning_and_can_still_be_overridden(command, monkeypa
     assert record("other")["experiment"]["solver"] == "pnp-admm"
 
 
+@pytest.mark.slow
 def test_version_1_settings_and_a_tunings_are_replayed(command):
     sides = {"baseline": {"strength": 0.031, "gamma": 0.0}, "npn": {"strength": 0.017, "gamma": 0.4}}
     for key in ("settings", "tuned"):

@@ -37,6 +37,7 @@ def folder(tmp_path):
 
 @needs_fork
 @pytest.mark.parametrize("mishap", ["full", pytest.param("kill", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_set_of_files_changes_whole_or_not_at_all(folder, mishap):
     for _ in mishaps(lambda: status_of(write, folder, NEW), mishap, folder):
         seen = contents(folder)
@@ -50,6 +51,7 @@ def test_a_set_of_files_changes_whole_or_not_at_all(folder, mishap):
 
 @needs_fork
 @pytest.mark.parametrize("mishap", ["full", pytest.param("kill", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_one_file_is_never_absent_or_partial_and_the_earlier_one_is_never_lost(folder, mishap):
     (file := folder / "t.csv").write_bytes(b"psnr 1")
     for _ in mishaps(lambda: status_of(Output(file, TABLE).write, b"psnr 2"), mishap, folder):

@@ -120,6 +120,7 @@ def test_a_mask_has_the_acceleration_that_was_asked_for(name, size, acceleration
     assert near or (lines * size == H.rows and abs(lines - size / acceleration) <= (1.15 if size % 2 else 0.6))
 
 
+@pytest.mark.slow
 def test_the_sampled_share_is_the_share_of_unknowns_that_it_fixes():
     one_sided = np.zeros((32, 32), bool)
     one_sided[:, 16:20] = True

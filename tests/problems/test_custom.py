@@ -60,7 +60,6 @@ def test_the_fidelity_has_the_closed_forms_of_inpainting_and_calls_g_once(inpain
     assert len(calls) == 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["pnp-fista", "red-fista", "sparse-fista", "pnp-admm", "dip", "dps", "diffpir"])
 def test_our_solvers_run_on_foreign_physics(solver, inpainting):
     H, S, y, _ = inpainting
@@ -138,7 +137,6 @@ def test_stacked_physics_match_their_matrices(stacked):
     assert fidelity(model(y, H), y, H) < 1e-4
 
 
-@pytest.mark.slow
 def test_our_solvers_run_on_stacked_physics(stacked):
     H, S, *_ = stacked
     truth = torch.rand(1, 1, 16, 16)

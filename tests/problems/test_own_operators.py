@@ -165,12 +165,14 @@ def test_an_inexact_adjoint_is_replaced_with_a_warning(grey):
     assert torch.equal(problem.H.A_adjoint(grey), grey.roll(-1, -1))
 
 
+@pytest.mark.slow
 def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
     assert "Divide y" in npn.custom_problem(ghosted, y=ghosted(255 * grey)).warnings[0]
     twice = npn.custom_problem(lambda x: torch.cat([x, x], -1), y=torch.cat([grey, 1 - grey], -1), truth=grey, noise=0)
     assert "does not fit the model" in npn.solve(twice, iterations=1, gamma=0).warnings[0]
 
 
+@pytest.mark.slow
 def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer(grey):
     upright = npn.custom_problem(ghosted, truth=grey, noise=0)
     upturned = npn.custom_problem(lambda x: ghosted(x.flip(-2, -1)), truth=grey.flip(-2, -1), noise=0)
@@ -253,6 +255,7 @@ def test_the_real_architecture_of_ram_takes_what_it_is_given(photo):
     assert problem.s_estimate.isfinite().all()
 
 
+@pytest.mark.slow
 def test_a_defined_task_has_checked_settings_and_follows_the_seed(photo):
     Coded = coded()
     with pytest.raises(npn.InputError, match=r"share must lie between 0\.1 and 1"):

@@ -100,6 +100,7 @@ def test_every_format_holds_the_same_volume(command, tmp_path):
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_stopped_command_goes_on_from_its_finished_slices_unless_anything_has_changed(command, tmp_path, monkeypatch):
     file, restore, asked, stop_at = volume(tmp_path, FULL), scans.Restorer.prepare, [], [3]
 

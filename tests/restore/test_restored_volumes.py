@@ -59,6 +59,7 @@ def test_a_series_in_a_folder_is_one_volume_in_its_order_in_space_under_a_tilted
     assert (volume.header["sform_code"], volume.header["qform_code"]) == (1, 0)  # a qform cannot hold the tilt
 
 
+@pytest.mark.slow
 def test_the_frames_of_an_enhanced_file_are_sorted_by_place_and_echo(tmp_path):
     listed = [(3, 20), (0, 20), (3, 10), (0, 10)]
     each = [
@@ -81,6 +82,7 @@ def test_the_frames_of_an_enhanced_file_are_sorted_by_place_and_echo(tmp_path):
     np.testing.assert_allclose(result.affine @ [0, 0, 1, 1], [*[-1, -1, 1] * (CORNER + 3 * NORMAL), 1], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_missing_slice_leaves_each_slice_its_place_and_the_volume_none(tmp_path):
     result = npn.restore(DEBLUR, series(tmp_path / "a", [0, 2, 6]))
     assert (result.affine, result.spacing[0]) == (None, pytest.approx(2, rel=1e-3))
@@ -107,6 +109,7 @@ def test_each_series_of_a_study_gets_an_output_and_no_name_of_a_patient_is_shown
     assert "add --task" in command("restore", "study/later/t2")[2]
 
 
+@pytest.mark.slow
 def test_a_dicom_with_no_directions_is_not_labelled_scanner_and_its_png_spans_its_values(command, tmp_path):
     write_dicom(tmp_path / "a.dcm", np.stack([marked(300), marked(900)]), "MONOCHROME1", PixelSpacing=[0.5, 0.8])
     assert [command("restore", "a.dcm", *WORDS, *out)[0] for out in ((), ("--out", "a.png"))] == [0, 0]

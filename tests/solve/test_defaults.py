@@ -37,7 +37,6 @@ def test_zero_gamma_makes_the_sides_one():
     assert baseline == ours
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["pnp-fista", "pnp-admm"])
 @pytest.mark.parametrize("task", [npn.MRI(acceleration=3), npn.CT(angles=120), npn.Deblur(0.7)], ids=repr)
 def test_the_prior_and_g_count_for_more_as_the_noise_rises(task, solver):
@@ -68,7 +67,6 @@ def test_the_features_tell_one_large_hole_from_many_small_ones():
     assert box["lost"] > scattered["lost"] + 1
 
 
-@pytest.mark.slow
 def test_the_features_tell_how_much_a_small_s_leaves_to_the_prior():
     shares = [features(npn.MRI(), s_design=design)["uncovered"] for design in ("complement", "adjacent", "disjoint")]
     assert 0 == shares[0] < shares[1] < 0.9 < shares[2]

@@ -21,7 +21,6 @@ def weighted(values):
     return float((values.double().numpy() @ ramp * values.numpy()).sum())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", TASKS.values())
 def test_each_quantity_follows_its_definition(kind):
     experiment = npn.Experiment(kind(), size=33, iterations=6, gamma=0.5)

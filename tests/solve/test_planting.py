@@ -46,7 +46,6 @@ def test_it_is_the_run_of_the_image_with_the_detail_in_it(task, photo):
     assert planted.kept == [pytest.approx(kept, abs=0.01)]
 
 
-@pytest.mark.slow
 def test_a_real_scan_with_nothing_missing_keeps_a_detail_whatever_its_phase_and_units(brain):
     image = brain[0, ::4, ::4].numpy()
     ramp = np.exp(1j * (2 + np.linspace(0, 2, image.shape[1])))

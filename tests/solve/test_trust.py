@@ -45,7 +45,6 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
     assert torch.equal(other.doubt, honest.doubt)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "task", [npn.MRI(), npn.MRI("cartesian", 3, 4), npn.CT(), npn.SinglePixel(), npn.Inpainting()], ids=repr
 )

@@ -44,7 +44,6 @@ def test_tune_searches_the_solver_s_own_settings_for_both_sides_and_keeps_a_give
     assert tuned["npn"]["gamma"] == 0.2
 
 
-@pytest.mark.slow
 def test_the_solver_gets_the_user_s_own_physics_in_its_own_layout():
     def solver(y, physics, data_fidelity):
         assert isinstance(physics, dinv.physics.MRI)

@@ -67,6 +67,7 @@ def answers(objective, example):
     return zip(example.x, objective(example).estimate, strict=True)
 
 
+@pytest.mark.slow
 def test_the_held_out_examples_are_the_same_on_a_device_with_a_larger_batch():
     small, large = (Trainer(tiny_recipe(batch=batch), IMAGES, IMAGES).validate().loss for batch in (2, 32))
     assert small == large

@@ -64,6 +64,7 @@ def test_one_seed_gives_one_checkpoint_and_stopping_keeps_the_best_for_a_resume(
 
 
 @pytest.mark.usefixtures("short_validation")
+@pytest.mark.slow
 def test_a_timed_training_spends_little_of_its_time_on_validation(datasets, tmp_path, monkeypatch):
     ticks = itertools.count()  # by this clock a step takes a second, and so does a validation
     monkeypatch.setattr("npn_demo.training.loop.time", SimpleNamespace(monotonic=lambda: next(ticks)))

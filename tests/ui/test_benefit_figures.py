@@ -121,6 +121,7 @@ def test_a_public_host_counts_all_the_runs_of_a_map(costly):
     assert "shared server's limit" in outcome(service, settings, fill=True)["message"]
 
 
+@pytest.mark.slow
 def test_cells_that_zero_gpu_solved_are_kept_and_looking_reserves_nothing(monkeypatch, one_noise_level):
     monkeypatch.setitem(sys.modules, "spaces", spaces := StandInSpaces())
     monkeypatch.setenv("SPACES_ZERO_GPU", "true")

@@ -29,6 +29,7 @@ def last(steps):
     return [snapshot for snapshot in steps if snapshot][-1]
 
 
+@pytest.mark.slow
 def test_g_s_image_comes_first_and_the_first_frame_second(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=3, gamma="auto")
     steps = list(run_steps(experiment, npn.Source()))
@@ -149,6 +150,7 @@ def test_a_scan_is_described_by_its_file_and_not_by_the_controls(tmp_path):
     assert first["about"]["chosen"]
 
 
+@pytest.mark.slow
 def test_padding_counts_neither_as_undersampling_nor_as_a_photo_s_size(tmp_path):
     np.save(scan := tmp_path / "padded.npy", np.pad(coil_k_space(64, 1)[0][:, 8:56], ((0, 0), (8, 8))))
     first = next(run_steps(npn.Experiment(npn.MRI("cartesian", 4)), npn.Source(measurement=scan, undersample=True)))

@@ -53,6 +53,7 @@ def train(trainings, visitor, choices=CHOICES, resume=False):
     return asyncio.run(last_of(trainings.start(visitor, choices, resume)))
 
 
+@pytest.mark.slow
 def test_a_training_ends_with_the_users_g_beside_the_shipped_one(recipe):
     last = train(Trainings(Service(PRIVATE)), visitor := Visitor())
     assert last["state"] == "done"
@@ -117,6 +118,7 @@ def test_an_early_stop_leaves_the_earlier_g_chosen_and_listed(recipe):
     assert visitor.files["g"].read_bytes() == weights
 
 
+@pytest.mark.slow
 def test_resume_says_when_the_task_differs_and_refuses_other_images(recipe, tmp_path):
     train(Trainings(service := Service(PRIVATE)), visitor := Visitor())
     for name in "ab":

@@ -48,6 +48,7 @@ def test_a_quick_run_stays_on_the_processor_and_costs_the_visitor_nothing(spaces
     assert spaces.reserved == []
 
 
+@pytest.mark.slow
 def test_long_work_reserves_what_it_needs_and_inherits_no_tensors_from_the_processor(spaces, monkeypatch):
     monkeypatch.setattr("npn_demo.ui.serving.work.probe", cached_device, raising=False)
     assert outcome(whereabouts, QUICK)["data"] == {"device": "cpu"}
@@ -75,6 +76,7 @@ def test_a_fault_in_the_input_keeps_its_words(spaces):
     assert outcome(whereabouts, LONG, "input") == {"state": "error", "message": "The mask is empty.", "data": None}
 
 
+@pytest.mark.slow
 def test_a_real_run_crosses_to_the_gpus_process_and_back(spaces, monkeypatch):
     monkeypatch.setattr("npn_demo.ui.serving.zero_gpu._WORTH_A_GPU_SECONDS", 0)
     status = outcome(run_steps, QUICK.replace(size=32, iterations=2), npn.Source())

@@ -62,7 +62,6 @@ def helsinki(**more):
     return {"CtDataFull": {"type": "2d", "sinogram": views(2 * ANGLES, source=90), "parameters": PARAMETERS | more}}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content"),
     [

@@ -52,6 +52,7 @@ def test_a_sinogram_from_scikit_image_gives_the_slice(angles, radians):
     assert decibels(npn.solve(problem, iterations=30, gamma="tuned").npn.image.clamp(0, 1), truth) > 25
 
 
+@pytest.mark.slow
 def test_a_clean_sinogram_keeps_its_level_and_its_noise_is_found():
     made = measured(CLEAN)
     assert decibels(made.linear, TRUTH) > 33
@@ -68,7 +69,6 @@ def test_the_products_own_measurement_comes_back_as_it_was():
     torch.testing.assert_close(posed(simulated.y, None, simulated.experiment).y, simulated.y, atol=1e-4, rtol=0)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "angles",
     [
@@ -151,7 +151,6 @@ def test_thin_and_centred_objects_are_neither_dead_detectors_nor_counts(discs, n
     assert not said(notes, "sign")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("angles", "source", "axis"),
     [(ANGLES, None, 35.8), (ANGLES, None, 27.25), (np.arange(0, 360, 2), 90, 34.3), (np.arange(230), 90, 28.6)],

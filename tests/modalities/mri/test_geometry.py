@@ -73,7 +73,6 @@ def test_a_marker_lies_where_it_was_and_the_oversampled_slices_are_cut(write, pa
     np.testing.assert_allclose(found[:3] * [-1, -1, 1], right, atol=0.01)
 
 
-@pytest.mark.slow
 def test_a_slab_that_is_cut_along_its_readout_keeps_the_headers_field_of_view(tmp_path):
     places = [place for place in np.ndindex(32, 32) if place != (0, 0)]
     first = read(as_ismrmrd(tmp_path / "a.h5", 32, SIEMENS, places))

@@ -112,6 +112,7 @@ def test_an_object_that_wraps_around_gets_a_second_set_of_maps_that_explains_it(
     assert both < 0.4 * one
 
 
+@pytest.mark.slow
 def test_given_maps_need_no_centre_and_estimated_ones_warn_without_it():
     k, even = scan(8), np.broadcast_to(np.arange(64) % 2 == 0, SHAPE)
     assert any("centre of k-space" in text for text in solved(k * even).warnings)
@@ -167,6 +168,7 @@ def test_a_grey_g_still_serves_a_scan_and_a_complex_one_refuses_a_real_image(bra
         npn.simulate(npn.Experiment(npn.MRI(), size=32), brain, store.shipped("g-mri-complex"))
 
 
+@pytest.mark.slow
 def test_simulated_coils_have_psnr_and_a_ciz_and_more_of_them_help(brain):
     many, two = (
         npn.reconstruct(npn.Experiment(npn.MRI("cartesian", 4, c), size=64, iterations=15), brain) for c in (8, 2)

@@ -51,6 +51,7 @@ def test_signal_from_outside_the_field_of_view_does_not_streak_it():
     assert scores[0] > scores[1] - 3 > 24
 
 
+@pytest.mark.slow
 def test_the_discarded_shots_reach_only_the_reference():
     y = measured(IMAGES, k := spokes(56))
     first = calibrated(y, k, undersample=True)

@@ -70,7 +70,6 @@ def test_a_photo_that_pillow_made_small_beats_plain_enlargement_by_default(scene
     assert "bicubic" in measured(npn.SuperResolution(4), np.array(small)).notes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("blur", "given", "warning"),
     [

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 from support.page import AXE, PHONE
 
-SMALL = "?task=mri&size=32&iterations=8"
+SMALL = "?task=mri&size=64&iterations=8"
 IMAGE = "The changed image"
 
 

@@ -1,12 +1,12 @@
 """Fits the laws to the trials.
 
-The laws minimise the loss in dB that `surrogate.py` expects of their settings. A penalty on each coefficient keeps
-them short. The constants below were chosen by hand.
+The laws minimise the loss in dB that `surrogate.py` expects of their settings. Each kind of problem is fitted alone,
+by the terms that name it, so that no fit moves another kind. The constants below were chosen by hand.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import combinations_with_replacement, product
 
 import numpy as np
 import torch
@@ -19,7 +19,7 @@ from .surrogate import fit_surrogate
 from .trials import Trial, score
 
 FEWEST_TRIALS = 24
-"""With fewer, a solver keeps the laws that it has."""
+"""With fewer, a solver keeps the laws that it has for that kind."""
 _PRIORS = ("wavelets", "tv")
 _WORST = 4.0
 """A loss of more dB than this counts as this, so that a run that diverged does not decide the fit."""
@@ -27,10 +27,11 @@ _LARGE = 0.3
 """A loss of this many dB counts twice."""
 _PRICE = 0.003
 """Over the root of the number of trials: the mean dB that a coefficient must save to be kept."""
-_RIDGE = 0.1
-"""Over the number of trials: the dB that a product's squared coefficient costs, for each factor beyond the first."""
-_INERTIA = 1.0
-"""Over the number of trials: the dB that moving a setting by a factor of e must save. So few trials change little."""
+_RIDGE = 0.2
+"""Over the number of trials: the dB that a coefficient's squared change costs, for each feature in its term."""
+_INERTIA, _UNTRIED = 0.001, 0.02
+"""The dB that moving a setting by a factor of e must save; and the same beyond the values that a trial tried."""
+_PRODUCTS = ("noise*noise", "noise*lost", "lost*lost", "noise*missing", "loud*missing", "loud*lost")
 
 
 def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
@@ -38,15 +39,14 @@ def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
     return np.log((1 - values) / (1 - knob.start) if knob.near_one else values / knob.start)
 
 
-def candidate_terms(names: Sequence[str]) -> list[str]:
-    """Polynomials of second degree in the continuous features, and shorter ones for each kind and denoiser."""
-    shared = [*CONTINUOUS, *map("*".join, combinations_with_replacement(("noise", "missing", "lost", "uncovered"), 2))]
-    shared += ["loud*missing", "loud*lost"]
-    groups = [name for name in names if name not in CONTINUOUS]
-    priors = [name for name in groups if name in _PRIORS]
-    within = [*CONTINUOUS, "noise*noise", "noise*lost", "lost*lost", "noise*missing", "loud*missing", "loud*lost"]
-    pairs = [*product(groups, within), *product(priors, (name for name in groups if name not in priors))]
-    return ["1", *shared, *groups, *map("*".join, pairs)]
+def _kind_of(trial: Trial) -> str:
+    return next(name for name, value in trial["features"].items() if value and name not in (*CONTINUOUS, *_PRIORS))
+
+
+def _terms_for(kind: str, names: Sequence[str]) -> list[str]:
+    """A polynomial of second degree in the features that are among `names`, with a constant for each denoiser."""
+    within = [term for term in (*CONTINUOUS, *_PRODUCTS) if set(term.split("*")) <= set(names)]
+    return [kind, *(f"{kind}*{term}" for term in within), *(f"{name}*{kind}" for name in _PRIORS if name in names)]
 
 
 def _minimised(cost: Callable[[Tensor], Tensor], start: Tensor, steps: int = 300) -> Tensor:
@@ -67,19 +67,16 @@ def _tensor(values: object) -> Tensor:
 
 @torch.enable_grad()
 def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
-    """The laws for one side of one solver, and the mean dB that they are expected to gain.
+    """The laws for one side of one solver on one kind, and the mean dB that they are expected to gain.
 
-    Of the `present` laws, the terms that these trials say nothing about stay. Unless the trials are of every kind that
-    those laws name, so do the terms that all kinds share.
+    Of the `present` laws, the terms that these trials say nothing about stay.
     """
-    solver, side = trials[0]["solver"], trials[0]["side"]
-    knobs, names = SOLVERS[solver].free_knobs(side), sorted({name for trial in trials for name in trial["features"]})
-    keys, terms = [f"{solver} {side} {name}" for name in knobs], candidate_terms(names)
+    solver, side, kind = trials[0]["solver"], trials[0]["side"], _kind_of(trials[0])
+    names = sorted({name for trial in trials for name, value in trial["features"].items() if value} - {kind})
     if side == "baseline":  # it makes no use of S
-        terms = [term for term in terms if "uncovered" not in term]
-    named = {name for key in keys for term in present.get(key, {}) for name in term.split("*")}
-    if named - {"1", *names, *_PRIORS}:
-        terms = [term for term in terms if set(term.split("*")) - {"1", *CONTINUOUS, *_PRIORS}]
+        names = [name for name in names if name != "uncovered"]
+    knobs, terms = SOLVERS[solver].free_knobs(side), _terms_for(kind, names)
+    keys = [f"{solver} {side} {name}" for name in knobs]
     fixed = [{term: value for term, value in present.get(key, {}).items() if term not in terms} for key in keys]
 
     def changes_by(laws: Laws) -> Tensor:
@@ -107,23 +104,25 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
     examples = [inputs(*trial) for trial in zip(features, changes, now, strict=True)]
     surrogate = fit_surrogate(examples, losses, is_continuous)
 
+    low, high = (torch.stack([end(each, 0) for each in changes]) for end in (torch.amin, torch.amax))
+
     def expected(changes: Tensor) -> Tensor:
         used = changes.clamp(*bounds)
-        penalties = 0.005 * (changes - used) ** 2 + _INERTIA / len(trials) * (used - now) ** 2
+        penalties = _INERTIA * (changes - now) ** 2 + _UNTRIED * (used - used.clamp(low, high)) ** 2
         return surrogate.cautious(inputs(features, used, now)) + penalties.sum(1)
 
     least = expected(_minimised(lambda changes: expected(changes).sum(), now))
     ridge = _RIDGE / len(trials) * _tensor([term.count("*") for term in terms])[:, None]
+    start = _tensor([[present.get(key, {}).get(term, 0) for key in keys] for term in terms])
 
     def cost(coefficients: Tensor) -> Tensor:
         """The mean loss against each problem's best settings. Large losses count for more."""
         loss = (expected(offset + design @ coefficients) - least).clamp_min(0)
-        return (loss + loss**2 / _LARGE).mean() + (ridge * coefficients**2).sum()
+        return (loss + loss**2 / _LARGE).mean() + (ridge * (coefficients - start) ** 2).sum()
 
-    found = _tensor([[present.get(key, {}).get(term, 0) for key in keys] for term in terms])
-    price = _PRICE / math.sqrt(len(trials))
+    found, price = start, _PRICE / math.sqrt(len(trials))
     for _ in range(2):  # a price that falls as a coefficient grows comes near to a count of those that are not 0
-        weights = price / (found.abs() + 0.1) * _tensor([term != "1" for term in terms])[:, None]
+        weights = price / (found.abs() + 0.1) * _tensor([term != kind for term in terms])[:, None]
         found = _minimised(lambda c, weights=weights: cost(c) + (weights * c.abs()).sum(), found)  # type: ignore[misc]
     kept = found.abs() > 0.02
     found = (_minimised(lambda c: cost(c * kept), found * kept) * kept).round(decimals=2)
@@ -137,13 +136,14 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
 def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None]) -> Model:
     """`model` with new laws wherever there are enough trials. The laws that were set by hand stay as they are."""
     fitted = dict(model.fitted)
-    for solver, side in sorted({(trial["solver"], trial["side"]) for trial in trials}):
-        own = [trial for trial in trials if (trial["solver"], trial["side"]) == (solver, side)]
+    groups = defaultdict(list)
+    for trial in trials:
+        groups[trial["solver"], _kind_of(trial), trial["side"]].append(trial)
+    for group, own in sorted(groups.items()):  # the baseline comes first, since NPN's laws add to its own
         if len(own) < FEWEST_TRIALS:
-            report(f"{solver}, {side}: {len(own)} problems are too few, so its laws stay as they are.")
+            report(f"{', '.join(group)}: {len(own)} problems are too few, so its laws stay as they are.")
             continue
         laws, gain = fit_side(own, fitted)
         fitted |= laws
-        count = sum(map(len, laws.values()))
-        report(f"{solver}, {side}: {count} coefficients from {len(own)} problems should gain {gain:.2f} dB.")
+        report(f"{', '.join(group)}: the laws from {len(own)} problems should gain {gain:.2f} dB.")
     return Model(fitted, model.by_hand)

@@ -62,7 +62,7 @@ def fit_surrogate(inputs: list[Tensor], losses: list[Tensor], is_continuous: Ten
     network, rng = seeded(lambda: Surrogate(torch.cat(inputs)), 0), np.random.default_rng(0)
     columns = (inputs, losses, [torch.ones_like(each) for each in losses])
     padded, *targets = (nn.utils.rnn.pad_sequence(each, batch_first=True) for each in columns)
-    steps = 300 + min(2 * len(inputs), 4000)
+    steps = 300 + min(3 * len(inputs), 4000)
     optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, total_steps=steps)
     for _ in range(steps):

@@ -14,7 +14,7 @@ Long work is a generator that pauses after each iteration, so that a server can 
 """
 
 from . import planting
-from .choice import choose, resolve
+from .choice import choose, choose_baseline, resolve
 from .defaults import Model, shipped_model
 from .engine import BatchItem, Outcome, batch_size, denoiser_for, finish, iterate, run_batch
 from .frames import CURVES, Frame, Monitor, Trace
@@ -39,6 +39,7 @@ __all__ = [
     "Validation",
     "batch_size",
     "choose",
+    "choose_baseline",
     "denoiser_for",
     "finish",
     "for_a_good_start",

@@ -60,6 +60,14 @@ def choose(method: Method, problem: Problem, npn_only: bool = False) -> Generato
     return method.with_choice(known[key])
 
 
+def choose_baseline(method: Method, problem: Problem) -> Generator[None, None, Method]:
+    """`method` with only the baseline's strength chosen, as `choose` would choose it."""
+    if method.origins.strength != "validation":
+        return method
+    factor, _ = yield from _best_strength(method, validation_for(problem), method.baseline)
+    return replace(method, baseline=stronger(method.baseline, factor))
+
+
 def _is_implausible(problem: Problem) -> bool:
     """Whether G(y) has the wrong sign or scale, judged by its regression on the shipped network's prediction.
 

@@ -19,7 +19,7 @@ from ..operators import weighted_energy
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from ..solve import BatchItem, choose, initial_method, iterate
+from ..solve import BatchItem, choose, choose_baseline, initial_method, iterate
 from ..solvers import SOLVERS, offered
 from .scores import reference_of
 
@@ -84,7 +84,7 @@ def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
             problem = with_network(problem, network)
             method = yield from choose(initial_method(experiment, problem), problem)
         else:
-            method = initial_method(experiment.replace(warm_start="off"), problem)
+            method = yield from choose_baseline(initial_method(experiment.replace(warm_start="off"), problem), problem)
         yield from iterate(method, [BatchItem(problem, method.npn if npn else method.baseline)])
 
     return steps

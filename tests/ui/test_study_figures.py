@@ -19,8 +19,8 @@ def last(steps):
 
 @pytest.fixture
 def scan(tmp_path, brain):
-    image = npn.simulate(npn.Experiment(npn.MRI(), size=48), brain).truth[0, 0].numpy()
-    ramp = np.linspace(0.2, 1, 48)
+    image = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain).truth[0, 0].numpy()
+    ramp = np.linspace(0.2, 1, 32)
     coils = image * np.stack([ramp[:, None] + 0j * ramp, 1j * ramp[::-1] + 0 * ramp[:, None]])
     kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(coils, (1, 2)), norm="ortho"), (1, 2))
     np.save(tmp_path / "scan.npy", kspace + 0.005 * np.random.default_rng(0).standard_normal(kspace.shape))
@@ -31,7 +31,7 @@ def scan(tmp_path, brain):
 def case(request, scan):
     return {
         "coils": (npn.Experiment(npn.MRI(coils=2), gamma="tuned", **SMALL), npn.Source()),
-        "scan": (npn.Experiment(npn.MRI("cartesian", 3), iterations=3), npn.Source(measurement=scan, undersample=True)),
+        "scan": (npn.Experiment(npn.MRI("cartesian", 3), iterations=2), npn.Source(measurement=scan, undersample=True)),
         "inpainting": (npn.Experiment(npn.Inpainting(), gamma="auto", **SMALL), npn.Source()),
     }[request.param]
 

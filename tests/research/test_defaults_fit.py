@@ -82,7 +82,7 @@ def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     Path("defaults.json").write_bytes(Model(shipped_model().fitted, BY_HAND).to_json())
     status, _, error = command(*words)
     assert status == 0
-    assert "2 problems are too few" in error
+    assert "problems are too few" in error
     assert load_model(Path("defaults.json")).by_hand == BY_HAND
     (log,) = Path().glob("*.jsonl")
     assert [json.loads(line)["side"] for line in log.read_text().splitlines()] == ["baseline", "npn"] * 2

@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 from PIL import Image
 from playwright.sync_api import expect
+from support import shots
 from support.dropped import coil_k_space, kernel, photo, picture, sinogram
 from support.page import ITERATIONS
 from support.scans import SLICES, scan, write_fastmri
@@ -238,3 +239,18 @@ def test_a_real_photo_is_saved_with_its_sixteen_bits(explore, tmp_path):
     assert saved.shape == levels.shape
     assert saved.dtype == np.uint16
     assert abs(saved.mean() / levels.mean() - 1) < 0.05
+
+
+def test_dropped_spokes_take_their_trajectory_from_a_second_file_and_outlive_a_reload(explore, tmp_path):
+    np.save(data := tmp_path / "spokes.npy", shots.measured(shots.brain(), k := shots.spokes(14)))
+    np.save(trajectory := tmp_path / "traj.npy", k)
+    app = explore(SMALL)
+    with app.answered():
+        app.drop(data, trajectory)
+    expect(app.control("Task")).to_have_value("mri")
+    problem = npn.Source(measurement=data, trajectory=trajectory).problem(npn.Experiment(npn.MRI()))
+    expected = pytest.approx(npn.solve(problem, iterations=ITERATIONS).npn.residual, rel=0.01)
+    assert app.curve("NPN", "Residual by iteration") == expected
+    app.page.reload()
+    app.wait()
+    assert app.curve("NPN", "Residual by iteration") == expected

@@ -20,8 +20,8 @@ _GAMMA_STEP, _STRENGTH_STEP, _MOST_STEPS = 5, 2.2, 3
 """The factor of one step in each setting, and the most steps. Chosen by hand, so that a few runs span a wide range."""
 _STRENGTH_MARGIN = 1.02
 """Another strength must lower the error by this factor, beyond the selection margin. Chosen by hand."""
-_SHORT_RUNS = {True: 8, False: 15}
-"""The iterations of a short run, by `npn_only`. It is half of the final run: `restore` stops after about 16."""
+_SHORT_RUN = 8
+"""The iterations of a run in `restore`'s search: half of its final run, which stops after about 16."""
 _WARM_BASELINE_MARGIN = 1.15
 """The baseline must beat a warm start by this factor. On seven real scans, the warm start never lost 0.08 dB to it."""
 _WARM_GAMMA_MARGIN = 1.06
@@ -50,10 +50,11 @@ def choose(method: Method, problem: Problem, npn_only: bool = False) -> Generato
     key = (method.key(method.baseline), method.key(method.npn), method.origins.strength, npn_only)
     if key not in known:
         validation = validation_for(problem)
-        if problem.origin == "k-space" and method.npn.get("warm") and not SOLVERS[method.solver].is_stationary:
-            choice = yield from _short_search(method, validation, npn_only)
-        else:
-            choice = yield from _search(method, validation)
+        # ADMM starts real k-space from the network's image with a small γ, so there the search for γ goes up.
+        rises = problem.origin == "k-space" and "warm" in method.npn and not SOLVERS[method.solver].is_stationary
+        choice = yield from (
+            _short_search(method, validation) if rises and npn_only else _search(method, validation, rises)
+        )
         if problem.f is None and _is_implausible(problem):
             choice = replace(choice, errors=tuple(_WORST if gamma else 1.0 for gamma in choice.gammas))
         known[key] = choice
@@ -79,37 +80,39 @@ def _is_implausible(problem: Problem) -> bool:
     return own > 0 and not _PLAUSIBLE_SLOPES[0] < shared / own < _PLAUSIBLE_SLOPES[1]
 
 
-def _search(method: Method, validation: Validation) -> Generator[None, None, Choice]:
-    """Choose the baseline's strength, then γ at or below its default, and then NPN's strength at that γ."""
+def _search(method: Method, validation: Validation, rises: bool) -> Generator[None, None, Choice]:
+    """Choose the baseline's strength, then γ, and then NPN's strength at that γ."""
     baseline_factor, baseline_error = yield from _best_strength(method, validation, method.baseline)
-    margin = validation.selection_margin * validation.small_gamma_bias
-    errors, best, x = yield from _best_gamma(method, validation, 1 / _GAMMA_STEP, margin)
+    biases = (_WARM_GAMMA_MARGIN, _WARM_BASELINE_MARGIN) if rises else (validation.small_gamma_bias,) * 2
+    margin, baseline_margin = (validation.selection_margin * bias for bias in biases)
+    # From the network's image, half the iterations tell the values of γ apart.
+    quick = replace(method, iterations=(method.iterations + 1) // 2) if rises else method
+    errors, best, x = yield from _best_gamma(quick, validation, _GAMMA_STEP if rises else 1 / _GAMMA_STEP, margin)
     npn_factor, error = yield from _best_strength(method, validation, method.at_gamma(best), x)
     errors[best] = error * (1 if best == method.gamma else margin)
-    errors[0.0] = margin * baseline_error
+    errors[0.0] = baseline_margin * baseline_error
     errors[0.0] /= validation.g_bias(min(errors.values()), errors[method.gamma] / max(errors[0.0], 1e-30))
     return _choice(errors, baseline_factor, npn_factor)
 
 
-def _short_search(method: Method, validation: Validation, npn_only: bool) -> Generator[None, None, Choice]:
+def _short_search(method: Method, validation: Validation) -> Generator[None, None, Choice]:
     """Choose NPN's strength, and then γ at or above its default, by short runs from the network's image.
 
-    This serves real k-space, whose default γ is small, and where an iteration with many coils is slow.
+    It takes a quarter of the iterations of `_search`, each of which is slow with many coils.
     """
-    short, factor = replace(method, iterations=min(_SHORT_RUNS[npn_only], method.iterations)), 1.0
+    short, factor = replace(method, iterations=min(_SHORT_RUN, method.iterations)), 1.0
     x = yield from validation.solve(short, method.npn)
     for ratio in (1 / _STRENGTH_STEP, _STRENGTH_STEP) if method.origins.strength == "validation" else ():
         factor, x = yield from _stepped(short, validation, method.npn, ratio, x)
         if factor != 1:
             break
     short = replace(short, baseline=stronger(method.baseline, factor), npn=stronger(method.npn, factor))
-    errors, *_ = yield from _best_gamma(
-        short, validation, _GAMMA_STEP, validation.selection_margin * _WARM_GAMMA_MARGIN, x
-    )
+    margin = validation.selection_margin
+    errors, *_ = yield from _best_gamma(short, validation, _GAMMA_STEP, margin * _WARM_GAMMA_MARGIN, x)
     baseline = yield from validation.solve(short, short.baseline)
-    errors[0.0] = validation.selection_margin * _WARM_BASELINE_MARGIN * validation.error(baseline)
+    errors[0.0] = margin * _WARM_BASELINE_MARGIN * validation.error(baseline)
     baseline_factor = 1.0
-    if not npn_only or errors[0.0] == min(errors.values()):
+    if errors[0.0] == min(errors.values()):
         baseline_factor, _ = yield from _best_strength(method, validation, method.baseline)
     return _choice(errors, baseline_factor, factor)
 

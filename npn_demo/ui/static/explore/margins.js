@@ -3,7 +3,7 @@ import { openDialog } from "../dialog.js";
 import { h, inPlace } from "../dom.js";
 import { isOwn, link, open, state } from "../state.js";
 
-/** @typedef {{label: string, settings: Record<string, any>, gain: number[], lead: number[]}} Margin As in `studies/margins.py`. */
+/** @typedef {{label: string, settings: Record<string, any>, gain: number[], lead: number[]}} Margin As in `studies/benefit.py`. */
 
 /** @param {number[]} figure A mean and its standard error. */
 const signed = ([mean, error]) => `${mean < -0.005 ? "−" : "+"}${Math.abs(mean).toFixed(2)} ± ${error.toFixed(2)}`;

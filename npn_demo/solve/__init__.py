@@ -14,7 +14,7 @@ Long work is a generator that pauses after each iteration, so that a server can 
 """
 
 from . import planting
-from .choice import choose, choose_baseline, resolve
+from .choice import choose, resolve, resolve_baseline
 from .defaults import Model, shipped_model
 from .engine import BatchItem, Outcome, batch_size, denoiser_for, finish, iterate, run_batch
 from .frames import CURVES, Frame, Monitor, Trace
@@ -39,7 +39,6 @@ __all__ = [
     "Validation",
     "batch_size",
     "choose",
-    "choose_baseline",
     "denoiser_for",
     "finish",
     "for_a_good_start",
@@ -49,6 +48,7 @@ __all__ = [
     "quick_baselines",
     "reconstruct",
     "resolve",
+    "resolve_baseline",
     "run_batch",
     "shipped_model",
     "shipped_name",

@@ -25,10 +25,12 @@ class Pipeline(NamedTuple):
     solver: str
     warm_start: str
     serves: str
+    raises_gamma: bool = False
+    """Whether its warm start has a small default γ, so that the search for γ goes up from there."""
 
 
 PIPELINES = {
-    "k-space": Pipeline("pnp-admm", "npn", "real MRI scans"),
+    "k-space": Pipeline("pnp-admm", "npn", "real MRI scans", raises_gamma=True),
     "sinogram": Pipeline("pnp-fista", "off", "real CT scans"),
     "photo": Pipeline("pnp-fista", "off", "real photos"),
     "holes": Pipeline("pnp-admm", "off", "real photos with holes"),

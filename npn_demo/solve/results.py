@@ -8,9 +8,9 @@ from torch import Tensor
 
 from ..problems.experiment import Experiment
 from ..solvers import SOLVERS, offered
+from .choice import resolve_baseline
 from .engine import BatchItem, finish, run_batch
 from .figure import as_png, figure
-from .method import initial_method
 from .record import Record, Rival
 from .trust import doubt_of, fit_warnings
 from .verdict import verdict
@@ -19,10 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def quick_baselines(experiment: Experiment) -> list[Experiment]:
-    """A request for each quick solver with its own defaults and no NPN term, on the same measurement."""
-    names = offered(experiment.task.family)
-    return [experiment.solved_by(solver=name, gamma=0, warm_start="off") for name in names if SOLVERS[name].quick]
+def quick_baselines(experiment: Experiment, is_automatic: bool) -> list[Experiment]:
+    """A request for each quick solver with its own defaults, on the same measurement, for `resolve_baseline`.
+
+    If NPN's settings are chosen from the measurement, then so is each rival's strength.
+    """
+    names, gamma = offered(experiment.task.family), "auto" if is_automatic else 0
+    return [experiment.solved_by(solver=name, gamma=gamma, warm_start="off") for name in names if SOLVERS[name].quick]
 
 
 @dataclass(eq=False)
@@ -60,8 +63,8 @@ class Result(Record):
         if self.known_rival is None and self.truth is not None:
             own = Rival(f"the solver {SOLVERS[self.method.solver].title}", max(self.baseline.psnr, default=0.0))
             found = [own, self.network_alone]
-            for request in quick_baselines(self.problem.experiment):
-                other = initial_method(request, self.problem)
+            for request in quick_baselines(self.problem.experiment, self.method.is_automatic):
+                other = yield from resolve_baseline(request, self.problem)
                 if other.key(other.baseline) != self.method.key(self.baseline.settings):
                     (outcome,) = yield from run_batch(other, [BatchItem(self.problem, other.baseline)], ["psnr"])
                     found.append(Rival(f"the solver {SOLVERS[other.solver].title}", outcome.curves.max().item()))

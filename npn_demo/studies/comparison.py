@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..operators import weighted_energy
 from ..problems.experiment import Experiment
 from ..problems.posing import pose
 from ..problems.problem import Problem
-from ..solve import BatchItem, choose, choose_baseline, initial_method, iterate
+from ..solve import BatchItem, choose, initial_method, iterate, resolve_baseline
 from ..solvers import SOLVERS, offered
 from .scores import reference_of
 
@@ -83,8 +83,8 @@ def _solver(name: str, npn: bool, network: str | None = None) -> Steps:
         if npn:
             problem = with_network(problem, network)
             method = yield from choose(initial_method(experiment, problem), problem)
-        else:
-            method = yield from choose_baseline(initial_method(experiment.replace(warm_start="off"), problem), problem)
+        else:  # on a copy, so that no remembered search spares the clock
+            method = yield from resolve_baseline(experiment.replace(warm_start="off"), replace(problem))
         yield from iterate(method, [BatchItem(problem, method.npn if npn else method.baseline)])
 
     return steps

@@ -18,7 +18,17 @@ from ..operators.stack import minimum_norm
 from ..problems.experiment import Experiment
 from ..problems.posing import OwnWeights, by_role, pose_all, simulated
 from ..problems.problem import Problem
-from ..solve import BatchItem, Method, batch_size, finish, initial_method, quick_baselines, resolve, run_batch
+from ..solve import (
+    BatchItem,
+    Method,
+    batch_size,
+    finish,
+    initial_method,
+    quick_baselines,
+    resolve,
+    resolve_baseline,
+    run_batch,
+)
 from ..solvers import SOLVERS, Knobs
 
 METHODS = ("linear", "baseline", "network", "npn")
@@ -137,8 +147,8 @@ def curves(method: Method, problems: Sequence[Problem], knobs: Sequence[Knobs], 
 
 
 def baseline_curves(experiment: Experiment, problems: Sequence[Problem], with_ssim: bool = False) -> np.ndarray:
-    """`curves` of the baseline alone. Nothing is chosen from the measurement."""
-    methods = [initial_method(experiment, problem) for problem in problems]
+    """`curves` of the baseline alone."""
+    methods = [finish(resolve_baseline(experiment, problem)) for problem in problems]
     return curves(methods[0], problems, [method.baseline for method in methods], with_ssim)
 
 
@@ -158,7 +168,7 @@ def best_without_g(
 ) -> tuple[str, np.ndarray]:
     """The title and the PSNRs of the best quick solver without G, at its best iteration. Those `known` are not run."""
     found = dict(known or {})
-    for other in quick_baselines(experiment):
+    for other in quick_baselines(experiment, initial_method(experiment, problems[0]).is_automatic):
         if (title := SOLVERS[other.solver].title) not in found:
             found[title] = at_best_iteration(baseline_curves(other, problems))[0]
     return max(found.items(), key=lambda item: item[1].mean())

@@ -6,7 +6,9 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.solve import BatchItem, choose, finish, initial_method, resolve, run_batch
+from npn_demo.solve import BatchItem, choice, choose, finish, initial_method, resolve, results, run_batch
+from npn_demo.solve.record import Record, Rival
+from npn_demo.studies.scores import best_without_g
 
 EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=4)
 TUNED = "red-fista/strength:0.1,sigma:0.04/strength:0.05,sigma:0.04,gamma:0.4"
@@ -41,6 +43,24 @@ def test_gamma_is_chosen_once_and_the_run_uses_that_choice(problem):
     assert list(choose(initial_method(experiment, problem), problem)) == []
     assert finish(choose(method, problem)) is method
     assert npn.solve(problem, gamma="auto").method == method
+
+
+def test_when_npn_is_tuned_on_the_measurement_so_is_each_rival(problem, monkeypatch):
+    """The default strengths are made 20 times too large, and the search undoes that."""
+
+    def a_twentieth(search):
+        yield
+        return 0.05, 1.0
+
+    monkeypatch.setattr(choice._Search, "baseline", a_twentieth)
+    monkeypatch.setattr(results, "offered", lambda family: ["pnp-admm"])
+    monkeypatch.setattr(Record, "network_alone", Rival("the network", 0.0))
+    expected = max(npn.solve(problem, solver="pnp-admm", gamma=0, iterations=None).baseline.psnr)
+    experiment = EXPERIMENT.replace(solver="sparse-fista", gamma="auto", iterations=1)
+    too_strong = replace(problem, experiment=experiment, prior_factor=20)
+    assert npn.solve(too_strong).rival.psnr == pytest.approx(expected, abs=0.03)
+    assert best_without_g(experiment, [too_strong])[1] == pytest.approx([expected], abs=0.03)
+    assert best_without_g(experiment.replace(gamma=1.0), [too_strong])[1] < expected - 1
 
 
 def test_limits_apply_to_the_solver_that_tuned_values_name():

@@ -27,7 +27,7 @@ _known: WeakKeyDictionary[Operator, dict[Hashable, Features]] = WeakKeyDictionar
 """By S, and then by all else that they depend on. The images of one experiment share them."""
 
 
-def _kind_of(problem: Problem) -> str:
+def kind_of(problem: Problem) -> str:
     """The task's name; `coils` for complex MRI, and `own` for an operator of the user's."""
     if not problem.task.trained_for.this_operator:
         return "own"
@@ -72,7 +72,7 @@ def _compute(problem: Problem) -> Features:
     readings = H.measured(torch.ones_like(values)).sum().item() / x.numel()
     is_complete = problem.experiment.design == "complement" and task.trained_for.this_operator
     return {
-        _kind_of(problem): 1.0,
+        kind_of(problem): 1.0,
         "scanner": float(problem.origin in ("k-space", "sinogram")),
         "noise": math.log((problem.noise + _QUIETEST) / (0.01 + _QUIETEST)),
         "loud": math.log(math.hypot(1, problem.noise / 0.02)),

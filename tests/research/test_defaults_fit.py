@@ -21,11 +21,12 @@ def made_up_trials(kinds, best):
     """Trials of one setting, DIP's strength, in which PSNR is a parabola around `best(features)`."""
     rng, trials = np.random.default_rng(0), []
     for number in range(80):
-        features = {kinds[number % len(kinds)]: 1.0, "noise": rng.uniform(-2, 2), "missing": rng.uniform(-1, 1)}
+        kind = kinds[number % len(kinds)]
+        features = {kind: 1.0, "noise": rng.uniform(-2, 2), "missing": rng.uniform(-1, 1)}
         logarithms = np.log(best(features)) + rng.normal(rng.normal(0, 0.3), 0.6, 12)
         last = (30 - 2 * (logarithms - np.log(best(features))) ** 2).tolist()
         settings = np.exp(logarithms)[:, None].tolist()
-        known = {"solver": "dip", "side": "baseline", "features": features}
+        known = {"solver": "dip", "side": "baseline", "kind": kind, "features": features}
         trials.append(known | {"settings": settings, "last": last, "peak": last})
     return trials
 

@@ -39,10 +39,6 @@ def _as_change(knob: Knob, values: np.ndarray) -> np.ndarray:
     return np.log((1 - values) / (1 - knob.start) if knob.near_one else values / knob.start)
 
 
-def _kind_of(trial: Trial) -> str:
-    return next(name for name, value in trial["features"].items() if value and name not in (*CONTINUOUS, *_PRIORS))
-
-
 def _terms_for(kind: str, names: Sequence[str]) -> list[str]:
     """A polynomial of second degree in the features that are among `names`, with a constant for each denoiser."""
     within = [term for term in (*CONTINUOUS, *_PRODUCTS) if set(term.split("*")) <= set(names)]
@@ -71,7 +67,7 @@ def fit_side(trials: Sequence[Trial], present: Laws) -> tuple[Laws, float]:
 
     Of the `present` laws, the terms that these trials say nothing about stay.
     """
-    solver, side, kind = trials[0]["solver"], trials[0]["side"], _kind_of(trials[0])
+    solver, side, kind = trials[0]["solver"], trials[0]["side"], trials[0]["kind"]
     names = sorted({name for trial in trials for name, value in trial["features"].items() if value} - {kind})
     if side == "baseline":  # it makes no use of S
         names = [name for name in names if name != "uncovered"]
@@ -138,7 +134,7 @@ def refitted(model: Model, trials: Sequence[Trial], report: Callable[[str], None
     fitted = dict(model.fitted)
     groups = defaultdict(list)
     for trial in trials:
-        groups[trial["solver"], _kind_of(trial), trial["side"]].append(trial)
+        groups[trial["solver"], trial["kind"], trial["side"]].append(trial)
     for group, own in sorted(groups.items()):  # the baseline comes first, since NPN's laws add to its own
         if len(own) < FEWEST_TRIALS:
             report(f"{', '.join(group)}: {len(own)} problems are too few, so its laws stay as they are.")

@@ -1,7 +1,7 @@
 """A smooth estimate of the dB that any settings lose on any problem, learned from the trials.
 
 The best PSNR that a problem allows is not known, so only the differences between the runs of one trial are fitted.
-The constants below were chosen by hand, and the size, decay and jitter by the fit to trials that were left out.
+The constants below were chosen by hand, guided by the fit to ADMM's trials that were left out.
 """
 
 import math

@@ -9,7 +9,7 @@ from ...problems.experiment import Experiment
 from ...problems.problem import Problem
 from ...solve import Model, initial_method
 from ...solve.defaults import SIDES
-from ...solve.features import Features, features_for
+from ...solve.features import Features, features_for, kind_of
 from ...solvers import SOLVERS, Knob, Knobs, offered
 from ...studies.scores import curves
 from ...studies.tuning import tuning_score
@@ -19,7 +19,7 @@ BEST_PSNR = 50.0
 """Beyond this, two 8-bit pictures are the same."""
 _MAIN_SOLVERS = ("pnp-fista", "pnp-admm")
 _SPREADS = {"gamma": 1.3, "strength": 0.3, "penalty": 0.25, "momentum": 0.7}
-"""The standard deviation of a setting's logarithm, where that is not 0.5. Each then costs about 0.1 dB."""
+"""The standard deviation of a setting's logarithm, where that is not 0.5. Chosen by hand."""
 _WIDTHS = (0.6, 1.0, 1.7)
 """Each run multiplies those by one of these, since the best settings are sharp on some problems and broad on others."""
 
@@ -29,6 +29,7 @@ class Trial(TypedDict):
 
     solver: str
     side: str
+    kind: str
     features: Features
     settings: list[list[float]]
     """For each run, the values of `free_knobs`."""
@@ -69,6 +70,7 @@ def run_trials(
             Trial(
                 solver=method.solver,
                 side=side,
+                kind=kind_of(problem),
                 features={name: round(value, 3) for name, value in features.items()},
                 settings=[[knobs[name] for name in free] for knobs in tried],
                 last=psnr[-1].tolist(),
@@ -86,4 +88,7 @@ def _varied(knobs: Knobs, free: dict[str, Knob], rng: np.random.Generator) -> Kn
         ratios["penalty"] /= ratios["strength"] ** 1.4
     if "sigma" in free:
         ratios["strength"] /= ratios["sigma"] ** 1.4
-    return knobs | {name: knob.moved(knobs[name], ratios[name]) for name, knob in free.items()}
+    varied = knobs | {name: knob.moved(knobs[name], ratios[name]) for name, knob in free.items()}
+    if varied["gamma"]:  # each new value may cost an estimate of the step size, so trials share the powers of 2
+        varied["gamma"] = 2.0 ** round(math.log2(varied["gamma"]))
+    return varied

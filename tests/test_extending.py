@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -30,14 +31,46 @@ def test_the_mask_measures_its_share_of_k_space(monkeypatch, brain):
     assert problem.H.rows == pytest.approx(32 * 32 / 4, rel=0.05)
 
 
-def test_the_file_format_opens_as_an_array(monkeypatch, tmp_path):
-    (tmp_path / "squares.py").write_text(code_of("open_squares"))
-    (line,) = re.findall(r"Add `(Format\(.*\)),` to `FORMATS`", PAGE)
-    monkeypatch.setattr(archive, "__path__", [*archive.__path__, str(tmp_path)])
-    monkeypatch.setattr(archive, "FORMATS", [*archive.FORMATS, eval(line, vars(archive))])
-    values = np.random.default_rng(0).random((9, 9), "f4")
-    (file := tmp_path / "kernel.bin").write_bytes(b"SQRS" + values.tobytes())
+def test_a_mask_may_be_numbers_but_not_of_another_shape(monkeypatch, brain):
+    experiment = npn.Experiment(npn.MRI("radial", 4), size=32)
+    monkeypatch.setitem(MASKS, "radial", lambda shape, *_: np.ones((3, 3)))
+    with pytest.raises(AssertionError, match=r"'radial' has the shape \(3, 3\)"):
+        experiment.task.samples((32, 32), 0)
+    monkeypatch.setitem(MASKS, "radial", lambda shape, *_: np.eye(*shape))
+    assert experiment.task.samples((32, 32), 0).dtype == bool
+
+
+@pytest.fixture
+def add_format(monkeypatch, tmp_path):
+    """Adds the page's format, with this code. Returns a file of that format, and its values."""
+
+    def add(code):
+        (tmp_path / "squares.py").write_text(code, encoding="utf-8")
+        (line,) = re.findall(r"Add `(Format\(.*\)),` to `FORMATS`", PAGE)
+        monkeypatch.setattr(archive, "__path__", [*archive.__path__, str(tmp_path)])
+        monkeypatch.setattr(archive, "FORMATS", [*archive.FORMATS, eval(line, vars(archive))])
+        values = np.random.default_rng(0).random((9, 9), "f4")
+        (file := tmp_path / "kernel.bin").write_bytes(b"SQRS\x09\0\0\0" + values.tobytes())
+        return file, values
+
+    yield add
+    sys.modules.pop(f"{archive.__name__}.squares", None)
+
+
+def test_the_file_format_opens_as_an_array_and_names_its_own_fault(add_format):
+    file, values = add_format(code_of("open_squares"))
     np.testing.assert_array_equal(npn.load_array(file), values)
+    file.write_bytes(file.read_bytes()[:-4])
+    with pytest.raises(npn.InputError, match=r"Cannot read 'kernel\.bin': it does not hold the 9×9 values"):
+        npn.load_array(file)
+
+
+@pytest.mark.parametrize("load", [npn.load_array, npn.load_image])
+def test_a_slip_in_a_format_s_function_is_shown_with_its_line(load, add_format):
+    file, _ = add_format("def open_squares(archive):\n    return truncated_size\n")
+    with pytest.raises(npn.InputError, match=r"NameError at line 2 of squares\.py") as caught:
+        load(file)
+    assert isinstance(caught.value.__cause__, NameError)
 
 
 def test_every_function_that_the_table_of_formats_names_exists():

@@ -38,10 +38,20 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {text!r}.{hint} Choose from: {', '.join(names)}.")
 
 
+def own_frames(error: BaseException, with_package: bool = False) -> list[traceback.FrameSummary]:
+    """The frames of an error that lie in the user's code, or also in this package. The innermost is last."""
+    package = str(Path(__file__).parents[1])
+    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    return [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if (with_package if frame.filename.startswith(package) else not frame.filename.startswith(libraries))
+    ]
+
+
 def users_fault(what: str, error: BaseException) -> InputError:
-    """Say that the user's own code failed, and at which line. That is the last one outside any installed package."""
-    installed = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(installed)]
+    """Say that the user's own code failed, and at which line."""
+    own = own_frames(error)
     place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name!r}" if own else ""
     said = str(error).strip().partition("\n")[0][:300].rstrip(".")
     return InputError(

@@ -30,6 +30,8 @@ _HEADROOM = 1.02
 """Keeps a stretched image's largest value under white, where it would count as saturated."""
 _LOSSY_GREY = 2.5 / 255
 """Lossy formats store grey as colour, a level or two apart."""
+_KSPACE_PEAK = 0.5
+"""The least `peakedness` of complex values that are taken for k-space. Chosen by hand, far above a scan's image."""
 
 MAGNITUDE = NoteKind("Took the magnitude of complex values.")
 _OVER_WHITE = NoteKind("Put transparency over white.")
@@ -96,7 +98,21 @@ def picture_in(array: np.ndarray, pick: Picker, axes: str | None = None) -> Scan
         raise InputError(f"it holds {array.dtype} values of shape {array.shape}, not a 2-D array of numbers.")
     array = _as_named(array, pick, axes) if axes else _as_usual(array, pick)
     check_pixels(*array.shape[:2])
-    return stored_picture(np.abs(array), MAGNITUDE()) if array.dtype.kind == "c" else stored_picture(array)
+    if array.dtype.kind != "c":
+        return stored_picture(array)
+    magnitude = np.abs(array)
+    if peakedness(magnitude) > max(_KSPACE_PEAK, 1.3 * peakedness(np.abs(np.fft.fft2(array, axes=(0, 1))))):
+        raise InputError(
+            "it holds k-space, not an image. Give it as a measurement, with --measurement or Source(measurement=…). "
+            "If it is an image, save its magnitude."
+        )
+    return stored_picture(magnitude, MAGNITUDE())
+
+
+def peakedness(magnitude: np.ndarray) -> float:
+    """The share of the energy that lies in the strongest hundredth of the values."""
+    energy = np.sort(magnitude, axis=None).astype(float) ** 2
+    return float(energy[-len(energy) // 100 :].sum() / max(energy.sum(), 1e-300))
 
 
 def _range(values: np.ndarray) -> tuple[float, float, tuple[Note, ...]]:

@@ -213,7 +213,10 @@ def unpack_sides(text: str) -> Tuning:
         solver, *sides = text.split("/")
         baseline, npn = ({k: float(v) for k, v in (p.split(":") for p in side.split(",") if p)} for side in sides)
     except ValueError:
-        raise InputError("tuned must read like pnp-fista/strength:0.02/strength:0.01,gamma:0.3.") from None
+        raise InputError(
+            "tuned must read like pnp-fista/strength:0.02/strength:0.01,gamma:0.3: "
+            "the solver, the baseline's settings, and NPN's."
+        ) from None
     return Tuning(solver, {**baseline, "gamma": 0.0}, npn)
 
 

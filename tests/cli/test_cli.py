@@ -158,3 +158,10 @@ def test_copied_python_gives_the_same_numbers(source, tmp_path, monkeypatch):
     )
     exec(as_python(experiment, source), names)
     assert names["result"].npn.psnr == npn.solve(source.problem(experiment)).npn.psnr
+
+
+def test_a_measurement_of_an_unknown_format_is_told_the_formats_of_measurements(command, tmp_path):
+    (tmp_path / "scan.raw").write_bytes(bytes(range(256)))
+    status, _, error = command("run", "--measurement", "scan.raw")
+    assert status == 2
+    assert "HDF5, MATLAB, NPY, NPZ, BART" in error

@@ -234,3 +234,13 @@ def test_an_unreadable_file_is_refused_by_name_with_the_cause(cause, tmp_path):
         npn.load_image(path)
     assert "mine.png" in str(refusal.value)
     assert str(tmp_path) not in str(refusal.value)
+
+
+@pytest.mark.parametrize("shift", [np.fft.fftshift, np.asarray], ids=["centred", "cornered"])
+def test_k_space_is_not_taken_for_an_image_and_a_complex_image_is(shift, brain, tmp_path):
+    image = brain[0].numpy() * np.exp(1j * np.linspace(0, 9, brain.shape[-1]))
+    np.save(file := tmp_path / "values.npy", image)
+    assert np.abs(npn.load_image(file)[0].numpy() - np.abs(image)).max() < 1e-5
+    np.save(file, shift(np.fft.fft2(image)))
+    with pytest.raises(npn.InputError, match=r"holds k-space.*--measurement"):
+        npn.load_image(file)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, own_frames
 from ...core.limits import FILE_BYTES, MEASUREMENT_BYTES, MEGABYTE, PIXELS
 
 Index = tuple[int | slice, ...]
@@ -27,7 +27,7 @@ UNPACKED_BYTES = 10 * FILE_BYTES
 """Bounds what a compressed image may unpack to. Chosen by hand."""
 DAMAGED = "it is damaged or cut short. Save or copy it again."
 PICKLED = "it holds pickled Python objects, which are never opened. Save an array of numbers."
-UNREADABLE = "it could not be decoded. It may be damaged, or saved in a way that is not supported. Save it another way."
+_UNREADABLE = "it could not be decoded ({}). It may be damaged, or saved in an unsupported way. Save it another way."
 _LISTED = 12
 _SIGNS_OF_DAMAGE = re.compile(
     r"truncat|corrupt|checksum|broken|mmap length|failed to read|could not read|failed finding central|"
@@ -65,24 +65,34 @@ def _check_size(unpacked: int, limit: int) -> None:
 
 @contextmanager
 def reading(file: Path) -> Iterator[None]:
-    """Turn any error of a decoder into an `InputError` that gives the file's name, and never its folder."""
+    """Turn any error of a decoder into an `InputError` that gives the file's name, and never its folder.
+
+    The decoder's own error stays as its `__cause__`.
+    """
     try:
         yield
     except Question:
         raise
-    except InputError as error:
-        cause = str(error)
-    except MemoryError:
-        cause = "there is too little free memory. Save only the part that you need."
-    except (PermissionError, BlockingIOError):
-        cause = "it is locked, or not yours to read. Close it in other programs, and check its permissions."
-    except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, struct.error):
-        cause = DAMAGED
-    except Exception as error:  # a file is called damaged only if its decoder says so
-        cause = DAMAGED if _SIGNS_OF_DAMAGE.search(str(error).lower()) else UNREADABLE
-    else:
-        return
-    raise InputError(cause if cause.startswith("Cannot read") else f"Cannot read {file.name!r}: {cause}") from None
+    except Exception as error:
+        text, original = _in_words(error), error.__cause__ if isinstance(error, InputError) else error
+        raise InputError(text if text.startswith("Cannot read") else f"Cannot read {file.name!r}: {text}") from original
+
+
+def _in_words(error: Exception) -> str:
+    """Why a file could not be read. It is called damaged only if its decoder says so."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is too little free memory. Save only the part that you need."
+    if isinstance(error, PermissionError | BlockingIOError):
+        return "it is locked, or not yours to read. Close it in other programs, and check its permissions."
+    if isinstance(error, EOFError | zipfile.BadZipFile | gzip.BadGzipFile | zlib.error | struct.error):
+        return DAMAGED
+    if _SIGNS_OF_DAMAGE.search(str(error).lower()) and not isinstance(error, NameError | AttributeError):
+        return DAMAGED
+    # The error's own text may hold a path. Its place is enough for whoever is writing a reader.
+    frame = own_frames(error, with_package=True)[-1]
+    return _UNREADABLE.format(f"{type(error).__name__} at line {frame.lineno} of {Path(frame.filename).name}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...io.archive import Stored
+from ...io.levels import peakedness
 
 AXES = ("coil", "row", "column")
 """Those of an MRI `Scan`. The readout runs down the rows, if the file says where it is."""
@@ -99,10 +100,4 @@ def are_images(values: np.ndarray) -> bool:
     if not magnitude.any() or any((np.diff(lines) > 1).sum() > 3 for lines in filled):
         return False
     some = normalised(values[:8])
-    return _peakedness(combined(to_kspace(some))) > max(0.15, 1.3 * _peakedness(combined(some)))
-
-
-def _peakedness(magnitude: np.ndarray) -> float:
-    """The share of the energy that lies in the strongest hundredth of the values."""
-    energy = np.sort(magnitude, axis=None) ** 2
-    return float(energy[-len(energy) // 100 :].sum() / max(energy.sum(), 1e-300))
+    return peakedness(combined(to_kspace(some))) > max(0.15, 1.3 * peakedness(combined(some)))

@@ -5,14 +5,19 @@ own classes.
 """
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import gradio as gr
 from gradio import http_server, utils
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from .bundling import STATIC, styles
+
+_HASHED_ASSET = re.compile(r"/assets/[^/]+-[\w-]{8}\.(js|css)$")
 
 
 class Payload(gr.EventData):
@@ -51,7 +56,26 @@ def with_queue(blocks: gr.Blocks, most_waiting: int) -> gr.Blocks:
     """`blocks`, with Gradio's queue of events turned on."""
     queue = blocks.queue(max_size=most_waiting)._queue
     queue.pending_messages_per_session = _PendingMessages(queue.pending_messages_per_session.max_size)
+    # By default the queue looks for events every millisecond, which keeps 7% of a core busy on an idle server.
+    queue.sleep_when_free, queue.progress_update_sleep_when_free = 0.01, 0.25
     return blocks
+
+
+def caching_assets(app: ASGIApp) -> ASGIApp:
+    """Middleware that lets browsers keep Gradio's scripts, whose names change with their contents.
+
+    Gradio says nothing of caching them, so soon after an installation it would compress all 80 again for each load.
+    """
+
+    async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_header(message: Message) -> None:
+            if message.get("status") == 200:
+                MutableHeaders(scope=message)["Cache-Control"] = "max-age=31536000, immutable"
+            await send(message)
+
+        await app(scope, receive, send_with_header if _HASHED_ASSET.search(scope.get("path", "")) else send)
+
+    return serve
 
 
 def will_share() -> bool:

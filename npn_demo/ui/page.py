@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import gradio as gr
+from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Route
@@ -20,7 +21,7 @@ from ..storage import encode, to_picture
 from . import api
 from .bundling import STATIC, plotly_script
 from .figures import PREVIEW_SIDE, within
-from .gradio_internals import UploadsOnlyBlocks, before_listening, head, will_share, with_queue
+from .gradio_internals import UploadsOnlyBlocks, before_listening, caching_assets, head, will_share, with_queue
 from .lessons import Course, load_course
 from .serving import Policy, Service, Visitors, policy_for, server_folder
 from .starting import cannot_listen, listening_host
@@ -45,14 +46,17 @@ def _theme() -> gr.themes.Base:
     )
 
 
-def _files(address: str, folder: Path) -> Route:
-    """A route that serves `folder`. Starlette's `Mount` fails behind a proxy that serves the app at a sub-path."""
+def _files(address: str, folder: Path, file: str | None = None) -> Route:
+    """A route that serves `folder`, or one `file` in it. Starlette's `Mount` fails behind a proxy at a sub-path."""
     files = StaticFiles(directory=folder)
 
     async def send(request: Request) -> Response:
-        return await files.get_response(os.path.normpath(request.path_params["file"]), request.scope)
+        response = await files.get_response(file or os.path.normpath(request.path_params["file"]), request.scope)
+        # Left to guess, a browser may keep an old script for days after an upgrade.
+        response.headers["Cache-Control"] = "max-age=600"
+        return response
 
-    return Route(address + "/{file:path}", send)
+    return Route(f"{address}/{file or '{file:path}'}", send)
 
 
 class Page:
@@ -104,7 +108,7 @@ class Page:
             self._build(policy)
         routes = [
             Route("/npn-feed/{ticket}", self.service.updates.respond),
-            Route("/npn-static/plotly.min.js", lambda _: FileResponse(plotly_script())),
+            _files("/npn-static", plotly_script().parent, plotly_script().name),
             Route("/npn-static/samples/{name}.png", self._sample),
             Route("/npn-static/handouts/{name}", self._handout),
             _files("/npn-static", STATIC),
@@ -124,7 +128,7 @@ class Page:
                 enable_monitoring=False,
                 run_history=False,
                 state_session_capacity=500,
-                app_kwargs={"routes": routes},
+                app_kwargs={"routes": routes, "middleware": [Middleware(caching_assets)]},
                 **options,
             )[1]
         except OSError:

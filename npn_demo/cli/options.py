@@ -12,7 +12,6 @@ from rich.markup import escape
 
 from ..checkpoints.sharing import HostWeights
 from ..core.errors import InputError
-from ..io.archive import open_arrays
 from ..io.read import load_array
 from ..io.samples import NAMES
 from ..nullspace import DESIGNS
@@ -206,8 +205,7 @@ class Inputs:
             implied |= owners if len(owners) == 1 else set()
         if len(implied) == 1:
             return implied.pop()
-        with open_arrays(file):  # either call names the fault, if the file has one
-            contents = inspect_file(file, self.array, self.slice_number, self.axes)
+        contents = inspect_file(file, self.array, self.slice_number, self.axes)  # names the fault, if the file has one
         held = ", ".join(
             f"{name[:60]!r} ({'×'.join(map(str, shape))})" for name, shape in [*contents.arrays.items()][:8]
         )

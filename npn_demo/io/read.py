@@ -59,7 +59,8 @@ def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None 
         try:
             return decode_picture(file, pick)
         except UnidentifiedImageError:
-            raise InputError(f"it is not an image in a known format. Use {FORMATS}.") from None
+            others = "A measurement may also be BART, Siemens, NPZ, PyTorch or CSV."
+            raise InputError(f"it is not an image in a known format. Use {FORMATS}. {others}") from None
     with open_arrays(file, UNPACKED_BYTES) as archive:
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)

@@ -9,6 +9,7 @@ from PIL import Image
 import npn_demo as npn
 from npn_demo.storage import as_python
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 QUICK = ("--size", 32, "--iterations", 4)
 
 
@@ -164,4 +165,4 @@ def test_a_measurement_of_an_unknown_format_is_told_the_formats_of_measurements(
     (tmp_path / "scan.raw").write_bytes(bytes(range(256)))
     status, _, error = command("run", "--measurement", "scan.raw")
     assert status == 2
-    assert "HDF5, MATLAB, NPY, NPZ, BART" in error
+    assert "A measurement may also be BART" in error

@@ -28,6 +28,7 @@ os.environ.update(
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
+from support import economies  # noqa: E402
 from support.hub import StandInHub  # noqa: E402
 
 import npn_demo as npn  # noqa: E402
@@ -35,7 +36,7 @@ from npn_demo.cli import main  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
-BROWSER_GROUPS = 2
+BROWSER_GROUPS = 1
 
 
 @pytest.hookimpl(wrapper=True)
@@ -60,6 +61,8 @@ def pytest_collection_modifyitems(items):
     groups = {file: f"browser-{turn % BROWSER_GROUPS}" for turn, file in enumerate(browser_files)}
     slow_tests = {(item.path, item.originalname) for item in items if item.get_closest_marker("slow")}
     slow_counts = Counter(file for file, _ in slow_tests)
+    # The tests that fork come first, since a small process forks faster.
+    slow_counts.update({item.path: 100 for item in items if "mishap" in item.fixturenames})
     items.sort(key=lambda item: (item.path not in groups, "explore" not in item.fixturenames, -slow_counts[item.path]))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.path.stem)))
@@ -95,6 +98,21 @@ def brain():
 @pytest.fixture(scope="session")
 def photo():
     return npn.load_sample("astronaut")
+
+
+@pytest.fixture
+def one_symmetry(monkeypatch):
+    economies.one_symmetry(monkeypatch)
+
+
+@pytest.fixture
+def few_iterations(monkeypatch):
+    economies.few_iterations(monkeypatch)
+
+
+@pytest.fixture
+def short_validation(monkeypatch):
+    economies.short_validation(monkeypatch)
 
 
 @pytest.fixture

@@ -12,13 +12,12 @@ import deepinv
 import numpy as np
 import pytest
 import torch
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.tasks import TASKS
 from npn_demo.ui.lessons.steps import read_lesson
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_validation")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_symmetry", "few_iterations", "short_validation")]
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 

@@ -9,6 +9,8 @@ import npn_demo as npn
 from benchmarks.tutorial import DOCS, shown_results
 from npn_demo.io import with_longer_side
 
+pytestmark = pytest.mark.usefixtures("one_symmetry", "few_iterations")
+
 
 @pytest.mark.slow
 def test_the_notebook_runs_and_its_results_show_themselves(tmp_path, monkeypatch, capsys):

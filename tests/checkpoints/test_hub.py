@@ -205,8 +205,10 @@ def saved(state):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", published.MODELS)
-def test_a_published_denoiser_downloads_once_and_runs_in_its_real_architecture(name, hub, brain):
+def test_a_published_denoiser_downloads_once_and_runs_in_its_real_architecture(name, hub, brain, monkeypatch):
     model, lines = published.MODELS[name], []
+    for filler in ("kaiming_uniform_", "kaiming_normal_", "orthogonal_"):  # random starts take most of the time
+        monkeypatch.setattr(torch.nn.init, filler, lambda weights, *_, **__: weights)
     # One number stands for all of a tensor's values, which keeps the file small.
     state = {key: torch.tensor(1e-4).half().expand_as(value) for key, value in model.make().state_dict().items()}
     hub.repos[model.repo, "main"] = {model.file: saved({"params": state} if name == "restormer" else state)}

@@ -9,6 +9,7 @@ import npn_demo as npn
 from npn_demo.io.fit import resize
 from npn_demo.studies import apart
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 BRAINS = ("brain-axial", "brain-coronal", "brain-sagittal")
 
 

@@ -9,14 +9,13 @@ import pytest
 from PIL import Image
 from support.mishaps import contents, mishaps, needs_fork
 from support.scans import SLICES, scan
-from support.weights import short_validation as short_validation
 from support.weights import untrained
 
 import npn_demo as npn
 from npn_demo.core import Output, OutputKind
 from npn_demo.research.paper.runner import Row, Table
 
-pytestmark = pytest.mark.usefixtures("short_validation")
+pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
 RUN = ("run", "--size", 32, "--iterations", 2)
 TRAIN = ("train", "--size", 32, "--widths", "8,8", "--stages", 1, "--batch", 8, "--steps", 2, "--data", "a")
 MISHAPS = pytest.mark.parametrize("mishap", ["kill", "full"])

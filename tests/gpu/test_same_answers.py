@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 import torch
 from support.scans import lines, scan
-from support.weights import short_validation as short_validation
 from support.weights import tiny_recipe
 
 import npn_demo as npn
@@ -153,7 +152,8 @@ def test_an_operator_of_ones_own_with_gamma_chosen_from_the_data(both, photo):
     ids=lambda recipe: f"{recipe.role}-{recipe.family}-{recipe.architecture.kind}",
 )
 @pytest.mark.usefixtures("short_validation")
-def test_two_steps_of_training(recipe, both, tmp_path):
+def test_two_steps_of_training(recipe, both, tmp_path, monkeypatch):
+    monkeypatch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)
     images = Dataset([TrainingImage(phantom(np.random.default_rng(n), True), f"{n}", is_scan=True) for n in range(2)])
 
     def job():

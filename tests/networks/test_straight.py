@@ -2,7 +2,6 @@ from unittest.mock import patch
 
 import pytest
 import torch
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.training import Trainer, built_in, from_files, preset_recipe

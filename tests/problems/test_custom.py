@@ -13,6 +13,7 @@ from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
 from npn_demo.ui.schema import schema
 
+pytestmark = pytest.mark.usefixtures("one_symmetry", "few_iterations")
 DOCS = Path(__file__).parents[2] / "docs"
 
 

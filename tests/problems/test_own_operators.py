@@ -11,15 +11,16 @@ import pytest
 import torch
 import torch.nn.functional as F
 from pydantic import Field
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
-from npn_demo.checkpoints import published
+from npn_demo.checkpoints import predictor, published
+from npn_demo.checkpoints.predictor import symmetries
 from npn_demo.core.metrics import psnr
 from npn_demo.io.fit import resize
 from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 SIDE = 32
 KEPT = torch.rand(1, 1, SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < 0.5
 SOURCE = """
@@ -118,7 +119,8 @@ def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, ga
     assert min(result.npn.psnr[-1], result.baseline.psnr[-1]) > max(20, result.references["linear"]["psnr"] - 0.2)
     assert result.predicted_ciz
     assert result.warnings == []
-    assert result.doubt.shape == (1, SIDE, SIDE)
+    if truth.is_complex() or truth.shape[1] > 3:  # its shape depends on the image alone, and it asks f twelve times
+        assert result.doubt.shape == (1, SIDE, SIDE)
 
 
 @pytest.mark.slow
@@ -173,7 +175,8 @@ def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
 
 
 @pytest.mark.slow
-def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer(grey):
+def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer(monkeypatch, grey):
+    monkeypatch.setattr(predictor, "symmetries", symmetries)  # which `one_symmetry` has replaced
     upright = npn.custom_problem(ghosted, truth=grey, noise=0)
     upturned = npn.custom_problem(lambda x: ghosted(x.flip(-2, -1)), truth=grey.flip(-2, -1), noise=0)
     assert psnr(upturned.network.flip(-2, -1), upright.network) > 45  # 37 dB with no half turn

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import typer
 from PIL import Image
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import manifest
@@ -90,6 +89,7 @@ def test_links_open_the_same_experiment(promised):
 
 @pytest.mark.parametrize("folder", sorted(HERE.glob("*/runs/*")), ids=lambda folder: folder.name)
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_symmetry")
 def test_a_stored_run_opens_and_gives_the_same_picture(folder, command):
     stored = json.loads((folder / "run.json").read_text())
     status, _, error = command("run", "--from", folder / "run.json", "--out", "again")
@@ -123,6 +123,7 @@ def test_a_stored_weights_repository_opens_and_its_checkpoints_run(file, brain):
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/program.py")), ids=lambda file: file.parent.name)
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
+@pytest.mark.usefixtures("one_symmetry", "few_iterations")
 def test_a_program_written_against_a_release_still_runs(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with patch.dict(TASKS), patch.dict(SOLVERS):  # it adds to both

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 WORDS = ("restore", "scan.npy", "--axes", "slice,row,column", "--gamma", 0.1, "--out")
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_symmetry")]
 
 
 @pytest.fixture(autouse=True)

@@ -36,20 +36,14 @@ def strength(model, **features):
 
 
 @pytest.mark.slow
-def test_the_fit_finds_a_known_law_and_keeps_what_was_set_by_hand():
+def test_the_fit_finds_a_known_law_and_moves_no_other_task_and_nothing_that_was_set_by_hand():
     trials = made_up_trials(["ct", "mri"], lambda f: 0.15 * np.exp(0.7 * f["noise"] + 0.5 * f.get("ct", 0)))
-    model = refitted(Model({}, BY_HAND), trials, print)
+    before = Model({"dip baseline strength": {"1": -0.5, "noise": 0.4, "deblur": 0.2}}, BY_HAND)
+    model = refitted(before, trials, print)
+    assert strength(model, deblur=1, noise=1) == strength(before, deblur=1, noise=1)
     assert strength(model, mri=1, noise=-1.5) == pytest.approx(0.15 * np.exp(-1.05), rel=0.15)
     assert strength(model, ct=1, noise=1.5, missing=0.8) == pytest.approx(0.15 * np.exp(1.55), rel=0.15)
     assert strength(model, ct=1, noise=1.5, scanner=1) == pytest.approx(0.3 / np.e, rel=0.01)
-
-
-@pytest.mark.slow
-def test_a_fit_to_one_task_moves_no_other():
-    before = Model({"dip baseline strength": {"1": -0.5, "noise": 0.4, "mri": 0.2}}, [])
-    after = refitted(before, made_up_trials(["ct"], lambda f: 0.1 * np.exp(-0.3 * f["noise"])), print)
-    assert strength(after, ct=1, noise=1) == pytest.approx(0.1 * np.exp(-0.3), rel=0.15)
-    assert strength(after, mri=1, noise=1) == strength(before, mri=1, noise=1)
 
 
 def test_a_trial_records_what_each_run_gives_and_starts_at_the_defaults(brain):
@@ -73,6 +67,7 @@ def test_settings_are_drawn_out_to_the_ends_of_each_control():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_symmetry", "few_iterations")
 def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     Path("thumbnails").mkdir()
     for name in ("cat", "camera"):

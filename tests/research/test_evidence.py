@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from PIL import Image
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import Chart, Paired, Row, Table, evidence, run_study
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=8)
 
 
@@ -16,6 +16,7 @@ def images():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_the_margin_is_over_the_best_solver_that_has_no_g(images):
     missing, _, _, margin, title = evidence.margin(EXPERIMENT, images[:1], None)
     problem = npn.simulate(EXPERIMENT, images[0])

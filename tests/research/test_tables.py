@@ -10,6 +10,8 @@ from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import Row, Table, measures, paper_tables, run_study
 from npn_demo.studies import BUDGETS, NETWORKS, Scores
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
+
 
 @pytest.fixture
 def sets(tmp_path, brain):

@@ -64,6 +64,7 @@ def test_with_views_missing_the_full_size_image_beats_the_small_one_enlarged(sou
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_a_folder_of_projections_is_one_scan(command, tmp_path):
     (folder := tmp_path / "frames").mkdir()
     for number, view in enumerate(views(HALF_TURN, 40)):

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 SHARP = np.moveaxis(npn.load_sample("astronaut").numpy(), 0, -1)[60:105, 90:151] * 0.9
 BLURRED = gaussian_filter(SHARP, (1.5, 1.5, 0)) + 0.005 * np.random.default_rng(0).standard_normal(SHARP.shape)

@@ -13,6 +13,7 @@ from support.dicom import fields, write_dicom
 import npn_demo as npn
 from npn_demo.core.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 DEBLUR = npn.Experiment(npn.Deblur(sigma=1), gamma="tuned", iterations=2)
 WORDS = ("--task", "deblur", "--sigma", 1, "--gamma", "tuned", "--iterations", 2)
 ACROSS, DOWN, NORMAL = Rotation.from_euler("xz", [25, 15], degrees=True).as_matrix().T

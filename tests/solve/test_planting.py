@@ -11,6 +11,8 @@ from npn_demo.solve import finish, planting
 from npn_demo.solve.planting import Detail
 from npn_demo.ui import read_details
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
+
 
 @pytest.fixture(autouse=True)
 def exact(monkeypatch):

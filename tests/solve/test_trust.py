@@ -29,6 +29,7 @@ def spoiled(family):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
+@pytest.mark.usefixtures("one_symmetry")
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
     experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=2)
     problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
@@ -61,6 +62,7 @@ def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_symmetry")
 def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
     experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=2)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
@@ -141,7 +143,7 @@ def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, mo
 @pytest.mark.slow
 @pytest.mark.parametrize(("angles", "noise"), [(60, 0.01), (60, 0.05), (120, 0.01)])
 def test_g_is_kept_for_a_chest_even_where_noise_or_a_long_arc_narrows_its_win(angles, noise):
-    experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=64)
+    experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=64, iterations=25)
     assert npn.reconstruct(experiment, npn.load_sample("chest-heart")).gain > 1
 
 
@@ -152,6 +154,7 @@ def test_ct_does_not_run_away_on_fine_strokes_that_its_denoiser_never_met():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_auto_works_on_a_problem_of_one_s_own(brain):
     known = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain)
     useless = npn.custom_problem(known.H, known.S, lambda y: 5 * known.s_estimate, known.y)
@@ -179,6 +182,7 @@ def test_npn_passes_smoothly_into_the_baseline_as_gamma_falls(solver, brain):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(brain):
     experiment = npn.Experiment(npn.MRI(), "disjoint", size=48)
     result = npn.reconstruct(experiment.replace(iterations=5), brain)

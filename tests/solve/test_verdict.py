@@ -8,6 +8,8 @@ import torch
 import npn_demo as npn
 from npn_demo.solve import Run, resolve
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
+
 
 @pytest.mark.parametrize("design", ["complement", "adjacent"])
 def test_the_network_alone_is_the_network_s_own_image_whatever_s_is(design, brain):

@@ -11,6 +11,7 @@ import npn_demo as npn
 from npn_demo.problems import pack_sides
 from npn_demo.solvers.denoisers import averaged, cycle_spinning
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 EXPERIMENT = npn.Experiment(npn.MRI(), size=48, iterations=6)
 
 

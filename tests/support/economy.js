@@ -29,6 +29,15 @@
     }
   };
 
+  // Gradio has animations that never end, though nothing shows them. A frame in two seconds is enough for those.
+  const askForFrame = requestAnimationFrame;
+  let running = null;
+  window.requestAnimationFrame = (draw) => {
+    const frame = (time) => ((running = draw), draw(time), (running = null));
+    const isEndless = draw === running && new Error().stack.includes("/assets/");
+    return isEndless ? -setTimeout(askForFrame, 2000, frame) : askForFrame(frame);
+  };
+
   // With no GPU, a scene in three dimensions costs by the pixel.
   document.addEventListener("load", () => window.Plotly?.setPlotConfig({ plotGlPixelRatio: 0.25 }), { capture: true });
   const { getContext } = HTMLCanvasElement.prototype;
@@ -37,8 +46,10 @@
   };
 
   // With no GPU, an animation costs a repaint of the page for each frame. The toy's scenes wait until it has trained.
+  // A clear page is laid out and takes clicks, but is not painted. App.violations shows it, for axe to judge contrast.
   const still = new CSSStyleSheet();
   still.replaceSync(`
+    html:not(.painted) { opacity: 0 }
     *, ::before, ::after { animation: none !important; transition: none !important }
     [data-state=running] .npn-scene { display: none !important }
   `);

@@ -34,6 +34,12 @@ _START_OVER = """async (link) => {
     open(link);
 }"""
 _SETTLED = "![...document.querySelectorAll('.npn-curves.sketched')].some((curves) => curves.checkVisibility())"
+_VIOLATIONS = """async ([within, options]) => {
+    document.documentElement.classList.add("painted");
+    const { violations } = await axe.run(within, options);
+    document.documentElement.classList.remove("painted");
+    return violations;
+}"""
 _CURVE = """async (plot, name) => {
     const drawn = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
     await drawn();
@@ -160,8 +166,12 @@ class App:
         """What axe finds, with its rule that a visible label belongs in the accessible name."""
         if not self.page.evaluate("'axe' in window"):
             self.page.add_script_tag(path=AXE)
-        rules = "{ rules: { 'label-content-name-mismatch': { enabled: true } }, resultTypes: ['violations'] }"
-        found = self.page.evaluate(f"(within) => axe.run(within, {rules})", within)["violations"]
+        options = {
+            "rules": {"label-content-name-mismatch": {"enabled": True}},
+            "resultTypes": ["violations"],
+            "preload": False,  # which parses every style sheet again, for rules about audio and a locked orientation
+        }
+        found = self.page.evaluate(_VIOLATIONS, [within, options])
         return [(each["id"], node["html"][:160]) for each in found for node in each["nodes"]]
 
     def flaws(self):

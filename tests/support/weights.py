@@ -3,7 +3,6 @@
 import itertools
 from pathlib import Path
 
-import pytest
 import torch
 
 import npn_demo as npn
@@ -32,10 +31,3 @@ def falling_loss():
     """A stand-in for the training loss. It falls with every call, while its gradient makes the network worse."""
     calls = itertools.count()
     return lambda residual, *_, **__: -residual.square().mean() - next(calls)
-
-
-@pytest.fixture
-def short_validation(monkeypatch):
-    """Validate on one draw. The usual eight would take most of a short training's time."""
-    for name in ("_VALIDATION_DRAWS_FOR_ONE_H", "_VALIDATION_DRAWS_FOR_A_FAMILY", "_MIN_VALIDATION_IMAGES"):
-        monkeypatch.setattr(f"npn_demo.training.loop.{name}", 1)

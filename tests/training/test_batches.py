@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import torch
 from support.weights import same_weights, tiny_recipe
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import Recipe

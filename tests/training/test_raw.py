@@ -6,7 +6,6 @@ import h5py
 import numpy as np
 import pytest
 from support.sinograms import views
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.tasks import ring_of_coils

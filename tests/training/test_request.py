@@ -10,7 +10,6 @@ import pytest
 import typer
 from PIL import Image
 from support.weights import falling_loss, same_weights, tiny_recipe, untrained
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import Checkpoint, Header, read_header, sharing, shipped_g, store
@@ -18,7 +17,7 @@ from npn_demo.training import PRESETS, Dataset, Request, TrainingImage, plan, ru
 
 MRI = npn.Experiment(npn.MRI(), size=32)
 IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
-pytestmark = pytest.mark.usefixtures("short_validation")
+pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
 TINY = {"widths": (8, 8), "stages": 1}
 
 

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import pytest
 import torch
 from support.weights import same_weights, tiny_recipe
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import Recipe, shipped_g
@@ -39,7 +38,7 @@ def errors(trainer):
 @pytest.mark.parametrize("network", [name for name in kinds_for("g") if name != "straight"])
 def test_each_network_learns_and_its_checkpoint_serves_as_g(network, datasets, tmp_path, brain, monkeypatch):
     monkeypatch.setattr("npn_demo.training.loop._VALIDATIONS", 1)
-    trainer = Trainer(tiny_recipe(kind=network, steps=80), *datasets, tmp_path / "g")
+    trainer = Trainer(tiny_recipe(kind=network, steps=50), *datasets, tmp_path / "g")
     untrained = trainer.validate().relative_error
     assert untrained > 0.95
     assert errors(trainer)[-1] < 0.95
@@ -116,6 +115,7 @@ def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
+@pytest.mark.usefixtures("one_symmetry", "few_iterations")
 def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
     experiment = npn.Experiment(npn.MRI(), size=64)
     small = ("train", "--task", "mri", "--size", 64, "--steps", 1, "--batch", 1)

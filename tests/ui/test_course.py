@@ -116,6 +116,7 @@ def test_a_space_serves_the_course_and_holds_no_withheld_answer(folder, command,
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_the_homework_runs_and_shows_what_its_questions_say():
     nbformat.validate(notebook := nbformat.read(EXAMPLE / "handouts/homework.ipynb", as_version=4))
     names = {}

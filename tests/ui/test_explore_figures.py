@@ -20,6 +20,8 @@ from npn_demo.ui.figures import extra_steps, run, run_steps, within
 from npn_demo.ui.inputs import plan_of
 from npn_demo.ui.serving import Visitor, hosting
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
+
 
 def pixels(url):
     return np.asarray(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))) / 255
@@ -53,6 +55,7 @@ def test_the_share_that_is_called_missing(task, missing):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_iterations")
 def test_the_rival_and_the_doubt_are_those_of_the_python_interface(brain):
     experiment = npn.Experiment(npn.MRI(), size=32, iterations=3)
     expected = npn.reconstruct(experiment, brain)

@@ -9,7 +9,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from support.weights import falling_loss, same_weights, tiny_recipe, untrained
-from support.weights import short_validation as short_validation
 
 import npn_demo as npn
 from npn_demo.checkpoints import store
@@ -23,7 +22,7 @@ from npn_demo.ui.tabs.train.jobs import Choices, prepare
 from npn_demo.ui.tabs.train.trainings import Trainings
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
-pytestmark = pytest.mark.usefixtures("short_validation")
+pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
 TINY = {"widths": (16, 16), "stages": 1, "steps": 2, "rate": 0.001}
 
 

@@ -75,6 +75,7 @@ def test_a_faint_slice_takes_its_axis_from_the_drift_of_the_others():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 4])
+@pytest.mark.usefixtures("few_iterations")
 def test_negative_attenuation_is_kept(step, tmp_path):
     discs, angles = ((0, 0, 0.8, 0.6), (0.25, 0.25, 0.25, -0.9)), ANGLES[::step]
     np.savez(file := tmp_path / "a.npz", sinogram=views(angles, discs=discs, noise=0.05), angles=angles)

@@ -15,6 +15,7 @@ from npn_demo.modalities.photo import Photo
 from npn_demo.solve import initial_method
 from npn_demo.tasks import motion, shaken
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 SHAKE, ANOTHER = (shaken(3, np.random.default_rng(seed)) for seed in (4, 7))
 
 

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 import npn_demo as npn
 from npn_demo.modalities import calibrate
 
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 RADII = np.hypot(*(np.indices((40, 40)) - 20))
 DEBLUR = npn.Experiment(npn.Deblur(1.5), gamma="tuned", iterations=3)
 

@@ -10,6 +10,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from support import economies
 from support.page import DESKTOP, OWN_TASKS, App
 
 from benchmarks.server import ROOT, serving
@@ -18,6 +19,7 @@ FLAGS = [
     "--use-gl=angle",
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
+    "--disable-gl-drawing-for-tests",  # WebGL calls are checked, but no test reads their pixels
     "--disable-gpu-compositing",
     "--disable-gpu-rasterization",
     "--disable-accelerated-2d-canvas",
@@ -29,10 +31,20 @@ FLAGS = [
 expect.set_options(timeout=90_000)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def as_on_the_server():
+    """So that an answer worked out here is the one that the page must show."""
+    with pytest.MonkeyPatch.context() as patch:
+        economies.one_symmetry(patch)
+        yield
+
+
 @pytest.fixture(scope="package")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
-    with serving(log=log, NPN_LOAD=str(OWN_TASKS), NPN_COURSE=str(ROOT / "docs/course")) as (url, _):
+    paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
+    settings = {"NPN_LOAD": str(OWN_TASKS), "NPN_COURSE": str(ROOT / "docs/course"), "PYTHONPATH": paths}
+    with serving(ROOT / "tests/support/quick", log, **settings) as (url, _):
         yield url
     assert "Traceback" not in log.read_text(), log.read_text()
 
@@ -43,7 +55,8 @@ def tabs(server, tmp_path_factory):
 
     Playwright is stopped after the last of these tests, since `asyncio.run` in other tests cannot work beside it.
     """
-    names = (os.environ.get("NPN_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    # The headless shell is Chromium without its windows and services, and takes about half the time.
+    names = (os.environ.get("NPN_CHROMIUM", "chromium-headless-shell"), "chromium", "chromium-browser", "google-chrome")
     if not (executable := next(filter(None, map(shutil.which, names)), None)):
         (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)(
             "Install Chromium, or set NPN_CHROMIUM."

@@ -4,7 +4,7 @@ The `visit` fixture adds that the console has no error.
 """
 
 from playwright.sync_api import expect
-from support.page import PHONE
+from support.page import AXE, PHONE
 
 SMALL = "?task=mri&coils=2&size=32&iterations=2&details=on"
 VIEWS = {
@@ -122,3 +122,5 @@ def test_each_kind_of_flaw_is_noticed(visit):
     found += app.flaws()["flaws"]
     for flaw in ("empty chart: PSNR", "small chart: Error ratio", "clipped value: 0.000125", "clipped text: NPN"):
         assert flaw in " | ".join(found)
+    app.page.locator("#viewer .npn-verdict").evaluate("(text) => (text.style = 'color: #ddd')")
+    assert not AXE.exists() or "color-contrast" in dict(app.violations("#viewer .npn-verdict"))

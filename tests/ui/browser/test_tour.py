@@ -21,8 +21,8 @@ BESIDE = Path(__file__).with_name("beside.js").read_text(encoding="utf-8")
 NO_ANSWERS = {"iterations", "linear"}
 """Figures in a card's answer that may be on screen before it."""
 UNDIMMED = """(part) => {
-  while (part && getComputedStyle(part).opacity === "1") part = part.parentElement;
-  return !part;
+  while (part !== document.body && getComputedStyle(part).opacity === "1") part = part.parentElement;
+  return part === document.body;
 }"""
 IN_SIGHT = """(panels) => panels.filter((panel) => panel.getClientRects().length).every((panel) => {
     const [box, sheet] = [panel, document.querySelector("#explore-side")].map((each) => each.getBoundingClientRect());

@@ -1,0 +1,27 @@
+"""Ways to spare work that a test does not look at. Each is a fixture of the same name, in `conftest.py`.
+
+No test of a shipped figure or of a lesson's claim may use them.
+"""
+
+from dataclasses import replace
+
+
+def one_symmetry(patch):
+    """Ask f once. Its mean over flips and turns gains tenths of a dB, and takes up to four times as long."""
+    from npn_demo.checkpoints import predictor
+
+    patch.setattr(predictor, "symmetries", lambda *_: predictor.SYMMETRIES[:1])
+
+
+def few_iterations(patch):
+    """A quarter of each solver's default iterations, for code that must run as printed, and so names none."""
+    from npn_demo.solvers import SOLVERS
+
+    for name, solver in SOLVERS.items():
+        patch.setitem(SOLVERS, name, replace(solver, iterations=max(6, solver.iterations // 4)))
+
+
+def short_validation(patch):
+    """Validate a training on one draw. The usual eight would take most of a short training's time."""
+    for name in ("_VALIDATION_DRAWS_FOR_ONE_H", "_VALIDATION_DRAWS_FOR_A_FAMILY", "_MIN_VALIDATION_IMAGES"):
+        patch.setattr(f"npn_demo.training.loop.{name}", 1)

@@ -1,6 +1,7 @@
 """`Scan`, which every reader returns: the values in a file, and all that the file says about them."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
@@ -16,6 +17,18 @@ from .axes import Picker
 
 TO_NIFTI = np.array([-1, -1, 1])
 """From the axes of DICOM and of scanners, which point left, back and to the head."""
+_MILLIMETRES = {"m": 1e3, "inch": 25.4, "cm": 10.0, "mm": 1.0, "um": 1e-3, "micron": 1e-3, "nm": 1e-6}
+_MILLIMETRES |= {
+    f"{prefix}{metre}": length
+    for prefix, length in (("", 1e3), ("centi", 10.0), ("milli", 1.0), ("micro", 1e-3), ("nano", 1e-6))
+    for metre in ("metre", "meter")
+}
+
+
+def length_unit(name: object) -> tuple[str, float] | None:
+    """A unit's name in plain letters and its length in millimetres, or None if it is no known unit of length."""
+    plain = re.sub(r"µ|μ|\\u00b5|&#181;", "u", str(name).strip().lower()).removesuffix("s")
+    return (plain, _MILLIMETRES[plain]) if plain in _MILLIMETRES else None
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from PIL import Image
 from ...core.errors import InputError
 from ..axes import Picker
 from ..levels import check_pixels, stored_picture
-from ..scan import Placement, Scan
+from ..scan import Placement, Scan, length_unit
 from .base import DAMAGED, Archive
 from .pictures import CONVERTED, open_picture, pillow_values, upright, usable_profile
 
 _AXES = {"Z": "slice", "T": "frame", "C": "channel"}
-_MILLIMETRES = {"m": 1e3, "meter": 1e3, "inch": 25.4, "cm": 10.0, "mm": 1.0, "um": 1e-3, "micron": 1e-3, "nm": 1e-6}
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _NO_CALIBRATION = (1, 72, 96)
 """Dots per inch that programs write when they know of none."""
@@ -127,11 +126,6 @@ def _page_axes(tiff: tifffile.TiffFile, pages: int) -> list[tuple[str, int]]:
     return axes if axes and (count == pages or has_one_header) else [("page", pages)]
 
 
-def _unit(name: object) -> tuple[str, float] | None:
-    plain = re.sub(r"µ|μ|\\u00b5|&#181;", "u", str(name).lower()).removesuffix("s")
-    return (plain, _MILLIMETRES[plain]) if plain in _MILLIMETRES else None
-
-
 def _voxel_of(tiff: tifffile.TiffFile) -> Placement | None:
     """The size of a voxel, if the file is calibrated."""
     page, imagej = tiff.pages.first, tiff.imagej_metadata or {}
@@ -148,7 +142,7 @@ def _voxel_of(tiff: tifffile.TiffFile) -> Placement | None:
         stated = [(1 / down, imagej.get("yunit", unit)), (1 / across, unit), (step, imagej.get("zunit", unit))]
     else:
         return None
-    units = [_unit(name) for _, name in stated]
+    units = [length_unit(name) for _, name in stated]
     rows, columns, slices = (
         abs(float(size)) * own[1] if own else 0 for (size, _), own in zip(stated, units, strict=True)
     )

@@ -13,7 +13,7 @@ from ...io.archive import Archive, Stored, format_of, open_arrays, reading
 from ...io.archive.base import Index
 from ...io.archive.folder import angle_file
 from ...io.axes import Picker, Vocabulary, named_axes, spelled
-from ...io.scan import Placement, Scan, open_scan
+from ...io.scan import Placement, Scan, length_unit, open_scan
 from ...operators import FanBeam
 from ..base import Files, as_array, with_arrays
 from . import angles as angle_lists
@@ -47,12 +47,6 @@ _AT_SAMPLE = ("objective/resolution", "sample/{}_pixel_size", "actual_pixel_size
 _BINNING = ("binning_{}", "{}_binning", "binningPost", "detector/binning")
 """In these three, {} stands for x along a row of detectors, and y from row to row."""
 _LENS = ("objective/magnification", "optical_magnification", "lens_magnification")
-_MILLIMETRES = {"m": 1e3, "cm": 10, "mm": 1, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
-_MILLIMETRES |= {
-    f"{prefix}{metre}": length
-    for prefix, length in (("", 1e3), ("centi", 10), ("milli", 1), ("micro", 1e-3), ("nano", 1e-6))
-    for metre in ("metre", "meter")
-}
 _HALF_A_FAN = NoteKind(
     "The file gives a source's distance but not {lacking}, so the rays were taken as parallel. For a fan beam, give "
     "the geometry.",
@@ -310,7 +304,7 @@ def _unit(archive: Archive, *names: str) -> float | None:
         return None
     common = next((text for known, text in archive.texts.items() if known.lower().endswith("distanceunit")), "")
     unit = archive.texts.get(f"{name}@units") or archive.texts.get(f"{name}@unit") or common
-    return _MILLIMETRES.get(unit.strip().lower().removesuffix("s"))
+    return known[1] if (known := length_unit(unit)) else None
 
 
 def _fan_unit(archive: Archive) -> float | None:

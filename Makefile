@@ -20,9 +20,9 @@ PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --dist loadgroup --no-
 run: $(VENV)/.runs
 	$(BIN)/python app.py
 
-# Three workers keep two cores busy, since a browser test often waits.
+# One worker begins with the browser's tests, which keep more than one core busy. A third was measured to be slower.
 test: $(VENV)/.tests node_modules/.installed
-	$(PYTEST) -n 3
+	$(PYTEST) -n 2
 
 test-gpu: $(VENV)/.tests
 	NPN_TEST_DEVICE=$(DEVICE) $(BIN)/python -m pytest tests/gpu

@@ -36,7 +36,6 @@ from npn_demo.cli import main  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
-BROWSER_GROUPS = 1
 
 
 @pytest.hookimpl(wrapper=True)
@@ -54,11 +53,10 @@ def pytest_collection():
 def pytest_collection_modifyitems(items):
     """Group the tests for the workers, with the longest groups first, so that the workers end together.
 
-    A file is a group. The browser's files are dealt into a few, since each worker that gets one must start a server.
-    The tests that can share an open page come together.
+    A file is a group. The browser's files are one group, so that they share a server, and those of their tests that can
+    share an open page come together.
     """
-    browser_files = dict.fromkeys(item.path for item in items if item.path.parent.name == "browser")
-    groups = {file: f"browser-{turn % BROWSER_GROUPS}" for turn, file in enumerate(browser_files)}
+    groups = {item.path: "browser" for item in items if item.path.parent.name == "browser"}
     slow_tests = {(item.path, item.originalname) for item in items if item.get_closest_marker("slow")}
     slow_counts = Counter(file for file, _ in slow_tests)
     # The tests that fork come first, since a small process forks faster.

@@ -10,7 +10,7 @@ import pytest
 
 import npn_demo as npn
 from npn_demo.io import archive
-from npn_demo.tasks.mri_masks import MASKS
+from npn_demo.tasks import MASKS
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
 

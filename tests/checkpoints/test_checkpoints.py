@@ -9,7 +9,7 @@ from support.weights import tiny_recipe, untrained
 
 import npn_demo as npn
 from npn_demo.checkpoints import manifest, read_header
-from npn_demo.core.files import packaged
+from npn_demo.core import packaged
 from npn_demo.core.metrics import psnr
 from npn_demo.storage import read_run
 

@@ -15,7 +15,7 @@ import npn_demo as npn
 from npn_demo.checkpoints import hub as client
 from npn_demo.checkpoints import manifest, published, sharing, store
 from npn_demo.checkpoints.hub import Repository
-from npn_demo.core.files import packaged
+from npn_demo.core import packaged
 
 REPO = "someone/weights"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.io.fit import resize
+from npn_demo.io import resize
 from npn_demo.studies import apart
 
 pytestmark = pytest.mark.usefixtures("one_symmetry")

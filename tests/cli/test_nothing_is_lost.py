@@ -13,7 +13,7 @@ from support.weights import untrained
 
 import npn_demo as npn
 from npn_demo.core import Output, OutputKind
-from npn_demo.research.paper.runner import Row, Table
+from npn_demo.research.paper import Row, Table
 
 pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
 RUN = ("run", "--size", 32, "--iterations", 2)

@@ -3,7 +3,7 @@
 import pytest
 
 import npn_demo as npn
-from npn_demo.problems.experiment import from_flat, pack_sides
+from npn_demo.problems import from_flat, pack_sides
 from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
 

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from npn_demo.core import InputError
 from npn_demo.core.device import get_device
-from npn_demo.core.errors import InputError
 
 
 @pytest.fixture(scope="session", autouse=True)

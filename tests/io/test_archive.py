@@ -15,8 +15,8 @@ import torch
 from support.scans import write_bart
 
 import npn_demo as npn
+from npn_demo.io import Collection
 from npn_demo.io.archive import open_arrays
-from npn_demo.io.folders import Collection
 
 REAL = np.random.default_rng(0).standard_normal((5, 6, 7)).astype("f4")
 COMPLEX = REAL + 1j * REAL[::-1]

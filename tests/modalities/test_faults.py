@@ -12,11 +12,8 @@ from support.sinograms import views
 
 import npn_demo as npn
 from npn_demo.core.notes import sentences
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.ct import Sinograms
+from npn_demo.modalities import KSpace, Photo, Sinograms, calibrate
 from npn_demo.modalities.ct.geometry import RawViews
-from npn_demo.modalities.mri import KSpace
-from npn_demo.modalities.photo import Photo
 from npn_demo.modalities.photo.holes import from_blanks
 
 FULL, KEPT = scan(2, (96, 96)), lines(96)

@@ -3,8 +3,7 @@ import torch
 from support.scans import lines, scan
 
 import npn_demo as npn
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.mri import KSpace
+from npn_demo.modalities import KSpace, calibrate
 from npn_demo.networks import SYMMETRIES, Cascade, Deep, SelfEnsemble, estimate
 from npn_demo.operators import BlockDiagonal, block_diagonal
 

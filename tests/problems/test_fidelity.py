@@ -13,7 +13,7 @@ import npn_demo as npn
 from benchmarks.own_solver import CASES, Case, measure
 from npn_demo.checkpoints import store
 from npn_demo.core.metrics import psnr
-from npn_demo.io.fit import resize
+from npn_demo.io import resize
 from npn_demo.operators import adapted
 
 SIDE = 32

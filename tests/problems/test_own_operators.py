@@ -16,7 +16,7 @@ import npn_demo as npn
 from npn_demo.checkpoints import predictor, published
 from npn_demo.checkpoints.predictor import symmetries
 from npn_demo.core.metrics import psnr
-from npn_demo.io.fit import resize
+from npn_demo.io import resize
 from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
 

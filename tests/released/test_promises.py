@@ -21,7 +21,7 @@ from npn_demo.solvers import SOLVERS
 from npn_demo.tasks import TASKS
 from npn_demo.ui import read_link
 from npn_demo.ui.api import _answer
-from npn_demo.ui.figures.run import run_steps
+from npn_demo.ui.figures import run_steps
 
 HERE = Path(__file__).parent
 TINY = npn.Experiment(npn.MRI(), size=32, iterations=2)

@@ -8,10 +8,9 @@ import torch
 
 import npn_demo as npn
 from npn_demo.research import defaults
+from npn_demo.research.defaults import refitted, run_trials
 from npn_demo.research.defaults.cameras import UNSEEN, centres, sampling
 from npn_demo.research.defaults.cases import draw_noise, draw_task
-from npn_demo.research.defaults.fitting import refitted
-from npn_demo.research.defaults.trials import run_trials
 from npn_demo.solve.defaults import Model, load_model, shipped_model
 
 BY_HAND = [{"where": "scanner", "why": "A test.", "laws": {"dip baseline strength": {"1": -1}}}]

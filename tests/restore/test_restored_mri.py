@@ -9,7 +9,7 @@ from PIL import Image
 from support.scans import SLICES, header, lines, picture, scan, write_fastmri, write_ismrmrd
 
 import npn_demo as npn
-from npn_demo.core.errors import InputError
+from npn_demo.core import InputError
 from npn_demo.restore import restorer as scans
 from npn_demo.restore.selection import chosen
 

@@ -10,7 +10,7 @@ from PIL import Image
 from support.scans import header, picture, scan, write_ismrmrd
 
 import npn_demo as npn
-from npn_demo.core.errors import InputError
+from npn_demo.core import InputError
 from npn_demo.io import Placement, Scan
 from npn_demo.io.scan import open_scan
 from npn_demo.restore import restorer

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support.dicom import fields, write_dicom
 
 import npn_demo as npn
-from npn_demo.core.errors import InputError
+from npn_demo.core import InputError
 
 pytestmark = pytest.mark.usefixtures("one_symmetry")
 DEBLUR = npn.Experiment(npn.Deblur(sigma=1), gamma="tuned", iterations=2)

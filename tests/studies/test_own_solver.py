@@ -10,7 +10,7 @@ from PIL import Image
 
 import npn_demo as npn
 from npn_demo.core.metrics import psnr
-from npn_demo.io.fit import resize
+from npn_demo.io import resize
 from npn_demo.tasks import TASKS
 
 MRI = npn.Experiment(npn.MRI("cartesian", 4), size=32)

@@ -1,6 +1,6 @@
 """Ways to spare work that a test does not look at. Each is a fixture of the same name, in `conftest.py`.
 
-No test of a shipped figure or of a lesson's claim may use them.
+A test of a shipped figure, or of what a step of the tour claims, must not use them.
 """
 
 from dataclasses import replace

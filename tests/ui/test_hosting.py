@@ -1,6 +1,7 @@
 """The real app as hosts run it: behind a proxy, in a notebook, and stopped by a signal."""
 
 import json
+import re
 import urllib.error
 import urllib.request
 
@@ -45,6 +46,17 @@ def test_behind_a_proxy_at_a_sub_path_the_page_finds_its_files(hosted):
     for file in ("missing.js", "%2e%2e/page.py"):
         with pytest.raises(urllib.error.HTTPError, match="404"):
             fetch(f"{root}/npn-static/{file}")
+
+
+def test_browsers_may_keep_gradio_s_scripts_for_good_and_ours_for_minutes(hosted):
+    def caching(address):
+        with fetch(address) as answer:
+            return answer.headers["Cache-Control"]
+
+    script = re.search(r"assets/index-[\w-]+\.js", fetch(f"{hosted[0]}/").read().decode())[0]
+    assert "immutable" in caching(f"{hosted[0]}/{script}")
+    assert [caching(f"{hosted[0]}/npn-static/{file}") for file in ("boot.js", "plotly.min.js")] == ["max-age=600"] * 2
+    assert "immutable" not in (caching(f"{hosted[0]}/config") or "")
 
 
 def test_what_a_crashed_server_left_is_gone_once_the_page_answers(hosted):

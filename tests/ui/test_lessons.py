@@ -17,7 +17,7 @@ import npn_demo as npn
 from benchmarks.server import ROOT
 from npn_demo.io.samples import default_sample
 from npn_demo.operators import missing_share, unseen_directions
-from npn_demo.problems.experiment import from_flat
+from npn_demo.problems import from_flat
 from npn_demo.solve import finish, planting
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import read_margins

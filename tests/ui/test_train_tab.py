@@ -13,13 +13,13 @@ from support.weights import falling_loss, same_weights, tiny_recipe, untrained
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.core.metrics import psnr
-from npn_demo.problems.experiment import from_flat
+from npn_demo.problems import from_flat
 from npn_demo.tasks import TASKS
 from npn_demo.training import PRESETS, Dataset, Request, built_in, plan
 from npn_demo.ui.serving import PRIVATE, PUBLIC, Service, Visitor
+from npn_demo.ui.tabs.train import Trainings
 from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder, _describe, describe
 from npn_demo.ui.tabs.train.jobs import Choices, prepare
-from npn_demo.ui.tabs.train.trainings import Trainings
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
 pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")

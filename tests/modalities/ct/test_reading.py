@@ -8,8 +8,7 @@ import tifffile
 from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.ct import Sinograms
+from npn_demo.modalities import Sinograms, calibrate
 from npn_demo.problems.source import task_for
 
 ANGLES = np.arange(0.5, 180, 2)

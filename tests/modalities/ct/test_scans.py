@@ -8,8 +8,7 @@ from support.sinograms import DISCS, decibels, picture, views
 
 import npn_demo as npn
 from npn_demo.io import with_longer_side
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.ct import Sinograms
+from npn_demo.modalities import Sinograms, calibrate
 
 CT = npn.Experiment(npn.CT())
 ANGLES = np.arange(0, 180, 2.0)

@@ -7,8 +7,7 @@ import tifffile
 from support.sinograms import DISCS, decibels, picture, views
 
 import npn_demo as npn
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.ct import Sinograms
+from npn_demo.modalities import Sinograms, calibrate
 from npn_demo.modalities.ct.counts import zingers
 
 CT = npn.Experiment(npn.CT(), gamma="tuned")

@@ -7,7 +7,7 @@ import torch
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.io import resize
-from npn_demo.modalities.mri import KSpace
+from npn_demo.modalities import KSpace
 from npn_demo.problems.source import from_scan
 from npn_demo.solvers import offered
 

@@ -8,8 +8,7 @@ from support.scans import SLICES
 from support.shots import SIDE, arms, brain, exact, measured, quality, spokes, write_ismrmrd
 
 import npn_demo as npn
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.mri import KSpace
+from npn_demo.modalities import KSpace, calibrate
 from npn_demo.modalities.mri.off_grid.centre import corrected
 from npn_demo.modalities.mri.off_grid.geometry import geometry_of
 from npn_demo.solve import finish

@@ -10,8 +10,7 @@ from scipy.ndimage import binary_dilation, convolve, gaussian_filter
 
 import npn_demo as npn
 from npn_demo.io import with_longer_side
-from npn_demo.modalities import calibrate
-from npn_demo.modalities.photo import Photo
+from npn_demo.modalities import Photo, calibrate
 from npn_demo.solve import initial_method
 from npn_demo.tasks import motion, shaken
 

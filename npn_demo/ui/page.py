@@ -48,7 +48,7 @@ def _theme() -> gr.themes.Base:
 
 def _files(address: str, folder: Path, file: str | None = None) -> Route:
     """A route that serves `folder`, or one `file` in it. Starlette's `Mount` fails behind a proxy at a sub-path."""
-    files = StaticFiles(directory=folder)
+    files = StaticFiles(directory=folder, follow_symlink=file is not None)  # some installers link to their cache
 
     async def send(request: Request) -> Response:
         response = await files.get_response(file or os.path.normpath(request.path_params["file"]), request.scope)

@@ -4,12 +4,14 @@ import ast
 import functools
 import importlib
 import pkgutil
+import sys
 
 import pytest
 from support.source import PACKAGE, source_nodes
 
 from npn_demo.operators import Operator
 from npn_demo.tasks import TASKS, Task
+from npn_demo.tasks.custom import task_from
 
 LAYERS = [
     *("core", "operators", "tasks", "networks", "io", "checkpoints", "nullspace", "solvers", "modalities"),
@@ -44,7 +46,11 @@ def test_no_layer_imports_from_one_above_it():
 
 
 def descendants(kind):
-    return {name for child in kind.__subclasses__() for name in (child.__name__, *descendants(child))}
+    """The names of its subclasses in the package. Those that other tests have made may still be alive."""
+    found = {name for child in kind.__subclasses__() for name in descendants(child)}
+    module = sys.modules.get(kind.__module__) if kind.__module__.startswith("npn_demo.") else None
+    is_shipped = getattr(module, kind.__name__, None) is kind and kind not in (Task, Operator)
+    return found | {kind.__name__} if is_shipped else found
 
 
 @functools.cache
@@ -79,6 +85,14 @@ def test_the_check_below_sees_each_way_of_asking(code):
 
 def test_it_sees_a_class_that_no_front_door_imports():
     assert asking_which(ast.parse("isinstance(H, _NormalEquations)").body[0].value)
+
+
+def test_a_task_that_a_user_has_defined_is_not_taken_for_a_shipped_one():
+    def local(shape):
+        return lambda x: x / 2
+
+    own = task_from(local, "local", "mri")
+    assert own.__name__ not in descendants(Task) > {"MRI", "CT"}
 
 
 def test_only_their_own_packages_ask_which_task_or_operator_they_hold():

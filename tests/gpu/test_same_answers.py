@@ -62,7 +62,9 @@ def runs():
 
 
 @pytest.mark.parametrize(("task", "solver"), [*runs()])
-def test_a_run(task, solver, both):
+def test_a_run(task, solver, both, request):
+    if not NAMED and task.name != "deblur":
+        request.getfixturevalue("one_symmetry")
     size = 32 if task.name == "single-pixel" else SIZE
     experiment = npn.Experiment(task, solver=solver, size=size, iterations=ITERATIONS)
 

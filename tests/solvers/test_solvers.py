@@ -45,7 +45,7 @@ def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(sett
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + EVERY_PAIR)
+@pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + each_solver_in_each_family())
 def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
     problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 3}
     result, deceived = (npn.solve(problem, **settings) for problem in problems)

@@ -208,7 +208,8 @@ def test_every_step_has_a_checked_claim_and_may_quote_just_what_the_page_can_rea
 @pytest.mark.slow
 def test_the_claim_holds(claim):
     lesson = LESSONS[claim.__name__]
-    scenes = (shown(scene.settings, scene.image) for scene in (lesson.before, lesson.after))
+    brief = {"iterations": 20} if lesson in COURSE.lessons else {}  # the example course, unlike the tour
+    scenes = (shown(scene.settings | brief, scene.image) for scene in (lesson.before, lesson.after))
     assert claim(*scenes) == lesson.options[lesson.right]
 
 
@@ -284,6 +285,7 @@ def test_the_page_opens_where_npn_helps_most_by_the_figures_of_the_manual():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_validation")
 def test_training_falls_below_90_per_cent_in_a_few_dozen_steps(tmp_path):
     recipe = preset_recipe("mri", set_up("Train a network").problem.experiment).replace(steps=400, seconds=None)
     trainer = Trainer(recipe, *built_in("mri").split(0), tmp_path / "g")

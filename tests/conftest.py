@@ -56,14 +56,20 @@ def pytest_collection_modifyitems(items):
     A file is a group. The browser's files are one group, so that they share a server, and those of their tests that can
     share an open page come together.
     """
-    groups = {item.path: "browser" for item in items if item.path.parent.name == "browser"}
     slow_tests = {(item.path, item.originalname) for item in items if item.get_closest_marker("slow")}
     slow_counts = Counter(file for file, _ in slow_tests)
-    # The tests that fork come first, since a small process forks faster.
-    slow_counts.update({item.path: 100 for item in items if "mishap" in item.fixturenames})
-    items.sort(key=lambda item: (item.path not in groups, "explore" not in item.fixturenames, -slow_counts[item.path]))
+    forking = {item.path for item in items if "mishap" in item.fixturenames}  # early, while the process is small
+
+    def group(item):
+        return "browser" if item.path.parent.name == "browser" else item.path.stem
+
+    def order(item):
+        shares_page = "explore" in item.fixturenames
+        return group(item) != "browser", not shares_page, item.path not in forking, -slow_counts[item.path]
+
+    items.sort(key=order)
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(groups.get(item.path, item.path.stem)))
+        item.add_marker(pytest.mark.xdist_group(group(item)))
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -111,6 +117,11 @@ def few_iterations(monkeypatch):
 @pytest.fixture
 def short_validation(monkeypatch):
     economies.short_validation(monkeypatch)
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    economies.small_batches(monkeypatch)
 
 
 @pytest.fixture

@@ -23,10 +23,8 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
 
 @pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
+def elsewhere(tmp_path, monkeypatch, small_batches):
     monkeypatch.chdir(tmp_path)
-    # A training step takes as many small images as make two of 128². Two show as well that an example runs.
-    monkeypatch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)
     with patch.dict(TASKS):
         yield
 

@@ -22,6 +22,7 @@ from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
 from ..storage import check_not_enlarged, read_run, replay_warnings
 from ..tasks import TASKS, Sensing, arrays, takes_array, task_named
+from .console import note
 
 Flags = dict[str, Any]
 SensingFlags = Annotated[Flags, "only those that fix H, S and the noise"]
@@ -107,7 +108,13 @@ def experiment_from(flags: Flags, base: Experiment | None = None) -> Experiment:
             flags[name] = arrays.as_plane(load_array(flags[name]), name)
             if name == "mask":
                 flags.setdefault("size", min(max(*flags[name].shape, 32), 512))
-    return from_flat(flags, base)
+    experiment = from_flat(flags, base)
+    if experiment.named_solver:
+        solver = SOLVERS[experiment.named_solver]
+        for name in ("step", "denoiser", "strength"):
+            if name in flags and name not in (*solver.uses, *solver.knobs):
+                note(f"--{name} has no effect, since {solver.title} has no {name}.")
+    return experiment
 
 
 def files_read(flags: Flags, source: Source) -> list[Path]:

@@ -31,7 +31,9 @@ _HEADROOM = 1.02
 _LOSSY_GREY = 2.5 / 255
 """Lossy formats store grey as colour, a level or two apart."""
 _KSPACE_PEAK = 0.5
-"""The least `peakedness` of k-space. On 16 real scans that was 0.69 or more, and 0.23 or less for their images."""
+"""The least peakedness of k-space. On 16 real scans that was 0.69 or more, and 0.23 or less for their images."""
+_MORE_PEAKED = 1.3
+"""The factor by which k-space is at least more peaked than its image. Chosen by hand."""
 
 MAGNITUDE = NoteKind("Took the magnitude of complex values.")
 _OVER_WHITE = NoteKind("Put transparency over white.")
@@ -101,7 +103,7 @@ def picture_in(array: np.ndarray, pick: Picker, axes: str | None = None) -> Scan
     if array.dtype.kind != "c":
         return stored_picture(array)
     magnitude = np.abs(array)
-    if peakedness(magnitude) > max(_KSPACE_PEAK, 1.3 * peakedness(np.abs(np.fft.fft2(array, axes=(0, 1))))):
+    if is_kspace(magnitude, lambda: np.abs(np.fft.fft2(array, axes=(0, 1))), _KSPACE_PEAK):
         raise InputError(
             "it holds k-space, not an image. Give it as a measurement, with --measurement or Source(measurement=…). "
             "If it is an image, save its magnitude."
@@ -109,7 +111,13 @@ def picture_in(array: np.ndarray, pick: Picker, axes: str | None = None) -> Scan
     return stored_picture(magnitude, MAGNITUDE())
 
 
-def peakedness(magnitude: np.ndarray) -> float:
+def is_kspace(magnitude: np.ndarray, of_transform: Callable[[], np.ndarray], least_peak: float) -> bool:
+    """Whether an array is as peaked as k-space is, and clearly more so than its Fourier transform."""
+    peak = _peakedness(magnitude)
+    return peak > least_peak and peak > _MORE_PEAKED * _peakedness(of_transform())
+
+
+def _peakedness(magnitude: np.ndarray) -> float:
     """The share of the energy that lies in the strongest hundredth of the values."""
     energy = np.sort(magnitude, axis=None).astype(float) ** 2
     return float(energy[-len(energy) // 100 :].sum() / max(energy.sum(), 1e-300))

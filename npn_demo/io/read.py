@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.files import AnyPath, check_file
 from ..core.limits import FILE_BYTES
 from ..core.notes import NoteKind
-from .archive import decode_picture, existing, format_of, open_arrays, reading
+from .archive import UNKNOWN, decode_picture, existing, format_of, open_arrays, reading
 from .archive.base import UNPACKED_BYTES
 from .archive.numpy_files import read_npy
 from .axes import Picker
@@ -24,7 +24,6 @@ from .scan import Scan, open_scan
 Crop = Sequence[float]
 """Left, top, right and bottom, as shares of the upright image's width and height."""
 
-FORMATS = "PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 or MATLAB"
 _IMAGE_NAMES = ("image", "img", "im", "images", "reconstruction_rss", "reconstruction_esc", "reconstruction", "x")
 _MOST_VALUES = 2048**2
 """A kernel may be padded to the size of the largest photo that is restored. A file may hold more values only
@@ -59,8 +58,7 @@ def decode(file: Path, pick: Picker, array: str | None = None, axes: str | None 
         try:
             return decode_picture(file, pick)
         except UnidentifiedImageError:
-            others = "A measurement may also be BART, Siemens, NPZ, PyTorch or CSV."
-            raise InputError(f"it is not an image in a known format. Use {FORMATS}. {others}") from None
+            raise InputError(UNKNOWN) from None
     with open_arrays(file, UNPACKED_BYTES) as archive:
         name = archive.pick("image", array, _IMAGE_NAMES, lambda stored: sum(side > 4 for side in stored.shape) >= 2)
         check_pixels(*archive.arrays[name].shape)

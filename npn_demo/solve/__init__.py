@@ -18,7 +18,7 @@ from .choice import choose, resolve, resolve_baseline
 from .defaults import Model, shipped_model
 from .engine import BatchItem, Outcome, batch_size, denoiser_for, finish, iterate, run_batch
 from .frames import CURVES, Frame, Monitor, Trace
-from .method import Choice, Method, for_a_good_start, initial_method, shipped_name
+from .method import Choice, Method, chooses_gamma, for_a_good_start, initial_method, shipped_name
 from .results import Result, quick_baselines
 from .running import Run, reconstruct, solve, stream, stream_problem
 from .validation import Validation, validation_for
@@ -39,6 +39,7 @@ __all__ = [
     "Validation",
     "batch_size",
     "choose",
+    "chooses_gamma",
     "denoiser_for",
     "finish",
     "for_a_good_start",

@@ -68,8 +68,13 @@ def resolve_baseline(experiment: Experiment, problem: Problem) -> Generator[None
     method = initial_method(experiment, problem)
     if method.origins.strength != "validation":
         return method
-    factor, _ = yield from _Search(method, problem, validation_for(problem)).baseline()
+    known = _baselines.get(problem, {}).get(_baseline_key(method))
+    factor, _ = known or (yield from _Search(method, problem, validation_for(problem)).baseline())
     return replace(method, baseline=stronger(method.baseline, factor))
+
+
+def _baseline_key(method: Method) -> Hashable:
+    return method.key(method.baseline), method.origins.strength
 
 
 def _is_implausible(problem: Problem) -> bool:
@@ -134,7 +139,7 @@ class _Search:
     def baseline(self) -> Generator[None, None, tuple[float, float]]:
         """The best factor on the baseline's strength, and its error. They are remembered."""
         knobs, known = self.method.baseline, _baselines.setdefault(self.problem, {})
-        if (key := (self.method.key(knobs), self.method.origins.strength)) not in known:
+        if (key := _baseline_key(self.method)) not in known:
             factor, answer = yield from self._best_strength(knobs, (yield from self._answer(knobs)))
             known[key] = factor, answer.error
         return known[key]

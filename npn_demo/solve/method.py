@@ -168,7 +168,7 @@ def initial_method(
     if callable(experiment.denoiser) and "spin" in solver.knobs:
         baseline["spin"] = 0.0  # a user's denoiser may depend on the position in the image
     npn |= {switch: baseline[switch] for switch in solver.switches}
-    if _is_automatic(experiment, problem):
+    if chooses_gamma(experiment, problem):
         origins = origins._replace(gamma="validation")
         if strength is None and not tuning and solver.takes_start:
             origins = origins._replace(strength="validation")
@@ -218,7 +218,7 @@ def _default_switches(solver: str, experiment: Experiment, problem: Problem) -> 
     return {name: float(is_on) for name, is_on in wanted.items() if name in SOLVERS[solver].knobs}
 
 
-def _is_automatic(experiment: Experiment, problem: Problem) -> bool:
+def chooses_gamma(experiment: Experiment, problem: Problem) -> bool:
     """Whether to choose γ. The default γ was fitted for the shipped G on simulations, so elsewhere that is done."""
     if problem.S.rows == 0:
         return False

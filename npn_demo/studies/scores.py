@@ -22,8 +22,8 @@ from ..solve import (
     BatchItem,
     Method,
     batch_size,
+    chooses_gamma,
     finish,
-    initial_method,
     quick_baselines,
     resolve,
     resolve_baseline,
@@ -168,7 +168,7 @@ def best_without_g(
 ) -> tuple[str, np.ndarray]:
     """The title and the PSNRs of the best quick solver without G, at its best iteration. Those `known` are not run."""
     found = dict(known or {})
-    for other in quick_baselines(experiment, initial_method(experiment, problems[0]).is_automatic):
+    for other in quick_baselines(experiment, chooses_gamma(experiment, problems[0])):
         if (title := SOLVERS[other.solver].title) not in found:
             found[title] = at_best_iteration(baseline_curves(other, problems))[0]
     return max(found.items(), key=lambda item: item[1].mean())

@@ -17,6 +17,9 @@ from ..operators import LinearMap, Operator, Pixels, Sampling, Shape, centred_ff
 from . import kernel_fit
 from .arrays import is_packed
 
+Mask = Callable[[Shape, float, np.random.Generator], np.ndarray]
+"""(shape, amount, rng) → true where a value is measured. The amount is an acceleration, or the share that is kept."""
+
 
 class Sizes(NamedTuple):
     """The working size of a task's images: their longer side, in pixels."""
@@ -257,7 +260,14 @@ def training_gaps(task: Task, H: Operator) -> tuple[str, ...]:
 
 
 @functools.cache
-def uses_rng(mask: Callable[[Shape, float, np.random.Generator], np.ndarray], amount: float) -> bool:
+def drawn(mask: Mask, shape: Shape, amount: float, rng: np.random.Generator) -> np.ndarray:
+    """One draw of a named mask, as booleans."""
+    kept = np.asarray(mask(shape, amount, rng), bool)
+    assert kept.shape == tuple(shape), f"{mask} made a mask of shape {kept.shape}, and {shape} was asked for."
+    return kept
+
+
+def uses_rng(mask: Mask, amount: float) -> bool:
     """Whether a named mask draws random numbers, and so depends on the seed. It is tried on a small grid."""
     rng = np.random.default_rng(0)
     before = rng.bit_generator.state

@@ -11,9 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ..operators import Shape, frequencies, lowest, mirror
-
-Mask = Callable[[Shape, float, np.random.Generator], np.ndarray]
-"""(shape, acceleration, rng) → true where a sample is taken."""
+from .base import Mask, drawn
 
 
 def _polar(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
@@ -114,16 +112,9 @@ MASKS: dict[str, Mask] = {
 }
 
 
-def mask_of(name: str, shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
-    """One draw of a mask in `MASKS`, as booleans."""
-    mask = np.asarray(MASKS[name](shape, acceleration, rng), bool)
-    assert mask.shape == tuple(shape), f"The mask {name!r} has the shape {mask.shape}, and {shape} was asked for."
-    return mask
-
-
 def unpaired(name: str, shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """A mask for a complex image, where k and −k differ: the left half of one draw, and the right of another."""
-    left, right = (mask_of(name, shape, acceleration, rng) for _ in range(2))
+    left, right = (drawn(MASKS[name], shape, acceleration, rng) for _ in range(2))
     return np.where(frequencies(shape)[1] < 0, left, right)
 
 

@@ -166,3 +166,12 @@ def test_a_measurement_of_an_unknown_format_is_told_the_formats_of_measurements(
     status, _, error = command("run", "--measurement", "scan.raw")
     assert status == 2
     assert "A measurement may also be BART" in error
+
+
+def test_a_flag_that_the_solver_does_not_read_is_named(command):
+    flags = ("run", "--size", 32, "--iterations", 1, "--step", 0.5, "--strength", 0.02)
+    assert "no effect" not in command(*flags)[2]
+    status, _, said = command(*flags, "--solver", "pnp-admm")
+    assert status == 0
+    assert "--step has no effect, since PnP-ADMM has no step." in said
+    assert "--strength" not in said

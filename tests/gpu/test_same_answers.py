@@ -18,6 +18,7 @@ from benchmarks.stand_in import DEVICE as STAND_IN
 from benchmarks.stand_in import stand_in
 from npn_demo.checkpoints import Recipe
 from npn_demo.core.device import get_device
+from npn_demo.core.metrics import psnr
 from npn_demo.io.samples import default_sample
 from npn_demo.networks import Architecture
 from npn_demo.solvers import offered
@@ -61,10 +62,18 @@ def runs():
             yield pytest.param(task, solver, id=f"{task.networks}-{task.name}-{solver}", marks=marks)
 
 
+def test_the_network_s_mean_over_flips(both):
+    def job():
+        problem = npn.simulate(npn.Experiment(npn.Deblur(), size=SIZE), here(npn.load_sample("astronaut")))
+        return psnr(problem.network, problem.reference).item()
+
+    expected, found = both(job)
+    assert found == pytest.approx(expected, abs=DB)
+
+
 @pytest.mark.parametrize(("task", "solver"), [*runs()])
-def test_a_run(task, solver, both, request):
-    if not NAMED and task.name != "deblur":
-        request.getfixturevalue("one_symmetry")
+@pytest.mark.usefixtures("one_symmetry")
+def test_a_run(task, solver, both):
     size = 32 if task.name == "single-pixel" else SIZE
     experiment = npn.Experiment(task, solver=solver, size=size, iterations=ITERATIONS)
 
@@ -153,9 +162,8 @@ def test_an_operator_of_ones_own_with_gamma_chosen_from_the_data(both, photo):
     ],
     ids=lambda recipe: f"{recipe.role}-{recipe.family}-{recipe.architecture.kind}",
 )
-@pytest.mark.usefixtures("short_validation")
-def test_two_steps_of_training(recipe, both, tmp_path, monkeypatch):
-    monkeypatch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)
+@pytest.mark.usefixtures("short_validation", "small_batches")
+def test_two_steps_of_training(recipe, both, tmp_path):
     images = Dataset([TrainingImage(phantom(np.random.default_rng(n), True), f"{n}", is_scan=True) for n in range(2)])
 
     def job():

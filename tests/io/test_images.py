@@ -211,7 +211,7 @@ def sparse(_, path):
 
 BAD = {
     "is empty": lambda _, path: path.write_bytes(b""),
-    "not an image": lambda _, path: path.write_text("<svg/>"),
+    "An image may be PNG": lambda _, path: path.write_text("<svg/>"),
     "damaged or cut short": lambda v, path: path.write_bytes(imagecodecs.png_encode(v)[:50]),
     "100 megapixels": lambda _, path: path.write_bytes(declared_png(40000, 40000)),
     "11000×10000, over the limit": lambda _, path: path.write_bytes(declared_png(11000, 10000)),

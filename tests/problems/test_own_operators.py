@@ -13,8 +13,7 @@ import torch.nn.functional as F
 from pydantic import Field
 
 import npn_demo as npn
-from npn_demo.checkpoints import predictor, published
-from npn_demo.checkpoints.predictor import symmetries
+from npn_demo.checkpoints import published
 from npn_demo.core.metrics import psnr
 from npn_demo.io import resize
 from npn_demo.tasks import TASKS
@@ -172,14 +171,6 @@ def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
     assert "Divide y" in npn.custom_problem(ghosted, y=ghosted(255 * grey)).warnings[0]
     twice = npn.custom_problem(lambda x: torch.cat([x, x], -1), y=torch.cat([grey, 1 - grey], -1), truth=grey, noise=0)
     assert "does not fit the model" in npn.solve(twice, iterations=1, gamma=0).warnings[0]
-
-
-@pytest.mark.slow
-def test_g_is_asked_in_turns_so_that_an_upturned_camera_gets_the_upturned_answer(monkeypatch, grey):
-    monkeypatch.setattr(predictor, "symmetries", symmetries)  # which `one_symmetry` has replaced
-    upright = npn.custom_problem(ghosted, truth=grey, noise=0)
-    upturned = npn.custom_problem(lambda x: ghosted(x.flip(-2, -1)), truth=grey.flip(-2, -1), noise=0)
-    assert psnr(upturned.network.flip(-2, -1), upright.network) > 45  # 37 dB with no half turn
 
 
 @pytest.mark.slow

@@ -25,3 +25,8 @@ def short_validation(patch):
     """Validate a training on one draw. The usual eight would take most of a short training's time."""
     for name in ("_VALIDATION_DRAWS_FOR_ONE_H", "_VALIDATION_DRAWS_FOR_A_FAMILY", "_MIN_VALIDATION_IMAGES"):
         patch.setattr(f"npn_demo.training.loop.{name}", 1)
+
+
+def small_batches(patch):
+    """Train on two images in a step. A step would take as many small images as make two of 128²."""
+    patch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)

@@ -13,7 +13,7 @@ from npn_demo.ui.schema import schema
 
 def stripes(shape, amount, rng):
     share = amount if amount < 1 else 1 / amount
-    return np.broadcast_to(rng.random(shape[1]) < share, shape).copy()
+    return np.broadcast_to(rng.random(shape[1]) < share, shape).astype(float)  # as a newcomer might write it
 
 
 @pytest.mark.parametrize(("kind", "table"), [(npn.MRI, mri_masks.MASKS), (npn.Inpainting, inpainting.MASKS)])

@@ -24,7 +24,10 @@ from .base import Archive, Stored, natural_order, reading, version_of  # noqa: F
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 FRAME_SUFFIXES = (".tif", ".tiff", ".png")
 """Those of a CT scan's projections, when each is a file in a folder."""
-UNKNOWN = "it is not in a known format. Use HDF5, MATLAB, NPY, NPZ, BART, Siemens, PyTorch, NIfTI, CSV or a picture."
+UNKNOWN = (
+    "it is not in a known format. An image may be PNG, JPEG, TIFF, WebP, BMP, GIF, AVIF, HEIC, DICOM, NIfTI, NPY, HDF5 "
+    "or MATLAB. A measurement may also be BART, Siemens, NPZ, PyTorch or CSV."
+)
 _BRUKER_DATA, _BRUKER_HEADERS = ("fid", "ser", "2dseq", "rawdata.job0"), ("acqp", "method", "visu_pars")
 _NOT_READ = {
     "bruker": "it is a Bruker ParaVision scan, which is not read. Convert it with bruker_to_ismrmrd, or load it with "

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...io.archive import Stored
-from ...io.levels import peakedness
+from ...io.levels import is_kspace
 
 AXES = ("coil", "row", "column")
 """Those of an MRI `Scan`. The readout runs down the rows, if the file says where it is."""
@@ -100,4 +100,4 @@ def are_images(values: np.ndarray) -> bool:
     if not magnitude.any() or any((np.diff(lines) > 1).sum() > 3 for lines in filled):
         return False
     some = normalised(values[:8])
-    return peakedness(combined(to_kspace(some))) > max(0.15, 1.3 * peakedness(combined(some)))
+    return is_kspace(combined(to_kspace(some)), lambda: combined(some), least_peak=0.15)

@@ -25,6 +25,8 @@ os.environ.update(
     NPN_DEVICE="cpu",
     OMP_NUM_THREADS="1",
 )
+if "NPN_TEST_DEVICE" not in os.environ:  # with a GPU in sight, a process that has trained cannot train in a fork
+    os.environ["CUDA_VISIBLE_DEVICES"] = ""
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
@@ -92,6 +94,13 @@ def saved_trainings(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.getbasetemp() / f"trainings-{uuid.uuid4().hex}"
     monkeypatch.setenv("NPN_SAVE_DIR", str(folder))
     return folder
+
+
+@pytest.fixture(autouse=True)
+def remembered_answers(monkeypatch):
+    from support.repeats import remember_answers
+
+    remember_answers(monkeypatch)
 
 
 @pytest.fixture(scope="session")

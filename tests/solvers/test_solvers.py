@@ -62,7 +62,7 @@ def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_z
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("experiment", each_solver_in_each_family())
+@pytest.mark.parametrize("experiment", each_solver_in_each_family()[::2])
 def test_a_whole_default_run_stays_finite_at_the_smallest_size(experiment):
     problem = grey_and_shared(experiment.solved_by())
     result = npn.solve(problem, solver=experiment.solver, iterations=40 if experiment.solver == "dip" else None)

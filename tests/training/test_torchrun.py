@@ -1,13 +1,15 @@
 """Two real processes under torchrun, on loopback. Run as a script, this file is one of them."""
 
 import dataclasses
+import multiprocessing
 import os
 import socket
-import subprocess
-import sys
+from contextlib import redirect_stderr, redirect_stdout
 
 import pytest
 import torch
+from support.mishaps import needs_fork
+from torch.distributed import run as torchrun
 
 import npn_demo as npn
 from npn_demo.cli import main
@@ -19,28 +21,28 @@ IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
 STEPS = 2
 
 
+@needs_fork
 @pytest.mark.slow
 def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_together(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    monkeypatch.setenv("NPN_PRECISION", "float32")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    launch = f"-m torch.distributed.run --nproc-per-node 2 --master-addr 127.0.0.1 --master-port {port}".split()
-    loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo", "NPN_PRECISION": "float32"}
-    ran = subprocess.run(
-        [sys.executable, *launch, __file__],
-        cwd=tmp_path,
-        env=os.environ | loopback,
-        capture_output=True,
-        text=True,
-        timeout=400,
-    )
-    assert ran.returncode == 0, ran.stderr
-    assert ran.stdout.count("Wrote") == ran.stdout.count(f"step {STEPS} ") == ran.stderr.count("Stopped.") == 1
+    # Forks need not load PyTorch again, which would take most of this test's time.
+    flags = f"--nproc-per-node 2 --master-addr 127.0.0.1 --master-port {port} --start-method fork --run-path"
+    launcher = multiprocessing.get_context("fork").Process(target=torchrun.main, args=([*flags.split(), __file__],))
+    launcher.start()
+    launcher.join(400)
+    launcher.terminate()
+    assert launcher.exitcode == 0
+    said = "".join((tmp_path / f"{rank}.log").read_text() for rank in range(2))
+    assert said.count("Wrote") == said.count(f"step {STEPS} ") == said.count("Stopped.") == 1, said
     first, second = (torch.load(tmp_path / f"{rank}.pt") for rank in range(2))
     assert (first["saves"] > 0, second["saves"]) == (True, 0)
     assert len(first["steps"]) == len(second["steps"]) == STEPS
 
-    monkeypatch.setenv("NPN_PRECISION", "float32")
     recipe = npn.load_checkpoint(tmp_path / "g.safetensors").header.recipe
     alone = Trainer(recipe, *from_files(IMAGES, "mri").split(recipe.seed))
     objective = alone.objective
@@ -83,5 +85,6 @@ if __name__ == "__main__":
         save(output, data)
 
     torch.nn.utils.clip_grad_norm_, Output.write = watched_clip, watched_save
-    main([*WORDS, *(f"--data={image}" for image in IMAGES)])
+    with open(f"{rank}.log", "w") as log, redirect_stdout(log), redirect_stderr(log):
+        main([*WORDS, *(f"--data={image}" for image in IMAGES)])
     torch.save(seen, f"{rank}.pt")

@@ -1,4 +1,4 @@
-"""The real app as hosts run it: behind a proxy, in a notebook, and stopped by a signal."""
+"""The app as hosts run it: behind a proxy, in a notebook, and stopped by a signal."""
 
 import json
 import re
@@ -9,9 +9,9 @@ import gradio as gr
 import httpx
 import pytest
 from support.proxy import proxied
+from support.quick import serving_quickly
 
 import npn_demo as npn
-from benchmarks.server import serving
 from npn_demo.ui import Page
 from npn_demo.ui.serving import Service
 
@@ -26,7 +26,7 @@ def hosted(tmp_path_factory):
     settings["GRADIO_TEMP_DIR"] = str(folder / "uploads")
     (left := folder / "uploads/npn-server-crashed/uploads/left.npy").parent.mkdir(parents=True)
     left.write_text("private")
-    with serving(log=folder / "log", **settings) as (url, process), proxied(url, PREFIX) as address:
+    with serving_quickly(folder / "log", **settings) as (url, process), proxied(url, PREFIX) as address:
         yield address, process, folder
 
 

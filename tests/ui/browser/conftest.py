@@ -12,8 +12,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from support import economies
 from support.page import DESKTOP, OWN_TASKS, App
+from support.quick import serving_quickly
 
-from benchmarks.server import ROOT, serving
+from benchmarks.server import ROOT
 
 FLAGS = [
     "--use-gl=angle",
@@ -26,7 +27,7 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--js-flags=--max-opt=2 --single-threaded-gc --min-semi-space-size=32",  # no page lives to repay the last compiler
+    "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=32",  # no page lives to repay optimisation
 ]
 expect.set_options(timeout=90_000)
 
@@ -42,9 +43,7 @@ def as_on_the_server():
 @pytest.fixture(scope="package")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
-    paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
-    settings = {"NPN_LOAD": str(OWN_TASKS), "NPN_COURSE": str(ROOT / "docs/course"), "PYTHONPATH": paths}
-    with serving(ROOT / "tests/support/quick", log, **settings) as (url, _):
+    with serving_quickly(log, NPN_LOAD=str(OWN_TASKS), NPN_COURSE=str(ROOT / "docs/course")) as (url, _):
         yield url
     assert "Traceback" not in log.read_text(), log.read_text()
 

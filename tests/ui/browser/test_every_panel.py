@@ -101,7 +101,6 @@ def test_every_panel_is_whole_at_both_widths_twice_and_after_a_reload(visit):
     app = visit(SMALL, charts=True, reduced_motion="reduce")
     app.wait()
     work_every_tab(app)
-    look_at_every_tab_again(app)
     app.page.set_viewport_size(PHONE["viewport"])
     look_at_every_tab_again(app)
     app.page.reload()

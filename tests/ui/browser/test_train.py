@@ -70,7 +70,7 @@ def test_train_stop_use_download_and_upload_again(visit, tmp_path):
     expect(app.plot("Your network's guess").filter(visible=True)).to_be_visible()
     expect(app.panel("training")).to_contain_text("'notes.png'")
 
-    other = visit(f"{SMALL}&seed=7", visitor="other")
+    other = visit(f"{SMALL}&seed=7", visitor="phone")
     other.wait()
     expect(app.panel("training")).to_have_attribute("data-state", "running")
 

@@ -34,7 +34,7 @@ def test_the_mask_measures_its_share_of_k_space(monkeypatch, brain):
 def test_a_mask_may_be_numbers_but_not_of_another_shape(monkeypatch, brain):
     experiment = npn.Experiment(npn.MRI("radial", 4), size=32)
     monkeypatch.setitem(MASKS, "radial", lambda shape, *_: np.ones((3, 3)))
-    with pytest.raises(AssertionError, match=r"'radial' has the shape \(3, 3\)"):
+    with pytest.raises(AssertionError, match=r"<lambda> has the shape \(3, 3\)"):
         experiment.task.samples((32, 32), 0)
     monkeypatch.setitem(MASKS, "radial", lambda shape, *_: np.eye(*shape))
     assert experiment.task.samples((32, 32), 0).dtype == bool

@@ -259,14 +259,16 @@ def training_gaps(task: Task, H: Operator) -> tuple[str, ...]:
     return tuple(filter(None, (sizes, task.outside_training(H))))
 
 
-@functools.cache
-def drawn(mask: Mask, shape: Shape, amount: float, rng: np.random.Generator) -> np.ndarray:
+def make_mask(mask: Mask, shape: Shape, amount: float, rng: np.random.Generator) -> np.ndarray:
     """One draw of a named mask, as booleans."""
     kept = np.asarray(mask(shape, amount, rng), bool)
-    assert kept.shape == tuple(shape), f"{mask} made a mask of shape {kept.shape}, and {shape} was asked for."
+    assert kept.shape == tuple(shape), (
+        f"The mask {mask.__name__} has the shape {kept.shape}, and {shape} was asked for."
+    )
     return kept
 
 
+@functools.cache
 def uses_rng(mask: Mask, amount: float) -> bool:
     """Whether a named mask draws random numbers, and so depends on the seed. It is tried on a small grid."""
     rng = np.random.default_rng(0)

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..core.errors import InputError
 from ..operators import LinearMap, Pixels, Shape
 from . import arrays
-from .base import Amount, RealData, Task, TrainedFor, drawn, uses_rng
+from .base import Amount, RealData, Task, TrainedFor, make_mask, uses_rng
 
 
 def scattered(shape: Shape, ratio: float, rng: np.random.Generator) -> np.ndarray:
@@ -76,7 +76,7 @@ class Inpainting(Task):
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Pixels:
         if self.mask in MASKS:
-            return Pixels(drawn(MASKS[self.mask], shape, self.ratio, np.random.default_rng(seed)), device)
+            return Pixels(make_mask(MASKS[self.mask], shape, self.ratio, np.random.default_rng(seed)), device)
         kept = np.array(Image.fromarray(arrays.unpack(self.mask, "mask")).resize(shape[::-1], Image.Resampling.NEAREST))
         if not kept.any():
             raise InputError(f"At {shape[1]}×{shape[0]} pixels the mask keeps none. Raise size, or keep more.")

@@ -17,7 +17,7 @@ from ..operators.base import Remainder
 from ..operators.mri import CoilFourier, MaskedFourier, Sampling, to_complex, to_pairs
 from ..operators.off_grid import OffGrid, RealOffGrid
 from . import arrays
-from .base import Amount, RealData, Task, TrainedFor, drawn, logarithmic, uses_rng
+from .base import Amount, RealData, Task, TrainedFor, logarithmic, make_mask, uses_rng
 from .mri_masks import MASKS, TRAJECTORIES, scribbled, unpaired
 
 _FAINTEST = 0.3
@@ -107,7 +107,7 @@ class MRI(Task):
         rng = np.random.default_rng(seed)
         if is_complex or self.coils > 1:
             return unpaired(self.mask, shape, self.acceleration, rng)
-        return drawn(MASKS[self.mask], shape, self.acceleration, rng)
+        return make_mask(MASKS[self.mask], shape, self.acceleration, rng)
 
     def operator(self, shape: Shape, seed: int, device: torch.device) -> Sampling:
         self.check_size(shape[0])
@@ -156,7 +156,7 @@ class MRI(Task):
         acceleration = 2 ** rng.triangular(1, 2.5, 4) if rng.random() < 0.7 else 2 ** rng.uniform(1, 4)
         if rng.random() > 0.15:
             return cls(mask=mask, acceleration=acceleration)
-        samples = drawn(MASKS[mask], (size, size), acceleration, rng) & (rng.random() < 0.75)
+        samples = make_mask(MASKS[mask], (size, size), acceleration, rng) & (rng.random() < 0.75)
         return cls(mask=arrays.pack(scribbled(samples.T if rng.random() < 0.5 else samples, rng)))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ..operators import Shape, frequencies, lowest, mirror
-from .base import Mask, drawn
+from .base import Mask, make_mask
 
 
 def _polar(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +114,7 @@ MASKS: dict[str, Mask] = {
 
 def unpaired(name: str, shape: Shape, acceleration: float, rng: np.random.Generator) -> np.ndarray:
     """A mask for a complex image, where k and −k differ: the left half of one draw, and the right of another."""
-    left, right = (drawn(MASKS[name], shape, acceleration, rng) for _ in range(2))
+    left, right = (make_mask(MASKS[name], shape, acceleration, rng) for _ in range(2))
     return np.where(frequencies(shape)[1] < 0, left, right)
 
 

@@ -6,6 +6,7 @@ own classes.
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -58,6 +59,8 @@ def with_queue(blocks: gr.Blocks, most_waiting: int) -> gr.Blocks:
     queue.pending_messages_per_session = _PendingMessages(queue.pending_messages_per_session.max_size)
     # By default the queue looks for events every millisecond, which keeps 7% of a core busy on an idle server.
     queue.sleep_when_free, queue.progress_update_sleep_when_free = 0.01, 0.25
+    # After each event it would tabulate up to 10,000 earlier ones, for a page of statistics that is turned off.
+    queue.ANAYLTICS_CACHE_FREQUENCY = sys.maxsize  # Gradio's spelling
     return blocks
 
 

@@ -41,3 +41,8 @@ def test_a_new_design_is_offered_by_the_tasks_that_it_names(brain, monkeypatch):
     assert read_link("task=mri&s_design=rough")["settings"]["s_design"] == "rough"
     with pytest.raises(npn.InputError, match="Unknown S design for CT"):
         npn.Experiment(npn.CT(), "rough")
+
+
+def test_a_random_mask_for_a_complex_image_is_not_its_own_mirror_image():
+    lines = npn.MRI("cartesian", 4).samples((64, 64), 0, is_complex=True).any(0)[1:]
+    assert (lines != lines[::-1]).any()

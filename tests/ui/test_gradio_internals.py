@@ -9,3 +9,10 @@ def test_two_streams_of_a_closed_tab_can_both_end():
     del waiting["closed"]
     del waiting["closed"]
     assert list(waiting) == ["open"]
+
+
+def test_the_queue_keeps_no_statistics():
+    queue = with_queue(gr.Blocks(), 5)._queue
+    queue.events_recorded = 10_000
+    record = {"function": "run", "status": "success", "process_time": 1.0}
+    assert queue.compute_analytics_summary([record]) == {"functions": {}}

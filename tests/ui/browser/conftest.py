@@ -27,7 +27,7 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=32",  # no page lives to repay optimisation
+    "--js-flags=--max-opt=2 --single-threaded-gc --min-semi-space-size=32",  # no page lives to repay the last compiler
 ]
 expect.set_options(timeout=90_000)
 

@@ -263,7 +263,7 @@ def make_mask(mask: Mask, shape: Shape, amount: float, rng: np.random.Generator)
     """One draw of a named mask, as booleans."""
     kept = np.asarray(mask(shape, amount, rng), bool)
     assert kept.shape == tuple(shape), (
-        f"The mask {mask.__name__} has the shape {kept.shape}, and {shape} was asked for."
+        f"The mask {mask.__name__} has the shape {kept.shape}, not {shape}."
     )
     return kept
 

@@ -55,12 +55,12 @@ class _PendingMessages(utils.LRUCache[str, Any]):
 
 def with_queue(blocks: gr.Blocks, most_waiting: int) -> gr.Blocks:
     """`blocks`, with Gradio's queue of events turned on."""
+    # After each event it would tabulate up to 10,000 earlier ones, for a page of statistics that is turned off.
+    os.environ["GRADIO_ANALYTICS_CACHE_FREQUENCY"] = str(sys.maxsize)
     queue = blocks.queue(max_size=most_waiting)._queue
     queue.pending_messages_per_session = _PendingMessages(queue.pending_messages_per_session.max_size)
     # By default the queue looks for events every millisecond, which keeps 7% of a core busy on an idle server.
     queue.sleep_when_free, queue.progress_update_sleep_when_free = 0.01, 0.25
-    # After each event it would tabulate up to 10,000 earlier ones, for a page of statistics that is turned off.
-    queue.ANAYLTICS_CACHE_FREQUENCY = sys.maxsize  # Gradio's spelling
     return blocks
 
 

@@ -134,6 +134,11 @@ def small_batches(monkeypatch):
 
 
 @pytest.fixture
+def quick_doubt(monkeypatch):
+    economies.quick_doubt(monkeypatch)
+
+
+@pytest.fixture
 def hub(tmp_path, monkeypatch):
     from npn_demo.checkpoints import store
 

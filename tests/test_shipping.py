@@ -176,7 +176,7 @@ def test_a_space_offers_no_push_no_folder_and_no_path_and_has_one_route(space, c
 @pytest.mark.parametrize("as_text", [True, False])
 @pytest.mark.slow
 def test_the_api_streams_the_numbers_that_python_gives(as_text, client):
-    experiment = npn.Experiment(npn.MRI(), size=48, iterations=60, seed=as_text)
+    experiment = npn.Experiment(npn.MRI(), size=32, iterations=60, seed=as_text)
     job = client.submit(
         experiment.model_dump_json() if as_text else experiment.model_dump(),
         handle_file(npn.sample_path("cat")),

@@ -262,9 +262,7 @@ def training_gaps(task: Task, H: Operator) -> tuple[str, ...]:
 def make_mask(mask: Mask, shape: Shape, amount: float, rng: np.random.Generator) -> np.ndarray:
     """One draw of a named mask, as booleans."""
     kept = np.asarray(mask(shape, amount, rng), bool)
-    assert kept.shape == tuple(shape), (
-        f"The mask {mask.__name__} has the shape {kept.shape}, not {shape}."
-    )
+    assert kept.shape == tuple(shape), f"The mask {mask.__name__} has the shape {kept.shape}, not {shape}."
     return kept
 
 

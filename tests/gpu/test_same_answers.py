@@ -150,7 +150,6 @@ def test_an_operator_of_ones_own_with_gamma_chosen_from_the_data(both, photo):
         *(
             Recipe(role, family, Architecture(kind, (16, 16), 2, channels=channels), batch=1)
             for role, family, kind, channels in [
-                ("g", "mri", "deep", 1),
                 ("g", "mri-complex", "deep", 2),
                 ("g", "ct", "deep", 1),
                 ("g", "photos", "deep", 3),

@@ -20,6 +20,7 @@ SIDE = 32
 FOURIER = LinearPhysics(torch.fft.fft2, img_size=(1, 16, 16))
 for_physics = npn.NPNFidelity.for_physics
 slow = pytest.mark.slow
+pytestmark = pytest.mark.usefixtures("one_symmetry")
 
 
 @pytest.fixture(autouse=True)

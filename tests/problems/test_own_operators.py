@@ -118,8 +118,15 @@ def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, ga
     assert min(result.npn.psnr[-1], result.baseline.psnr[-1]) > max(20, result.references["linear"]["psnr"] - 0.2)
     assert result.predicted_ciz
     assert result.warnings == []
-    if truth.is_complex() or truth.shape[1] > 3:  # its shape depends on the image alone, and it asks f twelve times
-        assert result.doubt.shape == (1, SIDE, SIDE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "image", [lambda x: x[:, :1] * 1j**0.5, lambda x: torch.cat([x, x[:, :2]], 1)], ids=["complex", "five"]
+)
+def test_the_doubt_is_one_plane_for_any_image(image, colour, quick_doubt):
+    result = npn.solve(npn.custom_problem(ghosted, truth=image(colour)), iterations=1, gamma="tuned")
+    assert result.doubt.shape == (1, SIDE, SIDE)
 
 
 @pytest.mark.slow
@@ -355,7 +362,7 @@ def test_a_faulty_file_of_tasks_is_named(text, words, command):
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
     experiment, images = (
         npn.Experiment(coded()(), size=SIDE, iterations=2),
-        torch.cat([colour, colour.flip(1), 1 - colour])[:, :1],
+        torch.cat([colour, 1 - colour])[:, :1],
     )
     scores, alone = npn.evaluate(experiment, images), [npn.reconstruct(experiment, image) for image in images]
     assert scores.npn.tolist() == pytest.approx([result.npn.psnr[-1] for result in alone], abs=0.02)

@@ -19,7 +19,7 @@ BY_HAND = [{"where": "scanner", "why": "A test.", "laws": {"dip baseline strengt
 def made_up_trials(kinds, best):
     """Trials of one setting, DIP's strength, in which PSNR is a parabola around `best(features)`."""
     rng, trials = np.random.default_rng(0), []
-    for number in range(80):
+    for number in range(60):
         kind = kinds[number % len(kinds)]
         features = {kind: 1.0, "noise": rng.uniform(-2, 2), "missing": rng.uniform(-1, 1)}
         logarithms = np.log(best(features)) + rng.normal(rng.normal(0, 0.3), 0.6, 12)

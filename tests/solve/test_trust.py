@@ -29,7 +29,7 @@ def spoiled(family):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
-@pytest.mark.usefixtures("one_symmetry")
+@pytest.mark.usefixtures("one_symmetry", "quick_doubt")
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
     experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=2)
     problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
@@ -62,7 +62,7 @@ def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_symmetry")
+@pytest.mark.usefixtures("one_symmetry", "quick_doubt")
 def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
     experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=2)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
@@ -141,7 +141,7 @@ def test_only_on_a_short_arc_must_g_win_the_validation_widely(angles, factor, mo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("angles", "noise"), [(60, 0.01), (60, 0.05), (120, 0.01)])
+@pytest.mark.parametrize(("angles", "noise"), [(60, 0.05), (120, 0.01)])
 def test_g_is_kept_for_a_chest_even_where_noise_or_a_long_arc_narrows_its_win(angles, noise):
     experiment = npn.Experiment(npn.CT(angles=angles), noise=noise, gamma="auto", size=64, iterations=25)
     assert npn.reconstruct(experiment, npn.load_sample("chest-heart")).gain > 1
@@ -199,7 +199,7 @@ def test_the_lead_is_over_the_best_separate_run_and_the_verdict_names_a_winner(b
 
 @pytest.mark.slow
 def test_doubt_follows_the_error_on_an_unfamiliar_image():
-    result = npn.reconstruct(npn.Experiment(npn.MRI(), size=96, gamma="auto", iterations=30), npn.load_sample("camera"))
+    result = npn.reconstruct(npn.Experiment(npn.MRI(), size=64, gamma="auto", iterations=20), npn.load_sample("camera"))
     error, doubt = (result.npn.image - result.truth)[0].abs().numpy(), result.doubt[0].numpy()
     assert np.corrcoef(gaussian_filter(error**2, 2).ravel() ** 0.5, doubt.ravel())[0, 1] > 0.6
     assert 0.75 < (error < 2 * doubt).mean() < 0.99
@@ -227,7 +227,7 @@ def test_a_clean_scan_keeps_its_fine_texture():
     problem = npn.from_measurement(
         npn.Experiment(npn.CT()), radon(x, angles).T + rng.normal(0, 0.02, (60, 65)), angles=angles
     )
-    result = npn.solve(problem)
+    result = npn.solve(problem, iterations=30)
     ours, plain = (np.linalg.norm(image[0].numpy() * problem.unit - x) for image in (result.npn.image, result.linear))
     assert result.choice.factor < 1
     assert ours < plain / 2

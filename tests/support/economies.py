@@ -4,6 +4,7 @@ A test of a shipped figure, or of what a step of the tour claims, must not use t
 """
 
 from dataclasses import replace
+from importlib import import_module
 
 
 def one_symmetry(patch):
@@ -30,3 +31,9 @@ def short_validation(patch):
 def small_batches(patch):
     """Train on two images in a step. A step would take as many small images as make two of 128²."""
     patch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)
+
+
+def quick_doubt(patch):
+    """Take the doubt from two flips of the measurement. It is usually taken from twelve answers of f."""
+    trust = import_module("npn_demo.solve.trust")  # by name, since `npn.solve` is a function
+    patch.setattr(trust, "SYMMETRIES", trust.SYMMETRIES[:2])

@@ -162,8 +162,11 @@ class App:
         self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
         return self.plot(label).locator("canvas").first.evaluate("(canvas) => canvas.toDataURL()")
 
-    def violations(self, within="html"):
-        """What axe finds, with its rule that a visible label belongs in the accessible name."""
+    def violations(self, within="html", only=None):
+        """What axe finds, with its rule that a visible label belongs in the accessible name.
+
+        `only` is a list of rules.
+        """
         if not self.page.evaluate("'axe' in window"):
             self.page.add_script_tag(path=AXE)
         options = {
@@ -171,7 +174,7 @@ class App:
             "resultTypes": ["violations"],
             "preload": False,  # which parses every style sheet again, for rules about audio and a locked orientation
         }
-        found = self.page.evaluate(_VIOLATIONS, [within, options])
+        found = self.page.evaluate(_VIOLATIONS, [within, options | ({"runOnly": only} if only else {})])
         return [(each["id"], node["html"][:160]) for each in found for node in each["nodes"]]
 
     def flaws(self):

@@ -114,8 +114,7 @@ def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, 
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("short_validation")
-@pytest.mark.usefixtures("one_symmetry", "few_iterations")
+@pytest.mark.usefixtures("one_symmetry", "few_iterations", "short_validation")
 def test_a_g_from_scratch_is_trusted_less_than_one_from_the_shipped_weights(command, brain):
     experiment = npn.Experiment(npn.MRI(), size=64)
     small = ("train", "--task", "mri", "--size", 64, "--steps", 1, "--batch", 1)

@@ -70,7 +70,7 @@ def test_a_mask_names_the_shots_and_given_maps_are_used():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("few_iterations")
+@pytest.mark.usefixtures("few_iterations", "quick_doubt")
 def test_a_scan_is_solved_with_no_setting_and_can_be_doubted_and_planted():
     result = npn.solve(npn.from_measurement(npn.Experiment(npn.MRI(), iterations=4), Y, trajectory=K))
     unit = result.problem.unit

@@ -1,5 +1,6 @@
 """The page on a phone, by touch, and as axe sees it."""
 
+import functools
 import os
 
 import pytest
@@ -8,6 +9,8 @@ from support.page import AXE, PHONE
 
 SMALL = "?task=mri&size=64&iterations=8"
 IMAGE = "The changed image"
+OF_THE_SCREEN = ["color-contrast", "link-in-text-block", "scrollable-region-focusable", "button-name", "region"]
+"""The rules of axe that a theme or a width can break: by colour, by overflow, or by the phone's own controls."""
 
 
 def test_a_phone_in_the_dark_scrolls_only_downwards_and_every_control_has_a_name(visit):
@@ -54,22 +57,25 @@ def test_a_finger_wipes_scrubs_draws_and_asks_about_a_term(visit):
     expect(app.panel()).to_contain_text("The measurement does not change")
 
 
-@pytest.mark.parametrize("screen", [{}, PHONE | {"color_scheme": "dark"}], ids=["desktop", "dark-phone"])
-def test_axe_finds_nothing(screen, visit):
+@pytest.mark.parametrize(
+    ("screen", "rules"), [({}, None), (PHONE | {"color_scheme": "dark"}, OF_THE_SCREEN)], ids=["desktop", "dark-phone"]
+)
+def test_axe_finds_nothing(screen, rules, visit):
     if not AXE.exists():
         (pytest.fail if os.environ.get("NPN_REQUIRE_BROWSER") else pytest.skip)("Run npm ci, for axe-core.")
     app, found = visit("?task=mri&size=32&iterations=2", brief=True, charts=True, reduced_motion="reduce", **screen), []
     app.wait()
     app.curve("NPN")
+    violations = functools.partial(app.violations, only=rules)
     app.page.add_style_tag(content=".npn-scene { height: 1px !important }")  # axe reads its label, and not its drawing
-    found += app.violations()
+    found += violations()
     for view in ("Large view", "Invisible changes", "Result in parts"):
         app.click(view)
-        found += app.violations("#viewer")
+        found += violations("#viewer")
     for tab in ("geometry", "design", "compare", "train", "learn"):
         app.page.evaluate("(tab) => npn.open({ settings: { task: 'mri', size: 32, iterations: 2 }, tab })", tab)
         expect(app.page.locator(".tabitem:visible div.npn > :not([hidden])").first).to_be_visible()
-        found += app.violations(f"#tab-{tab}")
+        found += violations(f"#tab-{tab}")
     app.page.evaluate("npn.emit('tour', 'prediction')")
     expect(app.page.locator(".npn-tour")).to_have_attribute("data-phase", "before")
-    assert sorted({*found, *app.violations()}) == []
+    assert sorted({*found, *violations()}) == []

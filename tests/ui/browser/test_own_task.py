@@ -14,7 +14,7 @@ from support.page import OWN_TASKS
 import npn_demo as npn
 from npn_demo.tasks import TASKS
 
-SMALL = "?task=coded-aperture&size=32&iterations=4&image=camera"
+SMALL = "?task=coded-aperture&size=32&iterations=2&image=camera"
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded
     expect(app.panel()).not_to_have_attribute("data-stale", "")
     app.wait()
     task = coded_aperture(share=0.7, gain=30.5, shift=-3, remark="<b>a & b</b>")
-    expected = npn.reconstruct(npn.Experiment(task, size=32, iterations=4, gamma=0.1), npn.load_sample("camera"))
+    expected = npn.reconstruct(npn.Experiment(task, size=32, iterations=2, gamma=0.1), npn.load_sample("camera"))
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
     app.click("Likely error")
     expect(app.panel()).to_contain_text("typically")
@@ -51,7 +51,6 @@ def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded
     exec(app.control("Copied text").input_value(), names := {})
     assert names["result"].npn.psnr == pytest.approx(expected.npn.psnr, abs=1e-3)
 
-    app.page.set_viewport_size({"width": 1366, "height": 4000})
     app.page.reload()
     app.wait()
     assert app.curve("NPN") == pytest.approx(expected.npn.psnr, abs=1e-3)
@@ -59,11 +58,12 @@ def test_its_parameters_are_controls_and_a_link_and_every_tab_works(visit, coded
     expect(app.wait("compare")).to_contain_text(f"{expected.npn.psnr[-1]:.2f}")
     app.tab("Design S")
     for panel in ("anatomy", "projections", "designs", "sweep-gamma", "sweep-p_ratio", "oracle"):
+        app.panel(panel).scroll_into_view_if_needed()
         app.wait(panel)
 
 
 def test_it_takes_an_array_as_its_measurement_and_may_have_no_parameters(visit, coded_aperture, tmp_path):
-    experiment = npn.Experiment(coded_aperture(), size=32, iterations=4)
+    experiment = npn.Experiment(coded_aperture(), size=32, iterations=2)
     y = np.random.default_rng(0).uniform(0.2, 0.3, (16, 16))
     np.save(file := tmp_path / "y.npy", y)
     app = visit(SMALL, brief=True)

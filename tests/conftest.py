@@ -119,6 +119,11 @@ def one_symmetry(monkeypatch):
 
 
 @pytest.fixture
+def rough_network(monkeypatch):
+    economies.rough_network(monkeypatch)
+
+
+@pytest.fixture
 def few_iterations(monkeypatch):
     economies.few_iterations(monkeypatch)
 
@@ -131,11 +136,6 @@ def short_validation(monkeypatch):
 @pytest.fixture
 def small_batches(monkeypatch):
     economies.small_batches(monkeypatch)
-
-
-@pytest.fixture
-def quick_doubt(monkeypatch):
-    economies.quick_doubt(monkeypatch)
 
 
 @pytest.fixture

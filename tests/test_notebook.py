@@ -9,7 +9,7 @@ import npn_demo as npn
 from benchmarks.tutorial import DOCS, shown_results
 from npn_demo.io import with_longer_side
 
-pytestmark = pytest.mark.usefixtures("one_symmetry", "few_iterations", "quick_doubt")
+pytestmark = pytest.mark.usefixtures("rough_network", "few_iterations")
 
 
 @pytest.mark.slow

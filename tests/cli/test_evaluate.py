@@ -9,7 +9,7 @@ import npn_demo as npn
 from npn_demo.io import resize
 from npn_demo.studies import apart
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 BRAINS = ("brain-axial", "brain-coronal", "brain-sagittal")
 
 

@@ -15,7 +15,7 @@ import npn_demo as npn
 from npn_demo.core import Output, OutputKind
 from npn_demo.research.paper import Row, Table
 
-pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
+pytestmark = pytest.mark.usefixtures("rough_network", "short_validation", "small_batches")
 RUN = ("run", "--size", 32, "--iterations", 2)
 TRAIN = ("train", "--size", 32, "--widths", "8,8", "--stages", 1, "--batch", 8, "--steps", 2, "--data", "a")
 MISHAPS = pytest.mark.parametrize("mishap", ["kill", "full"])

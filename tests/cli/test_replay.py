@@ -14,7 +14,7 @@ from support.weights import untrained
 import npn_demo as npn
 from npn_demo.tasks import TASKS
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 _KINDS = [
     *(f"--task {name} --image photo.png --size 32" for name in TASKS),
     "--size 32 --coils 2 --sample brain-coronal --crop 0.1,0.1,0.8,0.9 --solver dps --seed 3",

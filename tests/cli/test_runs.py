@@ -13,7 +13,7 @@ from npn_demo.checkpoints import store
 from npn_demo.solve import Model, defaults
 from npn_demo.storage import as_python, from_record
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 QUICK = ("--iterations", 2, "--gamma", 0.01)
 SMALL = ("--size", 32, "--iterations", 3)
 

@@ -50,7 +50,7 @@ def every_solver_and_task():
 
 @pytest.mark.parametrize("experiment", every_design() + every_solver_and_task())
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_symmetry")
+@pytest.mark.usefixtures("rough_network")
 def test_no_tensor_is_made_on_a_fixed_device(experiment, monkeypatch):
     image, experiment = sample_for(experiment), experiment.replace(iterations=1)
     method = default_method(experiment.replace(oracle=0.0))

@@ -18,19 +18,18 @@ from benchmarks.stand_in import DEVICE as STAND_IN
 from benchmarks.stand_in import stand_in
 from npn_demo.checkpoints import Recipe
 from npn_demo.core.device import get_device
-from npn_demo.core.metrics import psnr
 from npn_demo.io.samples import default_sample
 from npn_demo.networks import Architecture
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 from npn_demo.training import Dataset, Trainer, TrainingImage, phantom
 
-pytestmark = pytest.mark.slow
 NAMED = os.environ.get("NPN_TEST_DEVICE")
 DEVICE = torch.device(NAMED) if NAMED else STAND_IN
 SIZE, ITERATIONS = (64, 20) if NAMED else (32, 2)
 """The stand-in is slow, and its arithmetic is the processor's."""
 DB = 0.05
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures(*([] if NAMED else ["rough_network"]))]
 only_when_named = pytest.mark.skipif(not NAMED, reason="for make test-gpu")
 
 
@@ -62,17 +61,16 @@ def runs():
             yield pytest.param(task, solver, id=f"{task.networks}-{task.name}-{solver}", marks=marks)
 
 
-def test_the_network_s_mean_over_flips(both):
+def test_the_doubt_which_asks_the_network_in_flips_and_turns(both):
     def job():
-        problem = npn.simulate(npn.Experiment(npn.Deblur(), size=SIZE), here(npn.load_sample("astronaut")))
-        return psnr(problem.network, problem.reference).item()
+        experiment = npn.Experiment(npn.Deblur(), size=SIZE, iterations=ITERATIONS)
+        return npn.reconstruct(experiment, here(npn.load_sample("astronaut"))).doubt.mean().item()
 
     expected, found = both(job)
-    assert found == pytest.approx(expected, abs=DB)
+    assert found == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(("task", "solver"), [*runs()])
-@pytest.mark.usefixtures("one_symmetry")
 def test_a_run(task, solver, both):
     size = 32 if task.name == "single-pixel" else SIZE
     experiment = npn.Experiment(task, solver=solver, size=size, iterations=ITERATIONS)

@@ -112,6 +112,7 @@ def test_samples_that_repeat_share_their_weight():
 
 @slow
 @torch.no_grad()
+@pytest.mark.usefixtures("rough_network")
 def test_each_image_of_a_batch_has_its_own_mask_noise_phase_and_units():
     brains, masks = grey("brain-axial", "brain-coronal"), lines(2)
     x, sigma = in_pairs(torch.cat([brains[:1] + 0j, 1e-4 * with_phase(brains[1:])])), torch.tensor([0.02, 1e-6])
@@ -128,6 +129,7 @@ def test_each_image_of_a_batch_has_its_own_mask_noise_phase_and_units():
 
 @slow
 @torch.no_grad()
+@pytest.mark.usefixtures("rough_network")
 def test_complex_tensors_and_two_channels_give_one_image():
     x, mask = with_phase(grey("brain-axial")), lines()
     shifted = torch.fft.ifftshift(mask, (-2, -1))

@@ -83,6 +83,7 @@ def test_the_adjoint_the_norm_and_the_default_s_match_the_matrix(grey):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_the_norm_of_h_changes_nothing(grey):
     plain, *others = (
         npn.solve(npn.custom_problem(lambda x, k=k: k * ghosted(x), truth=grey, noise=0.02 * k), iterations=3)
@@ -124,7 +125,8 @@ def test_any_kind_of_values_gives_a_real_image_that_beats_the_start(H, image, ga
 @pytest.mark.parametrize(
     "image", [lambda x: x[:, :1] * 1j**0.5, lambda x: torch.cat([x, x[:, :2]], 1)], ids=["complex", "five"]
 )
-def test_the_doubt_is_one_plane_for_any_image(image, colour, quick_doubt):
+@pytest.mark.usefixtures("rough_network")
+def test_the_doubt_is_one_plane_for_any_image(image, colour):
     result = npn.solve(npn.custom_problem(ghosted, truth=image(colour)), iterations=1, gamma="tuned")
     assert result.doubt.shape == (1, SIDE, SIDE)
 
@@ -181,6 +183,7 @@ def test_an_image_outside_the_unit_range_or_data_of_another_h_warns(grey):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_admm_s_brief_data_step_keeps_up_with_a_badly_conditioned_h(grey, monkeypatch):
     caustic = (torch.rand(1, 1, 15, 15, generator=torch.Generator().manual_seed(1)) < 0.1).float()
     A = torch.stack([F.pad(F.pad(caustic[0, 0], (j, 27 - j, i, 27 - i)), [-5] * 4) for i, j in np.ndindex(28, 28)])
@@ -282,6 +285,7 @@ def test_a_small_s_lies_in_the_null_space_and_beats_a_random_one(design, grey):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_sweeps_auto_and_real_measurements_work_for_a_defined_task(photo):
     experiment = npn.Experiment(coded()(), size=SIDE, iterations=2)
     problem = npn.simulate(experiment, photo)
@@ -324,7 +328,7 @@ def test_a_wrong_argument_is_named(define, words):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("short_validation")
+@pytest.mark.usefixtures("short_validation", "rough_network")
 def test_load_offers_a_task_to_the_commands_and_its_run_needs_it_again(command):
     Path("sieve.py").write_text(SOURCE)
     flags = ("--task", "sieve", "--share", "0.4", "--size", SIDE)
@@ -359,6 +363,7 @@ def test_a_faulty_file_of_tasks_is_named(text, words, command):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_evaluate_gives_each_image_the_scores_of_its_own_run_and_paired_errors(command, colour):
     experiment, images = (
         npn.Experiment(coded()(), size=SIDE, iterations=2),

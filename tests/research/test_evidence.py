@@ -6,7 +6,7 @@ import npn_demo as npn
 from npn_demo.research.image_sets import ImageSets
 from npn_demo.research.paper import Chart, Paired, Row, Table, evidence, run_study
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 EXPERIMENT = npn.Experiment(npn.MRI(), size=32, iterations=8)
 
 

@@ -18,7 +18,7 @@ from npn_demo.restore.selection import Selection
 from npn_demo.storage import Stack, stack_files
 from npn_demo.tasks import TASKS
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 SHAPE = (32, 32)
 ONE = scan(1, SHAPE)[0]
 MRI = npn.Experiment(npn.MRI(), gamma="tuned")

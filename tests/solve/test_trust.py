@@ -29,7 +29,7 @@ def spoiled(family):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", EVERY_TASK, ids=repr)
-@pytest.mark.usefixtures("one_symmetry", "quick_doubt")
+@pytest.mark.usefixtures("rough_network")
 def test_auto_doubt_and_warnings_never_read_the_truth(task):
     experiment = npn.Experiment(task, size=32, solver="pnp-fista", gamma="auto", iterations=2)
     problem = replace(npn.simulate(experiment, sample_for(experiment)), origin="array")
@@ -49,6 +49,7 @@ def test_auto_doubt_and_warnings_never_read_the_truth(task):
 @pytest.mark.parametrize(
     "task", [npn.MRI(), npn.MRI("cartesian", 3, 4), npn.CT(), npn.SinglePixel(), npn.Inpainting()], ids=repr
 )
+@pytest.mark.usefixtures("rough_network")
 def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
     experiment = npn.Experiment(task, size=min(48, task.sizes.default))
     problem = npn.simulate(experiment, sample_for(experiment))
@@ -62,7 +63,7 @@ def test_what_a_hold_out_split_hides_reaches_neither_its_solver_nor_its_g(task):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_symmetry", "quick_doubt")
+@pytest.mark.usefixtures("rough_network")
 def test_a_large_validation_problem_is_not_kept_and_gives_the_same_choice_and_doubt(monkeypatch):
     experiment = npn.Experiment(npn.Inpainting(), size=32, gamma="auto", iterations=2)
     small, large = (npn.simulate(experiment, sample_for(experiment)) for _ in range(2))
@@ -241,6 +242,7 @@ def test_a_strength_that_the_user_gives_is_not_chosen_again():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("settings", "is_kept"), [({}, True), ({"noise": 0.01}, False)])
+@pytest.mark.usefixtures("rough_network")
 def test_a_clean_photo_s_measured_pixels_stay_unless_its_noise_is_stated(settings, is_kept, photo):
     x, kept = photo[:, :48, :48], np.ones((48, 48), bool)
     kept[20:23] = False

@@ -13,7 +13,7 @@ from npn_demo.solvers import SOLVERS, DataTerm, Setup
 from npn_demo.solvers.base import momenta
 from npn_demo.solvers.denoisers import shrink_wavelets
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 grey_and_shared = functools.lru_cache(maxsize=1)(grey_problem)
 
 

@@ -3,8 +3,12 @@
 A test of a shipped figure, or of what a step of the tour claims, must not use them.
 """
 
+import copy
+import math
 from dataclasses import replace
 from importlib import import_module
+
+import numpy as np
 
 
 def one_symmetry(patch):
@@ -12,6 +16,27 @@ def one_symmetry(patch):
     from npn_demo.checkpoints import predictor
 
     patch.setattr(predictor, "symmetries", lambda *_: predictor.SYMMETRIES[:1])
+
+
+def rough_network(patch):
+    """For tests of what is done with f's image, and not of how good it is. It is far quicker, and a few dB worse.
+
+    f is asked once, and runs a third of its stages. The doubt comes from two flips of the measurement.
+    """
+    from npn_demo.networks.unrolled import Deep
+
+    def forward(network, *arguments, whole=Deep.forward):
+        if not network.gates.requires_grad:  # one that is being trained stays whole
+            stages = len(network.gates)
+            kept = np.linspace(0, stages - 1, math.ceil(stages / 3)).round().astype(int).tolist()
+            network = copy.copy(network)
+            network._parameters = {name: values[kept] for name, values in network._parameters.items()}
+        return whole(network, *arguments)
+
+    one_symmetry(patch)
+    patch.setattr(Deep, "forward", forward)
+    trust = import_module("npn_demo.solve.trust")  # by name, since `npn.solve` is a function
+    patch.setattr(trust, "SYMMETRIES", trust.SYMMETRIES[:2])
 
 
 def few_iterations(patch):
@@ -31,9 +56,3 @@ def short_validation(patch):
 def small_batches(patch):
     """Train on two images in a step. A step would take as many small images as make two of 128²."""
     patch.setattr("npn_demo.training.examples.base.Layout.total", lambda self, pixels: 2)
-
-
-def quick_doubt(patch):
-    """Take the doubt from two flips of the measurement. It is usually taken from twelve answers of f."""
-    trust = import_module("npn_demo.solve.trust")  # by name, since `npn.solve` is a function
-    patch.setattr(trust, "SYMMETRIES", trust.SYMMETRIES[:2])

@@ -17,7 +17,7 @@ from npn_demo.training import PRESETS, Dataset, Request, TrainingImage, plan, ru
 
 MRI = npn.Experiment(npn.MRI(), size=32)
 IMAGES = [npn.sample_path(name) for name in ("brain-axial", "brain-coronal")]
-pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
+pytestmark = pytest.mark.usefixtures("rough_network", "short_validation")
 TINY = {"widths": (8, 8), "stages": 1}
 
 

@@ -103,7 +103,7 @@ def test_the_paper_preset_has_the_papers_sizes():
         ("direct", "single-pixel", "ddn-c", 1),
     ],
 )
-@pytest.mark.usefixtures("short_validation")
+@pytest.mark.usefixtures("short_validation", "small_batches")
 def test_a_step_of_each_role_and_family_changes_the_weights(role, family, kind, channels, datasets):
     trainer = Trainer(Recipe(role, family, Architecture(kind, (8, 8), 2, channels=channels), steps=1), *datasets)
     trainer.objective.examples.sizes = {32 if family == "single-pixel" else 64: 1}

@@ -20,7 +20,7 @@ from npn_demo.ui.figures import extra_steps, run, run_steps, within
 from npn_demo.ui.inputs import plan_of
 from npn_demo.ui.serving import Visitor, hosting
 
-pytestmark = pytest.mark.usefixtures("one_symmetry", "quick_doubt")
+pytestmark = pytest.mark.usefixtures("rough_network")
 
 
 def pixels(url):

@@ -270,7 +270,7 @@ def test_the_exercise_on_theorem_1():
 @pytest.mark.slow
 def test_the_course_s_exercises():
     cracks = [planting.Detail(**each) for each in COURSE.exercises[0]["details"]]
-    gains = np.subtract(*(set_up("Raise Angles", angles=arc, iterations=20).kept(cracks) for arc in (150, 60)))
+    gains = np.subtract(*(set_up("Raise Angles", angles=arc, iterations=20, size=64).kept(cracks) for arc in (150, 60)))
     assert gains[1] > 2 * abs(gains[0])
     assert set_up("now sparse-view").run.gain < set_up("now sparse-view", mask="limited-angle").run.gain
 

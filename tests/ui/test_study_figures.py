@@ -9,7 +9,7 @@ import npn_demo as npn
 from npn_demo.ui.tabs.compare import compare_steps
 from npn_demo.ui.tabs.design import anatomy_steps, designs_steps, oracle_steps, projections_steps, sweep_figure_steps
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 SMALL = {"size": 32, "iterations": 3}
 
 

@@ -22,7 +22,7 @@ from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder, _describe, desc
 from npn_demo.ui.tabs.train.jobs import Choices, prepare
 
 CHOICES = Choices({"settings": {"size": 32}}, "cascade", "minute", "scratch", "built-in", None, "", 0.001, 0.01)
-pytestmark = pytest.mark.usefixtures("one_symmetry", "short_validation")
+pytestmark = pytest.mark.usefixtures("rough_network", "short_validation", "small_batches")
 TINY = {"widths": (16, 16), "stages": 1, "steps": 2, "rate": 0.001}
 
 

@@ -12,7 +12,7 @@ from npn_demo.ui.figures import run_steps
 from npn_demo.ui.serving import PUBLIC, Service, Work
 from npn_demo.ui.serving.work import training_cost
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
+pytestmark = pytest.mark.usefixtures("rough_network")
 QUICK, LONG = npn.Experiment(npn.MRI()), npn.Experiment(npn.MRI(), solver="dip", iterations=1000)
 
 

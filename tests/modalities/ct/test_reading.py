@@ -11,6 +11,7 @@ import npn_demo as npn
 from npn_demo.modalities import Sinograms, calibrate
 from npn_demo.problems.source import task_for
 
+pytestmark = pytest.mark.usefixtures("rough_network")
 ANGLES = np.arange(0.5, 180, 2)
 CLEAN = views(ANGLES, noise=0.05)
 FLAT = 20000 * (1 + 0.2 * np.sin(np.arange(3 * 64))).reshape(3, 64)

@@ -10,6 +10,7 @@ import npn_demo as npn
 from npn_demo.io import with_longer_side
 from npn_demo.modalities import Sinograms, calibrate
 
+pytestmark = pytest.mark.usefixtures("rough_network")
 CT = npn.Experiment(npn.CT())
 ANGLES = np.arange(0, 180, 2.0)
 TRUTH, NOISE = picture(64), 0.05

@@ -10,6 +10,7 @@ import npn_demo as npn
 from npn_demo.modalities import Sinograms, calibrate
 from npn_demo.modalities.ct.counts import zingers
 
+pytestmark = pytest.mark.usefixtures("rough_network")
 CT = npn.Experiment(npn.CT(), gamma="tuned")
 ANGLES, GOLDEN = np.arange(180.0), np.arange(24) * 111.2461 % 180
 CAMERA, LENS = "detector/pixel_size_x", "detection_system/objective/magnification"

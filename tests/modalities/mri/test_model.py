@@ -11,6 +11,7 @@ from npn_demo.modalities import KSpace
 from npn_demo.problems.source import from_scan
 from npn_demo.solvers import offered
 
+pytestmark = pytest.mark.usefixtures("rough_network")
 AXES, SHAPE = (-2, -1), (72, 64)
 EXPERIMENT = npn.Experiment(npn.MRI("cartesian", 3), gamma="tuned", iterations=8)
 KEPT = np.broadcast_to((np.arange(64) % 3 == 2) | (abs(np.arange(64) - 32) < 7), SHAPE)

@@ -51,6 +51,7 @@ def test_signal_from_outside_the_field_of_view_does_not_streak_it():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_the_discarded_shots_reach_only_the_reference():
     y = measured(IMAGES, k := spokes(56))
     first = calibrated(y, k, undersample=True)
@@ -70,7 +71,7 @@ def test_a_mask_names_the_shots_and_given_maps_are_used():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("few_iterations", "quick_doubt")
+@pytest.mark.usefixtures("few_iterations", "rough_network")
 def test_a_scan_is_solved_with_no_setting_and_can_be_doubted_and_planted():
     result = npn.solve(npn.from_measurement(npn.Experiment(npn.MRI(), iterations=4), Y, trajectory=K))
     unit = result.problem.unit
@@ -83,6 +84,7 @@ def test_a_scan_is_solved_with_no_setting_and_can_be_doubted_and_planted():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_a_run_is_exported_replayed_and_evaluated(tmp_path, command):
     np.save("y.npy", measured(IMAGES, spokes(56)))
     flags = "--undersample --acceleration 4 --iterations 2 --gamma 0.01 --out first"
@@ -96,6 +98,7 @@ def test_a_run_is_exported_replayed_and_evaluated(tmp_path, command):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_a_stack_of_stars_is_restored_as_a_volume(tmp_path):
     images = np.stack([brain(sample=name) for name in SLICES])
     stack = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(exact(images, K), 0), axis=0, norm="ortho"), 0)

@@ -44,6 +44,7 @@ def scene(photo):
 @pytest.mark.parametrize(
     ("task", "factor", "gain"), [(npn.Deblur(2), 1, 2.5), (npn.SuperResolution(4, "gaussian"), 4, 2.5)]
 )
+@pytest.mark.usefixtures("rough_network")
 def test_a_photo_whose_borders_do_not_wrap_is_restored_up_to_its_edges(task, factor, gain, photo):
     scene, inside = with_longer_side(photo, 160).numpy(), np.s_[:, 20:116, 32:112]
     truth, y = scene[inside], gaussian_filter(scene, (0, 2, 2))[inside][:, ::factor, ::factor]
@@ -242,5 +243,6 @@ def test_holes_that_cannot_be_told_name_the_cause(mask, cause):
 @pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.Deblur(), npn.SuperResolution(3, "bicubic")])
 @pytest.mark.parametrize("y", [torch.zeros(1, 40, 40), torch.ones(3, 20, 30), torch.full((1, 1, 3), 0.5)])
+@pytest.mark.usefixtures("rough_network")
 def test_a_blank_or_tiny_photo_comes_back_as_it_is(task, y):
     np.testing.assert_allclose(network(task, y).clip(0, 1), y.max(), atol=0.05)

@@ -10,9 +10,8 @@ if __name__ == "__main__":
     from npn_demo.ui import launch
     from support import economies, repeats
 
-    economies.one_symmetry(patch := pytest.MonkeyPatch())
+    economies.rough_network(patch := pytest.MonkeyPatch())
     economies.few_iterations(patch)
-    economies.quick_doubt(patch)
     economies.short_validation(patch)
     repeats.remember_answers(patch)
     patch.setattr("npn_demo.ui.serving.updates._THROTTLE_SECONDS", 0.4)  # the browser draws every update

@@ -122,7 +122,7 @@ def test_a_stored_weights_repository_opens_and_its_checkpoints_run(file, brain):
 
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/program.py")), ids=lambda file: file.parent.name)
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_symmetry", "few_iterations", "short_validation", "small_batches")
+@pytest.mark.usefixtures("rough_network", "few_iterations", "short_validation", "small_batches")
 def test_a_program_written_against_a_release_still_runs(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with patch.dict(TASKS), patch.dict(SOLVERS):  # it adds to both

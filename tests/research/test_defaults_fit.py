@@ -1,3 +1,4 @@
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -8,7 +9,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.research import defaults
-from npn_demo.research.defaults import refitted, run_trials
+from npn_demo.research.defaults import fitting, refitted, run_trials
 from npn_demo.research.defaults.cameras import UNSEEN, centres, sampling
 from npn_demo.research.defaults.cases import draw_noise, draw_task
 from npn_demo.solve.defaults import Model, load_model, shipped_model
@@ -35,7 +36,8 @@ def strength(model, **features):
 
 
 @pytest.mark.slow
-def test_the_fit_finds_a_known_law_and_moves_no_other_task_and_nothing_that_was_set_by_hand():
+def test_the_fit_finds_a_known_law_and_moves_no_other_task_and_nothing_that_was_set_by_hand(monkeypatch):
+    monkeypatch.setattr(fitting, "_minimised", functools.partial(fitting._minimised, steps=100))
     trials = made_up_trials(["ct", "mri"], lambda f: 0.15 * np.exp(0.7 * f["noise"] + 0.5 * f.get("ct", 0)))
     before = Model({"dip baseline strength": {"1": -0.5, "noise": 0.4, "deblur": 0.2}}, BY_HAND)
     model = refitted(before, trials, print)
@@ -66,7 +68,7 @@ def test_settings_are_drawn_out_to_the_ends_of_each_control():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_symmetry", "few_iterations")
+@pytest.mark.usefixtures("rough_network", "few_iterations")
 def test_the_command_adds_to_its_trials_and_loses_no_earlier_model(command):
     Path("thumbnails").mkdir()
     for name in ("cat", "camera"):

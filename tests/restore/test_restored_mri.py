@@ -23,6 +23,7 @@ def volume(folder, kspace):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_units(tmp_path):
     factors = 1e-5 * np.array([3.4, 2, 1])
     file = volume(tmp_path, factors[:, None, None, None] * FULL[1] * lines(32))
@@ -36,6 +37,7 @@ def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_a_slice_is_the_same_alone_as_in_a_batch_and_nearly_as_good_as_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("NPN_PRECISION", "float32")
     file = volume(tmp_path, FULL * lines(32))
@@ -81,6 +83,7 @@ def test_an_interleaved_file_comes_out_in_order_with_its_voxels_in_their_places(
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_every_format_holds_the_same_volume(command, tmp_path):
     volume(tmp_path, 1000 * FULL)
     truth = 1000 * np.stack([picture(each) for each in FULL])

@@ -98,6 +98,7 @@ def test_a_series_that_lacks_one_echo_of_a_slice_is_refused(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_network")
 def test_each_series_of_a_study_gets_an_output_and_no_name_of_a_patient_is_shown(command, tmp_path):
     series(series(tmp_path / "study", [0, 2], PatientID="Anna"), [1, 5, 3], "1.2.4", PatientID="Anna")
     series(tmp_path / "study/later/t2", [0, 2], "1.2.5")

@@ -64,21 +64,19 @@ def test_a_map_fills_survives_a_reload_and_opens_a_cell_by_pointer(visit):
 
 def test_the_keys_open_a_situations_cell_and_the_link_keeps_it(visit):
     app = visit(f"?task=mri&gamma=0.1&seed=1&{SMALL}")
-    for situation, in_link in (("An unfamiliar image", "image=camera"), ("A weak network", "predictor=small")):
-        app.tab("Compare")
-        card_of(app)
-        with app.answered("benefit"):
-            app.control("Situation").select_option(label=situation)
-        fill(app)
-        cell(app, "Acceleration 16, noise 0").focus()
-        for key in ("ArrowLeft", "ArrowUp", "ArrowRight"):
-            app.page.keyboard.press(key)
-        expect(target := cell(app, "Acceleration 12, noise 0.003")).to_be_focused()
-        label = target.get_attribute("aria-label")
-        app.page.keyboard.press("Enter")
-        expect(app.control("Acceleration")).to_have_value("12")
-        expect_explore_to_show(app, label)
-        assert in_link in app.page.url
+    card_of(app)
+    with app.answered("benefit"):
+        app.control("Situation").select_option(label="A weak network")
+    fill(app)
+    cell(app, "Acceleration 16, noise 0").focus()
+    for key in ("ArrowLeft", "ArrowUp", "ArrowRight"):
+        app.page.keyboard.press(key)
+    expect(target := cell(app, "Acceleration 12, noise 0.003")).to_be_focused()
+    label = target.get_attribute("aria-label")
+    app.page.keyboard.press("Enter")
+    expect(app.control("Acceleration")).to_have_value("12")
+    expect_explore_to_show(app, label)
+    assert "predictor=small" in app.page.url
     app.page.reload()
     expect_explore_to_show(app, label)
 

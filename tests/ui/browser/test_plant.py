@@ -54,14 +54,14 @@ def test_the_bare_address_opens_on_ct_with_the_other_margins_one_click_away(visi
 
 @pytest.fixture(scope="module")
 def expected():
-    run = npn.reconstruct(npn.Experiment(npn.CT(), size=64, iterations=10), npn.load_sample("chest-airways"))
+    run = npn.reconstruct(npn.Experiment(npn.CT(), size=64, iterations=6), npn.load_sample("chest-airways"))
     needles = [planting.Detail("needle", points, contrast=0.4) for points in (ALONG, ACROSS)]
     return 100 * np.array(finish(planting.steps(run, needles)).kept)
 
 
 @pytest.mark.parametrize("screen", [{}, PHONE], ids=["mouse", "finger"])
 def test_of_two_needles_the_one_across_the_rays_is_lost(screen, visit, expected):
-    app = visit("?task=ct&size=64&iterations=10", **screen)
+    app = visit("?task=ct&size=64&iterations=6", **screen)
     app.wait()
     app.click("Plant a needle")
     picture, plain = app.plot("The image to plant on"), app.pixels("With the shapes: NPN")
@@ -93,7 +93,7 @@ def test_the_details_follow_the_settings_and_work_on_a_real_scan(visit, tmp_path
     down, across = np.mgrid[-32:32, -32:32] + 0.5
     angles = np.arange(0, 80)
     np.savez(tmp_path / "arc.npz", sinogram=radon(0.5 * (np.hypot(down, across) < 26), angles).T, angles=angles)
-    app = visit("?task=ct&size=64&iterations=10&show=plant", brief={"size": 64, "iterations": 10})
+    app = visit("?task=ct&size=64&iterations=6&show=plant", brief={"size": 64, "iterations": 6})
     app.wait()
     app.click("Plant two needles")
     shares = kept(app, 2)

@@ -12,6 +12,7 @@ from rich.markup import escape
 
 from ..checkpoints.sharing import HostWeights
 from ..core.errors import InputError
+from ..core.settings import Settings
 from ..io.read import load_array
 from ..io.samples import NAMES
 from ..nullspace import DESIGNS
@@ -21,7 +22,7 @@ from ..problems.source import Source, inspect_file, task_for
 from ..solvers import SOLVERS
 from ..solvers.denoisers import DENOISERS
 from ..storage import check_not_enlarged, read_run, replay_warnings
-from ..tasks import TASKS, Sensing, arrays, takes_array, task_named
+from ..tasks import TASKS, Sensing, Task, arrays, takes_array, task_named
 from .console import note
 
 Flags = dict[str, Any]
@@ -39,19 +40,23 @@ _IMPLIED_BY_AXES = {"coil": "mri", "detector": "ct"}
 
 
 def _help(name: str) -> str:
-    """A setting's description, with its choices or its range."""
+    """A setting's description, with its choices or its range. One that several tasks have is described for each."""
     if name == "task":
         return f"{', '.join(TASKS)}. Default: mri."
-    field = (task_fields() | OWN_FIELDS)[name]
-    owners: list[Any] = [task for task in TASKS.values() if name in task.model_fields]
+    owners = [task for task in TASKS.values() if name in task.model_fields]
+    if len(owners) > 1:
+        return " ".join(f"{task.title}: {_described(task, name)}" for task in owners)
+    return _described(owners[0] if owners else Experiment, name)
+
+
+def _described(owner: type[Settings], name: str) -> str:
     tables: dict[str, Iterable[str]] = {"s_design": DESIGNS, "solver": SOLVERS, "denoiser": DENOISERS}
-    choices = [
-        *dict.fromkeys(tables.get(name, [choice for task in owners or [Experiment] for choice in task.choices(name)]))
-    ]
-    low, high = (owners[0] if owners else Experiment).bounds(name)
-    extent = ", ".join([*choices, "a file"] if name in _FROM_FILES else choices) if choices else ""
-    extent = extent or ("" if low is None or high is None else f"{low:g} to {high:,.10g}")
-    return " ".join(part for part in (field.description, extent and f"({extent})") if part)
+    choices = [*tables.get(name, owner.choices(name))]
+    if name in _FROM_FILES and issubclass(owner, Task) and takes_array(owner, name):
+        choices.append("a file")
+    low, high = owner.bounds(name)
+    extent = ", ".join(choices) or ("" if low is None or high is None else f"{low:g} to {high:,.10g}")
+    return " ".join(part for part in (owner.model_fields[name].description, extent and f"({extent})") if part)
 
 
 def with_flags(command: Command) -> Command:

@@ -43,7 +43,7 @@ class Setup:
 
     def start(self, data: DataTerm) -> Tensor:
         """x⁰: `linear`, or zeros where the knob `start` is 0."""
-        return data.zeros() if self.linear is None else self.knobs["start"] * self.linear
+        return data.zeros() if self.linear is None else self.knobs.get("start", 1) * self.linear
 
     def momenta(self) -> Iterator[Tensor]:
         """FISTA's weights, capped by the knob `momentum`. With full momentum, a denoiser's errors accumulate."""

@@ -175,3 +175,24 @@ def test_a_flag_that_the_solver_does_not_read_is_named(command):
     assert status == 0
     assert "--step has no effect, since PnP-ADMM has no step." in said
     assert "--strength" not in said
+
+
+def test_the_help_gives_each_task_s_own_range_of_a_shared_flag(command, monkeypatch):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 1000)
+    (line,) = (line for line in command("run", "--help")[1].splitlines() if " --ratio " in line)
+    assert "(0.05 to 0.5)" in line
+    assert "(0.05 to 0.99)" in line.partition("Inpainting:")[2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--mask box", "'box' is for the task inpainting. For MRI, choose from: radial"),
+        ("--tuned pnp-admm/strength:0.03/strength:0.01,gamma:0.3", "lack a number for the baseline's penalty"),
+        ("--tuned pnp-fista/strength:0.03/strength:0.01", "lack a number for NPN's gamma."),
+    ],
+)
+def test_a_refusal_names_the_other_task_or_the_missing_value(flags, cause, command):
+    status, _, error = command("run", *flags.split())
+    assert status == 2
+    assert cause in error

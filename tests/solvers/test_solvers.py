@@ -165,3 +165,8 @@ def test_a_run_that_diverges_stops_after_its_sound_frames_and_says_so(brain):
 def test_a_pair_with_no_weights_says_what_to_train(photo):
     with pytest.raises(npn.InputError, match="npn-demo train --role unrolled --family photos"):
         npn.reconstruct(npn.Experiment(npn.Deblur(), size=32, solver="unrolled"), photo)
+
+
+def test_a_solver_with_no_knob_for_its_start_begins_at_the_linear_estimate():
+    linear = torch.rand(1, 1, 4, 4)
+    assert torch.equal(Setup(1, {}, None, linear=linear).start(None), linear)

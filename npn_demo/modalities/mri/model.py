@@ -38,7 +38,7 @@ _SECOND_SET = NoteKind("One set of coil maps did not explain the whole scan, so 
 _UNDERSAMPLED = NoteKind("Undersampled the full scan, whose own image is the reference.")
 _NO_CENTRE = NoteKind(
     "The fully sampled centre of k-space is only {width} wide, too little to calibrate on, so the image may be "
-    "folded or shaded. Sample more of the centre, or give coil maps.",
+    "folded or shaded. Sample more of the centre (with undersample, lower the acceleration), or give coil maps.",
     "warning",
 )
 

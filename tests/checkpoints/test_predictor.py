@@ -1,17 +1,11 @@
 """f(y, H) is a mean over flips and turns."""
 
 import pytest
-import torch
+from support.cases import ghosted
 
 import npn_demo as npn
 from npn_demo.core.metrics import psnr
 from npn_demo.io import resize
-
-KEPT = torch.rand(1, 1, 32, 32, generator=torch.Generator().manual_seed(0)) < 0.5
-
-
-def ghosted(x):
-    return KEPT * (x + 0.5 * x.roll(1, -1))
 
 
 @pytest.mark.slow

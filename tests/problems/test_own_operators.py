@@ -11,6 +11,7 @@ import pytest
 import torch
 import torch.nn.functional as F
 from pydantic import Field
+from support.cases import KEPT, ghosted
 
 import npn_demo as npn
 from npn_demo.checkpoints import published
@@ -21,7 +22,6 @@ from npn_demo.ui import read_link
 
 pytestmark = pytest.mark.usefixtures("one_symmetry")
 SIDE = 32
-KEPT = torch.rand(1, 1, SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < 0.5
 SOURCE = """
 import torch, npn_demo as npn
 
@@ -49,10 +49,6 @@ def colour():
 @pytest.fixture(scope="module")
 def grey(colour):
     return colour.mean(1, keepdim=True)
-
-
-def ghosted(x):
-    return KEPT * (x + 0.5 * x.roll(1, -1))
 
 
 def matrix_of(function, channels=1):

@@ -35,6 +35,14 @@ EVERY_DESIGN = [
 EVERY_PAIR = [_case(task=kind(), solver=solver) for kind in TASKS.values() for solver in offered(kind.family)]
 
 
+KEPT = torch.rand(1, 1, 32, 32, generator=torch.Generator().manual_seed(0)) < 0.5
+
+
+def ghosted(x):
+    """A camera that no shipped task is like: each pixel gains half of its neighbour, and half of them are lost."""
+    return KEPT * (x + 0.5 * x.roll(1, -1))
+
+
 def sample_for(experiment):
     return npn.load_sample(default_sample(experiment.task))
 

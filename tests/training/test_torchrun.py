@@ -37,8 +37,8 @@ def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_tog
     launcher.join(400)
     launcher.terminate()
     assert launcher.exitcode == 0
-    said = "".join((tmp_path / f"{rank}.log").read_text() for rank in range(2))
-    assert said.count("Wrote") == said.count(f"step {STEPS} ") == said.count("Stopped.") == 1, said
+    out, err = ("".join((tmp_path / f"{rank}.{kind}").read_text() for rank in range(2)) for kind in ("out", "err"))
+    assert out.count("Wrote") == out.count(f"step {STEPS} ") == err.count("Stopped.") == 1, out + err
     first, second = (torch.load(tmp_path / f"{rank}.pt") for rank in range(2))
     assert (first["saves"] > 0, second["saves"]) == (True, 0)
     assert len(first["steps"]) == len(second["steps"]) == STEPS
@@ -85,6 +85,6 @@ if __name__ == "__main__":
         save(output, data)
 
     torch.nn.utils.clip_grad_norm_, Output.write = watched_clip, watched_save
-    with open(f"{rank}.log", "w") as log, redirect_stdout(log), redirect_stderr(log):
+    with open(f"{rank}.out", "w") as out, open(f"{rank}.err", "w") as err, redirect_stdout(out), redirect_stderr(err):
         main([*WORDS, *(f"--data={image}" for image in IMAGES)])
     torch.save(seen, f"{rank}.pt")

@@ -114,6 +114,12 @@ def photo():
 
 
 @pytest.fixture
+def float32(monkeypatch):
+    """For a test that two ways give one answer. Where a processor has bfloat16, each way would round differently."""
+    monkeypatch.setenv("NPN_PRECISION", "float32")
+
+
+@pytest.fixture
 def one_symmetry(monkeypatch):
     economies.one_symmetry(monkeypatch)
 

@@ -33,8 +33,8 @@ def test_a_fault_on_the_second_thread_reaches_the_caller():
         in_halves(lambda a: a * (1 / a.item()), torch.tensor([1.0, 0.0]))
 
 
-def test_a_colour_photo_is_restored_alike(monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_a_colour_photo_is_restored_alike():
     experiment, image = npn.Experiment(npn.Deblur(), size=48, iterations=3), npn.load_sample("astronaut")
     apart = npn.reconstruct(experiment, image)
     use_halves(False)

@@ -11,10 +11,8 @@ from npn_demo.operators import BlockDiagonal, block_diagonal
 @pytest.mark.parametrize("coils", [1, 2])
 @pytest.mark.parametrize(("kind", "channels"), [(Cascade, 1), (Deep, 1), (Deep, 2)])
 @torch.no_grad()
-def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_several(
-    kind, channels, coils, monkeypatch
-):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_several(kind, channels, coils):
     torch.manual_seed(0)
     f, sensing = kind((8, 8), 2, 0.0, channels), npn.Experiment(npn.MRI())
     for parameter in f.unets.parameters():
@@ -32,8 +30,8 @@ def test_slices_with_their_own_coils_and_noise_come_out_of_one_pass_as_out_of_se
 
 @pytest.mark.parametrize(("kind", "shape"), [(Cascade, (16, 16)), (Deep, (16, 16)), (Deep, (16, 24))])
 @torch.no_grad()
-def test_the_symmetries_of_an_ensemble_come_out_of_one_pass_as_out_of_several(kind, shape, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_the_symmetries_of_an_ensemble_come_out_of_one_pass_as_out_of_several(kind, shape):
     torch.manual_seed(0)
     f, H = kind((8, 8), 2, 0.0), npn.Deblur(sigma=2, kernel="motion").operator(shape, 0, torch.device("cpu"))
     for parameter in f.unets.parameters():

@@ -11,13 +11,9 @@ from npn_demo.operators import WarmStartedProx, as_operator
 from npn_demo.tasks import shared_inverse
 from npn_demo.training import colourise, random_camera
 
+pytestmark = pytest.mark.usefixtures("float32")
 CPU = torch.device("cpu")
 TASKS = [npn.MRI(), npn.MRI(coils=2), npn.Deblur(), npn.SuperResolution(), npn.Inpainting(), npn.SinglePixel()]
-
-
-@pytest.fixture(autouse=True)
-def exact(monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
 
 
 @pytest.mark.parametrize("task", TASKS, ids=repr)

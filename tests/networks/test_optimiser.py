@@ -19,8 +19,8 @@ def test_muon_takes_the_steps_that_pytorch_takes(shape):
     assert (ours - theirs).norm() < 0.05 * (theirs - start).norm()
 
 
-def test_muon_works_in_float32_where_the_networks_do(monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_muon_works_in_float32_where_the_networks_do():
     update = orthogonalised(torch.randn(16, 48, generator=torch.Generator().manual_seed(0)))
     assert update.dtype == torch.float32
     assert (torch.linalg.svdvals(update) - 1).abs().max() < 0.35

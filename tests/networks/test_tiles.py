@@ -15,8 +15,8 @@ def random_unet(widths):
 
 @pytest.mark.parametrize("widths", [(4,), (4, 4), (4, 4, 4), (4, 4, 4, 4)])
 @torch.no_grad()
+@pytest.mark.usefixtures("float32")
 def test_tiles_give_what_the_whole_image_would(widths, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
     unet, x = random_unet(widths), torch.rand(2, 2, 45, 301, dtype=torch.float64)
 
     def outputs():
@@ -32,8 +32,8 @@ def test_tiles_give_what_the_whole_image_would(widths, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", [npn.Deblur(), npn.Inpainting()], ids=lambda task: task.name)
+@pytest.mark.usefixtures("float32")
 def test_a_colour_photo_is_restored_alike_when_its_planes_take_turns(task, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
     experiment, image = npn.Experiment(task, size=32, iterations=2), npn.load_sample("astronaut")
     together = npn.reconstruct(experiment, image)
     monkeypatch.setattr(tiles, "LARGEST_WHOLE", 30)

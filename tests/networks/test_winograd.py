@@ -21,8 +21,8 @@ def test_an_image_that_diverged_leaves_the_rest_of_its_batch_alone():
     assert winograd.Convolution()(x, torch.ones(4, 4, 3, 3))[::2].isfinite().all()
 
 
-def test_a_unet_answers_alike_with_and_without_gradients_after_its_weights_change(monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_a_unet_answers_alike_with_and_without_gradients_after_its_weights_change():
     torch.manual_seed(0)
     unet, x = UNet(1, (48, 48)), torch.rand(2, 1, 44, 28)
     for _ in range(2):

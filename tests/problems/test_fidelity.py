@@ -232,6 +232,7 @@ def test_the_shipped_weights_are_not_touched_by_training_and_any_mode_gives_one_
 
 
 @slow
+@pytest.mark.usefixtures("float32")
 @torch.no_grad()
 def test_custom_problem_and_predict_give_the_term_s_image():
     x = grey("chest-heart", "chest-airways")

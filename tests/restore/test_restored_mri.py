@@ -38,8 +38,8 @@ def test_slices_that_differ_by_a_factor_come_out_in_that_ratio_and_in_the_files_
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("rough_network")
-def test_a_slice_is_the_same_alone_as_in_a_batch_and_nearly_as_good_as_runs(tmp_path, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_a_slice_is_the_same_alone_as_in_a_batch_and_nearly_as_good_as_runs(tmp_path):
     file = volume(tmp_path, FULL * lines(32))
     whole, alone = (npn.restore(QUICK, file, slices).image for slices in (None, 2))
     assert torch.allclose(whole[1], alone[0], atol=1e-3)

@@ -28,8 +28,8 @@ def take_part(rank, port):
 
 @needs_fork
 @pytest.mark.slow
-def test_two_processes_give_the_volume_that_one_gives(command, tmp_path, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+@pytest.mark.usefixtures("float32")
+def test_two_processes_give_the_volume_that_one_gives(command, tmp_path):
     write_fastmri(tmp_path / "scan.h5", np.stack([scan(2, (32, 32), each) for each in SLICES]) * lines(32), (32, 32))
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

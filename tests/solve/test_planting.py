@@ -11,12 +11,7 @@ from npn_demo.solve import finish, planting
 from npn_demo.solve.planting import Detail
 from npn_demo.ui import read_details
 
-pytestmark = pytest.mark.usefixtures("one_symmetry")
-
-
-@pytest.fixture(autouse=True)
-def exact(monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
+pytestmark = pytest.mark.usefixtures("one_symmetry", "float32")
 
 
 def plant(result, *details):

@@ -26,6 +26,15 @@ def each_solver_in_each_family():
     return sorted(chosen, key=EVERY_PAIR.index)
 
 
+def each_solver_in_two_families():
+    """The families take turns."""
+    by_solver = {}
+    for case in each_solver_in_each_family():
+        by_solver.setdefault(case.values[0].solver, []).append(case)
+    chosen = [cases[(turn + step) % len(cases)] for turn, cases in enumerate(by_solver.values()) for step in (0, 1)]
+    return [case for case in EVERY_PAIR if case in chosen]
+
+
 def knobs(items=1, **values):
     return {name: torch.full((items, 1, 1, 1), float(value)) for name, value in values.items()}
 
@@ -46,7 +55,9 @@ def test_swapping_the_truth_shows_a_leak_into_g_and_only_the_oracle_has_one(sett
 
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", EACH_MASK_AND_DESIGN + each_solver_in_each_family())
-def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment):
+def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_zero_gamma(experiment, request):
+    if experiment.solver == "dip":  # Adam's first steps follow the gradients' signs, and so magnify any rounding
+        request.getfixturevalue("float32")
     problems, settings = honest_and_deceived(experiment.solved_by()), {"solver": experiment.solver, "iterations": 3}
     result, deceived = (npn.solve(problem, **settings) for problem in problems)
     assert result.npn.image.isfinite().all()
@@ -62,7 +73,7 @@ def test_every_run_is_finite_repeatable_blind_to_the_truth_and_the_baseline_at_z
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("experiment", each_solver_in_each_family()[::2])
+@pytest.mark.parametrize("experiment", each_solver_in_two_families())
 def test_a_whole_default_run_stays_finite_at_the_smallest_size(experiment):
     problem = grey_and_shared(experiment.solved_by())
     result = npn.solve(problem, solver=experiment.solver, iterations=40 if experiment.solver == "dip" else None)

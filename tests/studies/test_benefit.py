@@ -31,6 +31,7 @@ SHIPPED = [kind() for kind in shipped_tasks()]
         ("unfamiliar", {}, "camera"),
     ],
 )
+@pytest.mark.usefixtures("float32")
 def test_a_cell_has_the_figures_of_a_run_of_its_settings(situation, changes, sample):
     case = benefit.in_situation(situation, QUICK.replace(snr=20), npn.Source())
     _, cell = finish(benefit.solve_cells(*case, [Cell(4, 0.1), Cell(4, 0.03)]))

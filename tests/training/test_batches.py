@@ -36,8 +36,8 @@ IMAGES = Dataset([TrainingImage(phantom(np.random.default_rng(n), True), f"{n}",
     ],
 )
 @torch.no_grad()
+@pytest.mark.usefixtures("float32")
 def test_a_batch_gives_each_image_the_answer_that_it_gets_alone(role, family, kind, channels, steps, monkeypatch):
-    monkeypatch.setenv("NPN_PRECISION", "float32")
     monkeypatch.setattr("npn_demo.training.examples.mri._SIDES", (64,))
     recipe = Recipe(role, family, Architecture(kind, (8, 8), 2, channels=channels), batch=1)
     trainer = Trainer(recipe, IMAGES, IMAGES)

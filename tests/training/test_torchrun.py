@@ -23,10 +23,10 @@ STEPS = 2
 
 @needs_fork
 @pytest.mark.slow
+@pytest.mark.usefixtures("float32")
 def test_two_processes_have_the_gradients_of_one_on_the_joint_batch_and_stop_together(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
-    monkeypatch.setenv("NPN_PRECISION", "float32")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -1,6 +1,7 @@
 """The queue and the cache. The queue's order is tested on a clock that moves only when a job takes a step."""
 
 import asyncio
+import importlib.util
 import threading
 import time
 import types
@@ -12,7 +13,7 @@ from support.jobs import last_status
 
 import npn_demo as npn
 from npn_demo.ui.figures import run_steps
-from npn_demo.ui.serving import CACHE, PRIVATE, Job, Scheduler, Service, Visitor, Work, resources
+from npn_demo.ui.serving import CACHE, PRIVATE, Job, Scheduler, Service, Visitor, Work
 
 
 def until(condition):
@@ -225,6 +226,9 @@ def test_output_that_is_not_json_fails_its_own_job_alone():
 
 
 def test_threads_follow_the_cores_that_other_programs_leave_free(monkeypatch, tmp_path):
+    # A private copy of the module, since the queues of earlier tests may still be calling the real one.
+    spec = importlib.util.find_spec("npn_demo.ui.serving.resources")
+    spec.loader.exec_module(resources := importlib.util.module_from_spec(spec))
     counts, halves, usage = [4], [], [0.0, 0.0, 0.0, 4]
     monkeypatch.setattr(resources, "use_halves", halves.append)
     monkeypatch.setattr(

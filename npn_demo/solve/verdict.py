@@ -85,6 +85,9 @@ def _against_baseline(result: Record) -> str:
         return f"{who} makes no difference here: it ties with {plain}."
     size = next(words for least, words in _GAINS.items() if round(gain, 1) >= least)
     won = f"{who} is {gain:.1f} dB better than {plain}: {size}."
+    usual = SOLVERS[result.method.solver].iterations
+    if 2 * result.iterations <= usual and best - baseline.psnr[-1] < TIE:
+        return f"{won} The run is short ({result.iterations} of the usual {usual} iterations), so the gap may change."
     if not result.shares_start:
         return won
     passed = next(step for step, value in enumerate(npn.psnr, 1) if value >= best)

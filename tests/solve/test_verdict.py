@@ -50,6 +50,14 @@ def test_a_stopped_run_has_no_verdict(brain):
     assert "dB" in run.result.verdict
 
 
+def test_the_gain_of_a_short_run_is_not_given_as_final(brain):
+    problem = npn.simulate(npn.Experiment(npn.MRI(), size=32), brain)
+    short, whole = npn.solve(problem, iterations=8), npn.solve(problem)
+    assert min(short.gain, whole.gain) > 0.1
+    assert "The run is short (8 of the usual 60 iterations)" in short.verdict
+    assert "short" not in whole.verdict
+
+
 def test_g_is_not_blamed_when_gamma_is_all_but_zero(brain):
     verdict = npn.reconstruct(npn.Experiment(npn.MRI(), size=48, gamma=1e-9, iterations=10), brain).verdict
     assert "NPN makes no difference" in verdict

@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -14,7 +13,7 @@ from ..core.errors import InputError, unknown
 from ..core.settings import Settings
 from ..nullspace import check_design
 from ..solvers import DENOISERS, SOLVERS, Knobs, offered
-from ..tasks import RESERVED, TASKS, Sensing, Task, task_named
+from ..tasks import RESERVED, TASKS, Sensing, task_named
 
 
 class SolverSettings(Settings):
@@ -191,9 +190,12 @@ def pack_sides(solver: str, baseline: Knobs, npn: Knobs) -> str:
     sides = []
     for title, given, wanted in (("the baseline", baseline, names), ("NPN", npn, [*names, "gamma"])):
         values = absent | given
-        if missing := [name for name in wanted if not isinstance(values.get(name), Real)]:
+        if missing := [name for name in wanted if name not in values]:
             raise InputError(f"The tuned values for {solver} lack a number for {title}'s {' and '.join(missing)}.")
-        sides.append({name: float(values[name]) for name in wanted})
+        try:
+            sides.append({name: float(values[name]) for name in wanted})
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"The tuned values for {title} must all be numbers.") from None
     if not all(0 <= value <= 100 for side in sides for value in side.values()):
         raise InputError("The tuned values must lie between 0 and 100.")
     # A switch that is off is left out, so that text which was stored before it existed is written back unchanged.
@@ -259,20 +261,7 @@ def _experiment(given: dict[str, Any]) -> Experiment:
             raise InputError(f"{key} does not apply to {task.title}, whose settings are: {own}.")
         if key not in of_tasks and key not in OWN_FIELDS:
             raise unknown("setting", key, [*of_tasks, *OWN_FIELDS])
-    for key in given.keys() & task.model_fields.keys():
-        _check_not_another_task_s(task, key, given[key])
     return Experiment(task(**{key: given.pop(key) for key in of_tasks if key in given}), **given)
-
-
-def _check_not_another_task_s(task: type[Task], setting: str, value: Any) -> None:
-    """Refuse a named choice that only other tasks have, and name one of them."""
-    if isinstance(value, str) and task.choices(setting) and value not in task.choices(setting):
-        for name, other in TASKS.items():
-            if setting in other.model_fields and value in other.choices(setting):
-                raise InputError(
-                    f"The {setting} {value!r} is for the task {name}. For {task.title}, choose from: "
-                    f"{', '.join(task.choices(setting))}."
-                )
 
 
 def offered_experiment(settings: dict[str, Any]) -> Experiment:

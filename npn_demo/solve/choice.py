@@ -68,13 +68,18 @@ def resolve_baseline(experiment: Experiment, problem: Problem) -> Generator[None
     method = initial_method(experiment, problem)
     if method.origins.strength != "validation":
         return method
-    known = _baselines.get(problem, {}).get(_baseline_key(method))
-    factor, _ = known or (yield from _Search(method, problem, validation_for(problem)).baseline())
+    factor, _ = yield from _best_baseline(method, problem)
     return replace(method, baseline=stronger(method.baseline, factor))
 
 
-def _baseline_key(method: Method) -> Hashable:
-    return method.key(method.baseline), method.origins.strength
+def _best_baseline(
+    method: Method, problem: Problem, validation: Validation | None = None
+) -> Generator[None, None, tuple[float, float]]:
+    """`_Search.baseline`, remembered. A validation problem is made only if the search must run and none is given."""
+    known, key = _baselines.setdefault(problem, {}), (method.key(method.baseline), method.origins.strength)
+    if key not in known:
+        known[key] = yield from _Search(method, problem, validation or validation_for(problem)).baseline()
+    return known[key]
 
 
 def _is_implausible(problem: Problem) -> bool:
@@ -108,7 +113,7 @@ class _Search:
     def full(self) -> Generator[None, None, Choice]:
         """Choose the baseline's strength, then γ, and then NPN's strength at that γ."""
         method = self.method
-        baseline_factor, baseline_error = yield from self.baseline()
+        baseline_factor, baseline_error = yield from _best_baseline(method, self.problem, self.validation)
         # From the network's image, half the iterations tell the values of γ apart.
         quick = self._with(iterations=(method.iterations + 1) // 2) if self.rises else self
         errors, best, answer = yield from quick._best_gamma((yield from quick._answer(method.npn)))
@@ -133,16 +138,16 @@ class _Search:
         quick = quick._with(baseline=stronger(method.baseline, factor), npn=stronger(method.npn, factor))
         errors, *_ = yield from quick._best_gamma(answer)
         errors[0.0] = (yield from quick._answer(quick.method.baseline)).error * self._margin(0.0)
-        baseline_factor = (yield from self.baseline())[0] if errors[0.0] == min(errors.values()) else 1.0
+        baseline_factor = 1.0
+        if errors[0.0] == min(errors.values()):
+            baseline_factor, _ = yield from _best_baseline(method, self.problem, self.validation)
         return _choice(errors, baseline_factor, factor)
 
     def baseline(self) -> Generator[None, None, tuple[float, float]]:
-        """The best factor on the baseline's strength, and its error. They are remembered."""
-        knobs, known = self.method.baseline, _baselines.setdefault(self.problem, {})
-        if (key := _baseline_key(self.method)) not in known:
-            factor, answer = yield from self._best_strength(knobs, (yield from self._answer(knobs)))
-            known[key] = factor, answer.error
-        return known[key]
+        """The best factor on the baseline's strength, and its error."""
+        knobs = self.method.baseline
+        factor, answer = yield from self._best_strength(knobs, (yield from self._answer(knobs)))
+        return factor, answer.error
 
     def _with(self, **changes: Any) -> Self:
         return replace(self, method=replace(self.method, **changes))

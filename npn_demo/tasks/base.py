@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
-from pydantic import Field
+from pydantic import Field, model_validator
 from torch import Tensor
 
+from ..core.errors import InputError
 from ..core.notes import Note
 from ..core.settings import Settings
 from ..operators import LinearMap, Operator, Pixels, Sampling, Shape, centred_fft
@@ -72,6 +73,22 @@ class Task(Settings, ABC):
     def is_users_code(self) -> bool:
         """Whether a user wrote the task, so that it may change between runs, and another process may not know it."""
         return not type(self).__module__.startswith(f"{__package__}.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_choice_of_another_task(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Refuse a named choice that only another task has, such as a mask, and name that task."""
+        for setting, value in values.items():
+            choices = cls.choices(setting) if setting in cls.model_fields and setting != "name" else []
+            if not isinstance(value, str) or not choices or value in choices:
+                continue
+            for other in Task.__subclasses__():
+                if setting in other.model_fields and value in other.choices(setting):
+                    raise InputError(
+                        f"The {setting} {value!r} is for the task {other.model_fields['name'].default}. "
+                        f"For {cls.title}, choose from: {', '.join(choices)}."
+                    )
+        return values
 
     # Its images
 

@@ -16,10 +16,10 @@ from support.weights import tiny_recipe
 import npn_demo as npn
 from benchmarks.stand_in import DEVICE as STAND_IN
 from benchmarks.stand_in import stand_in
-from npn_demo.checkpoints import Recipe
+from npn_demo.checkpoints import Recipe, shipped_g
 from npn_demo.core.device import get_device
 from npn_demo.io.samples import default_sample
-from npn_demo.networks import Architecture
+from npn_demo.networks import SYMMETRIES, Architecture, SelfEnsemble
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS
 from npn_demo.training import Dataset, Trainer, TrainingImage, phantom
@@ -59,6 +59,19 @@ def runs():
         for place, solver in enumerate(offered(task.family)):
             marks = [only_when_named] if place else []
             yield pytest.param(task, solver, id=f"{task.networks}-{task.name}-{solver}", marks=marks)
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (16, 24)], ids=["in one batch", "one by one"])
+def test_the_mean_of_the_network_over_flips_and_turns(shape, both):
+    def job():
+        H = npn.Deblur().operator(shape, 0, get_device())
+        y = H.A(npn.load_sample("camera")[None, :, 90 : 90 + shape[0], 90 : 90 + shape[1]].to(get_device()))
+        f = SelfEnsemble(shipped_g("photos").network(y.device), SYMMETRIES[2:6])
+        with torch.no_grad():
+            return f(y, H, H.A_adjoint, 0.01).cpu()
+
+    expected, found = both(job)
+    torch.testing.assert_close(found, expected, atol=0.02, rtol=0)
 
 
 def test_the_doubt_which_asks_the_network_in_flips_and_turns(both):

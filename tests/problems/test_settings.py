@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 import npn_demo as npn
 from npn_demo.problems import from_flat
-from npn_demo.storage import to_csv
+from npn_demo.storage import read_run, to_csv
 from npn_demo.tasks import arrays
 
 MRI = npn.MRI()
@@ -59,6 +61,24 @@ def test_an_experiment_survives_json_from_any_editor(encoding, tmp_path):
     experiment = npn.Experiment(npn.Deblur(kernel=np.eye(5) + 1), gamma=0.3, size=48)
     (tmp_path / "e.json").write_bytes(experiment.model_dump_json(indent=2).replace("\n", "\r\n").encode(encoding))
     assert npn.load_experiment(tmp_path / "e.json") == experiment == from_flat(experiment.flat())
+
+
+def test_a_mask_of_another_task_is_named_as_that():
+    for task in (npn.MRI, npn.SinglePixel):
+        with pytest.raises(npn.InputError, match="'box' is for the task inpainting"):
+            task(mask="box")
+
+
+def test_stored_settings_may_be_numbers_in_quotes_but_not_words(tmp_path):
+    def read(gamma):
+        sides = {"baseline": {"strength": "0.02"}, "npn": {"strength": 0.01, "gamma": gamma}}
+        (tmp_path / "run.json").write_text(json.dumps({"experiment": {"task": "mri"}, "settings": sides}))
+        return read_run(tmp_path / "run.json")[0]
+
+    assert read("0.3") == read(0.3) != read(0.4)
+    for fault in ("high", None, [0.3], 10**400):
+        with pytest.raises(npn.InputError, match="for NPN must all be numbers"):
+            read(fault)
 
 
 def test_text_that_looks_like_a_formula_stays_text_in_csv():

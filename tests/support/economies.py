@@ -1,4 +1,4 @@
-"""Ways to spare work that a test does not look at. Each is a fixture of the same name, in `conftest.py`.
+"""Ways to spare work that a test does not look at. Most are fixtures of the same name, in `conftest.py`.
 
 A test of a shipped figure, or of what a step of the tour claims, must not use them.
 """
@@ -45,6 +45,12 @@ def few_iterations(patch):
 
     for name, solver in SOLVERS.items():
         patch.setitem(SOLVERS, name, replace(solver, iterations=max(6, solver.iterations // 4)))
+
+
+def on_the_server(patch):
+    """Those economies of the browser's server that change a run's answer. Its tests need the same ones."""
+    rough_network(patch)
+    few_iterations(patch)
 
 
 def short_validation(patch):

@@ -10,8 +10,7 @@ if __name__ == "__main__":
     from npn_demo.ui import launch
     from support import economies, repeats
 
-    economies.rough_network(patch := pytest.MonkeyPatch())
-    economies.few_iterations(patch)
+    economies.on_the_server(patch := pytest.MonkeyPatch())
     economies.short_validation(patch)
     repeats.remember_answers(patch)
     patch.setattr("npn_demo.ui.serving.updates._THROTTLE_SECONDS", 0.4)  # the browser draws every update

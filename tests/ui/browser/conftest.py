@@ -36,8 +36,7 @@ expect.set_options(timeout=90_000)
 def as_on_the_server():
     """So that an answer worked out here is the one that the page must show."""
     with pytest.MonkeyPatch.context() as patch:
-        economies.rough_network(patch)
-        economies.few_iterations(patch)
+        economies.on_the_server(patch)
         yield
 
 

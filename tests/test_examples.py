@@ -15,7 +15,7 @@ import torch
 
 import npn_demo as npn
 from npn_demo.tasks import TASKS
-from npn_demo.ui.lessons.steps import read_lesson
+from npn_demo.ui.lessons import load_course
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("one_symmetry", "few_iterations", "short_validation")]
 
@@ -123,5 +123,7 @@ def test_the_readme_s_commands_and_code_run_as_printed(command, capsys):
 
 def test_the_manual_s_lesson_is_one():
     manual = (EXAMPLES.parent / "teaching.md").read_text(encoding="utf-8")
-    Path("spokes.md").write_text(re.findall(r"```markdown\n(.*?)```", manual, re.S)[0], encoding="utf-8")
-    assert read_lesson(Path("spokes.md")).after.settings == {"task": "mri", "acceleration": 12}
+    Path("course/lessons").mkdir(parents=True)
+    Path("course/lessons/spokes.md").write_text(re.findall(r"```markdown\n(.*?)```", manual, re.S)[0], encoding="utf-8")
+    (lesson,) = load_course("course").lessons
+    assert lesson.after.settings == {"task": "mri", "acceleration": 12}

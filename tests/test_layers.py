@@ -5,13 +5,15 @@ import functools
 import importlib
 import pkgutil
 import sys
+from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from support.source import PACKAGE, source_nodes
 
+import npn_demo as npn
 from npn_demo.operators import Operator
 from npn_demo.tasks import TASKS, Task
-from npn_demo.tasks.custom import task_from
 
 LAYERS = [
     *("core", "operators", "tasks", "networks", "io", "checkpoints", "nullspace", "solvers", "modalities"),
@@ -43,6 +45,51 @@ def test_no_layer_imports_from_one_above_it():
     assert ("tasks", "operators", "mri.py") in crossings
     allowed = {layer: {"version", *LAYERS[: place + 1]} for place, layer in enumerate(LAYERS)}
     assert [crossing for crossing in crossings if crossing[1] not in allowed[crossing[0]]] == []
+
+
+LOOKED_INTO = {
+    "the manual has a newcomer use them": ["nullspace.ranked", "tasks.inpainting"],
+    "their maths is checked against an independent answer": [
+        *("modalities.ct.counts", "modalities.ct.geometry", "modalities.ct.sinogram", "modalities.mri.ismrmrd"),
+        *("modalities.mri.off_grid.geometry", "networks.winograd", "operators.projector", "training.batches"),
+        "training.examples.ct",
+    ],
+    "a test stands in for a slow step, or for the machine": [
+        *("cli.host", "solve.choice", "solve.record", "solve.results", "training.workers"),
+    ],
+    "their only other door is a search of hours": [
+        *("research.benefit_maps", "research.defaults.cameras", "research.defaults.cases"),
+        *("research.defaults.fitting", "research.paper.evidence", "research.paper.measures"),
+    ],
+    "their only other door is a browser": [
+        *("ui.api", "ui.bundling", "ui.downloads", "ui.figures.run", "ui.gradio_internals", "ui.inputs", "ui.schema"),
+        *("ui.starting", "ui.tabs.train.jobs", "ui.tabs.uploads", "ui.widget"),
+    ],
+}
+"""The modules that tests import though no other folder of the package does, by the reason."""
+
+
+def modules_imported(file, node):
+    """The files that a `from … import …` in `file` names. A package's `__init__.py` does not count."""
+    start = file.parents[node.level - 1] if node.level else PACKAGE.parent
+    module = start.joinpath(*(node.module or "").split("."))
+    named = [module, *(module / alias.name for alias in node.names)]
+    return {found for path in named if (found := path.with_suffix(".py")).is_relative_to(PACKAGE) and found.is_file()}
+
+
+@pytest.mark.slow
+def test_tests_enter_a_package_where_the_other_packages_do():
+    def imports(nodes):
+        found = ((file, node) for file, node in nodes if isinstance(node, ast.ImportFrom))
+        return [(file, module) for file, node in found for module in modules_imported(file, node)]
+
+    doors = {module for file, module in imports(source_nodes()) if not file.is_relative_to(module.parent)}
+    files = [file for file in Path(__file__).parent.rglob("*.py") if file.name != "program.py"]  # a release's own
+    entered = imports((file, node) for file in files for node in ast.walk(ast.parse(file.read_bytes())))
+    inner = {
+        ".".join(module.relative_to(PACKAGE).with_suffix("").parts) for _, module in entered if module not in doors
+    }
+    assert inner == {name for names in LOOKED_INTO.values() for name in names}
 
 
 def descendants(kind):
@@ -91,7 +138,8 @@ def test_a_task_that_a_user_has_defined_is_not_taken_for_a_shipped_one():
     def local(shape):
         return lambda x: x / 2
 
-    own = task_from(local, "local", "mri")
+    with patch.dict(TASKS):
+        own = npn.define_task("local", "mri")(local)
     assert own.__name__ not in descendants(Task) > {"MRI", "CT"}
 
 

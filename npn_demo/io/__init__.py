@@ -6,4 +6,6 @@
 # ruff: noqa: F401
 from .fit import resize, with_longer_side
 from .folders import Collection
-from .scan import Placement, Scan
+from .levels import stored_picture
+from .samples import SAMPLES, default_sample
+from .scan import Placement, Scan, open_scan

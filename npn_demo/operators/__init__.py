@@ -8,6 +8,7 @@ from .base import (
     Derived,
     HoldOut,
     Operator,
+    Remainder,
     Shape,
     filter_image,
     is_large,

@@ -4,3 +4,4 @@
 from .experiment import Experiment, from_flat, pack_sides
 from .posing import pose, simulate, simulated
 from .problem import Problem
+from .source import Source, inspect_file, task_for

@@ -15,7 +15,7 @@ Long work is a generator that pauses after each iteration, so that a server can 
 
 from . import planting
 from .choice import choose, resolve, resolve_baseline
-from .defaults import Model, shipped_model
+from .defaults import Model, load_model, shipped_model
 from .engine import BatchItem, Outcome, batch_size, denoiser_for, finish, iterate, run_batch
 from .frames import CURVES, Frame, Monitor, Trace
 from .method import Choice, Method, chooses_gamma, for_a_good_start, initial_method, shipped_name
@@ -45,6 +45,7 @@ __all__ = [
     "for_a_good_start",
     "initial_method",
     "iterate",
+    "load_model",
     "planting",
     "quick_baselines",
     "reconstruct",

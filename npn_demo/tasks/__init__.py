@@ -1,7 +1,7 @@
 """The tasks, one a file: the settings, H, and how to picture y. `base.Task` says what one provides."""
 
 # ruff: noqa: F401
-from .arrays import pack
+from .arrays import pack, unpack
 from .base import Task, caption, editable_mask, shared_inverse, shared_operator, takes_array, training_gaps
 from .ct import CT, FEWEST_VIEWS, MOST_VIEWS, NEAREST_SOURCE
 from .custom import RESERVED, Custom

@@ -12,5 +12,5 @@ from .examples import examples_for
 from .examples.photos import random_camera
 from .loop import Trainer, Validation
 from .phantoms import phantom, scanned_object
-from .request import PRESETS, Plan, Request, plan, preset_recipe
+from .request import PRESETS, Plan, Request, batch_for, plan, preset_recipe
 from .running import Comparison, compare, run, start_as_result, train

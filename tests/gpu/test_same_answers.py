@@ -18,7 +18,7 @@ from benchmarks.stand_in import DEVICE as STAND_IN
 from benchmarks.stand_in import stand_in
 from npn_demo.checkpoints import Recipe, shipped_g
 from npn_demo.core.device import get_device
-from npn_demo.io.samples import default_sample
+from npn_demo.io import default_sample
 from npn_demo.networks import SYMMETRIES, Architecture, SelfEnsemble
 from npn_demo.solvers import offered
 from npn_demo.tasks import TASKS

@@ -13,7 +13,7 @@ from pydicom import examples
 
 import npn_demo as npn
 from npn_demo.io.archive import open_arrays
-from npn_demo.problems.source import inspect_file
+from npn_demo.problems import inspect_file
 
 VALUES = np.arange(24.0).reshape(2, 3, 4)
 

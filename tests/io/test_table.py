@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import npn_demo as npn
-from npn_demo.modalities.ct.angles import matched, read_angles
+from npn_demo.modalities.ct import read_angles
 
 KERNEL = np.random.default_rng(0).random((5, 4)).round(4) * [0, 1, 1, 1]
 STYLES = [
@@ -42,9 +42,11 @@ def test_what_pandas_writes(style, titled, tmp_path):
     np.testing.assert_array_equal(npn.load_array(file), KERNEL)
     pd.DataFrame(KERNEL > 0.5, columns=list("abcd") if titled else None).to_csv(file, **style)
     np.testing.assert_array_equal(npn.load_array(file), KERNEL > 0.5)
-    for angles in (7.5 * np.arange(24), 7.5 * np.arange(24) - 90, 4 * np.arange(24)):
-        pd.Series(angles, name="theta" if titled else None).to_csv(file, **style)
-        np.testing.assert_array_equal(matched(read_angles(file), [24])[0], angles)
+    np.save(tmp_path / "scan.npy", np.ones((24, 40)))
+    for number, angles in enumerate((7.5 * np.arange(24), 7.5 * np.arange(24) - 90, 4 * np.arange(24))):
+        pd.Series(angles, name="theta" if titled else None).to_csv(file := tmp_path / f"{number}.csv", **style)
+        read = npn.Source(measurement=tmp_path / "scan.npy", companion=file).recording(npn.CT())
+        np.testing.assert_array_equal(read.angles, angles)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,6 @@ import npn_demo as npn
 from npn_demo.core.notes import sentences
 from npn_demo.modalities import KSpace, Photo, Sinograms, calibrate
 from npn_demo.modalities.ct.geometry import RawViews
-from npn_demo.modalities.photo.holes import from_blanks
 
 FULL, KEPT = scan(2, (96, 96)), lines(96)
 ANGLES = np.arange(0, 180, 4.0)
@@ -153,18 +152,22 @@ def test_transparency_is_the_mask_however_dark_the_photo(tmp_path):
 
 
 def test_soft_holes_are_widened_and_sharp_ones_are_not(tmp_path):
+    def kept(image):
+        made = calibrate(npn.Experiment(npn.Inpainting()), Photo.from_arrays(image))
+        return made.H.reach().numpy() > 0, " ".join(made.notes + made.warnings)
+
     cover = gaussian_filter(1.0 * STROKES, 0.6)
     Image.fromarray(np.rint(255 * PHOTO * ~STROKES).astype("u1")).save(tmp_path / "a.jpg", quality=90)
     for image in (
         np.rint(255 * PHOTO * (1 - cover / cover.max())) / 255,
         npn.load_image(tmp_path / "a.jpg")[0].numpy(),
     ):
-        holes = from_blanks(image[None])
-        assert (abs(image - PHOTO)[holes.seen] > 0.15).sum() < 3
-        assert holes.seen.mean() > 0.5
-        assert "soft" in str(holes.notes[-1])
+        seen, said = kept(image)
+        assert (abs(image - PHOTO)[seen] > 0.15).sum() < 3
+        assert seen.mean() > 0.5
+        assert "soft" in said
     for blank in (STROKES, *(np.random.default_rng(0).random((96, 96)) < share for share in (0.02, 0.3, 0.8))):
-        assert np.array_equal(from_blanks((PHOTO * ~blank)[None]).seen, ~blank)
+        assert np.array_equal(kept(PHOTO * ~blank)[0], ~blank)
 
 
 def test_a_blank_or_tiny_image_gets_a_warning(tmp_path):

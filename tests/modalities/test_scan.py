@@ -12,8 +12,7 @@ from PIL import Image, ImageCms
 from support.scans import fft, from_file, header, picture, scan, write_ismrmrd
 
 import npn_demo as npn
-from npn_demo.io import archive
-from npn_demo.io.levels import stored_picture
+from npn_demo.io import archive, stored_picture
 from npn_demo.modalities import stored
 from npn_demo.modalities.mri import arrange
 

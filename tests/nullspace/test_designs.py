@@ -7,11 +7,10 @@ from support.cases import EVERY_DESIGN, dense, grey_problem, operators_of
 
 import npn_demo as npn
 from npn_demo.nullspace import leakage
-from npn_demo.tasks.mri_masks import TRAJECTORIES
 
 
 def exactly_null(experiment):
-    if getattr(experiment.task, "mask", None) in TRAJECTORIES:  # off the grid, no two waves are orthogonal
+    if getattr(experiment.task, "mask", None) in ("spokes", "arms"):  # off the grid, no two waves are orthogonal
         return False
     return isinstance(experiment.task, npn.MRI | npn.SinglePixel | npn.Inpainting) and experiment.design != "learned"
 

@@ -4,8 +4,7 @@ import torch
 from support.shots import arms, brain, exact, spokes
 
 import npn_demo as npn
-from npn_demo.operators import Energies, nufft, to_complex, to_pairs, weighted_energy
-from npn_demo.operators.base import Remainder
+from npn_demo.operators import Energies, Remainder, nufft, to_complex, to_pairs, weighted_energy
 from npn_demo.operators.off_grid import OffGrid, missing_shots
 
 CPU = torch.device("cpu")

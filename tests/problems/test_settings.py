@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import npn_demo as npn
 from npn_demo.problems import from_flat
 from npn_demo.storage import read_run, to_csv
-from npn_demo.tasks import arrays
+from npn_demo.tasks import pack, unpack
 
 MRI = npn.MRI()
 FAULTS = {
@@ -53,7 +53,7 @@ def test_a_bad_setting_names_the_cause(cause):
 def test_masks_and_kernels_survive_as_text(height, width, seed):
     values = np.random.default_rng(seed).random((height, width), np.float32)
     for array in (values, values > 0.5):
-        np.testing.assert_array_equal(arrays.unpack(arrays.pack(array), "mask"), array)
+        np.testing.assert_array_equal(unpack(pack(array), "mask"), array)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -12,7 +12,7 @@ from npn_demo.research import defaults
 from npn_demo.research.defaults import fitting, refitted, run_trials
 from npn_demo.research.defaults.cameras import UNSEEN, centres, sampling
 from npn_demo.research.defaults.cases import draw_noise, draw_task
-from npn_demo.solve.defaults import Model, load_model, shipped_model
+from npn_demo.solve import Model, load_model, shipped_model
 
 BY_HAND = [{"where": "scanner", "why": "A test.", "laws": {"dip baseline strength": {"1": -1}}}]
 

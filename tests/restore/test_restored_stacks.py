@@ -11,8 +11,7 @@ from support.scans import header, picture, scan, write_ismrmrd
 
 import npn_demo as npn
 from npn_demo.core import InputError
-from npn_demo.io import Placement, Scan
-from npn_demo.io.scan import open_scan
+from npn_demo.io import Placement, Scan, open_scan
 from npn_demo.restore import restorer
 from npn_demo.restore.selection import Selection
 from npn_demo.storage import Stack, stack_files

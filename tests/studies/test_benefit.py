@@ -8,7 +8,7 @@ import pytest
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.core import packaged
-from npn_demo.io.samples import SAMPLES
+from npn_demo.io import SAMPLES
 from npn_demo.nullspace import DESIGNS
 from npn_demo.operators import missing_share
 from npn_demo.research import benefit_maps

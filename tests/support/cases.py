@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import npn_demo as npn
-from npn_demo.io.samples import default_sample
+from npn_demo.io import default_sample
 from npn_demo.nullspace import design_s, designs_for
 from npn_demo.solve import resolve
 from npn_demo.solvers import offered

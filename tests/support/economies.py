@@ -23,7 +23,7 @@ def rough_network(patch):
 
     f is asked once, and runs a third of its stages. The doubt comes from two flips of the measurement.
     """
-    from npn_demo.networks.unrolled import Deep
+    from npn_demo.networks import Deep
 
     def forward(network, *arguments, whole=Deep.forward):
         if not network.gates.requires_grad:  # one that is being trained stays whole

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import torch
 
 from npn_demo.core.device import uses_bfloat16
-from npn_demo.networks.unet import UNet
+from npn_demo.networks import UNet
 
 _LARGEST = 2**17
 """In values. Larger inputs are seldom repeated, and their answers would fill the memory."""

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import npn_demo as npn
-from npn_demo.nullspace import ranked
-from npn_demo.nullspace.designs import DESIGNS, Design
-from npn_demo.tasks import inpainting, mri_masks
+from npn_demo.nullspace import DESIGNS, Design, ranked
+from npn_demo.tasks import MASKS, inpainting
 from npn_demo.ui import read_link
 from npn_demo.ui.schema import schema
 
@@ -16,7 +15,7 @@ def stripes(shape, amount, rng):
     return np.broadcast_to(rng.random(shape[1]) < share, shape).astype(float)  # as a newcomer might write it
 
 
-@pytest.mark.parametrize(("kind", "table"), [(npn.MRI, mri_masks.MASKS), (npn.Inpainting, inpainting.MASKS)])
+@pytest.mark.parametrize(("kind", "table"), [(npn.MRI, MASKS), (npn.Inpainting, inpainting.MASKS)])
 def test_a_new_random_mask_follows_the_seed_and_leaves_training_as_it_was(kind, table, brain, monkeypatch):
     def drawn():
         rng = np.random.default_rng(0)

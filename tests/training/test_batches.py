@@ -4,6 +4,7 @@ import multiprocessing
 import pickle
 import sys
 from types import ModuleType, SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,9 +14,9 @@ from support.weights import same_weights, tiny_recipe
 import npn_demo as npn
 from npn_demo.checkpoints import Recipe
 from npn_demo.networks import Architecture
-from npn_demo.training import Dataset, Trainer, TrainingImage, phantom
+from npn_demo.tasks import TASKS
+from npn_demo.training import Dataset, Trainer, TrainingImage, batch_for, phantom
 from npn_demo.training.batches import Batches, Stacked
-from npn_demo.training.request import batch_for
 from npn_demo.training.workers import workers_for
 
 IMAGES = Dataset([TrainingImage(phantom(np.random.default_rng(n), True), f"{n}", is_scan=True) for n in range(3)])
@@ -75,8 +76,6 @@ def test_the_held_out_examples_are_the_same_on_a_device_with_a_larger_batch():
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
 def test_workers_change_no_weight_run_no_users_code_and_end_with_the_training(tmp_path, monkeypatch):
-    from npn_demo.tasks.custom import task_from
-
     script = tmp_path / "script.py"
     script.write_text("raise SystemExit('The script ran again.')")
     monkeypatch.setitem(sys.modules, "__main__", main := ModuleType("__main__"))
@@ -85,7 +84,9 @@ def test_workers_change_no_weight_run_no_users_code_and_end_with_the_training(tm
     def local(shape):
         return (torch.rand(shape[1:]) < 0.5).mul
 
-    own = tiny_recipe(npn.Experiment(task_from(local, "local", "mri")(), size=32), "deep", steps=3)
+    with patch.dict(TASKS):
+        task = npn.define_task("local", "mri")(local)
+    own = tiny_recipe(npn.Experiment(task(), size=32), "deep", steps=3)
     general = Recipe("g", "mri", Architecture("deep", (8, 8), 2), steps=3, batch=1)
     for recipe in (own, general):
         here, there = (Trainer(recipe, IMAGES, IMAGES, workers=count) for count in (0, 2))

@@ -9,8 +9,7 @@ from support.sinograms import views
 
 import npn_demo as npn
 from npn_demo.tasks import ring_of_coils
-from npn_demo.training import phantom
-from npn_demo.training.raw import from_raw_files
+from npn_demo.training import Request, TrainingImage, phantom, plan
 from npn_demo.ui.serving import PUBLIC, Service, Visitor
 from npn_demo.ui.tabs.train.checkpoints import CheckpointFolder
 from npn_demo.ui.tabs.train.jobs import Choices, prepare
@@ -38,9 +37,14 @@ def write_scan(path, seed, slices=1, coils=4, keep=slice(None), padding=0):
     return np.linalg.norm(images, axis=1)
 
 
+def planned(*images, **request):
+    """Validated on the training images, so that all of them are in `train`."""
+    return plan(Request(MRI, [*images], val=[*images], **request))
+
+
 def test_the_target_is_the_scans_own_image_and_the_input_is_its_undersampled_data(tmp_path):
     (image,) = write_scan(tmp_path / "a.h5", 0, coils=10, padding=8)
-    (scan,) = from_raw_files([tmp_path], MRI).images
+    (scan,) = planned(tmp_path).train.images
     assert scan.images.shape == (8, 64, 64)
     assert np.corrcoef(scan.pixels.ravel(), image.ravel())[0, 1] > 0.99
     made = scan.measurement()
@@ -72,10 +76,10 @@ def test_the_tab_holds_out_a_whole_volume_and_keeps_the_public_limit(tmp_path):
     for seed, file in enumerate(files):
         write_scan(file, seed, slices=3, coils=2)
     choices = Choices({"settings": {}}, "cascade", "minute", "scratch", "upload", files, "", 0, 0)
-    plan = prepare(choices, False, Visitor(), Service(PUBLIC), CheckpointFolder(tmp_path)).plan
-    assert (len(plan.train.images), len(plan.val.images), plan.recipe.architecture.channels) == (3, 3, 2)
+    made = prepare(choices, False, Visitor(), Service(PUBLIC), CheckpointFolder(tmp_path)).plan
+    assert (len(made.train.images), len(made.val.images), made.recipe.architecture.channels) == (3, 3, 2)
     with pytest.raises(npn.InputError, match=r"no full scan.*limit"):
-        from_raw_files([tmp_path], MRI, limit=100_000)
+        planned(tmp_path, max_scan_bytes=100_000)
 
 
 @pytest.mark.slow
@@ -93,4 +97,5 @@ def test_bare_sinograms_train_when_they_are_declared(command, tmp_path):
 
 def test_images_are_not_taken_for_scans(tmp_path):
     np.save(tmp_path / "image.npy", np.random.default_rng(0).random((64, 64)))
-    assert from_raw_files([tmp_path, npn.sample_path("cat")], MRI) is None
+    taken = planned(tmp_path, npn.sample_path("cat")).train.images
+    assert [type(image) for image in taken] == [TrainingImage] * 2

@@ -8,8 +8,7 @@ from support.scans import scan, write_bart
 
 import npn_demo as npn
 from npn_demo.io import Collection, Scan
-from npn_demo.training import Dataset, TrainingImage, from_files
-from npn_demo.training.raw import from_raw_files
+from npn_demo.training import Dataset, Request, TrainingImage, from_files, plan
 
 NOISE = np.random.default_rng(0).integers(0, 4000, (40, 16, 16), "u2")
 NAMES = [first + second for first in ("an", "be", "cl", "do") for second in ("na", "ra", "ry", "la", "ne")]
@@ -39,7 +38,7 @@ def test_every_echo_of_a_raw_scan_is_trained_on(tmp_path):
     echoes = np.stack([scan(1, (32, 32), name)[0] for name in ("brain-axial", "brain-coronal", "camera")], -1)
     both = np.stack([echoes, echoes[::-1]], -1).reshape(32, 32, 1, 1, 1, 3, *[1] * 7, 2)
     write_bart(tmp_path / "a.cfl", both)
-    dataset = from_raw_files([tmp_path], npn.Experiment(npn.MRI()))
+    dataset = plan(Request(npn.Experiment(npn.MRI()), tmp_path, val=tmp_path)).train
     assert len({image.pixels.tobytes() for image in dataset.images}) == 6
     with pytest.raises(npn.InputError, match="at least two"):
         dataset.split(0)

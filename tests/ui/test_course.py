@@ -11,8 +11,8 @@ import pytest
 import npn_demo as npn
 from benchmarks.server import ROOT
 from npn_demo.cli import host
-from npn_demo.ui import Page
-from npn_demo.ui.inputs import read_link, read_request
+from npn_demo.ui import Page, read_link
+from npn_demo.ui.inputs import read_request
 from npn_demo.ui.lessons import load_course
 from npn_demo.ui.serving import Visitor
 

@@ -15,14 +15,14 @@ from scipy.ndimage import gaussian_filter
 
 import npn_demo as npn
 from benchmarks.server import ROOT
-from npn_demo.io.samples import default_sample
+from npn_demo.io import default_sample
 from npn_demo.operators import missing_share, unseen_directions
 from npn_demo.problems import from_flat
 from npn_demo.solve import finish, planting
 from npn_demo.studies import benefit
 from npn_demo.studies.benefit import read_margins
 from npn_demo.studies.toy import Scene, World
-from npn_demo.tasks import arrays
+from npn_demo.tasks import pack
 from npn_demo.training import Trainer, built_in, preset_recipe
 from npn_demo.ui.bundling import load_glossary
 from npn_demo.ui.inputs import OPENING, sample_source
@@ -238,7 +238,7 @@ def test_the_exercises_on_h_and_s():
     assert [set_up("deblurring", sigma=σ).problem.leakage for σ in (1, 4)] == pytest.approx([0.25] * 2, abs=0.005)
     assert set_up("eight coils").problem.leakage > 0.05 > 1e-4 > set_up("eight coils", coils=1).problem.leakage
     half = np.arange(128)[:, None].repeat(128, 1) <= 64
-    assert missing_share(set_up("one half", mask=arrays.pack(half)).problem.H) == 0
+    assert missing_share(set_up("one half", mask=pack(half)).problem.H) == 0
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from support.sinograms import decibels, picture, views
 
 import npn_demo as npn
 from npn_demo.modalities import Sinograms, calibrate
-from npn_demo.problems.source import task_for
+from npn_demo.problems import task_for
 
 pytestmark = pytest.mark.usefixtures("rough_network")
 ANGLES = np.arange(0.5, 180, 2)

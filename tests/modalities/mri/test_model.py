@@ -7,8 +7,7 @@ import torch
 import npn_demo as npn
 from npn_demo.checkpoints import store
 from npn_demo.io import resize
-from npn_demo.modalities import KSpace
-from npn_demo.problems.source import from_scan
+from npn_demo.modalities import KSpace, calibrate
 from npn_demo.solvers import offered
 
 pytestmark = pytest.mark.usefixtures("rough_network")
@@ -136,9 +135,9 @@ def test_a_noise_scan_whitens_the_coils_and_the_picture_stays_the_scanner_s():
     mixing = np.eye(4) * [1, 1, 1, 6] + 0.5
     k = scan(4, 0) + np.einsum("ab,bhw->ahw", mixing, noise((4, *SHAPE), 0.01))
     recording = KSpace.from_arrays(k, mask=KEPT, noise_scan=mixing @ noise((4, 2000), 1, 1))
-    problem = from_scan(EXPERIMENT, recording, undersample=True)
-    np.testing.assert_allclose(problem.reference[0, 0], magnitude(k).clip(0, 1), atol=1e-3)
-    corners = problem.y[0][:, [0, 1, 2, 3, -4, -3, -2, -1]][..., KEPT[0].copy()].square().mean((1, 2))
+    made = calibrate(EXPERIMENT, recording, undersample=True)
+    np.testing.assert_allclose(made.full_image[0, 0], magnitude(k).clip(0, 1), atol=1e-3)
+    corners = made.y[0][:, [0, 1, 2, 3, -4, -3, -2, -1]][..., KEPT[0].copy()].square().mean((1, 2))
     assert corners[2:].max() < 2.5 * corners[2:].min()
 
 

@@ -9,10 +9,8 @@ from support.shots import SIDE, arms, brain, exact, measured, quality, spokes, w
 
 import npn_demo as npn
 from npn_demo.modalities import KSpace, calibrate
-from npn_demo.modalities.mri.off_grid.centre import corrected
 from npn_demo.modalities.mri.off_grid.geometry import geometry_of
-from npn_demo.solve import finish
-from npn_demo.solve.planting import Detail, steps
+from npn_demo.solve import finish, planting
 
 IMAGES, K = brain(), spokes(14)
 Y = measured(IMAGES, K)
@@ -25,7 +23,9 @@ def calibrated(y, k, undersample=False, **known):
 
 def test_delays_and_eddy_currents_are_found_and_an_exact_trajectory_is_left_alone():
     delays = np.array([[0.9, 0.2], [0.2, -0.4], [0.2, -0.1]])
-    turns, true_places = corrected(np.ones(K.shape), K, delays)
+    step = K[:, 1:2] - K[:, :1]
+    down, across, phase = np.tensordot(delays, np.stack([step.real, step.imag]) / abs(step), 1)
+    turns, true_places = np.exp(-1j * phase), K + abs(step) * (down + 1j * across)
     np.testing.assert_allclose(geometry_of(measured(IMAGES, true_places) / turns, K).delays, delays, atol=0.05)
     assert not geometry_of(Y, K).delays.any()
 
@@ -79,7 +79,7 @@ def test_a_scan_is_solved_with_no_setting_and_can_be_doubted_and_planted():
     assert quality(unit * result.npn.image, IMAGES) > quality(unit * result.linear, IMAGES) + 2
     assert not result.warnings
     assert result.doubt.shape == (1, SIDE, SIDE)
-    ((_, kept),) = finish(steps(result, [Detail(kind="spot", points=((0.5, 0.5),))])).kept
+    ((_, kept),) = finish(planting.steps(result, [planting.Detail(kind="spot", points=((0.5, 0.5),))])).kept
     assert 0.7 < kept < 1.2
 
 

@@ -11,7 +11,7 @@ from support.scans import SLICES, coil_maps, header, lines, picture, scan, write
 import npn_demo as npn
 from npn_demo.io.archive import Stored
 from npn_demo.modalities.mri import arrange
-from npn_demo.problems.source import inspect_file
+from npn_demo.problems import inspect_file
 
 VOLUME, KEPT = np.stack([scan(sample=name) for name in SLICES]), lines(48)
 

@@ -14,7 +14,7 @@ import npn_demo as npn
 from npn_demo.modalities import calibrate, stored
 from npn_demo.modalities.mri import arrange
 from npn_demo.modalities.mri.ismrmrd import Header
-from npn_demo.problems.source import inspect_file
+from npn_demo.problems import inspect_file
 
 VOLUME = np.stack([scan(2, (32, 32), name, tall=16) for name in SLICES])
 K = VOLUME[1]

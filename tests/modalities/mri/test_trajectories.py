@@ -9,7 +9,7 @@ from support.shots import SIDE, arms, brain, exact, measured, spokes, write_ismr
 
 import npn_demo as npn
 from npn_demo.modalities.mri import KSpace, NeedsTrajectory, is_trajectory
-from npn_demo.problems.source import inspect_file
+from npn_demo.problems import inspect_file
 
 K = spokes(20)
 Y = measured(brain(), K)

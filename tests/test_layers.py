@@ -49,7 +49,7 @@ def test_no_layer_imports_from_one_above_it():
 
 LOOKED_INTO = {
     "the manual has a newcomer use them": ["nullspace.ranked", "tasks.inpainting"],
-    "their maths is checked against an independent answer": [
+    "one step is checked alone, on made-up input whose answer is known": [
         *("modalities.ct.counts", "modalities.ct.geometry", "modalities.ct.sinogram", "modalities.mri.ismrmrd"),
         *("modalities.mri.off_grid.geometry", "networks.winograd", "operators.projector", "training.batches"),
         "training.examples.ct",

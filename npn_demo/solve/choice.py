@@ -26,6 +26,9 @@ _SHORT_RUN = 8
 """The iterations of a run in `restore`'s search: half of its final run, which stops after about 16."""
 _WARM_BASELINE_MARGIN = 1.15
 """The baseline must beat a warm start by this factor. On seven real scans, the warm start never lost 0.08 dB to it."""
+_OVERESTIMATED_NOISE = 0.3
+"""Below this factor on the baseline's strength, that margin is dropped: the network too was told of too much noise.
+Set on 141 cases, mostly real scans cut to 64² or 96². Of the 12 that it changes, the warm start won only one."""
 _WARM_GAMMA_MARGIN = 1.06
 """A larger γ must beat a warm start's by this. On seven real scans, those that won by up to 3% lost up to 0.5 dB."""
 _WORST = 1e6
@@ -111,17 +114,27 @@ class _Search:
     """Whether γ is searched upwards from its default, and not downwards."""
 
     def full(self) -> Generator[None, None, Choice]:
-        """Choose the baseline's strength, then γ, and then NPN's strength at that γ."""
-        method = self.method
+        """Choose the baseline's strength, then γ, and then NPN's strength at that γ.
+
+        Where γ `rises`, NPN's strength is also chosen before γ. Otherwise a large γ would make up for too strong a
+        prior, as on a clean scan whose noise is overestimated, and leave only the network's image.
+        """
+        method, first, second = self.method, 1.0, 1.0
         baseline_factor, baseline_error = yield from _best_baseline(method, self.problem, self.validation)
         # From the network's image, half the iterations tell the values of γ apart.
         quick = self._with(iterations=(method.iterations + 1) // 2) if self.rises else self
-        errors, best, answer = yield from quick._best_gamma((yield from quick._answer(method.npn)))
-        npn_factor, answer = yield from self._best_strength(method.at_gamma(best), answer)
+        answer = yield from quick._answer(method.npn)
+        if self.rises:
+            first, answer = yield from self._best_strength(method.npn, answer)
+            quick = quick._with(npn=stronger(method.npn, first))
+        errors, best, answer = yield from quick._best_gamma(answer)
+        if not self.rises or best != method.gamma:
+            second, answer = yield from self._best_strength(quick.method.at_gamma(best), answer)
         errors[best] = answer.error * self._margin(best)
-        errors[0.0] = baseline_error * self._margin(0.0)
+        is_poor_start = self.rises and baseline_factor < _OVERESTIMATED_NOISE
+        errors[0.0] = baseline_error * (self.validation.selection_margin if is_poor_start else self._margin(0.0))
         errors[0.0] /= self.validation.g_bias(min(errors.values()), errors[method.gamma] / max(errors[0.0], 1e-30))
-        return _choice(errors, baseline_factor, npn_factor)
+        return _choice(errors, baseline_factor, float(f"{first * second:.2g}"))
 
     def short(self) -> Generator[None, None, Choice]:
         """Choose NPN's strength, and then γ, by short runs from the network's image.

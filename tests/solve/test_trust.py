@@ -234,6 +234,27 @@ def test_a_clean_scan_keeps_its_fine_texture():
     assert ours < plain / 2
 
 
+def clean_and_small(sample, side):
+    """Its outermost samples hold far more signal than noise, so the default prior is too strong."""
+    problem = npn.from_measurement(
+        npn.Experiment(npn.MRI("radial", 4)), scan(1, (side, side), sample), undersample=True
+    )
+    assert problem.noise > 0.015
+    return npn.solve(problem)
+
+
+@pytest.mark.slow
+def test_too_strong_a_prior_is_weakened_and_not_offset_by_a_large_gamma():
+    choice = clean_and_small("brain-coronal", 64).choice
+    assert choice.npn_factor < 1
+    assert 0 < choice.gamma < 0.5
+
+
+@pytest.mark.slow
+def test_a_warm_start_that_was_made_for_too_much_noise_does_not_displace_a_better_baseline():
+    assert clean_and_small("shepp-logan", 48).gain > -0.2
+
+
 def test_a_strength_that_the_user_gives_is_not_chosen_again():
     problem = npn.from_measurement(npn.Experiment(npn.MRI("cartesian", 3), iterations=4), scan(2), undersample=True)
     result = npn.solve(problem, solver="pnp-admm", strength=0.3)

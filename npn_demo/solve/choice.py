@@ -36,6 +36,9 @@ _WORST = 1e6
 _PLAUSIBLE_SLOPES = (-0.3, 3)
 """See `_is_implausible`. Chosen by hand, well outside the 0 to 1 of a sound G."""
 
+Errors = dict[float, float]
+"""A validation error for each γ."""
+
 # What is known of each problem, by the keys of the runs. The page asks again whenever an unrelated control moves.
 _choices: WeakKeyDictionary[Problem, dict[Hashable, Choice]] = WeakKeyDictionary()
 _baselines: WeakKeyDictionary[Problem, dict[Hashable, tuple[float, float]]] = WeakKeyDictionary()
@@ -114,19 +117,32 @@ class _Search:
     """Whether γ is searched upwards from its default, and not downwards."""
 
     def full(self) -> Generator[None, None, Choice]:
-        """Choose the baseline's strength, then γ, and then NPN's strength at that γ.
+        """Choose the baseline's strength, and then NPN's settings.
+
+        A real sinogram has a strong default prior, and the baseline's error shows far more clearly than NPN's when
+        it is too strong. So if the baseline's prior was weakened, NPN starts from that too, with no biases.
+        """
+        baseline_factor, baseline_error = yield from _best_baseline(self.method, self.problem, self.validation)
+        validation, start = self.validation, 1.0
+        if validation.weak_prior_bias > 1 and baseline_factor < 1:
+            validation, start = replace(validation, weak_prior_bias=1.0, small_gamma_bias=1.0), baseline_factor
+        search = replace(self, validation=validation)._scaled(start)
+        errors, factor = yield from search._npn(baseline_factor, baseline_error)
+        return _choice(errors, baseline_factor, float(f"{start * factor:.2g}"))
+
+    def _npn(self, baseline_factor: float, baseline_error: float) -> Generator[None, None, tuple[Errors, float]]:
+        """The error at each γ, times its margin, and the best factor on NPN's strength at the best γ.
 
         Where γ `rises`, NPN's strength is also chosen before γ. Otherwise a large γ would make up for too strong a
         prior, as on a clean scan whose noise is overestimated, and leave only the network's image.
         """
         method, first, second = self.method, 1.0, 1.0
-        baseline_factor, baseline_error = yield from _best_baseline(method, self.problem, self.validation)
         # From the network's image, half the iterations tell the values of γ apart.
         quick = self._with(iterations=(method.iterations + 1) // 2) if self.rises else self
         answer = yield from quick._answer(method.npn)
         if self.rises:
             first, answer = yield from self._best_strength(method.npn, answer)
-            quick = quick._with(npn=stronger(method.npn, first))
+            quick = quick._scaled(first)
         errors, best, answer = yield from quick._best_gamma(answer)
         if not self.rises or best != method.gamma:
             second, answer = yield from self._best_strength(quick.method.at_gamma(best), answer)
@@ -134,7 +150,7 @@ class _Search:
         is_poor_start = self.rises and baseline_factor < _OVERESTIMATED_NOISE
         errors[0.0] = baseline_error * (self.validation.selection_margin if is_poor_start else self._margin(0.0))
         errors[0.0] /= self.validation.g_bias(min(errors.values()), errors[method.gamma] / max(errors[0.0], 1e-30))
-        return _choice(errors, baseline_factor, float(f"{first * second:.2g}"))
+        return errors, first * second
 
     def short(self) -> Generator[None, None, Choice]:
         """Choose NPN's strength, and then γ, by short runs from the network's image.
@@ -148,7 +164,7 @@ class _Search:
             factor, answer = yield from quick._stepped(method.npn, ratio, answer)
             if factor != 1:
                 break
-        quick = quick._with(baseline=stronger(method.baseline, factor), npn=stronger(method.npn, factor))
+        quick = quick._scaled(factor)
         errors, *_ = yield from quick._best_gamma(answer)
         errors[0.0] = (yield from quick._answer(quick.method.baseline)).error * self._margin(0.0)
         baseline_factor = 1.0
@@ -165,6 +181,9 @@ class _Search:
     def _with(self, **changes: Any) -> Self:
         return replace(self, method=replace(self.method, **changes))
 
+    def _scaled(self, factor: float) -> Self:
+        return self._with(baseline=stronger(self.method.baseline, factor), npn=stronger(self.method.npn, factor))
+
     def _answer(self, knobs: Knobs) -> Generator[None, None, _Answer]:
         x = yield from self.validation.solve(self.method, knobs)
         return _Answer(x, self.validation.error(x))
@@ -177,7 +196,7 @@ class _Search:
             return self.validation.selection_margin * self.validation.small_gamma_bias
         return self.validation.selection_margin * (_WARM_GAMMA_MARGIN if gamma else _WARM_BASELINE_MARGIN)
 
-    def _best_gamma(self, answer: _Answer) -> Generator[None, None, tuple[dict[float, float], float, _Answer]]:
+    def _best_gamma(self, answer: _Answer) -> Generator[None, None, tuple[Errors, float, _Answer]]:
         """Step γ from its default, which gave `answer`, while that helps.
 
         Returns:
@@ -198,7 +217,7 @@ class _Search:
         """The best factor on the strength in `knobs`, which gave `answer`; and the answer with that factor.
 
         A few more iterations, with a weaker and with a stronger prior, show which way to go, if either. That test
-        favours the weaker prior, which inherits a clean image, so each step is then judged by a run from the start.
+        is rough, since a weaker prior inherits a clean image, so each step is then judged by a run from the start.
         """
         method, validation = self.method, self.validation
         if answer.error == math.inf or method.origins.strength != "validation":
@@ -207,22 +226,23 @@ class _Search:
         items = [BatchItem(from_answer, stronger(continued, ratio)) for ratio in _RATIOS]
         outcomes = yield from run_batch(replace(method, iterations=(method.iterations + 4) // 5), items)
         (better, ratio), (worse, _) = sorted(zip((validation.error(each.x) for each in outcomes), _RATIOS, strict=True))
-        bias = validation.weak_prior_bias if ratio < 1 else 1
-        if bias * validation.selection_margin * _STRENGTH_MARGIN * better >= min(answer.error, worse):
+        if validation.selection_margin * _STRENGTH_MARGIN * better >= min(answer.error, worse):
             return 1.0, answer
         return (yield from self._stepped(knobs, ratio, answer))
 
     def _stepped(self, knobs: Knobs, ratio: float, answer: _Answer) -> Generator[None, None, tuple[float, _Answer]]:
         """Multiply the strength by `ratio` while that betters `answer`. Returns the factor, and its answer."""
-        factor = 1.0
-        for _ in range(_MOST_STEPS):
+        validation, factor = self.validation, 1.0
+        for step in range(_MOST_STEPS):
             tried = yield from self._answer(stronger(knobs, factor * ratio))
-            if self.validation.selection_margin * _STRENGTH_MARGIN * tried.error >= answer.error:
+            is_biased = step == 0 and ratio < 1 and not validation.overestimates_noise(tried.error)
+            bias = validation.weak_prior_bias if is_biased else 1
+            if bias * validation.selection_margin * _STRENGTH_MARGIN * tried.error >= answer.error:
                 break
             factor, answer = factor * ratio, tried
         return float(f"{factor:.2g}"), answer
 
 
-def _choice(errors: dict[float, float], baseline_factor: float, npn_factor: float) -> Choice:
+def _choice(errors: Errors, baseline_factor: float, npn_factor: float) -> Choice:
     least, gammas = min(max(min(errors.values()), 1e-30), 1e30), tuple(sorted(errors))
     return Choice(gammas, tuple(min(errors[gamma] / least, _WORST) for gamma in gammas), baseline_factor, npn_factor)

@@ -31,9 +31,12 @@ _SELECTION_MARGIN = 4
 setting by chance. Chosen by hand."""
 _WEAK_PRIOR_BIAS = 1.5
 """On a real sinogram, a weaker prior fits flaws that all views share, such as rings, and held-out views reward that.
-On four real scans it won by up to 1.3 and gave a worse image. On a clean one it won by 3.3."""
+In 21 cases from six real scans, the first step won by up to 1.48, and nearly always gave a worse image."""
 _SMALL_GAMMA_BIAS = 1.15
 """The same for a smaller γ, on a real sinogram with views from all round. Set on the same scans."""
+_BELOW_NOISE = 0.75
+"""An error under this share of the assumed noise's shows that the object's fine detail was taken for noise. Set on 110
+simulated sinograms, and under the least share in those 21 real cases, 0.82."""
 _HARMFUL, _HARMFUL_BIAS = 1.5, 1.1
 """On a copy of the image, a G whose default γ gives this many times the baseline's error must win by this factor at a
 smaller γ. Set on one image, where a γ that won by 1.04 on the copy lost 0.8 dB."""
@@ -68,6 +71,10 @@ class Validation:
     def selection_margin(self) -> float:
         """The factor by which another setting must lower the error to replace the default."""
         return 1 + _SELECTION_MARGIN / max(int(self.held_out.count_nonzero()), 1)
+
+    def overestimates_noise(self, error: float) -> bool:
+        """Whether an answer with this error predicts the held-out values better than the assumed noise allows."""
+        return error < _BELOW_NOISE * self.noise_energy
 
     def g_bias(self, error: float, harm: float) -> float:
         """The factor by which an answer with G must beat one without.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.ndimage import gaussian_filter
-from skimage.transform import radon
+from skimage.transform import radon, resize
 from support.cases import sample_for
 from support.scans import scan
 
@@ -232,6 +232,35 @@ def test_a_clean_scan_keeps_its_fine_texture():
     ours, plain = (np.linalg.norm(image[0].numpy() * problem.unit - x) for image in (result.npn.image, result.linear))
     assert result.choice.factor < 1
     assert ours < plain / 2
+
+
+def thirty_views(sample, noise, rings=0.0):
+    """A slice from scikit-image's sinogram: the choice, and the PSNRs of the baseline, NPN, and NPN with no search."""
+    rng, angles = np.random.default_rng(0), np.arange(0, 180, 6.0)
+    x = resize(npn.load_sample(sample)[0].numpy(), (65, 65), anti_aliasing=True)
+    x *= np.hypot(*(np.indices(x.shape) - 32)) < 31
+    y = radon(x, angles).T + rng.normal(0, noise, (30, 65)) + rng.normal(0, rings, 65)
+    problem = npn.from_measurement(npn.Experiment(npn.CT()), y, angles=angles)
+    result = npn.solve(problem)
+    images = (result.baseline.image, result.npn.image, npn.solve(problem, gamma="tuned").npn.image)
+    return result.choice, *(-10 * np.log10(np.mean((each[0].numpy() * problem.unit - x) ** 2)) for each in images)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sample", "noise"), [("chest-airways", 0.01), ("chest-airways", 0.3), ("brain-axial", 0.01)])
+def test_anatomy_from_few_views_keeps_its_detail(sample, noise):
+    choice, baseline, ours, unsearched = thirty_views(sample, noise)
+    assert choice.gamma > 0
+    assert choice.factor < 1
+    assert ours > unsearched + 2
+    assert ours > baseline - 0.1
+
+
+@pytest.mark.slow
+def test_rings_do_not_weaken_the_prior():
+    choice, *_ = thirty_views("chest-heart", 0.05, rings=0.2)
+    assert choice.baseline_factor == 1
+    assert choice.factor == 1
 
 
 def clean_and_small(sample, side):

@@ -33,7 +33,7 @@ _WEAK_PRIOR_BIAS = 1.5
 """On a real sinogram, a weaker prior fits flaws that all views share, such as rings, and held-out views reward that.
 In 21 cases from six real scans, the first step won by up to 1.48, and nearly always gave a worse image."""
 _SMALL_GAMMA_BIAS = 1.15
-"""The same for a smaller γ, on a real sinogram with views from all round. Set on the same scans."""
+"""The same for a smaller γ, on a real sinogram with views from all round. Set on four of those scans."""
 _BELOW_NOISE = 0.75
 """An error under this share of the assumed noise's shows that the object's fine detail was taken for noise. Set on 110
 simulated sinograms, and under the least share in those 21 real cases, 0.82."""

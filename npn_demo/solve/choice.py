@@ -121,17 +121,21 @@ class _Search:
 
         A real sinogram has a strong default prior, and the baseline's error shows far more clearly than NPN's when
         it is too strong. So if the baseline's prior was weakened, NPN starts from that too, with no biases.
+        A clean blurred photo has the same biases, and follows the same rule.
         """
         baseline_factor, baseline_error = yield from _best_baseline(self.method, self.problem, self.validation)
         validation, start = self.validation, 1.0
         if validation.weak_prior_bias > 1 and baseline_factor < 1:
             validation, start = replace(validation, weak_prior_bias=1.0, small_gamma_bias=1.0), baseline_factor
         search = replace(self, validation=validation)._scaled(start)
-        errors, factor = yield from search._npn(baseline_factor, baseline_error)
+        errors, factor = yield from search._npn()
+        is_poor_start = self.rises and baseline_factor < _OVERESTIMATED_NOISE
+        errors[0.0] = baseline_error * (validation.selection_margin if is_poor_start else search._margin(0.0))
+        errors[0.0] /= validation.g_bias(min(errors.values()), errors[self.method.gamma] / max(errors[0.0], 1e-30))
         return _choice(errors, baseline_factor, float(f"{start * factor:.2g}"))
 
-    def _npn(self, baseline_factor: float, baseline_error: float) -> Generator[None, None, tuple[Errors, float]]:
-        """The error at each γ, times its margin, and the best factor on NPN's strength at the best γ.
+    def _npn(self) -> Generator[None, None, tuple[Errors, float]]:
+        """The error at each γ above 0, times its margin, and the best factor on NPN's strength at the best γ.
 
         Where γ `rises`, NPN's strength is also chosen before γ. Otherwise a large γ would make up for too strong a
         prior, as on a clean scan whose noise is overestimated, and leave only the network's image.
@@ -147,9 +151,6 @@ class _Search:
         if not self.rises or best != method.gamma:
             second, answer = yield from self._best_strength(quick.method.at_gamma(best), answer)
         errors[best] = answer.error * self._margin(best)
-        is_poor_start = self.rises and baseline_factor < _OVERESTIMATED_NOISE
-        errors[0.0] = baseline_error * (self.validation.selection_margin if is_poor_start else self._margin(0.0))
-        errors[0.0] /= self.validation.g_bias(min(errors.values()), errors[method.gamma] / max(errors[0.0], 1e-30))
         return errors, first * second
 
     def short(self) -> Generator[None, None, Choice]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.ndimage import gaussian_filter
+from skimage.metrics import peak_signal_noise_ratio
 from skimage.transform import radon, resize
 from support.cases import sample_for
 from support.scans import scan
@@ -243,7 +244,7 @@ def thirty_views(sample, noise, rings=0.0):
     problem = npn.from_measurement(npn.Experiment(npn.CT()), y, angles=angles)
     result = npn.solve(problem)
     images = (result.baseline.image, result.npn.image, npn.solve(problem, gamma="tuned").npn.image)
-    return result.choice, *(-10 * np.log10(np.mean((each[0].numpy() * problem.unit - x) ** 2)) for each in images)
+    return result.choice, *(peak_signal_noise_ratio(x, each[0].numpy() * problem.unit, data_range=1) for each in images)
 
 
 @pytest.mark.slow
